@@ -1,0 +1,65 @@
+//! From a lifted module to an object file or a text: the optimiser, then code generation.
+
+use crate::codegen::{self, Object, Target};
+use crate::ir::Module;
+use crate::opt;
+use crate::vm::Listing;
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub optimiser: opt::Settings,
+    pub target: Target,
+    /// Leaves out debug information. Backtraces of faults do not need it.
+    pub strip: bool,
+}
+
+/// The text that line numbers refer to.
+#[derive(Clone, Copy)]
+pub struct Lines<'a> {
+    /// How debuggers and backtraces name the file.
+    pub path: &'a str,
+    pub listing: &'a Listing,
+}
+
+/// Told of the work done, from any thread: a stage's name, and how many of its steps are over.
+pub type Progress<'a> = &'a (dyn Fn(&'static str, usize, usize) + Sync);
+
+pub fn object(
+    module: Module,
+    settings: &Settings,
+    lines: Option<Lines<'_>>,
+    progress: Progress<'_>,
+) -> Result<Object, codegen::Error> {
+    todo!()
+}
+
+pub fn ir_text(module: Module, settings: &Settings) -> String {
+    todo!()
+}
+
+pub fn clif_text(module: Module, settings: &Settings) -> Result<String, codegen::Error> {
+    todo!()
+}
+
+pub fn assembly_text(module: Module, settings: &Settings) -> Result<String, codegen::Error> {
+    todo!()
+}
+
+/// What `--report` prints.
+pub fn report(module: &Module) -> String {
+    let mut routines: Vec<_> =
+        module.routines.values().filter(|routine| routine.tier <= crate::ir::Tier::Exact).collect();
+    routines.sort_by_key(|routine| routine.address);
+    let width = routines.iter().map(|routine| routine.name.len()).max().unwrap_or(0).min(40);
+    let mut text = String::new();
+    for routine in routines {
+        text += &format!(
+            "{:#06x}  {:width$}  {}\n",
+            routine.address,
+            routine.name.escape_debug().to_string(),
+            routine.tier.name()
+        );
+        text.extend(routine.notes.iter().map(|note| format!("          {note}\n")));
+    }
+    text
+}

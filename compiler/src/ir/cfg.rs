@@ -1,0 +1,158 @@
+//! The graph of a function's reachable blocks, and its dominator tree.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use smallvec::SmallVec;
+
+use super::{Block, Edge, Function};
+
+const UNREACHED: u32 = u32::MAX;
+
+/// One edge, named by where it starts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Predecessor {
+    pub block: Block,
+    pub edge: u32,
+}
+
+impl Function {
+    pub fn edge(&self, from: Predecessor) -> &Edge {
+        &self.blocks[from.block].terminator.edges[from.edge as usize]
+    }
+
+    pub fn edge_mut(&mut self, from: Predecessor) -> &mut Edge {
+        &mut self.blocks[from.block].terminator.edges[from.edge as usize]
+    }
+
+    /// The reachable blocks in reverse postorder, with a block's first successor soonest.
+    pub fn reachable_blocks(&self) -> Vec<Block> {
+        let mut seen = vec![false; self.blocks.len()];
+        let mut order = Vec::new();
+        let mut stack = vec![(Block::ENTRY, self.blocks[Block::ENTRY].terminator.edges.len())];
+        seen[Block::ENTRY.index()] = true;
+        while let Some((block, edges_left)) = stack.last_mut() {
+            let Some(edge) = edges_left.checked_sub(1) else {
+                order.push(*block);
+                stack.pop();
+                continue;
+            };
+            *edges_left = edge;
+            let next = self.blocks[*block].terminator.edges[edge].target;
+            if !std::mem::replace(&mut seen[next.index()], true) {
+                stack.push((next, self.blocks[next].terminator.edges.len()));
+            }
+        }
+        order.reverse();
+        order
+    }
+}
+
+pub struct Cfg {
+    /// Reverse postorder.
+    pub order: Vec<Block>,
+    position: SecondaryMap<Block, u32>,
+    /// In the order of `order`.
+    pub predecessors: SecondaryMap<Block, SmallVec<[Predecessor; 2]>>,
+}
+
+impl Cfg {
+    pub fn new(function: &Function) -> Self {
+        let order = function.reachable_blocks();
+        let mut position = SecondaryMap::with_default(UNREACHED);
+        let mut predecessors: SecondaryMap<Block, SmallVec<_>> = SecondaryMap::new();
+        position.resize(function.blocks.len());
+        predecessors.resize(function.blocks.len());
+        for (&block, index) in order.iter().zip(0..) {
+            position[block] = index;
+            for (successor, edge) in function.blocks[block].terminator.successors().zip(0..) {
+                predecessors[successor].push(Predecessor { block, edge });
+            }
+        }
+        Self { order, position, predecessors }
+    }
+
+    /// The index in [`Cfg::order`].
+    pub fn position(&self, block: Block) -> usize {
+        self.position[block] as usize
+    }
+
+    /// Whether an edge goes against the order, as at least one edge of every cycle does.
+    pub fn is_retreating(&self, from: Block, to: Block) -> bool {
+        self.position[from] >= self.position[to]
+    }
+}
+
+/// A step of a depth-first walk of the dominator tree.
+#[derive(Clone, Copy)]
+pub enum Visit {
+    Enter(Block),
+    Leave(Block),
+}
+
+pub struct Dominators {
+    parent: SecondaryMap<Block, Option<Block>>,
+    /// Children come in reverse postorder, so a block is entered after all blocks that have a
+    /// forward edge to it.
+    pub walk: Vec<Visit>,
+    /// The indexes in `walk` of a block's two steps.
+    span: SecondaryMap<Block, (u32, u32)>,
+}
+
+impl Dominators {
+    pub fn new(cfg: &Cfg) -> Self {
+        let parents = immediate_dominators(cfg);
+        let mut parent = SecondaryMap::new();
+        let mut children = vec![SmallVec::<[Block; 2]>::new(); parents.len()];
+        for (&block, &parent_position) in cfg.order.iter().zip(&parents).skip(1) {
+            parent[block] = Some(cfg.order[parent_position as usize]);
+            children[parent_position as usize].push(block);
+        }
+        let mut walk = Vec::with_capacity(2 * parents.len());
+        let mut span = SecondaryMap::with_default((UNREACHED, 0));
+        let mut stack = vec![Visit::Enter(Block::ENTRY)];
+        while let Some(visit) = stack.pop() {
+            match visit {
+                Visit::Enter(block) => {
+                    span[block].0 = walk.len() as u32;
+                    stack.push(Visit::Leave(block));
+                    stack
+                        .extend(children[cfg.position(block)].iter().rev().map(|&child| Visit::Enter(child)));
+                }
+                Visit::Leave(block) => span[block].1 = walk.len() as u32,
+            }
+            walk.push(visit);
+        }
+        Self { parent, walk, span }
+    }
+
+    pub fn parent(&self, block: Block) -> Option<Block> {
+        self.parent[block]
+    }
+
+    /// Both blocks are reachable. A block dominates itself.
+    pub fn dominates(&self, above: Block, below: Block) -> bool {
+        (self.span[above].0..self.span[above].1).contains(&self.span[below].0)
+    }
+}
+
+/// The iterative algorithm of Cooper, Harvey and Kennedy, on positions in the order.
+fn immediate_dominators(cfg: &Cfg) -> Vec<u32> {
+    let mut parents = vec![UNREACHED; cfg.order.len()];
+    parents[0] = 0;
+    let mut changed = true;
+    while std::mem::take(&mut changed) {
+        for (position, &block) in cfg.order.iter().enumerate().skip(1) {
+            // Taking the latest first keeps a long chain of exits to one block linear.
+            let known = cfg.predecessors[block].iter().rev().map(|from| cfg.position[from.block]);
+            let common = known.filter(|&from| parents[from as usize] != UNREACHED).reduce(|mut a, mut b| {
+                while a != b {
+                    let later = if a > b { &mut a } else { &mut b };
+                    *later = parents[*later as usize];
+                }
+                a
+            });
+            let common = common.expect("a predecessor comes earlier in the order");
+            changed |= std::mem::replace(&mut parents[position], common) != common;
+        }
+    }
+    parents
+}

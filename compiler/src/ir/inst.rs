@@ -1,0 +1,386 @@
+//! Instructions and terminators, with their meaning.
+
+use smallvec::SmallVec;
+use unstack_runtime::fault::FaultKind;
+
+use super::{Block, Func, Import, Loc, Region, Value, Variable};
+
+pub type Values = SmallVec<[Value; 4]>;
+
+/// Declares an enum whose variants have a name in the text form.
+macro_rules! named {
+    ($(#[$doc:meta])* $enum:ident { $($(#[$variant_doc:meta])* $variant:ident = $name:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum $enum {
+            $($(#[$variant_doc])* $variant,)*
+        }
+
+        impl $enum {
+            #[cfg(test)]
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+        }
+    };
+}
+
+named! {
+    /// Both operands and the result have one type. Integers wrap, and a count of bits is taken
+    /// modulo the width.
+    ///
+    /// The lifter must rule out a zero divisor, and a signed quotient that overflows (the lowest
+    /// value by -1). The remainder of that division is 0.
+    BinaryOp {
+        Add = "add",
+        Sub = "sub",
+        Mul = "mul",
+        And = "and",
+        Or = "or",
+        Xor = "xor",
+        Shl = "shl",
+        ShrS = "shr_s",
+        ShrU = "shr_u",
+        RotL = "rotl",
+        RotR = "rotr",
+        /// Rounds toward zero.
+        DivS = "div_s",
+        /// Has the sign of the dividend.
+        RemS = "rem_s",
+        DivU = "div_u",
+        RemU = "rem_u",
+        /// Rounds toward minus infinity.
+        DivFloor = "div_floor",
+        /// Has the sign of the divisor.
+        ModFloor = "mod_floor",
+        /// The upper half of the double-width product.
+        MulHighS = "mul_high_s",
+        MulHighU = "mul_high_u",
+        FAdd = "fadd",
+        FSub = "fsub",
+        FMul = "fmul",
+        FDiv = "fdiv",
+        /// NaN if either is; -0 is below 0.
+        FMin = "fmin",
+        FMax = "fmax",
+        FCopySign = "fcopysign",
+    }
+}
+
+impl BinaryOp {
+    pub const fn is_division(self) -> bool {
+        matches!(self, Self::DivS | Self::RemS | Self::DivU | Self::RemU | Self::DivFloor | Self::ModFloor)
+    }
+
+    pub const fn is_float(self) -> bool {
+        matches!(
+            self,
+            Self::FAdd | Self::FSub | Self::FMul | Self::FDiv | Self::FMin | Self::FMax | Self::FCopySign
+        )
+    }
+}
+
+named! {
+    /// The result has the operand's type.
+    UnaryOp {
+        ByteSwap = "byte_swap",
+        LeadingZeros = "leading_zeros",
+        FNeg = "fneg",
+        FAbs = "fabs",
+        FSqrt = "fsqrt",
+        FFloor = "ffloor",
+        FCeil = "fceil",
+        FTrunc = "ftrunc",
+    }
+}
+
+named! {
+    /// Signed arithmetic that can overflow.
+    Arithmetic {
+        Add = "add",
+        Sub = "sub",
+        Mul = "mul",
+    }
+}
+
+impl Arithmetic {
+    pub const fn wrapping(self) -> BinaryOp {
+        match self {
+            Self::Add => BinaryOp::Add,
+            Self::Sub => BinaryOp::Sub,
+            Self::Mul => BinaryOp::Mul,
+        }
+    }
+}
+
+named! {
+    /// Of the float comparisons, only `FNe` holds when an operand is NaN.
+    Cond {
+        Eq = "eq",
+        Ne = "ne",
+        LtS = "lt_s",
+        LeS = "le_s",
+        GtS = "gt_s",
+        GeS = "ge_s",
+        LtU = "lt_u",
+        LeU = "le_u",
+        GtU = "gt_u",
+        GeU = "ge_u",
+        FEq = "feq",
+        FNe = "fne",
+        FLt = "flt",
+        FLe = "fle",
+        FGt = "fgt",
+        FGe = "fge",
+    }
+}
+
+impl Cond {
+    /// The same test with the operands exchanged.
+    pub const fn swapped(self) -> Self {
+        match self {
+            Self::Eq | Self::Ne | Self::FEq | Self::FNe => self,
+            Self::LtS => Self::GtS,
+            Self::LeS => Self::GeS,
+            Self::GtS => Self::LtS,
+            Self::GeS => Self::LeS,
+            Self::LtU => Self::GtU,
+            Self::LeU => Self::GeU,
+            Self::GtU => Self::LtU,
+            Self::GeU => Self::LeU,
+            Self::FLt => Self::FGt,
+            Self::FLe => Self::FGe,
+            Self::FGt => Self::FLt,
+            Self::FGe => Self::FLe,
+        }
+    }
+
+    /// The opposite test. Because of NaN, an ordering of floats has none.
+    pub const fn negated(self) -> Option<Self> {
+        Some(match self {
+            Self::Eq => Self::Ne,
+            Self::Ne => Self::Eq,
+            Self::LtS => Self::GeS,
+            Self::LeS => Self::GtS,
+            Self::GtS => Self::LeS,
+            Self::GeS => Self::LtS,
+            Self::LtU => Self::GeU,
+            Self::LeU => Self::GtU,
+            Self::GtU => Self::LeU,
+            Self::GeU => Self::LtU,
+            Self::FEq => Self::FNe,
+            Self::FNe => Self::FEq,
+            Self::FLt | Self::FLe | Self::FGt | Self::FGe => return None,
+        })
+    }
+
+    pub const fn is_float(self) -> bool {
+        matches!(self, Self::FEq | Self::FNe | Self::FLt | Self::FLe | Self::FGt | Self::FGe)
+    }
+}
+
+named! {
+    /// A change to the result's type.
+    Conversion {
+        SignExtend = "sign_extend",
+        ZeroExtend = "zero_extend",
+        Truncate = "truncate",
+        /// From a signed `I32` or `I64`.
+        IntToFloat = "int_to_float",
+        /// To a signed `I32` or `I64`: rounds toward zero, saturates, and takes NaN to 0.
+        FloatToInt = "float_to_int",
+        FloatResize = "float_resize",
+        /// Between an integer and a float or a `Ref` of the same width.
+        ///
+        /// It is pure, so the bits of a `Ref` may be those from before a collection: use only what
+        /// a move leaves alone, such as a tag or a boxed number. See [`Op::Address`].
+        Bitcast = "bitcast",
+    }
+}
+
+/// What a load or store touches: the bytes at `base + index + offset`, little-endian, aligned or
+/// not. The base is an `I64` or a `Ref`, and the index an `I64`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Access {
+    pub offset: i32,
+    pub region: Region,
+    /// No store changes these bytes once they could be loaded. Set it on the store that
+    /// initialises them too.
+    pub immutable: bool,
+    /// The address can be read whatever its operands are, so a load may move above any test.
+    pub always_readable: bool,
+}
+
+impl Access {
+    pub const fn new(region: Region, offset: i32) -> Self {
+        Self { offset, region, immutable: false, always_readable: false }
+    }
+
+    pub const fn immutable(self) -> Self {
+        Self { immutable: true, ..self }
+    }
+
+    pub const fn always_readable(self) -> Self {
+        Self { always_readable: true, ..self }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Callee {
+    Func(Func),
+    Import(Import),
+    /// The first operand is the address of a function with [`Abi::Tail`](super::Abi::Tail).
+    Indirect,
+}
+
+/// A way to stop that needs no values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Trap {
+    /// With a detail, which may be empty.
+    Fault(FaultKind, &'static str),
+    /// A guess was wrong: start [`Module::fallback`](super::Module::fallback) on an empty stack,
+    /// and drop as many bytes of its output as were already written. Data keeps its content.
+    Restart,
+}
+
+impl From<FaultKind> for Trap {
+    fn from(kind: FaultKind) -> Self {
+        Self::Fault(kind, "")
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Binary(BinaryOp),
+    Unary(UnaryOp),
+    Compare(Cond),
+    Convert(Conversion),
+    /// `condition, if_true, if_false`
+    Select,
+    /// The exact result, or the fault `integer overflow`, even if the result is not used.
+    Checked(Arithmetic),
+    /// Whether the exact result would not fit.
+    Overflows(Arithmetic),
+    /// The bits of a `Ref` as an `I64`, good until the next call that collects.
+    Address,
+    /// `base, index`
+    Load(Access),
+    /// `base, index, value`
+    Store(Access),
+    Call(Callee),
+    /// `condition`
+    TrapIf(Trap),
+    /// Variables exist only until [`ssa::construct`](super::ssa::construct) runs.
+    Get(Variable),
+    Set(Variable),
+    /// Puts a `Ref` in a numbered slot of the frame. Only the last pass makes these three.
+    Spill(u32),
+    Reload(u32),
+    /// Its operands are the numbers of the slots that the collector must see during the call that
+    /// comes next.
+    Roots,
+}
+
+impl Op {
+    /// Whether the results depend on the operands alone, and nothing else happens.
+    pub const fn is_pure(self) -> bool {
+        matches!(
+            self,
+            Self::Binary(_)
+                | Self::Unary(_)
+                | Self::Compare(_)
+                | Self::Convert(_)
+                | Self::Select
+                | Self::Overflows(_)
+        )
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Inst {
+    pub op: Op,
+    pub args: Values,
+    pub results: Values,
+    pub loc: Loc,
+}
+
+impl Inst {
+    pub fn new(op: Op, args: &[Value], results: &[Value], loc: Loc) -> Self {
+        Self { op, args: args.into(), results: results.into(), loc }
+    }
+}
+
+/// A jump, with the values of the target's parameters.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Edge {
+    pub target: Block,
+    pub args: Values,
+}
+
+impl From<Block> for Edge {
+    fn from(target: Block) -> Self {
+        Self { target, args: Values::new() }
+    }
+}
+
+impl From<(Block, &[Value])> for Edge {
+    fn from((target, args): (Block, &[Value])) -> Self {
+        Self { target, args: args.into() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Flow {
+    Jump,
+    /// Takes the first edge if its operand is 1, and the second if it is 0.
+    Branch,
+    /// Has one edge for each of these distinct values of its operand, then one for all others.
+    Switch(Box<[i64]>),
+    Return,
+    /// Takes no stack. Caller and callee have [`Abi::Tail`](super::Abi::Tail) and the same results.
+    TailCall(Callee),
+    Trap(Trap),
+    /// Follows a call that does not return.
+    Unreachable,
+}
+
+#[derive(Clone, Debug)]
+pub struct Terminator {
+    pub flow: Flow,
+    pub args: Values,
+    pub edges: SmallVec<[Edge; 2]>,
+    pub loc: Loc,
+}
+
+impl Terminator {
+    /// One that has no successor.
+    pub fn exit(flow: Flow, args: &[Value], loc: Loc) -> Self {
+        Self { flow, args: args.into(), edges: SmallVec::new(), loc }
+    }
+
+    pub fn jump(edge: impl Into<Edge>, loc: Loc) -> Self {
+        Self { flow: Flow::Jump, args: Values::new(), edges: [edge.into()].into_iter().collect(), loc }
+    }
+
+    pub fn branch(condition: Value, if_true: impl Into<Edge>, if_false: impl Into<Edge>, loc: Loc) -> Self {
+        let edges = SmallVec::from_buf([if_true.into(), if_false.into()]);
+        Self { flow: Flow::Branch, args: Values::from_slice(&[condition]), edges, loc }
+    }
+
+    pub fn successors(&self) -> impl DoubleEndedIterator<Item = Block> + '_ {
+        self.edges.iter().map(|edge| edge.target)
+    }
+
+    /// Its own operands and those of its edges.
+    pub fn uses(&self) -> impl Iterator<Item = Value> + '_ {
+        self.args.iter().chain(self.edges.iter().flat_map(|edge| &edge.args)).copied()
+    }
+
+    pub fn uses_mut(&mut self) -> impl Iterator<Item = &mut Value> {
+        self.args.iter_mut().chain(self.edges.iter_mut().flat_map(|edge| &mut edge.args))
+    }
+}

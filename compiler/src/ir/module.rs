@@ -1,0 +1,129 @@
+//! A whole program: functions, data, imports from the runtime, and the routines of the bytecode.
+
+use cranelift_entity::{PrimaryMap, entity_impl};
+
+use super::{Abi, Effects, Foreign, Function, Signature};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Func(u32);
+entity_impl!(Func, "f");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Import(u32);
+entity_impl!(Import, "import");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Data(u32);
+entity_impl!(Data, "d");
+
+/// A function as the user knows it, which backtraces, profiles and `--report` name. Any number of
+/// IR functions can hold code of one routine, and one of them code of many.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Routine(u32);
+entity_impl!(Routine, "r");
+
+/// How a routine was compiled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Tier {
+    /// The VM's stack and variables are machine registers.
+    Structured,
+    /// Structured, but some values carry their type as the program runs.
+    Dynamic,
+    /// The VM's stack lies in memory.
+    Exact,
+    /// An exact copy of structured code, for when a guess fails.
+    Fallback,
+    /// Not the user's code: start-up, or a primitive.
+    Support,
+}
+
+impl Tier {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Structured => "structured",
+            Self::Dynamic => "dynamic",
+            Self::Exact => "exact",
+            Self::Fallback => "fallback",
+            Self::Support => "support",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct RoutineData {
+    pub name: String,
+    /// Of its first instruction.
+    pub address: u32,
+    pub tier: Tier,
+    /// For `--report`: why it missed the fast path, or what it guesses. One sentence each.
+    pub notes: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct ImportData {
+    pub function: Foreign,
+    pub effects: Effects,
+}
+
+/// What the eight bytes at an offset in data point at. The bytes themselves are ignored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pointer {
+    Func(Func),
+    Data(Data, i32),
+}
+
+/// Data of our own is aligned to 16 bytes.
+#[derive(Clone, Debug)]
+pub enum DataContent {
+    /// Never written, so a load at a constant offset is a constant.
+    Constant {
+        bytes: Vec<u8>,
+        pointers: Vec<(u32, Pointer)>,
+    },
+    Mutable {
+        bytes: Vec<u8>,
+        pointers: Vec<(u32, Pointer)>,
+    },
+    /// Takes no room in the file.
+    Zeroed(usize),
+    /// A static of the runtime, by its symbol.
+    Runtime(&'static str),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Module {
+    pub functions: PrimaryMap<Func, Function>,
+    pub imports: PrimaryMap<Import, ImportData>,
+    pub data: PrimaryMap<Data, DataContent>,
+    pub routines: PrimaryMap<Routine, RoutineData>,
+    /// Where the program starts. If it returns, the exit status is 0.
+    pub entry: Option<Func>,
+    /// Where [`Trap::Restart`](super::Trap::Restart) starts.
+    pub fallback: Option<Func>,
+}
+
+impl Module {
+    pub fn add_routine(&mut self, name: impl Into<String>, address: u32, tier: Tier) -> Routine {
+        self.routines.push(RoutineData { name: name.into(), address, tier, notes: Vec::new() })
+    }
+
+    /// Adds a function named after `routine`, to be given its body with a [`Builder`](super::Builder).
+    pub fn declare(&mut self, routine: Routine, signature: Signature) -> Func {
+        let RoutineData { name, address, .. } = &self.routines[routine];
+        self.functions.push(Function::new(name.clone(), signature, routine, *address))
+    }
+
+    /// Adds a function that can be the entry or the fallback.
+    pub fn declare_start(&mut self, routine: Routine) -> Func {
+        let func = self.declare(routine, Signature::default());
+        self.functions[func].abi = Abi::C;
+        func
+    }
+
+    /// Asking twice gives the same import.
+    pub fn import(&mut self, function: Foreign, effects: Effects) -> Import {
+        let known =
+            self.imports.iter().find(|(_, import)| import.function == function && import.effects == effects);
+        known.map(|(import, _)| import).unwrap_or_else(|| self.imports.push(ImportData { function, effects }))
+    }
+}

@@ -1,0 +1,124 @@
+//! The types of values, and the classes of memory that cannot overlap.
+
+use std::ops::BitOr;
+
+use unstack_runtime::abi::Class;
+
+/// Integers have no sign of their own; operations say how they read them. A condition is an `I8`
+/// that holds 0 or 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Type {
+    I8,
+    I16,
+    I32,
+    I64,
+    F32,
+    F64,
+    /// A 64-bit word that the collector may inspect and rewrite during any call that collects.
+    /// It can be the base of a load or store, be compared for equality, and be selected.
+    Ref,
+}
+
+impl Type {
+    pub const BOOL: Self = Self::I8;
+
+    pub const fn bits(self) -> u32 {
+        match self {
+            Self::I8 => 8,
+            Self::I16 => 16,
+            Self::I32 | Self::F32 => 32,
+            Self::I64 | Self::F64 | Self::Ref => 64,
+        }
+    }
+
+    pub const fn bytes(self) -> u32 {
+        self.bits() / 8
+    }
+
+    pub const fn is_int(self) -> bool {
+        matches!(self, Self::I8 | Self::I16 | Self::I32 | Self::I64)
+    }
+
+    pub const fn is_float(self) -> bool {
+        matches!(self, Self::F32 | Self::F64)
+    }
+
+    /// The low bits of `value`, sign-extended: the form in which constants are kept.
+    pub const fn wrap(self, value: i64) -> i64 {
+        let spare = 64 - self.bits();
+        value << spare >> spare
+    }
+
+    /// The low bits of `value`, zero-extended.
+    pub const fn unsigned(self, value: i64) -> u64 {
+        value as u64 & (u64::MAX >> (64 - self.bits()))
+    }
+
+    pub const fn lowest(self) -> i64 {
+        i64::MIN >> (64 - self.bits())
+    }
+
+    pub const fn highest(self) -> i64 {
+        !self.lowest()
+    }
+}
+
+impl From<Class> for Type {
+    fn from(class: Class) -> Self {
+        match class {
+            Class::I32 => Self::I32,
+            Class::I64 => Self::I64,
+            Class::F32 => Self::F32,
+            Class::F64 => Self::F64,
+            Class::Ref => Self::Ref,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Signature {
+    pub params: Vec<Type>,
+    pub results: Vec<Type>,
+}
+
+impl Signature {
+    pub fn new(params: impl Into<Vec<Type>>, results: impl Into<Vec<Type>>) -> Self {
+        Self { params: params.into(), results: results.into() }
+    }
+}
+
+/// A class of memory, numbered below [`Region::COUNT`] by the lifter. A store in one region never
+/// changes what a load in another reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Region(pub u8);
+
+impl Region {
+    pub const COUNT: usize = 64;
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Regions(pub u64);
+
+impl Regions {
+    pub const NONE: Self = Self(0);
+    pub const ALL: Self = Self(u64::MAX);
+
+    pub const fn of(regions: &[Region]) -> Self {
+        match regions {
+            [] => Self::NONE,
+            [first, rest @ ..] => Self(1 << first.0 | Self::of(rest).0),
+        }
+    }
+
+    pub const fn contains(self, region: Region) -> bool {
+        self.0 >> region.0 & 1 == 1
+    }
+}
+
+impl BitOr for Regions {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}

@@ -1,0 +1,1 @@
+//! Finds which VM a file is for.

@@ -1,0 +1,82 @@
+//! The world as a reference interpreter sees it. Many run at once in one process, so none may use
+//! the real standard streams or the runtime's globals, unless it is attached.
+
+use std::io::{self, BufRead, Write};
+use std::time::Instant;
+
+use unstack_runtime::fault::Fault;
+use unstack_runtime::options::Options;
+use unstack_runtime::stats::Stats;
+
+/// Why an interpreter stopped before the program's end.
+#[derive(Debug)]
+pub enum Stop {
+    Fault(Box<Fault>),
+    TimedOut,
+    /// Standard output could not be written.
+    Output(io::Error),
+    /// Not the program's fault, as with a bad event script. An executable prints `error: ` and the
+    /// message, and exits with the status.
+    Error {
+        status: u8,
+        message: String,
+    },
+}
+
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(Box::new(fault))
+    }
+}
+
+impl From<io::Error> for Stop {
+    fn from(error: io::Error) -> Self {
+        Self::Output(error)
+    }
+}
+
+/// Which of a VM's [`features`](super::Vm::features) have run.
+pub type Coverage = [bool; 256];
+
+pub struct Host<'a> {
+    pub options: &'a Options,
+    pub input: &'a mut dyn BufRead,
+    /// The caller buffers and flushes it.
+    pub output: &'a mut dyn Write,
+    /// The streams are the process's own, and nothing else runs in it, so the interpreter may take
+    /// over the terminal and write files. Not so under `diff` and `fuzz`.
+    pub attached: bool,
+    pub deadline: Option<Instant>,
+    pub coverage: Coverage,
+    /// The caller prints them for `--stats`.
+    pub stats: Stats,
+    steps: u16,
+}
+
+impl<'a> Host<'a> {
+    pub fn new(options: &'a Options, input: &'a mut dyn BufRead, output: &'a mut dyn Write) -> Self {
+        Self {
+            options,
+            input,
+            output,
+            attached: false,
+            deadline: None,
+            coverage: [false; 256],
+            stats: Stats::default(),
+            steps: 0,
+        }
+    }
+
+    /// To be called for each instruction, and in each loop that a program can make endless.
+    #[inline(always)]
+    pub fn step(&mut self, feature: u8) -> Result<(), Stop> {
+        self.coverage[usize::from(feature)] = true;
+        self.steps = self.steps.wrapping_add(1);
+        if self.steps == 0 && self.is_late() { Err(Stop::TimedOut) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}

@@ -1,0 +1,114 @@
+//! The five VMs, and what the rest of the compiler asks of each.
+
+mod assembly;
+mod choices;
+pub mod detect;
+mod host;
+mod lifting;
+mod listing;
+pub mod refusal;
+pub mod source;
+
+mod fovium;
+mod fvm;
+mod rvm;
+mod svml;
+mod taro;
+
+pub use choices::Choices;
+pub use host::{Coverage, Host, Stop};
+pub use listing::{Listing, Names};
+pub use refusal::Refusal;
+pub use source::Source;
+
+use crate::ir;
+
+pub static ALL: [&Vm; 5] = [&fvm::VM, &svml::VM, &fovium::VM, &rvm::VM, &taro::VM];
+
+pub struct Vm {
+    /// As `--vm` takes it.
+    pub name: &'static str,
+    /// In lower case, without the dot: those of its own files, then that of its assembly text.
+    pub extensions: &'static [&'static str],
+    /// How much a file looks like one of this VM's. Assembly text that opens with the line
+    /// `# vm: NAME`, as [`Listing::new`] writes it, is recognised without asking.
+    pub recognise: fn(&Source) -> Likeness,
+    /// Takes every form of file, assembly text included.
+    pub load: fn(&Source, &Flags) -> Result<Box<dyn Program>, Refusal>,
+    /// From assembly text to the VM's own file format.
+    pub assemble: fn(&Source) -> Result<Vec<u8>, Refusal>,
+    /// Makes a program that loads and ends soon, whatever the choices are.
+    pub generate: fn(&mut Choices) -> Generated,
+    /// The names of what [`Host::step`] counts, by number: opcodes, then perhaps primitives.
+    pub features: fn() -> Vec<&'static str>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Likeness {
+    None,
+    /// Other files could look so by chance, and the extension counts for more.
+    Weak,
+    Certain,
+}
+
+/// A loaded program.
+pub trait Program: Send + Sync {
+    /// Runs it on the reference interpreter, to its exit status.
+    fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop>;
+
+    /// Fails only if a file that the flags name is bad.
+    fn lift(&self) -> Result<ir::Module, Refusal>;
+
+    /// Its source if it was loaded from assembly text, and its disassembly otherwise.
+    fn listing(&self) -> Listing;
+}
+
+/// The flags that choose what a program means, or what is known of it. A VM ignores the others'.
+#[derive(Clone, Debug, Default)]
+pub struct Flags {
+    pub no_result: bool,
+    pub fvm_word: FvmWord,
+    pub rvm_order: RvmOrder,
+    /// An event script.
+    pub train: Option<Source>,
+    pub names: Names,
+}
+
+/// The width of FVM's words, and what happens to a result that does not fit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum FvmWord {
+    /// 64 bits; overflow is a fault
+    #[default]
+    Checked64,
+    /// 64 bits, wrapping
+    Wrap64,
+    /// 32 bits, wrapping
+    Wrap32,
+}
+
+/// Which operand of RVM's `sub`, `div`, `gr` and `ls` is on top of the stack.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum RvmOrder {
+    /// The right one, as in the real VM
+    #[default]
+    Stack,
+    /// The left one, as its README says
+    Documented,
+}
+
+/// A case for `fuzz`.
+#[derive(Clone, Debug, Default)]
+pub struct Generated {
+    pub extension: &'static str,
+    pub bytes: Vec<u8>,
+    /// Without `train` and `names`.
+    pub flags: Flags,
+    /// Arguments of the program, apart from `--events`.
+    pub arguments: Vec<&'static str>,
+    pub input: Vec<u8>,
+    /// The scripts for `--events` and `--train`.
+    pub events: Option<String>,
+    pub train: Option<String>,
+}

@@ -1,0 +1,84 @@
+//! Prints where a fault happened, in the program's own routines and addresses.
+
+use core::fmt::{self, Write};
+use core::iter::successors;
+
+use crate::frames::Frames;
+use crate::tables::{Place, Program};
+
+/// Bounds the time that a runaway recursion takes to report.
+const MOST_FRAMES: usize = 1 << 20;
+const MOST_LINES: usize = 48;
+const LONGEST_CYCLE: usize = 8;
+
+pub fn write(out: &mut impl Write, program: &Program, frames: Frames) -> fmt::Result {
+    let cut_short = frames.clone().nth(MOST_FRAMES).is_some();
+    let places = frames
+        .take(MOST_FRAMES)
+        .filter_map(|frame| program.site_at(frame.pc))
+        .flat_map(|site| successors(program.place(site.place), |place| program.place(place.caller)))
+        .map(|place| Place { caller: 0, ..place });
+    let complete = write_folded(out, places, |out, place| {
+        write!(out, "  at {:#06x} in {}", place.address, program.string(place.routine))?;
+        if place.line != 0 {
+            write!(out, " ({}:{})", program.string(program.file_name as u32), place.line)?;
+        }
+        writeln!(out)
+    })?;
+    if cut_short || !complete {
+        writeln!(out, "  ... outer frames not shown")?;
+    }
+    Ok(())
+}
+
+/// Writes each item, but a cycle that repeats only once. Says whether all of them fitted.
+fn write_folded<W: Write, T: PartialEq>(
+    out: &mut W,
+    mut items: impl Iterator<Item = T> + Clone,
+    write_item: impl Fn(&mut W, T) -> fmt::Result,
+) -> Result<bool, fmt::Error> {
+    let mut lines = 0;
+    while lines < MOST_LINES && items.clone().next().is_some() {
+        let (period, repeats) = leading_cycle(&items).unwrap_or((1, 0));
+        for item in items.by_ref().take(period) {
+            write_item(out, item)?;
+        }
+        if repeats > 0 {
+            items.nth(period * repeats - 1);
+            match period {
+                1 => writeln!(out, "  ... the frame above repeats {repeats} more times")?,
+                _ => writeln!(out, "  ... the {period} frames above repeat {repeats} more times")?,
+            }
+        }
+        lines += period;
+    }
+    Ok(items.next().is_none())
+}
+
+/// The length of the cycle that `items` start with, and how often it comes again.
+fn leading_cycle<T: PartialEq>(items: &(impl Iterator<Item = T> + Clone)) -> Option<(usize, usize)> {
+    (1..=LONGEST_CYCLE).find_map(|period| {
+        let matching = items.clone().zip(items.clone().skip(period)).take_while(|(a, b)| a == b).count();
+        (matching / period >= 2).then_some((period, matching / period))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use alloc::string::String;
+
+    use super::*;
+
+    fn folded(items: &str) -> String {
+        let mut out = String::new();
+        assert_eq!(write_folded(&mut out, items.chars(), |out, item| out.write_char(item)), Ok(true));
+        out
+    }
+
+    #[test]
+    fn folds_direct_and_mutual_recursion() {
+        assert_eq!(folded("abbc"), "abbc");
+        assert_eq!(folded("abbbbc"), "ab  ... the frame above repeats 3 more times\nc");
+        assert_eq!(folded("xabababam"), "xab  ... the 2 frames above repeat 2 more times\nam");
+    }
+}

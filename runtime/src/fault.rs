@@ -1,0 +1,161 @@
+//! Faults: their kinds, their wording, and how an executable ends with one.
+
+use alloc::string::String;
+use core::fmt::{self, Display, Write};
+
+use crate::frames::Frames;
+use crate::output::{self, StandardError};
+use crate::{backtrace, start};
+
+/// The exit status after a fault.
+pub const STATUS: u8 = 70;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(u32)]
+pub enum FaultKind {
+    DivisionByZero,
+    IntegerOverflow,
+    StackUnderflow,
+    StackOverflow,
+    OutOfMemory,
+    TypeError,
+    WrongArity,
+    UninitialisedVariable,
+    InvalidAddress,
+    InvalidInstruction,
+    InvalidOperand,
+    ProgramError,
+}
+
+impl FaultKind {
+    /// In the order of their numbers.
+    pub const ALL: [Self; 12] = [
+        Self::DivisionByZero,
+        Self::IntegerOverflow,
+        Self::StackUnderflow,
+        Self::StackOverflow,
+        Self::OutOfMemory,
+        Self::TypeError,
+        Self::WrongArity,
+        Self::UninitialisedVariable,
+        Self::InvalidAddress,
+        Self::InvalidInstruction,
+        Self::InvalidOperand,
+        Self::ProgramError,
+    ];
+
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::DivisionByZero => "division by zero",
+            Self::IntegerOverflow => "integer overflow",
+            Self::StackUnderflow => "stack underflow",
+            Self::StackOverflow => "stack overflow",
+            Self::OutOfMemory => "out of memory",
+            Self::TypeError => "type error",
+            Self::WrongArity => "wrong arity",
+            Self::UninitialisedVariable => "uninitialised variable",
+            Self::InvalidAddress => "invalid address",
+            Self::InvalidInstruction => "invalid instruction",
+            Self::InvalidOperand => "invalid operand",
+            Self::ProgramError => "program error",
+        }
+    }
+}
+
+/// A fault as a value, for interpreters. It displays as the lines that go to standard error.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    pub kind: FaultKind,
+    /// May be empty.
+    pub detail: String,
+    pub address: u32,
+}
+
+impl Fault {
+    pub fn new(kind: FaultKind, detail: impl Into<String>, address: u32) -> Self {
+        Self { kind, detail: detail.into(), address }
+    }
+}
+
+impl Display for Fault {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write_headline(out, self.kind, &self.detail)?;
+        write!(out, "  at {:#06x}", self.address)
+    }
+}
+
+fn write_headline(out: &mut impl Write, kind: FaultKind, detail: impl Display) -> fmt::Result {
+    write!(out, "fault: {}", kind.name())?;
+    write!(Detail { out, started: false }, "{detail}")?;
+    writeln!(out)
+}
+
+/// Puts a colon before a detail that is not empty, and keeps a program's text from driving the
+/// terminal.
+struct Detail<'a, W> {
+    out: &'a mut W,
+    started: bool,
+}
+
+impl<W: Write> Write for Detail<'_, W> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        for character in text.chars() {
+            if !core::mem::replace(&mut self.started, true) {
+                self.out.write_str(": ")?;
+            }
+            if character.is_control() && !matches!(character, '\n' | '\t') {
+                write!(self.out, "\\u{:04x}", u32::from(character))?;
+            } else {
+                self.out.write_char(character)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Ends the executable with a fault at the instruction that called into the runtime.
+#[cold]
+#[inline(never)]
+pub fn raise(kind: FaultKind, detail: impl Display) -> ! {
+    report(kind, &detail, None, Frames::here())
+}
+
+/// Ends the executable with a fault in code that the runtime was interpreting.
+#[cold]
+#[inline(never)]
+pub fn raise_at(kind: FaultKind, detail: impl Display, address: u32) -> ! {
+    report(kind, &detail, Some(address), Frames::here())
+}
+
+pub(crate) fn report(kind: FaultKind, detail: &dyn Display, address: Option<u32>, frames: Frames) -> ! {
+    start::run_exit_hooks();
+    output::flush();
+    let mut out = StandardError::new();
+    // Standard error has nowhere to report its own failure.
+    let _ = write_headline(&mut out, kind, detail);
+    if let Some(address) = address {
+        let _ = writeln!(out, "  at {address:#06x}");
+    }
+    let _ = backtrace::write(&mut out, start::program(), frames);
+    drop(out);
+    start::unstack_exit(STATUS.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use alloc::string::ToString;
+
+    use super::*;
+
+    #[test]
+    fn kinds_are_listed_by_number() {
+        assert!(FaultKind::ALL.iter().enumerate().all(|(number, &kind)| kind as usize == number));
+    }
+
+    #[test]
+    fn details_are_optional_and_stay_text() {
+        let shown = |detail: &str| Fault::new(FaultKind::ProgramError, detail, 18).to_string();
+        assert_eq!(shown(""), "fault: program error\n  at 0x0012");
+        assert_eq!(shown("\x1b[2J"), "fault: program error: \\u001b[2J\n  at 0x0012");
+    }
+}

@@ -1,0 +1,1 @@
+//! What compiled Fovium programs call.

@@ -1,0 +1,91 @@
+//! Walks the native stack by its frame pointers, which all code in an executable keeps.
+
+use core::ops::Range;
+
+use crate::global::Global;
+use crate::tables::NONE;
+use crate::{arch, start};
+
+/// A function that is running or waiting for a call to return.
+#[derive(Clone, Copy)]
+pub struct Frame {
+    /// An address inside the instruction that it is at.
+    pub pc: usize,
+    pub fp: usize,
+}
+
+/// Frames from the innermost outwards, the runtime's own included.
+#[derive(Clone)]
+pub struct Frames {
+    next: Option<Frame>,
+    stack: Range<usize>,
+}
+
+impl Frames {
+    /// Starts at the calling function, whose `pc` is given as 0.
+    #[inline(always)]
+    pub fn here() -> Self {
+        Self::from(Frame { pc: 0, fp: arch::frame_pointer() })
+    }
+
+    /// Starts at the code that a signal interrupted.
+    ///
+    /// # Safety
+    /// `context` is the third argument of a signal handler.
+    pub unsafe fn interrupted(context: *const usize) -> Self {
+        // SAFETY: both indexes lie inside `ucontext_t`.
+        Self::from(unsafe {
+            Frame { pc: *context.add(arch::CONTEXT_PC), fp: *context.add(arch::CONTEXT_FP) }
+        })
+    }
+}
+
+impl From<Frame> for Frames {
+    fn from(frame: Frame) -> Self {
+        Self { next: Some(frame), stack: start::stack() }
+    }
+}
+
+impl Iterator for Frames {
+    type Item = Frame;
+
+    #[inline]
+    fn next(&mut self) -> Option<Frame> {
+        let frame = self.next.take()?;
+        // The C library may be using the frame pointer for something else.
+        if frame.fp.is_multiple_of(8)
+            && frame.fp >= self.stack.start
+            && frame.fp <= self.stack.end.saturating_sub(16)
+        {
+            // SAFETY: both words lie inside the stack.
+            let [fp, return_address] = unsafe { *(frame.fp as *const [usize; 2]) };
+            if fp > frame.fp {
+                self.next = Some(Frame { pc: return_address.wrapping_sub(1), fp });
+            }
+        }
+        Some(frame)
+    }
+}
+
+/// Saves a binary search for each frame of a deep recursion.
+static PAYLOAD_CACHE: Global<[(usize, u32); 256]> = Global::new([(0, NONE); 256]);
+
+impl Frame {
+    /// Visits the slot of each reference that this frame holds across the call that it is at.
+    /// A frame of the runtime has none, and neither has a call that cannot collect.
+    #[inline]
+    pub fn for_each_root(self, mut visit: impl FnMut(*mut u64)) {
+        let program = start::program();
+        // SAFETY: this is the cache's only use, and the reference is not held across `visit`.
+        let cached = unsafe { &mut (*PAYLOAD_CACHE.as_ptr())[self.pc % 256] };
+        if cached.0 != self.pc {
+            *cached = (self.pc, program.site_at(self.pc).map_or(NONE, |site| site.payload));
+        }
+        let payload = cached.1;
+        if payload != NONE {
+            for root in 1..=program.payload(payload) {
+                visit((self.fp - program.payload(payload + root) as usize) as *mut u64);
+            }
+        }
+    }
+}

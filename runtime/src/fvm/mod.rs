@@ -1,0 +1,1 @@
+//! What compiled FVM programs call.

@@ -1,0 +1,65 @@
+//! Address space: lazily backed mappings, and stacks whose overflow the hardware catches.
+
+use core::ops::Range;
+use core::ptr::{self, NonNull};
+
+use crate::global::Global;
+use crate::sys;
+
+/// Larger than any page, and than any step that code takes down a stack without touching it.
+pub const GUARD_SIZE: usize = 1 << 20;
+const GRANULE: usize = 1 << 16;
+/// More than this cannot be mapped on any machine.
+const LARGEST_MAPPING: usize = 1 << 46;
+
+/// The usable part of each guarded mapping.
+static GUARDED: Global<[(usize, usize); 8]> = Global::new([(0, 0); 8]);
+
+pub(crate) fn physical_memory() -> usize {
+    usize::try_from(sys::sysconf(sys::SC_PHYS_PAGES) * sys::sysconf(sys::SC_PAGESIZE)).unwrap_or(1 << 30)
+}
+
+/// What `ulimit -v` allows, in bytes.
+pub fn address_space_limit() -> usize {
+    let mut limits = [u64::MAX; 2];
+    // SAFETY: `rlimit` is two words.
+    unsafe { sys::getrlimit(sys::RLIMIT_AS, &mut limits) };
+    limits[0] as usize
+}
+
+/// Maps zeroed memory that takes up room only where it is touched.
+pub fn map(size: usize) -> Option<NonNull<u8>> {
+    // SAFETY: a new anonymous mapping disturbs nothing.
+    let start = unsafe { sys::mmap(ptr::null_mut(), size, sys::PROT_READ_WRITE, sys::MAP_LAZY, -1, 0) };
+    NonNull::new(start.cast()).filter(|_| start != sys::MAP_FAILED)
+}
+
+/// Maps a stack of `size` bytes, rounded up, or of as many as can be had. Touching memory up to
+/// [`GUARD_SIZE`] beyond either end is the fault `stack overflow`.
+pub fn map_stack(size: usize) -> Range<usize> {
+    let mut size = size.min(LARGEST_MAPPING).next_multiple_of(GRANULE);
+    let base = loop {
+        match map(size + 2 * GUARD_SIZE) {
+            Some(base) => break base.as_ptr() as usize,
+            None if size > GRANULE => size = (size / 2).next_multiple_of(GRANULE),
+            None => crate::start::fail(crate::fault::STATUS, format_args!("there is no memory for a stack")),
+        }
+    };
+    let stack = base + GUARD_SIZE..base + GUARD_SIZE + size;
+    for guard in [base, stack.end] {
+        // SAFETY: both guards lie inside the mapping just made.
+        unsafe { sys::mprotect(guard as *mut _, GUARD_SIZE, sys::PROT_NONE) };
+    }
+    let mut guarded = GUARDED.get();
+    *guarded.iter_mut().find(|entry| entry.1 == 0).expect("a program maps few stacks") =
+        (stack.start, stack.end);
+    GUARDED.set(guarded);
+    stack
+}
+
+pub(crate) fn is_in_guard(address: usize) -> bool {
+    GUARDED
+        .get()
+        .iter()
+        .any(|&(start, end)| end != 0 && (start - GUARD_SIZE..end + GUARD_SIZE).contains(&address))
+}

@@ -1,0 +1,1 @@
+//! What compiled RVM programs call.

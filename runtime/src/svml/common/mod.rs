@@ -1,0 +1,1 @@
+//! The parts of SVML that do not depend on how values are represented.

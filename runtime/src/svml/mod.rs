@@ -1,0 +1,3 @@
+//! What compiled SVML programs call.
+
+pub mod common;

@@ -1,0 +1,1 @@
+//! How Taro values print.

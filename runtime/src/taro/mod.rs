@@ -1,0 +1,3 @@
+//! What compiled Taro programs call.
+
+pub mod format;
