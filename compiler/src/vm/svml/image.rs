@@ -1,0 +1,128 @@
+//! The whole contents of a file, dead code included, with indexes in place of addresses.
+//!
+//! JSON, assembly text and generated programs all become an image, which gives them the addresses
+//! and the bytes of the binary form.
+
+use super::opcode::{Op, Operand};
+
+pub const MAGIC: [u8; 4] = 0x5005_ACAD_u32.to_le_bytes();
+pub const FILE_HEADER_SIZE: u32 = 16;
+pub const CONSTANT_HEADER_SIZE: u32 = 6;
+pub const FUNCTION_HEADER_SIZE: u32 = 4;
+/// Of constants and of functions.
+pub const ALIGNMENT: u32 = 4;
+/// The only type of constant that the specification defines.
+pub const STRING_TYPE: u16 = 1;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Image {
+    pub version: [u16; 2],
+    /// An index of `items`, as is the [`Operand::Place`] of each instruction.
+    pub entry: u32,
+    pub items: Vec<Item>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Item {
+    Constant {
+        kind: u16,
+        data: Vec<u8>,
+    },
+    Function(Header),
+    Op(Op),
+    /// Whatever is none of those.
+    Bytes(Vec<u8>),
+}
+
+/// A function's header. JSON allows numbers that do not fit the bytes of the binary form.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Header {
+    /// Not to be trusted: `svmc` writes it modulo 256.
+    pub stack_size: u32,
+    pub env_size: u32,
+    pub arity: u32,
+    pub padding: u32,
+}
+
+impl Header {
+    pub fn decode(file: &[u8], address: u32) -> Option<Self> {
+        let [stack_size, env_size, arity, padding] =
+            file.get(address as usize..)?.first_chunk()?.map(u32::from);
+        Some(Self { stack_size, env_size, arity, padding })
+    }
+}
+
+impl Item {
+    pub fn string(text: &[u8]) -> Self {
+        Self::Constant { kind: STRING_TYPE, data: [text, &[0]].concat() }
+    }
+
+    pub fn size(&self) -> u32 {
+        match self {
+            Self::Constant { data, .. } => CONSTANT_HEADER_SIZE + data.len() as u32,
+            Self::Function(_) => FUNCTION_HEADER_SIZE,
+            Self::Op(op) => op.opcode.size(),
+            Self::Bytes(bytes) => bytes.len() as u32,
+        }
+    }
+
+    /// The item that this one refers to.
+    pub fn place_mut(&mut self) -> Option<&mut u32> {
+        match self {
+            Self::Op(Op { operand: Operand::Place(place), .. }) => Some(place),
+            _ => None,
+        }
+    }
+}
+
+/// The text of a constant, if it is a string with its terminator.
+pub fn string_text(kind: u16, data: &[u8]) -> Option<&[u8]> {
+    data.strip_suffix(&[0]).filter(|_| kind == STRING_TYPE)
+}
+
+impl Image {
+    /// Where each item lies in the binary form.
+    pub fn addresses(&self) -> Vec<u32> {
+        let mut end = FILE_HEADER_SIZE;
+        let place = |item: &Item| {
+            let start = match item {
+                Item::Constant { .. } | Item::Function(_) => end.next_multiple_of(ALIGNMENT),
+                Item::Op(_) | Item::Bytes(_) => end,
+            };
+            end = start + item.size();
+            start
+        };
+        self.items.iter().map(place).collect()
+    }
+
+    /// The binary form. The caller has made sure that sizes, slots and counts fit in a byte.
+    pub fn encode(&self) -> Vec<u8> {
+        let addresses = self.addresses();
+        let constants = self.items.iter().filter(|item| matches!(item, Item::Constant { .. })).count() as u32;
+        let mut file = MAGIC.to_vec();
+        file.extend(self.version.iter().flat_map(|part| part.to_le_bytes()));
+        file.extend(addresses[self.entry as usize].to_le_bytes());
+        file.extend(constants.to_le_bytes());
+        for (item, &address) in self.items.iter().zip(&addresses) {
+            file.resize(address as usize, 0);
+            match *item {
+                Item::Constant { kind, ref data } => {
+                    file.extend(kind.to_le_bytes());
+                    file.extend((data.len() as u32).to_le_bytes());
+                    file.extend(data);
+                }
+                Item::Function(Header { stack_size, env_size, arity, padding }) => {
+                    file.extend([stack_size, env_size, arity, padding].map(|field| field as u8));
+                }
+                Item::Op(mut op) => {
+                    if let Operand::Place(place) = &mut op.operand {
+                        *place = addresses[*place as usize];
+                    }
+                    op.encode(&mut file);
+                }
+                Item::Bytes(ref bytes) => file.extend(bytes),
+            }
+        }
+        file
+    }
+}

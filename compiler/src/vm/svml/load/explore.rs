@@ -1,0 +1,214 @@
+//! Finds a program's functions and instructions by following control from the entry point.
+//!
+//! The binary form records neither how many functions it has nor where they end, and dead code
+//! need not make sense. So a function is taken to extend to the next one that is found. Each place
+//! is decoded once, whichever function reaches it; an instruction that two functions reach is
+//! outside the extent of one of them, which is refused.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
+use super::fold::fold;
+use crate::vm::Names;
+use crate::vm::svml::image::Header;
+use crate::vm::svml::opcode::{Op, Opcode};
+use crate::vm::svml::program::{Function, Instruction, Origin, Program};
+
+/// Why a file is not a program, and the place that shows it.
+pub struct Flaw {
+    pub place: u32,
+    pub cause: String,
+}
+
+impl Flaw {
+    pub fn new(place: u32, cause: impl Into<String>) -> Self {
+        Self { place, cause: cause.into() }
+    }
+}
+
+/// One of the two file forms. Places are numbers that grow through the file.
+pub trait Form {
+    /// The place after the last.
+    fn end(&self) -> u32;
+    /// The function at `place`, if one can be there, and the place of its first instruction.
+    fn header(&self, place: u32) -> Option<(Header, u32)>;
+    /// The instruction at a place before the end, and the place after it.
+    fn op(&self, place: u32) -> Result<(Op, u32), Flaw>;
+    fn string(&self, place: u32) -> Option<Vec<u16>>;
+    fn address(&self, place: u32) -> u32;
+}
+
+pub const RUNS_OFF: &str = "the code runs off the end of its function";
+pub const LEAVES: &str = "the branch leads out of its function";
+
+struct Reached {
+    place: u32,
+    next: u32,
+    opcode: Opcode,
+    instruction: Instruction,
+}
+
+struct Body {
+    header: Header,
+    first: u32,
+    reached: Vec<Reached>,
+}
+
+struct Explorer<'a, F> {
+    form: &'a F,
+    decoded: Vec<bool>,
+    /// By the place of the header.
+    bodies: BTreeMap<u32, Body>,
+    unexplored: Vec<u32>,
+    string_by_place: FxHashMap<u32, u32>,
+    string_by_text: FxHashMap<Vec<u16>, u32>,
+    strings: Vec<Vec<u16>>,
+}
+
+/// Loads the program whose entry function is at `entry`, as the place `entry_field` says.
+pub fn explore(form: &impl Form, entry: u32, entry_field: u32) -> Result<Program, Flaw> {
+    let mut explorer = Explorer {
+        form,
+        decoded: vec![false; form.end() as usize],
+        bodies: BTreeMap::new(),
+        unexplored: Vec::new(),
+        string_by_place: FxHashMap::default(),
+        string_by_text: FxHashMap::default(),
+        strings: Vec::new(),
+    };
+    explorer.find_function(entry, entry_field, "the entry point")?;
+    while let Some(place) = explorer.unexplored.pop() {
+        explorer.explore_function(place)?;
+    }
+    let starts: Vec<u32> = explorer.bodies.keys().copied().collect();
+    let ends = starts.iter().copied().skip(1).chain([form.end()]);
+    let functions = explorer
+        .bodies
+        .into_iter()
+        .zip(ends)
+        .map(|((start, body), end)| finish(form, start..end, body, &starts));
+    Ok(Program {
+        functions: functions.collect::<Result<_, _>>()?,
+        entry: starts.partition_point(|&start| start < entry),
+        strings: explorer.strings,
+    })
+}
+
+impl<F: Form> Explorer<'_, F> {
+    fn find_function(&mut self, place: u32, from: u32, what: &str) -> Result<(), Flaw> {
+        if self.bodies.contains_key(&place) {
+            return Ok(());
+        }
+        let missing = || Flaw::new(from, format!("{what}, {place:#06x}, is not the address of a function"));
+        let (header, first) = self.form.header(place).ok_or_else(missing)?;
+        if header.arity > header.env_size {
+            let Header { arity, env_size, .. } = header;
+            let cause = format!(
+                "the function's argument count, {arity}, is above its environment's size, {env_size}"
+            );
+            return Err(Flaw::new(place, cause));
+        }
+        self.bodies.insert(place, Body { header, first, reached: Vec::new() });
+        self.unexplored.push(place);
+        Ok(())
+    }
+
+    fn explore_function(&mut self, start: u32) -> Result<(), Flaw> {
+        let mut reached = Vec::new();
+        let mut pending = vec![self.bodies[&start].first];
+        while let Some(place) = pending.pop() {
+            // A place past the end is refused with the others that are outside the function.
+            if self.decoded.get_mut(place as usize).is_none_or(|seen| std::mem::replace(seen, true)) {
+                continue;
+            }
+            let (op, next) = self.form.op(place)?;
+            let mut instruction = fold(op);
+            match &mut instruction {
+                Instruction::String(string) => *string = self.intern(*string, place)?,
+                Instruction::NewClosure(function) => {
+                    self.find_function(*function, place, "the operand of new.c")?
+                }
+                Instruction::Branch { target, .. } | Instruction::Jump(target) => {
+                    if *target <= start {
+                        return Err(Flaw::new(place, LEAVES));
+                    }
+                    pending.push(*target);
+                }
+                _ => {}
+            }
+            pending.extend(instruction.falls_through().then_some(next));
+            reached.push(Reached { place, next, opcode: op.opcode, instruction });
+        }
+        reached.sort_unstable_by_key(|reached| reached.place);
+        self.bodies.entry(start).and_modify(|body| body.reached = reached);
+        Ok(())
+    }
+
+    fn intern(&mut self, place: u32, from: u32) -> Result<u32, Flaw> {
+        if let Some(&index) = self.string_by_place.get(&place) {
+            return Ok(index);
+        }
+        let missing =
+            || Flaw::new(from, format!("the operand of lgc.s, {place:#06x}, is not the address of a string"));
+        let text = self.form.string(place).ok_or_else(missing)?;
+        let index = *self.string_by_text.entry(text).or_insert_with_key(|text| {
+            self.strings.push(text.clone());
+            self.strings.len() as u32 - 1
+        });
+        self.string_by_place.insert(place, index);
+        Ok(index)
+    }
+}
+
+/// Checks that control stays within `extent`, and turns places into indexes.
+fn finish(
+    form: &impl Form,
+    extent: std::ops::Range<u32>,
+    body: Body,
+    starts: &[u32],
+) -> Result<Function, Flaw> {
+    let Body { header, first, reached } = body;
+    let inside = |place: u32| {
+        let found = reached.binary_search_by_key(&place, |reached| reached.place).ok();
+        found.filter(|_| (first..extent.end).contains(&place))
+    };
+    let mut code = Vec::with_capacity(reached.len());
+    let mut origins = Vec::with_capacity(reached.len());
+    let mut indexes = Vec::with_capacity(reached.len());
+    for (position, &Reached { place, next, opcode, mut instruction }) in reached.iter().enumerate() {
+        let origin = Origin { address: form.address(place), opcode };
+        match &mut instruction {
+            Instruction::NewClosure(function) => {
+                *function = starts.partition_point(|start| start < function) as u32
+            }
+            Instruction::Branch { target, .. } | Instruction::Jump(target) => {
+                *target = inside(*target).ok_or_else(|| Flaw::new(place, LEAVES))? as u32;
+            }
+            _ => {}
+        }
+        let successor = if instruction.falls_through() { inside(next) } else { Some(position + 1) };
+        let successor = successor.filter(|_| next <= extent.end).ok_or_else(|| Flaw::new(place, RUNS_OFF))?;
+        indexes.push(code.len() as u32);
+        code.push(instruction);
+        // A branch into the middle of this instruction put another between it and its successor.
+        code.extend((successor != position + 1).then_some(Instruction::Jump(successor as u32)));
+        origins.resize(code.len(), origin);
+    }
+    if inside(first).is_none() {
+        return Err(Flaw::new(extent.start, RUNS_OFF));
+    }
+    for instruction in &mut code {
+        if let Instruction::Branch { target, .. } | Instruction::Jump(target) = instruction {
+            *target = indexes[*target as usize];
+        }
+    }
+    let address = form.address(first);
+    let name = Names::default().routine(address, None);
+    Ok(Function { name, address, env_size: header.env_size, arity: header.arity, code, origins })
+}
+
+/// The cause for an opcode past the end of the table.
+pub fn unknown_opcode(number: impl std::fmt::Display) -> String {
+    format!("there is no opcode {number}; the last is {}", Opcode::ALL.len() - 1)
+}

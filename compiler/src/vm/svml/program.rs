@@ -1,0 +1,109 @@
+//! A loaded program, the same from either file form.
+//!
+//! It holds only what control can reach, with the typed forms of each opcode folded into one. The
+//! loader has checked every branch, function and string. It has not checked the depth of the stack
+//! or of the environments, which may even differ between two ways to one instruction.
+
+use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
+
+use super::opcode::Opcode;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Program {
+    /// In order of address.
+    pub functions: Vec<Function>,
+    pub entry: usize,
+    /// The string literals in UTF-16, each once.
+    pub strings: Vec<Vec<u16>>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Function {
+    /// What listings, reports and profiles call it.
+    pub name: String,
+    /// Of its first instruction. A JSON program has the addresses that its binary form would have.
+    pub address: u32,
+    pub env_size: u32,
+    /// At most `env_size`.
+    pub arity: u32,
+    /// Starts at index 0. The last instruction does not fall through.
+    pub code: Vec<Instruction>,
+    /// One for each instruction.
+    pub origins: Vec<Origin>,
+}
+
+/// An instruction as the file has it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Origin {
+    pub address: u32,
+    pub opcode: Opcode,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Instruction {
+    Nop,
+    /// A NaN is always `f64::NAN`, whatever bits the file gave it.
+    Number(f64),
+    Boolean(bool),
+    Undefined,
+    Null,
+    /// An index of [`Program::strings`].
+    String(u32),
+    /// A primitive as a value.
+    Primitive(Primitive),
+    Pop,
+    Dup,
+    Binary(Operator),
+    Not,
+    Negate,
+    /// An index of [`Program::functions`].
+    NewClosure(u32),
+    NewArray,
+    /// From the environment `up` parents away from the current one.
+    Load {
+        slot: u32,
+        up: u32,
+    },
+    Store {
+        slot: u32,
+        up: u32,
+    },
+    LoadElement,
+    StoreElement,
+    /// Goes to an index of [`Function::code`] if the boolean that it pops is `when`.
+    Branch {
+        when: bool,
+        target: u32,
+    },
+    Jump(u32),
+    Call {
+        arguments: u32,
+        tail: bool,
+    },
+    CallPrimitive {
+        primitive: Primitive,
+        arguments: u32,
+        tail: bool,
+    },
+    Return,
+    ReturnUndefined,
+    ReturnNull,
+    /// With the size of the new environment.
+    NewEnv(u32),
+    PopEnv,
+    /// Faults before it touches the stack.
+    Invalid(Unknown),
+}
+
+impl Instruction {
+    /// Whether the next instruction can follow this one.
+    pub fn falls_through(self) -> bool {
+        match self {
+            Self::Call { tail, .. } | Self::CallPrimitive { tail, .. } => !tail,
+            Self::Jump(_) | Self::Return | Self::ReturnUndefined | Self::ReturnNull | Self::Invalid(_) => {
+                false
+            }
+            _ => true,
+        }
+    }
+}

@@ -1,0 +1,344 @@
+//! Source's layout of printed values.
+//!
+//! A value first becomes an outline, in which cycles and deep nesting are cut short and each array
+//! knows the length of its one-line text. The outline is then written with line breaks. Only the
+//! first step recurses, and no deeper than [`MAX_NESTING`].
+
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+use core::fmt::{self, Write};
+
+use super::{Inspect, View, number, text};
+
+/// An array inside more than this many others is cut short.
+const MAX_NESTING: usize = 100;
+
+/// How chains of pairs are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Notation {
+    /// `[1, [2, null]]`
+    Plain,
+    /// `list(1, 2)`
+    List,
+}
+
+/// Where lines break, and how far they are indented.
+#[derive(Clone, Copy)]
+pub(super) struct Style {
+    pub notation: Notation,
+    pub indent: usize,
+    pub width: f64,
+}
+
+impl Style {
+    pub const DEFAULT: Self = Self { notation: Notation::Plain, indent: 2, width: 80.0 };
+}
+
+/// The text would pass its limit.
+pub(super) struct TooLong;
+
+/// UTF-16 text under construction, which may not grow past a limit.
+pub(super) struct Page {
+    pub units: Vec<u16>,
+    limit: usize,
+}
+
+impl Page {
+    /// A page that fits in `room` bytes and in one string.
+    pub fn new(room: usize) -> Self {
+        Self { units: Vec::new(), limit: (room / 2).min(text::MAX_LENGTH) }
+    }
+
+    pub fn reserve(&mut self, more: usize) -> Result<(), TooLong> {
+        if more > self.limit - self.units.len() {
+            return Err(TooLong);
+        }
+        self.units.try_reserve(more).map_err(|_| TooLong)
+    }
+
+    pub fn push_units(&mut self, units: &[u16]) -> Result<(), TooLong> {
+        self.reserve(units.len())?;
+        self.units.extend_from_slice(units);
+        Ok(())
+    }
+
+    pub fn push_ascii(&mut self, ascii: &str) -> Result<(), TooLong> {
+        self.reserve(ascii.len())?;
+        self.units.extend(ascii.bytes().map(u16::from));
+        Ok(())
+    }
+
+    fn push_spaces(&mut self, count: usize) -> Result<(), TooLong> {
+        self.reserve(count)?;
+        self.units.resize(self.units.len() + count, b' '.into());
+        Ok(())
+    }
+
+    /// Appends `value` as Source prints it.
+    pub fn push_value<I: Inspect>(
+        &mut self,
+        values: &I,
+        value: I::Value,
+        style: Style,
+    ) -> Result<(), TooLong> {
+        let View::Array { .. } = values.view(value) else {
+            return self.push_atom(values, value);
+        };
+        let mut outliner = Outliner {
+            values,
+            outline: Outline {
+                atoms: Page { units: Vec::new(), limit: self.limit - self.units.len() },
+                arrays: Vec::new(),
+            },
+            enclosing: Vec::new(),
+            finished: BTreeMap::new(),
+            parts_left: self.limit / size_of::<Part>(),
+        };
+        let (root, _) = outliner.part(value, style.notation)?;
+        outliner.outline.write(root, style, self)
+    }
+
+    /// Appends a value without looking inside it, which for an array is to cut it short.
+    fn push_atom<I: Inspect>(&mut self, values: &I, value: I::Value) -> Result<(), TooLong> {
+        self.push_ascii(match values.view(value) {
+            View::Undefined => "undefined",
+            View::Null => "null",
+            View::Boolean(true) => "true",
+            View::Boolean(false) => "false",
+            View::Function => "<function>",
+            View::Array { .. } => "...<truncated>",
+            View::Number(x) => return write!(self, "{}", number::format(x)).map_err(|_| TooLong),
+            View::String { length } => {
+                self.reserve(length)?;
+                let mut units = Vec::new();
+                values.append_string(value, &mut units);
+                return self.push_quoted(&units).map_err(|_| TooLong);
+            }
+        })
+    }
+
+    fn push_quoted(&mut self, units: &[u16]) -> fmt::Result {
+        self.write_char('"')?;
+        for decoded in char::decode_utf16(units.iter().copied()) {
+            match decoded {
+                Ok('"') => self.write_str("\\\""),
+                Ok('\\') => self.write_str("\\\\"),
+                Ok('\u{8}') => self.write_str("\\b"),
+                Ok('\u{c}') => self.write_str("\\f"),
+                Ok('\n') => self.write_str("\\n"),
+                Ok('\r') => self.write_str("\\r"),
+                Ok('\t') => self.write_str("\\t"),
+                Ok(control @ ..' ') => write!(self, "\\u{:04x}", u32::from(control)),
+                Ok(plain) => self.write_char(plain),
+                Err(half) => write!(self, "\\u{:04x}", half.unpaired_surrogate()),
+            }?;
+        }
+        self.write_char('"')
+    }
+}
+
+impl Write for Page {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        text.chars().try_for_each(|c| self.write_char(c))
+    }
+
+    fn write_char(&mut self, c: char) -> fmt::Result {
+        self.push_units(c.encode_utf16(&mut [0; 2])).map_err(|_| fmt::Error)
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Part {
+    /// A range of [`Outline::atoms`].
+    Atom { start: u32, end: u32 },
+    /// An index of [`Outline::arrays`].
+    Array(u32),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Pair,
+    Array,
+    List,
+}
+
+impl Form {
+    fn brackets(self) -> (&'static str, &'static str) {
+        if self == Self::List { ("list(", ")") } else { ("[", "]") }
+    }
+}
+
+struct Array {
+    form: Form,
+    parts: Vec<Part>,
+    /// The length of the one-line text between the brackets.
+    inner_length: usize,
+}
+
+struct Outline {
+    atoms: Page,
+    arrays: Vec<Array>,
+}
+
+/// An array whose opening bracket has been written.
+struct Open<'a> {
+    array: &'a Array,
+    written: usize,
+    /// The indentation of its first element and of the others, if it is broken into lines.
+    columns: Option<(usize, usize)>,
+}
+
+impl Outline {
+    fn length(&self, part: Part) -> usize {
+        match part {
+            Part::Atom { start, end } => (end - start) as usize,
+            Part::Array(index) => {
+                let array = &self.arrays[index as usize];
+                let (open, close) = array.form.brackets();
+                array.inner_length + open.len() + close.len()
+            }
+        }
+    }
+
+    fn write(&self, root: Part, style: Style, page: &mut Page) -> Result<(), TooLong> {
+        let mut stack = Vec::from_iter(self.begin(root, 0, style, page)?);
+        while let Some(open) = stack.last_mut() {
+            let Some(&part) = open.array.parts.get(open.written) else {
+                page.push_ascii(open.array.form.brackets().1)?;
+                stack.pop();
+                continue;
+            };
+            let column = match (open.written, open.columns) {
+                (0, columns) => columns.map_or(0, |(first, _)| first),
+                (_, None) => page.push_ascii(", ").map(|()| 0)?,
+                (_, Some((_, rest))) => {
+                    page.push_ascii(",\n")?;
+                    page.push_spaces(rest)?;
+                    rest
+                }
+            };
+            open.written += 1;
+            stack.extend(self.begin(part, column, style, page)?);
+        }
+        Ok(())
+    }
+
+    /// Writes an atom, or opens an array whose own indentation is `column`.
+    fn begin(
+        &self,
+        part: Part,
+        column: usize,
+        style: Style,
+        page: &mut Page,
+    ) -> Result<Option<Open<'_>>, TooLong> {
+        let array = match part {
+            Part::Array(index) => &self.arrays[index as usize],
+            Part::Atom { start, end } => {
+                page.push_units(&self.atoms.units[start as usize..end as usize])?;
+                return Ok(None);
+            }
+        };
+        let bracket = array.form.brackets().0;
+        page.push_ascii(bracket)?;
+        let mut columns = None;
+        if array.inner_length as f64 > style.width && !array.parts.is_empty() {
+            let step = style.indent.max(bracket.len());
+            page.push_spaces(step - bracket.len())?;
+            let rest = if array.form == Form::Pair { 0 } else { step };
+            columns = Some((column + step, column + rest));
+        }
+        Ok(Some(Open { array, written: 0, columns }))
+    }
+}
+
+struct Outliner<'a, I> {
+    values: &'a I,
+    outline: Outline,
+    /// The identities of the arrays around the current one.
+    enclosing: Vec<u64>,
+    /// Arrays with no cycle inside, which print the same wherever they appear again.
+    finished: BTreeMap<(u64, Notation), Part>,
+    /// Keeps the outline within the room of the page, however long a sparse array claims to be.
+    parts_left: usize,
+}
+
+impl<I: Inspect> Outliner<'_, I> {
+    /// The outline of `value`, and whether a cycle was cut inside it.
+    fn part(&mut self, value: I::Value, notation: Notation) -> Result<(Part, bool), TooLong> {
+        let start = self.outline.atoms.units.len() as u32;
+        let mut circular = false;
+        match self.values.view(value) {
+            View::Array { identity, .. } if self.enclosing.contains(&identity) => {
+                circular = true;
+                self.outline.atoms.push_ascii("...<circular>")?;
+            }
+            View::Array { identity, length } if self.enclosing.len() <= MAX_NESTING => {
+                if let Some(&part) = self.finished.get(&(identity, notation)) {
+                    return Ok((part, false));
+                }
+                self.enclosing.push(identity);
+                let (part, circular) = self.array(value, length, notation)?;
+                self.enclosing.pop();
+                if !circular {
+                    self.finished.insert((identity, notation), part);
+                }
+                return Ok((part, circular));
+            }
+            _ => self.outline.atoms.push_atom(self.values, value)?,
+        }
+        let end = self.outline.atoms.units.len() as u32;
+        Ok((Part::Atom { start, end }, circular))
+    }
+
+    fn array(&mut self, array: I::Value, length: u32, notation: Notation) -> Result<(Part, bool), TooLong> {
+        let values = self.values;
+        let (form, count, notation) = match (length, notation) {
+            (2, Notation::Plain) => (Form::Pair, 2, notation),
+            (2, Notation::List) => match list_length(values, array) {
+                Some(count) => (Form::List, count, notation),
+                None => (Form::Pair, 2, notation),
+            },
+            _ => (Form::Array, length as usize, Notation::Plain),
+        };
+        self.parts_left = self.parts_left.checked_sub(count).ok_or(TooLong)?;
+        let mut parts = Vec::new();
+        parts.try_reserve_exact(count).map_err(|_| TooLong)?;
+        let (mut inner_length, mut circular) = (2 * count.saturating_sub(1), false);
+        let mut rest = array;
+        for index in 0..count {
+            let element = if form == Form::List {
+                let pair = rest;
+                rest = values.element(pair, 1);
+                values.element(pair, 0)
+            } else {
+                values.element(array, index as u32)
+            };
+            let (part, cut) = self.part(element, notation)?;
+            circular |= cut;
+            inner_length += self.outline.length(part);
+            if inner_length > self.outline.atoms.limit {
+                return Err(TooLong);
+            }
+            parts.push(part);
+        }
+        let index = self.outline.arrays.len() as u32;
+        self.outline.arrays.push(Array { form, parts, inner_length });
+        Ok((Part::Array(index), circular))
+    }
+}
+
+/// The number of pairs in a chain of tails that ends in `null`. Brent's method finds a ring.
+fn list_length<I: Inspect>(values: &I, mut rest: I::Value) -> Option<usize> {
+    let (mut count, mut landmark) = (0usize, None);
+    while let View::Array { identity, length: 2 } = values.view(rest) {
+        if landmark == Some(identity) {
+            return None;
+        }
+        count += 1;
+        if count.is_power_of_two() {
+            landmark = Some(identity);
+        }
+        rest = values.element(rest, 1);
+    }
+    (values.view(rest) == View::Null).then_some(count)
+}

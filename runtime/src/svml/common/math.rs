@@ -1,0 +1,177 @@
+//! JavaScript's `Math`, from the C library's functions where the two agree.
+
+use super::Primitive;
+
+mod c {
+    unsafe extern "C" {
+        pub safe fn acos(x: f64) -> f64;
+        pub safe fn acosh(x: f64) -> f64;
+        pub safe fn asin(x: f64) -> f64;
+        pub safe fn asinh(x: f64) -> f64;
+        pub safe fn atan(x: f64) -> f64;
+        pub safe fn atan2(y: f64, x: f64) -> f64;
+        pub safe fn atanh(x: f64) -> f64;
+        pub safe fn cbrt(x: f64) -> f64;
+        pub safe fn ceil(x: f64) -> f64;
+        pub safe fn cos(x: f64) -> f64;
+        pub safe fn cosh(x: f64) -> f64;
+        pub safe fn exp(x: f64) -> f64;
+        pub safe fn expm1(x: f64) -> f64;
+        pub safe fn floor(x: f64) -> f64;
+        pub safe fn hypot(x: f64, y: f64) -> f64;
+        pub safe fn log(x: f64) -> f64;
+        pub safe fn log10(x: f64) -> f64;
+        pub safe fn log1p(x: f64) -> f64;
+        pub safe fn log2(x: f64) -> f64;
+        pub safe fn pow(x: f64, y: f64) -> f64;
+        pub safe fn sin(x: f64) -> f64;
+        pub safe fn sinh(x: f64) -> f64;
+        pub safe fn sqrt(x: f64) -> f64;
+        pub safe fn tan(x: f64) -> f64;
+        pub safe fn tanh(x: f64) -> f64;
+        pub safe fn trunc(x: f64) -> f64;
+    }
+}
+
+/// The function that a mathematical primitive of one argument computes.
+pub fn unary(primitive: Primitive) -> Option<fn(f64) -> f64> {
+    use Primitive::*;
+    Some(match primitive {
+        MathAbs => f64::abs,
+        MathAcos => |x| c::acos(x),
+        MathAcosh => |x| c::acosh(x),
+        MathAsin => |x| c::asin(x),
+        MathAsinh => |x| c::asinh(x),
+        MathAtan => |x| c::atan(x),
+        MathAtanh => |x| c::atanh(x),
+        MathCbrt => |x| c::cbrt(x),
+        MathCeil => |x| c::ceil(x),
+        MathClz32 => |x| to_uint32(x).leading_zeros().into(),
+        MathCos => |x| c::cos(x),
+        MathCosh => |x| c::cosh(x),
+        MathExp => |x| c::exp(x),
+        MathExpm1 => |x| c::expm1(x),
+        MathFloor => |x| c::floor(x),
+        MathFround => |x| (x as f32).into(),
+        MathLog => |x| c::log(x),
+        MathLog1p => |x| c::log1p(x),
+        MathLog2 => |x| c::log2(x),
+        MathLog10 => |x| c::log10(x),
+        MathRound => round,
+        MathSign => |x| if x == 0.0 { x } else { x.signum() },
+        MathSin => |x| c::sin(x),
+        MathSinh => |x| c::sinh(x),
+        MathSqrt => |x| c::sqrt(x),
+        MathTan => |x| c::tan(x),
+        MathTanh => |x| c::tanh(x),
+        MathTrunc => |x| c::trunc(x),
+        _ => return None,
+    })
+}
+
+/// Applies a mathematical primitive other than `math_random`. Any other primitive, or a number of
+/// arguments that it does not accept, gives NaN.
+pub fn apply(primitive: Primitive, arguments: &[f64]) -> f64 {
+    let all = arguments.iter().copied();
+    match (primitive, arguments) {
+        (Primitive::MathMax, _) => all.fold(f64::NEG_INFINITY, max),
+        (Primitive::MathMin, _) => all.fold(f64::INFINITY, min),
+        (Primitive::MathHypot, _) => all.fold(0.0, |sum, x| c::hypot(sum, x)),
+        (Primitive::MathAtan2, &[y, x]) => atan2(y, x),
+        (Primitive::MathImul, &[a, b]) => imul(a, b),
+        (Primitive::MathPow, &[base, exponent]) => pow(base, exponent),
+        (_, &[x]) => unary(primitive).map_or(f64::NAN, |function| function(x)),
+        _ => f64::NAN,
+    }
+}
+
+/// `Math.round`: halves go up, and the sign of a zero result is the argument's.
+pub fn round(x: f64) -> f64 {
+    // Adding a half first would round twice.
+    let below = c::floor(x);
+    if x - below >= 0.5 { below + 1.0 } else { below }.copysign(x)
+}
+
+/// `Math.pow`, which unlike C's has no answer for 1 to an unknown or endless power.
+pub fn pow(base: f64, exponent: f64) -> f64 {
+    if base.abs() == 1.0 && !exponent.is_finite() { f64::NAN } else { c::pow(base, exponent) }
+}
+
+/// `Math.max` of two: NaN wins, and 0 is above −0.
+pub fn max(a: f64, b: f64) -> f64 {
+    if a.is_nan() || a > b || (a == b && a.is_sign_positive()) { a } else { b }
+}
+
+/// `Math.min` of two: NaN wins, and −0 is below 0.
+pub fn min(a: f64, b: f64) -> f64 {
+    if a.is_nan() || a < b || (a == b && a.is_sign_negative()) { a } else { b }
+}
+
+/// `Math.atan2`
+pub fn atan2(y: f64, x: f64) -> f64 {
+    c::atan2(y, x)
+}
+
+/// `Math.imul`
+pub fn imul(a: f64, b: f64) -> f64 {
+    (to_uint32(a).wrapping_mul(to_uint32(b)) as i32).into()
+}
+
+/// The `%` operator.
+pub fn remainder(a: f64, b: f64) -> f64 {
+    // Most operands are natural numbers, for which `fmod` is many times slower than a division.
+    let (dividend, divisor) = (a as i64, b as i64);
+    let exact = |integer: i64, x: f64| (1..i64::MAX).contains(&integer) && integer as f64 == x;
+    if exact(dividend, a) && exact(divisor, b) { (dividend % divisor) as f64 } else { a % b }
+}
+
+/// Truncates and reduces modulo 2^32. NaN and the infinities give 0.
+fn to_uint32(x: f64) -> u32 {
+    let reduced = if x.abs() < i64::MAX as f64 { x } else { x % 4_294_967_296.0 };
+    reduced as i64 as u32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use Primitive::*;
+
+    #[test]
+    fn corners_are_javascripts() {
+        let cases: &[(Primitive, &[f64], f64)] = &[
+            (MathRound, &[-2.5], -2.0),
+            (MathRound, &[-0.5], -0.0),
+            (MathRound, &[0.499_999_999_999_999_94], 0.0),
+            (MathRound, &[f64::INFINITY], f64::INFINITY),
+            (MathMax, &[-0.0, 0.0, -0.0], 0.0),
+            (MathMin, &[0.0, -0.0, 0.0], -0.0),
+            (MathMax, &[1.0, f64::NAN, 2.0], f64::NAN),
+            (MathMin, &[], f64::INFINITY),
+            (MathPow, &[-1.0, f64::INFINITY], f64::NAN),
+            (MathPow, &[f64::NAN, 0.0], 1.0),
+            (MathHypot, &[f64::NAN, f64::NEG_INFINITY], f64::INFINITY),
+            (MathHypot, &[-3.0], 3.0),
+            (MathSign, &[-0.0], -0.0),
+            (MathClz32, &[-1.5], 0.0),
+            (MathClz32, &[f64::INFINITY], 32.0),
+            (MathImul, &[4_294_967_295.0, 5.0], -5.0),
+            (MathImul, &[1e20, 1.0], 1_661_992_960.0),
+        ];
+        for &(primitive, arguments, expected) in cases {
+            let got = apply(primitive, arguments);
+            let same = got.to_bits() == expected.to_bits() || (got.is_nan() && expected.is_nan());
+            assert!(same, "{primitive:?}{arguments:?} gave {got}");
+        }
+    }
+
+    #[test]
+    fn remainder_is_fmod() {
+        let edge = i64::MAX as f64;
+        let samples = [0.0, -0.0, 1.0, 7.0, -4.0, 2.0, 2.5, 1e18, edge, 1e300];
+        for a in samples {
+            for b in samples.into_iter().filter(|&b| b != 0.0) {
+                assert_eq!(remainder(a, b).to_bits(), (a % b).to_bits(), "{a} % {b}");
+            }
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! The primitives that turn values into text.
+//!
+//! Each takes `room`, the bytes that its text may fill: a sparse, shared or circular value can ask
+//! for far more text than it takes memory, and that is `out of memory`.
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::layout::{Page, Style, TooLong};
+use super::{Fault, Inspect, Notation, Primitive, View, Wanted, text};
+
+const MAX_INDENT: f64 = 10.0;
+
+/// The bytes that a value may take while a fault's detail is made of it.
+const DESCRIPTION_ROOM: usize = 8 << 10;
+
+type Printed<I> = Result<Vec<u16>, Fault<<I as Inspect>::Value>>;
+
+impl<V> From<TooLong> for Fault<V> {
+    fn from(_: TooLong) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+/// The line that `display` or `display_list` writes, without its ending.
+pub fn display<I: Inspect>(
+    values: &I,
+    value: I::Value,
+    prefix: Option<I::Value>,
+    notation: Notation,
+    room: usize,
+) -> Printed<I> {
+    let primitive = match notation {
+        Notation::Plain => Primitive::Display,
+        Notation::List => Primitive::DisplayList,
+    };
+    let mut page = page_after_prefix(values, primitive, prefix, room)?;
+    page.push_value(values, value, Style { notation, ..Style::DEFAULT })?;
+    Ok(page.units)
+}
+
+/// The fault that a call of `error` ends in.
+pub fn error<I: Inspect>(
+    values: &I,
+    value: I::Value,
+    prefix: Option<I::Value>,
+    room: usize,
+) -> Fault<I::Value> {
+    let message = page_after_prefix(values, Primitive::Error, prefix, room).and_then(|mut page| {
+        page.push_value(values, value, Style::DEFAULT)?;
+        Ok(text::to_utf8(&page.units))
+    });
+    message.map_or_else(|fault| fault, Fault::Program)
+}
+
+fn page_after_prefix<I: Inspect>(
+    values: &I,
+    primitive: Primitive,
+    prefix: Option<I::Value>,
+    room: usize,
+) -> Result<Page, Fault<I::Value>> {
+    let mut page = Page::new(room);
+    match prefix.map(|prefix| (prefix, values.view(prefix))) {
+        None | Some((_, View::Undefined)) => {}
+        Some((prefix, View::String { length })) => {
+            page.reserve(length)?;
+            values.append_string(prefix, &mut page.units);
+            page.push_ascii(" ")?;
+        }
+        Some((other, _)) => return Err(Fault::argument(primitive, Wanted::String, other)),
+    }
+    Ok(page)
+}
+
+/// The result of `stringify`.
+pub fn stringify<I: Inspect>(
+    values: &I,
+    value: I::Value,
+    indent: Option<I::Value>,
+    width: Option<I::Value>,
+    room: usize,
+) -> Printed<I> {
+    let setting = |given: Option<I::Value>| match given.map(|given| (given, values.view(given))) {
+        None | Some((_, View::Undefined)) => Ok(None),
+        Some((_, View::Number(number))) => Ok(Some(number)),
+        Some((other, _)) => Err(Fault::argument(Primitive::Stringify, Wanted::Number, other)),
+    };
+    let mut style = Style::DEFAULT;
+    if let Some(indent) = setting(indent)? {
+        style.indent = indent.clamp(0.0, MAX_INDENT) as usize;
+    }
+    style.width = setting(width)?.unwrap_or(style.width);
+    let mut page = Page::new(room);
+    page.push_value(values, value, style)?;
+    Ok(page.units)
+}
+
+/// The result of `list_to_string`.
+pub fn list_to_string<I: Inspect>(values: &I, value: I::Value, room: usize) -> Printed<I> {
+    let mut page = Page::new(room);
+    // Tails still to write, each with the number of pairs that end with it.
+    let mut pending = vec![(value, 0usize)];
+    while let Some((mut next, mut closing)) = pending.pop() {
+        while let Some((head, tail)) = values.as_pair(next) {
+            page.push_ascii("[")?;
+            // A ring through heads grows this faster than the page.
+            if size_of_val(pending.as_slice()) > room || pending.try_reserve(1).is_err() {
+                return Err(Fault::OutOfMemory);
+            }
+            pending.push((tail, closing + 1));
+            (next, closing) = (head, 0);
+        }
+        page.push_value(values, next, Style::DEFAULT)?;
+        (0..closing).try_for_each(|_| page.push_ascii("]"))?;
+        if !pending.is_empty() {
+            page.push_ascii(",")?;
+        }
+    }
+    Ok(page.units)
+}
+
+/// A value on one line, for a fault's detail; a long one only by its type and size.
+pub(super) fn describe<I: Inspect>(values: &I, value: I::Value) -> String {
+    let mut page = Page::new(DESCRIPTION_ROOM);
+    let one_line = Style { width: f64::INFINITY, ..Style::DEFAULT };
+    match (page.push_value(values, value, one_line), values.view(value)) {
+        (Err(TooLong), View::String { length }) => format!("a string of length {length}"),
+        (Err(TooLong), View::Array { length, .. }) => format!("an array of length {length}"),
+        _ => text::to_utf8(&page.units),
+    }
+}
