@@ -24,25 +24,32 @@ pub struct Lines<'a> {
 /// Told of the work done, from any thread: a stage's name, and how many of its steps are over.
 pub type Progress<'a> = &'a (dyn Fn(&'static str, usize, usize) + Sync);
 
+pub const SILENT: Progress<'static> = &|_, _, _| ();
+
+pub fn optimised(mut module: Module, settings: &Settings, progress: Progress<'_>) -> Module {
+    opt::run(&mut module, settings.optimiser, &|done, total| progress("optimising", done, total));
+    module
+}
+
 pub fn object(
     module: Module,
     settings: &Settings,
     lines: Option<Lines<'_>>,
     progress: Progress<'_>,
 ) -> Result<Object, codegen::Error> {
-    todo!()
+    codegen::object(&optimised(module, settings, progress), settings, lines, progress)
 }
 
 pub fn ir_text(module: Module, settings: &Settings) -> String {
-    todo!()
+    optimised(module, settings, SILENT).to_string()
 }
 
 pub fn clif_text(module: Module, settings: &Settings) -> Result<String, codegen::Error> {
-    todo!()
+    Ok(codegen::clif_text(&optimised(module, settings, SILENT), settings))
 }
 
 pub fn assembly_text(module: Module, settings: &Settings) -> Result<String, codegen::Error> {
-    todo!()
+    codegen::assembly_text(&optimised(module, settings, SILENT), settings)
 }
 
 /// What `--report` prints.

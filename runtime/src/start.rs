@@ -56,7 +56,8 @@ pub fn start<'a>(program: &'static Program, arguments: impl Iterator<Item = &'a 
     }
     let options = Options::parse(arguments)
         .unwrap_or_else(|error| fail(options::USAGE_STATUS, format_args!("{error}\n\n{}", options::USAGE)));
-    let stack = memory::map_stack(options.max_stack.saturating_add(STACK_ALLOWANCE));
+    let stack_size = if program.fixed_stack_size == 0 { options.max_stack } else { program.fixed_stack_size };
+    let stack = memory::map_stack(stack_size.saturating_add(STACK_ALLOWANCE));
     STACK.set((stack.start, stack.end));
     CALL_LIMIT.set(stack.len() / SMALLEST_FRAME);
     OPTIONS.set(Some(Box::leak(Box::new(options))));

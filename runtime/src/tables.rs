@@ -14,6 +14,8 @@ pub struct Program {
     pub entry: extern "C" fn(),
     /// Where a restart begins.
     pub fallback: Option<extern "C" fn()>,
+    /// In bytes, or 0 if `--max-stack` decides.
+    pub fixed_stack_size: usize,
     pub code: usize,
     pub code_size: usize,
     /// Sorted by offset.

@@ -1,13 +1,24 @@
-//! Code generation.
+//! From the IR to machine code, through Cranelift. Nothing outside this folder sees CLIF.
 
+mod code;
+mod disassemble;
+mod lower;
+mod object;
+mod tables;
 mod target;
 
+use std::fmt::Display;
+
+pub use disassemble::{assembly_text, clif_text};
+pub use object::{Object, object};
 pub use target::Target;
 
 #[derive(Debug, thiserror::Error)]
 #[error("code generation failed: {0}")]
 pub struct Error(String);
 
-pub struct Object {
-    pub bytes: Vec<u8>,
+impl Error {
+    fn new(cause: impl Display) -> Self {
+        Self(cause.to_string())
+    }
 }

@@ -52,7 +52,8 @@ impl Target {
             // Our passes have done what Cranelift's would, and it keeps their placement this way.
             ("opt_level", "none"),
             ("enable_verifier", if verify { "true" } else { "false" }),
-            ("is_pic", "true"),
+            // Every symbol is near, so code is position-independent without a global offset table.
+            ("is_pic", "false"),
             // Tail calls, backtraces, profiles and the collector all need them.
             ("preserve_frame_pointers", "true"),
             // A large frame must not step over the guard page.

@@ -92,6 +92,8 @@ pub enum Abi {
     Tail,
     /// What the runtime can call.
     C,
+    /// No results, and the caller keeps all its registers.
+    PreserveAll,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -160,6 +162,11 @@ impl Function {
     /// The constant with the low bits of `bits`.
     pub fn int(&mut self, ty: Type, bits: i64) -> Value {
         self.constant(ty, Constant::Bits(ty.wrap(bits)))
+    }
+
+    /// `loc`, then each call that it was inlined through, outwards.
+    pub fn inline_chain(&self, loc: Loc) -> impl Iterator<Item = Loc> + '_ {
+        std::iter::successors(Some(loc), |loc| self.scopes[loc.scope].caller)
     }
 
     pub fn ty(&self, value: Value) -> Type {

@@ -2,13 +2,17 @@
 //! that belong to no block, and every instruction keeps the bytecode address that it came from.
 
 mod builder;
+pub mod calls;
 pub mod cfg;
 mod foreign;
 mod function;
 mod inst;
+pub mod loops;
 mod module;
+mod print;
 pub mod ssa;
 mod types;
+pub mod verify;
 
 pub use builder::{Builder, Operand};
 pub(crate) use foreign::runtime_fn;

@@ -100,6 +100,8 @@ pub struct Module {
     pub entry: Option<Func>,
     /// Where [`Trap::Restart`](super::Trap::Restart) starts.
     pub fallback: Option<Func>,
+    /// For a VM whose stacks have fixed sizes: the native stack's, in bytes, whatever `--max-stack` is.
+    pub fixed_stack_size: Option<usize>,
 }
 
 impl Module {

@@ -1,0 +1,142 @@
+//! Compiles functions in parallel, and keeps of each what the object file needs.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use cranelift_codegen::binemit::Reloc;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{self as clif, ExternalName};
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_codegen::isa::unwind::UnwindInfo;
+use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
+use rayon::prelude::*;
+
+use super::Error;
+use super::lower::{self, Lowered, Origin, Role, Symbol};
+use crate::compile::Progress;
+use crate::ir::{Func, Loc, Module, Trap};
+
+pub struct Code {
+    pub func: Func,
+    pub bytes: Vec<u8>,
+    pub relocations: Vec<Relocation>,
+    /// Where ranges of `bytes` came from, in order. Prologues and tables are in none.
+    pub locs: Vec<(Range<u32>, Loc)>,
+    /// By offset.
+    pub sites: Vec<Site>,
+    pub unwind: Option<UnwindInfo>,
+}
+
+pub struct Relocation {
+    pub offset: u32,
+    pub kind: Reloc,
+    pub target: RelocationTarget,
+    pub addend: i64,
+}
+
+pub enum RelocationTarget {
+    Symbol(Symbol),
+    Library(clif::LibCall),
+    /// An offset in the same function.
+    Label(u32),
+}
+
+/// See [`unstack_runtime::tables::Site`].
+pub struct Site {
+    pub offset: u32,
+    pub loc: Loc,
+    pub kind: SiteKind,
+}
+
+pub enum SiteKind {
+    Trap(Trap),
+    /// With the distance of each live reference below the frame pointer.
+    Call(Vec<u32>),
+}
+
+pub fn compile_all(
+    module: &Module,
+    funcs: &[Func],
+    isa: &dyn TargetIsa,
+    progress: Progress<'_>,
+) -> Result<Vec<Code>, Error> {
+    let done = AtomicUsize::new(0);
+    let compile_one = |context: &mut Context, &func: &Func| {
+        let code = compile(context, module, func, isa);
+        progress("generating code", done.fetch_add(1, Ordering::Relaxed) + 1, funcs.len());
+        code
+    };
+    funcs.par_iter().map_init(Context::new, compile_one).collect()
+}
+
+fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetIsa) -> Result<Code, Error> {
+    let Lowered { clif, origins, root_area } = lower::lower(module, func, isa);
+    context.clear();
+    context.func = clif;
+    if let Err(error) = context.compile(isa, &mut ControlPlane::default()) {
+        return Err(Error::new(format_args!("{}: {:?}", module.functions[func].name, error.inner)));
+    }
+    let compiled = context.take_compiled_code().expect("it has just been compiled");
+    let ranges: Vec<(Range<u32>, &Origin)> = (compiled.buffer.get_srclocs_sorted().iter())
+        .filter_map(|range| Some((range.start..range.end, origins.get(range.loc.bits() as usize)?)))
+        .collect();
+    Ok(Code {
+        func,
+        bytes: compiled.code_buffer().to_vec(),
+        relocations: relocations(&compiled, &context.func),
+        sites: sites(&compiled, &ranges, root_area),
+        locs: ranges.into_iter().map(|(range, origin)| (range, origin.loc)).collect(),
+        unwind: compiled.create_unwind_info(isa).map_err(Error::new)?,
+    })
+}
+
+fn relocations(compiled: &CompiledCode, function: &clif::Function) -> Vec<Relocation> {
+    let target = |target: &FinalizedRelocTarget| match *target {
+        FinalizedRelocTarget::ExternalName(ExternalName::User(name)) => {
+            RelocationTarget::Symbol(Symbol::from_name(&function.params.user_named_funcs()[name]))
+        }
+        FinalizedRelocTarget::ExternalName(ExternalName::LibCall(call)) => RelocationTarget::Library(call),
+        FinalizedRelocTarget::ExternalName(_) => unreachable!("lowering names nothing else"),
+        FinalizedRelocTarget::Func(offset) => RelocationTarget::Label(offset),
+    };
+    (compiled.buffer.relocs().iter())
+        .map(|reloc| Relocation {
+            offset: reloc.offset,
+            kind: reloc.kind,
+            target: target(&reloc.target),
+            addend: reloc.addend,
+        })
+        .collect()
+}
+
+fn sites(
+    compiled: &CompiledCode,
+    ranges: &[(Range<u32>, &Origin)],
+    root_area: Option<clif::StackSlot>,
+) -> Vec<Site> {
+    let origin_at = |offset: u32| {
+        let (range, origin) = ranges.get(ranges.partition_point(|(range, _)| range.end <= offset))?;
+        range.contains(&offset).then_some(*origin)
+    };
+    let area_depth = root_area.map_or(0, |area| {
+        let frame = compiled.buffer.frame_layout().expect("a compiled function has a frame");
+        frame.frame_to_fp_offset - frame.stackslots[area].offset
+    });
+    let traps =
+        compiled.buffer.traps().iter().filter(|trap| trap.code == lower::TRAP_CODE).filter_map(|trap| {
+            let &Origin { loc, role: Role::Trap(kind) } = origin_at(trap.offset)? else { return None };
+            Some(Site { offset: trap.offset, loc, kind: SiteKind::Trap(kind) })
+        });
+    let calls = compiled.buffer.call_sites().filter_map(|call| {
+        let offset = call.ret_addr - 1;
+        let origin = origin_at(offset)?;
+        let roots = match &origin.role {
+            Role::Collects(slots) => slots.iter().map(|slot| area_depth - 8 * slot).collect(),
+            _ => Vec::new(),
+        };
+        Some(Site { offset, loc: origin.loc, kind: SiteKind::Call(roots) })
+    });
+    let mut sites: Vec<Site> = traps.chain(calls).collect();
+    sites.sort_by_key(|site| site.offset);
+    sites
+}

@@ -1,0 +1,148 @@
+//! Lowers terminators, and chooses which successor of a branch comes next in the machine code.
+
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::{self as clif, InstBuilder, InstructionData, types};
+use cranelift_frontend::Switch;
+use rustc_hash::FxHashMap;
+
+use super::{Lowering, Role, Symbol, TRAP_CODE};
+use crate::ir::*;
+
+/// A switch with this many cases is a jump table, unless the table would be too sparse.
+const FEWEST_TABLE_CASES: usize = 5;
+const MOST_SLOTS_PER_CASE: u64 = 32;
+
+impl Lowering<'_> {
+    pub(super) fn terminator(&mut self, block: Block) {
+        let Terminator { flow, args, edges, loc } = &self.function.blocks[block].terminator;
+        self.set_origin(*loc, Role::Plain);
+        let operands = self.all(args);
+        match flow {
+            Flow::Jump => self.jump(&edges[0]),
+            Flow::Branch => self.branch(operands[0], &edges[0], &edges[1]),
+            Flow::Switch(cases) => self.switch(block, operands[0], cases),
+            Flow::Return => _ = self.builder.ins().return_(&operands),
+            Flow::TailCall(Callee::Func(func)) => {
+                let callee = self.callee(Symbol::Func(*func));
+                self.builder.ins().return_call(callee, &operands);
+            }
+            Flow::TailCall(_) => {
+                let signature = self.indirect_signature(&args[1..], self.function.signature.results.clone());
+                self.builder.ins().return_call_indirect(signature, operands[0], &operands[1..]);
+            }
+            Flow::Trap(trap) => {
+                self.set_origin(*loc, Role::Trap(*trap));
+                self.builder.ins().trap(TRAP_CODE);
+            }
+            Flow::Unreachable => _ = self.builder.ins().trap(TRAP_CODE),
+        }
+    }
+
+    fn edge_args(&mut self, edge: &Edge) -> Vec<clif::BlockArg> {
+        edge.args.iter().map(|&arg| self.value(arg).into()).collect()
+    }
+
+    fn jump(&mut self, edge: &Edge) {
+        let (target, args) = (self.clif_block(edge.target), self.edge_args(edge));
+        self.builder.ins().jump(target, &args);
+    }
+
+    /// Cranelift puts a branch's second successor next, so that should be the likelier one.
+    fn branch(&mut self, condition: clif::Value, if_true: &Edge, if_false: &Edge) {
+        let likelihood = |edge: &Edge| (!self.shape.cold[edge.target], self.shape.loops.depth(edge.target));
+        let (condition, taken, next) = if likelihood(if_true) >= likelihood(if_false) {
+            (self.negate(condition), if_false, if_true)
+        } else {
+            (condition, if_true, if_false)
+        };
+        let (taken_args, next_args) = (self.edge_args(taken), self.edge_args(next));
+        let (taken, next) = (self.clif_block(taken.target), self.clif_block(next.target));
+        self.builder.ins().brif(condition, taken, &taken_args, next, &next_args);
+    }
+
+    fn negate(&mut self, condition: clif::Value) -> clif::Value {
+        let graph = &self.builder.func.dfg;
+        match graph.value_def(condition).inst().map(|inst| graph.insts[inst]) {
+            Some(InstructionData::IntCompare { cond, args: [a, b], .. }) => {
+                self.builder.ins().icmp(cond.complement(), a, b)
+            }
+            // Not every back end has the unordered comparisons.
+            Some(InstructionData::FloatCompare { cond, args: [a, b], .. })
+                if self.isa.name() != "aarch64" =>
+            {
+                self.builder.ins().fcmp(cond.complement(), a, b)
+            }
+            _ => self.builder.ins().icmp_imm_u(IntCC::Equal, condition, 0),
+        }
+    }
+
+    fn switch(&mut self, block: Block, value: clif::Value, cases: &[i64]) {
+        let terminator = &self.function.blocks[block].terminator;
+        let ty = self.function.ty(terminator.args[0]);
+        // Each distinct edge with values gets a block that passes them.
+        let mut landings: Vec<(clif::Block, &Edge)> = Vec::new();
+        let mut known: FxHashMap<(Block, &[Value]), clif::Block> = FxHashMap::default();
+        let mut targets = Vec::new();
+        for edge in &terminator.edges {
+            targets.push(*known.entry((edge.target, &edge.args)).or_insert_with(|| {
+                if edge.args.is_empty() {
+                    return self.clif_block(edge.target);
+                }
+                landings.push((self.builder.create_block(), edge));
+                landings[landings.len() - 1].0
+            }));
+        }
+        let default = targets[cases.len()];
+        let (lowest, highest) =
+            (cases.iter().copied().min().unwrap_or(0), cases.iter().copied().max().unwrap_or(0));
+        if cases.len() >= FEWEST_TABLE_CASES
+            && highest.abs_diff(lowest) / MOST_SLOTS_PER_CASE < cases.len() as u64
+        {
+            let mut slots = vec![default; highest.abs_diff(lowest) as usize + 1];
+            for (case, &target) in cases.iter().zip(&targets) {
+                slots[case.abs_diff(lowest) as usize] = target;
+            }
+            self.jump_table(ty, value, lowest, &slots, default);
+        } else {
+            let mut search = Switch::new();
+            for (&case, &target) in cases.iter().zip(&targets) {
+                search.set_entry(ty.unsigned(case).into(), target);
+            }
+            search.emit(&mut self.builder, value, default);
+        }
+        for (landing, edge) in landings {
+            self.builder.switch_to_block(landing);
+            self.addresses.clear();
+            if self.shape.cold[edge.target] {
+                self.builder.set_cold_block(landing);
+            }
+            self.jump(edge);
+        }
+    }
+
+    fn jump_table(
+        &mut self,
+        ty: Type,
+        value: clif::Value,
+        lowest: i64,
+        slots: &[clif::Block],
+        default: clif::Block,
+    ) {
+        let start = self.int(ty, lowest);
+        let index = if lowest == 0 { value } else { self.builder.ins().isub(value, start) };
+        let index = match ty {
+            Type::I32 => index,
+            Type::I64 => {
+                let end = self.int(ty, slots.len() as i64);
+                let clamped = self.builder.ins().umin(index, end);
+                self.builder.ins().ireduce(types::I32, clamped)
+            }
+            _ => self.builder.ins().uextend(types::I32, index),
+        };
+        let graph = &mut self.builder.func.dfg;
+        let slots: Vec<_> = slots.iter().map(|&slot| graph.block_call(slot, &[])).collect();
+        let table = clif::JumpTableData::new(graph.block_call(default, &[]), &slots);
+        let table = self.builder.create_jump_table(table);
+        self.builder.ins().br_table(index, table);
+    }
+}

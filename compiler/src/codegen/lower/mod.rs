@@ -1,0 +1,339 @@
+//! Translates one function to CLIF, block for block.
+//!
+//! Cranelift's optimiser is off, so instructions stay where our passes put them. Constants are
+//! written again at each use, where instruction selection folds most of them in.
+
+mod arithmetic;
+mod control;
+
+use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
+use cranelift_codegen::isa::{CallConv, TargetIsa};
+use cranelift_entity::SecondaryMap;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use rustc_hash::FxHashMap;
+
+use crate::ir::loops::Shape;
+use crate::ir::*;
+
+/// Marks our trap instructions; which fault each is comes from its [`Origin`].
+pub const TRAP_CODE: clif::TrapCode = clif::TrapCode::unwrap_user(1);
+
+/// What a relocation points at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Symbol {
+    Func(Func),
+    Import(Import),
+    Data(Data),
+}
+
+impl Symbol {
+    fn to_name(self) -> clif::UserExternalName {
+        let (namespace, index) = match self {
+            Self::Func(func) => (0, func.as_u32()),
+            Self::Import(import) => (1, import.as_u32()),
+            Self::Data(data) => (2, data.as_u32()),
+        };
+        clif::UserExternalName { namespace, index }
+    }
+
+    pub fn from_name(name: &clif::UserExternalName) -> Self {
+        match name.namespace {
+            0 => Self::Func(Func::from_u32(name.index)),
+            1 => Self::Import(Import::from_u32(name.index)),
+            _ => Self::Data(Data::from_u32(name.index)),
+        }
+    }
+}
+
+/// What the runtime needs to know of a machine instruction, besides where it came from.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Role {
+    Plain,
+    Trap(Trap),
+    /// A call, with the slots that hold live references.
+    Collects(Vec<u32>),
+}
+
+/// CLIF's source locations are indexes into a list of these.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Origin {
+    pub loc: Loc,
+    pub role: Role,
+}
+
+pub struct Lowered {
+    pub clif: clif::Function,
+    pub origins: Vec<Origin>,
+    /// Holds the numbered slots, eight bytes each.
+    pub root_area: Option<clif::StackSlot>,
+}
+
+fn clif_type(ty: Type) -> clif::Type {
+    match ty {
+        Type::I8 => types::I8,
+        Type::I16 => types::I16,
+        Type::I32 => types::I32,
+        Type::I64 | Type::Ref => types::I64,
+        Type::F32 => types::F32,
+        Type::F64 => types::F64,
+    }
+}
+
+pub fn clif_signature(signature: &Signature, abi: Abi, isa: &dyn TargetIsa) -> clif::Signature {
+    let params = |types: &[Type]| types.iter().map(|&ty| clif::AbiParam::new(clif_type(ty))).collect();
+    let call_conv = match abi {
+        Abi::Tail => CallConv::Tail,
+        Abi::PreserveAll => CallConv::PreserveAll,
+        Abi::C => isa.default_call_conv(),
+    };
+    clif::Signature { params: params(&signature.params), returns: params(&signature.results), call_conv }
+}
+
+pub fn lower(module: &Module, func: Func, isa: &dyn TargetIsa) -> Lowered {
+    let function = &module.functions[func];
+    let name = clif::UserFuncName::User(Symbol::Func(func).to_name());
+    let mut clif =
+        clif::Function::with_name_signature(name, clif_signature(&function.signature, function.abi, isa));
+    let mut context = FunctionBuilderContext::new();
+    let shape = Shape::new(function);
+    let mut lowering = Lowering {
+        module,
+        function,
+        shape: &shape,
+        isa,
+        builder: FunctionBuilder::new(&mut clif, &mut context),
+        blocks: SecondaryMap::new(),
+        values: SecondaryMap::new(),
+        addresses: FxHashMap::default(),
+        callees: FxHashMap::default(),
+        globals: FxHashMap::default(),
+        origins: Vec::new(),
+        root_area: None,
+        roots: None,
+    };
+    lowering.create_blocks();
+    shape.cfg.order.iter().for_each(|&block| lowering.block(block));
+    let Lowering { mut builder, origins, root_area, .. } = lowering;
+    builder.seal_all_blocks();
+    builder.finalize(isa.frontend_config());
+    Lowered { clif, origins, root_area }
+}
+
+struct Lowering<'a> {
+    module: &'a Module,
+    function: &'a Function,
+    shape: &'a Shape,
+    isa: &'a dyn TargetIsa,
+    builder: FunctionBuilder<'a>,
+    blocks: SecondaryMap<Block, Option<clif::Block>>,
+    values: SecondaryMap<Value, Option<clif::Value>>,
+    /// Addresses of data that were computed since the block began or last made a call.
+    addresses: FxHashMap<Data, clif::Value>,
+    callees: FxHashMap<Symbol, clif::FuncRef>,
+    globals: FxHashMap<Data, clif::GlobalValue>,
+    origins: Vec<Origin>,
+    root_area: Option<clif::StackSlot>,
+    /// Those of the call that comes next.
+    roots: Option<Vec<u32>>,
+}
+
+impl Lowering<'_> {
+    fn create_blocks(&mut self) {
+        for &block in &self.shape.cfg.order {
+            let created = self.builder.create_block();
+            self.blocks[block] = Some(created);
+            if self.shape.cold[block] {
+                self.builder.set_cold_block(created);
+            }
+            for &param in &self.function.blocks[block].params {
+                self.values[param] =
+                    Some(self.builder.append_block_param(created, clif_type(self.function.ty(param))));
+            }
+        }
+    }
+
+    fn clif_block(&self, block: Block) -> clif::Block {
+        self.blocks[block].expect("the block is reachable")
+    }
+
+    fn block(&mut self, block: Block) {
+        self.builder.switch_to_block(self.clif_block(block));
+        self.addresses.clear();
+        self.function.blocks[block].insts.iter().for_each(|inst| self.inst(inst));
+        self.terminator(block);
+    }
+
+    fn set_origin(&mut self, loc: Loc, role: Role) {
+        let origin = Origin { loc, role };
+        if self.origins.last() != Some(&origin) {
+            self.origins.push(origin);
+        }
+        self.builder.set_srcloc(clif::SourceLoc::new(self.origins.len() as u32 - 1));
+    }
+
+    fn value(&mut self, value: Value) -> clif::Value {
+        let ValueData { ty, constant } = self.function.values[value];
+        match constant {
+            None => self.values[value].expect("a definition comes before its uses"),
+            Some(Constant::Bits(bits)) => match ty {
+                Type::F32 => self.builder.ins().f32const(clif::immediates::Ieee32::with_bits(bits as u32)),
+                Type::F64 => self.builder.ins().f64const(clif::immediates::Ieee64::with_bits(bits as u64)),
+                _ => self.int(ty, bits),
+            },
+            Some(Constant::Data(data, offset)) => {
+                let start = self.data_address(data);
+                if offset == 0 { start } else { self.builder.ins().iadd_imm_s(start, i64::from(offset)) }
+            }
+            Some(Constant::Func(func)) => {
+                let callee = self.callee(Symbol::Func(func));
+                self.builder.ins().func_addr(types::I64, callee)
+            }
+        }
+    }
+
+    fn all(&mut self, values: &[Value]) -> Vec<clif::Value> {
+        values.iter().map(|&value| self.value(value)).collect()
+    }
+
+    fn int(&mut self, ty: Type, bits: i64) -> clif::Value {
+        self.builder.ins().iconst(clif_type(ty), ty.unsigned(bits) as i64)
+    }
+
+    fn external_name(&mut self, symbol: Symbol) -> clif::ExternalName {
+        clif::ExternalName::user(self.builder.func.declare_imported_user_function(symbol.to_name()))
+    }
+
+    fn data_address(&mut self, data: Data) -> clif::Value {
+        if !self.globals.contains_key(&data) {
+            let name = self.external_name(Symbol::Data(data));
+            let symbol =
+                clif::GlobalValueData::Symbol { name, offset: 0.into(), colocated: true, tls: false };
+            self.globals.insert(data, self.builder.create_global_value(symbol));
+        }
+        let global = self.globals[&data];
+        *self.addresses.entry(data).or_insert_with(|| self.builder.ins().symbol_value(types::I64, global))
+    }
+
+    fn callee(&mut self, symbol: Symbol) -> clif::FuncRef {
+        if let Some(&known) = self.callees.get(&symbol) {
+            return known;
+        }
+        let signature = match symbol {
+            Symbol::Func(func) => clif_signature(
+                &self.module.functions[func].signature,
+                self.module.functions[func].abi,
+                self.isa,
+            ),
+            Symbol::Import(import) => {
+                clif_signature(&self.module.imports[import].function.signature(), Abi::C, self.isa)
+            }
+            Symbol::Data(_) => unreachable!("data is not called"),
+        };
+        let (name, signature) = (self.external_name(symbol), self.builder.import_signature(signature));
+        let callee = self.builder.import_function(clif::ExtFuncData {
+            name,
+            signature,
+            colocated: true,
+            patchable: false,
+        });
+        self.callees.insert(symbol, callee);
+        callee
+    }
+
+    fn inst(&mut self, inst: &Inst) {
+        self.set_origin(inst.loc, Role::Plain);
+        let flags = MemFlagsData::new().with_notrap();
+        let result = match inst.op {
+            Op::Load(access) => {
+                let address = self.memory_address(inst);
+                self.builder.ins().load(
+                    clif_type(self.function.ty(inst.results[0])),
+                    flags,
+                    address,
+                    access.offset,
+                )
+            }
+            Op::Store(access) => {
+                let (address, value) = (self.memory_address(inst), self.value(inst.args[2]));
+                self.builder.ins().store(flags, value, address, access.offset);
+                return;
+            }
+            Op::Call(callee) => return self.call(callee, inst),
+            Op::TrapIf(trap) => {
+                let condition = self.value(inst.args[0]);
+                return self.trap_if(condition, trap, inst.loc);
+            }
+            Op::Spill(slot) => {
+                let (area, value) = (self.root_area(slot), self.value(inst.args[0]));
+                self.builder.ins().stack_store(types::I64, value, area, 8 * slot as i32);
+                return;
+            }
+            Op::Reload(slot) => {
+                let area = self.root_area(slot);
+                self.builder.ins().stack_load(types::I64, types::I64, area, 8 * slot as i32)
+            }
+            Op::Roots => {
+                self.roots = Some(
+                    inst.args.iter().filter_map(|&slot| Some(self.function.bits(slot)? as u32)).collect(),
+                );
+                return;
+            }
+            Op::Get(_) | Op::Set(_) => unreachable!("variables are gone before code generation"),
+            _ => self.arithmetic(inst),
+        };
+        self.values[inst.results[0]] = Some(result);
+    }
+
+    fn memory_address(&mut self, inst: &Inst) -> clif::Value {
+        let base = self.value(inst.args[0]);
+        if self.function.bits(inst.args[1]) == Some(0) {
+            return base;
+        }
+        let index = self.value(inst.args[1]);
+        self.builder.ins().iadd(base, index)
+    }
+
+    /// Grows the area to hold `slot`.
+    fn root_area(&mut self, slot: u32) -> clif::StackSlot {
+        let empty = clif::StackSlotData::new(clif::StackSlotKind::ExplicitSlot, 0, 3);
+        let area = *self.root_area.get_or_insert_with(|| self.builder.create_sized_stack_slot(empty));
+        let size = &mut self.builder.func.sized_stack_slots[area].size;
+        *size = (*size).max(8 * (slot + 1));
+        area
+    }
+
+    fn trap_if(&mut self, condition: clif::Value, trap: Trap, loc: Loc) {
+        self.set_origin(loc, Role::Trap(trap));
+        self.builder.ins().trapnz(condition, TRAP_CODE);
+    }
+
+    fn indirect_signature(&mut self, args: &[Value], results: Vec<Type>) -> clif::SigRef {
+        let params: Vec<Type> = args.iter().map(|&arg| self.function.ty(arg)).collect();
+        self.builder.import_signature(clif_signature(&Signature { params, results }, Abi::Tail, self.isa))
+    }
+
+    fn call(&mut self, callee: Callee, inst: &Inst) {
+        let args = self.all(&inst.args);
+        if let Some(roots) = self.roots.take() {
+            self.set_origin(inst.loc, Role::Collects(roots));
+        }
+        let call = match callee {
+            Callee::Func(func) => self.direct_call(Symbol::Func(func), &args),
+            Callee::Import(import) => self.direct_call(Symbol::Import(import), &args),
+            Callee::Indirect => {
+                let results = inst.results.iter().map(|&result| self.function.ty(result)).collect();
+                let signature = self.indirect_signature(&inst.args[1..], results);
+                self.builder.ins().call_indirect(signature, args[0], &args[1..])
+            }
+        };
+        for (&result, &returned) in inst.results.iter().zip(self.builder.inst_results(call)) {
+            self.values[result] = Some(returned);
+        }
+        self.addresses.clear();
+    }
+
+    fn direct_call(&mut self, symbol: Symbol, args: &[clif::Value]) -> clif::Inst {
+        let callee = self.callee(symbol);
+        self.builder.ins().call(callee, args)
+    }
+}

@@ -1,0 +1,108 @@
+//! Builds the tables that [`unstack_runtime::tables`] defines.
+
+use rustc_hash::FxHashMap;
+use unstack_runtime::tables::{NONE, Place, Site};
+
+use super::code::{Code, SiteKind};
+use crate::compile::Lines;
+use crate::ir::{Function, Loc, Module, Tier, Trap};
+
+#[derive(Default)]
+pub struct Tables {
+    pub sites: Vec<Site>,
+    pub places: Vec<Place>,
+    pub payloads: Vec<u32>,
+    pub strings: Vec<u8>,
+    pub file_name: u32,
+    known_places: FxHashMap<Place, u32>,
+    known_payloads: FxHashMap<Vec<u32>, u32>,
+    known_strings: FxHashMap<String, u32>,
+}
+
+impl Tables {
+    /// `placed` has each function's offset in the code, in rising order.
+    pub fn new<'a>(
+        module: &Module,
+        placed: impl Iterator<Item = (u32, &'a Code)>,
+        lines: Option<Lines<'_>>,
+    ) -> Self {
+        let mut tables = Self::default();
+        tables.file_name = tables.string(lines.map_or("", |lines| lines.path));
+        for (start, code) in placed {
+            let function = &module.functions[code.func];
+            let add = |tables: &mut Self, offset: u32, loc: Loc, payload: u32| {
+                let place = tables.place(module, function, loc, lines);
+                tables.sites.push(Site { offset: start + offset, place, payload });
+            };
+            add(&mut tables, 0, function.start, NONE);
+            for site in &code.sites {
+                let payload = tables.payload(&site.kind);
+                add(&mut tables, site.offset, site.loc, payload);
+            }
+        }
+        tables
+    }
+
+    fn string(&mut self, text: &str) -> u32 {
+        if let Some(&known) = self.known_strings.get(text) {
+            return known;
+        }
+        let index = self.strings.len() as u32;
+        // These end up on a terminal.
+        let shown: String =
+            text.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect();
+        self.strings.extend(shown.bytes().chain([0]));
+        self.known_strings.insert(text.to_owned(), index);
+        index
+    }
+
+    /// Support code has no address in the program, so it is left out.
+    fn place(&mut self, module: &Module, function: &Function, loc: Loc, lines: Option<Lines<'_>>) -> u32 {
+        let chain: Vec<Loc> = function.inline_chain(loc).collect();
+        chain.into_iter().rev().fold(NONE, |caller, Loc { scope, address }| {
+            let routine = &module.routines[function.scopes[scope].routine];
+            if routine.tier == Tier::Support {
+                return caller;
+            }
+            let line = lines.and_then(|lines| lines.listing.line_at(address)).unwrap_or(0);
+            let place = Place { routine: self.string(&routine.name), address, line, caller };
+            *self.known_places.entry(place).or_insert_with(|| {
+                self.places.push(place);
+                self.places.len() as u32 - 1
+            })
+        })
+    }
+
+    fn payload(&mut self, kind: &SiteKind) -> u32 {
+        let words = match kind {
+            SiteKind::Trap(Trap::Fault(kind, detail)) => vec![*kind as u32, self.string(detail)],
+            SiteKind::Trap(Trap::Restart) => vec![NONE, NONE],
+            SiteKind::Call(roots) if roots.is_empty() => return NONE,
+            SiteKind::Call(roots) => [&[roots.len() as u32], &roots[..]].concat(),
+        };
+        *self.known_payloads.entry(words).or_insert_with_key(|words| {
+            self.payloads.extend(words);
+            (self.payloads.len() - words.len()) as u32
+        })
+    }
+
+    pub fn site_bytes(&self) -> Vec<u8> {
+        bytes(self.sites.iter().flat_map(|&Site { offset, place, payload }| [offset, place, payload]))
+    }
+
+    pub fn place_bytes(&self) -> Vec<u8> {
+        bytes(
+            self.places
+                .iter()
+                .flat_map(|&Place { routine, address, line, caller }| [routine, address, line, caller]),
+        )
+    }
+
+    pub fn payload_bytes(&self) -> Vec<u8> {
+        bytes(self.payloads.iter().copied())
+    }
+}
+
+fn bytes(words: impl Iterator<Item = u32>) -> Vec<u8> {
+    words.flat_map(u32::to_le_bytes).collect()
+}

@@ -1,0 +1,129 @@
+//! Natural loops, and which blocks are cold. A cycle with several entries is not a loop here.
+
+use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
+
+use super::cfg::{Cfg, Dominators};
+use super::{Block, Flow, Function};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Loop(u32);
+entity_impl!(Loop, "loop");
+
+pub struct LoopData {
+    pub header: Block,
+    pub parent: Option<Loop>,
+    pub children: Vec<Loop>,
+    /// Those that are in no inner loop, in reverse postorder.
+    pub own_blocks: Vec<Block>,
+    /// 1 for an outermost loop.
+    pub depth: u32,
+}
+
+pub struct Loops {
+    /// An inner loop comes before the loops around it.
+    pub loops: PrimaryMap<Loop, LoopData>,
+    pub innermost: SecondaryMap<Block, Option<Loop>>,
+}
+
+impl Loops {
+    pub fn new(cfg: &Cfg, dominators: &Dominators) -> Self {
+        let mut found = Self { loops: PrimaryMap::new(), innermost: SecondaryMap::new() };
+        // For each loop, the outermost one found so far that contains it.
+        let mut outermost: SecondaryMap<Loop, Option<Loop>> = SecondaryMap::new();
+        for &header in cfg.order.iter().rev() {
+            let sources = |block: Block| cfg.predecessors[block].iter().map(|from| from.block);
+            let mut pending: Vec<Block> =
+                sources(header).filter(|&from| dominators.dominates(header, from)).collect();
+            if pending.is_empty() {
+                continue;
+            }
+            let data =
+                LoopData { header, parent: None, children: Vec::new(), own_blocks: Vec::new(), depth: 1 };
+            let current = found.loops.push(data);
+            found.innermost[header] = Some(current);
+            while let Some(block) = pending.pop() {
+                let Some(inner) = found.innermost[block] else {
+                    found.innermost[block] = Some(current);
+                    pending.extend(sources(block));
+                    continue;
+                };
+                let top =
+                    std::iter::successors(Some(inner), |&inner| outermost[inner]).last().unwrap_or(inner);
+                if top != current {
+                    outermost[top] = Some(current);
+                    found.loops[top].parent = Some(current);
+                    found.loops[current].children.push(top);
+                    pending.extend(sources(found.loops[top].header));
+                }
+                if inner != current {
+                    outermost[inner] = Some(current);
+                }
+            }
+        }
+        for current in found.loops.keys().rev() {
+            found.loops[current].depth +=
+                found.loops[current].parent.map_or(0, |parent| found.loops[parent].depth);
+        }
+        for &block in &cfg.order {
+            if let Some(current) = found.innermost[block] {
+                found.loops[current].own_blocks.push(block);
+            }
+        }
+        found
+    }
+
+    pub fn depth(&self, block: Block) -> u32 {
+        self.innermost[block].map_or(0, |current| self.loops[current].depth)
+    }
+
+    pub fn contains(&self, outer: Loop, block: Block) -> bool {
+        std::iter::successors(self.innermost[block], |&inner| self.loops[inner].parent)
+            .take_while(|&inner| self.loops[inner].depth >= self.loops[outer].depth)
+            .any(|inner| inner == outer)
+    }
+
+    pub fn is_header(&self, block: Block) -> bool {
+        self.innermost[block].is_some_and(|current| self.loops[current].header == block)
+    }
+}
+
+/// The blocks that are marked cold, that only cold blocks lead to, or that lead only to cold blocks
+/// or to the program's end.
+pub fn cold_blocks(function: &Function, cfg: &Cfg) -> SecondaryMap<Block, bool> {
+    let mut cold: SecondaryMap<Block, bool> = SecondaryMap::new();
+    for &block in &cfg.order[1..] {
+        let mut forward = cfg.predecessors[block].iter().filter(|from| !cfg.is_retreating(from.block, block));
+        cold[block] = function.blocks[block].cold || forward.all(|from| cold[from.block]);
+    }
+    // A hot block that jumps back to a cold one shows that the cycle is hot.
+    for &block in &cfg.order[1..] {
+        cold[block] &=
+            function.blocks[block].cold || cfg.predecessors[block].iter().all(|from| cold[from.block]);
+    }
+    for &block in cfg.order[1..].iter().rev() {
+        let terminator = &function.blocks[block].terminator;
+        cold[block] |= match terminator.flow {
+            Flow::Return | Flow::TailCall(_) => false,
+            _ => terminator.successors().all(|successor| cold[successor]),
+        };
+    }
+    cold
+}
+
+/// The analyses of a function's control flow that most passes want together.
+pub struct Shape {
+    pub cfg: Cfg,
+    pub dominators: Dominators,
+    pub loops: Loops,
+    pub cold: SecondaryMap<Block, bool>,
+}
+
+impl Shape {
+    pub fn new(function: &Function) -> Self {
+        let cfg = Cfg::new(function);
+        let dominators = Dominators::new(&cfg);
+        let loops = Loops::new(&cfg, &dominators);
+        let cold = cold_blocks(function, &cfg);
+        Self { cfg, dominators, loops, cold }
+    }
+}
