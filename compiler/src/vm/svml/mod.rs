@@ -1,13 +1,17 @@
 //! SVML, the bytecode of Source Academy's language Source.
 
 mod image;
+mod interpret;
 mod lift;
 mod load;
 mod opcode;
 mod program;
 
+use unstack_runtime::svml::common::Primitive;
+
 use super::{Flags, Generated, Host, Listing, Refusal, Source, Stop, Vm};
 use crate::ir;
+use opcode::Opcode;
 
 pub static VM: Vm = Vm {
     name: "svml",
@@ -16,8 +20,13 @@ pub static VM: Vm = Vm {
     load,
     assemble: |_| Err(Refusal::at_offset(0, "this VM is not supported yet")),
     generate: |_| Generated::default(),
-    features: Vec::new,
+    features,
 };
+
+fn features() -> Vec<&'static str> {
+    let opcodes = Opcode::ALL.iter().map(|opcode| opcode.name());
+    opcodes.chain(Primitive::ALL.iter().map(|primitive| primitive.name())).collect()
+}
 
 struct Loaded {
     program: program::Program,
@@ -33,8 +42,8 @@ fn load(source: &Source, flags: &Flags) -> Result<Box<dyn super::Program>, Refus
 }
 
 impl super::Program for Loaded {
-    fn interpret(&self, _: &mut Host<'_>) -> Result<u8, Stop> {
-        Err(Stop::Error { status: 1, message: "this VM is not supported yet".into() })
+    fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
+        interpret::interpret(&self.program, !self.flags.no_result, host).map(|()| 0)
     }
 
     fn lift(&self) -> Result<ir::Module, Refusal> {

@@ -98,7 +98,8 @@ impl<'a> Scanner<'a> {
     fn escape(&mut self) -> Option<u16> {
         let plain = match self.next_char()? {
             'u' => {
-                return (0..4).try_fold(0, |unit, _| Some(unit << 4 | self.next_char()?.to_digit(16)? as u16));
+                return (0..4)
+                    .try_fold(0, |unit, _| Some(unit << 4 | self.next_char()?.to_digit(16)? as u16));
             }
             'b' => '\u{8}',
             'f' => '\u{c}',

@@ -1,0 +1,86 @@
+//! Objects of one type that never move, with the marks and the free list of their collector.
+
+use std::ops::{Index, IndexMut};
+
+use unstack_runtime::svml::common::Fault;
+
+use super::value::{Id, Outcome};
+
+pub trait Object: Default {
+    /// The bytes that it owns outside the arena.
+    fn owned_bytes(&self) -> usize;
+
+    /// Gives up those bytes, or as many as are not worth keeping for the place's next object.
+    fn release(&mut self) {
+        *self = Self::default();
+    }
+
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + self.owned_bytes()
+    }
+}
+
+#[derive(Default)]
+pub struct Arena<T> {
+    objects: Vec<T>,
+    marked: Vec<bool>,
+    free: Vec<Id>,
+}
+
+impl<T: Object> Arena<T> {
+    /// The place of an object that is new or released, for the caller to fill.
+    #[inline]
+    pub fn claim(&mut self) -> Outcome<Id> {
+        self.free.pop().map_or_else(|| self.extend(), Ok)
+    }
+
+    fn extend(&mut self) -> Outcome<Id> {
+        self.objects.try_reserve(1).map_err(|_| Fault::OutOfMemory)?;
+        self.objects.push(T::default());
+        self.marked.push(false);
+        Ok(self.objects.len() - 1)
+    }
+
+    /// Whether this is the first time in this collection that the object is reached.
+    pub fn mark(&mut self, id: Id) -> bool {
+        !std::mem::replace(&mut self.marked[id], true)
+    }
+
+    /// Frees what was not marked, and gives the bytes of what was.
+    pub fn sweep(&mut self) -> usize {
+        let in_use = self.marked.iter().rposition(|&marked| marked).map_or(0, |last| last + 1);
+        // Otherwise one peak in the heap's size would slow every later sweep.
+        self.objects.truncate((2 * in_use).max(1 << 16));
+        self.marked.truncate(self.objects.len());
+        self.free.clear();
+        let mut live = 0;
+        for (id, (object, marked)) in self.objects.iter_mut().zip(&mut self.marked).enumerate().rev() {
+            if std::mem::take(marked) {
+                live += object.bytes();
+            } else {
+                object.release();
+                self.free.push(id);
+            }
+        }
+        live
+    }
+
+    /// How many places a sweep visits.
+    pub fn places(&self) -> usize {
+        self.objects.len()
+    }
+}
+
+impl<T> Index<Id> for Arena<T> {
+    type Output = T;
+
+    fn index(&self, id: Id) -> &T {
+        &self.objects[id]
+    }
+}
+
+impl<T> IndexMut<Id> for Arena<T> {
+    fn index_mut(&mut self, id: Id) -> &mut T {
+        &mut self.objects[id]
+    }
+}

@@ -1,0 +1,185 @@
+//! The primitives that call no function.
+
+use std::io::{BufRead, Read};
+
+use smallvec::SmallVec;
+use unstack_runtime::svml::common::{
+    Fault, Inspect, Notation, Primitive, Wanted, World, math, number, print, text,
+};
+
+use super::heap::{Function, Heap};
+use super::value::{Halt, Id, Outcome, Value};
+use crate::vm::svml::opcode::Opcode;
+use crate::vm::svml::program::Program;
+use crate::vm::{Host, Stop};
+
+/// What primitives work on.
+pub struct Library<'a, 'h> {
+    pub program: &'a Program,
+    pub host: &'a mut Host<'h>,
+    pub heap: Heap,
+    world: World,
+    /// The primitive that is running, which a type error names.
+    running: Primitive,
+}
+
+impl<'a, 'h> Library<'a, 'h> {
+    pub fn new(program: &'a Program, host: &'a mut Host<'h>) -> Self {
+        let (heap, world) = (Heap::new(host.options.max_heap), World::new(host.options.pinned));
+        Self { program, host, heap, world, running: Primitive::Display }
+    }
+
+    pub fn note_peak(&mut self) {
+        self.host.stats.peak_heap_bytes = self.host.stats.peak_heap_bytes.max(self.heap.used as u64);
+    }
+
+    /// Makes `primitive` the running one.
+    #[inline]
+    pub fn enter(&mut self, primitive: Primitive) -> Outcome<()> {
+        self.running = primitive;
+        self.tick()
+    }
+
+    /// Lets the host end a primitive that walks a ring.
+    #[inline]
+    pub fn tick(&mut self) -> Outcome<()> {
+        Ok(self.host.step(Opcode::ALL.len() as u8 + self.running as u8)?)
+    }
+
+    /// Enters a primitive that is being called, if it takes that many arguments.
+    #[inline]
+    pub fn check<'v>(&mut self, primitive: Primitive, arguments: &'v [Value]) -> Outcome<&'v [Value]> {
+        let got = arguments.len() as u32;
+        if !primitive.accepts(got) {
+            return Err(Fault::PrimitiveArity { primitive, got }.into());
+        }
+        self.enter(primitive).map(|()| arguments)
+    }
+
+    #[cold]
+    pub fn type_error(&self, wanted: Wanted, got: Value) -> Box<Halt> {
+        Fault::argument(self.running, wanted, got).into()
+    }
+
+    #[inline]
+    pub fn split(&self, pair: Value) -> Outcome<(Value, Value)> {
+        self.heap.as_pair(pair).ok_or_else(|| self.type_error(Wanted::Pair, pair))
+    }
+
+    pub fn number(&self, value: Value) -> Outcome<f64> {
+        value.number().ok_or_else(|| self.type_error(Wanted::Number, value))
+    }
+
+    fn string(&self, value: Value) -> Outcome<Id> {
+        match value {
+            Value::String(id) => Ok(id),
+            _ => Err(self.type_error(Wanted::String, value)),
+        }
+    }
+
+    fn integer(&self, value: Value, range: std::ops::RangeInclusive<f64>, wanted: Wanted) -> Outcome<usize> {
+        let integer = value.number().filter(|number| number.fract() == 0.0 && range.contains(number));
+        integer.map(|number| number as usize).ok_or_else(|| self.type_error(wanted, value))
+    }
+
+    /// Runs a primitive that is not a [`Task`](super::task::Task), on a number of arguments that it accepts.
+    #[inline]
+    pub fn apply(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<Value> {
+        use Primitive::*;
+        let given = |index: usize| arguments.get(index).copied();
+        let [first, second] = [0, 1].map(|index| given(index).unwrap_or(Value::Undefined));
+        let room = self.heap.limit;
+        Ok(match primitive {
+            Pair => self.heap.pair(first, second)?,
+            Head => self.split(first)?.0,
+            Tail => self.split(first)?.1,
+            SetHead | SetTail => match first {
+                Value::Array(id) if self.heap.as_pair(first).is_some() => {
+                    self.heap.store_element(id, (primitive == SetTail).into(), second)?;
+                    Value::Undefined
+                }
+                _ => return Err(self.type_error(Wanted::Pair, first)),
+            },
+            ArrayLength => match first {
+                Value::Array(id) => f64::from(self.heap.arrays[id].length()).into(),
+                _ => return Err(self.type_error(Wanted::Array, first)),
+            },
+            List => self.list(arguments)?,
+            Length => self.length(first)?,
+            ListRef => self.list_ref(first, second)?,
+            Append => self.append(first, second)?,
+            Reverse => self.reverse(first)?,
+            Member => self.member(first, second)?,
+            Remove | RemoveAll => self.remove(first, second, primitive == RemoveAll)?,
+            EnumList => self.enum_list(first, second)?,
+            Equal => self.equal(first, second)?.into(),
+            IsList => self.is_list(first)?.into(),
+
+            IsArray => matches!(first, Value::Array(_)).into(),
+            IsBoolean => first.boolean().is_some().into(),
+            IsFunction => matches!(first, Value::Function(_)).into(),
+            IsNull => first.is_null().into(),
+            IsNumber => first.number().is_some().into(),
+            IsPair => self.heap.as_pair(first).is_some().into(),
+            IsString => matches!(first, Value::String(_)).into(),
+            IsUndefined => matches!(first, Value::Undefined).into(),
+
+            Display => self.display(first, given(1), Notation::Plain).map(|()| first)?,
+            DisplayList => self.display(first, given(1), Notation::List).map(|()| first)?,
+            Stringify => self.heap.string(print::stringify(&self.heap, first, given(1), given(2), room)?)?,
+            ListToString => self.heap.string(print::list_to_string(&self.heap, first, room)?)?,
+            Error => return Err(print::error(&self.heap, first, given(1), room).into()),
+            Prompt => self.prompt()?,
+            DrawData => first,
+            GetTime => self.world.time().into(),
+            Arity => {
+                f64::from(self.arity(first).ok_or_else(|| self.type_error(Wanted::Function, first))?).into()
+            }
+            CharAt => self.char_at(first, second)?,
+            ParseInt => {
+                let (string, radix) = (self.string(first)?, self.integer(second, 2.0..=36.0, Wanted::Radix)?);
+                number::parse_int(self.heap.units(string)?, radix as u32).into()
+            }
+            MathRandom => self.world.random().into(),
+            _ => {
+                let numbers = arguments.iter().map(|&argument| self.number(argument));
+                math::apply(primitive, &numbers.collect::<Outcome<SmallVec<[f64; 4]>>>()?).into()
+            }
+        })
+    }
+
+    pub fn arity(&self, function: Value) -> Option<u32> {
+        let Value::Function(id) = function else { return None };
+        Some(match self.heap.functions[id] {
+            Function::Closure { index, .. } => self.program.functions[index].arity,
+            Function::Primitive(primitive) => primitive.arity(),
+            Function::Tail(_) => 0,
+        })
+    }
+
+    pub fn display(&mut self, value: Value, prefix: Option<Value>, notation: Notation) -> Outcome<()> {
+        let line = print::display(&self.heap, value, prefix, notation, self.heap.limit)?;
+        Ok(writeln!(self.host.output, "{}", text::to_utf8(&line)).map_err(Stop::Output)?)
+    }
+
+    fn prompt(&mut self) -> Outcome<Value> {
+        // Whoever is typing should see what the program has said so far.
+        self.host.output.flush().map_err(Stop::Output)?;
+        let mut line = Vec::new();
+        let longest = self.heap.limit.min(text::MAX_LENGTH) as u64;
+        match self.host.input.take(longest).read_until(b'\n', &mut line) {
+            Ok(0) | Err(_) => Ok(Value::Null),
+            Ok(length) if length as u64 == longest => Err(Fault::OutOfMemory.into()),
+            Ok(_) => self.heap.string(text::from_line(&line)),
+        }
+    }
+
+    fn char_at(&mut self, string: Value, position: Value) -> Outcome<Value> {
+        let (string, position) =
+            (self.string(string)?, self.integer(position, 0.0..=f64::MAX, Wanted::Position)?);
+        match self.heap.units(string)?.get(position) {
+            Some(&unit) => self.heap.string(vec![unit]),
+            None => Ok(Value::Undefined),
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! The binary operators.
+
+use unstack_runtime::svml::common::{Fault, Operator, math};
+
+use super::heap::Heap;
+use super::value::{Outcome, Value};
+
+impl Heap {
+    #[inline(always)]
+    pub fn operate(&mut self, operator: Operator, left: Value, right: Value) -> Outcome<Value> {
+        match (left.number(), right.number()) {
+            (Some(left), Some(right)) => Ok(on_numbers(operator, left, right)),
+            _ => self.on_others(operator, left, right),
+        }
+    }
+
+    /// Whether a comparison is true.
+    pub fn holds(&mut self, left: Value, operator: Operator, right: Value) -> Outcome<bool> {
+        Ok(matches!(self.operate(operator, left, right)?, Value::True))
+    }
+
+    fn on_others(&mut self, operator: Operator, left: Value, right: Value) -> Outcome<Value> {
+        match (operator, left, right) {
+            (Operator::Equal, ..) => Ok(self.is_same(left, right)?.into()),
+            (Operator::NotEqual, ..) => Ok((!self.is_same(left, right)?).into()),
+            (Operator::Add, Value::String(left), Value::String(right)) => self.concatenate(left, right),
+            (_, Value::String(left), Value::String(right)) if operator.takes_strings() => {
+                let order = self.compare_strings(left, right)? as i8;
+                Ok(on_numbers(operator, order.into(), 0.0))
+            }
+            _ => Err(Fault::Operands { operator, left, right }.into()),
+        }
+    }
+
+    /// `===`
+    pub fn is_same(&mut self, left: Value, right: Value) -> Outcome<bool> {
+        use Value::*;
+        Ok(match (left, right) {
+            (Undefined, Undefined) | (Null, Null) | (False, False) | (True, True) => true,
+            (Number(_), Number(_)) => left.number() == right.number(),
+            (String(left), String(right)) => self.equal_strings(left, right)?,
+            (Array(left), Array(right)) | (Function(left), Function(right)) => left == right,
+            _ => false,
+        })
+    }
+}
+
+#[inline(always)]
+fn on_numbers(operator: Operator, left: f64, right: f64) -> Value {
+    match operator {
+        Operator::Add => (left + right).into(),
+        Operator::Subtract => (left - right).into(),
+        Operator::Multiply => (left * right).into(),
+        Operator::Divide => (left / right).into(),
+        Operator::Remainder => math::remainder(left, right).into(),
+        Operator::Less => (left < right).into(),
+        Operator::Greater => (left > right).into(),
+        Operator::LessOrEqual => (left <= right).into(),
+        Operator::GreaterOrEqual => (left >= right).into(),
+        Operator::Equal => (left == right).into(),
+        Operator::NotEqual => (left != right).into(),
+    }
+}

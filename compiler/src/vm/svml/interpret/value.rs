@@ -1,0 +1,87 @@
+//! The interpreter's values: a tag beside a word, unlike anything in compiled code.
+
+use unstack_runtime::svml::common::{Fault, Primitive};
+
+use crate::vm::Stop;
+
+/// The index of an object in its arena.
+pub type Id = usize;
+
+/// Every payload is an integer word, which lets Rust keep a value in two registers.
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Value {
+    /// Only ever in a slot of an environment.
+    Unassigned,
+    Undefined,
+    #[default]
+    Null,
+    False,
+    True,
+    /// The bits of a double.
+    Number(u64),
+    String(Id),
+    Array(Id),
+    Function(Id),
+}
+
+impl Value {
+    pub fn number(self) -> Option<f64> {
+        match self {
+            Self::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn boolean(self) -> Option<bool> {
+        match self {
+            Self::False => Some(false),
+            Self::True => Some(true),
+            _ => None,
+        }
+    }
+
+    pub fn is_null(self) -> bool {
+        matches!(self, Self::Null)
+    }
+}
+
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        Self::Number(number.to_bits())
+    }
+}
+
+impl From<bool> for Value {
+    fn from(boolean: bool) -> Self {
+        if boolean { Self::True } else { Self::False }
+    }
+}
+
+/// The heap's first functions are the primitives.
+impl From<Primitive> for Value {
+    fn from(primitive: Primitive) -> Self {
+        Self::Function(primitive as Id)
+    }
+}
+
+/// Why the program does not go on.
+pub enum Halt {
+    Fault(Fault<Value>),
+    Host(Stop),
+}
+
+pub type Outcome<T> = Result<T, Box<Halt>>;
+
+impl From<Fault<Value>> for Box<Halt> {
+    #[cold]
+    fn from(fault: Fault<Value>) -> Self {
+        Box::new(Halt::Fault(fault))
+    }
+}
+
+impl From<Stop> for Box<Halt> {
+    #[cold]
+    fn from(stop: Stop) -> Self {
+        Box::new(Halt::Host(stop))
+    }
+}
