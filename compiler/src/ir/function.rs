@@ -3,7 +3,7 @@
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
-use super::{Data, Flow, Func, Inst, Routine, Signature, Terminator, Type, Values};
+use super::{Data, Flow, Func, Inst, Op, Routine, Signature, Terminator, Type, Values};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Value(u32);
@@ -148,6 +148,13 @@ impl Function {
         let params = params.iter().map(|&ty| self.new_value(ty)).collect();
         let terminator = Terminator::exit(Flow::Unreachable, &[], self.start);
         self.blocks.push(BlockData { params, insts: Vec::new(), terminator, cold: false })
+    }
+
+    /// Adds an instruction with one result to the end of a block.
+    pub fn append(&mut self, block: Block, op: Op, args: &[Value], ty: Type, loc: Loc) -> Value {
+        let result = self.new_value(ty);
+        self.blocks[block].insts.push(Inst::new(op, args, &[result], loc));
+        result
     }
 
     /// Equal constants are one value.

@@ -348,6 +348,17 @@ pub enum Flow {
     Unreachable,
 }
 
+impl Flow {
+    /// The edge that a branch or a switch takes on this operand.
+    pub fn edge_for(&self, operand: i64) -> Option<usize> {
+        match self {
+            Self::Branch => Some(usize::from(operand == 0)),
+            Self::Switch(cases) => Some(cases.iter().position(|&case| case == operand).unwrap_or(cases.len())),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Terminator {
     pub flow: Flow,

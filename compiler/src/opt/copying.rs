@@ -1,0 +1,89 @@
+//! Copies blocks within a function.
+//!
+//! A value that is defined in copied code has several definitions afterwards. So first each one that
+//! is used outside passes through a variable, whose assignment is copied with the rest, and at the
+//! end [`ssa::construct`](crate::ir::ssa::construct) merges them.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+
+use crate::ir::*;
+
+/// Prepares groups of blocks for copying. They do not overlap, and each is entered only at a block
+/// that dominates the rest of it.
+pub fn isolate<'a>(function: &mut Function, groups: impl IntoIterator<Item = &'a [Block]>) {
+    let mut group_of: SecondaryMap<Block, usize> = SecondaryMap::new();
+    let mut home: SecondaryMap<Value, Option<Block>> = SecondaryMap::new();
+    for (blocks, group) in groups.into_iter().zip(1..) {
+        for &block in blocks {
+            group_of[block] = group;
+            function.blocks[block].definitions().for_each(|value| home[value] = Some(block));
+        }
+    }
+    let mut variables: SecondaryMap<Value, Option<Variable>> = SecondaryMap::new();
+    for block in function.reachable_blocks() {
+        let is_foreign = |value: Value| home[value].is_some_and(|home| group_of[home] != group_of[block]);
+        if !function.blocks[block].uses().any(is_foreign) {
+            continue;
+        }
+        let mut foreign: Vec<Value> = function.blocks[block].uses().filter(|&value| is_foreign(value)).collect();
+        foreign.sort_unstable();
+        foreign.dedup();
+        let reads: Vec<Inst> = (foreign.iter())
+            .map(|&value| {
+                let ty = function.ty(value);
+                let variable = *variables[value].get_or_insert_with(|| function.variables.push(ty));
+                Inst::new(Op::Get(variable), &[], &[function.new_value(ty)], function.start)
+            })
+            .collect();
+        for value in function.blocks[block].uses_mut() {
+            *value = foreign.binary_search(value).map_or(*value, |index| reads[index].results[0]);
+        }
+        function.blocks[block].insts.splice(0..0, reads);
+    }
+    for (value, variable) in variables.iter() {
+        if let (Some(variable), Some(home)) = (variable, home[value]) {
+            function.blocks[home].insts.push(Inst::new(Op::Set(*variable), &[value], &[], function.start));
+        }
+    }
+}
+
+/// Returns the copies, in the same order. Edges between the blocks lead between the copies.
+pub fn copy(function: &mut Function, blocks: &[Block]) -> Vec<Block> {
+    let copies: Vec<Block> = blocks.iter().map(|&block| function.blocks.push(function.blocks[block].clone())).collect();
+    let copy_of: FxHashMap<Block, Block> = blocks.iter().copied().zip(copies.iter().copied()).collect();
+    let defined: Vec<Value> = blocks.iter().flat_map(|&block| function.blocks[block].definitions()).collect();
+    let renamed: FxHashMap<Value, Value> = defined.into_iter().map(|value| (value, function.new_value(function.ty(value)))).collect();
+    for &copy in &copies {
+        function.blocks[copy].rename(|value| *renamed.get(&value).unwrap_or(&value), |block| *copy_of.get(&block).unwrap_or(&block));
+    }
+    copies
+}
+
+/// Makes the edges from `blocks` to `old` lead to `new`.
+pub fn redirect(function: &mut Function, blocks: &[Block], old: Block, new: Block) {
+    for &block in blocks {
+        function.blocks[block].terminator.edges.iter_mut().filter(|edge| edge.target == old).for_each(|edge| edge.target = new);
+    }
+}
+
+/// Replaces a block's terminator by a jump along one of its edges.
+pub fn take_edge(function: &mut Function, block: Block, edge: usize) {
+    let terminator = &mut function.blocks[block].terminator;
+    *terminator = Terminator::jump(terminator.edges[edge].clone(), terminator.loc);
+}
+
+/// The number of instructions and terminators.
+pub fn size(function: &Function, blocks: &[Block]) -> usize {
+    blocks.iter().map(|&block| function.blocks[block].insts.len() + 1).sum()
+}
+
+impl BlockData {
+    /// Maps every value that it defines or uses, and every successor.
+    pub fn rename(&mut self, mut value: impl FnMut(Value) -> Value, block: impl Fn(Block) -> Block) {
+        self.uses_mut().for_each(|used| *used = value(*used));
+        let results = self.insts.iter_mut().flat_map(|inst| &mut inst.results);
+        self.params.iter_mut().chain(results).for_each(|defined| *defined = value(*defined));
+        self.terminator.edges.iter_mut().for_each(|edge| edge.target = block(edge.target));
+    }
+}

@@ -1,0 +1,181 @@
+//! Evaluates pure operations on constants, and follows values back to the operations that made them.
+
+use cranelift_entity::SecondaryMap;
+
+use crate::ir::*;
+
+/// `operand` is the type of the first operand. None for what is undefined, and for NaN, whose bits
+/// are the target's to choose.
+pub fn evaluate(op: Op, operand: Type, result: Type, args: &[i64]) -> Option<i64> {
+    let bits = match (op, args) {
+        (Op::Binary(op), &[a, b]) if op.is_float() => float_bits(result, float_binary(op, float(result, a), float(result, b))?)?,
+        (Op::Binary(op), &[a, b]) => int_binary(op, result, a, b)?,
+        (Op::Unary(op), &[a]) => unary(op, result, a)?,
+        (Op::Compare(cond), &[a, b]) => compare(cond, operand, a, b).into(),
+        (Op::Convert(conversion), &[a]) => convert(conversion, operand, result, a)?,
+        (Op::Select, &[condition, a, b]) => if condition != 0 { a } else { b },
+        (Op::Checked(op), &[a, b]) => exact(op, operand, a, b)?,
+        (Op::Overflows(op), &[a, b]) => exact(op, operand, a, b).is_none().into(),
+        _ => return None,
+    };
+    Some(result.wrap(bits))
+}
+
+fn exact(op: Arithmetic, ty: Type, a: i64, b: i64) -> Option<i64> {
+    let result = match op {
+        Arithmetic::Add => a.checked_add(b),
+        Arithmetic::Sub => a.checked_sub(b),
+        Arithmetic::Mul => a.checked_mul(b),
+    };
+    result.filter(|&result| ty.wrap(result) == result)
+}
+
+fn int_binary(op: BinaryOp, ty: Type, a: i64, b: i64) -> Option<i64> {
+    let (unsigned_a, unsigned_b) = (ty.unsigned(a), ty.unsigned(b));
+    let count = b as u32 % ty.bits();
+    let rotate_left = |count: u32| (unsigned_a << count | unsigned_a >> ((ty.bits() - count) % ty.bits())) as i64;
+    if op.is_division() && b == 0 {
+        return None;
+    }
+    let rounded_up = || a.wrapping_rem(b) != 0 && (a < 0) != (b < 0);
+    Some(match op {
+        BinaryOp::Add => a.wrapping_add(b),
+        BinaryOp::Sub => a.wrapping_sub(b),
+        BinaryOp::Mul => a.wrapping_mul(b),
+        BinaryOp::And => a & b,
+        BinaryOp::Or => a | b,
+        BinaryOp::Xor => a ^ b,
+        BinaryOp::Shl => a << count,
+        BinaryOp::ShrS => a >> count,
+        BinaryOp::ShrU => (unsigned_a >> count) as i64,
+        BinaryOp::RotL => rotate_left(count),
+        BinaryOp::RotR => rotate_left((ty.bits() - count) % ty.bits()),
+        BinaryOp::DivS => a.wrapping_div(b),
+        BinaryOp::RemS => a.wrapping_rem(b),
+        BinaryOp::DivU => (unsigned_a / unsigned_b) as i64,
+        BinaryOp::RemU => (unsigned_a % unsigned_b) as i64,
+        BinaryOp::DivFloor => a.wrapping_div(b) - i64::from(rounded_up()),
+        BinaryOp::ModFloor => a.wrapping_rem(b) + if rounded_up() { b } else { 0 },
+        BinaryOp::MulHighS => ((i128::from(a) * i128::from(b)) >> ty.bits()) as i64,
+        BinaryOp::MulHighU => ((u128::from(unsigned_a) * u128::from(unsigned_b)) >> ty.bits()) as i64,
+        _ => return None,
+    })
+}
+
+pub fn float(ty: Type, bits: i64) -> f64 {
+    if ty == Type::F32 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits as u64) }
+}
+
+/// A double has over twice a single's digits, so rounding twice gives the single operation's result.
+pub fn float_bits(ty: Type, number: f64) -> Option<i64> {
+    let bits = if ty == Type::F32 { (number as f32).to_bits().into() } else { number.to_bits() as i64 };
+    (!number.is_nan()).then_some(bits)
+}
+
+fn float_binary(op: BinaryOp, a: f64, b: f64) -> Option<f64> {
+    match op {
+        BinaryOp::FAdd => Some(a + b),
+        BinaryOp::FSub => Some(a - b),
+        BinaryOp::FMul => Some(a * b),
+        BinaryOp::FDiv => Some(a / b),
+        _ => None,
+    }
+}
+
+fn unary(op: UnaryOp, ty: Type, a: i64) -> Option<i64> {
+    let on_float = |function: fn(f64) -> f64| float_bits(ty, function(float(ty, a)));
+    match op {
+        UnaryOp::ByteSwap => Some(a.swap_bytes() >> (64 - ty.bits())),
+        UnaryOp::LeadingZeros => Some((ty.unsigned(a).leading_zeros() + ty.bits() - 64).into()),
+        UnaryOp::FNeg => on_float(|number| -number),
+        UnaryOp::FAbs => on_float(f64::abs),
+        UnaryOp::FSqrt => on_float(f64::sqrt),
+        UnaryOp::FFloor => on_float(f64::floor),
+        UnaryOp::FCeil => on_float(f64::ceil),
+        UnaryOp::FTrunc => on_float(f64::trunc),
+    }
+}
+
+fn compare(cond: Cond, ty: Type, a: i64, b: i64) -> bool {
+    match cond {
+        Cond::Eq => a == b,
+        Cond::Ne => a != b,
+        Cond::LtS => a < b,
+        Cond::LeS => a <= b,
+        Cond::LtU => ty.unsigned(a) < ty.unsigned(b),
+        Cond::LeU => ty.unsigned(a) <= ty.unsigned(b),
+        Cond::FEq => float(ty, a) == float(ty, b),
+        Cond::FNe => float(ty, a) != float(ty, b),
+        Cond::FLt => float(ty, a) < float(ty, b),
+        Cond::FLe => float(ty, a) <= float(ty, b),
+        Cond::GtS | Cond::GeS | Cond::GtU | Cond::GeU | Cond::FGt | Cond::FGe => compare(cond.swapped(), ty, b, a),
+    }
+}
+
+fn convert(conversion: Conversion, from: Type, to: Type, a: i64) -> Option<i64> {
+    match conversion {
+        Conversion::SignExtend | Conversion::Truncate | Conversion::Bitcast => Some(a),
+        Conversion::ZeroExtend => Some(from.unsigned(a) as i64),
+        Conversion::IntToFloat if to == Type::F32 => Some((a as f32).to_bits().into()),
+        Conversion::IntToFloat => float_bits(to, a as f64),
+        Conversion::FloatToInt => Some((float(from, a) as i64).clamp(to.lowest(), to.highest())),
+        Conversion::FloatResize => float_bits(to, float(from, a)),
+    }
+}
+
+/// A pure or checked operation. Operands that it does not have repeat its first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Expression {
+    pub op: Op,
+    pub args: [Value; 3],
+}
+
+impl Expression {
+    pub fn new(op: Op, args: &[Value]) -> Self {
+        Self { op, args: std::array::from_fn(|index| *args.get(index).unwrap_or(&args[0])) }
+    }
+
+    pub fn of(inst: &Inst) -> Option<Self> {
+        (inst.op.is_pure() || matches!(inst.op, Op::Checked(_))).then(|| Self::new(inst.op, &inst.args))
+    }
+
+    pub fn operands(&self) -> &[Value] {
+        match self.op {
+            Op::Unary(_) | Op::Convert(_) => &self.args[..1],
+            Op::Select => &self.args,
+            _ => &self.args[..2],
+        }
+    }
+
+    /// Its result, given those of its operands.
+    pub fn evaluate(&self, function: &Function, result: Type, mut operand: impl FnMut(Value) -> Option<i64>) -> Option<i64> {
+        let mut args = [0; 3];
+        for (bits, &value) in args.iter_mut().zip(self.operands()) {
+            *bits = operand(value)?;
+        }
+        evaluate(self.op, function.ty(self.args[0]), result, &args[..self.operands().len()])
+    }
+}
+
+pub type Expressions = SecondaryMap<Value, Option<Expression>>;
+
+pub fn expressions(function: &Function, blocks: &[Block]) -> Expressions {
+    let mut expressions = Expressions::with_capacity(function.values.len());
+    for inst in blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
+        if let Some(expression) = Expression::of(inst) {
+            expressions[inst.results[0]] = Some(expression);
+        }
+    }
+    expressions
+}
+
+/// The bits of `value`, if a few operations compute it from constants and from what `given` knows.
+pub fn evaluate_value(function: &Function, expressions: &Expressions, value: Value, given: &impl Fn(Value) -> Option<i64>) -> Option<i64> {
+    fn at_depth(function: &Function, expressions: &Expressions, value: Value, given: &impl Fn(Value) -> Option<i64>, depth: u32) -> Option<i64> {
+        function.bits(value).or_else(|| given(value)).or_else(|| {
+            let deeper = depth.checked_sub(1)?;
+            expressions[value]?.evaluate(function, function.ty(value), |operand| at_depth(function, expressions, operand, given, deeper))
+        })
+    }
+    at_depth(function, expressions, value, given, 5)
+}

@@ -1,0 +1,112 @@
+//! Moves what does not change during a loop to just before it.
+//!
+//! Arithmetic that cannot fail moves from anywhere, and so does a load that is always readable. What
+//! can fail moves only from the very start of a turn, where it would have run first anyway;
+//! [`peel`](super::peel) deals with the rest.
+
+use cranelift_entity::SecondaryMap;
+
+use super::{preheader, shape_with_preheaders};
+use crate::ir::loops::{Loop, Shape};
+use crate::ir::*;
+use crate::opt::Context;
+use crate::opt::effects::Summaries;
+use crate::opt::simplify::Cell;
+
+/// With more stores than this in a loop, only their regions are told apart.
+const MOST_STORES: usize = 32;
+
+/// What the turns of a loop write.
+#[derive(Clone, Default)]
+pub struct Writes {
+    /// At addresses that are not listed.
+    regions: Regions,
+    /// At constant addresses.
+    cells: Vec<(Region, Cell)>,
+    collects: bool,
+}
+
+impl Writes {
+    pub fn of(function: &Function, blocks: &[Block], summaries: &Summaries) -> Self {
+        let mut writes = Self::default();
+        for inst in blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
+            match inst.op {
+                Op::Store(access) if function.is_constant(inst.args[0]) => writes.add_cell(access.region, Cell::of(function, inst, access)),
+                _ => {
+                    let effects = summaries.of_inst(inst);
+                    writes.regions = writes.regions | effects.writes;
+                    writes.collects |= effects.collects;
+                }
+            }
+        }
+        writes
+    }
+
+    fn add_cell(&mut self, region: Region, cell: Cell) {
+        if self.cells.len() < MOST_STORES {
+            self.cells.push((region, cell));
+        } else {
+            self.regions = self.regions | Regions::of(&[region]);
+        }
+    }
+
+    fn include(&mut self, inner: &Self) {
+        self.regions = self.regions | inner.regions;
+        self.collects |= inner.collects;
+        inner.cells.iter().for_each(|&(region, cell)| self.add_cell(region, cell));
+    }
+
+    /// Whether every turn would get the same from an instruction whose operands do not change.
+    pub fn spares(&self, function: &Function, inst: &Inst, summaries: &Summaries) -> bool {
+        match inst.op {
+            Op::Load(access) => {
+                let cell = Cell::of(function, inst, access);
+                let is_apart = |&(region, stored): &(Region, Cell)| region != access.region || stored.is_apart_from(cell, function);
+                !self.regions.contains(access.region) && self.cells.iter().all(is_apart)
+            }
+            Op::Address => !self.collects,
+            _ => summaries.of_inst(inst).pure,
+        }
+    }
+}
+
+pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+    let Some(shape) = shape_with_preheaders(function) else { return false };
+    let mut home: SecondaryMap<Value, Option<Block>> = SecondaryMap::new();
+    for &block in &shape.cfg.order {
+        function.blocks[block].definitions().for_each(|value| home[value] = Some(block));
+    }
+    let mut all_writes: SecondaryMap<Loop, Writes> = SecondaryMap::new();
+    for (current, data) in &shape.loops.loops {
+        let mut writes = Writes::of(function, &data.own_blocks, context.summaries);
+        data.children.iter().for_each(|&child| writes.include(&all_writes[child]));
+        hoist_from(function, &shape, current, &mut home, &writes, context.summaries);
+        all_writes[current] = writes;
+    }
+    true
+}
+
+fn hoist_from(function: &mut Function, shape: &Shape, current: Loop, home: &mut SecondaryMap<Value, Option<Block>>, writes: &Writes, summaries: &Summaries) {
+    let (data, preheader) = (&shape.loops.loops[current], preheader(shape, current));
+    for &block in data.own_blocks.iter().filter(|&&block| !shape.cold[block]) {
+        let mut runs_first = block == data.header;
+        for inst in std::mem::take(&mut function.blocks[block].insts) {
+            let is_invariant = inst.args.iter().all(|&arg| home[arg].is_none_or(|home| !shape.loops.contains(current, home)));
+            let moves = is_invariant && (runs_first || cannot_fail(function, &inst)) && writes.spares(function, &inst, summaries);
+            if moves {
+                inst.results.iter().for_each(|&result| home[result] = Some(preheader));
+            } else {
+                runs_first &= inst.op.is_pure() || matches!(inst.op, Op::Load(_) | Op::Store(_) | Op::Address);
+            }
+            function.blocks[if moves { preheader } else { block }].insts.push(inst);
+        }
+    }
+}
+
+fn cannot_fail(function: &Function, inst: &Inst) -> bool {
+    match inst.op {
+        Op::Binary(op) if op.is_division() => function.bits(inst.args[1]).is_some_and(|divisor| divisor > 0),
+        Op::Load(access) => access.always_readable,
+        op => op.is_pure() || op == Op::Address,
+    }
+}

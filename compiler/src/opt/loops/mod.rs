@@ -1,0 +1,89 @@
+//! Passes on loops, and what they share.
+
+pub mod hoist;
+pub mod peel;
+pub mod rotate;
+pub mod unroll;
+pub mod unswitch;
+
+use rustc_hash::FxHashSet;
+
+use super::copying;
+use crate::ir::cfg::Predecessor;
+use crate::ir::loops::{Loop, Shape};
+use crate::ir::*;
+
+/// Gives each loop a single edge from outside, from a block that leads nowhere else. Returns the
+/// shape afterwards, or none if there are no loops.
+fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
+    let shape = Shape::new(function);
+    let block_count = function.blocks.len();
+    for current in shape.loops.loops.keys() {
+        let entries: Vec<Predecessor> = entries(&shape, current).collect();
+        if matches!(*entries, [from] if function.blocks[from.block].terminator.flow == Flow::Jump && shape.loops.innermost[from.block] == shape.loops.loops[current].parent) {
+            continue;
+        }
+        let header = shape.loops.loops[current].header;
+        let types: Vec<Type> = function.blocks[header].params.iter().map(|&param| function.ty(param)).collect();
+        let preheader = function.new_block(&types);
+        let loc = function.blocks[entries[0].block].terminator.loc;
+        function.blocks[preheader].terminator = Terminator::jump((header, &*function.blocks[preheader].params), loc);
+        entries.into_iter().for_each(|from| function.edge_mut(from).target = preheader);
+    }
+    (!shape.loops.loops.is_empty()).then(|| if function.blocks.len() == block_count { shape } else { Shape::new(function) })
+}
+
+fn entries(shape: &Shape, current: Loop) -> impl Iterator<Item = Predecessor> {
+    let header = shape.loops.loops[current].header;
+    shape.cfg.predecessors[header].iter().copied().filter(move |from| !shape.cfg.is_retreating(from.block, header))
+}
+
+fn back_edges(shape: &Shape, current: Loop) -> impl Iterator<Item = Predecessor> {
+    let header = shape.loops.loops[current].header;
+    shape.cfg.predecessors[header].iter().copied().filter(move |from| shape.cfg.is_retreating(from.block, header))
+}
+
+fn preheader(shape: &Shape, current: Loop) -> Block {
+    entries(shape, current).next().expect("a loop has an entry").block
+}
+
+/// A loop that is not cold and has no loop inside it: the kind that is worth copying.
+struct InnerLoop<'a> {
+    id: Loop,
+    preheader: Block,
+    /// The header first.
+    blocks: &'a [Block],
+    size: usize,
+}
+
+impl<'a> InnerLoop<'a> {
+    fn all(function: &Function, shape: &'a Shape) -> Vec<Self> {
+        let inner = shape.loops.loops.iter().filter(|(_, data)| data.children.is_empty() && !shape.cold[data.header]);
+        inner
+            .map(|(id, data)| Self { id, preheader: preheader(shape, id), blocks: &data.own_blocks, size: copying::size(function, &data.own_blocks) })
+            .collect()
+    }
+
+    fn header(&self) -> Block {
+        self.blocks[0]
+    }
+
+    fn definitions(&self, function: &Function) -> FxHashSet<Value> {
+        self.blocks.iter().flat_map(|&block| function.blocks[block].definitions()).collect()
+    }
+
+    /// Puts a copy of one turn between `sources` and the header, and returns its blocks.
+    fn insert_turn_after(&self, function: &mut Function, sources: &[Block]) -> Vec<Block> {
+        let copy = copying::copy(function, self.blocks);
+        copying::redirect(function, &copy, copy[0], self.header());
+        copying::redirect(function, sources, self.header(), copy[0]);
+        copy
+    }
+}
+
+/// Keeps the plans that fit, in order, into what one pass may add to a function. It is a constant,
+/// so that a huge function does not take long to build.
+fn within_budget<T>(plans: impl Iterator<Item = (T, usize)>) -> Vec<T> {
+    let mut room: usize = 2500;
+    plans.filter_map(|(plan, growth)| room.checked_sub(growth).map(|left| room = left).map(|()| plan)).collect()
+}

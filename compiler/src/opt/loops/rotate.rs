@@ -1,0 +1,34 @@
+//! Moves a loop's test from its top to its bottom, with a copy before the loop for the first turn.
+//! A turn then takes one jump instead of two, and its body is sure to run once it is entered.
+
+use super::{back_edges, preheader, shape_with_preheaders, within_budget};
+use crate::ir::loops::{Loop, Shape};
+use crate::ir::*;
+use crate::opt::{Context, copying};
+
+const MOST_INSTS: usize = 24;
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let Some(shape) = shape_with_preheaders(function) else { return false };
+    let plans = shape.loops.loops.iter().filter_map(|(current, data)| {
+        let size = function.blocks[data.header].insts.len();
+        let is_rotated = back_edges(&shape, current).all(|from| tests_for_exit(function, &shape, current, from.block));
+        let is_worthwhile = size <= MOST_INSTS && !is_rotated && tests_for_exit(function, &shape, current, data.header);
+        is_worthwhile.then_some(((data.header, preheader(&shape, current)), size))
+    });
+    let plans = within_budget(plans);
+    copying::isolate(function, plans.iter().map(|(header, _)| std::slice::from_ref(header)));
+    for (header, preheader) in plans {
+        let guard = copying::copy(function, &[header])[0];
+        copying::redirect(function, &[guard], guard, header);
+        copying::redirect(function, &[preheader], header, guard);
+    }
+    ssa::construct(function);
+    true
+}
+
+/// Whether the block ends in a branch that can leave the loop for other reasons than a rare failure.
+fn tests_for_exit(function: &Function, shape: &Shape, current: Loop, block: Block) -> bool {
+    let terminator = &function.blocks[block].terminator;
+    terminator.flow == Flow::Branch && terminator.successors().any(|next| !shape.loops.contains(current, next) && !function.blocks[next].cold)
+}

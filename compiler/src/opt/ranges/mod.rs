@@ -1,0 +1,112 @@
+//! Range analysis: finds an interval for every integer, across calls, and removes the overflow, sign,
+//! mask and bounds checks that it shows to be needless. A constant is an interval of one value, so
+//! this is conditional constant propagation too.
+//!
+//! Within a function it starts from the guess that nothing comes round a loop or a recursion, and
+//! widens the guess until a walk finds nothing new; then the guess is true, and further walks can
+//! only sharpen it. Between functions it starts from knowing nothing, so each round is true as it is.
+
+mod divide;
+mod interval;
+mod rewrite;
+mod walk;
+
+use cranelift_entity::SecondaryMap;
+use rayon::prelude::*;
+use smallvec::SmallVec;
+
+use self::interval::Interval;
+pub use self::rewrite::Goal;
+use self::walk::{Arrivals, Cycle, Layout, Outcome, Walk, join_into};
+use crate::ir::calls::CallGraph;
+use crate::ir::*;
+
+const MOST_WIDENINGS: usize = 40;
+const NARROWINGS: usize = 2;
+/// How many calls deep a fact travels.
+const ROUNDS: usize = 4;
+
+type Intervals = SmallVec<[Interval; 4]>;
+
+/// What holds between functions. None stands for anything.
+#[derive(Default, PartialEq)]
+struct Knowledge {
+    /// As other functions pass them.
+    arguments: SecondaryMap<Func, Option<Intervals>>,
+    results: SecondaryMap<Func, Option<Intervals>>,
+}
+
+/// Returns the functions that changed.
+pub fn run(module: &mut Module, goal: Goal) -> Vec<Func> {
+    let graph = CallGraph::new(module);
+    let mut knowledge = Knowledge::default();
+    let mut analysed: Vec<(Func, Layout, Outcome)> = graph.functions.par_iter().map(|&func| (func, Layout::new(&module.functions[func]), Outcome::default())).collect();
+    let mut is_stale: SecondaryMap<Func, bool> = SecondaryMap::with_default(true);
+    for _ in 0..ROUNDS {
+        analysed.par_iter_mut().filter(|(func, ..)| is_stale[*func]).for_each(|(func, layout, outcome)| {
+            *outcome = analyse(&Walk { function: &module.functions[*func], func: *func, layout, knowledge: &knowledge });
+        });
+        let learnt = gather(&graph, &analysed);
+        for &func in &graph.functions {
+            let has_new_results = |&callee: &Func| callee != func && learnt.results[callee] != knowledge.results[callee];
+            is_stale[func] = learnt.arguments[func] != knowledge.arguments[func] || graph.nodes[func].callees.iter().any(has_new_results);
+        }
+        knowledge = learnt;
+    }
+    let edits: Vec<_> = (analysed.par_iter())
+        .map(|(func, layout, outcome)| {
+            let walk = Walk { function: &module.functions[*func], func: *func, layout, knowledge: &knowledge };
+            (*func, rewrite::plan(&walk, &outcome.arrivals, goal))
+        })
+        .collect();
+    edits.into_iter().filter_map(|(func, edits)| edits.apply(&mut module.functions[func]).then_some(func)).collect()
+}
+
+fn gather(graph: &CallGraph, analysed: &[(Func, Layout, Outcome)]) -> Knowledge {
+    let mut knowledge = Knowledge::default();
+    for (func, _, outcome) in analysed {
+        knowledge.results[*func] = outcome.arrivals.get(&Cycle::Return).cloned();
+        for (callee, args) in outcome.calls.iter().filter(|(callee, _)| !graph.nodes[*callee].escapes) {
+            join_into(&mut knowledge.arguments[*callee], args.clone());
+        }
+    }
+    knowledge
+}
+
+fn analyse(walk: &Walk<'_>) -> Outcome {
+    let function = walk.function;
+    let types = |cycle: Cycle| -> SmallVec<[Type; 4]> {
+        match cycle {
+            Cycle::Block(block) => function.blocks[block].params.iter().map(|&param| function.ty(param)).collect(),
+            Cycle::Return => function.signature.results.iter().copied().collect(),
+        }
+    };
+    let mut guesses = Arrivals::default();
+    for round in 0.. {
+        if round == MOST_WIDENINGS {
+            let cfg = &walk.layout.cfg;
+            let heads = cfg.order.iter().filter(|&&block| block == Block::ENTRY || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block)));
+            let cycles = heads.map(|&block| Cycle::Block(block)).chain([Cycle::Return]);
+            guesses = cycles.map(|cycle| (cycle, types(cycle).into_iter().map(Interval::full).collect())).collect();
+        }
+        let outcome = walk.run(&guesses, &mut ());
+        let is_recursive = outcome.arrivals.contains_key(&Cycle::Block(Block::ENTRY));
+        let mut is_settled = true;
+        for (&cycle, arrived) in outcome.arrivals.iter().filter(|&(&cycle, _)| is_recursive || cycle != Cycle::Return) {
+            let assumed = outcome.assumed.get(&cycle);
+            if assumed.is_some_and(|assumed| assumed.iter().zip(arrived).all(|(assumed, &arrived)| assumed.includes(arrived))) {
+                continue;
+            }
+            is_settled = false;
+            let widened = arrived.iter().zip(assumed.unwrap_or(arrived)).zip(types(cycle)).map(|((arrived, &assumed), ty)| arrived.widen(assumed, ty));
+            let mut guess = guesses.remove(&cycle);
+            join_into(&mut guess, widened.collect());
+            guesses.extend(guess.map(|guess| (cycle, guess)));
+        }
+        if is_settled {
+            let narrowings = if guesses.is_empty() { 0 } else { NARROWINGS };
+            return (0..narrowings).fold(outcome, |outcome, _| walk.run(&outcome.arrivals, &mut ()));
+        }
+    }
+    unreachable!("a guess of anything at all settles")
+}

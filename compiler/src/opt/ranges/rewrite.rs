@@ -1,0 +1,149 @@
+//! Uses the intervals: an operand with one possible value becomes that constant, and an operation
+//! becomes a cheaper one that agrees with it on the operands that it can meet.
+
+use super::divide::{self, Emitter};
+use super::interval::{self, Interval};
+use super::walk::{Arrivals, Observer, State, Walk};
+use crate::ir::BinaryOp::*;
+use crate::ir::*;
+use crate::opt::fold::Expression;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    Simplify,
+    /// Also expands divisions. That hides their ranges, so it comes last.
+    ExpandDivisions,
+}
+
+enum Edit {
+    /// The operand at this index is a constant.
+    Operand(usize, i64),
+    Op(Op),
+    /// The result is this value, which has its type.
+    Identity(Value),
+    /// With the intervals of the dividend and the divisor.
+    Division(Interval, Interval),
+    /// The remainder of a flooring division is only compared with zero.
+    TestRemainder(Value, Value),
+    /// The cases of a switch that cannot happen lie outside this.
+    Cases(Interval),
+}
+
+/// By block, and within it by instruction. A terminator's index is one past the last instruction.
+pub struct Edits {
+    goal: Goal,
+    edits: Vec<(Block, usize, Edit)>,
+}
+
+pub fn plan(walk: &Walk<'_>, arrivals: &Arrivals, goal: Goal) -> Edits {
+    let mut edits = Edits { goal, edits: Vec::new() };
+    walk.run(arrivals, &mut edits);
+    edits
+}
+
+impl Observer for Edits {
+    fn inst(&mut self, state: &State<'_>, block: Block, index: usize) {
+        let inst = &state.function.blocks[block].insts[index];
+        self.note_constants(state, block, index, inst.args.iter().copied());
+        if let Some(expression) = Expression::of(inst).filter(|_| state.function.ty(inst.args[0]).is_int()) {
+            self.edits.extend(cheaper(state, expression, state.function.ty(inst.results[0]), self.goal).map(|edit| (block, index, edit)));
+        }
+    }
+
+    fn terminator(&mut self, state: &State<'_>, block: Block) {
+        let BlockData { insts, terminator, .. } = &state.function.blocks[block];
+        self.note_constants(state, block, insts.len(), terminator.uses());
+        if let Flow::Switch(cases) = &terminator.flow
+            && let possible = state.of(terminator.args[0])
+            && !cases.iter().all(|&case| possible.includes(Interval::only(case)))
+        {
+            self.edits.push((block, insts.len(), Edit::Cases(possible)));
+        }
+    }
+}
+
+fn cheaper(state: &State<'_>, Expression { op, args: [x, y, _] }: Expression, ty: Type, goal: Goal) -> Option<Edit> {
+    let (a, b) = (state.of(x), state.of(y));
+    let are_natural = a.is_natural() && b.is_natural();
+    let source = state.expressions[x].map(|made| (made.op, made.args[0], made.args[1]));
+    match op {
+        Op::Checked(op) => Interval::fitting(ty, a.exact(op, b)).map(|_| Edit::Op(Op::Binary(op.wrapping()))),
+        Op::Binary(RemS | RemU | ModFloor) if are_natural && a.high < b.low => Some(Edit::Identity(x)),
+        Op::Binary(op) if op.is_division() && goal == Goal::ExpandDivisions => Some(Edit::Division(a, b)),
+        Op::Binary(DivS | DivFloor) if are_natural => Some(Edit::Op(Op::Binary(DivU))),
+        Op::Binary(RemS | ModFloor) if are_natural => Some(Edit::Op(Op::Binary(RemU))),
+        Op::Binary(And) if a.is_natural() && b.constant()? & a.covering_mask() == a.covering_mask() => Some(Edit::Identity(x)),
+        // One form for both, so that a loop's test answers a bounds check.
+        Op::Compare(cond) if are_natural && interval::signed(cond) != cond => Some(Edit::Op(Op::Compare(interval::signed(cond)))),
+        Op::Compare(Cond::Ne) if state.function.ty(x) == Type::BOOL && a == Interval::BOOLEAN && b.constant() == Some(0) => Some(Edit::Identity(x)),
+        Op::Compare(Cond::Eq | Cond::Ne) if b.constant() == Some(0) => match source? {
+            (Op::Binary(ModFloor), dividend, divisor) if !state.function.is_constant(divisor) => Some(Edit::TestRemainder(dividend, divisor)),
+            _ => None,
+        },
+        Op::Convert(extension @ (Conversion::SignExtend | Conversion::ZeroExtend)) => {
+            let kept = Interval { low: if extension == Conversion::ZeroExtend { 0 } else { state.function.ty(x).lowest() }, high: state.function.ty(x).highest() };
+            match source {
+                Some((Op::Convert(Conversion::Truncate), wide, _)) if state.function.ty(wide) == ty && kept.includes(state.of(wide)) => Some(Edit::Identity(wide)),
+                _ => (extension == Conversion::SignExtend && a.is_natural()).then_some(Edit::Op(Op::Convert(Conversion::ZeroExtend))),
+            }
+        }
+        _ => None,
+    }
+}
+
+impl Edits {
+    fn note_constants(&mut self, state: &State<'_>, block: Block, index: usize, operands: impl Iterator<Item = Value>) {
+        for (position, value) in operands.enumerate().filter(|&(_, value)| !state.function.is_constant(value)) {
+            self.edits.extend(state.of(value).constant().map(|bits| (block, index, Edit::Operand(position, bits))));
+        }
+    }
+
+    /// Says whether there were any.
+    pub fn apply(self, function: &mut Function) -> bool {
+        for same_block in self.edits.chunk_by(|a, b| a.0 == b.0) {
+            let block = same_block[0].0;
+            let mut edits = same_block.iter().peekable();
+            for (index, mut inst) in std::mem::take(&mut function.blocks[block].insts).into_iter().enumerate() {
+                while let Some((.., edit)) = edits.next_if(|edit| edit.1 == index) {
+                    edit_inst(&mut Emitter { function, block, loc: inst.loc }, &mut inst, edit);
+                }
+                function.blocks[block].insts.push(inst);
+            }
+            edit_terminator(function, block, edits.map(|(.., edit)| edit));
+        }
+        !self.edits.is_empty()
+    }
+}
+
+fn edit_inst(emitter: &mut Emitter<'_>, inst: &mut Inst, edit: &Edit) {
+    let same = match *edit {
+        Edit::Operand(position, bits) => return inst.args[position] = emitter.function.int(emitter.function.ty(inst.args[position]), bits),
+        Edit::Op(op) => return inst.op = op,
+        Edit::TestRemainder(dividend, divisor) => return inst.args[0] = emitter.binary(RemS, dividend, divisor),
+        Edit::Identity(value) => value,
+        Edit::Division(dividend, divisor) => divide::expand(emitter, inst, dividend, divisor),
+        Edit::Cases(_) => unreachable!("only a terminator has cases"),
+    };
+    // Simplifying makes this a plain replacement.
+    (inst.op, inst.args) = (Op::Binary(Or), Values::from_slice(&[same, same]));
+}
+
+fn edit_terminator<'a>(function: &mut Function, block: Block, edits: impl Iterator<Item = &'a Edit>) {
+    let mut terminator = function.blocks[block].terminator.clone();
+    let mut operands: Vec<&mut Value> = terminator.uses_mut().collect();
+    let mut possible = None;
+    for edit in edits {
+        match *edit {
+            Edit::Operand(position, bits) => *operands[position] = function.int(function.ty(*operands[position]), bits),
+            Edit::Cases(interval) => possible = Some(interval),
+            _ => unreachable!("a terminator has no operation"),
+        }
+    }
+    if let (Some(possible), Flow::Switch(cases)) = (possible, &mut terminator.flow) {
+        let can_happen = |case: &i64| possible.includes(Interval::only(*case));
+        let mut keys = cases.iter();
+        terminator.edges.retain(|_| keys.next().is_none_or(can_happen));
+        *cases = cases.iter().copied().filter(can_happen).collect();
+    }
+    function.blocks[block].terminator = terminator;
+}

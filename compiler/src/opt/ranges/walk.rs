@@ -1,0 +1,249 @@
+//! One pass over a function with an interval for each integer, narrowed by the tests on the way.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+
+use super::interval::{self, Interval};
+use super::{Intervals, Knowledge};
+use crate::ir::cfg::{Cfg, Dominators, Visit};
+use crate::ir::*;
+use crate::opt::fold::{self, Expression, Expressions};
+
+/// How far a test on a value is followed back into its operands.
+const MOST_DEPTH: u32 = 4;
+
+/// A point that control comes back to, so that what arrives there must be guessed beforehand.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Cycle {
+    /// By a retreating edge, or to the entry by a call of the function itself.
+    Block(Block),
+    /// The results of such a call.
+    Return,
+}
+
+pub type Arrivals = FxHashMap<Cycle, Intervals>;
+
+pub fn join_into(known: &mut Option<Intervals>, more: Intervals) {
+    match known {
+        Some(known) => known.iter_mut().zip(more).for_each(|(known, more)| *known = known.join(more)),
+        None => *known = Some(more),
+    }
+}
+
+/// What stays the same from one walk to the next.
+pub struct Layout {
+    pub cfg: Cfg,
+    dominators: Dominators,
+    pub expressions: Expressions,
+}
+
+impl Layout {
+    pub fn new(function: &Function) -> Self {
+        let cfg = Cfg::new(function);
+        Self { dominators: Dominators::new(&cfg), expressions: fold::expressions(function, &cfg.order), cfg }
+    }
+}
+
+/// The intervals at the current point.
+pub struct State<'a> {
+    pub function: &'a Function,
+    pub expressions: &'a Expressions,
+    intervals: SecondaryMap<Value, Option<Interval>>,
+    undo: Vec<(Value, Option<Interval>)>,
+}
+
+impl State<'_> {
+    /// What is not an integer can hold any bits.
+    pub fn of(&self, value: Value) -> Interval {
+        self.intervals[value].unwrap_or_else(|| {
+            let ty = self.function.ty(value);
+            self.function.bits(value).filter(|_| ty.is_int()).map_or(Interval::full(ty), Interval::only)
+        })
+    }
+
+    fn all(&self, values: &[Value]) -> Intervals {
+        values.iter().map(|&value| self.of(value)).collect()
+    }
+
+    fn define(&mut self, values: &[Value], intervals: &[Interval]) {
+        values.iter().zip(intervals).for_each(|(&value, &interval)| self.intervals[value] = Some(interval));
+    }
+
+    fn rewind(&mut self, mark: usize) {
+        self.undo.drain(mark..).rev().for_each(|(value, earlier)| self.intervals[value] = earlier);
+    }
+
+    /// Learns that `value` lies in `bounds`. None if it cannot.
+    fn narrow(&mut self, value: Value, bounds: Interval, depth: u32) -> Option<()> {
+        let before = self.of(value);
+        let now = before.meet(bounds)?;
+        if now == before {
+            return Some(());
+        }
+        self.undo.push((value, self.intervals[value].replace(now)));
+        let (Some(Expression { op, args: [a, b, _] }), Some(depth)) = (self.expressions[value], depth.checked_sub(1)) else { return Some(()) };
+        let ty = self.function.ty(a);
+        match (op, now.constant()) {
+            _ if !ty.is_int() => Some(()),
+            (Op::Compare(cond), Some(truth)) => {
+                let cond = if truth != 0 { cond } else { cond.negated()? };
+                self.narrow(a, self.of(a).satisfying(cond, self.of(b))?, depth)?;
+                self.narrow(b, self.of(b).satisfying(cond.swapped(), self.of(a))?, depth)
+            }
+            (Op::Binary(BinaryOp::And), Some(1)) if Interval::BOOLEAN.includes(self.of(a).join(self.of(b))) => {
+                self.narrow(a, now, depth).and_then(|()| self.narrow(b, now, depth))
+            }
+            (Op::Binary(BinaryOp::Or), _) if now.is_natural() => {
+                let at_most = Interval { low: 0, high: now.high };
+                self.narrow(a, at_most, depth).and_then(|()| self.narrow(b, at_most, depth))
+            }
+            // Wrapped or not, subtracting a term from the sum gives the other.
+            (Op::Binary(BinaryOp::Add) | Op::Checked(Arithmetic::Add), _) => {
+                Interval::fitting(ty, now.exact(Arithmetic::Sub, self.of(b))).map_or(Some(()), |bounds| self.narrow(a, bounds, depth))
+            }
+            (Op::Checked(Arithmetic::Mul), _) if a == b && now.high >= 0 => self.narrow(a, Interval { low: -now.high.isqrt(), high: now.high.isqrt() }, depth),
+            (Op::Convert(Conversion::SignExtend), _) => self.narrow(a, now, depth),
+            (Op::Convert(Conversion::ZeroExtend), _) if now.high <= ty.highest() => self.narrow(a, now, depth),
+            _ => Some(()),
+        }
+    }
+
+    /// Learns that a terminator took an edge. None if it cannot.
+    fn take(&mut self, terminator: &Terminator, edge: usize) -> Option<()> {
+        match &terminator.flow {
+            Flow::Branch => self.narrow(terminator.args[0], Interval::only((edge == 0).into()), MOST_DEPTH),
+            Flow::Switch(cases) if edge < cases.len() => self.narrow(terminator.args[0], Interval::only(cases[edge]), MOST_DEPTH),
+            _ => Some(()),
+        }
+    }
+}
+
+/// Sees each instruction that can run, with the state before it.
+pub trait Observer {
+    fn inst(&mut self, _state: &State<'_>, _block: Block, _index: usize) {}
+    fn terminator(&mut self, _state: &State<'_>, _block: Block) {}
+}
+
+impl Observer for () {}
+
+/// What one walk found.
+#[derive(Default)]
+pub struct Outcome {
+    pub arrivals: Arrivals,
+    /// What the walk took the values at each cycle to be.
+    pub assumed: Arrivals,
+    /// The arguments of its calls of other functions.
+    pub calls: Vec<(Func, Intervals)>,
+}
+
+pub struct Walk<'a> {
+    pub function: &'a Function,
+    pub func: Func,
+    pub layout: &'a Layout,
+    pub knowledge: &'a Knowledge,
+}
+
+impl Walk<'_> {
+    /// Sound if nothing arrives at a cycle but what `guesses` has for it.
+    pub fn run(&self, guesses: &Arrivals, observer: &mut impl Observer) -> Outcome {
+        let Layout { cfg, dominators, expressions } = self.layout;
+        let intervals = SecondaryMap::with_capacity(self.function.values.len());
+        let mut state = State { function: self.function, expressions, intervals, undo: Vec::new() };
+        let mut outcome = Outcome::default();
+        outcome.assumed.extend(guesses.get(&Cycle::Return).map(|results| (Cycle::Return, results.clone())));
+        let mut incoming: SecondaryMap<Block, Option<Intervals>> = SecondaryMap::with_capacity(self.function.blocks.len());
+        incoming[Block::ENTRY] = Some(self.knowledge.arguments[self.func].clone().unwrap_or_else(|| state.all(&self.function.blocks[Block::ENTRY].params)));
+        let mut finished: SecondaryMap<Block, bool> = SecondaryMap::with_capacity(self.function.blocks.len());
+        let mut marks = Vec::new();
+        for &visit in &dominators.walk {
+            let Visit::Enter(block) = visit else {
+                state.rewind(marks.pop().expect("the block was entered"));
+                continue;
+            };
+            marks.push(state.undo.len());
+            let guess = guesses.get(&Cycle::Block(block));
+            if let Some(guess) = guess {
+                join_into(&mut incoming[block], guess.clone());
+            }
+            let Some(params) = incoming[block].take().filter(|_| dominators.parent(block).is_none_or(|parent| finished[parent])) else { continue };
+            if let [from] = *cfg.predecessors[block] {
+                state.take(&self.function.blocks[from.block].terminator, from.edge as usize);
+            }
+            state.define(&self.function.blocks[block].params, &params);
+            if block == Block::ENTRY || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block)) {
+                outcome.assumed.insert(Cycle::Block(block), params);
+            }
+            finished[block] = self.insts(&mut state, block, &mut outcome, observer).is_some();
+            if finished[block] {
+                observer.terminator(&state, block);
+                self.terminator(&mut state, block, &mut incoming, &mut outcome);
+            }
+        }
+        outcome
+    }
+
+    /// None if the end of the block cannot be reached.
+    fn insts(&self, state: &mut State<'_>, block: Block, outcome: &mut Outcome, observer: &mut impl Observer) -> Option<()> {
+        for (index, inst) in self.function.blocks[block].insts.iter().enumerate() {
+            observer.inst(state, block, index);
+            match inst.op {
+                Op::TrapIf(_) => state.narrow(inst.args[0], Interval::only(0), MOST_DEPTH)?,
+                Op::Call(Callee::Func(callee)) => {
+                    let results = self.call(callee, state.all(&inst.args), outcome)?;
+                    state.define(&inst.results, &results);
+                }
+                op => {
+                    if let [result] = *inst.results
+                        && self.layout.expressions[result].is_some()
+                        && self.function.ty(result).is_int()
+                    {
+                        let found = interval::result_of(op, self.function.ty(inst.args[0]), self.function.ty(result), &state.all(&inst.args));
+                        state.define(&[result], &[found]);
+                    }
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// Its results, which may be empty if nothing is known. None if it is not yet known to return.
+    fn call(&self, callee: Func, args: Intervals, outcome: &mut Outcome) -> Option<Intervals> {
+        if callee == self.func {
+            arrive(outcome, Cycle::Block(Block::ENTRY), args);
+            return outcome.assumed.get(&Cycle::Return).cloned();
+        }
+        outcome.calls.push((callee, args));
+        Some(self.knowledge.results[callee].clone().unwrap_or_default())
+    }
+
+    fn terminator(&self, state: &mut State<'_>, block: Block, incoming: &mut SecondaryMap<Block, Option<Intervals>>, outcome: &mut Outcome) {
+        let terminator = &self.function.blocks[block].terminator;
+        match terminator.flow {
+            Flow::Return => arrive(outcome, Cycle::Return, state.all(&terminator.args)),
+            Flow::TailCall(callee) => {
+                if let Callee::Func(callee) = callee {
+                    self.call(callee, state.all(&terminator.args), outcome);
+                }
+                arrive(outcome, Cycle::Return, self.function.signature.results.iter().map(|&ty| Interval::full(ty)).collect());
+            }
+            _ => {}
+        }
+        for (index, edge) in terminator.edges.iter().enumerate() {
+            let mark = state.undo.len();
+            if state.take(terminator, index).is_some() {
+                if self.layout.cfg.is_retreating(block, edge.target) {
+                    arrive(outcome, Cycle::Block(edge.target), state.all(&edge.args));
+                } else {
+                    join_into(&mut incoming[edge.target], state.all(&edge.args));
+                }
+            }
+            state.rewind(mark);
+        }
+    }
+}
+
+fn arrive(outcome: &mut Outcome, cycle: Cycle, values: Intervals) {
+    let mut known = outcome.arrivals.remove(&cycle);
+    join_into(&mut known, values);
+    outcome.arrivals.extend(known.map(|known| (cycle, known)));
+}

@@ -1,0 +1,133 @@
+//! Narrows the signature of a function whose callers are all in sight. A parameter goes if it is
+//! unused or is the same constant at every call, and a result goes if no caller uses it or it is
+//! always one constant.
+
+use cranelift_entity::SecondaryMap;
+
+use crate::ir::calls::CallGraph;
+use crate::ir::*;
+
+/// The values seen at one position of a signature.
+#[derive(Clone, Copy, PartialEq)]
+enum Seen {
+    Nothing,
+    Only(Constant),
+    Various,
+}
+
+impl Seen {
+    fn add(&mut self, function: &Function, value: Value) {
+        *self = match (*self, function.values[value].constant) {
+            (Self::Nothing, Some(constant)) => Self::Only(constant),
+            (Self::Only(earlier), Some(constant)) if earlier == constant => Self::Only(constant),
+            _ => Self::Various,
+        };
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Position {
+    seen: Seen,
+    used: bool,
+}
+
+impl Position {
+    fn stays(&self) -> bool {
+        self.used && !matches!(self.seen, Seen::Only(_))
+    }
+}
+
+#[derive(Clone, Default)]
+struct Usage {
+    params: Vec<Position>,
+    results: Vec<Position>,
+}
+
+/// Returns the functions that changed.
+pub fn run(module: &mut Module) -> Vec<Func> {
+    let graph = CallGraph::new(module);
+    let mut usages: SecondaryMap<Func, Usage> = SecondaryMap::new();
+    for &func in &graph.functions {
+        let escapes = graph.nodes[func].escapes;
+        let position = Position { seen: if escapes { Seen::Various } else { Seen::Nothing }, used: escapes };
+        let Signature { params, results } = &module.functions[func].signature;
+        usages[func] = Usage { params: vec![position; params.len()], results: vec![position; results.len()] };
+    }
+    for &func in &graph.functions {
+        survey(&module.functions[func], func, &mut usages);
+    }
+    graph.functions.into_iter().filter(|&func| narrow(&mut module.functions[func], func, &usages)).collect()
+}
+
+fn survey(function: &Function, func: Func, usages: &mut SecondaryMap<Func, Usage>) {
+    let blocks = function.reachable_blocks();
+    let params = &function.blocks[Block::ENTRY].params;
+    let mut uses: SecondaryMap<Value, usize> = SecondaryMap::new();
+    blocks.iter().flat_map(|&block| function.blocks[block].uses()).for_each(|value| uses[value] += 1);
+    for block in blocks.iter().map(|&block| &function.blocks[block]) {
+        for (callee, args) in block.calls() {
+            let Callee::Func(callee) = callee else { continue };
+            for (index, &arg) in args.iter().enumerate() {
+                // Handing a parameter on to itself neither uses it nor gives it a new value.
+                if callee == func && arg == params[index] {
+                    uses[arg] -= 1;
+                } else {
+                    usages[callee].params[index].seen.add(function, arg);
+                }
+            }
+        }
+        for inst in &block.insts {
+            if let Op::Call(Callee::Func(callee)) = inst.op {
+                usages[callee].results.iter_mut().zip(&inst.results).for_each(|(position, &result)| position.used |= uses[result] > 0);
+            }
+        }
+        // Both ends of a tail call must keep the same results.
+        let mut keep_results = |func: Func| usages[func].results.fill(Position { seen: Seen::Various, used: true });
+        match block.terminator.flow {
+            Flow::TailCall(Callee::Func(callee)) => [func, callee].into_iter().for_each(keep_results),
+            Flow::TailCall(_) => keep_results(func),
+            Flow::Return => usages[func].results.iter_mut().zip(&block.terminator.args).for_each(|(position, &value)| position.seen.add(function, value)),
+            _ => {}
+        }
+    }
+    usages[func].params.iter_mut().zip(params).for_each(|(position, &param)| position.used |= uses[param] > 0);
+}
+
+/// Keeps the items whose positions stay, and returns the others with their positions.
+fn keep_staying<T: Copy, C: FromIterator<T> + std::ops::Deref<Target = [T]>>(items: &mut C, positions: &[Position]) -> Vec<(T, Position)> {
+    let (kept, gone): (Vec<_>, Vec<_>) = items.iter().copied().zip(positions.iter().copied()).partition(|(_, position)| position.stays());
+    *items = kept.into_iter().map(|(item, _)| item).collect();
+    gone
+}
+
+fn narrow(function: &mut Function, func: Func, usages: &SecondaryMap<Func, Usage>) -> bool {
+    let own = &usages[func];
+    let mut undefined = keep_staying(&mut function.blocks[Block::ENTRY].params, &own.params);
+    keep_staying(&mut function.signature.params, &own.params);
+    let mut changed = !keep_staying(&mut function.signature.results, &own.results).is_empty();
+    let blocks = function.reachable_blocks();
+    for &block in &blocks {
+        let BlockData { insts, terminator, .. } = &mut function.blocks[block];
+        for inst in insts {
+            if let Op::Call(Callee::Func(callee)) = inst.op {
+                changed |= !keep_staying(&mut inst.args, &usages[callee].params).is_empty();
+                undefined.extend(keep_staying(&mut inst.results, &usages[callee].results));
+            }
+        }
+        match terminator.flow {
+            Flow::TailCall(Callee::Func(callee)) => changed |= !keep_staying(&mut terminator.args, &usages[callee].params).is_empty(),
+            Flow::Return => _ = keep_staying(&mut terminator.args, &own.results),
+            _ => {}
+        }
+    }
+    let mut constants: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
+    for &(value, position) in &undefined {
+        if let Seen::Only(constant) = position.seen {
+            constants[value] = Some(function.constant(function.ty(value), constant));
+        }
+    }
+    for block in blocks {
+        function.blocks[block].uses_mut().for_each(|value| *value = constants[*value].unwrap_or(*value));
+    }
+    changed || !undefined.is_empty()
+}

@@ -1,0 +1,69 @@
+//! Jump threading: where the way into a small block decides the branch at its end, that way gets its
+//! own copy of the block, without the branch.
+//!
+//! This undoes the flags that `&&`, `||` and inlined predicates compute only to test again. Loop
+//! headers are left alone, since a second way into a loop would make it no loop.
+
+use super::fold::{self, Expression, Expressions};
+use super::{Context, copying};
+use crate::ir::cfg::{Cfg, Predecessor};
+use crate::ir::*;
+
+const MOST_INSTS: usize = 10;
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let cfg = Cfg::new(function);
+    let expressions = fold::expressions(function, &cfg.order);
+    let mut decided: Vec<(Block, Vec<(usize, Predecessor)>)> = Vec::new();
+    for &block in &cfg.order {
+        let (data, incoming) = (&function.blocks[block], &cfg.predecessors[block]);
+        if incoming.len() > 1
+            && data.terminator.edges.len() > 1
+            && data.insts.len() <= MOST_INSTS
+            && !incoming.iter().any(|from| cfg.is_retreating(from.block, block))
+        {
+            let mut ways: Vec<_> = incoming.iter().filter_map(|&from| Some((edge_taken(function, &expressions, from)?, from))).collect();
+            ways.sort_by_key(|&(taken, _)| taken);
+            decided.extend((!ways.is_empty()).then_some((block, ways)));
+        }
+    }
+    if decided.is_empty() {
+        return false;
+    }
+    copying::isolate(function, decided.iter().map(|(block, _)| std::slice::from_ref(block)));
+    // Later blocks first, so that a copy inherits the edges that were threaded from its original.
+    for (block, ways) in decided.into_iter().rev() {
+        for same_way in ways.chunk_by(|a, b| a.0 == b.0) {
+            let copy = copying::copy(function, &[block])[0];
+            copying::take_edge(function, copy, same_way[0].0);
+            same_way.iter().for_each(|&(_, from)| function.edge_mut(from).target = copy);
+        }
+    }
+    ssa::construct(function);
+    true
+}
+
+/// Which edge leaves the block that `from` enters, if that is known.
+fn edge_taken(function: &Function, expressions: &Expressions, from: Predecessor) -> Option<usize> {
+    let (edge, source) = (function.edge(from), &function.blocks[from.block].terminator);
+    let target = &function.blocks[edge.target];
+    let passed = |value: Value| target.params.iter().position(|&param| param == value).map(|index| edge.args[index]);
+    // What the source's own test tells, of values as they are at the source.
+    let tested = (source.flow == Flow::Branch).then(|| (source.args[0], i64::from(from.edge == 0)));
+    let test = tested.and_then(|(condition, truth)| Some((expressions[condition]?, truth)));
+    let known_at_source = |value: Value| match (tested?, test) {
+        ((condition, truth), _) if condition == value => Some(truth),
+        (_, Some((Expression { op: Op::Compare(Cond::Eq), args: [a, b, _] }, 1) | (Expression { op: Op::Compare(Cond::Ne), args: [a, b, _] }, 0))) if a == value => function.bits(b),
+        _ => None,
+    };
+    let known = |value: Value| match passed(value) {
+        Some(arg) => fold::evaluate_value(function, expressions, arg, &known_at_source),
+        None => known_at_source(value).or_else(|| {
+            let (Expression { op, args }, (earlier, truth)) = (expressions[value]?, test?);
+            let (Op::Compare(cond), true) = (earlier.op, args.map(|arg| passed(arg).unwrap_or(arg)) == earlier.args) else { return None };
+            if op == earlier.op { Some(truth) } else { (op == Op::Compare(cond.negated()?)).then_some(1 - truth) }
+        }),
+    };
+    let operand = fold::evaluate_value(function, expressions, target.terminator.args[0], &known)?;
+    target.terminator.flow.edge_for(operand)
+}
