@@ -353,7 +353,9 @@ impl Flow {
     pub fn edge_for(&self, operand: i64) -> Option<usize> {
         match self {
             Self::Branch => Some(usize::from(operand == 0)),
-            Self::Switch(cases) => Some(cases.iter().position(|&case| case == operand).unwrap_or(cases.len())),
+            Self::Switch(cases) => {
+                Some(cases.iter().position(|&case| case == operand).unwrap_or(cases.len()))
+            }
             _ => None,
         }
     }

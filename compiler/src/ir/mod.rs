@@ -9,6 +9,8 @@ mod function;
 mod inst;
 pub mod loops;
 mod module;
+#[cfg(test)]
+pub mod parse;
 mod print;
 pub mod ssa;
 mod types;

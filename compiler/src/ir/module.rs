@@ -2,7 +2,7 @@
 
 use cranelift_entity::{PrimaryMap, entity_impl};
 
-use super::{Abi, Effects, Foreign, Function, Signature};
+use super::{Abi, Constant, Effects, Foreign, Function, Signature};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Func(u32);
@@ -70,6 +70,15 @@ pub struct ImportData {
 pub enum Pointer {
     Func(Func),
     Data(Data, i32),
+}
+
+impl From<Pointer> for Constant {
+    fn from(pointer: Pointer) -> Self {
+        match pointer {
+            Pointer::Func(func) => Self::Func(func),
+            Pointer::Data(data, offset) => Self::Data(data, offset),
+        }
+    }
 }
 
 /// Data of our own is aligned to 16 bytes.

@@ -26,7 +26,8 @@ pub fn isolate<'a>(function: &mut Function, groups: impl IntoIterator<Item = &'a
         if !function.blocks[block].uses().any(is_foreign) {
             continue;
         }
-        let mut foreign: Vec<Value> = function.blocks[block].uses().filter(|&value| is_foreign(value)).collect();
+        let mut foreign: Vec<Value> =
+            function.blocks[block].uses().filter(|&value| is_foreign(value)).collect();
         foreign.sort_unstable();
         foreign.dedup();
         let reads: Vec<Inst> = (foreign.iter())
@@ -50,12 +51,17 @@ pub fn isolate<'a>(function: &mut Function, groups: impl IntoIterator<Item = &'a
 
 /// Returns the copies, in the same order. Edges between the blocks lead between the copies.
 pub fn copy(function: &mut Function, blocks: &[Block]) -> Vec<Block> {
-    let copies: Vec<Block> = blocks.iter().map(|&block| function.blocks.push(function.blocks[block].clone())).collect();
+    let copies: Vec<Block> =
+        blocks.iter().map(|&block| function.blocks.push(function.blocks[block].clone())).collect();
     let copy_of: FxHashMap<Block, Block> = blocks.iter().copied().zip(copies.iter().copied()).collect();
     let defined: Vec<Value> = blocks.iter().flat_map(|&block| function.blocks[block].definitions()).collect();
-    let renamed: FxHashMap<Value, Value> = defined.into_iter().map(|value| (value, function.new_value(function.ty(value)))).collect();
+    let renamed: FxHashMap<Value, Value> =
+        defined.into_iter().map(|value| (value, function.new_value(function.ty(value)))).collect();
     for &copy in &copies {
-        function.blocks[copy].rename(|value| *renamed.get(&value).unwrap_or(&value), |block| *copy_of.get(&block).unwrap_or(&block));
+        function.blocks[copy].rename(
+            |value| *renamed.get(&value).unwrap_or(&value),
+            |block| *copy_of.get(&block).unwrap_or(&block),
+        );
     }
     copies
 }
@@ -63,7 +69,12 @@ pub fn copy(function: &mut Function, blocks: &[Block]) -> Vec<Block> {
 /// Makes the edges from `blocks` to `old` lead to `new`.
 pub fn redirect(function: &mut Function, blocks: &[Block], old: Block, new: Block) {
     for &block in blocks {
-        function.blocks[block].terminator.edges.iter_mut().filter(|edge| edge.target == old).for_each(|edge| edge.target = new);
+        function.blocks[block]
+            .terminator
+            .edges
+            .iter_mut()
+            .filter(|edge| edge.target == old)
+            .for_each(|edge| edge.target = new);
     }
 }
 

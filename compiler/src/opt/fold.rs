@@ -8,12 +8,20 @@ use crate::ir::*;
 /// are the target's to choose.
 pub fn evaluate(op: Op, operand: Type, result: Type, args: &[i64]) -> Option<i64> {
     let bits = match (op, args) {
-        (Op::Binary(op), &[a, b]) if op.is_float() => float_bits(result, float_binary(op, float(result, a), float(result, b))?)?,
+        (Op::Binary(op), &[a, b]) if op.is_float() => {
+            float_bits(result, float_binary(op, float(result, a), float(result, b))?)?
+        }
         (Op::Binary(op), &[a, b]) => int_binary(op, result, a, b)?,
         (Op::Unary(op), &[a]) => unary(op, result, a)?,
         (Op::Compare(cond), &[a, b]) => compare(cond, operand, a, b).into(),
         (Op::Convert(conversion), &[a]) => convert(conversion, operand, result, a)?,
-        (Op::Select, &[condition, a, b]) => if condition != 0 { a } else { b },
+        (Op::Select, &[condition, a, b]) => {
+            if condition != 0 {
+                a
+            } else {
+                b
+            }
+        }
         (Op::Checked(op), &[a, b]) => exact(op, operand, a, b)?,
         (Op::Overflows(op), &[a, b]) => exact(op, operand, a, b).is_none().into(),
         _ => return None,
@@ -33,7 +41,8 @@ fn exact(op: Arithmetic, ty: Type, a: i64, b: i64) -> Option<i64> {
 fn int_binary(op: BinaryOp, ty: Type, a: i64, b: i64) -> Option<i64> {
     let (unsigned_a, unsigned_b) = (ty.unsigned(a), ty.unsigned(b));
     let count = b as u32 % ty.bits();
-    let rotate_left = |count: u32| (unsigned_a << count | unsigned_a >> ((ty.bits() - count) % ty.bits())) as i64;
+    let rotate_left =
+        |count: u32| (unsigned_a << count | unsigned_a >> ((ty.bits() - count) % ty.bits())) as i64;
     if op.is_division() && b == 0 {
         return None;
     }
@@ -108,7 +117,9 @@ fn compare(cond: Cond, ty: Type, a: i64, b: i64) -> bool {
         Cond::FNe => float(ty, a) != float(ty, b),
         Cond::FLt => float(ty, a) < float(ty, b),
         Cond::FLe => float(ty, a) <= float(ty, b),
-        Cond::GtS | Cond::GeS | Cond::GtU | Cond::GeU | Cond::FGt | Cond::FGe => compare(cond.swapped(), ty, b, a),
+        Cond::GtS | Cond::GeS | Cond::GtU | Cond::GeU | Cond::FGt | Cond::FGe => {
+            compare(cond.swapped(), ty, b, a)
+        }
     }
 }
 
@@ -148,7 +159,12 @@ impl Expression {
     }
 
     /// Its result, given those of its operands.
-    pub fn evaluate(&self, function: &Function, result: Type, mut operand: impl FnMut(Value) -> Option<i64>) -> Option<i64> {
+    pub fn evaluate(
+        &self,
+        function: &Function,
+        result: Type,
+        mut operand: impl FnMut(Value) -> Option<i64>,
+    ) -> Option<i64> {
         let mut args = [0; 3];
         for (bits, &value) in args.iter_mut().zip(self.operands()) {
             *bits = operand(value)?;
@@ -170,11 +186,24 @@ pub fn expressions(function: &Function, blocks: &[Block]) -> Expressions {
 }
 
 /// The bits of `value`, if a few operations compute it from constants and from what `given` knows.
-pub fn evaluate_value(function: &Function, expressions: &Expressions, value: Value, given: &impl Fn(Value) -> Option<i64>) -> Option<i64> {
-    fn at_depth(function: &Function, expressions: &Expressions, value: Value, given: &impl Fn(Value) -> Option<i64>, depth: u32) -> Option<i64> {
+pub fn evaluate_value(
+    function: &Function,
+    expressions: &Expressions,
+    value: Value,
+    given: &impl Fn(Value) -> Option<i64>,
+) -> Option<i64> {
+    fn at_depth(
+        function: &Function,
+        expressions: &Expressions,
+        value: Value,
+        given: &impl Fn(Value) -> Option<i64>,
+        depth: u32,
+    ) -> Option<i64> {
         function.bits(value).or_else(|| given(value)).or_else(|| {
             let deeper = depth.checked_sub(1)?;
-            expressions[value]?.evaluate(function, function.ty(value), |operand| at_depth(function, expressions, operand, given, deeper))
+            expressions[value]?.evaluate(function, function.ty(value), |operand| {
+                at_depth(function, expressions, operand, given, deeper)
+            })
         })
     }
     at_depth(function, expressions, value, given, 5)

@@ -36,7 +36,11 @@ impl Profile {
     fn new(function: &Function) -> Self {
         let Shape { cfg, loops, cold, .. } = Shape::new(function);
         let hot: Vec<Block> = cfg.order.iter().copied().filter(|&block| !cold[block]).collect();
-        Self { size: copying::size(function, &cfg.order), hot_size: copying::size(function, &hot), has_loop: !loops.loops.is_empty() }
+        Self {
+            size: copying::size(function, &cfg.order),
+            hot_size: copying::size(function, &hot),
+            has_loop: !loops.loops.is_empty(),
+        }
     }
 }
 
@@ -58,7 +62,14 @@ fn sites(function: &Function) -> Vec<Site> {
         let data = &function.blocks[block];
         let mut add = |inst: Option<usize>, callee: Func, args: &[Value]| {
             let has_constant = args.iter().any(|&arg| function.is_constant(arg));
-            sites.push(Site { block, inst, callee, loop_depth: loops.depth(block), cold: cold[block], has_constant });
+            sites.push(Site {
+                block,
+                inst,
+                callee,
+                loop_depth: loops.depth(block),
+                cold: cold[block],
+                has_constant,
+            });
         };
         for (index, inst) in data.insts.iter().enumerate() {
             if let Op::Call(Callee::Func(callee)) = inst.op {
@@ -73,12 +84,18 @@ fn sites(function: &Function) -> Vec<Site> {
 }
 
 /// The functions that can run many times: those that a loop, a recursion or an indirect call reaches.
-fn repeated_functions(module: &Module, graph: &CallGraph, components: &[Vec<Func>]) -> SecondaryMap<Func, bool> {
+fn repeated_functions(
+    module: &Module,
+    graph: &CallGraph,
+    components: &[Vec<Func>],
+) -> SecondaryMap<Func, bool> {
     let mut repeated: SecondaryMap<Func, bool> = SecondaryMap::new();
     for component in components.iter().rev() {
         for &func in component {
             let (node, function) = (&graph.nodes[func], &module.functions[func]);
-            repeated[func] |= component.len() > 1 || node.callees.contains(&func) || (node.escapes && function.abi == Abi::Tail);
+            repeated[func] |= component.len() > 1
+                || node.callees.contains(&func)
+                || (node.escapes && function.abi == Abi::Tail);
             if !node.callees.is_empty() {
                 for site in sites(function) {
                     repeated[site.callee] |= !site.cold && (repeated[func] || site.loop_depth > 0);
@@ -94,7 +111,12 @@ fn levels(graph: &CallGraph, components: Vec<Vec<Func>>) -> Vec<Vec<Func>> {
     let mut levels_below: SecondaryMap<Func, usize> = SecondaryMap::new();
     let mut levels: Vec<Vec<Func>> = Vec::new();
     for component in components {
-        let level = component.iter().flat_map(|&func| &graph.nodes[func].callees).map(|&callee| levels_below[callee]).max().unwrap_or(0);
+        let level = component
+            .iter()
+            .flat_map(|&func| &graph.nodes[func].callees)
+            .map(|&callee| levels_below[callee])
+            .max()
+            .unwrap_or(0);
         component.iter().for_each(|&func| levels_below[func] = level + 1);
         levels.resize(levels.len().max(level + 1), Vec::new());
         levels[level].extend(component);
@@ -114,7 +136,8 @@ pub fn run(module: &mut Module) -> Vec<Func> {
         let inliner = Inliner { module, graph, repeated: &repeated, profiles: &profiles };
         let context = |func: Func| surroundings.context(func, &module.data, &module.routines);
         let callers = level.par_iter().filter(|&&func| !graph.nodes[func].callees.is_empty());
-        let grown: Vec<(Func, Function)> = callers.filter_map(|&func| Some((func, inliner.grow(func, &context(func))?))).collect();
+        let grown: Vec<(Func, Function)> =
+            callers.filter_map(|&func| Some((func, inliner.grow(func, &context(func))?))).collect();
         for (func, function) in grown {
             profiles[func] = Profile::new(&function);
             module.functions[func] = function;
@@ -133,7 +156,8 @@ struct Inliner<'a> {
 impl Inliner<'_> {
     fn grow(&self, func: Func, context: &Context<'_>) -> Option<Function> {
         let original = &self.module.functions[func];
-        let mut wanted: Vec<Site> = sites(original).into_iter().filter(|site| self.is_worthwhile(func, site)).collect();
+        let mut wanted: Vec<Site> =
+            sites(original).into_iter().filter(|site| self.is_worthwhile(func, site)).collect();
         wanted.sort_by_key(|site| (std::cmp::Reverse(site.loop_depth), self.profiles[site.callee].size));
         let mut room = GROWTH + self.profiles[func].size;
         wanted.retain(|site| {
@@ -150,12 +174,16 @@ impl Inliner<'_> {
     }
 
     fn is_worthwhile(&self, caller: Func, site: &Site) -> bool {
-        let (callee, node, profile) = (&self.module.functions[site.callee], &self.graph.nodes[site.callee], self.profiles[site.callee]);
+        let (callee, node, profile) =
+            (&self.module.functions[site.callee], &self.graph.nodes[site.callee], self.profiles[site.callee]);
         if site.callee == caller || callee.inlining != Inlining::Auto {
             return site.callee != caller && callee.inlining == Inlining::Always;
         }
         let is_hot = !site.cold && (site.loop_depth > 0 || self.repeated[caller]);
-        let limit = if !is_hot || node.callees.contains(&site.callee) || !deserves_effort(&self.module.functions[caller], &self.module.routines) {
+        let limit = if !is_hot
+            || node.callees.contains(&site.callee)
+            || !deserves_effort(&self.module.functions[caller], &self.module.routines)
+        {
             TINY
         } else if node.call_sites == 1 && !node.escapes && !profile.has_loop {
             LARGE
@@ -170,9 +198,14 @@ impl Inliner<'_> {
 
 /// Inlines a small recursive function into itself, which saves most of its calls.
 pub fn unroll_recursion(function: &mut Function, context: &Context<'_>) -> bool {
-    let own_sites = |function: &Function| -> Vec<Site> { sites(function).into_iter().filter(|site| site.callee == context.func && !site.cold).collect() };
+    let own_sites = |function: &Function| -> Vec<Site> {
+        sites(function).into_iter().filter(|site| site.callee == context.func && !site.cold).collect()
+    };
     let size = |function: &Function| copying::size(function, &function.reachable_blocks());
-    if function.inlining == Inlining::Never || size(function) > RECURSION_SIZE / 2 || own_sites(function).is_empty() {
+    if function.inlining == Inlining::Never
+        || size(function) > RECURSION_SIZE / 2
+        || own_sites(function).is_empty()
+    {
         return false;
     }
     let original = function.clone();
@@ -200,7 +233,8 @@ fn splice(function: &mut Function, site: Site, callee: &Function) {
         Some(index) => {
             let insts = data.insts.split_off(index + 1);
             let call = data.insts.pop().expect("the site is a call");
-            let rest = BlockData { params: call.results, insts, terminator: data.terminator.clone(), cold: false };
+            let rest =
+                BlockData { params: call.results, insts, terminator: data.terminator.clone(), cold: false };
             (call.args, call.loc, Some(function.blocks.push(rest)))
         }
     };
@@ -212,7 +246,8 @@ fn splice(function: &mut Function, site: Site, callee: &Function) {
         match flow {
             Flow::Return => {}
             Flow::TailCall(target) => {
-                let results: Values = callee.signature.results.iter().map(|&ty| function.new_value(ty)).collect();
+                let results: Values =
+                    callee.signature.results.iter().map(|&ty| function.new_value(ty)).collect();
                 function.blocks[block].insts.push(Inst::new(Op::Call(target), &args, &results, loc));
                 args = results;
             }
@@ -227,7 +262,9 @@ fn import_body(function: &mut Function, callee: &Function, call: Loc) -> Vec<Blo
     let first_scope = function.scopes.len();
     let relocate = |loc: Loc| Loc { scope: Scope::new(first_scope + loc.scope.index()), ..loc };
     for scope in callee.scopes.values() {
-        function.scopes.push(ScopeData { routine: scope.routine, caller: Some(scope.caller.map_or(call, relocate)) });
+        function
+            .scopes
+            .push(ScopeData { routine: scope.routine, caller: Some(scope.caller.map_or(call, relocate)) });
     }
     let order = callee.reachable_blocks();
     let mut copy_of = SecondaryMap::with_default(Block::ENTRY);
@@ -245,7 +282,11 @@ fn import_body(function: &mut Function, callee: &Function, call: Loc) -> Vec<Blo
             })
         };
         data.rename(rename, |block| copy_of[block]);
-        data.insts.iter_mut().map(|inst| &mut inst.loc).chain([&mut data.terminator.loc]).for_each(|loc| *loc = relocate(*loc));
+        data.insts
+            .iter_mut()
+            .map(|inst| &mut inst.loc)
+            .chain([&mut data.terminator.loc])
+            .for_each(|loc| *loc = relocate(*loc));
         function.blocks.push(data)
     };
     order.iter().map(import_block).collect()

@@ -4,6 +4,8 @@ mod cold_calls;
 mod copying;
 mod dead_code;
 mod effects;
+#[cfg(test)]
+mod file_tests;
 mod fold;
 mod inline;
 mod loops;
@@ -79,8 +81,9 @@ const SINK: Named = ("sink", Pass::Costly(sink::run));
 /// which is sharpest with their tests at the top, and branches become selects after the last, which
 /// learns from branches.
 const PIPELINE: &[Named] = &[
-    SIMPLIFY, THREAD, SIGNATURES, TAIL_CALLS, INLINE, THREAD, SIGNATURES, TAIL_CALLS, RANGES, INLINE, RECURSION, THREAD,
-    ROTATE, STRAIGHTEN, HOIST, UNSWITCH, HOIST, UNSWITCH, PEEL, RANGES, THREAD, DIVIDE, SELECT, SELECT, HOIST, UNROLL, SINK,
+    SIMPLIFY, THREAD, SIGNATURES, TAIL_CALLS, INLINE, THREAD, SIGNATURES, TAIL_CALLS, RANGES, INLINE,
+    RECURSION, THREAD, ROTATE, STRAIGHTEN, HOIST, UNSWITCH, HOIST, UNSWITCH, PEEL, RANGES, THREAD, DIVIDE,
+    SELECT, SELECT, HOIST, UNROLL, SINK,
 ];
 
 /// The names of the passes of `-O2`, in order. Many run more than once.
@@ -91,7 +94,9 @@ pub fn passes() -> Vec<&'static str> {
 /// `progress` is told how many passes are done, and of how many.
 pub fn run(module: &mut Module, settings: Settings, progress: &(dyn Fn(usize, usize) + Sync)) {
     let check = |module: &Module, stage: &str| {
-        if settings.verify && let Err(error) = verify::module(module) {
+        if settings.verify
+            && let Err(error) = verify::module(module)
+        {
             panic!("the IR is malformed after {stage}: {error}");
         }
     };
@@ -106,11 +111,15 @@ pub fn run(module: &mut Module, settings: Settings, progress: &(dyn Fn(usize, us
     if !pipeline.is_empty() {
         cold_calls::run(module);
     }
+    show_roots(module);
+    check(module, "roots");
+}
+
+fn show_roots(module: &mut Module) {
     Surroundings::new(module).for_each_function(module, |function, context| {
         dead_code::run(function, context.summaries);
         roots::run(function, context.summaries);
     });
-    check(module, "roots");
 }
 
 /// What a pass on one function may know of the rest.
@@ -137,13 +146,21 @@ impl Surroundings {
         Self { summaries: Summaries::new(module, &graph), graph, signatures }
     }
 
-    fn context<'a>(&'a self, func: Func, data: &'a PrimaryMap<Data, DataContent>, routines: &'a PrimaryMap<Routine, RoutineData>) -> Context<'a> {
+    fn context<'a>(
+        &'a self,
+        func: Func,
+        data: &'a PrimaryMap<Data, DataContent>,
+        routines: &'a PrimaryMap<Routine, RoutineData>,
+    ) -> Context<'a> {
         Context { func, summaries: &self.summaries, signatures: &self.signatures, data, routines }
     }
 
     fn for_each_function(&self, module: &mut Module, work: impl Fn(&mut Function, &Context<'_>) + Sync) {
-        let reachable: Vec<_> = module.functions.iter_mut().filter(|&(func, _)| self.graph.nodes[func].reachable).collect();
-        reachable.into_par_iter().for_each(|(func, function)| work(function, &self.context(func, &module.data, &module.routines)));
+        let reachable: Vec<_> =
+            module.functions.iter_mut().filter(|&(func, _)| self.graph.nodes[func].reachable).collect();
+        reachable
+            .into_par_iter()
+            .for_each(|(func, function)| work(function, &self.context(func, &module.data, &module.routines)));
     }
 
     fn apply(&mut self, module: &mut Module, pass: Pass) {

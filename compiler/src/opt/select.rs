@@ -36,13 +36,17 @@ fn cost(inst: &Inst) -> Option<usize> {
         Op::Binary(BinaryOp::Mul | BinaryOp::MulHighS | BinaryOp::MulHighU) | Op::TrapIf(_) => Some(2),
         Op::Checked(_) => Some(3),
         Op::Compare(_) | Op::Convert(Conversion::Truncate) => Some(0),
-        Op::Binary(_) | Op::Select | Op::Convert(Conversion::SignExtend | Conversion::ZeroExtend | Conversion::Bitcast) => Some(1),
+        Op::Binary(_)
+        | Op::Select
+        | Op::Convert(Conversion::SignExtend | Conversion::ZeroExtend | Conversion::Bitcast) => Some(1),
         _ => None,
     }
 }
 
 fn convertible_arms(function: &Function, cfg: &Cfg, block: Block) -> Option<[Arm; 2]> {
-    let Terminator { flow: Flow::Branch, edges, .. } = &function.blocks[block].terminator else { return None };
+    let Terminator { flow: Flow::Branch, edges, .. } = &function.blocks[block].terminator else {
+        return None;
+    };
     let arm = |edge: &Edge| {
         let target = &function.blocks[edge.target];
         let is_own = cfg.predecessors[edge.target].len() == 1 && target.params.is_empty() && !target.cold;

@@ -78,24 +78,41 @@ fn survey(function: &Function, func: Func, usages: &mut SecondaryMap<Func, Usage
         }
         for inst in &block.insts {
             if let Op::Call(Callee::Func(callee)) = inst.op {
-                usages[callee].results.iter_mut().zip(&inst.results).for_each(|(position, &result)| position.used |= uses[result] > 0);
+                usages[callee]
+                    .results
+                    .iter_mut()
+                    .zip(&inst.results)
+                    .for_each(|(position, &result)| position.used |= uses[result] > 0);
             }
         }
         // Both ends of a tail call must keep the same results.
-        let mut keep_results = |func: Func| usages[func].results.fill(Position { seen: Seen::Various, used: true });
+        let mut keep_results =
+            |func: Func| usages[func].results.fill(Position { seen: Seen::Various, used: true });
         match block.terminator.flow {
             Flow::TailCall(Callee::Func(callee)) => [func, callee].into_iter().for_each(keep_results),
             Flow::TailCall(_) => keep_results(func),
-            Flow::Return => usages[func].results.iter_mut().zip(&block.terminator.args).for_each(|(position, &value)| position.seen.add(function, value)),
+            Flow::Return => usages[func]
+                .results
+                .iter_mut()
+                .zip(&block.terminator.args)
+                .for_each(|(position, &value)| position.seen.add(function, value)),
             _ => {}
         }
     }
-    usages[func].params.iter_mut().zip(params).for_each(|(position, &param)| position.used |= uses[param] > 0);
+    usages[func]
+        .params
+        .iter_mut()
+        .zip(params)
+        .for_each(|(position, &param)| position.used |= uses[param] > 0);
 }
 
 /// Keeps the items whose positions stay, and returns the others with their positions.
-fn keep_staying<T: Copy, C: FromIterator<T> + std::ops::Deref<Target = [T]>>(items: &mut C, positions: &[Position]) -> Vec<(T, Position)> {
-    let (kept, gone): (Vec<_>, Vec<_>) = items.iter().copied().zip(positions.iter().copied()).partition(|(_, position)| position.stays());
+fn keep_staying<T: Copy, C: FromIterator<T> + std::ops::Deref<Target = [T]>>(
+    items: &mut C,
+    positions: &[Position],
+) -> Vec<(T, Position)> {
+    let (kept, gone): (Vec<_>, Vec<_>) =
+        items.iter().copied().zip(positions.iter().copied()).partition(|(_, position)| position.stays());
     *items = kept.into_iter().map(|(item, _)| item).collect();
     gone
 }
@@ -115,7 +132,9 @@ fn narrow(function: &mut Function, func: Func, usages: &SecondaryMap<Func, Usage
             }
         }
         match terminator.flow {
-            Flow::TailCall(Callee::Func(callee)) => changed |= !keep_staying(&mut terminator.args, &usages[callee].params).is_empty(),
+            Flow::TailCall(Callee::Func(callee)) => {
+                changed |= !keep_staying(&mut terminator.args, &usages[callee].params).is_empty()
+            }
             Flow::Return => _ = keep_staying(&mut terminator.args, &own.results),
             _ => {}
         }

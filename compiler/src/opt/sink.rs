@@ -19,7 +19,11 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     let Shape { cfg, loops, cold, .. } = Shape::new(function);
     let mut users: SecondaryMap<Value, Users> = SecondaryMap::new();
     let note = |users: &mut SecondaryMap<Value, Users>, value: Value, block: Block| {
-        users[value] = if users[value] == Users::None || users[value] == Users::In(block) { Users::In(block) } else { Users::Scattered };
+        users[value] = if users[value] == Users::None || users[value] == Users::In(block) {
+            Users::In(block)
+        } else {
+            Users::Scattered
+        };
     };
     // Last first, which is the order in which they are found.
     let mut arrivals: SecondaryMap<Block, Vec<Inst>> = SecondaryMap::new();
@@ -29,7 +33,8 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         let mut kept = Vec::new();
         for inst in std::mem::take(&mut function.blocks[block].insts).into_iter().rev() {
             let is_rarer = |user: Block| {
-                let is_arm = matches!(*cfg.predecessors[user], [from] if from.block == block) && loops.innermost[user] == loops.innermost[block];
+                let is_arm = matches!(*cfg.predecessors[user], [from] if from.block == block)
+                    && loops.innermost[user] == loops.innermost[block];
                 is_arm || (cold[user] && !cold[block] && loops.depth(user) <= loops.depth(block))
             };
             // A reference made from an address has to exist before the next collection.

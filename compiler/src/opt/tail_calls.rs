@@ -22,21 +22,30 @@ pub fn run(module: &mut Module) -> Vec<Func> {
 
 fn make_loop(function: &mut Function, func: Func, call_limit: Data) -> bool {
     let is_site = |function: &Function, block: Block| {
-        function.blocks[block].terminator.flow == Flow::TailCall(Callee::Func(func)) || ends_in_own_call(function, func, block)
+        function.blocks[block].terminator.flow == Flow::TailCall(Callee::Func(func))
+            || ends_in_own_call(function, func, block)
     };
     if !function.reachable_blocks().into_iter().any(|block| is_site(function, block)) {
         return false;
     }
     let (header, start) = (function.blocks.push(function.blocks[Block::ENTRY].clone()), function.start);
-    let params: Values = function.signature.params.clone().into_iter().map(|ty| function.new_value(ty)).collect();
-    function.blocks[Block::ENTRY] = BlockData { terminator: Terminator::jump((header, &*params), start), params, insts: Vec::new(), cold: false };
+    let params: Values =
+        function.signature.params.clone().into_iter().map(|ty| function.new_value(ty)).collect();
+    function.blocks[Block::ENTRY] = BlockData {
+        terminator: Terminator::jump((header, &*params), start),
+        params,
+        insts: Vec::new(),
+        cold: false,
+    };
 
     let turns_left = function.variables.push(Type::I64);
-    let (limit_address, zero) = (function.constant(Type::I64, Constant::Data(call_limit, 0)), function.int(Type::I64, 0));
+    let (limit_address, zero) =
+        (function.constant(Type::I64, Constant::Data(call_limit, 0)), function.int(Type::I64, 0));
     let limit = function.append(Block::ENTRY, Op::Load(CALL_LIMIT), &[limit_address, zero], Type::I64, start);
     function.blocks[Block::ENTRY].insts.push(Inst::new(Op::Set(turns_left), &[limit], &[], start));
 
-    let sites: Vec<Block> = function.reachable_blocks().into_iter().filter(|&block| is_site(function, block)).collect();
+    let sites: Vec<Block> =
+        function.reachable_blocks().into_iter().filter(|&block| is_site(function, block)).collect();
     for block in sites {
         let data = &mut function.blocks[block];
         if data.terminator.flow == Flow::TailCall(Callee::Func(func)) {
@@ -60,12 +69,20 @@ fn make_loop(function: &mut Function, func: Func, call_limit: Data) -> bool {
 /// Whether the block's last instruction calls `func`, and its results are returned at once.
 fn ends_in_own_call(function: &Function, func: Func, block: Block) -> bool {
     let data = &function.blocks[block];
-    let Some(call) = data.insts.last().filter(|inst| inst.op == Op::Call(Callee::Func(func))) else { return false };
+    let Some(call) = data.insts.last().filter(|inst| inst.op == Op::Call(Callee::Func(func))) else {
+        return false;
+    };
     let returned: Values = match (&data.terminator.flow, &*data.terminator.edges) {
         (Flow::Return, _) => data.terminator.args.clone(),
         (Flow::Jump, [edge]) => match &function.blocks[edge.target] {
-            BlockData { params, insts, terminator: Terminator { flow: Flow::Return, args, .. }, .. } if insts.is_empty() => {
-                args.iter().map(|arg| params.iter().position(|param| param == arg).map_or(*arg, |index| edge.args[index])).collect()
+            BlockData { params, insts, terminator: Terminator { flow: Flow::Return, args, .. }, .. }
+                if insts.is_empty() =>
+            {
+                args.iter()
+                    .map(|arg| {
+                        params.iter().position(|param| param == arg).map_or(*arg, |index| edge.args[index])
+                    })
+                    .collect()
             }
             _ => return false,
         },

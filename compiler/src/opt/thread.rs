@@ -22,7 +22,10 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             && data.insts.len() <= MOST_INSTS
             && !incoming.iter().any(|from| cfg.is_retreating(from.block, block))
         {
-            let mut ways: Vec<_> = incoming.iter().filter_map(|&from| Some((edge_taken(function, &expressions, from)?, from))).collect();
+            let mut ways: Vec<_> = incoming
+                .iter()
+                .filter_map(|&from| Some((edge_taken(function, &expressions, from)?, from)))
+                .collect();
             ways.sort_by_key(|&(taken, _)| taken);
             decided.extend((!ways.is_empty()).then_some((block, ways)));
         }
@@ -47,21 +50,36 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
 fn edge_taken(function: &Function, expressions: &Expressions, from: Predecessor) -> Option<usize> {
     let (edge, source) = (function.edge(from), &function.blocks[from.block].terminator);
     let target = &function.blocks[edge.target];
-    let passed = |value: Value| target.params.iter().position(|&param| param == value).map(|index| edge.args[index]);
+    let passed =
+        |value: Value| target.params.iter().position(|&param| param == value).map(|index| edge.args[index]);
     // What the source's own test tells, of values as they are at the source.
     let tested = (source.flow == Flow::Branch).then(|| (source.args[0], i64::from(from.edge == 0)));
     let test = tested.and_then(|(condition, truth)| Some((expressions[condition]?, truth)));
     let known_at_source = |value: Value| match (tested?, test) {
         ((condition, truth), _) if condition == value => Some(truth),
-        (_, Some((Expression { op: Op::Compare(Cond::Eq), args: [a, b, _] }, 1) | (Expression { op: Op::Compare(Cond::Ne), args: [a, b, _] }, 0))) if a == value => function.bits(b),
+        (
+            _,
+            Some(
+                (Expression { op: Op::Compare(Cond::Eq), args: [a, b, _] }, 1)
+                | (Expression { op: Op::Compare(Cond::Ne), args: [a, b, _] }, 0),
+            ),
+        ) if a == value => function.bits(b),
         _ => None,
     };
     let known = |value: Value| match passed(value) {
         Some(arg) => fold::evaluate_value(function, expressions, arg, &known_at_source),
         None => known_at_source(value).or_else(|| {
             let (Expression { op, args }, (earlier, truth)) = (expressions[value]?, test?);
-            let (Op::Compare(cond), true) = (earlier.op, args.map(|arg| passed(arg).unwrap_or(arg)) == earlier.args) else { return None };
-            if op == earlier.op { Some(truth) } else { (op == Op::Compare(cond.negated()?)).then_some(1 - truth) }
+            let (Op::Compare(cond), true) =
+                (earlier.op, args.map(|arg| passed(arg).unwrap_or(arg)) == earlier.args)
+            else {
+                return None;
+            };
+            if op == earlier.op {
+                Some(truth)
+            } else {
+                (op == Op::Compare(cond.negated()?)).then_some(1 - truth)
+            }
         }),
     };
     let operand = fold::evaluate_value(function, expressions, target.terminator.args[0], &known)?;

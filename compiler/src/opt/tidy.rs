@@ -37,7 +37,9 @@ fn remove_constant_params(function: &mut Function, cfg: &Cfg) {
         let mut changed = false;
         for &block in &cfg.order[1..] {
             for (index, &param) in function.blocks[block].params.iter().enumerate() {
-                let incoming = cfg.predecessors[block].iter().map(|&from| resolve(&replaced, function.edge(from).args[index]));
+                let incoming = cfg.predecessors[block]
+                    .iter()
+                    .map(|&from| resolve(&replaced, function.edge(from).args[index]));
                 let mut others = incoming.filter(|&value| value != param);
                 if replaced[param].is_none()
                     && let Some(first) = others.next()
@@ -68,8 +70,10 @@ fn bypass_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
     let mut is_empty: SecondaryMap<Block, bool> = SecondaryMap::new();
     for &block in &cfg.order[1..] {
         let BlockData { params, insts, terminator, cold } = &function.blocks[block];
-        let is_local = |&param: &Value| uses[param] == terminator.uses().filter(|&value| value == param).count();
-        is_empty[block] = insts.is_empty() && terminator.flow == Flow::Jump && !cold && params.iter().all(is_local);
+        let is_local =
+            |&param: &Value| uses[param] == terminator.uses().filter(|&value| value == param).count();
+        is_empty[block] =
+            insts.is_empty() && terminator.flow == Flow::Jump && !cold && params.iter().all(is_local);
     }
     let mut changed = false;
     // Going backwards, each empty block already jumps past those that follow it.
@@ -80,7 +84,11 @@ fn bypass_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
             if is_empty[edge.target] && empty.terminator.edges[0].target != edge.target {
                 let mut onward = empty.terminator.edges[0].clone();
                 for arg in &mut onward.args {
-                    *arg = empty.params.iter().position(|param| param == arg).map_or(*arg, |index| edge.args[index]);
+                    *arg = empty
+                        .params
+                        .iter()
+                        .position(|param| param == arg)
+                        .map_or(*arg, |index| edge.args[index]);
                 }
                 function.blocks[block].terminator.edges[index] = onward;
                 changed = true;
@@ -95,7 +103,11 @@ fn remove_needless_branches(function: &mut Function, cfg: &Cfg) -> bool {
     for &block in &cfg.order {
         let Terminator { flow, args, edges, loc } = &function.blocks[block].terminator;
         let trap_at = |index: usize| match &function.blocks[edges[index].target] {
-            BlockData { insts, terminator: Terminator { flow: Flow::Trap(trap), loc, .. }, .. } if insts.is_empty() => Some((index, *trap, *loc)),
+            BlockData { insts, terminator: Terminator { flow: Flow::Trap(trap), loc, .. }, .. }
+                if insts.is_empty() =>
+            {
+                Some((index, *trap, *loc))
+            }
             _ => None,
         };
         if edges.len() > usize::from(*flow == Flow::Jump) && edges.iter().all(|edge| *edge == edges[0]) {
@@ -106,8 +118,14 @@ fn remove_needless_branches(function: &mut Function, cfg: &Cfg) -> bool {
         {
             let (mut condition, onward) = (args[0], Terminator::jump(edges[1 - index].clone(), *loc));
             if index == 1 {
-                let (operands, opposite) = ([condition, function.int(Type::BOOL, 1)], function.new_value(Type::BOOL));
-                function.blocks[block].insts.push(Inst::new(Op::Binary(BinaryOp::Xor), &operands, &[opposite], onward.loc));
+                let (operands, opposite) =
+                    ([condition, function.int(Type::BOOL, 1)], function.new_value(Type::BOOL));
+                function.blocks[block].insts.push(Inst::new(
+                    Op::Binary(BinaryOp::Xor),
+                    &operands,
+                    &[opposite],
+                    onward.loc,
+                ));
                 condition = opposite;
             }
             function.blocks[block].insts.push(Inst::new(Op::TrapIf(trap), &[condition], &[], trap_loc));
@@ -127,7 +145,8 @@ fn join_blocks(function: &mut Function, cfg: &Cfg) {
         {
             let (target, gone) = (*target, Terminator::exit(Flow::Unreachable, &[], *loc));
             let next = &mut function.blocks[target];
-            let (insts, terminator) = (std::mem::take(&mut next.insts), std::mem::replace(&mut next.terminator, gone));
+            let (insts, terminator) =
+                (std::mem::take(&mut next.insts), std::mem::replace(&mut next.terminator, gone));
             let cold = next.cold;
             let joined = &mut function.blocks[block];
             joined.insts.extend(insts);

@@ -31,7 +31,9 @@ impl Writes {
         let mut writes = Self::default();
         for inst in blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
             match inst.op {
-                Op::Store(access) if function.is_constant(inst.args[0]) => writes.add_cell(access.region, Cell::of(function, inst, access)),
+                Op::Store(access) if function.is_constant(inst.args[0]) => {
+                    writes.add_cell(access.region, Cell::of(function, inst, access))
+                }
                 _ => {
                     let effects = summaries.of_inst(inst);
                     writes.regions = writes.regions | effects.writes;
@@ -61,7 +63,9 @@ impl Writes {
         match inst.op {
             Op::Load(access) => {
                 let cell = Cell::of(function, inst, access);
-                let is_apart = |&(region, stored): &(Region, Cell)| region != access.region || stored.is_apart_from(cell, function);
+                let is_apart = |&(region, stored): &(Region, Cell)| {
+                    region != access.region || stored.is_apart_from(cell, function)
+                };
                 !self.regions.contains(access.region) && self.cells.iter().all(is_apart)
             }
             Op::Address => !self.collects,
@@ -86,17 +90,30 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     true
 }
 
-fn hoist_from(function: &mut Function, shape: &Shape, current: Loop, home: &mut SecondaryMap<Value, Option<Block>>, writes: &Writes, summaries: &Summaries) {
+fn hoist_from(
+    function: &mut Function,
+    shape: &Shape,
+    current: Loop,
+    home: &mut SecondaryMap<Value, Option<Block>>,
+    writes: &Writes,
+    summaries: &Summaries,
+) {
     let (data, preheader) = (&shape.loops.loops[current], preheader(shape, current));
     for &block in data.own_blocks.iter().filter(|&&block| !shape.cold[block]) {
         let mut runs_first = block == data.header;
         for inst in std::mem::take(&mut function.blocks[block].insts) {
-            let is_invariant = inst.args.iter().all(|&arg| home[arg].is_none_or(|home| !shape.loops.contains(current, home)));
-            let moves = is_invariant && (runs_first || cannot_fail(function, &inst)) && writes.spares(function, &inst, summaries);
+            let is_invariant = inst
+                .args
+                .iter()
+                .all(|&arg| home[arg].is_none_or(|home| !shape.loops.contains(current, home)));
+            let moves = is_invariant
+                && (runs_first || cannot_fail(function, &inst))
+                && writes.spares(function, &inst, summaries);
             if moves {
                 inst.results.iter().for_each(|&result| home[result] = Some(preheader));
             } else {
-                runs_first &= inst.op.is_pure() || matches!(inst.op, Op::Load(_) | Op::Store(_) | Op::Address);
+                runs_first &=
+                    inst.op.is_pure() || matches!(inst.op, Op::Load(_) | Op::Store(_) | Op::Address);
             }
             function.blocks[if moves { preheader } else { block }].insts.push(inst);
         }

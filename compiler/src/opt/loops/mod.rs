@@ -20,27 +20,37 @@ fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
     let block_count = function.blocks.len();
     for current in shape.loops.loops.keys() {
         let entries: Vec<Predecessor> = entries(&shape, current).collect();
-        if matches!(*entries, [from] if function.blocks[from.block].terminator.flow == Flow::Jump && shape.loops.innermost[from.block] == shape.loops.loops[current].parent) {
+        if matches!(*entries, [from] if function.blocks[from.block].terminator.flow == Flow::Jump && shape.loops.innermost[from.block] == shape.loops.loops[current].parent)
+        {
             continue;
         }
         let header = shape.loops.loops[current].header;
-        let types: Vec<Type> = function.blocks[header].params.iter().map(|&param| function.ty(param)).collect();
+        let types: Vec<Type> =
+            function.blocks[header].params.iter().map(|&param| function.ty(param)).collect();
         let preheader = function.new_block(&types);
         let loc = function.blocks[entries[0].block].terminator.loc;
-        function.blocks[preheader].terminator = Terminator::jump((header, &*function.blocks[preheader].params), loc);
+        function.blocks[preheader].terminator =
+            Terminator::jump((header, &*function.blocks[preheader].params), loc);
         entries.into_iter().for_each(|from| function.edge_mut(from).target = preheader);
     }
-    (!shape.loops.loops.is_empty()).then(|| if function.blocks.len() == block_count { shape } else { Shape::new(function) })
+    (!shape.loops.loops.is_empty())
+        .then(|| if function.blocks.len() == block_count { shape } else { Shape::new(function) })
 }
 
 fn entries(shape: &Shape, current: Loop) -> impl Iterator<Item = Predecessor> {
     let header = shape.loops.loops[current].header;
-    shape.cfg.predecessors[header].iter().copied().filter(move |from| !shape.cfg.is_retreating(from.block, header))
+    shape.cfg.predecessors[header]
+        .iter()
+        .copied()
+        .filter(move |from| !shape.cfg.is_retreating(from.block, header))
 }
 
 fn back_edges(shape: &Shape, current: Loop) -> impl Iterator<Item = Predecessor> {
     let header = shape.loops.loops[current].header;
-    shape.cfg.predecessors[header].iter().copied().filter(move |from| shape.cfg.is_retreating(from.block, header))
+    shape.cfg.predecessors[header]
+        .iter()
+        .copied()
+        .filter(move |from| shape.cfg.is_retreating(from.block, header))
 }
 
 fn preheader(shape: &Shape, current: Loop) -> Block {
@@ -58,9 +68,15 @@ struct InnerLoop<'a> {
 
 impl<'a> InnerLoop<'a> {
     fn all(function: &Function, shape: &'a Shape) -> Vec<Self> {
-        let inner = shape.loops.loops.iter().filter(|(_, data)| data.children.is_empty() && !shape.cold[data.header]);
+        let inner =
+            shape.loops.loops.iter().filter(|(_, data)| data.children.is_empty() && !shape.cold[data.header]);
         inner
-            .map(|(id, data)| Self { id, preheader: preheader(shape, id), blocks: &data.own_blocks, size: copying::size(function, &data.own_blocks) })
+            .map(|(id, data)| Self {
+                id,
+                preheader: preheader(shape, id),
+                blocks: &data.own_blocks,
+                size: copying::size(function, &data.own_blocks),
+            })
             .collect()
     }
 
@@ -85,5 +101,7 @@ impl<'a> InnerLoop<'a> {
 /// so that a huge function does not take long to build.
 fn within_budget<T>(plans: impl Iterator<Item = (T, usize)>) -> Vec<T> {
     let mut room: usize = 2500;
-    plans.filter_map(|(plan, growth)| room.checked_sub(growth).map(|left| room = left).map(|()| plan)).collect()
+    plans
+        .filter_map(|(plan, growth)| room.checked_sub(growth).map(|left| room = left).map(|()| plan))
+        .collect()
 }

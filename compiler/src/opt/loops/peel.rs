@@ -13,10 +13,12 @@ const MOST_SIZE: usize = 220;
 pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let candidates = InnerLoop::all(function, &shape).into_iter().filter(|inner| inner.size <= MOST_SIZE);
-    let plans = within_budget(candidates.filter(|inner| repeats_work(function, &shape, inner, context)).map(|inner| {
-        let growth = inner.size;
-        (inner, growth)
-    }));
+    let plans = within_budget(candidates.filter(|inner| repeats_work(function, &shape, inner, context)).map(
+        |inner| {
+            let growth = inner.size;
+            (inner, growth)
+        },
+    ));
     copying::isolate(function, plans.iter().map(|inner| inner.blocks));
     for inner in &plans {
         inner.insert_turn_after(function, &[inner.preheader]);
@@ -28,9 +30,12 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
 fn repeats_work(function: &Function, shape: &Shape, inner: &InnerLoop<'_>, context: &Context<'_>) -> bool {
     let varying = inner.definitions(function);
     let writes = Writes::of(function, inner.blocks, context.summaries);
-    let runs_each_turn = |block: &&Block| back_edges(shape, inner.id).all(|from| shape.dominators.dominates(**block, from.block));
+    let runs_each_turn = |block: &&Block| {
+        back_edges(shape, inner.id).all(|from| shape.dominators.dominates(**block, from.block))
+    };
     inner.blocks.iter().filter(runs_each_turn).flat_map(|&block| &function.blocks[block].insts).any(|inst| {
         let is_immutable = matches!(inst.op, Op::Load(Access { immutable: true, .. }));
-        !inst.args.iter().any(|arg| varying.contains(arg)) && (is_immutable || writes.spares(function, inst, context.summaries))
+        !inst.args.iter().any(|arg| varying.contains(arg))
+            && (is_immutable || writes.spares(function, inst, context.summaries))
     })
 }

@@ -12,8 +12,10 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let plans = shape.loops.loops.iter().filter_map(|(current, data)| {
         let size = function.blocks[data.header].insts.len();
-        let is_rotated = back_edges(&shape, current).all(|from| tests_for_exit(function, &shape, current, from.block));
-        let is_worthwhile = size <= MOST_INSTS && !is_rotated && tests_for_exit(function, &shape, current, data.header);
+        let is_rotated =
+            back_edges(&shape, current).all(|from| tests_for_exit(function, &shape, current, from.block));
+        let is_worthwhile =
+            size <= MOST_INSTS && !is_rotated && tests_for_exit(function, &shape, current, data.header);
         is_worthwhile.then_some(((data.header, preheader(&shape, current)), size))
     });
     let plans = within_budget(plans);
@@ -30,5 +32,8 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
 /// Whether the block ends in a branch that can leave the loop for other reasons than a rare failure.
 fn tests_for_exit(function: &Function, shape: &Shape, current: Loop, block: Block) -> bool {
     let terminator = &function.blocks[block].terminator;
-    terminator.flow == Flow::Branch && terminator.successors().any(|next| !shape.loops.contains(current, next) && !function.blocks[next].cold)
+    terminator.flow == Flow::Branch
+        && terminator
+            .successors()
+            .any(|next| !shape.loops.contains(current, next) && !function.blocks[next].cold)
 }

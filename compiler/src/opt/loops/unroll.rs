@@ -30,7 +30,12 @@ pub fn completely(function: &mut Function, _: &Context<'_>) -> bool {
 }
 
 /// Runs the test at the bottom of the loop on those of its parameters that start as constants.
-fn count_turns(function: &Function, shape: &Shape, expressions: &fold::Expressions, inner: &InnerLoop<'_>) -> Option<usize> {
+fn count_turns(
+    function: &Function,
+    shape: &Shape,
+    expressions: &fold::Expressions,
+    inner: &InnerLoop<'_>,
+) -> Option<usize> {
     let [back] = *back_edges(shape, inner.id).collect::<Vec<_>>() else { return None };
     let (params, test) = (&function.blocks[inner.header()].params, &function.blocks[back.block].terminator);
     let entry = &function.blocks[inner.preheader].terminator.edges[0];
@@ -50,7 +55,9 @@ fn count_turns(function: &Function, shape: &Shape, expressions: &fold::Expressio
 pub fn partly(function: &mut Function, _: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let plans = within_budget(InnerLoop::all(function, &shape).into_iter().filter_map(|inner| {
-        let is_slow = |inst: &Inst| matches!(inst.op, Op::Call(_)) || matches!(inst.op, Op::Binary(op) if op.is_division());
+        let is_slow = |inst: &Inst| {
+            matches!(inst.op, Op::Call(_)) || matches!(inst.op, Op::Binary(op) if op.is_division())
+        };
         let is_fast = !inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts).any(is_slow);
         let copies = (UNROLLED_SIZE / inner.size).min(MOST_REPEATS).saturating_sub(1);
         let growth = copies * inner.size;

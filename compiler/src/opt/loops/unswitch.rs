@@ -15,7 +15,10 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         let size_with = |block: Block| inner.size * function.blocks[block].terminator.edges.len();
         let index = inner.blocks.iter().position(|&block| {
             let Terminator { args, edges, .. } = &function.blocks[block].terminator;
-            edges.len() > 1 && !shape.cold[block] && !varying.contains(&args[0]) && size_with(block) <= MOST_SIZE
+            edges.len() > 1
+                && !shape.cold[block]
+                && !varying.contains(&args[0])
+                && size_with(block) <= MOST_SIZE
         })?;
         let growth = size_with(inner.blocks[index]);
         Some(((inner, index), growth))
@@ -32,7 +35,8 @@ fn split(function: &mut Function, inner: &InnerLoop<'_>, index: usize) {
     let mut choice = deciding.terminator.clone();
     // If another loop defines the condition, this one now reads it from a variable.
     if let Some(read) = deciding.insts.iter().find(|inst| inst.results.contains(&choice.args[0])) {
-        choice.args[0] = function.append(inner.preheader, read.op, &[], function.ty(choice.args[0]), choice.loc);
+        choice.args[0] =
+            function.append(inner.preheader, read.op, &[], function.ty(choice.args[0]), choice.loc);
     }
     let entry = function.blocks[inner.preheader].terminator.edges[0].clone();
     for (way, edge) in choice.edges.iter_mut().enumerate() {

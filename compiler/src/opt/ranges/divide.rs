@@ -20,7 +20,11 @@ impl Emitter<'_> {
     }
 
     fn convert(&mut self, conversion: Conversion, ty: Type, value: Value) -> Value {
-        if self.function.ty(value) == ty { value } else { self.function.append(self.block, Op::Convert(conversion), &[value], ty, self.loc) }
+        if self.function.ty(value) == ty {
+            value
+        } else {
+            self.function.append(self.block, Op::Convert(conversion), &[value], ty, self.loc)
+        }
     }
 
     /// -1 if it is negative, and else 0.
@@ -37,7 +41,8 @@ pub fn expand(emitter: &mut Emitter<'_>, inst: &Inst, dividend: Interval, diviso
         RemS | ModFloor if dividend.is_natural() && divisor.is_natural() => RemU,
         _ => op,
     };
-    let Some(quotient) = divisor.constant().and_then(|constant| quotient(emitter, op, a, dividend, constant)) else {
+    let Some(quotient) = divisor.constant().and_then(|constant| quotient(emitter, op, a, dividend, constant))
+    else {
         return by_variable(emitter, op, a, b, dividend, divisor);
     };
     if matches!(op, DivS | DivU | DivFloor) {
@@ -47,7 +52,14 @@ pub fn expand(emitter: &mut Emitter<'_>, inst: &Inst, dividend: Interval, diviso
     emitter.binary(Sub, a, multiple)
 }
 
-fn by_variable(emitter: &mut Emitter<'_>, op: BinaryOp, a: Value, b: Value, dividend: Interval, divisor: Interval) -> Value {
+fn by_variable(
+    emitter: &mut Emitter<'_>,
+    op: BinaryOp,
+    a: Value,
+    b: Value,
+    dividend: Interval,
+    divisor: Interval,
+) -> Value {
     let ty = emitter.function.ty(a);
     let fits_32_bits = Interval { low: 0, high: u32::MAX.into() }.includes(dividend.join(divisor));
     match op {
@@ -62,7 +74,8 @@ fn by_variable(emitter: &mut Emitter<'_>, op: BinaryOp, a: Value, b: Value, divi
             let natural = emitter.binary(Xor, a, sign);
             let result = emitter.binary(if op == DivFloor { DivU } else { RemU }, natural, b);
             let restored = emitter.binary(Xor, result, sign);
-            let shift = if op == DivFloor { emitter.function.int(ty, 0) } else { emitter.binary(And, b, sign) };
+            let shift =
+                if op == DivFloor { emitter.function.int(ty, 0) } else { emitter.binary(And, b, sign) };
             emitter.binary(Add, restored, shift)
         }
         _ => emitter.binary(op, a, b),
@@ -70,11 +83,18 @@ fn by_variable(emitter: &mut Emitter<'_>, op: BinaryOp, a: Value, b: Value, divi
 }
 
 /// The quotient that goes with `op`, which may be a remainder. None leaves it to the hardware.
-fn quotient(emitter: &mut Emitter<'_>, op: BinaryOp, a: Value, dividend: Interval, divisor: i64) -> Option<Value> {
+fn quotient(
+    emitter: &mut Emitter<'_>,
+    op: BinaryOp,
+    a: Value,
+    dividend: Interval,
+    divisor: i64,
+) -> Option<Value> {
     let ty = emitter.function.ty(a);
     match op {
         DivU | RemU if divisor > 1 => {
-            let highest = if dividend.is_natural() { dividend.high } else { i64::try_from(ty.unsigned(-1)).ok()? };
+            let highest =
+                if dividend.is_natural() { dividend.high } else { i64::try_from(ty.unsigned(-1)).ok()? };
             Some(natural_quotient(emitter, a, highest, divisor))
         }
         DivFloor | ModFloor if divisor > 1 => {
@@ -99,7 +119,8 @@ fn reciprocal(highest: u64, divisor: i64, least: u32) -> (u128, i64) {
     let divisor = divisor as u128;
     let with_shift = |shift: u32| {
         let multiplier = (1 << shift) / divisor + 1;
-        ((multiplier * divisor - (1 << shift)) * u128::from(highest) < 1 << shift).then_some((multiplier, shift.into()))
+        ((multiplier * divisor - (1 << shift)) * u128::from(highest) < 1 << shift)
+            .then_some((multiplier, shift.into()))
     };
     (least..128).find_map(with_shift).expect("a shift by the bits of both numbers is enough")
 }

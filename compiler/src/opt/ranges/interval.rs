@@ -27,7 +27,8 @@ impl Interval {
 
     /// None unless both ends fit the type.
     pub fn fitting(ty: Type, (low, high): (i128, i128)) -> Option<Self> {
-        (low >= ty.lowest().into() && high <= ty.highest().into()).then_some(Self { low: low as i64, high: high as i64 })
+        (low >= ty.lowest().into() && high <= ty.highest().into())
+            .then_some(Self { low: low as i64, high: high as i64 })
     }
 
     pub fn constant(self) -> Option<i64> {
@@ -56,8 +57,15 @@ impl Interval {
         let top = ty.highest();
         let bounds = [0, 1, top >> (ty.bits() / 2), top >> 1, top - 1, top];
         let above = bounds.into_iter().find(|&bound| bound >= self.high).unwrap_or(top);
-        let below = [1, 0].into_iter().chain(bounds.map(|bound| !bound)).find(|&bound| bound <= self.low).unwrap_or(!top);
-        Self { low: if self.low < before.low { below } else { self.low }, high: if self.high > before.high { above } else { self.high } }
+        let below = [1, 0]
+            .into_iter()
+            .chain(bounds.map(|bound| !bound))
+            .find(|&bound| bound <= self.low)
+            .unwrap_or(!top);
+        Self {
+            low: if self.low < before.low { below } else { self.low },
+            high: if self.high > before.high { above } else { self.high },
+        }
     }
 
     /// The smallest mask of low bits that covers a natural interval.
@@ -67,8 +75,11 @@ impl Interval {
 
     /// The ends of a function that is monotonic in each operand.
     fn corners(self, other: Self, function: impl Fn(i128, i128) -> i128) -> (i128, i128) {
-        let all = [(self.low, other.low), (self.low, other.high), (self.high, other.low), (self.high, other.high)];
-        all.map(|(a, b)| function(a.into(), b.into())).into_iter().fold((i128::MAX, i128::MIN), |(low, high), corner| (low.min(corner), high.max(corner)))
+        let all =
+            [(self.low, other.low), (self.low, other.high), (self.high, other.low), (self.high, other.high)];
+        all.map(|(a, b)| function(a.into(), b.into()))
+            .into_iter()
+            .fold((i128::MAX, i128::MIN), |(low, high), corner| (low.min(corner), high.max(corner)))
     }
 
     /// The ends of the result before any wrapping.
@@ -93,8 +104,12 @@ impl Interval {
             Cond::LeS => Self::new(self.low, self.high.min(other.high)),
             Cond::GtS => Self::new(self.low.max(other.low.checked_add(1)?), self.high),
             Cond::GeS => Self::new(self.low.max(other.low), self.high),
-            Cond::LtU | Cond::LeU if other.is_natural() => Self::new(self.low.max(0), self.high)?.satisfying(signed(cond), other),
-            Cond::GtU | Cond::GeU if other.is_natural() && self.is_natural() => self.satisfying(signed(cond), other),
+            Cond::LtU | Cond::LeU if other.is_natural() => {
+                Self::new(self.low.max(0), self.high)?.satisfying(signed(cond), other)
+            }
+            Cond::GtU | Cond::GeU if other.is_natural() && self.is_natural() => {
+                self.satisfying(signed(cond), other)
+            }
             _ => Some(self),
         }
     }
@@ -115,24 +130,31 @@ pub const fn signed(cond: Cond) -> Cond {
 pub fn result_of(op: Op, operand: Type, ty: Type, args: &[Interval]) -> Interval {
     let found = match (op, args) {
         (Op::Compare(cond), &[a, b]) if operand.is_int() => {
-            let can = |cond: Cond| a.satisfying(cond, b).is_some() && b.satisfying(cond.swapped(), a).is_some();
+            let can =
+                |cond: Cond| a.satisfying(cond, b).is_some() && b.satisfying(cond.swapped(), a).is_some();
             Interval::new((!cond.negated().is_some_and(can)).into(), can(cond).into())
         }
         (Op::Compare(_), _) => Some(Interval::BOOLEAN),
         _ if !operand.is_int() => None,
-        (Op::Overflows(op), &[a, b]) => Interval::new(0, Interval::fitting(operand, a.exact(op, b)).is_none().into()),
+        (Op::Overflows(op), &[a, b]) => {
+            Interval::new(0, Interval::fitting(operand, a.exact(op, b)).is_none().into())
+        }
         (Op::Checked(op), &[a, b]) => {
             let (low, high) = a.exact(op, b);
             let clamp = |end: i128| end.clamp(ty.lowest().into(), ty.highest().into()) as i64;
             Interval::new(clamp(low), clamp(high))
         }
-        (Op::Select, &[condition, a, b]) => Some(condition.constant().map_or(a.join(b), |condition| if condition != 0 { a } else { b })),
+        (Op::Select, &[condition, a, b]) => {
+            Some(condition.constant().map_or(a.join(b), |condition| if condition != 0 { a } else { b }))
+        }
         (Op::Binary(op), &[a, b]) => match (a.constant(), b.constant()) {
             (Some(a), Some(b)) => fold::evaluate(Op::Binary(op), ty, ty, &[a, b]).map(Interval::only),
             _ => binary(op, ty, a, b),
         },
         (Op::Unary(UnaryOp::LeadingZeros), _) => Interval::new(0, ty.bits().into()),
-        (Op::Convert(Conversion::SignExtend | Conversion::Truncate), &[a]) => Some(a).filter(|&a| Interval::full(ty).includes(a)),
+        (Op::Convert(Conversion::SignExtend | Conversion::Truncate), &[a]) => {
+            Some(a).filter(|&a| Interval::full(ty).includes(a))
+        }
         (Op::Convert(Conversion::ZeroExtend), &[a]) if a.is_natural() => Some(a),
         (Op::Convert(Conversion::ZeroExtend), _) => Interval::new(0, operand.unsigned(-1) as i64),
         _ => None,
@@ -151,8 +173,12 @@ fn binary(op: BinaryOp, ty: Type, a: Interval, b: Interval) -> Option<Interval> 
         BinaryOp::Add => fit(a.exact(Arithmetic::Add, b)),
         BinaryOp::Sub => fit(a.exact(Arithmetic::Sub, b)),
         BinaryOp::Mul => fit(a.exact(Arithmetic::Mul, b)),
-        BinaryOp::And => Interval::new(0, [a, b].into_iter().filter(|side| side.is_natural()).map(|side| side.high).min()?),
-        BinaryOp::Or if a.is_natural() && b.is_natural() => Interval::new(a.low.max(b.low), a.join(b).covering_mask()),
+        BinaryOp::And => {
+            Interval::new(0, [a, b].into_iter().filter(|side| side.is_natural()).map(|side| side.high).min()?)
+        }
+        BinaryOp::Or if a.is_natural() && b.is_natural() => {
+            Interval::new(a.low.max(b.low), a.join(b).covering_mask())
+        }
         BinaryOp::Xor if a.is_natural() && b.is_natural() => Interval::new(0, a.join(b).covering_mask()),
         BinaryOp::Shl if is_count => fit(a.corners(b, |a, count| a << count)),
         BinaryOp::ShrS if is_count => fit(a.corners(b, |a, count| a >> count)),
@@ -163,9 +189,13 @@ fn binary(op: BinaryOp, ty: Type, a: Interval, b: Interval) -> Option<Interval> 
         BinaryOp::DivU if divisor.low > 0 && a.is_natural() => fit(a.corners(divisor, |a, b| a / b)),
         BinaryOp::DivU if divisor.low > 0 => fit((0, (unsigned_top / divisor.low as u64).into())),
         BinaryOp::DivU | BinaryOp::ShrU | BinaryOp::ShrS if a.is_natural() => Interval::new(0, a.high),
-        BinaryOp::RemU | BinaryOp::ModFloor if divisor.low > 0 => Interval::new(0, (divisor.high - 1).min(if a.is_natural() { a.high } else { i64::MAX })),
+        BinaryOp::RemU | BinaryOp::ModFloor if divisor.low > 0 => {
+            Interval::new(0, (divisor.high - 1).min(if a.is_natural() { a.high } else { i64::MAX }))
+        }
         BinaryOp::RemU if a.is_natural() => Interval::new(0, a.high),
-        BinaryOp::ModFloor => Interval::new((divisor.low.saturating_add(1)).min(0), divisor.high.saturating_sub(1).max(0)),
+        BinaryOp::ModFloor => {
+            Interval::new((divisor.low.saturating_add(1)).min(0), divisor.high.saturating_sub(1).max(0))
+        }
         BinaryOp::RemS => {
             let largest = divisor.low.unsigned_abs().max(divisor.high.unsigned_abs()).checked_sub(1)? as i64;
             Interval::new(a.low.clamp(-largest, 0), a.high.clamp(0, largest))

@@ -40,26 +40,41 @@ struct Knowledge {
 pub fn run(module: &mut Module, goal: Goal) -> Vec<Func> {
     let graph = CallGraph::new(module);
     let mut knowledge = Knowledge::default();
-    let mut analysed: Vec<(Func, Layout, Outcome)> = graph.functions.par_iter().map(|&func| (func, Layout::new(&module.functions[func]), Outcome::default())).collect();
+    let mut analysed: Vec<(Func, Layout, Outcome)> = graph
+        .functions
+        .par_iter()
+        .map(|&func| (func, Layout::new(&module.functions[func]), Outcome::default()))
+        .collect();
     let mut is_stale: SecondaryMap<Func, bool> = SecondaryMap::with_default(true);
     for _ in 0..ROUNDS {
         analysed.par_iter_mut().filter(|(func, ..)| is_stale[*func]).for_each(|(func, layout, outcome)| {
-            *outcome = analyse(&Walk { function: &module.functions[*func], func: *func, layout, knowledge: &knowledge });
+            *outcome = analyse(&Walk {
+                function: &module.functions[*func],
+                func: *func,
+                layout,
+                knowledge: &knowledge,
+            });
         });
         let learnt = gather(&graph, &analysed);
         for &func in &graph.functions {
-            let has_new_results = |&callee: &Func| callee != func && learnt.results[callee] != knowledge.results[callee];
-            is_stale[func] = learnt.arguments[func] != knowledge.arguments[func] || graph.nodes[func].callees.iter().any(has_new_results);
+            let has_new_results =
+                |&callee: &Func| callee != func && learnt.results[callee] != knowledge.results[callee];
+            is_stale[func] = learnt.arguments[func] != knowledge.arguments[func]
+                || graph.nodes[func].callees.iter().any(has_new_results);
         }
         knowledge = learnt;
     }
     let edits: Vec<_> = (analysed.par_iter())
         .map(|(func, layout, outcome)| {
-            let walk = Walk { function: &module.functions[*func], func: *func, layout, knowledge: &knowledge };
+            let walk =
+                Walk { function: &module.functions[*func], func: *func, layout, knowledge: &knowledge };
             (*func, rewrite::plan(&walk, &outcome.arrivals, goal))
         })
         .collect();
-    edits.into_iter().filter_map(|(func, edits)| edits.apply(&mut module.functions[func]).then_some(func)).collect()
+    edits
+        .into_iter()
+        .filter_map(|(func, edits)| edits.apply(&mut module.functions[func]).then_some(func))
+        .collect()
 }
 
 fn gather(graph: &CallGraph, analysed: &[(Func, Layout, Outcome)]) -> Knowledge {
@@ -77,7 +92,9 @@ fn analyse(walk: &Walk<'_>) -> Outcome {
     let function = walk.function;
     let types = |cycle: Cycle| -> SmallVec<[Type; 4]> {
         match cycle {
-            Cycle::Block(block) => function.blocks[block].params.iter().map(|&param| function.ty(param)).collect(),
+            Cycle::Block(block) => {
+                function.blocks[block].params.iter().map(|&param| function.ty(param)).collect()
+            }
             Cycle::Return => function.signature.results.iter().copied().collect(),
         }
     };
@@ -85,20 +102,32 @@ fn analyse(walk: &Walk<'_>) -> Outcome {
     for round in 0.. {
         if round == MOST_WIDENINGS {
             let cfg = &walk.layout.cfg;
-            let heads = cfg.order.iter().filter(|&&block| block == Block::ENTRY || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block)));
+            let heads = cfg.order.iter().filter(|&&block| {
+                block == Block::ENTRY
+                    || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block))
+            });
             let cycles = heads.map(|&block| Cycle::Block(block)).chain([Cycle::Return]);
-            guesses = cycles.map(|cycle| (cycle, types(cycle).into_iter().map(Interval::full).collect())).collect();
+            guesses =
+                cycles.map(|cycle| (cycle, types(cycle).into_iter().map(Interval::full).collect())).collect();
         }
         let outcome = walk.run(&guesses, &mut ());
         let is_recursive = outcome.arrivals.contains_key(&Cycle::Block(Block::ENTRY));
         let mut is_settled = true;
-        for (&cycle, arrived) in outcome.arrivals.iter().filter(|&(&cycle, _)| is_recursive || cycle != Cycle::Return) {
+        for (&cycle, arrived) in
+            outcome.arrivals.iter().filter(|&(&cycle, _)| is_recursive || cycle != Cycle::Return)
+        {
             let assumed = outcome.assumed.get(&cycle);
-            if assumed.is_some_and(|assumed| assumed.iter().zip(arrived).all(|(assumed, &arrived)| assumed.includes(arrived))) {
+            if assumed.is_some_and(|assumed| {
+                assumed.iter().zip(arrived).all(|(assumed, &arrived)| assumed.includes(arrived))
+            }) {
                 continue;
             }
             is_settled = false;
-            let widened = arrived.iter().zip(assumed.unwrap_or(arrived)).zip(types(cycle)).map(|((arrived, &assumed), ty)| arrived.widen(assumed, ty));
+            let widened = arrived
+                .iter()
+                .zip(assumed.unwrap_or(arrived))
+                .zip(types(cycle))
+                .map(|((arrived, &assumed), ty)| arrived.widen(assumed, ty));
             let mut guess = guesses.remove(&cycle);
             join_into(&mut guess, widened.collect());
             guesses.extend(guess.map(|guess| (cycle, guess)));

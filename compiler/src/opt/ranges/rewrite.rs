@@ -46,7 +46,10 @@ impl Observer for Edits {
         let inst = &state.function.blocks[block].insts[index];
         self.note_constants(state, block, index, inst.args.iter().copied());
         if let Some(expression) = Expression::of(inst).filter(|_| state.function.ty(inst.args[0]).is_int()) {
-            self.edits.extend(cheaper(state, expression, state.function.ty(inst.results[0]), self.goal).map(|edit| (block, index, edit)));
+            self.edits.extend(
+                cheaper(state, expression, state.function.ty(inst.results[0]), self.goal)
+                    .map(|edit| (block, index, edit)),
+            );
         }
     }
 
@@ -62,7 +65,12 @@ impl Observer for Edits {
     }
 }
 
-fn cheaper(state: &State<'_>, Expression { op, args: [x, y, _] }: Expression, ty: Type, goal: Goal) -> Option<Edit> {
+fn cheaper(
+    state: &State<'_>,
+    Expression { op, args: [x, y, _] }: Expression,
+    ty: Type,
+    goal: Goal,
+) -> Option<Edit> {
     let (a, b) = (state.of(x), state.of(y));
     let are_natural = a.is_natural() && b.is_natural();
     let source = state.expressions[x].map(|made| (made.op, made.args[0], made.args[1]));
@@ -72,19 +80,37 @@ fn cheaper(state: &State<'_>, Expression { op, args: [x, y, _] }: Expression, ty
         Op::Binary(op) if op.is_division() && goal == Goal::ExpandDivisions => Some(Edit::Division(a, b)),
         Op::Binary(DivS | DivFloor) if are_natural => Some(Edit::Op(Op::Binary(DivU))),
         Op::Binary(RemS | ModFloor) if are_natural => Some(Edit::Op(Op::Binary(RemU))),
-        Op::Binary(And) if a.is_natural() && b.constant()? & a.covering_mask() == a.covering_mask() => Some(Edit::Identity(x)),
+        Op::Binary(And) if a.is_natural() && b.constant()? & a.covering_mask() == a.covering_mask() => {
+            Some(Edit::Identity(x))
+        }
         // One form for both, so that a loop's test answers a bounds check.
-        Op::Compare(cond) if are_natural && interval::signed(cond) != cond => Some(Edit::Op(Op::Compare(interval::signed(cond)))),
-        Op::Compare(Cond::Ne) if state.function.ty(x) == Type::BOOL && a == Interval::BOOLEAN && b.constant() == Some(0) => Some(Edit::Identity(x)),
+        Op::Compare(cond) if are_natural && interval::signed(cond) != cond => {
+            Some(Edit::Op(Op::Compare(interval::signed(cond))))
+        }
+        Op::Compare(Cond::Ne)
+            if state.function.ty(x) == Type::BOOL && a == Interval::BOOLEAN && b.constant() == Some(0) =>
+        {
+            Some(Edit::Identity(x))
+        }
         Op::Compare(Cond::Eq | Cond::Ne) if b.constant() == Some(0) => match source? {
-            (Op::Binary(ModFloor), dividend, divisor) if !state.function.is_constant(divisor) => Some(Edit::TestRemainder(dividend, divisor)),
+            (Op::Binary(ModFloor), dividend, divisor) if !state.function.is_constant(divisor) => {
+                Some(Edit::TestRemainder(dividend, divisor))
+            }
             _ => None,
         },
         Op::Convert(extension @ (Conversion::SignExtend | Conversion::ZeroExtend)) => {
-            let kept = Interval { low: if extension == Conversion::ZeroExtend { 0 } else { state.function.ty(x).lowest() }, high: state.function.ty(x).highest() };
+            let kept = Interval {
+                low: if extension == Conversion::ZeroExtend { 0 } else { state.function.ty(x).lowest() },
+                high: state.function.ty(x).highest(),
+            };
             match source {
-                Some((Op::Convert(Conversion::Truncate), wide, _)) if state.function.ty(wide) == ty && kept.includes(state.of(wide)) => Some(Edit::Identity(wide)),
-                _ => (extension == Conversion::SignExtend && a.is_natural()).then_some(Edit::Op(Op::Convert(Conversion::ZeroExtend))),
+                Some((Op::Convert(Conversion::Truncate), wide, _))
+                    if state.function.ty(wide) == ty && kept.includes(state.of(wide)) =>
+                {
+                    Some(Edit::Identity(wide))
+                }
+                _ => (extension == Conversion::SignExtend && a.is_natural())
+                    .then_some(Edit::Op(Op::Convert(Conversion::ZeroExtend))),
             }
         }
         _ => None,
@@ -92,9 +118,17 @@ fn cheaper(state: &State<'_>, Expression { op, args: [x, y, _] }: Expression, ty
 }
 
 impl Edits {
-    fn note_constants(&mut self, state: &State<'_>, block: Block, index: usize, operands: impl Iterator<Item = Value>) {
-        for (position, value) in operands.enumerate().filter(|&(_, value)| !state.function.is_constant(value)) {
-            self.edits.extend(state.of(value).constant().map(|bits| (block, index, Edit::Operand(position, bits))));
+    fn note_constants(
+        &mut self,
+        state: &State<'_>,
+        block: Block,
+        index: usize,
+        operands: impl Iterator<Item = Value>,
+    ) {
+        for (position, value) in operands.enumerate().filter(|&(_, value)| !state.function.is_constant(value))
+        {
+            self.edits
+                .extend(state.of(value).constant().map(|bits| (block, index, Edit::Operand(position, bits))));
         }
     }
 
@@ -103,7 +137,8 @@ impl Edits {
         for same_block in self.edits.chunk_by(|a, b| a.0 == b.0) {
             let block = same_block[0].0;
             let mut edits = same_block.iter().peekable();
-            for (index, mut inst) in std::mem::take(&mut function.blocks[block].insts).into_iter().enumerate() {
+            for (index, mut inst) in std::mem::take(&mut function.blocks[block].insts).into_iter().enumerate()
+            {
                 while let Some((.., edit)) = edits.next_if(|edit| edit.1 == index) {
                     edit_inst(&mut Emitter { function, block, loc: inst.loc }, &mut inst, edit);
                 }
@@ -117,9 +152,13 @@ impl Edits {
 
 fn edit_inst(emitter: &mut Emitter<'_>, inst: &mut Inst, edit: &Edit) {
     let same = match *edit {
-        Edit::Operand(position, bits) => return inst.args[position] = emitter.function.int(emitter.function.ty(inst.args[position]), bits),
+        Edit::Operand(position, bits) => {
+            return inst.args[position] = emitter.function.int(emitter.function.ty(inst.args[position]), bits);
+        }
         Edit::Op(op) => return inst.op = op,
-        Edit::TestRemainder(dividend, divisor) => return inst.args[0] = emitter.binary(RemS, dividend, divisor),
+        Edit::TestRemainder(dividend, divisor) => {
+            return inst.args[0] = emitter.binary(RemS, dividend, divisor);
+        }
         Edit::Identity(value) => value,
         Edit::Division(dividend, divisor) => divide::expand(emitter, inst, dividend, divisor),
         Edit::Cases(_) => unreachable!("only a terminator has cases"),
@@ -134,7 +173,9 @@ fn edit_terminator<'a>(function: &mut Function, block: Block, edits: impl Iterat
     let mut possible = None;
     for edit in edits {
         match *edit {
-            Edit::Operand(position, bits) => *operands[position] = function.int(function.ty(*operands[position]), bits),
+            Edit::Operand(position, bits) => {
+                *operands[position] = function.int(function.ty(*operands[position]), bits)
+            }
             Edit::Cases(interval) => possible = Some(interval),
             _ => unreachable!("a terminator has no operation"),
         }

@@ -81,7 +81,11 @@ impl State<'_> {
             return Some(());
         }
         self.undo.push((value, self.intervals[value].replace(now)));
-        let (Some(Expression { op, args: [a, b, _] }), Some(depth)) = (self.expressions[value], depth.checked_sub(1)) else { return Some(()) };
+        let (Some(Expression { op, args: [a, b, _] }), Some(depth)) =
+            (self.expressions[value], depth.checked_sub(1))
+        else {
+            return Some(());
+        };
         let ty = self.function.ty(a);
         match (op, now.constant()) {
             _ if !ty.is_int() => Some(()),
@@ -90,7 +94,9 @@ impl State<'_> {
                 self.narrow(a, self.of(a).satisfying(cond, self.of(b))?, depth)?;
                 self.narrow(b, self.of(b).satisfying(cond.swapped(), self.of(a))?, depth)
             }
-            (Op::Binary(BinaryOp::And), Some(1)) if Interval::BOOLEAN.includes(self.of(a).join(self.of(b))) => {
+            (Op::Binary(BinaryOp::And), Some(1))
+                if Interval::BOOLEAN.includes(self.of(a).join(self.of(b))) =>
+            {
                 self.narrow(a, now, depth).and_then(|()| self.narrow(b, now, depth))
             }
             (Op::Binary(BinaryOp::Or), _) if now.is_natural() => {
@@ -99,11 +105,16 @@ impl State<'_> {
             }
             // Wrapped or not, subtracting a term from the sum gives the other.
             (Op::Binary(BinaryOp::Add) | Op::Checked(Arithmetic::Add), _) => {
-                Interval::fitting(ty, now.exact(Arithmetic::Sub, self.of(b))).map_or(Some(()), |bounds| self.narrow(a, bounds, depth))
+                Interval::fitting(ty, now.exact(Arithmetic::Sub, self.of(b)))
+                    .map_or(Some(()), |bounds| self.narrow(a, bounds, depth))
             }
-            (Op::Checked(Arithmetic::Mul), _) if a == b && now.high >= 0 => self.narrow(a, Interval { low: -now.high.isqrt(), high: now.high.isqrt() }, depth),
+            (Op::Checked(Arithmetic::Mul), _) if a == b && now.high >= 0 => {
+                self.narrow(a, Interval { low: -now.high.isqrt(), high: now.high.isqrt() }, depth)
+            }
             (Op::Convert(Conversion::SignExtend), _) => self.narrow(a, now, depth),
-            (Op::Convert(Conversion::ZeroExtend), _) if now.high <= ty.highest() => self.narrow(a, now, depth),
+            (Op::Convert(Conversion::ZeroExtend), _) if now.high <= ty.highest() => {
+                self.narrow(a, now, depth)
+            }
             _ => Some(()),
         }
     }
@@ -112,7 +123,9 @@ impl State<'_> {
     fn take(&mut self, terminator: &Terminator, edge: usize) -> Option<()> {
         match &terminator.flow {
             Flow::Branch => self.narrow(terminator.args[0], Interval::only((edge == 0).into()), MOST_DEPTH),
-            Flow::Switch(cases) if edge < cases.len() => self.narrow(terminator.args[0], Interval::only(cases[edge]), MOST_DEPTH),
+            Flow::Switch(cases) if edge < cases.len() => {
+                self.narrow(terminator.args[0], Interval::only(cases[edge]), MOST_DEPTH)
+            }
             _ => Some(()),
         }
     }
@@ -151,8 +164,13 @@ impl Walk<'_> {
         let mut state = State { function: self.function, expressions, intervals, undo: Vec::new() };
         let mut outcome = Outcome::default();
         outcome.assumed.extend(guesses.get(&Cycle::Return).map(|results| (Cycle::Return, results.clone())));
-        let mut incoming: SecondaryMap<Block, Option<Intervals>> = SecondaryMap::with_capacity(self.function.blocks.len());
-        incoming[Block::ENTRY] = Some(self.knowledge.arguments[self.func].clone().unwrap_or_else(|| state.all(&self.function.blocks[Block::ENTRY].params)));
+        let mut incoming: SecondaryMap<Block, Option<Intervals>> =
+            SecondaryMap::with_capacity(self.function.blocks.len());
+        incoming[Block::ENTRY] = Some(
+            self.knowledge.arguments[self.func]
+                .clone()
+                .unwrap_or_else(|| state.all(&self.function.blocks[Block::ENTRY].params)),
+        );
         let mut finished: SecondaryMap<Block, bool> = SecondaryMap::with_capacity(self.function.blocks.len());
         let mut marks = Vec::new();
         for &visit in &dominators.walk {
@@ -165,12 +183,19 @@ impl Walk<'_> {
             if let Some(guess) = guess {
                 join_into(&mut incoming[block], guess.clone());
             }
-            let Some(params) = incoming[block].take().filter(|_| dominators.parent(block).is_none_or(|parent| finished[parent])) else { continue };
+            let Some(params) = incoming[block]
+                .take()
+                .filter(|_| dominators.parent(block).is_none_or(|parent| finished[parent]))
+            else {
+                continue;
+            };
             if let [from] = *cfg.predecessors[block] {
                 state.take(&self.function.blocks[from.block].terminator, from.edge as usize);
             }
             state.define(&self.function.blocks[block].params, &params);
-            if block == Block::ENTRY || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block)) {
+            if block == Block::ENTRY
+                || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block))
+            {
                 outcome.assumed.insert(Cycle::Block(block), params);
             }
             finished[block] = self.insts(&mut state, block, &mut outcome, observer).is_some();
@@ -183,7 +208,13 @@ impl Walk<'_> {
     }
 
     /// None if the end of the block cannot be reached.
-    fn insts(&self, state: &mut State<'_>, block: Block, outcome: &mut Outcome, observer: &mut impl Observer) -> Option<()> {
+    fn insts(
+        &self,
+        state: &mut State<'_>,
+        block: Block,
+        outcome: &mut Outcome,
+        observer: &mut impl Observer,
+    ) -> Option<()> {
         for (index, inst) in self.function.blocks[block].insts.iter().enumerate() {
             observer.inst(state, block, index);
             match inst.op {
@@ -197,7 +228,12 @@ impl Walk<'_> {
                         && self.layout.expressions[result].is_some()
                         && self.function.ty(result).is_int()
                     {
-                        let found = interval::result_of(op, self.function.ty(inst.args[0]), self.function.ty(result), &state.all(&inst.args));
+                        let found = interval::result_of(
+                            op,
+                            self.function.ty(inst.args[0]),
+                            self.function.ty(result),
+                            &state.all(&inst.args),
+                        );
                         state.define(&[result], &[found]);
                     }
                 }
@@ -216,7 +252,13 @@ impl Walk<'_> {
         Some(self.knowledge.results[callee].clone().unwrap_or_default())
     }
 
-    fn terminator(&self, state: &mut State<'_>, block: Block, incoming: &mut SecondaryMap<Block, Option<Intervals>>, outcome: &mut Outcome) {
+    fn terminator(
+        &self,
+        state: &mut State<'_>,
+        block: Block,
+        incoming: &mut SecondaryMap<Block, Option<Intervals>>,
+        outcome: &mut Outcome,
+    ) {
         let terminator = &self.function.blocks[block].terminator;
         match terminator.flow {
             Flow::Return => arrive(outcome, Cycle::Return, state.all(&terminator.args)),
@@ -224,7 +266,11 @@ impl Walk<'_> {
                 if let Callee::Func(callee) = callee {
                     self.call(callee, state.all(&terminator.args), outcome);
                 }
-                arrive(outcome, Cycle::Return, self.function.signature.results.iter().map(|&ty| Interval::full(ty)).collect());
+                arrive(
+                    outcome,
+                    Cycle::Return,
+                    self.function.signature.results.iter().map(|&ty| Interval::full(ty)).collect(),
+                );
             }
             _ => {}
         }

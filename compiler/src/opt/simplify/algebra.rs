@@ -38,7 +38,9 @@ impl Simplifier<'_> {
                 None => self.with_variable(op, ty, a, b),
             },
             Op::Checked(op) => self.checked_with_constant(op, ty, a, constant?),
-            Op::Overflows(op) => (constant? == 0 || (op, constant?) == (Arithmetic::Mul, 1)).then(|| self.function.int(ty, 0)),
+            Op::Overflows(op) => {
+                (constant? == 0 || (op, constant?) == (Arithmetic::Mul, 1)).then(|| self.function.int(ty, 0))
+            }
             Op::Compare(cond) if cond.is_float() => None,
             Op::Compare(cond) => match constant {
                 Some(constant) => self.compare_with_constant(cond, a, constant),
@@ -76,33 +78,44 @@ impl Simplifier<'_> {
 
     /// If `value` is an operation on something and a constant.
     fn operation_with_constant(&self, value: Value) -> Option<(BinaryOp, Value, i64)> {
-        let Expression { op: Op::Binary(op), args: [a, b, _] } = self.expressions[value]? else { return None };
+        let Expression { op: Op::Binary(op), args: [a, b, _] } = self.expressions[value]? else {
+            return None;
+        };
         Some((op, a, self.function.bits(b)?))
     }
 
     fn converted(&self, value: Value) -> Option<(Conversion, Value)> {
-        let Expression { op: Op::Convert(conversion), args: [source, ..] } = self.expressions[value]? else { return None };
+        let Expression { op: Op::Convert(conversion), args: [source, ..] } = self.expressions[value]? else {
+            return None;
+        };
         Some((conversion, source))
     }
 
     /// Whether it is an `I8` that is plainly 0 or 1.
     pub(super) fn is_boolean(&self, value: Value) -> bool {
-        let is_test = |value: Value| matches!(self.expressions[value], Some(Expression { op: Op::Compare(_) | Op::Overflows(_), .. }));
+        let is_test = |value: Value| {
+            matches!(self.expressions[value], Some(Expression { op: Op::Compare(_) | Op::Overflows(_), .. }))
+        };
         match self.expressions[value] {
-            Some(Expression { op: Op::Binary(And | Or | Xor), args: [a, b, _] }) => is_test(a) && (is_test(b) || self.function.bits(b) == Some(1)),
+            Some(Expression { op: Op::Binary(And | Or | Xor), args: [a, b, _] }) => {
+                is_test(a) && (is_test(b) || self.function.bits(b) == Some(1))
+            }
             _ => is_test(value),
         }
     }
 
     pub(super) fn negation_of(&self, condition: Value) -> Option<Value> {
-        self.operation_with_constant(condition).and_then(|(op, opposite, constant)| (op == Xor && constant == 1).then_some(opposite))
+        self.operation_with_constant(condition)
+            .and_then(|(op, opposite, constant)| (op == Xor && constant == 1).then_some(opposite))
     }
 
     fn with_constant(&mut self, op: BinaryOp, ty: Type, a: Value, constant: i64) -> Option<Value> {
         let is_shift = matches!(op, Shl | ShrS | ShrU | RotL | RotR);
         let width = i64::from(ty.bits());
         match (op, constant, log2(ty, constant)) {
-            _ if is_shift && !(0..width).contains(&constant) => Some(self.binary(op, a, constant & (width - 1))),
+            _ if is_shift && !(0..width).contains(&constant) => {
+                Some(self.binary(op, a, constant & (width - 1)))
+            }
             (Add | Or | Xor | Shl | ShrS | ShrU | RotL | RotR, 0, _) | (And, -1, _) | (DivS, 1, _) => Some(a),
             (Mul | And, 0, _) | (RemS | ModFloor, 1 | -1, _) => Some(self.function.int(ty, 0)),
             (Or, -1, _) => Some(self.function.int(ty, -1)),
@@ -114,51 +127,70 @@ impl Simplifier<'_> {
             (Mul, _, Some(shift)) => Some(self.binary(Shl, a, shift)),
             (DivU, _, Some(shift)) => Some(self.binary(ShrU, a, shift)),
             (DivFloor, 1.., Some(shift)) => Some(self.binary(ShrS, a, shift)),
-            (RemU, _, Some(_)) | (ModFloor, 1.., Some(_)) => Some(self.binary(And, a, constant.wrapping_sub(1))),
+            (RemU, _, Some(_)) | (ModFloor, 1.., Some(_)) => {
+                Some(self.binary(And, a, constant.wrapping_sub(1)))
+            }
             _ => self.with_two_constants(op, ty, a, constant),
         }
     }
 
     fn with_two_constants(&mut self, op: BinaryOp, ty: Type, a: Value, constant: i64) -> Option<Value> {
-        if let (Xor, 1, Some(Expression { op: Op::Compare(cond), args: [x, y, _] })) = (op, constant, self.expressions[a]) {
+        if let (Xor, 1, Some(Expression { op: Op::Compare(cond), args: [x, y, _] })) =
+            (op, constant, self.expressions[a])
+        {
             return Some(self.compare(cond.negated()?, x, y));
         }
         if let (Add, Some(Constant::Data(data, offset))) = (op, self.function.values[a].constant) {
-            return Some(self.function.constant(ty, Constant::Data(data, offset.checked_add(constant.try_into().ok()?)?)));
+            return Some(
+                self.function
+                    .constant(ty, Constant::Data(data, offset.checked_add(constant.try_into().ok()?)?)),
+            );
         }
         let (inner, x, earlier) = self.operation_with_constant(a)?;
         match (inner, op) {
             (Add, Add) | (Mul, Mul) | (And, And) | (Or, Or) | (Xor, Xor) => {
                 Some(self.binary(op, x, fold::evaluate(Op::Binary(op), ty, ty, &[earlier, constant])?))
             }
-            (Shl, Shl) | (ShrS, ShrS) | (ShrU, ShrU) if earlier + constant < ty.bits().into() => Some(self.binary(op, x, earlier + constant)),
+            (Shl, Shl) | (ShrS, ShrS) | (ShrU, ShrU) if earlier + constant < ty.bits().into() => {
+                Some(self.binary(op, x, earlier + constant))
+            }
             (Shl, And) if ty.unsigned(constant) >> earlier == 0 => Some(self.function.int(ty, 0)),
             (Or | Xor, And) if earlier & constant == 0 => Some(self.binary(And, x, constant)),
             (Or, And) if earlier & constant == constant => Some(self.function.int(ty, constant)),
             // What the mask keeps of a sum depends only on as many low bits of its terms.
-            (Add, And) if constant > 0 && log2(ty, constant.wrapping_add(1)).is_some() => match self.operation_with_constant(x)? {
-                (And, unmasked, mask) if mask & constant == constant => {
-                    let sum = self.binary(Add, unmasked, earlier);
-                    Some(self.binary(And, sum, constant))
+            (Add, And) if constant > 0 && log2(ty, constant.wrapping_add(1)).is_some() => {
+                match self.operation_with_constant(x)? {
+                    (And, unmasked, mask) if mask & constant == constant => {
+                        let sum = self.binary(Add, unmasked, earlier);
+                        Some(self.binary(And, sum, constant))
+                    }
+                    _ => None,
                 }
-                _ => None,
-            },
+            }
             _ => None,
         }
     }
 
     fn with_variable(&mut self, op: BinaryOp, ty: Type, a: Value, b: Value) -> Option<Value> {
-        let operands_of = |value: Value, wanted: BinaryOp| self.expressions[value].filter(|made| made.op == Op::Binary(wanted)).map(|made| (made.args[0], made.args[1]));
+        let operands_of = |value: Value, wanted: BinaryOp| {
+            self.expressions[value]
+                .filter(|made| made.op == Op::Binary(wanted))
+                .map(|made| (made.args[0], made.args[1]))
+        };
         match op {
             Sub | Xor if a == b => Some(self.function.int(ty, 0)),
             And | Or if a == b => Some(a),
-            Sub => operands_of(a, Add).and_then(|(x, y)| if y == b { Some(x) } else { (x == b).then_some(y) }),
+            Sub => {
+                operands_of(a, Add).and_then(|(x, y)| if y == b { Some(x) } else { (x == b).then_some(y) })
+            }
             Add => operands_of(a, Sub).and_then(|(x, y)| (y == b).then_some(x)),
             _ => None,
         }
         .or_else(|| match (op, self.converted(a)?, self.converted(b)?) {
             // Conditions combine as conditions, where a branch can use them.
-            (And | Or | Xor, (ZeroExtend, x), (ZeroExtend, y)) if self.is_boolean(x) && self.is_boolean(y) => {
+            (And | Or | Xor, (ZeroExtend, x), (ZeroExtend, y))
+                if self.is_boolean(x) && self.is_boolean(y) =>
+            {
                 let combined = self.binary(op, x, y);
                 Some(self.resize(ZeroExtend, ty, combined))
             }
@@ -203,8 +235,12 @@ impl Simplifier<'_> {
         let is_equality = matches!(cond, Cond::Eq | Cond::Ne);
         let narrow = self.function.ty(x);
         match (op, self.function.bits(y)) {
-            (Op::Convert(SignExtend), _) if narrow.wrap(constant) == constant => Some(self.compare(cond, x, constant)),
-            (Op::Convert(ZeroExtend), _) if is_equality && narrow.unsigned(constant) == constant as u64 => Some(self.compare(cond, x, constant)),
+            (Op::Convert(SignExtend), _) if narrow.wrap(constant) == constant => {
+                Some(self.compare(cond, x, constant))
+            }
+            (Op::Convert(ZeroExtend), _) if is_equality && narrow.unsigned(constant) == constant as u64 => {
+                Some(self.compare(cond, x, constant))
+            }
             _ if !is_equality || constant != 0 => None,
             (Op::Binary(Xor), _) => Some(self.compare(cond, x, y)),
             // Only the remainder's sign depends on the rounding.
@@ -220,8 +256,12 @@ impl Simplifier<'_> {
     fn choice_of_constants(&self, value: Value) -> Option<(Value, i64, i64)> {
         match self.expressions[value]? {
             _ if self.is_boolean(value) => Some((value, 1, 0)),
-            Expression { op: Op::Convert(ZeroExtend | SignExtend), args: [condition, ..] } => self.is_boolean(condition).then_some((condition, 1, 0)),
-            Expression { op: Op::Select, args: [condition, a, b] } => Some((condition, self.function.bits(a)?, self.function.bits(b)?)),
+            Expression { op: Op::Convert(ZeroExtend | SignExtend), args: [condition, ..] } => {
+                self.is_boolean(condition).then_some((condition, 1, 0))
+            }
+            Expression { op: Op::Select, args: [condition, a, b] } => {
+                Some((condition, self.function.bits(a)?, self.function.bits(b)?))
+            }
             _ => None,
         }
     }
@@ -229,18 +269,20 @@ impl Simplifier<'_> {
     fn compare_variables(&mut self, cond: Cond, a: Value, b: Value) -> Option<Value> {
         let ((left, x), (right, y)) = (self.converted(a)?, self.converted(b)?);
         let keeps_order = left == SignExtend || (left == ZeroExtend && matches!(cond, Cond::Eq | Cond::Ne));
-        (keeps_order && left == right && self.function.ty(x) == self.function.ty(y)).then(|| self.compare(cond, x, y))
+        (keeps_order && left == right && self.function.ty(x) == self.function.ty(y))
+            .then(|| self.compare(cond, x, y))
     }
 
     fn conversion(&mut self, conversion: Conversion, ty: Type, a: Value) -> Option<Value> {
-        if let (Bitcast, Some(address @ Constant::Data(..))) = (conversion, self.function.values[a].constant) {
+        if let (Bitcast, Some(address @ Constant::Data(..))) = (conversion, self.function.values[a].constant)
+        {
             return matches!(ty, Type::I64 | Type::Ref).then(|| self.function.constant(ty, address));
         }
         let (earlier, source) = self.converted(a)?;
         match (earlier, conversion) {
-            (ZeroExtend | SignExtend | Truncate, Truncate) | (ZeroExtend, ZeroExtend | SignExtend) | (SignExtend, SignExtend) => {
-                Some(self.resize(earlier, ty, source))
-            }
+            (ZeroExtend | SignExtend | Truncate, Truncate)
+            | (ZeroExtend, ZeroExtend | SignExtend)
+            | (SignExtend, SignExtend) => Some(self.resize(earlier, ty, source)),
             (Bitcast, Bitcast) => (self.function.ty(source) == ty).then_some(source),
             _ => None,
         }

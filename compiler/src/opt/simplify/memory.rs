@@ -42,7 +42,8 @@ impl Cell {
             (Some(Constant::Data(one, _)), Some(Constant::Data(another, _))) if one != another => true,
             _ => {
                 let ends_before = |a: Self, b: Self| a.offset + i64::from(a.ty.bytes()) <= b.offset;
-                (self.base, self.index) == (other.base, other.index) && (ends_before(self, other) || ends_before(other, self))
+                (self.base, self.index) == (other.base, other.index)
+                    && (ends_before(self, other) || ends_before(other, self))
             }
         }
     }
@@ -69,7 +70,8 @@ pub struct Memory {
 impl Memory {
     pub fn new(function: &Function, cfg: &Cfg, dominators: &Dominators, summaries: &Summaries) -> Self {
         let insts = |block: &Block| &function.blocks[*block].insts;
-        let is_read = cfg.order.iter().flat_map(insts).any(|inst| matches!(inst.op, Op::Load(_) | Op::Address));
+        let is_read =
+            cfg.order.iter().flat_map(insts).any(|inst| matches!(inst.op, Op::Load(_) | Op::Address));
         let mut loop_effects: SecondaryMap<Block, Option<Effects>> = SecondaryMap::new();
         if is_read {
             let loops = Loops::new(cfg, dominators);
@@ -96,7 +98,11 @@ impl Memory {
         let mut ends = incoming.iter().filter_map(|from| self.at_end[from.block].as_deref());
         self.current = ends.next().filter(|_| !may_be_entered_later).copied().unwrap_or([unknown; _]);
         for end in ends {
-            self.current.iter_mut().zip(end).filter(|(version, other)| *version != *other).for_each(|(version, _)| *version = unknown);
+            self.current
+                .iter_mut()
+                .zip(end)
+                .filter(|(version, other)| *version != *other)
+                .for_each(|(version, _)| *version = unknown);
         }
         if let Some(effects) = self.loop_effects[block] {
             self.clobber(effects);
@@ -113,7 +119,11 @@ impl Memory {
         if self.is_read && (effects.collects || effects.writes != Regions::NONE) {
             let unknown = self.new_version(None);
             for (region, version) in self.current.iter_mut().enumerate() {
-                if if region == POSITIONS { effects.collects } else { effects.writes.contains(Region(region as u8)) } {
+                if if region == POSITIONS {
+                    effects.collects
+                } else {
+                    effects.writes.contains(Region(region as u8))
+                } {
                     *version = unknown;
                 }
             }
@@ -127,14 +137,19 @@ impl Simplifier<'_> {
         match inst.op {
             Op::Load(access) => {
                 let cell = self.cell(&inst, access);
-                let version = if access.immutable { IMMUTABLE } else { self.memory.current[usize::from(access.region.0)] };
+                let version = if access.immutable {
+                    IMMUTABLE
+                } else {
+                    self.memory.current[usize::from(access.region.0)]
+                };
                 match self.constant_at(cell) {
                     Some(constant) => self.replace(inst.results[0], constant),
                     None => self.load(inst, cell, version),
                 }
             }
             Op::Store(access) => {
-                let (cell, value, region) = (self.cell(&inst, access), inst.args[2], usize::from(access.region.0));
+                let (cell, value, region) =
+                    (self.cell(&inst, access), inst.args[2], usize::from(access.region.0));
                 let version_before = self.memory.current[region];
                 if self.content(cell, version_before) == Some(value) {
                     return;
@@ -142,7 +157,8 @@ impl Simplifier<'_> {
                 if access.immutable {
                     self.facts.learn_loaded(cell, IMMUTABLE, value);
                 }
-                self.memory.current[region] = self.memory.new_version(Some(Store { cell, value, version_before }));
+                self.memory.current[region] =
+                    self.memory.new_version(Some(Store { cell, value, version_before }));
                 self.insts.push(inst);
             }
             _ => {
@@ -188,7 +204,8 @@ impl Simplifier<'_> {
         if let Some(Constant::Data(data, start)) = self.function.values[inst.args[0]].constant
             && let Some(offset) = start.checked_add(access.offset)
         {
-            (inst.args[0], access.offset) = (self.function.constant(Type::I64, Constant::Data(data, 0)), offset);
+            (inst.args[0], access.offset) =
+                (self.function.constant(Type::I64, Constant::Data(data, 0)), offset);
         }
     }
 
@@ -197,7 +214,8 @@ impl Simplifier<'_> {
     fn cell(&self, inst: &Inst, access: Access) -> Cell {
         let mut cell = Cell::of(self.function, inst, access);
         for part in [&mut cell.base, &mut cell.index] {
-            if let Some(Expression { op: Op::Binary(BinaryOp::Add), args: [start, step, _] }) = self.expressions[*part]
+            if let Some(Expression { op: Op::Binary(BinaryOp::Add), args: [start, step, _] }) =
+                self.expressions[*part]
                 && let Some(step) = self.function.bits(step).and_then(|step| i32::try_from(step).ok())
             {
                 *part = start;
@@ -210,14 +228,22 @@ impl Simplifier<'_> {
     fn constant_at(&mut self, cell: Cell) -> Option<Value> {
         let Constant::Data(data, start) = self.function.values[cell.base].constant? else { return None };
         let DataContent::Constant { bytes, pointers } = &self.context.data[data] else { return None };
-        let start = usize::try_from(self.function.bits(cell.index)?.checked_add(cell.offset + i64::from(start))?).ok()?;
+        let start =
+            usize::try_from(self.function.bits(cell.index)?.checked_add(cell.offset + i64::from(start))?)
+                .ok()?;
         let span = start..start + cell.ty.bytes() as usize;
-        let overlaps = |&&(offset, _): &&(u32, Pointer)| (offset as usize) < span.end && span.start < offset as usize + 8;
+        let overlaps = |&&(offset, _): &&(u32, Pointer)| {
+            (offset as usize) < span.end && span.start < offset as usize + 8
+        };
         let constant = match pointers.iter().find(overlaps) {
-            None => Constant::Bits(cell.ty.wrap(bytes.get(span)?.iter().rev().fold(0, |bits, &byte| bits << 8 | i64::from(byte)))),
-            Some(&(offset, _)) if offset as usize != start || !matches!(cell.ty, Type::I64 | Type::Ref) => return None,
-            Some(&(_, Pointer::Func(func))) => Constant::Func(func),
-            Some(&(_, Pointer::Data(data, offset))) => Constant::Data(data, offset),
+            None => Constant::Bits(
+                cell.ty
+                    .wrap(bytes.get(span)?.iter().rev().fold(0, |bits, &byte| bits << 8 | i64::from(byte))),
+            ),
+            Some(&(offset, _)) if offset as usize != start || !matches!(cell.ty, Type::I64 | Type::Ref) => {
+                return None;
+            }
+            Some(&(_, pointer)) => pointer.into(),
         };
         Some(self.function.constant(cell.ty, constant))
     }

@@ -43,11 +43,15 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
             continue;
         };
         simplifier.facts.enter();
-        let mut retreating = cfg.predecessors[block].iter().filter(|from| cfg.is_retreating(from.block, block));
+        let mut retreating =
+            cfg.predecessors[block].iter().filter(|from| cfg.is_retreating(from.block, block));
         let is_cycle = retreating.clone().next().is_some();
         let may_be_entered_later = retreating.any(|from| !dominators.dominates(block, from.block));
         let incoming = std::mem::take(&mut simplifier.live_edges[block]);
-        if dominators.parent(block).is_none_or(|parent| leads_on[parent] && (may_be_entered_later || !incoming.is_empty())) {
+        if dominators
+            .parent(block)
+            .is_none_or(|parent| leads_on[parent] && (may_be_entered_later || !incoming.is_empty()))
+        {
             simplifier.memory.enter(block, &incoming, may_be_entered_later);
             if let ([from], false) = (&*incoming, is_cycle) {
                 simplifier.follow_only_edge(*from);
@@ -130,7 +134,9 @@ impl Simplifier<'_> {
             let result = inst.results[0];
             let simplest = self.compute(expression, self.function.ty(result), Some(result));
             self.replace(result, simplest);
-            let overflows = matches!(inst.op, Op::Checked(_)) && !self.function.is_constant(simplest) && inst.args.iter().all(|&arg| self.function.bits(arg).is_some());
+            let overflows = matches!(inst.op, Op::Checked(_))
+                && !self.function.is_constant(simplest)
+                && inst.args.iter().all(|&arg| self.function.bits(arg).is_some());
             return if overflows { Err(FaultKind::IntegerOverflow.into()) } else { Ok(()) };
         }
         match inst.op {
@@ -144,7 +150,8 @@ impl Simplifier<'_> {
             },
             Op::Load(_) | Op::Store(_) | Op::Address => self.access(inst),
             Op::Call(callee) => {
-                let results: Vec<Type> = inst.results.iter().map(|&result| self.function.ty(result)).collect();
+                let results: Vec<Type> =
+                    inst.results.iter().map(|&result| self.function.ty(result)).collect();
                 inst.op = Op::Call(self.make_direct(callee, &mut inst.args, &results));
                 self.call(inst);
             }
@@ -188,7 +195,9 @@ impl Simplifier<'_> {
             self.facts.learn_constant(condition, truth);
             let Some(Expression { op, args: [a, b, _] }) = self.expressions[condition] else { continue };
             match op {
-                Op::Binary(BinaryOp::And) if holds && self.is_boolean(a) && self.is_boolean(b) => pending.extend([(a, true), (b, true)]),
+                Op::Binary(BinaryOp::And) if holds && self.is_boolean(a) && self.is_boolean(b) => {
+                    pending.extend([(a, true), (b, true)])
+                }
                 Op::Binary(BinaryOp::Or) if !holds => pending.extend([(a, false), (b, false)]),
                 Op::Binary(BinaryOp::Xor) if self.function.bits(b) == Some(1) => pending.push((a, !holds)),
                 Op::Compare(cond) if !cond.is_float() => {
@@ -221,7 +230,11 @@ impl Simplifier<'_> {
         let effects = self.context.summaries.of_inst(&inst);
         if effects.pure {
             if let Some(earlier) = self.facts.call_results(&inst).cloned() {
-                return inst.results.iter().zip(earlier).for_each(|(&result, earlier)| self.replace(result, earlier));
+                return inst
+                    .results
+                    .iter()
+                    .zip(earlier)
+                    .for_each(|(&result, earlier)| self.replace(result, earlier));
             }
             self.facts.learn_call(&inst);
         }
@@ -241,7 +254,11 @@ impl Simplifier<'_> {
                 return;
             }
             (&Flow::TailCall(callee), _) => {
-                terminator.flow = Flow::TailCall(self.make_direct(callee, &mut terminator.args, &self.function.signature.results));
+                terminator.flow = Flow::TailCall(self.make_direct(
+                    callee,
+                    &mut terminator.args,
+                    &self.function.signature.results,
+                ));
                 return;
             }
             _ => return,
