@@ -8,8 +8,10 @@ use core::fmt;
 const EXACT_INTEGERS: f64 = 9_007_199_254_740_992.0;
 
 /// The array index that `number` stands for, if it is one.
+#[inline]
 pub fn array_index(number: f64) -> Option<u32> {
-    let index = number as u32;
+    // Adding 2^52 leaves an integer in the low bits, sooner than a saturating cast does.
+    let index = (number + EXACT_INTEGERS / 2.0).to_bits() as u32;
     (f64::from(index) == number && index != u32::MAX).then_some(index)
 }
 

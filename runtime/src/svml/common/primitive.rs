@@ -24,6 +24,7 @@ macro_rules! primitives {
             }
 
             /// The least and the most arguments that it takes.
+            #[inline]
             fn bounds(self) -> (u32, u32) {
                 match self {
                     $(Self::$variant => ($least, $most),)*
@@ -138,11 +139,13 @@ impl Primitive {
     }
 
     /// Whether a call may pass this many arguments.
+    #[inline]
     pub fn accepts(self, arguments: u32) -> bool {
         (self.least_arguments()..=self.bounds().1).contains(&arguments)
     }
 
     /// The fewest arguments that a call may pass.
+    #[inline]
     pub fn least_arguments(self) -> u32 {
         self.bounds().0
     }

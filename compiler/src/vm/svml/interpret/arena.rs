@@ -41,6 +41,10 @@ impl<T: Object> Arena<T> {
         Ok(self.objects.len() - 1)
     }
 
+    pub fn get_mut(&mut self, id: Id) -> Option<&mut T> {
+        self.objects.get_mut(id)
+    }
+
     /// Whether this is the first time in this collection that the object is reached.
     pub fn mark(&mut self, id: Id) -> bool {
         !std::mem::replace(&mut self.marked[id], true)

@@ -3,9 +3,9 @@
 use unstack_runtime::svml::common::{Fault, User, Wanted, number};
 
 use super::array::Array;
-use super::heap::{Function, Heap};
+use super::heap::{Function, Heap, NO_ENV};
 use super::machine::{Frame, Machine, Step};
-use super::value::{Id, Outcome, Value};
+use super::value::{Halt, Id, Outcome, Value};
 use crate::vm::svml::program::Instruction;
 
 /// One frame's part of the operand stack.
@@ -43,8 +43,8 @@ impl Operands<'_> {
 impl Machine<'_, '_> {
     /// Runs the newest frame until it calls or returns, or until a loop in it needs more memory.
     ///
-    /// The host hears of each instruction only if `WATCHED`, since that costs a third of the time.
-    #[inline(always)]
+    /// The host hears of each instruction only if `WATCHED`, since that takes time.
+    #[inline(never)]
     pub fn execute<const WATCHED: bool>(&mut self, frame: Frame, mut env: Id) -> Outcome<Step> {
         let function = &self.program.functions[frame.site.function];
         let code = function.code.as_slice();
@@ -54,66 +54,69 @@ impl Machine<'_, '_> {
         let mut stack = Operands { cells: &mut self.stack[frame.base..], depth: self.top - frame.base };
         let mut next = frame.site.next;
         // A closure, so that every way out of the loop passes the lines below it.
-        let mut run = || loop {
+        let mut run = || 'dispatch: loop {
             let instruction = &code[next];
             if WATCHED {
                 host.step(function.origins[next].opcode as u8)?;
             }
             next += 1;
-            let mut target = None;
-            match *instruction {
-                Instruction::Nop => {}
-                Instruction::Number(number) => stack.push(number.into()),
-                Instruction::Boolean(boolean) => stack.push(boolean.into()),
-                Instruction::Undefined => stack.push(Value::Undefined),
-                Instruction::Null => stack.push(Value::Null),
-                Instruction::String(index) => stack.push(Value::String(index as Id)),
-                Instruction::Primitive(primitive) => stack.push(primitive.into()),
-                Instruction::Pop => _ = stack.pop()?,
+            let mut value = match *instruction {
+                Instruction::Nop => continue,
+                Instruction::Number(number) => number.into(),
+                Instruction::Boolean(boolean) => boolean.into(),
+                Instruction::Undefined => Value::Undefined,
+                Instruction::Null => Value::Null,
+                Instruction::String(index) => Value::String(index as Id),
+                Instruction::Primitive(primitive) => primitive.into(),
+                Instruction::Pop => {
+                    stack.pop()?;
+                    continue;
+                }
                 Instruction::Dup => {
                     let value = stack.pop()?;
                     stack.push(value);
-                    stack.push(value);
+                    value
                 }
                 Instruction::Binary(operator) => {
                     let (right, left) = (stack.pop()?, stack.pop()?);
-                    stack.push(heap.operate(operator, left, right)?);
+                    heap.operate(operator, left, right)?
                 }
-                Instruction::Not => {
-                    let operand = boolean(User::Not, stack.pop()?)?;
-                    stack.push((!operand).into());
-                }
+                Instruction::Not => (!boolean(User::Not, stack.pop()?)?).into(),
                 Instruction::Negate => {
                     let got = stack.pop()?;
-                    let operand = got.number().ok_or_else(|| expected(User::Negate, Wanted::Number, got))?;
-                    stack.push((-operand).into());
+                    (-got.number().ok_or_else(|| expected(User::Negate, Wanted::Number, got))?).into()
                 }
                 Instruction::NewClosure(index) => {
-                    stack.push(heap.function(Function::Closure { index: index as usize, env: Some(env) })?);
+                    heap.function(Function::Closure { index: index as usize, env })?
                 }
-                Instruction::NewArray => stack.push(heap.array(Array::default())?),
-                Instruction::Load { slot, up } => match *variable(heap, env, slot, up)? {
-                    Value::Unassigned => return Err(Fault::Unassigned { slot }.into()),
-                    value => stack.push(value),
-                },
+                Instruction::NewArray => heap.array(Array::default())?,
+                Instruction::Load { slot, up } => load(heap, env, slot, up)?,
                 Instruction::Store { slot, up } => {
                     let value = stack.pop()?;
                     *variable(heap, env, slot, up)? = value;
+                    continue;
                 }
                 Instruction::LoadElement => {
                     let (index, array) = (stack.pop()?, stack.pop()?);
                     let (array, index) = element(array, index)?;
-                    stack.push(heap.arrays[array].get(index));
+                    heap.arrays[array].get(index)
                 }
                 Instruction::StoreElement => {
                     let (value, index, array) = (stack.pop()?, stack.pop()?, stack.pop()?);
                     let (array, index) = element(array, index)?;
                     heap.store_element(array, index, value)?;
+                    continue;
                 }
-                Instruction::Branch { when, target: taken } => {
-                    target = (boolean(User::Condition, stack.pop()?)? == when).then_some(taken);
+                Instruction::Branch { when, .. } if boolean(User::Condition, stack.pop()?)? != when => {
+                    continue;
                 }
-                Instruction::Jump(taken) => target = Some(taken),
+                Instruction::Branch { target, .. } | Instruction::Jump(target) => {
+                    next = target as usize;
+                    if heap.is_collection_due() || stack.cells.len() - stack.depth < code.len() {
+                        return Ok(Step::Resume);
+                    }
+                    continue;
+                }
                 Instruction::Call { arguments, tail } => {
                     let floor = stack.under(arguments + 1)?;
                     return Ok(frame.call(stack.cells[floor], floor, floor + 1, tail));
@@ -125,16 +128,37 @@ impl Machine<'_, '_> {
                 Instruction::Return => return Ok(Step::Return(stack.pop()?)),
                 Instruction::ReturnUndefined => return Ok(Step::Return(Value::Undefined)),
                 Instruction::ReturnNull => return Ok(Step::Return(Value::Null)),
-                Instruction::NewEnv(size) => env = heap.env(Some(env), &[], size)?,
-                Instruction::PopEnv => env = parent(heap, env)?,
+                Instruction::NewEnv(size) => {
+                    env = heap.env(env, &[], size)?;
+                    continue;
+                }
+                Instruction::PopEnv => {
+                    env = parent(heap, env)?;
+                    continue;
+                }
                 Instruction::Invalid(unknown) => return Err(Fault::Unknown(unknown).into()),
-            }
-            if let Some(target) = target {
-                next = target as usize;
-                if heap.is_collection_due() || stack.cells.len() - stack.depth < code.len() {
-                    return Ok(Step::Resume);
+            };
+            // What most often follows a push is done here, with the value still in registers.
+            while !WATCHED {
+                match code[next] {
+                    Instruction::Load { slot, up } => {
+                        next += 1;
+                        stack.push(value);
+                        value = load(heap, env, slot, up)?;
+                    }
+                    Instruction::Binary(operator) => {
+                        next += 1;
+                        value = heap.operate(operator, stack.pop()?, value)?;
+                    }
+                    Instruction::Store { slot, up } => {
+                        next += 1;
+                        *variable(heap, env, slot, up)? = value;
+                        continue 'dispatch;
+                    }
+                    _ => break,
                 }
             }
+            stack.push(value);
         };
         let step = run();
         self.top = frame.base + stack.depth;
@@ -144,7 +168,7 @@ impl Machine<'_, '_> {
 }
 
 #[cold]
-fn expected(user: User, wanted: Wanted, got: Value) -> Box<super::value::Halt> {
+fn expected(user: User, wanted: Wanted, got: Value) -> Box<Halt> {
     Fault::Expected { user, wanted, got }.into()
 }
 
@@ -155,15 +179,28 @@ fn boolean(user: User, got: Value) -> Outcome<bool> {
 
 #[inline(always)]
 fn parent(heap: &Heap, env: Id) -> Outcome<Id> {
-    heap.envs[env].parent.ok_or_else(|| Fault::NoParent.into())
+    Some(heap.envs[env].parent).filter(|&parent| parent != NO_ENV).ok_or_else(|| Fault::NoParent.into())
 }
 
 #[inline(always)]
 fn variable(heap: &mut Heap, mut env: Id, slot: u32, up: u32) -> Outcome<&mut Value> {
     for _ in 0..up {
-        env = parent(heap, env)?;
+        env = heap.envs.get_mut(env).ok_or(Fault::NoParent)?.parent;
     }
-    heap.envs[env].slots.get_mut(slot as usize).ok_or_else(|| Fault::NoSlot { slot }.into())
+    heap.envs
+        .get_mut(env)
+        .ok_or(Fault::NoParent)?
+        .slots
+        .get_mut(slot as usize)
+        .ok_or_else(|| Fault::NoSlot { slot }.into())
+}
+
+#[inline(always)]
+fn load(heap: &mut Heap, env: Id, slot: u32, up: u32) -> Outcome<Value> {
+    match *variable(heap, env, slot, up)? {
+        Value::Unassigned => Err(Fault::Unassigned { slot }.into()),
+        value => Ok(value),
+    }
 }
 
 #[inline(always)]

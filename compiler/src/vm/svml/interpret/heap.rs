@@ -17,9 +17,12 @@ const MIN_INTERVAL: usize = 1 << 19;
 /// A released environment keeps a buffer of up to this many slots for the next one.
 const KEPT_SLOTS: usize = 32;
 
+/// The parent of the outermost environment.
+pub const NO_ENV: Id = Id::MAX;
+
 #[derive(Default)]
 pub struct Env {
-    pub parent: Option<Id>,
+    pub parent: Id,
     pub slots: Vec<Value>,
 }
 
@@ -39,7 +42,7 @@ impl Object for Env {
 pub enum Function {
     Closure {
         index: usize,
-        env: Option<Id>,
+        env: Id,
     },
     Primitive(Primitive),
     /// The tail of a stream that a primitive made: the rest of that primitive's work.
@@ -48,7 +51,7 @@ pub enum Function {
 
 impl Default for Function {
     fn default() -> Self {
-        Self::Closure { index: 0, env: None }
+        Self::Closure { index: 0, env: NO_ENV }
     }
 }
 
@@ -109,7 +112,7 @@ impl Heap {
     }
 
     #[inline]
-    pub fn env(&mut self, parent: Option<Id>, arguments: &[Value], size: u32) -> Outcome<Id> {
+    pub fn env(&mut self, parent: Id, arguments: &[Value], size: u32) -> Outcome<Id> {
         let id = self.envs.claim()?;
         let env = &mut self.envs[id];
         env.parent = parent;
@@ -167,7 +170,7 @@ impl Heap {
     ) -> Outcome<()> {
         let mut pending = self.permanent.clone();
         pending.extend(values);
-        envs.for_each(|env| self.mark_envs(Some(env), &mut pending));
+        envs.for_each(|env| self.mark_envs(env, &mut pending));
         while let Some(value) = pending.pop() {
             self.mark(value, &mut pending);
         }
@@ -200,10 +203,10 @@ impl Heap {
         }
     }
 
-    fn mark_envs(&mut self, mut next: Option<Id>, pending: &mut Vec<Value>) {
-        while let Some(id) = next.filter(|&id| self.envs.mark(id)) {
+    fn mark_envs(&mut self, mut id: Id, pending: &mut Vec<Value>) {
+        while id != NO_ENV && self.envs.mark(id) {
             pending.extend(self.envs[id].slots.iter().copied().filter(is_object));
-            next = self.envs[id].parent;
+            id = self.envs[id].parent;
         }
     }
 }

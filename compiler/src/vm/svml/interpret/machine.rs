@@ -6,7 +6,7 @@ use std::time::Instant;
 use unstack_runtime::svml::common::{Fault, User, Wanted};
 
 use super::arena::Object;
-use super::heap::Function;
+use super::heap::{Function, NO_ENV};
 use super::library::Library;
 use super::task::{Request, Task};
 use super::value::{Id, Outcome, Value};
@@ -78,7 +78,7 @@ impl<'a, 'h> Machine<'a, 'h> {
     pub fn run<const WATCHED: bool>(&mut self) -> Outcome<Value> {
         self.library.heap.install(&self.program.strings)?;
         let callee =
-            self.library.heap.function(Function::Closure { index: self.program.entry, env: None })?;
+            self.library.heap.function(Function::Closure { index: self.program.entry, env: NO_ENV })?;
         let mut step = Step::Call { callee, floor: 0, first: 0, tail: false };
         loop {
             if self.library.heap.is_collection_due() {
