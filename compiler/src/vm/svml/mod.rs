@@ -1,5 +1,6 @@
 //! SVML, the bytecode of Source Academy's language Source.
 
+mod generate;
 mod image;
 mod interpret;
 mod lift;
@@ -9,7 +10,7 @@ mod program;
 
 use unstack_runtime::svml::common::Primitive;
 
-use super::{Flags, Generated, Host, Listing, Refusal, Source, Stop, Vm};
+use super::{Flags, Host, Listing, Refusal, Source, Stop, Vm};
 use crate::ir;
 use opcode::Opcode;
 
@@ -19,7 +20,7 @@ pub static VM: Vm = Vm {
     recognise: load::recognise,
     load,
     assemble: |_| Err(Refusal::at_offset(0, "this VM is not supported yet")),
-    generate: |_| Generated::default(),
+    generate: generate::generate,
     features,
 };
 

@@ -11,6 +11,7 @@ use super::program::Program;
 use crate::vm::{Likeness, Refusal, Source};
 use binary::Binary;
 use explore::Flaw;
+pub use fold::fold;
 use json::Json;
 
 /// The start of a file that may be JSON, without white space.

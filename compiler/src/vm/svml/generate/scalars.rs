@@ -1,0 +1,235 @@
+//! Expressions that give numbers, booleans and strings.
+
+use unstack_runtime::svml::common::Primitive::{self, *};
+use unstack_runtime::svml::common::math;
+
+use super::code::{Code, Piece, call, code, conditional};
+use super::scope::{Generator, Production};
+use super::types::{NATURAL, Type};
+use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::Operand;
+
+/// Where integers of 32, 53 and 64 bits end.
+pub const EDGES: &[f64] = &[
+    2_147_483_647.0,
+    -2_147_483_648.0,
+    2_147_483_648.0,
+    1_073_741_824.0,
+    4_294_967_295.0,
+    4_294_967_296.0,
+    46_341.0,
+    94_906_267.0,
+    9_007_199_254_740_991.0,
+    9_007_199_254_740_992.0,
+    -9_007_199_254_740_992.0,
+    9_223_372_036_854_775_808.0,
+    -9_223_372_036_854_775_808.0,
+];
+
+pub const AWKWARD: &[f64] = &[
+    0.5,
+    -0.0,
+    0.0,
+    -1.0,
+    -0.5,
+    2_147_483_648.0,
+    -2_147_483_649.0,
+    9_007_199_254_740_992.0,
+    1e21,
+    5e-324,
+    f64::MAX,
+    f64::INFINITY,
+    f64::NEG_INFINITY,
+    f64::NAN,
+];
+
+pub const TEXTS: &[&str] = &[
+    "a",
+    "",
+    "b",
+    "ab",
+    "12",
+    " -0x1f",
+    "tag",
+    "\"\\\n\0",
+    "é",
+    "\u{1f600}",
+    "\u{ff5e}",
+    "a string that is too long to be worth copying",
+];
+
+const NUMBER: &Type = &Type::Number;
+const BOOLEAN: &Type = &Type::Boolean;
+const STRING: &Type = &Type::String;
+
+pub const NATURALS: &[(usize, Production)] = &[
+    (8, |g, ty| {
+        let sum = code![g.expression(&NATURAL), g.expression(&NATURAL), g.choices.pick(&[AddG, MulG])];
+        g.reduced(sum, ty)
+    }),
+    (2, |g, ty| Some(call!(MathFloor, code![g.expression(ty), g.choices.pick(&[2, 3, 10, 16]), DivG]))),
+    (2, |g, ty| Some(call!(MathAbs, code![g.expression(ty), g.expression(ty), SubG]))),
+    (2, |g, ty| Some(call!(g.choices.pick(&[MathMin, MathMax]), g.expression(ty), g.expression(ty)))),
+    (3, |g, ty| {
+        let size = g.size()?;
+        g.reduced(size, ty)
+    }),
+];
+
+pub const INTEGERS: &[(usize, Production)] = &[
+    (16, |g, ty| Some(code![g.expression(ty), g.expression(ty), g.choices.pick(&[AddG, SubG, AddG, MulG])])),
+    (5, |g, ty| {
+        Some(code![g.expression(ty), g.choices.pick(&[7, 2, 1000, 65_536, 1_000_003, -3, 1, -1]), ModG])
+    }),
+    (1, |g, ty| Some(code![g.expression(ty), g.expression(ty), ModG])),
+    (2, |g, ty| Some(code![g.expression(ty), NegG])),
+    (3, |g, ty| {
+        let divisor =
+            if g.choices.chance(20) { g.expression(ty) } else { g.choices.pick(&[2, 3, 10, -4]).into() };
+        let quotient = code![g.expression(ty), divisor, DivG];
+        let rounding = g.choices.pick(&[MathFloor, MathFloor, MathCeil, MathRound, MathTrunc]);
+        Some(g.invoke(rounding, vec![quotient]))
+    }),
+    (2, |g, _| g.mathematics(&[MathAbs, MathSign, MathClz32], 1)),
+    (2, |g, _| g.mathematics(&[MathMax, MathMin, MathImul], 2)),
+    (3, |g, _| Some(g.expression(&NATURAL))),
+    (2, |g, _| g.size()),
+];
+
+pub const FRACTIONS: &[(usize, Production)] = &[
+    (8, |g, ty| Some(code![g.expression(ty), g.expression(ty), DivG])),
+    (3, |g, _| g.mathematics(&[MathSqrt, MathFloor, MathRound, MathFround, MathAbs], 1)),
+    (5, |g, _| {
+        let unary: Vec<_> =
+            Primitive::ALL.iter().copied().filter(|&each| math::unary(each).is_some()).collect();
+        g.mathematics(&unary, 1)
+    }),
+    (2, |g, _| g.mathematics(&[MathPow, MathAtan2, MathPow], 2)),
+    (2, |g, _| {
+        let count = g.choices.below(5);
+        g.mathematics(&[MathMax, MathMin, MathHypot, MathRandom], count)
+    }),
+    (1, |g, _| {
+        let arguments = vec![g.expression(STRING), g.choices.pick(&[10, 16, 2, 36]).into()];
+        Some(g.invoke(ParseInt, arguments))
+    }),
+];
+
+pub const BOOLEANS: &[(usize, Production)] = &[
+    (10, |g, _| Some(g.comparison(NUMBER))),
+    (3, |g, _| Some(g.comparison(STRING))),
+    (3, |g, _| {
+        Some(code![g.expression(NUMBER), g.choices.pick(&[2, 3]), ModG, g.choices.pick(&[0, 1]), EqG])
+    }),
+    (3, |g, _| {
+        let ty = g.any_type();
+        Some(code![g.expression(&ty), g.expression(&ty), g.choices.pick(&[EqG, NeqG])])
+    }),
+    (2, |g, _| Some(code![g.expression(BOOLEAN), NotG])),
+    (2, |g, _| Some(conditional(g.expression(BOOLEAN), g.expression(BOOLEAN), false))),
+    (2, |g, _| Some(conditional(g.expression(BOOLEAN), true, g.expression(BOOLEAN)))),
+    (4, |g, _| {
+        let test = g.choices.pick(&[
+            IsNumber,
+            IsPair,
+            IsNull,
+            IsString,
+            IsArray,
+            IsBoolean,
+            IsFunction,
+            IsUndefined,
+        ]);
+        let ty = g.any_type();
+        let value = g.expression(&ty);
+        Some(g.invoke(test, vec![value]))
+    }),
+    (3, |g, _| {
+        g.lower()?;
+        let ty = Some(g.any_type()).filter(Type::is_closed)?;
+        let test = g.choices.pick(&[Equal, IsList, Equal]);
+        let arguments = g.arguments(&vec![ty; test.arity() as usize]);
+        Some(g.invoke(test, arguments))
+    }),
+    (1, |g, _| {
+        g.lower()?;
+        let ty = Type::Stream(g.element_type().into());
+        Some(call!(
+            IsStream,
+            if g.choices.chance(30) { g.scalar(Generator::leaf) } else { g.expression(&ty) }
+        ))
+    }),
+];
+
+/// Only a place that runs once joins two strings of unknown length.
+pub const STRINGS: &[(usize, Production)] = &[
+    (5, |g, _| Some(code![g.expression(STRING), g.short_string(), AddG])),
+    (3, |g, _| Some(code![g.short_string(), g.expression(STRING), AddG])),
+    (3, |g, _| g.context.once.then(|| code![g.expression(STRING), g.expression(STRING), AddG])),
+    (2, |g, _| Some(g.short_string())),
+    (2, |g, _| {
+        let ty = Some(g.any_type()).filter(|ty| g.context.once && ty.is_closed())?;
+        let value = g.expression(&ty);
+        Some(match g.choices.below(3) {
+            0 => g.invoke(Stringify, vec![value]),
+            1 => g.invoke(ListToString, vec![value]),
+            _ => call!(Stringify, value, g.leaf(&Type::Below(12)), g.leaf(&Type::Below(20))),
+        })
+    }),
+];
+
+impl Generator<'_> {
+    pub fn number(&mut self) -> Code {
+        if self.choices.chance(self.style.awkward_numbers) {
+            let table = self.choices.pick(&[EDGES, AWKWARD]);
+            self.choices.pick(table).into()
+        } else if self.choices.chance(self.style.fractions) {
+            let number = self.choices.range(1..=40) as f64 / self.choices.pick(&[4.0, 10.0, -8.0]);
+            if self.choices.chance(10) {
+                Piece::Op(LgcF32, Operand::Single(number as f32)).into()
+            } else {
+                number.into()
+            }
+        } else {
+            let size = self.choices.weighted(&[(6, 4), (3, 100), (1, 100_000)]);
+            (self.choices.range(0..=size) as i32 * self.choices.weighted(&[(5, 1), (1, -1)])).into()
+        }
+    }
+
+    fn reduced(&mut self, natural: Code, ty: &Type) -> Option<Code> {
+        let &Type::Below(bound) = ty else { return None };
+        Some(code![natural, bound, ModG])
+    }
+
+    /// The length of a visible value, or its number of parameters.
+    fn size(&mut self) -> Option<Code> {
+        let may_walk = self.lower().is_some();
+        let (value, measure) = self.find(|ty| match ty {
+            Type::Array(_) | Type::Record(_) | Type::Table => Some(ArrayLength),
+            Type::List(_) if may_walk => Some(Length),
+            Type::Stream(_) if may_walk => Some(StreamLength),
+            Type::Function(_) => Some(Arity),
+            _ => None,
+        })?;
+        Some(self.invoke(measure, vec![value]))
+    }
+
+    fn mathematics(&mut self, functions: &[Primitive], count: usize) -> Option<Code> {
+        let (function, arguments) =
+            (self.choices.pick(functions), self.arguments(&vec![Type::Number; count]));
+        Some(self.invoke(function, arguments))
+    }
+
+    fn comparison(&mut self, ty: &Type) -> Code {
+        code![self.expression(ty), self.expression(ty), self.choices.pick(&[LtG, GtG, LeG, GeG, EqG, NeqG])]
+    }
+
+    fn short_string(&mut self) -> Code {
+        match self.choices.below(4) {
+            2 => call!(Stringify, self.expression(NUMBER)),
+            3 => {
+                call!(CharAt, code![self.expression(STRING), "\u{1f600}z", AddG], self.leaf(&Type::Below(3)))
+            }
+            _ => self.literal(STRING, Self::leaf),
+        }
+    }
+}
