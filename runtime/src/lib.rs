@@ -22,6 +22,7 @@ pub mod global;
 pub mod memory;
 pub mod options;
 pub mod output;
+pub mod sampler;
 mod signals;
 #[cfg(standalone)]
 mod standalone;

@@ -8,7 +8,7 @@ use crate::global::Global;
 use crate::options::{self, Options};
 use crate::output::{self, StandardError};
 use crate::tables::Program;
-use crate::{arch, memory, signals, stats};
+use crate::{arch, memory, sampler, signals, stats};
 
 /// Chooses among the programs of an executable that was linked from several object files, by
 /// position on the linker's command line. The fuzzer saves calls of the linker this way.
@@ -61,6 +61,7 @@ pub fn start<'a>(program: &'static Program, arguments: impl Iterator<Item = &'a 
     STACK.set((stack.start, stack.end));
     CALL_LIMIT.set(stack.len() / SMALLEST_FRAME);
     OPTIONS.set(Some(Box::leak(Box::new(options))));
+    sampler::start_if_asked();
 
     extern "C" fn run() -> ! {
         (self::program().entry)();

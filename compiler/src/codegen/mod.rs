@@ -1,8 +1,10 @@
 //! From the IR to machine code, through Cranelift. Nothing outside this folder sees CLIF.
 
 mod code;
+mod debug;
 mod disassemble;
 mod lower;
+mod map;
 mod object;
 mod tables;
 mod target;
@@ -10,6 +12,7 @@ mod target;
 use std::fmt::Display;
 
 pub use disassemble::{assembly_text, clif_text};
+pub use map::CodeMap;
 pub use object::{Object, object};
 pub use target::Target;
 

@@ -10,10 +10,10 @@ use cranelift_object::{ObjectBuilder, ObjectModule};
 use rustc_hash::{FxHashMap, FxHashSet};
 use unstack_runtime::tables::{PROGRAM_SECTION, Program};
 
-use super::Error;
 use super::code::{self, Code, RelocationTarget};
 use super::lower::{Symbol, clif_signature};
 use super::tables::Tables;
+use super::{CodeMap, Error, debug};
 use crate::compile::{Lines, Progress, Settings};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Abi, DataContent, Module, Pointer};
@@ -24,6 +24,7 @@ const DATA_ALIGNMENT: u64 = 16;
 
 pub struct Object {
     pub bytes: Vec<u8>,
+    pub map: CodeMap,
 }
 
 pub fn object(
@@ -35,23 +36,33 @@ pub fn object(
     let isa = settings.target.isa(settings.optimiser.verify);
     let graph = CallGraph::new(module);
     let codes = code::compile_all(module, &graph.functions, &*isa, progress)?;
-    let builder =
-        ObjectBuilder::new(isa, "program", cranelift_module::default_libcall_names()).map_err(Error::new)?;
+    let builder = ObjectBuilder::new(isa.clone(), "program", cranelift_module::default_libcall_names())
+        .map_err(Error::new)?;
     let mut writer = Writer { module, object: ObjectModule::new(builder), targets: FxHashMap::default() };
     writer.declare(&graph)?;
     for data in module.data.keys().filter(|&data| graph.data_reachable[data]) {
         writer.define_data(Symbol::Data(data), &module.data[data])?;
     }
-    let mut starts = Vec::new();
-    let mut code_size: u32 = 0;
-    for code in &codes {
-        writer.define_function(code)?;
-        starts.push(code_size.next_multiple_of(FUNCTION_ALIGNMENT));
-        code_size = starts[starts.len() - 1] + code.bytes.len() as u32;
+    let mut placed: Vec<(u32, Code)> = Vec::new();
+    let mut size: u32 = 0;
+    for code in codes {
+        writer.define_function(&code)?;
+        let start = size.next_multiple_of(FUNCTION_ALIGNMENT);
+        size = start + code.bytes.len() as u32;
+        placed.push((start, code));
     }
-    let tables = Tables::new(module, starts.iter().copied().zip(&codes), lines);
-    writer.define_program(&tables, Symbol::Func(codes[0].func), code_size)?;
-    Ok(Object { bytes: writer.object.finish().emit().map_err(Error::new)? })
+    let first = Symbol::Func(placed[0].1.func);
+    writer.define_program(&Tables::new(module, &placed, lines), first, size)?;
+
+    let mut product = writer.object.finish();
+    let symbol = product.function_symbol(FuncId::from_name(&writer.targets[&first]));
+    let text = debug::Text { module, symbol, placed: &placed, size };
+    debug::write_unwind_tables(&mut product.object, &text, &*isa).map_err(Error::new)?;
+    if let Some(lines) = lines.filter(|_| !settings.strip) {
+        debug::write_debug_info(&mut product.object, &text, lines).map_err(Error::new)?;
+    }
+    let first_symbol = product.object.symbol(symbol).name().unwrap_or_default().to_owned();
+    Ok(Object { bytes: product.emit().map_err(Error::new)?, map: CodeMap::new(first_symbol, placed) })
 }
 
 /// The name of each reachable function and datum and of each import: distinct, and plain enough

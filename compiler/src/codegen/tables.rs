@@ -21,11 +21,7 @@ pub struct Tables {
 
 impl Tables {
     /// `placed` has each function's offset in the code, in rising order.
-    pub fn new<'a>(
-        module: &Module,
-        placed: impl Iterator<Item = (u32, &'a Code)>,
-        lines: Option<Lines<'_>>,
-    ) -> Self {
+    pub fn new(module: &Module, placed: &[(u32, Code)], lines: Option<Lines<'_>>) -> Self {
         let mut tables = Self::default();
         tables.file_name = tables.string(lines.map_or("", |lines| lines.path));
         for (start, code) in placed {

@@ -153,7 +153,8 @@ impl Edits {
 fn edit_inst(emitter: &mut Emitter<'_>, inst: &mut Inst, edit: &Edit) {
     let same = match *edit {
         Edit::Operand(position, bits) => {
-            return inst.args[position] = emitter.function.int(emitter.function.ty(inst.args[position]), bits);
+            return inst.args[position] =
+                emitter.function.int(emitter.function.ty(inst.args[position]), bits);
         }
         Edit::Op(op) => return inst.op = op,
         Edit::TestRemainder(dividend, divisor) => {

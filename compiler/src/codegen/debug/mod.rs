@@ -1,0 +1,61 @@
+//! What debuggers and profilers read: unwind tables, line tables, and the tree of inlined calls.
+
+mod lines;
+mod routines;
+mod section;
+mod unwind;
+
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_object::object::write::{Object, SymbolId};
+use gimli::write::{Address, AttributeValue, DwarfUnit};
+
+use super::code::Code;
+use crate::compile::Lines;
+use crate::ir::Module;
+
+/// The compiled functions, which lie one after another.
+pub struct Text<'a> {
+    pub module: &'a Module,
+    /// That of the first function.
+    pub symbol: SymbolId,
+    /// With the offset of each.
+    pub placed: &'a [(u32, Code)],
+    pub size: u32,
+}
+
+/// Every address is an offset from [`Text::symbol`].
+fn address(offset: u32) -> Address {
+    Address::Symbol { symbol: 0, addend: offset.into() }
+}
+
+pub fn write_unwind_tables(
+    object: &mut Object<'_>,
+    text: &Text<'_>,
+    isa: &dyn TargetIsa,
+) -> gimli::write::Result<()> {
+    section::add_unwind_section(object, text.symbol, &unwind::table(text, isa))
+}
+
+pub fn write_debug_info(
+    object: &mut Object<'_>,
+    text: &Text<'_>,
+    lines: Lines<'_>,
+) -> gimli::write::Result<()> {
+    let encoding = gimli::Encoding { format: gimli::Format::Dwarf32, version: 4, address_size: 8 };
+    let mut dwarf = DwarfUnit::new(encoding);
+    let (program, file) = lines::program(text, lines, encoding);
+    dwarf.unit.line_program = program;
+    let root = dwarf.unit.get_mut(dwarf.unit.root());
+    root.set(
+        gimli::DW_AT_producer,
+        AttributeValue::String(concat!("unstack ", env!("CARGO_PKG_VERSION")).into()),
+    );
+    // Debuggers know no VM, and treat C's functions and lines most plainly.
+    root.set(gimli::DW_AT_language, AttributeValue::Language(gimli::DW_LANG_C99));
+    root.set(gimli::DW_AT_name, AttributeValue::String(lines.path.into()));
+    root.set(gimli::DW_AT_comp_dir, AttributeValue::String(lines::FOLDER.into()));
+    root.set(gimli::DW_AT_low_pc, AttributeValue::Address(address(0)));
+    root.set(gimli::DW_AT_high_pc, AttributeValue::Udata(text.size.into()));
+    routines::describe(&mut dwarf.unit, text, lines.listing, file);
+    section::add_debug_sections(object, text.symbol, &mut dwarf)
+}

@@ -1,0 +1,104 @@
+//! Turns stacks of machine addresses into stacks of the program's routines, inlined ones included,
+//! and of parts of the runtime.
+
+use std::ops::Range;
+
+use cranelift_object::object::read::elf::ElfFile64;
+use cranelift_object::object::{self, Object, ObjectSymbol, SymbolKind};
+use rustc_hash::FxHashMap;
+use unstack_runtime::sampler::CUT_SHORT;
+
+use super::{Frame, Profile, Recording, Row, RowData, Sample};
+use crate::codegen::CodeMap;
+use crate::ir::{Module, Tier};
+
+const RUNTIME: &str = "runtime";
+
+/// Parts of the runtime with a row of their own, by a piece of their symbols' names. Any other part
+/// is named after the function by which compiled code entered it.
+const PARTS: [(&str, &str); 2] = [("collect", "[collector]"), ("interpret", "[interpreter]")];
+
+pub struct Resolver<'a> {
+    module: &'a Module,
+    map: &'a CodeMap,
+    /// The executable's functions in order, by offset from the compiled code.
+    symbols: Vec<(Range<i64>, &'a str)>,
+    profile: Profile,
+    known_rows: FxHashMap<RowData, Row>,
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(module: &'a Module, map: &'a CodeMap, executable: &'a [u8]) -> Result<Self, object::Error> {
+        let file = ElfFile64::<object::Endianness>::parse(executable)?;
+        let functions = || file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text && symbol.size() > 0);
+        let origin = functions().find(|symbol| symbol.is_local() && symbol.name() == Ok(&map.first_symbol)).map_or(0, |symbol| symbol.address() as i64);
+        let mut symbols = Vec::new();
+        for symbol in functions() {
+            let start = symbol.address() as i64 - origin;
+            symbols.push((start..start + symbol.size() as i64, symbol.name()?));
+        }
+        symbols.sort_by_key(|(range, _)| range.start);
+        Ok(Self { module, map, symbols, profile: Profile::default(), known_rows: FxHashMap::default() })
+    }
+
+    pub fn resolve(mut self, recording: &Recording) -> Profile {
+        for raw in &recording.samples {
+            let sample = Sample { weight: raw.weight, stack: self.stack(&raw.stack, recording.code_address) };
+            if raw.is_allocation { &mut self.profile.allocations } else { &mut self.profile.time }.push(sample);
+        }
+        self.profile
+    }
+
+    fn frame(&mut self, name: &str, tier: &'static str, address: Option<u32>) -> Frame {
+        let data = RowData { name: name.replace(|c: char| c.is_control() || c == ';', "_"), tier };
+        Frame { row: *self.known_rows.entry(data).or_insert_with_key(|data| self.profile.rows.push(data.clone())), address }
+    }
+
+    fn stack(&mut self, addresses: &[u64], code_address: u64) -> Vec<Frame> {
+        let (mut stack, mut in_runtime) = (Vec::new(), Vec::new());
+        for &address in addresses {
+            let offset = address.wrapping_sub(code_address) as i64;
+            let Some(instructions) = u32::try_from(offset).ok().and_then(|offset| self.map.instructions_at(self.module, offset)) else {
+                in_runtime.push(self.symbol_at(offset));
+                continue;
+            };
+            if !in_runtime.is_empty() {
+                stack.push(self.frame(&runtime_row(&std::mem::take(&mut in_runtime)), RUNTIME, None));
+            }
+            for (routine, address) in instructions {
+                let routine = &self.module.routines[routine];
+                stack.push(match routine.tier {
+                    Tier::Support => self.frame(&format!("[{}]", routine.name), RUNTIME, None),
+                    tier => self.frame(&routine.name, tier.name(), Some(address)),
+                });
+            }
+        }
+        // What lies outside all compiled code is the start-up, unless there is nothing else.
+        if stack.is_empty() {
+            stack.push(self.frame(&runtime_row(&in_runtime), RUNTIME, None));
+        }
+        if addresses.last() == Some(&CUT_SHORT) {
+            stack.push(self.frame("[outer frames]", RUNTIME, None));
+        }
+        stack.reverse();
+        stack
+    }
+
+    fn symbol_at(&self, offset: i64) -> Option<&'a str> {
+        let (range, name) = self.symbols[..self.symbols.partition_point(|(range, _)| range.start <= offset)].last()?;
+        range.contains(&offset).then_some(name)
+    }
+}
+
+/// Names a run of the runtime's frames, given innermost first. A shared library has no symbols.
+pub fn runtime_row(symbols: &[Option<&str>]) -> String {
+    let named = || symbols.iter().flatten();
+    let own = || named().filter(|symbol| symbol.contains("unstack"));
+    let part = own().find_map(|symbol| PARTS.iter().find(|(piece, _)| symbol.contains(piece)));
+    match (part, named().rev().find_map(|symbol| symbol.strip_prefix("unstack_"))) {
+        (Some((_, row)), _) => (*row).to_owned(),
+        (None, Some(entry)) => format!("[{entry}]"),
+        (None, None) if own().next().is_some() => "[runtime]".to_owned(),
+        (None, None) => "[C library]".to_owned(),
+    }
+}

@@ -1,0 +1,124 @@
+//! Records stacks for `unstack profile`, when [`SAMPLES_VARIABLE`] names a file to write them to.
+//!
+//! Timers of CPU time tick only a few hundred times a second, so a timer of real time takes the
+//! samples and each is weighed by the CPU time since the last. While the program waits, a timer of
+//! CPU time takes over. Each sample is written at once, so none is lost however the program ends.
+//!
+//! The file is a series of 64-bit words: the address of the compiled code, then for each sample its
+//! [`Kind`], its weight, its depth, and that many addresses, innermost first.
+
+use core::ffi::{CStr, c_char, c_int};
+
+use crate::frames::Frames;
+use crate::global::Global;
+use crate::{start, sys};
+
+pub const SAMPLES_VARIABLE: &CStr = c"UNSTACK_SAMPLES";
+pub const PERIOD_NANOSECONDS: u64 = 1_000_000;
+/// Stands last in a stack whose outer frames were left out.
+pub const CUT_SHORT: u64 = 0;
+
+#[derive(Clone, Copy)]
+pub enum Kind {
+    /// Weighed in nanoseconds.
+    Time = 0,
+    /// Weighed in bytes.
+    Allocation = 1,
+}
+
+/// These bound the cost of a sample in a deep recursion.
+const MOST_FRAMES_WALKED: usize = 2048;
+const MOST_FRAMES_KEPT: usize = 250;
+const HEADER_WORDS: usize = 3;
+
+const REAL_TIMER: c_int = 0;
+const CPU_TIMER: c_int = 2;
+const SIGALRM: c_int = 14;
+const SIGPROF: c_int = 27;
+const THREAD_CPU_CLOCK: c_int = 3;
+/// `O_WRONLY | O_APPEND`.
+const APPEND: c_int = 0o2001;
+
+unsafe extern "C" {
+    fn open(path: *const c_char, flags: c_int, ...) -> c_int;
+    fn setitimer(which: c_int, new: *const [i64; 4], old: *mut [i64; 4]) -> c_int;
+    fn clock_gettime(clock: c_int, time: *mut [i64; 2]) -> c_int;
+}
+
+static FILE: Global<Option<c_int>> = Global::new(None);
+static CPU_TIME_SAMPLED: Global<u64> = Global::new(0);
+
+pub(crate) fn start_if_asked() {
+    // SAFETY: the path is terminated.
+    let file = sys::environment(SAMPLES_VARIABLE).map(|path| unsafe { open(path.as_ptr(), APPEND) });
+    FILE.set(file.filter(|&file| file >= 0));
+    if FILE.get().is_some() {
+        write(&[start::program().code as u64]);
+        for signal in [SIGALRM, SIGPROF] {
+            // SAFETY: the handler takes `SA_SIGINFO`'s arguments.
+            unsafe {
+                sys::handle_signal(
+                    signal,
+                    on_tick as *const () as usize,
+                    sys::SA_SIGINFO | sys::SA_ONSTACK | sys::SA_RESTART,
+                )
+            };
+        }
+        CPU_TIME_SAMPLED.set(cpu_time());
+        arm(REAL_TIMER);
+    }
+}
+
+/// Charges `bytes` to the allocation that is running. A collector calls it when space runs out: the
+/// more a place allocates, the likelier it is to be the one that hits the limit.
+#[inline(never)]
+pub fn note_allocation(bytes: usize) {
+    if FILE.get().is_some() {
+        record(Kind::Allocation, bytes as u64, Frames::here().skip(1));
+    }
+}
+
+fn cpu_time() -> u64 {
+    let mut time = [0; 2];
+    // SAFETY: `timespec` is two words.
+    unsafe { clock_gettime(THREAD_CPU_CLOCK, &mut time) };
+    (time[0] * 1_000_000_000 + time[1]) as u64
+}
+
+fn arm(timer: c_int) {
+    // SAFETY: `itimerval` is four words; this one fires once.
+    unsafe { setitimer(timer, &[0, 0, 0, PERIOD_NANOSECONDS as i64 / 1000], core::ptr::null_mut()) };
+}
+
+extern "C" fn on_tick(_: c_int, _: &sys::SignalInfo, context: *const usize) {
+    let spent = cpu_time() - CPU_TIME_SAMPLED.get();
+    if spent < PERIOD_NANOSECONDS / 4 {
+        return arm(CPU_TIMER);
+    }
+    CPU_TIME_SAMPLED.set(CPU_TIME_SAMPLED.get() + spent);
+    // SAFETY: the kernel passed this context.
+    record(Kind::Time, spent, unsafe { Frames::interrupted(context) });
+    arm(REAL_TIMER);
+}
+
+fn record(kind: Kind, weight: u64, mut frames: impl Iterator<Item = crate::frames::Frame>) {
+    let mut words = [CUT_SHORT; HEADER_WORDS + MOST_FRAMES_KEPT + 1];
+    let stack = &mut words[HEADER_WORDS..];
+    let mut depth = 0;
+    for pc in frames.by_ref().take(MOST_FRAMES_WALKED).map(|frame| frame.pc as u64) {
+        if depth < MOST_FRAMES_KEPT && stack[..depth].last() != Some(&pc) {
+            stack[depth] = pc;
+            depth += 1;
+        }
+    }
+    depth += usize::from(depth == MOST_FRAMES_KEPT || frames.next().is_some());
+    words[..HEADER_WORDS].copy_from_slice(&[kind as u64, weight, depth as u64]);
+    write(&words[..HEADER_WORDS + depth]);
+}
+
+fn write(words: &[u64]) {
+    if let Some(file) = FILE.get() {
+        // SAFETY: the pointer and size come from one slice. A sample that fails is merely missing.
+        unsafe { sys::write(file, words.as_ptr().cast(), size_of_val(words)) };
+    }
+}
