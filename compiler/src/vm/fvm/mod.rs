@@ -1,13 +1,66 @@
-//! FVM.
+//! FVM, the virtual machine of the Funcy language.
 
-use super::{Generated, Likeness, Refusal, Vm};
+mod generate;
+mod instruction;
+mod interpret;
+mod lift;
+mod load;
+mod text;
+
+use self::instruction::Opcode;
+use self::load::Image;
+use self::text::Assembly;
+use super::{Flags, Host, Likeness, Listing, Program, Refusal, Source, Stop, Vm};
+use crate::ir;
+
+const TEXT_EXTENSION: &str = "fvmasm";
 
 pub static VM: Vm = Vm {
     name: "fvm",
-    extensions: &[],
-    recognise: |_| Likeness::None,
-    load: |_, _| Err(Refusal::at_offset(0, "this VM is not supported yet")),
-    assemble: |_| Err(Refusal::at_offset(0, "this VM is not supported yet")),
-    generate: |_| Generated::default(),
-    features: Vec::new,
+    extensions: &["fyc", "fvm", TEXT_EXTENSION],
+    recognise: |source| load::recognise(&source.bytes),
+    load,
+    assemble: |source| Ok(text::assemble(&source.text())?.image.write()),
+    generate: generate::generate,
+    features: || Opcode::ALL.iter().map(|opcode| opcode.name()).collect(),
 };
+
+struct Fvm {
+    /// Has neither labels nor lines if the file was binary.
+    assembly: Assembly,
+    text: Option<String>,
+    flags: Flags,
+}
+
+fn load(source: &Source, flags: &Flags) -> Result<Box<dyn Program>, Refusal> {
+    let text = is_text(source).then(|| source.text());
+    let assembly = match &text {
+        Some(text) => text::assemble(text)?,
+        None => Assembly { image: Image::read(&source.bytes)?, ..Assembly::default() },
+    };
+    Ok(Box::new(Fvm { assembly, text, flags: flags.clone() }))
+}
+
+fn is_text(source: &Source) -> bool {
+    load::recognise(&source.bytes) == Likeness::None
+        && (source.declared_vm().is_some() || source.extension() == TEXT_EXTENSION)
+}
+
+impl Program for Fvm {
+    fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
+        interpret::run(&self.assembly.image.code, self.flags.fvm_word, host)
+    }
+
+    fn lift(&self) -> Result<ir::Module, Refusal> {
+        let Assembly { image, labels, .. } = &self.assembly;
+        let name_at = |address| self.flags.names.routine(address, labels.get(&address).map(String::as_str));
+        Ok(lift::lift(&image.code, self.flags.fvm_word, name_at))
+    }
+
+    fn listing(&self) -> Listing {
+        match &self.text {
+            Some(text) => Listing::of_source(text.clone(), self.assembly.lines.clone()),
+            None => text::disassemble(&self.assembly.image, &self.flags.names),
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! Random FVM programs: mostly what a compiler would emit, with the odd but legal forms mixed in.
+//!
+//! They end because loops are counted, a function calls only earlier ones or itself with less
+//! fuel, and the instructions that a call may run are estimated and bounded.
+
+mod expression;
+mod odd;
+mod statement;
+mod writer;
+
+use self::writer::{Label, Writer};
+use super::instruction::Opcode::*;
+use super::load::Image;
+use crate::vm::{Choices, Flags, FvmWord, Generated};
+
+/// Roughly how many expressions one call of a function may evaluate.
+const MOST_COST: usize = 20_000;
+/// A recursive function is entered with at most this fuel, and calls itself at most twice.
+const MOST_FUEL: i64 = 5;
+const TEXT: &[u8] = b"abracadabra \xe9\xff\x01\n\0";
+/// The offset of a function's first argument.
+const FIRST_LOCAL: usize = 2;
+
+#[derive(Clone, Copy)]
+struct Function {
+    label: Label,
+    arity: usize,
+    /// Its first argument is its fuel.
+    recursive: bool,
+    cost: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Local {
+    offset: usize,
+    role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Variable,
+    /// Of a loop or a recursion; nothing else assigns it.
+    Counter,
+    /// Holds a function with this arity and at most this cost.
+    Callee { arity: usize, cost: usize },
+}
+
+#[derive(Clone, Copy)]
+struct Loop {
+    next_turn: Label,
+    end: Label,
+    depth: usize,
+}
+
+struct Generator<'a> {
+    choices: &'a mut Choices,
+    out: Writer,
+    word: FvmWord,
+    /// How often in a hundred an operation goes without the guard that keeps it from faulting.
+    recklessness: usize,
+    /// How often in a hundred a statement is one that no compiler emits.
+    oddness: usize,
+    functions: Vec<Function>,
+    print: Label,
+    text: Label,
+    /// Of the function being written.
+    locals: Vec<Local>,
+    loops: Vec<Loop>,
+    /// How many times a call may run the code being written, and the cost so far.
+    turns: usize,
+    cost: usize,
+}
+
+pub fn generate(choices: &mut Choices) -> Generated {
+    let word = choices.weighted(&[(3, FvmWord::Checked64), (1, FvmWord::Wrap64), (1, FvmWord::Wrap32)]);
+    let recklessness = choices.weighted(&[(6, 0), (3, 2), (1, 15)]);
+    let oddness = choices.weighted(&[(7, 0), (2, 8), (1, 25)]);
+    let mut out = Writer::default();
+    let (main, print, text) = (out.label(), out.label(), out.label());
+    let (functions, locals, loops) = Default::default();
+    let mut generator =
+        Generator { choices, out, word, recklessness, oddness, functions, print, text, locals, loops, turns: 1, cost: 0 };
+    generator.program(main);
+    let trailing = vec![Halt as u8; generator.choices.below(2)];
+    Generated {
+        extension: "fyc",
+        bytes: Image { code: generator.out.finish(), trailing }.write(),
+        flags: Flags { fvm_word: word, ..Flags::default() },
+        arguments: vec!["--max-stack", "1M"],
+        ..Generated::default()
+    }
+}
+
+impl Generator<'_> {
+    fn program(&mut self, main: Label) {
+        if self.choices.chance(self.oddness) {
+            self.odd_start();
+        }
+        self.out.address(main);
+        self.out.call(0);
+        self.out.op(Halt);
+        self.print_function();
+        while self.functions.len() < 12 && self.choices.chance(75) {
+            self.function();
+        }
+        self.out.place(main);
+        self.main();
+        self.out.place(self.text);
+        self.out.bytes(TEXT);
+    }
+
+    fn open_frame(&mut self, arity: usize) {
+        self.out.depth = FIRST_LOCAL + arity;
+        self.locals = (FIRST_LOCAL..self.out.depth).map(|offset| Local { offset, role: Role::Variable }).collect();
+        (self.turns, self.cost) = (1, 1);
+    }
+
+    /// Prints a word's sign and its digits in base 64, lowest first, and returns it.
+    fn print_function(&mut self) {
+        let (out, rest) = (&mut self.out, FIRST_LOCAL + 1);
+        out.place(self.print);
+        out.load(FIRST_LOCAL);
+        let next_digit = out.here();
+        out.load(rest);
+        out.with(Modulo, 64);
+        out.with(Add, b'0'.into());
+        out.op(PutChr);
+        out.op(Drop);
+        out.load(rest);
+        out.with(Divide, 64);
+        out.with(StoreLocal, rest as i64);
+        out.with(Add, 1);
+        out.with(Divide, 2);
+        out.jump(JumpNotZero, next_digit);
+        out.with(Add, b'!'.into());
+        out.op(PutChr);
+        out.load(FIRST_LOCAL);
+        out.op(Return);
+    }
+
+    fn function(&mut self) {
+        let recursive = self.choices.chance(30);
+        let arity = self.choices.weighted(&[(4, 1), (5, 2), (2, 3), (1, 0), (1, 9)]).max(recursive.into());
+        let mut function = Function { label: self.out.here(), arity, recursive, cost: 0 };
+        self.open_frame(arity);
+        if recursive {
+            self.recursive_body(function);
+        } else {
+            self.statements(3);
+            self.expression(3);
+            self.out.op(Return);
+        }
+        function.cost = self.cost;
+        self.functions.push(function);
+    }
+
+    /// Linear, tail, tree or nested recursion.
+    fn recursive_body(&mut self, own: Function) {
+        let calls = 1 + self.choices.below(2);
+        self.locals[0].role = Role::Counter;
+        self.turns = if calls == 1 { MOST_FUEL as usize + 1 } else { 2 << MOST_FUEL };
+        let deeper = self.out.label();
+        self.out.load(FIRST_LOCAL);
+        self.out.with(Greater, self.choices.range(0..=1));
+        self.out.jump(JumpNotZero, deeper);
+        self.expression(1);
+        self.out.op(Return);
+        self.out.place(deeper);
+        self.statements(1);
+        match (calls, self.choices.below(3)) {
+            (1, 0) => self.recurse(own, false),
+            (2, 0) if own.arity > 1 => self.recurse(own, true),
+            (_, order) => {
+                for is_first in [true, false] {
+                    if calls == 2 || is_first == (order == 1) { self.recurse(own, false) } else { self.expression(1) }
+                    self.guard();
+                }
+                self.out.op(self.choices.weighted(&[(3, Add), (1, Multiply), (1, Subtract)]));
+            }
+        }
+        self.out.op(Return);
+    }
+
+    fn recurse(&mut self, own: Function, nested: bool) {
+        self.out.load(FIRST_LOCAL);
+        self.out.with(Subtract, self.choices.range(1..=2));
+        for argument in 1..own.arity {
+            if nested && argument == 1 { self.recurse(own, false) } else { self.expression(1) }
+        }
+        self.out.address(own.label);
+        self.out.call(own.arity);
+    }
+
+    /// Calls each function several times, with arguments that the optimiser cannot all know.
+    fn main(&mut self) {
+        self.open_frame(0);
+        self.declare();
+        for function in self.functions.clone() {
+            self.cost = 0;
+            self.counted_loop(&mut |generator| {
+                generator.call(function, 1);
+                generator.print_top();
+                generator.out.assign(FIRST_LOCAL);
+            });
+        }
+        self.cost = 0;
+        self.statements(3);
+        for local in self.locals.clone() {
+            self.out.load(local.offset);
+            self.print_top();
+        }
+        self.out.op(Return);
+    }
+
+    /// Leaves the word on the stack.
+    fn print_top(&mut self) {
+        self.cost += 10 * self.turns;
+        self.out.address(self.print);
+        self.out.call(1);
+    }
+
+    fn affords(&self, cost: usize) -> bool {
+        self.cost + self.turns * cost <= MOST_COST
+    }
+
+    fn is_reckless(&mut self) -> bool {
+        self.choices.chance(self.recklessness)
+    }
+
+    fn pick_where<T: Copy>(choices: &mut Choices, items: &[T], wanted: impl Fn(&T) -> bool) -> Option<T> {
+        let fitting: Vec<T> = items.iter().rev().copied().filter(wanted).collect();
+        (!fitting.is_empty()).then(|| choices.pick(&fitting))
+    }
+
+    fn pick_local(&mut self, wanted: impl Fn(Role) -> bool) -> Option<Local> {
+        Self::pick_where(self.choices, &self.locals, |local| wanted(local.role))
+    }
+
+    fn pick_function(&mut self, wanted: impl Fn(&Function) -> bool) -> Option<Function> {
+        let affordable: Vec<Function> = self.functions.iter().copied().filter(|function| self.affords(function.cost)).collect();
+        Self::pick_where(self.choices, &affordable, wanted)
+    }
+}

@@ -1,0 +1,276 @@
+//! Statements. Only a declaration leaves a word; `depth` bounds how far they nest.
+
+use super::expression::COMPARISONS;
+use super::{Generator, Local, Loop, Role, TEXT};
+use crate::vm::FvmWord;
+use crate::vm::fvm::instruction::Opcode::{self, *};
+
+type Form<'a> = fn(&mut Generator<'a>, usize);
+
+impl<'a> Generator<'a> {
+    pub fn statements(&mut self, depth: usize) {
+        for _ in 0..6 {
+            if !self.affords(20) || !self.choices.chance(55 + 8 * depth) {
+                break;
+            }
+            if self.choices.chance(self.oddness) { self.odd_statement() } else { self.statement(depth) }
+        }
+    }
+
+    fn statement(&mut self, depth: usize) {
+        let nests = usize::from(depth > 0);
+        let forms: [(usize, Form<'a>); 12] = [
+            (3, |generator, _| generator.print(2)),
+            (3, |generator, _| generator.declare()),
+            (3, |generator, _| generator.assign()),
+            (5, |generator, _| generator.accumulate()),
+            (1, |generator, _| generator.hold_function()),
+            (2, |generator, _| generator.leave_early()),
+            (2, |generator, _| generator.near_limit()),
+            (1, |generator, _| generator.put()),
+            (4 * nests, Self::conditional),
+            (4 * nests, |generator, depth| generator.counted_loop(&mut |inner| inner.statements(depth))),
+            (nests, Self::shrinking_loop),
+            (nests, Self::scan),
+        ];
+        self.choices.weighted(&forms)(self, depth.saturating_sub(1));
+    }
+
+    /// Drops the locals that `body` declares.
+    fn scope(&mut self, body: impl FnOnce(&mut Self)) {
+        let (locals, depth) = (self.locals.len(), self.out.depth);
+        body(self);
+        self.locals.truncate(locals);
+        self.out.drop_to(depth);
+    }
+
+    /// Makes the top word a local.
+    fn name_top(&mut self, role: Role) -> usize {
+        let offset = self.out.depth - 1;
+        self.locals.push(Local { offset, role });
+        offset
+    }
+
+    pub fn declare(&mut self) {
+        self.expression(2);
+        self.name_top(Role::Variable);
+    }
+
+    pub fn print(&mut self, depth: usize) {
+        self.expression(depth);
+        self.show();
+    }
+
+    /// Pops and prints.
+    pub fn show(&mut self) {
+        self.print_top();
+        self.out.op(Drop);
+    }
+
+    fn assign(&mut self) {
+        self.assignment(2);
+        self.out.op(Drop);
+    }
+
+    fn accumulate(&mut self) {
+        let Some(local) = self.pick_local(|role| role == Role::Variable) else { return self.declare() };
+        self.out.load(local.offset);
+        self.guard();
+        self.guarded(1);
+        self.out.op(self.choices.weighted(&[(4, Add), (1, Subtract), (1, Multiply)]));
+        self.out.assign(local.offset);
+    }
+
+    fn hold_function(&mut self) {
+        let held = self.pick_local(|role| matches!(role, Role::Callee { .. }));
+        let Some(role @ Role::Callee { arity, cost }) = held.map(|local| local.role).or_else(|| self.callee_role()) else {
+            return;
+        };
+        self.function_value(arity, cost, 3);
+        match held {
+            Some(local) => self.out.assign(local.offset),
+            None => _ = self.name_top(role),
+        }
+    }
+
+    fn put(&mut self) {
+        self.expression(1);
+        if !self.is_reckless() {
+            self.out.with(Modulo, 0x800);
+            self.out.with(Add, self.choices.pick(&[0, 0xd000, 0xe000, 0x10_f800]));
+        }
+        self.out.op(PutChr);
+        self.out.op(Drop);
+    }
+
+    fn conditional(&mut self, depth: usize) {
+        self.condition(2);
+        self.either(&mut |generator, _| generator.scope(|inner| inner.statements(depth)));
+    }
+
+    /// `return`, `break` or `continue`, under a condition.
+    fn leave_early(&mut self) {
+        self.condition(1);
+        self.unless_zero(|generator| match generator.loops.last().copied().filter(|_| generator.choices.chance(80)) {
+            Some(Loop { next_turn, end, depth }) => {
+                generator.out.drop_to(depth);
+                generator.out.jump(Jump, generator.choices.pick(&[end, next_turn]));
+            }
+            None => {
+                generator.expression(1);
+                let opcode = if generator.is_reckless() { Halt } else { Return };
+                generator.out.op(opcode);
+            }
+        });
+    }
+
+    /// Pops a word, and runs `body` if it is not zero.
+    pub fn unless_zero(&mut self, body: impl FnOnce(&mut Self)) {
+        let end = self.out.label();
+        self.out.jump(JumpZero, end);
+        let depth = self.out.depth;
+        body(self);
+        self.out.depth = depth;
+        self.out.place(end);
+    }
+
+    fn limits(&self) -> [i64; 2] {
+        if self.word == FvmWord::Wrap32 { [i32::MAX.into(), i32::MIN.into()] } else { [i64::MAX, i64::MIN] }
+    }
+
+    /// A test, and then an operation that the test makes just safe, or just not.
+    fn near_limit(&mut self) {
+        let Some(local) = self.pick_local(|_| true) else { return };
+        let ([highest, lowest], amount) = (self.limits(), self.choices.range(1..=3));
+        let (opcode, tests, bound) = self.choices.pick(&[
+            (Add, [LessEquals, Less], highest - amount),
+            (Subtract, [GreaterEquals, Greater], lowest + amount),
+            (Divide, [GreaterEquals, Greater], 0),
+            (Modulo, [GreaterEquals, Greater], 0),
+        ]);
+        let strict = self.choices.below(2);
+        let slack = strict as i64 + i64::from(self.word != FvmWord::Checked64 || bound == 0 || self.is_reckless());
+        self.out.load(local.offset);
+        self.out.with(tests[strict], if opcode == Add { bound.saturating_add(slack) } else { bound.saturating_sub(slack) });
+        self.unless_zero(|generator| {
+            generator.out.load(local.offset);
+            generator.out.with(opcode, amount + i64::from(bound == 0));
+            generator.out.op(Duplicate);
+            generator.show();
+            generator.leaf();
+            generator.out.op(generator.choices.pick(&COMPARISONS));
+            generator.show();
+        });
+    }
+
+    /// A loop of at most `turns`. `test` leaves whether to go on, and `advance` ends a turn.
+    fn repeat(&mut self, turns: usize, test: &dyn Fn(&mut Self), body: &mut dyn FnMut(&mut Self), advance: &dyn Fn(&mut Self)) {
+        let (next_turn, end) = (self.out.label(), self.out.label());
+        let rotated = self.choices.chance(20);
+        let mut start = self.out.here();
+        test(self);
+        self.out.jump(JumpZero, end);
+        if rotated {
+            start = self.out.here();
+        }
+        let outer_turns = self.turns;
+        self.turns *= turns.max(1);
+        self.loops.push(Loop { next_turn, end, depth: self.out.depth });
+        self.scope(body);
+        self.loops.pop();
+        self.turns = outer_turns;
+        self.out.place(next_turn);
+        advance(self);
+        if rotated {
+            test(self);
+        }
+        self.out.jump(if rotated { JumpNotZero } else { Jump }, start);
+        self.out.place(end);
+    }
+
+    /// Counts up or down by any step, from anywhere, to a constant or to a local.
+    pub fn counted_loop(&mut self, body: &mut dyn FnMut(&mut Self)) {
+        let most = if self.affords(800) { self.choices.pick(&[5, 9, 40]) } else { 2 };
+        let turns = self.choices.range(0..=most);
+        let step = self.choices.weighted(&[(6, 1), (2, -1), (1, 2), (1, 7), (1, -3)]);
+        // The counter may come to the very limit of a word, but does not pass it.
+        let limit = self.limits()[usize::from(step < 0)];
+        let start = self.choices.weighted(&[(6, 0), (2, -4 * step), (1, 100), (2, limit - turns * step)]);
+        let (short, reaching) = if step > 0 { (Less, LessEquals) } else { (Greater, GreaterEquals) };
+        let (test, shift) = match self.choices.pick(&[short, reaching, NotEquals]) {
+            test if test == reaching && turns > 0 => (test, -step.signum()),
+            NotEquals => (NotEquals, 0),
+            _ => (short, 0),
+        };
+        self.scope(|generator| {
+            if generator.choices.chance(60) {
+                generator.expression(1);
+                generator.out.with(Modulo, turns + 1);
+                generator.out.with(Multiply, step);
+                generator.out.with(Add, start + shift);
+            } else {
+                generator.out.number(start + turns * step + shift);
+            }
+            let bound = generator.name_top(Role::Counter);
+            generator.out.number(start);
+            let counter = generator.name_top(Role::Counter);
+            let test = |generator: &mut Self| generator.compare_locals(counter, test, bound);
+            generator.repeat(turns as usize, &test, body, &|generator| generator.out.increase(counter, step));
+            if generator.choices.chance(20) {
+                generator.out.load(counter);
+                generator.show();
+            }
+        });
+    }
+
+    fn compare_locals(&mut self, left: usize, test: Opcode, right: usize) {
+        self.out.load(left);
+        self.out.load(right);
+        self.out.op(test);
+    }
+
+    /// `while (n > 0) { ...; n /= d; }`
+    fn shrinking_loop(&mut self, depth: usize) {
+        let divisor = self.choices.pick(&[10, 2, 16, 1000]);
+        let turns = 1 + i64::MAX.ilog(divisor) as usize;
+        if !self.affords(20 * turns) {
+            return;
+        }
+        self.scope(|generator| {
+            generator.expression(1);
+            let counter = generator.name_top(Role::Counter);
+            let apply = |generator: &mut Self, opcode, number| {
+                generator.out.load(counter);
+                generator.out.with(opcode, number);
+            };
+            let advance = |generator: &mut Self| {
+                apply(generator, Divide, divisor);
+                generator.out.assign(counter);
+            };
+            generator.repeat(turns, &|generator| apply(generator, Greater, 0), &mut |inner| inner.statements(depth), &advance);
+        });
+    }
+
+    /// Walks a string to its zero.
+    fn scan(&mut self, depth: usize) {
+        if !self.affords(20 * TEXT.len()) {
+            return;
+        }
+        self.scope(|generator| {
+            generator.out.number(generator.choices.below(TEXT.len()) as i64);
+            let index = generator.name_top(Role::Counter);
+            let read = |generator: &mut Self| {
+                generator.out.address(generator.text);
+                generator.out.load(index);
+                generator.out.op(Add);
+                generator.out.op(Dereference);
+            };
+            let mut body = |inner: &mut Self| {
+                read(inner);
+                inner.name_top(Role::Variable);
+                inner.statements(depth);
+            };
+            generator.repeat(TEXT.len(), &read, &mut body, &|generator| generator.out.increase(index, 1));
+        });
+    }
+}

@@ -1,0 +1,114 @@
+//! Writes bytecode with labels, and keeps count of the words in the frame.
+
+use crate::vm::fvm::instruction::Opcode;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Label(usize);
+
+#[derive(Default)]
+pub struct Writer {
+    code: Vec<u8>,
+    addresses: Vec<u32>,
+    /// The pushes whose operand is a label.
+    references: Vec<(usize, Label)>,
+    /// From the frame pointer up. Its user corrects it where control does not run on.
+    pub depth: usize,
+}
+
+impl Writer {
+    pub fn label(&mut self) -> Label {
+        self.addresses.push(0);
+        Label(self.addresses.len() - 1)
+    }
+
+    pub fn place(&mut self, label: Label) {
+        self.addresses[label.0] = self.code.len() as u32;
+    }
+
+    pub fn here(&mut self) -> Label {
+        let label = self.label();
+        self.place(label);
+        label
+    }
+
+    pub fn bytes(&mut self, bytes: &[u8]) {
+        self.code.extend(bytes);
+    }
+
+    pub fn op_with(&mut self, opcode: Opcode, operand: i64) {
+        let (pops, pushes) = opcode.stack_effect();
+        self.depth = self.depth.saturating_sub(pops) + pushes;
+        opcode.encode(operand, &mut self.code);
+    }
+
+    pub fn op(&mut self, opcode: Opcode) {
+        self.op_with(opcode, 0);
+    }
+
+    pub fn drop_to(&mut self, depth: usize) {
+        while self.depth > depth {
+            self.op(Opcode::Drop);
+        }
+    }
+
+    /// Pushes any word, computing one that is too wide for an operand.
+    pub fn number(&mut self, number: i64) {
+        let fits = |opcode: &&Opcode| opcode.immediate().is_some_and(|immediate| immediate.range().contains(&number));
+        if let Some(&opcode) = Opcode::ALL.iter().find(fits) {
+            return self.op_with(opcode, number);
+        }
+        self.number(number >> 31);
+        self.with(Opcode::Multiply, 1 << 31);
+        self.with(Opcode::Add, number & 0x7fff_ffff);
+    }
+
+    /// Applies an opcode to a number, and to whatever else it takes.
+    pub fn with(&mut self, opcode: Opcode, number: i64) {
+        self.number(number);
+        self.op(opcode);
+    }
+
+    pub fn address(&mut self, label: Label) {
+        self.references.push((self.code.len(), label));
+        self.op(Opcode::PushU32);
+    }
+
+    pub fn jump(&mut self, opcode: Opcode, label: Label) {
+        self.address(label);
+        self.op(opcode);
+    }
+
+    /// The arguments and the callee have been pushed.
+    pub fn call(&mut self, count: usize) {
+        self.with(Opcode::Call, count as i64);
+        self.depth -= count;
+    }
+
+    pub fn load(&mut self, local: usize) {
+        self.with(Opcode::LoadLocal, local as i64);
+    }
+
+    /// Pops into a local.
+    pub fn assign(&mut self, local: usize) {
+        self.with(Opcode::StoreLocal, local as i64);
+        self.op(Opcode::Drop);
+    }
+
+    pub fn increase(&mut self, local: usize, step: i64) {
+        self.load(local);
+        self.with(Opcode::Add, step);
+        self.assign(local);
+    }
+
+    pub fn put(&mut self, character: u8) {
+        self.with(Opcode::PutChr, character.into());
+        self.op(Opcode::Drop);
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        for (push, label) in self.references {
+            self.code[push + 1..][..4].copy_from_slice(&self.addresses[label.0].to_le_bytes());
+        }
+        self.code
+    }
+}

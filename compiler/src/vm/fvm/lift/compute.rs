@@ -1,0 +1,124 @@
+//! The instructions that mean the same in both tiers: all but control and locals.
+
+use unstack_runtime::fault::FaultKind;
+
+use super::step::Step;
+use crate::ir::{
+    Access, Arithmetic, BinaryOp, Builder, Cond, Conversion, Data, Effects, Region, Type, Value, runtime_fn,
+};
+use crate::vm::fvm::instruction::Opcode;
+use crate::vm::lifting::{Stack, check_divisor, divide};
+
+const PROGRAM_MEMORY: Region = Region(1);
+
+#[derive(Clone, Copy)]
+pub struct Computer {
+    pub word: Type,
+    /// Overflow is a fault.
+    pub checked: bool,
+    /// The code as data, and its size.
+    pub program: (Data, usize),
+}
+
+impl Computer {
+    pub fn lift(self, b: &mut Builder<'_>, stack: &mut Stack<Type>, step: Step) {
+        let operands = stack.pop_as(b, &[self.word; 2][..step.stack_effect().0]);
+        let result = match (step.opcode, &operands[..]) {
+            (Opcode::NoOperation | Opcode::Drop, _) => return,
+            (Opcode::Halt, &[status]) => return halt(b, status),
+            (Opcode::Duplicate, &[x]) => {
+                stack.push(b, self.word, x);
+                x
+            }
+            (_, &[x]) => self.unary(b, step.opcode, x),
+            (_, &[x, y]) => self.binary(b, step.opcode, x, y),
+            _ => b.int(self.word, step.constant.expect("what takes nothing is a push")),
+        };
+        stack.push(b, self.word, result);
+    }
+
+    /// Faults unless `word` is an address in the program.
+    pub fn check_address(self, b: &mut Builder<'_>, word: Value) {
+        let outside = b.compare(Cond::GeU, word, self.program.1 as i64);
+        b.trap_if(outside, FaultKind::InvalidAddress);
+    }
+
+    fn unary(self, b: &mut Builder<'_>, opcode: Opcode, x: Value) -> Value {
+        match opcode {
+            Opcode::Negate => self.negate(b, x),
+            Opcode::Not => {
+                let zero = b.eq(x, 0);
+                self.truth(b, zero)
+            }
+            Opcode::Dereference => {
+                self.check_address(b, x);
+                let (base, index) = (b.data_address(Type::I64, self.program.0, 0), resize(b, x, Type::I64));
+                let byte = b.load(Type::I8, base, index, Access::new(PROGRAM_MEMORY, 0).immutable());
+                b.convert(Conversion::ZeroExtend, self.word, byte)
+            }
+            Opcode::PutChr => {
+                let word = resize(b, x, Type::I64);
+                b.call_runtime(runtime_fn!(fvm::unstack_fvm_put(_)), Effects::OUTPUT, &[word]);
+                x
+            }
+            _ => unreachable!("each tier lifts {opcode:?} itself"),
+        }
+    }
+
+    fn binary(self, b: &mut Builder<'_>, opcode: Opcode, x: Value, y: Value) -> Value {
+        let holds = match opcode {
+            Opcode::Add => return self.arithmetic(b, Arithmetic::Add, x, y),
+            Opcode::Subtract => return self.arithmetic(b, Arithmetic::Sub, x, y),
+            Opcode::Multiply => return self.arithmetic(b, Arithmetic::Mul, x, y),
+            Opcode::Divide => return divide(b, BinaryOp::DivFloor, x, y, |b| self.negate(b, x)),
+            Opcode::Modulo => {
+                check_divisor(b, y);
+                return b.binary(BinaryOp::ModFloor, x, y);
+            }
+            Opcode::Equals => b.eq(x, y),
+            Opcode::NotEquals => b.ne(x, y),
+            Opcode::Greater => b.compare(Cond::GtS, x, y),
+            Opcode::GreaterEquals => b.compare(Cond::GeS, x, y),
+            Opcode::Less => b.compare(Cond::LtS, x, y),
+            Opcode::LessEquals => b.compare(Cond::LeS, x, y),
+            Opcode::And | Opcode::Or => {
+                let (x, y) = (b.ne(x, 0), b.ne(y, 0));
+                if opcode == Opcode::And { b.and(x, y) } else { b.or(x, y) }
+            }
+            _ => unreachable!("each tier lifts {opcode:?} itself"),
+        };
+        self.truth(b, holds)
+    }
+
+    fn truth(self, b: &mut Builder<'_>, condition: Value) -> Value {
+        b.convert(Conversion::ZeroExtend, self.word, condition)
+    }
+
+    fn arithmetic(self, b: &mut Builder<'_>, op: Arithmetic, x: Value, y: Value) -> Value {
+        if self.checked { b.checked(op, x, y) } else { b.binary(op.wrapping(), x, y) }
+    }
+
+    fn negate(self, b: &mut Builder<'_>, x: Value) -> Value {
+        let zero = b.int(self.word, 0);
+        self.arithmetic(b, Arithmetic::Sub, zero, x)
+    }
+}
+
+pub fn halt(b: &mut Builder<'_>, status: Value) {
+    let status = resize(b, status, Type::I32);
+    b.exit_program(status);
+}
+
+/// Whether a conditional jump is taken.
+pub fn is_taken(b: &mut Builder<'_>, opcode: Opcode, tested: Value) -> Value {
+    if opcode == Opcode::JumpZero { b.eq(tested, 0) } else { b.ne(tested, 0) }
+}
+
+/// A signed integer in another width.
+pub fn resize(b: &mut Builder<'_>, value: Value, ty: Type) -> Value {
+    match b.ty(value).bits().cmp(&ty.bits()) {
+        std::cmp::Ordering::Less => b.convert(Conversion::SignExtend, ty, value),
+        std::cmp::Ordering::Equal => value,
+        std::cmp::Ordering::Greater => b.convert(Conversion::Truncate, ty, value),
+    }
+}

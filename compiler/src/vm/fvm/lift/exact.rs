@@ -1,0 +1,337 @@
+//! The exact tier: the stack lies in memory as the specification has it, and any byte can be
+//! jumped to.
+//!
+//! The code is cut into chunks, one native function each, so that its cost stays linear. A chunk
+//! starts with a table over its addresses, and returns to a driver to leave. The blocks that the
+//! code seems to have are compiled whole, with the top of the stack cached. Every other address
+//! gets its one step, which runs on until it meets a block.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+use unstack_runtime::fault::FaultKind;
+
+use super::compute::{halt, is_taken, resize};
+use super::frame::HEADER;
+use super::step::{Code, Step};
+use super::structured::Structured;
+use crate::ir::{
+    Arithmetic, Block, Builder, Cond, Effects, Func, Inlining, Module, Regions, Routine, Scope, Signature, Tier,
+    Type, Value, Variable, runtime_fn,
+};
+use crate::vm::fvm::instruction::Opcode;
+use crate::vm::lifting::{Exit, Graph, Memory, Stack};
+
+const CHUNK_BITS: u32 = 11;
+/// A call with more arguments than this moves them in memory.
+const MOST_CACHED_ARGUMENTS: usize = 32;
+/// What a chunk is given, after the bottom of the stack, and gives back: the instruction pointer,
+/// the depth and the frame pointer.
+const REGISTERS: [Type; 3] = [Type::I32, Type::I64, Type::I64];
+
+/// The blocks that the code seems to have: those that known jumps and calls lead to, and whatever
+/// follows the end of one.
+pub fn likely_blocks(code: Code<'_>) -> Graph {
+    Graph::find_all(&[0], |address| match code.step(address) {
+        Err(_) if address as usize == code.bytes.len() => Exit::Stop,
+        Err(_) => Exit::Jump(address + 1),
+        Ok(Step { opcode, constant, callee, next, .. }) => {
+            match code.target(if opcode.is_jump() { constant } else { callee }) {
+                Some(taken) => Exit::Branch { taken, next },
+                None if opcode.is_jump() || matches!(opcode, Opcode::Call | Opcode::Return | Opcode::Halt) => Exit::Jump(next),
+                None => Exit::Next(next),
+            }
+        }
+    })
+}
+
+struct Exact<'a, 'c> {
+    structured: &'a mut Structured<'c>,
+    /// By the address of the first step, the addresses of all.
+    blocks: FxHashMap<u32, &'a [u32]>,
+    /// Each owns the code from its address to the next one's.
+    routines: &'a BTreeMap<u32, Routine>,
+    self_contained: Vec<bool>,
+}
+
+/// Gives the function that starts the program in this tier.
+pub fn lift(module: &mut Module, structured: &mut Structured<'_>, graph: &Graph, routines: &BTreeMap<u32, Routine>) -> Func {
+    // Running off the end is a fault at the address after the last.
+    let end = structured.code.bytes.len() as u32 + 1;
+    let blocks = graph.blocks.iter().map(|block| (block.first(), &block.addresses[..])).collect();
+    let mut exact = Exact { self_contained: structured.analysis.self_contained(), structured, blocks, routines };
+    let support = module.add_routine("exact_tier", 0, Tier::Support);
+    let chunks: Vec<Func> = (0..end)
+        .step_by(1 << CHUNK_BITS)
+        .map(|start| Chunk::lift(module, &mut exact, support, start..end.min(start + (1 << CHUNK_BITS))))
+        .collect();
+    driver(module, support, &chunks)
+}
+
+fn driver(module: &mut Module, routine: Routine, chunks: &[Func]) -> Func {
+    let func = module.declare_start(routine);
+    let mut b = Builder::new(module, func);
+    let base = b.call_runtime(runtime_fn!(fvm::unstack_fvm_map_stack()), Effects::OUTPUT, &[])[0];
+    let (choose, zeros) = (b.new_block_with(&REGISTERS), REGISTERS.map(|ty| b.int(ty, 0)));
+    b.jump((choose, &zeros[..]));
+    b.switch_to(choose);
+    let registers = b.params(choose);
+    let number = b.shr_u(registers[0], i64::from(CHUNK_BITS));
+    let calls: Vec<Block> = chunks.iter().map(|_| b.new_block()).collect();
+    b.switch(number, (0..).zip(&calls).skip(1).map(|(number, &call)| (number, call.into())), calls[0]);
+    for (&chunk, call) in chunks.iter().zip(calls) {
+        b.switch_to(call);
+        let registers = b.call(chunk, &[&[base], &registers[..]].concat());
+        b.jump((choose, &registers[..]));
+    }
+    b.finish();
+    func
+}
+
+struct Chunk<'a, 'e, 'c> {
+    exact: &'a mut Exact<'e, 'c>,
+    code: Code<'c>,
+    b: Builder<'a>,
+    stack: Stack<Type>,
+    /// Holds its value only on the way to `dispatch`.
+    ip: Variable,
+    fp: Variable,
+    dispatch: Block,
+    /// For each address in the chunk that does more than halt or fault.
+    entries: BTreeMap<u32, Block>,
+    scopes: FxHashMap<Routine, Scope>,
+}
+
+impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
+    fn lift(module: &'a mut Module, exact: &'a mut Exact<'e, 'c>, routine: Routine, addresses: Range<u32>) -> Func {
+        let func = module.declare(routine, Signature::new([&[Type::I64], &REGISTERS[..]].concat(), REGISTERS));
+        module.functions[func].inlining = Inlining::Never;
+        let (mut b, code) = (Builder::new(module, func), exact.structured.code);
+        let [base, first_ip, depth, first_fp] = b.params(Block::ENTRY)[..] else { unreachable!("as declared") };
+        let stack = Stack::above(&mut b, Memory { base, cell: code.word, ceiling: None }, depth);
+        let (ip, fp, dispatch) = (b.variable(Type::I32), b.variable(Type::I64), b.new_block());
+        b.set(ip, first_ip);
+        b.set(fp, first_fp);
+        b.jump(dispatch);
+        let entries: BTreeMap<u32, Block> = addresses
+            .clone()
+            .filter(|&address| code.step(address).is_ok_and(|step| step.opcode != Opcode::Halt))
+            .map(|address| (address, if exact.blocks.contains_key(&address) { b.new_block() } else { b.new_cold_block() }))
+            .collect();
+        let mut chunk = Self { exact, code, b, stack, ip, fp, dispatch, entries: entries.clone(), scopes: FxHashMap::default() };
+        chunk.lift_dispatch(addresses);
+        entries.into_iter().for_each(|(address, block)| chunk.lift_entry(address, block));
+        chunk.b.finish();
+        func
+    }
+
+    fn start(&mut self, block: Block) {
+        self.b.switch_to(block);
+        self.stack.enter(&[]);
+    }
+
+    /// Most bytes of operands and strings halt or fault when they are run, so those share code.
+    fn lift_dispatch(&mut self, addresses: Range<u32>) {
+        const FAULTS: [FaultKind; 3] = [FaultKind::StackUnderflow, FaultKind::InvalidInstruction, FaultKind::InvalidAddress];
+        let faults @ [underflow, bad_opcode, cut_short] = FAULTS.map(|_| self.b.new_cold_block());
+        let (try_halt, do_halt, leave) = (self.b.new_cold_block(), self.b.new_cold_block(), self.b.new_block());
+        self.start(self.dispatch);
+        let (ip, depth, fp) = (self.b.get(self.ip), self.stack.depth(&mut self.b), self.b.get(self.fp));
+        let cases = addresses.map(|address| {
+            let block = match self.code.step(address) {
+                Ok(_) => self.entries.get(&address).copied().unwrap_or(try_halt),
+                Err(FaultKind::InvalidInstruction) => bad_opcode,
+                Err(_) => cut_short,
+            };
+            (address.into(), block.into())
+        });
+        self.b.switch(ip, cases, leave);
+        self.start(leave);
+        self.b.ret(&[ip, depth, fp]);
+        self.start(try_halt);
+        let empty = self.b.eq(depth, 0);
+        self.b.branch(empty, underflow, do_halt);
+        self.start(do_halt);
+        let status = self.stack.memory().load(&mut self.b, depth, -1);
+        halt(&mut self.b, status);
+        for (kind, block) in FAULTS.into_iter().zip(faults) {
+            self.start(block);
+            let kind = self.b.int(Type::I32, kind as i64);
+            self.b.call_runtime(runtime_fn!(fvm::unstack_fvm_fault(_, _)), Effects::OUTPUT, &[kind, ip]);
+            self.b.unreachable();
+        }
+    }
+
+    fn lift_entry(&mut self, first: u32, block: Block) {
+        self.start(block);
+        let mut next = first;
+        for &address in self.exact.blocks.get(&first).copied().unwrap_or(&[first]) {
+            self.locate(address);
+            match self.code.step(address) {
+                Ok(step) => next = self.lift_step(step),
+                Err(kind) => return self.b.trap(kind),
+            }
+        }
+        if self.b.current_block().is_some() {
+            self.go_to(next);
+        }
+    }
+
+    fn locate(&mut self, address: u32) {
+        let (_, &routine) = self.exact.routines.range(..=address).next_back().expect("one starts at 0");
+        self.b.loc.scope = *self.scopes.entry(routine).or_insert_with(|| self.b.new_scope(routine, None));
+        self.b.at(address);
+    }
+
+    /// Gives the address after the step.
+    fn lift_step(&mut self, step: Step) -> u32 {
+        self.b.at(step.address);
+        match step.opcode {
+            Opcode::Jump => {
+                let target = self.operand(step.constant);
+                self.jump(target);
+            }
+            Opcode::JumpZero | Opcode::JumpNotZero => self.branch(step),
+            Opcode::Call => self.call(step),
+            Opcode::Return => self.ret(),
+            Opcode::LoadLocal => {
+                let offset = self.operand(step.constant);
+                let index = self.local(offset);
+                let local = self.stack.memory().load(&mut self.b, index, 0);
+                self.push(local);
+            }
+            Opcode::StoreLocal => {
+                let (offset, top) = (self.operand(step.constant), self.peek());
+                let index = self.local(offset);
+                self.stack.memory().store(&mut self.b, top, index, 0);
+            }
+            _ => self.exact.structured.computer.lift(&mut self.b, &mut self.stack, step),
+        }
+        step.next
+    }
+
+    fn branch(&mut self, step: Step) {
+        let (target, tested) = (self.operand(step.constant), self.operand(None));
+        let condition = is_taken(&mut self.b, step.opcode, tested);
+        self.stack.flush(&mut self.b);
+        let (taken, next) = (self.b.new_block(), self.b.new_block());
+        self.b.branch(condition, taken, next);
+        self.start(taken);
+        self.jump(target);
+        self.start(next);
+    }
+
+    fn call(&mut self, step: Step) {
+        let (count, target) = (self.operand(step.constant), self.operand(step.callee));
+        let Some(count) = step.argument_count().filter(|&count| count <= MOST_CACHED_ARGUMENTS) else {
+            self.open_frame_in_memory(count, step.next);
+            return self.jump(target);
+        };
+        let arguments = self.stack.pop_as(&mut self.b, &[self.code.word; MOST_CACHED_ARGUMENTS][..count]);
+        if let Some(callee) = self.exact.structured.analysis.callee(step)
+            && self.exact.self_contained[callee]
+        {
+            let result = self.exact.structured.call(&mut self.b, callee, &arguments);
+            return self.push(result);
+        }
+        let frame = self.stack.flush(&mut self.b);
+        self.open_frame(frame, step.next).into_iter().chain(arguments).for_each(|word| self.push(word));
+        self.jump(target);
+    }
+
+    /// Sets the frame pointer, and gives the header to put there.
+    fn open_frame(&mut self, frame: Value, return_address: u32) -> [Value; HEADER] {
+        let caller = self.b.get(self.fp);
+        self.b.set(self.fp, frame);
+        [resize(&mut self.b, caller, self.code.word), self.b.int(self.code.word, return_address.into())]
+    }
+
+    fn open_frame_in_memory(&mut self, count: Value, return_address: u32) {
+        let (depth, memory) = (self.stack.flush(&mut self.b), self.stack.memory());
+        let (b, word_size) = (&mut self.b, i64::from(self.code.word.bytes()));
+        let count = resize(b, count, Type::I64);
+        let positive = b.compare(Cond::GtS, count, 0);
+        let count = b.select(positive, count, 0);
+        let too_few = b.compare(Cond::GtU, count, depth);
+        b.trap_if(too_few, FaultKind::StackUnderflow);
+        let frame = b.sub(depth, count);
+        let offset = b.mul(frame, word_size);
+        let moved = [b.add(memory.base, offset), b.mul(count, word_size), b.int(Type::I64, HEADER as i64 * word_size)];
+        let effects = Effects::writing(Regions::of(&[Memory::<Type>::REGION]));
+        b.call_runtime(runtime_fn!(fvm::unstack_fvm_move_arguments(_, _, _)), effects, &moved);
+        let grown = b.add(depth, HEADER as i64);
+        self.stack.set_depth(b, grown);
+        for (word, above) in self.open_frame(frame, return_address).into_iter().zip(0..) {
+            memory.store(&mut self.b, word, frame, above);
+        }
+    }
+
+    fn ret(&mut self) {
+        let result = self.peek();
+        let (depth, frame, memory) = (self.stack.flush(&mut self.b), self.b.get(self.fp), self.stack.memory());
+        let top = self.b.sub(depth, 1);
+        let outside = self.b.compare(Cond::GeU, frame, top);
+        self.b.trap_if(outside, FaultKind::InvalidAddress);
+        let [caller, target] = [0, 1].map(|above| memory.load(&mut self.b, frame, above));
+        let caller = resize(&mut self.b, caller, Type::I64);
+        self.b.set(self.fp, caller);
+        self.stack.set_depth(&mut self.b, frame);
+        self.push(result);
+        self.jump(target);
+    }
+
+    /// The index of a local, with the whole stack in memory.
+    fn local(&mut self, offset: Value) -> Value {
+        let (depth, fp) = (self.stack.flush(&mut self.b), self.b.get(self.fp));
+        // A sum that wraps is a valid index only if both terms are huge, and no constant is.
+        let can_wrap = self.code.word == Type::I64 && !self.b.function().is_constant(offset);
+        if can_wrap {
+            let wraps = self.b.overflows(Arithmetic::Add, fp, offset);
+            self.b.trap_if(wraps, FaultKind::InvalidAddress);
+        }
+        let offset = resize(&mut self.b, offset, Type::I64);
+        let index = self.b.add(fp, offset);
+        let outside = self.b.compare(Cond::GeU, index, depth);
+        self.b.trap_if(outside, FaultKind::InvalidAddress);
+        index
+    }
+
+    fn jump(&mut self, target: Value) {
+        if let Some(address) = self.code.target(self.b.function().bits(target)) {
+            return self.go_to(address);
+        }
+        self.exact.structured.computer.check_address(&mut self.b, target);
+        let ip = resize(&mut self.b, target, Type::I32);
+        self.b.set(self.ip, ip);
+        self.stack.flush(&mut self.b);
+        self.b.jump(self.dispatch);
+    }
+
+    fn go_to(&mut self, address: u32) {
+        self.stack.flush(&mut self.b);
+        let block = self.entries.get(&address).copied().unwrap_or_else(|| {
+            self.b.set(self.ip, i64::from(address));
+            self.dispatch
+        });
+        self.b.jump(block);
+    }
+
+    /// The step's constant, or else the top word.
+    fn operand(&mut self, constant: Option<i64>) -> Value {
+        match constant {
+            Some(constant) => self.b.int(self.code.word, constant),
+            None => self.stack.pop(&mut self.b).1,
+        }
+    }
+
+    fn peek(&mut self) -> Value {
+        let top = self.operand(None);
+        self.push(top);
+        top
+    }
+
+    fn push(&mut self, word: Value) {
+        self.stack.push(&mut self.b, self.code.word, word);
+    }
+}

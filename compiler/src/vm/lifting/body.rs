@@ -1,0 +1,227 @@
+//! Turns a [`Plan`] into functions. A lifter supplies what each instruction computes, and this
+//! adds the blocks, edges, calls and returns around it.
+
+use std::collections::BTreeMap;
+
+use super::{Convention, Exit, Graph, Kind, Memory, Plan, Stack, Version};
+use crate::ir::{Block, Builder, Func, Module, Routine, Signature, Tier, Type, Value, Values};
+
+/// The functions of a plan. Each is declared when the first call of it is lifted.
+pub struct Functions<'a, K> {
+    pub plan: &'a Plan<'a, K>,
+    /// The name of a routine, by its number.
+    name_of: &'a dyn Fn(usize) -> String,
+    /// What a version takes and gives besides the stack.
+    extras_of: &'a dyn Fn(Version) -> Signature,
+    is_fallback: bool,
+    declared: BTreeMap<Version, Func>,
+    routines: BTreeMap<Version, Routine>,
+    unlifted: Vec<Version>,
+}
+
+impl<'a, K: Kind> Functions<'a, K> {
+    /// Declares the top level, as the module's entry or, if it has one, as its fallback.
+    pub fn new(
+        module: &mut Module,
+        plan: &'a Plan<'a, K>,
+        name_of: &'a dyn Fn(usize) -> String,
+        extras_of: &'a dyn Fn(Version) -> Signature,
+    ) -> Self {
+        let is_fallback = module.entry.is_some();
+        let (declared, routines) = Default::default();
+        let mut functions = Self { plan, name_of, extras_of, is_fallback, declared, routines, unlifted: Vec::new() };
+        let start = Some(functions.function(module, Version::START));
+        *(if is_fallback { &mut module.fallback } else { &mut module.entry }) = start;
+        functions
+    }
+
+    /// A version that is called but has no body yet.
+    pub fn next_unlifted(&mut self) -> Option<Version> {
+        self.unlifted.pop()
+    }
+
+    fn function(&mut self, module: &mut Module, version: Version) -> Func {
+        if let Some(&func) = self.declared.get(&version) {
+            return func;
+        }
+        let routine = self.add_routine(module, version);
+        let func = match version {
+            Version::START => module.declare_start(routine),
+            _ => module.declare(routine, self.signature(version)),
+        };
+        self.declared.insert(version, func);
+        self.routines.insert(version, routine);
+        self.unlifted.push(version);
+        func
+    }
+
+    fn add_routine(&self, module: &mut Module, version: Version) -> Routine {
+        let obstacle = self.plan.usage(version).obstacle;
+        let tier = match obstacle {
+            _ if self.is_fallback => Tier::Fallback,
+            Some(_) => Tier::Exact,
+            None => Tier::Structured,
+        };
+        let address = self.plan.routines.address(version.routine);
+        let routine = module.add_routine((self.name_of)(version.routine), address, tier);
+        module.routines[routine].notes.extend(obstacle.map(|obstacle| obstacle.to_string()));
+        routine
+    }
+
+    /// The extras come first. A routine with many entries then takes the address of one.
+    fn signature(&self, version: Version) -> Signature {
+        let mut signature = (self.extras_of)(version);
+        if self.graph(version).entry_count > 1 {
+            signature.params.push(Type::I32);
+        }
+        let shapes = &self.plan.versions[&version];
+        for (types, shape) in [(&mut signature.params, &shapes.arguments), (&mut signature.results, &shapes.results)] {
+            match version.convention {
+                Convention::Registers => types.extend(shape.iter().flatten().map(|kind| kind.ty())),
+                Convention::Memory => types.push(Type::I64),
+            }
+        }
+        signature
+    }
+
+    fn graph(&self, version: Version) -> &'a Graph {
+        &self.plan.routines.graphs[version.routine]
+    }
+}
+
+/// One version of a routine, being lifted.
+pub struct Body<'a, 'p, K> {
+    pub b: Builder<'a>,
+    pub stack: Stack<K>,
+    pub version: Version,
+    functions: &'a mut Functions<'p, K>,
+    blocks: Vec<Block>,
+    /// The number of the block being filled; none in the prologue.
+    current: Option<usize>,
+}
+
+impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
+    /// Starts the prologue, and gives the extra arguments. `memory` is asked for only by a version
+    /// that has the stack there.
+    pub fn open(
+        module: &'a mut Module,
+        functions: &'a mut Functions<'p, K>,
+        version: Version,
+        memory: impl FnOnce(&mut Builder<'_>) -> Memory<K>,
+    ) -> (Self, Values) {
+        let mut b = Builder::new(module, functions.declared[&version]);
+        let mut params = b.params(Block::ENTRY);
+        let extras = params.drain(..(functions.extras_of)(version).params.len()).collect();
+        let mut stack = Stack::in_registers();
+        if version.convention == Convention::Memory {
+            let depth = params.pop().unwrap_or_else(|| b.int(Type::I64, 0));
+            let memory = memory(&mut b);
+            stack = Stack::above(&mut b, memory, depth);
+        }
+        for (&kind, &value) in functions.plan.versions[&version].arguments.iter().flatten().zip(&params) {
+            stack.push(&mut b, kind, value);
+        }
+        let blocks = functions.graph(version).blocks.iter().map(|_| b.new_block()).collect();
+        (Self { b, stack, version, functions, blocks, current: None }, extras)
+    }
+
+    pub fn plan(&self) -> &'p Plan<'p, K> {
+        self.functions.plan
+    }
+
+    /// Adds to what `--report` says of this version, which is then no faster than `tier`.
+    pub fn note(&mut self, tier: Tier, note: String) {
+        let routine = &mut self.b.module.routines[self.functions.routines[&self.version]];
+        routine.tier = routine.tier.max(tier);
+        routine.notes.push(note);
+    }
+
+    /// Ends the prologue or the current block, starts the next one, and gives its instructions.
+    ///
+    /// Of a block's possible ends, the lifter must add a branch, a call, a return or a stop.
+    pub fn next_block(&mut self) -> Option<&'p [u32]> {
+        let graph = self.functions.graph(self.version);
+        match self.current.map(|block| graph.blocks[block].exit) {
+            None => self.end_prologue(graph),
+            Some(_) if self.b.current_block().is_none() => {}
+            Some(exit) => self.jump(exit.successors().next().expect("the lifter has ended any other block")),
+        }
+        let shapes = &self.plan().versions[&self.version].blocks;
+        let after = self.current.map_or(0, |block| block + 1);
+        let (number, shape) = (after..shapes.len()).find_map(|number| Some((number, shapes[number].as_ref()?)))?;
+        self.current = Some(number);
+        self.b.switch_to(self.blocks[number]);
+        self.stack.enter(shape);
+        Some(&graph.blocks[number].addresses)
+    }
+
+    pub fn branch(&mut self, condition: Value) {
+        let Exit::Branch { taken, next } = self.exit() else { unreachable!("the block ends in a branch") };
+        let [taken, next] = [taken, next].map(|target| {
+            let shape = self.shape(target);
+            self.stack.edge(&mut self.b, self.blocks[target], shape)
+        });
+        self.b.branch(condition, taken, next);
+    }
+
+    /// Calls the routine at `address`, and gives its extra results unless it never returns.
+    pub fn call(&mut self, address: u32, extras: &[Value]) -> Option<Values> {
+        let callee = self.plan().call(address, self.stack.cached()).callee;
+        let shapes = &self.plan().versions[&callee];
+        let mut arguments = Values::from_slice(extras);
+        if self.functions.graph(callee).entry_count > 1 {
+            arguments.push(self.b.int(Type::I32, address.into()));
+        }
+        arguments.extend(self.pass(callee, &shapes.arguments));
+        let func = self.functions.function(self.b.module, callee);
+        let mut results = self.b.call(func, &arguments);
+        let Some(kinds) = &shapes.results else {
+            self.b.unreachable();
+            return None;
+        };
+        let extras = results.drain(..(self.functions.extras_of)(callee).results.len()).collect();
+        if callee.convention == Convention::Memory {
+            self.stack.set_depth(&mut self.b, results[0]);
+        }
+        for (&kind, value) in kinds.iter().zip(results) {
+            self.stack.push(&mut self.b, kind, value);
+        }
+        Some(extras)
+    }
+
+    pub fn ret(&mut self, extras: &[Value]) {
+        let results = self.pass(self.version, &self.plan().versions[&self.version].results);
+        self.b.ret(&[extras, &results].concat());
+    }
+
+    /// The values that hand the stack to, or back from, `version`.
+    fn pass(&mut self, version: Version, shape: &Option<Vec<K>>) -> Values {
+        match version.convention {
+            Convention::Registers => self.stack.pop_as(&mut self.b, shape.as_deref().unwrap_or_default()),
+            Convention::Memory => Values::from_slice(&[self.stack.flush(&mut self.b)]),
+        }
+    }
+
+    fn end_prologue(&mut self, graph: &Graph) {
+        if graph.entry_count == 1 {
+            return self.jump(0);
+        }
+        let address = self.b.params(Block::ENTRY)[(self.functions.extras_of)(self.version).params.len()];
+        let cases = (1..graph.entry_count).map(|entry| (graph.blocks[entry].first().into(), self.blocks[entry].into()));
+        self.b.switch(address, cases, self.blocks[0]);
+    }
+
+    fn jump(&mut self, target: usize) {
+        let shape = self.shape(target);
+        self.stack.conform(&mut self.b, shape);
+        self.b.jump(self.blocks[target]);
+    }
+
+    fn exit(&self) -> Exit<usize> {
+        self.functions.graph(self.version).blocks[self.current.expect("a block is being filled")].exit
+    }
+
+    fn shape(&self, block: usize) -> &'p [K] {
+        self.plan().versions[&self.version].blocks[block].as_deref().expect("the plan reaches each successor")
+    }
+}

@@ -1,0 +1,169 @@
+//! Finds the routines that have a fixed effect on the stack, recursive ones too.
+//!
+//! Heights are counted from the routine's entry. A block's height is that of the first path to
+//! reach it, and a path waits at a call until some path of the callee has returned. Every other
+//! path must then agree, so by induction on the calls the heights are right in any run.
+
+use std::fmt;
+
+use super::{Exit, Routines, TOP_LEVEL};
+
+/// The most arguments, or results, that are passed in registers.
+const MOST_PASSED: i64 = 32;
+/// The most values that stay in registers from one block to the next.
+pub(super) const MOST_CACHED: usize = 256;
+
+/// What an instruction does to the stack. One that only looks at values pops and pushes them.
+#[derive(Clone, Copy)]
+pub enum Effect<K> {
+    Fixed { pops: usize, pushes: usize, kind: K },
+    /// It needs the whole stack in memory, and leaves it there, because of this.
+    InMemory(&'static str),
+}
+
+/// Why a routine keeps the stack in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Obstacle {
+    pub address: u32,
+    pub cause: &'static str,
+}
+
+impl Obstacle {
+    pub const UNEVEN: &str = "the depth of the stack depends on the path taken";
+    pub(super) const DEEP: &str = "too many values are on the stack to keep in registers";
+    pub(super) const CALL: &str = "it calls a routine with the stack in memory";
+}
+
+impl fmt::Display for Obstacle {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "at {:#06x}, {}", self.address, self.cause)
+    }
+}
+
+/// For each routine, how many values it can reach below its entry, if its effect is fixed.
+pub(super) fn find_inputs<K>(
+    routines: &Routines,
+    effect_of: &impl Fn(usize, u32) -> Effect<K>,
+) -> Vec<Result<usize, Obstacle>> {
+    let summaries = routines.graphs.iter().map(|graph| Summary::new(graph.blocks.len())).collect();
+    let mut search = Search { routines, summaries, pending: Vec::new() };
+    for (routine, graph) in routines.graphs.iter().enumerate() {
+        if routine == TOP_LEVEL || graph.entry_count > 1 {
+            search.fail(routine, routines.address(routine), "the routines share too much code to be copied");
+        } else {
+            search.reach(routine, 0, 0);
+        }
+    }
+    while let Some((routine, block, height)) = search.pending.pop() {
+        search.walk(routine, block, height, effect_of);
+    }
+    search.spread_to_callers();
+    search.summaries.iter().map(|summary| summary.obstacle.map_or(Ok(summary.inputs as usize), Err)).collect()
+}
+
+#[derive(Clone, Copy)]
+struct Call {
+    caller: usize,
+    address: u32,
+    height: i64,
+    /// The block that it returns to.
+    next: usize,
+}
+
+struct Summary {
+    heights: Vec<Option<i64>>,
+    /// The height at which it returns.
+    net: Option<i64>,
+    inputs: i64,
+    calls_to_it: Vec<Call>,
+    obstacle: Option<Obstacle>,
+}
+
+impl Summary {
+    fn new(blocks: usize) -> Self {
+        Self { heights: vec![None; blocks], net: None, inputs: 0, calls_to_it: Vec::new(), obstacle: None }
+    }
+}
+
+struct Search<'a> {
+    routines: &'a Routines,
+    summaries: Vec<Summary>,
+    pending: Vec<(usize, usize, i64)>,
+}
+
+impl Search<'_> {
+    fn fail(&mut self, routine: usize, address: u32, cause: &'static str) {
+        self.summaries[routine].obstacle.get_or_insert(Obstacle { address, cause });
+    }
+
+    fn reach(&mut self, routine: usize, block: usize, height: i64) {
+        let address = self.routines.graphs[routine].blocks[block].first();
+        match self.summaries[routine].heights[block].replace(height) {
+            Some(earlier) if earlier != height => self.fail(routine, address, Obstacle::UNEVEN),
+            Some(_) => {}
+            None if height > MOST_CACHED as i64 => self.fail(routine, address, Obstacle::DEEP),
+            None => self.pending.push((routine, block, height)),
+        }
+    }
+
+    fn walk<K>(&mut self, routine: usize, block: usize, mut height: i64, effect_of: impl Fn(usize, u32) -> Effect<K>) {
+        let block = &self.routines.graphs[routine].blocks[block];
+        for &address in &block.addresses {
+            match effect_of(routine, address) {
+                Effect::Fixed { pops, pushes, .. } => {
+                    let inputs = &mut self.summaries[routine].inputs;
+                    *inputs = (pops as i64 - height).max(*inputs);
+                    height += pushes as i64 - pops as i64;
+                }
+                Effect::InMemory(cause) => return self.fail(routine, address, cause),
+            }
+        }
+        match block.exit {
+            Exit::Call { callee, next } => {
+                let callee = &mut self.summaries[self.routines.entered_at(callee)];
+                callee.calls_to_it.push(Call { caller: routine, address: block.last(), height, next });
+                if let Some(net) = callee.net {
+                    self.reach(routine, next, height + net);
+                }
+            }
+            Exit::Return => self.returns(routine, block.last(), height),
+            exit => exit.successors().for_each(|next| self.reach(routine, next, height)),
+        }
+    }
+
+    fn returns(&mut self, routine: usize, address: u32, height: i64) {
+        match self.summaries[routine].net {
+            Some(net) if net != height => self.fail(routine, address, Obstacle::UNEVEN),
+            Some(_) => {}
+            None if height.abs() > MOST_PASSED => self.fail(routine, address, Obstacle::DEEP),
+            None => {
+                self.summaries[routine].net = Some(height);
+                for call in self.summaries[routine].calls_to_it.clone() {
+                    self.reach(call.caller, call.next, call.height + height);
+                }
+            }
+        }
+    }
+
+    /// A caller reaches as deep as its callees do, and has no fixed effect unless they have one.
+    fn spread_to_callers(&mut self) {
+        let mut changed: Vec<usize> = (0..self.summaries.len()).collect();
+        while let Some(callee) = changed.pop() {
+            let Summary { inputs, net, .. } = self.summaries[callee];
+            if inputs + net.unwrap_or(0).max(0) > MOST_PASSED {
+                self.fail(callee, self.routines.address(callee), "it takes or leaves too many values");
+            }
+            let failed = self.summaries[callee].obstacle.is_some();
+            for call in self.summaries[callee].calls_to_it.clone() {
+                let caller = &mut self.summaries[call.caller];
+                if caller.obstacle.is_none() && (failed || inputs - call.height > caller.inputs) {
+                    caller.inputs = inputs - call.height;
+                    changed.push(call.caller);
+                    if failed {
+                        self.fail(call.caller, call.address, Obstacle::CALL);
+                    }
+                }
+            }
+        }
+    }
+}

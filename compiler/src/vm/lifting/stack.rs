@@ -1,0 +1,238 @@
+//! A VM's stack while code is being lifted. Its top values are cached in IR variables, one for
+//! each position, and the rest lie in memory. Structured code is the case where all are cached.
+
+use rustc_hash::FxHashMap;
+use unstack_runtime::fault::FaultKind;
+
+use crate::ir::{Access, Block, Builder, Cond, Region, Trap, Type, Value, Values, Variable};
+
+/// What is known of a value when it is compiled.
+pub trait Kind: Copy + Eq {
+    fn ty(self) -> Type;
+
+    /// A kind that can stand for both.
+    fn join(self, other: Self) -> Self;
+
+    /// Converts a value to a kind that is the join of its own with some other.
+    fn widen(self, b: &mut Builder<'_>, value: Value, to: Self) -> Value;
+}
+
+/// For a VM whose words are all alike.
+impl Kind for Type {
+    fn ty(self) -> Type {
+        self
+    }
+
+    fn join(self, _: Self) -> Self {
+        self
+    }
+
+    fn widen(self, _: &mut Builder<'_>, value: Value, _: Self) -> Value {
+        value
+    }
+}
+
+/// The part of a stack that lies in memory. It grows upward.
+#[derive(Clone, Copy)]
+pub struct Memory<K> {
+    pub base: Value,
+    /// The kind of every value in it.
+    pub cell: K,
+    /// The most values that it may hold before the program restarts. Without a ceiling, a guard
+    /// page or the lifter's own checks must keep it in bounds.
+    pub ceiling: Option<usize>,
+}
+
+impl<K: Kind> Memory<K> {
+    /// No other memory of a lifter may be in this region.
+    pub const REGION: Region = Region(0);
+
+    /// Of the value `above` places over the one with this index.
+    pub fn load(self, b: &mut Builder<'_>, index: Value, above: i32) -> Value {
+        let (offset, access) = self.place(b, index, above);
+        b.load(self.cell.ty(), self.base, offset, access)
+    }
+
+    pub fn store(self, b: &mut Builder<'_>, value: Value, index: Value, above: i32) {
+        let (offset, access) = self.place(b, index, above);
+        b.store(value, self.base, offset, access);
+    }
+
+    fn place(self, b: &mut Builder<'_>, index: Value, above: i32) -> (Value, Access) {
+        let bytes = self.cell.ty().bytes();
+        (b.shl(index, i64::from(bytes.ilog2())), Access::new(Self::REGION, above * bytes as i32))
+    }
+}
+
+pub struct Stack<K> {
+    /// Of the cached values, bottom first.
+    kinds: Vec<K>,
+    variables: FxHashMap<(usize, Type), Variable>,
+    /// With the variable that counts the values in it.
+    memory: Option<(Memory<K>, Variable)>,
+    /// How many values the memory certainly holds.
+    stored: usize,
+}
+
+impl<K: Kind> Stack<K> {
+    /// One that is never popped below what is cached.
+    pub fn in_registers() -> Self {
+        Self { kinds: Vec::new(), variables: FxHashMap::default(), memory: None, stored: 0 }
+    }
+
+    pub fn above(b: &mut Builder<'_>, memory: Memory<K>, depth: Value) -> Self {
+        let variable = b.variable(Type::I64);
+        b.set(variable, depth);
+        Self { memory: Some((memory, variable)), ..Self::in_registers() }
+    }
+
+    pub fn cached(&self) -> usize {
+        self.kinds.len()
+    }
+
+    pub fn memory(&self) -> Memory<K> {
+        self.memory_and_depth().0
+    }
+
+    /// How many values lie in memory, below the cached ones.
+    pub fn depth(&self, b: &mut Builder<'_>) -> Value {
+        b.get(self.memory_and_depth().1)
+    }
+
+    /// Says how many values lie in memory after something else has changed it.
+    pub fn set_depth(&mut self, b: &mut Builder<'_>, depth: Value) {
+        b.set(self.memory_and_depth().1, depth);
+        self.stored = 0;
+    }
+
+    /// Starts a block at which values of these kinds are cached.
+    pub fn enter(&mut self, shape: &[K]) {
+        shape.clone_into(&mut self.kinds);
+        self.stored = 0;
+    }
+
+    /// Starts a block at which `count` values of the stack's only kind are cached.
+    pub fn enter_uniform(&mut self, count: usize, kind: K) {
+        self.kinds.resize(count, kind);
+        self.stored = 0;
+    }
+
+    /// The cached value at a position, counted from the lowest.
+    pub fn get(&mut self, b: &mut Builder<'_>, position: usize) -> Value {
+        let variable = self.variable(b, position);
+        b.get(variable)
+    }
+
+    pub fn set(&mut self, b: &mut Builder<'_>, position: usize, kind: K, value: Value) {
+        self.kinds[position] = kind;
+        let variable = self.variable(b, position);
+        b.set(variable, value);
+    }
+
+    pub fn push(&mut self, b: &mut Builder<'_>, kind: K, value: Value) {
+        self.kinds.push(kind);
+        self.set(b, self.cached() - 1, kind, value);
+    }
+
+    /// Faults if the stack is empty.
+    pub fn pop(&mut self, b: &mut Builder<'_>) -> (K, Value) {
+        if let Some(&kind) = self.kinds.last() {
+            let value = self.get(b, self.cached() - 1);
+            self.kinds.pop();
+            return (kind, value);
+        }
+        self.require(b, 1);
+        let (memory, variable) = self.memory_and_depth();
+        let depth = b.get(variable);
+        let top = b.sub(depth, 1);
+        b.set(variable, top);
+        self.stored -= 1;
+        (memory.cell, memory.load(b, top, 0))
+    }
+
+    /// Pops values and gives them bottom first, widened to the kinds of `shape`.
+    pub fn pop_as(&mut self, b: &mut Builder<'_>, shape: &[K]) -> Values {
+        self.require(b, shape.len());
+        let mut values = Values::new();
+        for &wanted in shape.iter().rev() {
+            let (kind, value) = self.pop(b);
+            values.push(kind.widen(b, value, wanted));
+        }
+        values.reverse();
+        values
+    }
+
+    /// Faults unless the stack holds `count` values.
+    pub fn require(&mut self, b: &mut Builder<'_>, count: usize) {
+        let uncached = count.saturating_sub(self.cached());
+        if uncached > self.stored {
+            let depth = self.depth(b);
+            let too_few = b.compare(Cond::LtU, depth, uncached as i64);
+            b.trap_if(too_few, FaultKind::StackUnderflow);
+            self.stored = uncached;
+        }
+    }
+
+    /// Moves every value to memory, and gives their number.
+    pub fn flush(&mut self, b: &mut Builder<'_>) -> Value {
+        self.conform(b, &[]);
+        self.depth(b)
+    }
+
+    /// Leaves cached just what `shape` says. It is no longer than the cache, and no narrower.
+    pub fn conform(&mut self, b: &mut Builder<'_>, shape: &[K]) {
+        if self.kinds == shape {
+            return;
+        }
+        let kept = self.pop_as(b, shape);
+        if self.cached() > 0 {
+            self.spill(b);
+        }
+        for (&kind, value) in shape.iter().zip(kept) {
+            self.push(b, kind, value);
+        }
+    }
+
+    /// A block that conforms the stack to `shape` and goes on to `target`, for an edge of a branch.
+    pub fn edge(&mut self, b: &mut Builder<'_>, target: Block, shape: &[K]) -> Block {
+        if self.kinds == shape {
+            return target;
+        }
+        let (kinds, stored) = (self.kinds.clone(), self.stored);
+        let (from, edge) = (b.current_block().expect("the branch is yet to be added"), b.new_block());
+        b.switch_to(edge);
+        self.conform(b, shape);
+        b.jump(target);
+        b.switch_to(from);
+        (self.kinds, self.stored) = (kinds, stored);
+        edge
+    }
+
+    fn spill(&mut self, b: &mut Builder<'_>) {
+        let (memory, variable) = self.memory_and_depth();
+        let depth = b.get(variable);
+        let grown = b.add(depth, self.cached() as i64);
+        if let Some(ceiling) = memory.ceiling {
+            let too_many = b.compare(Cond::GtU, grown, ceiling as i64);
+            b.trap_if(too_many, Trap::Restart);
+        }
+        // Upward, so that no store skips a guard page.
+        for position in 0..self.cached() {
+            let value = self.get(b, position);
+            let cell = self.kinds[position].widen(b, value, memory.cell);
+            memory.store(b, cell, depth, position as i32);
+        }
+        b.set(variable, grown);
+        self.stored += self.cached();
+        self.kinds.clear();
+    }
+
+    fn variable(&mut self, b: &mut Builder<'_>, position: usize) -> Variable {
+        let ty = self.kinds[position].ty();
+        *self.variables.entry((position, ty)).or_insert_with(|| b.variable(ty))
+    }
+
+    fn memory_and_depth(&self) -> (Memory<K>, Variable) {
+        self.memory.expect("analysis has shown that a stack without memory needs none")
+    }
+}
