@@ -15,7 +15,7 @@ pub use self::resolve::Resolver;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Row(u32);
-entity_impl!(Row);
+entity_impl!(Row, "row");
 
 /// What time can be spent in: a routine of the program, or a part of the runtime.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
