@@ -3,7 +3,7 @@
 //! JSON, assembly text and generated programs all become an image, which gives them the addresses
 //! and the bytes of the binary form.
 
-use super::opcode::{Op, Operand};
+use super::opcode::{Op, Operand, Shape};
 
 pub const MAGIC: [u8; 4] = 0x5005_ACAD_u32.to_le_bytes();
 pub const FILE_HEADER_SIZE: u32 = 16;
@@ -66,11 +66,27 @@ impl Item {
         }
     }
 
-    /// The item that this one refers to.
-    pub fn place_mut(&mut self) -> Option<&mut u32> {
+    pub fn string_text(&self) -> Option<&[u8]> {
         match self {
+            Self::Constant { kind, data } => string_text(*kind, data),
+            _ => None,
+        }
+    }
+
+    /// The item that this one refers to.
+    pub fn place(&self) -> Option<u32> {
+        match *self {
             Self::Op(Op { operand: Operand::Place(place), .. }) => Some(place),
             _ => None,
+        }
+    }
+
+    /// Whether an operand of this shape may refer to the item.
+    pub fn suits(&self, shape: Shape) -> bool {
+        match self {
+            Self::Constant { .. } => shape == Shape::String,
+            Self::Function(_) => shape == Shape::Function,
+            Self::Op(_) | Self::Bytes(_) => matches!(shape, Shape::Branch | Shape::Jump),
         }
     }
 }

@@ -120,6 +120,11 @@ impl Opcode {
         Self::ALL.get(number as usize).copied()
     }
 
+    /// Whether its first operand is a primitive's id.
+    pub fn names_primitive(self) -> bool {
+        matches!(self, Self::CallP | Self::CallTP | Self::NewCP)
+    }
+
     /// The bytes of a whole instruction in the binary form.
     pub fn size(self) -> u32 {
         match self.shape() {

@@ -16,6 +16,7 @@ use crate::vm::svml::opcode::{Op, Opcode};
 use crate::vm::svml::program::{Function, Instruction, Origin, Program};
 
 /// Why a file is not a program, and the place that shows it.
+#[derive(Debug)]
 pub struct Flaw {
     pub place: u32,
     pub cause: String,

@@ -126,7 +126,7 @@ impl Reader {
     }
 
     fn operand(&mut self, scanner: &mut Scanner, opcode: Opcode) -> Result<Operand, Flaw> {
-        use Opcode::{Call, CallP, CallT, CallTP, Newenv};
+        use Opcode::{Call, CallT, Newenv};
         if opcode.shape() != Shape::None {
             scanner.require(",", "',' and the instruction's operand")?;
         }
@@ -167,11 +167,8 @@ impl Reader {
             Shape::Two => {
                 let first = natural(scanner, "a slot or an id")?;
                 scanner.require(",", "',' and the instruction's second operand")?;
-                let what = if matches!(opcode, CallP | CallTP) {
-                    "the number of arguments"
-                } else {
-                    "the second operand"
-                };
+                let what =
+                    if opcode.names_primitive() { "the number of arguments" } else { "the second operand" };
                 Operand::Two(first, count(scanner, what)?)
             }
         })

@@ -1,0 +1,9 @@
+//! Assembly text, which can spell every byte of a binary file.
+
+mod assemble;
+mod disassemble;
+mod sweep;
+
+pub use assemble::Assembly;
+pub use disassemble::disassemble;
+pub use sweep::sweep;

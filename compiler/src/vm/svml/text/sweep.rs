@@ -1,0 +1,137 @@
+//! Accounts for every byte of a binary file, as an [`Image`] that encodes to the same bytes.
+//!
+//! What control reaches is known from the loaded program. The rest is read as instructions where
+//! they fit between the known ones, and a dead `new.c` is believed if a function can start where it
+//! points. Whatever the text could not give back exactly stays plain bytes.
+
+use std::collections::BTreeSet;
+
+use crate::vm::svml::image::{ALIGNMENT, FILE_HEADER_SIZE, FUNCTION_HEADER_SIZE, Header, Image, Item};
+use crate::vm::svml::load::Binary;
+use crate::vm::svml::opcode::{Op, Opcode, Operand};
+use crate::vm::svml::program::Program;
+
+struct Sweep<'a> {
+    file: &'a [u8],
+    /// Where functions start.
+    functions: BTreeSet<u32>,
+    /// Where functions and reachable instructions start.
+    boundaries: BTreeSet<u32>,
+    /// The address after the last item.
+    end: u32,
+    items: Vec<Item>,
+    addresses: Vec<u32>,
+}
+
+pub fn sweep(binary: &Binary, program: &Program) -> Image {
+    let functions: BTreeSet<u32> =
+        program.functions.iter().map(|function| function.address - FUNCTION_HEADER_SIZE).collect();
+    let reachable =
+        program.functions.iter().flat_map(|function| &function.origins).map(|origin| origin.address);
+    let boundaries = reachable.chain(functions.iter().copied()).collect();
+    let mut sweep = Sweep {
+        file: binary.bytes,
+        functions,
+        boundaries,
+        end: FILE_HEADER_SIZE,
+        items: Vec::new(),
+        addresses: Vec::new(),
+    };
+    for constant in &binary.constants {
+        sweep.pad_to(constant.address);
+        sweep.push(Item::Constant { kind: constant.kind, data: constant.data.to_vec() });
+    }
+    let first = sweep.end.next_multiple_of(ALIGNMENT);
+    sweep.suspect_function(first);
+    sweep.pad_to(first);
+    while (sweep.end as usize) < binary.bytes.len() {
+        sweep.read_item();
+    }
+    sweep.resolve_places();
+    let entry = sweep.addresses.partition_point(|&address| address < binary.entry) as u32;
+    Image { version: binary.version, entry, items: sweep.items }
+}
+
+impl Sweep<'_> {
+    fn push(&mut self, item: Item) {
+        self.addresses.push(self.end);
+        self.end += item.size();
+        self.items.push(item);
+    }
+
+    fn up_to(&self, address: u32) -> &[u8] {
+        &self.file[self.end as usize..address as usize]
+    }
+
+    /// Passes the bytes before an aligned item, which need no mention if they are zero.
+    fn pad_to(&mut self, address: u32) {
+        if self.up_to(address).iter().any(|&byte| byte != 0) {
+            self.push(Item::Bytes(self.up_to(address).to_vec()));
+        }
+        self.end = address;
+    }
+
+    fn next_boundary(&self, from: u32) -> u32 {
+        self.boundaries.range(from..).next().copied().unwrap_or(self.file.len() as u32)
+    }
+
+    fn suspect_function(&mut self, address: u32) {
+        if address >= self.end
+            && address.is_multiple_of(ALIGNMENT)
+            && self.next_boundary(address).saturating_sub(address) >= FUNCTION_HEADER_SIZE
+        {
+            self.functions.insert(address);
+            self.boundaries.insert(address);
+        }
+    }
+
+    fn read_item(&mut self) {
+        let address = self.end;
+        if let Some(header) = Header::decode(self.file, address).filter(|_| self.functions.contains(&address))
+        {
+            return self.push(Item::Function(header));
+        }
+        let aligned = address.next_multiple_of(ALIGNMENT);
+        if self.functions.contains(&aligned)
+            && self.next_boundary(address) == aligned
+            && self.up_to(aligned).iter().all(|&byte| byte == 0)
+        {
+            return self.pad_to(aligned);
+        }
+        let limit = self.next_boundary(address + 1);
+        let opcode = Opcode::from_number(self.file[address as usize].into());
+        match opcode.and_then(|opcode| Op::decode(opcode, &self.file[..limit as usize], address)) {
+            Some(op) => {
+                self.push(Item::Op(op));
+                if let (Opcode::NewC, Operand::Place(function)) = (op.opcode, op.operand) {
+                    self.suspect_function(function);
+                }
+            }
+            None => self.push(Item::Bytes(self.up_to(address + 1).to_vec())),
+        }
+    }
+
+    fn resolve_places(&mut self) {
+        for (index, &address) in self.addresses.iter().enumerate() {
+            if let Item::Op(op) = self.items[index] {
+                let bytes = &self.file[address as usize..][..op.opcode.size() as usize];
+                self.items[index] = self.resolved(op).map_or_else(|| Item::Bytes(bytes.to_vec()), Item::Op);
+            }
+        }
+    }
+
+    /// The instruction with an item's index for its place, if text can spell it.
+    fn resolved(&self, op: Op) -> Option<Op> {
+        match op.operand {
+            Operand::Place(address) => {
+                let index = self.addresses.binary_search(&address).ok()?;
+                self.items[index]
+                    .suits(op.opcode.shape())
+                    .then_some(Op { operand: Operand::Place(index as u32), ..op })
+            }
+            Operand::Single(value) if value.is_nan() && value.to_bits() != f32::NAN.to_bits() => None,
+            Operand::Double(value) if value.is_nan() && value.to_bits() != f64::NAN.to_bits() => None,
+            _ => Some(op),
+        }
+    }
+}
