@@ -11,8 +11,8 @@ use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use rayon::prelude::*;
 
-use super::Error;
 use super::lower::{self, Lowered, Origin, Role, Symbol};
+use super::{Error, overflow};
 use crate::compile::Progress;
 use crate::ir::{Func, Loc, Module, Trap};
 
@@ -80,9 +80,12 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
     let ranges: Vec<(Range<u32>, &Origin)> = (compiled.buffer.get_srclocs_sorted().iter())
         .filter_map(|range| Some((range.start..range.end, origins.get(range.loc.bits() as usize)?)))
         .collect();
+    let mut bytes = compiled.code_buffer().to_vec();
+    let checks = ranges.iter().filter(|(_, origin)| matches!(origin.role, Role::Trap(_)));
+    overflow::retarget_branches(&mut bytes, compiled.buffer.traps(), checks.map(|(range, _)| range.clone()))?;
     Ok(Code {
         func,
-        bytes: compiled.code_buffer().to_vec(),
+        bytes,
         relocations: relocations(&compiled, &context.func),
         sites: sites(&compiled, &ranges, root_area),
         locs: ranges.into_iter().map(|(range, origin)| (range, origin.loc)).collect(),
@@ -122,8 +125,12 @@ fn sites(
         let frame = compiled.buffer.frame_layout().expect("a compiled function has a frame");
         frame.frame_to_fp_offset - frame.stackslots[area].offset
     });
-    let traps =
-        compiled.buffer.traps().iter().filter(|trap| trap.code == lower::TRAP_CODE).filter_map(|trap| {
+    let traps = compiled
+        .buffer
+        .traps()
+        .iter()
+        .filter(|trap| [lower::TRAP_CODE, overflow::TRAP_CODE].contains(&trap.code))
+        .filter_map(|trap| {
             let &Origin { loc, role: Role::Trap(kind) } = origin_at(trap.offset)? else { return None };
             Some(Site { offset: trap.offset, loc, kind: SiteKind::Trap(kind) })
         });

@@ -6,6 +6,7 @@ mod disassemble;
 mod lower;
 mod map;
 mod object;
+mod overflow;
 mod tables;
 mod target;
 

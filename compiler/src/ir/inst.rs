@@ -267,6 +267,8 @@ pub enum Op {
     Overflows(Arithmetic),
     /// The bits of a `Ref` as an `I64`, good until the next call that collects.
     Address,
+    /// A constant that is to stay in a register. Simplifying would not see through it.
+    Hold,
     /// `base, index`
     Load(Access),
     /// `base, index, value`

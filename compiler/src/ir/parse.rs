@@ -269,6 +269,7 @@ impl<'a> Line<'a> {
             "select" => Op::Select,
             "checked" => Op::Checked(self.one_of(Arithmetic::ALL, Arithmetic::name)),
             "overflows" => Op::Overflows(self.one_of(Arithmetic::ALL, Arithmetic::name)),
+            "hold" => Op::Hold,
             "address" => Op::Address,
             "load" => Op::Load(self.access()),
             "store" => Op::Store(self.access()),

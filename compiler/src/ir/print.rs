@@ -78,6 +78,7 @@ impl Display for Op {
             Self::Select => out.write_str("select"),
             Self::Checked(op) => write!(out, "checked {}", op.name()),
             Self::Overflows(op) => write!(out, "overflows {}", op.name()),
+            Self::Hold => out.write_str("hold"),
             Self::Address => out.write_str("address"),
             Self::Load(access) => write!(out, "load {access}"),
             Self::Store(access) => write!(out, "store {access}"),

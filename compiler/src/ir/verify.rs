@@ -112,6 +112,7 @@ impl Verifier<'_> {
                 Conversion::FloatResize => from.is_float() && to.is_float() && from != to,
                 Conversion::Bitcast => from.bits() == to.bits() && from.is_int() != to.is_int(),
             },
+            (Op::Hold, [a], [result]) => a == result,
             (Op::Select, &[Type::BOOL, a, b], &[result]) => a == b && a == result,
             (Op::Checked(_), &[a, b], &[result]) => a == b && a == result && a.is_int(),
             (Op::Overflows(_), &[a, b], &[Type::BOOL]) => a == b && a.is_int(),

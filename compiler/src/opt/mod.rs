@@ -65,9 +65,10 @@ const THREAD: Named = ("thread", Pass::Costly(thread::run));
 const TAIL_CALLS: Named = ("tail-calls", Pass::Global(tail_calls::run));
 const SIGNATURES: Named = ("signatures", Pass::Global(signatures::run));
 const INLINE: Named = ("inline", Pass::Global(inline::run));
-const RECURSION: Named = ("inline-recursion", Pass::Costly(inline::unroll_recursion));
+const RECURSION: Named = ("inline-recursion", Pass::Costly(inline::recursion::run));
 const RANGES: Named = ("ranges", Pass::Global(|module| ranges::run(module, Goal::Simplify)));
-const ROTATE: Named = ("rotate", Pass::Costly(loops::rotate::run));
+const ROTATE: Named = ("rotate", Pass::Costly(loops::rotate::innermost));
+const ROTATE_OUTER: Named = ("rotate-outer", Pass::Costly(loops::rotate::outer));
 const HOIST: Named = ("hoist", Pass::Costly(loops::hoist::run));
 const PEEL: Named = ("peel", Pass::Costly(loops::peel::run));
 const UNSWITCH: Named = ("unswitch", Pass::Costly(loops::unswitch::run));
@@ -75,15 +76,43 @@ const STRAIGHTEN: Named = ("unroll-completely", Pass::Costly(loops::unroll::comp
 const UNROLL: Named = ("unroll", Pass::Costly(loops::unroll::partly));
 const DIVIDE: Named = ("divide", Pass::Global(|module| ranges::run(module, Goal::ExpandDivisions)));
 const SELECT: Named = ("select", Pass::Costly(select::run));
+const HOLD: Named = ("hold-constants", Pass::Costly(loops::constants::run));
 const SINK: Named = ("sink", Pass::Costly(sink::run));
 
 /// Calls go first, so that loops are seen whole. Loops change shape after the first range analysis,
 /// which is sharpest with their tests at the top, and branches become selects after the last, which
 /// learns from branches.
 const PIPELINE: &[Named] = &[
-    SIMPLIFY, THREAD, SIGNATURES, TAIL_CALLS, INLINE, THREAD, SIGNATURES, TAIL_CALLS, RANGES, INLINE,
-    RECURSION, THREAD, ROTATE, STRAIGHTEN, HOIST, UNSWITCH, HOIST, UNSWITCH, PEEL, RANGES, THREAD, DIVIDE,
-    SELECT, SELECT, HOIST, UNROLL, SINK,
+    SIMPLIFY,
+    THREAD,
+    SIGNATURES,
+    TAIL_CALLS,
+    INLINE,
+    THREAD,
+    SIGNATURES,
+    TAIL_CALLS,
+    RANGES,
+    INLINE,
+    RECURSION,
+    THREAD,
+    ROTATE,
+    STRAIGHTEN,
+    ROTATE_OUTER,
+    STRAIGHTEN,
+    HOIST,
+    UNSWITCH,
+    HOIST,
+    UNSWITCH,
+    PEEL,
+    RANGES,
+    THREAD,
+    DIVIDE,
+    SELECT,
+    SELECT,
+    HOIST,
+    UNROLL,
+    SINK,
+    HOLD,
 ];
 
 /// The names of the passes of `-O2`, in order. Many run more than once.

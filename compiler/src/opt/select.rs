@@ -1,7 +1,8 @@
 //! Turns a branch over a few cheap instructions into selects, which cannot be mispredicted.
 //!
 //! Both arms then run, so they may hold only what is harmless to run for nothing. A check in an arm
-//! is kept, but made to depend on the branch's condition.
+//! runs too, and only when it fails asks whether that arm was the one to take. A guard could fail
+//! whenever its arm is not taken, so only overflow checks are treated so.
 
 use unstack_runtime::fault::FaultKind;
 
@@ -33,7 +34,7 @@ struct Arm {
 fn cost(inst: &Inst) -> Option<usize> {
     match inst.op {
         Op::Binary(op) if op.is_division() || op.is_float() => None,
-        Op::Binary(BinaryOp::Mul | BinaryOp::MulHighS | BinaryOp::MulHighU) | Op::TrapIf(_) => Some(2),
+        Op::Binary(BinaryOp::Mul | BinaryOp::MulHighS | BinaryOp::MulHighU) => Some(2),
         Op::Checked(_) => Some(3),
         Op::Compare(_) | Op::Convert(Conversion::Truncate) => Some(0),
         Op::Binary(_)
@@ -64,12 +65,12 @@ fn convertible_arms(function: &Function, cfg: &Cfg, block: Block) -> Option<[Arm
     (arms[0].onward.target == arms[1].onward.target && total <= MOST_COST).then_some(arms)
 }
 
-fn convert(function: &mut Function, block: Block, [if_true, if_false]: [Arm; 2]) {
+fn convert(function: &mut Function, mut block: Block, [if_true, if_false]: [Arm; 2]) {
     let (condition, loc) = (function.blocks[block].terminator.args[0], function.blocks[block].terminator.loc);
     let one = function.int(Type::BOOL, 1);
     let opposite = function.append(block, Op::Binary(BinaryOp::Xor), &[condition, one], Type::BOOL, loc);
     for (insts, taken) in [(if_true.insts, condition), (if_false.insts, opposite)] {
-        insts.into_iter().for_each(|inst| speculate(function, block, inst, taken));
+        block = insts.into_iter().fold(block, |block, inst| speculate(function, block, inst, taken));
     }
     let mut onward = if_true.onward;
     for (arg, other) in onward.args.iter_mut().zip(if_false.onward.args) {
@@ -78,17 +79,22 @@ fn convert(function: &mut Function, block: Block, [if_true, if_false]: [Arm; 2])
     function.blocks[block].terminator = Terminator::jump(onward, loc);
 }
 
-fn speculate(function: &mut Function, block: Block, mut inst: Inst, taken: Value) {
-    let (fails, trap) = match inst.op {
-        Op::TrapIf(trap) => (inst.args[0], trap),
-        Op::Checked(op) => {
-            let overflows = function.append(block, Op::Overflows(op), &inst.args, Type::BOOL, inst.loc);
-            inst.op = Op::Binary(op.wrapping());
-            function.blocks[block].insts.push(inst.clone());
-            (overflows, FaultKind::IntegerOverflow.into())
-        }
-        _ => return function.blocks[block].insts.push(inst),
+/// Adds an arm's instruction to `block`, and returns the block that goes on from there.
+fn speculate(function: &mut Function, block: Block, inst: Inst, taken: Value) -> Block {
+    let Op::Checked(op) = inst.op else {
+        function.blocks[block].insts.push(inst);
+        return block;
     };
-    let fails = function.append(block, Op::Binary(BinaryOp::And), &[fails, taken], Type::BOOL, inst.loc);
-    function.blocks[block].insts.push(Inst::new(Op::TrapIf(trap), &[fails], &[], inst.loc));
+    let overflows = function.append(block, Op::Overflows(op), &inst.args, Type::BOOL, inst.loc);
+    let next = function.new_block(&[]);
+    let check = Inst::new(Op::TrapIf(FaultKind::IntegerOverflow.into()), &[taken], &[], inst.loc);
+    let failed = function.blocks.push(BlockData {
+        params: Values::new(),
+        insts: vec![check],
+        terminator: Terminator::jump(next, inst.loc),
+        cold: true,
+    });
+    function.blocks[block].terminator = Terminator::branch(overflows, failed, next, inst.loc);
+    function.blocks[next].insts.push(Inst { op: Op::Binary(op.wrapping()), ..inst });
+    next
 }

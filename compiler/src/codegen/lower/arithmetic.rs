@@ -4,7 +4,8 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData};
 use unstack_runtime::fault::FaultKind;
 
-use super::{Lowering, clif_type};
+use super::{Lowering, Role, clif_type};
+use crate::codegen::overflow;
 use crate::ir::*;
 
 impl Lowering<'_> {
@@ -12,18 +13,30 @@ impl Lowering<'_> {
         let args = self.all(&inst.args);
         let (from, to) = (self.function.ty(inst.args[0]), self.function.ty(inst.results[0]));
         match (inst.op, &*args) {
+            // One shifted addition, with a third of a multiplication's latency.
+            (Op::Binary(BinaryOp::Mul), &[a, _])
+                if let Some(factor @ (3 | 5 | 9)) = self.function.bits(inst.args[1]) =>
+            {
+                let count = self.int(to, factor.ilog2().into());
+                let shifted = self.builder.ins().ishl(a, count);
+                self.builder.ins().iadd(a, shifted)
+            }
             (Op::Binary(op), &[a, b]) => self.binary(op, to, a, b),
             (Op::Unary(op), &[a]) => self.unary(op, a),
             (Op::Compare(cond), &[a, b]) => self.compare(cond, a, b),
             (Op::Convert(conversion), &[a]) => self.convert(conversion, from, to, a),
             (Op::Select, &[condition, a, b]) => self.builder.ins().select(condition, a, b),
-            (Op::Overflows(op), &[a, b]) => self.overflowing(op, a, b, self.function.bits(inst.args[1])).1,
+            (Op::Overflows(op), &[a, b]) => self.overflowing(op, a, b).1,
+            (Op::Checked(Arithmetic::Add), &[a, b]) if self.isa.name() == "x64" && to.bits() >= 32 => {
+                self.set_origin(inst.loc, Role::Trap(FaultKind::IntegerOverflow.into()));
+                self.builder.ins().uadd_overflow_trap(a, b, overflow::TRAP_CODE)
+            }
             (Op::Checked(op), &[a, b]) => {
-                let (result, overflowed) = self.overflowing(op, a, b, self.function.bits(inst.args[1]));
+                let (result, overflowed) = self.overflowing(op, a, b);
                 self.trap_if(overflowed, FaultKind::IntegerOverflow.into(), inst.loc);
                 result
             }
-            (Op::Address, &[reference]) => reference,
+            (Op::Address | Op::Hold, &[value]) => value,
             _ => unreachable!("`{}` is not arithmetic", inst.op),
         }
     }
@@ -131,22 +144,11 @@ impl Lowering<'_> {
     }
 
     /// The wrapped result, and whether it wrapped.
-    fn overflowing(
-        &mut self,
-        op: Arithmetic,
-        a: clif::Value,
-        b: clif::Value,
-        constant: Option<i64>,
-    ) -> (clif::Value, clif::Value) {
-        // Cranelift fuses a comparison with its branch, but not an overflow flag. A step by a
-        // constant overflows exactly when it seems to go the wrong way.
-        let (result, grows) = match (op, constant) {
-            (Arithmetic::Add, Some(step)) => (self.builder.ins().iadd(a, b), step > 0),
-            (Arithmetic::Sub, Some(step)) => (self.builder.ins().isub(a, b), step < 0),
-            (Arithmetic::Add, None) => return self.builder.ins().sadd_overflow(a, b),
-            (Arithmetic::Sub, None) => return self.builder.ins().ssub_overflow(a, b),
-            (Arithmetic::Mul, _) => return self.builder.ins().smul_overflow(a, b),
-        };
-        (result, self.compare(if grows { Cond::LtS } else { Cond::GtS }, result, a))
+    fn overflowing(&mut self, op: Arithmetic, a: clif::Value, b: clif::Value) -> (clif::Value, clif::Value) {
+        match op {
+            Arithmetic::Add => self.builder.ins().sadd_overflow(a, b),
+            Arithmetic::Sub => self.builder.ins().ssub_overflow(a, b),
+            Arithmetic::Mul => self.builder.ins().smul_overflow(a, b),
+        }
     }
 }

@@ -19,7 +19,7 @@ impl Lowering<'_> {
         let operands = self.all(args);
         match flow {
             Flow::Jump => self.jump(&edges[0]),
-            Flow::Branch => self.branch(operands[0], &edges[0], &edges[1]),
+            Flow::Branch => self.branch(block, operands[0], &edges[0], &edges[1]),
             Flow::Switch(cases) => self.switch(block, operands[0], cases),
             Flow::Return => _ = self.builder.ins().return_(&operands),
             Flow::TailCall(Callee::Func(func)) => {
@@ -48,16 +48,43 @@ impl Lowering<'_> {
     }
 
     /// Cranelift puts a branch's second successor next, so that should be the likelier one.
-    fn branch(&mut self, condition: clif::Value, if_true: &Edge, if_false: &Edge) {
-        let likelihood = |edge: &Edge| (!self.shape.cold[edge.target], self.shape.loops.depth(edge.target));
-        let (condition, taken, next) = if likelihood(if_true) >= likelihood(if_false) {
+    fn branch(&mut self, block: Block, condition: clif::Value, if_true: &Edge, if_false: &Edge) {
+        let shape = self.shape;
+        // A loop is likelier to be entered than skipped, and to go on than to end.
+        let depth = |edge: &Edge| match &self.function.blocks[edge.target].terminator {
+            Terminator { flow: Flow::Jump, edges, .. } => {
+                shape.loops.depth(edge.target).max(shape.loops.depth(edges[0].target))
+            }
+            _ => shape.loops.depth(edge.target),
+        };
+        let [if_true, if_false] =
+            [if_true, if_false].map(|edge| (edge, (!shape.cold[edge.target], depth(edge))));
+        let (condition, (taken, taken_odds), (next, next_odds)) = if if_true.1 >= if_false.1 {
             (self.negate(condition), if_false, if_true)
         } else {
             (condition, if_true, if_false)
         };
-        let (taken_args, next_args) = (self.edge_args(taken), self.edge_args(next));
-        let (taken, next) = (self.clif_block(taken.target), self.clif_block(next.target));
-        self.builder.ins().brif(condition, taken, &taken_args, next, &next_args);
+        let (next_block, next_args) = (self.clif_block(next.target), self.edge_args(next));
+        // Cranelift would put the moves of an edge to a join right here, in the way of the likelier edge.
+        let is_detour = taken_odds < next_odds && self.shape.cfg.predecessors[taken.target].len() > 1;
+        if is_detour && !self.shape.cfg.is_retreating(block, next.target) {
+            let landing = self.builder.create_block();
+            self.builder.ins().brif(condition, landing, &[], next_block, &next_args);
+            self.land(landing, taken, true);
+        } else {
+            let (taken_block, taken_args) = (self.clif_block(taken.target), self.edge_args(taken));
+            self.builder.ins().brif(condition, taken_block, &taken_args, next_block, &next_args);
+        }
+    }
+
+    /// Fills a block that only passes an edge's values.
+    fn land(&mut self, landing: clif::Block, edge: &Edge, is_cold: bool) {
+        self.builder.switch_to_block(landing);
+        self.addresses.clear();
+        if is_cold {
+            self.builder.set_cold_block(landing);
+        }
+        self.jump(edge);
     }
 
     fn negate(&mut self, condition: clif::Value) -> clif::Value {
@@ -111,12 +138,7 @@ impl Lowering<'_> {
             search.emit(&mut self.builder, value, default);
         }
         for (landing, edge) in landings {
-            self.builder.switch_to_block(landing);
-            self.addresses.clear();
-            if self.shape.cold[edge.target] {
-                self.builder.set_cold_block(landing);
-            }
-            self.jump(edge);
+            self.land(landing, edge, self.shape.cold[edge.target]);
         }
     }
 

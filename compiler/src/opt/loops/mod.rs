@@ -1,5 +1,6 @@
 //! Passes on loops, and what they share.
 
+pub mod constants;
 pub mod hoist;
 pub mod peel;
 pub mod rotate;

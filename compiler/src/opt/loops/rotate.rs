@@ -2,15 +2,24 @@
 //! A turn then takes one jump instead of two, and its body is sure to run once it is entered.
 
 use super::{back_edges, preheader, shape_with_preheaders, within_budget};
-use crate::ir::loops::{Loop, Shape};
+use crate::ir::loops::{Loop, LoopData, Shape};
 use crate::ir::*;
 use crate::opt::{Context, copying};
 
 const MOST_INSTS: usize = 24;
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+/// These go first: the copy of their test often repeats one that the loop around them has just made.
+pub fn innermost(function: &mut Function, _: &Context<'_>) -> bool {
+    rotate(function, |data| data.children.is_empty())
+}
+
+pub fn outer(function: &mut Function, _: &Context<'_>) -> bool {
+    rotate(function, |data| !data.children.is_empty())
+}
+
+fn rotate(function: &mut Function, is_chosen: fn(&LoopData) -> bool) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
-    let plans = shape.loops.loops.iter().filter_map(|(current, data)| {
+    let plans = shape.loops.loops.iter().filter(|(_, data)| is_chosen(data)).filter_map(|(current, data)| {
         let size = function.blocks[data.header].insts.len();
         let is_rotated =
             back_edges(&shape, current).all(|from| tests_for_exit(function, &shape, current, from.block));
@@ -20,13 +29,13 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     });
     let plans = within_budget(plans);
     copying::isolate(function, plans.iter().map(|(header, _)| std::slice::from_ref(header)));
-    for (header, preheader) in plans {
+    for &(header, preheader) in &plans {
         let guard = copying::copy(function, &[header])[0];
         copying::redirect(function, &[guard], guard, header);
         copying::redirect(function, &[preheader], header, guard);
     }
     ssa::construct(function);
-    true
+    !plans.is_empty()
 }
 
 /// Whether the block ends in a branch that can leave the loop for other reasons than a rare failure.

@@ -31,6 +31,11 @@ impl Interval {
             .then_some(Self { low: low as i64, high: high as i64 })
     }
 
+    pub fn clamped(ty: Type, (low, high): (i128, i128)) -> Self {
+        let clamp = |end: i128| end.clamp(ty.lowest().into(), ty.highest().into()) as i64;
+        Self { low: clamp(low), high: clamp(high) }
+    }
+
     pub fn constant(self) -> Option<i64> {
         (self.low == self.high).then_some(self.low)
     }
@@ -139,11 +144,7 @@ pub fn result_of(op: Op, operand: Type, ty: Type, args: &[Interval]) -> Interval
         (Op::Overflows(op), &[a, b]) => {
             Interval::new(0, Interval::fitting(operand, a.exact(op, b)).is_none().into())
         }
-        (Op::Checked(op), &[a, b]) => {
-            let (low, high) = a.exact(op, b);
-            let clamp = |end: i128| end.clamp(ty.lowest().into(), ty.highest().into()) as i64;
-            Interval::new(clamp(low), clamp(high))
-        }
+        (Op::Checked(op), &[a, b]) => Some(Interval::clamped(ty, a.exact(op, b))),
         (Op::Select, &[condition, a, b]) => {
             Some(condition.constant().map_or(a.join(b), |condition| if condition != 0 { a } else { b }))
         }

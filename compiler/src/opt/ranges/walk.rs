@@ -105,8 +105,17 @@ impl State<'_> {
             }
             // Wrapped or not, subtracting a term from the sum gives the other.
             (Op::Binary(BinaryOp::Add) | Op::Checked(Arithmetic::Add), _) => {
-                Interval::fitting(ty, now.exact(Arithmetic::Sub, self.of(b)))
-                    .map_or(Some(()), |bounds| self.narrow(a, bounds, depth))
+                [(a, b), (b, a)].into_iter().try_for_each(|(term, other)| {
+                    let (low, high) = now.exact(Arithmetic::Sub, self.of(other));
+                    let never_wraps = op != Op::Binary(BinaryOp::Add)
+                        || Interval::fitting(ty, self.of(a).exact(Arithmetic::Add, self.of(b))).is_some();
+                    let bounds = if never_wraps {
+                        Some(Interval::clamped(ty, (low, high)))
+                    } else {
+                        Interval::fitting(ty, (low, high))
+                    };
+                    bounds.map_or(Some(()), |bounds| self.narrow(term, bounds, depth))
+                })
             }
             (Op::Checked(Arithmetic::Mul), _) if a == b && now.high >= 0 => {
                 self.narrow(a, Interval { low: -now.high.isqrt(), high: now.high.isqrt() }, depth)

@@ -38,9 +38,7 @@ impl Simplifier<'_> {
                 None => self.with_variable(op, ty, a, b),
             },
             Op::Checked(op) => self.checked_with_constant(op, ty, a, constant?),
-            Op::Overflows(op) => {
-                (constant? == 0 || (op, constant?) == (Arithmetic::Mul, 1)).then(|| self.function.int(ty, 0))
-            }
+            Op::Overflows(op) => self.overflows_with_constant(op, a, constant?),
             Op::Compare(cond) if cond.is_float() => None,
             Op::Compare(cond) => match constant {
                 Some(constant) => self.compare_with_constant(cond, a, constant),
@@ -218,6 +216,28 @@ impl Simplifier<'_> {
                 Some(self.make(Op::Checked(Arithmetic::Add), &[a, negated], ty))
             }
             _ => None,
+        }
+    }
+
+    /// As a comparison, which Cranelift fuses with its branch, and which does not wait for the result.
+    fn overflows_with_constant(&mut self, op: Arithmetic, a: Value, constant: i64) -> Option<Value> {
+        let ty = self.function.ty(a);
+        let (lowest, highest) = (ty.lowest(), ty.highest());
+        match (op, constant) {
+            (_, 0) | (Arithmetic::Mul, 1) => Some(self.function.int(Type::BOOL, 0)),
+            (Arithmetic::Add, 1..) => Some(self.compare(Cond::GtS, a, highest - constant)),
+            (Arithmetic::Add, _) => Some(self.compare(Cond::LtS, a, lowest - constant)),
+            (Arithmetic::Sub, 1..) => Some(self.compare(Cond::LtS, a, lowest + constant)),
+            (Arithmetic::Sub, _) => Some(self.compare(Cond::GtS, a, highest + constant)),
+            (Arithmetic::Mul, 2..) => {
+                let above_lowest = self.binary(Sub, a, lowest / constant);
+                Some(self.compare(
+                    Cond::GtU,
+                    above_lowest,
+                    (highest / constant).wrapping_sub(lowest / constant),
+                ))
+            }
+            (Arithmetic::Mul, _) => None,
         }
     }
 

@@ -1,7 +1,7 @@
 //! The reference interpreter.
 
-use unstack_runtime::fault::FaultKind::{self, *};
 use unstack_runtime::fault::Fault;
+use unstack_runtime::fault::FaultKind::{self, *};
 use unstack_runtime::fvm::character;
 
 use super::instruction::{Instruction, Opcode, address_in};

@@ -25,14 +25,20 @@ impl Image {
     pub fn read(bytes: &[u8]) -> Result<Self, Refusal> {
         check_identifier(bytes)?;
         let Some((header, rest)) = bytes.split_first_chunk::<HEADER_SIZE>() else {
-            return Err(Refusal::at_offset(bytes.len(), format!("the file ends inside its {HEADER_SIZE}-byte header")));
+            return Err(Refusal::at_offset(
+                bytes.len(),
+                format!("the file ends inside its {HEADER_SIZE}-byte header"),
+            ));
         };
         let [version, size] = [2, 3].map(|field| u32::from_le_bytes(header.as_chunks().0[field]));
         if version != VERSION {
             return Err(Refusal::at_offset(8, format!("the format version is {version}, not {VERSION}")));
         }
         let (code, trailing) = rest.split_at_checked(size as usize).ok_or_else(|| {
-            let cause = format!("the file ends after {} of the {size} bytes of code that its header gives", rest.len());
+            let cause = format!(
+                "the file ends after {} of the {size} bytes of code that its header gives",
+                rest.len()
+            );
             Refusal::at_offset(bytes.len(), cause)
         })?;
         Ok(Self { code: code.to_vec(), trailing: trailing.to_vec() })
@@ -47,9 +53,13 @@ impl Image {
 fn check_identifier(bytes: &[u8]) -> Result<(), Refusal> {
     match bytes.iter().zip(IDENTIFIER).position(|(found, expected)| found != expected) {
         None => Ok(()),
-        Some(offset @ ..4) => Err(Refusal::at_offset(offset, "the file does not start with FVM's identifier")),
-        Some(offset) => Err(Refusal::at_offset(offset, "the line ends in FVM's identifier have been changed")
-            .with_help("the file was probably converted as text; copy it again in binary mode")),
+        Some(offset @ ..4) => {
+            Err(Refusal::at_offset(offset, "the file does not start with FVM's identifier"))
+        }
+        Some(offset) => {
+            Err(Refusal::at_offset(offset, "the line ends in FVM's identifier have been changed")
+                .with_help("the file was probably converted as text; copy it again in binary mode"))
+        }
     }
 }
 

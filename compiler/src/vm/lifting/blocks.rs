@@ -11,9 +11,15 @@ pub enum Exit<T = u32> {
     /// On to the next instruction.
     Next(T),
     Jump(T),
-    Branch { taken: T, next: T },
+    Branch {
+        taken: T,
+        next: T,
+    },
     /// `callee` is always an address.
-    Call { callee: u32, next: T },
+    Call {
+        callee: u32,
+        next: T,
+    },
     Return,
     /// The program ends, or goes where the graph does not follow.
     Stop,

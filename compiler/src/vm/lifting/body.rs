@@ -29,7 +29,8 @@ impl<'a, K: Kind> Functions<'a, K> {
     ) -> Self {
         let is_fallback = module.entry.is_some();
         let (declared, routines) = Default::default();
-        let mut functions = Self { plan, name_of, extras_of, is_fallback, declared, routines, unlifted: Vec::new() };
+        let mut functions =
+            Self { plan, name_of, extras_of, is_fallback, declared, routines, unlifted: Vec::new() };
         let start = Some(functions.function(module, Version::START));
         *(if is_fallback { &mut module.fallback } else { &mut module.entry }) = start;
         functions
@@ -75,7 +76,9 @@ impl<'a, K: Kind> Functions<'a, K> {
             signature.params.push(Type::I32);
         }
         let shapes = &self.plan.versions[&version];
-        for (types, shape) in [(&mut signature.params, &shapes.arguments), (&mut signature.results, &shapes.results)] {
+        for (types, shape) in
+            [(&mut signature.params, &shapes.arguments), (&mut signature.results, &shapes.results)]
+        {
             match version.convention {
                 Convention::Registers => types.extend(shape.iter().flatten().map(|kind| kind.ty())),
                 Convention::Memory => types.push(Type::I64),
@@ -148,7 +151,8 @@ impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
         }
         let shapes = &self.plan().versions[&self.version].blocks;
         let after = self.current.map_or(0, |block| block + 1);
-        let (number, shape) = (after..shapes.len()).find_map(|number| Some((number, shapes[number].as_ref()?)))?;
+        let (number, shape) =
+            (after..shapes.len()).find_map(|number| Some((number, shapes[number].as_ref()?)))?;
         self.current = Some(number);
         self.b.switch_to(self.blocks[number]);
         self.stack.enter(shape);
@@ -207,7 +211,8 @@ impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
             return self.jump(0);
         }
         let address = self.b.params(Block::ENTRY)[(self.functions.extras_of)(self.version).params.len()];
-        let cases = (1..graph.entry_count).map(|entry| (graph.blocks[entry].first().into(), self.blocks[entry].into()));
+        let cases = (1..graph.entry_count)
+            .map(|entry| (graph.blocks[entry].first().into(), self.blocks[entry].into()));
         self.b.switch(address, cases, self.blocks[0]);
     }
 

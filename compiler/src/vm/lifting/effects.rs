@@ -16,7 +16,11 @@ pub(super) const MOST_CACHED: usize = 256;
 /// What an instruction does to the stack. One that only looks at values pops and pushes them.
 #[derive(Clone, Copy)]
 pub enum Effect<K> {
-    Fixed { pops: usize, pushes: usize, kind: K },
+    Fixed {
+        pops: usize,
+        pushes: usize,
+        kind: K,
+    },
     /// It needs the whole stack in memory, and leaves it there, because of this.
     InMemory(&'static str),
 }
@@ -106,7 +110,13 @@ impl Search<'_> {
         }
     }
 
-    fn walk<K>(&mut self, routine: usize, block: usize, mut height: i64, effect_of: impl Fn(usize, u32) -> Effect<K>) {
+    fn walk<K>(
+        &mut self,
+        routine: usize,
+        block: usize,
+        mut height: i64,
+        effect_of: impl Fn(usize, u32) -> Effect<K>,
+    ) {
         let block = &self.routines.graphs[routine].blocks[block];
         for &address in &block.addresses {
             match effect_of(routine, address) {

@@ -67,14 +67,19 @@ pub struct Plan<'a, K> {
 
 impl<'a, K: Kind> Plan<'a, K> {
     /// `effect_of` takes a routine and an address. Calls are `best`, where they can be.
-    pub fn new(routines: &'a Routines, effect_of: &'a dyn Fn(usize, u32) -> Effect<K>, best: Convention) -> Self {
+    pub fn new(
+        routines: &'a Routines,
+        effect_of: &'a dyn Fn(usize, u32) -> Effect<K>,
+        best: Convention,
+    ) -> Self {
         let mut inputs = find_inputs(routines, &effect_of);
         if best == Convention::Memory {
             for (routine, inputs) in inputs.iter_mut().enumerate() {
                 *inputs = Err(Obstacle { address: routines.address(routine), cause: Obstacle::DEEP });
             }
         }
-        let mut plan = Self { routines, effect_of, inputs, versions: BTreeMap::new(), pending: BTreeSet::new() };
+        let mut plan =
+            Self { routines, effect_of, inputs, versions: BTreeMap::new(), pending: BTreeSet::new() };
         plan.enter(Version::START, &[]);
         while let Some((version, block)) = plan.pending.pop_first() {
             plan.propagate(version, block);

@@ -24,7 +24,8 @@ impl Routines {
             .iter()
             .map(|&entry| Graph::find(&[entry], &mut budget, |address| exit_of(false, address)))
             .collect();
-        let called = apart.unwrap_or_else(|| vec![Graph::find_all(&entries, |address| exit_of(false, address))]);
+        let called =
+            apart.unwrap_or_else(|| vec![Graph::find_all(&entries, |address| exit_of(false, address))]);
         let by_entry = entries.iter().zip(1..).map(|(&entry, number)| (entry, called.len().min(number)));
         Self { by_entry: by_entry.collect(), graphs: [top_level].into_iter().chain(called).collect() }
     }

@@ -53,7 +53,8 @@ impl<'a> Generator<'a> {
     pub fn guard(&mut self) {
         let can_fault = self.word == FvmWord::Checked64;
         if if can_fault { !self.is_reckless() } else { self.choices.chance(25) } {
-            let modulus = self.choices.pick(&[1000, -1000, 256, 1 << 31, -(1 << 31), 1_000_000_007, 3_037_000_499]);
+            let modulus =
+                self.choices.pick(&[1000, -1000, 256, 1 << 31, -(1 << 31), 1_000_000_007, 3_037_000_499]);
             self.out.with(Modulo, modulus);
         }
     }
@@ -196,9 +197,12 @@ impl<'a> Generator<'a> {
 
     /// The callee is a local, or is chosen here.
     fn call_through_value(&mut self, depth: usize) {
-        let held = self.pick_local(|role| matches!(role, Role::Callee { .. })).filter(|_| self.choices.chance(70));
+        let held =
+            self.pick_local(|role| matches!(role, Role::Callee { .. })).filter(|_| self.choices.chance(70));
         let role = held.map(|local| local.role).or_else(|| self.callee_role());
-        let Some(Role::Callee { arity, cost }) = role.filter(|&role| self.affords_call(role)) else { return self.leaf() };
+        let Some(Role::Callee { arity, cost }) = role.filter(|&role| self.affords_call(role)) else {
+            return self.leaf();
+        };
         self.cost += self.turns * cost;
         (0..arity).for_each(|_| self.expression(depth.min(1)));
         match held {
@@ -224,7 +228,8 @@ impl<'a> Generator<'a> {
             self.condition(0);
             return self.either(&mut |generator, _| generator.function_value(arity, cost, depth - 1));
         }
-        let fits = |function: &Function| !function.recursive && function.arity == arity && function.cost <= cost;
+        let fits =
+            |function: &Function| !function.recursive && function.arity == arity && function.cost <= cost;
         let function = Self::pick_where(self.choices, &self.functions, fits).expect("one gave the role");
         self.out.address(function.label);
         match self.choices.weighted(&[(40, 0), (8, 1), (1, 2), (self.oddness, 3)]) {

@@ -42,7 +42,10 @@ enum Role {
     /// Of a loop or a recursion; nothing else assigns it.
     Counter,
     /// Holds a function with this arity and at most this cost.
-    Callee { arity: usize, cost: usize },
+    Callee {
+        arity: usize,
+        cost: usize,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -78,8 +81,20 @@ pub fn generate(choices: &mut Choices) -> Generated {
     let mut out = Writer::default();
     let (main, print, text) = (out.label(), out.label(), out.label());
     let (functions, locals, loops) = Default::default();
-    let mut generator =
-        Generator { choices, out, word, recklessness, oddness, functions, print, text, locals, loops, turns: 1, cost: 0 };
+    let mut generator = Generator {
+        choices,
+        out,
+        word,
+        recklessness,
+        oddness,
+        functions,
+        print,
+        text,
+        locals,
+        loops,
+        turns: 1,
+        cost: 0,
+    };
     generator.program(main);
     let trailing = vec![Halt as u8; generator.choices.below(2)];
     Generated {
@@ -111,7 +126,8 @@ impl Generator<'_> {
 
     fn open_frame(&mut self, arity: usize) {
         self.out.depth = FIRST_LOCAL + arity;
-        self.locals = (FIRST_LOCAL..self.out.depth).map(|offset| Local { offset, role: Role::Variable }).collect();
+        self.locals =
+            (FIRST_LOCAL..self.out.depth).map(|offset| Local { offset, role: Role::Variable }).collect();
         (self.turns, self.cost) = (1, 1);
     }
 
@@ -172,7 +188,11 @@ impl Generator<'_> {
             (2, 0) if own.arity > 1 => self.recurse(own, true),
             (_, order) => {
                 for is_first in [true, false] {
-                    if calls == 2 || is_first == (order == 1) { self.recurse(own, false) } else { self.expression(1) }
+                    if calls == 2 || is_first == (order == 1) {
+                        self.recurse(own, false)
+                    } else {
+                        self.expression(1)
+                    }
                     self.guard();
                 }
                 self.out.op(self.choices.weighted(&[(3, Add), (1, Multiply), (1, Subtract)]));
@@ -237,7 +257,8 @@ impl Generator<'_> {
     }
 
     fn pick_function(&mut self, wanted: impl Fn(&Function) -> bool) -> Option<Function> {
-        let affordable: Vec<Function> = self.functions.iter().copied().filter(|function| self.affords(function.cost)).collect();
+        let affordable: Vec<Function> =
+            self.functions.iter().copied().filter(|function| self.affords(function.cost)).collect();
         Self::pick_where(self.choices, &affordable, wanted)
     }
 }

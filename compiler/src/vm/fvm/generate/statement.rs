@@ -83,7 +83,9 @@ impl<'a> Generator<'a> {
 
     fn hold_function(&mut self) {
         let held = self.pick_local(|role| matches!(role, Role::Callee { .. }));
-        let Some(role @ Role::Callee { arity, cost }) = held.map(|local| local.role).or_else(|| self.callee_role()) else {
+        let Some(role @ Role::Callee { arity, cost }) =
+            held.map(|local| local.role).or_else(|| self.callee_role())
+        else {
             return;
         };
         self.function_value(arity, cost, 3);
@@ -111,15 +113,17 @@ impl<'a> Generator<'a> {
     /// `return`, `break` or `continue`, under a condition.
     fn leave_early(&mut self) {
         self.condition(1);
-        self.unless_zero(|generator| match generator.loops.last().copied().filter(|_| generator.choices.chance(80)) {
-            Some(Loop { next_turn, end, depth }) => {
-                generator.out.drop_to(depth);
-                generator.out.jump(Jump, generator.choices.pick(&[end, next_turn]));
-            }
-            None => {
-                generator.expression(1);
-                let opcode = if generator.is_reckless() { Halt } else { Return };
-                generator.out.op(opcode);
+        self.unless_zero(|generator| {
+            match generator.loops.last().copied().filter(|_| generator.choices.chance(80)) {
+                Some(Loop { next_turn, end, depth }) => {
+                    generator.out.drop_to(depth);
+                    generator.out.jump(Jump, generator.choices.pick(&[end, next_turn]));
+                }
+                None => {
+                    generator.expression(1);
+                    let opcode = if generator.is_reckless() { Halt } else { Return };
+                    generator.out.op(opcode);
+                }
             }
         });
     }
@@ -149,9 +153,13 @@ impl<'a> Generator<'a> {
             (Modulo, [GreaterEquals, Greater], 0),
         ]);
         let strict = self.choices.below(2);
-        let slack = strict as i64 + i64::from(self.word != FvmWord::Checked64 || bound == 0 || self.is_reckless());
+        let slack =
+            strict as i64 + i64::from(self.word != FvmWord::Checked64 || bound == 0 || self.is_reckless());
         self.out.load(local.offset);
-        self.out.with(tests[strict], if opcode == Add { bound.saturating_add(slack) } else { bound.saturating_sub(slack) });
+        self.out.with(
+            tests[strict],
+            if opcode == Add { bound.saturating_add(slack) } else { bound.saturating_sub(slack) },
+        );
         self.unless_zero(|generator| {
             generator.out.load(local.offset);
             generator.out.with(opcode, amount + i64::from(bound == 0));
@@ -164,7 +172,13 @@ impl<'a> Generator<'a> {
     }
 
     /// A loop of at most `turns`. `test` leaves whether to go on, and `advance` ends a turn.
-    fn repeat(&mut self, turns: usize, test: &dyn Fn(&mut Self), body: &mut dyn FnMut(&mut Self), advance: &dyn Fn(&mut Self)) {
+    fn repeat(
+        &mut self,
+        turns: usize,
+        test: &dyn Fn(&mut Self),
+        body: &mut dyn FnMut(&mut Self),
+        advance: &dyn Fn(&mut Self),
+    ) {
         let (next_turn, end) = (self.out.label(), self.out.label());
         let rotated = self.choices.chance(20);
         let mut start = self.out.here();
@@ -247,7 +261,12 @@ impl<'a> Generator<'a> {
                 apply(generator, Divide, divisor);
                 generator.out.assign(counter);
             };
-            generator.repeat(turns, &|generator| apply(generator, Greater, 0), &mut |inner| inner.statements(depth), &advance);
+            generator.repeat(
+                turns,
+                &|generator| apply(generator, Greater, 0),
+                &mut |inner| inner.statements(depth),
+                &advance,
+            );
         });
     }
 

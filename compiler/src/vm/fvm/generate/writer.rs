@@ -53,7 +53,9 @@ impl Writer {
 
     /// Pushes any word, computing one that is too wide for an operand.
     pub fn number(&mut self, number: i64) {
-        let fits = |opcode: &&Opcode| opcode.immediate().is_some_and(|immediate| immediate.range().contains(&number));
+        let fits = |opcode: &&Opcode| {
+            opcode.immediate().is_some_and(|immediate| immediate.range().contains(&number))
+        };
         if let Some(&opcode) = Opcode::ALL.iter().find(fits) {
             return self.op_with(opcode, number);
         }

@@ -77,8 +77,18 @@ impl<'a> Analysis<'a> {
         let address_taken = cells.push(Cell::EMPTY, Class { addresses: Vec::new(), open: true });
         let (functions, by_entry, targets, sites, unresolved) = Default::default();
         let budget = Budget::for_size(code.bytes.len());
-        let mut analysis =
-            Self { code, functions, by_entry, targets, sites, unresolved, cells, address_taken, walked: 0, budget };
+        let mut analysis = Self {
+            code,
+            functions,
+            by_entry,
+            targets,
+            sites,
+            unresolved,
+            cells,
+            address_taken,
+            walked: 0,
+            budget,
+        };
         analysis.add_function(0, 0, 0);
         analysis.settle();
         analysis
@@ -130,11 +140,21 @@ impl<'a> Analysis<'a> {
     }
 
     fn add_function(&mut self, address: u32, header: usize, argument_count: usize) {
-        let arguments =
-            (0..header + argument_count).fold(Cell::EMPTY, |below, _| self.cells.push(below, Class::default()));
+        let arguments = (0..header + argument_count)
+            .fold(Cell::EMPTY, |below, _| self.cells.push(below, Class::default()));
         let result = self.cells.push(Cell::EMPTY, Class::default());
         let (graph, depths, obstacle, callers) = Default::default();
-        self.functions.push(Function { address, header, argument_count, graph, depths, obstacle, callers, arguments, result });
+        self.functions.push(Function {
+            address,
+            header,
+            argument_count,
+            graph,
+            depths,
+            obstacle,
+            callers,
+            arguments,
+            result,
+        });
     }
 
     /// Walks new functions and follows calls through values, until neither finds anything more.
@@ -203,11 +223,15 @@ impl<'a> Analysis<'a> {
         self.targets.clear();
         let mut listed: BTreeMap<(Cell, usize), usize> = BTreeMap::new();
         for site in self.unresolved.clone() {
-            let index = *listed.entry((self.cells.root(site.callee), site.count)).or_insert(self.targets.len());
+            let index =
+                *listed.entry((self.cells.root(site.callee), site.count)).or_insert(self.targets.len());
             if index == self.targets.len() {
                 let addresses = self.addresses(site.callee).into_iter();
-                let functions = addresses.filter_map(|address| self.by_entry.get(&(address, site.count)).copied()).collect();
-                self.targets.push(Targets { functions, is_guess: !settled || self.cells.class(site.callee).open });
+                let functions = addresses
+                    .filter_map(|address| self.by_entry.get(&(address, site.count)).copied())
+                    .collect();
+                self.targets
+                    .push(Targets { functions, is_guess: !settled || self.cells.class(site.callee).open });
             }
             self.sites.insert((site.function, site.address), index);
         }
@@ -227,7 +251,9 @@ impl<'a> Analysis<'a> {
         let mut pending = vec![(0, arguments)];
         while let Some((block, stack)) = pending.pop() {
             let block = &graph.blocks[block];
-            let Some(stack) = block.addresses.iter().try_fold(stack, |stack, &at| self.step(function, at, stack)) else {
+            let Some(stack) =
+                block.addresses.iter().try_fold(stack, |stack, &at| self.step(function, at, stack))
+            else {
                 continue;
             };
             for next in block.exit.successors() {
@@ -241,7 +267,8 @@ impl<'a> Analysis<'a> {
                 }
             }
         }
-        self.functions[function].depths = stacks.iter().map(|stack| stack.map(|top| self.cells.depth(top))).collect();
+        self.functions[function].depths =
+            stacks.iter().map(|stack| stack.map(|top| self.cells.depth(top))).collect();
         self.functions[function].graph = Some(graph);
         Some(())
     }
@@ -265,7 +292,9 @@ impl<'a> Analysis<'a> {
                 self.cells.unite(result, stack);
                 rest
             }
-            (Opcode::LoadLocal, Some(offset)) => self.cells.push_copy(stack, self.cells.local(stack, offset as usize)),
+            (Opcode::LoadLocal, Some(offset)) => {
+                self.cells.push_copy(stack, self.cells.local(stack, offset as usize))
+            }
             (Opcode::StoreLocal, Some(offset)) => {
                 self.cells.unite(self.cells.local(stack, offset as usize), stack);
                 stack
@@ -278,7 +307,8 @@ impl<'a> Analysis<'a> {
                 if opcode == Opcode::PushU32 {
                     self.cells.class(self.address_taken).addresses.extend(address);
                 }
-                self.cells.push(rest, Class { addresses: address.into_iter().collect(), open: address.is_none() })
+                self.cells
+                    .push(rest, Class { addresses: address.into_iter().collect(), open: address.is_none() })
             }
         })
     }

@@ -17,8 +17,8 @@ use super::frame::HEADER;
 use super::step::{Code, Step};
 use super::structured::Structured;
 use crate::ir::{
-    Arithmetic, Block, Builder, Cond, Effects, Func, Inlining, Module, Regions, Routine, Scope, Signature, Tier,
-    Type, Value, Variable, runtime_fn,
+    Arithmetic, Block, Builder, Cond, Effects, Func, Inlining, Module, Regions, Routine, Scope, Signature,
+    Tier, Type, Value, Variable, runtime_fn,
 };
 use crate::vm::fvm::instruction::Opcode;
 use crate::vm::lifting::{Exit, Graph, Memory, Stack};
@@ -39,7 +39,11 @@ pub fn likely_blocks(code: Code<'_>) -> Graph {
         Ok(Step { opcode, constant, callee, next, .. }) => {
             match code.target(if opcode.is_jump() { constant } else { callee }) {
                 Some(taken) => Exit::Branch { taken, next },
-                None if opcode.is_jump() || matches!(opcode, Opcode::Call | Opcode::Return | Opcode::Halt) => Exit::Jump(next),
+                None if opcode.is_jump()
+                    || matches!(opcode, Opcode::Call | Opcode::Return | Opcode::Halt) =>
+                {
+                    Exit::Jump(next)
+                }
                 None => Exit::Next(next),
             }
         }
@@ -56,11 +60,17 @@ struct Exact<'a, 'c> {
 }
 
 /// Gives the function that starts the program in this tier.
-pub fn lift(module: &mut Module, structured: &mut Structured<'_>, graph: &Graph, routines: &BTreeMap<u32, Routine>) -> Func {
+pub fn lift(
+    module: &mut Module,
+    structured: &mut Structured<'_>,
+    graph: &Graph,
+    routines: &BTreeMap<u32, Routine>,
+) -> Func {
     // Running off the end is a fault at the address after the last.
     let end = structured.code.bytes.len() as u32 + 1;
     let blocks = graph.blocks.iter().map(|block| (block.first(), &block.addresses[..])).collect();
-    let mut exact = Exact { self_contained: structured.analysis.self_contained(), structured, blocks, routines };
+    let mut exact =
+        Exact { self_contained: structured.analysis.self_contained(), structured, blocks, routines };
     let support = module.add_routine("exact_tier", 0, Tier::Support);
     let chunks: Vec<Func> = (0..end)
         .step_by(1 << CHUNK_BITS)
@@ -104,11 +114,19 @@ struct Chunk<'a, 'e, 'c> {
 }
 
 impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
-    fn lift(module: &'a mut Module, exact: &'a mut Exact<'e, 'c>, routine: Routine, addresses: Range<u32>) -> Func {
-        let func = module.declare(routine, Signature::new([&[Type::I64], &REGISTERS[..]].concat(), REGISTERS));
+    fn lift(
+        module: &'a mut Module,
+        exact: &'a mut Exact<'e, 'c>,
+        routine: Routine,
+        addresses: Range<u32>,
+    ) -> Func {
+        let func =
+            module.declare(routine, Signature::new([&[Type::I64], &REGISTERS[..]].concat(), REGISTERS));
         module.functions[func].inlining = Inlining::Never;
         let (mut b, code) = (Builder::new(module, func), exact.structured.code);
-        let [base, first_ip, depth, first_fp] = b.params(Block::ENTRY)[..] else { unreachable!("as declared") };
+        let [base, first_ip, depth, first_fp] = b.params(Block::ENTRY)[..] else {
+            unreachable!("as declared")
+        };
         let stack = Stack::above(&mut b, Memory { base, cell: code.word, ceiling: None }, depth);
         let (ip, fp, dispatch) = (b.variable(Type::I32), b.variable(Type::I64), b.new_block());
         b.set(ip, first_ip);
@@ -117,9 +135,24 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         let entries: BTreeMap<u32, Block> = addresses
             .clone()
             .filter(|&address| code.step(address).is_ok_and(|step| step.opcode != Opcode::Halt))
-            .map(|address| (address, if exact.blocks.contains_key(&address) { b.new_block() } else { b.new_cold_block() }))
+            .map(|address| {
+                (
+                    address,
+                    if exact.blocks.contains_key(&address) { b.new_block() } else { b.new_cold_block() },
+                )
+            })
             .collect();
-        let mut chunk = Self { exact, code, b, stack, ip, fp, dispatch, entries: entries.clone(), scopes: FxHashMap::default() };
+        let mut chunk = Self {
+            exact,
+            code,
+            b,
+            stack,
+            ip,
+            fp,
+            dispatch,
+            entries: entries.clone(),
+            scopes: FxHashMap::default(),
+        };
         chunk.lift_dispatch(addresses);
         entries.into_iter().for_each(|(address, block)| chunk.lift_entry(address, block));
         chunk.b.finish();
@@ -133,9 +166,11 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
 
     /// Most bytes of operands and strings halt or fault when they are run, so those share code.
     fn lift_dispatch(&mut self, addresses: Range<u32>) {
-        const FAULTS: [FaultKind; 3] = [FaultKind::StackUnderflow, FaultKind::InvalidInstruction, FaultKind::InvalidAddress];
+        const FAULTS: [FaultKind; 3] =
+            [FaultKind::StackUnderflow, FaultKind::InvalidInstruction, FaultKind::InvalidAddress];
         let faults @ [underflow, bad_opcode, cut_short] = FAULTS.map(|_| self.b.new_cold_block());
-        let (try_halt, do_halt, leave) = (self.b.new_cold_block(), self.b.new_cold_block(), self.b.new_block());
+        let (try_halt, do_halt, leave) =
+            (self.b.new_cold_block(), self.b.new_cold_block(), self.b.new_block());
         self.start(self.dispatch);
         let (ip, depth, fp) = (self.b.get(self.ip), self.stack.depth(&mut self.b), self.b.get(self.fp));
         let cases = addresses.map(|address| {
@@ -257,7 +292,11 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         b.trap_if(too_few, FaultKind::StackUnderflow);
         let frame = b.sub(depth, count);
         let offset = b.mul(frame, word_size);
-        let moved = [b.add(memory.base, offset), b.mul(count, word_size), b.int(Type::I64, HEADER as i64 * word_size)];
+        let moved = [
+            b.add(memory.base, offset),
+            b.mul(count, word_size),
+            b.int(Type::I64, HEADER as i64 * word_size),
+        ];
         let effects = Effects::writing(Regions::of(&[Memory::<Type>::REGION]));
         b.call_runtime(runtime_fn!(fvm::unstack_fvm_move_arguments(_, _, _)), effects, &moved);
         let grown = b.add(depth, HEADER as i64);
@@ -269,7 +308,8 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
 
     fn ret(&mut self) {
         let result = self.peek();
-        let (depth, frame, memory) = (self.stack.flush(&mut self.b), self.b.get(self.fp), self.stack.memory());
+        let (depth, frame, memory) =
+            (self.stack.flush(&mut self.b), self.b.get(self.fp), self.stack.memory());
         let top = self.b.sub(depth, 1);
         let outside = self.b.compare(Cond::GeU, frame, top);
         self.b.trap_if(outside, FaultKind::InvalidAddress);

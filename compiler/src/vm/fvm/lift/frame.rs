@@ -54,4 +54,3 @@ pub fn judge(code: Code<'_>, address: u32, header: usize, depth: usize) -> Resul
     };
     Err((step.address, dead_end))
 }
-

@@ -28,13 +28,15 @@ pub fn lift(bytes: &[u8], mode: FvmWord, name_at: impl Fn(u32) -> String) -> Mod
 
     let mut module = Module::default();
     let data = module.data.push(DataContent::Constant { bytes: bytes.to_vec(), pointers: Vec::new() });
-    let computer = Computer { word: code.word, checked: mode == FvmWord::Checked64, program: (data, bytes.len()) };
+    let computer =
+        Computer { word: code.word, checked: mode == FvmWord::Checked64, program: (data, bytes.len()) };
     let routines = add_routines(&mut module, &analysis, name_at);
     let of_each_function = analysis.functions.iter().map(|function| routines[&function.address]).collect();
     let mut structured = Structured::new(code, computer, &analysis, of_each_function);
     module.entry = Some(structured.declare(&mut module, 0));
     if let Some(graph) = exact_blocks {
-        let routines = routines.iter().map(|(&address, &routine)| (address, as_exact(&mut module, routine))).collect();
+        let routines =
+            routines.iter().map(|(&address, &routine)| (address, as_exact(&mut module, routine))).collect();
         module.fallback = Some(exact::lift(&mut module, &mut structured, &graph, &routines));
     }
     structured.lift_declared(&mut module);
@@ -42,16 +44,23 @@ pub fn lift(bytes: &[u8], mode: FvmWord, name_at: impl Fn(u32) -> String) -> Mod
 }
 
 /// One for each address at which functions start.
-fn add_routines(module: &mut Module, analysis: &Analysis<'_>, name_at: impl Fn(u32) -> String) -> BTreeMap<u32, Routine> {
+fn add_routines(
+    module: &mut Module,
+    analysis: &Analysis<'_>,
+    name_at: impl Fn(u32) -> String,
+) -> BTreeMap<u32, Routine> {
     let mut routines = BTreeMap::new();
     for function in &analysis.functions {
         let address = function.address;
-        let routine =
-            *routines.entry(address).or_insert_with(|| module.add_routine(name_at(address), address, Tier::Structured));
+        let routine = *routines
+            .entry(address)
+            .or_insert_with(|| module.add_routine(name_at(address), address, Tier::Structured));
         let routine = &mut module.routines[routine];
         if let (Some(obstacle), Tier::Structured) = (function.obstacle, routine.tier) {
             routine.tier = Tier::Exact;
-            routine.notes.push(format!("{obstacle}; if that is reached, the program restarts in the exact tier"));
+            routine
+                .notes
+                .push(format!("{obstacle}; if that is reached, the program restarts in the exact tier"));
         }
     }
     for (&(function, address), &targets) in &analysis.sites {

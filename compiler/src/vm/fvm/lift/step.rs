@@ -48,10 +48,14 @@ impl Code<'_> {
         };
         let first = decode(address)?;
         if let (Some(_), Ok(second)) = (first.operand, decode(first.next)) {
-            if second.opcode.is_jump() || matches!(second.opcode, Opcode::Call | Opcode::LoadLocal | Opcode::StoreLocal) {
+            if second.opcode.is_jump()
+                || matches!(second.opcode, Opcode::Call | Opcode::LoadLocal | Opcode::StoreLocal)
+            {
                 return step(first.next, second, pushed(first), None);
             }
-            if let (Some(_), Ok(call @ Instruction { opcode: Opcode::Call, .. })) = (second.operand, decode(second.next)) {
+            if let (Some(_), Ok(call @ Instruction { opcode: Opcode::Call, .. })) =
+                (second.operand, decode(second.next))
+            {
                 return step(second.next, call, pushed(second), pushed(first));
             }
         }

@@ -28,7 +28,12 @@ pub struct Structured<'a> {
 }
 
 impl<'a> Structured<'a> {
-    pub fn new(code: Code<'a>, computer: Computer, analysis: &'a Analysis<'a>, routines: Vec<Routine>) -> Self {
+    pub fn new(
+        code: Code<'a>,
+        computer: Computer,
+        analysis: &'a Analysis<'a>,
+        routines: Vec<Routine>,
+    ) -> Self {
         let (declared, dispatchers, unlifted) = Default::default();
         Self { code, computer, analysis, routines, declared, dispatchers, unlifted }
     }
@@ -51,8 +56,10 @@ impl<'a> Structured<'a> {
 
     pub fn lift_declared(&mut self, module: &mut Module) {
         while let Some(number) = self.unlifted.pop() {
-            let (b, function) = (Builder::new(module, self.declared[&number]), &self.analysis.functions[number]);
-            Frame { tier: self, b, stack: Stack::in_registers(), number, function, blocks: Vec::new() }.lift();
+            let (b, function) =
+                (Builder::new(module, self.declared[&number]), &self.analysis.functions[number]);
+            Frame { tier: self, b, stack: Stack::in_registers(), number, function, blocks: Vec::new() }
+                .lift();
         }
     }
 
@@ -196,7 +203,8 @@ impl Frame<'_, '_> {
         if self.function.depths[target] == Some(self.stack.cached()) {
             return self.blocks[target];
         }
-        let (from, restart) = (self.b.current_block().expect("the block has not ended"), self.b.new_cold_block());
+        let (from, restart) =
+            (self.b.current_block().expect("the block has not ended"), self.b.new_cold_block());
         self.b.switch_to(restart);
         self.b.trap(Trap::Restart);
         self.b.switch_to(from);

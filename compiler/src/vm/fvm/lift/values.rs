@@ -50,7 +50,11 @@ impl Cells {
         let two_hops = self.link(one_hop).far_below;
         let even = self.depth(below) - self.depth(one_hop) == self.depth(one_hop) - self.depth(two_hops);
         let cell = Cell(self.links.len() as u32);
-        self.links.push(Link { depth: self.depth(below) + 1, below, far_below: if even { two_hops } else { below } });
+        self.links.push(Link {
+            depth: self.depth(below) + 1,
+            below,
+            far_below: if even { two_hops } else { below },
+        });
         self.parents.push(cell);
         self.classes.push(class);
         cell

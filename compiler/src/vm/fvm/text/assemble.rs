@@ -59,13 +59,17 @@ fn statement<'a>(line: &mut Line<'a>, image: &mut Image) -> Result<Option<Refere
         TRAILING => return data(line, &mut image.trailing).map(|()| None),
         _ => {}
     }
-    let Some(&opcode) = Opcode::ALL.iter().find(|opcode| opcode.name().eq_ignore_ascii_case(mnemonic.text)) else {
-        return Err(mnemonic.unknown("mnemonic", Opcode::ALL.iter().map(|opcode| opcode.name()).chain([BYTE, TRAILING])));
+    let Some(&opcode) = Opcode::ALL.iter().find(|opcode| opcode.name().eq_ignore_ascii_case(mnemonic.text))
+    else {
+        return Err(mnemonic
+            .unknown("mnemonic", Opcode::ALL.iter().map(|opcode| opcode.name()).chain([BYTE, TRAILING])));
     };
     let (mut operand, mut reference) = (0, None);
     if let Some(immediate) = opcode.immediate() {
         match line.expect("a number or a label")? {
-            label if label.is_word() => reference = Some(Reference { address: image.code.len(), opcode, label }),
+            label if label.is_word() => {
+                reference = Some(Reference { address: image.code.len(), opcode, label })
+            }
             number => operand = number.integer(immediate.range())?,
         }
     }

@@ -15,7 +15,10 @@ const TRAILING_BYTES_PER_LINE: usize = 32;
 enum Item<'a> {
     Instruction(Instruction),
     /// Without the zero that may follow.
-    Text { text: &'a [u8], terminated: bool },
+    Text {
+        text: &'a [u8],
+        terminated: bool,
+    },
     Byte(u8),
 }
 
@@ -69,7 +72,9 @@ fn show(item: Item<'_>, label: Option<&String>) -> String {
             (Some(_), Some(label)) => format!("{} {label}", opcode.name()),
             (Some(number), None) => format!("{} {number}", opcode.name()),
         },
-        Item::Text { text, terminated } => format!("{BYTE} {}{}", Quoted(text), if terminated { ", 0" } else { "" }),
+        Item::Text { text, terminated } => {
+            format!("{BYTE} {}{}", Quoted(text), if terminated { ", 0" } else { "" })
+        }
         Item::Byte(byte) => format!("{BYTE} {byte:#04x}"),
     }
 }
@@ -109,7 +114,8 @@ fn find_uses(code: &[u8], items: &BTreeMap<u32, Item<'_>>) -> BTreeMap<u32, (u32
     let use_at = |address| {
         let push = instruction(address)?;
         let (target, user) = (address_in(code, push.operand?)?, instruction(push.next)?);
-        let is_called = user.operand.is_some() && instruction(user.next).is_some_and(|call| call.opcode == Opcode::Call);
+        let is_called =
+            user.operand.is_some() && instruction(user.next).is_some_and(|call| call.opcode == Opcode::Call);
         match user.opcode {
             _ if user.opcode.is_jump() => Some((target, Use::Jump)),
             _ if is_called => Some((target, Use::Call)),
@@ -120,8 +126,13 @@ fn find_uses(code: &[u8], items: &BTreeMap<u32, Item<'_>>) -> BTreeMap<u32, (u32
     items.keys().filter_map(|&address| Some((address, use_at(address)?))).collect()
 }
 
-fn choose_labels(items: &BTreeMap<u32, Item<'_>>, uses: &BTreeMap<u32, (u32, Use)>, names: &Names) -> BTreeMap<u32, String> {
-    let mut strongest: BTreeMap<u32, Use> = names.0.keys().chain([&0]).map(|&address| (address, Use::Call)).collect();
+fn choose_labels(
+    items: &BTreeMap<u32, Item<'_>>,
+    uses: &BTreeMap<u32, (u32, Use)>,
+    names: &Names,
+) -> BTreeMap<u32, String> {
+    let mut strongest: BTreeMap<u32, Use> =
+        names.0.keys().chain([&0]).map(|&address| (address, Use::Call)).collect();
     for &(target, usage) in uses.values() {
         let known = strongest.entry(target).or_insert(usage);
         *known = usage.max(*known);

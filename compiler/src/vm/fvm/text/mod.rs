@@ -43,7 +43,10 @@ text_0015:
     #[test]
     fn text_reads_back_as_itself() {
         let image = assemble(GREETING).unwrap().image;
-        assert_eq!(image.code, b"\x0d\x0a\0\0\0\x09\0\x05\0\x01\x0d\x15\0\0\0\x11\x0a\xfe\x09\x10\x02hi\n\0\xff");
+        assert_eq!(
+            image.code,
+            b"\x0d\x0a\0\0\0\x09\0\x05\0\x01\x0d\x15\0\0\0\x11\x0a\xfe\x09\x10\x02hi\n\0\xff"
+        );
         assert_eq!(disassemble(&image, &Names::default()).text, GREETING);
     }
 
@@ -55,7 +58,10 @@ text_0015:
                 let limit = choices.pick(&[16, 40, 128, 256]);
                 choices.below(limit) as u8
             };
-            let image = Image { code: (0..length).map(&mut byte).collect(), trailing: (0..length % 3).map(byte).collect() };
+            let image = Image {
+                code: (0..length).map(&mut byte).collect(),
+                trailing: (0..length % 3).map(byte).collect(),
+            };
             assert_eq!(assemble(&disassemble(&image, &Names::default()).text).unwrap().image, image);
         }
     }

@@ -1,11 +1,13 @@
 //! Inlining. Callees are finished before their callers, so a decision rests on real sizes, and the
 //! functions of one level of the call graph are done in parallel.
-//!
-//! Each copied instruction keeps its own location, under a scope that names the call.
 
-use cranelift_entity::{EntityRef, SecondaryMap};
+pub mod recursion;
+mod splice;
+
+use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;
 
+use self::splice::{Site, sites, splice_all};
 use super::{Context, Surroundings, clean, copying, deserves_effort};
 use crate::ir::calls::CallGraph;
 use crate::ir::loops::Shape;
@@ -20,9 +22,6 @@ const MEDIUM: usize = 130;
 const LARGE: usize = 400;
 /// What a function may gain, beyond as much again as it has.
 const GROWTH: usize = 900;
-/// A recursive function takes copies of itself up to this size, and this depth.
-const RECURSION_SIZE: usize = 260;
-const RECURSION_DEPTH: usize = 4;
 
 #[derive(Clone, Copy, Default)]
 struct Profile {
@@ -42,45 +41,6 @@ impl Profile {
             has_loop: !loops.loops.is_empty(),
         }
     }
-}
-
-/// A direct call: an instruction, or else the block's tail call.
-#[derive(Clone, Copy)]
-struct Site {
-    block: Block,
-    inst: Option<usize>,
-    callee: Func,
-    loop_depth: u32,
-    cold: bool,
-    has_constant: bool,
-}
-
-fn sites(function: &Function) -> Vec<Site> {
-    let Shape { cfg, loops, cold, .. } = Shape::new(function);
-    let mut sites = Vec::new();
-    for &block in &cfg.order {
-        let data = &function.blocks[block];
-        let mut add = |inst: Option<usize>, callee: Func, args: &[Value]| {
-            let has_constant = args.iter().any(|&arg| function.is_constant(arg));
-            sites.push(Site {
-                block,
-                inst,
-                callee,
-                loop_depth: loops.depth(block),
-                cold: cold[block],
-                has_constant,
-            });
-        };
-        for (index, inst) in data.insts.iter().enumerate() {
-            if let Op::Call(Callee::Func(callee)) = inst.op {
-                add(Some(index), callee, &inst.args);
-            }
-        }
-        if let Flow::TailCall(Callee::Func(callee)) = data.terminator.flow {
-            add(None, callee, &data.terminator.args);
-        }
-    }
-    sites
 }
 
 /// The functions that can run many times: those that a loop, a recursion or an indirect call reaches.
@@ -194,100 +154,4 @@ impl Inliner<'_> {
         };
         profile.hot_size <= limit && profile.size <= 3 * limit
     }
-}
-
-/// Inlines a small recursive function into itself, which saves most of its calls.
-pub fn unroll_recursion(function: &mut Function, context: &Context<'_>) -> bool {
-    let own_sites = |function: &Function| -> Vec<Site> {
-        sites(function).into_iter().filter(|site| site.callee == context.func && !site.cold).collect()
-    };
-    let size = |function: &Function| copying::size(function, &function.reachable_blocks());
-    if function.inlining == Inlining::Never
-        || size(function) > RECURSION_SIZE / 2
-        || own_sites(function).is_empty()
-    {
-        return false;
-    }
-    let original = function.clone();
-    for _ in 0..RECURSION_DEPTH {
-        let sites = own_sites(function);
-        if sites.is_empty() || size(function) + sites.len() * size(&original) > RECURSION_SIZE {
-            break;
-        }
-        splice_all(function, sites, |_| &original);
-        clean(function, context);
-    }
-    true
-}
-
-fn splice_all<'a>(function: &mut Function, mut sites: Vec<Site>, callee: impl Fn(Func) -> &'a Function) {
-    // From the end of a block, so that the earlier calls stay where they are.
-    sites.sort_by_key(|site| (site.block, std::cmp::Reverse(site.inst.unwrap_or(usize::MAX))));
-    sites.into_iter().for_each(|site| splice(function, site, callee(site.callee)));
-}
-
-fn splice(function: &mut Function, site: Site, callee: &Function) {
-    let data = &mut function.blocks[site.block];
-    let (args, loc, continuation) = match site.inst {
-        None => (data.terminator.args.clone(), data.terminator.loc, None),
-        Some(index) => {
-            let insts = data.insts.split_off(index + 1);
-            let call = data.insts.pop().expect("the site is a call");
-            let rest =
-                BlockData { params: call.results, insts, terminator: data.terminator.clone(), cold: false };
-            (call.args, call.loc, Some(function.blocks.push(rest)))
-        }
-    };
-    let body = import_body(function, callee, loc);
-    function.blocks[site.block].terminator = Terminator::jump((body[0], &*args), loc);
-    let Some(continuation) = continuation else { return };
-    for block in body {
-        let Terminator { flow, mut args, loc, .. } = function.blocks[block].terminator.clone();
-        match flow {
-            Flow::Return => {}
-            Flow::TailCall(target) => {
-                let results: Values =
-                    callee.signature.results.iter().map(|&ty| function.new_value(ty)).collect();
-                function.blocks[block].insts.push(Inst::new(Op::Call(target), &args, &results, loc));
-                args = results;
-            }
-            _ => continue,
-        }
-        function.blocks[block].terminator = Terminator::jump((continuation, &*args), loc);
-    }
-}
-
-/// Copies the callee's blocks into `function`, its entry first.
-fn import_body(function: &mut Function, callee: &Function, call: Loc) -> Vec<Block> {
-    let first_scope = function.scopes.len();
-    let relocate = |loc: Loc| Loc { scope: Scope::new(first_scope + loc.scope.index()), ..loc };
-    for scope in callee.scopes.values() {
-        function
-            .scopes
-            .push(ScopeData { routine: scope.routine, caller: Some(scope.caller.map_or(call, relocate)) });
-    }
-    let order = callee.reachable_blocks();
-    let mut copy_of = SecondaryMap::with_default(Block::ENTRY);
-    for (index, &block) in order.iter().enumerate() {
-        copy_of[block] = Block::new(function.blocks.len() + index);
-    }
-    let mut renamed: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
-    let import_block = |&block: &Block| {
-        let mut data = callee.blocks[block].clone();
-        let rename = |value: Value| {
-            let ValueData { ty, constant } = callee.values[value];
-            *renamed[value].get_or_insert_with(|| match constant {
-                Some(constant) => function.constant(ty, constant),
-                None => function.new_value(ty),
-            })
-        };
-        data.rename(rename, |block| copy_of[block]);
-        data.insts
-            .iter_mut()
-            .map(|inst| &mut inst.loc)
-            .chain([&mut data.terminator.loc])
-            .for_each(|loc| *loc = relocate(*loc));
-        function.blocks.push(data)
-    };
-    order.iter().map(import_block).collect()
 }

@@ -1,0 +1,67 @@
+//! Inlines a small recursive function into itself, which saves most of its calls. Those that remain
+//! get its base case in line, since about half of all calls would meet only that.
+
+use super::splice::{Site, sites, splice_all};
+use crate::ir::loops::Shape;
+use crate::ir::*;
+use crate::opt::{Context, clean, copying};
+
+/// A function takes copies of itself up to this size, and this depth.
+const MOST_SIZE: usize = 160;
+const MOST_DEPTH: usize = 3;
+const MOST_BASE_CASE_SIZE: usize = 12;
+
+pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+    let own_sites = |function: &Function| -> Vec<Site> {
+        sites(function).into_iter().filter(|site| site.callee == context.func && !site.cold).collect()
+    };
+    let size = |function: &Function| copying::size(function, &function.reachable_blocks());
+    if function.inlining == Inlining::Never
+        || size(function) > MOST_SIZE
+        || own_sites(function).is_empty()
+        || calls_the_runtime(function)
+    {
+        return false;
+    }
+    let original = function.clone();
+    for _ in 0..MOST_DEPTH {
+        let sites = own_sites(function);
+        if sites.is_empty() || size(function) + sites.len() * size(&original) > MOST_SIZE {
+            break;
+        }
+        splice_all(function, sites, |_| &original);
+        clean(function, context);
+    }
+    if let Some(base_case) = base_case(original, context.func) {
+        splice_all(function, own_sites(function), |_| &base_case);
+    }
+    true
+}
+
+/// On a hot path. Beside that, the cost of its own calls is small.
+fn calls_the_runtime(function: &Function) -> bool {
+    let Shape { cfg, cold, .. } = Shape::new(function);
+    let mut calls =
+        cfg.order.iter().filter(|&&block| !cold[block]).flat_map(|&block| function.blocks[block].calls());
+    calls.any(|(callee, _)| matches!(callee, Callee::Import(_)))
+}
+
+/// A function that makes the first test of `func`, and returns at once or else calls it. The test is
+/// then made twice, so it must have no effect.
+fn base_case(mut function: Function, func: Func) -> Option<Function> {
+    let entry = &function.blocks[Block::ENTRY];
+    let is_repeatable = entry.insts.iter().all(|inst| !matches!(inst.op, Op::Store(_) | Op::Call(_)));
+    if !is_repeatable || entry.terminator.flow != Flow::Branch || function.abi != Abi::Tail {
+        return None;
+    }
+    let recurse = function.new_block(&[]);
+    let (params, loc) = (function.blocks[Block::ENTRY].params.clone(), function.start);
+    function.blocks[recurse].terminator = Terminator::exit(Flow::TailCall(Callee::Func(func)), &params, loc);
+    (0..2).find_map(|edge| {
+        let mut shell = function.clone();
+        shell.blocks[Block::ENTRY].terminator.edges[edge] = recurse.into();
+        let blocks = shell.reachable_blocks();
+        let calls = blocks.iter().flat_map(|&block| shell.blocks[block].calls()).count();
+        (calls == 1 && copying::size(&shell, &blocks) <= MOST_BASE_CASE_SIZE).then_some(shell)
+    })
+}

@@ -1,0 +1,53 @@
+//! Keeps in registers, through a loop that makes no calls, the few constants that no instruction can
+//! hold: addresses and floats. Elsewhere they are made again at each use.
+
+use super::{InnerLoop, shape_with_preheaders};
+use crate::ir::*;
+use crate::opt::Context;
+
+/// More would crowd out the loop's own values.
+const MOST_ADDRESSES: usize = 2;
+const MOST_FLOATS: usize = 4;
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let Some(shape) = shape_with_preheaders(function) else { return false };
+    for inner in InnerLoop::all(function, &shape) {
+        let hot: Vec<Block> = inner.blocks.iter().copied().filter(|&block| !shape.cold[block]).collect();
+        let insts = || hot.iter().flat_map(|&block| &function.blocks[block].insts);
+        if insts().any(|inst| matches!(inst.op, Op::Call(_))) {
+            continue;
+        }
+        let mut uses: Vec<Value> = insts()
+            .flat_map(|inst| &inst.args)
+            .copied()
+            .filter(|&value| is_costly(function, value))
+            .collect();
+        uses.sort_unstable();
+        let mut by_use: Vec<&[Value]> = uses.chunk_by(Value::eq).collect();
+        by_use.sort_by_key(|uses| std::cmp::Reverse(uses.len()));
+        let (floats, addresses): (Vec<Value>, Vec<Value>) =
+            by_use.iter().map(|uses| uses[0]).partition(|&value| function.ty(value).is_float());
+        for constant in floats.into_iter().take(MOST_FLOATS).chain(addresses.into_iter().take(MOST_ADDRESSES))
+        {
+            let loc = function.blocks[inner.preheader].terminator.loc;
+            let held = function.append(inner.preheader, Op::Hold, &[constant], function.ty(constant), loc);
+            for &block in &hot {
+                function.blocks[block]
+                    .insts
+                    .iter_mut()
+                    .flat_map(|inst| &mut inst.args)
+                    .filter(|arg| **arg == constant)
+                    .for_each(|arg| *arg = held);
+            }
+        }
+    }
+    false
+}
+
+/// A wide integer can be an operand in memory, which costs little.
+fn is_costly(function: &Function, value: Value) -> bool {
+    match function.values[value] {
+        ValueData { ty: Type::I64, constant: Some(Constant::Data(..)) } => true,
+        ValueData { ty, constant } => ty.is_float() && constant.is_some(),
+    }
+}
