@@ -1,6 +1,6 @@
-//! From a lifted module to an object file or a text: the optimiser, then code generation.
+//! What a build is asked for, and the step from a lifted module to an optimised one.
 
-use crate::codegen::{self, Object, Target};
+use crate::codegen::Target;
 use crate::ir::Module;
 use crate::opt;
 use crate::vm::Listing;
@@ -29,27 +29,6 @@ pub const SILENT: Progress<'static> = &|_, _, _| ();
 pub fn optimised(mut module: Module, settings: &Settings, progress: Progress<'_>) -> Module {
     opt::run(&mut module, settings.optimiser, &|done, total| progress("optimising", done, total));
     module
-}
-
-pub fn object(
-    module: Module,
-    settings: &Settings,
-    lines: Option<Lines<'_>>,
-    progress: Progress<'_>,
-) -> Result<Object, codegen::Error> {
-    codegen::object(&optimised(module, settings, progress), settings, lines, progress)
-}
-
-pub fn ir_text(module: Module, settings: &Settings) -> String {
-    optimised(module, settings, SILENT).to_string()
-}
-
-pub fn clif_text(module: Module, settings: &Settings) -> Result<String, codegen::Error> {
-    Ok(codegen::clif_text(&optimised(module, settings, SILENT), settings))
-}
-
-pub fn assembly_text(module: Module, settings: &Settings) -> Result<String, codegen::Error> {
-    codegen::assembly_text(&optimised(module, settings, SILENT), settings)
 }
 
 /// What `--report` prints.

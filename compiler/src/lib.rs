@@ -1,8 +1,36 @@
-//! An ahead-of-time compiler from stack-VM bytecode to native executables.
+//! An ahead-of-time compiler from the bytecode of five stack VMs (FVM, SVML, Fovium, RVM and Taro)
+//! to native executables, with a reference interpreter for each.
+//!
+//! ```
+//! use unstack::{LoadOptions, Program, RunOptions, Verdict};
+//!
+//! let program = Program::from_bytes("sum.rvm", "pushn 2\npushn 3\nadd\nhlt\n", &LoadOptions::default())?;
+//! assert_eq!(program.interpret(&RunOptions::default())?.output, b"5\n");
+//! assert_eq!(program.diff(&RunOptions::default())?.verdict(), Verdict::Agree);
+//! # Ok::<(), unstack::Error>(())
+//! ```
 
+#![warn(missing_docs)]
+
+mod api;
+mod cli;
 mod codegen;
 mod compile;
+mod diff;
+mod error;
+mod files;
+mod fuzz;
 mod ir;
 mod link;
 mod opt;
+mod profile;
+mod program;
 mod vm;
+
+pub use api::{Comparison, CompileOptions, LoadOptions, Outcome, Program, RunOptions};
+/// The `unstack` command, for its binary alone.
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use diff::Verdict;
+pub use error::{Error, ErrorKind};
+pub use vm::{FvmWord, RvmOrder};

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `unstack` command.
+
+fn main() -> std::process::ExitCode {
+    unstack::command_line()
+}

@@ -30,7 +30,7 @@ pub struct Object {
 pub fn object(
     module: &Module,
     settings: &Settings,
-    lines: Option<Lines<'_>>,
+    lines: Lines<'_>,
     progress: Progress<'_>,
 ) -> Result<Object, Error> {
     let isa = settings.target.isa(settings.optimiser.verify);
@@ -58,7 +58,7 @@ pub fn object(
     let symbol = product.function_symbol(FuncId::from_name(&writer.targets[&first]));
     let text = debug::Text { module, symbol, placed: &placed, size };
     debug::write_unwind_tables(&mut product.object, &text, &*isa).map_err(Error::new)?;
-    if let Some(lines) = lines.filter(|_| !settings.strip) {
+    if !settings.strip {
         debug::write_debug_info(&mut product.object, &text, lines).map_err(Error::new)?;
     }
     let first_symbol = product.object.symbol(symbol).name().unwrap_or_default().to_owned();

@@ -21,9 +21,9 @@ pub struct Tables {
 
 impl Tables {
     /// `placed` has each function's offset in the code, in rising order.
-    pub fn new(module: &Module, placed: &[(u32, Code)], lines: Option<Lines<'_>>) -> Self {
+    pub fn new(module: &Module, placed: &[(u32, Code)], lines: Lines<'_>) -> Self {
         let mut tables = Self::default();
-        tables.file_name = tables.string(lines.map_or("", |lines| lines.path));
+        tables.file_name = tables.string(lines.path);
         for (start, code) in placed {
             let function = &module.functions[code.func];
             let add = |tables: &mut Self, offset: u32, loc: Loc, payload: u32| {
@@ -53,14 +53,14 @@ impl Tables {
     }
 
     /// Support code has no address in the program, so it is left out.
-    fn place(&mut self, module: &Module, function: &Function, loc: Loc, lines: Option<Lines<'_>>) -> u32 {
+    fn place(&mut self, module: &Module, function: &Function, loc: Loc, lines: Lines<'_>) -> u32 {
         let chain: Vec<Loc> = function.inline_chain(loc).collect();
         chain.into_iter().rev().fold(NONE, |caller, Loc { scope, address }| {
             let routine = &module.routines[function.scopes[scope].routine];
             if routine.tier == Tier::Support {
                 return caller;
             }
-            let line = lines.and_then(|lines| lines.listing.line_at(address)).unwrap_or(0);
+            let line = lines.listing.line_at(address).filter(|_| lines.listing.is_source).unwrap_or(0);
             let place = Place { routine: self.string(&routine.name), address, line, caller };
             *self.known_places.entry(place).or_insert_with(|| {
                 self.places.push(place);

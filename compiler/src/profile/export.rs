@@ -29,7 +29,8 @@ impl Profile {
         options.title = title.to_owned();
         options.count_name = "µs".to_owned();
         options.deterministic = true;
-        let folded = if self.time.is_empty() { "[too short to sample] 1".to_owned() } else { self.folded_stacks() };
+        let folded =
+            if self.time.is_empty() { "[too short to sample] 1".to_owned() } else { self.folded_stacks() };
         let mut svg = Vec::new();
         flamegraph::from_lines(&mut options, folded.lines(), &mut svg).map_err(io::Error::other)?;
         Ok(svg)
@@ -37,7 +38,11 @@ impl Profile {
 
     /// As the JSON that the Firefox Profiler opens. Its time line is CPU time.
     pub fn firefox_profile(&self, title: &str) -> io::Result<Vec<u8>> {
-        let mut profile = firefox::Profile::new(title, SystemTime::now().into(), Duration::from_nanos(PERIOD_NANOSECONDS).into());
+        let mut profile = firefox::Profile::new(
+            title,
+            SystemTime::now().into(),
+            Duration::from_nanos(PERIOD_NANOSECONDS).into(),
+        );
         let at = firefox::Timestamp::from_nanos_since_reference;
         let process = profile.add_process(title, 1, at(0));
         let thread = profile.add_thread(process, 1, at(0), true);

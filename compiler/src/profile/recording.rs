@@ -25,7 +25,11 @@ impl Recording {
         while let [kind, weight, depth, after @ ..] = rest
             && let Some((stack, later)) = after.split_at_checked(*depth as usize)
         {
-            samples.push(RawSample { is_allocation: *kind == Kind::Allocation as u64, weight: *weight, stack: stack.to_vec() });
+            samples.push(RawSample {
+                is_allocation: *kind == Kind::Allocation as u64,
+                weight: *weight,
+                stack: stack.to_vec(),
+            });
             rest = later;
         }
         Self { code_address, samples }

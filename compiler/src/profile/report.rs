@@ -63,7 +63,10 @@ impl Display for Report<'_> {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let samples = &self.profile.time;
         if samples.len() < FEWEST_SAMPLES {
-            return writeln!(out, "The program was too short to sample: it needs some milliseconds of CPU time. Give it more to do.");
+            return writeln!(
+                out,
+                "The program was too short to sample: it needs some milliseconds of CPU time. Give it more to do."
+            );
         }
         writeln!(out, "{:.0} ms of CPU time, in {} samples", milliseconds(total(samples)), samples.len())?;
         if samples.len() < ENOUGH_SAMPLES {
@@ -91,7 +94,16 @@ impl Report<'_> {
         writeln!(out, "\n  self   self ms   total  total ms  tier        function")?;
         for &(row, (own, all)) in rows.iter().take(MOST_ROWS) {
             let row = &self.profile.rows[row];
-            writeln!(out, "{} {:9.1}  {} {:9.1}  {:10}  {}", percent(own, whole), milliseconds(own), percent(all, whole), milliseconds(all), row.tier, row.name)?;
+            writeln!(
+                out,
+                "{} {:9.1}  {} {:9.1}  {:10}  {}",
+                percent(own, whole),
+                milliseconds(own),
+                percent(all, whole),
+                milliseconds(all),
+                row.tier,
+                row.name
+            )?;
         }
         if rows.len() > MOST_ROWS { writeln!(out, "and {} more", rows.len() - MOST_ROWS) } else { Ok(()) }
     }
@@ -121,7 +133,11 @@ impl Report<'_> {
         }
         let whole = total(&self.profile.time);
         for (row, lines) in shown {
-            writeln!(out, "\nHottest instructions of {} ({}), by line:", self.profile.rows[row].name, self.profile.rows[row].tier)?;
+            writeln!(
+                out,
+                "\nHottest instructions of {} ({}), by line:",
+                self.profile.rows[row].name, self.profile.rows[row].tier
+            )?;
             let mut previous = None;
             for (line, text) in lines.into_iter().filter_map(|line| Some((line, self.text_of(line)?))) {
                 if previous.replace(line).is_some_and(|previous| previous + 1 != line) {
@@ -141,7 +157,13 @@ impl Report<'_> {
         }
         for (frame, bytes) in heaviest(&by_instruction(&self.profile.allocations), MOST_ALLOCATION_SITES) {
             let line = self.line_of(frame).unwrap_or(0);
-            writeln!(out, "{} {line:6}  {}: {}", percent(bytes, whole), self.profile.rows[frame.row].name, self.text_of(line).unwrap_or_default().trim())?;
+            writeln!(
+                out,
+                "{} {line:6}  {}: {}",
+                percent(bytes, whole),
+                self.profile.rows[frame.row].name,
+                self.text_of(line).unwrap_or_default().trim()
+            )?;
         }
         Ok(())
     }

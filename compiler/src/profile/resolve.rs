@@ -30,8 +30,11 @@ pub struct Resolver<'a> {
 impl<'a> Resolver<'a> {
     pub fn new(module: &'a Module, map: &'a CodeMap, executable: &'a [u8]) -> Result<Self, object::Error> {
         let file = ElfFile64::<object::Endianness>::parse(executable)?;
-        let functions = || file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text && symbol.size() > 0);
-        let origin = functions().find(|symbol| symbol.is_local() && symbol.name() == Ok(&map.first_symbol)).map_or(0, |symbol| symbol.address() as i64);
+        let functions =
+            || file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text && symbol.size() > 0);
+        let origin = functions()
+            .find(|symbol| symbol.is_local() && symbol.name() == Ok(&map.first_symbol))
+            .map_or(0, |symbol| symbol.address() as i64);
         let mut symbols = Vec::new();
         for symbol in functions() {
             let start = symbol.address() as i64 - origin;
@@ -44,21 +47,27 @@ impl<'a> Resolver<'a> {
     pub fn resolve(mut self, recording: &Recording) -> Profile {
         for raw in &recording.samples {
             let sample = Sample { weight: raw.weight, stack: self.stack(&raw.stack, recording.code_address) };
-            if raw.is_allocation { &mut self.profile.allocations } else { &mut self.profile.time }.push(sample);
+            if raw.is_allocation { &mut self.profile.allocations } else { &mut self.profile.time }
+                .push(sample);
         }
         self.profile
     }
 
     fn frame(&mut self, name: &str, tier: &'static str, address: Option<u32>) -> Frame {
         let data = RowData { name: name.replace(|c: char| c.is_control() || c == ';', "_"), tier };
-        Frame { row: *self.known_rows.entry(data).or_insert_with_key(|data| self.profile.rows.push(data.clone())), address }
+        Frame {
+            row: *self.known_rows.entry(data).or_insert_with_key(|data| self.profile.rows.push(data.clone())),
+            address,
+        }
     }
 
     fn stack(&mut self, addresses: &[u64], code_address: u64) -> Vec<Frame> {
         let (mut stack, mut in_runtime) = (Vec::new(), Vec::new());
         for &address in addresses {
             let offset = address.wrapping_sub(code_address) as i64;
-            let Some(instructions) = u32::try_from(offset).ok().and_then(|offset| self.map.instructions_at(self.module, offset)) else {
+            let Some(instructions) =
+                u32::try_from(offset).ok().and_then(|offset| self.map.instructions_at(self.module, offset))
+            else {
                 in_runtime.push(self.symbol_at(offset));
                 continue;
             };
@@ -85,7 +94,8 @@ impl<'a> Resolver<'a> {
     }
 
     fn symbol_at(&self, offset: i64) -> Option<&'a str> {
-        let (range, name) = self.symbols[..self.symbols.partition_point(|(range, _)| range.start <= offset)].last()?;
+        let (range, name) =
+            self.symbols[..self.symbols.partition_point(|(range, _)| range.start <= offset)].last()?;
         range.contains(&offset).then_some(name)
     }
 }

@@ -1,5 +1,5 @@
-//! A program as text, and the names of its routines. `disasm`, `--report`, backtraces, debug
-//! information and profiles all take them from here, so they agree.
+//! A program as text. `disasm`, backtraces, debug information and profiles all take their lines
+//! from here, so they agree.
 
 use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
@@ -39,21 +39,5 @@ impl Listing {
     /// The line of the instruction that starts at `address`, or else of the one before it.
     pub fn line_at(&self, address: u32) -> Option<u32> {
         self.lines.range(..=address).next_back().map(|(_, &line)| line)
-    }
-}
-
-/// The user's names for routines, by the address of their first instruction. They are distinct,
-/// and made of ASCII letters, digits and `_`, not starting with a digit.
-#[derive(Clone, Debug, Default)]
-pub struct Names(pub BTreeMap<u32, String>);
-
-impl Names {
-    /// The user's name for a routine, or else the program's own, or else one made from its address.
-    pub fn routine(&self, address: u32, own: Option<&str>) -> String {
-        self.0
-            .get(&address)
-            .map(String::as_str)
-            .or(own)
-            .map_or_else(|| format!("fn_{address:04x}"), str::to_owned)
     }
 }

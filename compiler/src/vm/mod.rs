@@ -6,8 +6,9 @@ pub mod detect;
 mod host;
 mod lifting;
 mod listing;
-pub mod refusal;
-pub mod source;
+mod names;
+mod refusal;
+mod source;
 
 mod fovium;
 mod fvm;
@@ -17,7 +18,8 @@ mod taro;
 
 pub use choices::Choices;
 pub use host::{Coverage, Host, Stop};
-pub use listing::{Listing, Names};
+pub use listing::Listing;
+pub use names::Names;
 pub use refusal::Refusal;
 pub use source::Source;
 

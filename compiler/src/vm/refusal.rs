@@ -2,6 +2,14 @@
 
 use std::ops::Range;
 
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
+use super::Source;
+use crate::error::{Error, ErrorKind, printable, shown};
+
+/// How much of a long line is shown on each side of a mistake.
+const MOST_CONTEXT_BYTES: usize = 60;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal {
     pub place: Place,
@@ -31,4 +39,49 @@ impl Refusal {
     pub fn with_help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
+
+    /// The message for the user, given the file that was refused.
+    pub fn of(&self, source: &Source) -> Error {
+        let (path, cause) = (shown(&source.path), printable(&self.cause));
+        let mut message = match &self.place {
+            Place::Offset(offset) => format!("{path}: offset {offset} ({offset:#x}): {cause}"),
+            Place::Text(span) => {
+                let text = source.text();
+                let start = text.floor_char_boundary(span.start);
+                let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
+                let (line, column) = (
+                    text[..line_start].matches('\n').count() + 1,
+                    text[line_start..start].chars().count() + 1,
+                );
+                let whole_line = text[line_start..].split('\n').next().unwrap_or_default();
+                format!(
+                    "{path}:{line}:{column}: {cause}\n{}",
+                    marked(whole_line, line, start - line_start..span.end.max(start) - line_start)
+                )
+            }
+        };
+        message.extend(self.help.iter().map(|help| format!("\nhelp: {}", printable(help))));
+        Error::new(ErrorKind::Refused, message)
+    }
+}
+
+/// A line of text with a mark under `span`.
+fn marked(line: &str, number: usize, span: Range<usize>) -> String {
+    let from = line.floor_char_boundary(span.start.saturating_sub(MOST_CONTEXT_BYTES));
+    let end = line.floor_char_boundary(span.end.min(span.start + MOST_CONTEXT_BYTES));
+    let to = line.floor_char_boundary(end + MOST_CONTEXT_BYTES);
+    let piece = |range: Range<usize>| printable(&line[range].replace('\t', "    "));
+    let before = format!("{}{}", if from > 0 { "..." } else { "" }, piece(from..span.start));
+    let mistake = piece(span.start..end);
+    let shown = format!("{before}{mistake}{}{}", piece(end..to), if to < line.len() { "..." } else { " " });
+    let mark = AnnotationKind::Primary.span(before.len()..before.len() + mistake.len());
+    let group =
+        Group::with_level(Level::ERROR).element(Snippet::source(&shown).line_start(number).annotation(mark));
+    Renderer::plain()
+        .term_width(4 * MOST_CONTEXT_BYTES)
+        .render(&[group])
+        .lines()
+        .map(str::trim_end)
+        .collect::<Vec<_>>()
+        .join("\n")
 }

@@ -1,6 +1,16 @@
 //! An input file.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::Refusal;
+use crate::error::Error;
+
+const MOST_MEBIBYTES: usize = 64;
+const MOST_BYTES: usize = MOST_MEBIBYTES << 20;
+/// How much of a file is looked at to tell what it is.
+const OPENING_BYTES: usize = 4096;
 
 #[derive(Clone, Debug)]
 pub struct Source {
@@ -9,6 +19,27 @@ pub struct Source {
 }
 
 impl Source {
+    pub fn new(path: &Path, bytes: Vec<u8>) -> Result<Self, Error> {
+        if bytes.len() > MOST_BYTES {
+            Err(too_large(path))
+        } else {
+            Ok(Self { path: path.to_owned(), bytes })
+        }
+    }
+
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let file = File::open(path).map_err(|cause| Error::reading(path, &cause))?;
+        if file.metadata().is_ok_and(|file| file.len() > MOST_BYTES as u64) {
+            return Err(too_large(path));
+        }
+        // A pipe or a device does not tell its size.
+        let mut bytes = Vec::new();
+        file.take(MOST_BYTES as u64 + 1)
+            .read_to_end(&mut bytes)
+            .map_err(|cause| Error::reading(path, &cause))?;
+        Self::new(path, bytes)
+    }
+
     /// In lower case, without the dot.
     pub fn extension(&self) -> String {
         self.path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
@@ -19,13 +50,23 @@ impl Source {
         unstack_runtime::text::decode(&self.bytes)
     }
 
+    /// The start of [`Source::text`].
+    pub fn opening(&self) -> String {
+        unstack_runtime::text::decode(&self.bytes[..self.bytes.len().min(OPENING_BYTES)])
+    }
+
     /// The name in a line `# vm: NAME` among the comments that open the file.
     pub fn declared_vm(&self) -> Option<String> {
-        let opening = unstack_runtime::text::decode(&self.bytes[..self.bytes.len().min(4096)]);
+        let opening = self.opening();
         let comments = opening.lines().map(str::trim).filter(|line| !line.is_empty());
         comments
             .map_while(|line| line.strip_prefix('#'))
             .find_map(|comment| comment.trim().strip_prefix("vm:"))
             .map(|name| name.trim().to_owned())
     }
+}
+
+fn too_large(path: &Path) -> Error {
+    let cause = format!("the file is larger than the limit of {MOST_MEBIBYTES} MiB");
+    Refusal::at_offset(MOST_BYTES, cause).of(&Source { path: path.to_owned(), bytes: Vec::new() })
 }

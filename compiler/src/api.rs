@@ -1,0 +1,151 @@
+//! The library's public face: load, interpret, compile and diff. Its types are opaque, or can grow.
+
+use std::ffi::OsString;
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::diff::engine::{self, Ending};
+use crate::diff::{self, Input, Setup, Trial, Verdict};
+use crate::files::{self, Mode};
+use crate::program::{Executable, Loaded, parse_arguments};
+use crate::vm::{Flags, FvmWord, RvmOrder, Source, detect};
+use crate::{Error, compile, link, opt};
+
+/// What a file means. Start from [`Default`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct LoadOptions {
+    /// The VM's name as `--vm` takes it. By default the file's content and extension tell.
+    pub vm: Option<String>,
+    /// SVML, RVM, Taro: do not print the program's result.
+    pub no_result: bool,
+    /// FVM's word.
+    pub fvm_word: FvmWord,
+    /// RVM's order of operands.
+    pub rvm_order: RvmOrder,
+    /// Fovium: an event script to train on while compiling.
+    pub train: Option<PathBuf>,
+}
+
+/// What a program is run with. Start from [`Default`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// As a built executable takes them, such as `--max-heap=64M`.
+    pub arguments: Vec<OsString>,
+    /// Its standard input.
+    pub input: Vec<u8>,
+    /// For each run. By default there is none, but a run also stops after 256 MiB of output.
+    pub timeout: Option<Duration>,
+}
+
+/// How to compile. Start from [`Default`], which is `-O2` with symbols.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CompileOptions {
+    /// As `-O0`.
+    pub unoptimised: bool,
+    /// As `--static`.
+    pub link_statically: bool,
+    /// As `--strip`.
+    pub strip: bool,
+}
+
+/// What a run did.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Its standard output.
+    pub output: Vec<u8>,
+    /// Its exit status, unless it was stopped.
+    pub status: Option<u8>,
+    /// The kind of its fault, such as `division by zero`.
+    pub fault: Option<&'static str>,
+    /// What it would write to standard error.
+    pub message: String,
+}
+
+/// The result of [`Program::diff`]. It displays as the lines that `unstack diff` prints.
+pub struct Comparison(diff::Comparison);
+
+impl Comparison {
+    /// Whether the interpreter and the executables agreed.
+    pub fn verdict(&self) -> Verdict {
+        self.0.verdict()
+    }
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(out)
+    }
+}
+
+/// A program of any of the VMs.
+pub struct Program(Loaded);
+
+impl Program {
+    /// Reads bytecode or assembly text.
+    pub fn load(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self, Error> {
+        Self::from_source(Source::read(path.as_ref())?, options)
+    }
+
+    /// Loads from memory. `name` serves for its extension, and in messages.
+    pub fn from_bytes(
+        name: impl AsRef<Path>,
+        bytes: impl Into<Vec<u8>>,
+        options: &LoadOptions,
+    ) -> Result<Self, Error> {
+        Self::from_source(Source::new(name.as_ref(), bytes.into())?, options)
+    }
+
+    fn from_source(source: Source, options: &LoadOptions) -> Result<Self, Error> {
+        let &LoadOptions { ref vm, no_result, fvm_word, rvm_order, ref train } = options;
+        let named = |name: &str| {
+            detect::named(name).ok_or_else(|| Error::usage(format_args!("the VMs are {}", detect::names())))
+        };
+        let train = train.as_deref().map(Source::read).transpose()?;
+        let flags = Flags { no_result, fvm_word, rvm_order, train, ..Flags::default() };
+        Loaded::new(source, vm.as_deref().map(named).transpose()?, flags).map(Self)
+    }
+
+    /// Runs it on the reference interpreter, which touches neither the terminal nor any file but an
+    /// event script. A fault is an [`Outcome`], not an error.
+    pub fn interpret(&self, options: &RunOptions) -> Result<Outcome, Error> {
+        let timeout = options.timeout.unwrap_or(Duration::MAX);
+        let (run, _) = engine::interpret(
+            &*self.0.program,
+            &parse_arguments(&options.arguments)?,
+            &mut &*options.input,
+            timeout,
+        );
+        let fault = if let Ending::Faulted(kind) = run.ending { Some(kind.name()) } else { None };
+        Ok(Outcome { output: run.output, status: run.ending.status(), fault, message: run.messages })
+    }
+
+    /// Writes a native executable. It needs the system's `cc`, or the one that `CC` names.
+    pub fn compile(&self, output: impl AsRef<Path>, options: &CompileOptions) -> Result<(), Error> {
+        let &CompileOptions { unoptimised, link_statically, strip } = options;
+        files::spare_inputs(output.as_ref(), [&*self.0.source.path])?;
+        let optimiser = if unoptimised { opt::Settings::O0 } else { opt::Settings::O2 };
+        let (object, _) = self.0.compile(
+            self.0.lift()?,
+            &compile::Settings { optimiser, strip, ..Default::default() },
+            compile::SILENT,
+        )?;
+        let executable =
+            Executable::link(&[&object.bytes], link::Settings { is_static: link_statically, strip })?;
+        files::replace(output.as_ref(), &executable.bytes()?, Mode::Executable)
+    }
+
+    /// Runs it on the interpreter, at `-O0` and at `-O2`, with the clock and random numbers pinned.
+    pub fn diff(&self, options: &RunOptions) -> Result<Comparison, Error> {
+        let input = Input::from(options.input.clone());
+        let setup = Setup::new(&options.arguments, &input, options.timeout.unwrap_or(Duration::MAX))?;
+        let trial = Trial { loaded: &self.0, setup, verify: true };
+        let mut comparison = trial.compare()?;
+        trial.find_culprit(&mut comparison)?;
+        Ok(Comparison(comparison))
+    }
+}

@@ -1,0 +1,70 @@
+//! Standard output and error, colour, and progress bars.
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use unstack_runtime::output::PIPE_CLOSED_STATUS;
+
+use crate::Error;
+use crate::compile::Progress;
+use crate::files::{self, Mode};
+
+/// A shorter build shows no progress.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Writes to standard error, which has nowhere to report its own failure.
+pub fn note(text: impl Display) {
+    _ = write!(io::stderr().lock(), "{text}");
+}
+
+pub fn error(message: impl Display) {
+    let is_coloured =
+        io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    note(format_args!("{}: {message}\n", if is_coloured { "\x1b[1;31merror\x1b[0m" } else { "error" }));
+}
+
+/// A reader that has closed the pipe wants no more, and no message either.
+pub fn output_error(cause: &io::Error) -> Error {
+    if cause.kind() == io::ErrorKind::BrokenPipe {
+        files::abandon_scratch_folders();
+        std::process::exit(PIPE_CLOSED_STATUS.into());
+    }
+    Error::writing(Path::new("to standard output"), cause)
+}
+
+pub fn print(bytes: impl AsRef<[u8]>) -> Result<(), Error> {
+    let mut out = io::stdout().lock();
+    out.write_all(bytes.as_ref()).and_then(|()| out.flush()).map_err(|cause| output_error(&cause))
+}
+
+/// Replaces the file, or prints if there is none or it is `-`.
+pub fn deliver(output: Option<&Path>, bytes: &[u8], mode: Mode) -> Result<(), Error> {
+    output
+        .filter(|path| *path != Path::new("-"))
+        .map_or_else(|| print(bytes), |path| files::replace(path, bytes, mode))
+}
+
+/// It shows only on a terminal.
+pub fn progress_bar(steps: u64) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{msg} [{bar:40}] {pos}/{len}").expect("the template is well formed");
+    ProgressBar::new(steps)
+        .with_style(style.progress_chars("=> "))
+        .with_finish(indicatif::ProgressFinish::AndClear)
+}
+
+pub fn with_build_progress<T>(build: impl FnOnce(Progress<'_>) -> T) -> T {
+    let (bar, start) = (progress_bar(0), Instant::now());
+    build(&|stage, done, total| {
+        if start.elapsed() > PATIENCE {
+            bar.update(|state| {
+                state.set_len(total as u64);
+                state.set_pos(done as u64);
+            });
+            bar.set_message(stage);
+        }
+    })
+}

@@ -1,0 +1,146 @@
+//! The flags that several commands share.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
+
+use super::console;
+use crate::codegen::{Object, Target};
+use crate::program::Loaded;
+use crate::vm::{self, Flags, FvmWord, Names, RvmOrder, Source, Vm, detect};
+use crate::{Error, compile, ir, link, opt};
+
+pub fn vm_parser() -> impl TypedValueParser<Value = &'static Vm> {
+    PossibleValuesParser::new(vm::ALL.map(|vm| vm.name))
+        .map(|name| detect::named(&name).expect("it is one of the names"))
+}
+
+pub fn parse_seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds > 0.0);
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or_else(|| "write a number of seconds above 0".to_owned())
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "The program")]
+pub struct LoadFlags {
+    /// The file's VM, if its content and extension do not tell
+    #[arg(long, value_parser = vm_parser())]
+    vm: Option<&'static Vm>,
+    /// SVML, RVM, Taro: do not print the program's result
+    #[arg(long)]
+    no_result: bool,
+    /// FVM's word [default: checked64]
+    #[arg(long, value_name = "WORD")]
+    fvm_word: Option<FvmWord>,
+    /// RVM's order of operands [default: stack]
+    #[arg(long, value_name = "ORDER")]
+    rvm_order: Option<RvmOrder>,
+    /// Fovium: run the image on this event script while building, and compile the code that it generates too
+    #[arg(long, value_name = "EVENTS")]
+    train: Option<PathBuf>,
+    /// Name functions from this file, which has an address and a name on each line
+    #[arg(long, value_name = "MAP")]
+    names: Option<PathBuf>,
+}
+
+impl LoadFlags {
+    /// Fills in what these leave open from `others`, whose paths start at `folder`.
+    pub fn or(self, others: Self, folder: &Path) -> Self {
+        Self {
+            vm: self.vm.or(others.vm),
+            no_result: self.no_result || others.no_result,
+            fvm_word: self.fvm_word.or(others.fvm_word),
+            rvm_order: self.rvm_order.or(others.rvm_order),
+            train: self.train.or(others.train.map(|path| folder.join(path))),
+            names: self.names.or(others.names.map(|path| folder.join(path))),
+        }
+    }
+
+    /// All the files that loading `file` reads.
+    pub fn inputs<'a>(&'a self, file: &'a Path) -> impl Iterator<Item = &'a Path> {
+        [Some(file), self.train.as_deref(), self.names.as_deref()].into_iter().flatten()
+    }
+
+    pub fn load(&self, file: &Path) -> Result<Loaded, Error> {
+        let source = Source::read(file)?;
+        let names = self.names.as_deref().map(Source::read).transpose()?;
+        let flags = Flags {
+            no_result: self.no_result,
+            fvm_word: self.fvm_word.unwrap_or_default(),
+            rvm_order: self.rvm_order.unwrap_or_default(),
+            train: self.train.as_deref().map(Source::read).transpose()?,
+            names: names
+                .map(|map| Names::parse(&map.text()).map_err(|refusal| refusal.of(&map)))
+                .transpose()?
+                .unwrap_or_default(),
+        };
+        Loaded::new(source, self.vm, flags)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Level {
+    /// No optimisation
+    #[value(name = "0")]
+    None,
+    /// All of it
+    #[value(name = "2")]
+    Full,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Cpu {
+    /// Any of the architecture; for x86-64, any x86-64-v2
+    Baseline,
+    /// This one, with all that it has
+    Native,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Compiling")]
+pub struct CompileFlags {
+    /// How much to optimise; behaviour is the same
+    #[arg(short = 'O', default_value = "2", overrides_with = "level")]
+    level: Level,
+    /// Which processors the code must run on
+    #[arg(long, default_value = "baseline")]
+    cpu: Cpu,
+    /// Link an executable that needs no shared library
+    #[arg(long = "static")]
+    is_static: bool,
+    /// Say how each function was compiled, and why it missed the fast path if it did
+    #[arg(long)]
+    report: bool,
+}
+
+impl CompileFlags {
+    pub fn settings(&self, mut target: Target) -> Result<compile::Settings, Error> {
+        target.native_cpu = self.cpu == Cpu::Native;
+        if target.native_cpu && !target.is_host() {
+            return Err(Error::usage(
+                "--cpu native is this machine's processor, so it cannot go with another --target",
+            ));
+        }
+        let optimiser = if self.level == Level::None { opt::Settings::O0 } else { opt::Settings::O2 };
+        Ok(compile::Settings { optimiser, target, strip: false })
+    }
+
+    pub fn linking(&self) -> link::Settings {
+        link::Settings { is_static: self.is_static, strip: false }
+    }
+
+    pub fn report(&self, module: &ir::Module) -> Option<String> {
+        self.report.then(|| compile::report(module))
+    }
+
+    /// For a program that is about to run here, and so has standard output to itself.
+    pub fn compile_to_run(&self, loaded: &Loaded) -> Result<(Object, ir::Module), Error> {
+        let (module, settings) = (loaded.lift()?, self.settings(Target::default())?);
+        console::note(self.report(&module).unwrap_or_default());
+        console::with_build_progress(|progress| loaded.compile(module, &settings, progress))
+    }
+}

@@ -1,0 +1,60 @@
+//! Removes temporary files when a signal ends the command.
+//!
+//! A handler can do little, so it only wakes a thread through a pipe.
+
+use std::io::Read;
+use std::os::fd::IntoRawFd;
+use std::sync::atomic::{AtomicI32, Ordering};
+
+use crate::files;
+
+static PIPE: AtomicI32 = AtomicI32::new(-1);
+/// The process that a request to end is passed on to, or 0.
+static CHILD: AtomicI32 = AtomicI32::new(0);
+
+extern "C" fn on_signal(signal: libc::c_int) {
+    // SAFETY: both calls are safe in a handler, and the byte outlives its call.
+    unsafe {
+        match CHILD.load(Ordering::Relaxed) {
+            child @ 1.. => _ = libc::kill(child, signal),
+            _ => _ = libc::write(PIPE.load(Ordering::Relaxed), [signal as u8].as_ptr().cast(), 1),
+        }
+    }
+}
+
+pub fn install() {
+    // SAFETY: ignoring a signal needs no handler. This one then comes back as an error of `write`.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+    let Ok((mut reader, writer)) = std::io::pipe() else { return };
+    PIPE.store(writer.into_raw_fd(), Ordering::Relaxed);
+    let watch = move || {
+        let mut signal = [0];
+        if reader.read_exact(&mut signal).is_ok() {
+            files::abandon_scratch_folders();
+            // SAFETY: the default action needs no handler, and ends the process.
+            unsafe {
+                libc::signal(signal[0].into(), libc::SIG_DFL);
+                libc::raise(signal[0].into());
+            }
+        }
+    };
+    if std::thread::Builder::new().stack_size(1 << 18).spawn(watch).is_err() {
+        return;
+    }
+    for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
+        // SAFETY: the handler has the right type. What `nohup` ignores stays ignored.
+        unsafe {
+            if libc::signal(signal, on_signal as *const () as libc::sighandler_t) == libc::SIG_IGN {
+                libc::signal(signal, libc::SIG_IGN);
+            }
+        }
+    }
+}
+
+/// Waits for a child, which meanwhile gets the signals that would end us.
+pub fn wait_for(child: &mut std::process::Child) -> std::io::Result<std::process::ExitStatus> {
+    CHILD.store(child.id() as i32, Ordering::Relaxed);
+    let status = child.wait();
+    CHILD.store(0, Ordering::Relaxed);
+    status
+}

@@ -1,0 +1,148 @@
+//! Runs a program on the interpreter or as an executable, and records what can be seen of it.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::io::{self, BufRead, Read, Write};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use unstack_runtime::fault::{self, FaultKind};
+use unstack_runtime::options::Options;
+use unstack_runtime::start::PROGRAM_VARIABLE;
+
+use crate::error::Error;
+use crate::program::Executable;
+use crate::vm::{Coverage, Host, Program, Stop};
+
+/// A run that prints more is taken not to end.
+const MOST_OUTPUT: usize = 256 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Ending {
+    Exited(u8),
+    Faulted(FaultKind),
+    Killed { signal: i32 },
+    TimedOut,
+}
+
+impl Ending {
+    pub fn status(self) -> Option<u8> {
+        match self {
+            Self::Exited(status) => Some(status),
+            Self::Faulted(_) => Some(fault::STATUS),
+            Self::Killed { .. } | Self::TimedOut => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub ending: Ending,
+    pub output: Vec<u8>,
+    /// What went to standard error.
+    pub messages: String,
+}
+
+struct Capped(Vec<u8>);
+
+impl Write for Capped {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.0.len() > MOST_OUTPUT { Err(io::ErrorKind::StorageFull.into()) } else { self.0.write(bytes) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub fn interpret(
+    program: &dyn Program,
+    options: &Options,
+    input: &mut dyn BufRead,
+    timeout: Duration,
+) -> (Run, Coverage) {
+    let mut output = Capped(Vec::new());
+    let mut host = Host::new(options, input, &mut output);
+    host.deadline = Instant::now().checked_add(timeout);
+    let (ending, messages) = match program.interpret(&mut host) {
+        Ok(status) => (Ending::Exited(status), String::new()),
+        Err(Stop::Fault(fault)) => (Ending::Faulted(fault.kind), fault.to_string()),
+        Err(Stop::TimedOut | Stop::Output(_)) => (Ending::TimedOut, String::new()),
+        Err(Stop::Error { status, message }) => (Ending::Exited(status), format!("error: {message}")),
+    };
+    let coverage = host.coverage;
+    (Run { ending, output: output.0, messages }, coverage)
+}
+
+/// Runs the program at `index` of an executable. Whatever it saves lands in the scratch folder.
+pub fn execute(
+    executable: &Executable,
+    index: usize,
+    arguments: &[OsString],
+    input: &[u8],
+    timeout: Duration,
+) -> Result<Run, Error> {
+    let input = (!input.is_empty()).then(|| executable.scratch.write("input", input)).transpose()?;
+    let run = || -> io::Result<Run> {
+        let mut child = Command::new(&executable.path)
+            .args(arguments)
+            .env(OsStr::from_bytes(PROGRAM_VARIABLE.to_bytes()), index.to_string())
+            .current_dir(executable.scratch.path())
+            .stdin(input.map(File::open).transpose()?.map_or(Stdio::null(), Stdio::from))
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()?;
+        let collected = collect(&mut child, timeout);
+        if !matches!(collected, Ok((_, true))) {
+            child.kill()?;
+        }
+        let status = child.wait()?;
+        let ([output, messages], ended) = collected?;
+        let messages = String::from_utf8_lossy(&messages).into_owned();
+        let headline = messages.lines().find_map(|line| line.strip_prefix("fault: ")).unwrap_or_default();
+        let ending = match (
+            status.code(),
+            FaultKind::ALL.into_iter().find(|kind| headline.starts_with(kind.name())),
+        ) {
+            _ if !ended => Ending::TimedOut,
+            (Some(code), Some(kind)) if code == i32::from(fault::STATUS) => Ending::Faulted(kind),
+            (Some(code), _) => Ending::Exited(code as u8),
+            (None, _) => Ending::Killed { signal: status.signal().unwrap_or(0) },
+        };
+        Ok(Run { ending, output, messages })
+    };
+    run().map_err(|cause| Error::starting(&cause))
+}
+
+/// Reads a child's standard output and error, and says whether both ended in time.
+fn collect(child: &mut Child, timeout: Duration) -> io::Result<([Vec<u8>; 2], bool)> {
+    let mut pipes = [child.stdout.take().map(OwnedFd::from), child.stderr.take().map(OwnedFd::from)]
+        .map(|pipe| pipe.map(File::from));
+    let (mut collected, start) = ([Vec::new(), Vec::new()], Instant::now());
+    let mut buffer = [0; 1 << 14];
+    while pipes.iter().any(Option::is_some) {
+        let left = timeout.saturating_sub(start.elapsed());
+        if left.is_zero() || collected.iter().any(|bytes| bytes.len() > MOST_OUTPUT) {
+            return Ok((collected, false));
+        }
+        let mut requests = pipes.each_ref().map(|pipe| libc::pollfd {
+            fd: pipe.as_ref().map_or(-1, File::as_raw_fd),
+            events: libc::POLLIN,
+            revents: 0,
+        });
+        // SAFETY: there are two requests. If the call fails, none is marked and the loop tries again.
+        unsafe { libc::poll(requests.as_mut_ptr(), 2, left.as_millis().clamp(1, 60_000) as i32) };
+        for ((slot, request), bytes) in pipes.iter_mut().zip(requests).zip(&mut collected) {
+            if let Some(pipe) = slot.as_mut().filter(|_| request.revents != 0) {
+                match pipe.read(&mut buffer)? {
+                    0 => *slot = None,
+                    count => bytes.extend_from_slice(&buffer[..count]),
+                }
+            }
+        }
+    }
+    Ok((collected, true))
+}

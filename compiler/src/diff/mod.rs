@@ -1,0 +1,212 @@
+//! Differential testing: one program on the interpreter, at `-O0` and at `-O2`.
+
+pub mod engine;
+mod input;
+mod report;
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+use unstack_runtime::fault::FaultKind;
+use unstack_runtime::options::Options;
+
+use self::engine::{Ending, Run};
+pub use self::input::Input;
+use crate::compile::{self, SILENT};
+use crate::error::Error;
+use crate::program::{Executable, Loaded, parse_arguments};
+use crate::vm::Coverage;
+use crate::{ir, link, opt};
+
+const ENGINES: [&str; 3] = ["interpreter", "-O0", "-O2"];
+
+/// How the interpreter and the executables compare.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Output, exit status and kind of fault are the same.
+    Agree,
+    /// They are not, or the compiler crashed.
+    Differ,
+    /// One of them did not end in time, and up to then they agreed.
+    TimedOut,
+}
+
+/// What a program is run with.
+pub struct Setup<'a> {
+    arguments: Vec<OsString>,
+    options: Options,
+    input: &'a Input,
+    timeout: Duration,
+}
+
+impl<'a> Setup<'a> {
+    pub fn new(arguments: &[OsString], input: &'a Input, timeout: Duration) -> Result<Self, Error> {
+        let mut arguments = [arguments, &["--pinned".into()]].concat();
+        // Executables run in a folder of their own, and the last word counts.
+        if let Some(events) = parse_arguments(&arguments)?
+            .events
+            .and_then(|path| std::path::absolute(OsStr::from_bytes(&path)).ok())
+        {
+            arguments.extend(["--events".into(), events.into()]);
+        }
+        Ok(Self { options: parse_arguments(&arguments)?, arguments, input, timeout })
+    }
+
+    fn execute(&self, executable: &Executable, index: usize) -> Result<Run, Error> {
+        engine::execute(executable, index, &self.arguments, self.input.read_so_far(), self.timeout)
+    }
+}
+
+pub enum Comparison {
+    Ran(Box<Runs>),
+    /// The message of a panic, or of a failure to generate code.
+    Crashed(String),
+}
+
+pub struct Runs {
+    /// In the order of [`ENGINES`].
+    pub all: [Run; 3],
+    pub coverage: Coverage,
+    pub tiers: Vec<ir::Tier>,
+    /// The VM fixes its stacks' sizes, so all engines must overflow at the same moment.
+    has_exact_stack: bool,
+    /// The first pass after which `-O2` differs, with its position from 1.
+    pub culprit: Option<(usize, &'static str)>,
+}
+
+impl Runs {
+    fn judge(&self, native: &Run) -> Verdict {
+        let reference = &self.all[0];
+        let either = |test: &dyn Fn(Ending) -> bool| test(reference.ending) || test(native.ending);
+        let met_limit = |ending: Ending| {
+            ending == Ending::Faulted(FaultKind::OutOfMemory)
+                || (ending == Ending::Faulted(FaultKind::StackOverflow) && !self.has_exact_stack)
+        };
+        let was_cut_short = |run: &Run| run.ending == Ending::TimedOut || met_limit(run.ending);
+        let is_start_of =
+            |short: &Run, long: &Run| was_cut_short(short) && long.output.starts_with(&short.output);
+        if reference.ending == native.ending
+            && reference.output == native.output
+            && native.ending != Ending::TimedOut
+        {
+            Verdict::Agree
+        } else if either(&|ending| matches!(ending, Ending::Killed { .. }))
+            || !(is_start_of(reference, native) || is_start_of(native, reference))
+        {
+            Verdict::Differ
+        } else if either(&|ending| ending == Ending::TimedOut) {
+            Verdict::TimedOut
+        } else {
+            Verdict::Agree
+        }
+    }
+}
+
+impl Comparison {
+    pub fn verdict(&self) -> Verdict {
+        let Self::Ran(runs) = self else { return Verdict::Differ };
+        let verdicts = [runs.judge(&runs.all[1]), runs.judge(&runs.all[2])];
+        [Verdict::Differ, Verdict::TimedOut]
+            .into_iter()
+            .find(|verdict| verdicts.contains(verdict))
+            .unwrap_or(Verdict::Agree)
+    }
+}
+
+/// Turns a panic into its message.
+pub fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+        let message =
+            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        message.unwrap_or("a panic").to_owned()
+    })
+}
+
+/// One program to compare.
+pub struct Trial<'a> {
+    pub loaded: &'a Loaded,
+    pub setup: Setup<'a>,
+    /// Checks the IR after each pass.
+    pub verify: bool,
+}
+
+impl Trial<'_> {
+    /// Fails with the compiler's message.
+    fn object(&self, module: &ir::Module, pass_limit: usize) -> Result<Vec<u8>, String> {
+        let settings = compile::Settings {
+            optimiser: opt::Settings { pass_limit, verify: self.verify },
+            strip: true,
+            ..Default::default()
+        };
+        guarded(|| self.loaded.compile(module.clone(), &settings, SILENT))?
+            .map(|(object, _)| object.bytes)
+            .map_err(|error| error.to_string())
+    }
+
+    /// Names the pass that makes `-O2` differ, by bisection.
+    pub fn find_culprit(&self, comparison: &mut Comparison) -> Result<(), Error> {
+        let Comparison::Ran(runs) = comparison else { return Ok(()) };
+        if runs.judge(&runs.all[1]) != Verdict::Agree || runs.judge(&runs.all[2]) != Verdict::Differ {
+            return Ok(());
+        }
+        let (module, passes) = (self.loaded.lift()?, opt::passes());
+        let (mut good, mut bad) = (0, passes.len());
+        while bad - good > 1 {
+            let middle = good.midpoint(bad);
+            let agrees = match self.object(&module, middle) {
+                Ok(object) => {
+                    runs.judge(
+                        &self.setup.execute(&Executable::link(&[&object], link::Settings::default())?, 0)?,
+                    ) == Verdict::Agree
+                }
+                Err(_) => false,
+            };
+            *(if agrees { &mut good } else { &mut bad }) = middle;
+        }
+        runs.culprit = Some((bad, passes[bad - 1]));
+        Ok(())
+    }
+
+    pub fn compare(&self) -> Result<Comparison, Error> {
+        Ok(compare_all(&[self])?.remove(0))
+    }
+}
+
+/// Links all the programs at once, since linking costs more than compiling a small one.
+pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
+    let mut objects = Vec::new();
+    let mut built = Vec::new();
+    for trial in trials {
+        let module =
+            guarded(|| trial.loaded.lift()).map_or_else(|panic| Ok(Err(panic)), |module| module.map(Ok))?;
+        built.push(module.and_then(|module| {
+            objects.extend([trial.object(&module, 0)?, trial.object(&module, usize::MAX)?]);
+            Ok((
+                objects.len() - 2,
+                module.routines.values().map(|routine| routine.tier).collect::<Vec<_>>(),
+                module.fixed_stack_size.is_some(),
+            ))
+        }));
+    }
+    let objects: Vec<&[u8]> = objects.iter().map(Vec::as_slice).collect();
+    let executable =
+        (!objects.is_empty()).then(|| Executable::link(&objects, link::Settings::default())).transpose()?;
+    let mut comparisons = Vec::new();
+    for (Trial { loaded, setup, .. }, built) in trials.iter().zip(built) {
+        let interpret =
+            || engine::interpret(&*loaded.program, &setup.options, &mut setup.input.reader(), setup.timeout);
+        comparisons.push(match built.and_then(|built| Ok((built, guarded(interpret)?))) {
+            Ok(((first, tiers, has_exact_stack), (reference, coverage))) => {
+                let executable = executable.as_ref().expect("something was built");
+                let all =
+                    [reference, setup.execute(executable, first)?, setup.execute(executable, first + 1)?];
+                Comparison::Ran(Box::new(Runs { all, coverage, tiers, has_exact_stack, culprit: None }))
+            }
+            Err(message) => Comparison::Crashed(message),
+        });
+    }
+    Ok(comparisons)
+}

@@ -1,0 +1,174 @@
+//! A comparison as text for people, and as JSON for scripts.
+
+use std::fmt::{self, Display, Formatter};
+
+use serde_json::{Value, json};
+
+use super::engine::{Ending, Run};
+use super::{Comparison, ENGINES, Runs, Verdict};
+use crate::error::printable;
+
+/// How much of a long line is shown on each side of a difference.
+const MOST_CONTEXT_BYTES: usize = 60;
+
+impl Verdict {
+    pub(crate) const fn name(self) -> &'static str {
+        match self {
+            Self::Agree => "agree",
+            Self::Differ => "differ",
+            Self::TimedOut => "timeout",
+        }
+    }
+}
+
+impl Display for Run {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        match self.ending {
+            Ending::Exited(status) => write!(out, "exit {status}")?,
+            Ending::Faulted(_) => write!(out, "exit {}", unstack_runtime::fault::STATUS)?,
+            Ending::Killed { signal } => write!(out, "killed by signal {signal}")?,
+            Ending::TimedOut => write!(out, "did not end, after {} bytes of output", self.output.len())?,
+        }
+        self.messages
+            .lines()
+            .next()
+            .map_or(Ok(()), |line| write!(out, ", {}", printable(&line[..line.floor_char_boundary(200)])))
+    }
+}
+
+impl Runs {
+    /// The number of the first line that is not the same in all outputs, and each one's version.
+    fn first_difference(&self) -> Option<(usize, [Option<String>; 3])> {
+        let outputs = self.all.each_ref().map(|run| &run.output[..]);
+        let longest = outputs.iter().map(|output| output.len()).max()?;
+        let at =
+            (0..longest).find(|&at| outputs.iter().any(|output| output.get(at) != outputs[0].get(at)))?;
+        let common = &outputs[0][..at];
+        let line_start = common.iter().rposition(|&byte| byte == b'\n').map_or(0, |newline| newline + 1);
+        let excerpt = |output: &[u8]| {
+            let excerpt = &output[line_start.max(at.saturating_sub(MOST_CONTEXT_BYTES))
+                ..output.len().min(at + MOST_CONTEXT_BYTES)];
+            excerpt
+                .split_inclusive(|&byte| byte == b'\n')
+                .next()
+                .map(|line| String::from_utf8_lossy(line).into_owned())
+        };
+        Some((common.iter().filter(|&&byte| byte == b'\n').count() + 1, outputs.map(excerpt)))
+    }
+}
+
+/// Indented lines, to go under the program's name.
+impl Display for Comparison {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let runs = match self {
+            Self::Ran(runs) => runs,
+            Self::Crashed(message) => {
+                return writeln!(
+                    out,
+                    "  unstack crashed: {}",
+                    printable(message.lines().next().unwrap_or_default())
+                );
+            }
+        };
+        for (engine, run) in ENGINES.iter().zip(&runs.all) {
+            writeln!(out, "  {engine:12} {run}")?;
+        }
+        if let Some((line, versions)) = runs.first_difference().filter(|_| self.verdict() == Verdict::Differ)
+        {
+            writeln!(out, "  output differs at line {line}:")?;
+            for (engine, version) in ENGINES.iter().zip(versions) {
+                writeln!(
+                    out,
+                    "    {engine:12} {}",
+                    version.map_or("(the output has ended)".to_owned(), |text| format!("{text:?}"))
+                )?;
+            }
+        }
+        match runs.culprit {
+            Some((position, pass)) => {
+                writeln!(out, "  it first appears after the optimiser's pass {position}, `{pass}`")
+            }
+            None if runs.judge(&runs.all[1]) == Verdict::Differ => {
+                writeln!(out, "  it appears before any pass of the optimiser")
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+impl Comparison {
+    pub fn to_json(&self) -> Value {
+        let runs = match self {
+            Self::Ran(runs) => runs,
+            Self::Crashed(message) => return json!({ "verdict": self.verdict().name(), "crash": message }),
+        };
+        let describe = |(engine, run): (&&str, &Run)| {
+            json!({
+                "engine": engine,
+                "status": run.ending.status(),
+                "fault": if let Ending::Faulted(kind) = run.ending { Some(kind.name()) } else { None },
+                "signal": if let Ending::Killed { signal } = run.ending { Some(signal) } else { None },
+                "timed_out": run.ending == Ending::TimedOut,
+                "output_bytes": run.output.len(),
+            })
+        };
+        let difference = runs.first_difference().filter(|_| self.verdict() == Verdict::Differ);
+        json!({
+            "verdict": self.verdict().name(),
+            "runs": ENGINES.iter().zip(&runs.all).map(describe).collect::<Value>(),
+            "first_difference": difference.map(|(line, texts)| json!({ "line": line, "texts": texts })),
+            "pass": runs.culprit.map(|(position, name)| json!({ "position": position, "name": name })),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use unstack_runtime::fault::FaultKind::{StackOverflow, TypeError};
+
+    use super::Ending::*;
+    use super::*;
+
+    fn compared(reference: (Ending, &str), optimised: (Ending, &str), has_exact_stack: bool) -> Comparison {
+        let all = [reference, reference, optimised].map(|(ending, output)| Run {
+            ending,
+            output: output.into(),
+            messages: String::new(),
+        });
+        Comparison::Ran(Box::new(Runs {
+            all,
+            coverage: [false; 256],
+            tiers: Vec::new(),
+            has_exact_stack,
+            culprit: None,
+        }))
+    }
+
+    #[test]
+    fn only_a_limit_excuses_a_shorter_output() {
+        for (reference, optimised, has_exact_stack, verdict) in [
+            ((Exited(0), "a"), (Exited(0), "a"), false, Verdict::Agree),
+            ((Exited(0), "a"), (Exited(1), "a"), false, Verdict::Differ),
+            ((Faulted(TypeError), "a"), (Faulted(TypeError), "ab"), false, Verdict::Differ),
+            ((Faulted(StackOverflow), "a"), (Exited(0), "ab"), false, Verdict::Agree),
+            ((Faulted(StackOverflow), "ab"), (Exited(0), "a"), false, Verdict::Differ),
+            ((Faulted(StackOverflow), "a"), (Faulted(StackOverflow), "ab"), true, Verdict::Differ),
+            ((Faulted(StackOverflow), "a"), (Killed { signal: 11 }, "a"), false, Verdict::Differ),
+            ((TimedOut, "a"), (TimedOut, "a"), false, Verdict::TimedOut),
+            ((TimedOut, "a"), (Exited(0), "b"), false, Verdict::Differ),
+        ] {
+            assert_eq!(
+                compared(reference, optimised, has_exact_stack).verdict(),
+                verdict,
+                "{reference:?} against {optimised:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn the_first_line_that_differs_is_shown() {
+        let comparison = compared((Exited(0), "1\n22\n3\n"), (Exited(0), "1\n2\x1b\n"), false);
+        assert!(comparison.to_string().contains("at line 2:\n    interpreter  \"22\\n\"\n    -O0          \"22\\n\"\n    -O2          \"2\\u{1b}\\n\"\n"));
+        assert_eq!(comparison.to_json()["first_difference"]["line"], 2);
+    }
+}

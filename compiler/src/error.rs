@@ -1,0 +1,86 @@
+//! What can keep a command from doing its work, and the exit status of each.
+
+use std::fmt::Display;
+use std::io;
+use std::path::Path;
+
+use crate::{codegen, link};
+
+/// Why something could not be done. It displays as a message for the user.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The request makes no sense, as with an unknown argument.
+    Usage,
+    /// A file is not a program.
+    Refused,
+    /// A file cannot be read.
+    Unreadable,
+    /// Something could not be written, linked or started.
+    Output,
+}
+
+impl Error {
+    /// What kind of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+
+    pub(crate) fn usage(message: impl Display) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub(crate) fn reading(path: &Path, cause: &io::Error) -> Self {
+        Self::new(ErrorKind::Unreadable, format_args!("cannot read {}: {cause}", shown(path)))
+    }
+
+    pub(crate) fn writing(path: &Path, cause: &io::Error) -> Self {
+        Self::new(ErrorKind::Output, format_args!("cannot write {}: {cause}", shown(path)))
+    }
+
+    pub(crate) fn starting(cause: &io::Error) -> Self {
+        Self::new(ErrorKind::Output, format_args!("cannot run the built program: {cause}"))
+    }
+
+    pub(crate) fn exit_status(&self) -> u8 {
+        match self.kind {
+            ErrorKind::Usage => 2,
+            ErrorKind::Refused => 65,
+            ErrorKind::Unreadable => 66,
+            ErrorKind::Output => 74,
+        }
+    }
+}
+
+/// Text from outside, made harmless for a terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
+}
+
+pub fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+impl From<link::Error> for Error {
+    fn from(error: link::Error) -> Self {
+        Self::new(ErrorKind::Output, error)
+    }
+}
+
+impl From<codegen::Error> for Error {
+    fn from(error: codegen::Error) -> Self {
+        Self::new(ErrorKind::Output, error)
+    }
+}

@@ -1,0 +1,107 @@
+//! A generated program: made ready to run, or saved as the files that `diff` reads.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::ValueEnum;
+
+use crate::diff::{Input, Setup, Trial, guarded};
+use crate::error::Error;
+use crate::files::{self, Mode, Scratch};
+use crate::program::Loaded;
+use crate::vm::{Choices, Flags, FvmWord, Generated, RvmOrder, Source, Vm};
+
+pub struct Case {
+    vm: &'static Vm,
+    /// Or the message of the generator's panic.
+    generated: Result<Generated, String>,
+    /// Those that make it again.
+    pub choices: Vec<u64>,
+}
+
+pub struct Prepared {
+    loaded: Loaded,
+    arguments: Vec<OsString>,
+    input: Input,
+    /// Holds the event script.
+    _scratch: Option<Scratch>,
+}
+
+impl Prepared {
+    pub fn trial(&self, timeout: Duration, verify: bool) -> Result<Trial<'_>, Error> {
+        Ok(Trial { loaded: &self.loaded, setup: Setup::new(&self.arguments, &self.input, timeout)?, verify })
+    }
+}
+
+impl Case {
+    pub fn generate(vm: &'static Vm, mut choices: Choices) -> Self {
+        Self { vm, generated: guarded(|| (vm.generate)(&mut choices)), choices: choices.into_made() }
+    }
+
+    pub fn size(&self) -> usize {
+        self.generated.as_ref().map_or(0, |generated| generated.bytes.len())
+    }
+
+    /// The inner failure is a finding: whatever is generated should load.
+    pub(super) fn prepare(self) -> Result<Result<Prepared, String>, Error> {
+        let generated = match self.generated {
+            Ok(generated) => generated,
+            Err(message) => return Ok(Err(message)),
+        };
+        let mut arguments: Vec<OsString> = generated.arguments.iter().map(Into::into).collect();
+        let scratch = generated.events.is_some().then(Scratch::new).transpose()?;
+        if let Some((scratch, events)) = scratch.as_ref().zip(generated.events) {
+            arguments.extend(["--events".into(), scratch.write("events", events.as_bytes())?.into()]);
+        }
+        let train = generated.train.map(|script| Source { path: "train".into(), bytes: script.into() });
+        let source = Source {
+            path: Path::new("generated").with_extension(generated.extension),
+            bytes: generated.bytes,
+        };
+        let loaded = guarded(|| Loaded::new(source, Some(self.vm), Flags { train, ..generated.flags }));
+        let loaded = loaded.and_then(|loaded| loaded.map_err(|error| error.to_string()));
+        Ok(loaded.map(|loaded| Prepared {
+            loaded,
+            arguments,
+            input: generated.input.into(),
+            _scratch: scratch,
+        }))
+    }
+
+    /// Writes `NAME.EXT` and what it needs beside it. None if there is no program to save.
+    pub fn save(&self, folder: &Path, name: &str) -> Result<Option<PathBuf>, Error> {
+        let Ok(Generated { extension, bytes, flags, arguments, input, events, train }) = &self.generated
+        else {
+            return Ok(None);
+        };
+        std::fs::create_dir_all(folder).map_err(|cause| Error::writing(folder, &cause))?;
+        let flags = [
+            flags.no_result.then(|| "--no-result".to_owned()),
+            option("--fvm-word", flags.fvm_word, FvmWord::default()),
+            option("--rvm-order", flags.rvm_order, RvmOrder::default()),
+            train.as_ref().map(|_| format!("--train {name}.train")),
+        ];
+        let arguments = arguments
+            .iter()
+            .map(|&argument| argument.to_owned())
+            .chain(events.as_ref().map(|_| format!("--events {name}.events")));
+        let line = |words: Vec<String>| (!words.is_empty()).then(|| (words.join(" ") + "\n").into_bytes());
+        let path = |extension: &str| folder.join(format!("{name}.{extension}"));
+        for (extension, content) in [
+            (*extension, Some(bytes.clone())),
+            ("flags", line(flags.into_iter().flatten().collect())),
+            ("args", line(arguments.collect())),
+            ("in", Some(input.clone()).filter(|input| !input.is_empty())),
+            ("events", events.clone().map(String::into_bytes)),
+            ("train", train.clone().map(String::into_bytes)),
+        ] {
+            content.map_or(Ok(()), |content| files::replace(&path(extension), &content, Mode::Data))?;
+        }
+        Ok(Some(path(extension)))
+    }
+}
+
+fn option<T: ValueEnum + PartialEq>(flag: &str, value: T, default: T) -> Option<String> {
+    Some(format!("{flag} {}", value.to_possible_value().filter(|_| value != default)?.get_name()))
+}

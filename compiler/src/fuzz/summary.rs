@@ -1,0 +1,77 @@
+//! What a run of the fuzzer exercised, so that holes in a generator show.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::{self, Display, Formatter};
+
+use unstack_runtime::fault::FaultKind;
+
+use crate::diff::Comparison;
+use crate::diff::engine::Ending;
+use crate::ir::Tier;
+use crate::vm::Vm;
+
+#[derive(Default)]
+pub struct Summary {
+    features: Vec<(&'static str, bool)>,
+    programs: u64,
+    ended_normally: u64,
+    timed_out: u64,
+    faults: BTreeMap<FaultKind, u64>,
+    /// The number of programs with a routine in each.
+    tiers: BTreeMap<Tier, u64>,
+}
+
+impl Summary {
+    pub fn new(vm: &Vm) -> Self {
+        Self { features: (vm.features)().into_iter().map(|name| (name, false)).collect(), ..Self::default() }
+    }
+
+    pub fn add(&mut self, comparison: &Comparison) {
+        self.programs += 1;
+        let Comparison::Ran(runs) = comparison else { return };
+        self.features.iter_mut().zip(runs.coverage).for_each(|((_, seen), ran)| *seen |= ran);
+        match runs.all[0].ending {
+            Ending::Exited(_) => self.ended_normally += 1,
+            Ending::Faulted(kind) => *self.faults.entry(kind).or_default() += 1,
+            Ending::Killed { .. } | Ending::TimedOut => self.timed_out += 1,
+        }
+        for &tier in runs.tiers.iter().filter(|&&tier| tier != Tier::Support).collect::<BTreeSet<_>>() {
+            *self.tiers.entry(tier).or_default() += 1;
+        }
+    }
+}
+
+fn counts<'a>(counts: impl Iterator<Item = (&'a str, &'a u64)>) -> String {
+    let counts: Vec<String> = counts.map(|(name, count)| format!("{name} {count}")).collect();
+    if counts.is_empty() { "none".to_owned() } else { counts.join(", ") }
+}
+
+impl Display for Summary {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let missed: Vec<&str> =
+            self.features.iter().filter(|(_, seen)| !seen).map(|&(name, _)| name).collect();
+        writeln!(
+            out,
+            "opcodes and primitives run: {} of {}",
+            self.features.len() - missed.len(),
+            self.features.len()
+        )?;
+        if !missed.is_empty() {
+            writeln!(out, "never run: {}", missed.join(", "))?;
+        }
+        writeln!(
+            out,
+            "programs with code in each tier: {}",
+            counts(self.tiers.iter().map(|(tier, count)| (tier.name(), count)))
+        )?;
+        writeln!(out, "faults: {}", counts(self.faults.iter().map(|(kind, count)| (kind.name(), count))))?;
+        if self.timed_out > 0 {
+            writeln!(out, "not compared, since the interpreter timed out: {}", self.timed_out)?;
+        }
+        writeln!(
+            out,
+            "ended normally: {:.1}%",
+            100.0 * self.ended_normally as f64 / self.programs.max(1) as f64
+        )
+    }
+}

@@ -1,0 +1,81 @@
+//! A file that has been loaded, and the steps from there to a run or an executable.
+
+use std::ffi::OsString;
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use unstack_runtime::options::{Options, USAGE};
+
+use crate::codegen::Object;
+use crate::compile::{self, Lines, Progress};
+use crate::error::Error;
+use crate::files::Scratch;
+use crate::vm::{self, Flags, Listing, Source, Vm, detect};
+use crate::{ir, link};
+
+/// Added to a binary file's name for that of its disassembly.
+const LISTING_SUFFIX: &str = ".dis";
+
+pub struct Loaded {
+    pub source: Source,
+    pub flags: Flags,
+    pub program: Box<dyn vm::Program>,
+}
+
+impl Loaded {
+    pub fn new(source: Source, vm: Option<&'static Vm>, flags: Flags) -> Result<Self, Error> {
+        let vm = detect::vm_of(&source, vm).map_err(|refusal| refusal.of(&source))?;
+        let program = (vm.load)(&source, &flags)
+            .map_err(|refusal| detect::source_code_refusal(&source).unwrap_or(refusal).of(&source))?;
+        Ok(Self { source, flags, program })
+    }
+
+    pub fn lift(&self) -> Result<ir::Module, Error> {
+        self.program.lift().map_err(|refusal| refusal.of(self.flags.train.as_ref().unwrap_or(&self.source)))
+    }
+
+    /// The file that line numbers refer to. It has no folder, so that a build gives the same bytes
+    /// anywhere.
+    pub fn listing_name(&self, listing: &Listing) -> String {
+        let name = self.source.path.file_name().unwrap_or("program".as_ref()).to_string_lossy();
+        format!("{name}{}", if listing.is_source { "" } else { LISTING_SUFFIX })
+    }
+
+    /// Also returns the module as it was compiled.
+    pub fn compile(
+        &self,
+        module: ir::Module,
+        settings: &compile::Settings,
+        progress: Progress<'_>,
+    ) -> Result<(Object, ir::Module), Error> {
+        let listing = self.program.listing();
+        let module = compile::optimised(module, settings, progress);
+        let lines = Lines { path: &self.listing_name(&listing), listing: &listing };
+        Ok((crate::codegen::object(&module, settings, lines, progress)?, module))
+    }
+}
+
+/// A linked program in a folder of its own.
+pub struct Executable {
+    pub scratch: Scratch,
+    pub path: PathBuf,
+}
+
+impl Executable {
+    pub fn link(objects: &[&[u8]], settings: link::Settings) -> Result<Self, Error> {
+        let scratch = Scratch::new()?;
+        let path = scratch.path().join("program");
+        link::link(objects, settings, scratch.path(), &path)?;
+        Ok(Self { scratch, path })
+    }
+
+    pub fn bytes(&self) -> Result<Vec<u8>, Error> {
+        fs::read(&self.path).map_err(|cause| Error::writing(&self.path, &cause))
+    }
+}
+
+pub fn parse_arguments(arguments: &[OsString]) -> Result<Options, Error> {
+    Options::parse(arguments.iter().map(|argument| argument.as_bytes()))
+        .map_err(|error| Error::usage(format_args!("{error}\n\n{USAGE}")))
+}
