@@ -111,14 +111,14 @@ impl Heap {
         self.used > self.threshold
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn env(&mut self, parent: Id, arguments: &[Value], size: u32) -> Outcome<Id> {
         let id = self.envs.claim()?;
         let env = &mut self.envs[id];
         env.parent = parent;
         env.slots.clear();
-        env.slots
-            .extend((0..size as usize).map(|slot| arguments.get(slot).copied().unwrap_or(Value::Unassigned)));
+        env.slots.resize(size as usize, Value::Unassigned);
+        env.slots.iter_mut().zip(arguments).for_each(|(slot, &argument)| *slot = argument);
         let bytes = env.bytes();
         self.charge(bytes).map(|()| id)
     }
