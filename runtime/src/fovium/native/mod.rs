@@ -1,0 +1,97 @@
+//! Runs an executable: passes control between compiled code and the interpreter.
+
+mod interpreter;
+pub mod machine;
+pub mod syscalls;
+mod watch;
+
+use self::machine::{Description, MACHINE, Machine};
+use super::ADDRESS_MASK;
+use crate::global::Global;
+use crate::{start, stats};
+
+/// A return address that no code can have, since it is not aligned.
+const BACK_TO_CALLER: u32 = ADDRESS_MASK;
+
+static PROGRAM: Global<Option<&Description>> = Global::new(None);
+static INTERPRETED: Global<u64> = Global::new(0);
+
+fn program() -> &'static Description {
+    PROGRAM.get().expect("the image has started")
+}
+
+#[inline]
+fn with_machine<T>(action: impl FnOnce(&mut Machine) -> T) -> T {
+    // SAFETY: there is one thread, and no action enters compiled code or comes back here.
+    action(unsafe { &mut *MACHINE.as_ptr() })
+}
+
+/// # Safety
+/// `program` is what the compiler wrote.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn unstack_fovium_start(program: *const Description) -> ! {
+    // SAFETY: the description is constant data of the executable.
+    let program = unsafe { &*program };
+    PROGRAM.set(Some(program));
+    syscalls::open_console(program.image_name.items());
+    start::at_exit(record_stats);
+    with_machine(|machine| {
+        let image = program.image.items();
+        machine.memory[..image.len()].copy_from_slice(image);
+        for entry in program.entries.items() {
+            machine.entries[entry.address / 4] = entry.code;
+        }
+        machine.start_watching(program);
+    });
+    loop {
+        run_compiled(program);
+        run_interpreted(program);
+    }
+}
+
+/// Calls the word at `address` on the machine's stacks. Structured code does this where they may
+/// be too full for it, and only for a word that never looks at its return address.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_fovium_call(address: u32) {
+    let program = program();
+    with_machine(|machine| {
+        machine.push_return(BACK_TO_CALLER);
+        (machine.ip, machine.iw) = (address, 0);
+    });
+    loop {
+        run_compiled(program);
+        if with_machine(|machine| machine.ip == BACK_TO_CALLER) {
+            return;
+        }
+        run_interpreted(program);
+    }
+}
+
+/// Stores `size` bytes, some of which are watched.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_fovium_store(address: u32, size: u32, value: u32) {
+    with_machine(|machine| machine.store(program(), address, size as usize, value));
+}
+
+#[inline]
+fn run_compiled(program: &Description) {
+    let code = with_machine(
+        |machine| if machine.ip % 4 == 0 { machine.entries[machine.ip as usize / 4] } else { 0 },
+    );
+    if code != 0 {
+        (program.enter)(code);
+    }
+}
+
+#[inline]
+fn run_interpreted(program: &Description) {
+    INTERPRETED.set(INTERPRETED.get() + with_machine(|machine| machine.interpret_word(program)));
+}
+
+fn record_stats() {
+    // SAFETY: the program has ended, so whatever had borrowed the machine never uses it again.
+    let bail_outs = unsafe { (*MACHINE.as_ptr()).bail_outs };
+    stats::update(|stats| {
+        (stats.bail_outs, stats.interpreted_opcodes) = (bail_outs, Some(INTERPRETED.get()))
+    });
+}

@@ -1,0 +1,96 @@
+//! Event scripts: one event a line.
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use super::{Event, Failure, keys, os};
+use crate::{sys, text};
+
+const REFUSED_STATUS: u8 = 65;
+const UNREADABLE_STATUS: u8 = 66;
+const LARGEST_SCRIPT: usize = 64 << 20;
+
+/// Reads the script in the file at `path`.
+pub fn read(path: &[u8]) -> Result<Vec<Event>, Failure> {
+    let name = String::from_utf8_lossy(path).replace(char::is_control, "?");
+    let refuse = |cause| Failure { status: REFUSED_STATUS, message: format!("{name}: {cause}") };
+    let bytes = os::read_file(path, LARGEST_SCRIPT).map_err(|errno| Failure {
+        status: UNREADABLE_STATUS,
+        message: format!("cannot read {name}: {}", sys::error_text(errno)),
+    })?;
+    if bytes.len() > LARGEST_SCRIPT {
+        return Err(refuse(format!("an event script may have at most {} MiB", LARGEST_SCRIPT >> 20)));
+    }
+    parse(&bytes).map_err(refuse)
+}
+
+/// The error names the line and what is wrong with it.
+pub fn parse(bytes: &[u8]) -> Result<Vec<Event>, String> {
+    (1..)
+        .zip(text::decode(bytes).lines())
+        .filter_map(|(number, line): (usize, _)| {
+            parse_line(line).map_err(|cause| format!("line {number}: {cause}")).transpose()
+        })
+        .collect()
+}
+
+fn parse_line(line: &str) -> Result<Option<Event>, String> {
+    let mut words = line.split_whitespace();
+    let is_code = |word: &&str| !word.starts_with(['#', '\\']);
+    let event = match words.next().filter(is_code) {
+        None => return Ok(None),
+        Some("idle") => Event::Timeout,
+        Some(action @ ("down" | "up")) => {
+            let name = words.next().ok_or_else(|| format!("`{action}` needs a key, as in `{action} a`"))?;
+            Event::Key { key: parse_key(name)?, down: action == "down" }
+        }
+        Some(other) => {
+            return Err(format!("expected `down KEY`, `up KEY` or `idle`, found `{}`", shown(other)));
+        }
+    };
+    match words.next().filter(is_code) {
+        None => Ok(Some(event)),
+        Some(extra) => Err(format!("unexpected `{}`: a line holds one event", shown(extra))),
+    }
+}
+
+fn parse_key(name: &str) -> Result<u32, String> {
+    match name.strip_prefix('#') {
+        Some(digits) => digits.parse().ok().filter(|_| !digits.starts_with('+')).ok_or_else(|| {
+            format!("`{}` is not a key number, such as `#10`; the # key is `hash`", shown(name))
+        }),
+        None => keys::number(name).ok_or_else(|| {
+            format!("unknown key `{}`; the nearest is `{}`", shown(name), keys::nearest(name))
+        }),
+    }
+}
+
+/// A word of the script, short and harmless to a terminal.
+fn shown(word: &str) -> String {
+    word.chars().take(40).flat_map(char::escape_debug).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn comments_blank_lines_and_line_ends_do_not_matter() {
+        let events = parse(b"\xef\xbb\xbf# caf\xe9\r\n\r\n down a  \\ press\r\nidle # wait\nup #10").unwrap();
+        assert_eq!(
+            events,
+            [Event::Key { key: 10, down: true }, Event::Timeout, Event::Key { key: 10, down: false }]
+        );
+    }
+
+    #[test]
+    fn a_bad_line_is_named() {
+        let error = |text: &str| parse(text.as_bytes()).unwrap_err();
+        assert_eq!(error("idle\n\ndown spcae"), "line 3: unknown key `spcae`; the nearest is `space`");
+        assert_eq!(error("up"), "line 1: `up` needs a key, as in `up a`");
+        assert_eq!(error("down a b"), "line 1: unexpected `b`: a line holds one event");
+        assert!(error("down #4294967296").contains("is not a key number"));
+        assert!(error("\x1b[2J").ends_with("found `\\u{1b}[2J`"));
+    }
+}

@@ -1,0 +1,174 @@
+//! Turns what a terminal reports into presses and releases of physical keys.
+//!
+//! Without the kitty protocol a terminal reports only whole keystrokes. Each becomes a press and a
+//! release inside those of its modifiers, except that Alt stays down, so that chords can be typed.
+
+use super::sequences::{ALT, Action, CONTROL, Decoder, Report, SHIFT};
+use crate::fovium::{Event, keys};
+
+pub const BYTES_AT_ONCE: usize = 32;
+/// A key and three modifiers, down and up.
+const EVENTS_PER_BYTE: usize = 8;
+const CAPACITY: usize = 1024;
+
+pub struct Keyboard {
+    decoder: Decoder,
+    reports_releases: bool,
+    holds_alt: bool,
+    /// Ctrl-C has come as a key.
+    pub interrupted: bool,
+    /// A ring, since a signal handler fills it and so must not allocate.
+    queue: [Event; CAPACITY],
+    first: usize,
+    length: usize,
+}
+
+impl Default for Keyboard {
+    fn default() -> Self {
+        Self {
+            decoder: Decoder::default(),
+            reports_releases: false,
+            holds_alt: false,
+            interrupted: false,
+            queue: [Event::Timeout; CAPACITY],
+            first: 0,
+            length: 0,
+        }
+    }
+}
+
+fn named(name: &str) -> u32 {
+    keys::number(name).unwrap_or(keys::UNKNOWN)
+}
+
+impl Keyboard {
+    /// Whether [`BYTES_AT_ONCE`] more bytes may be fed.
+    pub fn has_room(&self) -> bool {
+        self.length + BYTES_AT_ONCE * EVENTS_PER_BYTE <= CAPACITY
+    }
+
+    pub fn holds_alt(&self) -> bool {
+        self.holds_alt
+    }
+
+    pub fn is_in_sequence(&self) -> bool {
+        self.decoder.is_in_sequence()
+    }
+
+    pub fn feed(&mut self, byte: u8) {
+        if let Some(report) = self.decoder.feed(byte) {
+            self.handle(report);
+        }
+    }
+
+    pub fn end_sequence(&mut self) {
+        if let Some(report) = self.decoder.end_sequence() {
+            self.handle(report);
+        }
+    }
+
+    pub fn take_event(&mut self) -> Option<Event> {
+        self.length = self.length.checked_sub(1)?;
+        let event = self.queue[self.first];
+        self.first = (self.first + 1) % CAPACITY;
+        Some(event)
+    }
+
+    fn handle(&mut self, report: Report) {
+        self.reports_releases |= !matches!(report, Report::Key { action: Action::Typed, .. });
+        let Report::Key { key, modifiers, action } = report else { return };
+        if key == named("c") && modifiers & (SHIFT | ALT | CONTROL) == CONTROL && action != Action::Release {
+            self.interrupted = true;
+        } else if !self.reports_releases {
+            self.keystroke(key, modifiers);
+        } else if action != Action::Repeat {
+            self.hold_alt(false);
+            self.push(key, action != Action::Release);
+        }
+    }
+
+    fn keystroke(&mut self, key: u32, modifiers: u32) {
+        if key == named("rightbracket") && modifiers == CONTROL {
+            return self.hold_alt(!self.holds_alt);
+        }
+        if modifiers & ALT != 0 {
+            self.hold_alt(true);
+        } else if self.holds_alt && (key == named("return") || key == named("escape")) {
+            return self.hold_alt(false);
+        } else if key > named("backquote") && key != named("backspace") {
+            // Only text continues a chord.
+            self.hold_alt(false);
+        }
+        let held =
+            [(CONTROL, "lctrl"), (SHIFT, "lshift")].into_iter().filter(|(bit, _)| modifiers & bit != 0);
+        let chord = held.map(|(_, name)| named(name)).chain([key]);
+        chord.clone().for_each(|key| self.push(key, true));
+        chord.rev().for_each(|key| self.push(key, false));
+    }
+
+    fn hold_alt(&mut self, down: bool) {
+        if core::mem::replace(&mut self.holds_alt, down) != down {
+            self.push(named("lalt"), down);
+        }
+    }
+
+    fn push(&mut self, key: u32, down: bool) {
+        self.queue[(self.first + self.length) % CAPACITY] = Event::Key { key, down };
+        self.length += 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use alloc::vec::Vec;
+
+    use super::*;
+
+    /// `expected` has `+key` for a press, `-key` for a release, and `key` for both.
+    fn check(input: &str, expected: &str) -> Keyboard {
+        let mut keyboard = Keyboard::default();
+        input.bytes().for_each(|byte| keyboard.feed(byte));
+        keyboard.end_sequence();
+        let expected = expected.split_whitespace().flat_map(|word| {
+            let key = keys::number(word.trim_start_matches(['+', '-'])).unwrap();
+            [(true, '-'), (false, '+')]
+                .into_iter()
+                .filter(|&(_, other)| !word.starts_with(other))
+                .map(move |(down, _)| Event::Key { key, down })
+        });
+        assert_eq!(
+            core::iter::from_fn(|| keyboard.take_event()).collect::<Vec<_>>(),
+            expected.collect::<Vec<_>>()
+        );
+        keyboard
+    }
+
+    #[test]
+    fn characters_become_physical_keys() {
+        check("a7 .\r\x7f", "a 7 space period return backspace");
+        check("A*~\x01", "+lshift a -lshift +lshift 8 -lshift +lshift backquote -lshift +lctrl a -lctrl");
+    }
+
+    #[test]
+    fn sequences_name_other_keys() {
+        check(
+            "\x1b[A\x1bOD\x1b[6~\x1bOP\x1b[24~\x1b[1;2C\x1b",
+            "up left pagedown f1 f12 +lshift right -lshift escape",
+        );
+        check("\x1b[?62;4c\x1b[99999999999999~é", "");
+    }
+
+    #[test]
+    fn alt_stays_down_through_text() {
+        check("\x1bsfi\x7f\x1bb\r\r", "+lalt s f i backspace b -lalt return");
+        check("\x1bt\x1b[B", "+lalt t -lalt down");
+        check("\x1d 1\x1b", "+lalt space 1 -lalt");
+    }
+
+    #[test]
+    fn the_kitty_protocol_reports_each_change() {
+        check("\x1b[?11u\x1b[A\x1b[1;1:2A\x1b[32u\x1b[1;1:3A", "+up +space -up");
+        check("\x1b[57449;3u\x1b[115;3u\x1b[57449;1:3u\x1b[115;1:3u", "+ralt +s -ralt -s");
+        assert!(check("\x1b[57442;5u\x1b[99;69u", "+lctrl").interrupted);
+    }
+}

@@ -1,0 +1,206 @@
+//! The process's terminal. Text flows into the scrollback until the program moves the cursor or
+//! waits for a key; from then on the grid fills the alternate screen.
+//!
+//! The grid is painted when the program waits. While it computes instead, a timer paints, and
+//! reads keys: under the kitty protocol Ctrl-C is a key, and no signal.
+
+mod keyboard;
+mod modes;
+mod painter;
+mod sequences;
+
+use alloc::boxed::Box;
+use alloc::format;
+use core::ffi::c_int;
+use core::sync::atomic::{AtomicBool, Ordering};
+use core::time::Duration;
+
+use self::keyboard::Keyboard;
+use self::painter::Painter;
+use super::screen::{COLUMNS, Colours, ROWS, Screen};
+use super::{Event, Failure, os};
+use crate::global::Global;
+use crate::output::WRITE_FAILED_STATUS;
+use crate::sys;
+
+const TICK: Duration = Duration::from_millis(30);
+/// How long Escape may still turn out to begin a sequence.
+const ESCAPE_DELAY: Duration = Duration::from_millis(25);
+const FOR_EVER: u32 = u32::MAX;
+
+/// Only the holder of [`BUSY`] touches this, so the compiler's threads may too.
+static TERMINAL: Global<Option<Box<Terminal>>> = Global::new(None);
+static BUSY: AtomicBool = AtomicBool::new(false);
+
+pub struct Terminal {
+    screen: Screen,
+    painter: Painter,
+    keyboard: Option<Keyboard>,
+    full_screen: bool,
+    /// Whether the grid or the hint below it may differ from what was painted.
+    changed: bool,
+    window: (usize, usize),
+    last_input: Duration,
+}
+
+/// Returns whether keys can be read, which they are not unless the program `wants_keys`.
+pub fn open(wants_keys: bool) -> bool {
+    let has_keyboard = wants_keys && sys::isatty(os::STDIN) == 1;
+    let terminal = Box::new(Terminal {
+        screen: Screen::new(),
+        painter: Painter::new(),
+        keyboard: has_keyboard.then(Keyboard::default),
+        full_screen: false,
+        changed: true,
+        window: (COLUMNS, ROWS),
+        last_input: Duration::ZERO,
+    });
+    try_lock(|slot| *slot = Some(terminal));
+    has_keyboard
+}
+
+pub fn close() {
+    try_lock(|slot| slot.take().map(|mut terminal| terminal.painter.flush()));
+    modes::leave();
+}
+
+pub fn with<T>(mut action: impl FnMut(&mut Terminal) -> T) -> T {
+    loop {
+        // The lock is taken only if the timer's handler is running on another thread.
+        if let Some(result) = try_lock(|slot| action(slot.as_mut().expect("the terminal is open"))) {
+            return result;
+        }
+    }
+}
+
+fn try_lock<T>(action: impl FnOnce(&mut Option<Box<Terminal>>) -> T) -> Option<T> {
+    (!BUSY.swap(true, Ordering::Acquire)).then(|| {
+        // SAFETY: this holds the lock.
+        let result = action(unsafe { &mut *TERMINAL.as_ptr() });
+        BUSY.store(false, Ordering::Release);
+        result
+    })
+}
+
+/// Nothing that this reaches allocates.
+extern "C" fn on_tick(_: c_int) {
+    let errno = sys::errno();
+    try_lock(|slot| {
+        if let Some(terminal) = slot {
+            terminal.read_keys(Some(Duration::ZERO));
+            terminal.paint();
+        }
+    });
+    // SAFETY: the C library keeps this location valid for the thread's life.
+    unsafe { *os::__errno_location() = errno };
+}
+
+impl Terminal {
+    pub fn put(&mut self, character: u8) {
+        self.screen.put(character);
+        self.changed = true;
+        if !self.full_screen {
+            self.painter.stream(character, self.screen.colours);
+        }
+    }
+
+    pub fn set_colours(&mut self, colours: Colours) {
+        self.screen.colours = colours;
+        modes::enter_colour();
+    }
+
+    pub fn move_to(&mut self, position: u32) -> Result<(), Failure> {
+        self.screen.move_to(position);
+        self.fill_window()
+    }
+
+    pub fn wait_event(&mut self, microseconds: u32) -> Result<Option<Event>, Failure> {
+        self.fill_window()?;
+        if microseconds == 0 {
+            return Ok(self.next_event(Some(Duration::ZERO)));
+        }
+        os::set_alarm(Duration::ZERO);
+        let deadline =
+            (microseconds != FOR_EVER).then(|| os::now() + Duration::from_micros(microseconds.into()));
+        let event = self.next_event(deadline);
+        os::set_alarm(TICK);
+        Ok(event)
+    }
+
+    fn fill_window(&mut self) -> Result<(), Failure> {
+        if self.full_screen {
+            return Ok(());
+        }
+        if let Some((columns, rows)) = os::window_size().filter(|&window| !painter::fits(window)) {
+            let message = format!(
+                "the window is too small: it has {columns} columns and {rows} rows, and this program needs \
+                 {COLUMNS}x{ROWS}. Enlarge it, or run with --screen"
+            );
+            return Err(Failure { status: WRITE_FAILED_STATUS, message });
+        }
+        self.painter.flush();
+        self.full_screen = true;
+        modes::enter_full_screen(self.keyboard.is_some());
+        // SAFETY: the handler takes a signal's number.
+        unsafe { sys::handle_signal(os::SIGALRM, on_tick as *const () as usize, sys::SA_RESTART) };
+        os::set_alarm(TICK);
+        Ok(())
+    }
+
+    fn next_event(&mut self, deadline: Option<Duration>) -> Option<Event> {
+        let mut has_looked = false;
+        loop {
+            if let Some(event) = self.keyboard.as_mut()?.take_event() {
+                return Some(event);
+            }
+            self.paint();
+            let timeout = deadline.map(|deadline| deadline.saturating_sub(os::now()));
+            if has_looked && timeout == Some(Duration::ZERO) {
+                return Some(Event::Timeout);
+            }
+            if !self.read_keys(timeout) {
+                return None;
+            }
+            has_looked = true;
+        }
+    }
+
+    /// Returns false once the terminal is gone.
+    fn read_keys(&mut self, mut timeout: Option<Duration>) -> bool {
+        let Some(keyboard) = self.keyboard.as_mut().filter(|keyboard| keyboard.has_room()) else {
+            return true;
+        };
+        if keyboard.is_in_sequence() {
+            timeout = Some(timeout.map_or(ESCAPE_DELAY, |timeout| timeout.min(ESCAPE_DELAY)));
+        }
+        let held_alt = keyboard.holds_alt();
+        if os::await_input(timeout) {
+            let mut bytes = [0; keyboard::BYTES_AT_ONCE];
+            match os::read(os::STDIN, &mut bytes) {
+                Err(sys::EINTR | sys::EAGAIN) => {}
+                Ok(0) | Err(_) => return false,
+                Ok(count) => bytes[..count].iter().for_each(|&byte| keyboard.feed(byte)),
+            }
+            self.last_input = os::now();
+        } else if keyboard.is_in_sequence() && os::now() >= self.last_input + ESCAPE_DELAY {
+            keyboard.end_sequence();
+        }
+        self.changed |= held_alt != keyboard.holds_alt();
+        if core::mem::take(&mut keyboard.interrupted) {
+            os::raise(os::SIGINT);
+        }
+        true
+    }
+
+    fn paint(&mut self) {
+        if modes::take_disturbance() {
+            self.window = os::window_size().unwrap_or((COLUMNS, ROWS));
+            self.painter.clear(self.window);
+            self.changed = true;
+        }
+        if core::mem::take(&mut self.changed) && painter::fits(self.window) {
+            let holds_alt = self.keyboard.as_ref().is_some_and(Keyboard::holds_alt);
+            self.painter.paint(&self.screen.grid, holds_alt && self.window.1 > ROWS);
+        }
+    }
+}
