@@ -1,0 +1,174 @@
+//! Each command's output, files and exit status.
+
+use crate::support::{FLOOD, Folder, LETTER};
+
+fn letter() -> Folder {
+    Folder::with("letter.fvmasm", LETTER)
+}
+
+#[test]
+fn an_executable_is_named_after_its_file_and_stands_alone() {
+    let folder = letter();
+    assert_eq!(
+        folder.sh("unstack build letter.fvmasm && rm letter.fvmasm && PATH= ./letter").exits(3).out,
+        "A"
+    );
+    assert_eq!(folder.names(), ["letter"]);
+}
+
+#[test]
+fn run_passes_on_the_status_and_leaves_nothing_behind() {
+    let folder = letter();
+    for engine in ["--interpret", "-O0", "-O2", "--cpu native"] {
+        folder
+            .sh(&format!("unstack run {engine} letter.fvmasm -- --stats"))
+            .exits(3)
+            .prints("A")
+            .says("peak heap");
+    }
+    assert_eq!(folder.names(), ["letter.fvmasm"]);
+}
+
+#[test]
+fn an_object_links_by_hand() {
+    let script = "unstack build letter.fvmasm --emit obj && unstack runtime -o runtime.a &&
+                  cc letter.o runtime.a -lm -Wl,--gc-sections -o letter && ./letter";
+    letter().sh(script).exits(3).prints("A");
+}
+
+#[test]
+fn text_forms_and_the_report_use_the_names_of_a_map() {
+    let folder = letter();
+    folder.write("map", "0 beginning\n");
+    folder.sh("unstack asm letter.fvmasm -o letter.fyc").exits(0);
+    for command in ["disasm", "build --emit ir", "build --emit clif", "build --emit asm", "build --report"] {
+        folder.sh(&format!("unstack {command} letter.fyc --names map 2>&1")).exits(0).prints("beginning");
+    }
+}
+
+#[test]
+fn strip_removes_symbols_and_g_writes_the_listing() {
+    let folder = letter();
+    folder.sh("unstack asm letter.fvmasm -o a.fyc && unstack build -g a.fyc && unstack build --strip a.fyc -o b").exits(0);
+    let has_symbol = |name| folder.read(name).windows(7).any(|bytes| bytes == b".symtab");
+    assert!(has_symbol("a") && !has_symbol("b"));
+    folder.sh("cat a.fvmasm").exits(0).prints("put_chr");
+}
+
+#[test]
+fn wrong_usage_is_2() {
+    for line in [
+        "",
+        "build",
+        "build letter.fvmasm -O7",
+        "fuzz --vm jvm",
+        "run --interpret letter.fvmasm -- --max-heap lots",
+        "run letter.fvmasm -- --fast",
+    ] {
+        let run = letter().sh(&format!("unstack {line}")).exits(2);
+        assert!(run.out.is_empty() && !run.err.is_empty(), "{line}: {run:?}");
+    }
+}
+
+#[test]
+fn a_file_that_cannot_be_read_is_66() {
+    for line in ["build missing.fyc", "run --interpret .", "disasm missing.fyc", "asm missing.fvmasm -o a"] {
+        letter().sh(&format!("unstack {line}")).exits(66).says("cannot read");
+    }
+}
+
+#[test]
+fn a_refusal_names_the_place_and_leaves_the_output_alone() {
+    for (name, content, place) in [
+        ("empty.fyc", "", "empty.fyc"),
+        ("prose.doc", "Dear reader,\n", "--vm"),
+        ("typo.fvmasm", "halt\n  hlat\n", "typo.fvmasm:2:3"),
+        ("shape.json", "[0, [[1, 0, 0,\n {}]]]", "shape.json:2:2"),
+        ("queens.js", "display(1);\n", "npx js-slang svmc queens.js"),
+        ("primes.fy", "func main() {}\n", "funcy build primes.fy"),
+    ] {
+        let folder = Folder::with(name, content);
+        folder.write("out", "precious");
+        folder.sh(&format!("unstack build {name} -o out")).exits(65).says(name).says(place);
+        assert_eq!(folder.read("out"), b"precious");
+    }
+}
+
+#[test]
+fn no_output_overwrites_its_input() {
+    let folder = Folder::with("letter", LETTER);
+    folder.sh("ln -s letter alias").exits(0);
+    for line in [
+        "build letter",
+        "build letter -o alias",
+        "disasm letter -o ./letter",
+        "asm letter -o letter",
+        "profile letter --folded alias",
+    ] {
+        folder.sh(&format!("unstack {line}")).exits(2).says("overwrite");
+    }
+    assert_eq!(folder.read("letter"), LETTER.as_bytes());
+}
+
+#[test]
+fn diff_tells_agreement_from_a_timeout() {
+    let folder = letter();
+    folder.sh("unstack diff . --json").exits(0).prints("\"agree\": 1");
+    folder.write("spin.fvmasm", "again: push_u8 again\njump\n");
+    folder
+        .sh("unstack diff spin.fvmasm --timeout 1 --json")
+        .exits(1)
+        .prints("\"timeout\": 1")
+        .prints("\"agree\": 0");
+}
+
+#[test]
+fn diff_reports_an_executable_that_differs() {
+    let folder = letter();
+    // A linker that writes another program stands for a bug in the compiler.
+    folder.write(
+        "bad-cc",
+        "while [ \"$1\" != -o ]; do shift; done\nprintf '#!/bin/sh\\necho B\\n' > \"$2\"\nchmod +x \"$2\"\n",
+    );
+    folder
+        .sh("CC='sh bad-cc' unstack diff letter.fvmasm 2>&1")
+        .exits(1)
+        .prints("B")
+        .prints("unstack diff letter.fvmasm");
+    folder.sh("CC='sh bad-cc' unstack fuzz --vm fvm --count 1 --fail-fast --keep found").exits(1);
+    folder.sh("unstack diff found").exits(0);
+}
+
+#[test]
+fn the_same_seed_gives_the_same_program() {
+    let script = "unstack fuzz --vm fvm --seed 5 --count 3 --keep a && unstack fuzz --vm fvm --seed 7 --count 1 --keep b &&
+                  cd b && for file in *; do cmp \"$file\" \"../a/$file\" || exit 1; done";
+    Folder::new().sh(script).exits(0);
+}
+
+#[test]
+fn profile_keeps_its_report_apart_and_writes_each_form() {
+    letter().sh("unstack profile letter.fvmasm").prints("A").says("too short to sample");
+    // The program is busy until its reader has had enough.
+    let folder = Folder::with("flood.fvmasm", FLOOD);
+    let run = folder.sh("unstack profile flood.fvmasm --flamegraph a.svg --folded a.txt --firefox a.json | head -c 200000000 | wc -c");
+    assert_eq!(run.says("fn_0000").out.trim(), "200000000");
+    folder.sh("cat a.svg").prints("<svg").prints("fn_0000");
+    folder.sh("cat a.txt").prints("fn_0000");
+    assert!(
+        serde_json::from_slice::<serde_json::Value>(&folder.read("a.json")).unwrap()["threads"].is_array()
+    );
+}
+
+#[test]
+fn every_command_has_an_example_and_completes() {
+    let folder = Folder::new();
+    let (completions, manual) =
+        (folder.sh("unstack completions bash").exits(0).out, folder.sh("unstack manual").exits(0).out);
+    for command in
+        ["build", "run", "diff", "fuzz", "profile", "disasm", "asm", "runtime", "completions", "manual"]
+    {
+        folder.sh(&format!("unstack {command} --help")).exits(0).prints("Example");
+        assert!(completions.contains(command) && manual.contains(command), "{command}");
+    }
+}

@@ -1,0 +1,66 @@
+//! What happens when the machine around a command lets it down.
+
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use crate::support::{FLOOD, Folder, LETTER, UNSTACK};
+
+#[test]
+fn a_missing_c_compiler_says_what_to_install() {
+    let folder = Folder::with("letter.fvmasm", LETTER);
+    folder.sh("CC=no-such-cc unstack build letter.fvmasm").exits(74).says("apt install gcc");
+    folder.sh("CC=false unstack build letter.fvmasm").exits(74).says("linking");
+    assert_eq!(folder.names(), ["letter.fvmasm"]);
+}
+
+#[test]
+fn a_closed_pipe_ends_a_program_quietly() {
+    for engine in ["--interpret", "-O2"] {
+        let script = format!("(unstack run {engine} flood.fvmasm; echo $? > status) | head -c 3; cat status");
+        let run = Folder::with("flood.fvmasm", FLOOD).sh(&script);
+        assert_eq!((&*run.out, &*run.err), ("AAA141\n", ""), "{engine}");
+    }
+}
+
+#[test]
+fn a_full_disk_is_74() {
+    let folder = Folder::with("letter.fvmasm", LETTER);
+    for line in ["run --interpret", "run", "disasm", "build -o /dev/full", "asm -o /dev/full"] {
+        folder.sh(&format!("unstack {line} letter.fvmasm > /dev/full")).exits(74).says("No space left");
+    }
+    folder.sh("unstack build letter.fvmasm -o missing/letter").exits(74).says("cannot write");
+}
+
+#[test]
+fn a_file_past_the_limit_is_refused_in_little_address_space() {
+    let folder = Folder::new();
+    std::fs::File::create(folder.path("huge.fyc")).unwrap().set_len(8 << 30).unwrap();
+    folder.write("deep.json", "[".repeat(1_000_000));
+    folder.sh("ulimit -v 1000000; unstack build huge.fyc").exits(65).says("64 MiB");
+    folder.sh("ulimit -v 1000000; unstack build deep.json").exits(65).says("128");
+}
+
+#[test]
+fn an_interrupted_build_leaves_nothing_behind() {
+    let folder = Folder::with("letter.fvmasm", LETTER);
+    // This linker tells the test that the build is under way, and then waits for the build to end.
+    folder.write("slow-cc", "echo linking > ready\nwhile kill -0 $PPID 2> /dev/null; do sleep 0.05; done\n");
+    folder.sh("mkfifo ready").exits(0);
+    let mut command = folder.command(UNSTACK);
+    let mut build = command
+        .args(["build", "letter.fvmasm"])
+        .env("CC", "sh slow-cc")
+        .stdin(Stdio::null())
+        .spawn()
+        .unwrap();
+    BufReader::new(std::fs::File::open(folder.path("ready")).unwrap()).read_line(&mut String::new()).unwrap();
+    folder.sh(&format!("kill -TERM {}", build.id())).exits(0);
+    assert!(!build.wait().unwrap().success());
+    assert_eq!(folder.names(), ["letter.fvmasm", "ready", "slow-cc"]);
+}
+
+#[test]
+fn control_characters_in_a_file_do_not_reach_the_terminal() {
+    let run = Folder::with("\x1b[2J.fvmasm", "\x1b[2Jhalt\n").sh("unstack build ./*.fvmasm").exits(65);
+    assert!(!run.err.contains('\x1b'), "{run:?}");
+}

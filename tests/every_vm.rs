@@ -1,0 +1,200 @@
+//! What must hold of each VM, tried on its cases and examples.
+
+use std::fs;
+use std::process::Output;
+
+use rayon::prelude::*;
+
+use crate::support::case::{Case, cases};
+use crate::support::{Folder, quoted};
+
+macro_rules! for_every_vm {
+    ($($vm:ident)*: $tests:tt) => { $(for_every_vm!(@module $vm $tests);)* };
+    (@module $vm:ident [$($test:ident),* $(,)?]) => {
+        mod $vm {
+            $(#[test]
+            fn $test() {
+                super::$test(stringify!($vm));
+            })*
+        }
+    };
+}
+
+for_every_vm!(fvm svml fovium rvm taro: [
+    cases_hold_interpreted,
+    cases_hold_unoptimised,
+    cases_hold_optimised,
+    binaries_survive_disasm_and_asm,
+    text_reads_the_same_however_it_was_saved,
+    damaged_files_are_refused_or_agree,
+    generated_programs_agree,
+    builds_are_reproducible,
+    executables_start_in_little_address_space,
+    objects_are_made_for_three_architectures,
+]);
+
+fn all_hold(cases: Vec<Case>, run: impl Fn(&Case) -> Output + Sync) {
+    let complaints: Vec<_> = cases.par_iter().filter_map(|case| case.complaint(&run(case))).collect();
+    assert!(complaints.is_empty(), "{}", complaints.join("\n"));
+}
+
+fn cases_hold_interpreted(vm: &str) {
+    all_hold(cases(vm), Case::interpreted);
+}
+
+fn cases_hold_unoptimised(vm: &str) {
+    all_hold(cases(vm), |case| case.compiled("-O0", &[]));
+}
+
+fn cases_hold_optimised(vm: &str) {
+    all_hold(cases(vm), |case| case.compiled("-O2", &[]));
+}
+
+#[test]
+fn svml_cases_hold_when_every_allocation_collects() {
+    let light = [
+        "array_basics",
+        "callbacks_",
+        "closure_",
+        "list_basics",
+        "odd_",
+        "pairs_",
+        "stream_",
+        "string_utf16",
+    ];
+    let mut chosen = cases("svml");
+    chosen.retain(|case| {
+        light.iter().any(|start| case.program.file_name().unwrap().to_string_lossy().starts_with(start))
+    });
+    assert!(chosen.len() >= light.len());
+    all_hold(chosen, |case| case.compiled("-O2", &["--gc-stress"]));
+}
+
+/// Cases that print something and need nothing, the smallest program first.
+fn plain_cases(vm: &str) -> Vec<Case> {
+    let mut plain = cases(vm);
+    plain.retain(|case| case.is_plain() && !case.text("out").is_empty());
+    plain.sort_by_key(|case| fs::metadata(&case.program).unwrap().len());
+    plain
+}
+
+fn binaries_survive_disasm_and_asm(vm: &str) {
+    for case in cases(vm).iter().filter(|case| case.loads()) {
+        let (folder, program) = (Folder::new(), quoted(&case.program));
+        let again = format!("again.{}", case.extension());
+        folder
+            .sh(&format!(
+                "unstack disasm --vm {vm} {program} > text && unstack asm --vm {vm} text -o {again}"
+            ))
+            .exits(0);
+        let (original, assembled) = (fs::read(&case.program).unwrap(), folder.read(&again));
+        let same = match case.extension() {
+            "rbc" => assembled.trim_ascii() == original.trim_ascii(),
+            _ if case.is_binary() => assembled == original,
+            // Text has no one spelling, but what it assembles to has.
+            _ => {
+                folder
+                    .sh(&format!(
+                        "unstack disasm --vm {vm} {again} > text && unstack asm --vm {vm} text -o third"
+                    ))
+                    .exits(0);
+                folder.read("third") == assembled
+            }
+        };
+        assert!(same, "{program}");
+    }
+}
+
+fn text_reads_the_same_however_it_was_saved(vm: &str) {
+    let case = &plain_cases(vm)[0];
+    let text = Folder::new().sh(&format!("unstack disasm {}", quoted(&case.program))).exits(0).out;
+    let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+    let variants: [Vec<u8>; 5] = [
+        text.replace('\n', " \t\n\n").into(),
+        text.trim_end().into(),
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        marked.into(),
+    ];
+    for (number, variant) in variants.into_iter().enumerate() {
+        let run = Folder::with("mon été.TEXT", variant)
+            .sh(&format!("unstack run --interpret --vm {vm} 'mon été.TEXT'"));
+        assert_eq!(run.exits(0).out, case.text("out"), "variant {number}");
+    }
+}
+
+fn damaged_files_are_refused_or_agree(vm: &str) {
+    let mut state = 1u64;
+    let mut below = |bound: usize| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) as usize % bound
+    };
+    let (folder, plain) = (Folder::new(), plain_cases(vm));
+    let mut forms: Vec<_> = plain.iter().map(Case::extension).collect();
+    forms.sort_unstable();
+    forms.dedup();
+    for form in forms {
+        let originals = plain.iter().filter(|case| case.extension() == form).take(4).cycle();
+        for (number, case) in originals.take(24).enumerate() {
+            let mut bytes = fs::read(&case.program).unwrap();
+            let at = below(bytes.len());
+            match below(6) {
+                0 => bytes.truncate(at),
+                1 => bytes.insert(at, bytes[below(bytes.len())]),
+                2 => bytes[at] = 0xff,
+                3 => bytes[at] = bytes[below(bytes.len())],
+                _ => bytes[at] ^= 1 << below(3),
+            }
+            folder.write(&format!("{number}.{form}"), bytes);
+        }
+    }
+    let run =
+        folder.sh(&format!("unstack diff --json --vm {vm} --timeout 1 * -- --max-heap 16M --max-stack 1M"));
+    let report: serde_json::Value = serde_json::from_str(&run.out).unwrap_or_else(|_| panic!("{run:?}"));
+    let differing: Vec<_> = report["programs"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|program| program["verdict"] == "differ")
+        .collect();
+    assert!(differing.is_empty(), "{differing:#?}");
+    assert!(report["agree"] != 0 && report["refused"] != 0, "the damage is too heavy or too light: {report}");
+}
+
+fn generated_programs_agree(vm: &str) {
+    Folder::new()
+        .sh(&format!("unstack fuzz --vm {vm} --seed 1 --count 30 --fail-fast"))
+        .exits(0)
+        .prints("30 programs, 0 differ");
+}
+
+fn builds_are_reproducible(vm: &str) {
+    let case = plain_cases(vm).pop().unwrap();
+    let name = format!("program.{}", case.extension());
+    let [one, other] = [1, 4].map(|threads| {
+        let folder = Folder::with(&name, fs::read(&case.program).unwrap());
+        folder.sh(&format!("RAYON_NUM_THREADS={threads} unstack build {name}")).exits(0);
+        folder.read("program")
+    });
+    assert!(one == other, "{:?} builds to different bytes", case.program);
+}
+
+fn executables_start_in_little_address_space(vm: &str) {
+    let case = &plain_cases(vm)[0];
+    let run = Folder::new()
+        .sh(&format!("unstack build {} -o a && ulimit -v 1000000 && ./a", quoted(&case.program)));
+    assert_eq!(run.exits(0).out, case.text("out"));
+}
+
+fn objects_are_made_for_three_architectures(vm: &str) {
+    let (folder, program) = (Folder::new(), quoted(&plain_cases(vm).pop().unwrap().program));
+    for (architecture, elf_machine) in [("x86_64", 62), ("aarch64", 183), ("riscv64gc", 243)] {
+        folder
+            .sh(&format!(
+                "unstack build {program} --emit obj --target {architecture}-unknown-linux-gnu -o a.o"
+            ))
+            .exits(0);
+        let object = folder.read("a.o");
+        assert_eq!((&object[..4], object[18]), (&b"\x7fELF"[..], elf_machine));
+    }
+}

@@ -1,0 +1,7 @@
+//! Tests of the `unstack` command and of the executables that it builds.
+
+mod commands;
+mod environment;
+mod every_vm;
+mod readme;
+mod support;
