@@ -52,7 +52,7 @@ fn strip_removes_symbols_and_g_writes_the_listing() {
     folder.sh("unstack asm letter.fvmasm -o a.fyc && unstack build -g a.fyc && unstack build --strip a.fyc -o b").exits(0);
     let has_symbol = |name| folder.read(name).windows(7).any(|bytes| bytes == b".symtab");
     assert!(has_symbol("a") && !has_symbol("b"));
-    folder.sh("cat a.fvmasm").exits(0).prints("put_chr");
+    folder.sh("cat a.fyc.dis").exits(0).prints("put_chr");
 }
 
 #[test]
