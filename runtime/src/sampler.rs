@@ -35,14 +35,12 @@ const REAL_TIMER: c_int = 0;
 const CPU_TIMER: c_int = 2;
 const SIGALRM: c_int = 14;
 const SIGPROF: c_int = 27;
-const THREAD_CPU_CLOCK: c_int = 3;
 /// `O_WRONLY | O_APPEND`.
 const APPEND: c_int = 0o2001;
 
 unsafe extern "C" {
     fn open(path: *const c_char, flags: c_int, ...) -> c_int;
     fn setitimer(which: c_int, new: *const [i64; 4], old: *mut [i64; 4]) -> c_int;
-    fn clock_gettime(clock: c_int, time: *mut [i64; 2]) -> c_int;
 }
 
 static FILE: Global<Option<c_int>> = Global::new(None);
@@ -64,7 +62,7 @@ pub(crate) fn start_if_asked() {
                 )
             };
         }
-        CPU_TIME_SAMPLED.set(cpu_time());
+        CPU_TIME_SAMPLED.set(sys::nanoseconds(sys::THREAD_CPU_CLOCK));
         arm(REAL_TIMER);
     }
 }
@@ -78,20 +76,13 @@ pub fn note_allocation(bytes: usize) {
     }
 }
 
-fn cpu_time() -> u64 {
-    let mut time = [0; 2];
-    // SAFETY: `timespec` is two words.
-    unsafe { clock_gettime(THREAD_CPU_CLOCK, &mut time) };
-    (time[0] * 1_000_000_000 + time[1]) as u64
-}
-
 fn arm(timer: c_int) {
     // SAFETY: `itimerval` is four words; this one fires once.
     unsafe { setitimer(timer, &[0, 0, 0, PERIOD_NANOSECONDS as i64 / 1000], core::ptr::null_mut()) };
 }
 
 extern "C" fn on_tick(_: c_int, _: &sys::SignalInfo, context: *const usize) {
-    let spent = cpu_time() - CPU_TIME_SAMPLED.get();
+    let spent = sys::nanoseconds(sys::THREAD_CPU_CLOCK) - CPU_TIME_SAMPLED.get();
     if spent < PERIOD_NANOSECONDS / 4 {
         return arm(CPU_TIMER);
     }

@@ -27,6 +27,12 @@ pub const PROT_READ_WRITE: c_int = 3;
 pub const MAP_LAZY: c_int = 0x4022;
 pub const MAP_FAILED: *mut c_void = usize::MAX as *mut c_void;
 
+pub const RELEASE: c_int = 4;
+pub const USE_LARGE_PAGES: c_int = 14;
+
+pub const MONOTONIC_CLOCK: c_int = 1;
+pub const THREAD_CPU_CLOCK: c_int = 3;
+
 pub const POLLOUT: i16 = 4;
 pub const RLIMIT_AS: c_int = 9;
 pub const SC_PAGESIZE: c_int = 30;
@@ -85,6 +91,8 @@ unsafe extern "C" {
     pub safe fn sysconf(name: c_int) -> i64;
     pub fn sigaltstack(new: *const SignalStack, old: *mut SignalStack) -> c_int;
     fn sigaction(signal: c_int, new: *const SignalAction, old: *mut SignalAction) -> c_int;
+    fn madvise(at: *mut c_void, size: usize, advice: c_int) -> c_int;
+    fn clock_gettime(clock: c_int, time: *mut [i64; 2]) -> c_int;
     fn getenv(name: *const c_char) -> *const c_char;
     safe fn strerror(errno: c_int) -> *const c_char;
     safe fn __errno_location() -> *mut c_int;
@@ -98,6 +106,21 @@ pub fn errno() -> c_int {
 pub fn error_text(errno: c_int) -> &'static str {
     // SAFETY: `strerror` always returns a terminated string.
     unsafe { CStr::from_ptr(strerror(errno)) }.to_str().unwrap_or("unknown error")
+}
+
+pub fn nanoseconds(clock: c_int) -> u64 {
+    let mut time = [0; 2];
+    // SAFETY: `timespec` is two words.
+    unsafe { clock_gettime(clock, &mut time) };
+    (time[0] * 1_000_000_000 + time[1]) as u64
+}
+
+/// For memory that the runtime has mapped. [`RELEASE`] is for a part whose content is not needed.
+pub(crate) fn advise(range: core::ops::Range<usize>, advice: c_int) {
+    if !range.is_empty() {
+        // SAFETY: see above. If the advice is not taken, nothing changes.
+        unsafe { madvise(range.start as *mut c_void, range.len(), advice) };
+    }
 }
 
 pub fn environment(name: &CStr) -> Option<&'static CStr> {

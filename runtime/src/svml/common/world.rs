@@ -19,6 +19,7 @@ fn nanoseconds_since_1970() -> u64 {
 }
 
 /// The source of `get_time` and `math_random`.
+#[derive(Clone)]
 pub struct World {
     /// The last reading of a pinned clock.
     pinned_time: Option<u64>,

@@ -1,0 +1,183 @@
+//! Strings: flat runs of UTF-16 units, and ropes, which make joining long ones take constant time.
+//!
+//! A rope is flattened when its units are first needed. It then keeps the flat string as its left
+//! half, and has no right half.
+
+use alloc::vec::Vec;
+use core::cmp::Ordering;
+
+use super::common::{Fault, Operator, Primitive, Wanted, number, text};
+use super::faults::raise;
+use super::heap;
+use super::value::{Tag, Value, field, header};
+use crate::global::Global;
+
+/// Up to this length, copying is cheaper than a rope and its flattening.
+const LONGEST_COPIED: usize = 12;
+const ROPE_WORDS: usize = 4;
+const NONE: Value = Value(0);
+
+/// The left halves that flattening has yet to copy. Kept, to save allocating it each time.
+static PENDING: Global<Vec<Value>> = Global::new(Vec::new());
+
+pub const fn flat_words(length: usize) -> usize {
+    field::UNITS + length.div_ceil(4)
+}
+
+pub(super) fn length(string: Value) -> usize {
+    string.word(field::LENGTH) as usize
+}
+
+fn is_flat(string: Value) -> bool {
+    string.word(0) == header::FLAT_STRING
+}
+
+/// Of a flat string, until the next collection.
+fn flat_units<'a>(flat: Value) -> &'a mut [u16] {
+    // SAFETY: a flat string has this many units, and only its maker writes them.
+    unsafe { core::slice::from_raw_parts_mut(flat.slot(field::UNITS).cast(), length(flat)) }
+}
+
+fn new_flat(length: usize) -> Value {
+    let flat = Value::tagged(heap::allocate(flat_words(length)), Tag::String);
+    flat.initialise(0, header::FLAT_STRING);
+    flat.initialise(field::LENGTH, length as u64);
+    flat
+}
+
+/// Most pieces are a few units, for which a call of `memcpy` costs more than the copy.
+#[inline(always)]
+fn copy_piece(from: &[u16], to: &mut [u16]) {
+    #[inline(always)]
+    fn both_ends<const N: usize>(from: &[u16], to: &mut [u16]) {
+        let last = from.len() - N;
+        to[..N].copy_from_slice(&from[..N]);
+        to[last..last + N].copy_from_slice(&from[last..]);
+    }
+    match from.len() {
+        0 => {}
+        1 => to[0] = from[0],
+        2..4 => both_ends::<2>(from, to),
+        4..8 => both_ends::<4>(from, to),
+        8..=16 => both_ends::<8>(from, to),
+        _ => to.copy_from_slice(from),
+    }
+}
+
+/// Fills `out`, which has the string's length, from the end: a string that was built by appending
+/// then needs no list of pending halves to speak of.
+pub(super) fn copy_units(mut string: Value, out: &mut [u16]) {
+    // SAFETY: this is its only use, and nothing here calls back.
+    let pending = unsafe { &mut *PENDING.as_ptr() };
+    let mut end = out.len();
+    loop {
+        while !is_flat(string) {
+            let (left, right) = (string.get(field::LEFT), string.get(field::RIGHT));
+            string = if right == NONE { left } else { right };
+            if right != NONE {
+                pending.push(left);
+            }
+        }
+        let start = end - length(string);
+        copy_piece(flat_units(string), &mut out[start..end]);
+        end = start;
+        let Some(next) = pending.pop() else { return };
+        string = next;
+    }
+}
+
+/// Good until the next collection. It may allocate, but does not collect.
+#[inline]
+fn units<'a>(string: Value) -> &'a [u16] {
+    if is_flat(string) {
+        return flat_units(string);
+    }
+    if string.get(field::RIGHT) != NONE {
+        let flat = new_flat(length(string));
+        copy_units(string, flat_units(flat));
+        heap::store(string, field::LEFT, flat);
+        string.initialise(field::RIGHT, NONE.0);
+    }
+    flat_units(string.get(field::LEFT))
+}
+
+/// It may collect.
+pub(super) fn from_units(units: &[u16]) -> Value {
+    heap::prepare(flat_words(units.len()), &mut []);
+    let flat = new_flat(units.len());
+    copy_piece(units, flat_units(flat));
+    flat
+}
+
+fn require_strings(operator: Operator, left: Value, right: Value) {
+    if !left.is(Tag::String) || !right.is(Tag::String) {
+        raise(Fault::Operands { operator, left, right });
+    }
+}
+
+/// `+`, for operands that are not both numbers.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_concatenate(left: Value, right: Value) -> Value {
+    require_strings(Operator::Add, left, right);
+    let (split, total) = (length(left), length(left) + length(right));
+    if split == 0 || split == total {
+        return if split == 0 { right } else { left };
+    }
+    if total > text::MAX_LENGTH {
+        raise(Fault::OutOfMemory);
+    }
+    let mut halves = [left, right];
+    heap::prepare(flat_words(LONGEST_COPIED), &mut halves);
+    if total <= LONGEST_COPIED {
+        let flat = new_flat(total);
+        let (front, back) = flat_units(flat).split_at_mut(split);
+        copy_piece(flat_units(halves[0]), front);
+        copy_piece(flat_units(halves[1]), back);
+        return flat;
+    }
+    let rope = Value::tagged(heap::allocate(ROPE_WORDS), Tag::String);
+    let words = [header::words(ROPE_WORDS), total as u64, halves[0].0, halves[1].0];
+    words.into_iter().enumerate().for_each(|(index, word)| rope.initialise(index, word));
+    rope
+}
+
+/// An ordering operator, for operands that are not both numbers: -1, 0 or 1.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_order(operator: u32, left: Value, right: Value) -> i32 {
+    require_strings(Operator::ALL[operator as usize], left, right);
+    let order: Ordering = units(left).cmp(units(right));
+    order as i32
+}
+
+/// `===`, for any two values.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_is_same(left: Value, right: Value) -> u32 {
+    let is_same = match (left.number(), right.number()) {
+        (Some(left), Some(right)) => left == right,
+        _ if left == right => true,
+        _ => left.is(Tag::String) && right.is(Tag::String) && length(left) == length(right) && units(left).first() == units(right).first() && units(left) == units(right),
+    };
+    is_same.into()
+}
+
+/// The units of a primitive's first argument, and its second, which must be an integer in `range`.
+fn string_and_integer<'a>(primitive: Primitive, string: Value, integer: Value, range: core::ops::RangeInclusive<f64>, wanted: Wanted) -> (&'a [u16], usize) {
+    if !string.is(Tag::String) {
+        raise(Fault::argument(primitive, Wanted::String, string));
+    }
+    // Every double from 2^63 up is whole.
+    let whole = integer.number().filter(|&number| range.contains(&number) && (number as i64 as f64 == number || number > i64::MAX as f64));
+    (units(string), whole.unwrap_or_else(|| raise(Fault::argument(primitive, wanted, integer))) as usize)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_char_at(string: Value, position: Value) -> Value {
+    let (units, position) = string_and_integer(Primitive::CharAt, string, position, 0.0..=f64::MAX, Wanted::Position);
+    units.get(position).copied().map_or(Value::UNDEFINED, |unit| from_units(&[unit]))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_parse_int(string: Value, radix: Value) -> f64 {
+    let (units, radix) = string_and_integer(Primitive::ParseInt, string, radix, 2.0..=36.0, Wanted::Radix);
+    number::parse_int(units, radix as u32)
+}

@@ -1,0 +1,173 @@
+//! How a value of any type fits in 64 bits, and how objects are laid out.
+//!
+//! | bits | value |
+//! |---|---|
+//! | below 2^48 | a pointer or a constant, told apart by its low three bits |
+//! | 2^50 ± 2^49 | an integer, plus [`INT_BIAS`] |
+//! | from [`DOUBLE_BIAS`] | a double's bits, plus that. Every NaN in use is one of the two default ones |
+//!
+//! A pair is two words and has no header. Every other object starts with one, which no value looks
+//! like, so the heap can be walked.
+
+use alloc::vec::Vec;
+
+use super::common::{Inspect, View};
+use super::{array, string};
+use crate::abi::{Class, Word};
+
+pub const INT_BITS: u32 = 50;
+pub const INT_BIAS: u64 = 1 << INT_BITS;
+pub const LOWEST_NUMBER: u64 = INT_BIAS / 2;
+pub const DOUBLE_BIAS: u64 = 7 << 48;
+/// Leaves a pointer's or a constant's tag, and something else of a number.
+pub const TAG_MASK: u64 = 0xffff_0000_0000_0007;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tag {
+    Pair = 1,
+    Array = 2,
+    Function = 3,
+    String = 4,
+    /// Words that only the runtime and compiled code see: elements, or a shared variable.
+    Words = 5,
+    Header = 7,
+}
+
+/// Word indexes in objects.
+pub mod field {
+    pub const HEAD: usize = 0;
+    pub const TAIL: usize = 1;
+    /// Of an array: how many elements lie in a row in `ELEMENTS`.
+    pub const COUNT: usize = 1;
+    pub const ELEMENTS: usize = 2;
+    /// How far `COUNT` can grow in place. It is 0 while there are far elements.
+    pub const ROOM: usize = 3;
+    /// A table of the elements beyond a large gap, or 0.
+    pub const FAR: usize = 4;
+    pub const ARRAY_WORDS: usize = 5;
+    /// Of a function: its code, or a primitive's id. What it has captured follows.
+    pub const CODE: usize = 1;
+    pub const CAPTURES: usize = 2;
+    /// Of a string. A flat one's units follow; a rope has two halves.
+    pub const LENGTH: usize = 1;
+    pub const UNITS: usize = 2;
+    pub const LEFT: usize = 2;
+    pub const RIGHT: usize = 3;
+    pub const FIRST_WORD: usize = 1;
+}
+
+/// Headers. Sizes count words, the header included.
+pub mod header {
+    const WORDS: u64 = 0x07;
+    const FUNCTION: u64 = 0x0f;
+    pub const FLAT_STRING: u64 = 0x17;
+    /// In bytes; it is 16 bits wide.
+    pub const ARITY_OFFSET: usize = 4;
+    /// The arity of a primitive, whose number of arguments can vary.
+    pub const VARIES: u32 = 0xffff;
+
+    pub const fn words(size: usize) -> u64 {
+        (size as u64) << 8 | WORDS
+    }
+
+    pub const fn function(size: usize, arity: u32) -> u64 {
+        (arity as u64) << (8 * ARITY_OFFSET) | (size as u64) << 8 | FUNCTION
+    }
+
+    /// None for a flat string, which holds no values.
+    pub const fn size(header: u64) -> Option<usize> {
+        match header & 0xff {
+            WORDS => Some((header >> 8) as usize),
+            FUNCTION => Some((header as u32 >> 8) as usize),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Value(pub u64);
+
+impl Word for Value {
+    const CLASS: Class = Class::Ref;
+}
+
+impl Value {
+    pub const UNDEFINED: Self = Self(0x06);
+    pub const NULL: Self = Self(0x0e);
+    pub const FALSE: Self = Self(0x16);
+    pub const TRUE: Self = Self(0x1e);
+    pub const UNASSIGNED: Self = Self(0x26);
+    /// The head of a pair that has grown. Its tail is then the array that it stands for.
+    pub const GROWN: Self = Self(0x2e);
+
+    pub const fn from_double(number: f64) -> Self {
+        Self(number.to_bits().wrapping_add(DOUBLE_BIAS))
+    }
+
+    pub fn number(self) -> Option<f64> {
+        match self.0 {
+            DOUBLE_BIAS.. => Some(f64::from_bits(self.0 - DOUBLE_BIAS)),
+            LOWEST_NUMBER.. => Some(self.0.wrapping_sub(INT_BIAS) as i64 as f64),
+            _ => None,
+        }
+    }
+
+    pub const fn is(self, tag: Tag) -> bool {
+        self.0 & TAG_MASK == tag as u64
+    }
+
+    pub fn tagged(object: *mut u64, tag: Tag) -> Self {
+        Self(object as u64 + tag as u64)
+    }
+
+    /// The address of one of an object's words.
+    pub const fn slot(self, index: usize) -> *mut u64 {
+        ((self.0 & !7) as *mut u64).wrapping_add(index)
+    }
+
+    /// Every caller has checked the tag, and knows from it that the object has this word. Values
+    /// come only from compiled code and from the heap, and are not kept across a collection.
+    pub(super) fn word(self, index: usize) -> u64 {
+        // SAFETY: see above.
+        unsafe { *self.slot(index) }
+    }
+
+    pub(super) fn get(self, index: usize) -> Self {
+        Self(self.word(index))
+    }
+
+    /// For a new object, or a word that is no pointer. Otherwise use [`heap::store`](super::heap::store).
+    pub(super) fn initialise(self, index: usize, word: u64) {
+        // SAFETY: as for `word`.
+        unsafe { *self.slot(index) = word }
+    }
+}
+
+/// Shows values to the code that prints them.
+pub struct Values;
+
+impl Inspect for Values {
+    type Value = Value;
+
+    fn view(&self, value: Value) -> View {
+        match value {
+            Value::NULL => View::Null,
+            Value::FALSE | Value::TRUE => View::Boolean(value == Value::TRUE),
+            _ if value.is(Tag::Pair) || value.is(Tag::Array) => View::Array { identity: value.0, length: array::length(value) },
+            _ if value.is(Tag::String) => View::String { length: string::length(value) },
+            _ if value.is(Tag::Function) => View::Function,
+            _ => value.number().map_or(View::Undefined, View::Number),
+        }
+    }
+
+    fn element(&self, array: Value, index: u32) -> Value {
+        array::get(array, index)
+    }
+
+    fn append_string(&self, string: Value, out: &mut Vec<u16>) {
+        let start = out.len();
+        out.resize(start + string::length(string), 0);
+        string::copy_units(string, &mut out[start..]);
+    }
+}
