@@ -32,8 +32,12 @@ fn far_table(array: Value) -> Option<Value> {
 /// Where the entry for `index` is, or would go.
 fn far_entry(table: Value, index: usize) -> usize {
     let mask = table.word(FAR_SIZE) as usize - 1;
-    let probes = (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32..).map(|probe| FAR_ENTRIES + 2 * (probe & mask));
-    probes.into_iter().find(|&entry| [0, index as u64 + 1].contains(&table.word(entry))).expect("a table is never full")
+    let probes =
+        (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32..).map(|probe| FAR_ENTRIES + 2 * (probe & mask));
+    probes
+        .into_iter()
+        .find(|&entry| [0, index as u64 + 1].contains(&table.word(entry)))
+        .expect("a table is never full")
 }
 
 fn far_elements(table: Value) -> impl Iterator<Item = (usize, Value)> {
@@ -56,7 +60,9 @@ pub(super) fn get(array: Value, index: u32) -> Value {
     if index < array.word(field::COUNT) as usize {
         return array.get(field::ELEMENTS).get(field::FIRST_WORD + index);
     }
-    let found = far_table(array).map(|table| (table, far_entry(table, index))).filter(|&(table, entry)| table.word(entry) != 0);
+    let found = far_table(array)
+        .map(|table| (table, far_entry(table, index)))
+        .filter(|&(table, entry)| table.word(entry) != 0);
     found.map_or(Value::UNDEFINED, |(table, entry)| table.get(entry + 1))
 }
 
@@ -95,8 +101,12 @@ fn planned_room(array: Value, index: usize) -> Option<usize> {
 
 fn move_to_row(array: Value, room: usize) {
     let (old, row) = (array.get(field::ELEMENTS), heap::new_words(Tag::Words, room, Value::UNDEFINED));
-    (field::FIRST_WORD..=array.word(field::COUNT) as usize).for_each(|word| row.initialise(word, old.word(word)));
-    far_table(array).into_iter().flat_map(far_elements).for_each(|(index, value)| row.initialise(field::FIRST_WORD + index, value.0));
+    (field::FIRST_WORD..=array.word(field::COUNT) as usize)
+        .for_each(|word| row.initialise(word, old.word(word)));
+    far_table(array)
+        .into_iter()
+        .flat_map(far_elements)
+        .for_each(|(index, value)| row.initialise(field::FIRST_WORD + index, value.0));
     array.initialise(field::COUNT, length(array).into());
     array.initialise(field::ROOM, room as u64);
     array.initialise(field::FAR, 0);
@@ -129,7 +139,8 @@ fn checked_index(array: Value, index: Value) -> u32 {
         raise(Fault::Expected { user: User::Element, wanted: Wanted::Array, got: array });
     }
     let number = index.number().and_then(number::array_index);
-    number.unwrap_or_else(|| raise(Fault::Expected { user: User::Element, wanted: Wanted::Index, got: index }))
+    number
+        .unwrap_or_else(|| raise(Fault::Expected { user: User::Element, wanted: Wanted::Index, got: index }))
 }
 
 fn require_pair(pair: Value, primitive: u32) {
@@ -146,9 +157,14 @@ pub extern "C" fn unstack_svml_load_element(array: Value, index: Value) -> Value
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_store_element(array: Value, index: Value, value: Value) {
     let index = checked_index(array, index) as usize;
-    let needed = Some(resolved(array)).filter(|&array| array.is(Tag::Array) && index as u64 >= array.word(field::COUNT).max(array.word(field::ROOM)));
+    let needed = Some(resolved(array)).filter(|&array| {
+        array.is(Tag::Array) && index as u64 >= array.word(field::COUNT).max(array.word(field::ROOM))
+    });
     let mut held = [array, value];
-    heap::prepare(needed.and_then(|array| planned_room(array, index)).unwrap_or(0) + 4 * field::ARRAY_WORDS, &mut held);
+    heap::prepare(
+        needed.and_then(|array| planned_room(array, index)).unwrap_or(0) + 4 * field::ARRAY_WORDS,
+        &mut held,
+    );
     set(held[0], index, held[1]);
 }
 
@@ -173,7 +189,7 @@ pub extern "C" fn unstack_svml_load_half(pair: Value, half: u32, primitive: u32)
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_store_half(pair: Value, half: u32, value: Value, primitive: u32) {
+pub extern "C" fn unstack_svml_store_half(pair: Value, value: Value, half: u32, primitive: u32) {
     require_pair(pair, primitive);
     set(pair, half as usize, value);
 }

@@ -23,7 +23,11 @@ pub(super) fn collect(needed: usize, held: &mut [Value]) {
     heap::note_peak();
     if stats::STATS.get().collections == 0 && !options.gc_stress {
         // A program that fills the nursery once will do so again, and large pages make that cheaper.
-        sys::advise(heap().old_start.min(heap().spare_start)..heap().old_start.max(heap().spare_start) + heap().capacity, sys::USE_LARGE_PAGES);
+        sys::advise(
+            heap().old_start.min(heap().spare_start)
+                ..heap().old_start.max(heap().spare_start) + heap().capacity,
+            sys::USE_LARGE_PAGES,
+        );
     }
     let is_due = heap().old_top - heap().old_start + needed > heap().old_limit;
     if is_due || (options.gc_stress && stats::STATS.get().collections.is_multiple_of(STRESS_FULL_EVERY)) {
@@ -56,7 +60,11 @@ fn collect_nursery(held: &mut [Value]) {
 fn collect_fully(needed: usize, held: &mut [Value]) {
     let heap = heap();
     let emptied = heap.old_start..heap.old_top;
-    let mut copier = Copier { from: heap.old_start.min(nursery().start), size: heap.capacity + NURSERY_SIZE, top: heap.spare_start };
+    let mut copier = Copier {
+        from: heap.old_start.min(nursery().start),
+        size: heap.capacity + NURSERY_SIZE,
+        top: heap.spare_start,
+    };
     core::mem::swap(&mut heap.old_start, &mut heap.spare_start);
     let start = heap.old_start;
     watermark::remove_all();
@@ -89,7 +97,8 @@ pub(super) fn for_each_root(held: &mut [Value], mut visit: impl FnMut(*mut u64))
 pub(super) fn extent(object: Value) -> (usize, Range<usize>) {
     match object.get(0) {
         first if !first.is(Tag::Header) => (2, 0..2),
-        first => header::size(first.0).map_or_else(|| (string::flat_words(string::length(object)), 0..0), |size| (size, 1..size)),
+        first => header::size(first.0)
+            .map_or_else(|| (string::flat_words(string::length(object)), 0..0), |size| (size, 1..size)),
     }
 }
 

@@ -11,7 +11,9 @@ const USERS: [User; 4] = [User::Not, User::Negate, User::Condition, User::Call];
 pub fn user_code(user: User) -> u32 {
     match user {
         User::Primitive(primitive) => USERS.len() as u32 + primitive as u32,
-        _ => USERS.iter().position(|&known| known == user).expect("the runtime checks elements itself") as u32,
+        _ => {
+            USERS.iter().position(|&known| known == user).expect("the runtime checks elements itself") as u32
+        }
     }
 }
 
@@ -27,7 +29,10 @@ pub extern "C" fn unstack_svml_bad_operands(operator: u32, left: Value, right: V
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_expected(user: u32, wanted: u32, got: Value) -> ! {
-    let user = USERS.get(user as usize).copied().unwrap_or_else(|| User::Primitive(Primitive::ALL[user as usize - USERS.len()]));
+    let user = USERS
+        .get(user as usize)
+        .copied()
+        .unwrap_or_else(|| User::Primitive(Primitive::ALL[user as usize - USERS.len()]));
     raise(Fault::Expected { user, wanted: Wanted::ALL[wanted as usize], got })
 }
 
@@ -37,7 +42,8 @@ fn identify(function: Value, user: User) -> Result<u32, Primitive> {
         raise(Fault::Expected { user, wanted: Wanted::Function, got: function });
     }
     let arity = (function.word(0) >> (8 * header::ARITY_OFFSET)) as u32;
-    let primitive = Primitive::ALL.get(function.word(field::CODE) as usize).filter(|_| arity == header::VARIES);
+    let primitive =
+        Primitive::ALL.get(function.word(field::CODE) as usize).filter(|_| arity == header::VARIES);
     primitive.map_or(Ok(arity), |&primitive| Err(primitive))
 }
 
@@ -46,7 +52,11 @@ fn identify(function: Value, user: User) -> Result<u32, Primitive> {
 /// # Safety
 /// If `callee` is a primitive that takes so many, `primitives` has its code, by id.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_resolve_call(callee: Value, got: u32, primitives: *const usize) -> usize {
+pub unsafe extern "C" fn unstack_svml_resolve_call(
+    callee: Value,
+    got: u32,
+    primitives: *const usize,
+) -> usize {
     match identify(callee, User::Call) {
         Ok(expected) if expected == got => callee.word(field::CODE) as usize,
         Ok(expected) => raise(Fault::Arity { expected, got }),

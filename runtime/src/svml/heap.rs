@@ -71,23 +71,30 @@ pub(super) fn nursery() -> &'static mut Nursery {
 }
 
 pub(super) fn out_of_memory() -> ! {
-    fault::raise(FaultKind::OutOfMemory, format_args!("the heap's limit is {} bytes", start::options().max_heap))
+    fault::raise(
+        FaultKind::OutOfMemory,
+        format_args!("the heap's limit is {} bytes", start::options().max_heap),
+    )
 }
 
 /// Starts with an empty heap, also after a restart.
 pub(super) fn open(globals: *mut [u64]) {
     if heap().capacity == 0 {
         // Before the limit is found to be passed, garbage and a whole nursery can come on top of it.
-        let mut capacity = start::options().max_heap.min(1 << 44).next_multiple_of(NURSERY_SIZE) / 4 * 5 + 2 * NURSERY_SIZE;
+        let mut capacity =
+            start::options().max_heap.min(1 << 44).next_multiple_of(NURSERY_SIZE) / 4 * 5 + 2 * NURSERY_SIZE;
         let base = loop {
             match memory::map(2 * capacity + 2 * NURSERY_SIZE) {
                 Some(base) => break (base.as_ptr() as usize).next_multiple_of(NURSERY_SIZE),
-                None if capacity > 4 * NURSERY_SIZE => capacity = (capacity / 2).next_multiple_of(NURSERY_SIZE),
+                None if capacity > 4 * NURSERY_SIZE => {
+                    capacity = (capacity / 2).next_multiple_of(NURSERY_SIZE)
+                }
                 None => out_of_memory(),
             }
         };
         // Between the two old spaces, the nursery is next to whichever is in use.
-        (heap().old_start, nursery().start, heap().spare_start) = (base, base + capacity, base + capacity + NURSERY_SIZE);
+        (heap().old_start, nursery().start, heap().spare_start) =
+            (base, base + capacity, base + capacity + NURSERY_SIZE);
         heap().capacity = capacity;
         start::at_exit(note_peak);
     }
@@ -101,7 +108,11 @@ pub(super) fn open(globals: *mut [u64]) {
 pub(super) fn empty_nursery() {
     let nursery = nursery();
     nursery.top = nursery.start;
-    nursery.limit = if start::options().gc_stress { 0 } else { nursery.start + NURSERY_SIZE.min(start::options().max_heap) };
+    nursery.limit = if start::options().gc_stress {
+        0
+    } else {
+        nursery.start + NURSERY_SIZE.min(start::options().max_heap)
+    };
 }
 
 pub(super) fn note_peak() {

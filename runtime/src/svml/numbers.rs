@@ -10,7 +10,8 @@ use super::value::{Tag, Value, field};
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_math(primitive: u32, first: f64, second: f64) -> f64 {
     let primitive = Primitive::ALL[primitive as usize];
-    math::unary(primitive).map_or_else(|| math::apply(primitive, &[first, second]), |function| function(first))
+    math::unary(primitive)
+        .map_or_else(|| math::apply(primitive, &[first, second]), |function| function(first))
 }
 
 #[unsafe(no_mangle)]
@@ -24,5 +25,10 @@ pub extern "C" fn unstack_svml_hypot(list: Value) -> f64 {
     let pairs = core::iter::successors(Some(list), |pair| pair.is(Tag::Pair).then(|| pair.get(field::TAIL)));
     let arguments = pairs.take_while(|pair| pair.is(Tag::Pair)).map(|pair| pair.get(field::HEAD));
     let not_a_number = |got: Value| raise(Fault::argument(Primitive::MathHypot, Wanted::Number, got));
-    math::apply(Primitive::MathHypot, &arguments.map(|argument| argument.number().unwrap_or_else(|| not_a_number(argument))).collect::<Vec<f64>>())
+    math::apply(
+        Primitive::MathHypot,
+        &arguments
+            .map(|argument| argument.number().unwrap_or_else(|| not_a_number(argument)))
+            .collect::<Vec<f64>>(),
+    )
 }

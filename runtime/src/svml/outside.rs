@@ -42,8 +42,17 @@ pub extern "C" fn unstack_svml_start(globals: *mut u64, count: usize) {
             (outside.may_restart, outside.is_replaying, outside.input_used) = (false, true, 0);
         }
         none => {
-            let (world, may_restart) = (World::new(start::options().pinned), start::program().fallback.is_some());
-            *none = Some(Outside { world_at_start: world.clone(), world, may_restart, is_replaying: false, times: VecDeque::new(), input: Vec::new(), input_used: 0 });
+            let (world, may_restart) =
+                (World::new(start::options().pinned), start::program().fallback.is_some());
+            *none = Some(Outside {
+                world_at_start: world.clone(),
+                world,
+                may_restart,
+                is_replaying: false,
+                times: VecDeque::new(),
+                input: Vec::new(),
+                input_used: 0,
+            });
             start::at_exit(watermark::remove_all);
         }
     }
@@ -60,7 +69,9 @@ fn room() -> usize {
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_list: u32) {
     let notation = if as_list == 0 { Notation::Plain } else { Notation::List };
-    output::put_bytes(text::to_utf8(&printed(print::display(&Values, value, Some(prefix), notation, room()))).as_bytes());
+    output::put_bytes(
+        text::to_utf8(&printed(print::display(&Values, value, Some(prefix), notation, room()))).as_bytes(),
+    );
     output::put_byte(b'\n');
 }
 

@@ -143,36 +143,42 @@ pub extern "C" fn unstack_svml_concatenate(left: Value, right: Value) -> Value {
 
 /// An ordering operator, for operands that are not both numbers: -1, 0 or 1.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_order(operator: u32, left: Value, right: Value) -> i32 {
+pub extern "C" fn unstack_svml_order(left: Value, right: Value, operator: u32) -> i32 {
     require_strings(Operator::ALL[operator as usize], left, right);
     let order: Ordering = units(left).cmp(units(right));
     order as i32
 }
 
-/// `===`, for any two values.
+/// `===`, for two strings.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_is_same(left: Value, right: Value) -> u32 {
-    let is_same = match (left.number(), right.number()) {
-        (Some(left), Some(right)) => left == right,
-        _ if left == right => true,
-        _ => left.is(Tag::String) && right.is(Tag::String) && length(left) == length(right) && units(left).first() == units(right).first() && units(left) == units(right),
-    };
-    is_same.into()
+pub extern "C" fn unstack_svml_equal_strings(left: Value, right: Value) -> u32 {
+    let is_equal =
+        |left: &[u16], right: &[u16]| left.first() == right.first() && (left.len() == 1 || left == right);
+    (left == right || (length(left) == length(right) && is_equal(units(left), units(right)))).into()
 }
 
 /// The units of a primitive's first argument, and its second, which must be an integer in `range`.
-fn string_and_integer<'a>(primitive: Primitive, string: Value, integer: Value, range: core::ops::RangeInclusive<f64>, wanted: Wanted) -> (&'a [u16], usize) {
+fn string_and_integer<'a>(
+    primitive: Primitive,
+    string: Value,
+    integer: Value,
+    range: core::ops::RangeInclusive<f64>,
+    wanted: Wanted,
+) -> (&'a [u16], usize) {
     if !string.is(Tag::String) {
         raise(Fault::argument(primitive, Wanted::String, string));
     }
     // Every double from 2^63 up is whole.
-    let whole = integer.number().filter(|&number| range.contains(&number) && (number as i64 as f64 == number || number > i64::MAX as f64));
+    let whole = integer.number().filter(|&number| {
+        range.contains(&number) && (number as i64 as f64 == number || number > i64::MAX as f64)
+    });
     (units(string), whole.unwrap_or_else(|| raise(Fault::argument(primitive, wanted, integer))) as usize)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_char_at(string: Value, position: Value) -> Value {
-    let (units, position) = string_and_integer(Primitive::CharAt, string, position, 0.0..=f64::MAX, Wanted::Position);
+    let (units, position) =
+        string_and_integer(Primitive::CharAt, string, position, 0.0..=f64::MAX, Wanted::Position);
     units.get(position).copied().map_or(Value::UNDEFINED, |unit| from_units(&[unit]))
 }
 

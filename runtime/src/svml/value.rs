@@ -154,7 +154,9 @@ impl Inspect for Values {
         match value {
             Value::NULL => View::Null,
             Value::FALSE | Value::TRUE => View::Boolean(value == Value::TRUE),
-            _ if value.is(Tag::Pair) || value.is(Tag::Array) => View::Array { identity: value.0, length: array::length(value) },
+            _ if value.is(Tag::Pair) || value.is(Tag::Array) => {
+                View::Array { identity: value.0, length: array::length(value) }
+            }
             _ if value.is(Tag::String) => View::String { length: string::length(value) },
             _ if value.is(Tag::Function) => View::Function,
             _ => value.number().map_or(View::Undefined, View::Number),

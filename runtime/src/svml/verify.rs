@@ -22,13 +22,19 @@ pub fn heap(held: &mut [Value]) {
     let (start, top) = (heap.old_start, heap.old_top);
     let lowest = start.min(heap.spare_start);
     let reserved = lowest..lowest + 2 * heap.capacity + NURSERY_SIZE;
-    let objects = || core::iter::successors(Some(start).filter(|&first| first < top), |&at| Some(at + 8 * extent(Value(at as u64)).0).filter(|&next| next < top));
+    let objects = || {
+        core::iter::successors(Some(start).filter(|&first| first < top), |&at| {
+            Some(at + 8 * extent(Value(at as u64)).0).filter(|&next| next < top)
+        })
+    };
     let mut is_start = vec![false; (top - start) / 8];
     objects().for_each(|at| is_start[(at - start) / 8] = true);
     let check = |value: Value| {
         let at = value.0 as usize;
         let is_sound = if reserved.contains(&at) {
-            (start..top).contains(&at) && is_start[(at - start) / 8] && value.is(Tag::Pair) != value.get(0).is(Tag::Header)
+            (start..top).contains(&at)
+                && is_start[(at - start) / 8]
+                && value.is(Tag::Pair) != value.get(0).is(Tag::Header)
         } else {
             value.0 != POISON
         };

@@ -1,0 +1,286 @@
+//! Operators.
+//!
+//! Integers give exactly what doubles would while they stay in range, which guards check. They have
+//! no -0, but only a division by zero, `atan2` and `pow` can tell it from 0, so guards there do.
+
+use unstack_runtime::svml::common::{Operator, User, Wanted};
+
+use super::heap::{ALLOCATES, COLLECTS};
+use super::{Emitter, Operand};
+use crate::ir::{
+    Arithmetic, BinaryOp, Block, Cond, Conversion, Effects, Trap, Type, UnaryOp, Value, runtime_fn,
+};
+use crate::vm::svml::lift::types::{INT_LIMIT, Kinds, Ty};
+
+/// Below 2^63, so a double that is smaller converts to an integer without saturating.
+const CONVERTIBLE: f64 = 9e18;
+
+/// For integers, and for doubles.
+fn conditions(operator: Operator) -> (Cond, Cond) {
+    match operator {
+        Operator::Less => (Cond::LtS, Cond::FLt),
+        Operator::Greater => (Cond::GtS, Cond::FGt),
+        Operator::LessOrEqual => (Cond::LeS, Cond::FLe),
+        Operator::GreaterOrEqual => (Cond::GeS, Cond::FGe),
+        _ => (Cond::Eq, Cond::FEq),
+    }
+}
+
+impl Emitter<'_, '_, '_> {
+    pub(super) fn restart_if(&mut self, condition: Value) {
+        self.version.restarts = true;
+        self.ir.trap_if(condition, Trap::Restart);
+    }
+
+    /// Each end has its own guard, since the optimiser can often drop one.
+    pub(super) fn in_range(&mut self, integer: Value) -> Value {
+        for (cond, bound) in [(Cond::GeS, INT_LIMIT), (Cond::LtS, -INT_LIMIT)] {
+            let is_outside = self.ir.compare(cond, integer, bound);
+            self.restart_if(is_outside);
+        }
+        integer
+    }
+
+    /// Where the sign of a zero would matter.
+    pub(super) fn guard_zero(&mut self, number: Value) {
+        if self.inference.speculates {
+            let is_zero = self.ir.compare(
+                if self.ir.ty(number) == Type::F64 { Cond::FEq } else { Cond::Eq },
+                number,
+                0,
+            );
+            self.restart_if(is_zero);
+        }
+    }
+
+    /// For a double that is whole, infinite or NaN.
+    pub(super) fn speculate_integer(&mut self, double: Value) -> Value {
+        let (size, limit) = (self.ir.unary(UnaryOp::FAbs, double), self.ir.f64(INT_LIMIT as f64));
+        let fits = self.ir.compare(Cond::FLt, size, limit);
+        let is_outside = self.ir.not(fits);
+        self.restart_if(is_outside);
+        self.ir.convert(Conversion::FloatToInt, Type::I64, double)
+    }
+
+    /// Goes on with the integer that a double is, if any. For 2^63 it gives one less.
+    pub(super) fn exact_integer(&mut self, double: Value, otherwise: Block) -> Value {
+        let integer = self.ir.convert(Conversion::FloatToInt, Type::I64, double);
+        let back = self.ir.convert(Conversion::IntToFloat, Type::F64, integer);
+        let is_exact = self.ir.compare(Cond::FEq, back, double);
+        self.proceed_if(is_exact, otherwise);
+        integer
+    }
+
+    pub(super) fn negate(&mut self, operand: Operand, ty: Ty) -> Value {
+        let number = self.require(operand, Kinds::NUMBER, User::Negate, Wanted::Number);
+        if ty.kinds == Kinds::INT {
+            let (zero, integer) = (self.ir.int(Type::I64, 0), self.convert(number, Type::I64));
+            let negated = self.ir.sub(zero, integer);
+            return self.in_range(negated);
+        }
+        let double = self.convert(number, Type::F64);
+        self.ir.unary(UnaryOp::FNeg, double)
+    }
+
+    pub(super) fn binary(
+        &mut self,
+        operator: Operator,
+        a: Operand,
+        b: Operand,
+        ty: Ty,
+        quotient: &mut Option<(Value, Value)>,
+    ) -> Value {
+        let both = |kinds: Kinds| a.may_be(kinds) && b.may_be(kinds);
+        if matches!(operator, Operator::Equal | Operator::NotEqual) {
+            let is_same = self.is_same(a, b);
+            return if operator == Operator::Equal { is_same } else { self.ir.not(is_same) };
+        }
+        let on_strings = |this: &mut Self| {
+            if operator == Operator::Add {
+                return [this.ask_runtime(
+                    runtime_fn!(svml::string::unstack_svml_concatenate(_, _)),
+                    COLLECTS,
+                    &[a, b],
+                    &[],
+                )];
+            }
+            let order = this.ask_runtime(
+                runtime_fn!(svml::string::unstack_svml_order(_, _, _)),
+                ALLOCATES,
+                &[a, b],
+                &[operator as u32],
+            );
+            [this.ir.compare(conditions(operator).0, order, 0)]
+        };
+        let tests = [a, b].map(|operand| self.test(operand, Kinds::NUMBER));
+        let (x, y) = (a.among(Kinds::NUMBER), b.among(Kinds::NUMBER));
+        if !operator.takes_strings() || !both(Kinds::STRING) {
+            self.fail_unless(
+                &tests,
+                runtime_fn!(svml::faults::unstack_svml_bad_operands(_, _, _)),
+                &[operator as u32],
+                &[a, b],
+            );
+            return self.on_numbers(operator, x, y, ty, quotient);
+        }
+        if !both(Kinds::NUMBER) {
+            return on_strings(self)[0];
+        }
+        let not_numbers = self.ir.new_block();
+        let on_numbers = |this: &mut Self| {
+            tests.into_iter().for_each(|test| this.proceed_if(test, not_numbers));
+            let result = this.on_numbers(operator, x, y, ty, &mut None);
+            [if operator == Operator::Add { this.boxed(Operand::new(result, ty)) } else { result }]
+        };
+        self.either(not_numbers, on_numbers, on_strings)[0]
+    }
+
+    fn on_numbers(
+        &mut self,
+        operator: Operator,
+        a: Operand,
+        b: Operand,
+        ty: Ty,
+        quotient: &mut Option<(Value, Value)>,
+    ) -> Value {
+        let are_integers = a.ty.kinds == Kinds::INT && b.ty.kinds == Kinds::INT;
+        if are_integers && !ty.kinds.may_be(Kinds::WHOLE) {
+            let (x, y) = (self.convert(a, Type::I64), self.convert(b, Type::I64));
+            if operator != Operator::Divide {
+                return self.on_integers(operator, x, y);
+            }
+            self.guard_zero(y);
+            *quotient = Some((x, y));
+        }
+        let (x, y) = (self.convert(a, Type::F64), self.convert(b, Type::F64));
+        match operator {
+            Operator::Add => self.ir.binary(BinaryOp::FAdd, x, y),
+            Operator::Subtract => self.ir.binary(BinaryOp::FSub, x, y),
+            Operator::Multiply => self.ir.binary(BinaryOp::FMul, x, y),
+            Operator::Divide => {
+                if !are_integers {
+                    self.guard_zero(y);
+                }
+                self.ir.binary(BinaryOp::FDiv, x, y)
+            }
+            Operator::Remainder if ty.kinds == Kinds::INT => {
+                let divisor = self.convert(b, Type::I64);
+                self.whole_remainder(x, y, divisor)
+            }
+            Operator::Remainder => self.remainder(x, y),
+            _ => self.ir.compare(conditions(operator).1, x, y),
+        }
+    }
+
+    fn on_integers(&mut self, operator: Operator, x: Value, y: Value) -> Value {
+        let result = match operator {
+            Operator::Add => self.ir.add(x, y),
+            Operator::Subtract => self.ir.sub(x, y),
+            Operator::Multiply => {
+                let overflows = self.ir.overflows(Arithmetic::Mul, x, y);
+                self.restart_if(overflows);
+                self.ir.mul(x, y)
+            }
+            Operator::Remainder => {
+                self.guard_zero(y);
+                return self.ir.binary(BinaryOp::RemS, x, y);
+            }
+            _ => return self.ir.compare(conditions(operator).0, x, y),
+        };
+        self.in_range(result)
+    }
+
+    fn expect_convertible(&mut self, double: Value, otherwise: Block) {
+        let (size, limit) = (self.ir.unary(UnaryOp::FAbs, double), self.ir.f64(CONVERTIBLE));
+        let fits = self.ir.compare(Cond::FLt, size, limit);
+        self.proceed_if(fits, otherwise);
+    }
+
+    fn library_remainder(&mut self, x: Value, y: Value) -> Value {
+        self.ir.call_runtime(runtime_fn!(svml::numbers::unstack_svml_remainder(_, _)), Effects::PURE, &[x, y])
+            [0]
+    }
+
+    /// Of a whole double by an integer, which is `y` as a double.
+    fn whole_remainder(&mut self, x: Value, y: Value, divisor: Value) -> Value {
+        self.guard_zero(divisor);
+        let small = |this: &mut Self, huge| {
+            this.expect_convertible(x, huge);
+            let dividend = this.ir.convert(Conversion::FloatToInt, Type::I64, x);
+            [this.ir.binary(BinaryOp::RemS, dividend, divisor)]
+        };
+        self.usually(small, |this| {
+            let remainder = this.library_remainder(x, y);
+            [this.speculate_integer(remainder)]
+        })[0]
+    }
+
+    fn remainder(&mut self, x: Value, y: Value) -> Value {
+        let of_integers = |this: &mut Self, other| {
+            this.expect_convertible(x, other);
+            let (dividend, divisor) = (this.exact_integer(x, other), this.exact_integer(y, other));
+            let is_positive = this.ir.compare(Cond::GtS, divisor, 0);
+            this.proceed_if(is_positive, other);
+            let remainder = this.ir.binary(BinaryOp::RemS, dividend, divisor);
+            let remainder = this.ir.convert(Conversion::IntToFloat, Type::F64, remainder);
+            [this.ir.binary(BinaryOp::FCopySign, remainder, x)]
+        };
+        self.usually(of_integers, |this| [this.library_remainder(x, y)])[0]
+    }
+
+    /// Equal bits decide, except between numbers that may be doubles and strings that may be built.
+    fn is_same(&mut self, a: Operand, b: Operand) -> Value {
+        let needs = |kinds: Kinds, hard: Kinds| {
+            a.may_be(kinds) && b.may_be(kinds) && (a.may_be(hard) || b.may_be(hard))
+        };
+        let (by_value, by_content) =
+            (needs(Kinds::NUMBER, Kinds::DOUBLE), needs(Kinds::STRING, Kinds::BUILT_STRING));
+        let by_bits = |this: &mut Self| {
+            let form = if this.ir.ty(a.value) == this.ir.ty(b.value) && this.ir.ty(a.value) != Type::F64 {
+                this.ir.ty(a.value)
+            } else {
+                Type::Ref
+            };
+            let (x, y) = (this.convert(a, form), this.convert(b, form));
+            [this.ir.eq(x, y)]
+        };
+        let when_both = |this: &mut Self, kinds: Kinds, otherwise: Block| {
+            for operand in [a, b] {
+                let holds = this.test(operand, kinds);
+                this.proceed_if(holds, otherwise);
+            }
+        };
+        let unless_numbers = |this: &mut Self| {
+            if !by_content {
+                return by_bits(this);
+            }
+            let not_strings = this.ir.new_block();
+            let strings = |this: &mut Self| {
+                when_both(this, Kinds::STRING, not_strings);
+                let answer = this.ask_runtime(
+                    runtime_fn!(svml::string::unstack_svml_equal_strings(_, _)),
+                    ALLOCATES,
+                    &[a, b],
+                    &[],
+                );
+                [this.ir.ne(answer, 0)]
+            };
+            this.either(not_strings, strings, by_bits)
+        };
+        if !by_value {
+            return unless_numbers(self)[0];
+        }
+        let not_numbers = self.ir.new_block();
+        let numbers = |this: &mut Self| {
+            when_both(this, Kinds::NUMBER, not_numbers);
+            [this.on_numbers(
+                Operator::Equal,
+                a.among(Kinds::NUMBER),
+                b.among(Kinds::NUMBER),
+                Kinds::BOOLEAN.into(),
+                &mut None,
+            )]
+        };
+        self.either(not_numbers, numbers, unless_numbers)[0]
+    }
+}

@@ -1,0 +1,240 @@
+//! Arrays and pairs: the usual cases in line, and the rest in the runtime.
+
+use unstack_runtime::svml::common::{Primitive, User, Wanted};
+use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
+
+use super::heap::{ALLOCATES, COLLECTS, region, word};
+use super::{Emitter, Operand};
+use crate::ir::{Access, Block, Cond, Conversion, Effects, Regions, Type, Value, runtime_fn};
+use crate::vm::svml::lift::infer::Part;
+use crate::vm::svml::lift::types::{Kinds, sites};
+
+const HALVES: Regions = Regions::of(&[region::HEAD, region::TAIL]);
+const ARRAYS: Regions = Regions::of(&[region::ELEMENT, region::SHAPE]);
+
+fn shape(index: usize) -> Access {
+    word(Tag::Array, index, region::SHAPE)
+}
+
+fn element() -> Access {
+    word(Tag::Words, field::FIRST_WORD, region::ELEMENT)
+}
+
+fn half(index: usize) -> Access {
+    word(Tag::Pair, index, if index == field::HEAD { region::HEAD } else { region::TAIL })
+}
+
+impl Emitter<'_, '_, '_> {
+    pub(super) fn new_array(&mut self, room: usize) -> Value {
+        let address = self.allocate(field::ARRAY_WORDS + if room == 0 { 0 } else { 1 + room });
+        let (zero, none) = (self.ir.int(Type::I64, 0), self.ir.int(Type::Ref, 0));
+        let mut row = vec![(self.constant(runtime::Value::UNDEFINED), region::ELEMENT); 1 + room];
+        row[0] = self.header(header::words(1 + room));
+        let elements =
+            if room == 0 { none } else { self.fill(address, field::ARRAY_WORDS, Tag::Words, &row) };
+        let mut words = [self.header(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
+        for (index, value) in [
+            (field::COUNT, zero),
+            (field::ELEMENTS, elements),
+            (field::ROOM, self.ir.int(Type::I64, room as i64)),
+            (field::FAR, none),
+        ] {
+            words[index] = (value, region::SHAPE);
+        }
+        self.fill(address, 0, Tag::Array, &words)
+    }
+
+    /// Goes on with the boxed operand if it is of these kinds.
+    fn expect(&mut self, operand: Operand, kinds: Kinds, otherwise: Block) -> Value {
+        let holds = self.test(operand, kinds);
+        self.proceed_if(holds, otherwise);
+        self.boxed(operand)
+    }
+
+    /// Goes on with the operand as an integer, if it is one.
+    fn expect_integer(&mut self, operand: Operand, otherwise: Block) -> Value {
+        self.expect(operand, Kinds::NUMBER, otherwise);
+        if !operand.may_be(Kinds::DOUBLE) {
+            return self.convert(operand, Type::I64);
+        }
+        let double = self.convert(operand.among(Kinds::NUMBER), Type::F64);
+        self.exact_integer(double, otherwise)
+    }
+
+    pub(super) fn load_element(&mut self, array: Operand, index: Operand) -> Value {
+        let in_row = |this: &mut Self, rare| {
+            let (array, index) = (this.expect(array, Kinds::ARRAY, rare), this.expect_integer(index, rare));
+            let count = this.ir.load(Type::I64, array, 0, shape(field::COUNT));
+            let is_inside = this.ir.compare(Cond::LtU, index, count);
+            this.proceed_if(is_inside, rare);
+            let (elements, offset) =
+                (this.ir.load(Type::Ref, array, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
+            [this.ir.load(Type::Ref, elements, offset, element())]
+        };
+        let elsewhere = |this: &mut Self| {
+            [this.ask_runtime(
+                runtime_fn!(svml::array::unstack_svml_load_element(_, _)),
+                Effects::OUTPUT,
+                &[array, index],
+                &[],
+            )]
+        };
+        self.usually(in_row, elsewhere)[0]
+    }
+
+    pub(super) fn store_element(&mut self, array: Operand, index: Operand, mut value: Operand) {
+        // An array that holds doubles anyway is read fastest if it holds nothing else.
+        let holds_doubles = !array.may_be(Kinds::PAIR)
+            && sites(array.ty.arrays)
+                .all(|site| self.inference.part(Part::Element, site).kinds.may_be(Kinds::FLOAT));
+        if holds_doubles && value.ty.kinds == Kinds::INT {
+            value = Operand::new(self.convert(value, Type::F64), Kinds::FLOAT);
+        }
+        let in_row = |this: &mut Self, rare| {
+            let (array, index) = (this.expect(array, Kinds::ARRAY, rare), this.expect_integer(index, rare));
+            let (beyond, inside) = (this.ir.new_cold_block(), this.ir.new_block());
+            let count = this.ir.load(Type::I64, array, 0, shape(field::COUNT));
+            let is_inside = this.ir.compare(Cond::LtU, index, count);
+            this.ir.branch(is_inside, inside, beyond);
+            this.ir.switch_to(beyond);
+            let room = this.ir.load(Type::I64, array, 0, shape(field::ROOM));
+            let fits = this.ir.compare(Cond::LtU, index, room);
+            this.proceed_if(fits, rare);
+            let count = this.ir.add(index, 1);
+            this.ir.store(count, array, 0, shape(field::COUNT));
+            this.ir.jump(inside);
+            this.ir.switch_to(inside);
+            let (elements, offset) =
+                (this.ir.load(Type::Ref, array, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
+            this.write(elements, Some(offset), element(), value);
+            []
+        };
+        let elsewhere = |this: &mut Self| {
+            let effects = COLLECTS.union(Effects::writing(if array.may_be(Kinds::PAIR) {
+                ARRAYS | HALVES
+            } else {
+                ARRAYS
+            }));
+            this.ask_runtime(
+                runtime_fn!(svml::array::unstack_svml_store_element(_, _, _)),
+                effects,
+                &[array, index, value],
+                &[],
+            );
+            []
+        };
+        self.usually(in_row, elsewhere);
+    }
+
+    /// As an `I64`.
+    pub(super) fn array_length(&mut self, array: Operand) -> Value {
+        let in_row = |this: &mut Self, rare| {
+            let array = this.expect(array, Kinds::ARRAY, rare);
+            let far = this.ir.load(Type::Ref, array, 0, shape(field::FAR));
+            let is_dense = this.ir.eq(far, 0);
+            this.proceed_if(is_dense, rare);
+            [this.ir.load(Type::I32, array, 0, shape(field::COUNT))]
+        };
+        let [length] = self.usually(in_row, |this| {
+            [this.ask_runtime(
+                runtime_fn!(svml::array::unstack_svml_array_length(_)),
+                Effects::OUTPUT,
+                &[array],
+                &[],
+            )]
+        });
+        self.ir.convert(Conversion::ZeroExtend, Type::I64, length)
+    }
+
+    pub(super) fn new_pair(&mut self, head: Operand, tail: Operand) -> Value {
+        let words = [(self.boxed(head), region::HEAD), (self.boxed(tail), region::TAIL)];
+        self.new_object(Tag::Pair, &words)
+    }
+
+    /// Whether it can be a pair without the layout of one, or have that layout without being one.
+    fn may_be_odd_pair(&self, operand: Operand) -> bool {
+        operand.may_be(Kinds::ARRAY) || self.inference.pairs_grow
+    }
+
+    /// Goes on with the operand if it is a pair of two words.
+    fn expect_plain_pair(&mut self, operand: Operand, otherwise: Block) -> Value {
+        let pair = self.expect(operand, Kinds::PAIR, otherwise);
+        if self.inference.pairs_grow {
+            let head = self.ir.load(Type::Ref, pair, 0, half(field::HEAD));
+            let is_plain = self.ir.ne(head, runtime::Value::GROWN.0 as i64);
+            self.proceed_if(is_plain, otherwise);
+        }
+        pair
+    }
+
+    pub(super) fn is_pair(&mut self, operand: Operand) -> Value {
+        if !self.may_be_odd_pair(operand) {
+            return self.test(operand, Kinds::PAIR);
+        }
+        let no = self.ir.new_block();
+        let indexable = |this: &mut Self| {
+            this.expect(operand, Kinds::INDEXABLE, no);
+            let plain = |this: &mut Self, odd| {
+                this.expect_plain_pair(operand.among(Kinds::INDEXABLE), odd);
+                [this.ir.int(Type::BOOL, 1)]
+            };
+            this.usually(plain, |this| {
+                let answer = this.ask_runtime(
+                    runtime_fn!(svml::array::unstack_svml_is_pair(_)),
+                    Effects::OUTPUT,
+                    &[operand],
+                    &[],
+                );
+                [this.ir.ne(answer, 0)]
+            })
+        };
+        self.either(no, indexable, |this| [this.ir.int(Type::BOOL, 0)])[0]
+    }
+
+    /// Loads a half of a pair, or stores `new` there and gives `undefined`.
+    pub(super) fn access_half(
+        &mut self,
+        primitive: Primitive,
+        operand: Operand,
+        index: usize,
+        new: Option<Operand>,
+    ) -> Value {
+        let user @ User::Primitive(blamed) = self.blame(User::Primitive(primitive)) else {
+            unreachable!("a primitive is blamed")
+        };
+        let access = |this: &mut Self, pair: Value| match new {
+            None => [this.ir.load(Type::Ref, pair, 0, half(index))],
+            Some(new) => {
+                this.write(pair, None, half(index), new);
+                [this.constant(runtime::Value::UNDEFINED)]
+            }
+        };
+        if !self.may_be_odd_pair(operand) {
+            let pair = self.require(operand, Kinds::PAIR, user, Wanted::Pair);
+            let pair = self.boxed(pair);
+            return access(self, pair)[0];
+        }
+        let plain = |this: &mut Self, odd| {
+            let pair = this.expect_plain_pair(operand, odd);
+            access(this, pair)
+        };
+        let codes = [index as u32, blamed as u32];
+        self.usually(plain, |this| match new {
+            None => [this.ask_runtime(
+                runtime_fn!(svml::array::unstack_svml_load_half(_, _, _)),
+                Effects::OUTPUT,
+                &[operand],
+                &codes,
+            )],
+            Some(new) => {
+                let effects = ALLOCATES.union(Effects::writing(ARRAYS | HALVES));
+                [this.ask_runtime(
+                    runtime_fn!(svml::array::unstack_svml_store_half(_, _, _, _)),
+                    effects,
+                    &[operand, new],
+                    &codes,
+                )]
+            }
+        })[0]
+    }
+}

@@ -1,0 +1,129 @@
+//! Allocation in line, the words of objects, and the write barrier.
+
+use std::mem::offset_of;
+
+use unstack_runtime::svml::heap::{NURSERY_SIZE, Nursery};
+use unstack_runtime::svml::value::Tag;
+
+use super::{Emitter, Operand};
+use crate::ir::{Access, Cond, Conversion, Effects, Region, Regions, Type, Value, runtime_fn};
+use crate::vm::svml::lift::types::Kinds;
+
+pub mod region {
+    use crate::ir::Region;
+
+    pub const HEAD: Region = Region(0);
+    pub const TAIL: Region = Region(1);
+    pub const ELEMENT: Region = Region(2);
+    /// An array's count and room, and where its elements are.
+    pub const SHAPE: Region = Region(3);
+    pub const NURSERY: Region = Region(4);
+    /// What is written only when its object is made.
+    pub const FIXED: Region = Region(5);
+    pub const SHARED: Region = Region(6);
+    const FIRST_GLOBAL: usize = 7;
+
+    pub fn global(slot: usize) -> Region {
+        Region((FIRST_GLOBAL + slot % (Region::COUNT - FIRST_GLOBAL)) as u8)
+    }
+}
+
+/// Of a call of the runtime that may collect, and of one that may only allocate.
+pub const COLLECTS: Effects = Effects::collecting(Regions::of(&[region::NURSERY]));
+pub const ALLOCATES: Effects = Effects::writing(COLLECTS.writes);
+
+/// A word of an object with this tag.
+pub fn word(tag: Tag, index: usize, region: Region) -> Access {
+    Access { immutable: region == region::FIXED, ..Access::new(region, 8 * index as i32 - tag as i32) }
+}
+
+impl Emitter<'_, '_, '_> {
+    fn nursery(&mut self, offset: usize, region: Region) -> (Value, Access) {
+        let access = Access {
+            immutable: region == region::FIXED,
+            ..Access::new(region, offset as i32).always_readable()
+        };
+        (self.ir.data_address(Type::I64, self.version.statics.nursery, 0), access)
+    }
+
+    fn read_nursery(&mut self, offset: usize, region: Region) -> Value {
+        let (base, access) = self.nursery(offset, region);
+        self.ir.load(Type::I64, base, 0, access)
+    }
+
+    /// The address of fresh words. They must be filled before anything else can collect.
+    pub(super) fn allocate(&mut self, words: usize) -> Value {
+        let bump = |this: &mut Self, exhausted| {
+            let top = this.read_nursery(offset_of!(Nursery, top), region::NURSERY);
+            let (end, limit) = (
+                this.ir.add(top, 8 * words as i64),
+                this.read_nursery(offset_of!(Nursery, limit), region::NURSERY),
+            );
+            let fits = this.ir.compare(Cond::LeU, end, limit);
+            this.proceed_if(fits, exhausted);
+            let (base, access) = this.nursery(offset_of!(Nursery, top), region::NURSERY);
+            this.ir.store(end, base, 0, access);
+            [top]
+        };
+        let collect = |this: &mut Self| {
+            let words = this.ir.int(Type::I64, words as i64);
+            [this.ir.call_runtime(runtime_fn!(svml::heap::unstack_svml_allocate(_)), COLLECTS, &[words])[0]]
+        };
+        self.usually(bump, collect)[0]
+    }
+
+    /// Makes an object of fresh words, starting `skipped` words after `address`.
+    pub(super) fn fill(
+        &mut self,
+        address: Value,
+        skipped: usize,
+        tag: Tag,
+        words: &[(Value, Region)],
+    ) -> Value {
+        let tagged = self.ir.add(address, 8 * skipped as i64 + tag as i64);
+        let object = self.ir.convert(Conversion::Bitcast, Type::Ref, tagged);
+        for (index, &(value, region)) in words.iter().enumerate() {
+            self.ir.store(value, object, 0, word(tag, index, region));
+        }
+        object
+    }
+
+    pub(super) fn new_object(&mut self, tag: Tag, words: &[(Value, Region)]) -> Value {
+        let address = self.allocate(words.len());
+        self.fill(address, 0, tag, words)
+    }
+
+    pub(super) fn header(&mut self, header: u64) -> (Value, Region) {
+        (self.ir.int(Type::I64, header as i64), region::FIXED)
+    }
+
+    fn is_young(&mut self, value: Value) -> Value {
+        let (address, start) =
+            (self.ir.address(value), self.read_nursery(offset_of!(Nursery, start), region::FIXED));
+        let offset = self.ir.sub(address, start);
+        self.ir.compare(Cond::LtU, offset, NURSERY_SIZE as i64)
+    }
+
+    /// Stores into an object of any age. `index` counts bytes.
+    pub(super) fn write(&mut self, object: Value, index: Option<Value>, access: Access, operand: Operand) {
+        let (value, index) = (self.boxed(operand), index.unwrap_or_else(|| self.ir.int(Type::I64, 0)));
+        self.ir.store(value, object, index, access);
+        if !operand.may_be(Kinds::ON_HEAP) || self.ir.function().is_constant(value) {
+            return;
+        }
+        let (holder_is_old, remember, done) =
+            (self.ir.new_block(), self.ir.new_cold_block(), self.ir.new_block());
+        let is_young = self.is_young(object);
+        self.ir.branch(is_young, done, holder_is_old);
+        self.ir.switch_to(holder_is_old);
+        let is_young = self.is_young(value);
+        self.ir.branch(is_young, remember, done);
+        self.ir.switch_to(remember);
+        let address = self.ir.address(object);
+        let slot = self.ir.add(address, index);
+        let slot = self.ir.add(slot, i64::from(access.offset));
+        self.ir.call_runtime(runtime_fn!(svml::heap::unstack_svml_remember(_)), Effects::OUTPUT, &[slot]);
+        self.ir.jump(done);
+        self.ir.switch_to(done);
+    }
+}
