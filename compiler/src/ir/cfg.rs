@@ -23,10 +23,19 @@ impl Function {
         &mut self.blocks[from.block].terminator.edges[from.edge as usize]
     }
 
+    /// Much cheaper than finding its loops.
+    pub fn has_cycle(&self) -> bool {
+        let mut seen = vec![false; self.blocks.len()];
+        self.reachable_blocks().into_iter().any(|block| {
+            seen[block.index()] = true;
+            self.blocks[block].terminator.successors().any(|next| seen[next.index()])
+        })
+    }
+
     /// The reachable blocks in reverse postorder, with a block's first successor soonest.
     pub fn reachable_blocks(&self) -> Vec<Block> {
         let mut seen = vec![false; self.blocks.len()];
-        let mut order = Vec::new();
+        let mut order = Vec::with_capacity(self.blocks.len());
         let mut stack = vec![(Block::ENTRY, self.blocks[Block::ENTRY].terminator.edges.len())];
         seen[Block::ENTRY.index()] = true;
         while let Some((block, edges_left)) = stack.last_mut() {

@@ -2,7 +2,7 @@
 //!
 //! The register allocator does not know that a block is cold. One ordinary call there, to grow an
 //! array or to collect, would cost the loop around it all its float registers and most others.
-//! Such a wrapper cannot return a value, so it leaves its result in memory.
+//! Arguments and the result pass through memory, so that no value is drawn to a fixed register.
 
 use rustc_hash::FxHashMap;
 
@@ -11,38 +11,45 @@ use crate::ir::cfg::Cfg;
 use crate::ir::loops::cold_blocks;
 use crate::ir::*;
 
+/// As many as a function of the runtime takes.
+const CELLS: usize = 6;
+
 /// No pass that cares about regions runs after this one.
-const RESULT: Access = Access::new(Region(0), 0);
+fn cell(index: usize) -> Access {
+    Access::new(Region(0), 8 * index as i32)
+}
 
 pub fn run(module: &mut Module) {
     let mut wrappers: FxHashMap<Import, Func> = FxHashMap::default();
-    let result_cell = module.data.push(DataContent::Zeroed(8));
+    let cells = module.data.push(DataContent::Zeroed(8 * CELLS));
     for func in CallGraph::new(module).functions {
-        for block in cold_blocks_that_go_on(&module.functions[func]) {
-            for mut inst in std::mem::take(&mut module.functions[func].blocks[block].insts) {
-                let mut result = None;
-                if let Op::Call(Callee::Import(import)) = inst.op {
-                    let wrapper =
-                        *wrappers.entry(import).or_insert_with(|| wrap(module, import, result_cell));
-                    inst.op = Op::Call(Callee::Func(wrapper));
-                    result = inst.results.pop().map(|result| (result, inst.loc));
-                }
+        for block in rare_blocks(&module.functions[func]) {
+            for inst in std::mem::take(&mut module.functions[func].blocks[block].insts) {
+                let Op::Call(Callee::Import(import)) = inst.op else {
+                    module.functions[func].blocks[block].insts.push(inst);
+                    continue;
+                };
+                let wrapper = *wrappers.entry(import).or_insert_with(|| wrap(module, import, cells));
                 let function = &mut module.functions[func];
-                function.blocks[block].insts.push(inst);
-                if let Some((result, loc)) = result {
-                    let address = [
-                        function.constant(Type::I64, Constant::Data(result_cell, 0)),
-                        function.int(Type::I64, 0),
-                    ];
-                    function.blocks[block].insts.push(Inst::new(Op::Load(RESULT), &address, &[result], loc));
-                }
+                let (base, zero) =
+                    (function.constant(Type::I64, Constant::Data(cells, 0)), function.int(Type::I64, 0));
+                let insts = &mut function.blocks[block].insts;
+                insts.extend(inst.args.iter().enumerate().map(|(index, &arg)| {
+                    Inst::new(Op::Store(cell(index)), &[base, zero, arg], &[], inst.loc)
+                }));
+                insts.push(Inst::new(Op::Call(Callee::Func(wrapper)), &[], &[], inst.loc));
+                insts.extend(
+                    inst.results
+                        .iter()
+                        .map(|&result| Inst::new(Op::Load(cell(0)), &[base, zero], &[result], inst.loc)),
+                );
             }
         }
     }
 }
 
-/// The cold blocks from which hot code can be reached.
-fn cold_blocks_that_go_on(function: &Function) -> Vec<Block> {
+/// The blocks marked cold, and the cold ones from which hot code can be reached.
+fn rare_blocks(function: &Function) -> Vec<Block> {
     let cfg = Cfg::new(function);
     let cold = cold_blocks(function, &cfg);
     let mut goes_on = cranelift_entity::SecondaryMap::<Block, bool>::new();
@@ -50,18 +57,25 @@ fn cold_blocks_that_go_on(function: &Function) -> Vec<Block> {
         goes_on[block] = cold[block]
             && function.blocks[block].terminator.successors().any(|next| !cold[next] || goes_on[next]);
     }
-    cfg.order.into_iter().filter(|&block| goes_on[block]).collect()
+    cfg.order.into_iter().filter(|&block| goes_on[block] || function.blocks[block].cold).collect()
 }
 
-fn wrap(module: &mut Module, import: Import, result_cell: Data) -> Func {
+fn wrap(module: &mut Module, import: Import, cells: Data) -> Func {
     let ImportData { function: foreign, effects } = module.imports[import];
-    let routine = module.add_routine(format!("{}_from_cold_code", foreign.symbol), 0, Tier::Support);
-    let wrapper = module.declare(routine, Signature::new(foreign.signature().params, []));
+    let routine = module.add_routine(foreign.symbol.trim_start_matches("unstack_"), 0, Tier::Support);
+    let wrapper = module.declare(routine, Signature::default());
     module.functions[wrapper].abi = Abi::PreserveAll;
     let mut builder = Builder::new(module, wrapper);
-    for result in builder.call_runtime(foreign, effects, &builder.params(Block::ENTRY)) {
-        let cell = builder.data_address(Type::I64, result_cell, 0);
-        builder.store(result, cell, 0, RESULT);
+    let base = builder.data_address(Type::I64, cells, 0);
+    let args: Values = foreign
+        .signature()
+        .params
+        .into_iter()
+        .enumerate()
+        .map(|(index, ty)| builder.load(ty, base, 0, cell(index)))
+        .collect();
+    for result in builder.call_runtime(foreign, effects, &args) {
+        builder.store(result, base, 0, cell(0));
     }
     builder.ret(&[]);
     builder.finish();

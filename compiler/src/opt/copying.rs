@@ -20,6 +20,9 @@ pub fn isolate<'a>(function: &mut Function, groups: impl IntoIterator<Item = &'a
             function.blocks[block].definitions().for_each(|value| home[value] = Some(block));
         }
     }
+    if group_of.is_empty() {
+        return;
+    }
     let mut variables: SecondaryMap<Value, Option<Variable>> = SecondaryMap::new();
     for block in function.reachable_blocks() {
         let is_foreign = |value: Value| home[value].is_some_and(|home| group_of[home] != group_of[block]);

@@ -81,13 +81,16 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
         function.blocks[block].definitions().for_each(|value| home[value] = Some(block));
     }
     let mut all_writes: SecondaryMap<Loop, Writes> = SecondaryMap::new();
+    let mut changed = false;
     for (current, data) in &shape.loops.loops {
         let mut writes = Writes::of(function, &data.own_blocks, context.summaries);
         data.children.iter().for_each(|&child| writes.include(&all_writes[child]));
+        let before = function.blocks[preheader(&shape, current)].insts.len();
         hoist_from(function, &shape, current, &mut home, &writes, context.summaries);
+        changed |= function.blocks[preheader(&shape, current)].insts.len() > before;
         all_writes[current] = writes;
     }
-    true
+    changed
 }
 
 fn hoist_from(

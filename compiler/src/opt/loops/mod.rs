@@ -17,6 +17,9 @@ use crate::ir::*;
 /// Gives each loop a single edge from outside, from a block that leads nowhere else. Returns the
 /// shape afterwards, or none if there are no loops.
 fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
+    if !function.has_cycle() {
+        return None;
+    }
     let shape = Shape::new(function);
     let block_count = function.blocks.len();
     for current in shape.loops.loops.keys() {

@@ -106,6 +106,8 @@ pub struct Ty {
     /// A bit for each class of places that a pair can come from.
     pub pairs: u128,
     pub arrays: u128,
+    /// Likewise for the arrays in which its `undefined` may be an element that was never stored.
+    pub gaps: u128,
     /// Its integers may be so large that a product is better made as a double. Only a hint.
     pub is_big: bool,
 }

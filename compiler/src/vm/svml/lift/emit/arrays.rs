@@ -5,9 +5,8 @@ use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
 use super::heap::{ALLOCATES, COLLECTS, region, word};
 use super::{Emitter, Operand};
-use crate::ir::{Access, Block, Cond, Conversion, Effects, Regions, Type, Value, runtime_fn};
-use crate::vm::svml::lift::infer::Part;
-use crate::vm::svml::lift::types::{Kinds, sites};
+use crate::ir::{Access, Block, Cond, Conversion, Effects, Regions, Trap, Type, Value, runtime_fn};
+use crate::vm::svml::lift::types::{Kinds, Ty};
 
 const HALVES: Regions = Regions::of(&[region::HEAD, region::TAIL]);
 const ARRAYS: Regions = Regions::of(&[region::ELEMENT, region::SHAPE]);
@@ -53,7 +52,8 @@ impl Emitter<'_, '_, '_> {
 
     /// Goes on with the operand as an integer, if it is one.
     fn expect_integer(&mut self, operand: Operand, otherwise: Block) -> Value {
-        self.expect(operand, Kinds::NUMBER, otherwise);
+        let is_number = self.test(operand, Kinds::NUMBER);
+        self.proceed_if(is_number, otherwise);
         if !operand.may_be(Kinds::DOUBLE) {
             return self.convert(operand, Type::I64);
         }
@@ -61,7 +61,28 @@ impl Emitter<'_, '_, '_> {
         self.exact_integer(double, otherwise)
     }
 
-    pub(super) fn load_element(&mut self, array: Operand, index: Operand) -> Value {
+    /// Like `usually`, but for an array that is guessed to be full the rare way is a restart. It does
+    /// not come back, so whatever the usual way checks and loads stays known.
+    fn read_array(
+        &mut self,
+        array: Operand,
+        in_row: impl FnOnce(&mut Self, Block) -> [Value; 1],
+        elsewhere: impl FnOnce(&mut Self) -> [Value; 1],
+    ) -> Value {
+        if !self.inference.guesses.is_full(array.ty) {
+            return self.usually(in_row, elsewhere)[0];
+        }
+        let wrong = self.ir.new_cold_block();
+        let ([value], onward) =
+            (in_row(self, wrong), self.ir.current_block().expect("the usual way leads on"));
+        self.ir.switch_to(wrong);
+        self.version.restarts = true;
+        self.ir.trap(Trap::Restart);
+        self.ir.switch_to(onward);
+        value
+    }
+
+    pub(super) fn load_element(&mut self, array: Operand, index: Operand, ty: Ty) -> Value {
         let in_row = |this: &mut Self, rare| {
             let (array, index) = (this.expect(array, Kinds::ARRAY, rare), this.expect_integer(index, rare));
             let count = this.ir.load(Type::I64, array, 0, shape(field::COUNT));
@@ -69,25 +90,25 @@ impl Emitter<'_, '_, '_> {
             this.proceed_if(is_inside, rare);
             let (elements, offset) =
                 (this.ir.load(Type::Ref, array, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
-            [this.ir.load(Type::Ref, elements, offset, element())]
+            let found = this.ir.load(Type::Ref, elements, offset, element());
+            if !ty.kinds.may_be(Kinds::UNDEFINED) {
+                let is_stored = this.ir.ne(found, runtime::Value::UNDEFINED.0 as i64);
+                this.proceed_if(is_stored, rare);
+            }
+            [found]
         };
-        let elsewhere = |this: &mut Self| {
+        self.read_array(array, in_row, |this| {
             [this.ask_runtime(
                 runtime_fn!(svml::array::unstack_svml_load_element(_, _)),
                 Effects::OUTPUT,
                 &[array, index],
                 &[],
             )]
-        };
-        self.usually(in_row, elsewhere)[0]
+        })
     }
 
     pub(super) fn store_element(&mut self, array: Operand, index: Operand, mut value: Operand) {
-        // An array that holds doubles anyway is read fastest if it holds nothing else.
-        let holds_doubles = !array.may_be(Kinds::PAIR)
-            && sites(array.ty.arrays)
-                .all(|site| self.inference.part(Part::Element, site).kinds.may_be(Kinds::FLOAT));
-        if holds_doubles && value.ty.kinds == Kinds::INT {
+        if self.inference.guesses.stores_as_double(array.ty, value.ty) {
             value = Operand::new(self.convert(value, Type::F64), Kinds::FLOAT);
         }
         let in_row = |this: &mut Self, rare| {
@@ -135,7 +156,7 @@ impl Emitter<'_, '_, '_> {
             this.proceed_if(is_dense, rare);
             [this.ir.load(Type::I32, array, 0, shape(field::COUNT))]
         };
-        let [length] = self.usually(in_row, |this| {
+        let length = self.read_array(array, in_row, |this| {
             [this.ask_runtime(
                 runtime_fn!(svml::array::unstack_svml_array_length(_)),
                 Effects::OUTPUT,

@@ -66,6 +66,10 @@ pub struct Inference<'a> {
     pub captures: &'a Captures,
     /// Whole numbers are taken to stay integers, and the program restarts if one does not.
     pub speculates: bool,
+    pub guesses: ArrayGuesses,
+    /// The arrays whose gaps the program seems to look for.
+    sought_gaps: u128,
+    array_sites: FxHashMap<(Proc, usize), usize>,
     pub instances: PrimaryMap<Instance, InstanceData>,
     /// An element may be stored in a pair, which may make it grow.
     pub pairs_grow: bool,
@@ -77,7 +81,7 @@ pub struct Inference<'a> {
     var_cells: SecondaryMap<Var, Option<Cell>>,
     /// Heads, tails and elements, each by class of place.
     heap_cells: [[Cell; SITES]; 3],
-    sites: FxHashMap<(Proc, usize, Context), usize>,
+    pair_sites: FxHashMap<(Proc, usize, Context), usize>,
     keyed: FxHashMap<Key, Instance>,
     clones: SecondaryMap<Proc, usize>,
     /// In operations.
@@ -100,6 +104,25 @@ pub enum Part {
     Element,
 }
 
+/// Sets of the classes of places that make arrays.
+#[derive(Clone, Copy, Default)]
+pub struct ArrayGuesses {
+    /// Only elements that were stored are ever read. A read of another restarts the program.
+    full: u128,
+    /// They hold doubles anyway, and are read fastest if integers are stored as doubles too.
+    doubles: u128,
+}
+
+impl ArrayGuesses {
+    pub fn is_full(self, array: Ty) -> bool {
+        array.pairs == 0 && array.arrays != 0 && array.arrays & !self.full == 0
+    }
+
+    pub fn stores_as_double(self, array: Ty, value: Ty) -> bool {
+        array.arrays & self.doubles != 0 && value.kinds.is_only(Kinds::NUMBER)
+    }
+}
+
 fn block_starts(code: &[Op]) -> Vec<bool> {
     let mut starts: Vec<bool> = (0..=code.len()).map(|index| index % LONGEST_BLOCK == 0).collect();
     for (index, op) in code.iter().enumerate() {
@@ -113,13 +136,33 @@ fn block_starts(code: &[Op]) -> Vec<bool> {
 impl<'a> Inference<'a> {
     pub const ENTRY: Instance = Instance(0);
 
+    /// One that speculates runs twice: the first run, which guesses nothing of arrays, shows what to guess.
     pub fn new(script: &'a Script, captures: &'a Captures, speculates: bool) -> Self {
+        let first = Self::run(script, captures, speculates, ArrayGuesses::default());
+        if !speculates || script.is_irregular || first.array_sites.is_empty() {
+            return first;
+        }
+        let holding = |is_wanted: fn(Kinds) -> bool| {
+            (0..SITES)
+                .filter(|&site| is_wanted(first.part(Part::Element, site).kinds))
+                .fold(0, |sites, site| sites | 1 << site)
+        };
+        let full = holding(|kinds| kinds != Kinds::NONE) & !first.sought_gaps;
+        let doubles =
+            holding(|kinds| kinds.may_be(Kinds::FLOAT) && kinds.is_only(Kinds::NUMBER | Kinds::UNDEFINED));
+        Self::run(script, captures, speculates, ArrayGuesses { full, doubles })
+    }
+
+    fn run(script: &'a Script, captures: &'a Captures, speculates: bool, guesses: ArrayGuesses) -> Self {
         let mut cells = PrimaryMap::new();
         let size: usize = script.procedures.values().map(|procedure| procedure.code.len()).sum();
         let mut inference = Self {
             script,
             captures,
             speculates,
+            guesses,
+            sought_gaps: 0,
+            array_sites: FxHashMap::default(),
             instances: PrimaryMap::new(),
             pairs_grow: false,
             compares_functions: false,
@@ -127,7 +170,7 @@ impl<'a> Inference<'a> {
             heap_cells: std::array::from_fn(|_| std::array::from_fn(|_| cells.push(CellData::default()))),
             cells,
             var_cells: SecondaryMap::new(),
-            sites: FxHashMap::default(),
+            pair_sites: FxHashMap::default(),
             keyed: FxHashMap::default(),
             clones: SecondaryMap::new(),
             cloning_budget: if speculates { 10_000 + size } else { 0 },
@@ -142,6 +185,11 @@ impl<'a> Inference<'a> {
         };
         for (proc, procedure) in &script.procedures {
             inference.block_starts[proc] = block_starts(&procedure.code);
+            for index in
+                (0..procedure.code.len()).filter(|&index| matches!(procedure.code[index], Op::Array(_)))
+            {
+                inference.array_sites.insert((proc, index), inference.array_sites.len() % SITES);
+            }
         }
         for var in script.vars.keys() {
             let is_in_memory = matches!(captures.storage[var], Storage::Global | Storage::Shared);
@@ -233,6 +281,7 @@ impl<'a> Inference<'a> {
             functions,
             pairs: a.pairs | b.pairs,
             arrays: a.arrays | b.arrays,
+            gaps: a.gaps | b.gaps,
             is_big: a.is_big || b.is_big,
         }
     }

@@ -40,11 +40,18 @@ impl Inference<'_> {
             Op::Binary(operator) => self.binary(operator, operands[0], operands[1]),
             Op::Not => Kinds::BOOLEAN.into(),
             Op::Negate => widest(operands),
-            Op::Array(_) => Ty { arrays: 1 << self.site(index), ..Kinds::ARRAY.into() },
+            Op::Array(_) => Ty {
+                arrays: 1 << self.array_sites[&(self.instances[self.current.0].proc, index)],
+                ..Kinds::ARRAY.into()
+            },
             Op::LoadElement => {
                 let held =
                     [Part::Head, Part::Tail, Part::Element].map(|part| self.read_part(operands[0], part));
-                held.into_iter().fold(Kinds::UNDEFINED.into(), |all, held| self.join(all, held))
+                let gap = Ty {
+                    gaps: operands[0].arrays,
+                    ..Kinds::UNDEFINED.when(!self.guesses.is_full(operands[0])).into()
+                };
+                held.into_iter().fold(gap, |all, held| self.join(all, held))
             }
             Op::Primitive(primitive, _) => self.primitive(primitive, index, operands),
             _ => unreachable!("{op:?} computes nothing"),
@@ -70,6 +77,9 @@ impl Inference<'_> {
             Operator::Divide => Kinds::FLOAT.when(!number.is_empty()).into(),
             _ => {
                 self.compares_functions |= both(Kinds::FUNCTION);
+                if a.kinds == Kinds::UNDEFINED || b.kinds == Kinds::UNDEFINED {
+                    self.sought_gaps |= a.gaps | b.gaps;
+                }
                 Kinds::BOOLEAN.into()
             }
         }
@@ -80,7 +90,7 @@ impl Inference<'_> {
         let integer = if self.speculates { Kinds::INT } else { Kinds::FLOAT };
         match primitive {
             Pair => {
-                let pair = Ty { pairs: 1 << self.site(index), ..Kinds::PAIR.into() };
+                let pair = Ty { pairs: 1 << self.pair_site(index), ..Kinds::PAIR.into() };
                 self.write_part(pair, Part::Head, operands[0]);
                 self.write_part(pair, Part::Tail, operands[1]);
                 pair
@@ -104,6 +114,13 @@ impl Inference<'_> {
                 Kinds::UNDEFINED.into()
             }
             IsArray | IsBoolean | IsFunction | IsNull | IsNumber | IsPair | IsString | IsUndefined => {
+                // A test that the stored elements could pass or fail is most likely about them.
+                let stored = operands[0].kinds.without(Kinds::UNDEFINED);
+                if primitive == IsUndefined
+                    || (primitive != IsNull && stored.names().len() <= 1 && !stored.may_be(Kinds::NULL))
+                {
+                    self.sought_gaps |= operands[0].gaps;
+                }
                 Kinds::BOOLEAN.into()
             }
             Display | DisplayList => operands[0],
@@ -121,14 +138,15 @@ impl Inference<'_> {
     /// What is stored beyond a pair's end counts as a half too, which is where a load looks for it.
     pub(super) fn store_element(&mut self, array: Ty, value: Ty) {
         self.pairs_grow |= array.pairs != 0;
+        let value = if self.guesses.stores_as_double(array, value) { Kinds::FLOAT.into() } else { value };
         [Part::Head, Part::Tail, Part::Element]
             .into_iter()
             .for_each(|part| self.write_part(array, part, value));
     }
 
-    fn site(&mut self, index: usize) -> usize {
-        let (instance, next) = (&self.instances[self.current.0], self.sites.len() % SITES);
-        *self.sites.entry((instance.proc, index, instance.context)).or_insert(next)
+    fn pair_site(&mut self, index: usize) -> usize {
+        let (instance, next) = (&self.instances[self.current.0], self.pair_sites.len() % SITES);
+        *self.pair_sites.entry((instance.proc, index, instance.context)).or_insert(next)
     }
 
     fn read_part(&mut self, holder: Ty, part: Part) -> Ty {
