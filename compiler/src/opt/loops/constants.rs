@@ -1,12 +1,12 @@
 //! Keeps in registers, through a loop that makes no calls, the few constants that no instruction can
-//! hold: addresses and floats. Elsewhere they are made again at each use.
+//! hold: addresses, floats and wide addends. Elsewhere they are made again at each use.
 
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::*;
 use crate::opt::Context;
 
 /// More would crowd out the loop's own values.
-const MOST_ADDRESSES: usize = 2;
+const MOST_INTEGERS: usize = 2;
 const MOST_FLOATS: usize = 4;
 
 pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
@@ -18,17 +18,14 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             continue;
         }
         let mut uses: Vec<Value> = insts()
-            .flat_map(|inst| &inst.args)
-            .copied()
-            .filter(|&value| is_costly(function, value))
+            .flat_map(|inst| inst.args.iter().copied().filter(|&value| is_costly(function, inst.op, value)))
             .collect();
         uses.sort_unstable();
         let mut by_use: Vec<&[Value]> = uses.chunk_by(Value::eq).collect();
         by_use.sort_by_key(|uses| std::cmp::Reverse(uses.len()));
-        let (floats, addresses): (Vec<Value>, Vec<Value>) =
+        let (floats, integers): (Vec<Value>, Vec<Value>) =
             by_use.iter().map(|uses| uses[0]).partition(|&value| function.ty(value).is_float());
-        for constant in floats.into_iter().take(MOST_FLOATS).chain(addresses.into_iter().take(MOST_ADDRESSES))
-        {
+        for constant in floats.into_iter().take(MOST_FLOATS).chain(integers.into_iter().take(MOST_INTEGERS)) {
             let loc = function.blocks[inner.preheader].terminator.loc;
             let held = function.append(inner.preheader, Op::Hold, &[constant], function.ty(constant), loc);
             for &block in &hot {
@@ -44,10 +41,13 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     false
 }
 
-/// A wide integer can be an operand in memory, which costs little.
-fn is_costly(function: &Function, value: Value) -> bool {
+/// Other operations can take a wide integer from memory, or need to see that it is a constant.
+fn is_costly(function: &Function, op: Op, value: Value) -> bool {
     match function.values[value] {
         ValueData { ty: Type::I64, constant: Some(Constant::Data(..)) } => true,
+        ValueData { ty: Type::I64, constant: Some(Constant::Bits(bits)) } => {
+            op == Op::Binary(BinaryOp::Add) && i32::try_from(bits).is_err()
+        }
         ValueData { ty, constant } => ty.is_float() && constant.is_some(),
     }
 }

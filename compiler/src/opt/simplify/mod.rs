@@ -172,11 +172,11 @@ impl Simplifier<'_> {
         if let Some(simpler) = self.rewrite(expression, ty) {
             return simpler;
         }
-        if let Some(known) = self.facts.computed(expression, ty) {
-            return self.current(known);
-        }
         if let Some(outcome) = self.facts.outcome(expression) {
             return self.function.int(ty, outcome.into());
+        }
+        if let Some(known) = self.facts.computed(expression, ty) {
+            return self.current(known);
         }
         let result = result.unwrap_or_else(|| self.function.new_value(ty));
         self.insts.push(Inst::new(expression.op, expression.operands(), &[result], self.loc));
