@@ -1,7 +1,7 @@
 //! Splits text into lines, and lines into tokens.
 
 use super::Token;
-use crate::vm::Refusal;
+use crate::vm::{Likeness, Refusal};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Syntax {
@@ -25,6 +25,18 @@ impl Syntax {
             let line = Line { number, syntax: self, rest, start };
             line.peek().map(|_| line)
         })
+    }
+
+    /// How much a text looks like a language that alone starts lines with one of the `telling` words.
+    pub fn likeness(self, text: &str, telling: &[&str], parses: impl FnOnce() -> bool) -> Likeness {
+        let mut heads = self.lines(text).filter_map(|mut line| line.next());
+        if !heads.any(|head| telling.iter().any(|word| word.eq_ignore_ascii_case(head.text))) {
+            Likeness::None
+        } else if parses() {
+            Likeness::Certain
+        } else {
+            Likeness::Weak
+        }
     }
 
     fn starts_comment(&self, text: &str) -> bool {

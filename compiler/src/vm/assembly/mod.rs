@@ -11,4 +11,4 @@ mod token;
 pub use labels::Labels;
 pub use line::{Line, Syntax};
 pub use strings::Quoted;
-pub use token::Token;
+pub use token::{Token, is_word};

@@ -8,6 +8,12 @@ use crate::vm::Refusal;
 /// In characters. Messages cut a longer token short, and suggest nothing for it.
 const LONGEST_SHOWN: usize = 60;
 
+/// An ASCII letter or `_`, then letters, digits and `_`.
+pub fn is_word(text: &str) -> bool {
+    text.starts_with(|first: char| !first.is_ascii_digit())
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
+
 /// Displays in backquotes, safe for a terminal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Token<'a> {
@@ -27,10 +33,8 @@ impl Token<'_> {
         self.text.strip_prefix(prefix).map(|text| Self { text, start: self.start + prefix.len(), ..self })
     }
 
-    /// An ASCII letter or `_`, then letters, digits and `_`.
     pub fn is_word(self) -> bool {
-        self.text.starts_with(|first: char| !first.is_ascii_digit())
-            && self.text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        is_word(self.text)
     }
 
     pub fn refuse(self, cause: impl Into<String>) -> Refusal {

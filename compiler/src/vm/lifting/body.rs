@@ -13,26 +13,25 @@ pub struct Functions<'a, K> {
     name_of: &'a dyn Fn(usize) -> String,
     /// What a version takes and gives besides the stack.
     extras_of: &'a dyn Fn(Version) -> Signature,
-    is_fallback: bool,
+    
     declared: BTreeMap<Version, Func>,
     routines: BTreeMap<Version, Routine>,
     unlifted: Vec<Version>,
 }
 
 impl<'a, K: Kind> Functions<'a, K> {
-    /// Declares the top level, as the module's entry or, if it has one, as its fallback.
+    /// Declares the top level, as the module's entry.
     pub fn new(
         module: &mut Module,
         plan: &'a Plan<'a, K>,
         name_of: &'a dyn Fn(usize) -> String,
         extras_of: &'a dyn Fn(Version) -> Signature,
     ) -> Self {
-        let is_fallback = module.entry.is_some();
+        
         let (declared, routines) = Default::default();
         let mut functions =
-            Self { plan, name_of, extras_of, is_fallback, declared, routines, unlifted: Vec::new() };
-        let start = Some(functions.function(module, Version::START));
-        *(if is_fallback { &mut module.fallback } else { &mut module.entry }) = start;
+            Self { plan, name_of, extras_of, declared, routines, unlifted: Vec::new() };
+        module.entry = Some(functions.function(module, Version::START));
         functions
     }
 
@@ -57,12 +56,8 @@ impl<'a, K: Kind> Functions<'a, K> {
     }
 
     fn add_routine(&self, module: &mut Module, version: Version) -> Routine {
-        let obstacle = self.plan.usage(version).obstacle;
-        let tier = match obstacle {
-            _ if self.is_fallback => Tier::Fallback,
-            Some(_) => Tier::Exact,
-            None => Tier::Structured,
-        };
+        let obstacle = self.plan.obstacle(version);
+        let tier = if obstacle.is_some() { Tier::Exact } else { Tier::Structured };
         let address = self.plan.routines.address(version.routine);
         let routine = module.add_routine((self.name_of)(version.routine), address, tier);
         module.routines[routine].notes.extend(obstacle.map(|obstacle| obstacle.to_string()));

@@ -47,16 +47,6 @@ pub struct Call {
     pub waiting: usize,
 }
 
-/// How a version uses the stack.
-#[derive(Default)]
-pub struct Usage {
-    /// The most values that it caches.
-    pub peak: usize,
-    pub calls: Vec<Call>,
-    /// Why values go to memory before the program's end, if they do.
-    pub obstacle: Option<Obstacle>,
-}
-
 pub struct Plan<'a, K> {
     pub routines: &'a Routines,
     effect_of: &'a dyn Fn(usize, u32) -> Effect<K>,
@@ -66,29 +56,20 @@ pub struct Plan<'a, K> {
 }
 
 impl<'a, K: Kind> Plan<'a, K> {
-    /// `effect_of` takes a routine and an address. Calls are `best`, where they can be.
+    /// `effect_of` takes a routine and an address. 
     pub fn new(
         routines: &'a Routines,
         effect_of: &'a dyn Fn(usize, u32) -> Effect<K>,
-        best: Convention,
+        
     ) -> Self {
-        let mut inputs = find_inputs(routines, &effect_of);
-        if best == Convention::Memory {
-            for (routine, inputs) in inputs.iter_mut().enumerate() {
-                *inputs = Err(Obstacle { address: routines.address(routine), cause: Obstacle::DEEP });
-            }
-        }
-        let mut plan =
+        let inputs = find_inputs(routines, &effect_of);
+let mut plan =
             Self { routines, effect_of, inputs, versions: BTreeMap::new(), pending: BTreeSet::new() };
         plan.enter(Version::START, &[]);
         while let Some((version, block)) = plan.pending.pop_first() {
             plan.propagate(version, block);
         }
         plan
-    }
-
-    pub fn versions(&self) -> impl Iterator<Item = Version> + '_ {
-        self.versions.keys().copied()
     }
 
     /// The call of an address by code that has this many values cached.
@@ -100,42 +81,21 @@ impl<'a, K: Kind> Plan<'a, K> {
         }
     }
 
-    /// Shows `visit` each instruction that can be reached, with the shape before it.
-    pub fn for_each_instruction(&self, version: Version, mut visit: impl FnMut(u32, &[K])) {
-        for block in 0..self.versions[&version].blocks.len() {
-            self.run(version, block, &mut visit);
-        }
-    }
-
-    pub fn usage(&self, version: Version) -> Usage {
-        let mut usage = Usage::default();
-        for (number, block) in self.routines.graphs[version.routine].blocks.iter().enumerate() {
-            let mut obstacle = None;
-            let Some(shape) = self.run(version, number, &mut |address, shape| {
-                usage.peak = usage.peak.max(shape.len());
-                if let Effect::InMemory(cause) = (self.effect_of)(version.routine, address)
-                    && (block.exit, address) != (Exit::Stop, block.last())
-                {
-                    obstacle.get_or_insert(Obstacle { address, cause });
-                }
-            }) else {
-                continue;
-            };
-            usage.peak = usage.peak.max(shape.len());
-            if let Exit::Call { callee, .. } = block.exit {
-                usage.calls.push(self.call(callee, shape.len()));
-            }
-            let at_exit = self.spills(version, block.exit, shape.len());
-            let at_exit = at_exit.map(|cause| Obstacle { address: block.last(), cause });
-            usage.obstacle = usage.obstacle.or(obstacle).or(at_exit);
-        }
-        if version.convention == Convention::Memory && version != Version::START {
-            let address = self.routines.address(version.routine);
-            let in_memory = Obstacle { address, cause: "a caller has its arguments in memory" };
-            usage.obstacle = Some(self.inputs[version.routine].err().unwrap_or(in_memory));
-        }
-        usage
-    }
+    /// Why values of a version go to memory before the program's end, if they do.
+pub(super) fn obstacle(&self, version: Version) -> Option<Obstacle> {
+if version.convention == Convention::Memory && version != Version::START {
+let in_memory = Obstacle { address: self.routines.address(version.routine), cause: "a caller has its arguments in memory" };
+return Some(self.inputs[version.routine].err().unwrap_or(in_memory));
+}
+self.routines.graphs[version.routine].blocks.iter().enumerate().find_map(|(number, block)| {
+let shape = self.run(version, number)?;
+let within = block.addresses.iter().find_map(|&address| match (self.effect_of)(version.routine, address) {
+Effect::InMemory(cause) if (block.exit, address) != (Exit::Stop, block.last()) => Some(Obstacle { address, cause }),
+_ => None,
+});
+within.or_else(|| self.spills(version, block.exit, shape.len()).map(|cause| Obstacle { address: block.last(), cause }))
+})
+}
 
     /// Why leaving a block with this many cached values moves some to memory, if it does.
     fn spills(&self, version: Version, exit: Exit<usize>, mut cached: usize) -> Option<&'static str> {
@@ -152,10 +112,10 @@ impl<'a, K: Kind> Plan<'a, K> {
     }
 
     /// The shape after the instructions of a block, if it can be reached.
-    fn run(&self, version: Version, block: usize, visit: &mut dyn FnMut(u32, &[K])) -> Option<Vec<K>> {
+    fn run(&self, version: Version, block: usize) -> Option<Vec<K>> {
         let mut shape = self.versions[&version].blocks[block].clone()?;
         for &address in &self.routines.graphs[version.routine].blocks[block].addresses {
-            visit(address, &shape);
+            
             match (self.effect_of)(version.routine, address) {
                 Effect::Fixed { pops, pushes, kind } => {
                     shape.truncate(shape.len().saturating_sub(pops));
@@ -168,7 +128,7 @@ impl<'a, K: Kind> Plan<'a, K> {
     }
 
     fn propagate(&mut self, version: Version, block: usize) {
-        let mut shape = self.run(version, block, &mut |_, _| {}).expect("a pending block has a shape");
+        let mut shape = self.run(version, block).expect("a pending block has a shape");
         let exit = self.routines.graphs[version.routine].blocks[block].exit;
         match exit {
             Exit::Call { callee, .. } => {

@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 
-use crate::ir::{Access, Block, Builder, Cond, Region, Trap, Type, Value, Values, Variable};
+use crate::ir::{Access, Block, Builder, Cond, Region, Type, Value, Values, Variable};
 
 /// What is known of a value when it is compiled.
 pub trait Kind: Copy + Eq {
@@ -32,15 +32,13 @@ impl Kind for Type {
     }
 }
 
-/// The part of a stack that lies in memory. It grows upward.
+/// The part of a stack that lies in memory. It grows upward, and a guard page or the lifter's
+/// own checks keep it in bounds.
 #[derive(Clone, Copy)]
 pub struct Memory<K> {
     pub base: Value,
     /// The kind of every value in it.
     pub cell: K,
-    /// The most values that it may hold before the program restarts. Without a ceiling, a guard
-    /// page or the lifter's own checks must keep it in bounds.
-    pub ceiling: Option<usize>,
 }
 
 impl<K: Kind> Memory<K> {
@@ -212,10 +210,6 @@ impl<K: Kind> Stack<K> {
         let (memory, variable) = self.memory_and_depth();
         let depth = b.get(variable);
         let grown = b.add(depth, self.cached() as i64);
-        if let Some(ceiling) = memory.ceiling {
-            let too_many = b.compare(Cond::GtU, grown, ceiling as i64);
-            b.trap_if(too_many, Trap::Restart);
-        }
         // Upward, so that no store skips a guard page.
         for position in 0..self.cached() {
             let value = self.get(b, position);

@@ -1,13 +1,57 @@
-//! RVM.
+//! RVM, the Rolang virtual machine: 16-bit words on one stack, and variables in frames.
 
-use super::{Generated, Likeness, Refusal, Vm};
+mod generate;
+mod instruction;
+mod interpret;
+mod lift;
+mod load;
+mod text;
+
+use std::collections::BTreeMap;
+
+use super::{Flags, Host, Listing, Refusal, Stop, Vm};
+use crate::ir;
 
 pub static VM: Vm = Vm {
     name: "rvm",
-    extensions: &[],
-    recognise: |_| Likeness::None,
-    load: |_, _| Err(Refusal::at_offset(0, "this VM is not supported yet")),
-    assemble: |_| Err(Refusal::at_offset(0, "this VM is not supported yet")),
-    generate: |_| Generated::default(),
-    features: Vec::new,
+    extensions: &["rbc", "rvm", "txt"],
+    recognise: load::recognise,
+    load: |source, flags| Ok(Box::new(load::load(source, flags)?)),
+    assemble: load::assemble,
+    generate: generate::generate,
+    features: || instruction::OPCODES.iter().map(|&(mnemonic, _)| mnemonic).collect(),
 };
+
+#[derive(Debug, Default)]
+struct Program {
+    code: Vec<u8>,
+    /// At the address of each `pushn` of a text, the high byte of its number, which `code` has no
+    /// room for. Zero or absent elsewhere.
+    high_bytes: Vec<u8>,
+    /// The first label of a text at each address.
+    labels: BTreeMap<u32, String>,
+    /// The text, if it was loaded from one.
+    source: Option<Listing>,
+    flags: Flags,
+}
+
+impl Program {
+    /// The name of the routine that starts at `address`.
+    fn name(&self, address: u32) -> String {
+        self.flags.names.routine(address, self.labels.get(&address).map(String::as_str))
+    }
+}
+
+impl super::Program for Program {
+    fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
+        interpret::run(self, host).map(|()| 0)
+    }
+
+    fn lift(&self) -> Result<ir::Module, Refusal> {
+        Ok(lift::lift(self))
+    }
+
+    fn listing(&self) -> Listing {
+        self.source.clone().unwrap_or_else(|| text::disassemble(self))
+    }
+}

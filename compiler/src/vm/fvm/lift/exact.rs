@@ -127,7 +127,7 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         let [base, first_ip, depth, first_fp] = b.params(Block::ENTRY)[..] else {
             unreachable!("as declared")
         };
-        let stack = Stack::above(&mut b, Memory { base, cell: code.word, ceiling: None }, depth);
+        let stack = Stack::above(&mut b, Memory { base, cell: code.word }, depth);
         let (ip, fp, dispatch) = (b.variable(Type::I32), b.variable(Type::I64), b.new_block());
         b.set(ip, first_ip);
         b.set(fp, first_fp);

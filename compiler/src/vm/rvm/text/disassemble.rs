@@ -1,0 +1,117 @@
+//! From code to assembly text that gives the same bytes.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::LONGEST_PROGRAM;
+use crate::vm::Listing;
+use crate::vm::assembly::{Quoted, is_word};
+use crate::vm::rvm::instruction::{Instruction, OPCODES, Operand};
+use crate::vm::rvm::{Program, VM};
+
+const BYTES_PER_LINE: usize = 16;
+
+/// Bytes that are read as one.
+struct Piece<'a> {
+    address: u32,
+    bytes: &'a [u8],
+    /// None for an unknown opcode, or an instruction that is cut short.
+    instruction: Option<Instruction<'a>>,
+}
+
+pub(in crate::vm::rvm) fn disassemble(program: &Program) -> Listing {
+    let pieces = split(program);
+    let labels = labels(program, &pieces);
+    let mut listing = Listing::new(VM.name);
+    if needs_raw(program, &pieces, &labels) {
+        listing.line(".raw");
+    }
+    let write_label = |listing: &mut Listing, address| {
+        if let Some(label) = labels.get(&address) {
+            listing.line(format_args!("{label}:"));
+        }
+    };
+    for piece in &pieces {
+        write_label(&mut listing, piece.address);
+        match spell(piece, &labels) {
+            Some(text) => listing.instruction(piece.address, format_args!("    {text:<24} # {:#06x}", piece.address)),
+            None => write_bytes(&mut listing, piece),
+        }
+    }
+    write_label(&mut listing, program.code.len() as u32);
+    listing
+}
+
+fn split(program: &Program) -> Vec<Piece<'_>> {
+    let (mut pieces, mut address, end) = (Vec::new(), 0, program.code.len() as u32);
+    while address < end {
+        let (instruction, next) = match program.decode(address) {
+            Ok((instruction, next)) => (Some(instruction), next),
+            Err(_) if usize::from(program.code[address as usize]) >= OPCODES.len() => (None, address + 1),
+            Err(_) => (None, end),
+        };
+        pieces.push(Piece { address, bytes: &program.code[address as usize..next as usize], instruction });
+        address = next;
+    }
+    pieces
+}
+
+/// Names the targets that lie between pieces.
+fn labels(program: &Program, pieces: &[Piece<'_>]) -> BTreeMap<u32, String> {
+    let mut is_routine: BTreeMap<u32, bool> = program.flags.names.0.keys().map(|&at| (at, true)).collect();
+    for instruction in pieces.iter().filter_map(|piece| piece.instruction) {
+        if let Some(target) = instruction.target() {
+            *is_routine.entry(target).or_default() |= matches!(instruction, Instruction::Call(_));
+        }
+    }
+    is_routine.retain(|&address, _| {
+        address as usize == program.code.len()
+            || pieces.binary_search_by_key(&address, |piece| piece.address).is_ok()
+    });
+    let mut taken = BTreeSet::new();
+    let named = is_routine.into_iter().map(|(address, is_routine)| {
+        let mut name = if is_routine { program.name(address) } else { format!("at_{address:04x}") };
+        // The user may have chosen a name that we make too.
+        while !taken.insert(name.clone()) {
+            name.push('_');
+        }
+        (address, name)
+    });
+    named.collect()
+}
+
+fn needs_raw(program: &Program, pieces: &[Piece<'_>], labels: &BTreeMap<u32, String>) -> bool {
+    let mut targets = pieces.iter().filter_map(|piece| piece.instruction?.target());
+    program.code.len() > LONGEST_PROGRAM
+        || pieces.iter().all(|piece| piece.instruction != Some(Instruction::Halt))
+        || pieces.iter().any(|piece| spell(piece, labels).is_none())
+        || targets.any(|target| !labels.contains_key(&target))
+}
+
+/// None if only `.byte` can say it.
+fn spell(piece: &Piece<'_>, labels: &BTreeMap<u32, String>) -> Option<String> {
+    let instruction = piece.instruction?;
+    let (mnemonic, operand) = OPCODES[usize::from(piece.bytes[0])];
+    let operand = match operand {
+        Operand::None => return Some(mnemonic.to_owned()),
+        Operand::Byte | Operand::Number => piece.bytes[1].to_string(),
+        Operand::Address => {
+            let target = instruction.target()?;
+            labels.get(&target).cloned().unwrap_or_else(|| format!("@{target:#06x}"))
+        }
+        Operand::String => {
+            let string = &piece.bytes[1..piece.bytes.len() - 1];
+            str::from_utf8(string).ok().filter(|string| is_word(string))?.to_owned()
+        }
+    };
+    Some(format!("{mnemonic} {operand}"))
+}
+
+fn write_bytes(listing: &mut Listing, piece: &Piece<'_>) {
+    if let Some(Instruction::PushString(string)) = piece.instruction {
+        listing.line(format_args!("    # pushs {}", Quoted(string)));
+    }
+    for (address, bytes) in (piece.address..).step_by(BYTES_PER_LINE).zip(piece.bytes.chunks(BYTES_PER_LINE)) {
+        let bytes = bytes.iter().map(u8::to_string).collect::<Vec<_>>().join(", ");
+        listing.instruction(address, format_args!("    .byte {bytes:<18} # {address:#06x}"));
+    }
+}

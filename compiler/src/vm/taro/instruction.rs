@@ -1,0 +1,121 @@
+//! The instructions, with their names and targets resolved.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ty {
+    Int,
+    Float,
+    String,
+}
+
+impl Ty {
+    pub const ALL: [Self; 3] = [Self::Int, Self::Float, Self::String];
+
+    pub fn name(self) -> &'static str {
+        ["int", "float", "string"][self as usize]
+    }
+
+    /// The detail of the type error when something else is found.
+    pub fn complaint(self) -> &'static str {
+        ["expected an int", "expected a float", "expected a string"][self as usize]
+    }
+}
+
+pub const MIXED_COMPARISON: &str = "`cmp` expected two values of one type";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Value {
+    Int(i32),
+    Float(f32),
+    /// An index of the program's strings.
+    String(u32),
+}
+
+impl Value {
+    pub fn ty(self) -> Ty {
+        match self {
+            Self::Int(_) => Ty::Int,
+            Self::Float(_) => Ty::Float,
+            Self::String(_) => Ty::String,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Operand {
+    Literal(Value),
+    Local(usize, Ty),
+}
+
+impl Operand {
+    pub fn ty(self) -> Ty {
+        match self {
+            Self::Literal(value) => value.ty(),
+            Self::Local(_, ty) => ty,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Relation {
+    Equal,
+    NotEqual,
+    Less,
+    Greater,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Instruction {
+    Nop,
+    Push(Operand),
+    /// A value of that type, or of any; perhaps into a local.
+    Pop(Option<Ty>, Option<usize>),
+    /// An index of the table, and one of the program's strings.
+    StoreString(u16, u32),
+    LoadString(u16),
+    Compare(Option<Ty>),
+    Jump(Option<Relation>, u32),
+    Arithmetic(Operator, Ty),
+    Call(u32),
+    Return,
+    /// `local` is one too.
+    Set(usize, Operand),
+    If(Operand, Relation, Operand, u32),
+    SetSlot(u8),
+    GetSlot(u8),
+}
+
+pub const FEATURES: [&str; 33] = [
+    "nop", "pushi", "pushf", "loads $local", "popi", "popf", "pops", "pop", "stores", "loads", "cmp.i", "cmp.f", "cmp", "jeq", "jne", "jlt", "jgr", "j",
+    "addi", "subi", "mul", "div", "addf", "subf", "mulf", "divf", "call", "ret", "set", "if", "setl", "getl", "pop into a local",
+];
+
+impl Instruction {
+    /// Its index in [`FEATURES`].
+    pub fn feature(self) -> u8 {
+        match self {
+            Self::Nop => 0,
+            Self::Push(operand) => 1 + operand.ty() as u8,
+            Self::Pop(ty, None) => 4 + ty.map_or(3, |ty| ty as u8),
+            Self::StoreString(..) => 8,
+            Self::LoadString(_) => 9,
+            Self::Compare(ty) => 10 + ty.map_or(2, |ty| ty as u8),
+            Self::Jump(relation, _) => 13 + relation.map_or(4, |relation| relation as u8),
+            Self::Arithmetic(operator, ty) => 18 + 4 * ty as u8 + operator as u8,
+            Self::Call(_) => 26,
+            Self::Return => 27,
+            Self::Set(..) => 28,
+            Self::If(..) => 29,
+            Self::SetSlot(_) => 30,
+            Self::GetSlot(_) => 31,
+            Self::Pop(_, Some(_)) => 32,
+        }
+    }
+}

@@ -1,0 +1,314 @@
+//! From Taro to the IR. [`lifting`](crate::vm::lifting) places the stack and infers its types.
+//!
+//! The stack's size is exact, so a function in registers is told how many values lie under its own.
+//! Outside recursion that is a small range, and the optimiser drops the checks.
+
+mod known;
+
+use unstack_runtime::fault::FaultKind;
+
+use self::known::{Known, narrow, tag, untag};
+use super::instruction::{self, Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty};
+use super::{Program, SLOTS, STACK_SIZE, interpret};
+use crate::ir::{Access, BinaryOp, Builder, Cond, Data, DataContent, Effects, Module, Region, Signature, Tier, Trap, Type, Value, Variable, runtime_fn};
+use crate::vm::lifting::{Body, Budget, Convention, Effect, Exit, Functions, Kind, Memory, Plan, Routines, TOP_LEVEL, Version, divide};
+
+/// Equal, less and greater.
+type Flags<T> = [T; 3];
+
+struct Shared<'a> {
+    program: &'a Program,
+    stack: Data,
+    /// The slots and then the string table, as tagged values; 0 is unset.
+    cells: Data,
+    /// By index of a string.
+    ranks: Vec<u32>,
+    /// What prints each rank: offsets, and the text that they divide.
+    printed: [Data; 2],
+    /// Some jump may see flags from across a call or a return.
+    passes_flags: bool,
+}
+
+impl<'a> Shared<'a> {
+    fn new(module: &mut Module, program: &'a Program) -> Self {
+        let mut sorted: Vec<usize> = (0..program.strings.len()).collect();
+        sorted.sort_by_key(|&index| &program.strings[index]);
+        let (mut ranks, mut bounds, mut texts) = (vec![0; sorted.len()], vec![0; 4], Vec::new());
+        for (index, rank) in sorted.into_iter().zip(0..) {
+            ranks[index] = rank;
+            texts.extend(interpret::quoted(&program.strings[index]).bytes());
+            bounds.extend((texts.len() as u32).to_le_bytes());
+        }
+        let [stack, cells] = [STACK_SIZE, SLOTS + (1 << u16::BITS)].map(|count| module.data.push(DataContent::Zeroed(8 * count)));
+        let printed = [bounds, texts].map(|bytes| module.data.push(DataContent::Constant { bytes, pointers: Vec::new() }));
+        Self { program, stack, cells, ranks, printed, passes_flags: passes_flags(program) }
+    }
+}
+
+fn exit_of(program: &Program, is_top_level: bool, address: u32) -> Exit {
+    match program.code[address as usize] {
+        Instruction::Jump(None, target) => Exit::Jump(target),
+        Instruction::Jump(_, taken) | Instruction::If(.., taken) => Exit::Branch { taken, next: address + 1 },
+        Instruction::Call(callee) => Exit::Call { callee, next: address + 1 },
+        Instruction::Return if is_top_level => Exit::Stop,
+        Instruction::Return => Exit::Return,
+        _ => Exit::Next(address + 1),
+    }
+}
+
+/// Whether a jump on the flags can follow a function's start or a call with no `cmp` in between.
+fn passes_flags(program: &Program) -> bool {
+    let after_calls = program.code.iter().zip(1..).filter(|(instruction, _)| matches!(instruction, Instruction::Call(_))).map(|(_, next)| next);
+    let mut pending: Vec<u32> = program.functions[1..].iter().map(|function| function.entry).chain(after_calls).collect();
+    let mut seen = vec![false; program.code.len()];
+    while let Some(address) = pending.pop() {
+        match program.code[address as usize] {
+            Instruction::Jump(Some(_), _) => return true,
+            Instruction::Compare(_) => {}
+            _ if std::mem::replace(&mut seen[address as usize], true) => {}
+            _ => pending.extend(exit_of(program, false, address).successors()),
+        }
+    }
+    false
+}
+
+fn effect_of(program: &Program, routine: usize, address: u32) -> Effect<Known> {
+    let (pops, pushed) = match program.code[address as usize] {
+        Instruction::Return if routine == TOP_LEVEL => return Effect::InMemory("the end prints the whole stack"),
+        Instruction::Push(operand) => (0, Some(Known::As(operand.ty()))),
+        Instruction::LoadString(_) => (0, Some(Known::As(Ty::String))),
+        Instruction::GetSlot(_) => (0, Some(Known::Tagged)),
+        Instruction::Pop(..) | Instruction::SetSlot(_) => (1, None),
+        Instruction::Compare(_) => (2, None),
+        Instruction::Arithmetic(_, ty) => (2, Some(Known::As(ty))),
+        _ => (0, None),
+    };
+    Effect::Fixed { pops, pushes: pushed.iter().len(), kind: pushed.unwrap_or(Known::Tagged) }
+}
+
+pub(super) fn lift(program: &Program) -> Module {
+    let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| exit_of(program, is_top_level, address));
+    let effect_of = |routine: usize, address: u32| effect_of(program, routine, address);
+    let plan = Plan::new(&routines, &effect_of);
+    let mut module = Module::default();
+    let shared = Shared::new(&mut module, program);
+    let name_of = |routine: usize| program.flags.names.routine(routines.address(routine), program.function_at(routines.address(routine)).name.as_deref());
+    let extras_of = |version: Version| {
+        let flags = vec![Type::BOOL; if shared.passes_flags && version != Version::START { 3 } else { 0 }];
+        let below = (version.convention == Convention::Registers).then_some(Type::I64);
+        Signature::new(flags.iter().copied().chain(below).collect::<Vec<_>>(), flags)
+    };
+    let mut functions = Functions::new(&mut module, &plan, &name_of, &extras_of);
+    while let Some(version) = functions.next_unlifted() {
+        let (mut body, mut extras) = Body::open(&mut module, &mut functions, version, |b| Memory { base: b.data_address(Type::I64, shared.stack, 0), cell: Known::Tagged });
+        let below = (version.convention == Convention::Registers).then(|| extras.pop()).flatten();
+        let locals = program.function_at(routines.address(version.routine)).locals.iter().map(|&ty| body.b.variable(Known::As(ty).ty())).collect();
+        let flags = [(); 3].map(|()| body.b.variable(Type::BOOL));
+        let mut lifter = Lifter { shared: &shared, body, below, locals, flags, checks_tags: false };
+        lifter.set_flags(&extras);
+        lifter.routine();
+    }
+    module
+}
+
+struct Lifter<'a, 'p> {
+    shared: &'a Shared<'a>,
+    body: Body<'a, 'p, Known>,
+    /// The number of values under its arguments, if it has the stack in registers.
+    below: Option<Value>,
+    locals: Vec<Variable>,
+    flags: Flags<Variable>,
+    checks_tags: bool,
+}
+
+fn compare(b: &mut Builder<'_>, x: Value, y: Value) -> Flags<Value> {
+    let conds = if b.ty(x) == Type::F32 { [Cond::FEq, Cond::FLt, Cond::FGt] } else { [Cond::Eq, Cond::LtS, Cond::GtS] };
+    conds.map(|cond| b.compare(cond, x, y))
+}
+
+impl Lifter<'_, '_> {
+    fn routine(mut self) {
+        while let Some(addresses) = self.body.next_block() {
+            for &address in addresses {
+                self.body.b.at(address);
+                self.instruction(self.shared.program.code[address as usize]);
+            }
+        }
+        self.body.b.finish();
+    }
+
+    fn set_flags(&mut self, flags: &[Value]) {
+        self.flags.into_iter().zip(flags).for_each(|(variable, &flag)| self.body.b.set(variable, flag));
+    }
+
+    fn passed_flags(&mut self) -> Vec<Value> {
+        self.flags.into_iter().filter(|_| self.shared.passes_flags).map(|flag| self.body.b.get(flag)).collect()
+    }
+
+    fn uncached(&mut self) -> Value {
+        self.below.unwrap_or_else(|| self.body.stack.depth(&mut self.body.b))
+    }
+
+    fn push(&mut self, known: Known, value: Value) {
+        let uncached = self.uncached();
+        let is_full = self.body.b.compare(Cond::GeS, uncached, STACK_SIZE as i64 - self.body.stack.cached() as i64);
+        self.body.b.trap_if(is_full, FaultKind::StackOverflow);
+        self.body.stack.push(&mut self.body.b, known, value);
+    }
+
+    /// Bottom first.
+    fn pop<const COUNT: usize>(&mut self) -> [(Known, Value); COUNT] {
+        let mut values = [(); COUNT].map(|()| self.body.stack.pop(&mut self.body.b));
+        values.reverse();
+        if values.iter().any(|&(known, _)| known == Known::Tagged) && !std::mem::replace(&mut self.checks_tags, true) {
+            self.body.note(Tier::Dynamic, format!("at {:#06x}, a value's type is known only as the program runs", self.body.b.loc.address));
+        }
+        values
+    }
+
+    fn pop_as<const COUNT: usize>(&mut self, ty: Ty) -> [Value; COUNT] {
+        self.pop().map(|value| narrow(&mut self.body.b, value, ty))
+    }
+
+    fn value(&mut self, operand: Operand) -> Value {
+        match operand {
+            Operand::Local(local, _) => self.body.b.get(self.locals[local]),
+            Operand::Literal(instruction::Value::Int(number)) => self.body.b.int(Type::I32, number.into()),
+            Operand::Literal(instruction::Value::Float(number)) => self.body.b.f32(number),
+            Operand::Literal(instruction::Value::String(index)) => self.body.b.int(Type::I32, self.shared.ranks[index as usize].into()),
+        }
+    }
+
+    fn cell(&mut self, index: usize) -> (Value, Access) {
+        (self.body.b.data_address(Type::I64, self.shared.cells, 0), Access::new(Region(1), 8 * index as i32).always_readable())
+    }
+
+    fn store_cell(&mut self, index: usize, (known, value): (Known, Value)) {
+        let (cell, (base, access)) = (known.widen(&mut self.body.b, value, Known::Tagged), self.cell(index));
+        self.body.b.store(cell, base, 0, access);
+    }
+
+    fn load_cell(&mut self, index: usize) -> Value {
+        let (base, access) = self.cell(index);
+        let cell = self.body.b.load(Type::I64, base, 0, access);
+        let is_unset = self.body.b.eq(cell, 0);
+        self.body.b.trap_if(is_unset, FaultKind::UninitialisedVariable);
+        cell
+    }
+
+    fn branch(&mut self, relation: Relation, [equal, less, greater]: Flags<Value>) {
+        let holds = match relation {
+            Relation::Equal => equal,
+            Relation::NotEqual => self.body.b.not(equal),
+            Relation::Less => less,
+            Relation::Greater => greater,
+        };
+        self.body.branch(holds);
+    }
+
+    fn compare_any(&mut self) -> Flags<Value> {
+        let (values, b) = (self.pop::<2>(), &mut self.body.b);
+        if values[0].0 == values[1].0 && values[0].0 != Known::Tagged {
+            return compare(b, values[0].1, values[1].1);
+        }
+        let cells = values.map(|(known, value)| known.widen(b, value, Known::Tagged));
+        let tags = cells.map(|cell| b.shr_u(cell, 32));
+        let (differ, are_floats) = (b.ne(tags[0], tags[1]), b.eq(tags[0], tag(Ty::Float)));
+        b.trap_if(differ, Trap::Fault(FaultKind::TypeError, MIXED_COMPARISON));
+        let [as_floats, as_ints] = [Ty::Float, Ty::Int].map(|ty| {
+            let [x, y] = cells.map(|cell| untag(b, cell, ty));
+            compare(b, x, y)
+        });
+        [0, 1, 2].map(|flag| b.select(are_floats, as_floats[flag], as_ints[flag]))
+    }
+
+    fn arithmetic(&mut self, operator: Operator, ty: Ty) {
+        let ([x, y], b) = (self.pop_as(ty), &mut self.body.b);
+        let result = match (ty, operator) {
+            (Ty::Int, Operator::Divide) => divide(b, BinaryOp::DivS, x, y, |b| b.mul(x, -1)),
+            (Ty::Int, _) => b.binary([BinaryOp::Add, BinaryOp::Sub, BinaryOp::Mul][operator as usize], x, y),
+            _ => b.binary([BinaryOp::FAdd, BinaryOp::FSub, BinaryOp::FMul, BinaryOp::FDiv][operator as usize], x, y),
+        };
+        self.body.stack.push(b, Known::As(ty), result);
+    }
+
+    fn call(&mut self, callee: u32) {
+        let (call, mut extras) = (self.body.plan().call(callee, self.body.stack.cached()), self.passed_flags());
+        if call.callee.convention == Convention::Registers {
+            let uncached = self.uncached();
+            extras.push(self.body.b.add(uncached, call.waiting as i64));
+        }
+        if let Some(flags) = self.body.call(callee, &extras) {
+            self.set_flags(&flags);
+        }
+    }
+
+    fn end(&mut self) {
+        let b = &mut self.body.b;
+        if !self.shared.program.flags.no_result {
+            let [cells, bounds, texts] = [self.shared.stack, self.shared.printed[0], self.shared.printed[1]].map(|data| b.data_address(Type::I64, data, 0));
+            let depth = self.body.stack.flush(b);
+            b.call_runtime(runtime_fn!(taro::unstack_taro_print(_, _, _, _)), Effects::OUTPUT, &[cells, depth, bounds, texts]);
+        }
+        b.ret(&[]);
+    }
+
+    fn instruction(&mut self, instruction: Instruction) {
+        match instruction {
+            Instruction::Nop | Instruction::Jump(None, _) => {}
+            Instruction::Push(operand) => {
+                let value = self.value(operand);
+                self.push(Known::As(operand.ty()), value);
+            }
+            Instruction::Pop(None, _) => _ = self.pop::<1>(),
+            Instruction::Pop(Some(ty), local) => {
+                let [value] = self.pop_as(ty);
+                local.into_iter().for_each(|local| self.body.b.set(self.locals[local], value));
+            }
+            Instruction::StoreString(index, string) => {
+                let rank = self.value(Operand::Literal(instruction::Value::String(string)));
+                self.store_cell(SLOTS + usize::from(index), (Known::As(Ty::String), rank));
+            }
+            Instruction::LoadString(index) => {
+                let cell = self.load_cell(SLOTS + usize::from(index));
+                let rank = untag(&mut self.body.b, cell, Ty::String);
+                self.push(Known::As(Ty::String), rank);
+            }
+            Instruction::SetSlot(slot) => {
+                let [value] = self.pop();
+                self.store_cell(slot.into(), value);
+            }
+            Instruction::GetSlot(slot) => {
+                let cell = self.load_cell(slot.into());
+                self.push(Known::Tagged, cell);
+            }
+            Instruction::Compare(ty) => {
+                let flags = match ty.map(|ty| self.pop_as(ty)) {
+                    Some([x, y]) => compare(&mut self.body.b, x, y),
+                    None => self.compare_any(),
+                };
+                self.set_flags(&flags);
+            }
+            Instruction::Jump(Some(relation), _) => {
+                let flags = self.flags.map(|flag| self.body.b.get(flag));
+                self.branch(relation, flags);
+            }
+            Instruction::If(x, relation, y, _) => {
+                let (x, y) = (self.value(x), self.value(y));
+                let flags = compare(&mut self.body.b, x, y);
+                self.branch(relation, flags);
+            }
+            Instruction::Arithmetic(operator, ty) => self.arithmetic(operator, ty),
+            Instruction::Set(local, operand) => {
+                let value = self.value(operand);
+                self.body.b.set(self.locals[local], value);
+            }
+            Instruction::Call(callee) => self.call(callee),
+            Instruction::Return if self.body.version == Version::START => self.end(),
+            Instruction::Return => {
+                let flags = self.passed_flags();
+                self.body.ret(&flags);
+            }
+        }
+    }
+}

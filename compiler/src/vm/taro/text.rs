@@ -1,0 +1,264 @@
+//! Taro's assembly text.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+use unstack_runtime::taro::float_text;
+
+use super::instruction::{FEATURES, Instruction, Operand, Operator, Relation, Ty, Value};
+use super::{Function, Program, SLOTS, load};
+use crate::vm::assembly::{Labels, Line, Syntax, Token};
+use crate::vm::{Likeness, Listing, Refusal};
+
+const SYNTAX: Syntax = Syntax { punctuation: &[':', '=', '(', ')'], ..Syntax::PLAIN };
+/// Starts the bits of a float in hexadecimal, for those that no decimal spells.
+const FLOAT_BITS: &str = "0f";
+
+const MNEMONICS: [&str; 46] = [
+    "pushi", "pushf", "popi", "popf", "pops", "pop", "nop", "stores", "loads", "cmp", "j", "jeq", "jne", "jlt", "jgr", "addi", "subi", "mul", "div", "addf", "subf",
+    "func", "end", "call", "ret", "local", "set", "if", "setl", "getl", "push.i", "push.f", "cmp.i", "cmp.f", "add.i", "sub.i", "mul.i", "div.i", "muli", "divi",
+    "add.f", "sub.f", "mul.f", "div.f", "mulf", "divf",
+];
+
+pub fn recognise(text: &str) -> Likeness {
+    SYNTAX.likeness(text, &["pushi", "pushf", "push.i", "push.f", "stores", "local"], || parse(text.to_owned()).is_ok())
+}
+
+/// The top level or a function, with its targets and callees yet to be found.
+struct Unit<'a> {
+    name: Option<Token<'a>>,
+    code: Vec<(Instruction, Token<'a>, Option<Token<'a>>)>,
+    labels: Labels<'a, usize>,
+    local_names: Labels<'a, Operand>,
+    locals: Vec<Ty>,
+}
+
+impl<'a> Unit<'a> {
+    fn new(name: Option<Token<'a>>) -> Self {
+        Self { name, code: Vec::new(), labels: Labels::new("label"), local_names: Labels::new("local"), locals: Vec::new() }
+    }
+
+    /// Counted from its first instruction. The closing `Return` is a target too.
+    fn target(&self, token: Token<'_>, from: usize) -> Result<usize, Refusal> {
+        if token.text.starts_with('.') {
+            return self.labels.resolve(token);
+        }
+        let origin = if token.text.starts_with(['+', '-']) { from } else { 0 };
+        let target = origin.checked_add_signed(token.decimal(i32::MIN..=i32::MAX)? as isize).filter(|&target| target < self.code.len());
+        target.ok_or_else(|| token.refuse(format!("the target is out of range: it must lead to an instruction from 0 to {}", self.code.len() - 1)))
+    }
+}
+
+struct Parser<'a> {
+    units: Vec<Unit<'a>>,
+    current: usize,
+    functions: Labels<'a, usize>,
+    strings: FxHashMap<String, u32>,
+}
+
+pub(super) fn parse(text: String) -> Result<Program, Refusal> {
+    let mut parser = Parser { units: vec![Unit::new(None)], current: 0, functions: Labels::new("function"), strings: FxHashMap::default() };
+    let mut last = None;
+    for mut line in SYNTAX.lines(&text) {
+        last = line.peek();
+        parser.line(&mut line)?;
+        line.finish()?;
+    }
+    if let Some(name) = parser.units[parser.current].name {
+        return Err(name.refuse("this `func` has no `end`"));
+    }
+    let last = last.ok_or_else(|| Refusal::in_text(0..0, "the file holds no instruction"))?;
+    parser.units[0].code.push((Instruction::Return, last, None));
+    let (mut program, lines, spans) = parser.link()?;
+    program.source = Some((Listing::of_source(text, lines), spans));
+    Ok(program)
+}
+
+type Linked = (Program, BTreeMap<u32, u32>, Vec<std::ops::Range<usize>>);
+
+impl<'a> Parser<'a> {
+    fn link(self) -> Result<Linked, Refusal> {
+        let entries: Vec<usize> = self.units.iter().scan(0, |next, unit| Some(std::mem::replace(next, *next + unit.code.len()))).collect();
+        let (mut program, mut lines, mut spans) = (Program::default(), BTreeMap::new(), Vec::new());
+        for (unit, &entry) in self.units.iter().zip(&entries) {
+            program.functions.push(Function { name: unit.name.map(|name| name.text.to_owned()), entry: entry as u32, locals: unit.locals.clone() });
+            for (index, &(mut instruction, mnemonic, name)) in unit.code.iter().enumerate() {
+                match (&mut instruction, name) {
+                    (Instruction::Call(callee), Some(name)) => *callee = entries[self.functions.resolve(name)?] as u32,
+                    (Instruction::Jump(_, target) | Instruction::If(.., target), Some(name)) => *target = (entry + unit.target(name, index)?) as u32,
+                    _ => {}
+                }
+                lines.insert(program.code.len() as u32, mnemonic.line);
+                spans.push(mnemonic.span());
+                program.code.push(instruction);
+            }
+        }
+        program.strings = vec![String::new(); self.strings.len()];
+        self.strings.into_iter().for_each(|(string, index)| program.strings[index as usize] = string);
+        Ok((program, lines, spans))
+    }
+
+    fn unit(&mut self) -> &mut Unit<'a> {
+        &mut self.units[self.current]
+    }
+
+    fn line(&mut self, line: &mut Line<'a>) -> Result<(), Refusal> {
+        if let Some(label) = line.label() {
+            label.after(".").filter(|name| !name.text.is_empty()).ok_or_else(|| label.is_not("a label, which starts with `.`"))?;
+            let next = self.unit().code.len();
+            return self.unit().labels.define(label, next);
+        }
+        let mnemonic = line.expect("an instruction")?;
+        let word = mnemonic.text.to_ascii_lowercase();
+        let (instruction, name) = match &*word {
+            "func" if self.current != 0 => return Err(mnemonic.refuse("a function cannot be defined inside another")),
+            "func" => {
+                let name = function_name(line)?;
+                self.current = self.units.len();
+                self.units.push(Unit::new(Some(name)));
+                return self.functions.define(name, self.current);
+            }
+            "end" if self.current == 0 => return Err(mnemonic.refuse("this `end` has no `func`")),
+            "end" | "ret" => (Instruction::Return, None),
+            "call" => (Instruction::Call(0), Some(function_name(line)?)),
+            "j" | "jeq" | "jne" | "jlt" | "jgr" => (Instruction::Jump(relation(&word[1..]), 0), Some(line.expect("a target")?)),
+            "if" => (self.comparison(line)?, Some(line.expect("a target")?)),
+            "local" => (self.declaration(mnemonic, line)?, None),
+            _ => (self.plain(mnemonic, &word, line)?, None),
+        };
+        self.unit().code.push((instruction, mnemonic, name));
+        if word == "end" {
+            self.current = 0;
+        }
+        Ok(())
+    }
+
+    fn plain(&mut self, mnemonic: Token<'a>, word: &str, line: &mut Line<'a>) -> Result<Instruction, Refusal> {
+        let slot = |line: &mut Line<'a>| line.expect("a slot")?.decimal(0..=SLOTS as u8 - 1);
+        let operators = [("add", Operator::Add), ("sub", Operator::Subtract), ("mul", Operator::Multiply), ("div", Operator::Divide)];
+        let arithmetic = operators.into_iter().find_map(|(stem, operator)| Some((operator, word.strip_prefix(stem)?)));
+        Ok(match (word, arithmetic) {
+            (_, Some((operator, "i" | ".i") | (operator @ (Operator::Multiply | Operator::Divide), ""))) => Instruction::Arithmetic(operator, Ty::Int),
+            (_, Some((operator, "f" | ".f"))) => Instruction::Arithmetic(operator, Ty::Float),
+            ("nop", _) => Instruction::Nop,
+            ("pop", _) => Instruction::Pop(None, None),
+            ("pushi" | "push.i", _) => Instruction::Push(self.operand_of(Ty::Int, line)?),
+            ("pushf" | "push.f", _) => match line.peek().filter(|token| !token.text.starts_with('$')) {
+                Some(_) => Instruction::Push(Operand::Literal(float(line.expect("a float")?)?)),
+                None => Instruction::Push(self.operand_of(Ty::Float, line)?),
+            },
+            ("popi" | "popf" | "pops", _) => {
+                let ty = Ty::ALL.into_iter().find(|ty| ty.name().starts_with(&word[3..])).expect("the suffix is a type's initial");
+                Instruction::Pop(Some(ty), line.next().map(|token| self.local(token, Some(ty))).transpose()?.map(|(local, _)| local))
+            }
+            ("loads", _) if line.peek().is_some_and(|token| token.text.starts_with('$')) => Instruction::Push(self.operand_of(Ty::String, line)?),
+            ("loads", _) => Instruction::LoadString(line.expect("an index")?.decimal(0..=u16::MAX)?),
+            ("stores", _) => Instruction::StoreString(line.expect("an index")?.decimal(0..=u16::MAX)?, self.string(line.expect("a string")?)?),
+            ("cmp", _) => Instruction::Compare(None),
+            ("cmp.i", _) => Instruction::Compare(Some(Ty::Int)),
+            ("cmp.f", _) => Instruction::Compare(Some(Ty::Float)),
+            ("setl", _) => Instruction::SetSlot(slot(line)?),
+            ("getl", _) => Instruction::GetSlot(slot(line)?),
+            ("set", _) => {
+                let (local, ty) = self.local(line.expect("a local")?, None)?;
+                Instruction::Set(local, self.operand_of(ty, line)?)
+            }
+            _ => return Err(mnemonic.unknown("mnemonic", MNEMONICS)),
+        })
+    }
+
+    fn declaration(&mut self, keyword: Token<'a>, line: &mut Line<'a>) -> Result<Instruction, Refusal> {
+        if self.current == 0 || self.unit().code.len() > self.unit().locals.len() {
+            return Err(keyword.refuse("a `local` must stand at the top of a function"));
+        }
+        let name = line.expect("a local")?;
+        name.after("$").filter(|name| name.is_word()).ok_or_else(|| name.is_not("a name that starts with `$`"))?;
+        line.require(":")?;
+        let word = line.expect("a type")?;
+        let ty = Ty::ALL.into_iter().find(|ty| ty.name().eq_ignore_ascii_case(word.text)).ok_or_else(|| word.unknown("type", Ty::ALL.map(Ty::name)))?;
+        line.require("=")?;
+        let (value, local) = (self.operand_of(ty, line)?, self.unit().locals.len());
+        self.unit().locals.push(ty);
+        self.unit().local_names.define(name, Operand::Local(local, ty)).map(|()| Instruction::Set(local, value))
+    }
+
+    fn comparison(&mut self, line: &mut Line<'a>) -> Result<Instruction, Refusal> {
+        let (left, word) = (self.operand(line.expect("a literal or a local")?)?, line.expect("`eq`, `ne`, `lt` or `gt`")?);
+        let relation = relation(&word.text.to_ascii_lowercase()).ok_or_else(|| word.unknown("comparison", ["eq", "ne", "lt", "gt"]))?;
+        Ok(Instruction::If(left, relation, self.operand_of(left.ty(), line)?, 0))
+    }
+
+    fn string(&mut self, token: Token<'_>) -> Result<u32, Refusal> {
+        let next = self.strings.len() as u32;
+        Ok(*self.strings.entry(token.string()?).or_insert(next))
+    }
+
+    fn operand(&mut self, token: Token<'_>) -> Result<Operand, Refusal> {
+        Ok(Operand::Literal(match token.text.as_bytes() {
+            [b'$', ..] => return self.unit().local_names.resolve(token),
+            [b'"', ..] => Value::String(self.string(token)?),
+            _ if token.text.contains(['.', 'e', 'E']) || token.text.starts_with(FLOAT_BITS) => float(token)?,
+            _ => Value::Int(token.decimal(i32::MIN..=i32::MAX)?),
+        }))
+    }
+
+    fn operand_of(&mut self, ty: Ty, line: &mut Line<'a>) -> Result<Operand, Refusal> {
+        let token = line.expect("a literal or a local")?;
+        let operand = self.operand(token)?;
+        if operand.ty() == ty { Ok(operand) } else { Err(wrong_type(token, operand.ty(), ty)) }
+    }
+
+    fn local(&mut self, token: Token<'_>, wanted: Option<Ty>) -> Result<(usize, Ty), Refusal> {
+        match (self.operand(token)?, wanted) {
+            (Operand::Local(_, ty), Some(wanted)) if ty != wanted => Err(wrong_type(token, ty, wanted)),
+            (Operand::Local(local, ty), _) => Ok((local, ty)),
+            (Operand::Literal(_), _) => Err(token.is_not("a local")),
+        }
+    }
+}
+
+fn wrong_type(token: Token<'_>, found: Ty, wanted: Ty) -> Refusal {
+    token.refuse(format!("{}, but the type of this is {}", wanted.complaint(), found.name()))
+}
+
+fn relation(word: &str) -> Option<Relation> {
+    match word {
+        "eq" => Some(Relation::Equal),
+        "ne" => Some(Relation::NotEqual),
+        "lt" => Some(Relation::Less),
+        "gt" | "gr" => Some(Relation::Greater),
+        _ => None,
+    }
+}
+
+/// With or without `$` before it and `()` after it.
+fn function_name<'a>(line: &mut Line<'a>) -> Result<Token<'a>, Refusal> {
+    let token = line.expect("a function's name")?;
+    if line.take_if("(") {
+        line.require(")")?;
+    }
+    Some(token.after("$").unwrap_or(token)).filter(|name| name.is_word()).ok_or_else(|| token.is_not("a function's name"))
+}
+
+fn float(token: Token<'_>) -> Result<Value, Refusal> {
+    let number = match token.text.strip_prefix(FLOAT_BITS) {
+        Some(digits) => u32::from_str_radix(digits, 16).ok().filter(|_| digits.len() == 8).map(f32::from_bits),
+        None => token.text.parse().ok().filter(|_| token.text.contains(|c: char| c.is_ascii_digit())),
+    };
+    number.map(Value::Float).ok_or_else(|| token.is_not("a float"))
+}
+
+/// For a program that was a binary.
+pub(super) fn disassemble(program: &Program) -> Listing {
+    let mut listing = Listing::new("taro");
+    for (&instruction, address) in program.code[..program.code.len() - 1].iter().zip(0..) {
+        let operand = match load::binary_operand(instruction) {
+            Some(Value::Int(number)) => number.to_string(),
+            Some(Value::Float(number)) if number.is_finite() => float_text(number),
+            Some(Value::Float(number)) => format!("{FLOAT_BITS}{:08x}", number.to_bits()),
+            _ => String::new(),
+        };
+        listing.instruction(address, format_args!("    {:6} {operand:16} # {address}", FEATURES[usize::from(instruction.feature())]));
+    }
+    listing
+}

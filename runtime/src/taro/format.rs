@@ -1,1 +1,0 @@
-//! How Taro values print.
