@@ -19,10 +19,12 @@ const STACK_ALLOWANCE: usize = 1 << 16;
 /// A return address and a frame pointer.
 const SMALLEST_FRAME: usize = 16;
 
+type Hook = Option<fn()>;
+
 static PROGRAM: Global<Option<&Program>> = Global::new(None);
 static OPTIONS: Global<Option<&Options>> = Global::new(None);
 static STACK: Global<(usize, usize)> = Global::new((0, 0));
-static EXIT_HOOKS: Global<[Option<fn()>; 4]> = Global::new([None; 4]);
+static EXIT_HOOKS: Global<[Hook; 4]> = Global::new([None; 4]);
 
 /// How deep calls can nest. A recursion that the optimiser has made a loop counts against this,
 /// so that it still overflows the stack.

@@ -81,10 +81,6 @@ impl Loops {
             .take_while(|&inner| self.loops[inner].depth >= self.loops[outer].depth)
             .any(|inner| inner == outer)
     }
-
-    pub fn is_header(&self, block: Block) -> bool {
-        self.innermost[block].is_some_and(|current| self.loops[current].header == block)
-    }
 }
 
 /// The blocks that are marked cold, that only cold blocks lead to, or that lead only to cold blocks

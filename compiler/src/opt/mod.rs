@@ -211,9 +211,9 @@ impl Surroundings {
     }
 }
 
-/// The exact tier is large and rarely hot, so it gets only the passes that do not make code grow.
+/// A fallback is large and rarely hot, so it gets only the passes that do not make code grow.
 fn deserves_effort(function: &Function, routines: &PrimaryMap<Routine, RoutineData>) -> bool {
-    !matches!(routines[function.scopes[Scope::ROOT].routine].tier, Tier::Exact | Tier::Fallback)
+    routines[function.scopes[Scope::ROOT].routine].tier != Tier::Fallback
 }
 
 fn clean(function: &mut Function, context: &Context<'_>) {

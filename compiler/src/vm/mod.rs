@@ -27,6 +27,8 @@ use crate::ir;
 
 pub static ALL: [&Vm; 5] = [&fvm::VM, &svml::VM, &fovium::VM, &rvm::VM, &taro::VM];
 
+type Load = fn(&Source, &Flags) -> Result<Box<dyn Program>, Refusal>;
+
 pub struct Vm {
     /// As `--vm` takes it.
     pub name: &'static str,
@@ -36,7 +38,7 @@ pub struct Vm {
     /// `# vm: NAME`, as [`Listing::new`] writes it, is recognised without asking.
     pub recognise: fn(&Source) -> Likeness,
     /// Takes every form of file, assembly text included.
-    pub load: fn(&Source, &Flags) -> Result<Box<dyn Program>, Refusal>,
+    pub load: Load,
     /// From assembly text to the VM's own file format.
     pub assemble: fn(&Source) -> Result<Vec<u8>, Refusal>,
     /// Makes a program that loads and ends soon, whatever the choices are.

@@ -13,7 +13,7 @@ pub struct Functions<'a, K> {
     name_of: &'a dyn Fn(usize) -> String,
     /// What a version takes and gives besides the stack.
     extras_of: &'a dyn Fn(Version) -> Signature,
-    
+
     declared: BTreeMap<Version, Func>,
     routines: BTreeMap<Version, Routine>,
     unlifted: Vec<Version>,
@@ -27,10 +27,8 @@ impl<'a, K: Kind> Functions<'a, K> {
         name_of: &'a dyn Fn(usize) -> String,
         extras_of: &'a dyn Fn(Version) -> Signature,
     ) -> Self {
-        
         let (declared, routines) = Default::default();
-        let mut functions =
-            Self { plan, name_of, extras_of, declared, routines, unlifted: Vec::new() };
+        let mut functions = Self { plan, name_of, extras_of, declared, routines, unlifted: Vec::new() };
         module.entry = Some(functions.function(module, Version::START));
         functions
     }

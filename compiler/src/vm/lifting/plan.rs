@@ -56,14 +56,10 @@ pub struct Plan<'a, K> {
 }
 
 impl<'a, K: Kind> Plan<'a, K> {
-    /// `effect_of` takes a routine and an address. 
-    pub fn new(
-        routines: &'a Routines,
-        effect_of: &'a dyn Fn(usize, u32) -> Effect<K>,
-        
-    ) -> Self {
+    /// `effect_of` takes a routine and an address.
+    pub fn new(routines: &'a Routines, effect_of: &'a dyn Fn(usize, u32) -> Effect<K>) -> Self {
         let inputs = find_inputs(routines, &effect_of);
-let mut plan =
+        let mut plan =
             Self { routines, effect_of, inputs, versions: BTreeMap::new(), pending: BTreeSet::new() };
         plan.enter(Version::START, &[]);
         while let Some((version, block)) = plan.pending.pop_first() {
@@ -82,20 +78,30 @@ let mut plan =
     }
 
     /// Why values of a version go to memory before the program's end, if they do.
-pub(super) fn obstacle(&self, version: Version) -> Option<Obstacle> {
-if version.convention == Convention::Memory && version != Version::START {
-let in_memory = Obstacle { address: self.routines.address(version.routine), cause: "a caller has its arguments in memory" };
-return Some(self.inputs[version.routine].err().unwrap_or(in_memory));
-}
-self.routines.graphs[version.routine].blocks.iter().enumerate().find_map(|(number, block)| {
-let shape = self.run(version, number)?;
-let within = block.addresses.iter().find_map(|&address| match (self.effect_of)(version.routine, address) {
-Effect::InMemory(cause) if (block.exit, address) != (Exit::Stop, block.last()) => Some(Obstacle { address, cause }),
-_ => None,
-});
-within.or_else(|| self.spills(version, block.exit, shape.len()).map(|cause| Obstacle { address: block.last(), cause }))
-})
-}
+    pub(super) fn obstacle(&self, version: Version) -> Option<Obstacle> {
+        if version.convention == Convention::Memory && version != Version::START {
+            let in_memory = Obstacle {
+                address: self.routines.address(version.routine),
+                cause: "a caller has its arguments in memory",
+            };
+            return Some(self.inputs[version.routine].err().unwrap_or(in_memory));
+        }
+        self.routines.graphs[version.routine].blocks.iter().enumerate().find_map(|(number, block)| {
+            let shape = self.run(version, number)?;
+            let within = block.addresses.iter().find_map(|&address| {
+                match (self.effect_of)(version.routine, address) {
+                    Effect::InMemory(cause) if (block.exit, address) != (Exit::Stop, block.last()) => {
+                        Some(Obstacle { address, cause })
+                    }
+                    _ => None,
+                }
+            });
+            within.or_else(|| {
+                self.spills(version, block.exit, shape.len())
+                    .map(|cause| Obstacle { address: block.last(), cause })
+            })
+        })
+    }
 
     /// Why leaving a block with this many cached values moves some to memory, if it does.
     fn spills(&self, version: Version, exit: Exit<usize>, mut cached: usize) -> Option<&'static str> {
@@ -115,7 +121,6 @@ within.or_else(|| self.spills(version, block.exit, shape.len()).map(|cause| Obst
     fn run(&self, version: Version, block: usize) -> Option<Vec<K>> {
         let mut shape = self.versions[&version].blocks[block].clone()?;
         for &address in &self.routines.graphs[version.routine].blocks[block].addresses {
-            
             match (self.effect_of)(version.routine, address) {
                 Effect::Fixed { pops, pushes, kind } => {
                     shape.truncate(shape.len().saturating_sub(pops));

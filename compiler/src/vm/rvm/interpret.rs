@@ -219,7 +219,8 @@ impl Machine<'_> {
 
     /// Gives the return address.
     fn leave(&mut self) -> Result<u32, Stop> {
-        let call = self.calls.pop().ok_or_else(|| self.fault(FaultKind::StackUnderflow, "`ret` with no call"))?;
+        let call =
+            self.calls.pop().ok_or_else(|| self.fault(FaultKind::StackUnderflow, "`ret` with no call"))?;
         self.variables.truncate(self.first_variable);
         self.first_variable = call.callers_first_variable;
         Ok(call.return_address)

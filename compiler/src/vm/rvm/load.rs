@@ -24,8 +24,8 @@ pub fn assemble(source: &Source) -> Result<Vec<u8>, Refusal> {
 
 fn read(source: &Source, numbers: text::Numbers) -> Result<Program, Refusal> {
     let text = source.text();
-    let is_rbc = opens_with_a_byte(&text)
-        || (source.extension() == "rbc" && text::recognise(&text) == Likeness::None);
+    let is_rbc =
+        opens_with_a_byte(&text) || (source.extension() == "rbc" && text::recognise(&text) == Likeness::None);
     if is_rbc {
         read_digits(&text).map(|code| Program { code, ..Program::default() })
     } else {
@@ -44,7 +44,9 @@ fn read_digits(text: &str) -> Result<Vec<u8>, Refusal> {
     }
     if let Some((index, stray)) = digits.match_indices(|digit| !matches!(digit, '0' | '1')).next() {
         let stray = Token { text: stray, start: end - digits.len() + index, line: 1 };
-        return Err(stray.is_not("`0` or `1`").with_help("an .rbc file is one unbroken line of binary digits"));
+        return Err(stray
+            .is_not("`0` or `1`")
+            .with_help("an .rbc file is one unbroken line of binary digits"));
     }
     let (bytes, rest) = digits.as_bytes().as_chunks::<8>();
     if !rest.is_empty() {

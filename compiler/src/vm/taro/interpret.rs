@@ -29,14 +29,19 @@ struct Machine {
 
 /// A string as the result shows it.
 pub fn quoted(text: &str) -> String {
-    format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n").replace('\t', "\\t"))
+    format!(
+        "\"{}\"",
+        text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n").replace('\t', "\\t")
+    )
 }
 
 pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
     let (mut machine, mut next) = (Machine::default(), Some(0));
     while let Some(address) = next {
         host.step(program.code[address as usize].feature())?;
-        next = machine.step(program, address, host.options.max_stack).map_err(|(kind, detail)| Fault::new(kind, detail, address))?;
+        next = machine
+            .step(program, address, host.options.max_stack)
+            .map_err(|(kind, detail)| Fault::new(kind, detail, address))?;
     }
     let text = |&value: &Value| match value {
         Value::Int(number) => number.to_string(),
@@ -65,7 +70,9 @@ fn compare(program: &Program, a: Value, b: Value) -> Result<Option<Ordering>, Fa
     match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(a.partial_cmp(&b)),
         (Value::Float(a), Value::Float(b)) => Ok(a.partial_cmp(&b)),
-        (Value::String(a), Value::String(b)) => Ok(program.strings[a as usize].partial_cmp(&program.strings[b as usize])),
+        (Value::String(a), Value::String(b)) => {
+            Ok(program.strings[a as usize].partial_cmp(&program.strings[b as usize]))
+        }
         _ => Err((FaultKind::TypeError, MIXED_COMPARISON)),
     }
 }
@@ -93,21 +100,31 @@ impl Machine {
             Instruction::Nop => {}
             Instruction::Push(operand) => self.push(self.value(operand))?,
             Instruction::Pop(ty, None) => _ = self.pop::<1>(ty)?,
-            Instruction::Pop(ty, Some(local)) => self.locals[self.first_local + local] = self.pop::<1>(ty)?[0],
+            Instruction::Pop(ty, Some(local)) => {
+                self.locals[self.first_local + local] = self.pop::<1>(ty)?[0]
+            }
             Instruction::StoreString(index, string) => _ = self.table.insert(index, string),
-            Instruction::LoadString(index) => self.push(Value::String(*self.table.get(&index).ok_or(unset)?))?,
-            Instruction::Compare(ty) => self.flags = self.pop(ty).and_then(|[a, b]| compare(program, a, b))?,
+            Instruction::LoadString(index) => {
+                self.push(Value::String(*self.table.get(&index).ok_or(unset)?))?
+            }
+            Instruction::Compare(ty) => {
+                self.flags = self.pop(ty).and_then(|[a, b]| compare(program, a, b))?
+            }
             Instruction::Jump(Some(relation), _) if !holds(relation, self.flags) => {}
-            Instruction::If(a, relation, b, _) if !holds(relation, compare(program, self.value(a), self.value(b))?) => {}
+            Instruction::If(a, relation, b, _)
+                if !holds(relation, compare(program, self.value(a), self.value(b))?) => {}
             Instruction::Jump(_, target) | Instruction::If(.., target) => return Ok(Some(target)),
             Instruction::Arithmetic(operator, ty) => {
                 let [a, b] = self.pop(Some(ty))?;
                 self.push(compute(operator, a, b)?)?;
             }
-            Instruction::Call(_) if size_of_val(&*self.calls) + size_of_val(&*self.locals) >= max_stack => return Err((FaultKind::StackOverflow, "")),
+            Instruction::Call(_) if size_of_val(&*self.calls) + size_of_val(&*self.locals) >= max_stack => {
+                return Err((FaultKind::StackOverflow, ""));
+            }
             Instruction::Call(callee) => {
                 self.calls.push((address + 1, std::mem::replace(&mut self.first_local, self.locals.len())));
-                self.locals.resize(self.first_local + program.function_at(callee).locals.len(), Value::Int(0));
+                self.locals
+                    .resize(self.first_local + program.function_at(callee).locals.len(), Value::Int(0));
                 return Ok(Some(callee));
             }
             Instruction::Return => {
@@ -137,6 +154,7 @@ impl Machine {
     fn pop<const COUNT: usize>(&mut self, ty: Option<Ty>) -> Result<[Value; COUNT], Failure> {
         let values: [Value; COUNT] = *self.stack.last_chunk().ok_or((FaultKind::StackUnderflow, ""))?;
         self.stack.truncate(self.stack.len() - COUNT);
-        ty.filter(|&ty| values.iter().any(|value| value.ty() != ty)).map_or(Ok(values), |ty| Err((FaultKind::TypeError, ty.complaint())))
+        ty.filter(|&ty| values.iter().any(|value| value.ty() != ty))
+            .map_or(Ok(values), |ty| Err((FaultKind::TypeError, ty.complaint())))
     }
 }

@@ -15,13 +15,16 @@ const SYNTAX: Syntax = Syntax { punctuation: &[':', '=', '(', ')'], ..Syntax::PL
 const FLOAT_BITS: &str = "0f";
 
 const MNEMONICS: [&str; 46] = [
-    "pushi", "pushf", "popi", "popf", "pops", "pop", "nop", "stores", "loads", "cmp", "j", "jeq", "jne", "jlt", "jgr", "addi", "subi", "mul", "div", "addf", "subf",
-    "func", "end", "call", "ret", "local", "set", "if", "setl", "getl", "push.i", "push.f", "cmp.i", "cmp.f", "add.i", "sub.i", "mul.i", "div.i", "muli", "divi",
-    "add.f", "sub.f", "mul.f", "div.f", "mulf", "divf",
+    "pushi", "pushf", "popi", "popf", "pops", "pop", "nop", "stores", "loads", "cmp", "j", "jeq", "jne",
+    "jlt", "jgr", "addi", "subi", "mul", "div", "addf", "subf", "func", "end", "call", "ret", "local", "set",
+    "if", "setl", "getl", "push.i", "push.f", "cmp.i", "cmp.f", "add.i", "sub.i", "mul.i", "div.i", "muli",
+    "divi", "add.f", "sub.f", "mul.f", "div.f", "mulf", "divf",
 ];
 
 pub fn recognise(text: &str) -> Likeness {
-    SYNTAX.likeness(text, &["pushi", "pushf", "push.i", "push.f", "stores", "local"], || parse(text.to_owned()).is_ok())
+    SYNTAX.likeness(text, &["pushi", "pushf", "push.i", "push.f", "stores", "local"], || {
+        parse(text.to_owned()).is_ok()
+    })
 }
 
 /// The top level or a function, with its targets and callees yet to be found.
@@ -35,7 +38,13 @@ struct Unit<'a> {
 
 impl<'a> Unit<'a> {
     fn new(name: Option<Token<'a>>) -> Self {
-        Self { name, code: Vec::new(), labels: Labels::new("label"), local_names: Labels::new("local"), locals: Vec::new() }
+        Self {
+            name,
+            code: Vec::new(),
+            labels: Labels::new("label"),
+            local_names: Labels::new("local"),
+            locals: Vec::new(),
+        }
     }
 
     /// Counted from its first instruction. The closing `Return` is a target too.
@@ -44,8 +53,15 @@ impl<'a> Unit<'a> {
             return self.labels.resolve(token);
         }
         let origin = if token.text.starts_with(['+', '-']) { from } else { 0 };
-        let target = origin.checked_add_signed(token.decimal(i32::MIN..=i32::MAX)? as isize).filter(|&target| target < self.code.len());
-        target.ok_or_else(|| token.refuse(format!("the target is out of range: it must lead to an instruction from 0 to {}", self.code.len() - 1)))
+        let target = origin
+            .checked_add_signed(token.decimal(i32::MIN..=i32::MAX)? as isize)
+            .filter(|&target| target < self.code.len());
+        target.ok_or_else(|| {
+            token.refuse(format!(
+                "the target is out of range: it must lead to an instruction from 0 to {}",
+                self.code.len() - 1
+            ))
+        })
     }
 }
 
@@ -57,7 +73,12 @@ struct Parser<'a> {
 }
 
 pub(super) fn parse(text: String) -> Result<Program, Refusal> {
-    let mut parser = Parser { units: vec![Unit::new(None)], current: 0, functions: Labels::new("function"), strings: FxHashMap::default() };
+    let mut parser = Parser {
+        units: vec![Unit::new(None)],
+        current: 0,
+        functions: Labels::new("function"),
+        strings: FxHashMap::default(),
+    };
     let mut last = None;
     for mut line in SYNTAX.lines(&text) {
         last = line.peek();
@@ -78,14 +99,26 @@ type Linked = (Program, BTreeMap<u32, u32>, Vec<std::ops::Range<usize>>);
 
 impl<'a> Parser<'a> {
     fn link(self) -> Result<Linked, Refusal> {
-        let entries: Vec<usize> = self.units.iter().scan(0, |next, unit| Some(std::mem::replace(next, *next + unit.code.len()))).collect();
+        let entries: Vec<usize> = self
+            .units
+            .iter()
+            .scan(0, |next, unit| Some(std::mem::replace(next, *next + unit.code.len())))
+            .collect();
         let (mut program, mut lines, mut spans) = (Program::default(), BTreeMap::new(), Vec::new());
         for (unit, &entry) in self.units.iter().zip(&entries) {
-            program.functions.push(Function { name: unit.name.map(|name| name.text.to_owned()), entry: entry as u32, locals: unit.locals.clone() });
+            program.functions.push(Function {
+                name: unit.name.map(|name| name.text.to_owned()),
+                entry: entry as u32,
+                locals: unit.locals.clone(),
+            });
             for (index, &(mut instruction, mnemonic, name)) in unit.code.iter().enumerate() {
                 match (&mut instruction, name) {
-                    (Instruction::Call(callee), Some(name)) => *callee = entries[self.functions.resolve(name)?] as u32,
-                    (Instruction::Jump(_, target) | Instruction::If(.., target), Some(name)) => *target = (entry + unit.target(name, index)?) as u32,
+                    (Instruction::Call(callee), Some(name)) => {
+                        *callee = entries[self.functions.resolve(name)?] as u32
+                    }
+                    (Instruction::Jump(_, target) | Instruction::If(.., target), Some(name)) => {
+                        *target = (entry + unit.target(name, index)?) as u32
+                    }
                     _ => {}
                 }
                 lines.insert(program.code.len() as u32, mnemonic.line);
@@ -104,14 +137,19 @@ impl<'a> Parser<'a> {
 
     fn line(&mut self, line: &mut Line<'a>) -> Result<(), Refusal> {
         if let Some(label) = line.label() {
-            label.after(".").filter(|name| !name.text.is_empty()).ok_or_else(|| label.is_not("a label, which starts with `.`"))?;
+            label
+                .after(".")
+                .filter(|name| !name.text.is_empty())
+                .ok_or_else(|| label.is_not("a label, which starts with `.`"))?;
             let next = self.unit().code.len();
             return self.unit().labels.define(label, next);
         }
         let mnemonic = line.expect("an instruction")?;
         let word = mnemonic.text.to_ascii_lowercase();
         let (instruction, name) = match &*word {
-            "func" if self.current != 0 => return Err(mnemonic.refuse("a function cannot be defined inside another")),
+            "func" if self.current != 0 => {
+                return Err(mnemonic.refuse("a function cannot be defined inside another"));
+            }
             "func" => {
                 let name = function_name(line)?;
                 self.current = self.units.len();
@@ -121,7 +159,9 @@ impl<'a> Parser<'a> {
             "end" if self.current == 0 => return Err(mnemonic.refuse("this `end` has no `func`")),
             "end" | "ret" => (Instruction::Return, None),
             "call" => (Instruction::Call(0), Some(function_name(line)?)),
-            "j" | "jeq" | "jne" | "jlt" | "jgr" => (Instruction::Jump(relation(&word[1..]), 0), Some(line.expect("a target")?)),
+            "j" | "jeq" | "jne" | "jlt" | "jgr" => {
+                (Instruction::Jump(relation(&word[1..]), 0), Some(line.expect("a target")?))
+            }
             "if" => (self.comparison(line)?, Some(line.expect("a target")?)),
             "local" => (self.declaration(mnemonic, line)?, None),
             _ => (self.plain(mnemonic, &word, line)?, None),
@@ -133,12 +173,25 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn plain(&mut self, mnemonic: Token<'a>, word: &str, line: &mut Line<'a>) -> Result<Instruction, Refusal> {
+    fn plain(
+        &mut self,
+        mnemonic: Token<'a>,
+        word: &str,
+        line: &mut Line<'a>,
+    ) -> Result<Instruction, Refusal> {
         let slot = |line: &mut Line<'a>| line.expect("a slot")?.decimal(0..=SLOTS as u8 - 1);
-        let operators = [("add", Operator::Add), ("sub", Operator::Subtract), ("mul", Operator::Multiply), ("div", Operator::Divide)];
-        let arithmetic = operators.into_iter().find_map(|(stem, operator)| Some((operator, word.strip_prefix(stem)?)));
+        let operators = [
+            ("add", Operator::Add),
+            ("sub", Operator::Subtract),
+            ("mul", Operator::Multiply),
+            ("div", Operator::Divide),
+        ];
+        let arithmetic =
+            operators.into_iter().find_map(|(stem, operator)| Some((operator, word.strip_prefix(stem)?)));
         Ok(match (word, arithmetic) {
-            (_, Some((operator, "i" | ".i") | (operator @ (Operator::Multiply | Operator::Divide), ""))) => Instruction::Arithmetic(operator, Ty::Int),
+            (_, Some((operator, "i" | ".i") | (operator @ (Operator::Multiply | Operator::Divide), ""))) => {
+                Instruction::Arithmetic(operator, Ty::Int)
+            }
             (_, Some((operator, "f" | ".f"))) => Instruction::Arithmetic(operator, Ty::Float),
             ("nop", _) => Instruction::Nop,
             ("pop", _) => Instruction::Pop(None, None),
@@ -148,12 +201,23 @@ impl<'a> Parser<'a> {
                 None => Instruction::Push(self.operand_of(Ty::Float, line)?),
             },
             ("popi" | "popf" | "pops", _) => {
-                let ty = Ty::ALL.into_iter().find(|ty| ty.name().starts_with(&word[3..])).expect("the suffix is a type's initial");
-                Instruction::Pop(Some(ty), line.next().map(|token| self.local(token, Some(ty))).transpose()?.map(|(local, _)| local))
+                let ty = Ty::ALL
+                    .into_iter()
+                    .find(|ty| ty.name().starts_with(&word[3..]))
+                    .expect("the suffix is a type's initial");
+                Instruction::Pop(
+                    Some(ty),
+                    line.next().map(|token| self.local(token, Some(ty))).transpose()?.map(|(local, _)| local),
+                )
             }
-            ("loads", _) if line.peek().is_some_and(|token| token.text.starts_with('$')) => Instruction::Push(self.operand_of(Ty::String, line)?),
+            ("loads", _) if line.peek().is_some_and(|token| token.text.starts_with('$')) => {
+                Instruction::Push(self.operand_of(Ty::String, line)?)
+            }
             ("loads", _) => Instruction::LoadString(line.expect("an index")?.decimal(0..=u16::MAX)?),
-            ("stores", _) => Instruction::StoreString(line.expect("an index")?.decimal(0..=u16::MAX)?, self.string(line.expect("a string")?)?),
+            ("stores", _) => Instruction::StoreString(
+                line.expect("an index")?.decimal(0..=u16::MAX)?,
+                self.string(line.expect("a string")?)?,
+            ),
             ("cmp", _) => Instruction::Compare(None),
             ("cmp.i", _) => Instruction::Compare(Some(Ty::Int)),
             ("cmp.f", _) => Instruction::Compare(Some(Ty::Float)),
@@ -172,19 +236,29 @@ impl<'a> Parser<'a> {
             return Err(keyword.refuse("a `local` must stand at the top of a function"));
         }
         let name = line.expect("a local")?;
-        name.after("$").filter(|name| name.is_word()).ok_or_else(|| name.is_not("a name that starts with `$`"))?;
+        name.after("$")
+            .filter(|name| name.is_word())
+            .ok_or_else(|| name.is_not("a name that starts with `$`"))?;
         line.require(":")?;
         let word = line.expect("a type")?;
-        let ty = Ty::ALL.into_iter().find(|ty| ty.name().eq_ignore_ascii_case(word.text)).ok_or_else(|| word.unknown("type", Ty::ALL.map(Ty::name)))?;
+        let ty = Ty::ALL
+            .into_iter()
+            .find(|ty| ty.name().eq_ignore_ascii_case(word.text))
+            .ok_or_else(|| word.unknown("type", Ty::ALL.map(Ty::name)))?;
         line.require("=")?;
         let (value, local) = (self.operand_of(ty, line)?, self.unit().locals.len());
         self.unit().locals.push(ty);
-        self.unit().local_names.define(name, Operand::Local(local, ty)).map(|()| Instruction::Set(local, value))
+        self.unit()
+            .local_names
+            .define(name, Operand::Local(local, ty))
+            .map(|()| Instruction::Set(local, value))
     }
 
     fn comparison(&mut self, line: &mut Line<'a>) -> Result<Instruction, Refusal> {
-        let (left, word) = (self.operand(line.expect("a literal or a local")?)?, line.expect("`eq`, `ne`, `lt` or `gt`")?);
-        let relation = relation(&word.text.to_ascii_lowercase()).ok_or_else(|| word.unknown("comparison", ["eq", "ne", "lt", "gt"]))?;
+        let (left, word) =
+            (self.operand(line.expect("a literal or a local")?)?, line.expect("`eq`, `ne`, `lt` or `gt`")?);
+        let relation = relation(&word.text.to_ascii_lowercase())
+            .ok_or_else(|| word.unknown("comparison", ["eq", "ne", "lt", "gt"]))?;
         Ok(Instruction::If(left, relation, self.operand_of(left.ty(), line)?, 0))
     }
 
@@ -237,12 +311,16 @@ fn function_name<'a>(line: &mut Line<'a>) -> Result<Token<'a>, Refusal> {
     if line.take_if("(") {
         line.require(")")?;
     }
-    Some(token.after("$").unwrap_or(token)).filter(|name| name.is_word()).ok_or_else(|| token.is_not("a function's name"))
+    Some(token.after("$").unwrap_or(token))
+        .filter(|name| name.is_word())
+        .ok_or_else(|| token.is_not("a function's name"))
 }
 
 fn float(token: Token<'_>) -> Result<Value, Refusal> {
     let number = match token.text.strip_prefix(FLOAT_BITS) {
-        Some(digits) => u32::from_str_radix(digits, 16).ok().filter(|_| digits.len() == 8).map(f32::from_bits),
+        Some(digits) => {
+            u32::from_str_radix(digits, 16).ok().filter(|_| digits.len() == 8).map(f32::from_bits)
+        }
         None => token.text.parse().ok().filter(|_| token.text.contains(|c: char| c.is_ascii_digit())),
     };
     number.map(Value::Float).ok_or_else(|| token.is_not("a float"))
@@ -258,7 +336,10 @@ pub(super) fn disassemble(program: &Program) -> Listing {
             Some(Value::Float(number)) => format!("{FLOAT_BITS}{:08x}", number.to_bits()),
             _ => String::new(),
         };
-        listing.instruction(address, format_args!("    {:6} {operand:16} # {address}", FEATURES[usize::from(instruction.feature())]));
+        listing.instruction(
+            address,
+            format_args!("    {:6} {operand:16} # {address}", FEATURES[usize::from(instruction.feature())]),
+        );
     }
     listing
 }

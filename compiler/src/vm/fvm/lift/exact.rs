@@ -71,7 +71,7 @@ pub fn lift(
     let blocks = graph.blocks.iter().map(|block| (block.first(), &block.addresses[..])).collect();
     let mut exact =
         Exact { self_contained: structured.analysis.self_contained(), structured, blocks, routines };
-    let support = module.add_routine("exact_tier", 0, Tier::Support);
+    let support = module.add_routine("exact_tier", 0, Tier::Fallback);
     let chunks: Vec<Func> = (0..end)
         .step_by(1 << CHUNK_BITS)
         .map(|start| Chunk::lift(module, &mut exact, support, start..end.min(start + (1 << CHUNK_BITS))))

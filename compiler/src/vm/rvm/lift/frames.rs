@@ -28,7 +28,8 @@ pub fn width_of(type_number: u8) -> Option<u8> {
 /// missing has no entry. Fails with an address at which that depends on the path.
 pub fn find(program: &Program, graph: &Graph) -> Result<FxHashMap<u32, (usize, u8)>, u32> {
     let mut frames: Vec<Option<Frame>> = vec![None; graph.blocks.len()];
-    let mut pending: Vec<(usize, Frame)> = (0..graph.entry_count).map(|entry| (entry, Frame { widths: Vec::new(), is_whole: true })).collect();
+    let mut pending: Vec<(usize, Frame)> =
+        (0..graph.entry_count).map(|entry| (entry, Frame { widths: Vec::new(), is_whole: true })).collect();
     let mut variables = FxHashMap::default();
     while let Some((block, mut frame)) = pending.pop() {
         if let Some(known) = &frames[block] {
@@ -40,7 +41,9 @@ pub fn find(program: &Program, graph: &Graph) -> Result<FxHashMap<u32, (usize, u
         }
         for &address in &graph.blocks[block].addresses {
             let number = match program.decode(address) {
-                Ok((Instruction::New(_), _)) if !frame.is_whole || frame.widths.len() == MOST_VARIABLES => return Err(address),
+                Ok((Instruction::New(_), _)) if !frame.is_whole || frame.widths.len() == MOST_VARIABLES => {
+                    return Err(address);
+                }
                 Ok((Instruction::New(type_number), _)) => {
                     frame.widths.push(width_of(type_number).unwrap_or(0));
                     frame.widths.len() - 1

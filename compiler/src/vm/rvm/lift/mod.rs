@@ -10,7 +10,9 @@ use super::Program;
 use super::instruction::{Condition, Instruction};
 use crate::ir::*;
 use crate::vm::RvmOrder;
-use crate::vm::lifting::{Body, Budget, Effect, Exit, Functions, Memory, Plan, Routines, TOP_LEVEL, Version, divide};
+use crate::vm::lifting::{
+    Body, Budget, Effect, Exit, Functions, Memory, Plan, Routines, TOP_LEVEL, Version, divide,
+};
 
 const WORD: Type = Type::I16;
 /// Of the cell that holds the stack's address.
@@ -33,9 +35,14 @@ fn exit_of(program: &Program, is_top_level: bool, address: u32) -> Exit {
 
 fn effect_of(program: &Program, variables: &Variables, address: u32) -> Effect<Type> {
     use Instruction::*;
-    let width = variables.as_ref().map(|variables| variables.get(&address).map_or(0, |&(_, width)| usize::from(width)));
-    let (pops, pushes) = match (program.decode(address).map_or(Return, |(instruction, _)| instruction), width) {
-        (Load(_) | Save(_), Err(_)) => return Effect::InMemory("the width of a variable depends on the path taken"),
+    let width = variables
+        .as_ref()
+        .map(|variables| variables.get(&address).map_or(0, |&(_, width)| usize::from(width)));
+    let (pops, pushes) = match (program.decode(address).map_or(Return, |(instruction, _)| instruction), width)
+    {
+        (Load(_) | Save(_), Err(_)) => {
+            return Effect::InMemory("the width of a variable depends on the path taken");
+        }
         (PopString, _) => return Effect::InMemory("`pops` takes a number of words that depends on them"),
         (Halt, _) if !program.flags.no_result => return Effect::InMemory("`hlt` prints the whole stack"),
         (Load(_), Ok(width)) => (0, width),
@@ -54,11 +61,14 @@ fn effect_of(program: &Program, variables: &Variables, address: u32) -> Effect<T
 }
 
 pub(super) fn lift(program: &Program) -> Module {
-    let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| exit_of(program, is_top_level, address));
+    let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| {
+        exit_of(program, is_top_level, address)
+    });
     let frames: Vec<Variables> = routines.graphs.iter().map(|graph| frames::find(program, graph)).collect();
     let effect_of = |routine: usize, address: u32| effect_of(program, &frames[routine], address);
     let plan = Plan::new(&routines, &effect_of);
-    let (name_of, extras_of) = (|routine: usize| program.name(routines.address(routine)), |_| Signature::default());
+    let (name_of, extras_of) =
+        (|routine: usize| program.name(routines.address(routine)), |_| Signature::default());
     let mut module = Module::default();
     let stack_bottom = module.data.push(DataContent::Zeroed(8));
     let mut functions = Functions::new(&mut module, &plan, &name_of, &extras_of);
@@ -66,12 +76,20 @@ pub(super) fn lift(program: &Program) -> Module {
         let (body, _) = Body::open(&mut module, &mut functions, version, |b| {
             let cell = b.data_address(Type::I64, stack_bottom, 0);
             if version == Version::START {
-                let bottom = b.call_runtime(runtime_fn!(rvm::unstack_rvm_map_stack()), Effects::OUTPUT, &[])[0];
+                let bottom =
+                    b.call_runtime(runtime_fn!(rvm::unstack_rvm_map_stack()), Effects::OUTPUT, &[])[0];
                 b.store(bottom, cell, 0, STACK_BOTTOM);
             }
             Memory { base: b.load(Type::I64, cell, 0, STACK_BOTTOM), cell: WORD }
         });
-        Lifter { program, body, variables: &frames[version.routine], words: FxHashMap::default(), frame: None }.routine();
+        Lifter {
+            program,
+            body,
+            variables: &frames[version.routine],
+            words: FxHashMap::default(),
+            frame: None,
+        }
+        .routine();
     }
     module
 }
@@ -89,8 +107,12 @@ struct Lifter<'a, 'p> {
 impl Lifter<'_, '_> {
     fn routine(mut self) {
         if let Err(address) = self.variables {
-            self.body.note(Tier::Exact, format!("at {address:#06x}, which variables exist depends on the path taken"));
-            self.frame = self.body.b.call_runtime(runtime_fn!(rvm::unstack_rvm_enter()), Effects::OUTPUT, &[]).pop();
+            self.body.note(
+                Tier::Exact,
+                format!("at {address:#06x}, which variables exist depends on the path taken"),
+            );
+            self.frame =
+                self.body.b.call_runtime(runtime_fn!(rvm::unstack_rvm_enter()), Effects::OUTPUT, &[]).pop();
         }
         while let Some(addresses) = self.body.next_block() {
             for &address in addresses {
@@ -121,7 +143,11 @@ impl Lifter<'_, '_> {
     }
 
     fn in_order(&self, words: &[Value]) -> (Value, Value) {
-        if self.program.flags.rvm_order == RvmOrder::Stack { (words[0], words[1]) } else { (words[1], words[0]) }
+        if self.program.flags.rvm_order == RvmOrder::Stack {
+            (words[0], words[1])
+        } else {
+            (words[1], words[0])
+        }
     }
 
     fn combine(&mut self, operation: impl FnOnce(&mut Builder<'_>, Value, Value) -> Value) {
@@ -148,19 +174,28 @@ impl Lifter<'_, '_> {
     /// Hands the stack to a function of the runtime, which gives its new depth if it changes it.
     fn with_stack_in_memory(&mut self, function: Foreign, args: &[Value]) {
         let depth = self.body.stack.flush(&mut self.body.b);
-        if let Some(depth) = self.body.b.call_runtime(function, CHANGES_STACK, &[&[depth], args].concat()).pop() {
+        if let Some(depth) =
+            self.body.b.call_runtime(function, CHANGES_STACK, &[&[depth], args].concat()).pop()
+        {
             self.body.stack.set_depth(&mut self.body.b, depth);
         }
     }
 
     /// The registers of the variable that the instruction at `address` means.
     fn registers(&mut self, address: u32) -> Vec<Variable> {
-        let Some(&(number, width)) = self.variables.as_ref().ok().and_then(|variables| variables.get(&address)) else {
+        let Some(&(number, width)) =
+            self.variables.as_ref().ok().and_then(|variables| variables.get(&address))
+        else {
             let always = self.body.b.int(Type::BOOL, 1);
-            self.body.b.trap_if(always, Trap::Fault(FaultKind::UninitialisedVariable, "this frame has no such variable"));
+            self.body.b.trap_if(
+                always,
+                Trap::Fault(FaultKind::UninitialisedVariable, "this frame has no such variable"),
+            );
             return Vec::new();
         };
-        (0..width).map(|word| *self.words.entry((number, word)).or_insert_with(|| self.body.b.variable(WORD))).collect()
+        (0..width)
+            .map(|word| *self.words.entry((number, word)).or_insert_with(|| self.body.b.variable(WORD)))
+            .collect()
     }
 
     fn instruction(&mut self, instruction: Instruction<'_>, address: u32) {
@@ -172,33 +207,51 @@ impl Lifter<'_, '_> {
             Instruction::And => self.combine(|b, x, y| b.and(x, y)),
             Instruction::Or => self.combine(|b, x, y| b.or(x, y)),
             Instruction::Xor => self.combine(|b, x, y| b.xor(x, y)),
-            Instruction::Nand => [Instruction::And, Instruction::Not].into_iter().for_each(|part| self.instruction(part, address)),
+            Instruction::Nand => [Instruction::And, Instruction::Not]
+                .into_iter()
+                .for_each(|part| self.instruction(part, address)),
             Instruction::Increment => self.change(BinaryOp::Add, 1),
             Instruction::Decrement => self.change(BinaryOp::Sub, 1),
             Instruction::Not => self.change(BinaryOp::Xor, -1),
             Instruction::Equal => self.compare(Cond::Eq),
             Instruction::Greater => self.compare(Cond::GtS),
             Instruction::Less => self.compare(Cond::LtS),
-            Instruction::Duplicate(count) => self.peek(count.into()).into_iter().for_each(|word| self.push(word)),
+            Instruction::Duplicate(count) => {
+                self.peek(count.into()).into_iter().for_each(|word| self.push(word))
+            }
             Instruction::Push(word) => self.push(i64::from(word)),
-            Instruction::PushString(bytes) => bytes.iter().chain(&[0]).rev().for_each(|&byte| self.push(i64::from(byte))),
+            Instruction::PushString(bytes) => {
+                bytes.iter().chain(&[0]).rev().for_each(|&byte| self.push(i64::from(byte)))
+            }
             Instruction::Pop => _ = self.pop(1),
-            Instruction::PopString => self.with_stack_in_memory(runtime_fn!(rvm::unstack_rvm_pop_string(_)), &[]),
-            Instruction::Load(number) | Instruction::Save(number) => self.access(number, instruction == Instruction::Save(number), address),
+            Instruction::PopString => {
+                self.with_stack_in_memory(runtime_fn!(rvm::unstack_rvm_pop_string(_)), &[])
+            }
+            Instruction::Load(number) | Instruction::Save(number) => {
+                self.access(number, instruction == Instruction::Save(number), address)
+            }
             Instruction::New(type_number) => self.new_variable(type_number, address),
             Instruction::Jump(_) => {}
             Instruction::JumpIf(condition, _) => {
-                let mut words = self.peek(if matches!(condition, Condition::Zero | Condition::NotZero) { 1 } else { 2 });
+                let mut words =
+                    self.peek(if matches!(condition, Condition::Zero | Condition::NotZero) { 1 } else { 2 });
                 words.push(self.body.b.int(WORD, 0));
-                let cond = if matches!(condition, Condition::Equal | Condition::Zero) { Cond::Eq } else { Cond::Ne };
+                let cond =
+                    if matches!(condition, Condition::Equal | Condition::Zero) { Cond::Eq } else { Cond::Ne };
                 let holds = self.body.b.compare(cond, words[0], words[1]);
                 self.body.branch(holds);
             }
             Instruction::Call(callee) => _ = self.body.call(callee, &[]),
-            Instruction::Return if self.body.version.routine == TOP_LEVEL => self.body.b.trap(Trap::Fault(FaultKind::StackUnderflow, "`ret` with no call")),
+            Instruction::Return if self.body.version.routine == TOP_LEVEL => {
+                self.body.b.trap(Trap::Fault(FaultKind::StackUnderflow, "`ret` with no call"))
+            }
             Instruction::Return => {
                 if let Some(frame) = self.frame {
-                    self.body.b.call_runtime(runtime_fn!(rvm::unstack_rvm_leave(_)), Effects::OUTPUT, &[frame]);
+                    self.body.b.call_runtime(
+                        runtime_fn!(rvm::unstack_rvm_leave(_)),
+                        Effects::OUTPUT,
+                        &[frame],
+                    );
                 }
                 self.body.ret(&[]);
             }
@@ -214,13 +267,21 @@ impl Lifter<'_, '_> {
 
     fn access(&mut self, number: u8, saves: bool, address: u32) {
         if let Some(frame) = self.frame {
-            let function = if saves { runtime_fn!(rvm::unstack_rvm_save(_, _, _)) } else { runtime_fn!(rvm::unstack_rvm_load(_, _, _)) };
+            let function = if saves {
+                runtime_fn!(rvm::unstack_rvm_save(_, _, _))
+            } else {
+                runtime_fn!(rvm::unstack_rvm_load(_, _, _))
+            };
             let number = self.body.b.int(Type::I64, number.into());
             return self.with_stack_in_memory(function, &[frame, number]);
         }
         let registers = self.registers(address);
         if saves {
-            return self.pop(registers.len()).into_iter().zip(registers).for_each(|(word, register)| self.body.b.set(register, word));
+            return self
+                .pop(registers.len())
+                .into_iter()
+                .zip(registers)
+                .for_each(|(word, register)| self.body.b.set(register, word));
         }
         for register in registers {
             let word = self.body.b.get(register);
@@ -235,7 +296,9 @@ impl Lifter<'_, '_> {
                 let width = self.body.b.int(Type::I32, width.into());
                 self.body.b.call_runtime(runtime_fn!(rvm::unstack_rvm_new(_)), Effects::OUTPUT, &[width]);
             }
-            (Some(_), None) => self.registers(address).into_iter().for_each(|register| self.body.b.set(register, 0)),
+            (Some(_), None) => {
+                self.registers(address).into_iter().for_each(|register| self.body.b.set(register, 0))
+            }
         }
     }
 }

@@ -33,7 +33,9 @@ pub(in crate::vm::rvm) fn disassemble(program: &Program) -> Listing {
     for piece in &pieces {
         write_label(&mut listing, piece.address);
         match spell(piece, &labels) {
-            Some(text) => listing.instruction(piece.address, format_args!("    {text:<24} # {:#06x}", piece.address)),
+            Some(text) => {
+                listing.instruction(piece.address, format_args!("    {text:<24} # {:#06x}", piece.address))
+            }
             None => write_bytes(&mut listing, piece),
         }
     }
@@ -110,7 +112,8 @@ fn write_bytes(listing: &mut Listing, piece: &Piece<'_>) {
     if let Some(Instruction::PushString(string)) = piece.instruction {
         listing.line(format_args!("    # pushs {}", Quoted(string)));
     }
-    for (address, bytes) in (piece.address..).step_by(BYTES_PER_LINE).zip(piece.bytes.chunks(BYTES_PER_LINE)) {
+    for (address, bytes) in (piece.address..).step_by(BYTES_PER_LINE).zip(piece.bytes.chunks(BYTES_PER_LINE))
+    {
         let bytes = bytes.iter().map(u8::to_string).collect::<Vec<_>>().join(", ");
         listing.instruction(address, format_args!("    .byte {bytes:<18} # {address:#06x}"));
     }

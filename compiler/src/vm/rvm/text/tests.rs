@@ -74,7 +74,8 @@ fn any_code_reads_back() {
     let mut choices = Choices::seeded(6);
     for round in 0..2000 {
         let bound = choices.pick(&[OPCODES.len(), OPCODES.len() + 2, 256]);
-        let bytes: Vec<u8> = (0..=round % 40).map(|_| choices.below(bound) as u8 * u8::from(choices.chance(80))).collect();
+        let bytes: Vec<u8> =
+            (0..=round % 40).map(|_| choices.below(bound) as u8 * u8::from(choices.chance(80))).collect();
         assert_eq!(code(&disassembly(&bytes)), bytes);
     }
     let long = [vec![8, 255, 255], vec![29; 70_000]].concat();

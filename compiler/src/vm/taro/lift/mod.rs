@@ -10,8 +10,14 @@ use unstack_runtime::fault::FaultKind;
 use self::known::{Known, narrow, tag, untag};
 use super::instruction::{self, Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty};
 use super::{Program, SLOTS, STACK_SIZE, interpret};
-use crate::ir::{Access, BinaryOp, Builder, Cond, Data, DataContent, Effects, Module, Region, Signature, Tier, Trap, Type, Value, Variable, runtime_fn};
-use crate::vm::lifting::{Body, Budget, Convention, Effect, Exit, Functions, Kind, Memory, Plan, Routines, TOP_LEVEL, Version, divide};
+use crate::ir::{
+    Access, BinaryOp, Builder, Cond, Data, DataContent, Effects, Module, Region, Signature, Tier, Trap, Type,
+    Value, Variable, runtime_fn,
+};
+use crate::vm::lifting::{
+    Body, Budget, Convention, Effect, Exit, Functions, Kind, Memory, Plan, Routines, TOP_LEVEL, Version,
+    divide,
+};
 
 /// Equal, less and greater.
 type Flags<T> = [T; 3];
@@ -39,8 +45,10 @@ impl<'a> Shared<'a> {
             texts.extend(interpret::quoted(&program.strings[index]).bytes());
             bounds.extend((texts.len() as u32).to_le_bytes());
         }
-        let [stack, cells] = [STACK_SIZE, SLOTS + (1 << u16::BITS)].map(|count| module.data.push(DataContent::Zeroed(8 * count)));
-        let printed = [bounds, texts].map(|bytes| module.data.push(DataContent::Constant { bytes, pointers: Vec::new() }));
+        let [stack, cells] = [STACK_SIZE, SLOTS + (1 << u16::BITS)]
+            .map(|count| module.data.push(DataContent::Zeroed(8 * count)));
+        let printed = [bounds, texts]
+            .map(|bytes| module.data.push(DataContent::Constant { bytes, pointers: Vec::new() }));
         Self { program, stack, cells, ranks, printed, passes_flags: passes_flags(program) }
     }
 }
@@ -58,8 +66,14 @@ fn exit_of(program: &Program, is_top_level: bool, address: u32) -> Exit {
 
 /// Whether a jump on the flags can follow a function's start or a call with no `cmp` in between.
 fn passes_flags(program: &Program) -> bool {
-    let after_calls = program.code.iter().zip(1..).filter(|(instruction, _)| matches!(instruction, Instruction::Call(_))).map(|(_, next)| next);
-    let mut pending: Vec<u32> = program.functions[1..].iter().map(|function| function.entry).chain(after_calls).collect();
+    let after_calls = program
+        .code
+        .iter()
+        .zip(1..)
+        .filter(|(instruction, _)| matches!(instruction, Instruction::Call(_)))
+        .map(|(_, next)| next);
+    let mut pending: Vec<u32> =
+        program.functions[1..].iter().map(|function| function.entry).chain(after_calls).collect();
     let mut seen = vec![false; program.code.len()];
     while let Some(address) = pending.pop() {
         match program.code[address as usize] {
@@ -74,7 +88,9 @@ fn passes_flags(program: &Program) -> bool {
 
 fn effect_of(program: &Program, routine: usize, address: u32) -> Effect<Known> {
     let (pops, pushed) = match program.code[address as usize] {
-        Instruction::Return if routine == TOP_LEVEL => return Effect::InMemory("the end prints the whole stack"),
+        Instruction::Return if routine == TOP_LEVEL => {
+            return Effect::InMemory("the end prints the whole stack");
+        }
         Instruction::Push(operand) => (0, Some(Known::As(operand.ty()))),
         Instruction::LoadString(_) => (0, Some(Known::As(Ty::String))),
         Instruction::GetSlot(_) => (0, Some(Known::Tagged)),
@@ -87,12 +103,19 @@ fn effect_of(program: &Program, routine: usize, address: u32) -> Effect<Known> {
 }
 
 pub(super) fn lift(program: &Program) -> Module {
-    let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| exit_of(program, is_top_level, address));
+    let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| {
+        exit_of(program, is_top_level, address)
+    });
     let effect_of = |routine: usize, address: u32| effect_of(program, routine, address);
     let plan = Plan::new(&routines, &effect_of);
     let mut module = Module::default();
     let shared = Shared::new(&mut module, program);
-    let name_of = |routine: usize| program.flags.names.routine(routines.address(routine), program.function_at(routines.address(routine)).name.as_deref());
+    let name_of = |routine: usize| {
+        program.flags.names.routine(
+            routines.address(routine),
+            program.function_at(routines.address(routine)).name.as_deref(),
+        )
+    };
     let extras_of = |version: Version| {
         let flags = vec![Type::BOOL; if shared.passes_flags && version != Version::START { 3 } else { 0 }];
         let below = (version.convention == Convention::Registers).then_some(Type::I64);
@@ -100,9 +123,17 @@ pub(super) fn lift(program: &Program) -> Module {
     };
     let mut functions = Functions::new(&mut module, &plan, &name_of, &extras_of);
     while let Some(version) = functions.next_unlifted() {
-        let (mut body, mut extras) = Body::open(&mut module, &mut functions, version, |b| Memory { base: b.data_address(Type::I64, shared.stack, 0), cell: Known::Tagged });
+        let (mut body, mut extras) = Body::open(&mut module, &mut functions, version, |b| Memory {
+            base: b.data_address(Type::I64, shared.stack, 0),
+            cell: Known::Tagged,
+        });
         let below = (version.convention == Convention::Registers).then(|| extras.pop()).flatten();
-        let locals = program.function_at(routines.address(version.routine)).locals.iter().map(|&ty| body.b.variable(Known::As(ty).ty())).collect();
+        let locals = program
+            .function_at(routines.address(version.routine))
+            .locals
+            .iter()
+            .map(|&ty| body.b.variable(Known::As(ty).ty()))
+            .collect();
         let flags = [(); 3].map(|()| body.b.variable(Type::BOOL));
         let mut lifter = Lifter { shared: &shared, body, below, locals, flags, checks_tags: false };
         lifter.set_flags(&extras);
@@ -122,7 +153,11 @@ struct Lifter<'a, 'p> {
 }
 
 fn compare(b: &mut Builder<'_>, x: Value, y: Value) -> Flags<Value> {
-    let conds = if b.ty(x) == Type::F32 { [Cond::FEq, Cond::FLt, Cond::FGt] } else { [Cond::Eq, Cond::LtS, Cond::GtS] };
+    let conds = if b.ty(x) == Type::F32 {
+        [Cond::FEq, Cond::FLt, Cond::FGt]
+    } else {
+        [Cond::Eq, Cond::LtS, Cond::GtS]
+    };
     conds.map(|cond| b.compare(cond, x, y))
 }
 
@@ -142,7 +177,11 @@ impl Lifter<'_, '_> {
     }
 
     fn passed_flags(&mut self) -> Vec<Value> {
-        self.flags.into_iter().filter(|_| self.shared.passes_flags).map(|flag| self.body.b.get(flag)).collect()
+        self.flags
+            .into_iter()
+            .filter(|_| self.shared.passes_flags)
+            .map(|flag| self.body.b.get(flag))
+            .collect()
     }
 
     fn uncached(&mut self) -> Value {
@@ -151,7 +190,8 @@ impl Lifter<'_, '_> {
 
     fn push(&mut self, known: Known, value: Value) {
         let uncached = self.uncached();
-        let is_full = self.body.b.compare(Cond::GeS, uncached, STACK_SIZE as i64 - self.body.stack.cached() as i64);
+        let is_full =
+            self.body.b.compare(Cond::GeS, uncached, STACK_SIZE as i64 - self.body.stack.cached() as i64);
         self.body.b.trap_if(is_full, FaultKind::StackOverflow);
         self.body.stack.push(&mut self.body.b, known, value);
     }
@@ -160,8 +200,16 @@ impl Lifter<'_, '_> {
     fn pop<const COUNT: usize>(&mut self) -> [(Known, Value); COUNT] {
         let mut values = [(); COUNT].map(|()| self.body.stack.pop(&mut self.body.b));
         values.reverse();
-        if values.iter().any(|&(known, _)| known == Known::Tagged) && !std::mem::replace(&mut self.checks_tags, true) {
-            self.body.note(Tier::Dynamic, format!("at {:#06x}, a value's type is known only as the program runs", self.body.b.loc.address));
+        if values.iter().any(|&(known, _)| known == Known::Tagged)
+            && !std::mem::replace(&mut self.checks_tags, true)
+        {
+            self.body.note(
+                Tier::Dynamic,
+                format!(
+                    "at {:#06x}, a value's type is known only as the program runs",
+                    self.body.b.loc.address
+                ),
+            );
         }
         values
     }
@@ -175,12 +223,17 @@ impl Lifter<'_, '_> {
             Operand::Local(local, _) => self.body.b.get(self.locals[local]),
             Operand::Literal(instruction::Value::Int(number)) => self.body.b.int(Type::I32, number.into()),
             Operand::Literal(instruction::Value::Float(number)) => self.body.b.f32(number),
-            Operand::Literal(instruction::Value::String(index)) => self.body.b.int(Type::I32, self.shared.ranks[index as usize].into()),
+            Operand::Literal(instruction::Value::String(index)) => {
+                self.body.b.int(Type::I32, self.shared.ranks[index as usize].into())
+            }
         }
     }
 
     fn cell(&mut self, index: usize) -> (Value, Access) {
-        (self.body.b.data_address(Type::I64, self.shared.cells, 0), Access::new(Region(1), 8 * index as i32).always_readable())
+        (
+            self.body.b.data_address(Type::I64, self.shared.cells, 0),
+            Access::new(Region(1), 8 * index as i32).always_readable(),
+        )
     }
 
     fn store_cell(&mut self, index: usize, (known, value): (Known, Value)) {
@@ -227,13 +280,18 @@ impl Lifter<'_, '_> {
         let result = match (ty, operator) {
             (Ty::Int, Operator::Divide) => divide(b, BinaryOp::DivS, x, y, |b| b.mul(x, -1)),
             (Ty::Int, _) => b.binary([BinaryOp::Add, BinaryOp::Sub, BinaryOp::Mul][operator as usize], x, y),
-            _ => b.binary([BinaryOp::FAdd, BinaryOp::FSub, BinaryOp::FMul, BinaryOp::FDiv][operator as usize], x, y),
+            _ => b.binary(
+                [BinaryOp::FAdd, BinaryOp::FSub, BinaryOp::FMul, BinaryOp::FDiv][operator as usize],
+                x,
+                y,
+            ),
         };
         self.body.stack.push(b, Known::As(ty), result);
     }
 
     fn call(&mut self, callee: u32) {
-        let (call, mut extras) = (self.body.plan().call(callee, self.body.stack.cached()), self.passed_flags());
+        let (call, mut extras) =
+            (self.body.plan().call(callee, self.body.stack.cached()), self.passed_flags());
         if call.callee.convention == Convention::Registers {
             let uncached = self.uncached();
             extras.push(self.body.b.add(uncached, call.waiting as i64));
@@ -246,9 +304,14 @@ impl Lifter<'_, '_> {
     fn end(&mut self) {
         let b = &mut self.body.b;
         if !self.shared.program.flags.no_result {
-            let [cells, bounds, texts] = [self.shared.stack, self.shared.printed[0], self.shared.printed[1]].map(|data| b.data_address(Type::I64, data, 0));
+            let [cells, bounds, texts] = [self.shared.stack, self.shared.printed[0], self.shared.printed[1]]
+                .map(|data| b.data_address(Type::I64, data, 0));
             let depth = self.body.stack.flush(b);
-            b.call_runtime(runtime_fn!(taro::unstack_taro_print(_, _, _, _)), Effects::OUTPUT, &[cells, depth, bounds, texts]);
+            b.call_runtime(
+                runtime_fn!(taro::unstack_taro_print(_, _, _, _)),
+                Effects::OUTPUT,
+                &[cells, depth, bounds, texts],
+            );
         }
         b.ret(&[]);
     }

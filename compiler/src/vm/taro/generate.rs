@@ -1,0 +1,3 @@
+pub fn generate(_: &mut crate::vm::Choices) -> crate::vm::Generated {
+    Default::default()
+}
