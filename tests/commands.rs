@@ -140,6 +140,16 @@ fn diff_reports_an_executable_that_differs() {
 }
 
 #[test]
+fn diff_excuses_an_early_overflow_only_under_a_limit() {
+    let folder = letter();
+    folder.write("overflow", "#!/bin/sh\necho 'fault: stack overflow' >&2\nexit 70\n");
+    folder.write("bad-cc", "while [ \"$1\" != -o ]; do shift; done\ninstall overflow \"$2\"\n");
+    for (arguments, status) in [("", 1), ("--max-heap 1M", 1), ("--max-stack 1M", 0)] {
+        folder.sh(&format!("CC='sh bad-cc' unstack diff letter.fvmasm -O2 -- {arguments}")).exits(status);
+    }
+}
+
+#[test]
 fn the_same_seed_gives_the_same_program() {
     let script = "unstack fuzz --vm fvm --seed 5 --count 3 --keep a && unstack fuzz --vm fvm --seed 7 --count 1 --keep b &&
                   cd b && for file in *; do cmp \"$file\" \"../a/$file\" || exit 1; done";

@@ -32,6 +32,14 @@ fn a_full_disk_is_74() {
 }
 
 #[test]
+fn a_closed_output_is_74() {
+    let folder = Folder::with("letter.fvmasm", LETTER);
+    for line in ["run --interpret", "run", "disasm"] {
+        folder.sh(&format!("unstack {line} letter.fvmasm >&-")).exits(74).says("standard output");
+    }
+}
+
+#[test]
 fn a_file_past_the_limit_is_refused_in_little_address_space() {
     let folder = Folder::new();
     std::fs::File::create(folder.path("huge.fyc")).unwrap().set_len(8 << 30).unwrap();
@@ -57,6 +65,20 @@ fn an_interrupted_build_leaves_nothing_behind() {
     folder.sh(&format!("kill -TERM {}", build.id())).exits(0);
     assert!(!build.wait().unwrap().success());
     assert_eq!(folder.names(), ["letter.fvmasm", "ready", "slow-cc"]);
+}
+
+#[test]
+fn an_interrupted_diff_ends_the_program_under_test() {
+    let folder = Folder::with("letter.fvmasm", LETTER);
+    // The executable holds a pipe open for as long as it lives, and writes to it if it is left to end.
+    folder.write(
+        "lasting",
+        "#!/bin/sh\nexec 3> \"$TMPDIR/alive\"\nkill $PPID\nsleep 5 3>&-\necho survived >&3\n",
+    );
+    folder.write("bad-cc", "while [ \"$1\" != -o ]; do shift; done\ninstall lasting \"$2\"\n");
+    let run = folder.sh("mkfifo alive; CC='sh bad-cc' unstack diff letter.fvmasm & cat alive; wait $!");
+    assert_eq!(run.exits(128 + 15).out, "");
+    assert_eq!(folder.names(), ["alive", "bad-cc", "lasting", "letter.fvmasm"]);
 }
 
 #[test]

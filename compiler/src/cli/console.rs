@@ -1,7 +1,9 @@
 //! Standard output and error, colour, and progress bars.
 
 use std::fmt::Display;
+use std::fs::File;
 use std::io::{self, IsTerminal, Write};
+use std::os::fd::AsFd;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -29,15 +31,19 @@ pub fn error(message: impl Display) {
 /// A reader that has closed the pipe wants no more, and no message either.
 pub fn output_error(cause: &io::Error) -> Error {
     if cause.kind() == io::ErrorKind::BrokenPipe {
-        files::abandon_scratch_folders();
+        super::interrupt::clean_up();
         std::process::exit(PIPE_CLOSED_STATUS.into());
     }
     Error::writing(Path::new("to standard output"), cause)
 }
 
+/// Without a buffer. Unlike [`io::stdout`], it does not hide that it has been closed.
+pub fn standard_output() -> Result<File, Error> {
+    io::stdout().as_fd().try_clone_to_owned().map(File::from).map_err(|cause| output_error(&cause))
+}
+
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<(), Error> {
-    let mut out = io::stdout().lock();
-    out.write_all(bytes.as_ref()).and_then(|()| out.flush()).map_err(|cause| output_error(&cause))
+    standard_output()?.write_all(bytes.as_ref()).map_err(|cause| output_error(&cause))
 }
 
 /// Replaces the file, or prints if there is none or it is `-`.

@@ -9,7 +9,7 @@ use std::{fs, io};
 use clap::{Args, Parser};
 use serde_json::{Value, json};
 
-use super::flags::{LoadFlags, parse_seconds};
+use super::flags::{Level, LoadFlags, parse_seconds};
 use super::{Outcome, console, workers};
 use crate::diff::{Comparison, Input, Setup, Trial, Verdict};
 use crate::error::{Error, ErrorKind, shown};
@@ -28,6 +28,9 @@ pub struct Diff {
     /// Stop each run after this long, and report it
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = parse_seconds)]
     timeout: Duration,
+    /// Has no effect, since both levels are compared; it lets `diff` take the flags of a `run`
+    #[arg(short = 'O', value_name = "LEVEL", overrides_with = "_level", hide_possible_values = true)]
+    _level: Option<Level>,
     /// Print the results as JSON
     #[arg(long)]
     json: bool,

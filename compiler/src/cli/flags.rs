@@ -83,7 +83,7 @@ impl LoadFlags {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Level {
+pub enum Level {
     /// No optimisation
     #[value(name = "0")]
     None,

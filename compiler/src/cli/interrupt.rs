@@ -1,4 +1,4 @@
-//! Removes temporary files when a signal ends the command.
+//! Removes temporary files and ends the programs under test when a signal ends the command.
 //!
 //! A handler can do little, so it only wakes a thread through a pipe.
 
@@ -6,6 +6,7 @@ use std::io::Read;
 use std::os::fd::IntoRawFd;
 use std::sync::atomic::{AtomicI32, Ordering};
 
+use crate::diff::process;
 use crate::files;
 
 static PIPE: AtomicI32 = AtomicI32::new(-1);
@@ -30,7 +31,7 @@ pub fn install() {
     let watch = move || {
         let mut signal = [0];
         if reader.read_exact(&mut signal).is_ok() {
-            files::abandon_scratch_folders();
+            clean_up();
             // SAFETY: the default action needs no handler, and ends the process.
             unsafe {
                 libc::signal(signal[0].into(), libc::SIG_DFL);
@@ -49,6 +50,12 @@ pub fn install() {
             }
         }
     }
+}
+
+/// For a process that is about to end without running destructors.
+pub fn clean_up() {
+    process::abandon_all();
+    files::abandon_scratch_folders();
 }
 
 /// Waits for a child, which meanwhile gets the signals that would end us.

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, IsTerminal, LineWriter, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
@@ -59,10 +59,13 @@ impl Run {
 }
 
 fn interpret(loaded: &Loaded, options: &Options) -> Outcome {
-    let (mut input, output) = (io::stdin().lock(), io::stdout().lock());
-    // Standard output is buffered by line already.
-    let mut output = BufWriter::with_capacity(if output.is_terminal() { 0 } else { 1 << 16 }, output);
-    let mut host = Host::new(options, &mut input, &mut output);
+    let (mut input, output) = (io::stdin().lock(), console::standard_output()?);
+    let mut output: Box<dyn Write> = if output.is_terminal() {
+        Box::new(LineWriter::new(output))
+    } else {
+        Box::new(BufWriter::with_capacity(1 << 16, output))
+    };
+    let mut host = Host::new(options, &mut input, &mut *output);
     host.attached = true;
     let ending = loaded.program.interpret(&mut host);
     let stats = host.stats;

@@ -13,6 +13,7 @@ use unstack_runtime::fault::{self, FaultKind};
 use unstack_runtime::options::Options;
 use unstack_runtime::start::PROGRAM_VARIABLE;
 
+use super::process;
 use crate::error::Error;
 use crate::program::Executable;
 use crate::vm::{Coverage, Host, Program, Stop};
@@ -87,19 +88,20 @@ pub fn execute(
 ) -> Result<Run, Error> {
     let input = (!input.is_empty()).then(|| executable.scratch.write("input", input)).transpose()?;
     let run = || -> io::Result<Run> {
-        let mut child = Command::new(&executable.path)
-            .args(arguments)
-            .env(OsStr::from_bytes(PROGRAM_VARIABLE.to_bytes()), index.to_string())
-            .current_dir(executable.scratch.path())
-            .stdin(input.map(File::open).transpose()?.map_or(Stdio::null(), Stdio::from))
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()?;
+        let mut child = process::spawn(
+            Command::new(&executable.path)
+                .args(arguments)
+                .env(OsStr::from_bytes(PROGRAM_VARIABLE.to_bytes()), index.to_string())
+                .current_dir(executable.scratch.path())
+                .stdin(input.map(File::open).transpose()?.map_or(Stdio::null(), Stdio::from))
+                .stdout(Stdio::piped())
+                .stderr(Stdio::piped()),
+        )?;
         let collected = collect(&mut child, timeout);
         if !matches!(collected, Ok((_, true))) {
             child.kill()?;
         }
-        let status = child.wait()?;
+        let status = process::wait(child)?;
         let ([output, messages], ended) = collected?;
         let messages = String::from_utf8_lossy(&messages).into_owned();
         let headline = messages.lines().find_map(|line| line.strip_prefix("fault: ")).unwrap_or_default();

@@ -2,6 +2,7 @@
 
 pub mod engine;
 mod input;
+pub mod process;
 mod report;
 
 use std::ffi::{OsStr, OsString};
@@ -55,6 +56,15 @@ impl<'a> Setup<'a> {
         Ok(Self { options: parse_arguments(&arguments)?, arguments, input, timeout })
     }
 
+    /// Whether the arguments change the limit that this kind of fault comes of.
+    fn limits(&self, kind: FaultKind) -> bool {
+        match kind {
+            FaultKind::StackOverflow => self.options.max_stack != Options::default().max_stack,
+            FaultKind::OutOfMemory => self.options.max_heap != Options::default().max_heap,
+            _ => false,
+        }
+    }
+
     fn execute(&self, executable: &Executable, index: usize) -> Result<Run, Error> {
         engine::execute(executable, index, &self.arguments, self.input.read_so_far(), self.timeout)
     }
@@ -73,6 +83,9 @@ pub struct Runs {
     pub tiers: Vec<ir::Tier>,
     /// The VM fixes its stacks' sizes, so all engines must overflow at the same moment.
     has_exact_stack: bool,
+    /// The faults whose limits the arguments set. An executable has no other excuse for such a fault
+    /// where the interpreter ends, or any miscompiled loop or recursion would pass for agreement.
+    limited: Vec<FaultKind>,
     /// The first pass after which `-O2` differs, with its position from 1.
     pub culprit: Option<(usize, &'static str)>,
 }
@@ -88,12 +101,15 @@ impl Runs {
         let was_cut_short = |run: &Run| run.ending == Ending::TimedOut || met_limit(run.ending);
         let is_start_of =
             |short: &Run, long: &Run| was_cut_short(short) && long.output.starts_with(&short.output);
+        let lacks_excuse = !was_cut_short(reference)
+            && matches!(native.ending, Ending::Faulted(kind) if !self.limited.contains(&kind));
         if reference.ending == native.ending
             && reference.output == native.output
             && native.ending != Ending::TimedOut
         {
             Verdict::Agree
-        } else if either(&|ending| matches!(ending, Ending::Killed { .. }))
+        } else if lacks_excuse
+            || either(&|ending| matches!(ending, Ending::Killed { .. }))
             || !(is_start_of(reference, native) || is_start_of(native, reference))
         {
             Verdict::Differ
@@ -203,7 +219,15 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
                 let executable = executable.as_ref().expect("something was built");
                 let all =
                     [reference, setup.execute(executable, first)?, setup.execute(executable, first + 1)?];
-                Comparison::Ran(Box::new(Runs { all, coverage, tiers, has_exact_stack, culprit: None }))
+                let limited = FaultKind::ALL.into_iter().filter(|&kind| setup.limits(kind)).collect();
+                Comparison::Ran(Box::new(Runs {
+                    all,
+                    coverage,
+                    tiers,
+                    has_exact_stack,
+                    limited,
+                    culprit: None,
+                }))
             }
             Err(message) => Comparison::Crashed(message),
         });
