@@ -109,6 +109,9 @@ pub struct Module {
     pub entry: Option<Func>,
     /// Where [`Trap::Restart`](super::Trap::Restart) starts.
     pub fallback: Option<Func>,
+    /// Gives the address of fresh memory for one object, and has no other effect that a program can
+    /// tell. It is inlined last, once the objects that do not escape are gone.
+    pub allocator: Option<Func>,
     /// For a VM whose stacks have fixed sizes: the native stack's, in bytes, whatever `--max-stack` is.
     pub fixed_stack_size: Option<usize>,
 }

@@ -37,6 +37,7 @@ pub fn module(text: &str) -> Module {
                 module.data.push(line.data());
             }
             "entry" => module.entry = Some(line.entity("f")),
+            "allocator" => module.allocator = Some(line.entity("f")),
             "fallback" => module.fallback = Some(line.entity("f")),
             "function" => {
                 let func: Func = line.entity("f");

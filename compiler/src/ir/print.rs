@@ -126,7 +126,9 @@ impl Display for Module {
         for (data, content) in self.data.iter().filter(|&(data, _)| graph.data_reachable[data]) {
             write_data(out, data, content)?;
         }
-        for (role, func) in [("entry", self.entry), ("fallback", self.fallback)] {
+        for (role, func) in
+            [("entry", self.entry), ("fallback", self.fallback), ("allocator", self.allocator)]
+        {
             func.map_or(Ok(()), |func| writeln!(out, "{role} {func}"))?;
         }
         graph.functions.iter().try_for_each(|&func| write!(out, "\nfunction {func} {}", self.functions[func]))

@@ -4,6 +4,7 @@ mod cold_calls;
 mod copying;
 mod dead_code;
 mod effects;
+mod escape;
 #[cfg(test)]
 mod file_tests;
 mod fold;
@@ -67,6 +68,8 @@ const SIGNATURES: Named = ("signatures", Pass::Global(signatures::run));
 const INLINE: Named = ("inline", Pass::Global(inline::run));
 const RECURSION: Named = ("inline-recursion", Pass::Costly(inline::recursion::run));
 const RANGES: Named = ("ranges", Pass::Global(|module| ranges::run(module, Goal::Simplify)));
+const ESCAPE: Named = ("escape", Pass::Costly(escape::run));
+const ALLOCATOR: Named = ("inline-allocator", Pass::Global(inline::allocator));
 const ROTATE: Named = ("rotate", Pass::Costly(loops::rotate::innermost));
 const ROTATE_OUTER: Named = ("rotate-outer", Pass::Costly(loops::rotate::outer));
 const HOIST: Named = ("hoist", Pass::Costly(loops::hoist::run));
@@ -93,6 +96,9 @@ const PIPELINE: &[Named] = &[
     TAIL_CALLS,
     RANGES,
     INLINE,
+    ESCAPE,
+    ESCAPE,
+    ESCAPE,
     RECURSION,
     THREAD,
     ROTATE,
@@ -107,6 +113,7 @@ const PIPELINE: &[Named] = &[
     RANGES,
     THREAD,
     DIVIDE,
+    ALLOCATOR,
     SELECT,
     SELECT,
     HOIST,
@@ -154,6 +161,7 @@ fn show_roots(module: &mut Module) {
 /// What a pass on one function may know of the rest.
 struct Context<'a> {
     func: Func,
+    allocator: Option<Func>,
     summaries: &'a Summaries,
     signatures: &'a PrimaryMap<Func, Signature>,
     data: &'a PrimaryMap<Data, DataContent>,
@@ -164,6 +172,7 @@ struct Context<'a> {
 /// change one by one, since they only ever come to do less.
 struct Surroundings {
     graph: CallGraph,
+    allocator: Option<Func>,
     summaries: Summaries,
     signatures: PrimaryMap<Func, Signature>,
 }
@@ -172,7 +181,7 @@ impl Surroundings {
     fn new(module: &Module) -> Self {
         let graph = CallGraph::new(module);
         let signatures = module.functions.values().map(|function| function.signature.clone()).collect();
-        Self { summaries: Summaries::new(module, &graph), graph, signatures }
+        Self { summaries: Summaries::new(module, &graph), graph, allocator: module.allocator, signatures }
     }
 
     fn context<'a>(
@@ -181,7 +190,14 @@ impl Surroundings {
         data: &'a PrimaryMap<Data, DataContent>,
         routines: &'a PrimaryMap<Routine, RoutineData>,
     ) -> Context<'a> {
-        Context { func, summaries: &self.summaries, signatures: &self.signatures, data, routines }
+        Context {
+            func,
+            allocator: self.allocator,
+            summaries: &self.summaries,
+            signatures: &self.signatures,
+            data,
+            routines,
+        }
     }
 
     fn for_each_function(&self, module: &mut Module, work: impl Fn(&mut Function, &Context<'_>) + Sync) {

@@ -106,6 +106,27 @@ pub fn run(module: &mut Module) -> Vec<Func> {
     Vec::new()
 }
 
+/// Inlines every call of the module's allocator. Returns the functions that had one.
+pub fn allocator(module: &mut Module) -> Vec<Func> {
+    let Some(allocator) = module.allocator else { return Vec::new() };
+    let (body, graph) = (module.functions[allocator].clone(), CallGraph::new(module));
+    let callers: Vec<Func> = graph
+        .functions
+        .iter()
+        .copied()
+        .filter(|&func| graph.nodes[func].callees.contains(&allocator))
+        .collect();
+    for &func in &callers {
+        let function = &mut module.functions[func];
+        splice_all(
+            function,
+            sites(function).into_iter().filter(|site| site.callee == allocator).collect(),
+            |_| &body,
+        );
+    }
+    callers
+}
+
 struct Inliner<'a> {
     module: &'a Module,
     graph: &'a CallGraph,

@@ -25,12 +25,10 @@ fn half(index: usize) -> Access {
 
 impl Emitter<'_, '_, '_> {
     pub(super) fn new_array(&mut self, room: usize) -> Value {
-        let address = self.allocate(field::ARRAY_WORDS + if room == 0 { 0 } else { 1 + room });
         let (zero, none) = (self.ir.int(Type::I64, 0), self.ir.int(Type::Ref, 0));
         let mut row = vec![(self.constant(runtime::Value::UNDEFINED), region::ELEMENT); 1 + room];
         row[0] = self.header(header::words(1 + room));
-        let elements =
-            if room == 0 { none } else { self.fill(address, field::ARRAY_WORDS, Tag::Words, &row) };
+        let elements = if room == 0 { none } else { self.new_object(Tag::Words, &row) };
         let mut words = [self.header(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
         for (index, value) in [
             (field::COUNT, zero),
@@ -40,7 +38,7 @@ impl Emitter<'_, '_, '_> {
         ] {
             words[index] = (value, region::SHAPE);
         }
-        self.fill(address, 0, Tag::Array, &words)
+        self.new_object(Tag::Array, &words)
     }
 
     /// Goes on with the boxed operand if it is of these kinds.

@@ -6,7 +6,7 @@ use unstack_runtime::svml::heap::{NURSERY_SIZE, Nursery};
 use unstack_runtime::svml::value::Tag;
 
 use super::{Emitter, Operand};
-use crate::ir::{Access, Cond, Conversion, Effects, Region, Regions, Type, Value, runtime_fn};
+use crate::ir::*;
 use crate::vm::svml::lift::types::Kinds;
 
 pub mod region {
@@ -37,50 +37,41 @@ pub fn word(tag: Tag, index: usize, region: Region) -> Access {
     Access { immutable: region == region::FIXED, ..Access::new(region, 8 * index as i32 - tag as i32) }
 }
 
+fn nursery_field(offset: usize, region: Region) -> Access {
+    Access { immutable: region == region::FIXED, ..Access::new(region, offset as i32).always_readable() }
+}
+
+/// Adds the module's allocator, which takes a number of words.
+pub fn add_allocator(module: &mut Module, nursery: Data) {
+    let routine = module.add_routine("allocate", 0, Tier::Support);
+    let allocator = module.declare(routine, Signature::new([Type::I64], [Type::I64]));
+    (module.allocator, module.functions[allocator].inlining) = (Some(allocator), Inlining::Never);
+    let mut ir = Builder::new(module, allocator);
+    let (words, nursery) = (ir.params(Block::ENTRY)[0], ir.data_address(Type::I64, nursery, 0));
+    let [top, limit] = [offset_of!(Nursery, top), offset_of!(Nursery, limit)]
+        .map(|offset| nursery_field(offset, region::NURSERY));
+    let (start, limit, bytes) =
+        (ir.load(Type::I64, nursery, 0, top), ir.load(Type::I64, nursery, 0, limit), ir.shl(words, 3));
+    let end = ir.add(start, bytes);
+    let (fits, bump, collect) = (ir.compare(Cond::LeU, end, limit), ir.new_block(), ir.new_cold_block());
+    ir.branch(fits, bump, collect);
+    ir.switch_to(bump);
+    ir.store(end, nursery, 0, top);
+    ir.ret(&[start]);
+    ir.switch_to(collect);
+    let address = ir.call_runtime(runtime_fn!(svml::heap::unstack_svml_allocate(_)), COLLECTS, &[words]);
+    ir.ret(&address);
+    ir.finish();
+}
+
 impl Emitter<'_, '_, '_> {
-    fn nursery(&mut self, offset: usize, region: Region) -> (Value, Access) {
-        let access = Access {
-            immutable: region == region::FIXED,
-            ..Access::new(region, offset as i32).always_readable()
-        };
-        (self.ir.data_address(Type::I64, self.version.statics.nursery, 0), access)
-    }
-
-    fn read_nursery(&mut self, offset: usize, region: Region) -> Value {
-        let (base, access) = self.nursery(offset, region);
-        self.ir.load(Type::I64, base, 0, access)
-    }
-
-    /// The address of fresh words. They must be filled before anything else can collect.
-    pub(super) fn allocate(&mut self, words: usize) -> Value {
-        let bump = |this: &mut Self, exhausted| {
-            let top = this.read_nursery(offset_of!(Nursery, top), region::NURSERY);
-            let (end, limit) = (
-                this.ir.add(top, 8 * words as i64),
-                this.read_nursery(offset_of!(Nursery, limit), region::NURSERY),
-            );
-            let fits = this.ir.compare(Cond::LeU, end, limit);
-            this.proceed_if(fits, exhausted);
-            let (base, access) = this.nursery(offset_of!(Nursery, top), region::NURSERY);
-            this.ir.store(end, base, 0, access);
-            [top]
-        };
-        let collect = |this: &mut Self| {
-            let words = this.ir.int(Type::I64, words as i64);
-            [this.ir.call_runtime(runtime_fn!(svml::heap::unstack_svml_allocate(_)), COLLECTS, &[words])[0]]
-        };
-        self.usually(bump, collect)[0]
-    }
-
-    /// Makes an object of fresh words, starting `skipped` words after `address`.
-    pub(super) fn fill(
-        &mut self,
-        address: Value,
-        skipped: usize,
-        tag: Tag,
-        words: &[(Value, Region)],
-    ) -> Value {
-        let tagged = self.ir.add(address, 8 * skipped as i64 + tag as i64);
+    pub(super) fn new_object(&mut self, tag: Tag, words: &[(Value, Region)]) -> Value {
+        let (allocator, size) = (
+            self.ir.module.allocator.expect("it is added first"),
+            self.ir.int(Type::I64, words.len() as i64),
+        );
+        let address = self.ir.call(allocator, &[size])[0];
+        let tagged = self.ir.add(address, tag as i64);
         let object = self.ir.convert(Conversion::Bitcast, Type::Ref, tagged);
         for (index, &(value, region)) in words.iter().enumerate() {
             self.ir.store(value, object, 0, word(tag, index, region));
@@ -88,18 +79,15 @@ impl Emitter<'_, '_, '_> {
         object
     }
 
-    pub(super) fn new_object(&mut self, tag: Tag, words: &[(Value, Region)]) -> Value {
-        let address = self.allocate(words.len());
-        self.fill(address, 0, tag, words)
-    }
-
     pub(super) fn header(&mut self, header: u64) -> (Value, Region) {
         (self.ir.int(Type::I64, header as i64), region::FIXED)
     }
 
     fn is_young(&mut self, value: Value) -> Value {
-        let (address, start) =
-            (self.ir.address(value), self.read_nursery(offset_of!(Nursery, start), region::FIXED));
+        let (address, nursery) =
+            (self.ir.address(value), self.ir.data_address(Type::I64, self.version.statics.nursery, 0));
+        let start =
+            self.ir.load(Type::I64, nursery, 0, nursery_field(offset_of!(Nursery, start), region::FIXED));
         let offset = self.ir.sub(address, start);
         self.ir.compare(Cond::LtU, offset, NURSERY_SIZE as i64)
     }

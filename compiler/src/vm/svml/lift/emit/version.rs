@@ -7,7 +7,7 @@ use unstack_runtime::svml::heap::NURSERY_SYMBOL;
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
 use super::operand::form;
-use super::{Emitter, region, report};
+use super::{Emitter, heap, region, report};
 use crate::ir::*;
 use crate::vm::svml::lift::captures::Storage;
 use crate::vm::svml::lift::infer::{Inference, Instance};
@@ -31,11 +31,9 @@ fn constant(module: &mut Module, bytes: impl IntoIterator<Item = u8>, pointers: 
 
 impl<'a> Statics<'a> {
     pub fn new(module: &mut Module, program: &'a Program) -> Self {
-        Self {
-            program,
-            nursery: module.data.push(DataContent::Runtime(NURSERY_SYMBOL)),
-            strings: FxHashMap::default(),
-        }
+        let nursery = module.data.push(DataContent::Runtime(NURSERY_SYMBOL));
+        heap::add_allocator(module, nursery);
+        Self { program, nursery, strings: FxHashMap::default() }
     }
 
     pub fn string(&mut self, module: &mut Module, index: u32) -> Data {
