@@ -1,8 +1,10 @@
 //! Event scripts: one event a line.
 
 use alloc::format;
-use alloc::string::String;
+use alloc::string::{String, ToString};
 use alloc::vec::Vec;
+use core::fmt::{self, Display};
+use core::ops::Range;
 
 use super::{Event, Failure, keys, os};
 use crate::{sys, text};
@@ -22,17 +24,32 @@ pub fn read(path: &[u8]) -> Result<Vec<Event>, Failure> {
     if bytes.len() > LARGEST_SCRIPT {
         return Err(refuse(format!("an event script may have at most {} MiB", LARGEST_SCRIPT >> 20)));
     }
-    parse(&bytes).map_err(refuse)
+    parse(&bytes).map_err(|bad| refuse(bad.to_string()))
 }
 
-/// The error names the line and what is wrong with it.
-pub fn parse(bytes: &[u8]) -> Result<Vec<Event>, String> {
-    (1..)
-        .zip(text::decode(bytes).lines())
-        .filter_map(|(number, line): (usize, _)| {
-            parse_line(line).map_err(|cause| format!("line {number}: {cause}")).transpose()
-        })
-        .collect()
+#[derive(Debug)]
+pub struct BadLine {
+    /// Counted from 1.
+    pub number: usize,
+    /// In the decoded text.
+    pub span: Range<usize>,
+    pub cause: String,
+}
+
+impl Display for BadLine {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "line {}: {}", self.number, self.cause)
+    }
+}
+
+pub fn parse(bytes: &[u8]) -> Result<Vec<Event>, BadLine> {
+    let (mut events, mut start) = (Vec::new(), 0);
+    for (number, line) in (1..).zip(text::decode(bytes).split('\n')) {
+        let span = start..start + line.len();
+        start = span.end + 1;
+        events.extend(parse_line(line).map_err(|cause| BadLine { number, span, cause })?);
+    }
+    Ok(events)
 }
 
 fn parse_line(line: &str) -> Result<Option<Event>, String> {
@@ -86,7 +103,7 @@ mod tests {
 
     #[test]
     fn a_bad_line_is_named() {
-        let error = |text: &str| parse(text.as_bytes()).unwrap_err();
+        let error = |text: &str| parse(text.as_bytes()).unwrap_err().to_string();
         assert_eq!(error("idle\n\ndown spcae"), "line 3: unknown key `spcae`; the nearest is `space`");
         assert_eq!(error("up"), "line 1: `up` needs a key, as in `up a`");
         assert_eq!(error("down a b"), "line 1: unexpected `b`: a line holds one event");

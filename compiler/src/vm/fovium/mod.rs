@@ -1,13 +1,68 @@
-//! Fovium.
+//! Fovium, a Forth machine whose code and data share one memory.
 
-use super::{Generated, Likeness, Refusal, Vm};
+mod code;
+mod generate;
+mod interpret;
+mod lift;
+mod load;
+mod text;
+mod training;
+
+use std::collections::BTreeMap;
+
+use unstack_runtime::fovium::opcode::Opcode;
+use unstack_runtime::fovium::script;
+
+use self::load::Image;
+use super::{Flags, Host, Likeness, Listing, Program, Refusal, Source, Stop, Vm};
+use crate::ir;
+
+const TEXT_EXTENSION: &str = "fovasm";
 
 pub static VM: Vm = Vm {
     name: "fovium",
-    extensions: &[],
-    recognise: |_| Likeness::None,
-    load: |_, _| Err(Refusal::at_offset(0, "this VM is not supported yet")),
-    assemble: |_| Err(Refusal::at_offset(0, "this VM is not supported yet")),
-    generate: |_| Generated::default(),
-    features: Vec::new,
+    extensions: &["img", "image", TEXT_EXTENSION],
+    recognise: |source| load::byte_order(&source.bytes).map_or(Likeness::None, |_| Likeness::Weak),
+    load,
+    assemble: |source| Ok(text::assemble(&source.text())?.image.bytes),
+    generate: generate::generate,
+    features: || Opcode::NAMES.to_vec(),
 };
+
+struct Fovium {
+    image: Image,
+    /// What `save` names its files after.
+    name: Vec<u8>,
+    labels: BTreeMap<u32, String>,
+    source: Option<Listing>,
+    flags: Flags,
+}
+
+fn load(source: &Source, flags: &Flags) -> Result<Box<dyn Program>, Refusal> {
+    let name = source.path.file_name().unwrap_or_default().as_encoded_bytes().to_vec();
+    let (image, labels, source) = if source.declared_vm().is_some() || source.extension() == TEXT_EXTENSION {
+        let text = source.text();
+        let assembly = text::assemble(&text)?;
+        (assembly.image, assembly.labels, Some(Listing::of_source(text, assembly.lines)))
+    } else {
+        (Image::read(&source.bytes)?, BTreeMap::new(), None)
+    };
+    Ok(Box::new(Fovium { image, name, labels, source, flags: flags.clone() }))
+}
+
+impl Program for Fovium {
+    fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
+        interpret::run(&self.image, &self.name, host)
+    }
+
+    fn lift(&self) -> Result<ir::Module, Refusal> {
+        let events = self.flags.train.as_ref().map(|train| script::parse(&train.bytes)).transpose();
+        let events = events.map_err(|bad| Refusal::in_text(bad.span, bad.cause))?;
+        let name_at = |address| self.flags.names.routine(address, self.labels.get(&address).map(String::as_str));
+        Ok(lift::lift(&self.image, &self.name, events, name_at))
+    }
+
+    fn listing(&self) -> Listing {
+        self.source.clone().unwrap_or_else(|| text::disassemble(&self.image, &self.flags.names))
+    }
+}

@@ -33,7 +33,7 @@ pub struct Machine {
 
     /// After a side exit: how far `flags` is still to be turned.
     pub flag_turn: u32,
-    /// After a side exit: the code to go on with, or 0 for whatever is at `ip`.
+    /// After a side exit: the exact code to go on with.
     pub resume: usize,
     pub bail_outs: u64,
 

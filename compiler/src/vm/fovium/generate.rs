@@ -1,0 +1,181 @@
+//! Makes programs for `fuzz`, as assembly text.
+//!
+//! Every phrase turns the item on top of the data stack into another and leaves the rest alone.
+//! Words call only earlier ones, loops count down, and what is stored into code is itself such a
+//! word, so a program ends.
+
+use unstack_runtime::fovium::opcode::Opcode;
+
+use super::text;
+use crate::vm::{Choices, Generated};
+
+/// In a phrase, `N` is any number, `D` the address of data, `W` an earlier word, `P` a patchable
+/// word, `I` an instruction word that could be one, `K` a small count and `L` a depth near the
+/// stacks' limit. `_` stands for more phrases, `X` and `Y` are its own labels, and `\` ends a word.
+const PHRASES: &[(usize, &str)] = &[
+    (6, "N +"),
+    (6, "N xor N * N - not"),
+    (3, "dup N and swap N or over - nip"),
+    (4, "dup N >> over N s>> + swap N << N <<> xor"),
+    (3, "dup 1+ 4+ swap 1- 4- 4* 8+ over rot + xor"),
+    (3, "N 1 or /mod + 7 /"),
+    (4, "dup call print"),
+    (8, "call W"),
+    (4, "dup N < 0branch X _ X:"),
+    (4, "? ?branch X _ branch Y X: _ Y:"),
+    (3, "dup N = dup 1 and 0= | dup N < ^ ~ ? & 0branch X _ X:"),
+    (2, "dup 2 and 0= _ 0branch X 1+ X:"),
+    (1, "?branch X 1+ X:"),
+    (1, "dup N <"),
+    (2, "call ring"),
+    (4, "K >r X: _ r@ + r> 1- ? >r ?branch X rdrop"),
+    (2, ">>r _ r> +"),
+    (2, "dup _ xor"),
+    (3, "dup D ! _ D @ +"),
+    (2, "dup D h! dup D b! D h@ + D b@ xor"),
+    (3, "dup dup 28 and data + ! dup 15 and data + @ +"),
+    (3, "D >a dup +! dup b+! dup 1+ !a D >a +@ + b+@ + @a xor"),
+    (2, "a + b+@ xor"),
+    (1, "dup 0xfffff b! 0xfffff @ + -2 >a +@ + a +"),
+    (2, "call X branch Y X: dup 1 and 0= ?; _ dup 2 and 0= 0; dup 4 and 0= t; 1+ ? f; 4+ ; Y:"),
+    (2, "call X branch Y X: call maybe_leave _ ; Y:"),
+    (2, "W call execute"),
+    (2, "dup 4 and table + @ call execute"),
+    (1, "call inline .word-N +"),
+    (1, "call X _ call yield branch Y X: call yield 1+ ; Y:"),
+    (2, "K call descend"),
+    (2, "K call descend_storing"),
+    (2, "dup 7 and call fib +"),
+    (1, "K dup >r >r X: dup 1+ r> 1- ? >r ?branch X rdrop Y: + r> 1- ? >r ?branch Y rdrop"),
+    (4, "call P"),
+    (3, "I P ! call P"),
+    (3, "I P zero @ + call poke call P"),
+    (2, "dup 1 and 0= P @ P zero @ + ! ?branch X 1+ X:"),
+    (2, "dup X zero @ + 4+ ! X: N +"),
+    (1, "dup X 4+ \\ ! branch X X: N xor"),
+    (2, "P 6 << 15 or vector ! call vector"),
+    (3, "I 0x8000 ! 0x8000 call execute"),
+    (2, "N 0x8014 ! I 0x8018 ! 0x983 0x8010 ! call 0x8010"),
+    (2, "0 17 syscall 0branch X + + + X:"),
+    (1, "dup 18 syscall dup 4095 and 19 syscall 40 syscall dup zero @ 16 + syscall 0 0 1 syscall"),
+];
+/// These may fault.
+const RISKS: &[&str] = &[
+    "L call descend",
+    "L call descend_storing",
+    "L dup >r >r X: dup r> 1- ? >r ?branch X rdrop _ Y: + r> 1- ? >r ?branch Y rdrop",
+    "dup 3 and /",
+    "drop drop drop drop",
+    "call drain",
+    "dup 64 or syscall",
+    "0xffff1 call execute",
+    "0xffff0 call execute",
+];
+const LIBRARY: &str = "branch main zero: .word-0 \
+    print: 8 >r digit: 4 <<> dup 15 and 65 + 16 syscall r> 1- ? >r ?branch digit rdrop drop 10 16 syscall ; \
+    ring: 32 >r flag: 1 <<> 0branch clear 1+ clear: r> 1- dup >r 4* steps + @ >r ; again: branch flag done: rdrop ; \
+    execute: >r ; poke: ! ; yield: r> r> swap >r >r ; inline: r> dup 4+ >r @ ; drain: rdrop branch drain \
+    maybe_leave: dup 8 and 0= ?; rdrop ; \
+    descend: ? ?branch deeper drop ; deeper: 1- call descend 3 * ; \
+    descend_storing: ? ?branch storing drop ; storing: dup dup 28 and data + ! 1- call descend_storing 1+ ; \
+    fib: dup 2 < ?; 1- dup call fib swap 1- call fib + ; \
+    patch0: 1+ ; patch1: 4+ ; vector: branch patch0 table: .word-patch1 .word-word0 word0: 5 * ;";
+const WORDS: usize = 6;
+
+struct Generator<'a> {
+    choices: &'a mut Choices,
+    text: String,
+    /// How many opcodes the open line has.
+    slots: usize,
+    words: usize,
+    labels: usize,
+}
+
+pub fn generate(choices: &mut Choices) -> Generated {
+    let text = if choices.chance(40) { ".big\n" } else { "" }.to_owned();
+    let mut generator = Generator { choices, text, slots: 0, words: 1, labels: 0 };
+    generator.write(LIBRARY, 0);
+    generator.write(&format!("steps: .word-done {} data: {}", ".word-again ".repeat(31), ".word-0 ".repeat(10)), 0);
+    while generator.words < WORDS && generator.choices.chance(75) {
+        generator.write(&format!("word{}: _ _ ;", generator.words), 0);
+        generator.words += 1;
+    }
+    generator.write("main: N _ _ _ _ dup call print call ring a + dup call print 0 syscall", 0);
+    let bytes = text::assemble(&generator.text).expect("phrases are well formed").image.bytes;
+    let arguments = if choices.chance(15) { vec!["--screen"] } else { Vec::new() };
+    let mut script = |percent| choices.chance(percent).then(|| (0..40).map(|_| choices.pick(&["idle\n", "down a\n", "up #300\n"])).collect());
+    Generated { extension: "img", bytes, arguments, events: script(90), train: script(30), ..Generated::default() }
+}
+
+impl Generator<'_> {
+    fn write(&mut self, phrase: &str, depth: usize) {
+        self.labels += 1;
+        let (label, patchable) = (self.labels, self.choices.below(2));
+        let mut tokens = phrase.split_whitespace();
+        while let Some(token) = tokens.next() {
+            let mut operand = |token| self.operand(token, label, patchable);
+            if let Some(name) = token.strip_suffix(':') {
+                let line = operand(name) + ":";
+                self.line(&line);
+            } else if let Some(value) = token.strip_prefix(".word-") {
+                let line = format!(".word {}", operand(value));
+                self.line(&line);
+            } else if token == "_" {
+                self.phrases(depth + 1);
+            } else if token == "\\" {
+                self.line("");
+            } else {
+                match Opcode::ALL.into_iter().find(|opcode| opcode.name() == token) {
+                    Some(opcode) => {
+                        let target = tokens.by_ref().take(opcode.has_target().into()).map(operand).collect::<String>();
+                        self.opcode(opcode, &target);
+                    }
+                    None => {
+                        let literal = operand(token);
+                        self.opcode(Opcode::Lit, &literal);
+                    }
+                }
+            }
+        }
+    }
+
+    fn phrases(&mut self, depth: usize) {
+        while depth <= 3 && self.labels < 120 && self.choices.chance(85 - 20 * depth) {
+            let phrase = if self.choices.chance(2) { self.choices.pick(RISKS) } else { self.choices.weighted(PHRASES) };
+            self.write(phrase, depth);
+        }
+    }
+
+    fn operand(&mut self, token: &str, label: usize, patchable: usize) -> String {
+        let choices = &mut *self.choices;
+        match token {
+            "X" | "Y" => format!("{token}{label}"),
+            "P" => format!("patch{patchable}"),
+            "W" => format!("word{}", choices.below(self.words)),
+            "N" if choices.chance(30) => (choices.bits() as u32).to_string(),
+            "N" => choices.pick(&[0, 1, 2, 3, 31, 32, 33, 255, -1, i32::MIN, i32::MAX]).to_string(),
+            "D" => choices.pick(&["0x9000", "0x9003", "0x7f109002", "0xf0008", "0x9010"]).to_owned(),
+            "K" => choices.range(1..=3).to_string(),
+            "L" => choices.range(1012..=1025).to_string(),
+            "I" => (choices.pick(&[Opcode::Add1, Opcode::Add4, Opcode::Not]) as u32 | (Opcode::Return as u32) << Opcode::BITS).to_string(),
+            _ => token.to_owned(),
+        }
+    }
+
+    fn opcode(&mut self, opcode: Opcode, operand: &str) {
+        let room = if opcode.has_target() { 2 } else { 5 + usize::from(matches!(opcode, Opcode::Dup | Opcode::Lit)) };
+        if self.slots >= room {
+            self.line("");
+        }
+        self.text += &format!(" {} {operand}", opcode.name());
+        self.slots += 1;
+        if opcode.ends_word() {
+            self.line("");
+        }
+    }
+
+    fn line(&mut self, line: &str) {
+        self.text += &format!("\n{line}\n");
+        self.slots = 0;
+    }
+}

@@ -1,0 +1,56 @@
+//! `--train`: runs the image on an event script, and notes the code that it ran.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use unstack_runtime::fovium::console::Console;
+use unstack_runtime::fovium::opcode::Opcode;
+use unstack_runtime::fovium::{Event, MEMORY_SIZE};
+use unstack_runtime::options::Options;
+
+use crate::vm::Host;
+use super::interpret::Machine;
+use super::load::Image;
+
+const MOST_STEPS: usize = 50_000_000;
+/// Of one cell.
+const MOST_VERSIONS: usize = 8;
+
+#[derive(Default)]
+pub struct Training {
+    /// The values that each cell had when it was fetched as an instruction word.
+    pub words: BTreeMap<u32, Vec<u32>>,
+    /// The same for literals.
+    pub literals: BTreeMap<u32, Vec<u32>>,
+    /// As the run left it.
+    pub memory: Vec<u8>,
+}
+
+pub fn train(image: &Image, events: Vec<Event>) -> Training {
+    let (options, mut input, mut output) = (Options::default(), io::empty(), io::sink());
+    let mut host = Host::new(&options, &mut input, &mut output);
+    let mut machine = Machine::new(image, Console::scripted(events));
+    let mut training = Training::default();
+    // Spares a search at nearly every fetch.
+    let mut last_seen = vec![None; MEMORY_SIZE as usize / 4];
+    for _ in 0..MOST_STEPS {
+        let (opcode, address) = (machine.upcoming(), machine.ip);
+        if !matches!(machine.step(&mut host), Ok(None)) {
+            break;
+        }
+        let seen = match opcode {
+            Opcode::Next => &mut training.words,
+            Opcode::Lit => &mut training.literals,
+            _ => continue,
+        };
+        let word = image.order.read(&machine.memory[address as usize..][..4]);
+        let is_news = last_seen[address as usize / 4].replace((opcode, word)) != Some((opcode, word));
+        if is_news && (word != 0 || opcode == Opcode::Lit) {
+            let versions = seen.entry(address).or_default();
+            if !versions.contains(&word) && versions.len() < MOST_VERSIONS {
+                versions.push(word);
+            }
+        }
+    }
+    Training { memory: machine.memory, ..training }
+}
