@@ -3,5 +3,6 @@
 mod commands;
 mod environment;
 mod every_vm;
+mod fovium;
 mod readme;
 mod support;

@@ -7,8 +7,8 @@ use smallvec::{SmallVec, smallvec};
 use unstack_runtime::fovium::opcode::Opcode;
 use unstack_runtime::fovium::{ADDRESS_MASK, ByteOrder, MEMORY_SIZE};
 
-use super::training::Training;
 use super::load::Image;
+use super::training::Training;
 
 /// Cells that do not look like code are compiled too, if there are no more than this.
 const MOST_UNLIKELY: usize = 512;
@@ -106,7 +106,9 @@ impl Code {
     }
 
     pub fn has_whole_word_at(&self, address: u32) -> bool {
-        address.is_multiple_of(4) && address < self.extent && Word::decode(address, self.cell(address)).end <= MEMORY_SIZE
+        address.is_multiple_of(4)
+            && address < self.extent
+            && Word::decode(address, self.cell(address)).end <= MEMORY_SIZE
     }
 
     pub fn is_likely(&self, address: u32) -> bool {
@@ -128,7 +130,8 @@ impl Code {
                 self.words.extend(word.callee().filter(|&callee| self.has_whole_word_at(callee)));
                 pending.extend(word.target);
                 // A call that does not return may be followed by data.
-                let goes_on = |&next: &u32| bits != 0 && (word.callee().is_none() || self.looks_like_code(next));
+                let goes_on =
+                    |&next: &u32| bits != 0 && (word.callee().is_none() || self.looks_like_code(next));
                 pending.extend(word.next().filter(goes_on));
             }
         }
@@ -165,10 +168,13 @@ impl Code {
             } else if bits != 0 {
                 pointers.insert(bits);
                 // A literal is hardly ever run.
-                unlikely.extend((address >= covered && address < image_size).then_some((address, smallvec![bits])));
+                unlikely.extend(
+                    (address >= covered && address < image_size).then_some((address, smallvec![bits])),
+                );
             }
         }
-        let callees = self.versions.iter().filter_map(|(&address, all)| Word::decode(address, all[0]).callee());
+        let callees =
+            self.versions.iter().filter_map(|(&address, all)| Word::decode(address, all[0]).callee());
         self.words.extend(callees.chain(pointers).filter(|address| self.versions.contains_key(address)));
         if unlikely.len() <= MOST_UNLIKELY {
             self.versions.extend(unlikely);

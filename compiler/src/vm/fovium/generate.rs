@@ -95,7 +95,10 @@ pub fn generate(choices: &mut Choices) -> Generated {
     let text = if choices.chance(40) { ".big\n" } else { "" }.to_owned();
     let mut generator = Generator { choices, text, slots: 0, words: 1, labels: 0 };
     generator.write(LIBRARY, 0);
-    generator.write(&format!("steps: .word-done {} data: {}", ".word-again ".repeat(31), ".word-0 ".repeat(10)), 0);
+    generator.write(
+        &format!("steps: .word-done {} data: {}", ".word-again ".repeat(31), ".word-0 ".repeat(10)),
+        0,
+    );
     while generator.words < WORDS && generator.choices.chance(75) {
         generator.write(&format!("word{}: _ _ ;", generator.words), 0);
         generator.words += 1;
@@ -103,8 +106,19 @@ pub fn generate(choices: &mut Choices) -> Generated {
     generator.write("main: N _ _ _ _ dup call print call ring a + dup call print 0 syscall", 0);
     let bytes = text::assemble(&generator.text).expect("phrases are well formed").image.bytes;
     let arguments = if choices.chance(15) { vec!["--screen"] } else { Vec::new() };
-    let mut script = |percent| choices.chance(percent).then(|| (0..40).map(|_| choices.pick(&["idle\n", "down a\n", "up #300\n"])).collect());
-    Generated { extension: "img", bytes, arguments, events: script(90), train: script(30), ..Generated::default() }
+    let mut script = |percent| {
+        choices
+            .chance(percent)
+            .then(|| (0..40).map(|_| choices.pick(&["idle\n", "down a\n", "up #300\n"])).collect())
+    };
+    Generated {
+        extension: "img",
+        bytes,
+        arguments,
+        events: script(90),
+        train: script(30),
+        ..Generated::default()
+    }
 }
 
 impl Generator<'_> {
@@ -127,7 +141,8 @@ impl Generator<'_> {
             } else {
                 match Opcode::ALL.into_iter().find(|opcode| opcode.name() == token) {
                     Some(opcode) => {
-                        let target = tokens.by_ref().take(opcode.has_target().into()).map(operand).collect::<String>();
+                        let target =
+                            tokens.by_ref().take(opcode.has_target().into()).map(operand).collect::<String>();
                         self.opcode(opcode, &target);
                     }
                     None => {
@@ -141,7 +156,11 @@ impl Generator<'_> {
 
     fn phrases(&mut self, depth: usize) {
         while depth <= 3 && self.labels < 120 && self.choices.chance(85 - 20 * depth) {
-            let phrase = if self.choices.chance(2) { self.choices.pick(RISKS) } else { self.choices.weighted(PHRASES) };
+            let phrase = if self.choices.chance(2) {
+                self.choices.pick(RISKS)
+            } else {
+                self.choices.weighted(PHRASES)
+            };
             self.write(phrase, depth);
         }
     }
@@ -157,13 +176,19 @@ impl Generator<'_> {
             "D" => choices.pick(&["0x9000", "0x9003", "0x7f109002", "0xf0008", "0x9010"]).to_owned(),
             "K" => choices.range(1..=3).to_string(),
             "L" => choices.range(1012..=1025).to_string(),
-            "I" => (choices.pick(&[Opcode::Add1, Opcode::Add4, Opcode::Not]) as u32 | (Opcode::Return as u32) << Opcode::BITS).to_string(),
+            "I" => (choices.pick(&[Opcode::Add1, Opcode::Add4, Opcode::Not]) as u32
+                | (Opcode::Return as u32) << Opcode::BITS)
+                .to_string(),
             _ => token.to_owned(),
         }
     }
 
     fn opcode(&mut self, opcode: Opcode, operand: &str) {
-        let room = if opcode.has_target() { 2 } else { 5 + usize::from(matches!(opcode, Opcode::Dup | Opcode::Lit)) };
+        let room = if opcode.has_target() {
+            2
+        } else {
+            5 + usize::from(matches!(opcode, Opcode::Dup | Opcode::Lit))
+        };
         if self.slots >= room {
             self.line("");
         }

@@ -3,7 +3,9 @@
 use unstack_runtime::fault::{Fault, FaultKind};
 use unstack_runtime::fovium::console::Console;
 use unstack_runtime::fovium::opcode::Opcode::{self, *};
-use unstack_runtime::fovium::{ADDRESS_MASK, ByteOrder, Event, Failure, MEMORY_SIZE, STACK_CAPACITY, detail, syscall};
+use unstack_runtime::fovium::{
+    ADDRESS_MASK, ByteOrder, Event, Failure, MEMORY_SIZE, STACK_CAPACITY, detail, syscall,
+};
 
 use super::load::Image;
 use crate::vm::{Host, Stop};
@@ -47,7 +49,19 @@ pub struct Machine {
 impl Machine {
     pub fn new(image: &Image, console: Console) -> Self {
         let (memory, order, data, returns) = (image.memory(), image.order, Vec::new(), Vec::new());
-        Self { memory, ip: 0, order, console, iw: 0, word_address: 0, a: 0, data, returns, flags: [false; 32], top_flag: 0 }
+        Self {
+            memory,
+            ip: 0,
+            order,
+            console,
+            iw: 0,
+            word_address: 0,
+            a: 0,
+            data,
+            returns,
+            flags: [false; 32],
+            top_flag: 0,
+        }
     }
 
     pub fn upcoming(&self) -> Opcode {
@@ -136,7 +150,8 @@ impl Machine {
             FetchNext | FetchNextByte | StoreNext | StoreNextByte => {
                 let size = if matches!(opcode, FetchNext | StoreNext) { 4 } else { 1 };
                 self.a = (self.a + size as u32) & ADDRESS_MASK;
-                let access = if matches!(opcode, FetchNext | FetchNextByte) { Self::load } else { Self::store };
+                let access =
+                    if matches!(opcode, FetchNext | FetchNextByte) { Self::load } else { Self::store };
                 access(self, self.a, size)?;
             }
             Fetch => self.pop().and_then(|address| self.load(address, 4))?,
@@ -153,13 +168,17 @@ impl Machine {
     fn syscall(&mut self, host: &mut Host<'_>) -> Result<Option<u8>, Stop> {
         match self.pop()? {
             syscall::EXIT => return Ok(Some(self.pop()? as u8)),
-            syscall::SAVE => self.take().map(|[address, length]| self.console.save(&self.memory, address, length))??,
+            syscall::SAVE => {
+                self.take().map(|[address, length]| self.console.save(&self.memory, address, length))??
+            }
             syscall::EMIT => {
                 let word = self.pop()?;
                 host.output.write_all(self.console.emit(word).as_slice())?;
             }
             syscall::WAIT_EVENT => match self.pop().map(|timeout| self.console.wait_event(timeout))?? {
-                Some(Event::Key { key, down }) => self.apply(|[]| [key, down.into(), 0]).map(|()| self.push_flag(true))?,
+                Some(Event::Key { key, down }) => {
+                    self.apply(|[]| [key, down.into(), 0]).map(|()| self.push_flag(true))?
+                }
                 Some(Event::Timeout) => self.push_flag(false),
                 None => return Ok(Some(0)),
             },
@@ -214,7 +233,11 @@ impl Machine {
     }
 
     fn check_room(&self, stack: &[u32], which: &str) -> Result<(), Stop> {
-        if stack.len() > STACK_CAPACITY as usize { Err(self.fault(FaultKind::StackOverflow, which)) } else { Ok(()) }
+        if stack.len() > STACK_CAPACITY as usize {
+            Err(self.fault(FaultKind::StackOverflow, which))
+        } else {
+            Ok(())
+        }
     }
 
     fn pop(&mut self) -> Result<u32, Stop> {
@@ -238,7 +261,10 @@ impl Machine {
         Ok(items)
     }
 
-    fn apply<const IN: usize, const OUT: usize>(&mut self, effect: impl FnOnce([u32; IN]) -> [u32; OUT]) -> Result<(), Stop> {
+    fn apply<const IN: usize, const OUT: usize>(
+        &mut self,
+        effect: impl FnOnce([u32; IN]) -> [u32; OUT],
+    ) -> Result<(), Stop> {
         effect(self.take()?).into_iter().try_for_each(|x| self.push(x))
     }
 

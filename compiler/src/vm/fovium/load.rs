@@ -38,5 +38,7 @@ impl Image {
 /// The order in which the first word is a branch.
 pub fn byte_order(bytes: &[u8]) -> Option<ByteOrder> {
     let first = bytes.get(..4)?;
-    [ByteOrder::Big, ByteOrder::Little].into_iter().find(|order| Opcode::take(&mut order.read(first)) == Opcode::Branch)
+    [ByteOrder::Big, ByteOrder::Little]
+        .into_iter()
+        .find(|order| Opcode::take(&mut order.read(first)) == Opcode::Branch)
 }

@@ -58,7 +58,8 @@ impl Program for Fovium {
     fn lift(&self) -> Result<ir::Module, Refusal> {
         let events = self.flags.train.as_ref().map(|train| script::parse(&train.bytes)).transpose();
         let events = events.map_err(|bad| Refusal::in_text(bad.span, bad.cause))?;
-        let name_at = |address| self.flags.names.routine(address, self.labels.get(&address).map(String::as_str));
+        let name_at =
+            |address| self.flags.names.routine(address, self.labels.get(&address).map(String::as_str));
         Ok(lift::lift(&self.image, &self.name, events, name_at))
     }
 

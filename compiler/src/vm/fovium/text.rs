@@ -26,7 +26,8 @@ struct Assembler<'a> {
 }
 
 pub fn assemble(text: &str) -> Result<Assembly, Refusal> {
-    let mut assembler = Assembler { image: Image { bytes: Vec::new(), order: ByteOrder::Little }, operands: Vec::new() };
+    let mut assembler =
+        Assembler { image: Image { bytes: Vec::new(), order: ByteOrder::Little }, operands: Vec::new() };
     let (mut labels, mut names, mut lines) = (Labels::new("label"), BTreeMap::new(), BTreeMap::new());
     for mut line in Syntax::PLAIN.lines(text) {
         let address = assembler.image.bytes.len() as u32;
@@ -51,9 +52,16 @@ pub fn assemble(text: &str) -> Result<Assembly, Refusal> {
     }
     let Assembler { mut image, operands } = assembler;
     for (at, shift, token) in operands {
-        let number = if token.is_word() { labels.resolve(token)? } else { token.integer(i64::from(i32::MIN)..=u32::MAX.into())? as u32 };
-        let bits = u32::try_from(u64::from(number) << shift)
-            .map_err(|_| token.refuse(format!("{token} does not fit in the rest of the word")).with_help("start a new line"))?;
+        let number = if token.is_word() {
+            labels.resolve(token)?
+        } else {
+            token.integer(i64::from(i32::MIN)..=u32::MAX.into())? as u32
+        };
+        let bits = u32::try_from(u64::from(number) << shift).map_err(|_| {
+            token
+                .refuse(format!("{token} does not fit in the rest of the word"))
+                .with_help("start a new line")
+        })?;
         let cell = &mut image.bytes[at..at + 4];
         image.order.write(cell, image.order.read(cell) | bits);
     }
@@ -79,7 +87,9 @@ impl<'a> Assembler<'a> {
             ".word" => line.for_each(|token| _ = self.cell(Some(token))),
             ".byte" => line.try_for_each(|token| token.integer(0..=u8::MAX).map(|byte| bytes.push(byte)))?,
             ".string" => bytes.extend(line.expect("a string")?.bytes()?),
-            ".org" => bytes.resize(line.expect("an address")?.integer(bytes.len()..=MEMORY_SIZE as usize)?, 0),
+            ".org" => {
+                bytes.resize(line.expect("an address")?.integer(bytes.len()..=MEMORY_SIZE as usize)?, 0)
+            }
             _ => return Err(name.unknown("directive", DIRECTIVES)),
         }
         Ok(())
@@ -94,7 +104,9 @@ impl<'a> Assembler<'a> {
             let named = Opcode::ALL.into_iter().find(|opcode| opcode.name() == token.text);
             let opcode = named.ok_or_else(|| token.unknown("opcode", Opcode::NAMES))?;
             let placed = u32::try_from((opcode as u64) << shift).ok().filter(|_| shift < 32);
-            bits |= placed.ok_or_else(|| token.refuse(format!("{token} does not fit in the word")).with_help("start a new line"))?;
+            bits |= placed.ok_or_else(|| {
+                token.refuse(format!("{token} does not fit in the word")).with_help("start a new line")
+            })?;
             shift += Opcode::BITS;
             if opcode == Opcode::Lit {
                 self.cell(Some(line.expect("a number or a label")?));
@@ -121,8 +133,11 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
         }
     }
     let targets = words.values().filter_map(|word| word.target).chain(code.words.iter().copied());
-    let name = |address| if code.words.contains(&address) { names.routine(address, None) } else { format!("at_{address:04x}") };
-    let labels: BTreeMap<_, _> = targets.filter(|target| words.contains_key(target)).map(|target| (target, name(target))).collect();
+    let name = |address| {
+        if code.words.contains(&address) { names.routine(address, None) } else { format!("at_{address:04x}") }
+    };
+    let labels: BTreeMap<_, _> =
+        targets.filter(|target| words.contains_key(target)).map(|target| (target, name(target))).collect();
 
     let (mut listing, mut address) = (Listing::new("fovium"), 0);
     if image.order == ByteOrder::Big {
@@ -139,7 +154,11 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
         }
         let mut literals = (address + 4..).step_by(4).map(|literal| code.cell(literal));
         let opcodes = word.opcodes.iter().map(|&opcode| match word.target.filter(|_| opcode.has_target()) {
-            Some(target) => format!("{} {}", opcode.name(), labels.get(&target).cloned().unwrap_or_else(|| format!("{target:#x}"))),
+            Some(target) => format!(
+                "{} {}",
+                opcode.name(),
+                labels.get(&target).cloned().unwrap_or_else(|| format!("{target:#x}"))
+            ),
             None if opcode == Opcode::Lit => format!("lit {:#x}", literals.next().unwrap_or(0)),
             None => opcode.name().to_owned(),
         });
@@ -160,7 +179,11 @@ fn list_data(listing: &mut Listing, image: &Image, address: u32, end: u32) -> u3
         (".byte", rest.len(), rest.iter().map(|byte| format!("{byte:#04x}")).collect())
     } else {
         let cells = &rest[..rest.len().min(16) & !3];
-        (".word", cells.len(), cells.chunks(4).map(|cell| format!("{:#010x}", image.order.read(cell))).collect())
+        (
+            ".word",
+            cells.len(),
+            cells.chunks(4).map(|cell| format!("{:#010x}", image.order.read(cell))).collect(),
+        )
     };
     listing.line(format_args!("    {directive} {}", items.join(", ")));
     address + length as u32

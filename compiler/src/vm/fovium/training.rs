@@ -8,9 +8,9 @@ use unstack_runtime::fovium::opcode::Opcode;
 use unstack_runtime::fovium::{Event, MEMORY_SIZE};
 use unstack_runtime::options::Options;
 
-use crate::vm::Host;
 use super::interpret::Machine;
 use super::load::Image;
+use crate::vm::Host;
 
 const MOST_STEPS: usize = 50_000_000;
 /// Of one cell.

@@ -43,7 +43,9 @@ impl Effect {
     /// The slots in which it returns something that the caller does not know.
     pub fn results(&self) -> Slots {
         let Some(frame) = &self.returned else { return Slots::default() };
-        let is_news = |&slot: &usize| frame.slots[slot].constant().is_none() && frame.slots[slot] != Origin::entry(slot);
+        let is_news = |&slot: &usize| {
+            frame.slots[slot].constant().is_none() && frame.slots[slot] != Origin::entry(slot)
+        };
         (0..=A).filter(|&slot| frame.tops.holds(slot)).filter(is_news).collect()
     }
 
@@ -73,7 +75,9 @@ impl Effect {
     pub fn apply<T: Copy>(&self, frame: &mut Frame<T>, mut result: impl FnMut() -> T) -> bool {
         let Some(returned) = &self.returned else { return false };
         let tops = frame.tops;
-        for slot in (0..=A).filter(|&slot| returned.tops.holds(slot) && returned.slots[slot] != Origin::entry(slot)) {
+        for slot in
+            (0..=A).filter(|&slot| returned.tops.holds(slot) && returned.slots[slot] != Origin::entry(slot))
+        {
             let item = returned.slots[slot].constant().map_or_else(|| Item::Other(result()), Item::Constant);
             frame.set(tops.place(slot).expect("the call fits"), item);
         }

@@ -8,7 +8,9 @@ use unstack_runtime::fovium::{ByteOrder, STACK_CAPACITY};
 
 use super::frame::{A, Frame, Item, Slots, Stack};
 use super::step::Domain;
-use crate::ir::{Access, BinaryOp, Block, Builder, Cond, Conversion, Data, Func, Module, Region, Type, UnaryOp, Value};
+use crate::ir::{
+    Access, BinaryOp, Block, Builder, Cond, Conversion, Data, Func, Module, Region, Type, UnaryOp, Value,
+};
 
 pub const MEMORY: Region = Region(0);
 /// All of the machine but its memory.
@@ -16,8 +18,12 @@ pub const STATE: Region = Region(1);
 
 /// The depths of the data and return stacks, the ring of flags, and A: what the exact tier passes on.
 pub type Registers = [Value; 4];
-const REGISTER_FIELDS: [usize; 4] =
-    [offset_of!(Machine, data_depth), offset_of!(Machine, return_depth), offset_of!(Machine, flags), offset_of!(Machine, a)];
+const REGISTER_FIELDS: [usize; 4] = [
+    offset_of!(Machine, data_depth),
+    offset_of!(Machine, return_depth),
+    offset_of!(Machine, flags),
+    offset_of!(Machine, a),
+];
 
 pub fn slot_type(slot: usize) -> Type {
     if Stack::of(slot) == Some(Stack::Flags) { Type::BOOL } else { Type::I32 }
@@ -142,7 +148,13 @@ impl<'m> Emitter<'m> {
 
     /// Puts `slots` in the stacks and the registers that the frame started with, without moving the
     /// tops. The ring in `registers` is `turn` pushes behind the frame's.
-    pub fn store_slots(&mut self, frame: &Frame<Value>, slots: Slots, mut registers: Registers, turn: Option<Value>) -> Registers {
+    pub fn store_slots(
+        &mut self,
+        frame: &Frame<Value>,
+        slots: Slots,
+        mut registers: Registers,
+        turn: Option<Value>,
+    ) -> Registers {
         let (mut mask, mut bits) = (0, self.word(0));
         for slot in slots.iter().filter(|&slot| frame.tops.holds(slot)) {
             let value = self.value(frame.slots[slot], slot_type(slot));
@@ -160,7 +172,8 @@ impl<'m> Emitter<'m> {
             }
         }
         if mask != 0 {
-            let [kept, bits] = [self.word(!mask), bits].map(|ring| turn.map_or(ring, |turn| self.b.binary(BinaryOp::RotR, ring, turn)));
+            let [kept, bits] = [self.word(!mask), bits]
+                .map(|ring| turn.map_or(ring, |turn| self.b.binary(BinaryOp::RotR, ring, turn)));
             let others = self.b.and(registers[2], kept);
             registers[2] = self.b.or(others, bits);
         }
@@ -168,8 +181,15 @@ impl<'m> Emitter<'m> {
     }
 
     /// The registers after `frame`, which was loaded as `before`.
-    pub fn store_frame(&mut self, frame: &Frame<Value>, before: &Frame<Value>, registers: Registers) -> Registers {
-        let is_kept = |slot: usize| matches!(frame.slots[slot], Item::Other(_)) && frame.slots[slot] == before.slots[slot];
+    pub fn store_frame(
+        &mut self,
+        frame: &Frame<Value>,
+        before: &Frame<Value>,
+        registers: Registers,
+    ) -> Registers {
+        let is_kept = |slot: usize| {
+            matches!(frame.slots[slot], Item::Other(_)) && frame.slots[slot] == before.slots[slot]
+        };
         let changed = (0..=A).filter(|&slot| frame.touched.contains(slot) && !is_kept(slot)).collect();
         let mut registers = self.store_slots(frame, changed, registers, None);
         for (stack, op) in Stack::ALL.into_iter().zip([BinaryOp::Add, BinaryOp::Add, BinaryOp::RotL]) {
@@ -183,7 +203,10 @@ impl<'m> Emitter<'m> {
 
     fn memory_place(&mut self, address: Item<Value>) -> (Value, Access) {
         let address = self.value(address, Type::I64);
-        (self.widen(Type::I64, address), Access::new(MEMORY, offset_of!(Machine, memory) as i32).always_readable())
+        (
+            self.widen(Type::I64, address),
+            Access::new(MEMORY, offset_of!(Machine, memory) as i32).always_readable(),
+        )
     }
 
     /// The low `size` bytes of a word, as they lie in memory.
@@ -220,7 +243,9 @@ impl<'m> Emitter<'m> {
     }
 
     fn operands(&mut self, items: [Item<Value>; 2]) -> [Value; 2] {
-        let known = items.iter().find_map(|item| if let Item::Other(value) = item { Some(self.b.ty(*value)) } else { None });
+        let known = items
+            .iter()
+            .find_map(|item| if let Item::Other(value) = item { Some(self.b.ty(*value)) } else { None });
         items.map(|item| self.value(item, known.unwrap_or(Type::I32)))
     }
 }

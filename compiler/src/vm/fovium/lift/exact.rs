@@ -8,12 +8,15 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fovium::native::machine::Machine;
 use unstack_runtime::fovium::{ADDRESS_MASK, MEMORY_SIZE};
 
-use crate::vm::fovium::code::{Code, Word};
 use super::effect::{Effect, Origin};
 use super::emit::{Emitter, MEMORY, Registers, STATE};
 use super::frame::{Cursor, Frame, Item, Stack};
 use super::step::{Domain, Step, step};
-use crate::ir::{Abi, Block, Data, Effects, Func, Inlining, Module, Regions, Routine, Signature, Tier, Type, Value, runtime_fn};
+use crate::ir::{
+    Abi, Block, Data, Effects, Func, Inlining, Module, Regions, Routine, Signature, Tier, Type, Value,
+    runtime_fn,
+};
+use crate::vm::fovium::code::{Code, Word};
 
 pub const WRITES_MACHINE: Effects = Effects::writing(Regions::of(&[MEMORY, STATE]));
 
@@ -37,15 +40,31 @@ fn declare(module: &mut Module, routine: Routine, words: usize) -> Func {
 }
 
 impl<'a> Exact<'a> {
-    pub fn new(module: &mut Module, code: &'a Code, machine: Data, routines: FxHashMap<u32, Routine>) -> Self {
+    pub fn new(
+        module: &mut Module,
+        code: &'a Code,
+        machine: Data,
+        routines: FxHashMap<u32, Routine>,
+    ) -> Self {
         let routine = module.add_routine("leave_compiled_code", 0, Tier::Support);
         let leave = declare(module, routine, 7);
         let mut e = Emitter::new(module, leave, machine, code.order);
         e.store_registers(e.entry_registers());
         let fields = [offset_of!(Machine, word_address), offset_of!(Machine, ip), offset_of!(Machine, iw)];
-        fields.into_iter().zip(&e.b.params(Block::ENTRY)[4..]).for_each(|(offset, &value)| e.set_field(offset, value));
+        fields
+            .into_iter()
+            .zip(&e.b.params(Block::ENTRY)[4..])
+            .for_each(|(offset, &value)| e.set_field(offset, value));
         e.b.ret(&[]);
-        Self { code, machine, routines, gates: FxHashMap::default(), units: FxHashMap::default(), unwritten: Vec::new(), leave }
+        Self {
+            code,
+            machine,
+            routines,
+            gates: FxHashMap::default(),
+            units: FxHashMap::default(),
+            unwritten: Vec::new(),
+            leave,
+        }
     }
 
     /// What the runtime calls to run the code at an address.
@@ -82,7 +101,11 @@ impl<'a> Exact<'a> {
 
     /// The fastest code from `cursor` on.
     pub fn best(&mut self, module: &mut Module, cursor: Cursor) -> Func {
-        self.gates.get(&cursor.ip).filter(|_| cursor.iw == 0).copied().unwrap_or_else(|| self.unit(module, cursor))
+        self.gates
+            .get(&cursor.ip)
+            .filter(|_| cursor.iw == 0)
+            .copied()
+            .unwrap_or_else(|| self.unit(module, cursor))
     }
 
     pub fn write_units(&mut self, module: &mut Module) {
@@ -142,7 +165,11 @@ impl<'a> Exact<'a> {
             Step::Syscall { next } => {
                 let (registers, word) = (e.store_frame(&frame, &before, registers), e.word(start.word));
                 e.store_registers(registers);
-                e.b.call_runtime(runtime_fn!(fovium::native::syscalls::unstack_fovium_syscall(_)), WRITES_MACHINE, &[word]);
+                e.b.call_runtime(
+                    runtime_fn!(fovium::native::syscalls::unstack_fovium_syscall(_)),
+                    WRITES_MACHINE,
+                    &[word],
+                );
                 (e.load_registers(), next)
             }
             Step::Return => {
@@ -156,7 +183,8 @@ impl<'a> Exact<'a> {
                 for (flag, block) in [false, true].into_iter().zip(blocks) {
                     e.b.switch_to(block);
                     let (frame, next) = fork.take(&frame, flag);
-                    let (registers, next) = (e.store_frame(&frame, &before, registers), self.best(e.b.module, next));
+                    let (registers, next) =
+                        (e.store_frame(&frame, &before, registers), self.best(e.b.module, next));
                     e.b.tail_call(next, &registers);
                 }
                 return;
@@ -168,7 +196,12 @@ impl<'a> Exact<'a> {
 }
 
 /// Steps while the opcodes only compute, and shows `watch` the frame after each.
-fn run<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, mut cursor: Cursor, mut watch: impl FnMut(&Frame<D::Value>)) -> Step<D::Value> {
+fn run<D: Domain>(
+    domain: &mut D,
+    frame: &mut Frame<D::Value>,
+    mut cursor: Cursor,
+    mut watch: impl FnMut(&Frame<D::Value>),
+) -> Step<D::Value> {
     while cursor.iw != 0 {
         let stepped = step(domain, frame, cursor);
         if let Step::Literal { address, .. } = stepped {
@@ -185,7 +218,9 @@ fn run<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, mut cursor: Curso
 
 fn measure(start: Cursor) -> Effect {
     let (mut effect, mut frame) = (Effect::default(), Frame::new(|_| Some(Origin::Computed)));
-    if let Step::Return = run(&mut Effect::default(), &mut frame, start, |frame| effect.note_growth(frame.tops, [0, 0])) {
+    if let Step::Return =
+        run(&mut Effect::default(), &mut frame, start, |frame| effect.note_growth(frame.tops, [0, 0]))
+    {
         frame.pop(Stack::Returns);
     }
     effect.own(frame.touched.iter());
@@ -196,7 +231,11 @@ fn write_store(e: &mut Emitter<'_>, address: Item<Value>, size: u32, value: Item
     let arguments = [address, Item::Constant(size), value].map(|item| e.value(item, Type::I32));
     let (is_watched, done) = (e.is_watched(arguments[0], size), e.b.new_block());
     e.cold_if(is_watched, |e| {
-        e.b.call_runtime(runtime_fn!(fovium::native::unstack_fovium_store(_, _, _)), WRITES_MACHINE, &arguments);
+        e.b.call_runtime(
+            runtime_fn!(fovium::native::unstack_fovium_store(_, _, _)),
+            WRITES_MACHINE,
+            &arguments,
+        );
         e.b.jump(done);
     });
     let encoded = e.encode(value, size);

@@ -104,7 +104,10 @@ impl Tops {
 
     /// Whether any one opcode stays in the window.
     pub fn have_room(self) -> bool {
-        Stack::ALL.iter().zip(self.0).all(|(stack, top)| (stack.window().start + 3..stack.window().end - 3).contains(&top))
+        Stack::ALL
+            .iter()
+            .zip(self.0)
+            .all(|(stack, top)| (stack.window().start + 3..stack.window().end - 3).contains(&top))
     }
 }
 
@@ -153,7 +156,10 @@ impl<T: Copy> Frame<T> {
         items
     }
 
-    pub fn shuffle<const IN: usize, const OUT: usize>(&mut self, effect: impl FnOnce([Item<T>; IN]) -> [Item<T>; OUT]) {
+    pub fn shuffle<const IN: usize, const OUT: usize>(
+        &mut self,
+        effect: impl FnOnce([Item<T>; IN]) -> [Item<T>; OUT],
+    ) {
         effect(self.take()).into_iter().for_each(|item| self.push(Stack::Data, item));
     }
 }

@@ -11,11 +11,11 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use unstack_runtime::fovium::{ADDRESS_MASK, syscall};
 
-use crate::vm::fovium::code::Code;
 use super::effect::{Effect, Origin};
 use super::frame::{A, Cursor, Frame, Item, LINK, Slots, Stack, Tops};
 use super::step::{Domain, Step, step};
 use crate::ir::{BinaryOp, Cond};
+use crate::vm::fovium::code::Code;
 
 const MOST_NODES: usize = 3000;
 /// Of the stacks, at one opcode. A timeout and an event make two.
@@ -71,9 +71,20 @@ struct Walker<'a, 'e> {
 impl Graph {
     /// `callee` is told the target of a call, and how many nodes there are so far.
     pub fn follow<'e>(code: &Code, entry: u32, callee: &dyn Fn(u32, usize) -> Callee<'e>) -> Self {
-        let graph = Self { nodes: Vec::new(), effect: Effect::default(), cells: [].into(), stored: [].into() };
-        let mut walker = Walker { code, callee, graph, places: FxHashMap::default(), pending: [].into(), inlined: [].into() };
-        walker.reach(Cursor::at(entry), Frame::new(|slot| Tops::START.holds(slot).then_some(Origin::Entry(slot as u8))));
+        let graph =
+            Self { nodes: Vec::new(), effect: Effect::default(), cells: [].into(), stored: [].into() };
+        let mut walker = Walker {
+            code,
+            callee,
+            graph,
+            places: FxHashMap::default(),
+            pending: [].into(),
+            inlined: [].into(),
+        };
+        walker.reach(
+            Cursor::at(entry),
+            Frame::new(|slot| Tops::START.holds(slot).then_some(Origin::Entry(slot as u8))),
+        );
         while let Some(index) = walker.pending.pop_first() {
             walker.visit(index);
         }
@@ -83,7 +94,9 @@ impl Graph {
 
     /// The first side exit that is not just for a store into code: its address and its reason.
     pub fn obstacle(&self) -> Option<(u32, &'static str)> {
-        self.nodes.iter().find_map(|node| if let Way::Exit(reason) = node.way { Some((node.cursor.word, reason)) } else { None })
+        self.nodes.iter().find_map(|node| {
+            if let Way::Exit(reason) = node.way { Some((node.cursor.word, reason)) } else { None }
+        })
     }
 }
 
@@ -195,28 +208,43 @@ impl Walker<'_, '_> {
         is_fixed
     }
 
-    fn run(&mut self, index: usize, cursor: Cursor, mut frame: Frame<Origin>) -> Result<[Option<usize>; 2], &'static str> {
+    fn run(
+        &mut self,
+        index: usize,
+        cursor: Cursor,
+        mut frame: Frame<Origin>,
+    ) -> Result<[Option<usize>; 2], &'static str> {
         let next = match step(&mut self.graph.effect, &mut frame, cursor) {
             Step::Go(next) => next,
             Step::Literal { address, next } => {
                 let is_fixed = self.depend_on(address);
-                frame.push(Stack::Data, if is_fixed { Item::Constant(self.code.cell(address)) } else { COMPUTED });
+                frame.push(
+                    Stack::Data,
+                    if is_fixed { Item::Constant(self.code.cell(address)) } else { COMPUTED },
+                );
                 next
             }
             Step::Store { address, size, value, next } => {
                 self.graph.effect.consume(&[address, value]);
                 self.graph.effect.has_exits |= may_hit_code(self.code, address.constant(), size);
-                self.graph.stored.extend(address.constant().into_iter().flat_map(|first| [first & !3, (first + size - 1) & !3]));
+                self.graph.stored.extend(
+                    address.constant().into_iter().flat_map(|first| [first & !3, (first + size - 1) & !3]),
+                );
                 next
             }
             Step::Fork(fork) => {
                 self.graph.effect.consume(&[fork.flag]);
                 return Ok([false, true].map(|flag| {
                     let (frame, cursor) = fork.take(&frame, flag);
-                    fork.flag.constant().is_none_or(|known| known == u32::from(flag)).then(|| self.reach(cursor, frame))?
+                    fork.flag
+                        .constant()
+                        .is_none_or(|known| known == u32::from(flag))
+                        .then(|| self.reach(cursor, frame))?
                 }));
             }
-            Step::Call { target, link } => return self.call(index, target, link, frame).map(|next| [next, None]),
+            Step::Call { target, link } => {
+                return self.call(index, target, link, frame).map(|next| [next, None]);
+            }
             Step::Return => {
                 if frame.top(Stack::Returns) == LINK + 1 && frame.slots[LINK] == Origin::entry(LINK) {
                     self.graph.nodes[index].way = Way::Return;
@@ -230,10 +258,22 @@ impl Walker<'_, '_> {
         Ok([self.reach(next, frame), None])
     }
 
-    fn call(&mut self, index: usize, target: u32, link: u32, mut frame: Frame<Origin>) -> Result<Option<usize>, &'static str> {
+    fn call(
+        &mut self,
+        index: usize,
+        target: u32,
+        link: u32,
+        mut frame: Frame<Origin>,
+    ) -> Result<Option<usize>, &'static str> {
         // A node keeps its first choice, though the graph grows: with 0, a callee is inlined if ever.
         let was_called = matches!(self.graph.nodes[index].way, Way::Call(_));
-        let size = if self.inlined.contains(&index) { 0 } else if was_called { MOST_NODES } else { self.graph.nodes.len() };
+        let size = if self.inlined.contains(&index) {
+            0
+        } else if was_called {
+            MOST_NODES
+        } else {
+            self.graph.nodes.len()
+        };
         let callee = match (self.callee)(target, size) {
             Callee::Called(callee) if callee.fits(frame.tops) => callee,
             Callee::Called(_) => return Err("it uses more of a stack than registers can hold"),
@@ -258,7 +298,11 @@ impl Walker<'_, '_> {
         Ok(self.reach(Cursor::at(link), frame))
     }
 
-    fn syscall(&mut self, next: Cursor, mut frame: Frame<Origin>) -> Result<[Option<usize>; 2], &'static str> {
+    fn syscall(
+        &mut self,
+        next: Cursor,
+        mut frame: Frame<Origin>,
+    ) -> Result<[Option<usize>; 2], &'static str> {
         let number = frame.pop(Stack::Data).constant().filter(|&number| number < syscall::LIMIT);
         let number = number.ok_or("the number of a system call is computed or invalid")?;
         for _ in 0..operand_count(number) {
@@ -269,7 +313,9 @@ impl Walker<'_, '_> {
                 self.graph.effect.own(frame.touched.iter());
                 [None; 2]
             }
-            syscall::WAIT_EVENT => after_waiting(frame, [Origin::Computed; 2]).map(|frame| self.reach(next, frame)),
+            syscall::WAIT_EVENT => {
+                after_waiting(frame, [Origin::Computed; 2]).map(|frame| self.reach(next, frame))
+            }
             _ => [self.reach(next, frame), None],
         })
     }
@@ -283,7 +329,8 @@ impl Walker<'_, '_> {
             if known.tops == node.frame.tops {
                 effect.join(known, &node.frame);
             } else {
-                (node.way, effect.has_exits) = (Way::Exit("its effect on the stacks depends on the path"), true);
+                (node.way, effect.has_exits) =
+                    (Way::Exit("its effect on the stacks depends on the path"), true);
             }
         }
         if let Some(frame) = &mut returned {

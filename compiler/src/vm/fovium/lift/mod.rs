@@ -16,23 +16,29 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fovium::Event;
 use unstack_runtime::fovium::native::machine::{Call, MACHINE_SYMBOL, Watch};
 
-use super::code::Code;
 use self::exact::{Exact, WRITES_MACHINE};
 use self::frame::Cursor;
 use self::graph::Way;
-use super::training;
+use super::code::Code;
 use super::load::Image;
+use super::training;
 use crate::ir::{Builder, DataContent, Module, Pointer, Tier, Type, runtime_fn};
 
 /// Room for a native frame for each of the 1,024 return addresses, whatever `--max-stack` says.
 const NATIVE_STACK_SIZE: usize = 8 << 20;
 
-pub fn lift(image: &Image, name: &[u8], train: Option<Vec<Event>>, name_at: impl Fn(u32) -> String) -> Module {
+pub fn lift(
+    image: &Image,
+    name: &[u8],
+    train: Option<Vec<Event>>,
+    name_at: impl Fn(u32) -> String,
+) -> Module {
     let mut code = Code::find(image, &train.map(|events| training::train(image, events)).unwrap_or_default());
     plan::find_variables(&mut code);
     let mut module = Module { fixed_stack_size: Some(NATIVE_STACK_SIZE), ..Module::default() };
     let machine = module.data.push(DataContent::Runtime(MACHINE_SYMBOL));
-    let routines = code.words.iter().map(|&word| (word, module.add_routine(name_at(word), word, Tier::Exact))).collect();
+    let routines =
+        code.words.iter().map(|&word| (word, module.add_routine(name_at(word), word, Tier::Exact))).collect();
     let mut exact = Exact::new(&mut module, &code, machine, routines);
     let (watches, calls) = write_structured(&mut module, &mut exact, name_at);
 
@@ -45,7 +51,10 @@ pub fn lift(image: &Image, name: &[u8], train: Option<Vec<Event>>, name_at: impl
 
     let mut description = Table::default();
     description.push_pointer(Pointer::Func(exact.write_entrance(&mut module)));
-    let watched = watches.iter().flat_map(|watch| [watch.address, watch.word, watch.routine]).flat_map(u32::to_le_bytes);
+    let watched = watches
+        .iter()
+        .flat_map(|watch| [watch.address, watch.word, watch.routine])
+        .flat_map(u32::to_le_bytes);
     let called = calls.iter().flat_map(|call| [call.callee, call.caller]).flat_map(u32::to_le_bytes);
     for (table, length) in [
         (Table::of(image.bytes.clone()), image.bytes.len()),
@@ -62,23 +71,40 @@ pub fn lift(image: &Image, name: &[u8], train: Option<Vec<Event>>, name_at: impl
     module
 }
 
-fn write_structured(module: &mut Module, exact: &mut Exact<'_>, name_at: impl Fn(u32) -> String) -> (BTreeSet<Watch>, BTreeSet<Call>) {
+fn write_structured(
+    module: &mut Module,
+    exact: &mut Exact<'_>,
+    name_at: impl Fn(u32) -> String,
+) -> (BTreeSet<Watch>, BTreeSet<Call>) {
     let (code, mut written) = (exact.code, FxHashMap::default());
     let (mut watches, mut calls) = (BTreeSet::new(), BTreeSet::new());
     let plan = plan::plan(code, |entry, graph, plan| {
         let (planned, word) = (&plan[&entry], code.word_around(entry));
         let routine = module.add_routine(name_at(word), entry, Tier::Structured);
-        let exit = planned.obstacle.map(|(address, reason)| format!("goes on in the exact tier at {address:#06x}: {reason}"));
-        module.routines[routine].notes.extend((word != entry).then(|| "a loop that the exact tier can enter".to_owned()).into_iter().chain(exit));
+        let exit = planned
+            .obstacle
+            .map(|(address, reason)| format!("goes on in the exact tier at {address:#06x}: {reason}"));
+        module.routines[routine].notes.extend(
+            (word != entry)
+                .then(|| "a loop that the exact tier can enter".to_owned())
+                .into_iter()
+                .chain(exit),
+        );
         if word == entry {
             let copy = exact.routine_around(entry);
             module.routines[copy].tier = Tier::Fallback;
         }
         written.insert(entry, (module.declare(routine, structured::signature(&graph.effect)), routine));
         structured::Writer::write(module, exact, graph, plan, &written);
-        watches.extend(graph.cells.iter().map(|&address| Watch { address, word: code.cell(address), routine: planned.index }));
+        watches.extend(graph.cells.iter().map(|&address| Watch {
+            address,
+            word: code.cell(address),
+            routine: planned.index,
+        }));
         for node in &graph.nodes {
-            if let Way::Call(callee) = node.way && callee != entry {
+            if let Way::Call(callee) = node.way
+                && callee != entry
+            {
                 calls.insert(Call { callee: plan[&callee].index, caller: planned.index });
             }
         }
@@ -89,14 +115,19 @@ fn write_structured(module: &mut Module, exact: &mut Exact<'_>, name_at: impl Fn
         structured::write_gate(module, exact, gate, written[&entry].0, entry, &plan);
     }
     for &word in code.words.iter().filter(|word| !plan.contains_key(word)) {
-        let reason = if code.volatile.contains(&word) { "the program stores into it" } else { "the image is too large" };
+        let reason = if code.volatile.contains(&word) {
+            "the program stores into it"
+        } else {
+            "the image is too large"
+        };
         module.routines[exact.routine_around(word)].notes.push(reason.to_owned());
     }
     (watches, calls)
 }
 
 fn write_start(module: &mut Module, description: Table) {
-    let (description, routine) = (module.data.push(description.into()), module.add_routine("start", 0, Tier::Support));
+    let (description, routine) =
+        (module.data.push(description.into()), module.add_routine("start", 0, Tier::Support));
     let start = module.declare_start(routine);
     module.entry = Some(start);
     let mut b = Builder::new(module, start);

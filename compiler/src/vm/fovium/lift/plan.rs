@@ -5,10 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::vm::fovium::code::{Code, Word};
 use super::effect::Effect;
 use super::frame::LINK;
 use super::graph::{Callee, Graph, Way};
+use crate::vm::fovium::code::{Code, Word};
 
 /// In nodes: a callee that is always inlined, one that is if it has an obstacle, and a caller that
 /// takes no more.
@@ -47,11 +47,20 @@ pub fn plan(code: &Code, mut take: impl FnMut(u32, &Graph, &Plan)) -> Plan {
         let graph = settle(code, entry, &plan);
         budget = budget.saturating_sub(graph.nodes.len());
         let obstacle = graph.obstacle();
-        let has_loop = (0..).zip(&graph.nodes).any(|(index, node)| node.successors.iter().flatten().any(|&next| graph.nodes[next].cursor.word <= node.cursor.word && next <= index));
+        let has_loop = (0..).zip(&graph.nodes).any(|(index, node)| {
+            node.successors
+                .iter()
+                .flatten()
+                .any(|&next| graph.nodes[next].cursor.word <= node.cursor.word && next <= index)
+        });
         let is_inlined = !graph.effect.is_recursive
-            && graph.nodes.len() <= if obstacle.is_some() || !has_loop && graph.effect.has_exits { MEDIUM } else { SMALL }
+            && graph.nodes.len()
+                <= if obstacle.is_some() || !has_loop && graph.effect.has_exits { MEDIUM } else { SMALL }
             && (obstacle.is_some() || !has_loop);
-        plan.insert(entry, Planned { effect: graph.effect.clone(), index: plan.len() as u32, obstacle, is_inlined });
+        plan.insert(
+            entry,
+            Planned { effect: graph.effect.clone(), index: plan.len() as u32, obstacle, is_inlined },
+        );
         take(entry, &graph, &plan);
     }
     plan
@@ -77,7 +86,11 @@ fn settle(code: &Code, entry: u32, plan: &Plan) -> Graph {
         }
         graph.effect.is_recursive = true;
         // Near the limits such a word cannot be run under a made-up return address.
-        graph.effect.has_exits |= graph.effect.owned.iter().any(|slot| slot <= LINK && slot >= super::frame::Stack::Returns.window().start);
+        graph.effect.has_exits |= graph
+            .effect
+            .owned
+            .iter()
+            .any(|slot| slot <= LINK && slot >= super::frame::Stack::Returns.window().start);
         if graph.effect == assumed {
             return graph;
         }
@@ -113,9 +126,16 @@ fn callees(code: &Code, entry: u32) -> Vec<u32> {
 }
 
 fn loop_heads(code: &Code) -> Vec<u32> {
-    let backward = |&address: &u32| Word::decode(address, code.cell(address)).branch_target().filter(|&head| head <= address);
+    let backward = |&address: &u32| {
+        Word::decode(address, code.cell(address)).branch_target().filter(|&head| head <= address)
+    };
     let heads: BTreeSet<u32> = code.reached.iter().filter_map(backward).collect();
-    heads.into_iter().filter(|head| code.reached.contains(head) && !code.words.contains(head) && !code.volatile.contains(head)).collect()
+    heads
+        .into_iter()
+        .filter(|head| {
+            code.reached.contains(head) && !code.words.contains(head) && !code.volatile.contains(head)
+        })
+        .collect()
 }
 
 /// Marks as volatile the cells that are stored to by a constant address: variables, patched

@@ -22,15 +22,28 @@ pub trait Domain {
 pub enum Step<T> {
     Go(Cursor),
     /// Push the cell at `address`.
-    Literal { address: u32, next: Cursor },
-    Store { address: Item<T>, size: u32, value: Item<T>, next: Cursor },
+    Literal {
+        address: u32,
+        next: Cursor,
+    },
+    Store {
+        address: Item<T>,
+        size: u32,
+        value: Item<T>,
+        next: Cursor,
+    },
     Fork(Fork<T>),
     /// The return address has been pushed.
-    Call { target: u32, link: u32 },
+    Call {
+        target: u32,
+        link: u32,
+    },
     /// The return address has not been popped.
     Return,
     /// The number has not been popped.
-    Syscall { next: Cursor },
+    Syscall {
+        next: Cursor,
+    },
 }
 
 pub struct Fork<T> {
@@ -62,7 +75,9 @@ pub fn step<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, mut cursor: 
     };
     let returning = Cursor { iw: Return as u32, ..cursor };
     match opcode {
-        Lit => Step::Literal { address: cursor.ip, next: Cursor { ip: cursor.ip + 4, ..cursor }.normalised() },
+        Lit => {
+            Step::Literal { address: cursor.ip, next: Cursor { ip: cursor.ip + 4, ..cursor }.normalised() }
+        }
         Branch => Step::Go(Cursor::at(target)),
         BranchIf | BranchUnless => fork(opcode == BranchIf, Cursor::at(target), Cursor::at(cursor.ip), false),
         ReturnIf | ReturnUnless => fork(opcode == ReturnIf, returning, next, false),
@@ -117,8 +132,14 @@ fn compute<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcod
         Over => return frame.shuffle(|[x, y]| [x, y, x]),
         Nip => return frame.shuffle(|[_, y]| [y]),
         Rot => return frame.shuffle(|[x, y, z]| [y, z, x]),
-        DivideModulo => return frame.shuffle(|[x, y]| [BinaryOp::RemU, BinaryOp::DivU].map(|op| binary(domain, op, x, y))),
-        RDrop => return _ = frame.pop(Returns),
+        DivideModulo => {
+            return frame
+                .shuffle(|[x, y]| [BinaryOp::RemU, BinaryOp::DivU].map(|op| binary(domain, op, x, y)));
+        }
+        RDrop => {
+            frame.pop(Returns);
+            return;
+        }
         ToA => {
             let [address] = frame.take();
             return frame.set(A, address);

@@ -18,7 +18,10 @@ use super::frame::{A, Cursor, Frame, Item, Slots, Stack, Tops};
 use super::graph::{Graph, Way, after_waiting, may_hit_code, operand_count};
 use super::plan::Plan;
 use super::step::{Domain, Step, step};
-use crate::ir::{BinaryOp, Block, Cond, Conversion, Effects, Func, Loc, Module, Routine, Scope, Signature, Type, Value, runtime_fn};
+use crate::ir::{
+    BinaryOp, Block, Cond, Conversion, Effects, Func, Loc, Module, Routine, Scope, Signature, Type, Value,
+    runtime_fn,
+};
 
 /// Where each stack's depth lies in the word of depths. That of the flags counts from the gate.
 const SHIFTS: [i64; 3] = [0, 12, 27];
@@ -26,12 +29,20 @@ const DEPTH_MASK: i64 = 0xfff;
 
 pub fn signature(effect: &Effect) -> Signature {
     let params = [Type::I32].into_iter().chain(effect.params().iter().map(slot_type));
-    let results = effect.has_exits.then_some(Type::BOOL).into_iter().chain(effect.results().iter().map(slot_type));
+    let results =
+        effect.has_exits.then_some(Type::BOOL).into_iter().chain(effect.results().iter().map(slot_type));
     Signature { params: params.collect(), results: results.collect() }
 }
 
 /// Writes `gate`, by which the exact tier enters the routine `func` if it may.
-pub fn write_gate(module: &mut Module, exact: &mut Exact<'_>, gate: Func, func: Func, entry: u32, plan: &Plan) {
+pub fn write_gate(
+    module: &mut Module,
+    exact: &mut Exact<'_>,
+    gate: Func,
+    func: Func,
+    entry: u32,
+    plan: &Plan,
+) {
     let (effect, unit) = (&plan[&entry].effect, exact.unit(module, Cursor::at(entry)));
     let mut e = Emitter::new(module, gate, exact.machine, exact.code.order);
     let (registers, refused) = (e.entry_registers(), e.b.new_cold_block());
@@ -90,7 +101,13 @@ pub struct Writer<'m, 'a, 'c> {
 }
 
 impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
-    pub fn write(module: &'m mut Module, exact: &'a mut Exact<'c>, graph: &'a Graph, plan: &'a Plan, written: &'a FxHashMap<u32, (Func, Routine)>) {
+    pub fn write(
+        module: &'m mut Module,
+        exact: &'a mut Exact<'c>,
+        graph: &'a Graph,
+        plan: &'a Plan,
+        written: &'a FxHashMap<u32, (Func, Routine)>,
+    ) {
         let e = Emitter::new(module, written[&graph.nodes[0].cursor.ip].0, exact.machine, exact.code.order);
         let mut params = e.b.params(Block::ENTRY).into_iter();
         let (depths, passed) = (params.next().expect("the depths come first"), graph.effect.params());
@@ -100,7 +117,8 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
             ways_in[next] += 1;
         }
         let (blocks, pending) = (FxHashMap::default(), Vec::new());
-        let mut writer = Self { e, exact, graph, plan, written, depths, entry: entry.clone(), blocks, ways_in, pending };
+        let mut writer =
+            Self { e, exact, graph, plan, written, depths, entry: entry.clone(), blocks, ways_in, pending };
         if graph.effect.is_recursive {
             writer.check_growth();
         }
@@ -119,7 +137,8 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
         let [data, returns] = effect.growth.map(|growth| i64::from(CARRY - 1 - STACK_CAPACITY + growth));
         let biased = self.e.b.add(self.depths, data | returns << SHIFTS[1]);
         let carries = self.e.b.and(biased, i64::from(CARRY | CARRY << SHIFTS[1]));
-        let (is_near, frame, cursor) = (self.e.b.ne(carries, 0), self.entry.clone(), self.graph.nodes[0].cursor);
+        let (is_near, frame, cursor) =
+            (self.e.b.ne(carries, 0), self.entry.clone(), self.graph.nodes[0].cursor);
         if effect.has_exits {
             return self.cold_if(is_near, |writer| writer.exit(&frame, cursor));
         }
@@ -134,7 +153,11 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
             let [_, _, flags, a] = e.load_registers();
             let turn = effect.returned.as_ref().map_or(0, |frame| frame.tops.growth(Stack::Flags));
             let flags = e.b.binary(BinaryOp::RotR, flags, turn as i64);
-            let results: Vec<_> = effect.results().iter().map(|slot| e.load_slot([start[0], start[1], flags, a], slot)).collect();
+            let results: Vec<_> = effect
+                .results()
+                .iter()
+                .map(|slot| e.load_slot([start[0], start[1], flags, a], slot))
+                .collect();
             // A caller's side exit expects these as the gate left them.
             e.store_registers(start);
             e.b.ret(&results);
@@ -154,13 +177,22 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
         let Some(index) = index else { return self.e.b.unreachable() };
         let (known, scope) = (&self.graph.nodes[index].frame, self.e.b.loc.scope);
         if self.ways_in[index] == 1 {
-            return self.pending.push((self.e.b.current_block().expect("a block is open"), index, frame, scope));
+            return self.pending.push((
+                self.e.b.current_block().expect("a block is open"),
+                index,
+                frame,
+                scope,
+            ));
         }
-        let varying = (0..=A).filter(|&slot| known.tops.holds(slot) && known.slots[slot] == Item::Other(Origin::Computed));
+        let varying = (0..=A)
+            .filter(|&slot| known.tops.holds(slot) && known.slots[slot] == Item::Other(Origin::Computed));
         let block = *self.blocks.entry(index).or_insert_with(|| {
             let block = self.e.b.new_block_with(&varying.clone().map(slot_type).collect::<Vec<_>>());
             let mut joined = frame.clone();
-            varying.clone().zip(self.e.b.params(block)).for_each(|(slot, param)| joined.slots[slot] = Item::Other(param));
+            varying
+                .clone()
+                .zip(self.e.b.params(block))
+                .for_each(|(slot, param)| joined.slots[slot] = Item::Other(param));
             self.pending.push((block, index, joined, scope));
             block
         });
@@ -215,7 +247,10 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
             }
             Step::Call { target, .. } if node.way == Way::Call(target) => self.call(target, &mut frame),
             Step::Call { target, .. } => {
-                let routine = self.written.get(&target).map_or_else(|| self.exact.routine_around(target), |known| known.1);
+                let routine = self
+                    .written
+                    .get(&target)
+                    .map_or_else(|| self.exact.routine_around(target), |known| known.1);
                 self.e.b.loc.scope = self.e.b.new_scope(routine, Some(self.e.b.loc));
             }
             Step::Return => {
@@ -229,7 +264,14 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
     }
 
     /// Leaves a store that would change compiled code to the exact tier.
-    fn guard_store(&mut self, address: Item<Value>, size: u32, encoded: Value, frame: &Frame<Value>, cursor: Cursor) {
+    fn guard_store(
+        &mut self,
+        address: Item<Value>,
+        size: u32,
+        encoded: Value,
+        frame: &Frame<Value>,
+        cursor: Cursor,
+    ) {
         let (place, safe) = (self.e.value(address, Type::I32), self.e.b.new_block());
         let is_low = self.e.b.compare(Cond::LtU, place, i64::from(self.exact.code.end()));
         self.cold_if(is_low, |writer| {
@@ -259,7 +301,8 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
 
     fn syscall(&mut self, successors: [Option<usize>; 2], mut frame: Frame<Value>) {
         let number = frame.pop(Stack::Data).constant().expect("the analysis knew the number");
-        let mut operands: Vec<_> = (0..operand_count(number)).map(|_| self.e.value(frame.pop(Stack::Data), Type::I32)).collect();
+        let mut operands: Vec<_> =
+            (0..operand_count(number)).map(|_| self.e.value(frame.pop(Stack::Data), Type::I32)).collect();
         operands.reverse();
         let function = match number {
             syscall::EXIT => return self.e.b.exit_program(operands[0]),
@@ -271,14 +314,18 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
             _ => return self.go(successors[0], frame),
         };
         let b = &mut self.e.b;
-        let Some(&event) = b.call_runtime(function, Effects::OUTPUT, &operands).first() else { return self.go(successors[0], frame) };
-        let [key, high] = [event, b.shr_u(event, i64::from(DOWN_BIT))].map(|bits| b.convert(Conversion::Truncate, Type::I32, bits));
+        let Some(&event) = b.call_runtime(function, Effects::OUTPUT, &operands).first() else {
+            return self.go(successors[0], frame);
+        };
+        let [key, high] = [event, b.shr_u(event, i64::from(DOWN_BIT))]
+            .map(|bits| b.convert(Conversion::Truncate, Type::I32, bits));
         let (down, has_event) = (b.and(high, 1), b.compare(Cond::GeU, event, 1i64 << EVENT_BIT));
         self.fork(has_event, successors, after_waiting(frame, [key, down]));
     }
 
     fn depths_at(&mut self, tops: Tops) -> Value {
-        let growth = Stack::ALL.into_iter().zip(SHIFTS).map(|(stack, shift)| (tops.growth(stack) as i64) << shift);
+        let growth =
+            Stack::ALL.into_iter().zip(SHIFTS).map(|(stack, shift)| (tops.growth(stack) as i64) << shift);
         self.e.b.add(self.depths, growth.sum::<i64>())
     }
 
@@ -304,13 +351,16 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
     /// Puts in memory what this routine holds and a callee has not `stored`, and returns.
     fn unwind(&mut self, frame: &Frame<Value>, stored: Slots) {
         let effect = &self.graph.effect;
-        let held = (0..=A).filter(|&slot| (effect.owned.contains(slot) || !Tops::START.holds(slot)) && !stored.contains(slot));
+        let held = (0..=A).filter(|&slot| {
+            (effect.owned.contains(slot) || !Tops::START.holds(slot)) && !stored.contains(slot)
+        });
         let (start, turn) = (self.unpack(self.depths), self.e.b.shr_u(self.depths, SHIFTS[2]));
         let [_, _, flags, a] = self.e.store_slots(frame, held.collect(), start, Some(turn));
         self.e.set_field(offset_of!(Machine, flags), flags);
         self.e.set_field(offset_of!(Machine, a), a);
         let unused = effect.results().iter().map(|slot| (slot_type(slot), 0));
-        let results: Vec<_> = [(Type::BOOL, 1)].into_iter().chain(unused).map(|(ty, bits)| self.e.b.int(ty, bits)).collect();
+        let results: Vec<_> =
+            [(Type::BOOL, 1)].into_iter().chain(unused).map(|(ty, bits)| self.e.b.int(ty, bits)).collect();
         self.e.b.ret(&results);
     }
 }
