@@ -82,11 +82,14 @@ fn binaries_survive_disasm_and_asm(vm: &str) {
     for case in cases(vm).iter().filter(|case| case.loads()) {
         let (folder, program) = (Folder::new(), quoted(&case.program));
         let again = format!("again.{}", case.extension());
-        folder
-            .sh(&format!(
-                "unstack disasm --vm {vm} {program} > text && unstack asm --vm {vm} text -o {again}"
-            ))
-            .exits(0);
+        let run = folder.sh(&format!(
+            "unstack disasm --vm {vm} {program} > text && unstack asm --vm {vm} text -o {again}"
+        ));
+        // The texts of RVM and Taro can say more than their binaries.
+        if !case.is_binary() && run.err.contains("cannot hold") {
+            continue;
+        }
+        run.exits(0);
         let (original, assembled) = (fs::read(&case.program).unwrap(), folder.read(&again));
         let same = match case.extension() {
             "rbc" => assembled.trim_ascii() == original.trim_ascii(),

@@ -6,7 +6,7 @@ use std::process::{Command, Output, Stdio};
 
 use super::{Folder, UNSTACK, project};
 
-const BINARY_FORMS: [&str; 5] = ["fyc", "fvm", "svm", "img", "rbc"];
+const BINARY_FORMS: [&str; 6] = ["fyc", "fvm", "svm", "img", "rbc", "bc"];
 
 /// What lies beside programs: expectations, input, sources and baselines.
 const COMPANIONS: [&str; 15] = [
