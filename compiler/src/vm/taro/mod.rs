@@ -65,3 +65,6 @@ impl super::Program for Program {
         self.source.as_ref().map_or_else(|| text::disassemble(self), |(listing, _)| listing.clone())
     }
 }
+
+#[cfg(test)]
+mod tests;

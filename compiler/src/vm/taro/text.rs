@@ -88,7 +88,10 @@ pub(super) fn parse(text: String) -> Result<Program, Refusal> {
     if let Some(name) = parser.units[parser.current].name {
         return Err(name.refuse("this `func` has no `end`"));
     }
-    let last = last.ok_or_else(|| Refusal::in_text(0..0, "the file holds no instruction"))?;
+    // A comment alone is a program: the disassembly of a binary without code.
+    let last = last
+        .or_else(|| (!text.trim().is_empty()).then_some(Token { text: "", start: 0, line: 1 }))
+        .ok_or_else(|| Refusal::in_text(0..0, "the file is empty"))?;
     parser.units[0].code.push((Instruction::Return, last, None));
     let (mut program, lines, spans) = parser.link()?;
     program.source = Some((Listing::of_source(text, lines), spans));
@@ -160,7 +163,7 @@ impl<'a> Parser<'a> {
             "end" | "ret" => (Instruction::Return, None),
             "call" => (Instruction::Call(0), Some(function_name(line)?)),
             "j" | "jeq" | "jne" | "jlt" | "jgr" => {
-                (Instruction::Jump(relation(&word[1..]), 0), Some(line.expect("a target")?))
+                (Instruction::Jump(relation(&word[1..], "gr"), 0), Some(line.expect("a target")?))
             }
             "if" => (self.comparison(line)?, Some(line.expect("a target")?)),
             "local" => (self.declaration(mnemonic, line)?, None),
@@ -257,7 +260,7 @@ impl<'a> Parser<'a> {
     fn comparison(&mut self, line: &mut Line<'a>) -> Result<Instruction, Refusal> {
         let (left, word) =
             (self.operand(line.expect("a literal or a local")?)?, line.expect("`eq`, `ne`, `lt` or `gt`")?);
-        let relation = relation(&word.text.to_ascii_lowercase())
+        let relation = relation(&word.text.to_ascii_lowercase(), "gt")
             .ok_or_else(|| word.unknown("comparison", ["eq", "ne", "lt", "gt"]))?;
         Ok(Instruction::If(left, relation, self.operand_of(left.ty(), line)?, 0))
     }
@@ -295,13 +298,13 @@ fn wrong_type(token: Token<'_>, found: Ty, wanted: Ty) -> Refusal {
     token.refuse(format!("{}, but the type of this is {}", wanted.complaint(), found.name()))
 }
 
-fn relation(word: &str) -> Option<Relation> {
+/// Jumps and `if` differ in how they spell `greater`.
+fn relation(word: &str, greater: &str) -> Option<Relation> {
     match word {
         "eq" => Some(Relation::Equal),
         "ne" => Some(Relation::NotEqual),
         "lt" => Some(Relation::Less),
-        "gt" | "gr" => Some(Relation::Greater),
-        _ => None,
+        _ => (word == greater).then_some(Relation::Greater),
     }
 }
 
@@ -318,9 +321,10 @@ fn function_name<'a>(line: &mut Line<'a>) -> Result<Token<'a>, Refusal> {
 
 fn float(token: Token<'_>) -> Result<Value, Refusal> {
     let number = match token.text.strip_prefix(FLOAT_BITS) {
-        Some(digits) => {
-            u32::from_str_radix(digits, 16).ok().filter(|_| digits.len() == 8).map(f32::from_bits)
-        }
+        Some(digits) => u32::from_str_radix(digits, 16)
+            .ok()
+            .filter(|_| digits.len() == 8 && !digits.starts_with('+'))
+            .map(f32::from_bits),
         None => token.text.parse().ok().filter(|_| token.text.contains(|c: char| c.is_ascii_digit())),
     };
     number.map(Value::Float).ok_or_else(|| token.is_not("a float"))
