@@ -1,7 +1,250 @@
-//! Random programs.
+//! Random programs, written as text.
+//!
+//! Each ends soon: a routine calls only later ones, or itself with less fuel, and fuel and loop
+//! counters lie in variables that nothing else writes. So odd code may do anything to the stack.
 
-use crate::vm::{Choices, Generated};
+use std::fmt::Display;
 
-pub fn generate(_: &mut Choices) -> Generated {
-    Generated::default()
+use super::{load, text};
+use crate::vm::{Choices, Flags, Generated, RvmOrder};
+
+/// The first variables of a frame count its nested loops. Then comes its fuel, and then the rest.
+const MOST_NESTED_LOOPS: usize = 2;
+const FUEL: usize = MOST_NESTED_LOOPS;
+const FIRST_FREE: usize = FUEL + 1;
+
+const EDGES: [i64; 8] = [0, 1, -1, 255, 256, 32767, -32768, 65535];
+
+/// A routine takes its fuel on top of its arguments.
+#[derive(Clone, Copy, Default)]
+struct Signature {
+    arguments: usize,
+    results: usize,
+}
+
+struct Writer<'a> {
+    choices: &'a mut Choices,
+    text: String,
+    /// The first is the top level.
+    routines: Vec<Signature>,
+    routine: usize,
+    /// In words, of this routine's variables from [`FIRST_FREE`] on.
+    widths: Vec<usize>,
+    loops: usize,
+    labels: usize,
+    /// It may have depths and variables that depend on the path, and faults.
+    is_odd: bool,
+    /// It keeps to what an `.rbc` can hold.
+    is_binary: bool,
+}
+
+pub fn generate(choices: &mut Choices) -> Generated {
+    let flags = Flags {
+        rvm_order: choices.pick(&[RvmOrder::Stack, RvmOrder::Documented]),
+        no_result: choices.chance(3),
+        ..Flags::default()
+    };
+    let (is_odd, is_binary) = (choices.chance(50), choices.chance(30));
+    let mut routines = vec![Signature::default()];
+    for _ in 0..choices.below(4) {
+        routines.push(Signature { arguments: choices.below(6), results: choices.below(6) });
+    }
+    let (text, widths) = (".raw\n".to_owned(), Vec::new());
+    let mut writer =
+        Writer { choices, text, routines, routine: 0, widths, loops: 0, labels: 0, is_odd, is_binary };
+    (0..writer.routines.len()).for_each(|routine| writer.routine(routine));
+    writer.line("end:");
+    if is_odd && writer.choices.chance(20) {
+        writer.one_of(&[".byte 24", ".byte 8, 0", ".byte 25, 65"]);
+    }
+    let (extension, bytes) = if is_binary {
+        let program = text::parse(&writer.text, text::Numbers::Bytes).expect("the writer's text is valid");
+        ("rbc", load::write_digits(&program.code))
+    } else {
+        ("rvm", writer.text.into_bytes())
+    };
+    Generated { extension, bytes, flags, ..Generated::default() }
+}
+
+impl Writer<'_> {
+    fn line(&mut self, line: impl Display) {
+        self.text += &format!("{line}\n");
+    }
+
+    fn one_of(&mut self, lines: &[&str]) {
+        let line = self.choices.pick(lines);
+        self.line(line);
+    }
+
+    fn label(&mut self) -> String {
+        self.labels += 1;
+        format!("l{}", self.labels)
+    }
+
+    fn routine(&mut self, routine: usize) {
+        self.routine = routine;
+        self.line(format!("r{routine}:"));
+        (0..FIRST_FREE).for_each(|_| self.line("new 0"));
+        self.widths.clear();
+        for _ in 0..=self.choices.below(4) {
+            let kind = if self.widths.is_empty() { 0 } else { self.choices.pick(&[0, 2, 1]) };
+            self.line(format!("new {kind}"));
+            self.widths.push(if kind == 1 { 4 } else { 1 });
+        }
+        if routine == 0 {
+            (0..self.choices.below(8)).for_each(|_| self.number());
+            self.block(3);
+            (0..self.widths.len()).for_each(|index| self.line(format!("ld {}", FIRST_FREE + index)));
+            return self.one_of(&["hlt", "jmp end"]);
+        }
+        let Signature { arguments, results } = self.routines[routine];
+        self.line(format!("sv {FUEL}"));
+        self.absorb(arguments);
+        self.block(2);
+        if self.choices.chance(40) {
+            self.recurse();
+        }
+        (0..results).for_each(|_| self.expression(2));
+        self.line("ret");
+    }
+
+    /// Pops words into a variable, so that each can change the result.
+    fn absorb(&mut self, count: usize) {
+        for _ in 0..count {
+            self.line(format!("ld {FIRST_FREE}\npushn 31\nmul\nadd\nsv {FIRST_FREE}"));
+        }
+    }
+
+    fn recurse(&mut self) {
+        let done = self.label();
+        self.line(format!("ld {FUEL}\njz {done}\npopn"));
+        self.call(self.routine, format!("ld {FUEL}\ndec"));
+        self.line(format!("pushn 0\n{done}:\npopn"));
+    }
+
+    fn call(&mut self, callee: usize, push_fuel: String) {
+        let Signature { arguments, results } = self.routines[callee];
+        (0..arguments).for_each(|_| self.expression(1));
+        self.line(format!("{push_fuel}\ncall r{callee}"));
+        self.absorb(results);
+    }
+
+    fn block(&mut self, depth: usize) {
+        (0..=self.choices.below(depth + 2)).for_each(|_| self.statement(depth));
+    }
+
+    /// Unless it is odd, it leaves the stack as it was.
+    fn statement(&mut self, depth: usize) {
+        let later = self.routines.len() - self.routine - 1;
+        match self.choices.below(10) {
+            1 | 2 if depth > 0 => self.either(|writer| writer.block(depth - 1)),
+            3 if depth > 0 && self.loops < MOST_NESTED_LOOPS => self.repeat(depth - 1),
+            4 | 5 if later > 0 => {
+                let (callee, fuel) = (self.routine + 1 + self.choices.below(later), self.choices.below(3));
+                self.call(callee, format!("pushn {fuel}"));
+            }
+            6 | 7 if self.is_odd => self.odd_statement(),
+            8 => {
+                let count = self.choices.below(4);
+                (0..count).for_each(|_| self.expression(1));
+                self.line(format!("dup {count}"));
+                self.absorb(2 * count);
+            }
+            _ => {
+                let index = self.choices.below(self.widths.len());
+                (0..self.widths[index]).for_each(|_| self.expression(2));
+                self.line(format!("sv {}", FIRST_FREE + index));
+            }
+        }
+    }
+
+    /// Runs one of two arms.
+    fn either(&mut self, mut arm: impl FnMut(&mut Self)) {
+        let (other, done) = (self.label(), self.label());
+        let (jump, operands) = self.choices.pick(&[("jz", 1), ("jnz", 1), ("je", 2), ("jne", 2)]);
+        (0..operands).for_each(|_| self.expression(1));
+        let pops = "popn\n".repeat(operands);
+        self.line(format!("{jump} {other}\n{pops}"));
+        arm(self);
+        self.line(format!("jmp {done}\n{other}:\n{pops}"));
+        arm(self);
+        self.line(format!("{done}:"));
+    }
+
+    fn repeat(&mut self, depth: usize) {
+        let (again, counter, turns) = (self.label(), self.loops, self.choices.range(1..=5));
+        self.line(format!("pushn {turns}\n{again}:\nsv {counter}"));
+        self.loops += 1;
+        self.block(depth);
+        self.loops -= 1;
+        self.line(format!("ld {counter}\ndec\njnz {again}\npopn"));
+    }
+
+    fn odd_statement(&mut self) {
+        let undeclared = FIRST_FREE + self.widths.len();
+        match self.choices.below(12) {
+            0..=2 => self.expression(2),
+            3 => self.absorb(1),
+            4 => self.one_of(&["pushs word", "pushs ab\npops", "pushs ab\npushn 7\npops", "dup 2"]),
+            5 => self.one_of(&["new 0", "new 1", "new 2"]),
+            6 | 7 => {
+                self.either(|writer| writer.one_of(&["new 0", "new 1", "new 2", "new 0\nnew 1", ""]));
+                self.line(format!("ld {undeclared}\ninc\nsv {undeclared}\nld {undeclared}"));
+            }
+            8 => {
+                // The byte of `inc` is also the operand of a `pushn`.
+                let inside = self.label();
+                self.expression(1);
+                self.line(format!("jz {inside}\n.byte 24\n{inside}:\ninc"));
+            }
+            9 | 10 => self.either(|writer| writer.one_of(&["", "pushn 9", "popn", "ret", "hlt", "jmp end"])),
+            _ => self
+                .either(|writer| writer.one_of(&["", "", "pops", "dup 40", "new 3", "sv 200", ".byte 30"])),
+        }
+    }
+
+    fn number(&mut self) {
+        let number = match self.choices.below(4) {
+            2 if !self.is_binary => self.choices.pick(&EDGES),
+            3 if !self.is_binary => self.choices.range(-32768..=32767),
+            0 => self.choices.range(0..=3),
+            _ => self.choices.range(0..=255),
+        };
+        self.line(format!("pushn {number}"));
+    }
+
+    /// Pushes one word.
+    fn expression(&mut self, depth: usize) {
+        match self.choices.below(if depth == 0 { 3 } else { 9 }) {
+            0 => self.number(),
+            1 | 2 => {
+                let number = self.choices.below(FIRST_FREE + self.widths.len());
+                self.line(format!("ld {number}"));
+                if number >= FIRST_FREE && self.widths[number - FIRST_FREE] > 1 {
+                    self.line("sub\nxor\nsub");
+                }
+            }
+            3 => {
+                self.expression(depth - 1);
+                self.one_of(&["inc", "dec", "not", "dup 1\nmul"]);
+            }
+            4 => {
+                // Which is the divisor depends on the order, so neither may be 0.
+                let guard = if self.is_odd && self.choices.chance(10) { "" } else { "pushn 1\nor" };
+                for _ in 0..2 {
+                    self.expression(depth - 1);
+                    self.line(guard);
+                }
+                self.line("div");
+            }
+            form => {
+                (0..2).for_each(|_| self.expression(depth - 1));
+                if form == 5 {
+                    self.one_of(&["eq", "gr", "ls"]);
+                    self.one_of(&["add", "mul"]);
+                }
+                self.one_of(&["add", "sub", "mul", "and", "or", "nand", "xor"]);
+            }
+        }
+    }
 }
