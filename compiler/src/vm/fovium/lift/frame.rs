@@ -139,6 +139,12 @@ impl<T: Copy> Frame<T> {
         self.tops.0[stack as usize]
     }
 
+    /// The return addresses that inlined calls have pushed.
+    pub fn links(&self) -> impl Iterator<Item = u32> {
+        let returns = &self.slots[Stack::Returns.window().start..self.top(Stack::Returns)];
+        returns.iter().filter_map(|item| if let Item::Link(link) = item { Some(*link) } else { None })
+    }
+
     pub fn push(&mut self, stack: Stack, item: Item<T>) {
         self.set(self.top(stack), item);
         self.tops.0[stack as usize] += 1;

@@ -61,7 +61,7 @@ pub struct Graph {
 
 struct Walker<'a, 'e> {
     code: &'a Code,
-    callee: &'a dyn Fn(u32, usize) -> Callee<'e>,
+    callee: &'a dyn Fn(u32, usize, usize) -> Callee<'e>,
     graph: Graph,
     places: FxHashMap<Place, SmallVec<[usize; 2]>>,
     pending: BTreeSet<usize>,
@@ -69,8 +69,9 @@ struct Walker<'a, 'e> {
 }
 
 impl Graph {
-    /// `callee` is told the target of a call, and how many nodes there are so far.
-    pub fn follow<'e>(code: &Code, entry: u32, callee: &dyn Fn(u32, usize) -> Callee<'e>) -> Self {
+    /// `callee` is told the target of a call, how many nodes there are so far, and how many calls
+    /// deep this one is.
+    pub fn follow<'e>(code: &Code, entry: u32, callee: &dyn Fn(u32, usize, usize) -> Callee<'e>) -> Self {
         let graph =
             Self { nodes: Vec::new(), effect: Effect::default(), cells: [].into(), stored: [].into() };
         let mut walker = Walker {
@@ -154,9 +155,7 @@ impl Walker<'_, '_> {
         let Graph { nodes, effect, .. } = &mut self.graph;
         effect.own(std::mem::take(&mut frame.touched).iter());
         effect.note_growth(frame.tops, [0, 0]);
-        let links = frame.slots[Stack::Returns.window().start..frame.top(Stack::Returns)].iter();
-        let links = links.filter_map(|item| if let Item::Link(link) = item { Some(*link) } else { None });
-        let shapes = self.places.entry((cursor, links.collect())).or_default();
+        let shapes = self.places.entry((cursor, frame.links().collect())).or_default();
         if let Some(&index) = shapes.iter().find(|&&index| nodes[index].frame.tops == frame.tops) {
             self.pending.extend(effect.join(&mut nodes[index].frame, &frame).then_some(index));
             return Some(index);
@@ -274,7 +273,7 @@ impl Walker<'_, '_> {
         } else {
             self.graph.nodes.len()
         };
-        let callee = match (self.callee)(target, size) {
+        let callee = match (self.callee)(target, size, frame.links().count()) {
             Callee::Called(callee) if callee.fits(frame.tops) => callee,
             Callee::Called(_) => return Err("it uses more of a stack than registers can hold"),
             Callee::Exact => return Err("it calls a word without a fixed effect"),

@@ -5,8 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use unstack_runtime::fovium::native::machine::MOST_ROUTINES;
+
 use super::effect::Effect;
-use super::frame::LINK;
+use super::frame::Stack;
 use super::graph::{Callee, Graph, Way};
 use crate::vm::fovium::code::{Code, Word};
 
@@ -15,6 +17,8 @@ use crate::vm::fovium::code::{Code, Word};
 const SMALL: usize = 40;
 const MEDIUM: usize = 120;
 const FULL: usize = 1000;
+const MOST_SELF_INLINED: usize = 3;
+const LARGEST_RECURSION: usize = 400;
 const MOST_ROUNDS: usize = 6;
 /// How many instruction words are searched for one word's calls.
 const MOST_SEARCHED: usize = 1000;
@@ -41,22 +45,12 @@ pub fn plan(code: &Code, mut take: impl FnMut(u32, &Graph, &Plan)) -> Plan {
             loops = loop_heads(code);
         }
         let Some(&entry) = words.get(position).or_else(|| loops.get(position - words.len())) else { break };
-        if budget == 0 || plan.len() == unstack_runtime::fovium::native::machine::MOST_ROUTINES {
+        if budget == 0 || plan.len() == MOST_ROUTINES {
             break;
         }
-        let graph = settle(code, entry, &plan);
+        let graph = follow_word(code, entry, &plan);
         budget = budget.saturating_sub(graph.nodes.len());
-        let obstacle = graph.obstacle();
-        let has_loop = (0..).zip(&graph.nodes).any(|(index, node)| {
-            node.successors
-                .iter()
-                .flatten()
-                .any(|&next| graph.nodes[next].cursor.word <= node.cursor.word && next <= index)
-        });
-        let is_inlined = !graph.effect.is_recursive
-            && graph.nodes.len()
-                <= if obstacle.is_some() || !has_loop && graph.effect.has_exits { MEDIUM } else { SMALL }
-            && (obstacle.is_some() || !has_loop);
+        let (obstacle, is_inlined) = (graph.obstacle(), is_worth_inlining(&graph));
         plan.insert(
             entry,
             Planned { effect: graph.effect.clone(), index: plan.len() as u32, obstacle, is_inlined },
@@ -66,11 +60,41 @@ pub fn plan(code: &Code, mut take: impl FnMut(u32, &Graph, &Plan)) -> Plan {
     plan
 }
 
+fn is_worth_inlining(graph: &Graph) -> bool {
+    let has_loop = graph.nodes.iter().enumerate().any(|(index, node)| {
+        let goes_back = |&next: &usize| next <= index && graph.nodes[next].cursor.word <= node.cursor.word;
+        node.successors.iter().flatten().any(goes_back)
+    });
+    let largest = match graph.obstacle() {
+        _ if graph.effect.is_recursive => 0,
+        Some(_) => MEDIUM,
+        None if has_loop => 0,
+        None if graph.effect.has_exits => MEDIUM,
+        None => SMALL,
+    };
+    graph.nodes.len() <= largest
+}
+
+/// A small recursion is inlined into itself, so that one check of the depths serves several levels.
+fn follow_word(code: &Code, entry: u32, plan: &Plan) -> Graph {
+    let plain = settle(code, entry, plan, 0);
+    let is_clear = |graph: &Graph| graph.effect.is_recursive && graph.obstacle().is_none();
+    if !is_clear(&plain) || plain.nodes.len() > MEDIUM {
+        return plain;
+    }
+    let deeper = (1..=MOST_SELF_INLINED).map(|levels| settle(code, entry, plan, levels));
+    deeper
+        .take_while(|graph| is_clear(graph) && graph.nodes.len() <= LARGEST_RECURSION)
+        .last()
+        .unwrap_or(plain)
+}
+
 /// Follows a word until the effect assumed for its calls of itself is the effect found, which then
 /// holds by induction on the depth of the recursion.
-fn settle(code: &Code, entry: u32, plan: &Plan) -> Graph {
+fn settle(code: &Code, entry: u32, plan: &Plan, inlined_levels: usize) -> Graph {
     let follow = |own: Option<&Effect>| {
-        Graph::follow(code, entry, &|target, size| match plan.get(&target) {
+        Graph::follow(code, entry, &|target, size, level| match plan.get(&target) {
+            _ if target == entry && level <= inlined_levels => Callee::Inlined,
             _ if target == entry => own.map_or(Callee::Exact, Callee::Called),
             Some(callee) if !callee.is_inlined || size >= FULL => Callee::Called(&callee.effect),
             // It is in a cycle of calls, which inlining turns into calls of this word itself.
@@ -86,11 +110,8 @@ fn settle(code: &Code, entry: u32, plan: &Plan) -> Graph {
         }
         graph.effect.is_recursive = true;
         // Near the limits such a word cannot be run under a made-up return address.
-        graph.effect.has_exits |= graph
-            .effect
-            .owned
-            .iter()
-            .any(|slot| slot <= LINK && slot >= super::frame::Stack::Returns.window().start);
+        graph.effect.has_exits |=
+            graph.effect.owned.iter().any(|slot| Stack::of(slot) == Some(Stack::Returns));
         if graph.effect == assumed {
             return graph;
         }

@@ -14,7 +14,7 @@ use unstack_runtime::fovium::{STACK_CAPACITY, syscall};
 use super::effect::{Effect, Origin};
 use super::emit::{Emitter, Registers, slot_type};
 use super::exact::{Exact, WRITES_MACHINE};
-use super::frame::{A, Cursor, Frame, Item, Slots, Stack, Tops};
+use super::frame::{A, Cursor, Frame, Item, LINK, Slots, Stack, Tops};
 use super::graph::{Graph, Way, after_waiting, may_hit_code, operand_count};
 use super::plan::Plan;
 use super::step::{Domain, Step, step};
@@ -64,7 +64,7 @@ pub fn write_gate(
     }
     let mut frame = before.clone();
     if effect.apply(&mut frame, || results.next().expect("there is a result")) {
-        let link = e.load_slot(registers, super::frame::LINK);
+        let link = e.load_slot(registers, LINK);
         frame.pop(Stack::Returns);
         let registers = e.store_frame(&frame, &before, registers);
         exact.dispatch(&mut e, registers, link);
