@@ -17,7 +17,7 @@ pub const NURSERY_SIZE: usize = 4 << 20;
 /// Larger objects start in the old space, which saves copying them.
 const LARGE: usize = NURSERY_SIZE / 16;
 /// The old space is collected when it has doubled, but not below this.
-pub(super) const LEAST_OLD_LIMIT: usize = 8 << 20;
+pub(super) const LEAST_OLD_LIMIT: usize = 6 << 20;
 
 /// What compiled code reads and writes.
 #[repr(C)]
