@@ -113,7 +113,7 @@ impl Writer<'_> {
                 Symbol::Data(data) => {
                     let (linkage, writable) = match self.module.data[data] {
                         DataContent::Constant { .. } => (Linkage::Local, false),
-                        DataContent::Mutable { .. } | DataContent::Zeroed(_) => (Linkage::Local, true),
+                        DataContent::Zeroed(_) => (Linkage::Local, true),
                         DataContent::Runtime(_) => (Linkage::Import, true),
                     };
                     self.object.declare_data(&name, linkage, writable, false).map(Into::into)
@@ -139,9 +139,7 @@ impl Writer<'_> {
         let mut description = DataDescription::new();
         description.set_align(DATA_ALIGNMENT);
         match content {
-            DataContent::Constant { bytes, .. } | DataContent::Mutable { bytes, .. } => {
-                description.define(bytes[..].into())
-            }
+            DataContent::Constant { bytes, .. } => description.define(bytes[..].into()),
             DataContent::Zeroed(size) => description.define_zeroinit(*size),
             DataContent::Runtime(_) => return Ok(()),
         }

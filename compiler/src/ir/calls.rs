@@ -21,7 +21,7 @@ impl BlockData {
 impl DataContent {
     pub fn pointers(&self) -> &[(u32, Pointer)] {
         match self {
-            Self::Constant { pointers, .. } | Self::Mutable { pointers, .. } => pointers,
+            Self::Constant { pointers, .. } => pointers,
             Self::Zeroed(_) | Self::Runtime(_) => &[],
         }
     }

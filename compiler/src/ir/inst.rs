@@ -88,7 +88,6 @@ named! {
     /// The result has the operand's type.
     UnaryOp {
         ByteSwap = "byte_swap",
-        LeadingZeros = "leading_zeros",
         FNeg = "fneg",
         FAbs = "fabs",
         FSqrt = "fsqrt",
@@ -193,7 +192,6 @@ named! {
         IntToFloat = "int_to_float",
         /// To a signed `I32` or `I64`: rounds toward zero, saturates, and takes NaN to 0.
         FloatToInt = "float_to_int",
-        FloatResize = "float_resize",
         /// Between an integer and a float or a `Ref` of the same width.
         ///
         /// It is pure, so the bits of a `Ref` may be those from before a collection: use only what

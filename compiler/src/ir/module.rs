@@ -85,14 +85,7 @@ impl From<Pointer> for Constant {
 #[derive(Clone, Debug)]
 pub enum DataContent {
     /// Never written, so a load at a constant offset is a constant.
-    Constant {
-        bytes: Vec<u8>,
-        pointers: Vec<(u32, Pointer)>,
-    },
-    Mutable {
-        bytes: Vec<u8>,
-        pointers: Vec<(u32, Pointer)>,
-    },
+    Constant { bytes: Vec<u8>, pointers: Vec<(u32, Pointer)> },
     /// Takes no room in the file.
     Zeroed(usize),
     /// A static of the runtime, by its symbol.

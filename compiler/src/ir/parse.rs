@@ -197,19 +197,16 @@ impl<'a> Line<'a> {
         match self.word() {
             "zeroed" => DataContent::Zeroed(self.number() as usize),
             "runtime" => DataContent::Runtime(self.string().leak()),
-            kind => {
+            "constant" => {
                 let (bytes, mut pointers) = (self.bytes(), Vec::new());
                 while !self.rest.is_empty() {
                     let offset = self.number() as u32;
                     self.expect("=");
                     pointers.push((offset, self.pointer()));
                 }
-                if kind == "constant" {
-                    DataContent::Constant { bytes, pointers }
-                } else {
-                    DataContent::Mutable { bytes, pointers }
-                }
+                DataContent::Constant { bytes, pointers }
             }
+            other => self.reject(other),
         }
     }
 

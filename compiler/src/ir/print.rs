@@ -140,9 +140,6 @@ fn write_data(out: &mut Formatter<'_>, data: Data, content: &DataContent) -> fmt
         DataContent::Constant { bytes, .. } => {
             write!(out, "data {data} constant \"{}\"", bytes.escape_ascii())?
         }
-        DataContent::Mutable { bytes, .. } => {
-            write!(out, "data {data} mutable \"{}\"", bytes.escape_ascii())?
-        }
         DataContent::Zeroed(size) => write!(out, "data {data} zeroed {size}")?,
         DataContent::Runtime(symbol) => write!(out, "data {data} runtime {symbol:?}")?,
     }

@@ -96,7 +96,6 @@ impl Verifier<'_> {
                 a == b && a == result && if op.is_float() { a.is_float() } else { a.is_int() }
             }
             (Op::Unary(UnaryOp::ByteSwap), &[a], &[result]) => a == result && a.is_int() && a.bits() > 8,
-            (Op::Unary(UnaryOp::LeadingZeros), &[a], &[result]) => a == result && a.is_int(),
             (Op::Unary(_), &[a], &[result]) => a == result && a.is_float(),
             (Op::Compare(Cond::Eq | Cond::Ne), &[Ref, Ref], &[Type::BOOL]) => true,
             (Op::Compare(cond), &[a, b], &[Type::BOOL]) => {
@@ -109,7 +108,6 @@ impl Verifier<'_> {
                 Conversion::Truncate => from.is_int() && to.is_int() && from.bits() > to.bits(),
                 Conversion::IntToFloat => matches!(from, I32 | I64) && to.is_float(),
                 Conversion::FloatToInt => from.is_float() && matches!(to, I32 | I64),
-                Conversion::FloatResize => from.is_float() && to.is_float() && from != to,
                 Conversion::Bitcast => from.bits() == to.bits() && from.is_int() != to.is_int(),
             },
             (Op::Hold, [a], [result]) => a == result,

@@ -95,7 +95,6 @@ fn unary(op: UnaryOp, ty: Type, a: i64) -> Option<i64> {
     let on_float = |function: fn(f64) -> f64| float_bits(ty, function(float(ty, a)));
     match op {
         UnaryOp::ByteSwap => Some(a.swap_bytes() >> (64 - ty.bits())),
-        UnaryOp::LeadingZeros => Some((ty.unsigned(a).leading_zeros() + ty.bits() - 64).into()),
         UnaryOp::FNeg => on_float(|number| -number),
         UnaryOp::FAbs => on_float(f64::abs),
         UnaryOp::FSqrt => on_float(f64::sqrt),
@@ -130,7 +129,6 @@ fn convert(conversion: Conversion, from: Type, to: Type, a: i64) -> Option<i64> 
         Conversion::IntToFloat if to == Type::F32 => Some((a as f32).to_bits().into()),
         Conversion::IntToFloat => float_bits(to, a as f64),
         Conversion::FloatToInt => Some((float(from, a) as i64).clamp(to.lowest(), to.highest())),
-        Conversion::FloatResize => float_bits(to, float(from, a)),
     }
 }
 

@@ -96,7 +96,6 @@ impl Lowering<'_> {
         let ins = self.builder.ins();
         match op {
             UnaryOp::ByteSwap => ins.bswap(a),
-            UnaryOp::LeadingZeros => ins.clz(a),
             UnaryOp::FNeg => ins.fneg(a),
             UnaryOp::FAbs => ins.fabs(a),
             UnaryOp::FSqrt => ins.sqrt(a),
@@ -136,8 +135,6 @@ impl Lowering<'_> {
             Conversion::Truncate => ins.ireduce(result, a),
             Conversion::IntToFloat => ins.fcvt_from_sint(result, a),
             Conversion::FloatToInt => ins.fcvt_to_sint_sat(result, a),
-            Conversion::FloatResize if to == Type::F64 => ins.fpromote(result, a),
-            Conversion::FloatResize => ins.fdemote(result, a),
             Conversion::Bitcast if clif_type(from) == result => a,
             Conversion::Bitcast => ins.bitcast(result, MemFlagsData::new(), a),
         }

@@ -152,7 +152,6 @@ pub fn result_of(op: Op, operand: Type, ty: Type, args: &[Interval]) -> Interval
             (Some(a), Some(b)) => fold::evaluate(Op::Binary(op), ty, ty, &[a, b]).map(Interval::only),
             _ => binary(op, ty, a, b),
         },
-        (Op::Unary(UnaryOp::LeadingZeros), _) => Interval::new(0, ty.bits().into()),
         (Op::Convert(Conversion::SignExtend | Conversion::Truncate), &[a]) => {
             Some(a).filter(|&a| Interval::full(ty).includes(a))
         }
