@@ -140,6 +140,7 @@ mod tests {
             coverage: [false; 256],
             tiers: Vec::new(),
             has_exact_stack,
+            limited: Vec::new(),
             culprit: None,
         }))
     }
@@ -154,6 +155,7 @@ mod tests {
             ((Faulted(StackOverflow), "ab"), (Exited(0), "a"), false, Verdict::Differ),
             ((Faulted(StackOverflow), "a"), (Faulted(StackOverflow), "ab"), true, Verdict::Differ),
             ((Faulted(StackOverflow), "a"), (Killed { signal: 11 }, "a"), false, Verdict::Differ),
+            ((Exited(0), "ab"), (Faulted(StackOverflow), "a"), false, Verdict::Differ),
             ((TimedOut, "a"), (TimedOut, "a"), false, Verdict::TimedOut),
             ((TimedOut, "a"), (Exited(0), "b"), false, Verdict::Differ),
         ] {
