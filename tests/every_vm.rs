@@ -142,6 +142,8 @@ fn damaged_files_are_refused_or_agree(vm: &str) {
             let mut bytes = fs::read(&case.program).unwrap();
             let at = below(bytes.len());
             match below(6) {
+                // A Fovium image is refused for little but its first word.
+                _ if number == 0 => bytes.truncate(3),
                 0 => bytes.truncate(at),
                 1 => bytes.insert(at, bytes[below(bytes.len())]),
                 2 => bytes[at] = 0xff,

@@ -64,6 +64,8 @@ pub(crate) fn start_if_asked() {
         }
         CPU_TIME_SAMPLED.set(sys::nanoseconds(sys::THREAD_CPU_CLOCK));
         arm(REAL_TIMER);
+        // Writing a backtrace is not the program's time.
+        start::at_exit(|| FILE.set(None));
     }
 }
 

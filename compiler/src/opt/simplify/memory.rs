@@ -135,6 +135,8 @@ impl Simplifier<'_> {
     pub(super) fn access(&mut self, mut inst: Inst) {
         self.fold_offset(&mut inst);
         match inst.op {
+            // Versions are not kept up then, so they say nothing of what a store would overwrite.
+            _ if !self.memory.is_read => self.insts.push(inst),
             Op::Load(access) => {
                 let cell = self.cell(&inst, access);
                 let version = if access.immutable {
