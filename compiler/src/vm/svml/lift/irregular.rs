@@ -1,7 +1,7 @@
 //! Turns any bytecode at all into a script, by making its stack and its environments values: a list,
 //! and a chain that the library's `%` procedures work on. This is SVML's exact tier.
 
-use unstack_runtime::svml::common::Primitive;
+use unstack_runtime::svml::common::{Operator, Primitive};
 
 use super::script::*;
 use super::writer::{Writer, stack_effect};
@@ -47,13 +47,19 @@ fn call(maker: Proc) -> Op {
 
 fn write_body(mut writer: Writer<'_>, function: &Function, parent: Var, makers: &[Proc]) {
     let own = writer.script.new_env(writer.proc);
-    let [stack, env] = [0, 1].map(|slot| writer.script.new_var(own, slot));
+    let [stack, env, depth] = [0, 1, 2].map(|slot| writer.script.new_var(own, slot));
     let with = |writer: &mut Writer<'_>, var: Var, numbers: &[u32], name: &str, values: usize| {
         writer.push(Op::Load(var));
         numbers.iter().for_each(|&number| writer.number(number));
         writer.call_library(name, values + 1 + numbers.len(), false);
     };
-    writer.all([Op::Open(own), Op::Push(Literal::Null), Op::Store(stack)]);
+    writer.all([
+        Op::Open(own),
+        Op::Push(Literal::Null),
+        Op::Store(stack),
+        Op::Push(Literal::Number(0.0)),
+        Op::Store(depth),
+    ]);
     with(&mut writer, parent, &[function.env_size], "%open", 0);
     writer.push(Op::Store(env));
     for slot in (0..function.arity).rev() {
@@ -65,7 +71,16 @@ fn write_body(mut writer: Writer<'_>, function: &Function, parent: Var, makers: 
         writer.place(index);
         // Only `dup` leaves two, and it can do without taking one.
         let (read, left) = stack_effect(instruction);
-        (0..read as u32).rev().for_each(|depth| with(&mut writer, stack, &[depth], "%peek", 0));
+        if left != read {
+            let change = Op::Push(Literal::Number(left as f64 - read as f64));
+            writer.all([Op::Load(depth), change, Op::Binary(Operator::Add), Op::Store(depth)]);
+        }
+        // Only a loop can make it grow without end.
+        if matches!(instruction, Instruction::Branch { target, .. } | Instruction::Jump(target) if target as usize <= index)
+        {
+            writer.all([Op::Load(depth), Op::CheckDepth]);
+        }
+        (0..read as u32).rev().for_each(|below| with(&mut writer, stack, &[below], "%peek", 0));
         if read > 0 && instruction != Instruction::Dup {
             with(&mut writer, stack, &[read as u32], "%drop", 0);
             writer.push(Op::Store(stack));

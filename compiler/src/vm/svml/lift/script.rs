@@ -60,6 +60,8 @@ pub enum Op {
     /// One that the compiler knows by itself, with exactly this many arguments.
     Primitive(Primitive, usize),
     Return,
+    /// Takes the depth of a stack that is on the heap, and faults if `--max-stack` could not hold it.
+    CheckDepth,
     Fail(FaultKind, &'static str),
 }
 
@@ -75,6 +77,7 @@ impl Op {
             | Self::Jump(_)
             | Self::Fail(..) => 0,
             Self::Pop
+            | Self::CheckDepth
             | Self::Dup
             | Self::Not
             | Self::Negate

@@ -1,11 +1,13 @@
 //! Calls: direct, with unboxed arguments, or through a closure's pointer, with boxed ones.
 
+use unstack_runtime::fault::FaultKind;
+use unstack_runtime::start::CALL_LIMIT_SYMBOL;
 use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::value::{Tag, field, header};
 
 use super::heap::{region, word};
 use super::{Emitter, Operand};
-use crate::ir::{Access, Effects, Type, Value, runtime_fn};
+use crate::ir::{Access, Cond, Conversion, DataContent, Effects, Type, Value, runtime_fn};
 use crate::vm::svml::lift::infer::{Instance, Target};
 use crate::vm::svml::lift::script::Origin;
 use crate::vm::svml::lift::types::Kinds;
@@ -36,6 +38,15 @@ impl Emitter<'_, '_, '_> {
                 tail_form,
             ),
         }
+    }
+
+    pub(super) fn check_depth(&mut self, depth: Operand) {
+        let limit = self.ir.module.data.push(DataContent::Runtime(CALL_LIMIT_SYMBOL));
+        let (limit, depth) = (self.ir.data_address(Type::I64, limit, 0), self.convert(depth, Type::F64));
+        let limit = self.ir.load(Type::I64, limit, 0, Access::new(region::FIXED, 0).immutable());
+        let limit = self.ir.convert(Conversion::IntToFloat, Type::F64, limit);
+        let is_too_deep = self.ir.compare(Cond::FGt, depth, limit);
+        self.ir.trap_if(is_too_deep, FaultKind::StackOverflow);
     }
 
     fn call_directly(

@@ -110,6 +110,7 @@ impl<'e, 'a, 'p> Emitter<'e, 'a, 'p> {
         let mut quotient = None;
         let value = match op {
             Op::Pop => return,
+            Op::CheckDepth => return self.check_depth(operands[0]),
             Op::Dup => return self.stack.extend([operands[0]; 2]),
             Op::Open(env) => return self.open(env),
             Op::Store(var) => return self.store(var, operands[0]),

@@ -349,7 +349,7 @@ impl<'a> Inference<'a> {
         let op = self.script.procedures[proc].code[index];
         let operands = state.stack.split_off(state.stack.len() - op.operand_count());
         let pushed = match op {
-            Op::Pop => return Some(()),
+            Op::Pop | Op::CheckDepth => return Some(()),
             Op::Open(env) => {
                 let vars = self.script.envs[env]
                     .vars
