@@ -39,6 +39,7 @@ pub fn nearest(mistake: &str) -> &'static str {
         b"enter" => "return",
         b"esc" => "escape",
         b"del" => "delete",
+        b"alt" => "lalt",
         _ => all()
             .map(|(_, name)| name)
             .min_by_key(|name| edit_distance(&mistake, name.as_bytes()))
