@@ -2,6 +2,10 @@
 
 use std::process::ExitCode;
 
+/// A compiler makes many small allocations, which this serves faster than the C library.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     unstack::command_line()
 }

@@ -1,5 +1,6 @@
 //! The flags that several commands share.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -7,8 +8,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
 use super::console;
-use crate::codegen::{Object, Target};
-use crate::program::Loaded;
+use crate::codegen::{CodeMap, Target};
+use crate::program::{Executable, Loaded};
 use crate::vm::{self, Flags, FvmWord, Names, RvmOrder, Source, Vm, detect};
 use crate::{Error, compile, ir, link, opt};
 
@@ -136,11 +137,29 @@ impl CompileFlags {
     pub fn report(&self, module: &ir::Module) -> Option<String> {
         self.report.then(|| compile::report(module))
     }
+}
 
-    /// For a program that is about to run here, and so has standard output to itself.
-    pub fn compile_to_run(&self, loaded: &Loaded) -> Result<(Object, ir::Module), Error> {
-        let (module, settings) = (loaded.lift()?, self.settings(Target::default())?);
-        console::note(self.report(&module).unwrap_or_default());
-        console::with_build_progress(|progress| loaded.compile(module, &settings, progress))
+/// A program to run here, as `run` and `profile` take it.
+#[derive(Args)]
+pub struct RunFlags {
+    /// Bytecode, or assembly text
+    pub file: PathBuf,
+    /// The program's arguments
+    #[arg(last = true, value_name = "ARGS")]
+    pub arguments: Vec<OsString>,
+    #[command(flatten)]
+    compiling: CompileFlags,
+    #[command(flatten)]
+    pub loading: LoadFlags,
+}
+
+impl RunFlags {
+    /// The report goes to standard error, since the program has standard output to itself.
+    pub fn build(&self, loaded: &Loaded) -> Result<(Executable, CodeMap, ir::Module), Error> {
+        let (module, settings) = (loaded.lift()?, self.compiling.settings(Target::default())?);
+        console::note(self.compiling.report(&module).unwrap_or_default());
+        let (object, module) =
+            console::with_build_progress(|progress| loaded.compile(module, &settings, progress))?;
+        Ok((Executable::link(&[&object.bytes], self.compiling.linking())?, object.map, module))
     }
 }

@@ -13,9 +13,9 @@ use crate::fuzz::{Fuzzer, Summary, is_finding};
 use crate::vm::Vm;
 
 /// Programs that share one call of the linker.
-const BATCH: u64 = 25;
-/// One bug tends to cause many findings, and shrinking takes a while.
-const MOST_SHRUNK: usize = 3;
+const BATCH: u64 = 50;
+/// How long each finding may be shrunk. One bug tends to cause many, so the last time is for all the rest.
+const SHRINKING_SECONDS: [u64; 4] = [30, 30, 30, 3];
 const FINDINGS_FOLDER: &str = "unstack-findings";
 
 /// Generate programs, diff them, and shrink any that differ
@@ -55,7 +55,7 @@ impl Fuzz {
             self.seed + batch * BATCH..(self.seed + batch * BATCH).saturating_add(BATCH).min(end)
         };
         let (bar, mut summary) = (console::progress_bar(self.count), Summary::new(self.vm));
-        let (mut tried, mut findings) = (0, 0);
+        let (mut tried, mut findings) = (0, 0_usize);
         workers::in_order(
             self.count.div_ceil(BATCH),
             |batch| fuzzer.try_seeds(seeds(batch)),
@@ -68,13 +68,10 @@ impl Fuzz {
                         fuzzer.case(seed).save(folder, &format!("{}-{seed}", self.vm.name))?;
                     }
                     if is_finding(&comparison) {
+                        let seconds = SHRINKING_SECONDS[findings.min(SHRINKING_SECONDS.len() - 1)];
+                        let shrinking = (!self.fail_fast).then(|| Duration::from_secs(seconds));
                         findings += 1;
-                        let report = self.save_finding(
-                            &fuzzer,
-                            seed,
-                            comparison,
-                            findings <= MOST_SHRUNK && !self.fail_fast,
-                        )?;
+                        let report = self.save_finding(&fuzzer, seed, comparison, shrinking)?;
                         bar.suspend(|| console::print(report))?;
                         if self.fail_fast {
                             return Ok(false);
@@ -94,13 +91,13 @@ impl Fuzz {
         fuzzer: &Fuzzer,
         seed: u64,
         comparison: Comparison,
-        shrink: bool,
+        shrinking: Option<Duration>,
     ) -> Result<String, Error> {
         let original = fuzzer.case(seed);
         let (mut name, mut headline) = (format!("{}-{seed}", self.vm.name), format!("seed {seed}: differs"));
         // What fails only now and then is kept whole.
-        let shrunk = shrink
-            .then(|| fuzzer.shrink(seed, &comparison))
+        let shrunk = shrinking
+            .map(|time| fuzzer.shrink(seed, &comparison, time))
             .transpose()?
             .filter(|(_, again)| is_finding(again));
         if let Some((case, _)) = &shrunk {

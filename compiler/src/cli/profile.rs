@@ -1,6 +1,6 @@
 //! `unstack profile`
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
@@ -9,7 +9,7 @@ use std::process::Command;
 use clap::Args;
 use unstack_runtime::sampler::SAMPLES_VARIABLE;
 
-use super::flags::{CompileFlags, LoadFlags};
+use super::flags::RunFlags;
 use super::{Outcome, console, interrupt};
 use crate::error::{Error, ErrorKind, shown};
 use crate::files::{self, Mode};
@@ -22,8 +22,6 @@ use crate::program::{Executable, parse_arguments};
 #[derive(Args)]
 #[command(after_help = "Example:\n  unstack profile primes.fyc --flamegraph primes.svg")]
 pub struct Profile {
-    /// Bytecode, or assembly text
-    file: PathBuf,
     /// Write the report to this file instead, or with `-` to standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
@@ -36,27 +34,21 @@ pub struct Profile {
     /// Write a file that the Firefox Profiler opens
     #[arg(long, value_name = "OUT.json")]
     firefox: Option<PathBuf>,
-    /// The program's arguments
-    #[arg(last = true, value_name = "ARGS")]
-    arguments: Vec<OsString>,
     #[command(flatten)]
-    compiling: CompileFlags,
-    #[command(flatten)]
-    loading: LoadFlags,
+    program: RunFlags,
 }
 
 impl Profile {
     pub fn run(self) -> Outcome {
-        parse_arguments(&self.arguments)?;
-        let loaded = self.loading.load(&self.file)?;
+        parse_arguments(&self.program.arguments)?;
+        let loaded = self.program.loading.load(&self.program.file)?;
         for output in [&self.output, &self.flamegraph, &self.folded, &self.firefox].into_iter().flatten() {
-            files::spare_inputs(output, self.loading.inputs(&self.file))?;
+            files::spare_inputs(output, self.program.loading.inputs(&self.program.file))?;
         }
-        let (object, module) = self.compiling.compile_to_run(&loaded)?;
-        let executable = Executable::link(&[&object.bytes], self.compiling.linking())?;
+        let (executable, map, module) = self.program.build(&loaded)?;
         let (status, recording) = self.record(&executable)?;
         let bytes = executable.bytes()?;
-        let profile = Resolver::new(&module, &object.map, &bytes)
+        let profile = Resolver::new(&module, &map, &bytes)
             .map_err(|cause| Error::new(ErrorKind::Output, cause))?
             .resolve(&recording);
         let report = profile.report(&loaded.program.listing()).to_string();
@@ -71,7 +63,7 @@ impl Profile {
     fn record(&self, executable: &Executable) -> Result<(u8, Recording), Error> {
         let samples = executable.scratch.write("samples", &[])?;
         let child = Command::new(&executable.path)
-            .args(&self.arguments)
+            .args(&self.program.arguments)
             .env(OsStr::from_bytes(SAMPLES_VARIABLE.to_bytes()), &samples)
             .spawn();
         let status = child
@@ -82,7 +74,7 @@ impl Profile {
     }
 
     fn export(&self, profile: &profile::Profile) -> Result<(), Error> {
-        let title = shown(&self.file);
+        let title = shown(&self.program.file);
         let write = |output: &Option<PathBuf>, content: &dyn Fn() -> std::io::Result<Vec<u8>>| match output {
             Some(path) => console::deliver(
                 Some(path),

@@ -1,58 +1,48 @@
 //! `unstack run`
 
-use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, LineWriter, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
 use std::process::Command;
 
 use clap::Args;
 use unstack_runtime::fault;
 use unstack_runtime::options::Options;
 
-use super::flags::{CompileFlags, LoadFlags};
+use super::flags::RunFlags;
 use super::{Outcome, console};
 use crate::Error;
-use crate::program::{Executable, Loaded, parse_arguments};
+use crate::program::{Loaded, parse_arguments};
 use crate::vm::{Host, Stop};
 
 /// Build a program in a temporary place and run it, or run it on the reference interpreter
 #[derive(Args)]
 #[command(after_help = format!("{}\n\nExamples:\n  unstack run queens.svm -- --max-heap 64M\n  unstack run --interpret queens.svm", unstack_runtime::options::USAGE))]
 pub struct Run {
-    /// Bytecode, or assembly text
-    file: PathBuf,
     /// Use the reference interpreter
     #[arg(long)]
     interpret: bool,
-    /// The program's arguments
-    #[arg(last = true, value_name = "ARGS")]
-    arguments: Vec<OsString>,
     #[command(flatten)]
-    compiling: CompileFlags,
-    #[command(flatten)]
-    loading: LoadFlags,
+    program: RunFlags,
 }
 
 impl Run {
     pub fn run(self) -> Outcome {
-        let options = parse_arguments(&self.arguments)?;
-        let loaded = self.loading.load(&self.file)?;
+        let options = parse_arguments(&self.program.arguments)?;
+        let loaded = self.program.loading.load(&self.program.file)?;
         if self.interpret {
             return interpret(&loaded, &options);
         }
-        let (object, _) = self.compiling.compile_to_run(&loaded)?;
-        let executable = Executable::link(&[&object.bytes], self.compiling.linking())?;
+        let (executable, ..) = self.program.build(&loaded)?;
         // The program takes this process over, so signals and the terminal are its own. Its file is
         // open, so the folder can go first.
         let file = File::open(&executable.path).map_err(|cause| Error::starting(&cause))?;
         drop(executable);
         Err(Error::starting(
             &Command::new(format!("/proc/self/fd/{}", file.as_raw_fd()))
-                .arg0(&self.file)
-                .args(&self.arguments)
+                .arg0(&self.program.file)
+                .args(&self.program.arguments)
                 .exec(),
         ))
     }

@@ -59,12 +59,18 @@ impl Write for Capped {
     }
 }
 
+/// What only the interpreter can tell of a run.
+pub struct Insight {
+    pub coverage: Coverage,
+    pub overflowed_fixed_stack: bool,
+}
+
 pub fn interpret(
     program: &dyn Program,
     options: &Options,
     input: &mut dyn BufRead,
     timeout: Duration,
-) -> (Run, Coverage) {
+) -> (Run, Insight) {
     let mut output = Capped(Vec::new());
     let mut host = Host::new(options, input, &mut output);
     host.deadline = Instant::now().checked_add(timeout);
@@ -74,8 +80,8 @@ pub fn interpret(
         Err(Stop::TimedOut | Stop::Output(_)) => (Ending::TimedOut, String::new()),
         Err(Stop::Error { status, message }) => (Ending::Exited(status), format!("error: {message}")),
     };
-    let coverage = host.coverage;
-    (Run { ending, output: output.0, messages }, coverage)
+    let insight = Insight { coverage: host.coverage, overflowed_fixed_stack: host.overflowed_fixed_stack };
+    (Run { ending, output: output.0, messages }, insight)
 }
 
 /// Runs the program at `index` of an executable. Whatever it saves lands in the scratch folder.

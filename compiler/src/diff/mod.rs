@@ -81,7 +81,7 @@ pub struct Runs {
     pub all: [Run; 3],
     pub coverage: Coverage,
     pub tiers: Vec<ir::Tier>,
-    /// The VM fixes its stacks' sizes, so all engines must overflow at the same moment.
+    /// The VM fixes the size of any stack that overflowed, so all engines must overflow at the same moment.
     has_exact_stack: bool,
     /// The faults whose limits the arguments set. An executable has no other excuse for such a fault
     /// where the interpreter ends, or any miscompiled loop or recursion would pass for agreement.
@@ -215,16 +215,16 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
         let interpret =
             || engine::interpret(&*loaded.program, &setup.options, &mut setup.input.reader(), setup.timeout);
         comparisons.push(match built.and_then(|built| Ok((built, guarded(interpret)?))) {
-            Ok(((first, tiers, has_exact_stack), (reference, coverage))) => {
+            Ok(((first, tiers, has_fixed_stacks), (reference, insight))) => {
                 let executable = executable.as_ref().expect("something was built");
                 let all =
                     [reference, setup.execute(executable, first)?, setup.execute(executable, first + 1)?];
                 let limited = FaultKind::ALL.into_iter().filter(|&kind| setup.limits(kind)).collect();
                 Comparison::Ran(Box::new(Runs {
                     all,
-                    coverage,
+                    coverage: insight.coverage,
                     tiers,
-                    has_exact_stack,
+                    has_exact_stack: has_fixed_stacks || insight.overflowed_fixed_stack,
                     limited,
                     culprit: None,
                 }))

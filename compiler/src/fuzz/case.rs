@@ -49,7 +49,8 @@ impl Case {
             Ok(generated) => generated,
             Err(message) => return Ok(Err(message)),
         };
-        let mut arguments: Vec<OsString> = generated.arguments.iter().map(Into::into).collect();
+        let mut arguments: Vec<OsString> =
+            generated.arguments.iter().chain(&["--stats"]).map(Into::into).collect();
         let scratch = generated.events.is_some().then(Scratch::new).transpose()?;
         if let Some((scratch, events)) = scratch.as_ref().zip(generated.events) {
             arguments.extend(["--events".into(), scratch.write("events", events.as_bytes())?.into()]);

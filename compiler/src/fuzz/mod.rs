@@ -45,7 +45,12 @@ impl Fuzzer {
     }
 
     /// The smallest program found that fails as that of `seed` does, and how it fails.
-    pub fn shrink(&self, seed: u64, comparison: &Comparison) -> Result<(Case, Comparison), Error> {
+    pub fn shrink(
+        &self,
+        seed: u64,
+        comparison: &Comparison,
+        most_time: Duration,
+    ) -> Result<(Case, Comparison), Error> {
         let replay = |choices: &[u64]| Case::generate(self.vm, Choices::replaying(choices.to_vec()));
         let fails_alike = |other: &Comparison| {
             is_finding(other)
@@ -53,7 +58,7 @@ impl Fuzzer {
                 && std::mem::discriminant(other) == std::mem::discriminant(comparison)
         };
         let verify = matches!(comparison, Comparison::Crashed(_));
-        let smallest = shrink::minimise(self.case(seed).choices, |candidates| {
+        let smallest = shrink::minimise(self.case(seed).choices, most_time, |candidates| {
             let comparisons =
                 self.compare(candidates.iter().map(|choices| (replay(choices), verify)), false)?;
             Ok::<_, Error>(

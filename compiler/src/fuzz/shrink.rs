@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 /// Tried together, with one call of the linker.
 const BATCH: usize = 12;
-const MOST_TIME: Duration = Duration::from_secs(30);
 
 /// `first_failing` gives the index of the first candidate that still fails, and the choices that it
 /// really used.
 pub fn minimise<E>(
     mut best: Vec<u64>,
+    most_time: Duration,
     mut first_failing: impl FnMut(&[Vec<u64>]) -> Result<Option<(usize, Vec<u64>)>, E>,
 ) -> Result<Vec<u64>, E> {
     let start = Instant::now();
@@ -21,7 +21,7 @@ pub fn minimise<E>(
         });
         for span in halves.filter(|&span| span > 0) {
             let mut position = 0;
-            while position < best.len() && start.elapsed() < MOST_TIME {
+            while position < best.len() && start.elapsed() < most_time {
                 let starts = (position..best.len()).step_by(span).take(BATCH / 2);
                 let (starts, candidates): (Vec<usize>, Vec<Vec<u64>>) = starts
                     .flat_map(|start| simpler(&best, start, span).map(move |candidate| (start, candidate)))
@@ -32,7 +32,7 @@ pub fn minimise<E>(
                 }
             }
         }
-        if best == before || start.elapsed() >= MOST_TIME {
+        if best == before || start.elapsed() >= most_time {
             return Ok(best);
         }
     }
@@ -51,7 +51,7 @@ mod tests {
     #[test]
     fn only_what_the_failure_needs_is_left() {
         let fails = |choices: &Vec<u64>| choices.contains(&17) && choices.contains(&90);
-        let smallest = super::minimise::<()>((0..100).collect(), |candidates| {
+        let smallest = super::minimise::<()>((0..100).collect(), super::Duration::MAX, |candidates| {
             Ok(candidates.iter().position(fails).map(|index| (index, candidates[index].clone())))
         });
         assert_eq!(smallest, Ok(vec![17, 90]));

@@ -16,6 +16,8 @@ pub struct Summary {
     programs: u64,
     ended_normally: u64,
     timed_out: u64,
+    /// Those whose `-O2` executable left its fast code.
+    bailed_out: u64,
     faults: BTreeMap<FaultKind, u64>,
     /// The number of programs with a routine in each.
     tiers: BTreeMap<Tier, u64>,
@@ -30,6 +32,8 @@ impl Summary {
         self.programs += 1;
         let Comparison::Ran(runs) = comparison else { return };
         self.features.iter_mut().zip(runs.coverage).for_each(|((_, seen), ran)| *seen |= ran);
+        let bail_outs = runs.all[2].messages.lines().rev().find_map(|line| line.strip_prefix("bail-outs: "));
+        self.bailed_out += u64::from(bail_outs.is_some_and(|count| count != "0"));
         match runs.all[0].ending {
             Ending::Exited(_) => self.ended_normally += 1,
             Ending::Faulted(kind) => *self.faults.entry(kind).or_default() += 1,
@@ -64,6 +68,7 @@ impl Display for Summary {
             "programs with code in each tier: {}",
             counts(self.tiers.iter().map(|(tier, count)| (tier.name(), count)))
         )?;
+        writeln!(out, "programs that bailed out to slower code: {}", self.bailed_out)?;
         writeln!(out, "faults: {}", counts(self.faults.iter().map(|(kind, count)| (kind.name(), count))))?;
         if self.timed_out > 0 {
             writeln!(out, "not compared, since the interpreter timed out: {}", self.timed_out)?;

@@ -2,7 +2,9 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::{BlockData, Callee, Constant, Data, DataContent, Flow, Func, Module, Op, Pointer, Value};
+use super::{
+    Block, BlockData, Callee, Constant, Data, DataContent, Flow, Func, Function, Module, Op, Pointer, Value,
+};
 
 impl BlockData {
     /// Its calls with their operands, a tail call included.
@@ -27,6 +29,33 @@ impl DataContent {
     }
 }
 
+/// What one function calls, and what it takes the address of.
+#[derive(Clone, Default)]
+pub struct References {
+    /// Once for each direct call.
+    pub callees: Vec<Func>,
+    pointers: Vec<Pointer>,
+}
+
+impl References {
+    pub fn new(function: &Function, blocks: &[Block]) -> Self {
+        let (mut callees, mut pointers) = (Vec::new(), Vec::new());
+        for block in blocks.iter().map(|&block| &function.blocks[block]) {
+            callees.extend(block.calls().filter_map(|(callee, _)| match callee {
+                Callee::Func(callee) => Some(callee),
+                _ => None,
+            }));
+            pointers.extend(block.uses().filter_map(|value| match function.values[value].constant? {
+                Constant::Data(data, _) => Some(Pointer::Data(data, 0)),
+                Constant::Func(func) => Some(Pointer::Func(func)),
+                Constant::Bits(_) => None,
+            }));
+        }
+        pointers.dedup();
+        Self { callees, pointers }
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Node {
     pub reachable: bool,
@@ -47,6 +76,13 @@ pub struct CallGraph {
 
 impl CallGraph {
     pub fn new(module: &Module) -> Self {
+        Self::from_references(module, |func| {
+            let function = &module.functions[func];
+            References::new(function, &function.reachable_blocks())
+        })
+    }
+
+    pub fn from_references(module: &Module, references: impl Fn(Func) -> References) -> Self {
         let mut nodes: SecondaryMap<Func, Node> = SecondaryMap::new();
         let mut data_reachable: SecondaryMap<Data, bool> = SecondaryMap::new();
         let mut pointers: Vec<Pointer> =
@@ -69,21 +105,11 @@ impl CallGraph {
             if std::mem::replace(&mut nodes[func].reachable, true) {
                 continue;
             }
-            let function = &module.functions[func];
-            for block in function.reachable_blocks().into_iter().map(|block| &function.blocks[block]) {
-                for (callee, _) in block.calls() {
-                    if let Callee::Func(callee) = callee {
-                        nodes[func].callees.push(callee);
-                        nodes[callee].call_sites += 1;
-                        pending.push(callee);
-                    }
-                }
-                pointers.extend(block.uses().filter_map(|value| match function.values[value].constant? {
-                    Constant::Data(data, offset) => Some(Pointer::Data(data, offset)),
-                    Constant::Func(func) => Some(Pointer::Func(func)),
-                    Constant::Bits(_) => None,
-                }));
-            }
+            let own = references(func);
+            own.callees.iter().for_each(|&callee| nodes[callee].call_sites += 1);
+            pending.extend(&own.callees);
+            pointers.extend(own.pointers);
+            nodes[func].callees = own.callees;
         }
         let functions = module.functions.keys().filter(|&func| nodes[func].reachable).collect();
         Self { nodes, data_reachable, functions }

@@ -23,10 +23,10 @@ impl Function {
         &mut self.blocks[from.block].terminator.edges[from.edge as usize]
     }
 
-    /// Much cheaper than finding its loops.
-    pub fn has_cycle(&self) -> bool {
+    /// Given its reachable blocks. Much cheaper than finding its loops.
+    pub fn has_cycle(&self, order: &[Block]) -> bool {
         let mut seen = vec![false; self.blocks.len()];
-        self.reachable_blocks().into_iter().any(|block| {
+        order.iter().any(|&block| {
             seen[block.index()] = true;
             self.blocks[block].terminator.successors().any(|next| seen[next.index()])
         })

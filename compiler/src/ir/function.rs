@@ -80,6 +80,14 @@ impl BlockData {
         self.insts.iter_mut().flat_map(|inst| &mut inst.args).chain(self.terminator.uses_mut())
     }
 
+    /// Maps every value that it defines or uses, and every successor.
+    pub fn rename(&mut self, mut value: impl FnMut(Value) -> Value, block: impl Fn(Block) -> Block) {
+        self.uses_mut().for_each(|used| *used = value(*used));
+        let results = self.insts.iter_mut().flat_map(|inst| &mut inst.results);
+        self.params.iter_mut().chain(results).for_each(|defined| *defined = value(*defined));
+        self.terminator.edges.iter_mut().for_each(|edge| edge.target = block(edge.target));
+    }
+
     /// The values that it defines.
     pub fn definitions(&self) -> impl Iterator<Item = Value> + '_ {
         self.params.iter().chain(self.insts.iter().flat_map(|inst| &inst.results)).copied()
@@ -164,6 +172,11 @@ impl Function {
             .constants
             .entry((ty, constant))
             .or_insert_with(|| values.push(ValueData { ty, constant: Some(constant) }))
+    }
+
+    pub(super) fn take_values(&mut self) -> PrimaryMap<Value, ValueData> {
+        self.constants.clear();
+        std::mem::take(&mut self.values)
     }
 
     /// The constant with the low bits of `bits`.

@@ -33,8 +33,8 @@ named! {
     /// Both operands and the result have one type. Integers wrap, and a count of bits is taken
     /// modulo the width.
     ///
-    /// The lifter must rule out a zero divisor, and a signed quotient that overflows (the lowest
-    /// value by -1). The remainder of that division is 0.
+    /// The lifter must rule out a zero divisor. The lowest value divided by -1 wraps for `DivS`, and
+    /// must be ruled out for `DivFloor`. The remainder of that division is 0.
     BinaryOp {
         Add = "add",
         Sub = "sub",
@@ -74,6 +74,16 @@ named! {
 impl BinaryOp {
     pub const fn is_division(self) -> bool {
         matches!(self, Self::DivS | Self::RemS | Self::DivU | Self::RemU | Self::DivFloor | Self::ModFloor)
+    }
+
+    /// What is left over by this kind of quotient.
+    pub const fn remainder(self) -> Option<Self> {
+        match self {
+            Self::DivS => Some(Self::RemS),
+            Self::DivU => Some(Self::RemU),
+            Self::DivFloor => Some(Self::ModFloor),
+            _ => None,
+        }
     }
 
     pub const fn is_float(self) -> bool {
@@ -211,11 +221,13 @@ pub struct Access {
     pub immutable: bool,
     /// The address can be read whatever its operands are, so a load may move above any test.
     pub always_readable: bool,
+    /// The index is not negative, so no byte below `base + offset` is touched.
+    pub forward: bool,
 }
 
 impl Access {
     pub const fn new(region: Region, offset: i32) -> Self {
-        Self { offset, region, immutable: false, always_readable: false }
+        Self { offset, region, immutable: false, always_readable: false, forward: false }
     }
 
     pub const fn immutable(self) -> Self {

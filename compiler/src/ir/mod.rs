@@ -4,6 +4,7 @@
 mod builder;
 pub mod calls;
 pub mod cfg;
+mod compact;
 mod foreign;
 mod function;
 mod inst;

@@ -259,6 +259,7 @@ impl<'a> Line<'a> {
             offset: self.number() as i32,
             immutable: self.eat("immutable"),
             always_readable: self.eat("readable"),
+            forward: self.eat("forward"),
         }
     }
 

@@ -64,7 +64,8 @@ impl Display for Access {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         write!(out, "region{} {:+}", self.region.0, self.offset)?;
         out.write_str(if self.immutable { " immutable" } else { "" })?;
-        out.write_str(if self.always_readable { " readable" } else { "" })
+        out.write_str(if self.always_readable { " readable" } else { "" })?;
+        out.write_str(if self.forward { " forward" } else { "" })
     }
 }
 

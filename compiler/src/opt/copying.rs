@@ -91,13 +91,3 @@ pub fn take_edge(function: &mut Function, block: Block, edge: usize) {
 pub fn size(function: &Function, blocks: &[Block]) -> usize {
     blocks.iter().map(|&block| function.blocks[block].insts.len() + 1).sum()
 }
-
-impl BlockData {
-    /// Maps every value that it defines or uses, and every successor.
-    pub fn rename(&mut self, mut value: impl FnMut(Value) -> Value, block: impl Fn(Block) -> Block) {
-        self.uses_mut().for_each(|used| *used = value(*used));
-        let results = self.insts.iter_mut().flat_map(|inst| &mut inst.results);
-        self.params.iter_mut().chain(results).for_each(|defined| *defined = value(*defined));
-        self.terminator.edges.iter_mut().for_each(|edge| edge.target = block(edge.target));
-    }
-}

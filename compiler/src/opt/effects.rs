@@ -5,6 +5,47 @@ use cranelift_entity::SecondaryMap;
 use crate::ir::calls::CallGraph;
 use crate::ir::*;
 
+/// What a function does itself, and the calls that add to that.
+#[derive(Clone)]
+pub struct OwnEffects {
+    effects: Effects,
+    /// With whether its block ends the program, which leaves a caller nothing to see.
+    calls: Vec<(Callee, bool)>,
+}
+
+impl Default for OwnEffects {
+    fn default() -> Self {
+        Self { effects: Effects::PURE, calls: Vec::new() }
+    }
+}
+
+impl OwnEffects {
+    pub fn new(function: &Function, blocks: &[Block]) -> Self {
+        let mut own = Self::default();
+        for block in blocks.iter().map(|&block| &function.blocks[block]) {
+            let ends = matches!(block.terminator.flow, Flow::Trap(_) | Flow::Unreachable);
+            own.calls.extend(block.calls().map(|(callee, _)| (callee, ends)));
+            if !ends {
+                own.effects = block
+                    .insts
+                    .iter()
+                    .map(|inst| of_memory_access(inst.op))
+                    .fold(own.effects, Effects::union);
+            }
+        }
+        own.calls.dedup();
+        own
+    }
+}
+
+fn of_memory_access(op: Op) -> Effects {
+    match op {
+        Op::Store(access) => Effects::writing(Regions::of(&[access.region])),
+        Op::Load(Access { immutable: false, .. }) | Op::Address => Effects::OUTPUT,
+        _ => Effects::PURE,
+    }
+}
+
 pub struct Summaries {
     functions: SecondaryMap<Func, Effects>,
     imports: SecondaryMap<Import, Effects>,
@@ -13,7 +54,7 @@ pub struct Summaries {
 }
 
 impl Summaries {
-    pub fn new(module: &Module, graph: &CallGraph) -> Self {
+    pub fn new<'a>(module: &Module, graph: &CallGraph, own: impl Fn(Func) -> &'a OwnEffects) -> Self {
         let mut summaries = Self {
             functions: SecondaryMap::with_default(Effects::PURE),
             imports: SecondaryMap::with_default(Effects::PURE),
@@ -26,7 +67,7 @@ impl Summaries {
         let components = graph.components();
         loop {
             for component in &components {
-                let effects = component.iter().map(|&func| summaries.of_body(&module.functions[func]));
+                let effects = component.iter().map(|&func| summaries.of_body(own(func)));
                 let effects = effects.fold(Effects::PURE, Effects::union);
                 component.iter().for_each(|&func| summaries.functions[func] = effects);
             }
@@ -42,20 +83,13 @@ impl Summaries {
         }
     }
 
-    /// A block that ends the program leaves its caller nothing to see.
-    fn of_body(&self, function: &Function) -> Effects {
-        let blocks = function.reachable_blocks().into_iter().map(|block| &function.blocks[block]);
-        blocks.fold(Effects::PURE, |effects, block| {
-            let own = block.insts.iter().map(|inst| self.of_inst(inst)).fold(Effects::PURE, Effects::union);
-            effects.union(match block.terminator.flow {
-                Flow::TailCall(callee) => own.union(self.of_call(callee)),
-                // The collector still walks the caller's frame.
-                Flow::Trap(_) | Flow::Unreachable => {
-                    Effects { collects: own.collects, pure: !own.collects, ..Effects::PURE }
-                }
-                _ => own,
-            })
-        })
+    fn of_body(&self, own: &OwnEffects) -> Effects {
+        let calls = own.calls.iter().map(|&(callee, ends)| match self.of_call(callee) {
+            // The collector still walks the caller's frame.
+            Effects { collects, .. } if ends => Effects { collects, pure: !collects, ..Effects::PURE },
+            effects => effects,
+        });
+        calls.fold(own.effects, Effects::union)
     }
 
     pub fn of_call(&self, callee: Callee) -> Effects {
@@ -69,9 +103,7 @@ impl Summaries {
     pub fn of_inst(&self, inst: &Inst) -> Effects {
         match inst.op {
             Op::Call(callee) => self.of_call(callee),
-            Op::Store(access) => Effects::writing(Regions::of(&[access.region])),
-            Op::Load(Access { immutable: false, .. }) | Op::Address => Effects::OUTPUT,
-            _ => Effects::PURE,
+            op => of_memory_access(op),
         }
     }
 

@@ -11,7 +11,10 @@ use super::Context;
 use crate::ir::*;
 
 pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
-    let Some(allocator) = context.allocator else { return false };
+    let callees = &context.outline.references.callees;
+    let Some(allocator) = context.allocator.filter(|allocator| callees.contains(allocator)) else {
+        return false;
+    };
     let blocks = function.reachable_blocks();
     let objects = local_objects(function, &blocks, allocator);
     let mut fields: FxHashMap<(Value, i32), Variable> = FxHashMap::default();

@@ -32,8 +32,10 @@ fn run_pass(module: &mut Module, name: &str) {
     match name {
         "roots" => show_roots(module),
         "cold-calls" => cold_calls::run(module),
-        _ => Surroundings::new(module)
-            .apply(module, PIPELINE.iter().find(|pass| pass.0 == name).expect("it is a pass").1),
+        _ => {
+            let (_, pass) = *PIPELINE.iter().find(|pass| pass.0 == name).expect("it is a pass");
+            apply(pass, module, &mut Surroundings::new(module));
+        }
     }
 }
 

@@ -16,16 +16,15 @@ mod select;
 mod signatures;
 mod simplify;
 mod sink;
+mod surroundings;
 mod tail_calls;
 mod thread;
 mod tidy;
 
-use cranelift_entity::{PrimaryMap, SecondaryMap};
-use rayon::prelude::*;
+use cranelift_entity::SecondaryMap;
 
-use self::effects::Summaries;
 use self::ranges::Goal;
-use crate::ir::calls::CallGraph;
+use self::surroundings::{Context, Outline, Surroundings};
 use crate::ir::*;
 
 #[derive(Clone, Copy, Debug)]
@@ -51,36 +50,48 @@ impl Default for Settings {
 /// What changed is cleaned afterwards, so a pass may leave needless jumps, copies and dead code.
 #[derive(Clone, Copy)]
 enum Pass {
-    /// On each function. It says whether there is anything to clean.
-    Local(fn(&mut Function, &Context<'_>) -> bool),
-    /// Likewise, but only on those that [`deserves_effort`].
-    Costly(fn(&mut Function, &Context<'_>) -> bool),
+    /// On each function that it suits. It says whether there is anything to clean.
+    Local(fn(&Outline) -> bool, Work),
     /// On the module. It says which functions to clean.
-    Global(fn(&mut Module) -> Vec<Func>),
+    Global(fn(&mut Module, &Surroundings) -> Vec<Func>),
+    /// Likewise, but it cleans those itself.
+    Thorough(fn(&mut Module, &Surroundings) -> Vec<Func>),
+}
+
+type Work = fn(&mut Function, &Context<'_>) -> bool;
+
+const fn costly(work: Work) -> Pass {
+    Pass::Local(|outline| outline.deserves_effort, work)
+}
+
+const fn on_loops(work: Work) -> Pass {
+    Pass::Local(|outline| outline.deserves_effort && outline.has_cycle, work)
 }
 
 type Named = (&'static str, Pass);
 
-const SIMPLIFY: Named = ("simplify", Pass::Local(|_, _| true));
-const THREAD: Named = ("thread", Pass::Costly(thread::run));
+const SIMPLIFY: Named = ("simplify", Pass::Local(|_| true, |_, _| true));
+const THREAD: Named = ("thread", costly(thread::run));
 const TAIL_CALLS: Named = ("tail-calls", Pass::Global(tail_calls::run));
 const SIGNATURES: Named = ("signatures", Pass::Global(signatures::run));
-const INLINE: Named = ("inline", Pass::Global(inline::run));
-const RECURSION: Named = ("inline-recursion", Pass::Costly(inline::recursion::run));
-const RANGES: Named = ("ranges", Pass::Global(|module| ranges::run(module, Goal::Simplify)));
-const ESCAPE: Named = ("escape", Pass::Costly(escape::run));
+const INLINE: Named = ("inline", Pass::Thorough(inline::run));
+const RECURSION: Named = ("inline-recursion", costly(inline::recursion::run));
+const RANGES: Named = ("ranges", Pass::Global(|module, around| ranges::run(module, around, Goal::Simplify)));
+const ESCAPE: Named = ("escape", costly(escape::run));
 const ALLOCATOR: Named = ("inline-allocator", Pass::Global(inline::allocator));
-const ROTATE: Named = ("rotate", Pass::Costly(loops::rotate::innermost));
-const ROTATE_OUTER: Named = ("rotate-outer", Pass::Costly(loops::rotate::outer));
-const HOIST: Named = ("hoist", Pass::Costly(loops::hoist::run));
-const PEEL: Named = ("peel", Pass::Costly(loops::peel::run));
-const UNSWITCH: Named = ("unswitch", Pass::Costly(loops::unswitch::run));
-const STRAIGHTEN: Named = ("unroll-completely", Pass::Costly(loops::unroll::completely));
-const UNROLL: Named = ("unroll", Pass::Costly(loops::unroll::partly));
-const DIVIDE: Named = ("divide", Pass::Global(|module| ranges::run(module, Goal::ExpandDivisions)));
-const SELECT: Named = ("select", Pass::Costly(select::run));
-const HOLD: Named = ("hold-constants", Pass::Costly(loops::constants::run));
-const SINK: Named = ("sink", Pass::Costly(sink::run));
+const ROTATE: Named = ("rotate", on_loops(loops::rotate::innermost));
+const ROTATE_OUTER: Named = ("rotate-outer", on_loops(loops::rotate::outer));
+const DETOUR: Named = ("detour", on_loops(loops::detour::run));
+const HOIST: Named = ("hoist", on_loops(loops::hoist::run));
+const PEEL: Named = ("peel", on_loops(loops::peel::run));
+const UNSWITCH: Named = ("unswitch", on_loops(loops::unswitch::run));
+const STRAIGHTEN: Named = ("unroll-completely", on_loops(loops::unroll::completely));
+const UNROLL: Named = ("unroll", on_loops(loops::unroll::partly));
+const DIVIDE: Named =
+    ("divide", Pass::Global(|module, around| ranges::run(module, around, Goal::ExpandDivisions)));
+const SELECT: Named = ("select", costly(select::run));
+const HOLD: Named = ("hold-constants", on_loops(loops::constants::run));
+const SINK: Named = ("sink", costly(sink::run));
 
 /// Calls go first, so that loops are seen whole. Loops change shape after the first range analysis,
 /// which is sharpest with their tests at the top, and branches become selects after the last, which
@@ -105,6 +116,7 @@ const PIPELINE: &[Named] = &[
     STRAIGHTEN,
     ROTATE_OUTER,
     STRAIGHTEN,
+    DETOUR,
     HOIST,
     UNSWITCH,
     HOIST,
@@ -141,8 +153,9 @@ pub fn run(module: &mut Module, settings: Settings, progress: &(dyn Fn(usize, us
     let mut surroundings = Surroundings::new(module);
     for (done, &(name, pass)) in pipeline.iter().enumerate() {
         progress(done, pipeline.len());
-        surroundings.apply(module, pass);
-        check(module, name);
+        if apply(pass, module, &mut surroundings) {
+            check(module, name);
+        }
     }
     if !pipeline.is_empty() {
         cold_calls::run(module);
@@ -152,84 +165,49 @@ pub fn run(module: &mut Module, settings: Settings, progress: &(dyn Fn(usize, us
 }
 
 fn show_roots(module: &mut Module) {
-    Surroundings::new(module).for_each_function(module, |function, context| {
-        dead_code::run(function, context.summaries);
-        roots::run(function, context.summaries);
-    });
+    Surroundings::new(module).rework(
+        module,
+        |_, _| true,
+        |function, context| {
+            dead_code::run(function, context.summaries);
+            roots::run(function, context.summaries);
+            // No pass follows that would want its outline.
+            false
+        },
+    );
 }
 
-/// What a pass on one function may know of the rest.
-struct Context<'a> {
-    func: Func,
-    allocator: Option<Func>,
-    summaries: &'a Summaries,
-    signatures: &'a PrimaryMap<Func, Signature>,
-    data: &'a PrimaryMap<Data, DataContent>,
-    routines: &'a PrimaryMap<Routine, RoutineData>,
-}
-
-/// The part of each [`Context`] that is derived from the module. It stays true while functions
-/// change one by one, since they only ever come to do less.
-struct Surroundings {
-    graph: CallGraph,
-    allocator: Option<Func>,
-    summaries: Summaries,
-    signatures: PrimaryMap<Func, Signature>,
-}
-
-impl Surroundings {
-    fn new(module: &Module) -> Self {
-        let graph = CallGraph::new(module);
-        let signatures = module.functions.values().map(|function| function.signature.clone()).collect();
-        Self { summaries: Summaries::new(module, &graph), graph, allocator: module.allocator, signatures }
-    }
-
-    fn context<'a>(
-        &'a self,
-        func: Func,
-        data: &'a PrimaryMap<Data, DataContent>,
-        routines: &'a PrimaryMap<Routine, RoutineData>,
-    ) -> Context<'a> {
-        Context {
-            func,
-            allocator: self.allocator,
-            summaries: &self.summaries,
-            signatures: &self.signatures,
-            data,
-            routines,
+/// Says whether any function had to be cleaned.
+fn apply(pass: Pass, module: &mut Module, surroundings: &mut Surroundings) -> bool {
+    let (run, is_untidy) = match pass {
+        Pass::Local(suits, work) => {
+            return surroundings.rework(
+                module,
+                |_, outline| suits(outline),
+                |function, context| work(function, context).then(|| clean(function, context)).is_some(),
+            );
         }
+        Pass::Global(run) => (run, true),
+        Pass::Thorough(run) => (run, false),
+    };
+    surroundings.refresh(module);
+    let mut changed: SecondaryMap<Func, bool> = SecondaryMap::new();
+    for func in run(module, surroundings) {
+        changed[func] = true;
+        surroundings.note_signature(module, func);
     }
-
-    fn for_each_function(&self, module: &mut Module, work: impl Fn(&mut Function, &Context<'_>) + Sync) {
-        let reachable: Vec<_> =
-            module.functions.iter_mut().filter(|&(func, _)| self.graph.nodes[func].reachable).collect();
-        reachable
-            .into_par_iter()
-            .for_each(|(func, function)| work(function, &self.context(func, &module.data, &module.routines)));
-    }
-
-    fn apply(&mut self, module: &mut Module, pass: Pass) {
-        let mut changed: SecondaryMap<Func, bool> = SecondaryMap::new();
-        if let Pass::Global(run) = pass {
-            run(module).into_iter().for_each(|func| changed[func] = true);
-            *self = Self::new(module);
-        }
-        self.for_each_function(module, |function, context| {
-            let is_untidy = match pass {
-                Pass::Local(run) => run(function, context),
-                Pass::Costly(run) => deserves_effort(function, context.routines) && run(function, context),
-                Pass::Global(_) => changed[context.func],
-            };
+    let has_changed = surroundings.rework(
+        module,
+        |func, _| changed[func],
+        |function, context| {
             if is_untidy {
                 clean(function, context);
             }
-        });
-    }
-}
-
-/// A fallback is large and rarely hot, so it gets only the passes that do not make code grow.
-fn deserves_effort(function: &Function, routines: &PrimaryMap<Routine, RoutineData>) -> bool {
-    routines[function.scopes[Scope::ROOT].routine].tier != Tier::Fallback
+            true
+        },
+    );
+    surroundings.refresh(module);
+    has_changed
 }
 
 fn clean(function: &mut Function, context: &Context<'_>) {
@@ -243,4 +221,5 @@ fn clean(function: &mut Function, context: &Context<'_>) {
         }
     }
     tidy::run(function);
+    function.compact();
 }

@@ -4,7 +4,7 @@
 
 use cranelift_entity::SecondaryMap;
 
-use crate::ir::calls::CallGraph;
+use super::Surroundings;
 use crate::ir::*;
 
 /// The values seen at one position of a signature.
@@ -44,8 +44,7 @@ struct Usage {
 }
 
 /// Returns the functions that changed.
-pub fn run(module: &mut Module) -> Vec<Func> {
-    let graph = CallGraph::new(module);
+pub fn run(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Vec<Func> {
     let mut usages: SecondaryMap<Func, Usage> = SecondaryMap::new();
     for &func in &graph.functions {
         let escapes = graph.nodes[func].escapes;
@@ -56,7 +55,12 @@ pub fn run(module: &mut Module) -> Vec<Func> {
     for &func in &graph.functions {
         survey(&module.functions[func], func, &mut usages);
     }
-    graph.functions.into_iter().filter(|&func| narrow(&mut module.functions[func], func, &usages)).collect()
+    graph
+        .functions
+        .iter()
+        .copied()
+        .filter(|&func| narrow(&mut module.functions[func], func, &usages))
+        .collect()
 }
 
 fn survey(function: &Function, func: Func, usages: &mut SecondaryMap<Func, Usage>) {

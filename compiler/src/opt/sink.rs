@@ -16,7 +16,7 @@ enum Users {
 }
 
 pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
-    let Shape { cfg, loops, cold, .. } = Shape::new(function);
+    let Shape { cfg, loops, cold, .. } = shape_with_landings(function);
     let mut users: SecondaryMap<Value, Users> = SecondaryMap::new();
     let note = |users: &mut SecondaryMap<Value, Users>, value: Value, block: Block| {
         users[value] = if users[value] == Users::None || users[value] == Users::In(block) {
@@ -52,4 +52,21 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         function.blocks[block].insts.splice(0..0, arrivals[block].drain(..).rev());
     }
     false
+}
+
+/// Gives each branch that passes values to cold code a block of its own, in which to compute them.
+fn shape_with_landings(function: &mut Function) -> Shape {
+    let (shape, block_count) = (Shape::new(function), function.blocks.len());
+    for &target in shape.cfg.order.iter().filter(|&&block| shape.cold[block]) {
+        for &from in shape.cfg.predecessors[target].iter().filter(|from| !shape.cold[from.block]) {
+            let edge = function.edge(from).clone();
+            if edge.args.iter().any(|&arg| !function.is_constant(arg)) {
+                let landing = function.new_block(&[]);
+                function.blocks[landing].terminator =
+                    Terminator::jump(edge, function.blocks[from.block].terminator.loc);
+                *function.edge_mut(from) = landing.into();
+            }
+        }
+    }
+    if function.blocks.len() == block_count { shape } else { Shape::new(function) }
 }

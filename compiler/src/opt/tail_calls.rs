@@ -7,14 +7,13 @@
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::start::CALL_LIMIT_SYMBOL;
 
-use crate::ir::calls::CallGraph;
+use super::Surroundings;
 use crate::ir::*;
 
 const CALL_LIMIT: Access = Access::new(Region(0), 0).immutable().always_readable();
 
 /// Returns the functions that changed.
-pub fn run(module: &mut Module) -> Vec<Func> {
-    let graph = CallGraph::new(module);
+pub fn run(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Vec<Func> {
     let call_limit = module.data.push(DataContent::Runtime(CALL_LIMIT_SYMBOL));
     let recursive = graph.functions.iter().copied().filter(|func| graph.nodes[*func].callees.contains(func));
     recursive.filter(|&func| make_loop(&mut module.functions[func], func, call_limit)).collect()

@@ -72,8 +72,13 @@ fn bypass_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
         let BlockData { params, insts, terminator, cold } = &function.blocks[block];
         let is_local =
             |&param: &Value| uses[param] == terminator.uses().filter(|&value| value == param).count();
-        is_empty[block] =
-            insts.is_empty() && terminator.flow == Flow::Jump && !cold && params.iter().all(is_local);
+        // Without the head of a loop, that loop and one that starts it would become one.
+        let is_header = || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block));
+        is_empty[block] = insts.is_empty()
+            && terminator.flow == Flow::Jump
+            && !cold
+            && params.iter().all(is_local)
+            && !is_header();
     }
     let mut changed = false;
     // Going backwards, each empty block already jumps past those that follow it.

@@ -48,6 +48,8 @@ pub struct Host<'a> {
     pub attached: bool,
     pub deadline: Option<Instant>,
     pub coverage: Coverage,
+    /// A stack overflowed whose size the VM fixes, so every engine must overflow at the same moment.
+    pub overflowed_fixed_stack: bool,
     /// The caller prints them for `--stats`.
     pub stats: Stats,
     steps: u16,
@@ -62,6 +64,7 @@ impl<'a> Host<'a> {
             attached: false,
             deadline: None,
             coverage: [false; 256],
+            overflowed_fixed_stack: false,
             stats: Stats::default(),
             steps: 0,
         }

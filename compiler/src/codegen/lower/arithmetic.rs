@@ -1,7 +1,7 @@
 //! Lowers the instructions that compute a value from their operands.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData};
+use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
 use unstack_runtime::fault::FaultKind;
 
 use super::{Lowering, Role, clif_type};
@@ -10,23 +10,83 @@ use crate::ir::*;
 
 impl Lowering<'_> {
     pub(super) fn arithmetic(&mut self, inst: &Inst) -> clif::Value {
-        let args = self.all(&inst.args);
-        let (from, to) = (self.function.ty(inst.args[0]), self.function.ty(inst.results[0]));
-        match (inst.op, &*args) {
+        if let Some(result) = self.shortcut(inst) {
+            return result;
+        }
+        let args: Vec<clif::Value> = if self.ignores_upper_bits(inst) {
+            self.all(&inst.args)
+        } else {
+            inst.args.iter().map(|&arg| self.exact_value(arg)).collect()
+        };
+        let result = self.compute(inst, &args);
+        if self.builder.func.dfg.value_type(result) == types::I16 {
+            self.builder.ins().uextend(types::I32, result)
+        } else {
+            result
+        }
+    }
+
+    /// Whether the low bits of its result depend only on as many low bits of its operands.
+    fn ignores_upper_bits(&self, inst: &Inst) -> bool {
+        use BinaryOp::*;
+        match inst.op {
+            Op::Binary(Shl) => matches!(self.function.bits(inst.args[1]), Some(0..16)),
+            op => matches!(op, Op::Binary(Add | Sub | Mul | And | Or | Xor) | Op::Select | Op::Hold),
+        }
+    }
+
+    /// A cheaper way than the plain instruction, if there is one.
+    fn shortcut(&mut self, inst: &Inst) -> Option<clif::Value> {
+        let (Op::Binary(op), &[x, y]) = (inst.op, &*inst.args) else { return None };
+        if let Some(&known) = self.by_products.get(&(op, x, y)) {
+            return Some(known);
+        }
+        let ty = self.function.ty(x);
+        let mut divisions = [BinaryOp::DivS, BinaryOp::DivU, BinaryOp::DivFloor].into_iter();
+        if let Some(division) = divisions.find(|division| division.remainder() == Some(op))
+            && let Some(&quotient) = self.by_products.get(&(division, x, y))
+        {
+            let (a, b) = (self.value(x), self.value(y));
+            let multiple = self.builder.ins().imul(quotient, b);
+            return Some(self.builder.ins().isub(a, multiple));
+        }
+        match (op, self.function.bits(y)?) {
             // One shifted addition, with a third of a multiplication's latency.
-            (Op::Binary(BinaryOp::Mul), &[a, _])
-                if let Some(factor @ (3 | 5 | 9)) = self.function.bits(inst.args[1]) =>
-            {
-                let count = self.int(to, factor.ilog2().into());
+            (BinaryOp::Mul, factor @ (3 | 5 | 9)) => {
+                let (a, count) = (self.value(x), self.int(ty, factor.ilog2().into()));
                 let shifted = self.builder.ins().ishl(a, count);
-                self.builder.ins().iadd(a, shifted)
+                Some(self.builder.ins().iadd(a, shifted))
             }
-            (Op::Binary(op), &[a, b]) => self.binary(op, to, a, b),
+            // Cranelift takes a wide operand from memory for a subtraction, but not for an addition.
+            (BinaryOp::Add, addend) if i32::try_from(addend).is_err() => {
+                let (a, negated) = (self.value(x), self.int(ty, addend.wrapping_neg()));
+                Some(self.builder.ins().isub(a, negated))
+            }
+            _ => None,
+        }
+    }
+
+    fn compute(&mut self, inst: &Inst, args: &[clif::Value]) -> clif::Value {
+        let to = self.function.ty(inst.results[0]);
+        match (inst.op, args) {
+            (Op::Binary(op), &[a, b]) => {
+                let result = self.binary(op, a, b);
+                if op.remainder().is_some() && to != Type::I16 {
+                    self.by_products.insert((op, inst.args[0], inst.args[1]), result);
+                }
+                result
+            }
             (Op::Unary(op), &[a]) => self.unary(op, a),
             (Op::Compare(cond), &[a, b]) => self.compare(cond, a, b),
-            (Op::Convert(conversion), &[a]) => self.convert(conversion, from, to, a),
+            (Op::Convert(conversion), &[a]) => self.convert(conversion, to, a),
             (Op::Select, &[condition, a, b]) => self.builder.ins().select(condition, a, b),
-            (Op::Overflows(op), &[a, b]) => self.overflowing(op, a, b).1,
+            (Op::Overflows(op), &[a, b]) => {
+                let (result, overflowed) = self.overflowing(op, a, b);
+                if self.function.ty(inst.args[0]) != Type::I16 {
+                    self.by_products.insert((op.wrapping(), inst.args[0], inst.args[1]), result);
+                }
+                overflowed
+            }
             (Op::Checked(Arithmetic::Add), &[a, b]) if self.isa.name() == "x64" && to.bits() >= 32 => {
                 self.set_origin(inst.loc, Role::Trap(FaultKind::IntegerOverflow.into()));
                 self.builder.ins().uadd_overflow_trap(a, b, overflow::TRAP_CODE)
@@ -41,7 +101,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn binary(&mut self, op: BinaryOp, ty: Type, a: clif::Value, b: clif::Value) -> clif::Value {
+    fn binary(&mut self, op: BinaryOp, a: clif::Value, b: clif::Value) -> clif::Value {
         let ins = self.builder.ins();
         match op {
             BinaryOp::Add => ins.iadd(a, b),
@@ -55,7 +115,7 @@ impl Lowering<'_> {
             BinaryOp::ShrU => ins.ushr(a, b),
             BinaryOp::RotL => ins.rotl(a, b),
             BinaryOp::RotR => ins.rotr(a, b),
-            BinaryOp::DivS => ins.sdiv(a, b),
+            BinaryOp::DivS => self.wrapping_quotient(a, b),
             BinaryOp::RemS => ins.srem(a, b),
             BinaryOp::DivU => ins.udiv(a, b),
             BinaryOp::RemU => ins.urem(a, b),
@@ -63,12 +123,12 @@ impl Lowering<'_> {
                 let quotient = ins.sdiv(a, b);
                 let product = self.builder.ins().imul(quotient, b);
                 let remainder = self.builder.ins().isub(a, product);
-                let rounded_up = self.floor_correction(ty, remainder, b);
+                let rounded_up = self.floor_correction(remainder, b);
                 self.builder.ins().iadd(quotient, rounded_up)
             }
             BinaryOp::ModFloor => {
                 let remainder = ins.srem(a, b);
-                let rounded_up = self.floor_correction(ty, remainder, b);
+                let rounded_up = self.floor_correction(remainder, b);
                 let shift = self.builder.ins().band(rounded_up, b);
                 self.builder.ins().iadd(remainder, shift)
             }
@@ -84,10 +144,29 @@ impl Lowering<'_> {
         }
     }
 
+    /// Processors fault on the lowest value divided by -1, so that divisor negates instead.
+    fn wrapping_quotient(&mut self, a: clif::Value, b: clif::Value) -> clif::Value {
+        let [negate, divide, done] = [(); 3].map(|()| self.builder.create_block());
+        let ty = self.builder.func.dfg.value_type(a);
+        let quotient = self.builder.append_block_param(done, ty);
+        self.builder.set_cold_block(negate);
+        let is_minus_one = self.builder.ins().icmp_imm_s(IntCC::Equal, b, -1);
+        self.builder.ins().brif(is_minus_one, negate, &[], divide, &[]);
+        for block in [negate, divide] {
+            self.builder.switch_to_block(block);
+            let result =
+                if block == negate { self.builder.ins().ineg(a) } else { self.builder.ins().sdiv(a, b) };
+            self.builder.ins().jump(done, &[result.into()]);
+        }
+        self.builder.switch_to_block(done);
+        quotient
+    }
+
     /// -1 if a truncating division left a remainder whose sign is not the divisor's, and else 0.
-    fn floor_correction(&mut self, ty: Type, remainder: clif::Value, divisor: clif::Value) -> clif::Value {
+    fn floor_correction(&mut self, remainder: clif::Value, divisor: clif::Value) -> clif::Value {
         let signs = self.builder.ins().bxor(remainder, divisor);
-        let top_bit = self.int(ty, i64::from(ty.bits() - 1));
+        let ty = self.builder.func.dfg.value_type(divisor);
+        let top_bit = self.builder.ins().iconst(ty, i64::from(ty.bits() - 1));
         let differ = self.builder.ins().sshr(signs, top_bit);
         self.builder.ins().select(remainder, differ, remainder)
     }
@@ -127,15 +206,17 @@ impl Lowering<'_> {
         }
     }
 
-    fn convert(&mut self, conversion: Conversion, from: Type, to: Type, a: clif::Value) -> clif::Value {
+    fn convert(&mut self, conversion: Conversion, to: Type, a: clif::Value) -> clif::Value {
+        let from = self.builder.func.dfg.value_type(a);
         let (ins, result) = (self.builder.ins(), clif_type(to));
         match conversion {
+            Conversion::Truncate | Conversion::Bitcast if from == result => a,
             Conversion::SignExtend => ins.sextend(result, a),
             Conversion::ZeroExtend => ins.uextend(result, a),
             Conversion::Truncate => ins.ireduce(result, a),
             Conversion::IntToFloat => ins.fcvt_from_sint(result, a),
             Conversion::FloatToInt => ins.fcvt_to_sint_sat(result, a),
-            Conversion::Bitcast if clif_type(from) == result => a,
+
             Conversion::Bitcast => ins.bitcast(result, MemFlagsData::new(), a),
         }
     }

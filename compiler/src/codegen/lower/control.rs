@@ -67,10 +67,13 @@ impl Lowering<'_> {
         let (next_block, next_args) = (self.clif_block(next.target), self.edge_args(next));
         // Cranelift would put the moves of an edge to a join right here, in the way of the likelier edge.
         let is_detour = taken_odds < next_odds && self.shape.cfg.predecessors[taken.target].len() > 1;
-        if is_detour && !self.shape.cfg.is_retreating(block, next.target) {
+        let is_cold = is_detour && !self.shape.cfg.is_retreating(block, next.target);
+        // And its constants would be made before the branch, whichever way that goes.
+        let has_constants = taken.args.iter().any(|&arg| self.function.is_constant(arg));
+        if is_cold || (has_constants && taken_odds < next_odds) {
             let landing = self.builder.create_block();
             self.builder.ins().brif(condition, landing, &[], next_block, &next_args);
-            self.land(landing, taken, true);
+            self.land(landing, taken, is_cold);
         } else {
             let (taken_block, taken_args) = (self.clif_block(taken.target), self.edge_args(taken));
             self.builder.ins().brif(condition, taken_block, &taken_args, next_block, &next_args);
@@ -105,7 +108,13 @@ impl Lowering<'_> {
 
     fn switch(&mut self, block: Block, value: clif::Value, cases: &[i64]) {
         let terminator = &self.function.blocks[block].terminator;
-        let ty = self.function.ty(terminator.args[0]);
+        let (ty, value) = match self.function.ty(terminator.args[0]) {
+            Type::I16 => {
+                let narrow = self.exact_value(terminator.args[0]);
+                (Type::I32, self.builder.ins().sextend(types::I32, narrow))
+            }
+            ty => (ty, value),
+        };
         // Each distinct edge with values gets a block that passes them.
         let mut landings: Vec<(clif::Block, &Edge)> = Vec::new();
         let mut known: FxHashMap<(Block, &[Value]), clif::Block> = FxHashMap::default();

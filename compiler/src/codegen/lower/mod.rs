@@ -68,11 +68,11 @@ pub struct Lowered {
     pub root_area: Option<clif::StackSlot>,
 }
 
+/// An `I16` lies in 32 bits whose upper half means nothing, since x86-64 is slow to write 16 alone.
 fn clif_type(ty: Type) -> clif::Type {
     match ty {
         Type::I8 => types::I8,
-        Type::I16 => types::I16,
-        Type::I32 => types::I32,
+        Type::I16 | Type::I32 => types::I32,
         Type::I64 | Type::Ref => types::I64,
         Type::F32 => types::F32,
         Type::F64 => types::F64,
@@ -105,6 +105,7 @@ pub fn lower(module: &Module, func: Func, isa: &dyn TargetIsa) -> Lowered {
         blocks: SecondaryMap::new(),
         values: SecondaryMap::new(),
         addresses: FxHashMap::default(),
+        by_products: FxHashMap::default(),
         callees: FxHashMap::default(),
         globals: FxHashMap::default(),
         origins: Vec::new(),
@@ -129,6 +130,8 @@ struct Lowering<'a> {
     values: SecondaryMap<Value, Option<clif::Value>>,
     /// Addresses of data that were computed since the block began or last made a call.
     addresses: FxHashMap<Data, clif::Value>,
+    /// Quotients, and results of tests for overflow, that this block has computed already.
+    by_products: FxHashMap<(BinaryOp, Value, Value), clif::Value>,
     callees: FxHashMap<Symbol, clif::FuncRef>,
     globals: FxHashMap<Data, clif::GlobalValue>,
     origins: Vec<Origin>,
@@ -159,6 +162,7 @@ impl Lowering<'_> {
     fn block(&mut self, block: Block) {
         self.builder.switch_to_block(self.clif_block(block));
         self.addresses.clear();
+        self.by_products.clear();
         self.function.blocks[block].insts.iter().for_each(|inst| self.inst(inst));
         self.terminator(block);
     }
@@ -191,12 +195,25 @@ impl Lowering<'_> {
         }
     }
 
+    /// With exactly the bits of its type.
+    fn exact_value(&mut self, value: Value) -> clif::Value {
+        match (self.function.ty(value), self.function.bits(value)) {
+            (Type::I16, Some(bits)) => self.builder.ins().iconst(types::I16, Type::I16.unsigned(bits) as i64),
+            (Type::I16, None) => {
+                let wide = self.value(value);
+                self.builder.ins().ireduce(types::I16, wide)
+            }
+            _ => self.value(value),
+        }
+    }
+
     fn all(&mut self, values: &[Value]) -> Vec<clif::Value> {
         values.iter().map(|&value| self.value(value)).collect()
     }
 
     fn int(&mut self, ty: Type, bits: i64) -> clif::Value {
-        self.builder.ins().iconst(clif_type(ty), ty.unsigned(bits) as i64)
+        let bits = if ty == Type::I16 { Type::I32.unsigned(bits) } else { ty.unsigned(bits) };
+        self.builder.ins().iconst(clif_type(ty), bits as i64)
     }
 
     fn external_name(&mut self, symbol: Symbol) -> clif::ExternalName {
@@ -246,15 +263,13 @@ impl Lowering<'_> {
         let result = match inst.op {
             Op::Load(access) => {
                 let address = self.memory_address(inst);
-                self.builder.ins().load(
-                    clif_type(self.function.ty(inst.results[0])),
-                    flags,
-                    address,
-                    access.offset,
-                )
+                match self.function.ty(inst.results[0]) {
+                    Type::I16 => self.builder.ins().uload16(types::I32, flags, address, access.offset),
+                    ty => self.builder.ins().load(clif_type(ty), flags, address, access.offset),
+                }
             }
             Op::Store(access) => {
-                let (address, value) = (self.memory_address(inst), self.value(inst.args[2]));
+                let (address, value) = (self.memory_address(inst), self.exact_value(inst.args[2]));
                 self.builder.ins().store(flags, value, address, access.offset);
                 return;
             }

@@ -8,7 +8,7 @@ use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;
 
 use self::splice::{Site, sites, splice_all};
-use super::{Context, Surroundings, clean, copying, deserves_effort};
+use super::{Context, Surroundings, clean, copying};
 use crate::ir::calls::CallGraph;
 use crate::ir::loops::Shape;
 use crate::ir::*;
@@ -56,7 +56,7 @@ fn repeated_functions(
             repeated[func] |= component.len() > 1
                 || node.callees.contains(&func)
                 || (node.escapes && function.abi == Abi::Tail);
-            if !node.callees.is_empty() {
+            if node.callees.iter().any(|&callee| !repeated[callee]) {
                 for site in sites(function) {
                     repeated[site.callee] |= !site.cold && (repeated[func] || site.loop_depth > 0);
                 }
@@ -84,32 +84,42 @@ fn levels(graph: &CallGraph, components: Vec<Vec<Func>>) -> Vec<Vec<Func>> {
     levels
 }
 
-/// It cleans as it goes, so it leaves no function to clean.
-pub fn run(module: &mut Module) -> Vec<Func> {
-    let surroundings = Surroundings::new(module);
+/// Returns the functions that grew. It cleans them as it goes.
+pub fn run(module: &mut Module, surroundings: &Surroundings) -> Vec<Func> {
     let graph = &surroundings.graph;
     let components = graph.components();
     let repeated = repeated_functions(module, graph, &components);
     let mut profiles: SecondaryMap<Func, Profile> = SecondaryMap::new();
-    graph.functions.iter().for_each(|&func| profiles[func] = Profile::new(&module.functions[func]));
+    let is_candidate =
+        |func: Func| graph.nodes[func].call_sites > 0 && module.functions[func].inlining != Inlining::Never;
+    for &func in graph.functions.iter().filter(|&&func| is_candidate(func)) {
+        profiles[func] = Profile::new(&module.functions[func]);
+    }
+    let mut changed = Vec::new();
     for level in levels(graph, components) {
         let inliner = Inliner { module, graph, repeated: &repeated, profiles: &profiles };
-        let context = |func: Func| surroundings.context(func, &module.data, &module.routines);
-        let callers = level.par_iter().filter(|&&func| !graph.nodes[func].callees.is_empty());
+        let context = |func: Func| surroundings.context(func, &module.data);
+        let callers = level.par_iter().filter(|&&func| {
+            graph.nodes[func]
+                .callees
+                .iter()
+                .any(|&callee| module.functions[callee].inlining != Inlining::Never)
+        });
         let grown: Vec<(Func, Function)> =
             callers.filter_map(|&func| Some((func, inliner.grow(func, &context(func))?))).collect();
         for (func, function) in grown {
             profiles[func] = Profile::new(&function);
             module.functions[func] = function;
+            changed.push(func);
         }
     }
-    Vec::new()
+    changed
 }
 
 /// Inlines every call of the module's allocator. Returns the functions that had one.
-pub fn allocator(module: &mut Module) -> Vec<Func> {
+pub fn allocator(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Vec<Func> {
     let Some(allocator) = module.allocator else { return Vec::new() };
-    let (body, graph) = (module.functions[allocator].clone(), CallGraph::new(module));
+    let body = module.functions[allocator].clone();
     let callers: Vec<Func> = graph
         .functions
         .iter()
@@ -138,9 +148,9 @@ impl Inliner<'_> {
     fn grow(&self, func: Func, context: &Context<'_>) -> Option<Function> {
         let original = &self.module.functions[func];
         let mut wanted: Vec<Site> =
-            sites(original).into_iter().filter(|site| self.is_worthwhile(func, site)).collect();
+            sites(original).into_iter().filter(|site| self.is_worthwhile(context, site)).collect();
         wanted.sort_by_key(|site| (std::cmp::Reverse(site.loop_depth), self.profiles[site.callee].size));
-        let mut room = GROWTH + self.profiles[func].size;
+        let mut room = GROWTH + copying::size(original, &original.reachable_blocks());
         wanted.retain(|site| {
             let size = self.profiles[site.callee].size;
             let is_free = size <= TINY || self.module.functions[site.callee].inlining == Inlining::Always;
@@ -154,17 +164,15 @@ impl Inliner<'_> {
         })
     }
 
-    fn is_worthwhile(&self, caller: Func, site: &Site) -> bool {
+    fn is_worthwhile(&self, context: &Context<'_>, site: &Site) -> bool {
+        let caller = context.func;
         let (callee, node, profile) =
             (&self.module.functions[site.callee], &self.graph.nodes[site.callee], self.profiles[site.callee]);
         if site.callee == caller || callee.inlining != Inlining::Auto {
             return site.callee != caller && callee.inlining == Inlining::Always;
         }
         let is_hot = !site.cold && (site.loop_depth > 0 || self.repeated[caller]);
-        let limit = if !is_hot
-            || node.callees.contains(&site.callee)
-            || !deserves_effort(&self.module.functions[caller], &self.module.routines)
-        {
+        let limit = if !is_hot || node.callees.contains(&site.callee) || !context.outline.deserves_effort {
             TINY
         } else if node.call_sites == 1 && !node.escapes && !profile.has_loop {
             LARGE

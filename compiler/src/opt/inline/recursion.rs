@@ -16,7 +16,8 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
         sites(function).into_iter().filter(|site| site.callee == context.func && !site.cold).collect()
     };
     let size = |function: &Function| copying::size(function, &function.reachable_blocks());
-    if function.inlining == Inlining::Never
+    if !context.outline.references.callees.contains(&context.func)
+        || function.inlining == Inlining::Never
         || size(function) > MOST_SIZE
         || own_sites(function).is_empty()
         || calls_the_runtime(function)

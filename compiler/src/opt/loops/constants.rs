@@ -1,5 +1,5 @@
 //! Keeps in registers, through a loop that makes no calls, the few constants that no instruction can
-//! hold: addresses, floats and wide addends. Elsewhere they are made again at each use.
+//! hold: addresses and floats. Elsewhere they are made again at each use.
 
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::*;
@@ -18,7 +18,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             continue;
         }
         let mut uses: Vec<Value> = insts()
-            .flat_map(|inst| inst.args.iter().copied().filter(|&value| is_costly(function, inst.op, value)))
+            .flat_map(|inst| inst.args.iter().copied().filter(|&value| is_costly(function, value)))
             .collect();
         uses.sort_unstable();
         let mut by_use: Vec<&[Value]> = uses.chunk_by(Value::eq).collect();
@@ -41,13 +41,10 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     false
 }
 
-/// Other operations can take a wide integer from memory, or need to see that it is a constant.
-fn is_costly(function: &Function, op: Op, value: Value) -> bool {
+/// A wide integer is not: an instruction can take it from memory.
+fn is_costly(function: &Function, value: Value) -> bool {
     match function.values[value] {
         ValueData { ty: Type::I64, constant: Some(Constant::Data(..)) } => true,
-        ValueData { ty: Type::I64, constant: Some(Constant::Bits(bits)) } => {
-            op == Op::Binary(BinaryOp::Add) && i32::try_from(bits).is_err()
-        }
         ValueData { ty, constant } => ty.is_float() && constant.is_some(),
     }
 }

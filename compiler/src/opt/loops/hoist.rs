@@ -44,6 +44,10 @@ impl Writes {
         writes
     }
 
+    pub fn is_any(&self) -> bool {
+        self.regions != Regions::NONE || !self.cells.is_empty()
+    }
+
     fn add_cell(&mut self, region: Region, cell: Cell) {
         if self.cells.len() < MOST_STORES {
             self.cells.push((region, cell));

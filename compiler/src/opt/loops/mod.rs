@@ -1,6 +1,7 @@
 //! Passes on loops, and what they share.
 
 pub mod constants;
+pub mod detour;
 pub mod hoist;
 pub mod peel;
 pub mod rotate;
@@ -17,9 +18,6 @@ use crate::ir::*;
 /// Gives each loop a single edge from outside, from a block that leads nowhere else. Returns the
 /// shape afterwards, or none if there are no loops.
 fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
-    if !function.has_cycle() {
-        return None;
-    }
     let shape = Shape::new(function);
     let block_count = function.blocks.len();
     for current in shape.loops.loops.keys() {
@@ -28,17 +26,20 @@ fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
         {
             continue;
         }
-        let header = shape.loops.loops[current].header;
-        let types: Vec<Type> =
-            function.blocks[header].params.iter().map(|&param| function.ty(param)).collect();
-        let preheader = function.new_block(&types);
         let loc = function.blocks[entries[0].block].terminator.loc;
-        function.blocks[preheader].terminator =
-            Terminator::jump((header, &*function.blocks[preheader].params), loc);
+        let preheader = block_before(function, shape.loops.loops[current].header, loc);
         entries.into_iter().for_each(|from| function.edge_mut(from).target = preheader);
     }
     (!shape.loops.loops.is_empty())
         .then(|| if function.blocks.len() == block_count { shape } else { Shape::new(function) })
+}
+
+/// A new block that only hands its parameters on to `header`.
+fn block_before(function: &mut Function, header: Block, loc: Loc) -> Block {
+    let types: Vec<Type> = function.blocks[header].params.iter().map(|&param| function.ty(param)).collect();
+    let block = function.new_block(&types);
+    function.blocks[block].terminator = Terminator::jump((header, &*function.blocks[block].params), loc);
+    block
 }
 
 fn entries(shape: &Shape, current: Loop) -> impl Iterator<Item = Predecessor> {

@@ -9,7 +9,7 @@ use crate::opt::{Context, copying, fold};
 const MOST_TURNS: usize = 16;
 const MOST_STRAIGHT_SIZE: usize = 200;
 /// A small loop is repeated until it has about this size, since a taken jump ends a fetch.
-const UNROLLED_SIZE: usize = 36;
+const UNROLLED_SIZE: usize = 52;
 const MOST_REPEATS: usize = 4;
 
 /// Replaces a short loop with a constant count of turns by that many copies.

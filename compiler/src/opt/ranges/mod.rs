@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 use self::interval::Interval;
 pub use self::rewrite::Goal;
 use self::walk::{Arrivals, Cycle, Layout, Outcome, Walk, join_into};
-use crate::ir::calls::CallGraph;
+use super::Surroundings;
 use crate::ir::*;
 
 const MOST_WIDENINGS: usize = 40;
@@ -37,11 +37,20 @@ struct Knowledge {
 }
 
 /// Returns the functions that changed.
-pub fn run(module: &mut Module, goal: Goal) -> Vec<Func> {
-    let graph = CallGraph::new(module);
+pub fn run(
+    module: &mut Module,
+    Surroundings { graph, outlines, .. }: &Surroundings,
+    goal: Goal,
+) -> Vec<Func> {
+    let (chosen, skipped): (Vec<Func>, Vec<Func>) =
+        graph.functions.iter().partition(|&&func| outlines[func].deserves_effort);
+    let mut has_unseen_callers: SecondaryMap<Func, bool> = SecondaryMap::new();
+    let escaping = chosen.iter().filter(|&&func| graph.nodes[func].escapes);
+    for &func in skipped.iter().flat_map(|&func| &graph.nodes[func].callees).chain(escaping) {
+        has_unseen_callers[func] = true;
+    }
     let mut knowledge = Knowledge::default();
-    let mut analysed: Vec<(Func, Layout, Outcome)> = graph
-        .functions
+    let mut analysed: Vec<(Func, Layout, Outcome)> = chosen
         .par_iter()
         .map(|&func| (func, Layout::new(&module.functions[func]), Outcome::default()))
         .collect();
@@ -55,8 +64,8 @@ pub fn run(module: &mut Module, goal: Goal) -> Vec<Func> {
                 knowledge: &knowledge,
             });
         });
-        let learnt = gather(&graph, &analysed);
-        for &func in &graph.functions {
+        let learnt = gather(&analysed, &has_unseen_callers);
+        for &func in &chosen {
             let has_new_results =
                 |&callee: &Func| callee != func && learnt.results[callee] != knowledge.results[callee];
             is_stale[func] = learnt.arguments[func] != knowledge.arguments[func]
@@ -77,11 +86,11 @@ pub fn run(module: &mut Module, goal: Goal) -> Vec<Func> {
         .collect()
 }
 
-fn gather(graph: &CallGraph, analysed: &[(Func, Layout, Outcome)]) -> Knowledge {
+fn gather(analysed: &[(Func, Layout, Outcome)], has_unseen_callers: &SecondaryMap<Func, bool>) -> Knowledge {
     let mut knowledge = Knowledge::default();
     for (func, _, outcome) in analysed {
         knowledge.results[*func] = outcome.arrivals.get(&Cycle::Return).cloned();
-        for (callee, args) in outcome.calls.iter().filter(|(callee, _)| !graph.nodes[*callee].escapes) {
+        for (callee, args) in outcome.calls.iter().filter(|(callee, _)| !has_unseen_callers[*callee]) {
             join_into(&mut knowledge.arguments[*callee], args.clone());
         }
     }

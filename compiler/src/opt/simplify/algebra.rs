@@ -178,6 +178,9 @@ impl Simplifier<'_> {
         match op {
             Sub | Xor if a == b => Some(self.function.int(ty, 0)),
             And | Or if a == b => Some(a),
+            Sub if let Some((remainder, divisor)) = self.as_remainder(a, b) => {
+                Some(self.binary(remainder, a, divisor))
+            }
             Sub => {
                 operands_of(a, Add).and_then(|(x, y)| if y == b { Some(x) } else { (x == b).then_some(y) })
             }
@@ -191,6 +194,19 @@ impl Simplifier<'_> {
             {
                 let combined = self.binary(op, x, y);
                 Some(self.resize(ZeroExtend, ty, combined))
+            }
+            _ => None,
+        })
+    }
+
+    /// The operation and the divisor, if `multiple` is `dividend / divisor * divisor`.
+    fn as_remainder(&self, dividend: Value, multiple: Value) -> Option<(BinaryOp, Value)> {
+        let Expression { op: Op::Binary(Mul), args: [x, y, _] } = self.expressions[multiple]? else {
+            return None;
+        };
+        [(x, y), (y, x)].into_iter().find_map(|(quotient, divisor)| match self.expressions[quotient]? {
+            Expression { op: Op::Binary(op), args: [a, b, _] } if (a, b) == (dividend, divisor) => {
+                Some((op.remainder()?, divisor))
             }
             _ => None,
         })

@@ -28,22 +28,33 @@ pub struct Cell {
     index: Value,
     offset: i64,
     ty: Type,
+    /// See [`Access::forward`].
+    forward: bool,
 }
 
 impl Cell {
     /// That of a load or a store.
     pub fn of(function: &Function, inst: &Inst, access: Access) -> Self {
         let ty = function.ty(*inst.results.first().unwrap_or_else(|| &inst.args[2]));
-        Self { base: inst.args[0], index: inst.args[1], offset: access.offset.into(), ty }
+        Self {
+            base: inst.args[0],
+            index: inst.args[1],
+            offset: access.offset.into(),
+            ty,
+            forward: access.forward,
+        }
     }
 
     pub fn is_apart_from(self, other: Self, function: &Function) -> bool {
         match (function.values[self.base].constant, function.values[other.base].constant) {
             (Some(Constant::Data(one, _)), Some(Constant::Data(another, _))) if one != another => true,
             _ => {
-                let ends_before = |a: Self, b: Self| a.offset + i64::from(a.ty.bytes()) <= b.offset;
-                (self.base, self.index) == (other.base, other.index)
-                    && (ends_before(self, other) || ends_before(other, self))
+                let lies_before = |a: Self, b: Self| {
+                    let has_lower_index =
+                        a.index == b.index || (b.forward && function.bits(a.index) == Some(0));
+                    has_lower_index && a.offset + i64::from(a.ty.bytes()) <= b.offset
+                };
+                self.base == other.base && (lies_before(self, other) || lies_before(other, self))
             }
         }
     }
@@ -164,7 +175,13 @@ impl Simplifier<'_> {
                 self.insts.push(inst);
             }
             _ => {
-                let cell = Cell { base: inst.args[0], index: inst.args[0], offset: 0, ty: Type::I64 };
+                let cell = Cell {
+                    base: inst.args[0],
+                    index: inst.args[0],
+                    offset: 0,
+                    ty: Type::I64,
+                    forward: false,
+                };
                 self.load(inst, cell, self.memory.current[POSITIONS]);
             }
         }
@@ -222,6 +239,7 @@ impl Simplifier<'_> {
             {
                 *part = start;
                 cell.offset += i64::from(step);
+                cell.forward = false;
             }
         }
         cell

@@ -175,6 +175,12 @@ impl Code {
         }
         let callees =
             self.versions.iter().filter_map(|(&address, all)| Word::decode(address, all[0]).callee());
+        // A number that points into the middle of a run of code is most likely only a number.
+        for &address in &self.reached {
+            if let Some(next) = Word::decode(address, self.cell(address)).next() {
+                pointers.remove(&next);
+            }
+        }
         self.words.extend(callees.chain(pointers).filter(|address| self.versions.contains_key(address)));
         if unlikely.len() <= MOST_UNLIKELY {
             self.versions.extend(unlikely);

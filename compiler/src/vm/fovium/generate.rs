@@ -9,9 +9,9 @@ use unstack_runtime::fovium::opcode::Opcode;
 use super::text;
 use crate::vm::{Choices, Generated};
 
-/// In a phrase, `N` is any number, `D` the address of data, `W` an earlier word, `P` a patchable
-/// word, `I` an instruction word that could be one, `K` a small count and `L` a depth near the
-/// stacks' limit. `_` stands for more phrases, `X` and `Y` are its own labels, and `\` ends a word.
+/// In a phrase, `N` is any number, `D` the address of data, `B` that of ten cells, `W` an earlier
+/// word, `P` a patchable word, `I` an instruction word that could be one, `K` a small count and `L` a
+/// depth near the stacks' limit. `_` stands for more phrases, `X` and `Y` are its own labels, and `\` ends a word.
 const PHRASES: &[(usize, &str)] = &[
     (6, "N +"),
     (6, "N xor N * N - not"),
@@ -35,6 +35,8 @@ const PHRASES: &[(usize, &str)] = &[
     (2, "dup D h! dup D b! D h@ + D b@ xor"),
     (3, "dup dup 28 and data + ! dup 15 and data + @ +"),
     (3, "D >a dup +! dup b+! dup 1+ !a D >a +@ + b+@ + @a xor"),
+    (4, "9 zero @ + >r X: dup r@ 4* B + ! 3 * B 8+ @ + r> 1- ? >r ?branch X rdrop"),
+    (2, "B zero @ + >a 20 >r X: 1+ dup b+! B 4+ @ + r> 1- ? >r ?branch X rdrop"),
     (2, "a + b+@ xor"),
     (1, "dup 0xfffff b! 0xfffff @ + -2 >a +@ + a +"),
     (2, "call X branch Y X: dup 1 and 0= ?; _ dup 2 and 0= 0; dup 4 and 0= t; 1+ ? f; 4+ ; Y:"),
@@ -71,15 +73,25 @@ const RISKS: &[&str] = &[
     "0xffff1 call execute",
     "0xffff0 call execute",
 ];
-const LIBRARY: &str = "branch main zero: .word-0 \
-    print: 8 >r digit: 4 <<> dup 15 and 65 + 16 syscall r> 1- ? >r ?branch digit rdrop drop 10 16 syscall ; \
-    ring: 32 >r flag: 1 <<> 0branch clear 1+ clear: r> 1- dup >r 4* steps + @ >r ; again: branch flag done: rdrop ; \
-    execute: >r ; poke: ! ; yield: r> r> swap >r >r ; inline: r> dup 4+ >r @ ; drain: rdrop branch drain \
-    maybe_leave: dup 8 and 0= ?; rdrop ; \
-    descend: ? ?branch deeper drop ; deeper: 1- call descend 3 * ; \
-    descend_storing: ? ?branch storing drop ; storing: dup dup 28 and data + ! 1- call descend_storing 1+ ; \
-    fib: dup 2 < ?; 1- dup call fib swap 1- call fib + ; \
-    patch0: 1+ ; patch1: 4+ ; vector: branch patch0 table: .word-patch1 .word-word0 word0: 5 * ;";
+/// A program gets those that it names. None names an earlier one.
+const LIBRARY: &[&str] = &[
+    "print: 8 >r digit: 4 <<> dup 15 and 65 + 16 syscall r> 1- ? >r ?branch digit rdrop drop 10 16 syscall ;",
+    "ring: 32 >r flag: 1 <<> 0branch clear 1+ clear: r> 1- dup >r 4* steps + @ >r ; again: branch flag done: rdrop ;",
+    "execute: >r ;",
+    "poke: ! ;",
+    "yield: r> r> swap >r >r ;",
+    "inline: r> dup 4+ >r @ ;",
+    "drain: rdrop branch drain",
+    "maybe_leave: dup 8 and 0= ?; rdrop ;",
+    "descend: ? ?branch deeper drop ; deeper: 1- call descend 3 * ;",
+    "descend_storing: ? ?branch storing drop ; storing: dup dup 28 and data + ! 1- call descend_storing 1+ ;",
+    "fib: dup 2 < ?; 1- dup call fib swap 1- call fib + ;",
+    "vector: branch patch0",
+    "table: .word-patch1 .word-word0",
+    "patch0: 1+ ;",
+    "patch1: 4+ ;",
+    "word0: 5 * ;",
+];
 const WORDS: usize = 6;
 
 struct Generator<'a> {
@@ -89,21 +101,24 @@ struct Generator<'a> {
     slots: usize,
     words: usize,
     labels: usize,
+    most_labels: usize,
 }
 
 pub fn generate(choices: &mut Choices) -> Generated {
     let text = if choices.chance(40) { ".big\n" } else { "" }.to_owned();
-    let mut generator = Generator { choices, text, slots: 0, words: 1, labels: 0 };
-    generator.write(LIBRARY, 0);
-    generator.write(
-        &format!("steps: .word-done {} data: {}", ".word-again ".repeat(31), ".word-0 ".repeat(10)),
-        0,
-    );
-    while generator.words < WORDS && generator.choices.chance(75) {
+    let most_labels = choices.weighted(&[(10, 6), (6, 14), (3, 35), (1, 120)]);
+    let mut generator = Generator { choices, text, slots: 0, words: 1, labels: 0, most_labels };
+    generator.write("branch main zero: .word-0", 0);
+    while generator.words < WORDS && generator.labels + 3 < most_labels && generator.choices.chance(75) {
         generator.write(&format!("word{}: _ _ ;", generator.words), 0);
         generator.words += 1;
     }
-    generator.write("main: N _ _ _ _ dup call print call ring a + dup call print 0 syscall", 0);
+    // Main has phrases of its own, however many the words took.
+    generator.most_labels = generator.most_labels.max(generator.labels + 4);
+    generator.write("main: N zero @ + _ _ _ _ dup call print", 0);
+    let ending = generator.choices.pick(&["", "call ring"]);
+    generator.write(&format!("{ending} a + dup call print 0 syscall"), 0);
+    generator.add_library();
     let bytes = text::assemble(&generator.text).expect("phrases are well formed").image.bytes;
     let arguments = if choices.chance(15) { vec!["--screen"] } else { Vec::new() };
     let mut script = |percent| {
@@ -122,12 +137,25 @@ pub fn generate(choices: &mut Choices) -> Generated {
 }
 
 impl Generator<'_> {
+    fn add_library(&mut self) {
+        let steps = format!("steps: .word-done {}", ".word-again ".repeat(31));
+        let data = format!("data: {}", ".word-0 ".repeat(10));
+        // Data may lie among the code or beyond its end.
+        let order = if self.choices.chance(50) { [&*steps, &data] } else { [&*data, &steps] };
+        for piece in LIBRARY.iter().copied().chain(order) {
+            let name = piece.split(':').next();
+            if self.text.split_whitespace().any(|token| Some(token) == name) {
+                self.write(piece, 0);
+            }
+        }
+    }
+
     fn write(&mut self, phrase: &str, depth: usize) {
         self.labels += 1;
-        let (label, patchable) = (self.labels, self.choices.below(2));
+        let (label, variant) = (self.labels, self.choices.below(4));
         let mut tokens = phrase.split_whitespace();
         while let Some(token) = tokens.next() {
-            let mut operand = |token| self.operand(token, label, patchable);
+            let mut operand = |token| self.operand(token, label, variant);
             if let Some(name) = token.strip_suffix(':') {
                 let line = operand(name) + ":";
                 self.line(&line);
@@ -155,7 +183,7 @@ impl Generator<'_> {
     }
 
     fn phrases(&mut self, depth: usize) {
-        while depth <= 3 && self.labels < 120 && self.choices.chance(85 - 20 * depth) {
+        while depth <= 3 && self.labels < self.most_labels && self.choices.chance(85 - 20 * depth) {
             let phrase = if self.choices.chance(2) {
                 self.choices.pick(RISKS)
             } else {
@@ -165,11 +193,12 @@ impl Generator<'_> {
         }
     }
 
-    fn operand(&mut self, token: &str, label: usize, patchable: usize) -> String {
+    fn operand(&mut self, token: &str, label: usize, variant: usize) -> String {
         let choices = &mut *self.choices;
         match token {
             "X" | "Y" => format!("{token}{label}"),
-            "P" => format!("patch{patchable}"),
+            "P" => format!("patch{}", variant % 2),
+            "B" => ["data", "0x9000", "0x7f109000", "0x9002"][variant].to_owned(),
             "W" => format!("word{}", choices.below(self.words)),
             "N" if choices.chance(30) => (choices.bits() as u32).to_string(),
             "N" => choices.pick(&[0, 1, 2, 3, 31, 32, 33, 255, -1, i32::MIN, i32::MAX]).to_string(),

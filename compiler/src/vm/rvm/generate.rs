@@ -230,12 +230,15 @@ impl Writer<'_> {
             }
             4 => {
                 // Which is the divisor depends on the order, so neither may be 0.
-                let guard = if self.is_odd && self.choices.chance(10) { "" } else { "pushn 1\nor" };
+                let is_guarded = !(self.is_odd && self.choices.chance(10));
                 for _ in 0..2 {
                     self.expression(depth - 1);
-                    self.line(guard);
+                    let nonzero = self.label();
+                    if is_guarded {
+                        self.one_of(&["pushn 1\nor", &format!("jnz {nonzero}\ndec\n{nonzero}:")]);
+                    }
                 }
-                self.line("div");
+                self.one_of(&["div", "div", "dup 2\ndiv\nmul\nsub"]);
             }
             form => {
                 (0..2).for_each(|_| self.expression(depth - 1));

@@ -39,9 +39,10 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
     let (mut machine, mut next) = (Machine::default(), Some(0));
     while let Some(address) = next {
         host.step(program.code[address as usize].feature())?;
-        next = machine
-            .step(program, address, host.options.max_stack)
-            .map_err(|(kind, detail)| Fault::new(kind, detail, address))?;
+        next = machine.step(program, address, host.options.max_stack).map_err(|(kind, detail)| {
+            host.overflowed_fixed_stack = machine.stack.len() > STACK_SIZE;
+            Fault::new(kind, detail, address)
+        })?;
     }
     let text = |&value: &Value| match value {
         Value::Int(number) => number.to_string(),

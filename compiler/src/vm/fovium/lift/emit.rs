@@ -237,6 +237,13 @@ impl<'m> Emitter<'m> {
         self.b.store(encoded, self.machine, index, access);
     }
 
+    /// At `start + distance`, in a way that shows the optimiser that nothing below `start` changes.
+    pub fn store_beyond(&mut self, start: u32, distance: Value, encoded: Value) {
+        let (index, access) = self.memory_place(Item::Other(distance));
+        let access = Access { offset: access.offset + start as i32, forward: true, ..access };
+        self.b.store(encoded, self.machine, index, access);
+    }
+
     pub fn is_watched(&mut self, address: Value, size: u32) -> Value {
         let marks = self.element(sized(size), offset_of!(Machine, watched), address);
         self.b.ne(marks, 0)

@@ -11,7 +11,7 @@ use unstack_runtime::fovium::{ADDRESS_MASK, MEMORY_SIZE};
 use super::effect::{Effect, Origin};
 use super::emit::{Emitter, MEMORY, Registers, STATE};
 use super::frame::{Cursor, Frame, Item, Stack};
-use super::step::{Domain, Step, step};
+use super::step::{Domain, Step, masked, step};
 use crate::ir::{
     Abi, Block, Data, Effects, Func, Inlining, Module, Regions, Routine, Signature, Tier, Type, Value,
     runtime_fn,
@@ -159,6 +159,7 @@ impl<'a> Exact<'a> {
             Step::Go(next) | Step::Literal { next, .. } => (e.store_frame(&frame, &before, registers), next),
             Step::Call { target, .. } => (e.store_frame(&frame, &before, registers), Cursor::at(target)),
             Step::Store { address, size, value, next } => {
+                let address = masked(e, address);
                 write_store(e, address, size, value);
                 (e.store_frame(&frame, &before, registers), next)
             }

@@ -13,7 +13,7 @@ use unstack_runtime::fovium::{ADDRESS_MASK, syscall};
 
 use super::effect::{Effect, Origin};
 use super::frame::{A, Cursor, Frame, Item, LINK, Slots, Stack, Tops};
-use super::step::{Domain, Step, step};
+use super::step::{Domain, Step, masked, step};
 use crate::ir::{BinaryOp, Cond};
 use crate::vm::fovium::code::Code;
 
@@ -224,6 +224,7 @@ impl Walker<'_, '_> {
                 next
             }
             Step::Store { address, size, value, next } => {
+                let address = masked(&mut self.graph.effect, address);
                 self.graph.effect.consume(&[address, value]);
                 self.graph.effect.has_exits |= may_hit_code(self.code, address.constant(), size);
                 self.graph.stored.extend(

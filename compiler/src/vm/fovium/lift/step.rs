@@ -27,6 +27,7 @@ pub enum Step<T> {
         next: Cursor,
     },
     Store {
+        /// Not yet [`masked`].
         address: Item<T>,
         size: u32,
         value: Item<T>,
@@ -93,7 +94,8 @@ pub fn step<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, mut cursor: 
             Step::Store { address, size, value: frame.pop(Data), next }
         }
         FetchA | FetchNext | FetchNextByte | Fetch | FetchHalf | FetchByte => {
-            let (address, size) = locate(domain, frame, opcode);
+            let (unmasked, size) = locate(domain, frame, opcode);
+            let address = masked(domain, unmasked);
             frame.push(Data, Item::Other(domain.load(address, size)));
             Step::Go(next)
         }
@@ -120,7 +122,11 @@ fn locate<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcode
         }
         _ => frame.pop(Data),
     };
-    (binary(domain, BinaryOp::And, address, Item::Constant(ADDRESS_MASK)), size)
+    (address, size)
+}
+
+pub fn masked<D: Domain>(domain: &mut D, address: Item<D::Value>) -> Item<D::Value> {
+    binary(domain, BinaryOp::And, address, Item::Constant(ADDRESS_MASK))
 }
 
 fn compute<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcode) {
@@ -133,8 +139,12 @@ fn compute<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcod
         Nip => return frame.shuffle(|[_, y]| [y]),
         Rot => return frame.shuffle(|[x, y, z]| [y, z, x]),
         DivideModulo => {
-            return frame
-                .shuffle(|[x, y]| [BinaryOp::RemU, BinaryOp::DivU].map(|op| binary(domain, op, x, y)));
+            // The quotient first, so that code generation can derive the remainder from it.
+            return frame.shuffle(|[x, y]| {
+                let [quotient, remainder] =
+                    [BinaryOp::DivU, BinaryOp::RemU].map(|op| binary(domain, op, x, y));
+                [remainder, quotient]
+            });
         }
         RDrop => {
             frame.pop(Returns);
@@ -144,7 +154,7 @@ fn compute<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcod
             let [address] = frame.take();
             return frame.set(A, address);
         }
-        FromA => (Data, binary(domain, BinaryOp::And, frame.get(A), Item::Constant(ADDRESS_MASK))),
+        FromA => (Data, masked(domain, frame.get(A))),
         ToR => (Returns, frame.pop(Data)),
         CopyToR => (Returns, frame.get(frame.top(Data) - 1)),
         RFetch => (Data, frame.get(frame.top(Returns) - 1)),

@@ -9,7 +9,7 @@ use std::mem::offset_of;
 use rustc_hash::FxHashMap;
 use unstack_runtime::fovium::native::machine::Machine;
 use unstack_runtime::fovium::native::syscalls::{DOWN_BIT, EVENT_BIT};
-use unstack_runtime::fovium::{STACK_CAPACITY, syscall};
+use unstack_runtime::fovium::{MEMORY_SIZE, STACK_CAPACITY, syscall};
 
 use super::effect::{Effect, Origin};
 use super::emit::{Emitter, Registers, slot_type};
@@ -17,7 +17,7 @@ use super::exact::{Exact, WRITES_MACHINE};
 use super::frame::{A, Cursor, Frame, Item, LINK, Slots, Stack, Tops};
 use super::graph::{Graph, Way, after_waiting, may_hit_code, operand_count};
 use super::plan::Plan;
-use super::step::{Domain, Step, step};
+use super::step::{Domain, Step, masked, step};
 use crate::ir::{
     BinaryOp, Block, Cond, Conversion, Effects, Func, Loc, Module, Routine, Scope, Signature, Type, Value,
     runtime_fn,
@@ -236,10 +236,17 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
             Step::Literal { address, .. } => frame.push(Stack::Data, Item::Constant(code.cell(address))),
             Step::Store { address, size, value, .. } => {
                 let encoded = self.e.encode(value, size);
-                if may_hit_code(code, address.constant(), size) {
-                    self.guard_store(address, size, encoded, &before, cursor);
+                let store = |writer: &mut Self| {
+                    let address = masked(&mut writer.e, address);
+                    if may_hit_code(code, address.constant(), size) {
+                        writer.leave_if_code_changes(address, size, encoded, &before, cursor);
+                    }
+                    writer.e.store(address, encoded);
+                };
+                match address {
+                    Item::Other(computed) => self.store_beyond_code(computed, encoded, store),
+                    _ => store(self),
                 }
-                self.e.store(address, encoded);
             }
             Step::Fork(fork) => {
                 let flag = self.e.value(fork.flag, Type::BOOL);
@@ -263,8 +270,22 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
         self.go(node.successors[0], frame);
     }
 
+    /// One test shows that the address needs no mask and holds no code. Any other is left to `elsewhere`.
+    fn store_beyond_code(&mut self, address: Value, encoded: Value, elsewhere: impl FnOnce(&mut Self)) {
+        let (start, done) = (self.exact.code.end(), self.e.b.new_block());
+        let distance = self.e.b.sub(address, i64::from(start));
+        let is_outside = self.e.b.compare(Cond::GeU, distance, i64::from(MEMORY_SIZE.saturating_sub(start)));
+        self.cold_if(is_outside, |writer| {
+            elsewhere(writer);
+            writer.e.b.jump(done);
+        });
+        self.e.store_beyond(start, distance, encoded);
+        self.e.b.jump(done);
+        self.e.b.switch_to(done);
+    }
+
     /// Leaves a store that would change compiled code to the exact tier.
-    fn guard_store(
+    fn leave_if_code_changes(
         &mut self,
         address: Item<Value>,
         size: u32,
@@ -272,17 +293,11 @@ impl<'m, 'a, 'c> Writer<'m, 'a, 'c> {
         frame: &Frame<Value>,
         cursor: Cursor,
     ) {
-        let (place, safe) = (self.e.value(address, Type::I32), self.e.b.new_block());
-        let is_low = self.e.b.compare(Cond::LtU, place, i64::from(self.exact.code.end()));
-        self.cold_if(is_low, |writer| {
-            let e = &mut writer.e;
-            let (is_watched, differs) = (e.is_watched(place, size), e.differs(address, encoded));
-            let changes_code = e.b.and(is_watched, differs);
-            writer.cold_if(changes_code, |writer| writer.exit(frame, cursor));
-            writer.e.b.jump(safe);
-        });
-        self.e.b.jump(safe);
-        self.e.b.switch_to(safe);
+        let e = &mut self.e;
+        let place = e.value(address, Type::I32);
+        let (is_watched, differs) = (e.is_watched(place, size), e.differs(address, encoded));
+        let changes_code = e.b.and(is_watched, differs);
+        self.cold_if(changes_code, |writer| writer.exit(frame, cursor));
     }
 
     fn call(&mut self, target: u32, frame: &mut Frame<Value>) {

@@ -63,6 +63,8 @@ struct Generator<'a> {
     recklessness: usize,
     /// How often in a hundred a statement is one that no compiler emits.
     oddness: usize,
+    /// How many more statements the program may have.
+    statements_left: usize,
     functions: Vec<Function>,
     print: Label,
     text: Label,
@@ -78,6 +80,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
     let word = choices.weighted(&[(3, FvmWord::Checked64), (1, FvmWord::Wrap64), (1, FvmWord::Wrap32)]);
     let recklessness = choices.weighted(&[(6, 0), (3, 2), (1, 15)]);
     let oddness = choices.weighted(&[(7, 0), (2, 8), (1, 25)]);
+    let statements_left = choices.weighted(&[(10, 5), (6, 12), (3, 30), (1, 100)]);
     let mut out = Writer::default();
     let (main, print, text) = (out.label(), out.label(), out.label());
     let (functions, locals, loops) = Default::default();
@@ -87,6 +90,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
         word,
         recklessness,
         oddness,
+        statements_left,
         functions,
         print,
         text,
@@ -115,7 +119,7 @@ impl Generator<'_> {
         self.out.call(0);
         self.out.op(Halt);
         self.print_function();
-        while self.functions.len() < 12 && self.choices.chance(75) {
+        while self.functions.len() < 12 && self.statements_left > 2 && self.choices.chance(75) {
             self.function();
         }
         self.out.place(main);
@@ -155,6 +159,7 @@ impl Generator<'_> {
     }
 
     fn function(&mut self) {
+        self.statements_left -= 1;
         let recursive = self.choices.chance(30);
         let arity = self.choices.weighted(&[(4, 1), (5, 2), (2, 3), (1, 0), (1, 9)]).max(recursive.into());
         let mut function = Function { label: self.out.here(), arity, recursive, cost: 0 };

@@ -10,9 +10,10 @@ type Form<'a> = fn(&mut Generator<'a>, usize);
 impl<'a> Generator<'a> {
     pub fn statements(&mut self, depth: usize) {
         for _ in 0..6 {
-            if !self.affords(20) || !self.choices.chance(55 + 8 * depth) {
+            if self.statements_left == 0 || !self.affords(20) || !self.choices.chance(55 + 8 * depth) {
                 break;
             }
+            self.statements_left -= 1;
             if self.choices.chance(self.oddness) { self.odd_statement() } else { self.statement(depth) }
         }
     }

@@ -7,7 +7,7 @@ use crate::ir::{
     Access, Arithmetic, BinaryOp, Builder, Cond, Conversion, Data, Effects, Region, Type, Value, runtime_fn,
 };
 use crate::vm::fvm::instruction::Opcode;
-use crate::vm::lifting::{Stack, check_divisor, divide};
+use crate::vm::lifting::{Stack, check_divisor};
 
 const PROGRAM_MEMORY: Region = Region(1);
 
@@ -70,7 +70,7 @@ impl Computer {
             Opcode::Add => return self.arithmetic(b, Arithmetic::Add, x, y),
             Opcode::Subtract => return self.arithmetic(b, Arithmetic::Sub, x, y),
             Opcode::Multiply => return self.arithmetic(b, Arithmetic::Mul, x, y),
-            Opcode::Divide => return divide(b, BinaryOp::DivFloor, x, y, |b| self.negate(b, x)),
+            Opcode::Divide => return self.divide(b, x, y),
             Opcode::Modulo => {
                 check_divisor(b, y);
                 return b.binary(BinaryOp::ModFloor, x, y);
@@ -96,6 +96,23 @@ impl Computer {
 
     fn arithmetic(self, b: &mut Builder<'_>, op: Arithmetic, x: Value, y: Value) -> Value {
         if self.checked { b.checked(op, x, y) } else { b.binary(op.wrapping(), x, y) }
+    }
+
+    /// Division by -1 can overflow, so it is a negation, on a path of its own.
+    fn divide(self, b: &mut Builder<'_>, x: Value, y: Value) -> Value {
+        check_divisor(b, y);
+        let (by_minus_one, by_other, done) =
+            (b.new_cold_block(), b.new_block(), b.new_block_with(&[b.ty(x)]));
+        let is_minus_one = b.eq(y, -1);
+        b.branch(is_minus_one, by_minus_one, by_other);
+        b.switch_to(by_minus_one);
+        let negated = self.negate(b, x);
+        b.jump((done, &[negated][..]));
+        b.switch_to(by_other);
+        let quotient = b.binary(BinaryOp::DivFloor, x, y);
+        b.jump((done, &[quotient][..]));
+        b.switch_to(done);
+        b.params(done)[0]
     }
 
     fn negate(self, b: &mut Builder<'_>, x: Value) -> Value {

@@ -203,7 +203,7 @@ impl Lifter<'_, '_> {
             Instruction::Add => self.combine(|b, x, y| b.add(x, y)),
             Instruction::Subtract => self.combine(|b, x, y| b.sub(x, y)),
             Instruction::Multiply => self.combine(|b, x, y| b.mul(x, y)),
-            Instruction::Divide => self.combine(|b, x, y| divide(b, BinaryOp::DivS, x, y, |b| b.mul(x, -1))),
+            Instruction::Divide => self.combine(divide),
             Instruction::And => self.combine(|b, x, y| b.and(x, y)),
             Instruction::Or => self.combine(|b, x, y| b.or(x, y)),
             Instruction::Xor => self.combine(|b, x, y| b.xor(x, y)),

@@ -4,6 +4,7 @@
 //! they reach the optimiser's fast paths. A few add odd bytecode or faults. Every variable of the
 //! entry function is printed.
 
+mod arrays;
 mod code;
 mod expressions;
 mod functions;
@@ -36,7 +37,8 @@ pub fn generate(choices: &mut Choices) -> Generated {
     let spelling = choices.chance(20).then(|| Choices::seeded(choices.bits()));
     let flags = Flags { no_result: choices.chance(3), ..Flags::default() };
     let (in_function, small_heap) = (choices.chance(35), choices.chance(15));
-    let fuel = choices.pick(&[250, 120, 50]);
+    // A failed guess ends the test of the fast version, so many small programs test it better than one large.
+    let fuel = choices.weighted(&[(10, 12), (6, 30), (3, 70), (1, 200)]);
     let mut generator = Generator::new(choices, style, fuel);
     // Variables of the entry function and of any other are compiled differently.
     let body = if in_function {

@@ -9,7 +9,7 @@ use super::types::{NATURAL, Type};
 use crate::vm::svml::opcode::Opcode::*;
 use crate::vm::svml::opcode::Operand;
 
-/// Where integers of 32, 53 and 64 bits end.
+/// Where integers of 32, 50, 53 and 64 bits end.
 pub const EDGES: &[f64] = &[
     2_147_483_647.0,
     -2_147_483_648.0,
@@ -18,7 +18,11 @@ pub const EDGES: &[f64] = &[
     4_294_967_295.0,
     4_294_967_296.0,
     46_341.0,
+    23_726_567.0,
     94_906_267.0,
+    562_949_953_421_311.0,
+    562_949_953_421_312.0,
+    -562_949_953_421_312.0,
     9_007_199_254_740_991.0,
     9_007_199_254_740_992.0,
     -9_007_199_254_740_992.0,

@@ -5,7 +5,7 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Code, Piece, array, call, code, conditional, sequence, store_element, when};
 use super::scope::{Generator, Production, Variable};
 use super::types::Type;
-use super::{odd, stress};
+use super::{arrays, odd, stress};
 use crate::vm::svml::opcode::Opcode::*;
 
 const STATEMENTS: &[(usize, Production)] = &[
@@ -38,8 +38,8 @@ impl Generator<'_> {
             odd::FAULTS
         } else if self.choices.chance(self.style.odd) {
             odd::ODDITIES
-        } else if self.choices.chance(if self.context.once { 15 } else { 3 }) {
-            stress::PATTERNS
+        } else if self.choices.chance(if self.context.once { 30 } else { 3 }) {
+            self.choices.pick(&[stress::PATTERNS, arrays::PATTERNS])
         } else {
             STATEMENTS
         };

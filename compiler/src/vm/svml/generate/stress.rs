@@ -1,9 +1,9 @@
-//! Statements aimed at the optimiser's guesses and at the collector.
+//! Statements aimed at the optimiser's guesses about numbers, at escape analysis and at the collector.
 
 use unstack_runtime::svml::common::Primitive::*;
 
 use super::code::{Code, apply, array, call, code, conditional, sequence, store_element, when};
-use super::scalars::{AWKWARD, EDGES};
+use super::scalars::EDGES;
 use super::scope::{Generator, Production};
 use super::types::{NATURAL, Type};
 use crate::vm::svml::opcode::Opcode::*;
@@ -11,19 +11,16 @@ use crate::vm::svml::opcode::Opcode::*;
 pub const PATTERNS: &[(usize, Production)] = &[
     (5, |g, _| g.recurrence()),
     (3, |g, _| g.counter_past_an_edge()),
-    (4, |g, _| g.changing_elements()),
-    (2, |g, _| g.read_past_the_end()),
     (3, |g, _| g.late_escape()),
+    (2, |g, _| g.late_negative_zero()),
     (2, |g, _| g.closure_per_round()),
-    (2, |g, _| g.growing_pair()),
-    (1, |g, _| g.sparse_array()),
     (4, |g, _| g.old_to_young()),
     (2, |g, _| g.callback_that_mutates()),
     (1, |g, _| g.deep_recursion()),
 ];
 
 impl Generator<'_> {
-    /// An integer that leaves 32 or 53 bits, or stops being an integer, after many rounds.
+    /// An integer that leaves 32, 50 or 53 bits, or stops being an integer, after many rounds.
     fn recurrence(&mut self) -> Option<Code> {
         let (count, level) = (self.choices.range(8..=70) as i32, self.lower()?.saturating_sub(1));
         let start = code![self.leaf(&NATURAL), self.choices.pick(&[1, -1, 3]), AddG];
@@ -64,6 +61,8 @@ impl Generator<'_> {
             4_294_967_295.0,
             0.0,
             0.5,
+            562_949_953_421_311.0,
+            -562_949_953_421_312.0,
             9_007_199_254_740_980.0,
         ]);
         let (counter, start) = self.hidden(Type::Number, edge - 3.0 * f64::from(step));
@@ -76,40 +75,27 @@ impl Generator<'_> {
         Some(sequence([start, rounds, self.show(&counter)]))
     }
 
-    /// An array that is filled with one kind of element, and then gets another through an alias.
-    fn changing_elements(&mut self) -> Option<Code> {
-        let (count, level) = self.lower().map(|level| self.rounds(level))?;
-        let (ty, usual, other) = match self.choices.below(3) {
-            0 => (Type::Array(Type::Number.into()), NATURAL, self.choices.pick(AWKWARD).into()),
-            _ => (Type::Table, self.scalar_type(), self.literal(&Type::Any, Self::leaf)),
-        };
-        let (filled, empty) = self.hidden(ty, NewA);
-        let fill = self.count(count, Some(count.into()), level, |g, index| {
-            let value = g.scoped(|g| g.expression(&usual));
-            store_element(g.load(&filled), g.load(index), value)
+    /// A product or remainder that is -0 in one of the last rounds, where its sign shows.
+    fn late_negative_zero(&mut self) -> Option<Code> {
+        let (count, level) = (self.choices.range(18..=40) as i32, self.lower()?);
+        let (x, start) = self.declare(Type::Number, true, 1);
+        let rounds = self.count(count, Some(count.into()), level, |g, round| {
+            let left = code![count - 1, g.load(round), SubG];
+            let zero = g.choices.pick(&[
+                code![left.clone(), -3, MulG],
+                code![left.clone(), NegG],
+                code![-7, left.clone(), 1, AddG, ModG],
+                call!(MathCeil, code![left.clone(), 0.5, SubG]),
+                code![left, -0.5, MulG],
+            ]);
+            let shown = g.choices.pick(&[
+                code![1, zero.clone(), DivG],
+                call!(MathAtan2, zero.clone(), -1),
+                call!(MathPow, zero, -1),
+            ]);
+            g.assign(&x, shown)
         });
-        self.reveal(&filled);
-        let alias = match self.choices.below(3) {
-            0 => self.load(&filled),
-            1 => call!(Head, call!(Map, DrawData, call!(List, self.load(&filled)))),
-            _ => apply(self.lambda(&[], 0, |g, _| g.load(&filled)), Vec::new()),
-        };
-        let change = store_element(alias, count - self.choices.below(2) as i32, other);
-        Some(sequence([empty, fill, self.block(20), change]))
-    }
-
-    /// Holes and indexes past the end give `undefined`, even in an array of numbers.
-    fn read_past_the_end(&mut self) -> Option<Code> {
-        let level = self.lower()?;
-        let elements = self.several(0, |g| g.leaf(&Type::Number));
-        let (numbers, made) = self.hidden(Type::Any, array(elements));
-        let hole = store_element(self.load(&numbers), self.leaf(&Type::Below(8)), self.leaf(&Type::Number));
-        let rounds = self.count(9, None, level, |g, index| {
-            let (read, declaration) =
-                g.declare(Type::Any, false, code![g.load(&numbers), g.load(index), LdaG]);
-            sequence([declaration, g.show(&read), g.block(25)])
-        });
-        Some(sequence([made, hole, rounds]))
+        Some(sequence([start, rounds, self.show(&x)]))
     }
 
     /// An object that stays within its round, except in one of the last.
@@ -145,42 +131,8 @@ impl Generator<'_> {
         ]))
     }
 
-    /// A pair that grows into a longer array while another variable holds it.
-    fn growing_pair(&mut self) -> Option<Code> {
-        let parts = vec![self.scalar(Self::leaf), self.scalar(Self::leaf)];
-        let made = match self.choices.below(3) {
-            0 => self.invoke(Pair, parts),
-            1 => self.invoke(List, parts),
-            _ => array(parts),
-        };
-        let (pair, start) = self.declare(Type::Table, false, made);
-        let (_, holder) = self.declare(Type::Any, false, call!(List, self.load(&pair)));
-        let test = call!(Display, call!(IsPair, self.load(&pair)));
-        let grow =
-            store_element(self.load(&pair), self.choices.pick(&[2, 3, 9]), self.expression(&Type::Any));
-        Some(sequence([start, holder, test.clone(), when(self.expression(&Type::Boolean), grow), test]))
-    }
-
-    fn sparse_array(&mut self) -> Option<Code> {
-        let (sparse, start) = self.hidden(Type::Any, NewA);
-        let indexes = self.several(2, |g| {
-            g.choices
-                .pick(&[0.0, 1.0, -0.0, 70.0, 1025.0, 100_000.0, 2_147_483_648.0, 4_294_967_294.0])
-                .into()
-        });
-        let mut statements = vec![start];
-        for index in &indexes {
-            statements.push(store_element(self.load(&sparse), index.clone(), self.expression(&Type::Any)));
-        }
-        statements.extend(self.garbage());
-        let reads = indexes.into_iter().chain([2.into()]).map(|index| code![self.load(&sparse), index, LdaG]);
-        statements
-            .push(call!(Display, array(reads.chain([call!(ArrayLength, self.load(&sparse))]).collect())));
-        Some(sequence(statements))
-    }
-
     /// Enough allocation for a collection, in a place that can afford it.
-    fn garbage(&mut self) -> Option<Code> {
+    pub fn garbage(&mut self) -> Option<Code> {
         let pairs = if self.style.stressed { 2 } else { self.choices.weighted(&[(6, 20), (1, 100_000)]) };
         self.context.once.then(|| call!(Display, call!(Length, call!(Reverse, call!(EnumList, 1, pairs)))))
     }

@@ -11,8 +11,9 @@ use super::script::*;
 use super::writer::{Writer, stack_effect};
 use crate::vm::svml::program::{Function, Instruction, Program};
 
-/// An array literal gets its room at once, up to this many elements.
+/// An array literal gets its elements at once, up to this many, each of up to so many instructions.
 const MOST_LITERAL_ELEMENTS: u32 = 32;
+const LONGEST_ELEMENT: usize = 200;
 
 #[derive(Clone, Copy, Default)]
 struct Nesting {
@@ -95,11 +96,9 @@ impl Resolver<'_> {
                 Instruction::Store { slot, up } => self.access(&mut writer, env, slot, up, Op::Store),
                 Instruction::NewEnv(_) => writer.push(Op::Open(points[index + 1]?.env)),
                 Instruction::PopEnv => {}
-                Instruction::NewArray => writer.push(Op::Array(literal_length(
-                    &function.code[index + 1..],
-                    &points[index + 1..],
-                    depth + 1,
-                ))),
+                Instruction::NewArray => {
+                    writer.push(Op::Array(literal_length(&function.code, &points, index + 1, depth + 1)))
+                }
                 _ => writer.instruction(instruction),
             }
         }
@@ -167,15 +166,34 @@ fn jump_targets(function: &Function) -> Vec<bool> {
     targets
 }
 
-/// Counts the `dup; index; value; store` that follow a new array, which lies at `depth`. It is only a
-/// hint, so it gives up on a long one.
-fn literal_length(code: &[Instruction], points: &[Option<Point>], depth: usize) -> u32 {
-    let mut starts =
-        (0..code.len().min(1000)).filter(|&index| points[index].is_some_and(|point| point.depth <= depth));
-    let is_next = |count: &u32| {
-        starts.next().is_some_and(|index| {
-            code[index..].starts_with(&[Instruction::Dup, Instruction::Number((*count).into())])
-        })
+/// Counts the `dup; index; value; store` from `start` on, where a new array lies on top at `depth`.
+/// Nothing else can see the array until they are all done.
+fn literal_length(code: &[Instruction], points: &[Option<Point>], mut start: usize, depth: usize) -> u32 {
+    let is_next = |&count: &u32| {
+        code[start..].starts_with(&[Instruction::Dup, Instruction::Number(count.into())])
+            && element_store(code, points, start + 2, depth + 2).map(|store| start = store + 1).is_some()
     };
     (0..MOST_LITERAL_ELEMENTS).take_while(is_next).count() as u32
+}
+
+/// Finds the store that every path from `start` comes to, leaving the `depth` values below alone.
+fn element_store(
+    code: &[Instruction],
+    points: &[Option<Point>],
+    start: usize,
+    depth: usize,
+) -> Option<usize> {
+    let mut farthest = start;
+    for index in start..code.len().min(start + LONGEST_ELEMENT) {
+        let Some(point) = points[index] else { continue };
+        match code[index] {
+            Instruction::StoreElement if point.depth == depth + 1 && farthest <= index => return Some(index),
+            other if point.depth < depth + stack_effect(other).0 => return None,
+            Instruction::Branch { target, .. } | Instruction::Jump(target) => {
+                farthest = farthest.max(Some(target as usize).filter(|&target| target >= start)?);
+            }
+            _ => {}
+        }
+    }
+    None
 }

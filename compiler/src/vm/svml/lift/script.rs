@@ -38,7 +38,7 @@ pub enum Op {
     Not,
     Negate,
     Closure(Proc),
-    /// With room for so many elements.
+    /// With so many elements, which are all stored before anything else can see it.
     Array(u32),
     /// Makes an environment's variables afresh, unassigned.
     Open(Env),

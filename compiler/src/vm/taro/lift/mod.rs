@@ -278,7 +278,7 @@ impl Lifter<'_, '_> {
     fn arithmetic(&mut self, operator: Operator, ty: Ty) {
         let ([x, y], b) = (self.pop_as(ty), &mut self.body.b);
         let result = match (ty, operator) {
-            (Ty::Int, Operator::Divide) => divide(b, BinaryOp::DivS, x, y, |b| b.mul(x, -1)),
+            (Ty::Int, Operator::Divide) => divide(b, x, y),
             (Ty::Int, _) => b.binary([BinaryOp::Add, BinaryOp::Sub, BinaryOp::Mul][operator as usize], x, y),
             _ => b.binary(
                 [BinaryOp::FAdd, BinaryOp::FSub, BinaryOp::FMul, BinaryOp::FDiv][operator as usize],

@@ -53,10 +53,15 @@ impl Emitter<'_, '_, '_> {
         }
     }
 
+    /// In size. NaN is not.
+    fn is_smaller_than(&mut self, double: Value, limit: f64) -> Value {
+        let (size, limit) = (self.ir.unary(UnaryOp::FAbs, double), self.ir.f64(limit));
+        self.ir.compare(Cond::FLt, size, limit)
+    }
+
     /// For a double that is whole, infinite or NaN.
     pub(super) fn speculate_integer(&mut self, double: Value) -> Value {
-        let (size, limit) = (self.ir.unary(UnaryOp::FAbs, double), self.ir.f64(INT_LIMIT as f64));
-        let fits = self.ir.compare(Cond::FLt, size, limit);
+        let fits = self.is_smaller_than(double, INT_LIMIT as f64);
         let is_outside = self.ir.not(fits);
         self.restart_if(is_outside);
         self.ir.convert(Conversion::FloatToInt, Type::I64, double)
@@ -191,8 +196,7 @@ impl Emitter<'_, '_, '_> {
     }
 
     fn expect_convertible(&mut self, double: Value, otherwise: Block) {
-        let (size, limit) = (self.ir.unary(UnaryOp::FAbs, double), self.ir.f64(CONVERTIBLE));
-        let fits = self.ir.compare(Cond::FLt, size, limit);
+        let fits = self.is_smaller_than(double, CONVERTIBLE);
         self.proceed_if(fits, otherwise);
     }
 

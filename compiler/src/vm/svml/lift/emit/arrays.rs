@@ -24,18 +24,15 @@ fn half(index: usize) -> Access {
 }
 
 impl Emitter<'_, '_, '_> {
-    pub(super) fn new_array(&mut self, room: usize) -> Value {
-        let (zero, none) = (self.ir.int(Type::I64, 0), self.ir.int(Type::Ref, 0));
-        let mut row = vec![(self.constant(runtime::Value::UNDEFINED), region::ELEMENT); 1 + room];
-        row[0] = self.header(header::words(1 + room));
-        let elements = if room == 0 { none } else { self.new_object(Tag::Words, &row) };
+    pub(super) fn new_array(&mut self, length: usize) -> Value {
+        let (count, none) = (self.ir.int(Type::I64, length as i64), self.ir.int(Type::Ref, 0));
+        let mut row = vec![(self.constant(runtime::Value::UNDEFINED), region::ELEMENT); 1 + length];
+        row[0] = self.header(header::words(1 + length));
+        let elements = if length == 0 { none } else { self.new_object(Tag::Words, &row) };
         let mut words = [self.header(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
-        for (index, value) in [
-            (field::COUNT, zero),
-            (field::ELEMENTS, elements),
-            (field::ROOM, self.ir.int(Type::I64, room as i64)),
-            (field::FAR, none),
-        ] {
+        for (index, value) in
+            [(field::COUNT, count), (field::ELEMENTS, elements), (field::ROOM, count), (field::FAR, none)]
+        {
             words[index] = (value, region::SHAPE);
         }
         self.new_object(Tag::Array, &words)
@@ -80,16 +77,25 @@ impl Emitter<'_, '_, '_> {
         value
     }
 
+    /// Whether the index is a constant within the literal that made the array. That needs no check.
+    fn is_in_literal(&self, array: Operand, index: Value) -> bool {
+        let literal = 0..i64::from(self.inference.least_length(array.ty));
+        self.ir.function().bits(index).is_some_and(|index| literal.contains(&index))
+    }
+
     pub(super) fn load_element(&mut self, array: Operand, index: Operand, ty: Ty) -> Value {
         let in_row = |this: &mut Self, rare| {
-            let (array, index) = (this.expect(array, Kinds::ARRAY, rare), this.expect_integer(index, rare));
-            let count = this.ir.load(Type::I64, array, 0, shape(field::COUNT));
-            let is_inside = this.ir.compare(Cond::LtU, index, count);
-            this.proceed_if(is_inside, rare);
+            let (object, index) = (this.expect(array, Kinds::ARRAY, rare), this.expect_integer(index, rare));
+            let may_be_missing = !this.is_in_literal(array, index);
+            if may_be_missing {
+                let count = this.ir.load(Type::I64, object, 0, shape(field::COUNT));
+                let is_inside = this.ir.compare(Cond::LtU, index, count);
+                this.proceed_if(is_inside, rare);
+            }
             let (elements, offset) =
-                (this.ir.load(Type::Ref, array, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
+                (this.ir.load(Type::Ref, object, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
             let found = this.ir.load(Type::Ref, elements, offset, element());
-            if !ty.kinds.may_be(Kinds::UNDEFINED) {
+            if may_be_missing && !ty.kinds.may_be(Kinds::UNDEFINED) {
                 let is_stored = this.ir.ne(found, runtime::Value::UNDEFINED.0 as i64);
                 this.proceed_if(is_stored, rare);
             }
@@ -105,26 +111,33 @@ impl Emitter<'_, '_, '_> {
         })
     }
 
+    /// Goes on if the row has the element, or has room to be given it.
+    fn lengthen_to_hold(&mut self, array: Value, index: Value, otherwise: Block) {
+        let (beyond, inside) = (self.ir.new_cold_block(), self.ir.new_block());
+        let count = self.ir.load(Type::I64, array, 0, shape(field::COUNT));
+        let is_inside = self.ir.compare(Cond::LtU, index, count);
+        self.ir.branch(is_inside, inside, beyond);
+        self.ir.switch_to(beyond);
+        let room = self.ir.load(Type::I64, array, 0, shape(field::ROOM));
+        let fits = self.ir.compare(Cond::LtU, index, room);
+        self.proceed_if(fits, otherwise);
+        let count = self.ir.add(index, 1);
+        self.ir.store(count, array, 0, shape(field::COUNT));
+        self.ir.jump(inside);
+        self.ir.switch_to(inside);
+    }
+
     pub(super) fn store_element(&mut self, array: Operand, index: Operand, mut value: Operand) {
         if self.inference.guesses.stores_as_double(array.ty, value.ty) {
             value = Operand::new(self.convert(value, Type::F64), Kinds::FLOAT);
         }
         let in_row = |this: &mut Self, rare| {
-            let (array, index) = (this.expect(array, Kinds::ARRAY, rare), this.expect_integer(index, rare));
-            let (beyond, inside) = (this.ir.new_cold_block(), this.ir.new_block());
-            let count = this.ir.load(Type::I64, array, 0, shape(field::COUNT));
-            let is_inside = this.ir.compare(Cond::LtU, index, count);
-            this.ir.branch(is_inside, inside, beyond);
-            this.ir.switch_to(beyond);
-            let room = this.ir.load(Type::I64, array, 0, shape(field::ROOM));
-            let fits = this.ir.compare(Cond::LtU, index, room);
-            this.proceed_if(fits, rare);
-            let count = this.ir.add(index, 1);
-            this.ir.store(count, array, 0, shape(field::COUNT));
-            this.ir.jump(inside);
-            this.ir.switch_to(inside);
+            let (object, index) = (this.expect(array, Kinds::ARRAY, rare), this.expect_integer(index, rare));
+            if !this.is_in_literal(array, index) {
+                this.lengthen_to_hold(object, index, rare);
+            }
             let (elements, offset) =
-                (this.ir.load(Type::Ref, array, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
+                (this.ir.load(Type::Ref, object, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
             this.write(elements, Some(offset), element(), value);
             []
         };

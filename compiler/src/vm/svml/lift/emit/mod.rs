@@ -131,7 +131,7 @@ impl<'e, 'a, 'p> Emitter<'e, 'a, 'p> {
             Op::Push(literal) => self.literal(literal),
             Op::Load(var) => self.load(var),
             Op::Closure(proc) => self.new_closure(proc),
-            Op::Array(room) => self.new_array(room as usize),
+            Op::Array(length) => self.new_array(length as usize),
             Op::LoadElement => self.load_element(operands[0], operands[1], ty),
             Op::Binary(operator) => self.binary(operator, operands[0], operands[1], ty, &mut quotient),
             Op::Negate => self.negate(operands[0], ty),

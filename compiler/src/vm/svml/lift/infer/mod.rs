@@ -20,8 +20,10 @@ use super::captures::{Captures, Storage};
 use super::script::*;
 use super::types::*;
 
-/// A longer run of operations is split, so that little is done again when one result changes.
-const LONGEST_BLOCK: usize = 128;
+/// A longer run of operations is split, so that little is done again when one result changes. The end
+/// of a statement is the best place, since constants on the stack are not known beyond it.
+const LONG_BLOCK: usize = 128;
+const LONGEST_BLOCK: usize = 512;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Instance(u32);
@@ -70,6 +72,8 @@ pub struct Inference<'a> {
     /// The arrays whose gaps the program seems to look for.
     sought_gaps: u128,
     array_sites: FxHashMap<(Proc, usize), usize>,
+    /// By class of place: how many elements each of its arrays is made with.
+    least_lengths: [u32; SITES],
     pub instances: PrimaryMap<Instance, InstanceData>,
     /// An element may be stored in a pair, which may make it grow.
     pub pairs_grow: bool,
@@ -124,10 +128,17 @@ impl ArrayGuesses {
 }
 
 fn block_starts(code: &[Op]) -> Vec<bool> {
-    let mut starts: Vec<bool> = (0..=code.len()).map(|index| index % LONGEST_BLOCK == 0).collect();
+    let mut starts = vec![false; code.len() + 1];
+    starts[0] = true;
+    let mut length = 0;
     for (index, op) in code.iter().enumerate() {
-        if let Op::Branch { target, .. } | Op::Jump(target) = *op {
-            (starts[target], starts[index + 1]) = (true, true);
+        length = if starts[index] { 1 } else { length + 1 };
+        match *op {
+            Op::Branch { target, .. } | Op::Jump(target) => {
+                (starts[target], starts[index + 1]) = (true, true)
+            }
+            Op::Pop if length >= LONG_BLOCK => starts[index + 1] = true,
+            _ => starts[index + 1] |= length >= LONGEST_BLOCK,
         }
     }
     starts
@@ -163,6 +174,7 @@ impl<'a> Inference<'a> {
             guesses,
             sought_gaps: 0,
             array_sites: FxHashMap::default(),
+            least_lengths: [u32::MAX; SITES],
             instances: PrimaryMap::new(),
             pairs_grow: false,
             compares_functions: false,
@@ -185,10 +197,12 @@ impl<'a> Inference<'a> {
         };
         for (proc, procedure) in &script.procedures {
             inference.block_starts[proc] = block_starts(&procedure.code);
-            for index in
-                (0..procedure.code.len()).filter(|&index| matches!(procedure.code[index], Op::Array(_)))
-            {
-                inference.array_sites.insert((proc, index), inference.array_sites.len() % SITES);
+            for (index, &op) in procedure.code.iter().enumerate() {
+                if let Op::Array(length) = op {
+                    let site = inference.array_sites.len() % SITES;
+                    inference.array_sites.insert((proc, index), site);
+                    inference.least_lengths[site] = inference.least_lengths[site].min(length);
+                }
             }
         }
         for var in script.vars.keys() {
@@ -218,6 +232,11 @@ impl<'a> Inference<'a> {
 
     pub fn part(&self, part: Part, site: usize) -> Ty {
         self.cell(self.heap_cells[part as usize][site])
+    }
+
+    /// So many elements have surely been stored in an array of this type, since arrays never shrink.
+    pub fn least_length(&self, array: Ty) -> u32 {
+        sites(array.arrays).map(|site| self.least_lengths[site]).min().unwrap_or(0)
     }
 
     pub fn starts_block(&self, proc: Proc, index: usize) -> bool {

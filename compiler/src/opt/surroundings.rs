@@ -1,0 +1,110 @@
+//! What passes know of the module beyond the function in hand, kept up as functions change.
+//!
+//! Most passes change few functions. So each function has an outline, which is made again only when
+//! it changes, and the call graph and the summaries are derived from outlines alone.
+
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use rayon::prelude::*;
+
+use super::effects::{OwnEffects, Summaries};
+use crate::ir::calls::{CallGraph, References};
+use crate::ir::*;
+
+#[derive(Clone, Default)]
+pub struct Outline {
+    pub references: References,
+    pub effects: OwnEffects,
+    pub has_cycle: bool,
+    /// A fallback is large and rarely hot, so it gets only the cheap passes.
+    pub deserves_effort: bool,
+}
+
+impl Outline {
+    fn new(function: &Function, routines: &PrimaryMap<Routine, RoutineData>) -> Self {
+        let order = function.reachable_blocks();
+        Self {
+            references: References::new(function, &order),
+            effects: OwnEffects::new(function, &order),
+            has_cycle: function.has_cycle(&order),
+            deserves_effort: routines[function.scopes[Scope::ROOT].routine].tier != Tier::Fallback,
+        }
+    }
+}
+
+/// What a pass on one function may know of the rest.
+pub struct Context<'a> {
+    pub func: Func,
+    /// As the function was before the pass.
+    pub outline: &'a Outline,
+    pub allocator: Option<Func>,
+    pub summaries: &'a Summaries,
+    pub signatures: &'a PrimaryMap<Func, Signature>,
+    pub data: &'a PrimaryMap<Data, DataContent>,
+}
+
+pub struct Surroundings {
+    pub outlines: SecondaryMap<Func, Outline>,
+    /// These two stay true while functions change one by one, since they only ever come to do less.
+    pub graph: CallGraph,
+    summaries: Summaries,
+    /// An outline has changed since those were derived.
+    is_stale: bool,
+    allocator: Option<Func>,
+    signatures: PrimaryMap<Func, Signature>,
+}
+
+impl Surroundings {
+    pub fn new(module: &Module) -> Self {
+        let functions = module.functions.values().as_slice().par_iter();
+        let all: Vec<Outline> = functions.map(|function| Outline::new(function, &module.routines)).collect();
+        let outlines: SecondaryMap<Func, Outline> = module.functions.keys().zip(all).collect();
+        let (graph, summaries) = derive(module, &outlines);
+        let signatures = module.functions.values().map(|function| function.signature.clone()).collect();
+        Self { outlines, graph, summaries, is_stale: false, allocator: module.allocator, signatures }
+    }
+
+    /// Makes the call graph exact, and the summaries as sharp as they can be.
+    pub fn refresh(&mut self, module: &Module) {
+        if std::mem::take(&mut self.is_stale) {
+            (self.graph, self.summaries) = derive(module, &self.outlines);
+        }
+    }
+
+    pub fn note_signature(&mut self, module: &Module, func: Func) {
+        self.signatures[func].clone_from(&module.functions[func].signature);
+    }
+
+    pub fn context<'a>(&'a self, func: Func, data: &'a PrimaryMap<Data, DataContent>) -> Context<'a> {
+        let Self { outlines, summaries, signatures, allocator, .. } = self;
+        Context { func, outline: &outlines[func], allocator: *allocator, summaries, signatures, data }
+    }
+
+    /// Works on the reachable functions that are chosen, in parallel. `work` says whether it changed
+    /// one, and so does this of any.
+    pub fn rework(
+        &mut self,
+        module: &mut Module,
+        is_chosen: impl Fn(Func, &Outline) -> bool,
+        work: impl Fn(&mut Function, &Context<'_>) -> bool + Sync,
+    ) -> bool {
+        let chosen: Vec<_> = (module.functions.iter_mut())
+            .filter(|&(func, _)| self.graph.nodes[func].reachable && is_chosen(func, &self.outlines[func]))
+            .collect();
+        let changed: Vec<(Func, Outline)> = (chosen.into_par_iter())
+            .filter_map(|(func, function)| {
+                work(function, &self.context(func, &module.data))
+                    .then(|| (func, Outline::new(function, &module.routines)))
+            })
+            .collect();
+        let has_changed = !changed.is_empty();
+        self.is_stale |= has_changed;
+        changed.into_iter().for_each(|(func, outline)| self.outlines[func] = outline);
+        has_changed
+    }
+}
+
+fn derive(module: &Module, outlines: &SecondaryMap<Func, Outline>) -> (CallGraph, Summaries) {
+    let graph = CallGraph::from_references(module, |func| outlines[func].references.clone());
+    let summaries = Summaries::new(module, &graph, |func| &outlines[func].effects);
+    (graph, summaries)
+}

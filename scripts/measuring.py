@@ -1,0 +1,57 @@
+"""What the measuring scripts share: finding the compiler, timing a command, and recording figures."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+PROJECT = Path(__file__).resolve().parent.parent
+
+
+@dataclass(frozen=True)
+class Run:
+    output: bytes
+    cpu_seconds: float
+    wall_seconds: float
+    peak_mb: float
+
+    @property
+    def seconds(self) -> float:
+        """CPU time overstates a program with helper threads, and wall time one on a busy machine."""
+        return min(self.cpu_seconds, self.wall_seconds)
+
+
+def compiler(given: Path | None) -> Path:
+    """The given executable, or else a fresh release build of the project."""
+    if given:
+        return given.absolute()
+    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=PROJECT, check=True)
+    return PROJECT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/unstack"
+
+
+def run(*command: str | Path) -> Run:
+    """Ends the script if the command fails."""
+    with tempfile.TemporaryFile() as output:
+        start = time.perf_counter()
+        try:
+            child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output)
+        except OSError as cause:
+            sys.exit(f"cannot run {command[0]}: {cause.strerror}")
+        _, status, usage = os.wait4(child.pid, 0)
+        wall_seconds = time.perf_counter() - start
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode != 0:
+            sys.exit(f"status {child.returncode} from: {' '.join(map(str, command))}")
+        output.seek(0)
+        return Run(output.read(), usage.ru_utime + usage.ru_stime, wall_seconds, usage.ru_maxrss / 1024)
+
+
+def replace_figures(script: str, lines: list[str]) -> None:
+    """Rewrites the part of docs/benchmarks.md that is marked as this script's."""
+    page = PROJECT / "docs/benchmarks.md"
+    start, end = f"<!-- scripts/{script} writes from here -->\n", "<!-- to here -->\n"
+    before, rest = page.read_text().split(start)
+    page.write_text(before + start + "\n" + "\n".join(lines) + "\n\n" + rest[rest.index(end) :])
