@@ -9,7 +9,9 @@ use crate::opt::{Context, copying, fold};
 const MOST_TURNS: usize = 16;
 const MOST_STRAIGHT_SIZE: usize = 200;
 /// A small loop is repeated until it has about this size, since a taken jump ends a fetch.
-const UNROLLED_SIZE: usize = 52;
+const UNROLLED_SIZE: usize = 36;
+/// One that stores tends to run longer than one that only searches.
+const UNROLLED_SIZE_WITH_STORES: usize = 52;
 const MOST_REPEATS: usize = 4;
 
 /// Replaces a short loop with a constant count of turns by that many copies.
@@ -58,8 +60,10 @@ pub fn partly(function: &mut Function, _: &Context<'_>) -> bool {
         let is_slow = |inst: &Inst| {
             matches!(inst.op, Op::Call(_)) || matches!(inst.op, Op::Binary(op) if op.is_division())
         };
-        let is_fast = !inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts).any(is_slow);
-        let copies = (UNROLLED_SIZE / inner.size).min(MOST_REPEATS).saturating_sub(1);
+        let insts = || inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts);
+        let (is_fast, stores) = (!insts().any(is_slow), insts().any(|inst| matches!(inst.op, Op::Store(_))));
+        let size = if stores { UNROLLED_SIZE_WITH_STORES } else { UNROLLED_SIZE };
+        let copies = (size / inner.size).min(MOST_REPEATS).saturating_sub(1);
         let growth = copies * inner.size;
         (is_fast && copies > 0).then_some(((inner, copies), growth))
     }));

@@ -14,6 +14,8 @@ use crate::vm::svml::lift::types::{INT_LIMIT, Kinds, Ty};
 
 /// Below 2^63, so a double that is smaller converts to an integer without saturating.
 const CONVERTIBLE: f64 = 9e18;
+/// In operations. The quick way to a remainder of doubles takes five blocks, which slow a huge build.
+const LONGEST_WITH_QUICK_REMAINDERS: usize = 5000;
 
 /// For integers, and for doubles.
 fn conditions(operator: Operator) -> (Cond, Cond) {
@@ -220,6 +222,9 @@ impl Emitter<'_, '_, '_> {
     }
 
     fn remainder(&mut self, x: Value, y: Value) -> Value {
+        if self.procedure.code.len() > LONGEST_WITH_QUICK_REMAINDERS {
+            return self.library_remainder(x, y);
+        }
         let of_integers = |this: &mut Self, other| {
             this.expect_convertible(x, other);
             let (dividend, divisor) = (this.exact_integer(x, other), this.exact_integer(y, other));
