@@ -272,7 +272,7 @@ impl Generator<'_> {
 
     fn statement(&mut self) {
         let ty = self.any_type();
-        match self.choices.below(12) {
+        match self.choices.below(13) {
             4 | 5 if self.nesting < MAX_NESTING => self.branch(|g| g.statements(60), |g| g.statements(40)),
             6 | 7 if self.nesting < MAX_NESTING => {
                 let rounds = self.choices.range(1..=9) as usize;
@@ -287,6 +287,7 @@ impl Generator<'_> {
             }
             10 if self.in_function => emit!(self, "set ${}0 {}", ty.name(), self.operand(ty)),
             10 => emit!(self, "stores {},{}", self.choices.below(STRINGS.len()), self.literal(Type::String)),
+            12 => self.extreme_operation(),
             11 => {
                 self.expression(ty);
                 emit!(self, "{}", self.choices.pick(&["pop", ty.pop(), "nop\npop", "j +2\npop\npop"]));
@@ -296,6 +297,29 @@ impl Generator<'_> {
                 self.keep(ty);
             }
         }
+    }
+
+    /// Compares floats that are equal in only one of value and bits, or divides the extreme integers.
+    fn extreme_operation(&mut self) {
+        let (ty, extremes) = self.choices.pick(&[
+            (Type::Float, ["0.0", "-0.0", "0f7fc00000"]),
+            (Type::Int, ["-1", "-2147483648", "2147483647"]),
+        ]);
+        for index in 0..2 {
+            emit!(self, "{} {}", ty.push(), self.choices.pick(&extremes));
+            self.store(ty, index);
+        }
+        (0..2).for_each(|index| self.load(ty, index));
+        if ty == Type::Int {
+            emit!(self, "div");
+            return self.keep(ty);
+        }
+        let past = self.label();
+        emit!(self, "cmp\n{} {past}", self.choices.pick(&["jeq", "jne", "jlt", "jgr"]));
+        self.load(Type::Int, 0);
+        emit!(self, "pushi 1000\naddi");
+        self.store(Type::Int, 0);
+        emit!(self, "{past}:");
     }
 
     /// A conditional jump, perhaps on flags that other code has set.

@@ -234,6 +234,10 @@ impl Generator<'_> {
             self.out.load(local.offset);
             self.print_top();
         }
+        // Last, so that a fault hides nothing.
+        while self.choices.chance(45) {
+            self.extreme_operation();
+        }
         self.out.op(Return);
     }
 

@@ -172,6 +172,24 @@ impl<'a> Generator<'a> {
         });
     }
 
+    /// An operation on the extreme words, which the compiler may or may not know. It may well fault.
+    pub fn extreme_operation(&mut self) {
+        let [highest, lowest] = self.limits();
+        let extreme = |generator: &mut Self| {
+            generator.out.number(generator.choices.pick(&[-1, lowest, highest, 0, 1, lowest + 1]))
+        };
+        for _ in 0..2 {
+            if self.choices.chance(50) {
+                self.leaf();
+                self.either(&mut |generator, _| extreme(generator));
+            } else {
+                extreme(self);
+            }
+        }
+        self.out.op(self.choices.pick(&[Divide, Modulo, Multiply, Add, Subtract]));
+        self.show();
+    }
+
     /// A loop of at most `turns`. `test` leaves whether to go on, and `advance` ends a turn.
     fn repeat(
         &mut self,

@@ -13,6 +13,7 @@ pub const PATTERNS: &[(usize, Production)] = &[
     (3, |g, _| g.counter_past_an_edge()),
     (3, |g, _| g.late_escape()),
     (2, |g, _| g.late_negative_zero()),
+    (3, |g, _| g.edge_through_the_heap()),
     (2, |g, _| g.closure_per_round()),
     (4, |g, _| g.old_to_young()),
     (2, |g, _| g.callback_that_mutates()),
@@ -73,6 +74,27 @@ impl Generator<'_> {
             (sequence([copy, g.block(40)]), Some(g.advance(&counter, step)))
         });
         Some(sequence([start, rounds, self.show(&counter)]))
+    }
+
+    /// Integers that step up to the end of a type and past it, each boxed and unboxed on the way.
+    fn edge_through_the_heap(&mut self) -> Option<Code> {
+        let (level, bits, sign) =
+            (self.lower()?, self.choices.pick(&[49, 49, 31, 32, 53]), self.choices.pick(&[1.0, -1.0]));
+        let (cells, made) = self.hidden(Type::Any, array(vec![0.into(), 0.into()]));
+        let (x, start) = self.hidden(Type::Number, sign * (f64::powi(2.0, bits) - 3.0));
+        let rounds = self.count(5, Some(5.into()), level, |g, round| {
+            let place = code![g.load(round), 2, ModG];
+            let step = g.assign(&x, code![g.load(&x), sign, AddG]);
+            let earlier = code![g.load(&cells), 1, place.clone(), SubG, LdaG];
+            sequence([
+                call!(Display, code![earlier, 1000, ModG]),
+                store_element(g.load(&cells), place, g.load(&x)),
+                when(code![g.load(round), 3, LtG], step),
+            ])
+        });
+        let last = self.choices.pick(&[0.0, sign]);
+        let past = store_element(self.load(&cells), 0, code![self.load(&x), last, AddG]);
+        Some(sequence([made, start, rounds, past, self.show(&cells)]))
     }
 
     /// A product or remainder that is -0 in one of the last rounds, where its sign shows.
