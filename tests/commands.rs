@@ -125,11 +125,8 @@ fn diff_tells_agreement_from_a_timeout() {
 #[test]
 fn diff_reports_an_executable_that_differs() {
     let folder = letter();
-    // A linker that writes another program stands for a bug in the compiler.
-    folder.write(
-        "bad-cc",
-        "while [ \"$1\" != -o ]; do shift; done\nprintf '#!/bin/sh\\necho B\\n' > \"$2\"\nchmod +x \"$2\"\n",
-    );
+    folder.write("other", "#!/bin/sh\necho B\n");
+    folder.link_as("other");
     folder
         .sh("CC='sh bad-cc' unstack diff letter.fvmasm 2>&1")
         .exits(1)
@@ -143,10 +140,28 @@ fn diff_reports_an_executable_that_differs() {
 fn diff_excuses_an_early_overflow_only_under_a_limit() {
     let folder = letter();
     folder.write("overflow", "#!/bin/sh\necho 'fault: stack overflow' >&2\nexit 70\n");
-    folder.write("bad-cc", "while [ \"$1\" != -o ]; do shift; done\ninstall overflow \"$2\"\n");
+    folder.link_as("overflow");
     for (arguments, status) in [("", 1), ("--max-heap 1M", 1), ("--max-stack 1M", 0)] {
         folder.sh(&format!("CC='sh bad-cc' unstack diff letter.fvmasm -O2 -- {arguments}")).exits(status);
     }
+}
+
+#[test]
+fn diff_never_excuses_the_overflow_of_a_fixed_stack() {
+    let folder = Folder::with("brim.taro", "pushi 1\nj -1\n");
+    folder.write("calls.taro", "func f()\ncall f\nend\ncall f\n");
+    folder.write("quiet", "#!/bin/sh\n");
+    folder.link_as("quiet");
+    folder.sh("CC='sh bad-cc' unstack diff brim.taro -- --max-stack 1M").exits(1);
+    folder.sh("CC='sh bad-cc' unstack diff calls.taro -- --max-stack 1M").exits(0);
+}
+
+#[test]
+fn fuzz_shrinks_every_finding_and_keeps_statistics_out_of_its_report() {
+    let folder = Folder::with("wrong", "#!/bin/sh\necho 'peak heap: 0 bytes' >&2\nexit 99\n");
+    folder.link_as("wrong");
+    let run = folder.sh("CC='sh bad-cc' unstack fuzz --vm rvm --count 5").exits(1);
+    assert_eq!((run.out.matches(", shrunk from").count(), run.out.contains("peak heap")), (5, false));
 }
 
 #[test]

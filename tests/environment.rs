@@ -75,7 +75,7 @@ fn an_interrupted_diff_ends_the_program_under_test() {
         "lasting",
         "#!/bin/sh\nexec 3> \"$TMPDIR/alive\"\nkill $PPID\nsleep 5 3>&-\necho survived >&3\n",
     );
-    folder.write("bad-cc", "while [ \"$1\" != -o ]; do shift; done\ninstall lasting \"$2\"\n");
+    folder.link_as("lasting");
     let run = folder.sh("mkfifo alive; CC='sh bad-cc' unstack diff letter.fvmasm & cat alive; wait $!");
     assert_eq!(run.exits(128 + 15).out, "");
     assert_eq!(folder.names(), ["alive", "bad-cc", "lasting", "letter.fvmasm"]);

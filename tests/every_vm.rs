@@ -1,11 +1,13 @@
 //! What must hold of each VM, tried on its cases and examples.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::process::Output;
 
 use rayon::prelude::*;
 
 use crate::support::case::{Case, cases};
+use crate::support::damage::Damage;
 use crate::support::{Folder, quoted};
 
 macro_rules! for_every_vm {
@@ -30,6 +32,7 @@ for_every_vm!(fvm svml fovium rvm taro: [
     generated_programs_agree,
     builds_are_reproducible,
     executables_start_in_little_address_space,
+    static_executables_run,
     objects_are_made_for_three_architectures,
 ]);
 
@@ -81,7 +84,7 @@ fn plain_cases(vm: &str) -> Vec<Case> {
 fn binaries_survive_disasm_and_asm(vm: &str) {
     for case in cases(vm).iter().filter(|case| case.loads()) {
         let (folder, program) = (Folder::new(), quoted(&case.program));
-        let again = format!("again.{}", case.extension());
+        let again = format!("again.{}", if case.is_binary() { case.extension() } else { "binary" });
         let run = folder.sh(&format!(
             "unstack disasm --vm {vm} {program} > text && unstack asm --vm {vm} text -o {again}"
         ));
@@ -127,29 +130,18 @@ fn text_reads_the_same_however_it_was_saved(vm: &str) {
 }
 
 fn damaged_files_are_refused_or_agree(vm: &str) {
-    let mut state = 1u64;
-    let mut below = |bound: usize| {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (state >> 33) as usize % bound
-    };
-    let (folder, plain) = (Folder::new(), plain_cases(vm));
-    let mut forms: Vec<_> = plain.iter().map(Case::extension).collect();
-    forms.sort_unstable();
-    forms.dedup();
-    for form in forms {
-        let originals = plain.iter().filter(|case| case.extension() == form).take(4).cycle();
-        for (number, case) in originals.take(24).enumerate() {
-            let mut bytes = fs::read(&case.program).unwrap();
-            let at = below(bytes.len());
-            match below(6) {
-                // A Fovium image is refused for little but its first word.
-                _ if number == 0 => bytes.truncate(3),
-                0 => bytes.truncate(at),
-                1 => bytes.insert(at, bytes[below(bytes.len())]),
-                2 => bytes[at] = 0xff,
-                3 => bytes[at] = bytes[below(bytes.len())],
-                _ => bytes[at] ^= 1 << below(3),
-            }
+    let (folder, plain, mut damage) = (Folder::new(), plain_cases(vm), Damage::default());
+    let mut originals: BTreeMap<&str, Vec<Vec<u8>>> = BTreeMap::new();
+    for case in &plain {
+        originals.entry(case.extension()).or_default().push(fs::read(&case.program).unwrap());
+    }
+    let disassembly =
+        |case: &Case| folder.sh(&format!("unstack disasm {}", quoted(&case.program))).exits(0).out.into();
+    originals.insert("text", plain.iter().take(4).map(disassembly).collect());
+    for (form, originals) in originals {
+        for (number, original) in originals.iter().take(4).cycle().take(24).enumerate() {
+            // A Fovium image is refused for little but its first word.
+            let bytes = if number == 0 { original[..3].to_vec() } else { damage.of(original) };
             folder.write(&format!("{number}.{form}"), bytes);
         }
     }
@@ -191,15 +183,23 @@ fn executables_start_in_little_address_space(vm: &str) {
     assert_eq!(run.exits(0).out, case.text("out"));
 }
 
+fn static_executables_run(vm: &str) {
+    let (folder, case) = (Folder::new(), plain_cases(vm).pop().unwrap());
+    let run = folder.sh(&format!("unstack build --static {} -o a && ./a", quoted(&case.program)));
+    assert_eq!(run.exits(0).out, case.text("out"));
+    assert!(!folder.read("a").windows(7).any(|bytes| bytes == b".interp"), "it names a loader");
+}
+
 fn objects_are_made_for_three_architectures(vm: &str) {
-    let (folder, program) = (Folder::new(), quoted(&plain_cases(vm).pop().unwrap().program));
-    for (architecture, elf_machine) in [("x86_64", 62), ("aarch64", 183), ("riscv64gc", 243)] {
-        folder
-            .sh(&format!(
-                "unstack build {program} --emit obj --target {architecture}-unknown-linux-gnu -o a.o"
-            ))
-            .exits(0);
-        let object = folder.read("a.o");
-        assert_eq!((&object[..4], object[18]), (&b"\x7fELF"[..], elf_machine));
-    }
+    let mut chosen = cases(vm);
+    chosen.retain(|case| case.loads() && case.text("flags").is_empty());
+    chosen.par_iter().for_each(|case| {
+        let (folder, program) = (Folder::new(), quoted(&case.program));
+        for (architecture, elf_machine) in [("x86_64", 62), ("aarch64", 183), ("riscv64gc", 243)] {
+            let build = format!("unstack build {program} --target {architecture}-unknown-linux-gnu");
+            folder.sh(&format!("{build} --emit obj -o a.o")).exits(0);
+            let object = folder.read("a.o");
+            assert_eq!((&object[..4], object[18]), (&b"\x7fELF"[..], elf_machine));
+        }
+    });
 }

@@ -7,6 +7,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, ExitStatus};
 use std::ptr;
 
+use crate::support::damage::Damage;
 use crate::support::{Folder, project, quoted};
 
 const FULL_SCREEN: &str = "\x1b[?1049h";
@@ -141,4 +142,30 @@ fn a_bad_script_is_refused_with_its_line() {
     folder.write("bad.events", "idle\ndown spcae\n");
     folder.sh("unstack run a.fovasm -- --events bad.events").exits(65).says("line 2").says("`space`");
     folder.sh("unstack build a.fovasm --train bad.events").exits(65).says("bad.events").says("`space`");
+}
+
+#[test]
+fn a_damaged_script_is_refused_or_read_alike() {
+    let echo = "branch 4\nagain: lit 0 lit 17 syscall\n0branch again\ndrop + lit 16 syscall\nbranch again";
+    let (folder, mut damage) = (Folder::with("a.fovasm", echo), Damage::default());
+    folder.sh("unstack build a.fovasm").exits(0);
+    let statuses: Vec<_> = (0..60)
+        .map(|_| {
+            folder.write("keys", damage.of(b"# a comment\ndown a\nidle\nup #98\n\n\\ another\ndown space\n"));
+            let [native, reference] = ["./a", "unstack run --interpret a.fovasm --"]
+                .map(|engine| folder.sh(&format!("{engine} --events keys")));
+            assert_eq!((native.status, native.out), (reference.status, reference.out));
+            native.status
+        })
+        .collect();
+    assert_eq!(statuses.into_iter().collect::<std::collections::BTreeSet<_>>(), [Some(0), Some(65)].into());
+}
+
+#[test]
+fn a_number_that_points_into_a_run_of_code_starts_no_word() {
+    let source = "branch main\nword: 1+ ;\nmain: lit inside lit word\ninside: + lit 0 syscall";
+    let report = Folder::with("a.fovasm", source).sh("unstack build a.fovasm --report").exits(0).out;
+    let starts: Vec<_> =
+        report.lines().filter_map(|line| line.split(' ').next()).filter(|start| !start.is_empty()).collect();
+    assert_eq!(starts, ["0x0000", "0x0004"]);
 }

@@ -4,5 +4,6 @@ mod commands;
 mod environment;
 mod every_vm;
 mod fovium;
+mod large;
 mod readme;
 mod support;

@@ -10,7 +10,7 @@ use crate::diff::{self, Input, Setup, Trial, Verdict};
 use crate::files::{self, Mode};
 use crate::program::{Executable, Loaded, parse_arguments};
 use crate::vm::{Flags, FvmWord, RvmOrder, Source, detect};
-use crate::{Error, compile, link, opt};
+use crate::{Error, codegen, compile, link, opt};
 
 /// What a file means. Start from [`Default`].
 #[derive(Clone, Debug, Default)]
@@ -132,7 +132,7 @@ impl Program {
         let (object, _) = self.0.compile(
             self.0.lift()?,
             &compile::Settings { optimiser, strip, ..Default::default() },
-            compile::SILENT,
+            codegen::SILENT,
         )?;
         let executable =
             Executable::link(&[&object.bytes], link::Settings { is_static: link_statically, strip })?;

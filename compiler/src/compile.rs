@@ -1,30 +1,21 @@
 //! What a build is asked for, and the step from a lifted module to an optimised one.
 
-use crate::codegen::Target;
+use crate::codegen::{self, Progress, Target};
 use crate::ir::Module;
 use crate::opt;
-use crate::vm::Listing;
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub optimiser: opt::Settings,
     pub target: Target,
-    /// Leaves out debug information. Backtraces of faults do not need it.
     pub strip: bool,
 }
 
-/// The text that line numbers refer to.
-#[derive(Clone, Copy)]
-pub struct Lines<'a> {
-    /// How debuggers and backtraces name the file.
-    pub path: &'a str,
-    pub listing: &'a Listing,
+impl Settings {
+    pub fn for_codegen(&self) -> codegen::Settings {
+        codegen::Settings { target: self.target.clone(), verify: self.optimiser.verify, strip: self.strip }
+    }
 }
-
-/// Told of the work done, from any thread: a stage's name, and how many of its steps are over.
-pub type Progress<'a> = &'a (dyn Fn(&'static str, usize, usize) + Sync);
-
-pub const SILENT: Progress<'static> = &|_, _, _| ();
 
 pub fn optimised(mut module: Module, settings: &Settings, progress: Progress<'_>) -> Module {
     opt::run(&mut module, settings.optimiser, &|done, total| progress("optimising", done, total));

@@ -4,8 +4,6 @@ use std::fmt::Display;
 use std::io;
 use std::path::Path;
 
-use crate::{codegen, link};
-
 /// Why something could not be done. It displays as a message for the user.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
@@ -71,16 +69,4 @@ pub fn printable(text: &str) -> String {
 
 pub fn shown(path: &Path) -> String {
     printable(&path.to_string_lossy())
-}
-
-impl From<link::Error> for Error {
-    fn from(error: link::Error) -> Self {
-        Self::new(ErrorKind::Output, error)
-    }
-}
-
-impl From<codegen::Error> for Error {
-    fn from(error: codegen::Error) -> Self {
-        Self::new(ErrorKind::Output, error)
-    }
 }

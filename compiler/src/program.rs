@@ -7,12 +7,11 @@ use std::path::PathBuf;
 
 use unstack_runtime::options::{Options, USAGE};
 
-use crate::codegen::Object;
-use crate::compile::{self, Lines, Progress};
-use crate::error::Error;
+use crate::codegen::{self, Lines, Object, Progress};
+use crate::error::{Error, ErrorKind};
 use crate::files::Scratch;
 use crate::vm::{self, Flags, Listing, Source, Vm, detect};
-use crate::{ir, link};
+use crate::{compile, ir, link};
 
 /// Added to a binary file's name for that of its disassembly.
 const LISTING_SUFFIX: &str = ".dis";
@@ -52,7 +51,7 @@ impl Loaded {
         let listing = self.program.listing();
         let module = compile::optimised(module, settings, progress);
         let lines = Lines { path: &self.listing_name(&listing), listing: &listing };
-        Ok((crate::codegen::object(&module, settings, lines, progress)?, module))
+        Ok((codegen::object(&module, &settings.for_codegen(), lines, progress)?, module))
     }
 }
 
@@ -78,4 +77,16 @@ impl Executable {
 pub fn parse_arguments(arguments: &[OsString]) -> Result<Options, Error> {
     Options::parse(arguments.iter().map(|argument| argument.as_bytes()))
         .map_err(|error| Error::usage(format_args!("{error}\n\n{USAGE}")))
+}
+
+impl From<link::Error> for Error {
+    fn from(error: link::Error) -> Self {
+        Self::new(ErrorKind::Output, error)
+    }
+}
+
+impl From<codegen::Error> for Error {
+    fn from(error: codegen::Error) -> Self {
+        Self::new(ErrorKind::Output, error)
+    }
 }

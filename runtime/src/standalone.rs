@@ -87,7 +87,9 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
 #[unsafe(no_mangle)]
 extern "C" fn rust_eh_personality() {}
 
-#[unsafe(no_mangle)]
-extern "C" fn _Unwind_Resume() -> ! {
+extern "C" fn resume_unwinding() -> ! {
     sys::_exit(PANIC_STATUS.into())
 }
+
+// Weak, since a static C library brings its own.
+core::arch::global_asm!(".weak _Unwind_Resume", ".set _Unwind_Resume, {}", sym resume_unwinding);

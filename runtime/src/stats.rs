@@ -15,12 +15,16 @@ pub struct Stats {
     pub interpreted_opcodes: Option<u64>,
 }
 
+/// How the figures start, and how one of their lines does.
+pub const OPENING: &str = "peak heap: ";
+pub const BAIL_OUTS: &str = "bail-outs: ";
+
 impl fmt::Display for Stats {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "peak heap: {} bytes", self.peak_heap_bytes)?;
+        writeln!(out, "{OPENING}{} bytes", self.peak_heap_bytes)?;
         writeln!(out, "collections: {}", self.collections)?;
         writeln!(out, "longest pause: {} us", self.longest_pause_microseconds)?;
-        write!(out, "bail-outs: {}", self.bail_outs)?;
+        write!(out, "{BAIL_OUTS}{}", self.bail_outs)?;
         self.interpreted_opcodes.map_or(Ok(()), |count| write!(out, "\ninterpreted opcodes: {count}"))
     }
 }

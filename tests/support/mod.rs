@@ -1,6 +1,7 @@
 //! Runs the command in a folder of its own, and looks at what happened.
 
 pub mod case;
+pub mod damage;
 
 use std::ffi::OsStr;
 use std::fs;
@@ -80,6 +81,11 @@ impl Folder {
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         fs::write(self.path(name), content).unwrap();
+    }
+
+    /// Makes `CC='sh bad-cc'` a linker that gives this script, which stands for a bug in the compiler.
+    pub fn link_as(&self, script: &str) {
+        self.write("bad-cc", format!("while [ \"$1\" != -o ]; do shift; done\ninstall {script} \"$2\"\n"));
     }
 
     pub fn read(&self, name: &str) -> Vec<u8> {

@@ -6,11 +6,10 @@ use clap::{Args, ValueEnum};
 
 use super::flags::{CompileFlags, LoadFlags};
 use super::{Outcome, console};
-use crate::codegen::{self, Target};
-use crate::compile::{self, Progress};
+use crate::codegen::{self, Progress, Target};
 use crate::files::{self, Mode};
 use crate::program::{Executable, Loaded};
-use crate::{Error, ir, link};
+use crate::{Error, compile, ir, link};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Emit {
@@ -110,8 +109,8 @@ impl Build {
         let optimised = |module: ir::Module| compile::optimised(module, settings, progress);
         Ok(match self.emit {
             Emit::Ir => optimised(module).to_string().into(),
-            Emit::Clif => codegen::clif_text(&optimised(module), settings).into(),
-            Emit::Asm => codegen::assembly_text(&optimised(module), settings)?.into(),
+            Emit::Clif => codegen::clif_text(&optimised(module), &settings.for_codegen()).into(),
+            Emit::Asm => codegen::assembly_text(&optimised(module), &settings.for_codegen())?.into(),
             Emit::Obj => loaded.compile(module, settings, progress)?.0.bytes,
             Emit::Exe => {
                 let (object, _) = loaded.compile(module, settings, progress)?;

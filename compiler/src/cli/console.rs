@@ -11,7 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use unstack_runtime::output::PIPE_CLOSED_STATUS;
 
 use crate::Error;
-use crate::compile::Progress;
+use crate::codegen::Progress;
 use crate::files::{self, Mode};
 
 /// A shorter build shows no progress.

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::lower::{self, Lowered, Origin, Role, Symbol};
 use super::{Error, overflow};
-use crate::compile::Progress;
+use crate::codegen::Progress;
 use crate::ir::{Func, Loc, Module, Trap};
 
 pub struct Code {

@@ -10,7 +10,7 @@ use super::Error;
 use super::code::{self, Code, RelocationTarget};
 use super::lower::{self, Symbol};
 use super::object::symbol_names;
-use crate::compile::{SILENT, Settings};
+use crate::codegen::{SILENT, Settings};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Loc, Module};
 
@@ -59,7 +59,7 @@ fn disassembler(isa: &dyn TargetIsa) -> CsResult<Capstone> {
 }
 
 pub fn assembly_text(module: &Module, settings: &Settings) -> Result<String, Error> {
-    let isa = settings.target.isa(settings.optimiser.verify);
+    let isa = settings.target.isa(settings.verify);
     let graph = CallGraph::new(module);
     let names: FxHashMap<Symbol, String> = symbol_names(module, &graph).into_iter().collect();
     let capstone = disassembler(&*isa).map_err(Error::new)?;

@@ -17,6 +17,29 @@ pub use map::CodeMap;
 pub use object::{Object, object};
 pub use target::Target;
 
+use crate::ir::Listing;
+
+pub struct Settings {
+    pub target: Target,
+    /// Has Cranelift check its input.
+    pub verify: bool,
+    /// Leaves out debug information. Backtraces of faults do not need it.
+    pub strip: bool,
+}
+
+/// The text that line numbers refer to.
+#[derive(Clone, Copy)]
+pub struct Lines<'a> {
+    /// How debuggers and backtraces name the file.
+    pub path: &'a str,
+    pub listing: &'a Listing,
+}
+
+/// Told of the work done, from any thread: a stage's name, and how many of its steps are over.
+pub type Progress<'a> = &'a (dyn Fn(&'static str, usize, usize) + Sync);
+
+pub const SILENT: Progress<'static> = &|_, _, _| ();
+
 #[derive(Debug, thiserror::Error)]
 #[error("code generation failed: {0}")]
 pub struct Error(String);

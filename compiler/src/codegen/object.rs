@@ -14,7 +14,7 @@ use super::code::{self, Code, RelocationTarget};
 use super::lower::{Symbol, clif_signature};
 use super::tables::Tables;
 use super::{CodeMap, Error, debug};
-use crate::compile::{Lines, Progress, Settings};
+use crate::codegen::{Lines, Progress, Settings};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Abi, DataContent, Module, Pointer};
 
@@ -33,7 +33,7 @@ pub fn object(
     lines: Lines<'_>,
     progress: Progress<'_>,
 ) -> Result<Object, Error> {
-    let isa = settings.target.isa(settings.optimiser.verify);
+    let isa = settings.target.isa(settings.verify);
     let graph = CallGraph::new(module);
     let codes = code::compile_all(module, &graph.functions, &*isa, progress)?;
     let builder = ObjectBuilder::new(isa.clone(), "program", cranelift_module::default_libcall_names())

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use unstack_runtime::fault::{self, FaultKind};
 use unstack_runtime::options::Options;
 use unstack_runtime::start::PROGRAM_VARIABLE;
+use unstack_runtime::stats;
 
 use super::process;
 use crate::error::Error;
@@ -43,8 +44,10 @@ impl Ending {
 pub struct Run {
     pub ending: Ending,
     pub output: Vec<u8>,
-    /// What went to standard error.
+    /// What went to standard error, apart from the figures of `--stats`.
     pub messages: String,
+    /// Those figures say that compiled code left its fast path.
+    pub bailed_out: bool,
 }
 
 struct Capped(Vec<u8>);
@@ -81,7 +84,7 @@ pub fn interpret(
         Err(Stop::Error { status, message }) => (Ending::Exited(status), format!("error: {message}")),
     };
     let insight = Insight { coverage: host.coverage, overflowed_fixed_stack: host.overflowed_fixed_stack };
-    (Run { ending, output: output.0, messages }, insight)
+    (Run { ending, output: output.0, messages, bailed_out: false }, insight)
 }
 
 /// Runs the program at `index` of an executable. Whatever it saves lands in the scratch folder.
@@ -109,7 +112,10 @@ pub fn execute(
         }
         let status = process::wait(child)?;
         let ([output, messages], ended) = collected?;
-        let messages = String::from_utf8_lossy(&messages).into_owned();
+        let mut messages = String::from_utf8_lossy(&messages).into_owned();
+        let figures = messages.split_off(messages.rfind(stats::OPENING).unwrap_or(messages.len()));
+        let bailed_out =
+            figures.lines().any(|line| line.strip_prefix(stats::BAIL_OUTS).is_some_and(|count| count != "0"));
         let headline = messages.lines().find_map(|line| line.strip_prefix("fault: ")).unwrap_or_default();
         let ending = match (
             status.code(),
@@ -120,7 +126,7 @@ pub fn execute(
             (Some(code), _) => Ending::Exited(code as u8),
             (None, _) => Ending::Killed { signal: status.signal().unwrap_or(0) },
         };
-        Ok(Run { ending, output, messages })
+        Ok(Run { ending, output, messages, bailed_out })
     };
     run().map_err(|cause| Error::starting(&cause))
 }

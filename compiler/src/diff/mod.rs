@@ -15,11 +15,11 @@ use unstack_runtime::options::Options;
 
 use self::engine::{Ending, Run};
 pub use self::input::Input;
-use crate::compile::{self, SILENT};
+use crate::codegen::SILENT;
 use crate::error::Error;
 use crate::program::{Executable, Loaded, parse_arguments};
 use crate::vm::Coverage;
-use crate::{ir, link, opt};
+use crate::{compile, ir, link, opt};
 
 const ENGINES: [&str; 3] = ["interpreter", "-O0", "-O2"];
 

@@ -134,6 +134,7 @@ mod tests {
             ending,
             output: output.into(),
             messages: String::new(),
+            bailed_out: false,
         });
         Comparison::Ran(Box::new(Runs {
             all,

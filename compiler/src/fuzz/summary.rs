@@ -32,8 +32,7 @@ impl Summary {
         self.programs += 1;
         let Comparison::Ran(runs) = comparison else { return };
         self.features.iter_mut().zip(runs.coverage).for_each(|((_, seen), ran)| *seen |= ran);
-        let bail_outs = runs.all[2].messages.lines().rev().find_map(|line| line.strip_prefix("bail-outs: "));
-        self.bailed_out += u64::from(bail_outs.is_some_and(|count| count != "0"));
+        self.bailed_out += u64::from(runs.all[2].bailed_out);
         match runs.all[0].ending {
             Ending::Exited(_) => self.ended_normally += 1,
             Ending::Faulted(kind) => *self.faults.entry(kind).or_default() += 1,

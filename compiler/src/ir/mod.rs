@@ -8,6 +8,7 @@ mod compact;
 mod foreign;
 mod function;
 mod inst;
+mod listing;
 pub mod loops;
 mod module;
 #[cfg(test)]
@@ -22,5 +23,6 @@ pub(crate) use foreign::runtime_fn;
 pub use foreign::{Effects, Foreign};
 pub use function::*;
 pub use inst::*;
+pub use listing::Listing;
 pub use module::*;
 pub use types::*;

@@ -5,7 +5,6 @@ mod choices;
 pub mod detect;
 mod host;
 mod lifting;
-mod listing;
 mod names;
 mod refusal;
 mod source;
@@ -18,12 +17,12 @@ mod taro;
 
 pub use choices::Choices;
 pub use host::{Coverage, Host, Stop};
-pub use listing::Listing;
 pub use names::Names;
 pub use refusal::Refusal;
 pub use source::Source;
 
 use crate::ir;
+pub use crate::ir::Listing;
 
 pub static ALL: [&Vm; 5] = [&fvm::VM, &svml::VM, &fovium::VM, &rvm::VM, &taro::VM];
 

@@ -4,9 +4,9 @@ use gimli::write::{FileId, LineProgram, LineString};
 use gimli::{Encoding, LineEncoding};
 
 use super::{Text, address};
-use crate::compile::Lines;
+use crate::codegen::Lines;
+use crate::ir::Listing;
 use crate::ir::{Function, Loc, Module, Tier};
-use crate::vm::Listing;
 
 /// No real folder, so that a build gives the same bytes anywhere.
 pub const FOLDER: &str = ".";

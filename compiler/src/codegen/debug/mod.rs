@@ -10,7 +10,7 @@ use cranelift_object::object::write::{Object, SymbolId};
 use gimli::write::{Address, AttributeValue, DwarfUnit};
 
 use super::code::Code;
-use crate::compile::Lines;
+use crate::codegen::Lines;
 use crate::ir::Module;
 
 /// The compiled functions, which lie one after another.

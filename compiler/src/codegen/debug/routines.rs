@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use super::lines::line_of;
 use super::{Text, address};
 use crate::codegen::code::Code;
+use crate::ir::Listing;
 use crate::ir::{Function, Routine, Scope, ScopeData, Tier};
-use crate::vm::Listing;
 
 pub fn describe(unit: &mut Unit, text: &Text<'_>, listing: &Listing, file: FileId) {
     let mut describer = Describer { unit, text, listing, file, inlined: FxHashMap::default() };

@@ -165,9 +165,7 @@ impl Lowering<'_> {
     /// -1 if a truncating division left a remainder whose sign is not the divisor's, and else 0.
     fn floor_correction(&mut self, remainder: clif::Value, divisor: clif::Value) -> clif::Value {
         let signs = self.builder.ins().bxor(remainder, divisor);
-        let ty = self.builder.func.dfg.value_type(divisor);
-        let top_bit = self.builder.ins().iconst(ty, i64::from(ty.bits() - 1));
-        let differ = self.builder.ins().sshr(signs, top_bit);
+        let differ = self.sign(signs);
         self.builder.ins().select(remainder, differ, remainder)
     }
 
@@ -223,10 +221,40 @@ impl Lowering<'_> {
 
     /// The wrapped result, and whether it wrapped.
     fn overflowing(&mut self, op: Arithmetic, a: clif::Value, b: clif::Value) -> (clif::Value, clif::Value) {
+        if self.isa.name() == "riscv64" {
+            return self.overflowing_without_flags(op, a, b);
+        }
         match op {
             Arithmetic::Add => self.builder.ins().sadd_overflow(a, b),
             Arithmetic::Sub => self.builder.ins().ssub_overflow(a, b),
             Arithmetic::Mul => self.builder.ins().smul_overflow(a, b),
         }
+    }
+
+    fn overflowing_without_flags(
+        &mut self,
+        op: Arithmetic,
+        a: clif::Value,
+        b: clif::Value,
+    ) -> (clif::Value, clif::Value) {
+        let result = self.binary(op.wrapping(), a, b);
+        let overflowed = if op == Arithmetic::Mul {
+            let (upper, sign) = (self.builder.ins().smulhi(a, b), self.sign(result));
+            self.builder.ins().icmp(IntCC::NotEqual, upper, sign)
+        } else {
+            // Unless it wraps, a sum is below `a` just when `b` is negative, and a difference is above.
+            let moved = if op == Arithmetic::Add { IntCC::SignedLessThan } else { IntCC::SignedGreaterThan };
+            let has_moved = self.builder.ins().icmp(moved, result, a);
+            let is_negative = self.builder.ins().icmp_imm_s(IntCC::SignedLessThan, b, 0);
+            self.builder.ins().bxor(has_moved, is_negative)
+        };
+        (result, overflowed)
+    }
+
+    /// -1 if it is negative, and else 0.
+    fn sign(&mut self, value: clif::Value) -> clif::Value {
+        let ty = self.builder.func.dfg.value_type(value);
+        let top_bit = self.builder.ins().iconst(ty, i64::from(ty.bits() - 1));
+        self.builder.ins().sshr(value, top_bit)
     }
 }

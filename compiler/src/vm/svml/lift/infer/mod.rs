@@ -5,6 +5,8 @@
 //! crosses instances lies in cells; a block that has read a cell is visited again when it grows.
 //! Types only grow, so this ends, and then every value that can occur is in its type.
 
+mod arrays;
+mod blocks;
 mod calls;
 mod operations;
 
@@ -13,17 +15,14 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::arrays::ArrayGuesses;
+use self::blocks::block_starts;
 pub use self::calls::Target;
 use self::calls::{Key, Pool};
 pub use self::operations::literal_type;
 use super::captures::{Captures, Storage};
 use super::script::*;
 use super::types::*;
-
-/// A longer run of operations is split, so that little is done again when one result changes. The end
-/// of a statement is the best place, since constants on the stack are not known beyond it.
-const LONG_BLOCK: usize = 128;
-const LONGEST_BLOCK: usize = 512;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Instance(u32);
@@ -108,42 +107,6 @@ pub enum Part {
     Element,
 }
 
-/// Sets of the classes of places that make arrays.
-#[derive(Clone, Copy, Default)]
-pub struct ArrayGuesses {
-    /// Only elements that were stored are ever read. A read of another restarts the program.
-    full: u128,
-    /// They hold doubles anyway, and are read fastest if integers are stored as doubles too.
-    doubles: u128,
-}
-
-impl ArrayGuesses {
-    pub fn is_full(self, array: Ty) -> bool {
-        array.pairs == 0 && array.arrays != 0 && array.arrays & !self.full == 0
-    }
-
-    pub fn stores_as_double(self, array: Ty, value: Ty) -> bool {
-        array.arrays & self.doubles != 0 && value.kinds.is_only(Kinds::NUMBER)
-    }
-}
-
-fn block_starts(code: &[Op]) -> Vec<bool> {
-    let mut starts = vec![false; code.len() + 1];
-    starts[0] = true;
-    let mut length = 0;
-    for (index, op) in code.iter().enumerate() {
-        length = if starts[index] { 1 } else { length + 1 };
-        match *op {
-            Op::Branch { target, .. } | Op::Jump(target) => {
-                (starts[target], starts[index + 1]) = (true, true)
-            }
-            Op::Pop if length >= LONG_BLOCK => starts[index + 1] = true,
-            _ => starts[index + 1] |= length >= LONGEST_BLOCK,
-        }
-    }
-    starts
-}
-
 impl<'a> Inference<'a> {
     pub const ENTRY: Instance = Instance(0);
 
@@ -153,15 +116,7 @@ impl<'a> Inference<'a> {
         if !speculates || script.is_irregular || first.array_sites.is_empty() {
             return first;
         }
-        let holding = |is_wanted: fn(Kinds) -> bool| {
-            (0..SITES)
-                .filter(|&site| is_wanted(first.part(Part::Element, site).kinds))
-                .fold(0, |sites, site| sites | 1 << site)
-        };
-        let full = holding(|kinds| kinds != Kinds::NONE) & !first.sought_gaps;
-        let doubles =
-            holding(|kinds| kinds.may_be(Kinds::FLOAT) && kinds.is_only(Kinds::NUMBER | Kinds::UNDEFINED));
-        Self::run(script, captures, speculates, ArrayGuesses { full, doubles })
+        Self::run(script, captures, speculates, first.guess_arrays())
     }
 
     fn run(script: &'a Script, captures: &'a Captures, speculates: bool, guesses: ArrayGuesses) -> Self {
@@ -197,13 +152,7 @@ impl<'a> Inference<'a> {
         };
         for (proc, procedure) in &script.procedures {
             inference.block_starts[proc] = block_starts(&procedure.code);
-            for (index, &op) in procedure.code.iter().enumerate() {
-                if let Op::Array(length) = op {
-                    let site = inference.array_sites.len() % SITES;
-                    inference.array_sites.insert((proc, index), site);
-                    inference.least_lengths[site] = inference.least_lengths[site].min(length);
-                }
-            }
+            inference.note_array_sites(proc, &procedure.code);
         }
         for var in script.vars.keys() {
             let is_in_memory = matches!(captures.storage[var], Storage::Global | Storage::Shared);
@@ -232,11 +181,6 @@ impl<'a> Inference<'a> {
 
     pub fn part(&self, part: Part, site: usize) -> Ty {
         self.cell(self.heap_cells[part as usize][site])
-    }
-
-    /// So many elements have surely been stored in an array of this type, since arrays never shrink.
-    pub fn least_length(&self, array: Ty) -> u32 {
-        sites(array.arrays).map(|site| self.least_lengths[site]).min().unwrap_or(0)
     }
 
     pub fn starts_block(&self, proc: Proc, index: usize) -> bool {

@@ -1,0 +1,150 @@
+//! Statements: each leaves the stack as it was, unless it is odd or faults.
+
+use super::*;
+
+impl Generator<'_> {
+    pub(super) fn statements(&mut self, percent: usize) {
+        while self.spend(percent) {
+            if self.choices.chance(self.faulty) {
+                self.fault();
+            } else if self.nesting < MAX_NESTING && self.choices.chance(self.odd) {
+                self.oddity();
+            } else {
+                self.statement();
+            }
+        }
+    }
+
+    fn statement(&mut self) {
+        let ty = self.any_type();
+        match self.choices.below(13) {
+            4 | 5 if self.nesting < MAX_NESTING => self.branch(|g| g.statements(60), |g| g.statements(40)),
+            6 | 7 if self.nesting < MAX_NESTING => {
+                let rounds = self.choices.range(1..=9) as usize;
+                self.repeat(rounds, |g| g.statements(80));
+            }
+            8 | 9 if !self.functions.is_empty() => {
+                let function = self.choices.pick(&self.functions);
+                if self.repeats * function.cost < MAX_COST {
+                    self.call(&function);
+                    function.results.iter().rev().for_each(|&ty| self.keep(ty));
+                }
+            }
+            10 if self.in_function => emit!(self, "set ${}0 {}", ty.name(), self.operand(ty)),
+            10 => emit!(self, "stores {},{}", self.choices.below(STRINGS.len()), self.literal(Type::String)),
+            12 => self.extreme_operation(),
+            11 => {
+                self.expression(ty);
+                emit!(self, "{}", self.choices.pick(&["pop", ty.pop(), "nop\npop", "j +2\npop\npop"]));
+            }
+            _ => {
+                self.expression(ty);
+                self.keep(ty);
+            }
+        }
+    }
+
+    /// Compares floats that are equal in only one of value and bits, or divides the extreme integers.
+    fn extreme_operation(&mut self) {
+        let (ty, extremes) = self.choices.pick(&[
+            (Type::Float, ["0.0", "-0.0", "0f7fc00000"]),
+            (Type::Int, ["-1", "-2147483648", "2147483647"]),
+        ]);
+        for index in 0..2 {
+            emit!(self, "{} {}", ty.push(), self.choices.pick(&extremes));
+            self.store(ty, index);
+        }
+        (0..2).for_each(|index| self.load(ty, index));
+        if ty == Type::Int {
+            emit!(self, "div");
+            return self.keep(ty);
+        }
+        let past = self.label();
+        emit!(self, "cmp\n{} {past}", self.choices.pick(&["jeq", "jne", "jlt", "jgr"]));
+        self.load(Type::Int, 0);
+        emit!(self, "pushi 1000\naddi");
+        self.store(Type::Int, 0);
+        emit!(self, "{past}:");
+    }
+
+    /// A conditional jump, perhaps on flags that other code has set.
+    fn jump_sometimes(&mut self, target: &str) {
+        let ty = self.any_type();
+        if self.choices.chance(30) {
+            let test = self.choices.pick(&["eq", "ne", "lt", "gt"]);
+            return emit!(self, "if {} {test} {} {target}", self.operand(ty), self.operand(ty));
+        }
+        if !self.choices.chance(25) {
+            self.expression(ty);
+            self.expression(ty);
+            emit!(self, "{}", self.choices.pick(&["cmp", ["cmp.i", "cmp.f", "cmp"][ty as usize]]));
+        }
+        emit!(self, "{} {target}", self.choices.pick(&["jeq", "jne", "jlt", "jgr"]));
+    }
+
+    fn branch(&mut self, then: impl FnOnce(&mut Self), otherwise: impl FnOnce(&mut Self)) {
+        let (other, end) = (self.label(), self.label());
+        self.jump_sometimes(&other);
+        self.nesting += 1;
+        then(self);
+        emit!(self, "j {end}\n{other}:");
+        otherwise(self);
+        self.nesting -= 1;
+        emit!(self, "{end}:");
+    }
+
+    fn repeat(&mut self, rounds: usize, body: impl FnOnce(&mut Self)) {
+        let (top, level) = (self.label(), self.nesting);
+        let (get, set) = match self.in_function {
+            true => (format!("pushi $count{level}"), format!("popi $count{level}")),
+            false => (format!("getl {}", 15 - level), format!("setl {}", 15 - level)),
+        };
+        emit!(self, "pushi {rounds}\n{set}\n{top}:");
+        (self.nesting, self.repeats) = (level + 1, self.repeats * rounds);
+        body(self);
+        (self.nesting, self.repeats) = (level, self.repeats / rounds);
+        emit!(self, "{get}\npushi 1\nsubi\n{set}");
+        match self.in_function && self.choices.chance(50) {
+            true => emit!(self, "if $count{level} gt 0 {top}"),
+            false => emit!(self, "{get}\npushi 0\ncmp\njgr {top}"),
+        }
+    }
+
+    /// Code whose types or depths depend on the path, or that nearly fills the stack.
+    fn oddity(&mut self) {
+        match self.choices.below(3) {
+            0 => {
+                self.branch(|g| g.expression(Type::Int), |g| g.expression(Type::Float));
+                // The top level can show the value; a function must keep to its signature.
+                if self.in_function {
+                    emit!(self, "pop");
+                }
+            }
+            1 if !self.in_function => self.branch(|g| g.expression(Type::Int), |_| {}),
+            _ => {
+                let brim = !self.in_function && self.repeats == 1 && self.choices.chance(25);
+                let rounds = self.choices.range(if brim { 16_360..=16_382 } else { 1..=6 }) as usize;
+                self.repeat(rounds, |g| g.expression(Type::Int));
+                self.statement();
+                self.load(Type::Int, 0);
+                self.repeat(rounds, |g| emit!(g, "subi"));
+                self.store(Type::Int, 0);
+            }
+        }
+    }
+
+    fn fault(&mut self) {
+        let past = self.label();
+        self.jump_sometimes(&past);
+        let fault = self.choices.pick(&[
+            "pushi 1\npushi 0\ndiv\npop",
+            "pushi 1\npushf 1.0\naddi\npop",
+            "loads 0\npopf",
+            "pushi 1\nloads 0\ncmp",
+            "loads 65535\npop",
+            "pop\nj -1",
+            "pushi 1\nj -1",
+        ]);
+        emit!(self, "{fault}\n{past}:");
+    }
+}

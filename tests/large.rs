@@ -1,0 +1,75 @@
+//! Programs whose functions keep more values alive than a page of the stack holds.
+
+use crate::support::Folder;
+
+/// Eight bytes each, so over a page.
+const VALUES: usize = 700;
+
+fn repeated(count: usize, line: impl Fn(usize) -> String) -> String {
+    (0..count).map(|index| line(index) + "\n").collect()
+}
+
+fn has_large_frame_and_prints(name: &str, text: String, expected: String) {
+    let folder = Folder::with(name, text.replace(" | ", "\n"));
+    for level in ["-O0", "-O2"] {
+        // Such a frame is entered a page at a time.
+        folder.sh(&format!("unstack build {level} --emit asm {name} | grep -c 'sub.*0x1000\\b'")).exits(0);
+        assert_eq!(folder.sh(&format!("unstack run {level} {name}")).exits(0).out, expected);
+    }
+}
+
+/// Each function below keeps `n * k` for every `k` under [`VALUES`] across its call for `n - 1`, and
+/// gives the sum of them and of that call's result. This is its result for 3.
+const TOTAL: usize = 6 * VALUES * (VALUES - 1) / 2;
+
+#[test]
+fn fvm() {
+    let products = repeated(VALUES, |k| format!("push_u8 2 | load_local | push_u16 {k} | binary_multiply"));
+    let sums = "binary_add\n".repeat(VALUES);
+    let text = format!(
+        "push_u8 3 | push_u32 f | push_u8 1 | call | push_u32 {TOTAL} | binary_equals | push_u8 48 | binary_add
+         put_chr | push_u8 0 | halt
+         f: | duplicate | push_u32 more | jump_not_zero | return | more: | {products}
+         push_u8 2 | load_local | push_u8 1 | binary_subtract | push_u32 f | push_u8 1 | call | {sums} | return"
+    );
+    has_large_frame_and_prints("large.fvmasm", text, "1".to_owned());
+}
+
+#[test]
+fn svml() {
+    let products = repeated(VALUES, |k| format!("ldl.g 0 | lgc.i {k} | mul.g"));
+    let sums = "add.g\n".repeat(VALUES);
+    let text = format!(
+        ".function main env 1 | new.c f | stl.g 0 | ldl.g 0 | lgc.i 3 | call 1 | ret.g
+         .function f args 1 | ldl.g 0 | lgc.i 0 | gt.g | br.t more | lgc.i 0 | ret.g | more: | {products}
+         ldp.g 0, 1 | ldl.g 0 | lgc.i 1 | sub.g | call 1 | {sums} | ret.g"
+    );
+    has_large_frame_and_prints("large.svms", text, format!("{TOTAL}\n"));
+}
+
+#[test]
+fn taro() {
+    let locals = repeated(VALUES, |k| format!("local $v{k}: int = 0"));
+    let products = repeated(VALUES, |k| format!("pushi $n | pushi {k} | mul | popi $v{k}"));
+    let sums = repeated(VALUES, |k| format!("pushi $v{k} | addi"));
+    let text = format!(
+        "func f() | local $n: int = 0 | {locals} | popi $n | if $n gt 0 .more | pushi 0 | ret | .more: | {products}
+         pushi $n | pushi 1 | subi | call f | {sums} | end | pushi 3 | call f"
+    );
+    has_large_frame_and_prints("large.taro", text, format!("{TOTAL}\n"));
+}
+
+#[test]
+fn rvm() {
+    // A frame has at most 256 variables, but one of type 1 has four words.
+    let product = |k: usize| format!("ld 0 | pushn {k} | mul");
+    let products = repeated(VALUES / 4, |v| {
+        format!("new 1 | {} | sv {}", repeated(4, |word| product(4 * v + word)), v + 1)
+    });
+    let sums = repeated(VALUES / 4, |v| format!("ld {} | add | add | add | add", v + 1));
+    let text = format!(
+        "pushn 3 | call f | hlt
+         f: | jnz more | ret | more: | new 0 | sv 0 | {products} | ld 0 | dec | call f | {sums} | ret"
+    );
+    has_large_frame_and_prints("large.rvm", text, format!("{}\n", TOTAL as i16));
+}
