@@ -96,6 +96,30 @@ pub enum Instruction {
 }
 
 impl Instruction {
+    /// How many values it takes from the stack, and how many it leaves.
+    pub fn stack_effect(self) -> (usize, usize) {
+        use Instruction::*;
+        match self {
+            Nop | Jump(_) | ReturnUndefined | ReturnNull | NewEnv(_) | PopEnv | Invalid(_) => (0, 0),
+            Number(_)
+            | Boolean(_)
+            | Undefined
+            | Null
+            | String(_)
+            | Primitive(_)
+            | NewClosure(_)
+            | NewArray
+            | Load { .. } => (0, 1),
+            Pop | Store { .. } | Branch { .. } | Return => (1, 0),
+            Dup => (1, 2),
+            Not | Negate => (1, 1),
+            Binary(_) | LoadElement => (2, 1),
+            StoreElement => (3, 0),
+            Call { arguments, .. } => (arguments as usize + 1, 1),
+            CallPrimitive { arguments, .. } => (arguments as usize, 1),
+        }
+    }
+
     /// Whether the next instruction can follow this one.
     pub fn falls_through(self) -> bool {
         match self {

@@ -2,7 +2,6 @@
 
 use std::mem::offset_of;
 
-use unstack_runtime::fault::FaultKind;
 use unstack_runtime::fovium::native::machine::Machine;
 use unstack_runtime::fovium::{ByteOrder, STACK_CAPACITY};
 
@@ -11,6 +10,7 @@ use super::step::Domain;
 use crate::ir::{
     Access, BinaryOp, Block, Builder, Cond, Conversion, Data, Func, Module, Region, Type, UnaryOp, Value,
 };
+use crate::vm::lifting::check_divisor;
 
 pub const MEMORY: Region = Region(0);
 /// All of the machine but its memory.
@@ -263,8 +263,7 @@ impl Domain for Emitter<'_> {
     fn binary(&mut self, op: BinaryOp, x: Item<Value>, y: Item<Value>) -> Value {
         let [dividend, divisor] = self.operands([x, y]);
         if op.is_division() && y.constant().is_none_or(|y| y == 0) {
-            let is_zero = self.b.eq(divisor, 0);
-            self.b.trap_if(is_zero, FaultKind::DivisionByZero);
+            check_divisor(&mut self.b, divisor);
         }
         self.b.binary(op, dividend, divisor)
     }

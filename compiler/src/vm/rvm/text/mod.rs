@@ -3,11 +3,11 @@
 //! To RVM's own language it adds one directive, `.raw`, after which a text can say all that an
 //! `.rbc` can: it may use `.byte` and targets such as `@0x0012`, lack `hlt`, and be of any size.
 
+mod assemble;
 mod disassemble;
-mod parse;
 
+pub(super) use assemble::{Numbers, parse};
 pub(super) use disassemble::disassemble;
-pub(super) use parse::{Numbers, parse};
 
 use crate::vm::Likeness;
 use crate::vm::assembly::Syntax;

@@ -22,7 +22,7 @@ use library::Library;
 use machine::Machine;
 use value::{Halt, Value};
 
-pub fn interpret(program: &Program, show_result: bool, host: &mut Host<'_>) -> Result<(), Stop> {
+pub fn run(program: &Program, show_result: bool, host: &mut Host<'_>) -> Result<(), Stop> {
     let watched = !host.attached || host.deadline.is_some();
     let mut machine = Machine::new(Library::new(program, host));
     let result = if watched { machine.run::<true>() } else { machine.run::<false>() };

@@ -4,7 +4,7 @@
 use unstack_runtime::svml::common::{Operator, Primitive};
 
 use super::script::*;
-use super::writer::{Writer, stack_effect};
+use super::writer::Writer;
 use crate::vm::svml::program::{Function, Instruction, Program};
 
 pub fn script(program: &Program) -> Script {
@@ -70,7 +70,7 @@ fn write_body(mut writer: Writer<'_>, function: &Function, parent: Var, makers: 
         writer.address = function.origins[index].address;
         writer.place(index);
         // Only `dup` leaves two, and it can do without taking one.
-        let (read, left) = stack_effect(instruction);
+        let (read, left) = instruction.stack_effect();
         if left != read {
             let change = Op::Push(Literal::Number(left as f64 - read as f64));
             writer.all([Op::Load(depth), change, Op::Binary(Operator::Add), Op::Store(depth)]);

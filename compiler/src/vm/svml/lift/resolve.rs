@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 
 use super::script::*;
-use super::writer::{Writer, stack_effect};
+use super::writer::Writer;
 use crate::vm::svml::program::{Function, Instruction, Program};
 
 /// An array literal gets its elements at once, up to this many, each of up to so many instructions.
@@ -85,7 +85,7 @@ impl Resolver<'_> {
                 writer.place(index);
             }
             match instruction {
-                _ if depth < stack_effect(instruction).0 => {
+                _ if depth < instruction.stack_effect().0 => {
                     writer.push(Op::Fail(FaultKind::StackUnderflow, ""))
                 }
                 Instruction::NewClosure(callee) => {
@@ -120,7 +120,7 @@ impl Resolver<'_> {
             if index < self.nesting[point.env].start || points[index].is_some_and(|known| known != point) {
                 return None;
             }
-            let (instruction, (taken, left)) = (function.code[index], stack_effect(function.code[index]));
+            let (instruction, (taken, left)) = (function.code[index], function.code[index].stack_effect());
             if points[index].replace(point).is_some() || point.depth < taken {
                 continue;
             }
@@ -188,7 +188,7 @@ fn element_store(
         let Some(point) = points[index] else { continue };
         match code[index] {
             Instruction::StoreElement if point.depth == depth + 1 && farthest <= index => return Some(index),
-            other if point.depth < depth + stack_effect(other).0 => return None,
+            other if point.depth < depth + other.stack_effect().0 => return None,
             Instruction::Branch { target, .. } | Instruction::Jump(target) => {
                 farthest = farthest.max(Some(target as usize).filter(|&target| target >= start)?);
             }

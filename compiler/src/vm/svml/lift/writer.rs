@@ -182,30 +182,6 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// How many values an instruction takes from the stack, and how many it leaves.
-pub fn stack_effect(instruction: Instruction) -> (usize, usize) {
-    use Instruction::*;
-    match instruction {
-        Nop | Jump(_) | ReturnUndefined | ReturnNull | NewEnv(_) | PopEnv | Invalid(_) => (0, 0),
-        Number(_)
-        | Boolean(_)
-        | Undefined
-        | Null
-        | String(_)
-        | Primitive(_)
-        | NewClosure(_)
-        | NewArray
-        | Load { .. } => (0, 1),
-        Pop | Store { .. } | Branch { .. } | Return => (1, 0),
-        Dup => (1, 2),
-        Not | Negate => (1, 1),
-        Binary(_) | LoadElement => (2, 1),
-        StoreElement => (3, 0),
-        Call { arguments, .. } => (arguments as usize + 1, 1),
-        CallPrimitive { arguments, .. } => (arguments as usize, 1),
-    }
-}
-
 /// Gives each primitive that is used as a value a procedure for each count of arguments that some
 /// call passes. The library itself passes up to two.
 pub fn add_primitive_calls(script: &mut Script) {

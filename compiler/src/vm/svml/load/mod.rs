@@ -1,11 +1,12 @@
-//! Reads the two file forms into a [`Program`](super::program::Program).
+//! Reads a file into a [`Program`](super::program::Program).
 
 mod binary;
 mod explore;
 mod fold;
+mod form;
 mod json;
 mod scanner;
 
 pub use binary::Binary;
 pub use fold::fold;
-pub use json::Json;
+pub use form::{Contents, recognise};

@@ -102,23 +102,6 @@ impl Emitter<'_, '_, '_> {
             let is_same = self.is_same(a, b);
             return if operator == Operator::Equal { is_same } else { self.ir.not(is_same) };
         }
-        let on_strings = |this: &mut Self| {
-            if operator == Operator::Add {
-                return [this.ask_runtime(
-                    runtime_fn!(svml::string::unstack_svml_concatenate(_, _)),
-                    COLLECTS,
-                    &[a, b],
-                    &[],
-                )];
-            }
-            let order = this.ask_runtime(
-                runtime_fn!(svml::string::unstack_svml_order(_, _, _)),
-                ALLOCATES,
-                &[a, b],
-                &[operator as u32],
-            );
-            [this.ir.compare(conditions(operator).0, order, 0)]
-        };
         let tests = [a, b].map(|operand| self.test(operand, Kinds::NUMBER));
         let (x, y) = (a.among(Kinds::NUMBER), b.among(Kinds::NUMBER));
         if !operator.takes_strings() || !both(Kinds::STRING) {
@@ -131,7 +114,7 @@ impl Emitter<'_, '_, '_> {
             return self.on_numbers(operator, x, y, ty, quotient);
         }
         if !both(Kinds::NUMBER) {
-            return on_strings(self)[0];
+            return self.on_strings(operator, a, b);
         }
         let not_numbers = self.ir.new_block();
         let on_numbers = |this: &mut Self| {
@@ -139,7 +122,26 @@ impl Emitter<'_, '_, '_> {
             let result = this.on_numbers(operator, x, y, ty, &mut None);
             [if operator == Operator::Add { this.boxed(Operand::new(result, ty)) } else { result }]
         };
-        self.either(not_numbers, on_numbers, on_strings)[0]
+        self.either(not_numbers, on_numbers, |this| [this.on_strings(operator, a, b)])[0]
+    }
+
+    /// The runtime faults unless both are strings.
+    fn on_strings(&mut self, operator: Operator, a: Operand, b: Operand) -> Value {
+        if operator == Operator::Add {
+            return self.ask_runtime(
+                runtime_fn!(svml::string::unstack_svml_concatenate(_, _)),
+                COLLECTS,
+                &[a, b],
+                &[],
+            );
+        }
+        let order = self.ask_runtime(
+            runtime_fn!(svml::string::unstack_svml_order(_, _, _)),
+            ALLOCATES,
+            &[a, b],
+            &[operator as u32],
+        );
+        self.ir.compare(conditions(operator).0, order, 0)
     }
 
     fn on_numbers(
@@ -239,57 +241,55 @@ impl Emitter<'_, '_, '_> {
 
     /// Equal bits decide, except between numbers that may be doubles and strings that may be built.
     fn is_same(&mut self, a: Operand, b: Operand) -> Value {
-        let needs = |kinds: Kinds, hard: Kinds| {
-            a.may_be(kinds) && b.may_be(kinds) && (a.may_be(hard) || b.may_be(hard))
+        let by_value = |this: &mut Self| {
+            let (x, y) = (a.among(Kinds::NUMBER), b.among(Kinds::NUMBER));
+            this.on_numbers(Operator::Equal, x, y, Kinds::BOOLEAN.into(), &mut None)
         };
-        let (by_value, by_content) =
-            (needs(Kinds::NUMBER, Kinds::DOUBLE), needs(Kinds::STRING, Kinds::BUILT_STRING));
-        let by_bits = |this: &mut Self| {
-            let form = if this.ir.ty(a.value) == this.ir.ty(b.value) && this.ir.ty(a.value) != Type::F64 {
-                this.ir.ty(a.value)
-            } else {
-                Type::Ref
-            };
-            let (x, y) = (this.convert(a, form), this.convert(b, form));
-            [this.ir.eq(x, y)]
+        let by_content = |this: &mut Self| {
+            let answer = this.ask_runtime(
+                runtime_fn!(svml::string::unstack_svml_equal_strings(_, _)),
+                ALLOCATES,
+                &[a, b],
+                &[],
+            );
+            this.ir.ne(answer, 0)
         };
-        let when_both = |this: &mut Self, kinds: Kinds, otherwise: Block| {
-            for operand in [a, b] {
+        self.if_both([a, b], Kinds::NUMBER, Kinds::DOUBLE, by_value, |this| {
+            this.if_both([a, b], Kinds::STRING, Kinds::BUILT_STRING, by_content, |this| {
+                this.has_same_bits(a, b)
+            })
+        })
+    }
+
+    /// Takes the `special` way if both are of these `kinds`, provided that one may be of the `hard` ones.
+    fn if_both(
+        &mut self,
+        operands: [Operand; 2],
+        kinds: Kinds,
+        hard: Kinds,
+        special: impl FnOnce(&mut Self) -> Value,
+        plain: impl FnOnce(&mut Self) -> Value,
+    ) -> Value {
+        if !(operands.iter().all(|operand| operand.may_be(kinds))
+            && operands.iter().any(|operand| operand.may_be(hard)))
+        {
+            return plain(self);
+        }
+        let otherwise = self.ir.new_block();
+        let when_both = |this: &mut Self| {
+            for operand in operands {
                 let holds = this.test(operand, kinds);
                 this.proceed_if(holds, otherwise);
             }
+            [special(this)]
         };
-        let unless_numbers = |this: &mut Self| {
-            if !by_content {
-                return by_bits(this);
-            }
-            let not_strings = this.ir.new_block();
-            let strings = |this: &mut Self| {
-                when_both(this, Kinds::STRING, not_strings);
-                let answer = this.ask_runtime(
-                    runtime_fn!(svml::string::unstack_svml_equal_strings(_, _)),
-                    ALLOCATES,
-                    &[a, b],
-                    &[],
-                );
-                [this.ir.ne(answer, 0)]
-            };
-            this.either(not_strings, strings, by_bits)
-        };
-        if !by_value {
-            return unless_numbers(self)[0];
-        }
-        let not_numbers = self.ir.new_block();
-        let numbers = |this: &mut Self| {
-            when_both(this, Kinds::NUMBER, not_numbers);
-            [this.on_numbers(
-                Operator::Equal,
-                a.among(Kinds::NUMBER),
-                b.among(Kinds::NUMBER),
-                Kinds::BOOLEAN.into(),
-                &mut None,
-            )]
-        };
-        self.either(not_numbers, numbers, unless_numbers)[0]
+        self.either(otherwise, when_both, |this| [plain(this)])[0]
+    }
+
+    fn has_same_bits(&mut self, a: Operand, b: Operand) -> Value {
+        let own = self.ir.ty(a.value);
+        let form = if own == self.ir.ty(b.value) && own != Type::F64 { own } else { Type::Ref };
+        let (x, y) = (self.convert(a, form), self.convert(b, form));
+        self.ir.eq(x, y)
     }
 }

@@ -1,18 +1,14 @@
-//! Taro's assembly text.
+//! From assembly text to a program.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
-use unstack_runtime::taro::float_text;
 
-use super::instruction::{FEATURES, Instruction, Operand, Operator, Relation, Ty, Value};
-use super::{Function, Program, SLOTS, load};
-use crate::vm::assembly::{Labels, Line, Syntax, Token};
-use crate::vm::{Likeness, Listing, Refusal};
-
-const SYNTAX: Syntax = Syntax { punctuation: &[':', '=', '(', ')'], ..Syntax::PLAIN };
-/// Starts the bits of a float in hexadecimal, for those that no decimal spells.
-const FLOAT_BITS: &str = "0f";
+use super::{FLOAT_BITS, SYNTAX};
+use crate::vm::assembly::{Labels, Line, Token};
+use crate::vm::taro::instruction::{Instruction, Operand, Operator, Relation, Ty, Value};
+use crate::vm::taro::{Function, Program, SLOTS};
+use crate::vm::{Listing, Refusal};
 
 const MNEMONICS: [&str; 46] = [
     "pushi", "pushf", "popi", "popf", "pops", "pop", "nop", "stores", "loads", "cmp", "j", "jeq", "jne",
@@ -20,12 +16,6 @@ const MNEMONICS: [&str; 46] = [
     "if", "setl", "getl", "push.i", "push.f", "cmp.i", "cmp.f", "add.i", "sub.i", "mul.i", "div.i", "muli",
     "divi", "add.f", "sub.f", "mul.f", "div.f", "mulf", "divf",
 ];
-
-pub fn recognise(text: &str) -> Likeness {
-    SYNTAX.likeness(text, &["pushi", "pushf", "push.i", "push.f", "stores", "local"], || {
-        parse(text.to_owned()).is_ok()
-    })
-}
 
 /// The top level or a function, with its targets and callees yet to be found.
 struct Unit<'a> {
@@ -72,7 +62,7 @@ struct Parser<'a> {
     strings: FxHashMap<String, u32>,
 }
 
-pub(super) fn parse(text: String) -> Result<Program, Refusal> {
+pub(in crate::vm::taro) fn parse(text: String) -> Result<Program, Refusal> {
     let mut parser = Parser {
         units: vec![Unit::new(None)],
         current: 0,
@@ -328,22 +318,4 @@ fn float(token: Token<'_>) -> Result<Value, Refusal> {
         None => token.text.parse().ok().filter(|_| token.text.contains(|c: char| c.is_ascii_digit())),
     };
     number.map(Value::Float).ok_or_else(|| token.is_not("a float"))
-}
-
-/// For a program that was a binary.
-pub(super) fn disassemble(program: &Program) -> Listing {
-    let mut listing = Listing::new("taro");
-    for (&instruction, address) in program.code[..program.code.len() - 1].iter().zip(0..) {
-        let operand = match load::binary_operand(instruction) {
-            Some(Value::Int(number)) => number.to_string(),
-            Some(Value::Float(number)) if number.is_finite() => float_text(number),
-            Some(Value::Float(number)) => format!("{FLOAT_BITS}{:08x}", number.to_bits()),
-            _ => String::new(),
-        };
-        listing.instruction(
-            address,
-            format_args!("    {:6} {operand:16} # {address}", FEATURES[usize::from(instruction.feature())]),
-        );
-    }
-    listing
 }

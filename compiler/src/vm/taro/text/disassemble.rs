@@ -1,0 +1,25 @@
+//! From a program that was a binary to assembly text.
+
+use unstack_runtime::taro::float_text;
+
+use super::FLOAT_BITS;
+use crate::vm::Listing;
+use crate::vm::taro::instruction::{FEATURES, Value};
+use crate::vm::taro::{Program, load};
+
+pub(in crate::vm::taro) fn disassemble(program: &Program) -> Listing {
+    let mut listing = Listing::new("taro");
+    for (&instruction, address) in program.code[..program.code.len() - 1].iter().zip(0..) {
+        let operand = match load::binary_operand(instruction) {
+            Some(Value::Int(number)) => number.to_string(),
+            Some(Value::Float(number)) if number.is_finite() => float_text(number),
+            Some(Value::Float(number)) => format!("{FLOAT_BITS}{:08x}", number.to_bits()),
+            _ => String::new(),
+        };
+        listing.instruction(
+            address,
+            format_args!("    {:6} {operand:16} # {address}", FEATURES[usize::from(instruction.feature())]),
+        );
+    }
+    listing
+}
