@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::{AsRawFd, FromRawFd};
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, ExitStatus};
 use std::ptr;
 
@@ -34,8 +34,16 @@ impl Session {
             [ours, theirs].map(|fd| File::from_raw_fd(fd))
         };
         let end = || terminal.try_clone().unwrap();
-        let child =
-            folder.command(folder.path("a")).stdin(end()).stdout(end()).stderr(end()).spawn().unwrap();
+        let mut command = folder.command(folder.path("a"));
+        // A shell starts a job in the background with interrupts ignored, which a program would inherit.
+        // SAFETY: `signal` may be called between `fork` and `exec`.
+        unsafe {
+            command.pre_exec(|| {
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                Ok(())
+            })
+        };
+        let child = command.stdin(end()).stdout(end()).stderr(end()).spawn().unwrap();
         Self { child, keyboard, terminal, shown: String::new(), _folder: folder }
     }
 
