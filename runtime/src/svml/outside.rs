@@ -5,7 +5,7 @@
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
-use super::common::{Fault, Notation, World, print, text};
+use super::common::{Fault, Notation, World, number, print, text};
 use super::faults::raise;
 use super::value::{Value, Values};
 use super::{heap, string, watermark};
@@ -90,6 +90,11 @@ pub extern "C" fn unstack_svml_error(value: Value, prefix: Value) -> ! {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_stringify(value: Value, indent: Value, width: Value) -> Value {
+    if let (Some(natural), [Value::UNDEFINED, Value::UNDEFINED]) =
+        (value.number().and_then(number::natural), [indent, width])
+    {
+        return string::from_natural(natural);
+    }
     string::from_units(&printed(print::stringify(&Values, value, Some(indent), Some(width), room())))
 }
 

@@ -109,6 +109,18 @@ pub(super) fn from_units(units: &[u16]) -> Value {
     flat
 }
 
+/// Its digits, without the layout that other values need. It may collect.
+pub(super) fn from_natural(mut natural: u64) -> Value {
+    let length = natural.checked_ilog10().unwrap_or(0) as usize + 1;
+    heap::prepare(flat_words(length), &mut []);
+    let flat = new_flat(length);
+    for unit in flat_units(flat).iter_mut().rev() {
+        *unit = u16::from(b'0') + (natural % 10) as u16;
+        natural /= 10;
+    }
+    flat
+}
+
 fn require_strings(operator: Operator, left: Value, right: Value) {
     if !left.is(Tag::String) || !right.is(Tag::String) {
         raise(Fault::Operands { operator, left, right });
@@ -149,12 +161,14 @@ pub extern "C" fn unstack_svml_order(left: Value, right: Value, operator: u32) -
     order as i32
 }
 
-/// `===`, for two strings.
+/// `===`, for two strings of one length.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_equal_strings(left: Value, right: Value) -> u32 {
-    let is_equal =
-        |left: &[u16], right: &[u16]| left.first() == right.first() && (left.len() == 1 || left == right);
-    (left == right || (length(left) == length(right) && is_equal(units(left), units(right)))).into()
+    // Names and keys that share a start mostly differ at the end, which spares a call of `memcmp`.
+    let is_equal = |left: &[u16], right: &[u16]| {
+        left.last() == right.last() && left.first() == right.first() && (left.len() <= 2 || left == right)
+    };
+    (left == right || is_equal(units(left), units(right))).into()
 }
 
 /// The units of a primitive's first argument, and its second, which must be an integer in `range`.
@@ -175,11 +189,17 @@ fn string_and_integer<'a>(
     (units(string), whole.unwrap_or_else(|| raise(Fault::argument(primitive, wanted, integer))) as usize)
 }
 
+/// The unit that `char_at` makes a string of, or -1 beyond the end.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_char_at(string: Value, position: Value) -> Value {
+pub extern "C" fn unstack_svml_unit_at(string: Value, position: Value) -> i64 {
     let (units, position) =
         string_and_integer(Primitive::CharAt, string, position, 0.0..=f64::MAX, Wanted::Position);
-    units.get(position).copied().map_or(Value::UNDEFINED, |unit| from_units(&[unit]))
+    units.get(position).map_or(-1, |&unit| unit.into())
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_char_at(string: Value, position: Value) -> Value {
+    u16::try_from(unstack_svml_unit_at(string, position)).map_or(Value::UNDEFINED, |unit| from_units(&[unit]))
 }
 
 #[unsafe(no_mangle)]

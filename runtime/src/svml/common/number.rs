@@ -15,6 +15,12 @@ pub fn array_index(number: f64) -> Option<u32> {
     (f64::from(index) == number && index != u32::MAX).then_some(index)
 }
 
+/// The natural number that `number` is, if it prints as just those digits.
+pub fn natural(number: f64) -> Option<u64> {
+    let integer = number as i64;
+    ((0.0..EXACT_INTEGERS).contains(&number) && integer as f64 == number).then_some(integer as u64)
+}
+
 /// The text of `number`.
 pub fn format(number: f64) -> impl fmt::Display {
     fmt::from_fn(move |out| {
@@ -26,8 +32,8 @@ pub fn format(number: f64) -> impl fmt::Display {
             out.write_str("NaN")
         } else if size.is_infinite() {
             out.write_str("Infinity")
-        } else if size < EXACT_INTEGERS && size as u64 as f64 == size {
-            write!(out, "{}", size as u64)
+        } else if let Some(natural) = natural(size) {
+            write!(out, "{natural}")
         } else {
             write_digits(size, out)
         }

@@ -5,6 +5,7 @@
 //! numbers to stay integers. If it has any guard of that, a second version in doubles is its fallback.
 
 mod captures;
+mod characters;
 mod emit;
 mod infer;
 mod irregular;
@@ -24,6 +25,7 @@ use crate::vm::Flags;
 pub fn lift(program: &Program, flags: &Flags) -> Module {
     let mut script = resolve::script(program).unwrap_or_else(|| irregular::script(program));
     writer::add_primitive_calls(&mut script);
+    characters::intern(&mut script, &program.strings);
     let captures = Captures::new(&script);
     let mut module = Module::default();
     let mut statics = Statics::new(&mut module, program);

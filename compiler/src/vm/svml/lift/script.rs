@@ -26,6 +26,7 @@ pub enum Literal {
     Undefined,
     Null,
     String(u32),
+    Character(u8),
     Primitive(Primitive),
 }
 
@@ -130,6 +131,8 @@ pub struct Script {
     pub primitive_calls: FxHashMap<(Primitive, usize), Proc>,
     /// The bytecode's stacks and environments are values on the heap.
     pub is_irregular: bool,
+    /// `char_at` gives a [`Literal::Character`].
+    pub interns_characters: bool,
 }
 
 impl Script {

@@ -30,10 +30,12 @@ impl Kinds {
     pub const ARRAY: Self = Self(1 << 9);
     pub const FUNCTION: Self = Self(1 << 10);
     pub const UNASSIGNED: Self = Self(1 << 11);
+    /// One of the constant strings of one unit, which no `LITERAL` equals.
+    pub const CHARACTER: Self = Self(1 << 12);
 
     pub const DOUBLE: Self = Self(Self::WHOLE.0 | Self::FLOAT.0);
     pub const NUMBER: Self = Self(Self::INT.0 | Self::DOUBLE.0);
-    pub const STRING: Self = Self(Self::LITERAL.0 | Self::BUILT_STRING.0);
+    pub const STRING: Self = Self(Self::LITERAL.0 | Self::CHARACTER.0 | Self::BUILT_STRING.0);
     pub const INDEXABLE: Self = Self(Self::PAIR.0 | Self::ARRAY.0);
     pub const ON_HEAP: Self = Self(Self::BUILT_STRING.0 | Self::INDEXABLE.0 | Self::FUNCTION.0);
 
@@ -108,6 +110,8 @@ pub struct Ty {
     pub arrays: u128,
     /// Likewise for the arrays in which its `undefined` may be an element that was never stored.
     pub gaps: u128,
+    /// While divisions are on trial, those whose quotients its integers can come from.
+    pub quotients: u32,
     /// Its integers may be so large that a product is better made as a double. Only a hint.
     pub is_big: bool,
 }

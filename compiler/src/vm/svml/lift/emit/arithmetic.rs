@@ -5,20 +5,12 @@
 
 use unstack_runtime::svml::common::{Operator, User, Wanted};
 
-use super::heap::{ALLOCATES, COLLECTS};
 use super::{Emitter, Operand};
-use crate::ir::{
-    Arithmetic, BinaryOp, Block, Cond, Conversion, Effects, Trap, Type, UnaryOp, Value, runtime_fn,
-};
+use crate::ir::{Arithmetic, BinaryOp, Cond, Trap, Type, UnaryOp, Value, runtime_fn};
 use crate::vm::svml::lift::types::{INT_LIMIT, Kinds, Ty};
 
-/// Below 2^63, so a double that is smaller converts to an integer without saturating.
-const CONVERTIBLE: f64 = 9e18;
-/// In operations. The quick way to a remainder of doubles takes five blocks, which slow a huge build.
-const LONGEST_WITH_QUICK_REMAINDERS: usize = 5000;
-
 /// For integers, and for doubles.
-fn conditions(operator: Operator) -> (Cond, Cond) {
+pub(super) fn conditions(operator: Operator) -> (Cond, Cond) {
     match operator {
         Operator::Less => (Cond::LtS, Cond::FLt),
         Operator::Greater => (Cond::GtS, Cond::FGt),
@@ -55,29 +47,6 @@ impl Emitter<'_, '_, '_> {
         }
     }
 
-    /// In size. NaN is not.
-    fn is_smaller_than(&mut self, double: Value, limit: f64) -> Value {
-        let (size, limit) = (self.ir.unary(UnaryOp::FAbs, double), self.ir.f64(limit));
-        self.ir.compare(Cond::FLt, size, limit)
-    }
-
-    /// For a double that is whole, infinite or NaN.
-    pub(super) fn speculate_integer(&mut self, double: Value) -> Value {
-        let fits = self.is_smaller_than(double, INT_LIMIT as f64);
-        let is_outside = self.ir.not(fits);
-        self.restart_if(is_outside);
-        self.ir.convert(Conversion::FloatToInt, Type::I64, double)
-    }
-
-    /// Goes on with the integer that a double is, if any. For 2^63 it gives one less.
-    pub(super) fn exact_integer(&mut self, double: Value, otherwise: Block) -> Value {
-        let integer = self.ir.convert(Conversion::FloatToInt, Type::I64, double);
-        let back = self.ir.convert(Conversion::IntToFloat, Type::F64, integer);
-        let is_exact = self.ir.compare(Cond::FEq, back, double);
-        self.proceed_if(is_exact, otherwise);
-        integer
-    }
-
     pub(super) fn negate(&mut self, operand: Operand, ty: Ty) -> Value {
         let number = self.require(operand, Kinds::NUMBER, User::Negate, Wanted::Number);
         if ty.kinds == Kinds::INT {
@@ -102,20 +71,15 @@ impl Emitter<'_, '_, '_> {
             let is_same = self.is_same(a, b);
             return if operator == Operator::Equal { is_same } else { self.ir.not(is_same) };
         }
-        let tests = [a, b].map(|operand| self.test(operand, Kinds::NUMBER));
         let (x, y) = (a.among(Kinds::NUMBER), b.among(Kinds::NUMBER));
         if !operator.takes_strings() || !both(Kinds::STRING) {
-            self.fail_unless(
-                &tests,
-                runtime_fn!(svml::faults::unstack_svml_bad_operands(_, _, _)),
-                &[operator as u32],
-                &[a, b],
-            );
+            self.require_both(operator, [a, b], Kinds::NUMBER);
             return self.on_numbers(operator, x, y, ty, quotient);
         }
         if !both(Kinds::NUMBER) {
             return self.on_strings(operator, a, b);
         }
+        let tests = [a, b].map(|operand| self.test(operand, Kinds::NUMBER));
         let not_numbers = self.ir.new_block();
         let on_numbers = |this: &mut Self| {
             tests.into_iter().for_each(|test| this.proceed_if(test, not_numbers));
@@ -125,23 +89,10 @@ impl Emitter<'_, '_, '_> {
         self.either(not_numbers, on_numbers, |this| [this.on_strings(operator, a, b)])[0]
     }
 
-    /// The runtime faults unless both are strings.
-    fn on_strings(&mut self, operator: Operator, a: Operand, b: Operand) -> Value {
-        if operator == Operator::Add {
-            return self.ask_runtime(
-                runtime_fn!(svml::string::unstack_svml_concatenate(_, _)),
-                COLLECTS,
-                &[a, b],
-                &[],
-            );
-        }
-        let order = self.ask_runtime(
-            runtime_fn!(svml::string::unstack_svml_order(_, _, _)),
-            ALLOCATES,
-            &[a, b],
-            &[operator as u32],
-        );
-        self.ir.compare(conditions(operator).0, order, 0)
+    pub(super) fn require_both(&mut self, operator: Operator, operands: [Operand; 2], kinds: Kinds) {
+        let tests = operands.map(|operand| self.test(operand, kinds));
+        let report = runtime_fn!(svml::faults::unstack_svml_bad_operands(_, _, _));
+        self.fail_unless(&tests, report, &[operator as u32], &operands);
     }
 
     fn on_numbers(
@@ -155,11 +106,14 @@ impl Emitter<'_, '_, '_> {
         let are_integers = a.ty.kinds == Kinds::INT && b.ty.kinds == Kinds::INT;
         if are_integers && !ty.kinds.may_be(Kinds::WHOLE) {
             let (x, y) = (self.convert(a, Type::I64), self.convert(b, Type::I64));
-            if operator != Operator::Divide {
+            if operator != Operator::Divide || ty.kinds == Kinds::INT {
                 return self.on_integers(operator, x, y);
             }
             self.guard_zero(y);
             *quotient = Some((x, y));
+        }
+        if operator == Operator::Remainder {
+            return if ty.kinds == Kinds::INT { self.whole_remainder(a, b) } else { self.remainder(a, b) };
         }
         let (x, y) = (self.convert(a, Type::F64), self.convert(b, Type::F64));
         match operator {
@@ -172,11 +126,6 @@ impl Emitter<'_, '_, '_> {
                 }
                 self.ir.binary(BinaryOp::FDiv, x, y)
             }
-            Operator::Remainder if ty.kinds == Kinds::INT => {
-                let divisor = self.convert(b, Type::I64);
-                self.whole_remainder(x, y, divisor)
-            }
-            Operator::Remainder => self.remainder(x, y),
             _ => self.ir.compare(conditions(operator).1, x, y),
         }
     }
@@ -190,6 +139,14 @@ impl Emitter<'_, '_, '_> {
                 self.restart_if(overflows);
                 self.ir.mul(x, y)
             }
+            Operator::Divide => {
+                self.guard_zero(y);
+                let (quotient, remainder) =
+                    (self.ir.binary(BinaryOp::DivS, x, y), self.ir.binary(BinaryOp::RemS, x, y));
+                let has_fraction = self.ir.ne(remainder, 0);
+                self.restart_if(has_fraction);
+                quotient
+            }
             Operator::Remainder => {
                 self.guard_zero(y);
                 return self.ir.binary(BinaryOp::RemS, x, y);
@@ -199,61 +156,13 @@ impl Emitter<'_, '_, '_> {
         self.in_range(result)
     }
 
-    fn expect_convertible(&mut self, double: Value, otherwise: Block) {
-        let fits = self.is_smaller_than(double, CONVERTIBLE);
-        self.proceed_if(fits, otherwise);
-    }
-
-    fn library_remainder(&mut self, x: Value, y: Value) -> Value {
-        self.ir.call_runtime(runtime_fn!(svml::numbers::unstack_svml_remainder(_, _)), Effects::PURE, &[x, y])
-            [0]
-    }
-
-    /// Of a whole double by an integer, which is `y` as a double.
-    fn whole_remainder(&mut self, x: Value, y: Value, divisor: Value) -> Value {
-        self.guard_zero(divisor);
-        let small = |this: &mut Self, huge| {
-            this.expect_convertible(x, huge);
-            let dividend = this.ir.convert(Conversion::FloatToInt, Type::I64, x);
-            [this.ir.binary(BinaryOp::RemS, dividend, divisor)]
-        };
-        self.usually(small, |this| {
-            let remainder = this.library_remainder(x, y);
-            [this.speculate_integer(remainder)]
-        })[0]
-    }
-
-    fn remainder(&mut self, x: Value, y: Value) -> Value {
-        if self.procedure.code.len() > LONGEST_WITH_QUICK_REMAINDERS {
-            return self.library_remainder(x, y);
-        }
-        let of_integers = |this: &mut Self, other| {
-            this.expect_convertible(x, other);
-            let (dividend, divisor) = (this.exact_integer(x, other), this.exact_integer(y, other));
-            let is_positive = this.ir.compare(Cond::GtS, divisor, 0);
-            this.proceed_if(is_positive, other);
-            let remainder = this.ir.binary(BinaryOp::RemS, dividend, divisor);
-            let remainder = this.ir.convert(Conversion::IntToFloat, Type::F64, remainder);
-            [this.ir.binary(BinaryOp::FCopySign, remainder, x)]
-        };
-        self.usually(of_integers, |this| [this.library_remainder(x, y)])[0]
-    }
-
     /// Equal bits decide, except between numbers that may be doubles and strings that may be built.
     fn is_same(&mut self, a: Operand, b: Operand) -> Value {
         let by_value = |this: &mut Self| {
             let (x, y) = (a.among(Kinds::NUMBER), b.among(Kinds::NUMBER));
             this.on_numbers(Operator::Equal, x, y, Kinds::BOOLEAN.into(), &mut None)
         };
-        let by_content = |this: &mut Self| {
-            let answer = this.ask_runtime(
-                runtime_fn!(svml::string::unstack_svml_equal_strings(_, _)),
-                ALLOCATES,
-                &[a, b],
-                &[],
-            );
-            this.ir.ne(answer, 0)
-        };
+        let by_content = |this: &mut Self| this.has_same_units(a, b);
         self.if_both([a, b], Kinds::NUMBER, Kinds::DOUBLE, by_value, |this| {
             this.if_both([a, b], Kinds::STRING, Kinds::BUILT_STRING, by_content, |this| {
                 this.has_same_bits(a, b)

@@ -11,6 +11,9 @@ use crate::vm::svml::lift::types::{Kinds, Ty};
 const HALVES: Regions = Regions::of(&[region::HEAD, region::TAIL]);
 const ARRAYS: Regions = Regions::of(&[region::ELEMENT, region::SHAPE]);
 
+/// Knowing a length to be below this spares the products of indexes their test for overflow.
+const USUAL_LENGTHS: i64 = 1 << 30;
+
 fn shape(index: usize) -> Access {
     word(Tag::Array, index, region::SHAPE)
 }
@@ -39,21 +42,21 @@ impl Emitter<'_, '_, '_> {
     }
 
     /// Goes on with the boxed operand if it is of these kinds.
-    fn expect(&mut self, operand: Operand, kinds: Kinds, otherwise: Block) -> Value {
+    pub(super) fn expect(&mut self, operand: Operand, kinds: Kinds, otherwise: Block) -> Value {
         let holds = self.test(operand, kinds);
         self.proceed_if(holds, otherwise);
         self.boxed(operand)
     }
 
-    /// Goes on with the operand as an integer, if it is one.
-    fn expect_integer(&mut self, operand: Operand, otherwise: Block) -> Value {
+    /// Goes on with the operand as an integer, if it is one. A huge one may become another huge one.
+    pub(super) fn expect_integer(&mut self, operand: Operand, otherwise: Block) -> Value {
         let is_number = self.test(operand, Kinds::NUMBER);
         self.proceed_if(is_number, otherwise);
         if !operand.may_be(Kinds::DOUBLE) {
             return self.convert(operand, Type::I64);
         }
         let double = self.convert(operand.among(Kinds::NUMBER), Type::F64);
-        self.exact_integer(double, otherwise)
+        self.expect_whole(double, otherwise)
     }
 
     /// Like `usually`, but for an array that is guessed to be full the rare way is a restart. It does
@@ -165,17 +168,16 @@ impl Emitter<'_, '_, '_> {
             let far = this.ir.load(Type::Ref, array, 0, shape(field::FAR));
             let is_dense = this.ir.eq(far, 0);
             this.proceed_if(is_dense, rare);
-            [this.ir.load(Type::I32, array, 0, shape(field::COUNT))]
+            let count = this.ir.load(Type::I64, array, 0, shape(field::COUNT));
+            let is_usual = this.ir.compare(Cond::LtU, count, USUAL_LENGTHS);
+            this.proceed_if(is_usual, rare);
+            [count]
         };
-        let length = self.read_array(array, in_row, |this| {
-            [this.ask_runtime(
-                runtime_fn!(svml::array::unstack_svml_array_length(_)),
-                Effects::OUTPUT,
-                &[array],
-                &[],
-            )]
-        });
-        self.ir.convert(Conversion::ZeroExtend, Type::I64, length)
+        self.read_array(array, in_row, |this| {
+            let function = runtime_fn!(svml::array::unstack_svml_array_length(_));
+            let length = this.ask_runtime(function, Effects::OUTPUT, &[array], &[]);
+            [this.ir.convert(Conversion::ZeroExtend, Type::I64, length)]
+        })
     }
 
     pub(super) fn new_pair(&mut self, head: Operand, tail: Operand) -> Value {

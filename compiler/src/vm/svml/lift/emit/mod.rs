@@ -4,10 +4,12 @@
 mod arithmetic;
 mod arrays;
 mod calls;
+mod doubles;
 mod heap;
 mod operand;
 mod primitives;
 mod report;
+mod strings;
 mod variables;
 mod version;
 

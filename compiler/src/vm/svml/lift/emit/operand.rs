@@ -87,6 +87,10 @@ impl Emitter<'_, '_, '_> {
                 let data = self.version.statics.string(self.ir.module, index);
                 self.ir.data_address(Type::Ref, data, Tag::String as i32)
             }
+            Literal::Character(unit) => {
+                let unit = self.ir.int(Type::I64, unit.into());
+                self.character(unit)
+            }
             Literal::Primitive(primitive) => self
                 .known_function(Ty::function(Callable::Primitive(primitive)))
                 .expect("a primitive has one object"),
@@ -166,7 +170,7 @@ impl Emitter<'_, '_, '_> {
     }
 
     /// Whether the operand is of these kinds, by its encoding. They have both kinds of double or
-    /// neither, and likewise of string.
+    /// neither, and all kinds of string or none.
     pub(super) fn test(&mut self, operand: Operand, kinds: Kinds) -> Value {
         let (wanted, others) = (operand.ty.kinds.among(kinds), operand.ty.kinds.without(kinds));
         if wanted == Kinds::NONE || others == Kinds::NONE || self.ir.ty(operand.value) != Type::Ref {

@@ -56,7 +56,7 @@ impl Emitter<'_, '_, '_> {
             Prompt => (runtime_fn!(svml::outside::unstack_svml_prompt()), COLLECTS),
             GetTime => (runtime_fn!(svml::outside::unstack_svml_time()), Effects::OUTPUT),
             MathRandom => (runtime_fn!(svml::outside::unstack_svml_random()), Effects::OUTPUT),
-            CharAt => (runtime_fn!(svml::string::unstack_svml_char_at(_, _)), COLLECTS),
+            CharAt => return self.char_at(operands[0], operands[1]),
             ParseInt => (runtime_fn!(svml::string::unstack_svml_parse_int(_, _)), ALLOCATES),
             MathHypot => (runtime_fn!(svml::numbers::unstack_svml_hypot(_)), Effects::OUTPUT),
             _ => return self.mathematics(primitive, operands, ty),
@@ -82,6 +82,9 @@ impl Emitter<'_, '_, '_> {
             }
         }
         let (x, y) = (self.convert(first, Type::F64), self.convert(last, Type::F64));
+        if primitive == MathRound && ty.kinds == Kinds::INT {
+            return self.speculate_rounded(x);
+        }
         let result = self.double_mathematics(primitive, x, y);
         if ty.kinds == Kinds::INT { self.speculate_integer(result) } else { result }
     }

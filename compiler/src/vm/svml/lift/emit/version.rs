@@ -4,6 +4,7 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::Primitive;
 use unstack_runtime::svml::heap::NURSERY_SYMBOL;
+use unstack_runtime::svml::string::flat_words;
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
 use super::operand::form;
@@ -18,30 +19,44 @@ use crate::vm::svml::program::Program;
 /// In a closure that no pointer call reaches. It is no primitive's id.
 pub const NO_CODE: i64 = -1;
 
+/// A flat string of one unit.
+pub const CHARACTER_BYTES: i64 = 8 * flat_words(1) as i64;
+
 /// What both versions share.
 pub struct Statics<'a> {
     pub program: &'a Program,
     pub nursery: Data,
     strings: FxHashMap<u32, Data>,
+    characters: Option<Data>,
 }
 
 fn constant(module: &mut Module, bytes: impl IntoIterator<Item = u8>, pointers: Vec<(u32, Pointer)>) -> Data {
     module.data.push(DataContent::Constant { bytes: bytes.into_iter().collect(), pointers })
 }
 
+fn flat_string(units: &[u16]) -> Vec<u8> {
+    let start = [header::FLAT_STRING, units.len() as u64].into_iter().flat_map(u64::to_le_bytes);
+    let mut bytes: Vec<u8> = start.chain(units.iter().flat_map(|unit| unit.to_le_bytes())).collect();
+    bytes.resize(8 * flat_words(units.len()), 0);
+    bytes
+}
+
 impl<'a> Statics<'a> {
     pub fn new(module: &mut Module, program: &'a Program) -> Self {
         let nursery = module.data.push(DataContent::Runtime(NURSERY_SYMBOL));
         heap::add_allocator(module, nursery);
-        Self { program, nursery, strings: FxHashMap::default() }
+        Self { program, nursery, strings: FxHashMap::default(), characters: None }
     }
 
     pub fn string(&mut self, module: &mut Module, index: u32) -> Data {
-        *self.strings.entry(index).or_insert_with(|| {
-            let units = &self.program.strings[index as usize];
-            let start = [header::FLAT_STRING, units.len() as u64].into_iter().flat_map(u64::to_le_bytes);
-            constant(module, start.chain(units.iter().flat_map(|unit| unit.to_le_bytes())), Vec::new())
-        })
+        let units = &self.program.strings[index as usize];
+        *self.strings.entry(index).or_insert_with(|| constant(module, flat_string(units), Vec::new()))
+    }
+
+    /// The string of each unit below 256, in order.
+    pub fn characters(&mut self, module: &mut Module) -> Data {
+        let strings = (0..=u8::MAX).flat_map(|unit| flat_string(&[unit.into()]));
+        *self.characters.get_or_insert_with(|| constant(module, strings, Vec::new()))
     }
 }
 

@@ -9,6 +9,7 @@ mod arrays;
 mod blocks;
 mod calls;
 mod operations;
+mod quotients;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -20,6 +21,7 @@ use self::blocks::block_starts;
 pub use self::calls::Target;
 use self::calls::{Key, Pool};
 pub use self::operations::literal_type;
+use self::quotients::{Evidence, Quotients};
 use super::captures::{Captures, Storage};
 use super::script::*;
 use super::types::*;
@@ -68,6 +70,7 @@ pub struct Inference<'a> {
     /// Whole numbers are taken to stay integers, and the program restarts if one does not.
     pub speculates: bool,
     pub guesses: ArrayGuesses,
+    quotients: Quotients,
     /// The arrays whose gaps the program seems to look for.
     sought_gaps: u128,
     array_sites: FxHashMap<(Proc, usize), usize>,
@@ -110,16 +113,30 @@ pub enum Part {
 impl<'a> Inference<'a> {
     pub const ENTRY: Instance = Instance(0);
 
-    /// One that speculates runs twice: the first run, which guesses nothing of arrays, shows what to guess.
+    /// One that speculates runs up to three times. A trial shows what to guess of quotients, and a run
+    /// that guesses nothing of arrays shows what to guess of those.
     pub fn new(script: &'a Script, captures: &'a Captures, speculates: bool) -> Self {
-        let first = Self::run(script, captures, speculates, ArrayGuesses::default());
-        if !speculates || script.is_irregular || first.array_sites.is_empty() {
-            return first;
+        let run = |guesses, quotients| Self::run(script, captures, speculates, guesses, quotients);
+        let trial = run(ArrayGuesses::default(), Quotients::Trial(Evidence::default()));
+        let quotients = trial.quotients.verdict();
+        let plain = if trial.quotients.has_followed_any() {
+            run(ArrayGuesses::default(), quotients.clone())
+        } else {
+            trial
+        };
+        if !speculates || script.is_irregular || plain.array_sites.is_empty() {
+            return plain;
         }
-        Self::run(script, captures, speculates, first.guess_arrays())
+        run(plain.guess_arrays(), quotients)
     }
 
-    fn run(script: &'a Script, captures: &'a Captures, speculates: bool, guesses: ArrayGuesses) -> Self {
+    fn run(
+        script: &'a Script,
+        captures: &'a Captures,
+        speculates: bool,
+        guesses: ArrayGuesses,
+        quotients: Quotients,
+    ) -> Self {
         let mut cells = PrimaryMap::new();
         let size: usize = script.procedures.values().map(|procedure| procedure.code.len()).sum();
         let mut inference = Self {
@@ -127,6 +144,7 @@ impl<'a> Inference<'a> {
             captures,
             speculates,
             guesses,
+            quotients,
             sought_gaps: 0,
             array_sites: FxHashMap::default(),
             least_lengths: [u32::MAX; SITES],
@@ -245,6 +263,7 @@ impl<'a> Inference<'a> {
             pairs: a.pairs | b.pairs,
             arrays: a.arrays | b.arrays,
             gaps: a.gaps | b.gaps,
+            quotients: a.quotients | b.quotients,
             is_big: a.is_big || b.is_big,
         }
     }
@@ -311,6 +330,7 @@ impl<'a> Inference<'a> {
         let (proc, result) = (self.instances[instance].proc, self.instances[instance].result);
         let op = self.script.procedures[proc].code[index];
         let operands = state.stack.split_off(state.stack.len() - op.operand_count());
+        self.weigh_quotients(&self.script.procedures[proc].code, index, &operands);
         let pushed = match op {
             Op::Pop | Op::CheckDepth => return Some(()),
             Op::Open(env) => {

@@ -20,6 +20,7 @@ pub fn literal_type(literal: Literal, speculates: bool) -> Ty {
         Literal::Undefined => Kinds::UNDEFINED.into(),
         Literal::Null => Kinds::NULL.into(),
         Literal::String(_) => Kinds::LITERAL.into(),
+        Literal::Character(_) => Kinds::CHARACTER.into(),
         Literal::Primitive(primitive) => Ty::function(Callable::Primitive(primitive)),
     }
 }
@@ -30,14 +31,15 @@ fn widest(operands: &[Ty]) -> Ty {
     let widest =
         [Kinds::FLOAT, Kinds::WHOLE].into_iter().find(|&kinds| all.may_be(kinds)).unwrap_or(Kinds::INT);
     let kinds = widest.when(operands.iter().all(|operand| operand.kinds.may_be(Kinds::NUMBER)));
-    Ty { is_big: kinds == Kinds::INT && operands.iter().any(|operand| operand.is_big), ..kinds.into() }
+    let is_big = kinds == Kinds::INT && operands.iter().any(|operand| operand.is_big);
+    Ty { is_big, quotients: operands.iter().fold(0, |all, operand| all | operand.quotients), ..kinds.into() }
 }
 
 impl Inference<'_> {
     pub(super) fn compute(&mut self, op: Op, index: usize, operands: &[Ty]) -> Ty {
         match op {
             Op::Push(literal) => literal_type(literal, self.speculates),
-            Op::Binary(operator) => self.binary(operator, operands[0], operands[1]),
+            Op::Binary(operator) => self.binary(operator, index, operands[0], operands[1]),
             Op::Not => Kinds::BOOLEAN.into(),
             Op::Negate => widest(operands),
             Op::Array(_) => Ty {
@@ -58,7 +60,7 @@ impl Inference<'_> {
         }
     }
 
-    fn binary(&mut self, operator: Operator, a: Ty, b: Ty) -> Ty {
+    fn binary(&mut self, operator: Operator, index: usize, a: Ty, b: Ty) -> Ty {
         let (number, both) = (widest(&[a, b]), |kinds: Kinds| a.kinds.may_be(kinds) && b.kinds.may_be(kinds));
         match operator {
             // Joining with an empty string gives the other, which may be a literal: built strings are
@@ -66,15 +68,15 @@ impl Inference<'_> {
             Operator::Add => {
                 Ty { kinds: number.kinds | Kinds::BUILT_STRING.when(both(Kinds::STRING)), ..number }
             }
-            Operator::Multiply if number.is_big => Kinds::WHOLE.into(),
+            Operator::Multiply if number.is_big => Ty { kinds: Kinds::WHOLE, is_big: false, ..number },
             Operator::Remainder
                 if number.kinds.may_be(Kinds::INT | Kinds::WHOLE)
                     && b.kinds.among(Kinds::NUMBER) == Kinds::INT =>
             {
-                Ty { is_big: b.is_big, ..Kinds::INT.into() }
+                Ty { kinds: Kinds::INT, is_big: b.is_big, ..number }
             }
             Operator::Subtract | Operator::Multiply | Operator::Remainder => number,
-            Operator::Divide => Kinds::FLOAT.when(!number.is_empty()).into(),
+            Operator::Divide => self.quotient(index, number),
             _ => {
                 self.compares_functions |= both(Kinds::FUNCTION);
                 if a.kinds == Kinds::UNDEFINED || b.kinds == Kinds::UNDEFINED {
@@ -127,6 +129,7 @@ impl Inference<'_> {
             Error => Ty::default(),
             Stringify | ListToString => Kinds::BUILT_STRING.into(),
             Prompt => (Kinds::BUILT_STRING | Kinds::NULL).into(),
+            CharAt if self.script.interns_characters => (Kinds::CHARACTER | Kinds::UNDEFINED).into(),
             CharAt => (Kinds::BUILT_STRING | Kinds::UNDEFINED).into(),
             MathAbs | MathMax | MathMin => widest(operands),
             ArrayLength | Arity | MathFloor | MathCeil | MathRound | MathTrunc | MathClz32 => integer.into(),
