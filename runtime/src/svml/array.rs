@@ -1,12 +1,12 @@
 //! Arrays and pairs, in the cases that compiled code does not handle in line.
 //!
-//! An array's first elements lie in a row, with `undefined` in small gaps. Those beyond a large gap
+//! An array's first elements lie in a row, which may have small gaps. Those beyond a large gap
 //! lie in a hash table, and join the row once it would be reasonably full.
 
 use super::common::{Fault, Inspect, Primitive, User, Wanted, number};
 use super::faults::raise;
-use super::heap;
 use super::value::{Tag, Value, Values, field};
+use super::{heap, row};
 
 /// A row may be this long however empty it is, and otherwise this many times its elements.
 const FREE_ROW: usize = 1 << 16;
@@ -58,7 +58,7 @@ pub(super) fn get(array: Value, index: u32) -> Value {
         return if index < 2 { array.get(index) } else { Value::UNDEFINED };
     }
     if index < array.word(field::COUNT) as usize {
-        return array.get(field::ELEMENTS).get(field::FIRST_WORD + index);
+        return row::get(array.get(field::ELEMENTS), index);
     }
     let found = far_table(array)
         .map(|table| (table, far_entry(table, index)))
@@ -85,9 +85,9 @@ fn set(original: Value, index: usize, value: Value) {
             None => return set_far(array, index, value),
         }
     }
-    // What lies between the count and the room is `undefined` already.
+    // What lies between the count and the room is a gap already.
     array.initialise(field::COUNT, array.word(field::COUNT).max(index as u64 + 1));
-    heap::store(array.get(field::ELEMENTS), field::FIRST_WORD + index, value);
+    row::set(array.get(field::ELEMENTS), index, value);
 }
 
 /// The room of a row that holds `index` and all else, unless it would be too empty.
@@ -100,13 +100,11 @@ fn planned_room(array: Value, index: usize) -> Option<usize> {
 }
 
 fn move_to_row(array: Value, room: usize) {
-    let (old, row) = (array.get(field::ELEMENTS), heap::new_words(Tag::Words, room, Value::UNDEFINED));
-    (field::FIRST_WORD..=array.word(field::COUNT) as usize)
-        .for_each(|word| row.initialise(word, old.word(word)));
+    let row = row::enlarged(array.get(field::ELEMENTS), array.word(field::COUNT) as usize, room);
     far_table(array)
         .into_iter()
         .flat_map(far_elements)
-        .for_each(|(index, value)| row.initialise(field::FIRST_WORD + index, value.0));
+        .for_each(|(index, value)| row::set(row, index, value));
     array.initialise(field::COUNT, length(array).into());
     array.initialise(field::ROOM, room as u64);
     array.initialise(field::FAR, 0);

@@ -97,8 +97,11 @@ pub(super) fn for_each_root(held: &mut [Value], mut visit: impl FnMut(*mut u64))
 pub(super) fn extent(object: Value) -> (usize, Range<usize>) {
     match object.get(0) {
         first if !first.is(Tag::Header) => (2, 0..2),
-        first => header::size(first.0)
-            .map_or_else(|| (string::flat_words(string::length(object)), 0..0), |size| (size, 1..size)),
+        first => match header::size(first.0) {
+            None => (string::flat_words(string::length(object)), 0..0),
+            Some(size) if header::is_doubles(first.0) => (size, 0..0),
+            Some(size) => (size, 1..size),
+        },
     }
 }
 

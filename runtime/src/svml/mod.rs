@@ -7,6 +7,7 @@ pub mod faults;
 pub mod heap;
 pub mod numbers;
 pub mod outside;
+mod row;
 pub mod string;
 pub mod value;
 mod verify;

@@ -19,6 +19,8 @@ pub const INT_BITS: u32 = 50;
 pub const INT_BIAS: u64 = 1 << INT_BITS;
 pub const LOWEST_NUMBER: u64 = INT_BIAS / 2;
 pub const DOUBLE_BIAS: u64 = 7 << 48;
+/// Where a row of doubles has no element. It is a NaN that no operation gives.
+pub const DOUBLE_GAP: u64 = u64::MAX;
 /// Leaves a pointer's or a constant's tag, and something else of a number.
 pub const TAG_MASK: u64 = 0xffff_0000_0000_0007;
 
@@ -61,6 +63,7 @@ pub mod header {
     const WORDS: u64 = 0x07;
     const FUNCTION: u64 = 0x0f;
     pub const FLAT_STRING: u64 = 0x17;
+    const DOUBLES: u64 = 0x1f;
     /// In bytes; it is 16 bits wide.
     pub const ARITY_OFFSET: usize = 4;
     /// The arity of a primitive, whose number of arguments can vary.
@@ -70,14 +73,23 @@ pub mod header {
         (size as u64) << 8 | WORDS
     }
 
+    /// Of a row of doubles without their bias.
+    pub const fn doubles(size: usize) -> u64 {
+        (size as u64) << 8 | DOUBLES
+    }
+
+    pub const fn is_doubles(header: u64) -> bool {
+        header & 0xff == DOUBLES
+    }
+
     pub const fn function(size: usize, arity: u32) -> u64 {
         (arity as u64) << (8 * ARITY_OFFSET) | (size as u64) << 8 | FUNCTION
     }
 
-    /// None for a flat string, which holds no values.
+    /// None for a flat string, whose length tells.
     pub const fn size(header: u64) -> Option<usize> {
         match header & 0xff {
-            WORDS => Some((header >> 8) as usize),
+            WORDS | DOUBLES => Some((header >> 8) as usize),
             FUNCTION => Some((header as u32 >> 8) as usize),
             _ => None,
         }

@@ -1,15 +1,17 @@
 //! Arrays and pairs: the usual cases in line, and the rest in the runtime.
 
 use unstack_runtime::svml::common::{Primitive, User, Wanted};
-use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
+use unstack_runtime::svml::value::{self as runtime, DOUBLE_GAP, Tag, field, header};
 
 use super::heap::{ALLOCATES, COLLECTS, region, word};
 use super::{Emitter, Operand};
 use crate::ir::{Access, Block, Cond, Conversion, Effects, Regions, Trap, Type, Value, runtime_fn};
+use crate::vm::svml::lift::infer::Row;
 use crate::vm::svml::lift::types::{Kinds, Ty};
 
 const HALVES: Regions = Regions::of(&[region::HEAD, region::TAIL]);
-const ARRAYS: Regions = Regions::of(&[region::ELEMENT, region::SHAPE]);
+const ARRAYS: Regions =
+    Regions::of(&[region::ELEMENT, region::PLAIN_ELEMENT, region::DOUBLE_ELEMENT, region::SHAPE]);
 
 /// Knowing a length to be below this spares the products of indexes their test for overflow.
 const USUAL_LENGTHS: i64 = 1 << 30;
@@ -18,8 +20,13 @@ fn shape(index: usize) -> Access {
     word(Tag::Array, index, region::SHAPE)
 }
 
-fn element() -> Access {
-    word(Tag::Words, field::FIRST_WORD, region::ELEMENT)
+fn element(row: Row) -> Access {
+    let region = match row {
+        Row::Values => region::ELEMENT,
+        Row::Plain => region::PLAIN_ELEMENT,
+        Row::Doubles => region::DOUBLE_ELEMENT,
+    };
+    word(Tag::Words, field::FIRST_WORD, region)
 }
 
 fn half(index: usize) -> Access {
@@ -27,11 +34,18 @@ fn half(index: usize) -> Access {
 }
 
 impl Emitter<'_, '_, '_> {
-    pub(super) fn new_array(&mut self, length: usize) -> Value {
+    pub(super) fn new_array(&mut self, length: usize, ty: Ty) -> Value {
         let (count, none) = (self.ir.int(Type::I64, length as i64), self.ir.int(Type::Ref, 0));
-        let mut row = vec![(self.constant(runtime::Value::UNDEFINED), region::ELEMENT); 1 + length];
-        row[0] = self.header(header::words(1 + length));
-        let elements = if length == 0 { none } else { self.new_object(Tag::Words, &row) };
+        let row = self.inference.rows.of(ty);
+        let (gap, row_header) = match row {
+            Row::Doubles => (self.ir.int(Type::F64, DOUBLE_GAP as i64), header::doubles(1 + length)),
+            _ => (self.constant(runtime::Value::UNDEFINED), header::words(1 + length)),
+        };
+        let mut row_words = vec![(gap, element(row).region); 1 + length];
+        row_words[0] = self.header(row_header);
+        // Even an empty row of doubles must be there, to tell the runtime what sort to grow.
+        let elements =
+            if length == 0 && row != Row::Doubles { none } else { self.new_object(Tag::Words, &row_words) };
         let mut words = [self.header(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
         for (index, value) in
             [(field::COUNT, count), (field::ELEMENTS, elements), (field::ROOM, count), (field::FAR, none)]
@@ -97,9 +111,15 @@ impl Emitter<'_, '_, '_> {
             }
             let (elements, offset) =
                 (this.ir.load(Type::Ref, object, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
-            let found = this.ir.load(Type::Ref, elements, offset, element());
+            let row = this.inference.rows.of(array.ty);
+            let (form, gap) = match row {
+                Row::Doubles => (Type::F64, DOUBLE_GAP),
+                _ => (Type::Ref, runtime::Value::UNDEFINED.0),
+            };
+            let found = this.ir.load(form, elements, offset, element(row));
             if may_be_missing && !ty.kinds.may_be(Kinds::UNDEFINED) {
-                let is_stored = this.ir.ne(found, runtime::Value::UNDEFINED.0 as i64);
+                let bits = if row == Row::Doubles { this.bits(found) } else { found };
+                let is_stored = this.ir.ne(bits, gap as i64);
                 this.proceed_if(is_stored, rare);
             }
             [found]
@@ -141,7 +161,13 @@ impl Emitter<'_, '_, '_> {
             }
             let (elements, offset) =
                 (this.ir.load(Type::Ref, object, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
-            this.write(elements, Some(offset), element(), value);
+            match this.inference.rows.of(array.ty) {
+                Row::Doubles => {
+                    let double = this.convert(value, Type::F64);
+                    this.ir.store(double, elements, offset, element(Row::Doubles));
+                }
+                row => this.write(elements, Some(offset), element(row), value),
+            }
             []
         };
         let elsewhere = |this: &mut Self| {

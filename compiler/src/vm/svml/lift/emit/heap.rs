@@ -21,7 +21,10 @@ pub mod region {
     /// What is written only when its object is made.
     pub const FIXED: Region = Region(5);
     pub const SHARED: Region = Region(6);
-    const FIRST_GLOBAL: usize = 7;
+    /// An element of an array that holds no references.
+    pub const PLAIN_ELEMENT: Region = Region(7);
+    pub const DOUBLE_ELEMENT: Region = Region(8);
+    const FIRST_GLOBAL: usize = 9;
 
     pub fn global(slot: usize) -> Region {
         Region((FIRST_GLOBAL + slot % (Region::COUNT - FIRST_GLOBAL)) as u8)

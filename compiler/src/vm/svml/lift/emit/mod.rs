@@ -133,7 +133,7 @@ impl<'e, 'a, 'p> Emitter<'e, 'a, 'p> {
             Op::Push(literal) => self.literal(literal),
             Op::Load(var) => self.load(var),
             Op::Closure(proc) => self.new_closure(proc),
-            Op::Array(length) => self.new_array(length as usize),
+            Op::Array(length) => self.new_array(length as usize, ty),
             Op::LoadElement => self.load_element(operands[0], operands[1], ty),
             Op::Binary(operator) => self.binary(operator, operands[0], operands[1], ty, &mut quotient),
             Op::Negate => self.negate(operands[0], ty),

@@ -104,7 +104,7 @@ impl Emitter<'_, '_, '_> {
         Some(self.ir.function_mut().constant(Type::Ref, object))
     }
 
-    fn bits(&mut self, value: Value) -> Value {
+    pub(super) fn bits(&mut self, value: Value) -> Value {
         self.ir.convert(Conversion::Bitcast, Type::I64, value)
     }
 

@@ -16,7 +16,8 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::arrays::ArrayGuesses;
+pub use self::arrays::Row;
+use self::arrays::{ArrayGuesses, Rows, Use};
 use self::blocks::block_starts;
 pub use self::calls::Target;
 use self::calls::{Key, Pool};
@@ -71,6 +72,8 @@ pub struct Inference<'a> {
     pub speculates: bool,
     pub guesses: ArrayGuesses,
     quotients: Quotients,
+    pub rows: Rows,
+    element_uses: FxHashMap<(Instance, usize), Use>,
     /// The arrays whose gaps the program seems to look for.
     sought_gaps: u128,
     array_sites: FxHashMap<(Proc, usize), usize>,
@@ -145,6 +148,8 @@ impl<'a> Inference<'a> {
             speculates,
             guesses,
             quotients,
+            rows: Rows::default(),
+            element_uses: FxHashMap::default(),
             sought_gaps: 0,
             array_sites: FxHashMap::default(),
             least_lengths: [u32::MAX; SITES],
@@ -185,6 +190,7 @@ impl<'a> Inference<'a> {
             inference.visit();
             inference.pool_mixed_functions();
         }
+        inference.rows = inference.choose_rows();
         inference
     }
 
@@ -349,6 +355,7 @@ impl<'a> Inference<'a> {
                 return Some(());
             }
             Op::StoreElement => {
+                self.note_use(index, operands[0], false);
                 self.store_element(operands[0], operands[2]);
                 return Some(());
             }

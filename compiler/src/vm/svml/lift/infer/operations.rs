@@ -47,6 +47,7 @@ impl Inference<'_> {
                 ..Kinds::ARRAY.into()
             },
             Op::LoadElement => {
+                self.note_use(index, operands[0], true);
                 let held =
                     [Part::Head, Part::Tail, Part::Element].map(|part| self.read_part(operands[0], part));
                 let gap = Ty {
