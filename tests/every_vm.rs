@@ -57,12 +57,14 @@ fn cases_hold_optimised(vm: &str) {
 fn svml_cases_hold_when_every_allocation_collects() {
     let light = [
         "array_basics",
+        "array_of_doubles",
         "callbacks_",
         "closure_",
         "list_basics",
         "odd_",
         "pairs_",
         "stream_",
+        "string_characters",
         "string_utf16",
     ];
     let mut chosen = cases("svml");

@@ -7,3 +7,4 @@ mod fovium;
 mod large;
 mod readme;
 mod support;
+mod svml;

@@ -17,6 +17,7 @@ pub const PATTERNS: &[(usize, Production)] = &[
     (3, |g, _| g.literals_of_two_lengths()),
     (1, |g, _| g.literal_seen_unfinished()),
     (4, |g, _| g.growth_during_a_loop()),
+    (5, |g, _| g.rows_of_doubles()),
 ];
 
 impl Generator<'_> {
@@ -36,6 +37,46 @@ impl Generator<'_> {
             if g.choices.chance(50) { call!(Display, element) } else { g.assign(&last, element) }
         });
         Some(sequence([empty, fill, none, read, self.show(&last)]))
+    }
+
+    /// An array of doubles that the runtime grows, moves and reads too, beside one of another kind.
+    fn rows_of_doubles(&mut self) -> Option<Code> {
+        let level = self.lower()?;
+        // The last has the bits of `undefined`.
+        let odd = self.choices.pick(&[f64::NAN, -0.0, f64::INFINITY, 7.0, 0.25, 3e-323]);
+        let first = (0..self.choices.below(3) as i32).map(|index| code![index, odd, AddG]).collect();
+        let (doubles, made) = self.hidden(Type::Any, array(first));
+        let element = self.choices.pick(&[Code::from(3), 0.75.into(), "a".into(), call!(List, 1)]);
+        let (other, beside) = self.hidden(Type::Any, array(vec![element]));
+        let fill = self.count(6, Some(6.into()), level, |g, index| {
+            let value = conditional(code![g.load(index), 4, EqG], odd, code![g.load(index), 0.5, MulG]);
+            let early = when(code![g.load(index), 1, EqG], g.half_of(g.load(&doubles)));
+            let early = if g.choices.chance(25) { early } else { LgcU.into() };
+            sequence([store_element(g.load(&doubles), g.load(index), value), early])
+        });
+        let mut statements = vec![made, beside, fill];
+        for _ in 0..self.choices.range(1..=4) {
+            let either = conditional(self.expression(&Type::Boolean), self.load(&doubles), self.load(&other));
+            let target = if self.choices.chance(20) { either } else { self.load(&doubles) };
+            let index = self.choices.weighted(&[(4, 0), (3, 4), (2, 6), (2, 9), (1, 70_000)]);
+            statements.push(match self.choices.below(5) {
+                0 | 1 => store_element(target, index, self.choices.pick(&[odd, 2.0, 1.5])),
+                2 | 3 => call!(Display, code![target, index.min(7), LdaG]),
+                _ => sequence(self.garbage()),
+            });
+        }
+        let is_short = code![call!(ArrayLength, self.load(&doubles)), 20, LtG];
+        statements.extend([when(is_short, self.show(&doubles)), self.show(&other)]);
+        Some(sequence(statements))
+    }
+
+    /// Treats an array of two numbers as a pair.
+    fn half_of(&mut self, array: Code) -> Code {
+        if self.choices.chance(50) {
+            call!(Display, call!(self.choices.pick(&[Head, Tail]), array))
+        } else {
+            call!(self.choices.pick(&[SetHead, SetTail]), array, self.choices.pick(&[1.0, 2.5]))
+        }
     }
 
     /// Constant indexes that lie within one literal and beyond another.

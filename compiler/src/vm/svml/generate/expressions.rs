@@ -72,7 +72,7 @@ impl Generator<'_> {
             Type::Below(bound) => (self.choices.below((*bound).min(20) as usize) as i32).into(),
             Type::Number => self.number(),
             Type::Boolean => self.choices.chance(50).into(),
-            Type::String => self.choices.pick(scalars::TEXTS).into(),
+            Type::String => self.text().into(),
             Type::Any => match self.choices.below(8) {
                 5 => LgcU.into(),
                 6 => LgcN.into(),

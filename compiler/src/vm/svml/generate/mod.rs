@@ -10,11 +10,13 @@ mod expressions;
 mod functions;
 mod link;
 mod lists;
+mod numbers;
 mod odd;
 mod scalars;
 mod scope;
 mod statements;
 mod stress;
+mod strings;
 mod types;
 
 use super::opcode::Opcode;
@@ -32,6 +34,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
         dynamic: choices.pick(&[0, 10, 35]),
         odd: choices.weighted(&[(6, 0), (1, 15)]),
         faulty: choices.weighted(&[(5, 0), (1, 12)]),
+        wide_text: choices.chance(40),
         stressed: choices.chance(25),
     };
     let spelling = choices.chance(20).then(|| Choices::seeded(choices.bits()));

@@ -47,7 +47,8 @@ pub const AWKWARD: &[f64] = &[
     f64::NAN,
 ];
 
-pub const TEXTS: &[&str] = &[
+const WIDE_TEXTS: &[&str] = &["\u{1f600}", "\u{ff5e}", "\u{161}"];
+const TEXTS: &[&str] = &[
     "a",
     "",
     "b",
@@ -57,8 +58,6 @@ pub const TEXTS: &[&str] = &[
     "tag",
     "\"\\\n\0",
     "é",
-    "\u{1f600}",
-    "\u{ff5e}",
     "a string that is too long to be worth copying",
 ];
 
@@ -199,6 +198,11 @@ impl Generator<'_> {
         }
     }
 
+    pub fn text(&mut self) -> &'static str {
+        let texts = if self.style.wide_text && self.choices.chance(25) { WIDE_TEXTS } else { TEXTS };
+        self.choices.pick(texts)
+    }
+
     fn reduced(&mut self, natural: Code, ty: &Type) -> Option<Code> {
         let &Type::Below(bound) = ty else { return None };
         Some(code![natural, bound, ModG])
@@ -231,7 +235,11 @@ impl Generator<'_> {
         match self.choices.below(4) {
             2 => call!(Stringify, self.expression(NUMBER)),
             3 => {
-                call!(CharAt, code![self.expression(STRING), "\u{1f600}z", AddG], self.leaf(&Type::Below(3)))
+                call!(
+                    CharAt,
+                    code![self.expression(STRING), self.text(), AddG, "xyz", AddG],
+                    self.leaf(&Type::Below(3))
+                )
             }
             _ => self.literal(STRING, Self::leaf),
         }

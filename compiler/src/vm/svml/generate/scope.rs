@@ -21,6 +21,8 @@ pub struct Style {
     pub odd: usize,
     /// Statements that fault.
     pub faulty: usize,
+    /// Literals may have units above 255, which keep `char_at` out of line.
+    pub wide_text: bool,
     /// The collector runs at every allocation, so there must be few.
     pub stressed: bool,
 }

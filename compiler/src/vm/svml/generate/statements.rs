@@ -5,7 +5,7 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Code, Piece, array, call, code, conditional, sequence, store_element, when};
 use super::scope::{Generator, Production, Variable};
 use super::types::Type;
-use super::{arrays, odd, stress};
+use super::{arrays, numbers, odd, stress, strings};
 use crate::vm::svml::opcode::Opcode::*;
 
 const STATEMENTS: &[(usize, Production)] = &[
@@ -39,7 +39,12 @@ impl Generator<'_> {
         } else if self.choices.chance(self.style.odd) {
             odd::ODDITIES
         } else if self.choices.chance(if self.context.once { 30 } else { 3 }) {
-            self.choices.pick(&[stress::PATTERNS, arrays::PATTERNS])
+            self.choices.weighted(&[
+                (3, numbers::PATTERNS),
+                (2, stress::PATTERNS),
+                (5, arrays::PATTERNS),
+                (1, strings::PATTERNS),
+            ])
         } else {
             STATEMENTS
         };
