@@ -18,6 +18,8 @@ pub const PATTERNS: &[(usize, Production)] = &[
     (1, |g, _| g.literal_seen_unfinished()),
     (4, |g, _| g.growth_during_a_loop()),
     (5, |g, _| g.rows_of_doubles()),
+    (2, |g, _| g.store_into_either()),
+    (1, |g, _| g.far_elements_that_join()),
 ];
 
 impl Generator<'_> {
@@ -68,6 +70,39 @@ impl Generator<'_> {
         let is_short = code![call!(ArrayLength, self.load(&doubles)), 20, LtG];
         statements.extend([when(is_short, self.show(&doubles)), self.show(&other)]);
         Some(sequence(statements))
+    }
+
+    /// One store that can reach arrays of two kinds, between loads that each know their array.
+    fn store_into_either(&mut self) -> Option<Code> {
+        let level = self.lower()?;
+        let elements = [Code::from(3), 0.75.into(), true.into(), call!(List, 1)];
+        let [(one, first), (other, second)] = [(); 2].map(|()| {
+            let element = self.choices.pick(&elements);
+            self.hidden(Type::Any, array(vec![element]))
+        });
+        let rounds = self.count(3, None, level, |g, round| {
+            let both = call!(List, code![g.load(&one), 0, LdaG], code![g.load(&other), 0, LdaG]);
+            let either = conditional(code![g.load(round), 1, LtG], g.load(&one), g.load(&other));
+            let (before, read) = g.hidden(Type::Any, both.clone());
+            sequence([
+                read,
+                store_element(either, 0, g.load(round)),
+                call!(Display, call!(Pair, g.load(&before), both)),
+            ])
+        });
+        Some(sequence([first, second, rounds]))
+    }
+
+    /// The third store makes a row dense enough to take in the second, which lay beyond a large gap.
+    fn far_elements_that_join(&mut self) -> Option<Code> {
+        if self.style.stressed || !self.context.once {
+            return None;
+        }
+        let (indexes, step) = ([40_000, 80_010, 80_011], self.choices.pick(&[1.0, 0.5]));
+        let (sparse, made) = self.hidden(Type::Any, NewA);
+        let stores = indexes.map(|index| store_element(self.load(&sparse), index, f64::from(index) + step));
+        let reads = indexes.map(|index| call!(Display, code![self.load(&sparse), index, LdaG]));
+        Some(sequence([made, sequence(stores), sequence(reads)]))
     }
 
     /// Treats an array of two numbers as a pair.
