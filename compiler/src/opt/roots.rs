@@ -77,6 +77,12 @@ struct Liveness {
     live_out: SecondaryMap<Block, Vec<Value>>,
 }
 
+/// Whether it makes a reference from bits. That may not run ahead of the tests that guard it: the bits
+/// could look like an address, and the collector would follow it.
+pub fn makes_reference(function: &Function, inst: &Inst) -> bool {
+    inst.op == Op::Convert(Conversion::Bitcast) && function.ty(inst.results[0]) == Type::Ref
+}
+
 fn is_movable(function: &Function, value: Value) -> bool {
     function.ty(value) == Type::Ref && !function.is_constant(value)
 }

@@ -7,6 +7,7 @@
 use unstack_runtime::fault::FaultKind;
 
 use super::Context;
+use super::roots::makes_reference;
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
@@ -31,8 +32,9 @@ struct Arm {
     onward: Edge,
 }
 
-fn cost(inst: &Inst) -> Option<usize> {
+fn cost(function: &Function, inst: &Inst) -> Option<usize> {
     match inst.op {
+        _ if makes_reference(function, inst) => None,
         Op::Binary(op) if op.is_division() || op.is_float() => None,
         Op::Binary(BinaryOp::Mul | BinaryOp::MulHighS | BinaryOp::MulHighU) => Some(2),
         Op::Checked(_) => Some(3),
@@ -61,7 +63,12 @@ fn convertible_arms(function: &Function, cfg: &Cfg, block: Block) -> Option<[Arm
     let differing = arms[0].onward.args.iter().zip(&arms[1].onward.args).filter(|(a, b)| a != b);
     // x86-64 has no conditional move for floats.
     let selects = differing.map(|(&value, _)| (!function.ty(value).is_float()).then_some(1));
-    let total: usize = arms.iter().flat_map(|arm| &arm.insts).map(cost).chain(selects).sum::<Option<_>>()?;
+    let total: usize = arms
+        .iter()
+        .flat_map(|arm| &arm.insts)
+        .map(|inst| cost(function, inst))
+        .chain(selects)
+        .sum::<Option<_>>()?;
     (arms[0].onward.target == arms[1].onward.target && total <= MOST_COST).then_some(arms)
 }
 

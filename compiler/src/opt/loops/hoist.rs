@@ -11,6 +11,7 @@ use crate::ir::loops::{Loop, Shape};
 use crate::ir::*;
 use crate::opt::Context;
 use crate::opt::effects::Summaries;
+use crate::opt::roots::makes_reference;
 use crate::opt::simplify::Cell;
 
 /// With more stores than this in a loop, only their regions are told apart.
@@ -131,6 +132,7 @@ fn cannot_fail(function: &Function, inst: &Inst) -> bool {
     match inst.op {
         Op::Binary(op) if op.is_division() => function.bits(inst.args[1]).is_some_and(|divisor| divisor > 0),
         Op::Load(access) => access.always_readable,
+        _ if makes_reference(function, inst) => false,
         op => op.is_pure() || op == Op::Address,
     }
 }

@@ -2,7 +2,7 @@
 
 use unstack_runtime::svml::common::Primitive::*;
 
-use super::code::{Code, apply, array, call, code, conditional, sequence, store_element, when};
+use super::code::{Code, apply, array, call, code, conditional, primitive, sequence, store_element, when};
 use super::scope::{Generator, Production};
 use super::types::Type;
 use crate::vm::svml::opcode::Opcode::*;
@@ -11,6 +11,7 @@ pub const PATTERNS: &[(usize, Production)] = &[
     (3, |g, _| g.late_escape()),
     (2, |g, _| g.closure_per_round()),
     (4, |g, _| g.old_to_young()),
+    (2, |g, _| g.sums_that_are_never_numbers()),
     (2, |g, _| g.callback_that_mutates()),
     (1, |g, _| g.deep_recursion()),
 ];
@@ -83,6 +84,25 @@ impl Generator<'_> {
         let read = apply(code![self.load(&reader), 0, LdaG], Vec::new());
         statements.extend([self.garbage()?, self.show(&old), call!(Display, read)]);
         Some(sequence(statements))
+    }
+
+    /// Sums that could be of numbers and are of strings, before a loop that allocates and again in it.
+    /// There are too many for the loop to be copied for each.
+    fn sums_that_are_never_numbers(&mut self) -> Option<Code> {
+        let level = self.lower()?;
+        let (terms, made): (Vec<_>, Vec<_>) = (0..5)
+            .map(|term| {
+                let never = code![call!(MathRandom), 2, GtG];
+                self.hidden(Type::Any, conditional(never, 0.5, call!(Stringify, term)))
+            })
+            .unzip();
+        let sums = |g: &Self| {
+            primitive(List, terms.iter().map(|term| code![g.load(term), g.load(term), AddG]).collect())
+        };
+        let (last, first) = self.hidden(Type::Any, sums(self));
+        let rounds = self
+            .count(20, None, level, |g, _| g.assign(&last, call!(Pair, sums(g), call!(Head, g.load(&last)))));
+        Some(sequence([sequence(made), first, rounds, call!(Display, call!(Head, self.load(&last)))]))
     }
 
     /// A callback that changes the list that its primitive is walking.
