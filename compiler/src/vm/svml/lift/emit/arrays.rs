@@ -29,6 +29,14 @@ fn element(row: Row) -> Access {
     word(Tag::Words, field::FIRST_WORD, region)
 }
 
+/// The form of a row's elements, and the bits that stand where it has none.
+fn form_and_gap(row: Row) -> (Type, i64) {
+    match row {
+        Row::Doubles => (Type::F64, DOUBLE_GAP as i64),
+        Row::Values | Row::Plain => (Type::Ref, runtime::Value::UNDEFINED.0 as i64),
+    }
+}
+
 fn half(index: usize) -> Access {
     word(Tag::Pair, index, if index == field::HEAD { region::HEAD } else { region::TAIL })
 }
@@ -37,12 +45,10 @@ impl Emitter<'_, '_, '_> {
     pub(super) fn new_array(&mut self, length: usize, ty: Ty) -> Value {
         let (count, none) = (self.ir.int(Type::I64, length as i64), self.ir.int(Type::Ref, 0));
         let row = self.inference.rows.of(ty);
-        let (gap, row_header) = match row {
-            Row::Doubles => (self.ir.int(Type::F64, DOUBLE_GAP as i64), header::doubles(1 + length)),
-            _ => (self.constant(runtime::Value::UNDEFINED), header::words(1 + length)),
-        };
-        let mut row_words = vec![(gap, element(row).region); 1 + length];
-        row_words[0] = self.header(row_header);
+        let (form, gap) = form_and_gap(row);
+        let mut row_words = vec![(self.ir.int(form, gap), element(row).region); 1 + length];
+        let row_header = if row == Row::Doubles { header::doubles } else { header::words };
+        row_words[0] = self.header(row_header(1 + length));
         // Even an empty row of doubles must be there, to tell the runtime what sort to grow.
         let elements =
             if length == 0 && row != Row::Doubles { none } else { self.new_object(Tag::Words, &row_words) };
@@ -112,14 +118,11 @@ impl Emitter<'_, '_, '_> {
             let (elements, offset) =
                 (this.ir.load(Type::Ref, object, 0, shape(field::ELEMENTS)), this.ir.shl(index, 3));
             let row = this.inference.rows.of(array.ty);
-            let (form, gap) = match row {
-                Row::Doubles => (Type::F64, DOUBLE_GAP),
-                _ => (Type::Ref, runtime::Value::UNDEFINED.0),
-            };
+            let (form, gap) = form_and_gap(row);
             let found = this.ir.load(form, elements, offset, element(row));
             if may_be_missing && !ty.kinds.may_be(Kinds::UNDEFINED) {
                 let bits = if row == Row::Doubles { this.bits(found) } else { found };
-                let is_stored = this.ir.ne(bits, gap as i64);
+                let is_stored = this.ir.ne(bits, gap);
                 this.proceed_if(is_stored, rare);
             }
             [found]

@@ -17,7 +17,7 @@ impl Emitter<'_, '_, '_> {
     fn nearest_integer(&mut self, double: Value) -> (Value, Value) {
         let shifter = self.ir.f64(SHIFTER);
         let shifted = self.ir.binary(BinaryOp::FAdd, double, shifter);
-        let bits = self.ir.convert(Conversion::Bitcast, Type::I64, shifted);
+        let bits = self.bits(shifted);
         (self.ir.sub(bits, SHIFTER.to_bits() as i64), self.ir.binary(BinaryOp::FSub, shifted, shifter))
     }
 

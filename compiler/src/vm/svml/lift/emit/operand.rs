@@ -8,6 +8,7 @@ use unstack_runtime::svml::value::{
 };
 
 use super::Emitter;
+use super::version::CHARACTER_BYTES;
 use crate::ir::{BinaryOp, Cond, Conversion, Effects, Foreign, Type, Value, runtime_fn};
 use crate::vm::svml::lift::infer::literal_type;
 use crate::vm::svml::lift::script::{Literal, Origin};
@@ -88,8 +89,9 @@ impl Emitter<'_, '_, '_> {
                 self.ir.data_address(Type::Ref, data, Tag::String as i32)
             }
             Literal::Character(unit) => {
-                let unit = self.ir.int(Type::I64, unit.into());
-                self.character(unit)
+                let table = self.version.statics.characters(self.ir.module);
+                let offset = i64::from(unit) * CHARACTER_BYTES + Tag::String as i64;
+                self.ir.data_address(Type::Ref, table, offset as i32)
             }
             Literal::Primitive(primitive) => self
                 .known_function(Ty::function(Callable::Primitive(primitive)))

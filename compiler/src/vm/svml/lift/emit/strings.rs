@@ -21,15 +21,8 @@ fn half(index: usize) -> Access {
 
 impl Emitter<'_, '_, '_> {
     /// The constant string of a unit below 256.
-    pub(super) fn character(&mut self, unit: Value) -> Value {
+    fn character(&mut self, unit: Value) -> Value {
         let table = self.version.statics.characters(self.ir.module);
-        if let Some(unit) = self.ir.function().bits(unit) {
-            return self.ir.data_address(
-                Type::Ref,
-                table,
-                (unit * CHARACTER_BYTES) as i32 + Tag::String as i32,
-            );
-        }
         let (first, offset) =
             (self.ir.data_address(Type::I64, table, Tag::String as i32), self.ir.mul(unit, CHARACTER_BYTES));
         let address = self.ir.add(first, offset);
@@ -97,7 +90,7 @@ impl Emitter<'_, '_, '_> {
         if [a, b].iter().all(|operand| operand.among(Kinds::STRING).ty.kinds == Kinds::CHARACTER) {
             self.require_both(operator, [a, b], Kinds::STRING);
             // Characters lie in the order of their units.
-            let [x, y] = [a, b].map(|operand| self.ir.convert(Conversion::Bitcast, Type::I64, operand.value));
+            let [x, y] = [a, b].map(|operand| self.bits(operand.value));
             return self.ir.compare(cond, x, y);
         }
         let function = runtime_fn!(svml::string::unstack_svml_order(_, _, _));

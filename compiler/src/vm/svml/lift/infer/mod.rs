@@ -120,17 +120,16 @@ impl<'a> Inference<'a> {
     /// that guesses nothing of arrays shows what to guess of those.
     pub fn new(script: &'a Script, captures: &'a Captures, speculates: bool) -> Self {
         let run = |guesses, quotients| Self::run(script, captures, speculates, guesses, quotients);
-        let trial = run(ArrayGuesses::default(), Quotients::Trial(Evidence::default()));
-        let quotients = trial.quotients.verdict();
-        let plain = if trial.quotients.has_followed_any() {
-            run(ArrayGuesses::default(), quotients.clone())
-        } else {
-            trial
-        };
-        if !speculates || script.is_irregular || plain.array_sites.is_empty() {
-            return plain;
+        let mut inference = run(ArrayGuesses::default(), Quotients::Trial(Evidence::default()));
+        let quotients = inference.quotients.verdict();
+        if inference.quotients.has_followed_any() {
+            inference = run(ArrayGuesses::default(), quotients.clone());
         }
-        run(plain.guess_arrays(), quotients)
+        if speculates && !script.is_irregular && !inference.array_sites.is_empty() {
+            inference = run(inference.guess_arrays(), quotients);
+        }
+        inference.rows = inference.choose_rows();
+        inference
     }
 
     fn run(
@@ -190,7 +189,6 @@ impl<'a> Inference<'a> {
             inference.visit();
             inference.pool_mixed_functions();
         }
-        inference.rows = inference.choose_rows();
         inference
     }
 

@@ -2,6 +2,7 @@
 
 use unstack_runtime::svml::common::{Operator, Primitive};
 
+use super::quotients::quotients_among;
 use super::{Inference, Part};
 use crate::vm::svml::lift::script::*;
 use crate::vm::svml::lift::types::*;
@@ -32,7 +33,7 @@ fn widest(operands: &[Ty]) -> Ty {
         [Kinds::FLOAT, Kinds::WHOLE].into_iter().find(|&kinds| all.may_be(kinds)).unwrap_or(Kinds::INT);
     let kinds = widest.when(operands.iter().all(|operand| operand.kinds.may_be(Kinds::NUMBER)));
     let is_big = kinds == Kinds::INT && operands.iter().any(|operand| operand.is_big);
-    Ty { is_big, quotients: operands.iter().fold(0, |all, operand| all | operand.quotients), ..kinds.into() }
+    Ty { is_big, quotients: quotients_among(operands), ..kinds.into() }
 }
 
 impl Inference<'_> {

@@ -40,6 +40,10 @@ impl Quotients {
     }
 }
 
+pub fn quotients_among<'t>(types: impl IntoIterator<Item = &'t Ty>) -> u32 {
+    types.into_iter().fold(0, |all, ty| all | ty.quotients)
+}
+
 fn rounds(op: Op) -> bool {
     use Primitive::*;
     matches!(op, Op::Primitive(MathFloor | MathCeil | MathRound | MathTrunc, _))
@@ -66,18 +70,17 @@ impl Inference<'_> {
     /// In a trial, notes what an operation shows of the quotients among its operands.
     pub(super) fn weigh_quotients(&mut self, code: &[Op], index: usize, operands: &[Ty]) {
         let Quotients::Trial(evidence) = &mut self.quotients else { return };
-        let among = |types: &[Ty]| types.iter().fold(0, |all, ty| all | ty.quotients);
         let is_mixed = |ty: &&Ty| !ty.kinds.is_only(Kinds::INT | Kinds::WHOLE | Kinds::UNDEFINED);
-        evidence.doubted |= operands.iter().filter(is_mixed).fold(0, |all, ty| all | ty.quotients);
+        evidence.doubted |= quotients_among(operands.iter().filter(is_mixed));
         match code[index] {
             Op::Binary(Operator::Remainder) if code[..index].ends_with(&[Op::Push(Literal::Number(1.0))]) => {
-                evidence.doubted |= among(operands)
+                evidence.doubted |= quotients_among(operands)
             }
-            Op::Binary(Operator::Remainder) => evidence.needed |= among(operands),
+            Op::Binary(Operator::Remainder) => evidence.needed |= quotients_among(operands),
             Op::LoadElement | Op::StoreElement | Op::Primitive(Primitive::CharAt, _) => {
                 evidence.needed |= operands[1].quotients
             }
-            op if rounds(op) => evidence.doubted |= among(operands),
+            op if rounds(op) => evidence.doubted |= quotients_among(operands),
             _ => {}
         }
     }
