@@ -62,6 +62,11 @@ fn printed(text: Result<Vec<u16>, Fault<Value>>) -> Vec<u16> {
     text.unwrap_or_else(|fault| raise(fault))
 }
 
+fn put_line(line: Result<Vec<u16>, Fault<Value>>) {
+    output::put_bytes(text::to_utf8(&printed(line)).as_bytes());
+    output::put_byte(b'\n');
+}
+
 fn room() -> usize {
     start::options().max_heap
 }
@@ -69,10 +74,12 @@ fn room() -> usize {
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_list: u32) {
     let notation = if as_list == 0 { Notation::Plain } else { Notation::List };
-    output::put_bytes(
-        text::to_utf8(&printed(print::display(&Values, value, Some(prefix), notation, room()))).as_bytes(),
-    );
-    output::put_byte(b'\n');
+    put_line(print::display(&Values, value, Some(prefix), notation, room()));
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_raw_display(value: Value, prefix: Value) {
+    put_line(print::raw_display(&Values, value, Some(prefix), room()));
 }
 
 /// Prints the program's result, if it has one.

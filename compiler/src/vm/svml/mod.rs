@@ -34,7 +34,7 @@ pub static VM: Vm = Vm {
 
 fn features() -> Vec<&'static str> {
     let opcodes = Opcode::ALL.iter().map(|opcode| opcode.name());
-    opcodes.chain(Primitive::ALL.iter().map(|primitive| primitive.name())).collect()
+    opcodes.chain(Primitive::STANDARD.iter().map(|primitive| primitive.name())).collect()
 }
 
 struct Loaded {

@@ -1,4 +1,4 @@
-//! A loaded program, the same from either file form.
+//! A loaded program, the same from every form of file.
 //!
 //! It holds only what control can reach, with the typed forms of each opcode folded into one. The
 //! loader has checked every branch, function and string. It has not checked the depth of the stack
@@ -15,6 +15,9 @@ pub struct Program {
     pub entry: usize,
     /// The string literals in UTF-16, each once.
     pub strings: Vec<Vec<u16>>,
+    /// What functions print as, by [`FunctionId`](unstack_runtime::svml::common::FunctionId). It is
+    /// empty for bytecode, which has no text.
+    pub function_texts: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +29,8 @@ pub struct Function {
     pub env_size: u32,
     /// At most `env_size`.
     pub arity: u32,
+    /// It also takes more than `arity` arguments. The slot `arity` starts as a new array of those.
+    pub has_rest: bool,
     /// Starts at index 0. The last instruction does not fall through.
     pub code: Vec<Instruction>,
     /// One for each instruction.
@@ -85,6 +90,12 @@ pub enum Instruction {
         arguments: u32,
         tail: bool,
     },
+    /// Pops an array, then calls the value under it with the elements as arguments. The array is
+    /// new, has no holes, and is not used again.
+    #[expect(dead_code, reason = "only Source has it")]
+    Apply {
+        tail: bool,
+    },
     Return,
     ReturnUndefined,
     ReturnNull,
@@ -113,7 +124,7 @@ impl Instruction {
             Pop | Store { .. } | Branch { .. } | Return => (1, 0),
             Dup => (1, 2),
             Not | Negate => (1, 1),
-            Binary(_) | LoadElement => (2, 1),
+            Binary(_) | LoadElement | Apply { .. } => (2, 1),
             StoreElement => (3, 0),
             Call { arguments, .. } => (arguments as usize + 1, 1),
             CallPrimitive { arguments, .. } => (arguments as usize, 1),
@@ -123,7 +134,7 @@ impl Instruction {
     /// Whether the next instruction can follow this one.
     pub fn falls_through(self) -> bool {
         match self {
-            Self::Call { tail, .. } | Self::CallPrimitive { tail, .. } => !tail,
+            Self::Call { tail, .. } | Self::CallPrimitive { tail, .. } | Self::Apply { tail } => !tail,
             Self::Jump(_) | Self::Return | Self::ReturnUndefined | Self::ReturnNull | Self::Invalid(_) => {
                 false
             }

@@ -35,6 +35,13 @@ pub enum Fault<V> {
         /// The call's arguments.
         got: u32,
     },
+    /// A closure with a rest parameter was called with too few arguments.
+    TooFewArguments {
+        /// Its other parameters.
+        least: u32,
+        /// The call's arguments.
+        got: u32,
+    },
     /// A primitive was called with the wrong number of arguments.
     PrimitiveArity {
         /// Which primitive.
@@ -173,7 +180,9 @@ impl<V: Copy> Fault<V> {
     pub fn kind(&self) -> FaultKind {
         match self {
             Self::Operands { .. } | Self::Expected { .. } => FaultKind::TypeError,
-            Self::Arity { .. } | Self::PrimitiveArity { .. } => FaultKind::WrongArity,
+            Self::Arity { .. } | Self::TooFewArguments { .. } | Self::PrimitiveArity { .. } => {
+                FaultKind::WrongArity
+            }
             Self::Unassigned { .. } => FaultKind::UninitialisedVariable,
             Self::NoSlot { .. } | Self::NoParent => FaultKind::InvalidAddress,
             Self::EmptyStack => FaultKind::StackUnderflow,
@@ -199,6 +208,7 @@ impl<V: Copy> Fault<V> {
                 format!("{} expected {}, got {got}", user.name(), wanted.phrase())
             }
             Self::Arity { expected, got } => wrong_count("the function", expected, Some(expected), got),
+            Self::TooFewArguments { least, got } => wrong_count("the function", least, None, got),
             Self::PrimitiveArity { primitive, got } => {
                 let (least, most) = (primitive.least_arguments(), primitive.most_arguments());
                 wrong_count(primitive.name(), least, most, got)

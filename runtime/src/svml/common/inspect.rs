@@ -2,6 +2,29 @@
 
 use alloc::vec::Vec;
 
+use super::Primitive;
+
+/// Tells functions apart by the text that they print as. It indexes a program's table of texts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FunctionId(pub u32);
+
+impl FunctionId {
+    /// Of a primitive as a value.
+    pub const fn primitive(primitive: Primitive) -> Self {
+        Self(primitive as u32)
+    }
+
+    /// Of the tail of a stream that `maker` made.
+    pub const fn stream_tail(maker: Primitive) -> Self {
+        Self(Primitive::ALL.len() as u32 + maker as u32)
+    }
+
+    /// Of the closures of the program's function at `index`.
+    pub const fn closure(index: usize) -> Self {
+        Self((2 * Primitive::ALL.len() + index) as u32)
+    }
+}
+
 /// What printing needs to know of one value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum View {
@@ -42,6 +65,11 @@ pub trait Inspect {
 
     /// Appends the UTF-16 units of `string` to `out`.
     fn append_string(&self, string: Self::Value, out: &mut Vec<u16>);
+
+    /// What `function` prints as, if the program has a table of texts.
+    fn function_text(&self, _function: Self::Value) -> Option<&str> {
+        None
+    }
 
     /// The head and the tail of `value`, if it is a pair.
     fn as_pair(&self, value: Self::Value) -> Option<(Self::Value, Self::Value)> {

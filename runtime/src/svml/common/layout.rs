@@ -13,6 +13,8 @@ use super::{Inspect, View, number, text};
 /// An array inside more than this many others is cut short.
 const MAX_NESTING: usize = 100;
 
+const NEWLINE: u16 = b'\n' as u16;
+
 /// How chains of pairs are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Notation {
@@ -41,12 +43,14 @@ pub(super) struct TooLong;
 pub(super) struct Page {
     pub units: Vec<u16>,
     limit: usize,
+    /// A function whose text has several lines is written as `<function>`.
+    pub keeps_to_one_line: bool,
 }
 
 impl Page {
     /// A page that fits in `room` bytes and in one string.
     pub fn new(room: usize) -> Self {
-        Self { units: Vec::new(), limit: (room / 2).min(text::MAX_LENGTH) }
+        Self { units: Vec::new(), limit: (room / 2).min(text::MAX_LENGTH), keeps_to_one_line: false }
     }
 
     pub fn reserve(&mut self, more: usize) -> Result<(), TooLong> {
@@ -87,7 +91,7 @@ impl Page {
         let mut outliner = Outliner {
             values,
             outline: Outline {
-                atoms: Page { units: Vec::new(), limit: self.limit - self.units.len() },
+                atoms: Page { units: Vec::new(), limit: self.limit - self.units.len(), ..*self },
                 arrays: Vec::new(),
             },
             enclosing: Vec::new(),
@@ -99,13 +103,18 @@ impl Page {
     }
 
     /// Appends a value without looking inside it, which for an array is to cut it short.
-    fn push_atom<I: Inspect>(&mut self, values: &I, value: I::Value) -> Result<(), TooLong> {
+    pub fn push_atom<I: Inspect>(&mut self, values: &I, value: I::Value) -> Result<(), TooLong> {
         self.push_ascii(match values.view(value) {
             View::Undefined => "undefined",
             View::Null => "null",
             View::Boolean(true) => "true",
             View::Boolean(false) => "false",
-            View::Function => "<function>",
+            View::Function => match values.function_text(value) {
+                Some(text) if !(self.keeps_to_one_line && text.contains('\n')) => {
+                    return self.write_str(text).map_err(|_| TooLong);
+                }
+                _ => "<function>",
+            },
             View::Array { .. } => "...<truncated>",
             View::Number(x) => return write!(self, "{}", number::format(x)).map_err(|_| TooLong),
             View::String { length } => {
@@ -173,6 +182,8 @@ struct Array {
     parts: Vec<Part>,
     /// The length of the one-line text between the brackets.
     inner_length: usize,
+    /// It holds a function whose text has several lines, so it is broken at any width.
+    is_tall: bool,
 }
 
 struct Outline {
@@ -189,6 +200,13 @@ struct Open<'a> {
 }
 
 impl Outline {
+    fn is_tall(&self, part: Part) -> bool {
+        match part {
+            Part::Atom { start, end } => self.atoms.units[start as usize..end as usize].contains(&NEWLINE),
+            Part::Array(index) => self.arrays[index as usize].is_tall,
+        }
+    }
+
     fn length(&self, part: Part) -> usize {
         match part {
             Part::Atom { start, end } => (end - start) as usize,
@@ -234,14 +252,19 @@ impl Outline {
         let array = match part {
             Part::Array(index) => &self.arrays[index as usize],
             Part::Atom { start, end } => {
-                page.push_units(&self.atoms.units[start as usize..end as usize])?;
+                for line in
+                    self.atoms.units[start as usize..end as usize].split_inclusive(|&unit| unit == NEWLINE)
+                {
+                    page.push_units(line)?;
+                    page.push_spaces(if line.ends_with(&[NEWLINE]) { column } else { 0 })?;
+                }
                 return Ok(None);
             }
         };
         let bracket = array.form.brackets().0;
         page.push_ascii(bracket)?;
         let mut columns = None;
-        if array.inner_length as f64 > style.width && !array.parts.is_empty() {
+        if array.is_tall || (array.inner_length as f64 > style.width && !array.parts.is_empty()) {
             let step = style.indent.max(bracket.len());
             page.push_spaces(step - bracket.len())?;
             let rest = if array.form == Form::Pair { 0 } else { step };
@@ -322,7 +345,8 @@ impl<I: Inspect> Outliner<'_, I> {
             parts.push(part);
         }
         let index = self.outline.arrays.len() as u32;
-        self.outline.arrays.push(Array { form, parts, inner_length });
+        let is_tall = parts.iter().any(|&part| self.outline.is_tall(part));
+        self.outline.arrays.push(Array { form, parts, inner_length, is_tall });
         Ok((Part::Array(index), circular))
     }
 }

@@ -130,12 +130,18 @@ primitives! {
     92 DisplayList "display_list" 1..=2,
     93 CharAt "char_at" 2..=2,
     94 Arity "arity" 1..=1,
+    95 RawDisplay "raw_display" 1..=2,
+    96 Parse "parse" 1..=1,
+    97 Tokenize "tokenize" 1..=1,
 }
 
 impl Primitive {
+    /// Those that bytecode can name. Only a program compiled from Source has the others.
+    pub const STANDARD: &[Self] = Self::ALL.split_at(Self::RawDisplay as usize).0;
+
     /// The primitive that bytecode means by `id`.
     pub fn from_id(id: u32) -> Option<Self> {
-        Self::ALL.get(id as usize).copied()
+        Self::STANDARD.get(id as usize).copied()
     }
 
     /// Whether a call may pass this many arguments.

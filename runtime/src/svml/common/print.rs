@@ -3,6 +3,7 @@
 //! Each takes `room`, the bytes that its text may fill: a sparse, shared or circular value can ask
 //! for far more text than it takes memory, and that is `out of memory`.
 
+use alloc::collections::BTreeSet;
 use alloc::format;
 use alloc::string::String;
 use alloc::vec;
@@ -39,6 +40,42 @@ pub fn display<I: Inspect>(
     let mut page = page_after_prefix(values, primitive, prefix, room)?;
     page.push_value(values, value, Style { notation, ..Style::DEFAULT })?;
     Ok(page.units)
+}
+
+/// The line that `raw_display` writes: JavaScript's conversion to a string. An array is its elements
+/// between commas, where `null`, `undefined` and an array inside itself are left empty.
+pub fn raw_display<I: Inspect>(
+    values: &I,
+    value: I::Value,
+    prefix: Option<I::Value>,
+    room: usize,
+) -> Printed<I> {
+    let mut page = page_after_prefix(values, Primitive::RawDisplay, prefix, room)?;
+    // The arrays being written, each with the indexes of the elements to come.
+    let (mut open, mut enclosing) = (Vec::new(), BTreeSet::new());
+    let mut next = value;
+    loop {
+        match values.view(next) {
+            View::Undefined | View::Null if !open.is_empty() => {}
+            View::Array { identity, length } => {
+                open.extend(enclosing.insert(identity).then_some((next, identity, 0..length)))
+            }
+            View::String { length } => {
+                page.reserve(length)?;
+                values.append_string(next, &mut page.units);
+            }
+            _ => page.push_atom(values, next)?,
+        }
+        next = loop {
+            let Some((array, identity, indexes)) = open.last_mut() else { return Ok(page.units) };
+            if let Some(index) = indexes.next() {
+                page.push_ascii(if index == 0 { "" } else { "," })?;
+                break values.element(*array, index);
+            }
+            enclosing.remove(identity);
+            open.pop();
+        };
+    }
 }
 
 /// The fault that a call of `error` ends in.
@@ -124,6 +161,7 @@ pub fn list_to_string<I: Inspect>(values: &I, value: I::Value, room: usize) -> P
 /// A value on one line, for a fault's detail; a long one only by its type and size.
 pub(super) fn describe<I: Inspect>(values: &I, value: I::Value) -> String {
     let mut page = Page::new(DESCRIPTION_ROOM);
+    page.keeps_to_one_line = true;
     let one_line = Style { width: f64::INFINITY, ..Style::DEFAULT };
     match (page.push_value(values, value, one_line), values.view(value)) {
         (Err(TooLong), View::String { length }) => format!("a string of length {length}"),

@@ -76,7 +76,7 @@ impl Generator<'_> {
             Type::Any => match self.choices.below(8) {
                 5 => LgcU.into(),
                 6 => LgcN.into(),
-                7 => self.choices.pick(Primitive::ALL).into(),
+                7 => self.choices.pick(Primitive::STANDARD).into(),
                 _ => self.scalar(part),
             },
             Type::List(element) => match self.several(0, |g| part(g, element)) {

@@ -183,7 +183,7 @@ impl Generator<'_> {
 
     /// Any primitive on any arguments, but for those that could make it run for ever.
     fn misused_primitive(&mut self) -> Code {
-        let chosen = self.choices.pick(Primitive::ALL);
+        let chosen = self.choices.pick(Primitive::STANDARD);
         let count = (chosen.arity() as i32 + self.choices.weighted(&[(8, 0), (1, 1), (1, -1)])).max(0);
         let arguments = (0..count).map(|_| match self.choices.below(9) {
             0 => self.leaf(&Type::Below(4)),

@@ -26,6 +26,10 @@ impl Array {
         Self { dense: SmallVec::from_buf([head, tail]), far: BTreeMap::new() }
     }
 
+    pub fn of(elements: &[Value]) -> Self {
+        Self { dense: elements.into(), far: BTreeMap::new() }
+    }
+
     #[inline]
     pub fn as_pair(&self) -> Option<(Value, Value)> {
         match *self.dense {

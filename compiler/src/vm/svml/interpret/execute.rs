@@ -120,6 +120,10 @@ impl Cursor<'_, '_> {
                     let floor = self.under(arguments)?;
                     return Ok(frame.call(primitive.into(), floor, floor, tail));
                 }
+                Instruction::Apply { tail } => {
+                    let floor = self.under(2)?;
+                    return Ok(Step::Apply { floor: frame.base + floor, tail });
+                }
                 Instruction::Return => return Ok(Step::Return(self.pop()?)),
                 Instruction::ReturnUndefined => return Ok(Step::Return(Value::Undefined)),
                 Instruction::ReturnNull => return Ok(Step::Return(Value::Null)),

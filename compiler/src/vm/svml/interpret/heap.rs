@@ -3,13 +3,14 @@
 //! Allocation never collects. It only notes that a collection is due, and the machine starts one
 //! between two steps, when it knows every root. So a primitive may hold values as it likes.
 
-use unstack_runtime::svml::common::{Fault, Inspect, Primitive, View};
+use unstack_runtime::svml::common::{Fault, FunctionId, Inspect, Primitive, View};
 
 use super::arena::{Arena, Object};
 use super::array::Array;
 use super::strings::Text;
 use super::task::Task;
 use super::value::{Id, Outcome, Value};
+use crate::vm::svml::program::Program;
 
 /// The least that is allocated between two collections, given room. It fits a processor's cache.
 const MIN_INTERVAL: usize = 1 << 19;
@@ -75,6 +76,7 @@ pub struct Heap {
     threshold: usize,
     /// The primitives and the string literals.
     permanent: Vec<Value>,
+    function_texts: Vec<String>,
 }
 
 impl Heap {
@@ -84,12 +86,13 @@ impl Heap {
 
     /// Makes the first objects, so that a primitive's id is its function's, and a literal's index
     /// is its string's.
-    pub fn install(&mut self, literals: &[Vec<u16>]) -> Outcome<()> {
+    pub fn install(&mut self, program: &Program) -> Outcome<()> {
+        self.function_texts = program.function_texts.clone();
         for &primitive in Primitive::ALL {
             let function = self.function(Function::Primitive(primitive))?;
             self.permanent.push(function);
         }
-        for literal in literals {
+        for literal in &program.strings {
             let string = self.string(literal.clone())?;
             self.permanent.push(string);
         }
@@ -242,6 +245,16 @@ impl Inspect for Heap {
         if let Value::String(id) = string {
             self.append_units(id, out);
         }
+    }
+
+    fn function_text(&self, function: Value) -> Option<&str> {
+        let Value::Function(function) = function else { return None };
+        let id = match self.functions[function] {
+            Function::Closure { index, .. } => FunctionId::closure(index),
+            Function::Primitive(primitive) => FunctionId::primitive(primitive),
+            Function::Tail(task) => FunctionId::stream_tail(task.primitive),
+        };
+        self.function_texts.get(id.0 as usize).map(String::as_str)
     }
 
     #[inline]

@@ -126,6 +126,9 @@ impl<'a, 'h> Library<'a, 'h> {
 
             Display => self.display(first, given(1), Notation::Plain).map(|()| first)?,
             DisplayList => self.display(first, given(1), Notation::List).map(|()| first)?,
+            RawDisplay => {
+                self.put_line(&print::raw_display(&self.heap, first, given(1), room)?).map(|()| first)?
+            }
             Stringify => self.heap.string(print::stringify(&self.heap, first, given(1), given(2), room)?)?,
             ListToString => self.heap.string(print::list_to_string(&self.heap, first, room)?)?,
             Error => return Err(print::error(&self.heap, first, given(1), room).into()),
@@ -158,8 +161,11 @@ impl<'a, 'h> Library<'a, 'h> {
     }
 
     pub fn display(&mut self, value: Value, prefix: Option<Value>, notation: Notation) -> Outcome<()> {
-        let line = print::display(&self.heap, value, prefix, notation, self.heap.limit)?;
-        Ok(writeln!(self.host.output, "{}", text::to_utf8(&line)).map_err(Stop::Output)?)
+        self.put_line(&print::display(&self.heap, value, prefix, notation, self.heap.limit)?)
+    }
+
+    fn put_line(&mut self, line: &[u16]) -> Outcome<()> {
+        Ok(writeln!(self.host.output, "{}", text::to_utf8(line)).map_err(Stop::Output)?)
     }
 
     fn prompt(&mut self) -> Outcome<Value> {

@@ -6,6 +6,7 @@ use std::time::Instant;
 use unstack_runtime::svml::common::{Fault, User, Wanted};
 
 use super::arena::Object;
+use super::array::Array;
 use super::heap::{Function, NO_ENV};
 use super::library::Library;
 use super::task::{Request, Task};
@@ -49,6 +50,8 @@ pub enum Step {
     Resume,
     /// The arguments reach from `first` to the top of the stack, which then falls to `floor`.
     Call { callee: Value, floor: usize, first: usize, tail: bool },
+    /// Calls the value at `floor` with the elements of the array above it.
+    Apply { floor: usize, tail: bool },
     /// Ends the newest frame.
     Return(Value),
     /// Gives the newest frame the result of its call.
@@ -76,7 +79,7 @@ impl<'a, 'h> Machine<'a, 'h> {
 
     /// Runs the program to its result.
     pub fn run<const WATCHED: bool>(&mut self) -> Outcome<Value> {
-        self.library.heap.install(&self.program.strings)?;
+        self.library.heap.install(self.program)?;
         let callee =
             self.library.heap.function(Function::Closure { index: self.program.entry, env: NO_ENV })?;
         let mut step = Step::Call { callee, floor: 0, first: 0, tail: false };
@@ -91,6 +94,7 @@ impl<'a, 'h> Machine<'a, 'h> {
                     }
                     self.call(callee, floor, first)?
                 }
+                Step::Apply { floor, tail } => self.spread(floor, tail)?,
                 Step::Return(value) => {
                     self.top = self.frames.pop().map_or(0, |frame| frame.base);
                     Step::Deliver(value)
@@ -133,10 +137,16 @@ impl<'a, 'h> Machine<'a, 'h> {
         match self.library.heap.functions[id] {
             Function::Closure { index, env } => {
                 let function = &self.program.functions[index];
-                if got != function.arity {
+                let env = if function.has_rest {
+                    let too_few = Fault::TooFewArguments { least: function.arity, got };
+                    let (named, rest) = arguments.split_at_checked(function.arity as usize).ok_or(too_few)?;
+                    let rest = self.library.heap.array(Array::of(rest))?;
+                    self.library.heap.env(env, &[named, &[rest]].concat(), function.env_size)?
+                } else if got == function.arity {
+                    self.library.heap.env(env, arguments, function.env_size)?
+                } else {
                     return Err(Fault::Arity { expected: function.arity, got }.into());
-                }
-                let env = self.library.heap.env(env, arguments, function.env_size)?;
+                };
                 self.open(Site { function: index, next: 0 }, Some(env), self.library.heap.envs[env].bytes())?;
                 Ok(Step::Resume)
             }
@@ -155,6 +165,18 @@ impl<'a, 'h> Machine<'a, 'h> {
                 self.begin(task, request)
             }
         }
+    }
+
+    #[cold]
+    fn spread(&mut self, floor: usize, tail: bool) -> Outcome<Step> {
+        let (Value::Array(array), Some(&frame)) = (self.stack[floor + 1], self.frames.last()) else {
+            unreachable!("a frame has made an array of the arguments")
+        };
+        let arguments: Vec<Value> = self.library.heap.arrays[array].elements().collect();
+        self.top = floor + 1;
+        self.push(&arguments)?;
+        let depth = floor - frame.base;
+        Ok(frame.call(self.stack[floor], depth, depth + 1, tail))
     }
 
     fn begin(&mut self, task: Task, request: Request) -> Outcome<Step> {
@@ -230,7 +252,7 @@ impl<'a, 'h> Machine<'a, 'h> {
     fn collect(&mut self, step: Step) -> Outcome<()> {
         let started = Instant::now();
         let in_flight = match step {
-            Step::Resume => None,
+            Step::Resume | Step::Apply { .. } => None,
             Step::Call { callee: value, .. } | Step::Return(value) | Step::Deliver(value) => Some(value),
         };
         let operands = self.stack[..self.top].iter().copied();

@@ -14,7 +14,7 @@ use super::value::{Outcome, Value};
 /// A call of a primitive in progress.
 #[derive(Clone, Copy)]
 pub struct Task {
-    primitive: Primitive,
+    pub primitive: Primitive,
     /// The call in progress is of the current pair's tail, not of the callback.
     forcing: bool,
     /// The current pair or number.

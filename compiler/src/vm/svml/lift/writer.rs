@@ -167,7 +167,7 @@ impl<'a> Writer<'a> {
             Instruction::Return => Op::Return,
             Instruction::ReturnUndefined => return self.all([Op::Push(Literal::Undefined), Op::Return]),
             Instruction::ReturnNull => return self.all([Op::Push(Literal::Null), Op::Return]),
-            Instruction::Invalid(_) => {
+            Instruction::Invalid(_) | Instruction::Apply { .. } => {
                 Op::Fail(FaultKind::InvalidInstruction, "there is no such primitive or VM-internal function")
             }
             Instruction::NewClosure(_)

@@ -93,6 +93,7 @@ pub fn explore(form: &impl Form, entry: u32, entry_field: u32) -> Result<Program
         functions: functions.collect::<Result<_, _>>()?,
         entry: starts.partition_point(|&start| start < entry),
         strings: explorer.strings,
+        function_texts: Vec::new(),
     })
 }
 
@@ -206,7 +207,15 @@ fn finish(
     }
     let address = form.address(first);
     let name = Names::default().routine(address, None);
-    Ok(Function { name, address, env_size: header.env_size, arity: header.arity, code, origins })
+    Ok(Function {
+        name,
+        address,
+        env_size: header.env_size,
+        arity: header.arity,
+        has_rest: false,
+        code,
+        origins,
+    })
 }
 
 /// The cause for an opcode past the end of the table.

@@ -141,7 +141,8 @@ impl<'a> Reader<'a> {
         }
         let first = |line: &mut Line| match line.expect("an operand")? {
             word if opcode.names_primitive() && word.is_word() => {
-                by_name(word, "primitive", Primitive::ALL, Primitive::name).map(|primitive| primitive as u32)
+                by_name(word, "primitive", Primitive::STANDARD, Primitive::name)
+                    .map(|primitive| primitive as u32)
             }
             number => byte(number),
         };
