@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
-use crate::support::{FLOOD, Folder, LETTER, UNSTACK};
+use crate::support::{FLOOD, Folder, LETTER, UNSTACK, project, quoted};
 
 #[test]
 fn a_missing_c_compiler_says_what_to_install() {
@@ -46,6 +46,45 @@ fn a_file_past_the_limit_is_refused_in_little_address_space() {
     folder.write("deep.json", "[".repeat(1_000_000));
     folder.sh("ulimit -v 1000000; unstack build huge.fyc").exits(65).says("64 MiB");
     folder.sh("ulimit -v 1000000; unstack build deep.json").exits(65).says("128");
+}
+
+#[test]
+fn a_small_program_runs_under_tight_limits() {
+    let folder = Folder::new();
+    for example in [
+        "fvm/hello.fyc",
+        "svml/queens.svm",
+        "fovium/alphabet.fovasm",
+        "rvm/collatz_trail.rbc",
+        "taro/binary_sum.bc",
+    ] {
+        let program = project(&format!("examples/{example}"));
+        let expected = std::fs::read_to_string(program.with_extension("out")).unwrap();
+        folder.sh(&format!("unstack build {} -o program", quoted(&program))).exits(0);
+        for limit in ["-d 300000", "-v 50000"] {
+            folder.sh(&format!("ulimit {limit}; ./program")).exits(0).prints(&expected);
+        }
+    }
+}
+
+#[test]
+#[expect(clippy::zombie_processes, reason = "`wait4` reaps it, and also gives its peak memory")]
+fn a_full_heap_stays_near_its_limit() {
+    const LIMIT_MIB: i64 = 128;
+    let folder = Folder::new();
+    let program = quoted(&project("tests/cases/svml/fault_heap_of_deep_pairs.svm"));
+    folder.sh(&format!("unstack build {program} -o program")).exits(0);
+    let mut command = folder.command(folder.path("program"));
+    command.arg(format!("--max-heap={LIMIT_MIB}M")).stdout(Stdio::null()).stderr(Stdio::null());
+    let child = command.spawn().unwrap();
+    // SAFETY: zeros are a valid `rusage`, and both pointers are to live variables.
+    let (status, peak_mib) = unsafe {
+        let (mut status, mut usage) = (0, std::mem::zeroed::<libc::rusage>());
+        libc::wait4(child.id() as i32, &mut status, 0, &mut usage);
+        (libc::WEXITSTATUS(status), usage.ru_maxrss / 1024)
+    };
+    assert_eq!(status, 70);
+    assert!((LIMIT_MIB..=LIMIT_MIB * 3 / 2 + 30).contains(&peak_mib), "{peak_mib} MiB");
 }
 
 #[test]

@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use crate::global::Global;
 use crate::tables::NONE;
-use crate::{arch, start};
+use crate::{arch, start, watermark};
 
 /// A function that is running or waiting for a call to return.
 #[derive(Clone, Copy)]
@@ -38,6 +38,12 @@ impl Frames {
             Frame { pc: *context.add(arch::CONTEXT_PC), fp: *context.add(arch::CONTEXT_FP) }
         })
     }
+
+    /// Whether a frame record at `fp` lies in the stack. The C library may be using the frame pointer
+    /// for something else.
+    fn holds(&self, fp: usize) -> bool {
+        fp.is_multiple_of(8) && fp >= self.stack.start && fp.saturating_add(16) <= self.stack.end
+    }
 }
 
 impl From<Frame> for Frames {
@@ -52,13 +58,13 @@ impl Iterator for Frames {
     #[inline]
     fn next(&mut self) -> Option<Frame> {
         let frame = self.next.take()?;
-        // The C library may be using the frame pointer for something else.
-        if frame.fp.is_multiple_of(8)
-            && frame.fp >= self.stack.start
-            && frame.fp <= self.stack.end.saturating_sub(16)
-        {
+        if self.holds(frame.fp) {
             // SAFETY: both words lie inside the stack.
-            let [fp, return_address] = unsafe { *(frame.fp as *const [usize; 2]) };
+            let [fp, mut return_address] = unsafe { *(frame.fp as *const [usize; 2]) };
+            if watermark::is_barrier(return_address) && self.holds(fp) {
+                // SAFETY: that is what was just tested.
+                return_address = unsafe { watermark::real_return_address(fp) };
+            }
             if fp > frame.fp {
                 self.next = Some(Frame { pc: return_address.wrapping_sub(1), fp });
             }
@@ -71,18 +77,35 @@ impl Iterator for Frames {
 static PAYLOAD_CACHE: Global<[(usize, u32); 256]> = Global::new([(0, NONE); 256]);
 
 impl Frame {
+    /// Visits the frames that may have run since the last call, and moves the watermark up to them.
+    #[inline(never)]
+    pub fn for_each_above_watermark(mut visit: impl FnMut(Frame)) {
+        let mut frames = Frames::here();
+        while let Some(frame) = frames.next() {
+            visit(frame);
+            let Some(caller) = frames.next.filter(|caller| frames.holds(caller.fp)) else { return };
+            // SAFETY: the frame has a caller, so its record lies in the stack, and both are live.
+            unsafe {
+                if watermark::is_barrier(*(frame.fp as *const usize).add(1)) {
+                    return;
+                }
+                watermark::set_if_due(frame.fp, caller.fp, &frames.stack);
+            }
+        }
+    }
+
     /// Visits the slot of each reference that this frame holds across the call that it is at.
     /// A frame of the runtime has none, and neither has a call that cannot collect.
     #[inline]
     pub fn for_each_root(self, mut visit: impl FnMut(*mut u64)) {
-        let program = start::program();
         // SAFETY: this is the cache's only use, and the reference is not held across `visit`.
         let cached = unsafe { &mut (*PAYLOAD_CACHE.as_ptr())[self.pc % 256] };
         if cached.0 != self.pc {
-            *cached = (self.pc, program.site_at(self.pc).map_or(NONE, |site| site.payload));
+            *cached = (self.pc, start::program().site_at(self.pc).map_or(NONE, |site| site.payload));
         }
         let payload = cached.1;
         if payload != NONE {
+            let program = start::program();
             for root in 1..=program.payload(payload) {
                 visit((self.fp - program.payload(payload + root) as usize) as *mut u64);
             }

@@ -19,6 +19,7 @@ mod backtrace;
 pub mod fault;
 pub mod frames;
 pub mod global;
+mod limits;
 pub mod memory;
 pub mod options;
 pub mod output;
@@ -31,6 +32,7 @@ pub mod stats;
 pub mod sys;
 pub mod tables;
 pub mod text;
+mod watermark;
 
 pub mod fovium;
 pub mod fvm;

@@ -15,18 +15,6 @@ const LARGEST_MAPPING: usize = 1 << 46;
 /// The usable part of each guarded mapping.
 static GUARDED: Global<[(usize, usize); 8]> = Global::new([(0, 0); 8]);
 
-pub(crate) fn physical_memory() -> usize {
-    usize::try_from(sys::sysconf(sys::SC_PHYS_PAGES) * sys::sysconf(sys::SC_PAGESIZE)).unwrap_or(1 << 30)
-}
-
-/// What `ulimit -v` allows, in bytes.
-pub fn address_space_limit() -> usize {
-    let mut limits = [u64::MAX; 2];
-    // SAFETY: `rlimit` is two words.
-    unsafe { sys::getrlimit(sys::RLIMIT_AS, &mut limits) };
-    limits[0] as usize
-}
-
 /// Maps zeroed memory that takes up room only where it is touched.
 pub fn map(size: usize) -> Option<NonNull<u8>> {
     // SAFETY: a new anonymous mapping disturbs nothing.

@@ -4,15 +4,15 @@ use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-use crate::memory;
+use crate::limits;
 
 /// The exit status after wrong usage.
 pub const USAGE_STATUS: u8 = 2;
 
 pub const USAGE: &str = "\
 Program arguments:
-  --max-stack SIZE  Limit the stack, as in 64M (default: 1G)
-  --max-heap SIZE   Limit the heap (default: half of the machine's memory)
+  --max-stack SIZE  Limit the stack, as in 64M (default: 1G, or less if memory is short)
+  --max-heap SIZE   Limit the heap (default: half of the memory that the process may use)
   --stats           At exit, print figures of the run on standard error
   --pinned          Make the clock and random numbers the same in every run
   --gc-stress       SVML: collect at every allocation, and verify the heap
@@ -33,11 +33,12 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let address_space = memory::address_space_limit();
+        let (resident, mapped) = (limits::resident(), limits::mapped());
         Self {
-            // An exact tier has up to three stacks, and a copying collector twice its heap.
-            max_stack: (1 << 30).min(address_space / 16),
-            max_heap: (memory::physical_memory() / 2).min(address_space / 4),
+            // An exact tier has up to three stacks, and a collected heap can take half as much again as
+            // its limit. What is mapped must also leave room for the code and the guards.
+            max_stack: (1 << 30).min(resident / 8).min(mapped / 16),
+            max_heap: (resident / 2).min(mapped / 4),
             stats: false,
             pinned: false,
             gc_stress: false,

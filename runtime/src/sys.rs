@@ -1,5 +1,6 @@
 //! The parts of the C library that the core of the runtime uses, as 64-bit Linux lays them out.
 
+use alloc::vec::Vec;
 use core::ffi::{CStr, c_char, c_int, c_void};
 
 pub const STDOUT: c_int = 1;
@@ -34,6 +35,7 @@ pub const MONOTONIC_CLOCK: c_int = 1;
 pub const THREAD_CPU_CLOCK: c_int = 3;
 
 pub const POLLOUT: i16 = 4;
+pub const RLIMIT_DATA: c_int = 2;
 pub const RLIMIT_AS: c_int = 9;
 pub const SC_PAGESIZE: c_int = 30;
 pub const SC_PHYS_PAGES: c_int = 85;
@@ -87,7 +89,9 @@ unsafe extern "C" {
     ) -> *mut c_void;
     pub fn mprotect(at: *mut c_void, size: usize, access: c_int) -> c_int;
     pub fn munmap(at: *mut c_void, size: usize) -> c_int;
-    pub fn getrlimit(resource: c_int, limits: *mut [u64; 2]) -> c_int;
+    fn open(path: *const c_char, flags: c_int, ...) -> c_int;
+    fn close(fd: c_int) -> c_int;
+    fn getrlimit(resource: c_int, limits: *mut [u64; 2]) -> c_int;
     pub safe fn sysconf(name: c_int) -> i64;
     pub fn sigaltstack(new: *const SignalStack, old: *mut SignalStack) -> c_int;
     fn sigaction(signal: c_int, new: *const SignalAction, old: *mut SignalAction) -> c_int;
@@ -121,6 +125,27 @@ pub(crate) fn advise(range: core::ops::Range<usize>, advice: c_int) {
         // SAFETY: see above. If the advice is not taken, nothing changes.
         unsafe { madvise(range.start as *mut c_void, range.len(), advice) };
     }
+}
+
+/// The limit that is in force on a resource.
+pub fn soft_limit(resource: c_int) -> usize {
+    let mut limits = [u64::MAX; 2];
+    // SAFETY: `rlimit` is two words.
+    unsafe { getrlimit(resource, &mut limits) };
+    limits[0] as usize
+}
+
+/// The first page of a file, which is all of one that describes the process.
+pub fn read_start(path: &CStr) -> Option<Vec<u8>> {
+    let mut page = [0; 1 << 12];
+    // SAFETY: the path is terminated, and the pointer and length come from one array.
+    let count = unsafe {
+        let fd = Some(open(path.as_ptr(), 0)).filter(|&fd| fd >= 0)?;
+        let count = read(fd, page.as_mut_ptr(), page.len());
+        close(fd);
+        count
+    };
+    Some(page[..usize::try_from(count).ok()?].to_vec())
 }
 
 pub fn environment(name: &CStr) -> Option<&'static CStr> {

@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use super::common::{Fault, Notation, World, number, print, text};
 use super::faults::raise;
 use super::value::{Value, Values};
-use super::{heap, string, watermark};
+use super::{heap, string};
 use crate::global::Global;
 use crate::{output, start, sys};
 
@@ -33,8 +33,8 @@ fn outside() -> &'static mut Outside {
 /// `globals` are the top-level variables that can hold references.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_start(globals: *mut u64, count: usize) {
-    watermark::forget_all();
-    heap::open(core::ptr::slice_from_raw_parts_mut(globals, count));
+    let (options, globals) = (start::options(), core::ptr::slice_from_raw_parts_mut(globals, count));
+    heap::open(heap::Settings { limit: options.max_heap, stress: options.gc_stress, globals });
     // SAFETY: as for `outside`.
     match unsafe { &mut *OUTSIDE.as_ptr() } {
         Some(outside) => {
@@ -53,7 +53,7 @@ pub extern "C" fn unstack_svml_start(globals: *mut u64, count: usize) {
                 input: Vec::new(),
                 input_used: 0,
             });
-            start::at_exit(watermark::remove_all);
+            start::at_exit(heap::note_peak);
         }
     }
 }
@@ -67,19 +67,15 @@ fn put_line(line: Result<Vec<u16>, Fault<Value>>) {
     output::put_byte(b'\n');
 }
 
-fn room() -> usize {
-    start::options().max_heap
-}
-
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_list: u32) {
     let notation = if as_list == 0 { Notation::Plain } else { Notation::List };
-    put_line(print::display(&Values, value, Some(prefix), notation, room()));
+    put_line(print::display(&Values, value, Some(prefix), notation, heap::scratch_room()));
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_raw_display(value: Value, prefix: Value) {
-    put_line(print::raw_display(&Values, value, Some(prefix), room()));
+    put_line(print::raw_display(&Values, value, Some(prefix), heap::scratch_room()));
 }
 
 /// Prints the program's result, if it has one.
@@ -92,7 +88,7 @@ pub extern "C" fn unstack_svml_display_result(value: Value) {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_error(value: Value, prefix: Value) -> ! {
-    raise(print::error(&Values, value, Some(prefix), room()))
+    raise(print::error(&Values, value, Some(prefix), heap::scratch_room()))
 }
 
 #[unsafe(no_mangle)]
@@ -102,12 +98,18 @@ pub extern "C" fn unstack_svml_stringify(value: Value, indent: Value, width: Val
     {
         return string::from_natural(natural);
     }
-    string::from_units(&printed(print::stringify(&Values, value, Some(indent), Some(width), room())))
+    string::from_units(&printed(print::stringify(
+        &Values,
+        value,
+        Some(indent),
+        Some(width),
+        heap::scratch_room(),
+    )))
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_list_to_string(value: Value) -> Value {
-    string::from_units(&printed(print::list_to_string(&Values, value, room())))
+    string::from_units(&printed(print::list_to_string(&Values, value, heap::scratch_room())))
 }
 
 #[unsafe(no_mangle)]
@@ -147,7 +149,7 @@ pub extern "C" fn unstack_svml_prompt() -> Value {
             outside.input.drain(..core::mem::take(&mut outside.input_used));
         }
         searched = outside.input.len();
-        if searched - outside.input_used >= room().min(text::MAX_LENGTH) {
+        if searched - outside.input_used >= heap::scratch_room().min(text::MAX_LENGTH) {
             raise(Fault::OutOfMemory);
         }
         // Whoever is typing should see what the program has said so far.

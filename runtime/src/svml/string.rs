@@ -86,19 +86,30 @@ pub(super) fn copy_units(mut string: Value, out: &mut [u16]) {
     }
 }
 
-/// Good until the next collection. It may allocate, but does not collect.
+/// Good until the next collection. It may collect, and so move any other string.
 #[inline]
 fn units<'a>(string: Value) -> &'a [u16] {
-    if is_flat(string) {
-        return flat_units(string);
+    let [units] = units_of([string]);
+    units
+}
+
+/// As [`units`], for several strings at once.
+#[inline]
+fn units_of<'a, const N: usize>(mut strings: [Value; N]) -> [&'a [u16]; N] {
+    for index in 0..N {
+        if !is_flat(strings[index]) && strings[index].get(field::RIGHT) != NONE {
+            flatten(&mut strings, index);
+        }
     }
-    if string.get(field::RIGHT) != NONE {
-        let flat = new_flat(length(string));
-        copy_units(string, flat_units(flat));
-        heap::store(string, field::LEFT, flat);
-        string.initialise(field::RIGHT, NONE.0);
-    }
-    flat_units(string.get(field::LEFT))
+    strings.map(|string| &*flat_units(if is_flat(string) { string } else { string.get(field::LEFT) }))
+}
+
+fn flatten(held: &mut [Value], index: usize) {
+    heap::prepare(flat_words(length(held[index])), held);
+    let (rope, flat) = (held[index], new_flat(length(held[index])));
+    copy_units(rope, flat_units(flat));
+    heap::store(rope, field::LEFT, flat);
+    rope.initialise(field::RIGHT, NONE.0);
 }
 
 /// It may collect.
@@ -157,7 +168,8 @@ pub extern "C" fn unstack_svml_concatenate(left: Value, right: Value) -> Value {
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_order(left: Value, right: Value, operator: u32) -> i32 {
     require_strings(Operator::ALL[operator as usize], left, right);
-    let order: Ordering = units(left).cmp(units(right));
+    let [left, right] = units_of([left, right]);
+    let order: Ordering = left.cmp(right);
     order as i32
 }
 
@@ -165,10 +177,10 @@ pub extern "C" fn unstack_svml_order(left: Value, right: Value, operator: u32) -
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_equal_strings(left: Value, right: Value) -> u32 {
     // Names and keys that share a start mostly differ at the end, which spares a call of `memcmp`.
-    let is_equal = |left: &[u16], right: &[u16]| {
+    let is_equal = |[left, right]: [&[u16]; 2]| {
         left.last() == right.last() && left.first() == right.first() && (left.len() <= 2 || left == right)
     };
-    (left == right || is_equal(units(left), units(right))).into()
+    (left == right || is_equal(units_of([left, right]))).into()
 }
 
 /// The units of a primitive's first argument, and its second, which must be an integer in `range`.
@@ -186,7 +198,8 @@ fn string_and_integer<'a>(
     let whole = integer.number().filter(|&number| {
         range.contains(&number) && (number as i64 as f64 == number || number > i64::MAX as f64)
     });
-    (units(string), whole.unwrap_or_else(|| raise(Fault::argument(primitive, wanted, integer))) as usize)
+    let whole = whole.unwrap_or_else(|| raise(Fault::argument(primitive, wanted, integer)));
+    (units(string), whole as usize)
 }
 
 /// The unit that `char_at` makes a string of, or -1 beyond the end.

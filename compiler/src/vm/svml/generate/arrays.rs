@@ -19,7 +19,7 @@ pub const PATTERNS: &[(usize, Production)] = &[
     (4, |g, _| g.growth_during_a_loop()),
     (5, |g, _| g.rows_of_doubles()),
     (2, |g, _| g.store_into_either()),
-    (1, |g, _| g.far_elements_that_join()),
+    (1, |g, _| g.sparse_elements_that_join()),
 ];
 
 impl Generator<'_> {
@@ -93,16 +93,17 @@ impl Generator<'_> {
         Some(sequence([first, second, rounds]))
     }
 
-    /// The third store makes a row dense enough to take in the second, which lay beyond a large gap.
-    fn far_elements_that_join(&mut self) -> Option<Code> {
-        if self.style.stressed || !self.context.once {
-            return None;
-        }
-        let (indexes, step) = ([40_000, 80_010, 80_011], self.choices.pick(&[1.0, 0.5]));
-        let (sparse, made) = self.hidden(Type::Any, NewA);
+    /// Sparse elements, and then enough others that the backing store takes some or all of them in.
+    fn sparse_elements_that_join(&mut self) -> Option<Code> {
+        let level = self.lower().filter(|_| self.context.once && !self.style.stressed)?;
+        let indexes = [40_000, 80_010, self.choices.pick(&[80_011, 9_000_000])];
+        let (step, (sparse, made)) = (self.choices.pick(&[1.0, 0.5]), self.hidden(Type::Any, NewA));
         let stores = indexes.map(|index| store_element(self.load(&sparse), index, f64::from(index) + step));
+        let fill = self.count(10_000, Some(10_000.into()), level, |g, index| {
+            store_element(g.load(&sparse), code![g.load(index), 7, MulG], g.load(index))
+        });
         let reads = indexes.map(|index| call!(Display, code![self.load(&sparse), index, LdaG]));
-        Some(sequence([made, sequence(stores), sequence(reads)]))
+        Some(sequence([made, sequence(stores), fill, sequence(reads)]))
     }
 
     /// Treats an array of two numbers as a pair.

@@ -10,6 +10,7 @@ mod expressions;
 mod functions;
 mod link;
 mod lists;
+mod memory;
 mod numbers;
 mod odd;
 mod scalars;
@@ -28,6 +29,13 @@ use types::Type;
 const INPUT: &[u8] = "12\r\n\nété".as_bytes();
 
 pub fn generate(choices: &mut Choices) -> Generated {
+    if choices.chance(2) {
+        let mut generator = Generator::new(choices, Style::default(), 0);
+        let body = generator.collections_at_each_depth();
+        let entry = Lambda { arity: 0, env_size: generator.env_sizes[0], body: code![body, Opcode::RetG] };
+        let (bytes, arguments) = (link::link(&entry, None).encode(), vec!["--max-heap", memory::TINY_HEAP]);
+        return Generated { extension: "svm", bytes, arguments, ..Generated::default() };
+    }
     let style = Style {
         awkward_numbers: choices.pick(&[0, 3, 20]),
         fractions: choices.pick(&[0, 5, 35]),
@@ -43,6 +51,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
     // A failed guess ends the test of the fast version, so many small programs test it better than one large.
     let fuel = choices.weighted(&[(10, 12), (6, 30), (3, 70), (1, 200)]);
     let mut generator = Generator::new(choices, style, fuel);
+    generator.small_heap = small_heap;
     // Variables of the entry function and of any other are compiled differently.
     let body = if in_function {
         let context = generator.context.clone();
@@ -59,7 +68,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
         vec!["--gc-stress"]
     } else if generator.exhausts {
         vec!["--max-heap", "32M", "--max-stack", "16M"]
-    } else if small_heap {
+    } else if generator.small_heap {
         vec!["--max-heap", "32M"]
     } else {
         Vec::new()

@@ -13,6 +13,7 @@ const TOP_LEVEL: u32 = 3;
 
 /// What one program leans towards, in percent. Mixing everything into each program would leave no
 /// function with only integers, or without a dynamic variable, for the optimiser to work on.
+#[derive(Default)]
 pub struct Style {
     pub awkward_numbers: usize,
     pub fractions: usize,
@@ -61,6 +62,8 @@ pub struct Generator<'a> {
     pub env_sizes: Vec<u32>,
     /// The program goes on until it runs out of memory, so its limits must be low.
     pub exhausts: bool,
+    /// The heap gets a low limit, which the program should stay far below.
+    pub small_heap: bool,
 }
 
 /// One way to make something, which gives up if it does not suit the place.
@@ -78,6 +81,7 @@ impl<'a> Generator<'a> {
             visible: Vec::new(),
             env_sizes: vec![0],
             exhausts: false,
+            small_heap: false,
         }
     }
 

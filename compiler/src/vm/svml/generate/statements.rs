@@ -5,7 +5,7 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Code, Piece, array, call, code, conditional, sequence, store_element, when};
 use super::scope::{Generator, Production, Variable};
 use super::types::Type;
-use super::{arrays, numbers, odd, stress, strings};
+use super::{arrays, memory, numbers, odd, stress, strings};
 use crate::vm::svml::opcode::Opcode::*;
 
 const STATEMENTS: &[(usize, Production)] = &[
@@ -40,10 +40,11 @@ impl Generator<'_> {
             odd::ODDITIES
         } else if self.choices.chance(if self.context.once { 30 } else { 3 }) {
             self.choices.weighted(&[
-                (3, numbers::PATTERNS),
-                (2, stress::PATTERNS),
-                (5, arrays::PATTERNS),
-                (1, strings::PATTERNS),
+                (9, numbers::PATTERNS),
+                (6, stress::PATTERNS),
+                (15, arrays::PATTERNS),
+                (3, strings::PATTERNS),
+                (1, memory::PATTERNS),
             ])
         } else {
             STATEMENTS

@@ -3,7 +3,7 @@
 use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::value::{self as runtime, DOUBLE_GAP, Tag, field, header};
 
-use super::heap::{ALLOCATES, COLLECTS, region, word};
+use super::heap::{COLLECTS, region, word};
 use super::{Emitter, Operand};
 use crate::ir::{Access, Block, Cond, Conversion, Effects, Regions, Trap, Type, Value, runtime_fn};
 use crate::vm::svml::lift::infer::Row;
@@ -290,7 +290,7 @@ impl Emitter<'_, '_, '_> {
                 &codes,
             )],
             Some(new) => {
-                let effects = ALLOCATES.union(Effects::writing(ARRAYS | HALVES));
+                let effects = Effects::writing(ARRAYS | HALVES);
                 [this.ask_runtime(
                     runtime_fn!(svml::array::unstack_svml_store_half(_, _, _, _)),
                     effects,

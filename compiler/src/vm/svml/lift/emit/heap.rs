@@ -31,9 +31,8 @@ pub mod region {
     }
 }
 
-/// Of a call of the runtime that may collect, and of one that may only allocate.
+/// Of a call of the runtime that may collect.
 pub const COLLECTS: Effects = Effects::collecting(Regions::of(&[region::NURSERY]));
-pub const ALLOCATES: Effects = Effects::writing(COLLECTS.writes);
 
 /// A word of an object with this tag.
 pub fn word(tag: Tag, index: usize, region: Region) -> Access {

@@ -4,7 +4,7 @@ use unstack_runtime::svml::common::Primitive::{self, *};
 use unstack_runtime::svml::common::{User, Wanted};
 use unstack_runtime::svml::value::field;
 
-use super::heap::{ALLOCATES, COLLECTS};
+use super::heap::COLLECTS;
 use super::{Emitter, Operand, form};
 use crate::ir::{BinaryOp, Cond, Conversion, Effects, Type, UnaryOp, Value, runtime_fn};
 use crate::vm::svml::lift::types::{Kinds, Ty};
@@ -57,7 +57,7 @@ impl Emitter<'_, '_, '_> {
             GetTime => (runtime_fn!(svml::outside::unstack_svml_time()), Effects::OUTPUT),
             MathRandom => (runtime_fn!(svml::outside::unstack_svml_random()), Effects::OUTPUT),
             CharAt => return self.char_at(operands[0], operands[1]),
-            ParseInt => (runtime_fn!(svml::string::unstack_svml_parse_int(_, _)), ALLOCATES),
+            ParseInt => (runtime_fn!(svml::string::unstack_svml_parse_int(_, _)), COLLECTS),
             MathHypot => (runtime_fn!(svml::numbers::unstack_svml_hypot(_)), Effects::OUTPUT),
             _ => return self.mathematics(primitive, operands, ty),
         };

@@ -4,7 +4,7 @@ use unstack_runtime::svml::common::Operator;
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
 use super::arithmetic::conditions;
-use super::heap::{ALLOCATES, COLLECTS, region, word};
+use super::heap::{COLLECTS, region, word};
 use super::version::CHARACTER_BYTES;
 use super::{Emitter, Operand};
 use crate::ir::{Access, Block, Cond, Conversion, Type, Value, runtime_fn};
@@ -68,7 +68,7 @@ impl Emitter<'_, '_, '_> {
         };
         let elsewhere = |this: &mut Self| {
             let function = runtime_fn!(svml::string::unstack_svml_unit_at(_, _));
-            let unit = this.ask_runtime(function, ALLOCATES, &operands, &[]);
+            let unit = this.ask_runtime(function, COLLECTS, &operands, &[]);
             let exists = this.ir.compare(Cond::GeS, unit, 0);
             this.proceed_if(exists, beyond);
             [unit]
@@ -94,7 +94,7 @@ impl Emitter<'_, '_, '_> {
             return self.ir.compare(cond, x, y);
         }
         let function = runtime_fn!(svml::string::unstack_svml_order(_, _, _));
-        let order = self.ask_runtime(function, ALLOCATES, &[a, b], &[operator as u32]);
+        let order = self.ask_runtime(function, COLLECTS, &[a, b], &[operator as u32]);
         self.ir.compare(cond, order, 0)
     }
 
@@ -106,7 +106,7 @@ impl Emitter<'_, '_, '_> {
             let is_as_long = this.ir.eq(x, y);
             this.proceed_if(is_as_long, differ);
             let function = runtime_fn!(svml::string::unstack_svml_equal_strings(_, _));
-            let answer = this.ask_runtime(function, ALLOCATES, &[a, b], &[]);
+            let answer = this.ask_runtime(function, COLLECTS, &[a, b], &[]);
             [this.ir.ne(answer, 0)]
         };
         self.either(differ, of_one_length, |this| [this.ir.int(Type::BOOL, 0)])[0]

@@ -1,0 +1,51 @@
+//! The object that holds an array's dense elements: values, or doubles without their bias.
+//!
+//! The compiler chooses the element kind where an array is made, and stores only numbers among doubles.
+
+use crate::svml::heap;
+use crate::svml::value::{DOUBLE_GAP, Tag, Value, field, header};
+
+/// An array of values that has no capacity has no backing store.
+fn holds_doubles(store: Value) -> bool {
+    store.0 != 0 && header::is_doubles(store.word(0))
+}
+
+fn hole(store: Value) -> u64 {
+    if holds_doubles(store) { DOUBLE_GAP } else { Value::UNDEFINED.0 }
+}
+
+pub const fn words(capacity: usize) -> usize {
+    field::FIRST_WORD + capacity
+}
+
+pub fn get(store: Value, index: usize) -> Value {
+    match store.word(field::FIRST_WORD + index) {
+        word if !holds_doubles(store) => Value(word),
+        DOUBLE_GAP => Value::UNDEFINED,
+        bits => Value::from_double(f64::from_bits(bits)),
+    }
+}
+
+pub fn set(store: Value, index: usize, value: Value) {
+    if holds_doubles(store) {
+        store.initialise(field::FIRST_WORD + index, value.number().map_or(DOUBLE_GAP, f64::to_bits));
+    } else {
+        heap::store(store, field::FIRST_WORD + index, value);
+    }
+}
+
+/// How many of the first `count` slots are not holes. It stops counting at `enough`.
+pub fn stored(store: Value, count: usize, enough: usize) -> usize {
+    let hole = hole(store);
+    (0..count).filter(|index| store.word(field::FIRST_WORD + index) != hole).take(enough).count()
+}
+
+/// One of the same kind with the first `count` elements, and then holes.
+pub fn enlarged(old: Value, count: usize, capacity: usize) -> Value {
+    let (size, hole) = (words(capacity), hole(old));
+    let store = Value::tagged(heap::allocate(size), Tag::Words);
+    store.initialise(0, if holds_doubles(old) { header::doubles(size) } else { header::words(size) });
+    (field::FIRST_WORD..words(count)).for_each(|word| store.initialise(word, old.word(word)));
+    (words(count)..size).for_each(|word| store.initialise(word, hole));
+    store
+}

@@ -1,0 +1,136 @@
+//! Arrays and pairs, in the cases that compiled code does not handle in line.
+//!
+//! An array's first elements lie in a backing store, which may have holes. Those that would leave it
+//! too empty lie in a hash table.
+
+mod backing_store;
+mod growth;
+mod sparse;
+#[cfg(test)]
+mod tests;
+
+use growth::{Plan, table_of};
+
+use super::common::{Fault, Inspect, Primitive, User, Wanted, number};
+use super::faults::raise;
+use super::heap;
+use super::value::{Tag, Value, Values, field};
+
+/// A pair that has grown stands for an array.
+fn resolved(array: Value) -> Value {
+    if array.is(Tag::Pair) && array.get(field::HEAD) == Value::GROWN { array.get(field::TAIL) } else { array }
+}
+
+pub(super) fn length(array: Value) -> u32 {
+    match resolved(array) {
+        pair if pair.is(Tag::Pair) => 2,
+        array => table_of(array).map_or(array.word(field::COUNT) as u32, |table| table.length() as u32),
+    }
+}
+
+pub(super) fn get(array: Value, index: u32) -> Value {
+    let (array, index) = (resolved(array), index as usize);
+    if array.is(Tag::Pair) {
+        return if index < 2 { array.get(index) } else { Value::UNDEFINED };
+    }
+    if index < array.word(field::COUNT) as usize {
+        return backing_store::get(array.get(field::ELEMENTS), index);
+    }
+    table_of(array).and_then(|table| table.get(index)).unwrap_or(Value::UNDEFINED)
+}
+
+/// Makes the store if that takes no allocation, and says whether it did.
+fn try_set(array: Value, index: usize, value: Value) -> bool {
+    let array = resolved(array);
+    if array.is(Tag::Pair) {
+        return (index < 2).then(|| heap::store(array, index, value)).is_some();
+    }
+    let count = array.word(field::COUNT);
+    if index as u64 >= count.max(array.word(field::ROOM)) {
+        return table_of(array).is_some_and(|table| table.try_set(index, value));
+    }
+    // What lies between the count and the room is holes already.
+    array.initialise(field::COUNT, count.max(index as u64 + 1));
+    backing_store::set(array.get(field::ELEMENTS), index, value);
+    true
+}
+
+/// It may collect.
+fn set(array: Value, index: usize, value: Value) {
+    if try_set(array, index, value) {
+        return;
+    }
+    let mut held = [resolved(array), value];
+    if held[0].is(Tag::Pair) {
+        heap::prepare(field::ARRAY_WORDS + backing_store::words(2), &mut held);
+        held[0] = grow_pair(held[0]);
+    }
+    let length = (length(held[0]) as usize).max(index + 1);
+    let plan = Plan::new(held[0], index, length);
+    heap::prepare(plan.words(), &mut held);
+    plan.carry_out(held[0], index, length, held[1]);
+}
+
+/// Makes the array that the pair stands for from now on.
+fn grow_pair(pair: Value) -> Value {
+    let array = heap::new_words(Tag::Array, field::ARRAY_WORDS - 1, Value(0));
+    let store = backing_store::enlarged(Value(0), 0, 2);
+    (0..2).for_each(|half| backing_store::set(store, half, pair.get(half)));
+    array.initialise(field::COUNT, 2);
+    array.initialise(field::ELEMENTS, store.0);
+    pair.initialise(field::HEAD, Value::GROWN.0);
+    heap::store(pair, field::TAIL, array);
+    array
+}
+
+fn checked_index(array: Value, index: Value) -> u32 {
+    if !array.is(Tag::Array) && !array.is(Tag::Pair) {
+        raise(Fault::Expected { user: User::Element, wanted: Wanted::Array, got: array });
+    }
+    let number = index.number().and_then(number::array_index);
+    number
+        .unwrap_or_else(|| raise(Fault::Expected { user: User::Element, wanted: Wanted::Index, got: index }))
+}
+
+fn require_pair(pair: Value, primitive: u32) {
+    if unstack_svml_is_pair(pair) == 0 {
+        raise(Fault::argument(Primitive::ALL[primitive as usize], Wanted::Pair, pair));
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_load_element(array: Value, index: Value) -> Value {
+    get(array, checked_index(array, index))
+}
+
+/// It may collect.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_store_element(array: Value, index: Value, value: Value) {
+    set(array, checked_index(array, index) as usize, value);
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_array_length(array: Value) -> u32 {
+    if !array.is(Tag::Array) && !array.is(Tag::Pair) {
+        raise(Fault::argument(Primitive::ArrayLength, Wanted::Array, array));
+    }
+    length(array)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_is_pair(value: Value) -> u32 {
+    Values.as_pair(value).is_some().into()
+}
+
+/// `primitive` is the one to blame if it is no pair.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_load_half(pair: Value, half: u32, primitive: u32) -> Value {
+    require_pair(pair, primitive);
+    get(pair, half)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_store_half(pair: Value, value: Value, half: u32, primitive: u32) {
+    require_pair(pair, primitive);
+    assert!(try_set(pair, half as usize, value), "an array of two elements is dense");
+}

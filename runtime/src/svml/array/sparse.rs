@@ -1,0 +1,76 @@
+//! The hash table of an array's sparse elements, with linear probing.
+
+use crate::svml::heap;
+use crate::svml::value::{Tag, Value};
+
+/// Its words. After them come the entries: an index plus 1, or 0 if free, and a value.
+const LENGTH: usize = 1;
+const USED: usize = 2;
+const SIZE: usize = 3;
+const ENTRIES: usize = 4;
+
+const LEAST_SIZE: usize = 8;
+
+#[derive(Clone, Copy)]
+pub struct Table(pub Value);
+
+impl Table {
+    /// Leaves it at most a third full, so that rebuilding is paid for by the stores before it is half full.
+    fn size_for(elements: usize) -> usize {
+        (3 * elements).next_power_of_two().max(LEAST_SIZE)
+    }
+
+    /// What [`Table::new`] allocates.
+    pub fn words(elements: usize) -> usize {
+        ENTRIES + 2 * Self::size_for(elements)
+    }
+
+    pub fn new(elements: usize) -> Self {
+        let table = heap::new_words(Tag::Words, Self::words(elements) - 1, Value(0));
+        table.initialise(SIZE, Self::size_for(elements) as u64);
+        Self(table)
+    }
+
+    /// The array's: one more than the highest index.
+    pub fn length(self) -> usize {
+        self.0.word(LENGTH) as usize
+    }
+
+    /// Where the entry for `index` is, or would go.
+    fn entry(self, index: usize) -> usize {
+        let size = self.0.word(SIZE) as usize;
+        // The product's top bits depend on all of the index, so multiples of a power of two spread too.
+        let mut position = index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (size.leading_zeros() + 1);
+        while ![0, index as u64 + 1].contains(&self.0.word(ENTRIES + 2 * position)) {
+            position = (position + 1) & (size - 1);
+        }
+        ENTRIES + 2 * position
+    }
+
+    pub fn get(self, index: usize) -> Option<Value> {
+        let entry = self.entry(index);
+        (self.0.word(entry) != 0).then(|| self.0.get(entry + 1))
+    }
+
+    /// Says whether there was room.
+    pub fn try_set(self, index: usize, value: Value) -> bool {
+        let (table, entry) = (self.0, self.entry(index));
+        if table.word(entry) == 0 {
+            if 2 * table.word(USED) >= table.word(SIZE) {
+                return false;
+            }
+            table.initialise(USED, table.word(USED) + 1);
+            table.initialise(LENGTH, table.word(LENGTH).max(index as u64 + 1));
+            table.initialise(entry, index as u64 + 1);
+        }
+        heap::store(table, entry + 1, value);
+        true
+    }
+
+    pub fn elements(self) -> impl Iterator<Item = (usize, Value)> {
+        let entries = (0..self.0.word(SIZE) as usize).map(|position| ENTRIES + 2 * position);
+        entries.filter_map(move |entry| {
+            Some((self.0.word(entry).checked_sub(1)? as usize, self.0.get(entry + 1)))
+        })
+    }
+}

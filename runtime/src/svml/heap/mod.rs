@@ -1,0 +1,119 @@
+//! A precise, generational heap: allocation, and the write barrier.
+//!
+//! Compiled code bumps a pointer through the nursery. A function of the runtime collects only in
+//! [`prepare`], to which it names the references that it holds, and then allocates what it prepared
+//! for. So none of its other code has to keep track of references.
+
+mod compactor;
+mod policy;
+mod remembered;
+mod roots;
+mod scavenger;
+mod spaces;
+#[cfg(test)]
+pub(super) mod testing;
+#[cfg(test)]
+mod tests;
+mod verify;
+
+pub(super) use policy::{Settings, note_peak, open};
+use spaces::{NURSERY, OLD, is_young};
+pub use spaces::{NURSERY_SIZE, NURSERY_SYMBOL, Nursery};
+
+use super::value::{Tag, Value, header};
+use crate::global::Global;
+use crate::sampler;
+
+/// Larger objects start in the old space, which saves copying them.
+const LARGE: usize = NURSERY_SIZE / 16;
+
+/// The bytes that the last slow [`prepare`] made room for, and that are not allocated yet.
+static PREPARED: Global<usize> = Global::new(0);
+
+/// The most bytes that may be live.
+pub(super) fn limit() -> usize {
+    policy::SETTINGS.get().limit
+}
+
+/// The bytes that a text may take outside the heap, while it is built and then copied into the heap,
+/// without resident memory passing one and a half times the limit.
+pub(super) fn scratch_room() -> usize {
+    ((limit() / 2 * 3 + 4 * NURSERY_SIZE).saturating_sub(policy::used_bytes()) / 2).min(limit())
+}
+
+#[inline(always)]
+fn fits_in_nursery(bytes: usize) -> bool {
+    bytes <= LARGE && NURSERY.top.get() + bytes <= NURSERY.limit.get()
+}
+
+/// Makes room for objects of `words` in all. If that takes a collection, it updates `held`.
+#[inline(always)]
+pub(super) fn prepare(words: usize, held: &mut [Value]) {
+    if !fits_in_nursery(8 * words) {
+        make_room(8 * words, held);
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn make_room(bytes: usize, held: &mut [Value]) {
+    let is_large = bytes > LARGE && !policy::SETTINGS.get().stress;
+    sampler::note_allocation(if is_large { bytes } else { NURSERY.top.get() - NURSERY.start.get() });
+    if !is_large || !policy::old_space_has_room(bytes) {
+        policy::collect(bytes, held);
+    }
+    PREPARED.set(bytes);
+}
+
+/// Takes some of what was prepared for, and never collects. The caller fills every word before the
+/// next collection.
+#[inline(always)]
+pub(super) fn allocate(words: usize) -> *mut u64 {
+    let bytes = 8 * words;
+    if fits_in_nursery(bytes) { bump(&NURSERY.top, bytes) } else { allocate_slowly(bytes) }
+}
+
+/// Under `--gc-stress` every allocation comes here, so a path that could never collect is found.
+#[cold]
+fn allocate_slowly(bytes: usize) -> *mut u64 {
+    PREPARED.set(PREPARED.get().checked_sub(bytes).expect("every allocation is prepared for"));
+    let is_small = bytes <= LARGE && NURSERY.top.get() + bytes <= NURSERY.start.get() + NURSERY_SIZE;
+    bump(if is_small { &NURSERY.top } else { &OLD.top }, bytes)
+}
+
+#[inline(always)]
+fn bump(top: &Global<usize>, bytes: usize) -> *mut u64 {
+    let object = top.get();
+    top.set(object + bytes);
+    object as *mut u64
+}
+
+/// An object with a header and `count` copies of `fill`.
+pub(super) fn new_words(tag: Tag, count: usize, fill: Value) -> Value {
+    let object = Value::tagged(allocate(1 + count), tag);
+    object.initialise(0, header::words(1 + count));
+    (1..=count).for_each(|index| object.initialise(index, fill.0));
+    object
+}
+
+/// Stores a value in an object of any age.
+#[inline]
+pub(super) fn store(object: Value, index: usize, value: Value) {
+    if is_young(value.0) && !is_young(object.0) {
+        unstack_svml_remember(object.slot(index));
+    }
+    object.initialise(index, value.0);
+}
+
+/// The slow path of the write barrier. `slot` lies in the old space.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_remember(slot: *mut u64) {
+    remembered::insert(slot);
+}
+
+/// The slow path of allocation in compiled code.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_allocate(words: usize) -> *mut u64 {
+    prepare(words, &mut []);
+    allocate(words)
+}

@@ -1,0 +1,123 @@
+//! When each kind of collection runs, and how far the heap may grow.
+//!
+//! The old space stays within a sixteenth above the limit. Its tables add a thirty-second, and the
+//! mark stack at worst a third, so resident memory stays within one and a half times the limit,
+//! apart from the nursery and the room for its survivors.
+
+use super::roots::Roots;
+use super::spaces::{self, NURSERY, NURSERY_SIZE, OLD};
+use super::{compactor, remembered, scavenger, verify};
+use crate::fault::{self, FaultKind};
+use crate::global::Global;
+use crate::svml::value::Value;
+use crate::{stats, sys};
+
+/// The old space is collected when it has doubled, but not below this.
+const LEAST_THRESHOLD: usize = 6 << 20;
+/// More than any machine has, and little enough that sums of sizes cannot overflow.
+const LARGEST_LIMIT: usize = 1 << 44;
+/// Compaction waits until the live objects are less than this many times the dead ones.
+const LIVE_PER_DEAD: usize = 8;
+/// Under `--gc-stress`, one collection in this many is a full one.
+const STRESS_FULL_EVERY: u64 = 8;
+/// Under `--gc-stress` the objects start this far up, and each full collection moves them all down by
+/// a word more than it must. A stale reference to an old object then shows too.
+const STRESS_RUNWAY: usize = 1 << 20;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    /// The most bytes that may be live.
+    pub limit: usize,
+    pub stress: bool,
+    /// The top-level variables that can hold references.
+    pub globals: *mut [u64],
+}
+
+pub static SETTINGS: Global<Settings> = Global::new(Settings { limit: 0, stress: false, globals: &mut [] });
+/// The size at which the old space is collected.
+static THRESHOLD: Global<usize> = Global::new(0);
+
+/// Above the limit, or a heap that is nearly full would be collected at every allocation.
+fn highest_threshold(limit: usize) -> usize {
+    limit + limit / 16
+}
+
+/// Starts with an empty heap. If there is not the address space for the limit, that is lowered.
+pub fn open(settings: Settings) {
+    let (mut limit, runway) =
+        (settings.limit.min(LARGEST_LIMIT), usize::from(settings.stress) * STRESS_RUNWAY);
+    while !spaces::map(runway + highest_threshold(limit) + scavenger::HEADROOM) {
+        if limit <= NURSERY_SIZE {
+            fault::raise(FaultKind::OutOfMemory, "there is no address space for a heap");
+        }
+        limit /= 2;
+    }
+    [&OLD.bottom, &OLD.top, &OLD.scanned].iter().for_each(|field| field.set(field.get() + runway));
+    SETTINGS.set(Settings { limit, ..settings });
+    THRESHOLD.set(LEAST_THRESHOLD.min(limit));
+    NURSERY.limit.set(if settings.stress { 0 } else { NURSERY.start.get() + NURSERY_SIZE.min(limit) });
+    remembered::reset();
+}
+
+#[cold]
+pub fn out_of_memory() -> ! {
+    fault::raise(FaultKind::OutOfMemory, format_args!("the heap's limit is {} bytes", SETTINGS.get().limit))
+}
+
+/// Of objects, live or not.
+pub fn used_bytes() -> usize {
+    NURSERY.top.get() - NURSERY.start.get() + OLD.objects().len()
+}
+
+pub fn note_peak() {
+    stats::update(|stats| stats.peak_heap_bytes = stats.peak_heap_bytes.max(used_bytes() as u64));
+}
+
+pub fn old_space_has_room(bytes: usize) -> bool {
+    OLD.objects().len() + bytes <= THRESHOLD.get()
+}
+
+/// Afterwards the nursery is empty, and the old space has room for `needed` bytes.
+#[inline(never)]
+pub fn collect(needed: usize, held: &mut [Value]) {
+    let (settings, began) = (SETTINGS.get(), sys::nanoseconds(sys::MONOTONIC_CLOCK));
+    let (mut roots, earlier) = (Roots { held, globals: settings.globals }, stats::STATS.get().collections);
+    note_peak();
+    if earlier == 0 && !settings.stress {
+        // A program that fills the nursery once will do so again.
+        spaces::use_huge_pages();
+    }
+    scavenger::run(&mut roots);
+    if !old_space_has_room(needed) || (settings.stress && earlier.is_multiple_of(STRESS_FULL_EVERY)) {
+        collect_old_space(needed, &mut roots);
+    }
+    OLD.scanned.set(OLD.top.get());
+    if settings.stress {
+        verify::poison(NURSERY.start.get()..NURSERY.top.get());
+        verify::heap(&mut roots);
+    }
+    NURSERY.top.set(NURSERY.start.get());
+    let pause = (sys::nanoseconds(sys::MONOTONIC_CLOCK) - began) / 1000;
+    stats::update(|stats| {
+        stats.collections += 1;
+        stats.longest_pause_microseconds = stats.longest_pause_microseconds.max(pause);
+    });
+}
+
+fn collect_old_space(needed: usize, roots: &mut Roots) {
+    let (Settings { limit, stress, .. }, before) = (SETTINGS.get(), OLD.objects());
+    let marks = compactor::mark(roots);
+    let (live, dead) = (marks.live_bytes + needed, before.len() - marks.live_bytes);
+    if live > limit {
+        out_of_memory();
+    }
+    THRESHOLD.set((2 * live).max(LEAST_THRESHOLD).min(highest_threshold(limit)));
+    if stress {
+        marks.compact(roots, (before.start - 8).max(OLD.start.get()));
+        verify::poison(OLD.top.get()..before.end);
+    } else if dead * LIVE_PER_DEAD > live || THRESHOLD.get() < 2 * live {
+        marks.compact(roots, before.start);
+        // What will soon be filled again stays in memory.
+        spaces::release(before.start + THRESHOLD.get() + NURSERY_SIZE..before.end);
+    }
+}

@@ -1,0 +1,125 @@
+//! The memory of the heap: the nursery, the old space, and two tables that describe the old space.
+//!
+//! Any word that points into a space is a reference: numbers lie far above all addresses, and counts
+//! far below the heap's.
+
+use core::cell::Cell;
+use core::ops::Range;
+
+use crate::global::Global;
+use crate::svml::string;
+use crate::svml::value::{Tag, Value, header};
+use crate::{memory, sys};
+
+/// Fits the last cache of most processors, and gives most objects the time to die.
+pub const NURSERY_SIZE: usize = 4 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+/// The words of the old space that one word of each table describes.
+pub const BLOCK_WORDS: usize = u64::BITS as usize;
+
+/// What compiled code reads and writes.
+#[repr(C)]
+pub struct Nursery {
+    pub top: Global<usize>,
+    /// 0 sends every allocation to the runtime.
+    pub limit: Global<usize>,
+    pub start: Global<usize>,
+}
+
+#[unsafe(export_name = "unstack_svml_nursery")]
+pub static NURSERY: Nursery = Nursery { top: Global::new(0), limit: Global::new(0), start: Global::new(0) };
+pub const NURSERY_SYMBOL: &str = "unstack_svml_nursery";
+
+pub struct OldSpace {
+    pub start: Global<usize>,
+    pub end: Global<usize>,
+    /// Objects lie side by side from here to `top`. It is `start`, except under `--gc-stress`.
+    pub bottom: Global<usize>,
+    pub top: Global<usize>,
+    /// Objects from here up were made since the last collection, and may point at young ones.
+    pub scanned: Global<usize>,
+    /// A bit for each word. It holds the marks during a full collection, and otherwise the
+    /// remembered set.
+    pub bitmap: Global<&'static [Cell<u64>]>,
+    /// A word for each word of the bitmap, for whichever is using that.
+    pub block_table: Global<&'static [Cell<u64>]>,
+}
+
+pub static OLD: OldSpace = OldSpace {
+    start: Global::new(0),
+    end: Global::new(0),
+    bottom: Global::new(0),
+    top: Global::new(0),
+    scanned: Global::new(0),
+    bitmap: Global::new(&[]),
+    block_table: Global::new(&[]),
+};
+
+impl OldSpace {
+    pub fn objects(&self) -> Range<usize> {
+        self.bottom.get()..self.top.get()
+    }
+
+    /// The part of the tables that describes the objects.
+    pub fn blocks_in_use(&self) -> usize {
+        (self.top.get() - self.start.get()).div_ceil(8 * BLOCK_WORDS)
+    }
+}
+
+/// Maps an empty heap whose old space can hold `capacity` bytes. Says whether that could be had.
+pub fn map(capacity: usize) -> bool {
+    let capacity = capacity.next_multiple_of(HUGE_PAGE);
+    let blocks = capacity / (8 * BLOCK_WORDS);
+    let Some(base) = memory::map(HUGE_PAGE + NURSERY_SIZE + capacity + 2 * 8 * blocks) else { return false };
+    let nursery = (base.as_ptr() as usize).next_multiple_of(HUGE_PAGE);
+    let old = nursery + NURSERY_SIZE;
+    [&NURSERY.start, &NURSERY.top].iter().for_each(|field| field.set(nursery));
+    [&OLD.start, &OLD.bottom, &OLD.top, &OLD.scanned].iter().for_each(|field| field.set(old));
+    OLD.end.set(old + capacity);
+    // SAFETY: the tables are the zeroed end of the mapping, which is never unmapped.
+    let tables = unsafe { core::slice::from_raw_parts(OLD.end.get() as *const Cell<u64>, 2 * blocks) };
+    OLD.bitmap.set(&tables[..blocks]);
+    OLD.block_table.set(&tables[blocks..]);
+    true
+}
+
+/// They make a busy heap cheaper to fill, and an idle one larger.
+pub fn use_huge_pages() {
+    sys::advise(NURSERY.start.get()..OLD.end.get(), sys::USE_LARGE_PAGES);
+}
+
+/// Gives the system back the old space's memory in `free`, which holds no objects.
+pub fn release(free: Range<usize>) {
+    sys::advise(free.start.next_multiple_of(HUGE_PAGE)..free.end, sys::RELEASE);
+}
+
+pub fn is_young(word: u64) -> bool {
+    (word as usize).wrapping_sub(NURSERY.start.get()) < NURSERY_SIZE
+}
+
+/// The size of an object in words, and which of them may be references.
+#[inline(always)]
+pub fn extent(object: Value) -> (usize, Range<usize>) {
+    match object.get(0) {
+        first if !first.is(Tag::Header) => (2, 0..2),
+        first => match header::size(first.0) {
+            None => (string::flat_words(string::length(object)), 0..0),
+            Some(size) if header::is_doubles(first.0) => (size, 0..0),
+            Some(size) => (size, 1..size),
+        },
+    }
+}
+
+/// Visits the slots of the object at `address` that may hold references, and gives its end.
+#[inline(always)]
+pub fn scan_object(address: usize, mut visit: impl FnMut(*mut u64)) -> usize {
+    let object = Value(address as u64);
+    if !object.get(0).is(Tag::Header) {
+        visit(object.slot(0));
+        visit(object.slot(1));
+        return address + 16;
+    }
+    let (words, references) = extent(object);
+    references.for_each(|index| visit(object.slot(index)));
+    address + 8 * words
+}

@@ -1,0 +1,48 @@
+//! A heap for unit tests.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::vec;
+
+use super::{Settings, policy};
+use crate::svml::value::Value;
+
+/// There is one heap in a process, so the tests take turns.
+static TURN: Mutex<()> = Mutex::new(());
+
+pub struct TestHeap {
+    globals: *mut [u64],
+    random: u64,
+    _turn: MutexGuard<'static, ()>,
+}
+
+impl TestHeap {
+    /// An empty heap, with `roots` top-level variables that hold `null`.
+    pub fn open(limit: usize, stress: bool, roots: usize, seed: u64) -> Self {
+        let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+        let globals: *mut [u64] = vec![Value::NULL.0; roots].leak();
+        policy::open(Settings { limit, stress, globals });
+        Self { globals, random: seed, _turn: turn }
+    }
+
+    pub fn root(&self, index: usize) -> Value {
+        // SAFETY: the slice was leaked, and the collector is not running.
+        Value(unsafe { (*self.globals)[index] })
+    }
+
+    pub fn set_root(&mut self, index: usize, value: Value) {
+        // SAFETY: as for `root`.
+        unsafe { (*self.globals)[index] = value.0 }
+    }
+
+    /// A number below `bound`, from a linear congruential generator.
+    pub fn below(&mut self, bound: usize) -> usize {
+        self.random = self.random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (((self.random >> 32) * bound as u64) >> 32) as usize
+    }
+
+    /// Collects both generations, and gives the size of what lives.
+    pub fn live_bytes(&mut self) -> usize {
+        policy::collect(0, &mut []);
+        super::compactor::mark(&mut super::roots::Roots { held: &mut [], globals: self.globals }).live_bytes
+    }
+}
