@@ -134,10 +134,8 @@ impl Program {
             &compile::Settings { optimiser, strip, ..Default::default() },
             codegen::SILENT,
         )?;
-        let executable = Executable::link(
-            &[&object.bytes],
-            link::Settings { is_static: link_statically, strip, platform: None },
-        )?;
+        let executable =
+            Executable::link(&[&object.bytes], link::Settings { is_static: link_statically, strip })?;
         files::replace(output.as_ref(), &executable.bytes()?, Mode::Executable)
     }
 

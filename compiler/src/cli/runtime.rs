@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{Outcome, console, flags};
-use crate::codegen::Target;
+use super::{Outcome, console};
 use crate::files::Mode;
 use crate::link;
 
@@ -18,14 +17,10 @@ pub struct Runtime {
     /// Where to write
     #[arg(short, long, value_name = "OUT.a")]
     output: PathBuf,
-    /// The machine that it is for [default: this one]
-    #[arg(long, value_name = "TRIPLE")]
-    target: Option<Target>,
 }
 
 impl Runtime {
     pub fn run(self) -> Outcome {
-        let library = link::runtime(flags::platform(&self.target.unwrap_or_default())?)?;
-        console::deliver(Some(&self.output), &library, Mode::Data).map(|()| 0)
+        console::deliver(Some(&self.output), link::RUNTIME, Mode::Data).map(|()| 0)
     }
 }

@@ -2,10 +2,8 @@
 
 pub mod array;
 pub mod common;
-mod direct;
 pub mod faults;
 pub mod heap;
-mod input;
 pub mod numbers;
 pub mod outside;
 pub mod string;

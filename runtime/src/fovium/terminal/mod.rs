@@ -45,7 +45,7 @@ pub struct Terminal {
 
 /// Returns whether keys can be read, which they are not unless the program `wants_keys`.
 pub fn open(wants_keys: bool) -> bool {
-    let has_keyboard = wants_keys && sys::is_terminal(sys::STDIN);
+    let has_keyboard = wants_keys && sys::isatty(os::STDIN) == 1;
     let terminal = Box::new(Terminal {
         screen: Screen::new(),
         painter: Painter::new(),
@@ -91,7 +91,8 @@ extern "C" fn on_tick(_: c_int) {
             terminal.paint();
         }
     });
-    sys::set_errno(errno);
+    // SAFETY: the C library keeps this location valid for the thread's life.
+    unsafe { *os::__errno_location() = errno };
 }
 
 impl Terminal {
@@ -141,7 +142,7 @@ impl Terminal {
         self.full_screen = true;
         modes::enter_full_screen(self.keyboard.is_some());
         // SAFETY: the handler takes a signal's number.
-        unsafe { sys::handle_signal(libc::SIGALRM, on_tick as *const () as usize, libc::SA_RESTART) };
+        unsafe { sys::handle_signal(os::SIGALRM, on_tick as *const () as usize, sys::SA_RESTART) };
         os::set_alarm(TICK);
         Ok(())
     }
@@ -175,8 +176,8 @@ impl Terminal {
         let held_alt = keyboard.holds_alt();
         if os::await_input(timeout) {
             let mut bytes = [0; keyboard::BYTES_AT_ONCE];
-            match sys::read(sys::STDIN, &mut bytes) {
-                Err(libc::EINTR | libc::EAGAIN) => {}
+            match os::read(os::STDIN, &mut bytes) {
+                Err(sys::EINTR | sys::EAGAIN) => {}
                 Ok(0) | Err(_) => return false,
                 Ok(count) => bytes[..count].iter().for_each(|&byte| keyboard.feed(byte)),
             }
@@ -186,7 +187,7 @@ impl Terminal {
         }
         self.changed |= held_alt != keyboard.holds_alt();
         if core::mem::take(&mut keyboard.interrupted) {
-            os::raise(libc::SIGINT);
+            os::raise(os::SIGINT);
         }
         true
     }
