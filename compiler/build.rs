@@ -1,39 +1,46 @@
-//! Builds the runtime as an optimised static library, for `link.rs` to embed.
+//! Builds the runtime for `link/runtime.rs` to embed, and lists its sources, which that embeds too.
 
-use std::env;
-use std::path::PathBuf;
-use std::process::Command;
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
+
+#[path = "src/link/recipe.rs"]
+mod recipe;
 
 fn variable(name: &str) -> String {
     env::var(name).unwrap_or_else(|_| panic!("Cargo sets {name}"))
 }
 
-fn main() {
-    let root = PathBuf::from(variable("DEP_UNSTACK_RUNTIME_ROOT"));
-    let target = variable("TARGET");
-    println!("cargo::rerun-if-changed={}", root.join("src").display());
-
-    let library = PathBuf::from(variable("OUT_DIR")).join("runtime.a");
-    // The runtime has no dependencies, so one call of rustc builds it. Relative paths keep the
-    // builder's folders out of users' executables.
-    let mut rustc = Command::new(variable("RUSTC"));
-    rustc
-        .current_dir(&root)
-        .args(["src/lib.rs", "--crate-name=unstack_runtime", "--crate-type=staticlib"])
-        .args(["--edition=2024", "--cfg=standalone", "--cap-lints=allow", "--target", &target])
-        .args(["-Copt-level=3", "-Clto=fat", "-Ccodegen-units=1", "-Cpanic=abort"])
-        .args(["-Cforce-frame-pointers=yes", "-Cforce-unwind-tables=yes", "-o"])
-        .arg(&library);
-    if target.starts_with("x86_64") {
-        rustc.arg("-Ctarget-cpu=x86-64-v2");
+/// Adds the files under `name`, each with its path from `root`.
+fn list(root: &Path, name: &str, files: &mut Vec<(String, PathBuf)>) -> io::Result<()> {
+    if !root.join(name).is_dir() {
+        files.push((name.into(), root.join(name)));
+        return Ok(());
     }
-    let status = rustc.status().expect("rustc runs");
-    assert!(status.success(), "the runtime did not build");
+    fs::read_dir(root.join(name))?.try_for_each(|entry| match entry?.file_name().to_string_lossy() {
+        hidden if hidden.starts_with('.') => Ok(()),
+        child => list(root, &format!("{name}/{child}"), files),
+    })
+}
 
-    // Rust's own libraries bring debug information and bitcode, which would be most of each executable.
-    let mut strip = Command::new("strip");
-    strip.args(["--strip-debug", "--enable-deterministic-archives", "-R", ".llvmbc", "-R", ".llvmcmd"]);
-    if !strip.arg(&library).status().is_ok_and(|status| status.success()) {
-        println!("cargo::warning=`strip` did not run, so executables will be larger and slower to link");
+fn main() -> io::Result<()> {
+    let (root, out) =
+        (PathBuf::from(variable("DEP_UNSTACK_RUNTIME_ROOT")), PathBuf::from(variable("OUT_DIR")));
+    let mut files = Vec::new();
+    for name in ["Cargo.toml", "src"] {
+        println!("cargo::rerun-if-changed={}", root.join(name).display());
+        list(&root, name, &mut files)?;
     }
+    // A package has its own, and a checkout has the workspace's.
+    let lock = [root.join("Cargo.lock"), root.join("../Cargo.lock")].into_iter().find(|path| path.is_file());
+    files.extend(lock.map(|path| ("Cargo.lock".into(), path)));
+    files.sort();
+
+    let contents = files.iter().map(|(_, path)| fs::read_to_string(path)).collect::<io::Result<Vec<_>>>()?;
+    let sources: Vec<_> =
+        files.iter().zip(&contents).map(|((name, _), content)| (&**name, &**content)).collect();
+    fs::write(out.join("sources.rs"), format!("&{sources:?}"))?;
+    // The outer build has downloaded the runtime's dependencies, since the compiler depends on it too.
+    recipe::build(&sources, &variable("TARGET"), "strip", &out.join("runtime"), false)
+        .unwrap_or_else(|error| panic!("the runtime did not build: {error}"));
+    Ok(())
 }

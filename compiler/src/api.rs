@@ -134,8 +134,10 @@ impl Program {
             &compile::Settings { optimiser, strip, ..Default::default() },
             codegen::SILENT,
         )?;
-        let executable =
-            Executable::link(&[&object.bytes], link::Settings { is_static: link_statically, strip })?;
+        let executable = Executable::link(
+            &[&object.bytes],
+            link::Settings { is_static: link_statically, strip, platform: None },
+        )?;
         files::replace(output.as_ref(), &executable.bytes()?, Mode::Executable)
     }
 

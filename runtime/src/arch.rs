@@ -8,9 +8,9 @@ pub use imp::*;
 mod imp {
     use super::*;
 
-    /// Word indexes in `ucontext_t`.
-    pub const CONTEXT_PC: usize = 21;
-    pub const CONTEXT_FP: usize = 15;
+    pub fn pc_and_fp(context: &libc::mcontext_t) -> (usize, usize) {
+        (context.gregs[libc::REG_RIP as usize] as usize, context.gregs[libc::REG_RBP as usize] as usize)
+    }
 
     /// # Safety
     /// `top` is the aligned end of memory that nothing else uses.
@@ -40,8 +40,9 @@ mod imp {
 mod imp {
     use super::*;
 
-    pub const CONTEXT_PC: usize = 55;
-    pub const CONTEXT_FP: usize = 52;
+    pub fn pc_and_fp(context: &libc::mcontext_t) -> (usize, usize) {
+        (context.pc as usize, context.regs[29] as usize)
+    }
 
     /// # Safety
     /// `top` is the aligned end of memory that nothing else uses.

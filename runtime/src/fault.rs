@@ -3,12 +3,10 @@
 use alloc::string::String;
 use core::fmt::{self, Display, Write};
 
+pub use crate::exit::FAULT_STATUS as STATUS;
 use crate::frames::Frames;
-use crate::output::{self, StandardError};
-use crate::{backtrace, start};
-
-/// The exit status after a fault.
-pub const STATUS: u8 = 70;
+use crate::standard_error::StandardError;
+use crate::{backtrace, exit, running};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[repr(u32)]
@@ -128,17 +126,16 @@ pub fn raise_at(kind: FaultKind, detail: impl Display, address: u32) -> ! {
 }
 
 pub(crate) fn report(kind: FaultKind, detail: &dyn Display, address: Option<u32>, frames: Frames) -> ! {
-    start::run_exit_hooks();
-    output::flush();
+    exit::run_hooks();
     let mut out = StandardError::new();
     // Standard error has nowhere to report its own failure.
     let _ = write_headline(&mut out, kind, detail);
     if let Some(address) = address {
         let _ = writeln!(out, "  at {address:#06x}");
     }
-    let _ = backtrace::write(&mut out, start::program(), frames);
+    let _ = backtrace::write(&mut out, running::program(), frames);
     drop(out);
-    start::unstack_exit(STATUS.into())
+    exit::unstack_exit(STATUS.into())
 }
 
 #[cfg(test)]

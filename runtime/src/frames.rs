@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use crate::global::Global;
 use crate::tables::NONE;
-use crate::{arch, start, watermark};
+use crate::{arch, running, watermark};
 
 /// A function that is running or waiting for a call to return.
 #[derive(Clone, Copy)]
@@ -29,14 +29,9 @@ impl Frames {
     }
 
     /// Starts at the code that a signal interrupted.
-    ///
-    /// # Safety
-    /// `context` is the third argument of a signal handler.
-    pub unsafe fn interrupted(context: *const usize) -> Self {
-        // SAFETY: both indexes lie inside `ucontext_t`.
-        Self::from(unsafe {
-            Frame { pc: *context.add(arch::CONTEXT_PC), fp: *context.add(arch::CONTEXT_FP) }
-        })
+    pub fn interrupted(context: &libc::ucontext_t) -> Self {
+        let (pc, fp) = arch::pc_and_fp(&context.uc_mcontext);
+        Self::from(Frame { pc, fp })
     }
 
     /// Whether a frame record at `fp` lies in the stack. The C library may be using the frame pointer
@@ -48,7 +43,7 @@ impl Frames {
 
 impl From<Frame> for Frames {
     fn from(frame: Frame) -> Self {
-        Self { next: Some(frame), stack: start::stack() }
+        Self { next: Some(frame), stack: running::stack() }
     }
 }
 
@@ -101,11 +96,11 @@ impl Frame {
         // SAFETY: this is the cache's only use, and the reference is not held across `visit`.
         let cached = unsafe { &mut (*PAYLOAD_CACHE.as_ptr())[self.pc % 256] };
         if cached.0 != self.pc {
-            *cached = (self.pc, start::program().site_at(self.pc).map_or(NONE, |site| site.payload));
+            *cached = (self.pc, running::program().site_at(self.pc).map_or(NONE, |site| site.payload));
         }
         let payload = cached.1;
         if payload != NONE {
-            let program = start::program();
+            let program = running::program();
             for root in 1..=program.payload(payload) {
                 visit((self.fp - program.payload(payload + root) as usize) as *mut u64);
             }

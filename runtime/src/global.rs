@@ -33,3 +33,15 @@ impl<T: Copy> Global<T> {
         unsafe { *self.0.get() = value }
     }
 }
+
+impl<T: Default> Global<T> {
+    /// Lends the content. Meanwhile the static holds the default, so no two references can meet.
+    pub fn with<R>(&self, action: impl FnOnce(&mut T) -> R) -> R {
+        // SAFETY: there is one thread, and no reference outlives either statement.
+        let mut content = unsafe { self.0.get().replace(T::default()) };
+        let result = action(&mut content);
+        // SAFETY: as above.
+        drop(unsafe { self.0.get().replace(content) });
+        result
+    }
+}

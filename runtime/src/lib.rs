@@ -4,7 +4,7 @@
 //! It is built twice. As an ordinary library it gives the compiler the layouts and symbols that
 //! compiled code shares with it, and gives the reference interpreters printing and devices. With
 //! `--cfg standalone` it is the static library that is linked into executables. It does without
-//! `std` and other crates so that those stay small and link fast.
+//! `std` so that those stay small and link fast.
 
 #![no_std]
 #![doc(hidden)]
@@ -16,6 +16,7 @@ extern crate std;
 pub mod abi;
 mod arch;
 mod backtrace;
+pub mod exit;
 pub mod fault;
 pub mod frames;
 pub mod global;
@@ -23,10 +24,13 @@ mod limits;
 pub mod memory;
 pub mod options;
 pub mod output;
+mod restart;
+pub mod running;
 pub mod sampler;
 mod signals;
 #[cfg(standalone)]
 mod standalone;
+pub mod standard_error;
 pub mod start;
 pub mod stats;
 pub mod sys;

@@ -7,14 +7,22 @@ use crate::sys;
 
 /// The least of the machine's memory and what the process's control groups allow, in bytes.
 pub fn resident() -> usize {
-    let physical = usize::try_from(sys::sysconf(sys::SC_PHYS_PAGES) * sys::sysconf(sys::SC_PAGESIZE));
+    // SAFETY: `sysconf` takes any number.
+    let physical =
+        usize::try_from(unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) * libc::sysconf(libc::_SC_PAGESIZE) });
     let read = |path: Vec<u8>| sys::read_start(&CString::new(path).ok()?);
     physical.unwrap_or(1 << 30).min(of_control_groups(read).unwrap_or(usize::MAX))
 }
 
 /// The lesser of `ulimit -v` and `ulimit -d`, in bytes. Both count what is mapped, touched or not.
 pub fn mapped() -> usize {
-    sys::soft_limit(sys::RLIMIT_AS).min(sys::soft_limit(sys::RLIMIT_DATA))
+    let in_force = |resource| {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: the pointer is to a live `rlimit`.
+        unsafe { libc::getrlimit(resource, &mut limit) };
+        limit.rlim_cur as usize
+    };
+    in_force(libc::RLIMIT_AS).min(in_force(libc::RLIMIT_DATA))
 }
 
 /// A group's ancestors limit it too. In a container the group's own folder is often mounted as the

@@ -3,8 +3,8 @@
 use core::ops::Range;
 use core::ptr::{self, NonNull};
 
+use crate::exit;
 use crate::global::Global;
-use crate::sys;
 
 /// Larger than any page, and than any step that code takes down a stack without touching it.
 pub const GUARD_SIZE: usize = 1 << 20;
@@ -17,9 +17,22 @@ static GUARDED: Global<[(usize, usize); 8]> = Global::new([(0, 0); 8]);
 
 /// Maps zeroed memory that takes up room only where it is touched.
 pub fn map(size: usize) -> Option<NonNull<u8>> {
+    let (access, flags) =
+        (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE);
     // SAFETY: a new anonymous mapping disturbs nothing.
-    let start = unsafe { sys::mmap(ptr::null_mut(), size, sys::PROT_READ_WRITE, sys::MAP_LAZY, -1, 0) };
-    NonNull::new(start.cast()).filter(|_| start != sys::MAP_FAILED)
+    let start = unsafe { libc::mmap(ptr::null_mut(), size, access, flags, -1, 0) };
+    NonNull::new(start.cast()).filter(|_| start != libc::MAP_FAILED)
+}
+
+/// If the advice is not taken, nothing changes.
+///
+/// # Safety
+/// The range was mapped here. If the advice can change its content, that is not needed.
+pub(crate) unsafe fn advise(range: Range<usize>, advice: core::ffi::c_int) {
+    if !range.is_empty() {
+        // SAFETY: the caller promises this.
+        unsafe { libc::madvise(range.start as *mut _, range.len(), advice) };
+    }
 }
 
 /// Maps a stack of `size` bytes, rounded up, or of as many as can be had. Touching memory up to
@@ -30,13 +43,13 @@ pub fn map_stack(size: usize) -> Range<usize> {
         match map(size + 2 * GUARD_SIZE) {
             Some(base) => break base.as_ptr() as usize,
             None if size > GRANULE => size = (size / 2).next_multiple_of(GRANULE),
-            None => crate::start::fail(crate::fault::STATUS, format_args!("there is no memory for a stack")),
+            None => exit::fail(exit::FAULT_STATUS, format_args!("there is no memory for a stack")),
         }
     };
     let stack = base + GUARD_SIZE..base + GUARD_SIZE + size;
     for guard in [base, stack.end] {
         // SAFETY: both guards lie inside the mapping just made.
-        unsafe { sys::mprotect(guard as *mut _, GUARD_SIZE, sys::PROT_NONE) };
+        unsafe { libc::mprotect(guard as *mut _, GUARD_SIZE, libc::PROT_NONE) };
     }
     let mut guarded = GUARDED.get();
     *guarded.iter_mut().find(|entry| entry.1 == 0).expect("a program maps few stacks") =

@@ -1,9 +1,9 @@
-//! An executable's buffered standard output, and its standard error.
+//! An executable's buffered standard output.
 
 use core::fmt::{self, Write};
 
 use crate::global::Global;
-use crate::{start, sys};
+use crate::{exit, sys};
 
 /// The exit status when output cannot be written.
 pub const WRITE_FAILED_STATUS: u8 = 74;
@@ -22,7 +22,8 @@ static DELIVERED: Global<u64> = Global::new(0);
 static FAILED: Global<bool> = Global::new(false);
 
 pub(crate) fn open() {
-    BY_LINE.set(sys::isatty(sys::STDOUT) == 1);
+    BY_LINE.set(sys::is_terminal(sys::STDOUT));
+    exit::at_exit(flush);
 }
 
 /// Makes the program's next bytes count as its first, and drops those that were already written.
@@ -42,8 +43,27 @@ pub fn put_byte(byte: u8) {
     }
 }
 
+#[inline]
 pub fn put_bytes(bytes: &[u8]) {
-    bytes.iter().copied().for_each(put_byte);
+    put_all(bytes, |byte| byte);
+}
+
+/// Writes the low byte of each.
+#[inline]
+pub fn put_narrowed(units: &[u16]) {
+    put_all(units, |unit| unit as u8);
+}
+
+#[inline(always)]
+fn put_all<T: Copy>(items: &[T], byte_of: impl Fn(T) -> u8) {
+    let length = LENGTH.get();
+    if length + items.len() >= CAPACITY || BY_LINE.get() {
+        return items.iter().for_each(|&item| put_byte(byte_of(item)));
+    }
+    // SAFETY: nothing else uses the buffer while this slice does.
+    let free = unsafe { &mut (&mut *BUFFER.as_ptr())[length..] };
+    free.iter_mut().zip(items).for_each(|(byte, &item)| *byte = byte_of(item));
+    LENGTH.set(length + items.len());
 }
 
 /// Ends the program if the output cannot be written.
@@ -60,10 +80,10 @@ pub fn flush() {
         && let Err(errno) = sys::write_all(sys::STDOUT, &buffer[repeated..length])
     {
         FAILED.set(true);
-        if errno == sys::EPIPE {
-            start::unstack_exit(PIPE_CLOSED_STATUS.into());
+        if errno == libc::EPIPE {
+            exit::unstack_exit(PIPE_CLOSED_STATUS.into());
         }
-        start::fail(
+        exit::fail(
             WRITE_FAILED_STATUS,
             format_args!("cannot write to standard output: {}", sys::error_text(errno)),
         );
@@ -77,46 +97,5 @@ impl Write for StandardOutput {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         put_bytes(text.as_bytes());
         Ok(())
-    }
-}
-
-/// Formats to standard error without allocating; what is left is written when it is dropped.
-pub struct StandardError {
-    buffer: [u8; 512],
-    length: usize,
-}
-
-impl StandardError {
-    pub(crate) fn new() -> Self {
-        Self { buffer: [0; 512], length: 0 }
-    }
-
-    /// Writes one line.
-    pub fn print(line: fmt::Arguments<'_>) {
-        // Standard error has nowhere to report its own failure.
-        let _ = writeln!(Self::new(), "{line}");
-    }
-
-    fn flush(&mut self) {
-        let _ = sys::write_all(sys::STDERR, &self.buffer[..core::mem::take(&mut self.length)]);
-    }
-}
-
-impl Write for StandardError {
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        for byte in text.bytes() {
-            if self.length == self.buffer.len() {
-                self.flush();
-            }
-            self.buffer[self.length] = byte;
-            self.length += 1;
-        }
-        Ok(())
-    }
-}
-
-impl Drop for StandardError {
-    fn drop(&mut self) {
-        self.flush();
     }
 }

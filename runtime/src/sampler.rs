@@ -7,11 +7,11 @@
 //! The file is a series of 64-bit words: the address of the compiled code, then for each sample its
 //! [`Kind`], its weight, its depth, and that many addresses, innermost first.
 
-use core::ffi::{CStr, c_char, c_int};
+use core::ffi::{CStr, c_int};
 
 use crate::frames::Frames;
 use crate::global::Global;
-use crate::{start, sys};
+use crate::{exit, running, sys};
 
 pub const SAMPLES_VARIABLE: &CStr = c"UNSTACK_SAMPLES";
 pub const PERIOD_NANOSECONDS: u64 = 1_000_000;
@@ -31,41 +31,30 @@ const MOST_FRAMES_WALKED: usize = 2048;
 const MOST_FRAMES_KEPT: usize = 250;
 const HEADER_WORDS: usize = 3;
 
-const REAL_TIMER: c_int = 0;
-const CPU_TIMER: c_int = 2;
-const SIGALRM: c_int = 14;
-const SIGPROF: c_int = 27;
-/// `O_WRONLY | O_APPEND`.
-const APPEND: c_int = 0o2001;
-
-unsafe extern "C" {
-    fn open(path: *const c_char, flags: c_int, ...) -> c_int;
-    fn setitimer(which: c_int, new: *const [i64; 4], old: *mut [i64; 4]) -> c_int;
-}
-
 static FILE: Global<Option<c_int>> = Global::new(None);
 static CPU_TIME_SAMPLED: Global<u64> = Global::new(0);
 
 pub(crate) fn start_if_asked() {
     // SAFETY: the path is terminated.
-    let file = sys::environment(SAMPLES_VARIABLE).map(|path| unsafe { open(path.as_ptr(), APPEND) });
+    let file = sys::environment(SAMPLES_VARIABLE)
+        .map(|path| unsafe { libc::open(path.as_ptr(), libc::O_WRONLY | libc::O_APPEND) });
     FILE.set(file.filter(|&file| file >= 0));
     if FILE.get().is_some() {
-        write(&[start::program().code as u64]);
-        for signal in [SIGALRM, SIGPROF] {
+        write(&[running::program().code as u64]);
+        for signal in [libc::SIGALRM, libc::SIGPROF] {
             // SAFETY: the handler takes `SA_SIGINFO`'s arguments.
             unsafe {
                 sys::handle_signal(
                     signal,
                     on_tick as *const () as usize,
-                    sys::SA_SIGINFO | sys::SA_ONSTACK | sys::SA_RESTART,
+                    libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_RESTART,
                 )
             };
         }
-        CPU_TIME_SAMPLED.set(sys::nanoseconds(sys::THREAD_CPU_CLOCK));
-        arm(REAL_TIMER);
+        CPU_TIME_SAMPLED.set(sys::nanoseconds(libc::CLOCK_THREAD_CPUTIME_ID));
+        arm(libc::ITIMER_REAL);
         // Writing a backtrace is not the program's time.
-        start::at_exit(|| FILE.set(None));
+        exit::at_exit(|| FILE.set(None));
     }
 }
 
@@ -79,19 +68,17 @@ pub fn note_allocation(bytes: usize) {
 }
 
 fn arm(timer: c_int) {
-    // SAFETY: `itimerval` is four words; this one fires once.
-    unsafe { setitimer(timer, &[0, 0, 0, PERIOD_NANOSECONDS as i64 / 1000], core::ptr::null_mut()) };
+    sys::set_timer(timer, PERIOD_NANOSECONDS / 1000, 0);
 }
 
-extern "C" fn on_tick(_: c_int, _: &sys::SignalInfo, context: *const usize) {
-    let spent = sys::nanoseconds(sys::THREAD_CPU_CLOCK) - CPU_TIME_SAMPLED.get();
+extern "C" fn on_tick(_: c_int, _: &libc::siginfo_t, context: &libc::ucontext_t) {
+    let spent = sys::nanoseconds(libc::CLOCK_THREAD_CPUTIME_ID) - CPU_TIME_SAMPLED.get();
     if spent < PERIOD_NANOSECONDS / 4 {
-        return arm(CPU_TIMER);
+        return arm(libc::ITIMER_PROF);
     }
     CPU_TIME_SAMPLED.set(CPU_TIME_SAMPLED.get() + spent);
-    // SAFETY: the kernel passed this context.
-    record(Kind::Time, spent, unsafe { Frames::interrupted(context) });
-    arm(REAL_TIMER);
+    record(Kind::Time, spent, Frames::interrupted(context));
+    arm(libc::ITIMER_REAL);
 }
 
 fn record(kind: Kind, weight: u64, mut frames: impl Iterator<Item = crate::frames::Frame>) {
@@ -112,6 +99,6 @@ fn record(kind: Kind, weight: u64, mut frames: impl Iterator<Item = crate::frame
 fn write(words: &[u64]) {
     if let Some(file) = FILE.get() {
         // SAFETY: the pointer and size come from one slice. A sample that fails is merely missing.
-        unsafe { sys::write(file, words.as_ptr().cast(), size_of_val(words)) };
+        unsafe { libc::write(file, words.as_ptr().cast(), size_of_val(words)) };
     }
 }

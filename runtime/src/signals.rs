@@ -7,48 +7,49 @@ use crate::fault::{self, FaultKind};
 use crate::frames::Frames;
 use crate::global::Global;
 use crate::tables::NONE;
-use crate::{memory, start, sys};
+use crate::{exit, memory, restart, running, sys};
 
 const HANDLER_STACK_SIZE: usize = 1 << 18;
 static HANDLER_STACK: Global<[u8; HANDLER_STACK_SIZE]> = Global::new([0; HANDLER_STACK_SIZE]);
 
 pub fn install() {
-    let stack = sys::SignalStack { base: HANDLER_STACK.as_ptr().cast(), flags: 0, size: HANDLER_STACK_SIZE };
+    let stack =
+        libc::stack_t { ss_sp: HANDLER_STACK.as_ptr().cast(), ss_flags: 0, ss_size: HANDLER_STACK_SIZE };
     // A restart leaves the handler without returning, so the signal must not stay blocked.
-    let flags = sys::SA_SIGINFO | sys::SA_ONSTACK | sys::SA_NODEFER;
+    let flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_NODEFER;
     // SAFETY: the stack is used for nothing else, and the handler takes `SA_SIGINFO`'s arguments.
     unsafe {
-        sys::sigaltstack(&stack, core::ptr::null_mut());
-        for signal in [sys::SIGILL, sys::SIGSEGV, sys::SIGBUS] {
+        libc::sigaltstack(&stack, core::ptr::null_mut());
+        for signal in [libc::SIGILL, libc::SIGSEGV, libc::SIGBUS] {
             sys::handle_signal(signal, on_trap as *const () as usize, flags);
         }
         // Both come back as errors of `write`.
-        sys::handle_signal(sys::SIGPIPE, sys::SIG_IGN, 0);
-        sys::handle_signal(sys::SIGXFSZ, sys::SIG_IGN, 0);
+        sys::handle_signal(libc::SIGPIPE, libc::SIG_IGN, 0);
+        sys::handle_signal(libc::SIGXFSZ, libc::SIG_IGN, 0);
     }
 }
 
-extern "C" fn on_trap(signal: c_int, info: &sys::SignalInfo, context: *const usize) {
-    // SAFETY: the kernel passed this context.
-    let frames = unsafe { Frames::interrupted(context) };
-    if signal != sys::SIGILL && memory::is_in_guard(info.address) {
+extern "C" fn on_trap(signal: c_int, info: &libc::siginfo_t, context: &libc::ucontext_t) {
+    // SAFETY: these signals all carry an address.
+    let (address, frames) = (unsafe { info.si_addr() } as usize, Frames::interrupted(context));
+    if signal != libc::SIGILL && memory::is_in_guard(address) {
         fault::report(FaultKind::StackOverflow, &"", None, frames);
     }
-    let program = start::program();
-    let site = program.site_at(info.address).filter(|site| {
-        signal == sys::SIGILL && program.code + site.offset as usize == info.address && site.payload != NONE
+    let program = running::program();
+    let site = program.site_at(address).filter(|site| {
+        signal == libc::SIGILL && program.code + site.offset as usize == address && site.payload != NONE
     });
     match site.map(|site| (program.payload(site.payload), program.payload(site.payload + 1))) {
-        Some((NONE, _)) => start::restart(),
+        Some((NONE, _)) => restart::restart(),
         Some((kind, detail)) => {
             fault::report(FaultKind::ALL[kind as usize], &program.string(detail), None, frames)
         }
         // A bug of ours, or a processor without the instructions that were asked for. Returning
         // runs the instruction again, and then the signal ends the process as it would any other.
         None => {
-            start::run_exit_hooks();
+            exit::run_hooks();
             // SAFETY: the default action needs no handler.
-            unsafe { sys::handle_signal(signal, sys::SIG_DFL, 0) };
+            unsafe { sys::handle_signal(signal, libc::SIG_DFL, 0) };
         }
     }
 }

@@ -1,12 +1,12 @@
 //! What `std` would supply to an executable: `main`, an allocator and a panic handler.
 
 use core::alloc::{GlobalAlloc, Layout};
-use core::ffi::{CStr, c_char, c_int};
+use core::ffi::{CStr, c_char, c_int, c_void};
 
 use crate::fault::{self, FaultKind};
 use crate::options::USAGE_STATUS;
 use crate::tables::Program;
-use crate::{start, sys};
+use crate::{exit, start, sys};
 
 /// What a Rust program exits with after a panic.
 const PANIC_STATUS: u8 = 101;
@@ -16,11 +16,6 @@ unsafe extern "C" {
     // The linker defines these around `tables::PROGRAM_SECTION`.
     static __start_unstack_programs: u8;
     static __stop_unstack_programs: u8;
-
-    fn malloc(size: usize) -> *mut u8;
-    fn calloc(count: usize, size: usize) -> *mut u8;
-    fn realloc(block: *mut u8, size: usize) -> *mut u8;
-    fn free(block: *mut u8);
 }
 
 #[unsafe(no_mangle)]
@@ -37,7 +32,7 @@ unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> ! {
             .and_then(|index| programs.get(index.to_str().ok()?.parse::<usize>().ok()?)),
     };
     let Some(program) = chosen else {
-        start::fail(USAGE_STATUS, format_args!("set UNSTACK_PROGRAM to a number below {}", programs.len()))
+        exit::fail(USAGE_STATUS, format_args!("set UNSTACK_PROGRAM to a number below {}", programs.len()))
     };
     // SAFETY: the C library passes `count` terminated strings.
     start::start(
@@ -51,36 +46,36 @@ struct Malloc;
 #[global_allocator]
 static ALLOCATOR: Malloc = Malloc;
 
-fn checked(block: *mut u8, layout: Layout) -> *mut u8 {
+fn checked(block: *mut c_void, layout: Layout) -> *mut u8 {
     assert!(layout.align() <= MALLOC_ALIGNMENT);
     if block.is_null() {
         fault::raise(FaultKind::OutOfMemory, "");
     }
-    block
+    block.cast()
 }
 
 // SAFETY: each method hands its contract on to the C library, whose alignment `checked` asserts.
 unsafe impl GlobalAlloc for Malloc {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        checked(unsafe { malloc(layout.size()) }, layout)
+        checked(unsafe { libc::malloc(layout.size()) }, layout)
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        checked(unsafe { calloc(1, layout.size()) }, layout)
+        checked(unsafe { libc::calloc(1, layout.size()) }, layout)
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        checked(unsafe { realloc(block, size) }, layout)
+        checked(unsafe { libc::realloc(block.cast(), size) }, layout)
     }
 
     unsafe fn dealloc(&self, block: *mut u8, _: Layout) {
-        unsafe { free(block) }
+        unsafe { libc::free(block.cast()) }
     }
 }
 
 #[panic_handler]
 fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
-    start::fail(PANIC_STATUS, format_args!("a bug in unstack's runtime: {info}"))
+    exit::fail(PANIC_STATUS, format_args!("a bug in unstack's runtime: {info}"))
 }
 
 /// The precompiled `core` and `alloc` name these, though nothing here unwinds.
@@ -88,7 +83,7 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
 extern "C" fn rust_eh_personality() {}
 
 extern "C" fn resume_unwinding() -> ! {
-    sys::_exit(PANIC_STATUS.into())
+    sys::exit(PANIC_STATUS)
 }
 
 // Weak, since a static C library brings its own.

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
-use super::flags::{CompileFlags, LoadFlags};
+use super::flags::{self, CompileFlags, LoadFlags};
 use super::{Outcome, console};
 use crate::codegen::{self, Progress, Target};
 use crate::files::{self, Mode};
@@ -37,7 +37,7 @@ pub struct Build {
     /// What to write
     #[arg(long, default_value = "exe")]
     emit: Emit,
-    /// The machine that --emit obj, clif or asm is for [default: this one]
+    /// The machine to build for [default: this one]
     #[arg(long, value_name = "TRIPLE")]
     target: Option<Target>,
     /// Leave out symbols and line tables
@@ -58,10 +58,8 @@ impl Build {
             strip: self.strip,
             ..self.compiling.settings(self.target.clone().unwrap_or_default())?
         };
-        if self.emit == Emit::Exe && !settings.target.is_host() {
-            return Err(Error::usage(
-                "an executable can be linked only for this machine; use --emit obj or --emit asm with --target",
-            ));
+        if self.emit == Emit::Exe {
+            self.platform()?;
         }
         let loaded = self.loading.load(&self.file)?;
         let output =
@@ -90,6 +88,10 @@ impl Build {
         Ok(0)
     }
 
+    fn platform(&self) -> Result<Option<link::Platform>, Error> {
+        self.target.as_ref().map(flags::platform).transpose()
+    }
+
     fn default_output(&self) -> Option<PathBuf> {
         let stem = Path::new(self.file.file_stem().unwrap_or("program".as_ref()));
         match self.emit {
@@ -116,7 +118,11 @@ impl Build {
                 let (object, _) = loaded.compile(module, settings, progress)?;
                 Executable::link(
                     &[&object.bytes],
-                    link::Settings { strip: self.strip, ..self.compiling.linking() },
+                    link::Settings {
+                        strip: self.strip,
+                        platform: self.platform()?,
+                        ..self.compiling.linking()
+                    },
                 )?
                 .bytes()?
             }

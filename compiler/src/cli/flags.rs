@@ -131,7 +131,7 @@ impl CompileFlags {
     }
 
     pub fn linking(&self) -> link::Settings {
-        link::Settings { is_static: self.is_static, strip: false }
+        link::Settings { is_static: self.is_static, ..Default::default() }
     }
 
     pub fn report(&self, module: &ir::Module) -> Option<String> {
@@ -162,4 +162,14 @@ impl RunFlags {
             console::with_build_progress(|progress| loaded.compile(module, &settings, progress))?;
         Ok((Executable::link(&[&object.bytes], self.compiling.linking())?, object.map, module))
     }
+}
+
+/// Fails for a target that only objects are made for.
+pub fn platform(target: &Target) -> Result<link::Platform, Error> {
+    link::Platform::of(target.triple()).ok_or_else(|| {
+        Error::usage(format_args!(
+            "there is no runtime for {}, only for x86-64 and AArch64 with glibc or musl; use --emit obj or --emit asm",
+            target.triple()
+        ))
+    })
 }

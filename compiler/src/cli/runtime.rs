@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{Outcome, console};
+use super::{Outcome, console, flags};
+use crate::codegen::Target;
 use crate::files::Mode;
 use crate::link;
 
@@ -17,10 +18,14 @@ pub struct Runtime {
     /// Where to write
     #[arg(short, long, value_name = "OUT.a")]
     output: PathBuf,
+    /// The machine that it is for [default: this one]
+    #[arg(long, value_name = "TRIPLE")]
+    target: Option<Target>,
 }
 
 impl Runtime {
     pub fn run(self) -> Outcome {
-        console::deliver(Some(&self.output), link::RUNTIME, Mode::Data).map(|()| 0)
+        let library = link::runtime(flags::platform(&self.target.unwrap_or_default())?)?;
+        console::deliver(Some(&self.output), &library, Mode::Data).map(|()| 0)
     }
 }

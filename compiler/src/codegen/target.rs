@@ -34,14 +34,18 @@ impl FromStr for Target {
                 && triple.pointer_width() == Ok(PointerWidth::U64)
         };
         let triple = text.parse().ok().filter(known).ok_or(
-            "the targets are x86_64-unknown-linux-gnu, aarch64-unknown-linux-gnu and riscv64gc-unknown-linux-gnu",
+            "the targets are x86_64-unknown-linux-gnu and aarch64-unknown-linux-gnu, each also with musl for gnu, and riscv64gc-unknown-linux-gnu",
         )?;
         Ok(Self { triple, native_cpu: false })
     }
 }
 
 impl Target {
-    /// Whether the embedded runtime can be linked to its objects.
+    pub fn triple(&self) -> &Triple {
+        &self.triple
+    }
+
+    /// Whether this machine's processor runs its code.
     pub fn is_host(&self) -> bool {
         self.triple.architecture == Triple::host().architecture
     }

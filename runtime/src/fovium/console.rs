@@ -31,7 +31,7 @@ impl Console {
         let mut script = options.events.as_deref().map(script::read).transpose()?;
         let display = if options.screen {
             Display::Grid(Box::new(Screen::new()))
-        } else if owns_stdio && sys::isatty(sys::STDOUT) == 1 {
+        } else if owns_stdio && sys::is_terminal(sys::STDOUT) {
             Display::Terminal
         } else {
             Display::Stream

@@ -58,7 +58,7 @@ impl Saver {
 fn first_free<T>(mut attempt: impl FnMut() -> Result<T, c_int>) -> Result<T, c_int> {
     loop {
         match attempt() {
-            Err(os::EEXIST) => {}
+            Err(libc::EEXIST) => {}
             result => return result,
         }
     }

@@ -2,8 +2,10 @@
 
 pub mod array;
 pub mod common;
+mod direct;
 pub mod faults;
 pub mod heap;
+mod input;
 pub mod numbers;
 pub mod outside;
 pub mod string;

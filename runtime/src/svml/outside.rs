@@ -5,12 +5,13 @@
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
-use super::common::{Fault, Notation, World, number, print, text};
+use super::common::{Fault, Notation, World, print, text};
 use super::faults::raise;
+use super::input::Lines;
 use super::value::{Value, Values};
-use super::{heap, string};
+use super::{direct, heap, string};
 use crate::global::Global;
-use crate::{output, start, sys};
+use crate::{output, start};
 
 struct Outside {
     world: World,
@@ -19,8 +20,7 @@ struct Outside {
     is_replaying: bool,
     /// Each reading of the clock, with how often it came in a row.
     times: VecDeque<(f64, u64)>,
-    input: Vec<u8>,
-    input_used: usize,
+    input: Lines,
 }
 
 static OUTSIDE: Global<Option<Outside>> = Global::new(None);
@@ -39,7 +39,8 @@ pub extern "C" fn unstack_svml_start(globals: *mut u64, count: usize) {
     match unsafe { &mut *OUTSIDE.as_ptr() } {
         Some(outside) => {
             outside.world = outside.world_at_start.clone();
-            (outside.may_restart, outside.is_replaying, outside.input_used) = (false, true, 0);
+            (outside.may_restart, outside.is_replaying) = (false, true);
+            outside.input.rewind();
         }
         none => {
             let (world, may_restart) =
@@ -50,8 +51,7 @@ pub extern "C" fn unstack_svml_start(globals: *mut u64, count: usize) {
                 may_restart,
                 is_replaying: false,
                 times: VecDeque::new(),
-                input: Vec::new(),
-                input_used: 0,
+                input: Lines::default(),
             });
             start::at_exit(heap::note_peak);
         }
@@ -63,12 +63,15 @@ fn printed(text: Result<Vec<u16>, Fault<Value>>) -> Vec<u16> {
 }
 
 fn put_line(line: Result<Vec<u16>, Fault<Value>>) {
-    output::put_bytes(text::to_utf8(&printed(line)).as_bytes());
+    direct::put_units(&printed(line));
     output::put_byte(b'\n');
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_list: u32) {
+    if direct::display(value, prefix) {
+        return;
+    }
     let notation = if as_list == 0 { Notation::Plain } else { Notation::List };
     put_line(print::display(&Values, value, Some(prefix), notation, heap::scratch_room()));
 }
@@ -93,10 +96,10 @@ pub extern "C" fn unstack_svml_error(value: Value, prefix: Value) -> ! {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_stringify(value: Value, indent: Value, width: Value) -> Value {
-    if let (Some(natural), [Value::UNDEFINED, Value::UNDEFINED]) =
-        (value.number().and_then(number::natural), [indent, width])
+    if [indent, width] == [Value::UNDEFINED; 2]
+        && let Some(string) = direct::stringify(value)
     {
-        return string::from_natural(natural);
+        return string;
     }
     string::from_units(&printed(print::stringify(
         &Values,
@@ -140,29 +143,11 @@ pub extern "C" fn unstack_svml_time() -> f64 {
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_prompt() -> Value {
     let outside = outside();
-    let (mut searched, mut chunk) = (outside.input_used, [0; 1 << 12]);
-    let end = loop {
-        if let Some(newline) = outside.input[searched..].iter().position(|&byte| byte == b'\n') {
-            break searched + newline + 1;
-        }
-        if !outside.may_restart {
-            outside.input.drain(..core::mem::take(&mut outside.input_used));
-        }
-        searched = outside.input.len();
-        if searched - outside.input_used >= heap::scratch_room().min(text::MAX_LENGTH) {
-            raise(Fault::OutOfMemory);
-        }
-        // Whoever is typing should see what the program has said so far.
-        output::flush();
-        // SAFETY: the pointer and length come from one array.
-        match unsafe { sys::read(0, chunk.as_mut_ptr(), chunk.len()) } {
-            count @ 1.. => outside.input.extend_from_slice(&chunk[..count as usize]),
-            -1 if sys::errno() == sys::EINTR => {}
-            _ => break searched,
-        }
-    };
-    match &outside.input[core::mem::replace(&mut outside.input_used, end)..end] {
-        [] => Value::NULL,
-        line => string::from_units(&text::from_line(line)),
+    outside.input.keeps_all = outside.may_restart;
+    // A byte of the line takes three until the string is made: itself, and a unit.
+    match outside.input.next((heap::scratch_room() / 3).min(text::MAX_LENGTH)) {
+        Err(_) => raise(Fault::OutOfMemory),
+        Ok([]) => Value::NULL,
+        Ok(line) => direct::from_utf8(text::without_ending(line)),
     }
 }

@@ -45,7 +45,7 @@ pub struct Terminal {
 
 /// Returns whether keys can be read, which they are not unless the program `wants_keys`.
 pub fn open(wants_keys: bool) -> bool {
-    let has_keyboard = wants_keys && sys::isatty(os::STDIN) == 1;
+    let has_keyboard = wants_keys && sys::is_terminal(sys::STDIN);
     let terminal = Box::new(Terminal {
         screen: Screen::new(),
         painter: Painter::new(),
@@ -91,8 +91,7 @@ extern "C" fn on_tick(_: c_int) {
             terminal.paint();
         }
     });
-    // SAFETY: the C library keeps this location valid for the thread's life.
-    unsafe { *os::__errno_location() = errno };
+    sys::set_errno(errno);
 }
 
 impl Terminal {
@@ -142,7 +141,7 @@ impl Terminal {
         self.full_screen = true;
         modes::enter_full_screen(self.keyboard.is_some());
         // SAFETY: the handler takes a signal's number.
-        unsafe { sys::handle_signal(os::SIGALRM, on_tick as *const () as usize, sys::SA_RESTART) };
+        unsafe { sys::handle_signal(libc::SIGALRM, on_tick as *const () as usize, libc::SA_RESTART) };
         os::set_alarm(TICK);
         Ok(())
     }
@@ -176,8 +175,8 @@ impl Terminal {
         let held_alt = keyboard.holds_alt();
         if os::await_input(timeout) {
             let mut bytes = [0; keyboard::BYTES_AT_ONCE];
-            match os::read(os::STDIN, &mut bytes) {
-                Err(sys::EINTR | sys::EAGAIN) => {}
+            match sys::read(sys::STDIN, &mut bytes) {
+                Err(libc::EINTR | libc::EAGAIN) => {}
                 Ok(0) | Err(_) => return false,
                 Ok(count) => bytes[..count].iter().for_each(|&byte| keyboard.feed(byte)),
             }
@@ -187,7 +186,7 @@ impl Terminal {
         }
         self.changed |= held_alt != keyboard.holds_alt();
         if core::mem::take(&mut keyboard.interrupted) {
-            os::raise(os::SIGINT);
+            os::raise(libc::SIGINT);
         }
         true
     }

@@ -18,9 +18,9 @@ const LEAVE_FULL_SCREEN: &[u8] = b"\x1b[?7h\x1b[?25h\x1b[?1049l";
 const ENTER_KITTY: &[u8] = b"\x1b[>11u\x1b[?u";
 const LEAVE_KITTY: &[u8] = b"\x1b[<u";
 
-const FATAL_SIGNALS: [c_int; 4] = [os::SIGHUP, os::SIGINT, os::SIGQUIT, os::SIGTERM];
+const FATAL_SIGNALS: [c_int; 4] = [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
 
-static FORMER_HANDLERS: [AtomicUsize; 4] = [const { AtomicUsize::new(sys::SIG_DFL) }; 4];
+static FORMER_HANDLERS: [AtomicUsize; 4] = [const { AtomicUsize::new(libc::SIG_DFL) }; 4];
 static COLOURED: AtomicBool = AtomicBool::new(false);
 static FULL_SCREEN: AtomicBool = AtomicBool::new(false);
 static DISTURBED: AtomicBool = AtomicBool::new(true);
@@ -44,9 +44,9 @@ pub fn enter_colour() {
     for (signal, former) in FATAL_SIGNALS.into_iter().zip(&FORMER_HANDLERS) {
         // SAFETY: the handler takes a signal's number.
         unsafe {
-            former.store(os::signal(signal, sys::SIG_IGN), SeqCst);
-            if former.load(SeqCst) != sys::SIG_IGN {
-                os::signal(signal, on_fatal_signal as *const () as usize);
+            former.store(libc::signal(signal, libc::SIG_IGN), SeqCst);
+            if former.load(SeqCst) != libc::SIG_IGN {
+                libc::signal(signal, on_fatal_signal as *const () as usize);
             }
         }
     }
@@ -58,8 +58,8 @@ pub fn enter_full_screen(reads_keys: bool) {
     FULL_SCREEN.store(true, SeqCst);
     // SAFETY: the handlers take a signal's number.
     unsafe {
-        os::signal(os::SIGWINCH, on_resize as *const () as usize);
-        os::signal(os::SIGTSTP, on_suspend as *const () as usize);
+        libc::signal(libc::SIGWINCH, on_resize as *const () as usize);
+        libc::signal(libc::SIGTSTP, on_suspend as *const () as usize);
     }
     take_window();
 }
@@ -96,7 +96,7 @@ extern "C" fn on_fatal_signal(signal: c_int) {
     leave();
     if let Some(index) = FATAL_SIGNALS.iter().position(|&fatal| fatal == signal) {
         // SAFETY: this handler was installed for the same signal before.
-        unsafe { os::signal(signal, FORMER_HANDLERS[index].load(SeqCst)) };
+        unsafe { libc::signal(signal, FORMER_HANDLERS[index].load(SeqCst)) };
     }
     os::raise(signal);
 }
@@ -108,7 +108,7 @@ extern "C" fn on_resize(_: c_int) {
 extern "C" fn on_suspend(_: c_int) {
     if FULL_SCREEN.load(SeqCst) {
         give_window_back();
-        os::raise(os::SIGSTOP);
+        os::raise(libc::SIGSTOP);
         take_window();
     }
 }

@@ -104,7 +104,7 @@ impl Page {
 
     /// Appends a value without looking inside it, which for an array is to cut it short.
     pub fn push_atom<I: Inspect>(&mut self, values: &I, value: I::Value) -> Result<(), TooLong> {
-        self.push_ascii(match values.view(value) {
+        let text = match values.view(value) {
             View::Undefined => "undefined",
             View::Null => "null",
             View::Boolean(true) => "true",
@@ -116,33 +116,21 @@ impl Page {
                 _ => "<function>",
             },
             View::Array { .. } => "...<truncated>",
-            View::Number(x) => return write!(self, "{}", number::format(x)).map_err(|_| TooLong),
+            View::Number(x) => return self.push_ascii(number::Buffer::default().format(x)),
             View::String { length } => {
+                self.push_ascii("\"")?;
                 self.reserve(length)?;
-                let mut units = Vec::new();
-                values.append_string(value, &mut units);
-                return self.push_quoted(&units).map_err(|_| TooLong);
+                let start = self.units.len();
+                values.append_string(value, &mut self.units);
+                if !text::is_plain(&self.units[start..]) {
+                    let units = self.units.split_off(start);
+                    self.units.pop();
+                    return text::write_quoted(self, &units).map_err(|_| TooLong);
+                }
+                "\""
             }
-        })
-    }
-
-    fn push_quoted(&mut self, units: &[u16]) -> fmt::Result {
-        self.write_char('"')?;
-        for decoded in char::decode_utf16(units.iter().copied()) {
-            match decoded {
-                Ok('"') => self.write_str("\\\""),
-                Ok('\\') => self.write_str("\\\\"),
-                Ok('\u{8}') => self.write_str("\\b"),
-                Ok('\u{c}') => self.write_str("\\f"),
-                Ok('\n') => self.write_str("\\n"),
-                Ok('\r') => self.write_str("\\r"),
-                Ok('\t') => self.write_str("\\t"),
-                Ok(control @ ..' ') => write!(self, "\\u{:04x}", u32::from(control)),
-                Ok(plain) => self.write_char(plain),
-                Err(half) => write!(self, "\\u{:04x}", half.unpaired_surrogate()),
-            }?;
-        }
-        self.write_char('"')
+        };
+        self.push_ascii(text)
     }
 }
 

@@ -1,7 +1,5 @@
 //! Numbers to and from text, as JavaScript does it.
 
-use alloc::format;
-use alloc::string::String;
 use core::fmt;
 
 /// Below this, every integer is a double and prints as its own digits.
@@ -21,79 +19,81 @@ pub fn natural(number: f64) -> Option<u64> {
     ((0.0..EXACT_INTEGERS).contains(&number) && integer as f64 == number).then_some(integer as u64)
 }
 
+/// Room for the text of a number.
+#[derive(Default)]
+pub struct Buffer {
+    /// A sign and sixteen digits.
+    integer: [u8; 17],
+    other: ryu_js::Buffer,
+}
+
+impl Buffer {
+    pub fn format(&mut self, number: f64) -> &str {
+        let Some(mut rest) = natural(number.abs()) else { return self.other.format(number) };
+        let mut start = self.integer.len();
+        loop {
+            start -= 1;
+            (self.integer[start], rest) = (b'0' + (rest % 10) as u8, rest / 10);
+            if rest == 0 {
+                break;
+            }
+        }
+        if number < 0.0 {
+            start -= 1;
+            self.integer[start] = b'-';
+        }
+        // SAFETY: those bytes are ASCII.
+        unsafe { core::str::from_utf8_unchecked(&self.integer[start..]) }
+    }
+}
+
 /// The text of `number`.
 pub fn format(number: f64) -> impl fmt::Display {
-    fmt::from_fn(move |out| {
-        let size = number.abs();
-        if number < 0.0 {
-            out.write_str("-")?;
-        }
-        if size.is_nan() {
-            out.write_str("NaN")
-        } else if size.is_infinite() {
-            out.write_str("Infinity")
-        } else if let Some(natural) = natural(size) {
-            write!(out, "{natural}")
-        } else {
-            write_digits(size, out)
-        }
-    })
-}
-
-fn write_digits(size: f64, out: &mut fmt::Formatter) -> fmt::Result {
-    let scientific = shortest(size);
-    let (mantissa, exponent) = scientific.split_once('e').ok_or(fmt::Error)?;
-    let exponent: i32 = exponent.parse().map_err(|_| fmt::Error)?;
-    let digits = mantissa.replace('.', "");
-    let distance = exponent.unsigned_abs() as usize;
-    match exponent {
-        -6..0 => write!(out, "0.{:0<1$}{digits}", "", distance - 1),
-        0..=20 => match digits.split_at_checked(distance + 1) {
-            Some((whole, fraction)) if !fraction.is_empty() => write!(out, "{whole}.{fraction}"),
-            _ => write!(out, "{digits:0<0$}", distance + 1),
-        },
-        _ => write!(out, "{mantissa}e{exponent:+}"),
-    }
-}
-
-/// The shortest digits that read back as `size`, in Rust's scientific notation.
-fn shortest(size: f64) -> String {
-    let text = format!("{size:e}");
-    // Halfway between two candidates Rust takes the upper and JavaScript the even one, which
-    // rounding to a fixed precision gives. It takes 16 digits for two candidates to exist.
-    match text.find('e') {
-        Some(end @ 17..) => {
-            Some(format!("{size:.0$e}", end - 2)).filter(|even| even.parse() == Ok(size)).unwrap_or(text)
-        }
-        _ => text,
-    }
+    fmt::from_fn(move |out| out.write_str(Buffer::default().format(number)))
 }
 
 /// JavaScript's `parseInt`, for a radix from 2 to 36.
 pub fn parse_int(text: &[u16], radix: u32) -> f64 {
-    let mut rest = text
-        .iter()
-        .map(|&unit| char::from_u32(unit.into()).unwrap_or(char::REPLACEMENT_CHARACTER))
-        .skip_while(|&c| (c.is_whitespace() && c != '\u{85}') || c == '\u{feff}')
-        .peekable();
-    let negative = rest.next_if(|&c| c == '+' || c == '-') == Some('-');
-    let mut ahead = rest.clone();
-    if radix == 16 && ahead.next() == Some('0') && matches!(ahead.next(), Some('x' | 'X')) {
-        rest = ahead;
+    let character = |unit: u16| char::from_u32(unit.into()).unwrap_or(char::REPLACEMENT_CHARACTER);
+    let is_space = |c: char| (c.is_whitespace() && c != '\u{85}') || c == '\u{feff}';
+    let starts_with =
+        |text: &[u16], any: &[char]| text.first().is_some_and(|&unit| any.contains(&character(unit)));
+    let mut rest = &text[text.iter().take_while(|&&unit| is_space(character(unit))).count()..];
+    let is_negative = starts_with(rest, &['-']);
+    rest = &rest[usize::from(starts_with(rest, &['+', '-']))..];
+    if radix == 16 && starts_with(rest, &['0']) && starts_with(&rest[1..], &['x', 'X']) {
+        rest = &rest[2..];
     }
-    let digits: String = rest.take_while(|c| c.is_digit(radix)).collect();
-    let size = if radix == 10 || digits.is_empty() {
-        digits.parse().unwrap_or(f64::NAN)
-    } else {
-        value_of_digits(&digits, radix)
+    let digits = rest.iter().map_while(|&unit| character(unit).to_digit(radix));
+    let (mut value, mut count) = (0u64, 0);
+    for digit in digits.clone() {
+        (value, count) = (value.saturating_mul(radix.into()).saturating_add(digit.into()), count + 1);
+    }
+    let size = match value {
+        _ if count == 0 => f64::NAN,
+        u64::MAX if radix == 10 => value_of_decimal(digits),
+        u64::MAX => value_of_digits(digits, radix),
+        _ => value as f64,
     };
-    if negative { -size } else { size }
+    if is_negative { -size } else { size }
+}
+
+/// Correctly rounded.
+#[cold]
+fn value_of_decimal(digits: impl Iterator<Item = u32>) -> f64 {
+    // So many significant digits are infinity already.
+    let (mut text, mut length) = ([0; 310], 0);
+    for (byte, digit) in text.iter_mut().zip(digits.skip_while(|&digit| digit == 0)) {
+        (*byte, length) = (b'0' + digit as u8, length + 1);
+    }
+    core::str::from_utf8(&text[..length]).ok().and_then(|text| text.parse().ok()).unwrap_or(f64::NAN)
 }
 
 /// Correctly rounded for a power of two, as the language demands, and up to 2^120 for the others.
-fn value_of_digits(digits: &str, radix: u32) -> f64 {
+#[cold]
+fn value_of_digits(digits: impl Iterator<Item = u32>, radix: u32) -> f64 {
     let (mut leading, mut scale) = (0u128, 1.0);
-    for digit in digits.chars().filter_map(|c| c.to_digit(radix)) {
+    for digit in digits {
         if leading >> 120 == 0 {
             leading = leading * u128::from(radix) + u128::from(digit);
         } else {
@@ -116,6 +116,8 @@ mod tests {
         let cases = [
             (-0.0, "0"),
             (-1.5, "-1.5"),
+            (1.0 - EXACT_INTEGERS, "-9007199254740991"),
+            (f64::NAN, "NaN"),
             (0.1 + 0.2, "0.30000000000000004"),
             (0.000_001, "0.000001"),
             (1.234e-7, "1.234e-7"),
@@ -138,6 +140,10 @@ mod tests {
         assert_eq!(parse("\u{feff} -0x1Fg", 16), -31.0);
         assert_eq!(parse("-0", 10).to_bits(), (-0.0f64).to_bits());
         assert!(parse("0x", 16).is_nan() && parse("\u{85}1", 10).is_nan());
+        assert_eq!(parse("9007199254740993", 10), EXACT_INTEGERS);
+        assert_eq!(parse("+18446744073709551615", 10), 2f64.powi(64));
+        assert_eq!(parse(&["0".repeat(400), "1".into(), "0".repeat(308)].concat(), 10), 1e308);
+        assert_eq!(parse(&"9".repeat(400), 10), f64::INFINITY);
         let just_over_half = ["20000000000001", &"0".repeat(39), "1"].concat();
         assert_eq!(
             parse(&just_over_half, 16),

@@ -2,6 +2,7 @@
 
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::fmt::{self, Write};
 
 /// The most UTF-16 units in a string; making a longer one is `out of memory`. It is about V8's
 /// limit, and keeps a rope that is doubled again and again from overflowing its length.
@@ -17,10 +18,41 @@ pub fn from_utf8(bytes: &[u8]) -> Vec<u16> {
     String::from_utf8_lossy(bytes).encode_utf16().collect()
 }
 
-/// The string that `prompt` gives for a line of input, which may still have its ending.
-pub fn from_line(line: &[u8]) -> Vec<u16> {
-    let line = match line {
+/// A line of input without its ending, if it has one.
+pub fn without_ending(line: &[u8]) -> &[u8] {
+    match line {
         [line @ .., b'\r', b'\n'] | [line @ .., b'\n'] | line => line,
-    };
-    from_utf8(line)
+    }
+}
+
+/// The string that `prompt` gives for a line of input.
+pub fn from_line(line: &[u8]) -> Vec<u16> {
+    from_utf8(without_ending(line))
+}
+
+/// Whether it is all ASCII that needs no escape between quotes.
+pub fn is_plain(units: &[u16]) -> bool {
+    // Without an early exit, so that it is vectorised.
+    let is_plain = |unit: u16| (0x20..0x80).contains(&unit) & (unit != b'"'.into()) & (unit != b'\\'.into());
+    units.iter().fold(true, |all, &unit| all & is_plain(unit))
+}
+
+/// Writes a string as Source prints it.
+pub fn write_quoted(out: &mut impl Write, units: &[u16]) -> fmt::Result {
+    out.write_char('"')?;
+    for decoded in char::decode_utf16(units.iter().copied()) {
+        match decoded {
+            Ok('"') => out.write_str("\\\""),
+            Ok('\\') => out.write_str("\\\\"),
+            Ok('\u{8}') => out.write_str("\\b"),
+            Ok('\u{c}') => out.write_str("\\f"),
+            Ok('\n') => out.write_str("\\n"),
+            Ok('\r') => out.write_str("\\r"),
+            Ok('\t') => out.write_str("\\t"),
+            Ok(control @ ..' ') => write!(out, "\\u{:04x}", u32::from(control)),
+            Ok(plain) => out.write_char(plain),
+            Err(half) => write!(out, "\\u{:04x}", half.unpaired_surrogate()),
+        }?;
+    }
+    out.write_char('"')
 }

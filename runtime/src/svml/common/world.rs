@@ -1,21 +1,12 @@
 //! The clock and the random numbers, real or pinned.
 
-use core::ffi::c_int;
-
-const CLOCK_REALTIME: c_int = 0;
+use crate::sys;
 
 /// Where a pinned clock starts, in milliseconds since 1970.
 const PINNED_START: u64 = 1_700_000_000_000;
 
-unsafe extern "C" {
-    fn clock_gettime(clock: c_int, time: *mut [i64; 2]) -> c_int;
-}
-
 fn nanoseconds_since_1970() -> u64 {
-    let mut now = [0; 2];
-    // SAFETY: a `timespec` is two words, the seconds and the nanoseconds.
-    unsafe { clock_gettime(CLOCK_REALTIME, &mut now) };
-    now[0].wrapping_mul(1_000_000_000).wrapping_add(now[1]) as u64
+    sys::nanoseconds(libc::CLOCK_REALTIME)
 }
 
 /// The source of `get_time` and `math_random`.

@@ -80,7 +80,7 @@ pub fn old_space_has_room(bytes: usize) -> bool {
 /// Afterwards the nursery is empty, and the old space has room for `needed` bytes.
 #[inline(never)]
 pub fn collect(needed: usize, held: &mut [Value]) {
-    let (settings, began) = (SETTINGS.get(), sys::nanoseconds(sys::MONOTONIC_CLOCK));
+    let (settings, began) = (SETTINGS.get(), sys::nanoseconds(libc::CLOCK_MONOTONIC));
     let (mut roots, earlier) = (Roots { held, globals: settings.globals }, stats::STATS.get().collections);
     note_peak();
     if earlier == 0 && !settings.stress {
@@ -97,7 +97,7 @@ pub fn collect(needed: usize, held: &mut [Value]) {
         verify::heap(&mut roots);
     }
     NURSERY.top.set(NURSERY.start.get());
-    let pause = (sys::nanoseconds(sys::MONOTONIC_CLOCK) - began) / 1000;
+    let pause = (sys::nanoseconds(libc::CLOCK_MONOTONIC) - began) / 1000;
     stats::update(|stats| {
         stats.collections += 1;
         stats.longest_pause_microseconds = stats.longest_pause_microseconds.max(pause);
@@ -118,6 +118,6 @@ fn collect_old_space(needed: usize, roots: &mut Roots) {
     } else if dead * LIVE_PER_DEAD > live || THRESHOLD.get() < 2 * live {
         marks.compact(roots, before.start);
         // What will soon be filled again stays in memory.
-        spaces::release(before.start + THRESHOLD.get() + NURSERY_SIZE..before.end);
+        spaces::release(THRESHOLD.get() + NURSERY_SIZE, before.end);
     }
 }

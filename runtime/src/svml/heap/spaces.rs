@@ -7,9 +7,9 @@ use core::cell::Cell;
 use core::ops::Range;
 
 use crate::global::Global;
+use crate::memory;
 use crate::svml::string;
 use crate::svml::value::{Tag, Value, header};
-use crate::{memory, sys};
 
 /// Fits the last cache of most processors, and gives most objects the time to die.
 pub const NURSERY_SIZE: usize = 4 << 20;
@@ -85,12 +85,15 @@ pub fn map(capacity: usize) -> bool {
 
 /// They make a busy heap cheaper to fill, and an idle one larger.
 pub fn use_huge_pages() {
-    sys::advise(NURSERY.start.get()..OLD.end.get(), sys::USE_LARGE_PAGES);
+    // SAFETY: this is the heap's mapping, and its content stays.
+    unsafe { memory::advise(NURSERY.start.get()..OLD.end.get(), libc::MADV_HUGEPAGE) };
 }
 
-/// Gives the system back the old space's memory in `free`, which holds no objects.
-pub fn release(free: Range<usize>) {
-    sys::advise(free.start.next_multiple_of(HUGE_PAGE)..free.end, sys::RELEASE);
+/// Gives the system back what lies above the objects and `kept` bytes from the bottom, up to `end`.
+pub fn release(kept: usize, end: usize) {
+    let start = (OLD.bottom.get() + kept).max(OLD.top.get()).next_multiple_of(HUGE_PAGE);
+    // SAFETY: this part of the old space holds no objects.
+    unsafe { memory::advise(start..end.min(OLD.end.get()), libc::MADV_DONTNEED) };
 }
 
 pub fn is_young(word: u64) -> bool {

@@ -1,0 +1,89 @@
+//! Links object files to the runtime with a C compiler.
+
+mod recipe;
+mod runtime;
+mod toolchain;
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::{fs, io};
+
+pub use runtime::library as runtime;
+use toolchain::Compiler;
+pub use toolchain::Platform;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Settings {
+    /// None leaves it to the user's C compiler.
+    pub platform: Option<Platform>,
+    /// Needs no shared library.
+    pub is_static: bool,
+    pub strip: bool,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "cannot run the C compiler '{command}', which links executables: {cause}\n\
+         Install one (`apt install gcc` on Debian and Ubuntu, `dnf install gcc` on Fedora), or name yours in CC."
+    )]
+    NoCompiler { command: String, cause: io::Error },
+    #[error(
+        "found no C compiler for {0}, which links executables.\nInstall one ({how}), or name yours in CC.{rust}",
+        how = .0.how_to_get_a_compiler(),
+        rust = if .0.architecture == Platform::default().architecture { String::new() } else { how_to_get_rust(*.0) },
+    )]
+    NoCrossCompiler(Platform),
+    #[error("cannot build the runtime for {platform} with cargo: {cause}{}", how_to_get_rust(*.platform))]
+    NoRuntime { platform: Platform, cause: io::Error },
+    #[error("linking with '{command}' failed:\n{messages}")]
+    Failed { command: String, messages: String },
+    #[error("cannot write a temporary file: {0}")]
+    Scratch(#[from] io::Error),
+}
+
+fn how_to_get_rust(platform: Platform) -> String {
+    format!(
+        "\nThe runtime for another architecture needs Rust with its target: `rustup target add {platform}`."
+    )
+}
+
+/// Writes the executable `output`, and its inputs in the folder `scratch`.
+///
+/// Given several objects, it runs the one whose index is in the environment variable
+/// [`PROGRAM_VARIABLE`](unstack_runtime::start::PROGRAM_VARIABLE).
+pub fn link(objects: &[&[u8]], settings: Settings, scratch: &Path, output: &Path) -> Result<(), Error> {
+    let compiler = Compiler::find(settings.platform)?;
+    let mut command = compiler.command();
+    // The `musl-gcc` wrapper does not know `-static-pie`, and would silently link dynamically.
+    let names_start_files = settings.is_static
+        && settings.platform.or_else(|| compiler.platform()).is_some_and(|platform| platform.is_musl);
+    if names_start_files {
+        command.args(["-nostartfiles", "-Wl,-static,--no-dynamic-linker", "-l:rcrt1.o", "-l:crti.o"]);
+    }
+    for (index, object) in objects.iter().enumerate() {
+        let path = scratch.join(format!("program{index}.o"));
+        fs::write(&path, object)?;
+        command.arg(path);
+    }
+    let library = scratch.join("runtime.a");
+    fs::write(&library, runtime(settings.platform.unwrap_or_default())?)?;
+    command.arg(library).arg("-lm").args(names_start_files.then_some("-l:crtn.o"));
+    command.args(["-Wl,--gc-sections,--as-needed,-z,relro,-z,now", "-o"]).arg(output);
+    command.args(settings.is_static.then_some("-static-pie")).args(settings.strip.then_some("-s"));
+    run(command, scratch)
+}
+
+fn run(mut command: Command, scratch: &Path) -> Result<(), Error> {
+    // The compiler's own temporary files then go wherever ours do.
+    command.env("TMPDIR", scratch).stdin(Stdio::null());
+    let name = command.get_program().to_string_lossy().into_owned();
+    match command.output() {
+        Err(cause) => Err(Error::NoCompiler { command: name, cause }),
+        Ok(done) if done.status.success() => Ok(()),
+        Ok(done) => Err(Error::Failed {
+            command: name,
+            messages: String::from_utf8_lossy(&done.stderr).trim_end().into(),
+        }),
+    }
+}

@@ -1,0 +1,50 @@
+//! The end of an executable.
+
+use core::fmt;
+
+use crate::global::Global;
+use crate::standard_error::StandardError;
+use crate::{running, stats, sys};
+
+/// The exit status after a fault.
+pub const FAULT_STATUS: u8 = 70;
+
+type Hook = Option<fn()>;
+
+static HOOKS: Global<[Hook; 4]> = Global::new([None; 4]);
+
+/// Has `hook` run once, however the program ends, before any message. The last one registered runs
+/// first, so the flush of standard output comes after all others.
+pub fn at_exit(hook: fn()) {
+    let mut hooks = HOOKS.get();
+    *hooks.iter_mut().find(|slot| slot.is_none()).expect("a program has few hooks") = Some(hook);
+    HOOKS.set(hooks);
+}
+
+/// If a hook ends the program itself, the rest still run.
+pub fn run_hooks() {
+    loop {
+        let mut hooks = HOOKS.get();
+        let Some(hook) = hooks.iter_mut().rev().find_map(Option::take) else { return };
+        HOOKS.set(hooks);
+        hook();
+    }
+}
+
+/// Ends the program with an error that is not a fault of its bytecode.
+#[cold]
+pub fn fail(status: u8, message: fmt::Arguments<'_>) -> ! {
+    run_hooks();
+    StandardError::print(format_args!("error: {message}"));
+    unstack_exit(status.into())
+}
+
+/// Ends the program with the low 8 bits of `status`.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_exit(status: u32) -> ! {
+    run_hooks();
+    if running::OPTIONS.get().is_some_and(|options| options.stats) {
+        StandardError::print(format_args!("{}", stats::STATS.get()));
+    }
+    sys::exit(status as u8)
+}

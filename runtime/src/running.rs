@@ -1,0 +1,25 @@
+//! What an executable is running, and with which options. Its start records them.
+
+use core::ops::Range;
+
+use crate::global::Global;
+use crate::options::Options;
+use crate::tables::Program;
+
+pub(crate) static PROGRAM: Global<Option<&Program>> = Global::new(None);
+pub(crate) static OPTIONS: Global<Option<&Options>> = Global::new(None);
+pub(crate) static STACK: Global<(usize, usize)> = Global::new((0, 0));
+
+pub fn program() -> &'static Program {
+    PROGRAM.get().expect("the program has started")
+}
+
+pub fn options() -> &'static Options {
+    OPTIONS.get().expect("the program has started")
+}
+
+/// The addresses of the stack that compiled code runs on.
+pub fn stack() -> Range<usize> {
+    let (start, end) = STACK.get();
+    start..end
+}
