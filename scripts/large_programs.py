@@ -1,10 +1,11 @@
-"""Assembly text of any size for each VM, in two shapes: many functions, or many branches in one.
+"""Assembly text of any size: for each VM many functions and many branches, and shapes that strain one analysis.
 
 Each program starts with a loop, so that the compiler cannot know the value that the rest works on.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 
 @dataclass(frozen=True)
@@ -85,3 +86,69 @@ SYNTAXES: dict[str, Syntax] = {
         end="nop",
     ),
 }
+
+
+def chain_of_calls(count: int) -> str:
+    """Each function is tiny, so it invites inlining into the next."""
+    taro = SYNTAXES["taro"]
+    functions = (f"func f{n}() | {f'call f{n - 1}' if n else 'nop'} | pushi {n} | addi | end" for n in range(count))
+    return text(taro.start, taro.call(count - 1), *functions)
+
+
+def doubling_calls(count: int) -> str:
+    """Each function calls the one before it twice, and all of them come to nothing."""
+    svml = SYNTAXES["svml"]
+    twice = "new.c f{0} | new.c f{0} | ldl.g 0 | call 1 | call 1 | stl.g 0"
+    functions = (svml.function(n, twice.format(n - 1) if n else "nop") for n in range(count))
+    never = "ldl.g 0 | lgc.i 0 | gt.g | br.t done"
+    return text(svml.start, never, svml.call(count - 1), "done:", svml.end, *functions)
+
+
+def nested_lists(count: int) -> str:
+    """Every item stays live while the later ones are allocated."""
+    items = (f"lgc.i {n} | ldl.g 0 | call.p list, 2" for n in range(count))
+    return text(SYNTAXES["svml"].start, *items, "lgc.n", *["call.p pair, 2"] * count, "call.p length, 1 | ret.g")
+
+
+def many_loops(count: int) -> str:
+    """One function in which each loop has a counter of its own."""
+    counters = (f"local $i{n}: int = 0" for n in range(count))
+    loops = (
+        f".loop{n}: | pushi $x | pushi $i{n} | addi | pushi 3 | div | popi $x"
+        f" | pushi $i{n} | pushi 1 | addi | popi $i{n} | if $i{n} lt $x .loop{n}"
+        for n in range(count)
+    )
+    return text(SYNTAXES["taro"].start, "call f | func f() | local $x: int = 0", *counters, "popi $x", *loops, "pushi $x | end")
+
+
+def irreducible_ladder(count: int) -> str:
+    """Each rung can jump back to the one before it, and the ladder can be entered at either end."""
+    rungs = (
+        f".rung{n}: | pushi $x | pushi 7 | addi | popi $x | if $x gt 1000000 .out | if $x eq {3 * n} .rung{max(n - 1, 0)}"
+        for n in range(count)
+    )
+    start = f"call f | func f() | local $x: int = 0 | popi $x | if $x gt 5000 .rung{count - 1}"
+    return text(SYNTAXES["taro"].start, start, *rungs, ".out: | pushi $x | end")
+
+
+@dataclass(frozen=True)
+class Shape:
+    vm: str
+    name: str
+    """What a program has `count` of."""
+    write: Callable[[int], str]
+    large: int
+
+
+SHAPES: list[Shape] = [
+    *(
+        Shape(vm, name, partial(write, syntax), syntax.large)
+        for vm, syntax in SYNTAXES.items()
+        for name, write in [("functions", many_functions), ("branches", many_branches)]
+    ),
+    Shape("svml", "doubling calls", doubling_calls, 15_000),
+    Shape("svml", "nested lists", nested_lists, 1_500),
+    Shape("taro", "chained calls", chain_of_calls, 15_000),
+    Shape("taro", "loops", many_loops, 10_000),
+    Shape("taro", "irreducible rungs", irreducible_ladder, 10_000),
+]

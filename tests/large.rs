@@ -1,4 +1,5 @@
-//! Programs whose functions keep more values alive than a page of the stack holds.
+//! Programs whose functions keep more values alive than a page of the stack holds, or that invite a build
+//! to grow out of proportion.
 
 use crate::support::Folder;
 
@@ -72,4 +73,35 @@ fn rvm() {
          f: | jnz more | ret | more: | new 0 | sv 0 | {products} | ld 0 | dec | call f | {sums} | ret"
     );
     has_large_frame_and_prints("large.rvm", text, format!("{}\n", TOTAL as i16));
+}
+
+fn lines_of_ir(folder: &Folder, name: &str) -> usize {
+    folder.sh(&format!("unstack build --emit ir {name} | wc -l")).exits(0).out.trim().parse().unwrap()
+}
+
+#[test]
+fn references_that_live_through_many_allocations_are_stored_once() {
+    const ITEMS: usize = 300;
+    let items = repeated(ITEMS, |k| format!("lgc.i {k} | lgc.n | call.p pair, 2"));
+    let joins = "call.p pair, 2\n".repeat(ITEMS);
+    let text = format!(".function main env 0 | {items} | lgc.n | {joins} | call.p stringify, 1 | ret.g");
+    let folder = Folder::with("nested.svms", text.replace(" | ", "\n"));
+    assert!(lines_of_ir(&folder, "nested.svms") < 100 * ITEMS);
+    let expected = folder.sh("unstack run --interpret nested.svms").exits(0).prints("[299, null]").out;
+    for level in ["-O0", "-O2"] {
+        assert_eq!(
+            folder.sh(&format!("unstack run {level} nested.svms -- --gc-stress")).exits(0).out,
+            expected
+        );
+    }
+}
+
+#[test]
+fn a_long_chain_of_calls_is_inlined_in_pieces() {
+    const CALLS: usize = 200;
+    let functions = repeated(CALLS, |k| format!("func f{}() | call f{k} | pushi 1 | addi | end", k + 1));
+    let text = format!("func f0() | pushi 7 | end | {functions} | call f{CALLS}");
+    let folder = Folder::with("chain.taro", text.replace(" | ", "\n"));
+    folder.sh("unstack build --emit ir chain.taro | grep -c 'scope s100 '").prints("0");
+    assert_eq!(folder.sh("unstack run chain.taro").exits(0).out, format!("{}\n", CALLS + 7));
 }

@@ -91,7 +91,7 @@ impl Case {
     pub fn compiled(&self, level: &str, more: &[&str]) -> Output {
         let folder = Folder::new();
         let executable = folder.path("program");
-        let built = self.unstack(&["build", level]).arg("-o").arg(&executable).output().unwrap();
+        let built = self.unstack(&["build", "--verify", level]).arg("-o").arg(&executable).output().unwrap();
         if built.status.success() { self.run(&mut Command::new(executable), more) } else { built }
     }
 

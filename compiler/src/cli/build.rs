@@ -61,6 +61,7 @@ impl Build {
         if self.emit == Emit::Exe {
             self.platform()?;
         }
+        self.compiling.report_panics(&self.file);
         let loaded = self.loading.load(&self.file)?;
         let output =
             self.output.clone().or_else(|| self.default_output()).filter(|path| path != Path::new("-"));

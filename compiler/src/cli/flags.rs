@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
-use super::console;
+use super::{console, crash};
 use crate::codegen::{CodeMap, Target};
 use crate::program::{Executable, Loaded};
 use crate::vm::{self, Flags, FvmWord, Names, RvmOrder, Source, Vm, detect};
@@ -116,6 +116,9 @@ pub struct CompileFlags {
     /// Say how each function was compiled, and why it missed the fast path if it did
     #[arg(long)]
     report: bool,
+    /// Check the compiler's own work after each pass, which takes longer
+    #[arg(long)]
+    verify: bool,
 }
 
 impl CompileFlags {
@@ -127,7 +130,12 @@ impl CompileFlags {
             ));
         }
         let optimiser = if self.level == Level::None { opt::Settings::O0 } else { opt::Settings::O2 };
+        let optimiser = opt::Settings { verify: optimiser.verify || self.verify, ..optimiser };
         Ok(compile::Settings { optimiser, target, strip: false })
+    }
+
+    pub fn report_panics(&self, file: &Path) {
+        crash::report_panics(file, self.level == Level::Full);
     }
 
     pub fn linking(&self) -> link::Settings {
@@ -156,6 +164,7 @@ pub struct RunFlags {
 impl RunFlags {
     /// The report goes to standard error, since the program has standard output to itself.
     pub fn build(&self, loaded: &Loaded) -> Result<(Executable, CodeMap, ir::Module), Error> {
+        self.compiling.report_panics(&self.file);
         let (module, settings) = (loaded.lift()?, self.compiling.settings(Target::default())?);
         console::note(self.compiling.report(&module).unwrap_or_default());
         let (object, module) =

@@ -9,7 +9,7 @@ use super::flags::{parse_seconds, vm_parser};
 use super::{Outcome, console, diff, workers};
 use crate::Error;
 use crate::diff::Comparison;
-use crate::fuzz::{Fuzzer, Summary, is_finding};
+use crate::fuzz::{Fuzzer, Summary, excess, is_finding};
 use crate::vm::Vm;
 
 /// Programs that share one call of the linker.
@@ -108,6 +108,7 @@ impl Fuzz {
         let saved = case.save(self.keep.as_deref().unwrap_or(Path::new(FINDINGS_FOLDER)), &name)?;
         let reproduction =
             saved.map(|path| format!("  reproduce: {}\n", diff::command_line([path.into()].into_iter())));
-        Ok(format!("{headline}\n{comparison}{}", reproduction.unwrap_or_default()))
+        let excess = excess(&comparison).unwrap_or_default();
+        Ok(format!("{headline}\n{comparison}{excess}{}", reproduction.unwrap_or_default()))
     }
 }

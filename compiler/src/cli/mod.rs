@@ -3,6 +3,7 @@
 mod asm;
 mod build;
 mod console;
+mod crash;
 mod diff;
 mod disasm;
 mod flags;

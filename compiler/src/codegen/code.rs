@@ -11,9 +11,10 @@ use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use rayon::prelude::*;
 
-use super::lower::{self, Lowered, Origin, Role, Symbol};
+use super::lower::{self, Lowered, Origin, Role, Roots, Symbol};
 use super::{Error, overflow};
 use crate::codegen::Progress;
+use crate::ir::blame::Blame;
 use crate::ir::{Func, Loc, Module, Trap};
 
 pub struct Code {
@@ -48,10 +49,15 @@ pub struct Site {
     pub kind: SiteKind,
 }
 
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub enum SiteKind {
     Trap(Trap),
-    /// With the distance of each live reference below the frame pointer.
-    Call(Vec<u32>),
+    Call,
+    /// A call with live references. Their first slot lies `depth` bytes below the frame pointer.
+    Safepoint {
+        depth: u32,
+        roots: Roots,
+    },
 }
 
 pub fn compile_all(
@@ -70,6 +76,7 @@ pub fn compile_all(
 }
 
 fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetIsa) -> Result<Code, Error> {
+    let _blame = Blame::on(&module.functions[func]);
     let Lowered { clif, origins, root_area } = lower::lower(module, func, isa);
     context.clear();
     context.func = clif;
@@ -137,11 +144,11 @@ fn sites(
     let calls = compiled.buffer.call_sites().filter_map(|call| {
         let offset = call.ret_addr - 1;
         let origin = origin_at(offset)?;
-        let roots = match &origin.role {
-            Role::Collects(slots) => slots.iter().map(|slot| area_depth - 8 * slot).collect(),
-            _ => Vec::new(),
+        let kind = match &origin.role {
+            Role::Collects(roots) => SiteKind::Safepoint { depth: area_depth, roots: roots.clone() },
+            _ => SiteKind::Call,
         };
-        Some(Site { offset, loc: origin.loc, kind: SiteKind::Call(roots) })
+        Some(Site { offset, loc: origin.loc, kind })
     });
     let mut sites: Vec<Site> = traps.chain(calls).collect();
     sites.sort_by_key(|site| site.offset);

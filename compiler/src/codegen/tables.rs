@@ -15,7 +15,7 @@ pub struct Tables {
     pub strings: Vec<u8>,
     pub file_name: u32,
     known_places: FxHashMap<Place, u32>,
-    known_payloads: FxHashMap<Vec<u32>, u32>,
+    known_payloads: FxHashMap<SiteKind, u32>,
     known_strings: FxHashMap<String, u32>,
 }
 
@@ -70,16 +70,23 @@ impl Tables {
     }
 
     fn payload(&mut self, kind: &SiteKind) -> u32 {
+        if let Some(&known) = self.known_payloads.get(kind) {
+            return known;
+        }
         let words = match kind {
             SiteKind::Trap(Trap::Fault(kind, detail)) => vec![*kind as u32, self.string(detail)],
             SiteKind::Trap(Trap::Restart) => vec![NONE, NONE],
-            SiteKind::Call(roots) if roots.is_empty() => return NONE,
-            SiteKind::Call(roots) => [&[roots.len() as u32], &roots[..]].concat(),
+            SiteKind::Call => return NONE,
+            SiteKind::Safepoint { depth, roots } => {
+                let slots = (0..roots.residents).chain(roots.others.iter().copied());
+                let count = roots.residents + roots.others.len() as u32;
+                [count].into_iter().chain(slots.map(|slot| depth - 8 * slot)).collect()
+            }
         };
-        *self.known_payloads.entry(words).or_insert_with_key(|words| {
-            self.payloads.extend(words);
-            (self.payloads.len() - words.len()) as u32
-        })
+        let index = self.payloads.len() as u32;
+        self.payloads.extend(words);
+        self.known_payloads.insert(kind.clone(), index);
+        index
     }
 
     pub fn site_bytes(&self) -> Vec<u8> {

@@ -48,6 +48,8 @@ pub struct Run {
     pub messages: String,
     /// Those figures say that compiled code left its fast path.
     pub bailed_out: bool,
+    /// Of an executable, 0 unless it ran with `--stats`.
+    pub peak_heap_bytes: u64,
 }
 
 struct Capped(Vec<u8>);
@@ -83,8 +85,9 @@ pub fn interpret(
         Err(Stop::TimedOut | Stop::Output(_)) => (Ending::TimedOut, String::new()),
         Err(Stop::Error { status, message }) => (Ending::Exited(status), format!("error: {message}")),
     };
+    let peak_heap_bytes = host.stats.peak_heap_bytes;
     let insight = Insight { coverage: host.coverage, overflowed_fixed_stack: host.overflowed_fixed_stack };
-    (Run { ending, output: output.0, messages, bailed_out: false }, insight)
+    (Run { ending, output: output.0, messages, bailed_out: false, peak_heap_bytes }, insight)
 }
 
 /// Runs the program at `index` of an executable. Whatever it saves lands in the scratch folder.
@@ -116,6 +119,7 @@ pub fn execute(
         let figures = messages.split_off(messages.rfind(stats::OPENING).unwrap_or(messages.len()));
         let bailed_out =
             figures.lines().any(|line| line.strip_prefix(stats::BAIL_OUTS).is_some_and(|count| count != "0"));
+        let peak = figures.strip_prefix(stats::OPENING).and_then(|rest| rest.split(' ').next()?.parse().ok());
         let headline = messages.lines().find_map(|line| line.strip_prefix("fault: ")).unwrap_or_default();
         let ending = match (
             status.code(),
@@ -126,7 +130,7 @@ pub fn execute(
             (Some(code), _) => Ending::Exited(code as u8),
             (None, _) => Ending::Killed { signal: status.signal().unwrap_or(0) },
         };
-        Ok(Run { ending, output, messages, bailed_out })
+        Ok(Run { ending, output, messages, bailed_out, peak_heap_bytes: peak.unwrap_or(0) })
     };
     run().map_err(|cause| Error::starting(&cause))
 }

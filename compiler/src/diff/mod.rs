@@ -2,6 +2,7 @@
 
 pub mod engine;
 mod input;
+mod limits;
 pub mod process;
 mod report;
 
@@ -15,6 +16,7 @@ use unstack_runtime::options::Options;
 
 use self::engine::{Ending, Run};
 pub use self::input::Input;
+use self::limits::Probe;
 use crate::codegen::SILENT;
 use crate::error::Error;
 use crate::program::{Executable, Loaded, parse_arguments};
@@ -86,6 +88,10 @@ pub struct Runs {
     /// The faults whose limits the arguments set. An executable has no other excuse for such a fault
     /// where the interpreter ends, or any miscompiled loop or recursion would pass for agreement.
     limited: Vec<FaultKind>,
+    probes: Vec<Probe>,
+    /// The processor time of the thread that built both executables.
+    pub build_time: Duration,
+    pub program_size: usize,
     /// The first pass after which `-O2` differs, with its position from 1.
     pub culprit: Option<(usize, &'static str)>,
 }
@@ -109,6 +115,7 @@ impl Runs {
         {
             Verdict::Agree
         } else if lacks_excuse
+            || self.premature_limit(native).is_some()
             || either(&|ending| matches!(ending, Ending::Killed { .. }))
             || !(is_start_of(reference, native) || is_start_of(native, reference))
         {
@@ -196,6 +203,7 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
     let mut objects = Vec::new();
     let mut built = Vec::new();
     for trial in trials {
+        let start = process::thread_time();
         let module =
             guarded(|| trial.loaded.lift()).map_or_else(|panic| Ok(Err(panic)), |module| module.map(Ok))?;
         built.push(module.and_then(|module| {
@@ -204,6 +212,7 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
                 objects.len() - 2,
                 module.routines.values().map(|routine| routine.tier).collect::<Vec<_>>(),
                 module.fixed_stack_size.is_some(),
+                process::thread_time() - start,
             ))
         }));
     }
@@ -212,22 +221,33 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
         (!objects.is_empty()).then(|| Executable::link(&objects, link::Settings::default())).transpose()?;
     let mut comparisons = Vec::new();
     for (Trial { loaded, setup, .. }, built) in trials.iter().zip(built) {
-        let interpret =
-            || engine::interpret(&*loaded.program, &setup.options, &mut setup.input.reader(), setup.timeout);
-        comparisons.push(match built.and_then(|built| Ok((built, guarded(interpret)?))) {
-            Ok(((first, tiers, has_fixed_stacks), (reference, insight))) => {
+        let interpret = |setup: &Setup<'_>| {
+            guarded(|| {
+                engine::interpret(&*loaded.program, &setup.options, &mut setup.input.reader(), setup.timeout)
+            })
+        };
+        comparisons.push(match built.and_then(|built| Ok((built, interpret(setup)?))) {
+            Ok(((first, tiers, has_fixed_stacks, build_time), (reference, insight))) => {
                 let executable = executable.as_ref().expect("something was built");
                 let all =
                     [reference, setup.execute(executable, first)?, setup.execute(executable, first + 1)?];
                 let limited = FaultKind::ALL.into_iter().filter(|&kind| setup.limits(kind)).collect();
-                Comparison::Ran(Box::new(Runs {
+                let mut runs = Runs {
                     all,
                     coverage: insight.coverage,
                     tiers,
                     has_exact_stack: has_fixed_stacks || insight.overflowed_fixed_stack,
                     limited,
+                    probes: Vec::new(),
+                    build_time,
+                    program_size: loaded.source.bytes.len(),
                     culprit: None,
-                }))
+                };
+                runs.probe_limits(setup, |is_interpreted, setup| match is_interpreted {
+                    true => Ok(interpret(setup).ok().map(|(run, _)| run)),
+                    false => setup.execute(executable, first).map(Some),
+                })?;
+                Comparison::Ran(Box::new(runs))
             }
             Err(message) => Comparison::Crashed(message),
         });

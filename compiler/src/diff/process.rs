@@ -3,6 +3,7 @@
 use std::io;
 use std::process::{Child, Command, ExitStatus};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 static RUNNING: Mutex<Vec<u32>> = Mutex::new(Vec::new());
 
@@ -29,4 +30,12 @@ pub fn abandon_all() {
         unsafe { libc::kill(id.cast_signed(), libc::SIGKILL) };
     }
     std::mem::forget(running);
+}
+
+/// The processor time that this thread has taken. Unlike the clock's, it does not depend on other work.
+pub(super) fn thread_time() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the call writes only the structure that it is given.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }

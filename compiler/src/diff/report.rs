@@ -84,6 +84,10 @@ impl Display for Comparison {
                 )?;
             }
         }
+        if let Some(probe) = runs.all[1..].iter().find_map(|native| runs.premature_limit(native)) {
+            let engine = if probe.is_interpreted { "the interpreter" } else { "-O0" };
+            writeln!(out, "  {engine} stayed far below the limit that gave `{}`", probe.limit.name())?;
+        }
         match runs.culprit {
             Some((position, pass)) => {
                 writeln!(out, "  it first appears after the optimiser's pass {position}, `{pass}`")
@@ -124,7 +128,7 @@ impl Comparison {
 
 #[cfg(test)]
 mod tests {
-    use unstack_runtime::fault::FaultKind::{StackOverflow, TypeError};
+    use unstack_runtime::fault::FaultKind::{OutOfMemory, StackOverflow, TypeError};
 
     use super::Ending::*;
     use super::*;
@@ -135,6 +139,7 @@ mod tests {
             output: output.into(),
             messages: String::new(),
             bailed_out: false,
+            peak_heap_bytes: 0,
         });
         Comparison::Ran(Box::new(Runs {
             all,
@@ -142,6 +147,9 @@ mod tests {
             tiers: Vec::new(),
             has_exact_stack,
             limited: Vec::new(),
+            probes: Vec::new(),
+            build_time: Default::default(),
+            program_size: 0,
             culprit: None,
         }))
     }
@@ -165,6 +173,26 @@ mod tests {
                 verdict,
                 "{reference:?} against {optimised:?}"
             );
+        }
+    }
+
+    #[test]
+    fn a_limit_is_no_excuse_if_the_other_engine_stayed_far_below_it() {
+        let exhausted = Faulted(OutOfMemory);
+        for (ending, output, verdict) in [
+            (exhausted, "a", Verdict::Agree),
+            (exhausted, "ab", Verdict::Differ),
+            (Exited(0), "abc", Verdict::Differ),
+        ] {
+            let Comparison::Ran(mut runs) = compared((Exited(0), "abc"), (exhausted, "a"), false) else {
+                panic!()
+            };
+            let run = Run { ending, output: output.into(), ..runs.all[0].clone() };
+            runs.limited.push(OutOfMemory);
+            runs.probes.push(crate::diff::Probe { is_interpreted: true, limit: OutOfMemory, run });
+            let comparison = Comparison::Ran(runs);
+            assert_eq!(comparison.verdict(), verdict, "{ending:?} after {output}");
+            assert_eq!(comparison.to_string().contains("far below"), verdict == Verdict::Differ);
         }
     }
 

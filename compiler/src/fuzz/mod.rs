@@ -1,6 +1,7 @@
 //! Generates programs, compares them on all engines, and shrinks those that differ.
 
 mod case;
+mod cost;
 mod shrink;
 mod summary;
 
@@ -8,6 +9,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 pub use self::case::Case;
+pub use self::cost::excess;
 pub use self::summary::Summary;
 use crate::diff::engine::Ending;
 use crate::diff::{self, Comparison, Verdict};
@@ -24,13 +26,13 @@ pub struct Fuzzer {
 }
 
 /// A generated program ends soon on the interpreter. If it does not, nothing was learnt; but if only
-/// an executable does not, that is a difference.
+/// an executable does not, that is a difference. So is a cost out of all proportion.
 pub fn is_finding(comparison: &Comparison) -> bool {
     match comparison {
         Comparison::Ran(runs) if comparison.verdict() == Verdict::TimedOut => {
             runs.all[0].ending != Ending::TimedOut
         }
-        _ => comparison.verdict() == Verdict::Differ,
+        _ => comparison.verdict() == Verdict::Differ || excess(comparison).is_some(),
     }
 }
 

@@ -40,12 +40,14 @@ macro_rules! shorthands {
 impl<'m> Builder<'m> {
     /// Starts in the entry block.
     pub fn new(module: &'m mut Module, func: Func) -> Self {
+        blame::set(&module.functions[func].name);
         let loc = module.functions[func].start;
         Self { module, func, current: Some(Block::ENTRY), loc }
     }
 
     pub fn finish(mut self) {
         ssa::construct(self.function_mut());
+        blame::set("");
     }
 
     pub fn function(&self) -> &Function {

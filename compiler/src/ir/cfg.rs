@@ -3,6 +3,7 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use smallvec::SmallVec;
 
+use super::dominance::immediate_dominators;
 use super::{Block, Edge, Function};
 
 const UNREACHED: u32 = u32::MAX;
@@ -108,7 +109,10 @@ pub struct Dominators {
 
 impl Dominators {
     pub fn new(cfg: &Cfg) -> Self {
-        let parents = immediate_dominators(cfg);
+        let edges = cfg.order.iter().flat_map(|&block| {
+            cfg.predecessors[block].iter().map(move |from| (cfg.position[from.block], cfg.position[block]))
+        });
+        let parents = immediate_dominators(cfg.order.len(), &edges.collect::<Vec<_>>());
         let mut parent = SecondaryMap::new();
         let mut children = vec![SmallVec::<[Block; 2]>::new(); parents.len()];
         for (&block, &parent_position) in cfg.order.iter().zip(&parents).skip(1) {
@@ -141,27 +145,4 @@ impl Dominators {
     pub fn dominates(&self, above: Block, below: Block) -> bool {
         (self.span[above].0..self.span[above].1).contains(&self.span[below].0)
     }
-}
-
-/// The iterative algorithm of Cooper, Harvey and Kennedy, on positions in the order.
-fn immediate_dominators(cfg: &Cfg) -> Vec<u32> {
-    let mut parents = vec![UNREACHED; cfg.order.len()];
-    parents[0] = 0;
-    let mut changed = true;
-    while std::mem::take(&mut changed) {
-        for (position, &block) in cfg.order.iter().enumerate().skip(1) {
-            // Taking the latest first keeps a long chain of exits to one block linear.
-            let known = cfg.predecessors[block].iter().rev().map(|from| cfg.position[from.block]);
-            let common = known.filter(|&from| parents[from as usize] != UNREACHED).reduce(|mut a, mut b| {
-                while a != b {
-                    let later = if a > b { &mut a } else { &mut b };
-                    *later = parents[*later as usize];
-                }
-                a
-            });
-            let common = common.expect("a predecessor comes earlier in the order");
-            changed |= std::mem::replace(&mut parents[position], common) != common;
-        }
-    }
-    parents
 }

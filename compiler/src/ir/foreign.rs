@@ -43,8 +43,8 @@ pub struct Effects {
     pub writes: Regions,
     /// The collector may run and move objects. That alone does not count as writing a `Ref`.
     pub collects: bool,
-    /// A second call with the same arguments would add nothing. An import that is pure also
-    /// always returns, so an unused call of it goes.
+    /// Once a call has returned, a second with the same arguments would add nothing. An import that is
+    /// pure also reads nothing and always returns, so an unused call of it goes.
     pub pure: bool,
 }
 

@@ -292,9 +292,9 @@ pub enum Op {
     /// Puts a `Ref` in a numbered slot of the frame. Only the last pass makes these three.
     Spill(u32),
     Reload(u32),
-    /// Its operands are the numbers of the slots that the collector must see during the call that
-    /// comes next.
-    Roots,
+    /// During the call that comes next, the collector must see this many slots from the first, and those
+    /// that the operands number.
+    Roots(u32),
 }
 
 impl Op {

@@ -2,7 +2,7 @@
 
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 
-use super::cfg::{Cfg, Dominators};
+use super::cfg::{Cfg, Dominators, Predecessor};
 use super::{Block, Flow, Function};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -86,15 +86,14 @@ impl Loops {
 /// The blocks that are marked cold, that only cold blocks lead to, or that lead only to cold blocks
 /// or to the program's end.
 pub fn cold_blocks(function: &Function, cfg: &Cfg) -> SecondaryMap<Block, bool> {
-    let mut cold: SecondaryMap<Block, bool> = SecondaryMap::new();
-    for &block in &cfg.order[1..] {
-        let mut forward = cfg.predecessors[block].iter().filter(|from| !cfg.is_retreating(from.block, block));
-        cold[block] = function.blocks[block].cold || forward.all(|from| cold[from.block]);
-    }
-    // A hot block that jumps back to a cold one shows that the cycle is hot.
-    for &block in &cfg.order[1..] {
-        cold[block] &=
-            function.blocks[block].cold || cfg.predecessors[block].iter().all(|from| cold[from.block]);
+    let mut cold = SecondaryMap::with_capacity(function.blocks.len());
+    cfg.order[1..].iter().for_each(|&block| cold[block] = true);
+    let mut pending = vec![Block::ENTRY];
+    while let Some(block) = pending.pop() {
+        let successors = function.blocks[block].terminator.successors();
+        pending.extend(
+            successors.filter(|&next| !function.blocks[next].cold && std::mem::take(&mut cold[next])),
+        );
     }
     for &block in cfg.order[1..].iter().rev() {
         let terminator = &function.blocks[block].terminator;
@@ -121,5 +120,20 @@ impl Shape {
         let loops = Loops::new(&cfg, &dominators);
         let cold = cold_blocks(function, &cfg);
         Self { cfg, dominators, loops, cold }
+    }
+
+    /// The edges to a loop's header from outside. In irreducible flow such an edge can be retreating.
+    pub fn entries(&self, id: Loop) -> impl Iterator<Item = Predecessor> {
+        self.edges_to_header(id, false)
+    }
+
+    pub fn back_edges(&self, id: Loop) -> impl Iterator<Item = Predecessor> {
+        self.edges_to_header(id, true)
+    }
+
+    fn edges_to_header(&self, id: Loop, from_inside: bool) -> impl Iterator<Item = Predecessor> {
+        let header = self.loops.loops[id].header;
+        let edges = self.cfg.predecessors[header].iter().copied();
+        edges.filter(move |from| self.dominators.dominates(header, from.block) == from_inside)
     }
 }

@@ -1,12 +1,16 @@
 //! The SSA form that every VM is lifted to. Block parameters stand for phis, constants are values
 //! that belong to no block, and every instruction keeps the bytecode address that it came from.
 
+pub mod blame;
 mod builder;
 pub mod calls;
 pub mod cfg;
 mod compact;
+pub mod dominance;
 mod foreign;
 mod function;
+#[cfg(test)]
+mod graph_tests;
 mod inst;
 mod listing;
 pub mod loops;

@@ -276,7 +276,7 @@ impl<'a> Line<'a> {
             "trap_if" => Op::TrapIf(self.trap()),
             "spill" => Op::Spill(self.number() as u32),
             "reload" => Op::Reload(self.number() as u32),
-            "roots" => Op::Roots,
+            "roots" => Op::Roots(self.number() as u32),
             _ => (find(BinaryOp::ALL, BinaryOp::name, name).map(Op::Binary))
                 .or(find(UnaryOp::ALL, UnaryOp::name, name).map(Op::Unary))
                 .or(find(Cond::ALL, Cond::name, name).map(Op::Compare))

@@ -89,7 +89,7 @@ impl Display for Op {
             Self::Set(variable) => write!(out, "set {variable}"),
             Self::Spill(slot) => write!(out, "spill {slot}"),
             Self::Reload(slot) => write!(out, "reload {slot}"),
-            Self::Roots => out.write_str("roots"),
+            Self::Roots(residents) => write!(out, "roots {residents}"),
         }
     }
 }

@@ -120,7 +120,7 @@ impl Verifier<'_> {
             }
             (Op::Call(callee), args, results) => self.is_call_well_typed(callee, args, results),
             (Op::TrapIf(trap), [Type::BOOL], []) => return self.check_trap(trap),
-            (Op::Roots, _, []) => inst.args.iter().all(|&slot| self.function.is_constant(slot)),
+            (Op::Roots(_), _, []) => inst.args.iter().all(|&slot| self.function.is_constant(slot)),
             (Op::Get(_) | Op::Set(_), ..) => return Err("a variable is left".to_owned()),
             _ => false,
         };

@@ -1,4 +1,8 @@
 //! What each function can do when it is called: the union of what it and its callees do.
+//!
+//! A summary tells what a caller can see once the call returns, so it leaves out the blocks that end the
+//! program. Those can read and print anything. A pure function may therefore be spared a second call, but
+//! no call may move past a store, and no store past a call.
 
 use cranelift_entity::SecondaryMap;
 

@@ -11,6 +11,7 @@ mod fold;
 mod inline;
 mod loops;
 mod ranges;
+mod redundant_params;
 mod roots;
 mod select;
 mod signatures;

@@ -7,6 +7,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 use rayon::prelude::*;
 
 use super::effects::{OwnEffects, Summaries};
+use crate::ir::blame::Blame;
 use crate::ir::calls::{CallGraph, References};
 use crate::ir::*;
 
@@ -92,6 +93,7 @@ impl Surroundings {
             .collect();
         let changed: Vec<(Func, Outline)> = (chosen.into_par_iter())
             .filter_map(|(func, function)| {
+                let _blame = Blame::on(function);
                 work(function, &self.context(func, &module.data))
                     .then(|| (func, Outline::new(function, &module.routines)))
             })

@@ -3,63 +3,20 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::dead_code::remove_params;
+use super::redundant_params;
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
-/// Each round settles one more level of loops around a parameter that never changes.
-const MOST_ROUNDS: usize = 8;
-
 pub fn run(function: &mut Function) {
     let cfg = Cfg::new(function);
-    remove_constant_params(function, &cfg);
+    redundant_params::run(function, &cfg);
     let bypassed = bypass_empty_blocks(function, &cfg);
     if remove_needless_branches(function, &cfg) || bypassed {
         let cfg = Cfg::new(function);
-        remove_constant_params(function, &cfg);
+        redundant_params::run(function, &cfg);
         join_blocks(function, &cfg);
     } else {
         join_blocks(function, &cfg);
-    }
-}
-
-fn resolve(replaced: &SecondaryMap<Value, Option<Value>>, mut value: Value) -> Value {
-    while let Some(next) = replaced[value] {
-        value = next;
-    }
-    value
-}
-
-fn remove_constant_params(function: &mut Function, cfg: &Cfg) {
-    let mut replaced: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
-    let mut any = false;
-    for _ in 0..MOST_ROUNDS {
-        let mut changed = false;
-        for &block in &cfg.order[1..] {
-            for (index, &param) in function.blocks[block].params.iter().enumerate() {
-                let incoming = cfg.predecessors[block]
-                    .iter()
-                    .map(|&from| resolve(&replaced, function.edge(from).args[index]));
-                let mut others = incoming.filter(|&value| value != param);
-                if replaced[param].is_none()
-                    && let Some(first) = others.next()
-                    && others.all(|value| value == first)
-                {
-                    replaced[param] = Some(first);
-                    changed = true;
-                }
-            }
-        }
-        any |= changed;
-        if !changed {
-            break;
-        }
-    }
-    if any {
-        for &block in &cfg.order {
-            remove_params(function, cfg, block, |param| replaced[param].is_some());
-            function.blocks[block].uses_mut().for_each(|value| *value = resolve(&replaced, *value));
-        }
     }
 }
 

@@ -8,6 +8,7 @@ mod lifting;
 mod names;
 mod refusal;
 mod source;
+mod tangle;
 
 mod fovium;
 mod fvm;

@@ -39,7 +39,16 @@ impl Lowering<'_> {
     }
 
     fn edge_args(&mut self, edge: &Edge) -> Vec<clif::BlockArg> {
-        edge.args.iter().map(|&arg| self.value(arg).into()).collect()
+        let pass = |&arg: &Value| {
+            let value = self.value(arg);
+            match self.function.ty(arg) {
+                _ if !self.cuts.contains(&(arg, edge.target)) => value,
+                Type::F32 | Type::F64 => self.builder.ins().band(value, value),
+                // Unlike other operations, this is not tied to its operand's register.
+                _ => self.builder.ins().iadd_imm_s(value, 0),
+            }
+        };
+        edge.args.iter().map(pass).map(Into::into).collect()
     }
 
     fn jump(&mut self, edge: &Edge) {

@@ -5,12 +5,13 @@
 
 mod arithmetic;
 mod control;
+mod webs;
 
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
 use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_entity::SecondaryMap;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::loops::Shape;
 use crate::ir::*;
@@ -50,8 +51,14 @@ impl Symbol {
 pub enum Role {
     Plain,
     Trap(Trap),
-    /// A call, with the slots that hold live references.
-    Collects(Vec<u32>),
+    Collects(Roots),
+}
+
+/// The slots that hold references during a call: this many from the first, and some others.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Roots {
+    pub residents: u32,
+    pub others: Vec<u32>,
 }
 
 /// CLIF's source locations are indexes into a list of these.
@@ -100,6 +107,7 @@ pub fn lower(module: &Module, func: Func, isa: &dyn TargetIsa) -> Lowered {
         module,
         function,
         shape: &shape,
+        cuts: webs::cuts(function, &shape.cfg),
         isa,
         builder: FunctionBuilder::new(&mut clif, &mut context),
         blocks: SecondaryMap::new(),
@@ -124,6 +132,7 @@ struct Lowering<'a> {
     module: &'a Module,
     function: &'a Function,
     shape: &'a Shape,
+    cuts: FxHashSet<(Value, Block)>,
     isa: &'a dyn TargetIsa,
     builder: FunctionBuilder<'a>,
     blocks: SecondaryMap<Block, Option<clif::Block>>,
@@ -137,7 +146,7 @@ struct Lowering<'a> {
     origins: Vec<Origin>,
     root_area: Option<clif::StackSlot>,
     /// Those of the call that comes next.
-    roots: Option<Vec<u32>>,
+    roots: Option<Roots>,
 }
 
 impl Lowering<'_> {
@@ -287,10 +296,9 @@ impl Lowering<'_> {
                 let area = self.root_area(slot);
                 self.builder.ins().stack_load(types::I64, types::I64, area, 8 * slot as i32)
             }
-            Op::Roots => {
-                self.roots = Some(
-                    inst.args.iter().filter_map(|&slot| Some(self.function.bits(slot)? as u32)).collect(),
-                );
+            Op::Roots(residents) => {
+                let others = inst.args.iter().filter_map(|&slot| Some(self.function.bits(slot)? as u32));
+                self.roots = Some(Roots { residents, others: others.collect() });
                 return;
             }
             Op::Get(_) | Op::Set(_) => unreachable!("variables are gone before code generation"),

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use self::splice::{Site, sites, splice_all};
 use super::{Context, Surroundings, clean, copying};
+use crate::ir::blame::Blame;
 use crate::ir::calls::CallGraph;
 use crate::ir::loops::Shape;
 use crate::ir::*;
@@ -22,6 +23,9 @@ const MEDIUM: usize = 130;
 const LARGE: usize = 400;
 /// What a function may gain, beyond as much again as it has.
 const GROWTH: usize = 900;
+/// Each instruction remembers the calls that it was inlined through, so a long chain of tiny functions
+/// would otherwise cost the square of its length.
+const MOST_DEPTH: usize = 20;
 
 #[derive(Clone, Copy, Default)]
 struct Profile {
@@ -29,6 +33,8 @@ struct Profile {
     /// Without its cold blocks.
     hot_size: usize,
     has_loop: bool,
+    /// How many calls deep its code has been inlined.
+    depth: usize,
 }
 
 impl Profile {
@@ -39,8 +45,19 @@ impl Profile {
             size: copying::size(function, &cfg.order),
             hot_size: copying::size(function, &hot),
             has_loop: !loops.loops.is_empty(),
+            depth: inlining_depth(function, &cfg.order),
         }
     }
+}
+
+fn inlining_depth(function: &Function, blocks: &[Block]) -> usize {
+    let mut depths: SecondaryMap<Scope, usize> = SecondaryMap::new();
+    for (scope, data) in &function.scopes {
+        depths[scope] = data.caller.map_or(0, |caller| depths[caller.scope] + 1);
+    }
+    let blocks = blocks.iter().map(|&block| &function.blocks[block]);
+    let locs = blocks.flat_map(|data| data.insts.iter().map(|inst| inst.loc).chain([data.terminator.loc]));
+    locs.map(|loc| depths[loc.scope]).max().unwrap_or(0)
 }
 
 /// The functions that can run many times: those that a loop, a recursion or an indirect call reaches.
@@ -147,6 +164,7 @@ struct Inliner<'a> {
 impl Inliner<'_> {
     fn grow(&self, func: Func, context: &Context<'_>) -> Option<Function> {
         let original = &self.module.functions[func];
+        let _blame = Blame::on(original);
         let mut wanted: Vec<Site> =
             sites(original).into_iter().filter(|site| self.is_worthwhile(context, site)).collect();
         wanted.sort_by_key(|site| (std::cmp::Reverse(site.loop_depth), self.profiles[site.callee].size));
@@ -181,6 +199,6 @@ impl Inliner<'_> {
         } else {
             SMALL
         };
-        profile.hot_size <= limit && profile.size <= 3 * limit
+        profile.hot_size <= limit && profile.size <= 3 * limit && profile.depth < MOST_DEPTH
     }
 }

@@ -84,13 +84,7 @@ fn splice(function: &mut Function, site: Site, callee: &Function) {
 
 /// Copies the callee's blocks into `function`, its entry first.
 fn import_body(function: &mut Function, callee: &Function, call: Loc) -> Vec<Block> {
-    let first_scope = function.scopes.len();
-    let relocate = |loc: Loc| Loc { scope: Scope::new(first_scope + loc.scope.index()), ..loc };
-    for scope in callee.scopes.values() {
-        function
-            .scopes
-            .push(ScopeData { routine: scope.routine, caller: Some(scope.caller.map_or(call, relocate)) });
-    }
+    let mut scopes: SecondaryMap<Scope, Option<Scope>> = SecondaryMap::new();
     let order = callee.reachable_blocks();
     let mut copy_of = SecondaryMap::with_default(Block::ENTRY);
     for (index, &block) in order.iter().enumerate() {
@@ -111,8 +105,29 @@ fn import_body(function: &mut Function, callee: &Function, call: Loc) -> Vec<Blo
             .iter_mut()
             .map(|inst| &mut inst.loc)
             .chain([&mut data.terminator.loc])
-            .for_each(|loc| *loc = relocate(*loc));
+            .for_each(|loc| *loc = import_loc(function, callee, call, &mut scopes, *loc));
         function.blocks.push(data)
     };
     order.iter().map(import_block).collect()
+}
+
+/// Copies a scope when code first needs it. Copying those whose code is gone could double them at each level.
+fn import_loc(
+    function: &mut Function,
+    callee: &Function,
+    call: Loc,
+    scopes: &mut SecondaryMap<Scope, Option<Scope>>,
+    loc: Loc,
+) -> Loc {
+    let missing: Vec<Loc> = callee.inline_chain(loc).take_while(|loc| scopes[loc.scope].is_none()).collect();
+    let relocate = |scopes: &SecondaryMap<Scope, Option<Scope>>, loc: Loc| Loc {
+        scope: scopes[loc.scope].expect("outer scopes are copied first"),
+        ..loc
+    };
+    for Loc { scope, .. } in missing.into_iter().rev() {
+        let ScopeData { routine, caller } = callee.scopes[scope];
+        let caller = Some(caller.map_or(call, |caller| relocate(scopes, caller)));
+        scopes[scope] = Some(function.scopes.push(ScopeData { routine, caller }));
+    }
+    relocate(scopes, loc)
 }

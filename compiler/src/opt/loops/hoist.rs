@@ -1,7 +1,8 @@
 //! Moves what does not change during a loop to just before it.
 //!
 //! Arithmetic that cannot fail moves from anywhere, and so does a load that is always readable. What
-//! can fail moves only from the very start of a turn, where it would have run first anyway;
+//! can fail moves only from the very start of an iteration, where it would have run first anyway. A call
+//! does not pass a store either, since even a pure function can read memory on its way to a fault.
 //! [`peel`](super::peel) deals with the rest.
 
 use cranelift_entity::SecondaryMap;
@@ -108,7 +109,7 @@ fn hoist_from(
 ) {
     let (data, preheader) = (&shape.loops.loops[current], preheader(shape, current));
     for &block in data.own_blocks.iter().filter(|&&block| !shape.cold[block]) {
-        let mut runs_first = block == data.header;
+        let (mut runs_first, mut follows_store) = (block == data.header, false);
         for inst in std::mem::take(&mut function.blocks[block].insts) {
             let is_invariant = inst
                 .args
@@ -116,10 +117,12 @@ fn hoist_from(
                 .all(|&arg| home[arg].is_none_or(|home| !shape.loops.contains(current, home)));
             let moves = is_invariant
                 && (runs_first || cannot_fail(function, &inst))
+                && !(follows_store && matches!(inst.op, Op::Call(_)))
                 && writes.spares(function, &inst, summaries);
             if moves {
                 inst.results.iter().for_each(|&result| home[result] = Some(preheader));
             } else {
+                follows_store |= matches!(inst.op, Op::Store(_));
                 runs_first &=
                     inst.op.is_pure() || matches!(inst.op, Op::Load(_) | Op::Store(_) | Op::Address);
             }

@@ -21,7 +21,7 @@ fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
     let shape = Shape::new(function);
     let block_count = function.blocks.len();
     for current in shape.loops.loops.keys() {
-        let entries: Vec<Predecessor> = entries(&shape, current).collect();
+        let entries: Vec<Predecessor> = shape.entries(current).collect();
         if matches!(*entries, [from] if function.blocks[from.block].terminator.flow == Flow::Jump && shape.loops.innermost[from.block] == shape.loops.loops[current].parent)
         {
             continue;
@@ -42,24 +42,8 @@ fn block_before(function: &mut Function, header: Block, loc: Loc) -> Block {
     block
 }
 
-fn entries(shape: &Shape, current: Loop) -> impl Iterator<Item = Predecessor> {
-    let header = shape.loops.loops[current].header;
-    shape.cfg.predecessors[header]
-        .iter()
-        .copied()
-        .filter(move |from| !shape.cfg.is_retreating(from.block, header))
-}
-
-fn back_edges(shape: &Shape, current: Loop) -> impl Iterator<Item = Predecessor> {
-    let header = shape.loops.loops[current].header;
-    shape.cfg.predecessors[header]
-        .iter()
-        .copied()
-        .filter(move |from| shape.cfg.is_retreating(from.block, header))
-}
-
 fn preheader(shape: &Shape, current: Loop) -> Block {
-    entries(shape, current).next().expect("a loop has an entry").block
+    shape.entries(current).next().expect("a loop has an entry").block
 }
 
 /// A loop that is not cold and has no loop inside it: the kind that is worth copying.

@@ -3,7 +3,7 @@
 //! fault still in its order.
 
 use super::hoist::Writes;
-use super::{InnerLoop, back_edges, shape_with_preheaders, within_budget};
+use super::{InnerLoop, shape_with_preheaders, within_budget};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::{Context, copying};
@@ -31,7 +31,7 @@ fn repeats_work(function: &Function, shape: &Shape, inner: &InnerLoop<'_>, conte
     let varying = inner.definitions(function);
     let writes = Writes::of(function, inner.blocks, context.summaries);
     let runs_each_turn = |block: &&Block| {
-        back_edges(shape, inner.id).all(|from| shape.dominators.dominates(**block, from.block))
+        shape.back_edges(inner.id).all(|from| shape.dominators.dominates(**block, from.block))
     };
     inner.blocks.iter().filter(runs_each_turn).flat_map(|&block| &function.blocks[block].insts).any(|inst| {
         let is_immutable = matches!(inst.op, Op::Load(Access { immutable: true, .. }));

@@ -1,7 +1,7 @@
 //! Moves a loop's test from its top to its bottom, with a copy before the loop for the first turn.
 //! A turn then takes one jump instead of two, and its body is sure to run once it is entered.
 
-use super::{back_edges, preheader, shape_with_preheaders, within_budget};
+use super::{preheader, shape_with_preheaders, within_budget};
 use crate::ir::loops::{Loop, LoopData, Shape};
 use crate::ir::*;
 use crate::opt::{Context, copying};
@@ -22,7 +22,7 @@ fn rotate(function: &mut Function, is_chosen: fn(&LoopData) -> bool) -> bool {
     let plans = shape.loops.loops.iter().filter(|(_, data)| is_chosen(data)).filter_map(|(current, data)| {
         let size = function.blocks[data.header].insts.len();
         let is_rotated =
-            back_edges(&shape, current).all(|from| tests_for_exit(function, &shape, current, from.block));
+            shape.back_edges(current).all(|from| tests_for_exit(function, &shape, current, from.block));
         let is_worthwhile =
             size <= MOST_INSTS && !is_rotated && tests_for_exit(function, &shape, current, data.header);
         is_worthwhile.then_some(((data.header, preheader(&shape, current)), size))

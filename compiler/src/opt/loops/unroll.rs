@@ -1,7 +1,7 @@
 //! Unrolls loops. Every copy of a turn keeps its own test, so the number of copies is never a matter
 //! of correctness: where the count of turns is a constant, simplifying folds the tests away.
 
-use super::{InnerLoop, back_edges, shape_with_preheaders, within_budget};
+use super::{InnerLoop, shape_with_preheaders, within_budget};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::{Context, copying, fold};
@@ -38,7 +38,7 @@ fn count_turns(
     expressions: &fold::Expressions,
     inner: &InnerLoop<'_>,
 ) -> Option<usize> {
-    let [back] = *back_edges(shape, inner.id).collect::<Vec<_>>() else { return None };
+    let [back] = *shape.back_edges(inner.id).collect::<Vec<_>>() else { return None };
     let (params, test) = (&function.blocks[inner.header()].params, &function.blocks[back.block].terminator);
     let entry = &function.blocks[inner.preheader].terminator.edges[0];
     let mut known: Vec<Option<i64>> = entry.args.iter().map(|&arg| function.bits(arg)).collect();

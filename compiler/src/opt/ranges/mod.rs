@@ -8,6 +8,8 @@
 
 mod divide;
 mod interval;
+#[cfg(test)]
+mod interval_tests;
 mod rewrite;
 mod walk;
 
@@ -19,6 +21,7 @@ use self::interval::Interval;
 pub use self::rewrite::Goal;
 use self::walk::{Arrivals, Cycle, Layout, Outcome, Walk, join_into};
 use super::Surroundings;
+use crate::ir::blame::Blame;
 use crate::ir::*;
 
 const MOST_WIDENINGS: usize = 40;
@@ -99,6 +102,7 @@ fn gather(analysed: &[(Func, Layout, Outcome)], has_unseen_callers: &SecondaryMa
 
 fn analyse(walk: &Walk<'_>) -> Outcome {
     let function = walk.function;
+    let _blame = Blame::on(function);
     let types = |cycle: Cycle| -> SmallVec<[Type; 4]> {
         match cycle {
             Cycle::Block(block) => {

@@ -6,6 +6,8 @@
 
 use unstack_runtime::fovium::opcode::Opcode;
 
+mod control;
+
 use super::text;
 use crate::vm::{Choices, Generated};
 
@@ -184,6 +186,11 @@ impl Generator<'_> {
 
     fn phrases(&mut self, depth: usize) {
         while depth <= 3 && self.labels < self.most_labels && self.choices.chance(85 - 20 * depth) {
+            if self.choices.chance(8) {
+                let phrase = control::phrase(self.choices, self.labels);
+                self.write(&phrase, depth);
+                continue;
+            }
             let phrase = if self.choices.chance(2) {
                 self.choices.pick(RISKS)
             } else {

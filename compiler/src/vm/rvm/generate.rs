@@ -6,7 +6,7 @@
 use std::fmt::Display;
 
 use super::{load, text};
-use crate::vm::{Choices, Flags, Generated, RvmOrder};
+use crate::vm::{Choices, Flags, Generated, RvmOrder, tangle};
 
 /// The first variables of a frame count its nested loops. Then comes its fuel, and then the rest.
 const MOST_NESTED_LOOPS: usize = 2;
@@ -136,9 +136,10 @@ impl Writer<'_> {
     /// Unless it is odd, it leaves the stack as it was.
     fn statement(&mut self, depth: usize) {
         let later = self.routines.len() - self.routine - 1;
-        match self.choices.below(10) {
+        match self.choices.below(11) {
             1 | 2 if depth > 0 => self.either(|writer| writer.block(depth - 1)),
             3 if depth > 0 && self.loops < MOST_NESTED_LOOPS => self.repeat(depth - 1),
+            10 if depth > 0 && self.loops < MOST_NESTED_LOOPS => self.tangle(),
             4 | 5 if later > 0 => {
                 let (callee, fuel) = (self.routine + 1 + self.choices.below(later), self.choices.below(3));
                 self.call(callee, format!("pushn {fuel}"));
@@ -178,6 +179,25 @@ impl Writer<'_> {
         self.block(depth);
         self.loops -= 1;
         self.line(format!("ld {counter}\ndec\njnz {again}\npopn"));
+    }
+
+    /// A jump leaves the word that it tested, so each block is entered with one to drop.
+    fn tangle(&mut self) {
+        let (blocks, name, fuel) = (tangle::draw(self.choices), self.label(), self.loops);
+        self.line(format!("pushn {}\nsv {fuel}", tangle::FUEL));
+        self.loops += 1;
+        for (block, targets) in blocks.iter().enumerate() {
+            if block > 0 {
+                self.line(format!("pushn 0\n{name}_{block}:\npopn\nld {fuel}\ndec\njz {name}\nsv {fuel}"));
+            }
+            self.statement(0);
+            for target in targets {
+                self.expression(1);
+                self.line(format!("ld {fuel}\nadd\npushn 1\nand\njnz {name}_{target}\npopn"));
+            }
+        }
+        self.loops -= 1;
+        self.line(format!("pushn 0\n{name}:\npopn"));
     }
 
     fn odd_statement(&mut self) {

@@ -2,8 +2,8 @@
 
 use super::expression::COMPARISONS;
 use super::{Generator, Local, Loop, Role, TEXT};
-use crate::vm::FvmWord;
 use crate::vm::fvm::instruction::Opcode::{self, *};
+use crate::vm::{FvmWord, tangle};
 
 type Form<'a> = fn(&mut Generator<'a>, usize);
 
@@ -20,7 +20,7 @@ impl<'a> Generator<'a> {
 
     fn statement(&mut self, depth: usize) {
         let nests = usize::from(depth > 0);
-        let forms: [(usize, Form<'a>); 12] = [
+        let forms: [(usize, Form<'a>); 13] = [
             (3, |generator, _| generator.print(2)),
             (3, |generator, _| generator.declare()),
             (3, |generator, _| generator.assign()),
@@ -33,6 +33,7 @@ impl<'a> Generator<'a> {
             (4 * nests, |generator, depth| generator.counted_loop(&mut |inner| inner.statements(depth))),
             (nests, Self::shrinking_loop),
             (nests, Self::scan),
+            (2 * nests, Self::tangle),
         ];
         self.choices.weighted(&forms)(self, depth.saturating_sub(1));
     }
@@ -287,6 +288,37 @@ impl<'a> Generator<'a> {
                 &advance,
             );
         });
+    }
+
+    fn tangle(&mut self, depth: usize) {
+        if !self.affords(40 * tangle::FUEL) {
+            return;
+        }
+        let blocks = tangle::draw(self.choices);
+        let labels: Vec<_> = (0..=blocks.len()).map(|_| self.out.label()).collect();
+        self.turns *= tangle::FUEL;
+        self.scope(|generator| {
+            generator.out.number(tangle::FUEL as i64);
+            let fuel = generator.name_top(Role::Counter);
+            for (block, targets) in blocks.iter().enumerate() {
+                if block > 0 {
+                    generator.out.place(labels[block]);
+                    generator.out.increase(fuel, -1);
+                    generator.out.load(fuel);
+                    generator.out.jump(JumpZero, labels[blocks.len()]);
+                }
+                generator.scope(|inner| {
+                    inner.accumulate();
+                    inner.statements(depth.min(1));
+                });
+                for &target in targets {
+                    generator.condition(1);
+                    generator.out.jump(JumpNotZero, labels[target]);
+                }
+            }
+            generator.out.place(labels[blocks.len()]);
+        });
+        self.turns /= tangle::FUEL;
     }
 
     /// Walks a string to its zero.

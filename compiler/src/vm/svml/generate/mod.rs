@@ -6,6 +6,7 @@
 
 mod arrays;
 mod code;
+mod control;
 mod expressions;
 mod functions;
 mod link;

@@ -1,6 +1,7 @@
 //! Statements: each leaves the stack as it was, unless it is odd or faults.
 
 use super::*;
+use crate::vm::tangle;
 
 impl Generator<'_> {
     pub(super) fn statements(&mut self, percent: usize) {
@@ -17,7 +18,7 @@ impl Generator<'_> {
 
     fn statement(&mut self) {
         let ty = self.any_type();
-        match self.choices.below(13) {
+        match self.choices.below(14) {
             4 | 5 if self.nesting < MAX_NESTING => self.branch(|g| g.statements(60), |g| g.statements(40)),
             6 | 7 if self.nesting < MAX_NESTING => {
                 let rounds = self.choices.range(1..=9) as usize;
@@ -32,6 +33,7 @@ impl Generator<'_> {
             }
             10 if self.in_function => emit!(self, "set ${}0 {}", ty.name(), self.operand(ty)),
             10 => emit!(self, "stores {},{}", self.choices.below(STRINGS.len()), self.literal(Type::String)),
+            13 if self.nesting < MAX_NESTING => self.tangle(),
             12 => self.extreme_operation(),
             11 => {
                 self.expression(ty);
@@ -93,12 +95,37 @@ impl Generator<'_> {
         emit!(self, "{end}:");
     }
 
-    fn repeat(&mut self, rounds: usize, body: impl FnOnce(&mut Self)) {
-        let (top, level) = (self.label(), self.nesting);
-        let (get, set) = match self.in_function {
+    /// The instructions that push and pop the counter of a loop here.
+    fn counter(&self) -> (String, String) {
+        let level = self.nesting;
+        match self.in_function {
             true => (format!("pushi $count{level}"), format!("popi $count{level}")),
             false => (format!("getl {}", 15 - level), format!("setl {}", 15 - level)),
-        };
+        }
+    }
+
+    fn tangle(&mut self) {
+        let (blocks, end, (get, set)) = (tangle::draw(self.choices), self.label(), self.counter());
+        emit!(self, "pushi {}\n{set}", tangle::FUEL);
+        (self.nesting, self.repeats) = (self.nesting + 1, self.repeats * tangle::FUEL);
+        for (block, targets) in blocks.iter().enumerate() {
+            if block > 0 {
+                emit!(self, "{end}_{block}:\n{get}\npushi 1\nsubi\n{set}\n{get}\npushi 0\ncmp\njlt {end}");
+            }
+            self.expression(Type::Int);
+            self.load(Type::Int, 1);
+            emit!(self, "pushi 3\nmul\naddi");
+            self.store(Type::Int, 0);
+            self.statements(30);
+            targets.iter().for_each(|target| self.jump_sometimes(&format!("{end}_{target}")));
+        }
+        (self.nesting, self.repeats) = (self.nesting - 1, self.repeats / tangle::FUEL);
+        emit!(self, "{end}:");
+    }
+
+    fn repeat(&mut self, rounds: usize, body: impl FnOnce(&mut Self)) {
+        let (top, level) = (self.label(), self.nesting);
+        let (get, set) = self.counter();
         emit!(self, "pushi {rounds}\n{set}\n{top}:");
         (self.nesting, self.repeats) = (level + 1, self.repeats * rounds);
         body(self);

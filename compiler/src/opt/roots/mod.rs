@@ -8,6 +8,8 @@
 //! call in between lists it. So a store that another dominates is left out, and then most reloads
 //! are dead. This pass runs last, at every level.
 
+mod residents;
+
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashSet;
 
@@ -24,6 +26,7 @@ pub fn run(function: &mut Function, summaries: &Summaries) {
         return;
     }
     let shape = Shape::new(function);
+    let residents = residents::run(function, &shape.cfg, summaries);
     let liveness = Liveness::new(function, &shape.cfg);
     let mut crossing: SecondaryMap<Block, Vec<Vec<Value>>> = SecondaryMap::new();
     let mut roots: SecondaryMap<Value, Option<Root>> = SecondaryMap::new();
@@ -40,10 +43,15 @@ pub fn run(function: &mut Function, summaries: &Summaries) {
                 && shape.loops.innermost[block].is_some_and(|inner| !shape.loops.contains(inner, home));
         }
     }
-    assign_slots(function, &shape.cfg, &liveness, &mut roots);
+    assign_slots(function, &shape.cfg, &liveness, residents, &mut roots);
 
-    let mut rewriter =
-        Rewriter { roots, stored: SecondaryMap::new(), stored_in_order: Vec::new(), insts: Vec::new() };
+    let mut rewriter = Rewriter {
+        roots,
+        residents,
+        stored: SecondaryMap::new(),
+        stored_in_order: Vec::new(),
+        insts: Vec::new(),
+    };
     let mut marks = Vec::new();
     for &visit in &shape.dominators.walk {
         match visit {
@@ -153,6 +161,7 @@ fn assign_slots(
     function: &Function,
     cfg: &Cfg,
     liveness: &Liveness,
+    first_slot: u32,
     roots: &mut SecondaryMap<Value, Option<Root>>,
 ) {
     for &block in &cfg.order {
@@ -171,7 +180,8 @@ fn assign_slots(
             dying.iter().filter_map(|&value| roots[value]).for_each(|root| _ = taken.remove(&root.slot));
             for &value in defined {
                 if let Some(root) = &mut roots[value] {
-                    root.slot = (0..u32::MAX).find(|&slot| taken.insert(slot)).expect("some slot is free");
+                    root.slot =
+                        (first_slot..u32::MAX).find(|&slot| taken.insert(slot)).expect("some slot is free");
                 }
             }
         }
@@ -180,6 +190,7 @@ fn assign_slots(
 
 struct Rewriter {
     roots: SecondaryMap<Value, Option<Root>>,
+    residents: u32,
     /// Whether a store that dominates this point has put a reference in its slot.
     stored: SecondaryMap<Value, bool>,
     stored_in_order: Vec<Value>,
@@ -200,17 +211,14 @@ impl Rewriter {
         for mut inst in std::mem::take(&mut function.blocks[block].insts) {
             let (results, loc) = (inst.results.clone(), inst.loc);
             inst.args.iter_mut().for_each(|arg| *arg = self.current(function, *arg, loc));
-            let live = if summaries.of_inst(&inst).collects {
-                crossing.pop().unwrap_or_default()
-            } else {
-                Vec::new()
-            };
+            let collects = summaries.of_inst(&inst).collects;
+            let live = if collects { crossing.pop().unwrap_or_default() } else { Vec::new() };
             live.iter().for_each(|&value| self.store(function, value, loc));
             let live: Vec<Root> = live.into_iter().filter_map(|value| self.roots[value]).collect();
-            if !live.is_empty() {
+            if !live.is_empty() || (collects && self.residents > 0) {
                 let slots: Values =
                     live.iter().map(|root| function.int(Type::I32, root.slot.into())).collect();
-                self.insts.push(Inst::new(Op::Roots, &slots, &[], loc));
+                self.insts.push(Inst::new(Op::Roots(self.residents), &slots, &[], loc));
             }
             self.insts.push(inst);
             for root in live {

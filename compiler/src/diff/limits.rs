@@ -1,0 +1,79 @@
+//! Whether a limit of memory excuses two runs that end differently.
+//!
+//! Engines lay out objects and frames differently, so they meet `--max-heap` and `--max-stack` at
+//! different moments. That excuses nothing if the other engine stayed far below the limit. To tell, it runs
+//! again with a small share of the limit, and is far below if it still gets further.
+
+use std::ffi::OsString;
+
+use unstack_runtime::fault::FaultKind;
+
+use super::engine::{Ending, Run};
+use super::{Runs, Setup};
+use crate::error::Error;
+
+/// What the limits are divided by. The sizes of frames differ more than those of objects.
+const HEAP_DIVISOR: usize = 16;
+const STACK_DIVISOR: usize = 64;
+
+/// A run with a small share of the limit that another engine met.
+pub struct Probe {
+    /// The interpreter, or else `-O0`: the optimiser may rightly do away with any amount of memory.
+    pub is_interpreted: bool,
+    pub limit: FaultKind,
+    pub run: Run,
+}
+
+impl Probe {
+    fn outlasts(&self, stopped: &Run) -> bool {
+        stopped.ending == Ending::Faulted(self.limit)
+            && (self.run.output.len() > stopped.output.len()
+                || ![stopped.ending, Ending::TimedOut].contains(&self.run.ending))
+    }
+}
+
+impl Runs {
+    /// The probe which shows that the interpreter or `native` met a limit far too soon.
+    pub(super) fn premature_limit(&self, native: &Run) -> Option<&Probe> {
+        self.probes
+            .iter()
+            .find(|probe| probe.outlasts(if probe.is_interpreted { native } else { &self.all[0] }))
+    }
+
+    /// Adds the probes that the runs call for. `run` is told whether to interpret.
+    pub(super) fn probe_limits(
+        &mut self,
+        setup: &Setup<'_>,
+        run: impl Fn(bool, &Setup<'_>) -> Result<Option<Run>, Error>,
+    ) -> Result<(), Error> {
+        let [reference, unoptimised, optimised] = &self.all;
+        let pairs =
+            [(true, unoptimised, reference), (true, optimised, reference), (false, reference, unoptimised)];
+        for (is_interpreted, stopped, other) in pairs {
+            if let Ending::Faulted(limit) = stopped.ending
+                && self.limited.contains(&limit)
+                && (other.ending != stopped.ending || other.output.len() > stopped.output.len())
+                && !self
+                    .probes
+                    .iter()
+                    .any(|probe| (probe.is_interpreted, probe.limit) == (is_interpreted, limit))
+            {
+                let run = run(is_interpreted, &setup.with_share_of(limit)?)?;
+                self.probes.extend(run.map(|run| Probe { is_interpreted, limit, run }));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Setup<'_> {
+    fn with_share_of(&self, limit: FaultKind) -> Result<Self, Error> {
+        let argument = match limit {
+            FaultKind::StackOverflow => {
+                format!("--max-stack={}", self.options.max_stack.div_ceil(STACK_DIVISOR))
+            }
+            _ => format!("--max-heap={}", self.options.max_heap.div_ceil(HEAP_DIVISOR)),
+        };
+        Self::new(&[&self.arguments[..], &[OsString::from(argument)]].concat(), self.input, self.timeout)
+    }
+}

@@ -1,0 +1,113 @@
+//! Immediate dominators of any graph, by the simple algorithm of Lengauer and Tarjan (1979). It takes
+//! O(edges · log nodes) steps whatever the graph's shape, where iterating to a fixpoint takes a sweep
+//! for each rung of an irreducible ladder.
+
+const NONE: u32 = u32::MAX;
+
+/// One list of numbers for each node, all linked through one table.
+struct Lists {
+    first: Vec<u32>,
+    /// An item, and the link that follows it.
+    links: Vec<(u32, u32)>,
+}
+
+impl Lists {
+    fn new(nodes: usize, items: usize) -> Self {
+        Self { first: vec![NONE; nodes], links: Vec::with_capacity(items) }
+    }
+
+    fn push(&mut self, node: u32, item: u32) {
+        self.links.push((item, self.first[node as usize]));
+        self.first[node as usize] = self.links.len() as u32 - 1;
+    }
+
+    fn pop(&mut self, node: u32) -> Option<u32> {
+        let &(item, next) = self.links.get(self.first[node as usize] as usize)?;
+        self.first[node as usize] = next;
+        Some(item)
+    }
+}
+
+/// A node, named like those in its fields by its number in depth-first preorder.
+#[derive(Clone, Copy)]
+struct Vertex {
+    node: u32,
+    /// In the depth-first tree at first; compressing a path moves it up.
+    ancestor: u32,
+    semidominator: u32,
+    /// The vertex with the least semidominator on the path from here to just below `ancestor`.
+    best: u32,
+    dominator: u32,
+}
+
+/// For each of `count` nodes, its immediate dominator. Node 0 is the root and its own dominator, and it
+/// reaches every node.
+pub fn immediate_dominators(count: usize, edges: &[(u32, u32)]) -> Vec<u32> {
+    let (mut vertices, numbers) = depth_first(count, edges);
+    debug_assert_eq!(vertices.len(), count);
+    let (mut predecessors, mut buckets) = (Lists::new(count, edges.len()), Lists::new(count, count));
+    edges.iter().for_each(|&(from, to)| predecessors.push(numbers[to as usize], numbers[from as usize]));
+    let mut path = Vec::new();
+    for current in (1..count as u32).rev() {
+        let parent = vertices[current as usize].ancestor;
+        let mut least = parent;
+        while let Some(from) = predecessors.pop(current) {
+            let best = best_on_path(&mut vertices, from, current + 1, &mut path);
+            least = least.min(vertices[best as usize].semidominator);
+        }
+        vertices[current as usize].semidominator = least;
+        buckets.push(least, current);
+        while let Some(waiting) = buckets.pop(parent) {
+            let best = best_on_path(&mut vertices, waiting, current, &mut path);
+            let is_deferred = vertices[best as usize].semidominator < parent;
+            vertices[waiting as usize].dominator = if is_deferred { best } else { parent };
+        }
+    }
+    let mut dominators = vec![0; count];
+    for current in 1..count {
+        let Vertex { node, semidominator, dominator, .. } = vertices[current];
+        if dominator != semidominator {
+            vertices[current].dominator = vertices[dominator as usize].dominator;
+        }
+        dominators[node as usize] = vertices[vertices[current].dominator as usize].node;
+    }
+    dominators
+}
+
+/// The vertices in preorder, and each node's number in it.
+fn depth_first(count: usize, edges: &[(u32, u32)]) -> (Vec<Vertex>, Vec<u32>) {
+    let mut successors = Lists::new(count, edges.len());
+    edges.iter().for_each(|&(from, to)| successors.push(from, to));
+    let (mut vertices, mut numbers) = (Vec::with_capacity(count), vec![NONE; count]);
+    let mut pending = vec![(0, 0)];
+    while let Some((node, ancestor)) = pending.pop() {
+        if numbers[node as usize] == NONE {
+            let number = vertices.len() as u32;
+            numbers[node as usize] = number;
+            vertices.push(Vertex { node, ancestor, semidominator: number, best: number, dominator: 0 });
+            pending.extend(std::iter::from_fn(|| successors.pop(node)).map(|next| (next, number)));
+        }
+    }
+    (vertices, numbers)
+}
+
+/// Of `start` and its ancestors from `first_linked` up, the one with the least semidominator.
+fn best_on_path(vertices: &mut [Vertex], start: u32, first_linked: u32, path: &mut Vec<u32>) -> u32 {
+    if start < first_linked {
+        return start;
+    }
+    let mut top = start;
+    while vertices[top as usize].ancestor >= first_linked {
+        path.push(top);
+        top = vertices[top as usize].ancestor;
+    }
+    while let Some(below) = path.pop() {
+        let (above, own_best) = (vertices[top as usize], vertices[below as usize].best);
+        if vertices[above.best as usize].semidominator < vertices[own_best as usize].semidominator {
+            vertices[below as usize].best = above.best;
+        }
+        vertices[below as usize].ancestor = above.ancestor;
+        top = below;
+    }
+    vertices[start as usize].best
+}

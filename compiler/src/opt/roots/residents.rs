@@ -1,0 +1,191 @@
+//! Keeps long-lived references in the frame for good, where listing them at each safepoint would cost
+//! the square of a function's size, as it does for a literal with thousands of nested lists.
+//!
+//! A resident has a slot of its own, which every safepoint shows to the collector. The slot holds 0 from
+//! the function's entry, and the reference from its definition on. Each use reads it back, so what is
+//! left of the reference crosses no safepoint.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+
+use super::is_movable;
+use crate::ir::cfg::Cfg;
+use crate::ir::*;
+use crate::opt::copying;
+use crate::opt::effects::Summaries;
+
+/// What the spans of a function's references may add up to: this, and that for each instruction.
+const BUDGET: usize = 10_000;
+const BUDGET_PER_INST: usize = 4;
+/// Over the budget, a reference with a longer span becomes a resident.
+const LONGEST_SPAN: usize = 24;
+
+/// A place between two safepoints of a block.
+#[derive(Clone, Copy)]
+struct Point {
+    block: Block,
+    safepoints_before: usize,
+}
+
+#[derive(Clone)]
+struct Life {
+    definition: Point,
+    /// The last in each block, in reverse postorder.
+    uses: Vec<Point>,
+}
+
+struct Lives<'a> {
+    cfg: &'a Cfg,
+    of: SecondaryMap<Value, Option<Life>>,
+    safepoints: SecondaryMap<Block, usize>,
+}
+
+/// Returns how many slots the residents take.
+pub fn run(function: &mut Function, cfg: &Cfg, summaries: &Summaries) -> u32 {
+    let lives = Lives::new(function, cfg, summaries);
+    let all = || lives.of.iter().filter_map(|(value, life)| Some((value, life.as_ref()?)));
+    let budget = BUDGET + BUDGET_PER_INST * copying::size(function, &cfg.order);
+    if all().try_fold(budget, |left, (_, life)| lives.spend_on_span(life, left)).is_some() {
+        return 0;
+    }
+    let (mut slots, mut count) = (SecondaryMap::new(), 0);
+    let mut released: SecondaryMap<Block, Vec<u32>> = SecondaryMap::new();
+    let recurs = blocks_within_cycles(function, cfg);
+    for (value, life) in all().filter(|(_, life)| lives.spend_on_span(life, LONGEST_SPAN).is_none()) {
+        slots[value] = Some(count);
+        let last = life.uses[life.uses.len() - 1].block;
+        if last == life.definition.block || !recurs[last] {
+            released[last].push(count);
+        }
+        count += 1;
+    }
+    for &block in &cfg.order {
+        rewrite(function, block, &slots, &released[block], summaries);
+    }
+    let (null, start) = (function.int(Type::Ref, 0), function.start);
+    let clearing = (0..count).map(|slot| Inst::new(Op::Spill(slot), &[null], &[], start));
+    function.blocks[Block::ENTRY].insts.splice(0..0, clearing);
+    count
+}
+
+impl<'a> Lives<'a> {
+    fn new(function: &Function, cfg: &'a Cfg, summaries: &Summaries) -> Self {
+        let mut lives = Self { cfg, of: SecondaryMap::new(), safepoints: SecondaryMap::new() };
+        for &block in &cfg.order {
+            let (data, mut here) = (&function.blocks[block], Point { block, safepoints_before: 0 });
+            lives.define(function, &data.params, here);
+            for inst in &data.insts {
+                inst.args.iter().for_each(|&arg| lives.note_use(arg, here));
+                here.safepoints_before += usize::from(summaries.of_inst(inst).collects);
+                lives.define(function, &inst.results, here);
+            }
+            data.terminator.uses().for_each(|value| lives.note_use(value, here));
+            lives.safepoints[block] = here.safepoints_before;
+        }
+        lives
+    }
+
+    fn define(&mut self, function: &Function, values: &[Value], definition: Point) {
+        for &value in values.iter().filter(|&&value| is_movable(function, value)) {
+            self.of[value] = Some(Life { definition, uses: Vec::new() });
+        }
+    }
+
+    fn note_use(&mut self, value: Value, here: Point) {
+        if let Some(Life { uses, .. }) = &mut self.of[value] {
+            uses.pop_if(|last| last.block == here.block);
+            uses.push(here);
+        }
+    }
+
+    /// Takes from `budget` about one for each block and safepoint that a reference lives through.
+    fn spend_on_span(&self, life: &Life, mut budget: usize) -> Option<usize> {
+        let (mut pending, mut seen) = (life.uses.clone(), rustc_hash::FxHashSet::default());
+        while let Some(Point { block, safepoints_before }) = pending.pop() {
+            if block == life.definition.block {
+                budget = budget.checked_sub(safepoints_before - life.definition.safepoints_before)?;
+                continue;
+            }
+            let sources = &self.cfg.predecessors[block];
+            budget = budget.checked_sub(safepoints_before + sources.len())?;
+            let unseen = sources.iter().map(|from| from.block).filter(|&source| seen.insert(source));
+            pending.extend(unseen.map(|block| Point { block, safepoints_before: self.safepoints[block] }));
+        }
+        Some(budget)
+    }
+}
+
+/// Those from which control might come to the same block again, or to an earlier one.
+fn blocks_within_cycles(function: &Function, cfg: &Cfg) -> SecondaryMap<Block, bool> {
+    let (mut within, mut earliest_target) = (SecondaryMap::new(), usize::MAX);
+    for (position, &block) in cfg.order.iter().enumerate().rev() {
+        let targets = function.blocks[block].terminator.successors().map(|target| cfg.position(target));
+        earliest_target = targets.fold(earliest_target, usize::min);
+        within[block] = earliest_target <= position;
+    }
+    within
+}
+
+/// `released` are the slots that nothing reads after this block. They are cleared after their last
+/// read, so that they keep no garbage alive.
+fn rewrite(
+    function: &mut Function,
+    block: Block,
+    slots: &SecondaryMap<Value, Option<u32>>,
+    released: &[u32],
+    summaries: &Summaries,
+) {
+    let mut uses_left: FxHashMap<u32, usize> = released.iter().map(|&slot| (slot, 0)).collect();
+    for slot in function.blocks[block].uses().filter_map(|value| slots[value]) {
+        uses_left.entry(slot).and_modify(|count| *count += 1);
+    }
+    let mut terminator = function.blocks[block].terminator.clone();
+    let mut rewriter =
+        Rewriter { function, slots, uses_left, loaded: FxHashMap::default(), insts: Vec::new() };
+    rewriter.store(&rewriter.function.blocks[block].params.clone(), terminator.loc);
+    for mut inst in std::mem::take(&mut rewriter.function.blocks[block].insts) {
+        let (results, loc) = (inst.results.clone(), inst.loc);
+        inst.args.iter_mut().for_each(|arg| rewriter.read(arg, loc));
+        if summaries.of_inst(&inst).collects {
+            rewriter.loaded = FxHashMap::default();
+        }
+        rewriter.insts.push(inst);
+        rewriter.store(&results, loc);
+    }
+    let loc = terminator.loc;
+    terminator.uses_mut().for_each(|value| rewriter.read(value, loc));
+    function.blocks[block].insts = rewriter.insts;
+    function.blocks[block].terminator = terminator;
+}
+
+struct Rewriter<'a> {
+    function: &'a mut Function,
+    slots: &'a SecondaryMap<Value, Option<u32>>,
+    uses_left: FxHashMap<u32, usize>,
+    /// What has been read since the last safepoint.
+    loaded: FxHashMap<u32, Value>,
+    insts: Vec<Inst>,
+}
+
+impl Rewriter<'_> {
+    fn store(&mut self, defined: &[Value], loc: Loc) {
+        for &value in defined {
+            self.insts.extend(self.slots[value].map(|slot| Inst::new(Op::Spill(slot), &[value], &[], loc)));
+        }
+    }
+
+    fn read(&mut self, value: &mut Value, loc: Loc) {
+        let Some(slot) = self.slots[*value] else { return };
+        *value = *self.loaded.entry(slot).or_insert_with(|| {
+            let current = self.function.new_value(Type::Ref);
+            self.insts.push(Inst::new(Op::Reload(slot), &[], &[current], loc));
+            current
+        });
+        if let Some(left) = self.uses_left.get_mut(&slot) {
+            *left -= 1;
+            if *left == 0 {
+                self.insts.push(Inst::new(Op::Spill(slot), &[self.function.int(Type::Ref, 0)], &[], loc));
+            }
+        }
+    }
+}
