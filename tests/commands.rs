@@ -84,7 +84,8 @@ fn a_refusal_names_the_place_and_leaves_the_output_alone() {
         ("prose.doc", "Dear reader,\n", "--vm"),
         ("typo.fvmasm", "halt\n  hlat\n", "typo.fvmasm:2:3"),
         ("shape.json", "[0, [[1, 0, 0,\n {}]]]", "shape.json:2:2"),
-        ("queens.js", "display(1);\n", "npx js-slang svmc queens.js"),
+        ("queens.js", "display(1);\nqueen(8);\n", "queens.js:2:1"),
+        ("queens.rvm", "display(1);\n", "this is Source"),
         ("primes.fy", "func main() {}\n", "funcy build primes.fy"),
     ] {
         let folder = Folder::with(name, content);

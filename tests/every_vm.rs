@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::process::Output;
 
 use rayon::prelude::*;
 
-use crate::support::case::{Case, cases};
+use crate::support::case::{Case, all_hold, cases};
 use crate::support::damage::Damage;
 use crate::support::{Folder, quoted};
 
@@ -35,11 +34,6 @@ for_every_vm!(fvm svml fovium rvm taro: [
     static_executables_run,
     objects_are_made_for_three_architectures,
 ]);
-
-fn all_hold(cases: Vec<Case>, run: impl Fn(&Case) -> Output + Sync) {
-    let complaints: Vec<_> = cases.par_iter().filter_map(|case| case.complaint(&run(case))).collect();
-    assert!(complaints.is_empty(), "{}", complaints.join("\n"));
-}
 
 fn cases_hold_interpreted(vm: &str) {
     all_hold(cases(vm), Case::interpreted);

@@ -6,5 +6,6 @@ mod every_vm;
 mod fovium;
 mod large;
 mod readme;
+mod source;
 mod support;
 mod svml;

@@ -86,12 +86,12 @@ impl fmt::Display for Comparison {
 pub struct Program(Loaded);
 
 impl Program {
-    /// Reads bytecode or assembly text.
+    /// Reads bytecode, assembly text or Source.
     pub fn load(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self, Error> {
         Self::from_source(Source::read(path.as_ref())?, options)
     }
 
-    /// Loads from memory. `name` serves for its extension, and in messages.
+    /// Loads from memory. `name` serves for its extension, in messages, and to find the files that Source imports.
     pub fn from_bytes(
         name: impl AsRef<Path>,
         bytes: impl Into<Vec<u8>>,
@@ -127,7 +127,7 @@ impl Program {
     /// Writes a native executable. It needs the system's `cc`, or the one that `CC` names.
     pub fn compile(&self, output: impl AsRef<Path>, options: &CompileOptions) -> Result<(), Error> {
         let &CompileOptions { unoptimised, link_statically, strip } = options;
-        files::spare_inputs(output.as_ref(), [&*self.0.source.path])?;
+        self.0.spare(output.as_ref())?;
         let optimiser = if unoptimised { opt::Settings::O0 } else { opt::Settings::O2 };
         let (object, _) = self.0.compile(
             self.0.lift()?,

@@ -3,13 +3,13 @@
 use std::ffi::OsString;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use unstack_runtime::options::{Options, USAGE};
 
 use crate::codegen::{self, Lines, Object, Progress};
 use crate::error::{Error, ErrorKind};
-use crate::files::Scratch;
+use crate::files::{self, Scratch};
 use crate::vm::{self, Flags, Listing, Source, Vm, detect};
 use crate::{compile, ir, link};
 
@@ -25,9 +25,16 @@ pub struct Loaded {
 impl Loaded {
     pub fn new(source: Source, vm: Option<&'static Vm>, flags: Flags) -> Result<Self, Error> {
         let vm = detect::vm_of(&source, vm).map_err(|refusal| refusal.of(&source))?;
-        let program = (vm.load)(&source, &flags)
-            .map_err(|refusal| detect::source_code_refusal(&source).unwrap_or(refusal).of(&source))?;
+        let program = (vm.load)(&source, &flags).map_err(|refusal| {
+            detect::source_code_refusal(&source, Some(vm)).unwrap_or(refusal).of(&source)
+        })?;
         Ok(Self { source, flags, program })
+    }
+
+    /// Fails if writing `output` would destroy a file of the program.
+    pub fn spare(&self, output: &Path) -> Result<(), Error> {
+        let imports = self.program.imports().iter().map(PathBuf::as_path);
+        files::spare_inputs(output, imports.chain([&*self.source.path]))
     }
 
     pub fn lift(&self) -> Result<ir::Module, Error> {

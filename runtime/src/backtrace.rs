@@ -4,24 +4,68 @@ use core::fmt::{self, Write};
 use core::iter::successors;
 
 use crate::frames::Frames;
-use crate::tables::{Place, Program};
+use crate::running;
+use crate::tables::{NONE, Place, Program};
 
 /// Bounds the time that a runaway recursion takes to report.
 const MOST_FRAMES: usize = 1 << 20;
 const MOST_LINES: usize = 48;
 const LONGEST_CYCLE: usize = 8;
 
-pub fn write(out: &mut impl Write, program: &Program, frames: Frames) -> fmt::Result {
-    let cut_short = frames.clone().nth(MOST_FRAMES).is_some();
-    let places = frames
-        .take(MOST_FRAMES)
+/// What a backtrace says of one frame.
+pub struct Entry<'a> {
+    pub address: u32,
+    pub routine: &'a str,
+    pub file: &'a str,
+    /// From 1, or 0 if the program is not a text.
+    pub line: u32,
+    /// The text of that line, or nothing.
+    pub quote: &'a str,
+}
+
+fn places(program: &Program, frames: Frames) -> impl Iterator<Item = Place> + Clone {
+    frames
         .filter_map(|frame| program.site_at(frame.pc))
         .flat_map(|site| successors(program.place(site.place), |place| program.place(place.caller)))
-        .map(|place| Place { caller: 0, ..place });
-    let complete = write_folded(out, places, |out, place| {
-        write!(out, "  at {:#06x} in {}", place.address, program.string(place.routine))?;
-        if place.line != 0 {
-            write!(out, " ({}:{})", program.string(program.file_name as u32), place.line)?;
+        .map(|place| Place { caller: 0, ..place })
+}
+
+/// One of the three strings of [`Place::notes`].
+fn note(program: &Program, place: Place, index: u32) -> Option<&str> {
+    (place.notes != NONE).then(|| program.string(program.payload(place.notes + index)))
+}
+
+/// The name of what the innermost instruction works on.
+pub fn subject(frames: Frames) -> Option<&'static str> {
+    let program = running::program();
+    note(program, places(program, frames).next()?, 2).filter(|name| !name.is_empty())
+}
+
+pub(crate) fn write(out: &mut impl Write, program: &Program, frames: Frames) -> fmt::Result {
+    write_entries(out, places(program, frames), |place| Entry {
+        address: place.address,
+        routine: program.string(place.routine),
+        file: note(program, place, 0).unwrap_or(program.string(program.file_name as u32)),
+        line: place.line,
+        quote: note(program, place, 1).unwrap_or_default(),
+    })
+}
+
+/// `frames` start with the innermost, and are equal if they are at one instruction.
+pub fn write_entries<'a, T: PartialEq>(
+    out: &mut impl Write,
+    frames: impl Iterator<Item = T> + Clone,
+    describe: impl Fn(T) -> Entry<'a>,
+) -> fmt::Result {
+    let cut_short = frames.clone().nth(MOST_FRAMES).is_some();
+    let complete = write_folded(out, frames.take(MOST_FRAMES), |out, frame| {
+        let Entry { address, routine, file, line, quote } = describe(frame);
+        write!(out, "  at {address:#06x} in {routine}")?;
+        if line != 0 {
+            write!(out, " ({file}:{line})")?;
+        }
+        if !quote.is_empty() {
+            write!(out, "\n      {quote}")?;
         }
         writeln!(out)
     })?;

@@ -67,18 +67,32 @@ pub struct Fault {
     /// May be empty.
     pub detail: String,
     pub address: u32,
+    /// The lines that stand in place of the address, if there are any.
+    pub backtrace: String,
 }
 
 impl Fault {
     pub fn new(kind: FaultKind, detail: impl Into<String>, address: u32) -> Self {
-        Self { kind, detail: detail.into(), address }
+        Self { kind, detail: detail.into(), address, backtrace: String::new() }
     }
 }
 
 impl Display for Fault {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write_headline(out, self.kind, &self.detail)?;
-        write!(out, "  at {:#06x}", self.address)
+        match self.backtrace.trim_end() {
+            "" => write!(out, "  at {:#06x}", self.address),
+            lines => out.write_str(lines),
+        }
+    }
+}
+
+/// The detail of an uninitialised variable that has a name.
+pub struct UsedEarly<'a>(pub &'a str);
+
+impl Display for UsedEarly<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "`{}` is used before its declaration", self.0)
     }
 }
 
@@ -129,7 +143,10 @@ pub(crate) fn report(kind: FaultKind, detail: &dyn Display, address: Option<u32>
     exit::run_hooks();
     let mut out = StandardError::new();
     // Standard error has nowhere to report its own failure.
-    let _ = write_headline(&mut out, kind, detail);
+    let _ = match backtrace::subject(frames.clone()).filter(|_| kind == FaultKind::UninitialisedVariable) {
+        Some(name) => write_headline(&mut out, kind, UsedEarly(name)),
+        None => write_headline(&mut out, kind, detail),
+    };
     if let Some(address) = address {
         let _ = writeln!(out, "  at {address:#06x}");
     }

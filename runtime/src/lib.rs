@@ -15,7 +15,7 @@ extern crate std;
 
 pub mod abi;
 mod arch;
-mod backtrace;
+pub mod backtrace;
 pub mod exit;
 pub mod fault;
 pub mod frames;

@@ -52,6 +52,9 @@ pub struct Place {
     pub line: u32,
     /// The call that this routine was inlined at, or [`NONE`].
     pub caller: u32,
+    /// An index into [`Program::payloads`], or [`NONE`]. It finds three strings: the name of the
+    /// file, the text of the line, and the name of what the instruction works on.
+    pub notes: u32,
 }
 
 impl Program {

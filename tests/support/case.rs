@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
+use rayon::prelude::*;
+
 use super::{Folder, UNSTACK, project};
 
 const BINARY_FORMS: [&str; 6] = ["fyc", "fvm", "svm", "img", "rbc", "bc"];
@@ -20,7 +22,7 @@ pub struct Case {
     pub program: PathBuf,
 }
 
-/// The cases and the examples of one VM.
+/// The cases and the examples of one VM, or of `source`.
 pub fn cases(vm: &str) -> Vec<Case> {
     let folders = ["tests/cases", "examples"].map(|parent| project(parent).join(vm));
     let entries = folders
@@ -28,9 +30,17 @@ pub fn cases(vm: &str) -> Vec<Case> {
         .flat_map(|folder| fs::read_dir(folder).unwrap_or_else(|cause| panic!("{folder:?}: {cause}")));
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.sort();
-    paths.retain(|path| !has_extension(path, &COMPANIONS) && path.with_extension("out").exists());
+    let is_program = |path: &Path| {
+        if vm == "source" { has_extension(path, &["js"]) } else { !has_extension(path, &COMPANIONS) }
+    };
+    paths.retain(|path| is_program(path) && path.with_extension("out").exists());
     assert!(!paths.is_empty(), "{vm} has no cases");
     paths.into_iter().map(|program| Case { program }).collect()
+}
+
+pub fn all_hold(cases: Vec<Case>, run: impl Fn(&Case) -> Output + Sync) {
+    let complaints: Vec<_> = cases.par_iter().filter_map(|case| case.complaint(&run(case))).collect();
+    assert!(complaints.is_empty(), "{}", complaints.join("\n"));
 }
 
 fn has_extension(path: &Path, extensions: &[&str]) -> bool {

@@ -7,15 +7,16 @@ use clap::Args;
 use super::flags::vm_parser;
 use super::{Outcome, console};
 use crate::files::{self, Mode};
-use crate::vm::{Source, Vm, detect};
+use crate::program::Loaded;
+use crate::vm::{Flags, Source, Vm, detect};
 
-/// Assemble text to its VM's own file format
+/// Assemble text, or compile Source, to its VM's own file format
 #[derive(Args)]
-#[command(after_help = "Example:\n  unstack asm gcd.rvm -o gcd.rbc")]
+#[command(after_help = "Examples:\n  unstack asm gcd.rvm -o gcd.rbc\n  unstack asm queens.js -o queens.svm")]
 pub struct Asm {
-    /// Assembly text
+    /// Assembly text or Source
     file: PathBuf,
-    /// Where to write
+    /// Where to write; for SVML, a name that ends in .json chooses that form
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// The text's VM, if neither it nor OUT's extension tells
@@ -27,11 +28,17 @@ impl Asm {
     pub fn run(self) -> Outcome {
         let source = Source::read(&self.file)?;
         files::spare_inputs(&self.output, [&*self.file])?;
-        let by_output = || detect::by_extension(&self.output.extension()?.to_string_lossy().to_lowercase());
-        let vm = detect::vm_of(&source, self.vm).or_else(|refusal| by_output().ok_or(refusal));
-        let bytes = vm
-            .and_then(|vm| (vm.assemble)(&source))
-            .map_err(|refusal| detect::source_code_refusal(&source).unwrap_or(refusal).of(&source))?;
+        let extension = self.output.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let vm = detect::vm_of(&source, self.vm)
+            .or_else(|refusal| detect::by_extension(&extension).ok_or(refusal));
+        let vm = vm.map_err(|refusal| refusal.of(&source))?;
+        let loaded = Loaded::new(source.clone(), Some(vm), Flags::default());
+        loaded.iter().try_for_each(|loaded| loaded.spare(&self.output))?;
+        let json = if extension == "json" { loaded?.program.json() } else { None };
+        let bytes =
+            json.map_or_else(|| (vm.assemble)(&source), |json| json.map(String::into_bytes)).map_err(
+                |refusal| detect::source_code_refusal(&source, Some(vm)).unwrap_or(refusal).of(&source),
+            )?;
         console::deliver(Some(&self.output), &bytes, Mode::Data).map(|()| 0)
     }
 }

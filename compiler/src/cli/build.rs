@@ -29,7 +29,7 @@ enum Emit {
 #[derive(Args)]
 #[command(after_help = "Example:\n  unstack build primes.fyc && ./primes")]
 pub struct Build {
-    /// Bytecode, or assembly text
+    /// Bytecode, assembly text or Source
     file: PathBuf,
     /// Where to write [default: FILE's stem, with .o for an object; standard output for text]
     #[arg(short, long, value_name = "OUT")]
@@ -66,7 +66,7 @@ impl Build {
         let output =
             self.output.clone().or_else(|| self.default_output()).filter(|path| path != Path::new("-"));
         if let Some(output) = &output {
-            files::spare_inputs(output, self.loading.inputs(&self.file))?;
+            self.loading.spare(&loaded, output)?;
         }
         let module = loaded.lift()?;
         if let Some(report) = self.compiling.report(&module) {

@@ -195,11 +195,20 @@ fn find_programs(folder: &Path, found: &mut Vec<PathBuf>) -> Result<(), Error> {
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
             find_programs(&path, found)?;
-        } else if extension != "txt" && detect::by_extension(&extension).is_some() {
+        } else if extension != "txt"
+            && detect::by_extension(&extension).is_some()
+            && !is_compiled(&path, &extension)
+        {
             found.push(path);
         }
     }
     Ok(())
+}
+
+/// Whether it is Source that has its bytecode beside it.
+fn is_compiled(file: &Path, extension: &str) -> bool {
+    extension == "js"
+        && ["svm", "json", "svms"].iter().any(|bytecode| file.with_extension(bytecode).is_file())
 }
 
 fn saved_file(program: &Path, extension: &str) -> Result<Option<Source>, Error> {

@@ -6,13 +6,13 @@ use clap::Args;
 
 use super::flags::LoadFlags;
 use super::{Outcome, console};
-use crate::files::{self, Mode};
+use crate::files::Mode;
 
 /// Print a program as assembly text that `asm` reads back
 #[derive(Args)]
 #[command(after_help = "Example:\n  unstack disasm primes.fyc --names primes.names")]
 pub struct Disasm {
-    /// Bytecode, or assembly text
+    /// Bytecode, assembly text or Source
     file: PathBuf,
     /// Where to write [default: standard output]
     #[arg(short, long, value_name = "OUT")]
@@ -23,10 +23,11 @@ pub struct Disasm {
 
 impl Disasm {
     pub fn run(self) -> Outcome {
-        let listing = self.loading.load(&self.file)?.program.listing();
+        let loaded = self.loading.load(&self.file)?;
+        let text = loaded.program.disassembly().map_err(|refusal| refusal.of(&loaded.source))?;
         if let Some(output) = &self.output {
-            files::spare_inputs(output, self.loading.inputs(&self.file))?;
+            self.loading.spare(&loaded, output)?;
         }
-        console::deliver(self.output.as_deref(), listing.text.as_bytes(), Mode::Data).map(|()| 0)
+        console::deliver(self.output.as_deref(), text.as_bytes(), Mode::Data).map(|()| 0)
     }
 }

@@ -11,7 +11,7 @@ use super::{console, crash};
 use crate::codegen::{CodeMap, Target};
 use crate::program::{Executable, Loaded};
 use crate::vm::{self, Flags, FvmWord, Names, RvmOrder, Source, Vm, detect};
-use crate::{Error, compile, ir, link, opt};
+use crate::{Error, compile, files, ir, link, opt};
 
 pub fn vm_parser() -> impl TypedValueParser<Value = &'static Vm> {
     PossibleValuesParser::new(vm::ALL.map(|vm| vm.name))
@@ -61,9 +61,10 @@ impl LoadFlags {
         }
     }
 
-    /// All the files that loading `file` reads.
-    pub fn inputs<'a>(&'a self, file: &'a Path) -> impl Iterator<Item = &'a Path> {
-        [Some(file), self.train.as_deref(), self.names.as_deref()].into_iter().flatten()
+    /// Fails if writing `output` would destroy a file that loading has read.
+    pub fn spare(&self, loaded: &Loaded, output: &Path) -> Result<(), Error> {
+        loaded.spare(output)?;
+        files::spare_inputs(output, [self.train.as_deref(), self.names.as_deref()].into_iter().flatten())
     }
 
     pub fn load(&self, file: &Path) -> Result<Loaded, Error> {
@@ -150,7 +151,7 @@ impl CompileFlags {
 /// A program to run here, as `run` and `profile` take it.
 #[derive(Args)]
 pub struct RunFlags {
-    /// Bytecode, or assembly text
+    /// Bytecode, assembly text or Source
     pub file: PathBuf,
     /// The program's arguments
     #[arg(last = true, value_name = "ARGS")]

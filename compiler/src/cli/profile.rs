@@ -12,7 +12,7 @@ use unstack_runtime::sampler::SAMPLES_VARIABLE;
 use super::flags::RunFlags;
 use super::{Outcome, console, interrupt};
 use crate::error::{Error, ErrorKind, shown};
-use crate::files::{self, Mode};
+use crate::files::Mode;
 use crate::profile::{self, Recording, Resolver};
 use crate::program::{Executable, parse_arguments};
 
@@ -43,7 +43,7 @@ impl Profile {
         parse_arguments(&self.program.arguments)?;
         let loaded = self.program.loading.load(&self.program.file)?;
         for output in [&self.output, &self.flamegraph, &self.folded, &self.firefox].into_iter().flatten() {
-            files::spare_inputs(output, self.program.loading.inputs(&self.program.file))?;
+            self.program.loading.spare(&loaded, output)?;
         }
         let (executable, map, module) = self.program.build(&loaded)?;
         let (status, recording) = self.record(&executable)?;

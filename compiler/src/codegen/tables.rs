@@ -14,15 +14,17 @@ pub struct Tables {
     pub payloads: Vec<u32>,
     pub strings: Vec<u8>,
     pub file_name: u32,
+    quotes: Vec<String>,
     known_places: FxHashMap<Place, u32>,
     known_payloads: FxHashMap<SiteKind, u32>,
+    known_notes: FxHashMap<[u32; 3], u32>,
     known_strings: FxHashMap<String, u32>,
 }
 
 impl Tables {
     /// `placed` has each function's offset in the code, in rising order.
     pub fn new(module: &Module, placed: &[(u32, Code)], lines: Lines<'_>) -> Self {
-        let mut tables = Self::default();
+        let mut tables = Self { quotes: lines.listing.quotes(), ..Self::default() };
         tables.file_name = tables.string(lines.path);
         for (start, code) in placed {
             let function = &module.functions[code.func];
@@ -61,7 +63,16 @@ impl Tables {
                 return caller;
             }
             let line = lines.listing.line_at(address).filter(|_| lines.listing.is_source).unwrap_or(0);
-            let place = Place { routine: self.string(&routine.name), address, line, caller };
+            let (file, own_line) = lines.listing.position(lines.path, line);
+            let notes = self.quotes.get((line as usize).wrapping_sub(1)).cloned().map_or(NONE, |quote| {
+                let subject = lines.listing.subjects.get(&address).map_or("", String::as_str);
+                let words = [file, &quote, subject].map(|note| self.string(note));
+                *self.known_notes.entry(words).or_insert_with(|| {
+                    self.payloads.extend(words);
+                    (self.payloads.len() - words.len()) as u32
+                })
+            });
+            let place = Place { routine: self.string(&routine.name), address, line: own_line, caller, notes };
             *self.known_places.entry(place).or_insert_with(|| {
                 self.places.push(place);
                 self.places.len() as u32 - 1
@@ -94,11 +105,9 @@ impl Tables {
     }
 
     pub fn place_bytes(&self) -> Vec<u8> {
-        bytes(
-            self.places
-                .iter()
-                .flat_map(|&Place { routine, address, line, caller }| [routine, address, line, caller]),
-        )
+        bytes(self.places.iter().flat_map(|&Place { routine, address, line, caller, notes }| {
+            [routine, address, line, caller, notes]
+        }))
     }
 
     pub fn payload_bytes(&self) -> Vec<u8> {

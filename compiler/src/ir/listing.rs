@@ -4,6 +4,9 @@
 use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
 
+/// In characters.
+const LONGEST_QUOTE: usize = 120;
+
 #[derive(Clone, Debug, Default)]
 pub struct Listing {
     pub text: String,
@@ -11,6 +14,12 @@ pub struct Listing {
     pub lines: BTreeMap<u32, u32>,
     /// The text is the user's own file, not a disassembly.
     pub is_source: bool,
+    /// The text is in a language above the bytecode, so a fault quotes its line.
+    pub is_high_level: bool,
+    /// The files whose text follows that of the first, each with the number of lines before it.
+    pub imports: Vec<(u32, String)>,
+    /// By an instruction's address, the name of what it works on.
+    pub subjects: BTreeMap<u32, String>,
     line_count: u32,
 }
 
@@ -23,7 +32,7 @@ impl Listing {
     }
 
     pub fn of_source(text: String, lines: BTreeMap<u32, u32>) -> Self {
-        Self { text, lines, is_source: true, line_count: 0 }
+        Self { text, lines, is_source: true, ..Self::default() }
     }
 
     pub fn line(&mut self, line: impl Display) {
@@ -34,6 +43,28 @@ impl Listing {
     pub fn instruction(&mut self, address: u32, line: impl Display) {
         self.line(line);
         self.lines.insert(address, self.line_count);
+    }
+
+    /// The index in `imports` of the file that a line is in, unless it is the first, and its line there.
+    pub fn locate(&self, line: u32) -> (Option<usize>, u32) {
+        let import = self.imports.partition_point(|&(before, _)| before < line).checked_sub(1);
+        (import, line - import.map_or(0, |import| self.imports[import].0))
+    }
+
+    /// How messages name the file that a line is in, given the first file's name, and its line there.
+    pub fn position<'a>(&'a self, first_file: &'a str, line: u32) -> (&'a str, u32) {
+        let (import, line) = self.locate(line);
+        (import.map_or(first_file, |import| &self.imports[import].1), line)
+    }
+
+    /// What a fault quotes of each line: nothing, unless the text is high level.
+    pub fn quotes(&self) -> Vec<String> {
+        let quote = |line: &str| {
+            let mut characters = line.trim().chars().map(|each| if each.is_control() { ' ' } else { each });
+            let start: String = characters.by_ref().take(LONGEST_QUOTE).collect();
+            start + characters.next().map_or("", |_| "...")
+        };
+        if self.is_high_level { self.text.split('\n').map(quote).collect() } else { Vec::new() }
     }
 
     /// The line of the instruction that starts at `address`, or else of the one before it.

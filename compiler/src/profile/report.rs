@@ -112,6 +112,14 @@ impl Report<'_> {
         self.listing.line_at(frame.address?)
     }
 
+    /// Names the file that a line is in, unless that is the program's own.
+    fn import_of(&self, line: u32) -> String {
+        self.listing
+            .locate(line)
+            .0
+            .map_or(String::new(), |import| format!(" in {}", self.listing.imports[import].1))
+    }
+
     /// A program's text must not drive the terminal.
     fn text_of(&self, line: u32) -> Option<String> {
         Some(self.lines.get(line.checked_sub(1)? as usize)?.replace(char::is_control, " "))
@@ -132,11 +140,15 @@ impl Report<'_> {
             shown[index].1.extend(line.saturating_sub(CONTEXT_LINES)..=line + CONTEXT_LINES);
         }
         let whole = total(&self.profile.time);
-        for (row, lines) in shown {
+        for (row, mut lines) in shown {
+            let any_line = weights.keys().find(|&&(own, _)| own == row).map_or(0, |&(_, line)| line);
+            lines.retain(|&line| self.listing.locate(line).0 == self.listing.locate(any_line).0);
             writeln!(
                 out,
-                "\nHottest instructions of {} ({}), by line:",
-                self.profile.rows[row].name, self.profile.rows[row].tier
+                "\nHottest instructions of {} ({}), by line{}:",
+                self.profile.rows[row].name,
+                self.profile.rows[row].tier,
+                self.import_of(any_line)
             )?;
             let mut previous = None;
             for (line, text) in lines.into_iter().filter_map(|line| Some((line, self.text_of(line)?))) {
@@ -144,7 +156,11 @@ impl Report<'_> {
                     writeln!(out, "{:>13}", "...")?;
                 }
                 let share = weights.get(&(row, line)).map_or(String::new(), |&weight| percent(weight, whole));
-                writeln!(out, "{}", format!("{share:6} {line:6}  {text}").trim_end())?;
+                writeln!(
+                    out,
+                    "{}",
+                    format!("{share:6} {:6}  {text}", self.listing.locate(line).1).trim_end()
+                )?;
             }
         }
         Ok(())
@@ -159,9 +175,11 @@ impl Report<'_> {
             let line = self.line_of(frame).unwrap_or(0);
             writeln!(
                 out,
-                "{} {line:6}  {}: {}",
+                "{} {:6}  {}{}: {}",
                 percent(bytes, whole),
+                self.listing.locate(line).1,
                 self.profile.rows[frame.row].name,
+                self.import_of(line),
                 self.text_of(line).unwrap_or_default().trim()
             )?;
         }

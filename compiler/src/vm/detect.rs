@@ -32,39 +32,43 @@ pub fn vm_of(source: &Source, chosen: Option<&'static Vm>) -> Result<&'static Vm
     let with =
         |wanted: Likeness| likenesses.iter().find(|(_, likeness)| *likeness == wanted).map(|&(vm, _)| vm);
     let found = with(Likeness::Certain).or(by_extension(&source.extension()));
-    found.or(with(Likeness::Weak).filter(|_| source_code_refusal(source).is_none())).ok_or_else(|| {
-        source_code_refusal(source).unwrap_or_else(|| {
+    let weak = if reads_like_source(source) { named("svml") } else { with(Likeness::Weak) };
+    found.or(weak.filter(|_| !reads_like_funcy(source))).ok_or_else(|| {
+        source_code_refusal(source, None).unwrap_or_else(|| {
             Refusal::at_offset(0, "neither its content nor its extension is that of a program")
                 .with_help(format!("if it is one, name its VM with --vm: {}", names()))
         })
     })
 }
 
-/// For a file in Source or Funcy, which a compiler of its own must turn into bytecode first.
-pub fn source_code_refusal(source: &Source) -> Option<Refusal> {
-    let opening = source.opening();
-    let has_line = |starts: &[&str]| {
-        opening
-            .lines()
-            .any(|line| starts.iter().any(|start| line.starts_with(start)) && line.contains([';', '{']))
+fn has_statement(source: &Source, starts: &[&str]) -> bool {
+    source
+        .opening()
+        .lines()
+        .any(|line| starts.iter().any(|start| line.starts_with(start)) && line.contains([';', '{']))
+}
+
+fn reads_like_funcy(source: &Source) -> bool {
+    let extension = source.extension();
+    extension == "fy" || (extension != "js" && has_statement(source, &["func ", "include \""]))
+}
+
+pub fn reads_like_source(source: &Source) -> bool {
+    !reads_like_funcy(source)
+        && has_statement(source, &["function ", "const ", "let ", "display(", "import {", "export "])
+}
+
+/// For a file that `vm` has refused, if it is in a language that the VM does not read.
+pub fn source_code_refusal(source: &Source, vm: Option<&Vm>) -> Option<Refusal> {
+    let quoted =
+        |path: &std::path::Path| shlex::try_quote(&path.to_string_lossy()).unwrap_or_default().into_owned();
+    let (language, help) = if reads_like_funcy(source) {
+        let (own, compiled) = (quoted(&source.path), quoted(&source.path.with_extension("fyc")));
+        ("Funcy", format!("compile it first: python -m funcy build {own} {compiled}"))
+    } else if reads_like_source(source) && vm.is_some_and(|vm| vm.name != "svml") {
+        ("Source", "give it the extension .js, or pass --vm svml".to_owned())
+    } else {
+        return None;
     };
-    let name = |extension: &str| {
-        shlex::try_quote(&source.path.with_extension(extension).to_string_lossy())
-            .unwrap_or_default()
-            .into_owned()
-    };
-    let own = name(&source.path.extension().unwrap_or_default().to_string_lossy());
-    let (language, command) = match &*source.extension() {
-        extension if extension == "fy" || (extension != "js" && has_line(&["func ", "include \""])) => {
-            ("Funcy", format!("python -m funcy build {own} {}", name("fyc")))
-        }
-        extension if extension == "js" || has_line(&["function ", "const ", "let ", "display("]) => {
-            ("Source", format!("npx js-slang svmc {own} -o {}", name("svm")))
-        }
-        _ => return None,
-    };
-    Some(
-        Refusal::in_text(0..0, format!("this is {language} source code, not bytecode"))
-            .with_help(format!("compile it first: {command}")),
-    )
+    Some(Refusal::in_text(0..0, format!("this is {language} source code, not bytecode")).with_help(help))
 }

@@ -16,6 +16,8 @@ mod rvm;
 mod svml;
 mod taro;
 
+use std::path::PathBuf;
+
 pub use choices::Choices;
 pub use host::{Coverage, Host, Stop};
 pub use names::Names;
@@ -63,8 +65,23 @@ pub trait Program: Send + Sync {
     /// Fails only if a file that the flags name is bad.
     fn lift(&self) -> Result<ir::Module, Refusal>;
 
-    /// Its source if it was loaded from assembly text, and its disassembly otherwise.
+    /// Its source if it was loaded from text, and its disassembly otherwise.
     fn listing(&self) -> Listing;
+
+    /// Text that its VM assembles.
+    fn disassembly(&self) -> Result<String, Refusal> {
+        Ok(self.listing().text)
+    }
+
+    /// Its JSON form, if its VM has one.
+    fn json(&self) -> Option<Result<String, Refusal>> {
+        None
+    }
+
+    /// The other files that it was loaded from.
+    fn imports(&self) -> &[PathBuf] {
+        &[]
+    }
 }
 
 /// The flags that choose what a program means, or what is known of it. A VM ignores the others'.

@@ -3,10 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Refusal;
-use super::assembly::Syntax;
+use super::assembly::{Syntax, is_word};
 
-/// The user's names for routines, by the address of their first instruction. They are distinct,
-/// and made of ASCII letters, digits and `_`, not starting with a digit.
+/// The user's names for routines, by the address of their first instruction. They are distinct.
 #[derive(Clone, Debug, Default)]
 pub struct Names(pub BTreeMap<u32, String>);
 
@@ -38,6 +37,17 @@ impl Names {
             }
         }
         Ok(Self(names))
+    }
+
+    /// What a disassembly calls a routine. Assemblers take only words, so another name is spelled
+    /// as one, with the address to keep it distinct.
+    pub fn label(&self, address: u32) -> String {
+        match self.routine(address, None) {
+            name if is_word(&name) => name,
+            name => {
+                format!("fn_{address:04x}_{}", name.replace(|each: char| !each.is_ascii_alphanumeric(), "_"))
+            }
+        }
     }
 
     /// The user's name for a routine, or else the program's own, or else one made from its address.

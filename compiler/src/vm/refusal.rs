@@ -25,6 +25,8 @@ pub enum Place {
     Offset(usize),
     /// Bytes of [`Source::text`](super::Source::text); shown as a line and a column.
     Text(Range<usize>),
+    /// In several, perhaps in other files. The cause is the whole message.
+    Several,
 }
 
 impl Refusal {
@@ -36,6 +38,16 @@ impl Refusal {
         Self { place: Place::Text(span), cause: cause.into(), help: None }
     }
 
+    /// None if there is no error.
+    pub fn several(errors: Vec<Error>) -> Option<Self> {
+        let messages: Vec<String> = errors.iter().map(Error::to_string).collect();
+        (!errors.is_empty()).then(|| Self {
+            place: Place::Several,
+            cause: messages.join("\n\nerror: "),
+            help: None,
+        })
+    }
+
     pub fn with_help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
@@ -44,6 +56,7 @@ impl Refusal {
     pub fn of(&self, source: &Source) -> Error {
         let (path, cause) = (shown(&source.path), printable(&self.cause));
         let mut message = match &self.place {
+            Place::Several => self.cause.clone(),
             Place::Offset(offset) => format!("{path}: offset {offset} ({offset:#x}): {cause}"),
             Place::Text(span) => {
                 let text = source.text();

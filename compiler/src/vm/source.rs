@@ -50,6 +50,17 @@ impl Source {
         unstack_runtime::text::decode(&self.bytes)
     }
 
+    /// Where a piece of [`Source::text`] stands for bytes that could not be decoded.
+    pub fn undecodable_in(&self, piece: &str) -> Option<usize> {
+        // The character may be meant, if the file has it in one of the encodings.
+        let is_meant = || {
+            let is_wide = self.bytes.iter().take(4).any(|&byte| byte == 0);
+            str::from_utf8(&self.bytes).is_ok()
+                || (is_wide && self.bytes.windows(2).any(|unit| matches!(unit, [0xfd, 0xff] | [0xff, 0xfd])))
+        };
+        piece.find(char::REPLACEMENT_CHARACTER).filter(|_| !is_meant())
+    }
+
     /// The start of [`Source::text`].
     pub fn opening(&self) -> String {
         unstack_runtime::text::decode(&self.bytes[..self.bytes.len().min(OPENING_BYTES)])

@@ -3,7 +3,8 @@
 
 use super::common::{Fault, Operator, Primitive, User, Wanted};
 use super::value::{Tag, Value, Values, field, header};
-use crate::fault;
+use crate::frames::Frames;
+use crate::{backtrace, fault};
 
 const USERS: [User; 4] = [User::Not, User::Negate, User::Condition, User::Call];
 
@@ -19,7 +20,7 @@ pub fn user_code(user: User) -> u32 {
 
 #[cold]
 pub(super) fn raise(fault: Fault<Value>) -> ! {
-    fault::raise(fault.kind(), fault.detail(&Values))
+    fault::raise(fault.kind(), fault.detail_about(&Values, backtrace::subject(Frames::here())))
 }
 
 #[unsafe(no_mangle)]

@@ -9,4 +9,5 @@ mod input;
 pub mod numbers;
 pub mod outside;
 pub mod string;
+pub mod syntax;
 pub mod value;

@@ -11,7 +11,7 @@ use super::input::Lines;
 use super::value::{Value, Values};
 use super::{direct, heap, string};
 use crate::global::Global;
-use crate::{output, start};
+use crate::{output, start, sys};
 
 struct Outside {
     world: World,
@@ -21,6 +21,8 @@ struct Outside {
     /// Each reading of the clock, with how often it came in a row.
     times: VecDeque<(f64, u64)>,
     input: Lines,
+    /// Whether standard input is a terminal; None before the first `prompt`.
+    is_typed: Option<bool>,
 }
 
 static OUTSIDE: Global<Option<Outside>> = Global::new(None);
@@ -41,6 +43,7 @@ pub extern "C" fn unstack_svml_start(globals: *mut u64, count: usize) {
             outside.world = outside.world_at_start.clone();
             (outside.may_restart, outside.is_replaying) = (false, true);
             outside.input.rewind();
+            outside.is_typed = None;
         }
         none => {
             let (world, may_restart) =
@@ -52,6 +55,7 @@ pub extern "C" fn unstack_svml_start(globals: *mut u64, count: usize) {
                 is_replaying: false,
                 times: VecDeque::new(),
                 input: Lines::default(),
+                is_typed: None,
             });
             start::at_exit(heap::note_peak);
         }
@@ -141,13 +145,20 @@ pub extern "C" fn unstack_svml_time() -> f64 {
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_prompt() -> Value {
+pub extern "C" fn unstack_svml_prompt(question: Value) -> Value {
     let outside = outside();
+    let is_first = outside.is_typed.is_none();
+    if *outside.is_typed.get_or_insert_with(|| sys::is_terminal(sys::STDIN)) {
+        output::flush();
+        let question = print::question(&Values, question, heap::scratch_room());
+        // Standard error has nowhere to report its own failure.
+        _ = sys::write_all(sys::STDERR, question.unwrap_or_else(|fault| raise(fault)).as_bytes());
+    }
     outside.input.keeps_all = outside.may_restart;
     // A byte of the line takes three until the string is made: itself, and a unit.
     match outside.input.next((heap::scratch_room() / 3).min(text::MAX_LENGTH)) {
         Err(_) => raise(Fault::OutOfMemory),
         Ok([]) => Value::NULL,
-        Ok(line) => direct::from_utf8(text::without_ending(line)),
+        Ok(line) => direct::from_utf8(text::content(line, is_first)),
     }
 }

@@ -114,7 +114,13 @@ fn flatten(held: &mut [Value], index: usize) {
 
 /// It may collect.
 pub(super) fn from_units(units: &[u16]) -> Value {
-    heap::prepare(flat_words(units.len()), &mut []);
+    from_units_holding(units, &mut [])
+}
+
+/// It may collect, and then updates `held`.
+#[inline]
+pub(super) fn from_units_holding(units: &[u16], held: &mut [Value]) -> Value {
+    heap::prepare(flat_words(units.len()), held);
     let flat = new_flat(units.len());
     copy_piece(units, flat_units(flat));
     flat

@@ -11,6 +11,20 @@ use crate::ir::{Function, Loc, Module, Tier};
 /// No real folder, so that a build gives the same bytes anywhere.
 pub const FOLDER: &str = ".";
 
+/// The files that make up a listing.
+pub struct Files<'a> {
+    pub listing: &'a Listing,
+    ids: Vec<FileId>,
+}
+
+impl Files<'_> {
+    /// The file that a line of the listing is in, and its line there.
+    pub fn locate(&self, line: u64) -> (FileId, u64) {
+        let (import, line) = self.listing.locate(line as u32);
+        (self.ids[import.map_or(0, |import| import + 1)], line.into())
+    }
+}
+
 /// Support code has no line of its own, so it takes that of its call, or 0 for none.
 pub fn line_of(module: &Module, function: &Function, listing: &Listing, loc: Loc) -> u64 {
     let own = function
@@ -19,11 +33,13 @@ pub fn line_of(module: &Module, function: &Function, listing: &Listing, loc: Loc
     own.and_then(|loc| listing.line_at(loc.address)).unwrap_or(0).into()
 }
 
-pub fn program(text: &Text<'_>, lines: Lines<'_>, encoding: Encoding) -> (LineProgram, FileId) {
+pub fn program<'a>(text: &Text<'_>, lines: Lines<'a>, encoding: Encoding) -> (LineProgram, Files<'a>) {
     let string = |text: &str| LineString::String(text.into());
     let mut program =
         LineProgram::new(encoding, LineEncoding::default(), string(FOLDER), None, string(lines.path), None);
-    let file = program.add_file(string(lines.path), program.default_directory(), None);
+    let names = [lines.path].into_iter().chain(lines.listing.imports.iter().map(|(_, name)| &**name));
+    let ids = names.map(|name| program.add_file(string(name), program.default_directory(), None)).collect();
+    let files = Files { listing: lines.listing, ids };
     for (start, code) in text.placed {
         let function = &text.module.functions[code.func];
         let line_at = |loc: Loc| line_of(text.module, function, lines.listing, loc);
@@ -33,12 +49,12 @@ pub fn program(text: &Text<'_>, lines: Lines<'_>, encoding: Encoding) -> (LinePr
         program.begin_sequence(Some(address(*start)));
         // Debuggers take the second row for the end of the prologue.
         for (index, (offset, line)) in [(0, line_at(function.start))].into_iter().chain(rows).enumerate() {
-            let row = program.row();
+            let (row, (file, line)) = (program.row(), files.locate(line));
             (row.file, row.address_offset, row.line, row.prologue_end) =
                 (file, offset.into(), line, index == 1);
             program.generate_row();
         }
         program.end_sequence(code.bytes.len() as u64);
     }
-    (program, file)
+    (program, files)
 }

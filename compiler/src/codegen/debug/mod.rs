@@ -43,7 +43,7 @@ pub fn write_debug_info(
 ) -> gimli::write::Result<()> {
     let encoding = gimli::Encoding { format: gimli::Format::Dwarf32, version: 4, address_size: 8 };
     let mut dwarf = DwarfUnit::new(encoding);
-    let (program, file) = lines::program(text, lines, encoding);
+    let (program, files) = lines::program(text, lines, encoding);
     dwarf.unit.line_program = program;
     let root = dwarf.unit.get_mut(dwarf.unit.root());
     root.set(
@@ -56,6 +56,6 @@ pub fn write_debug_info(
     root.set(gimli::DW_AT_comp_dir, AttributeValue::String(lines::FOLDER.into()));
     root.set(gimli::DW_AT_low_pc, AttributeValue::Address(address(0)));
     root.set(gimli::DW_AT_high_pc, AttributeValue::Udata(text.size.into()));
-    routines::describe(&mut dwarf.unit, text, lines.listing, file);
+    routines::describe(&mut dwarf.unit, text, &files);
     section::add_debug_sections(object, text.symbol, &mut dwarf)
 }

@@ -2,25 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use gimli::write::{AttributeValue, FileId, Range, RangeList, Unit, UnitEntryId};
+use gimli::write::{AttributeValue, Range, RangeList, Unit, UnitEntryId};
 use rustc_hash::FxHashMap;
 
-use super::lines::line_of;
+use super::lines::{Files, line_of};
 use super::{Text, address};
 use crate::codegen::code::Code;
-use crate::ir::Listing;
 use crate::ir::{Function, Routine, Scope, ScopeData, Tier};
 
-pub fn describe(unit: &mut Unit, text: &Text<'_>, listing: &Listing, file: FileId) {
-    let mut describer = Describer { unit, text, listing, file, inlined: FxHashMap::default() };
+pub fn describe(unit: &mut Unit, text: &Text<'_>, files: &Files<'_>) {
+    let mut describer = Describer { unit, text, files, inlined: FxHashMap::default() };
     text.placed.iter().for_each(|(start, code)| describer.function(*start, code));
 }
 
 struct Describer<'a> {
     unit: &'a mut Unit,
     text: &'a Text<'a>,
-    listing: &'a Listing,
-    file: FileId,
+    files: &'a Files<'a>,
     /// The entry that all inlined copies of a routine refer to.
     inlined: FxHashMap<Routine, UnitEntryId>,
 }
@@ -31,9 +29,12 @@ impl Describer<'_> {
         let id = self.unit.add(self.unit.root(), gimli::DW_TAG_subprogram);
         let entry = self.unit.get_mut(id);
         entry.set(gimli::DW_AT_name, AttributeValue::String(routine.name.escape_debug().to_string().into()));
-        if let Some(line) = self.listing.line_at(routine.address).filter(|_| routine.tier != Tier::Support) {
-            entry.set(gimli::DW_AT_decl_file, AttributeValue::FileIndex(Some(self.file)));
-            entry.set(gimli::DW_AT_decl_line, AttributeValue::Udata(line.into()));
+        if let Some(line) =
+            self.files.listing.line_at(routine.address).filter(|_| routine.tier != Tier::Support)
+        {
+            let (file, line) = self.files.locate(line.into());
+            entry.set(gimli::DW_AT_decl_file, AttributeValue::FileIndex(Some(file)));
+            entry.set(gimli::DW_AT_decl_line, AttributeValue::Udata(line));
         }
         id
     }
@@ -63,12 +64,13 @@ impl Describer<'_> {
             });
             let ranges = self.unit.ranges.add(RangeList(ranges.collect()));
             let call_line =
-                line_of(self.text.module, function, self.listing, caller.unwrap_or(function.start));
+                line_of(self.text.module, function, self.files.listing, caller.unwrap_or(function.start));
+            let (file, call_line) = self.files.locate(call_line);
             let id = self.unit.add(parent, gimli::DW_TAG_inlined_subroutine);
             let entry = self.unit.get_mut(id);
             entry.set(gimli::DW_AT_abstract_origin, AttributeValue::UnitRef(origin));
             entry.set(gimli::DW_AT_ranges, AttributeValue::RangeListRef(ranges));
-            entry.set(gimli::DW_AT_call_file, AttributeValue::FileIndex(Some(self.file)));
+            entry.set(gimli::DW_AT_call_file, AttributeValue::FileIndex(Some(file)));
             entry.set(gimli::DW_AT_call_line, AttributeValue::Udata(call_line));
             entries.insert(scope, id);
         }

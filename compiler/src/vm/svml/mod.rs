@@ -7,30 +7,44 @@ mod lift;
 mod load;
 mod opcode;
 mod program;
+mod source;
 #[cfg(test)]
 mod tests;
 mod text;
 
+use std::borrow::Cow;
+use std::path::PathBuf;
+
 use unstack_runtime::svml::common::Primitive;
 
-use super::{Flags, Host, Listing, Refusal, Source, Stop, Vm};
+use super::{Flags, Host, Listing, Names, Refusal, Source, Stop, Vm};
 use crate::ir;
-use load::{Binary, Contents, recognise};
+use image::Image;
+use load::{Binary, Contents, Form, recognise};
 use opcode::Opcode;
 use program::Program;
+use source::{Compiled, Format};
 use text::Assembly;
 
+const SOURCE_EXTENSION: &str = "js";
 const TEXT_EXTENSION: &str = "svms";
 
 pub static VM: Vm = Vm {
     name: "svml",
-    extensions: &["svm", "json", TEXT_EXTENSION],
+    extensions: &["svm", "json", SOURCE_EXTENSION, TEXT_EXTENSION],
     recognise,
     load: |source, flags| Ok(Box::new(Loaded::new(source, flags)?)),
-    assemble: |source| Assembly::read(source.text()).map(|assembly| assembly.bytes),
+    assemble,
     generate: generate::generate,
     features,
 };
+
+fn assemble(source: &Source) -> Result<Vec<u8>, Refusal> {
+    match Form::of(source) {
+        Form::Source => source::compile(source)?.1.image(Format::Binary).map(Image::encode),
+        _ => Assembly::read(source.text()).map(|assembly| assembly.bytes),
+    }
+}
 
 fn features() -> Vec<&'static str> {
     let opcodes = Opcode::ALL.iter().map(|opcode| opcode.name());
@@ -51,11 +65,27 @@ impl Loaded {
         }
         Ok(Self { program, contents, flags: flags.clone() })
     }
+
+    fn compiled(&self) -> Option<&Compiled> {
+        if let Contents::Source(compiled) = &self.contents { Some(compiled) } else { None }
+    }
+
+    /// With counts that need not fit the binary form.
+    fn image(&self) -> Result<Cow<'_, Image>, Refusal> {
+        Ok(match &self.contents {
+            Contents::Binary(bytes) | Contents::Text(bytes, _) => {
+                let binary = Binary::open(bytes).expect("the file has been loaded before");
+                Cow::Owned(text::sweep(&binary, &self.program))
+            }
+            Contents::Json(image) => Cow::Borrowed(image),
+            Contents::Source(compiled) => Cow::Borrowed(compiled.image(Format::Json)?),
+        })
+    }
 }
 
 impl super::Program for Loaded {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
-        interpret::run(&self.program, !self.flags.no_result, host).map(|()| 0)
+        interpret::run(&self.program, self.compiled(), !self.flags.no_result, host).map(|()| 0)
     }
 
     fn lift(&self) -> Result<ir::Module, Refusal> {
@@ -64,12 +94,25 @@ impl super::Program for Loaded {
 
     fn listing(&self) -> Listing {
         match &self.contents {
-            Contents::Binary(bytes) => {
-                let binary = Binary::open(bytes).expect("the file has been loaded before");
-                text::disassemble(&text::sweep(&binary, &self.program), &self.flags.names)
-            }
-            Contents::Json(image) => text::disassemble(image, &self.flags.names),
-            Contents::Text(listing) => listing.clone(),
+            Contents::Text(_, listing) => listing.clone(),
+            Contents::Source(compiled) => compiled.listing.clone(),
+            _ => text::disassemble(&self.image().expect("bytecode has an image"), &self.flags.names),
         }
+    }
+
+    fn disassembly(&self) -> Result<String, Refusal> {
+        if self.compiled().is_none() {
+            return Ok(self.listing().text);
+        }
+        let names = self.program.functions.iter().map(|function| (function.address, function.name.clone()));
+        Ok(text::disassemble(&*self.image()?, &Names(names.collect())).text)
+    }
+
+    fn json(&self) -> Option<Result<String, Refusal>> {
+        Some(self.image().and_then(|image| text::json(&image)))
+    }
+
+    fn imports(&self) -> &[PathBuf] {
+        self.compiled().map_or(&[], |compiled| &compiled.imports)
     }
 }

@@ -8,6 +8,9 @@ use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
 use super::opcode::Opcode;
 
+/// The most slots of an environment and the most arguments of a call.
+pub const MAX_COUNT: u32 = 65_535;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Program {
     /// In order of address.
@@ -92,7 +95,6 @@ pub enum Instruction {
     },
     /// Pops an array, then calls the value under it with the elements as arguments. The array is
     /// new, has no holes, and is not used again.
-    #[expect(dead_code, reason = "only Source has it")]
     Apply {
         tail: bool,
     },

@@ -5,7 +5,7 @@ use alloc::string::String;
 
 use super::print::describe;
 use super::{Inspect, Operator, Primitive};
-use crate::fault::FaultKind;
+use crate::fault::{FaultKind, UsedEarly};
 
 /// A failure, with the offending values in the engine's own encoding `V`.
 #[derive(Clone, Debug, PartialEq)]
@@ -190,6 +190,28 @@ impl<V: Copy> Fault<V> {
             Self::OutOfMemory => FaultKind::OutOfMemory,
             Self::StackOverflow => FaultKind::StackOverflow,
             Self::Program(_) => FaultKind::ProgramError,
+        }
+    }
+
+    /// The detail, given the name of the variable, function or array that the instruction works on.
+    pub fn detail_about(&self, values: &impl Inspect<Value = V>, name: Option<&str>) -> String {
+        let Some(name) = name else { return self.detail(values) };
+        let quoted = format!("`{name}`");
+        match *self {
+            Self::Unassigned { .. } => format!("{}", UsedEarly(name)),
+            Self::Arity { expected, got } => wrong_count(&quoted, expected, Some(expected), got),
+            Self::TooFewArguments { least, got } => wrong_count(&quoted, least, None, got),
+            Self::Expected { user: User::Primitive(Primitive::ArrayLength), got, .. } if name == "..." => {
+                format!("... expected an array, got {}", describe(values, got))
+            }
+            Self::Expected {
+                user: User::Call | User::Element,
+                wanted: Wanted::Function | Wanted::Array,
+                ..
+            } => {
+                format!("{} from {quoted}", self.detail(values))
+            }
+            _ => self.detail(values),
         }
     }
 

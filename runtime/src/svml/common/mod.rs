@@ -12,6 +12,7 @@ pub mod number;
 mod operator;
 mod primitive;
 pub mod print;
+pub mod syntax;
 pub mod text;
 mod world;
 

@@ -78,6 +78,12 @@ pub fn raw_display<I: Inspect>(
     }
 }
 
+/// What `prompt` shows to whoever is typing.
+pub fn question<I: Inspect>(values: &I, value: I::Value, room: usize) -> Result<String, Fault<I::Value>> {
+    let text = text::to_utf8(&raw_display(values, value, None, room)?);
+    Ok(if text.is_empty() || text.ends_with(char::is_whitespace) { text } else { text + " " })
+}
+
 /// The fault that a call of `error` ends in.
 pub fn error<I: Inspect>(
     values: &I,

@@ -18,16 +18,11 @@ pub fn from_utf8(bytes: &[u8]) -> Vec<u16> {
     String::from_utf8_lossy(bytes).encode_utf16().collect()
 }
 
-/// A line of input without its ending, if it has one.
-pub fn without_ending(line: &[u8]) -> &[u8] {
-    match line {
+/// What `prompt` takes of a line of input: not its ending, nor the byte-order mark of the first.
+pub fn content(line: &[u8], is_first: bool) -> &[u8] {
+    match line.strip_prefix("\u{feff}".as_bytes()).filter(|_| is_first).unwrap_or(line) {
         [line @ .., b'\r', b'\n'] | [line @ .., b'\n'] | line => line,
     }
-}
-
-/// The string that `prompt` gives for a line of input.
-pub fn from_line(line: &[u8]) -> Vec<u16> {
-    from_utf8(without_ending(line))
 }
 
 /// Whether it is all ASCII that needs no escape between quotes.

@@ -22,7 +22,7 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
     }
     let targets = words.values().filter_map(|word| word.target).chain(code.words.iter().copied());
     let name = |address| {
-        if code.words.contains(&address) { names.routine(address, None) } else { format!("at_{address:04x}") }
+        if code.words.contains(&address) { names.label(address) } else { format!("at_{address:04x}") }
     };
     let labels: BTreeMap<_, _> =
         targets.filter(|target| words.contains_key(target)).map(|target| (target, name(target))).collect();

@@ -140,9 +140,9 @@ fn choose_labels(
     let label = |address, usage| {
         let starts_piece = items.range(..address).next_back().is_none_or(|(_, before)| !before.runs_on());
         match (items.get(&address)?, usage) {
-            (_, Use::Call) => Some(names.routine(address, None)),
+            (_, Use::Call) => Some(names.label(address)),
             (_, Use::Jump) => Some(format!("at_{address:04x}")),
-            (Item::Instruction(_), Use::Value) => starts_piece.then(|| names.routine(address, None)),
+            (Item::Instruction(_), Use::Value) => starts_piece.then(|| names.label(address)),
             (_, Use::Value) => Some(format!("text_{address:04x}")),
         }
     };

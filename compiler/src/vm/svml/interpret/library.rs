@@ -1,8 +1,10 @@
 //! The primitives that call no function.
 
-use std::io::{BufRead, Read};
+use std::io::{self, BufRead, IsTerminal, Read, Write};
 
 use smallvec::SmallVec;
+use unstack_runtime::svml::common::syntax::tagged::{self, Step};
+use unstack_runtime::svml::common::syntax::tree::Literal;
 use unstack_runtime::svml::common::{
     Fault, Inspect, Notation, Primitive, Wanted, World, math, number, print, text,
 };
@@ -11,6 +13,7 @@ use super::heap::{Function, Heap};
 use super::value::{Halt, Id, Outcome, Value};
 use crate::vm::svml::opcode::Opcode;
 use crate::vm::svml::program::Program;
+use crate::vm::svml::source::with_deep_stack;
 use crate::vm::{Host, Stop};
 
 /// What primitives work on.
@@ -19,6 +22,7 @@ pub struct Library<'a, 'h> {
     pub host: &'a mut Host<'h>,
     pub heap: Heap,
     world: World,
+    has_prompted: bool,
     /// The primitive that is running, which a type error names.
     running: Primitive,
 }
@@ -26,7 +30,7 @@ pub struct Library<'a, 'h> {
 impl<'a, 'h> Library<'a, 'h> {
     pub fn new(program: &'a Program, host: &'a mut Host<'h>) -> Self {
         let (heap, world) = (Heap::new(host.options.max_heap), World::new(host.options.pinned));
-        Self { program, host, heap, world, running: Primitive::Display }
+        Self { program, host, heap, world, has_prompted: false, running: Primitive::Display }
     }
 
     pub fn note_peak(&mut self) {
@@ -132,12 +136,13 @@ impl<'a, 'h> Library<'a, 'h> {
             Stringify => self.heap.string(print::stringify(&self.heap, first, given(1), given(2), room)?)?,
             ListToString => self.heap.string(print::list_to_string(&self.heap, first, room)?)?,
             Error => return Err(print::error(&self.heap, first, given(1), room).into()),
-            Prompt => self.prompt()?,
+            Prompt => self.prompt(first)?,
             DrawData => first,
             GetTime => self.world.time().into(),
             Arity => {
                 f64::from(self.arity(first).ok_or_else(|| self.type_error(Wanted::Function, first))?).into()
             }
+            Parse | Tokenize => self.read_source(primitive, first)?,
             CharAt => self.char_at(first, second)?,
             ParseInt => {
                 let (string, radix) = (self.string(first)?, self.integer(second, 2.0..=36.0, Wanted::Radix)?);
@@ -168,16 +173,38 @@ impl<'a, 'h> Library<'a, 'h> {
         Ok(writeln!(self.host.output, "{}", text::to_utf8(line)).map_err(Stop::Output)?)
     }
 
-    fn prompt(&mut self) -> Outcome<Value> {
+    fn prompt(&mut self, question: Value) -> Outcome<Value> {
         // Whoever is typing should see what the program has said so far.
         self.host.output.flush().map_err(Stop::Output)?;
-        let mut line = Vec::new();
+        if self.host.attached && io::stdin().is_terminal() {
+            // Standard error has nowhere to report its own failure.
+            _ = io::stderr().write_all(print::question(&self.heap, question, self.heap.limit)?.as_bytes());
+        }
+        let (mut line, is_first) = (Vec::new(), !std::mem::replace(&mut self.has_prompted, true));
         let longest = self.heap.limit.min(text::MAX_LENGTH) as u64;
         match self.host.input.take(longest).read_until(b'\n', &mut line) {
             Ok(0) | Err(_) => Ok(Value::Null),
             Ok(length) if length as u64 == longest => Err(Fault::OutOfMemory.into()),
-            Ok(_) => self.heap.string(text::from_line(&line)),
+            Ok(_) => self.heap.string(text::from_utf8(text::content(&line, is_first))),
         }
+    }
+
+    fn read_source(&mut self, primitive: Primitive, string: Value) -> Outcome<Value> {
+        let string = self.string(string)?;
+        let units = self.heap.units(string)?;
+        let steps = with_deep_stack(|| tagged::steps(primitive, units)).map_err(|_| Fault::OutOfMemory)??;
+        let mut stack = Vec::new();
+        for step in steps {
+            let value = match step {
+                Step::Push(Literal::Null) => Value::Null,
+                Step::Push(Literal::Boolean(boolean)) => boolean.into(),
+                Step::Push(Literal::Number(number)) => number.into(),
+                Step::Push(Literal::String(units)) => self.heap.string(units)?,
+                Step::List(length) => self.list(&stack.split_off(stack.len() - length))?,
+            };
+            stack.push(value);
+        }
+        Ok(stack[0])
     }
 
     fn char_at(&mut self, string: Value, position: Value) -> Outcome<Value> {

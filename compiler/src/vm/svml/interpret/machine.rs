@@ -17,7 +17,7 @@ use crate::vm::svml::program::Program;
 const SPARE_CELLS: usize = 1024;
 
 /// A point in the code, just after the instruction that ran last.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub struct Site {
     pub function: usize,
     pub next: usize,
@@ -115,6 +115,15 @@ impl<'a, 'h> Machine<'a, 'h> {
                 },
             };
         }
+    }
+
+    /// Where a fault happened, and then each call in progress.
+    pub fn backtrace(&self) -> impl Iterator<Item = Site> + Clone {
+        let started = self.frames.iter().rev().filter(|frame| frame.env.is_some() && frame.site.next > 0);
+        let mut callers = started.map(|frame| frame.site).peekable();
+        // The function that faulted has no frame if it was making a tail call.
+        callers.next_if_eq(&self.site);
+        [self.site].into_iter().chain(callers)
     }
 
     /// Records how far the newest frame has run.

@@ -13,31 +13,58 @@ mod strings;
 mod task;
 mod value;
 
+use unstack_runtime::backtrace::{Entry, write_entries};
 use unstack_runtime::fault::Fault;
 use unstack_runtime::svml::common::Notation;
 
 use super::program::Program;
+use super::source::Compiled;
 use crate::vm::{Host, Stop};
 use library::Library;
-use machine::Machine;
+use machine::{Machine, Site};
 use value::{Halt, Value};
 
-pub fn run(program: &Program, show_result: bool, host: &mut Host<'_>) -> Result<(), Stop> {
+/// `compiled` is given for a program that was compiled from Source.
+pub fn run(
+    program: &Program,
+    compiled: Option<&Compiled>,
+    show_result: bool,
+    host: &mut Host<'_>,
+) -> Result<(), Stop> {
     let watched = !host.attached || host.deadline.is_some();
     let mut machine = Machine::new(Library::new(program, host));
     let result = if watched { machine.run::<true>() } else { machine.run::<false>() };
-    let Machine { library, site, .. } = &mut machine;
-    library.note_peak();
+    machine.library.note_peak();
     let shown = result.and_then(|result| match result {
         Value::Undefined => Ok(()),
         _ if !show_result => Ok(()),
-        _ => library.display(result, None, Notation::Plain),
+        _ => machine.library.display(result, None, Notation::Plain),
     });
     shown.map_err(|halt| match *halt {
         Halt::Host(stop) => stop,
         Halt::Fault(fault) => {
-            let origin = program.functions[site.function].origins[site.next.saturating_sub(1)];
-            Fault::new(fault.kind(), fault.detail(&library.heap), origin.address).into()
+            let address = address_of(program, machine.site);
+            let subject = compiled.and_then(|compiled| compiled.listing.subjects.get(&address));
+            let detail = fault.detail_about(&machine.library.heap, subject.map(String::as_str));
+            let backtrace = compiled.map(|compiled| backtrace(&machine, compiled)).unwrap_or_default();
+            Fault { kind: fault.kind(), detail, address, backtrace }.into()
         }
     })
+}
+
+fn address_of(program: &Program, site: Site) -> u32 {
+    program.functions[site.function].origins[site.next.saturating_sub(1)].address
+}
+
+fn backtrace(machine: &Machine<'_, '_>, Compiled { listing, file_name, .. }: &Compiled) -> String {
+    let (mut text, quotes) = (String::new(), listing.quotes());
+    let describe = |site: Site| {
+        let address = address_of(machine.program, site);
+        let in_listing = listing.lines[&address];
+        let (file, line) = listing.position(file_name, in_listing);
+        let routine = &machine.program.functions[site.function].name;
+        Entry { address, routine, file, line, quote: &quotes[in_listing as usize - 1] }
+    };
+    write_entries(&mut text, machine.backtrace(), describe).expect("a string takes any text");
+    text
 }

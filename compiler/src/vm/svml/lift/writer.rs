@@ -118,7 +118,7 @@ impl<'a> Writer<'a> {
             (MathMax | MathMin, 1) => self.all([Op::Dup, Op::Primitive(primitive, 2)]),
             (MathMax | MathMin, _) => self.all(times(Op::Primitive(primitive, 2), count - 1)),
             (DrawData, _) => self.all(times(Op::Pop, count - 1)),
-            (MathRandom | Prompt, _) => self.all(times(Op::Pop, count).chain([Op::Primitive(primitive, 0)])),
+            (MathRandom, _) => self.all(times(Op::Pop, count).chain([Op::Primitive(primitive, 0)])),
             (Display | DisplayList | Error | Stringify, _) => {
                 let most = primitive.most_arguments().map_or(count, |most| most as usize);
                 self.all(

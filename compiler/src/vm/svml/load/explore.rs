@@ -219,6 +219,9 @@ fn finish(
 }
 
 /// The cause for an opcode past the end of the table.
-pub fn unknown_opcode(number: impl std::fmt::Display) -> String {
-    format!("there is no opcode {number}; the last is {}", Opcode::ALL.len() - 1)
+pub fn unknown_opcode(number: impl Into<u32>) -> String {
+    let number = number.into();
+    let is_python = (85..=103).contains(&number);
+    let guess = if is_python { ". It may be py-slang's PVML, which is not supported" } else { "" };
+    format!("there is no opcode {number}; the last is {}{guess}", Opcode::ALL.len() - 1)
 }

@@ -2,7 +2,7 @@
 
 use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
-use crate::vm::svml::opcode::{Op, Opcode, Operand};
+use crate::vm::svml::opcode::{Op, Opcode, Operand, Shape};
 use crate::vm::svml::program::Instruction;
 
 /// Strings, functions and targets are still the places that `op` names.
@@ -66,6 +66,41 @@ pub fn fold(op: Op) -> Instruction {
         Newenv => I::NewEnv(first),
         Popenv => I::PopEnv,
     }
+}
+
+/// The generic opcode that folds to `instruction`. What only Source has takes the size of a call.
+pub fn unfold(instruction: Instruction) -> Op {
+    use Instruction as I;
+    use Opcode::*;
+    use Operand::{None, One, Place, Two};
+    let (opcode, operand) = match instruction {
+        I::Number(number) if f64::from(number as i32).to_bits() == number.to_bits() => {
+            (LgcI, Operand::Integer(number as i32))
+        }
+        I::Number(number) => (LgcF64, Operand::Double(number)),
+        I::String(place) => (LgcS, Place(place)),
+        I::Primitive(primitive) => (NewCP, One(primitive as u32)),
+        I::NewClosure(place) => (NewC, Place(place)),
+        I::Load { slot, up: 0 } => (LdlG, One(slot)),
+        I::Load { slot, up } => (LdpG, Two(slot, up)),
+        I::Store { slot, up: 0 } => (StlG, One(slot)),
+        I::Store { slot, up } => (StpG, Two(slot, up)),
+        I::Branch { when, target } => (if when { BrT } else { BrF }, Place(target)),
+        I::Jump(target) => (Br, Place(target)),
+        I::Call { arguments, tail } => (if tail { CallT } else { Call }, One(arguments)),
+        I::Apply { tail } => (if tail { CallT } else { Call }, One(1)),
+        I::CallPrimitive { primitive, arguments, tail } => {
+            (if tail { CallTP } else { CallP }, Two(primitive as u32, arguments))
+        }
+        I::NewEnv(size) => (Newenv, One(size)),
+        I::Boolean(boolean) => (if boolean { LgcB1 } else { LgcB0 }, None),
+        _ => {
+            let plain = Opcode::ALL.iter().copied().filter(|opcode| opcode.shape() == Shape::None);
+            let mut folding = plain.filter(|&opcode| fold(Op { opcode, operand: None }) == instruction);
+            (folding.next().expect("the instruction has no operand"), None)
+        }
+    };
+    Op { opcode, operand }
 }
 
 /// A NaN with a payload could pass for a pointer where values are boxed in NaNs.

@@ -1,12 +1,13 @@
-//! Tells the three forms of file apart.
+//! Tells the four forms of file apart.
 
 use super::Binary;
 use super::json::Json;
-use crate::vm::svml::TEXT_EXTENSION;
 use crate::vm::svml::image::{Image, MAGIC};
 use crate::vm::svml::program::Program;
+use crate::vm::svml::source::{self, Compiled};
 use crate::vm::svml::text::Assembly;
-use crate::vm::{Likeness, Listing, Refusal, Source};
+use crate::vm::svml::{SOURCE_EXTENSION, TEXT_EXTENSION};
+use crate::vm::{Likeness, Listing, Refusal, Source, detect};
 
 /// The start of a file as text, without white space or comments.
 fn opening(source: &Source) -> String {
@@ -28,10 +29,38 @@ pub fn recognise(source: &Source) -> Likeness {
         opening.strip_prefix('[').map(|rest| rest.trim_start_matches(|c: char| c.is_ascii_digit()));
     if source.bytes.starts_with(&MAGIC) || after_entry.is_some_and(|rest| rest.starts_with(",[[")) {
         Likeness::Certain
-    } else if opens_like_assembly(&opening) {
+    } else if opens_like_assembly(&opening) || detect::reads_like_source(source) {
         Likeness::Weak
     } else {
         Likeness::None
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    Binary,
+    Json,
+    Text,
+    Source,
+}
+
+impl Form {
+    /// It is told by the content first, and by the extension second.
+    pub fn of(source: &Source) -> Self {
+        let (opening, extension) = (opening(source), source.extension());
+        // A statement can start with a bracket too, but cannot end with one.
+        let is_array = || extension != SOURCE_EXTENSION || source.text().trim_end().ends_with("]]]]");
+        match extension.as_str() {
+            _ if source.bytes.starts_with(&MAGIC) => Self::Binary,
+            _ if opening.starts_with('[') && is_array() => Self::Json,
+            _ if source.declared_vm().is_some() || opens_like_assembly(&opening) => Self::Text,
+            _ if detect::reads_like_source(source) => Self::Source,
+            "json" => Self::Json,
+            TEXT_EXTENSION => Self::Text,
+            "svm" => Self::Binary,
+            _ if extension == SOURCE_EXTENSION || source.opening().trim_end().ends_with(';') => Self::Source,
+            _ => Self::Binary,
+        }
     }
 }
 
@@ -39,20 +68,19 @@ pub fn recognise(source: &Source) -> Likeness {
 pub enum Contents {
     Binary(Vec<u8>),
     Json(Image),
-    Text(Listing),
+    Text(Vec<u8>, Listing),
+    Source(Compiled),
 }
 
 impl Contents {
-    /// The form is told by the content first, and by the extension second.
     pub fn read(source: &Source) -> Result<(Program, Self), Refusal> {
-        let opening = opening(source);
-        match source.extension().as_str() {
-            _ if source.bytes.starts_with(&MAGIC) => Self::binary(source),
-            _ if opening.starts_with('[') => Self::json(source),
-            _ if source.declared_vm().is_some() || opens_like_assembly(&opening) => Self::text(source),
-            "json" => Self::json(source),
-            TEXT_EXTENSION => Self::text(source),
-            _ => Self::binary(source),
+        match Form::of(source) {
+            Form::Binary => Self::binary(source),
+            Form::Json => Self::json(source),
+            Form::Text => Self::text(source),
+            Form::Source => {
+                source::compile(source).map(|(program, compiled)| (program, Self::Source(compiled)))
+            }
         }
     }
 
@@ -63,12 +91,17 @@ impl Contents {
     }
 
     fn json(source: &Source) -> Result<(Program, Self), Refusal> {
-        let loaded =
-            Json::open(&source.text()).and_then(|json| Ok((json.program()?, Self::Json(json.image))));
+        let text = source.text();
+        if let Some(offset) = source.undecodable_in(&text) {
+            let refusal = Refusal::in_text(offset..offset, "the bytes here are not UTF-8");
+            return Err(refusal.with_help("save the file as UTF-8"));
+        }
+        let loaded = Json::open(&text).and_then(|json| Ok((json.program()?, Self::Json(json.image))));
         loaded.map_err(|flaw| Refusal::in_text(flaw.place as usize..flaw.place as usize, flaw.cause))
     }
 
     fn text(source: &Source) -> Result<(Program, Self), Refusal> {
-        Assembly::read(source.text()).map(|assembly| (assembly.program, Self::Text(assembly.listing)))
+        Assembly::read(source.text())
+            .map(|assembly| (assembly.program, Self::Text(assembly.bytes, assembly.listing)))
     }
 }

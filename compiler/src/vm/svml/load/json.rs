@@ -9,10 +9,7 @@ use super::explore::{Flaw, Form, LEAVES, RUNS_OFF, explore, unknown_opcode};
 use super::scanner::Scanner;
 use crate::vm::svml::image::{Header, Image, Item};
 use crate::vm::svml::opcode::{Op, Opcode, Operand, Shape};
-use crate::vm::svml::program::Program;
-
-/// The most slots of an environment and the most arguments of a call.
-const MAX_COUNT: u32 = 65_535;
+use crate::vm::svml::program::{MAX_COUNT, Program};
 
 /// Stands for an instruction that is refused only if it is reachable.
 const NO_OPCODE: u8 = 0xff;

@@ -8,5 +8,5 @@ mod json;
 mod scanner;
 
 pub use binary::Binary;
-pub use fold::fold;
-pub use form::{Contents, recognise};
+pub use fold::{fold, unfold};
+pub use form::{Contents, Form, recognise};

@@ -76,7 +76,7 @@ impl Writer<'_> {
         let address = self.addresses[index as usize];
         match (&self.image.items[index as usize], self.inline[index as usize]) {
             (_, Some(text)) => Quoted(text).to_string(),
-            (Item::Function(_), _) => self.names.routine(address + FUNCTION_HEADER_SIZE, None),
+            (Item::Function(_), _) => self.names.label(address + FUNCTION_HEADER_SIZE),
             _ => format!("at_{address:04x}"),
         }
     }

@@ -53,7 +53,7 @@ impl Emitter<'_, '_, '_> {
             Error => (runtime_fn!(svml::outside::unstack_svml_error(_, _)), Effects::OUTPUT),
             Stringify => (runtime_fn!(svml::outside::unstack_svml_stringify(_, _, _)), COLLECTS),
             ListToString => (runtime_fn!(svml::outside::unstack_svml_list_to_string(_)), COLLECTS),
-            Prompt => (runtime_fn!(svml::outside::unstack_svml_prompt()), COLLECTS),
+            Prompt => (runtime_fn!(svml::outside::unstack_svml_prompt(_)), COLLECTS),
             GetTime => (runtime_fn!(svml::outside::unstack_svml_time()), Effects::OUTPUT),
             MathRandom => (runtime_fn!(svml::outside::unstack_svml_random()), Effects::OUTPUT),
             CharAt => return self.char_at(operands[0], operands[1]),

@@ -1,0 +1,302 @@
+//! Turns resolved trees into bytecode, in the shapes that `svmc` gives it where those are right.
+//!
+//! A function has one environment, which also holds the variables of its blocks. A block gets one
+//! of its own only if it can run again while a closure, or a use before a declaration, could tell
+//! the old variable from the new. Code that cannot be reached is not emitted.
+
+mod expressions;
+mod statements;
+
+use rustc_hash::FxHashMap;
+use unstack_runtime::svml::common::syntax::tree::{self, Body, Name, Span, Statement};
+
+use super::builtins;
+use super::files::File;
+use super::function_text::function_text;
+use super::resolve::{Binding, Resolution};
+use crate::vm::svml::program::Instruction;
+
+/// Slots in an environment of the binary form. Blocks get environments sooner than pass it.
+const BINARY_SLOTS: u32 = 255;
+
+/// A function's text holds those of the functions in it, so their total can be quadratic.
+pub const MAX_TEXT_BYTES: usize = 128 << 20;
+
+/// What an instruction was made from.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub file: usize,
+    pub span: Span,
+    /// The variable, function or array that a fault here names.
+    pub subject: Option<&'a str>,
+}
+
+/// A function's bytecode, before it has addresses.
+pub struct Draft<'a> {
+    /// None for a lambda that is not the value of a declaration, and for the entry function.
+    pub name: Option<&'a str>,
+    pub site: Site<'a>,
+    pub text: String,
+    pub arity: u32,
+    pub has_rest: bool,
+    pub env_size: u32,
+    pub stack_size: u32,
+    pub code: Vec<Instruction>,
+    pub sites: Vec<Site<'a>>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Slot {
+    /// How many environments enclose its own.
+    level: u32,
+    index: u32,
+}
+
+/// The branches to a place that is still to come, and the depth of the stack there.
+#[derive(Default)]
+struct Label {
+    branches: Vec<usize>,
+    depth: usize,
+}
+
+struct Loop {
+    /// That of the environment in which its test runs.
+    level: u32,
+    exit: Label,
+    next: Label,
+}
+
+/// The function being emitted.
+struct Frame<'a> {
+    draft: Draft<'a>,
+    /// That of its own environment.
+    level: u32,
+    depth: usize,
+    is_reachable: bool,
+    loops: Vec<Loop>,
+    /// The array and the index of a spread argument.
+    spread_slots: Option<[Slot; 2]>,
+}
+
+pub struct Emitter<'a> {
+    files: &'a [File],
+    resolution: &'a Resolution,
+    slots: Vec<Slot>,
+    /// In the order in which they end.
+    pub functions: Vec<Draft<'a>>,
+    pub strings: FxHashMap<Vec<u16>, u32>,
+    pub text_bytes: usize,
+    frame: Frame<'a>,
+    file: usize,
+    /// That of the current environment.
+    level: u32,
+}
+
+impl<'a> Frame<'a> {
+    fn new(site: Site<'a>, level: u32) -> Self {
+        let (text, code, sites) = Default::default();
+        let draft = Draft {
+            name: None,
+            site,
+            text,
+            arity: 0,
+            has_rest: false,
+            env_size: 0,
+            stack_size: 0,
+            code,
+            sites,
+        };
+        Self { draft, level, depth: 0, is_reachable: true, loops: Vec::new(), spread_slots: None }
+    }
+}
+
+impl<'a> Emitter<'a> {
+    pub fn new(files: &'a [File], resolution: &'a Resolution) -> Self {
+        let (slots, frame) = (
+            vec![Slot::default(); resolution.variables.len()],
+            Frame::new(Site { file: 0, span: Span::default(), subject: None }, 0),
+        );
+        Self {
+            files,
+            resolution,
+            slots,
+            functions: Vec::new(),
+            strings: FxHashMap::default(),
+            text_bytes: 0,
+            frame,
+            file: 0,
+            level: 0,
+        }
+    }
+
+    /// Adds a file to the entry function.
+    pub fn imported_file(&mut self, file: usize, statements: &[Statement<'a>]) {
+        self.open_file(file, statements);
+        self.statements(statements, None);
+    }
+
+    /// Ends the entry function with the program's own file, and makes it the last function.
+    pub fn program(&mut self, statements: &[Statement<'a>]) {
+        self.open_file(0, statements);
+        self.statements_to_result(statements);
+        let finished = Frame::new(self.frame.draft.site, 0);
+        self.functions.push(std::mem::replace(&mut self.frame, finished).draft);
+    }
+
+    fn open_file(&mut self, file: usize, statements: &[Statement<'a>]) {
+        self.file = file;
+        self.declare_in_function(statements.iter().filter_map(|statement| Some(statement.declared()?.0)));
+        statements.iter().for_each(|statement| self.import(statement));
+    }
+
+    fn emit(&mut self, instruction: Instruction, span: Span) {
+        self.emit_about(instruction, span, None);
+    }
+
+    fn emit_about(&mut self, instruction: Instruction, span: Span, subject: Option<&'a str>) {
+        let frame = &mut self.frame;
+        if frame.is_reachable {
+            let (taken, left) = instruction.stack_effect();
+            frame.depth = frame.depth - taken + left;
+            frame.draft.stack_size = frame.draft.stack_size.max(frame.depth as u32);
+            frame.draft.code.push(instruction);
+            frame.draft.sites.push(Site { file: self.file, span, subject });
+            frame.is_reachable = instruction.falls_through();
+        }
+    }
+
+    fn here(&self) -> u32 {
+        self.frame.draft.code.len() as u32
+    }
+
+    /// Goes to `label` if the boolean that it pops is `when`, or without one in any case.
+    fn branch(&mut self, when: Option<bool>, label: &mut Label, span: Span) {
+        if self.frame.is_reachable {
+            label.branches.push(self.here() as usize);
+            self.emit(
+                when.map_or(Instruction::Jump(0), |when| Instruction::Branch { when, target: 0 }),
+                span,
+            );
+            label.depth = self.frame.depth;
+        }
+    }
+
+    fn place(&mut self, label: Label) {
+        let here = self.here();
+        for branch in label.branches {
+            debug_assert!(!self.frame.is_reachable || self.frame.depth == label.depth);
+            (self.frame.is_reachable, self.frame.depth) = (true, label.depth);
+            if let Instruction::Branch { target, .. } | Instruction::Jump(target) =
+                &mut self.frame.draft.code[branch]
+            {
+                *target = here;
+            }
+        }
+    }
+
+    fn binding(&self, name: Name<'_>) -> Binding {
+        self.resolution.bindings[&(self.file, name.span.start)]
+    }
+
+    fn variable(&self, name: Name<'_>) -> usize {
+        let Binding::Variable(id) = self.binding(name) else {
+            unreachable!("the name is declared or assigned")
+        };
+        id
+    }
+
+    fn new_slot(&mut self) -> Slot {
+        self.frame.draft.env_size += 1;
+        Slot { level: self.frame.level, index: self.frame.draft.env_size - 1 }
+    }
+
+    fn declare_in_function(&mut self, names: impl IntoIterator<Item = Name<'a>>) {
+        for name in names {
+            let id = self.variable(name);
+            self.slots[id] = self.new_slot();
+        }
+    }
+
+    /// Gives slots to a block's variables. Returns the size of its environment, if it has opened one.
+    fn open_block(
+        &mut self,
+        names: impl IntoIterator<Item = Name<'a>>,
+        repeats: bool,
+        span: Span,
+    ) -> Option<u32> {
+        let mut size = 0;
+        for name in names {
+            let id = self.variable(name);
+            let is_fresh = repeats && self.resolution.variables[id].needs_fresh_slot;
+            self.slots[id] = if is_fresh || self.frame.draft.env_size >= BINARY_SLOTS {
+                size += 1;
+                Slot { level: self.level + 1, index: size - 1 }
+            } else {
+                self.new_slot()
+            };
+        }
+        (size > 0).then(|| {
+            self.emit(Instruction::NewEnv(size), span);
+            self.level += 1;
+            size
+        })
+    }
+
+    fn close_block(&mut self, opened: Option<u32>, span: Span) {
+        if opened.is_some() {
+            self.emit(Instruction::PopEnv, span);
+            self.level -= 1;
+        }
+    }
+
+    fn load(&mut self, slot: Slot, span: Span, name: Option<&'a str>) {
+        self.emit_about(Instruction::Load { slot: slot.index, up: self.level - slot.level }, span, name);
+    }
+
+    fn store(&mut self, slot: Slot, span: Span, name: Option<&'a str>) {
+        self.emit_about(Instruction::Store { slot: slot.index, up: self.level - slot.level }, span, name);
+    }
+
+    /// Pushes a closure. `is_declaration` tells `function` from `=>`.
+    fn closure(
+        &mut self,
+        function: &tree::Function<'a>,
+        name: Option<&'a str>,
+        is_declaration: bool,
+        span: Span,
+    ) {
+        if !self.frame.is_reachable || self.text_bytes > MAX_TEXT_BYTES {
+            return self.emit(Instruction::Undefined, span);
+        }
+        let file = &self.files[self.file];
+        let text = match name.filter(|_| is_declaration) {
+            Some(name) if file.text == builtins::APPLY_TEXT => builtins::hidden_text(name, "fun, args"),
+            name => function_text(&file.text, name, function, MAX_TEXT_BYTES),
+        };
+        self.text_bytes += text.len();
+        self.level += 1;
+        let outer = std::mem::replace(
+            &mut self.frame,
+            Frame::new(Site { file: self.file, span, subject: None }, self.level),
+        );
+        let declared = function.statements().iter().filter_map(|statement| Some(statement.declared()?.0));
+        self.declare_in_function(function.parameters.iter().copied().chain(function.rest).chain(declared));
+        match &function.body {
+            Body::Expression(value) => self.returned(value),
+            Body::Block(statements) => {
+                self.statements(statements, None);
+                self.emit(Instruction::ReturnUndefined, last_byte(span));
+            }
+        }
+        let draft = std::mem::replace(&mut self.frame, outer).draft;
+        self.level -= 1;
+        let (arity, has_rest) = (function.parameters.len() as u32, function.rest.is_some());
+        self.functions.push(Draft { name, text, arity, has_rest, ..draft });
+        self.emit(Instruction::NewClosure(self.functions.len() as u32 - 1), span);
+    }
+}
+
+/// The closing bracket of what `span` covers.
+fn last_byte(span: Span) -> Span {
+    Span { start: span.end - 1, ..span }
+}

@@ -1,0 +1,198 @@
+//! Statements, and the value of the program.
+//!
+//! That value is the one of the last expression statement to run, except that an `if` or a loop
+//! first resets it to `undefined`. Only the statements that can be that last one store their value.
+
+use unstack_runtime::svml::common::syntax::tree::{
+    Expression, ExpressionKind, ForLoop, Span, Statement, StatementKind,
+};
+
+use super::{Emitter, Label, Loop, Slot, last_byte};
+use crate::vm::svml::program::Instruction;
+
+/// What a list of statements does before it ends, or leaves by a `break` or `continue` outside any `if`.
+struct Summary {
+    /// The index of the last that has a value.
+    last_value: Option<usize>,
+    leaves: bool,
+}
+
+fn summary(statements: &[Statement<'_>]) -> Summary {
+    let mut last_value = None;
+    for (index, statement) in statements.iter().enumerate() {
+        let (has_value, leaves) = match &statement.kind {
+            StatementKind::Expression(_)
+            | StatementKind::If { .. }
+            | StatementKind::While { .. }
+            | StatementKind::For(_) => (true, false),
+            StatementKind::Break | StatementKind::Continue => (false, true),
+            StatementKind::Block(inner) => {
+                let inner = summary(inner);
+                (inner.last_value.is_some(), inner.leaves)
+            }
+            _ => (false, false),
+        };
+        last_value = if has_value { Some(index) } else { last_value };
+        if leaves {
+            return Summary { last_value, leaves };
+        }
+    }
+    Summary { last_value, leaves: false }
+}
+
+/// Whether it has a `break` or `continue` of the loop around it.
+fn may_leave(statement: &Statement<'_>) -> bool {
+    match &statement.kind {
+        StatementKind::Break | StatementKind::Continue => true,
+        StatementKind::Block(statements) => statements.iter().any(may_leave),
+        StatementKind::If { consequent, alternative, .. } => {
+            may_leave(consequent) || alternative.as_deref().is_some_and(may_leave)
+        }
+        _ => false,
+    }
+}
+
+impl<'a> Emitter<'a> {
+    /// The program's own statements, and the return of their value.
+    pub(super) fn statements_to_result(&mut self, statements: &[Statement<'a>]) {
+        let end = statements.last().map_or(Span::default(), |last| last_byte(last.span));
+        if let [others @ .., Statement { kind: StatementKind::Expression(last), .. }] = statements {
+            self.statements(others, None);
+            self.expression(last);
+        } else if summary(statements).last_value.is_some() {
+            let result = self.new_slot();
+            self.statements(statements, Some(result));
+            self.load(result, end, None);
+        } else {
+            self.statements(statements, None);
+            self.emit(Instruction::Undefined, end);
+        }
+        self.emit(Instruction::Return, end);
+    }
+
+    /// Leaves their value in `result`, if there are both.
+    pub(super) fn statements(&mut self, statements: &[Statement<'a>], result: Option<Slot>) {
+        let last_value = result.and_then(|_| summary(statements).last_value);
+        for (index, statement) in statements.iter().enumerate() {
+            self.statement(statement, result.filter(|_| last_value == Some(index) || may_leave(statement)));
+        }
+    }
+
+    /// An imported name has the value that its variable had at the end of its own file.
+    pub(super) fn import(&mut self, statement: &Statement<'a>) {
+        let StatementKind::Import { specifiers, .. } = &statement.kind else { return };
+        for alias in specifiers.iter().map(|specifier| specifier.alias) {
+            let id = self.variable(alias);
+            let exported = self.resolution.variables[id].imported.expect("the program has no mistake");
+            self.slots[id] = self.new_slot();
+            self.load(self.slots[exported], alias.span, Some(alias.text));
+            self.store(self.slots[id], alias.span, Some(alias.text));
+        }
+    }
+
+    fn statement(&mut self, statement: &Statement<'a>, result: Option<Slot>) {
+        let span = statement.span;
+        if let (
+            Some(result),
+            StatementKind::If { .. } | StatementKind::While { .. } | StatementKind::For(_),
+        ) = (result, &statement.kind)
+        {
+            self.emit(Instruction::Undefined, span);
+            self.store(result, span, None);
+        }
+        match &statement.kind {
+            StatementKind::Expression(value) => match result {
+                Some(result) => {
+                    self.expression(value);
+                    self.store(result, span, None);
+                }
+                None => self.effect(value),
+            },
+            StatementKind::Declaration { name, value, .. } => {
+                match &value.kind {
+                    ExpressionKind::Lambda(function) => {
+                        self.closure(function, Some(name.text), false, value.span)
+                    }
+                    _ => self.expression(value),
+                }
+                self.store(self.slots[self.variable(*name)], span, Some(name.text));
+            }
+            StatementKind::Function { name, function } => {
+                self.closure(function, Some(name.text), true, span);
+                self.store(self.slots[self.variable(*name)], span, Some(name.text));
+            }
+            StatementKind::Return(value) => self.returned(value),
+            StatementKind::If { test, consequent, alternative } => {
+                let (mut otherwise, mut end) = (Label::default(), Label::default());
+                self.condition(test, false, &mut otherwise);
+                self.statement(consequent, result);
+                if alternative.is_some() {
+                    self.branch(None, &mut end, last_byte(consequent.span));
+                }
+                self.place(otherwise);
+                alternative.iter().for_each(|alternative| self.statement(alternative, result));
+                self.place(end);
+            }
+            StatementKind::While { test, body } => self.repeat(test, body, result, |_| {}),
+            StatementKind::For(parts) => self.for_loop(parts, result),
+            StatementKind::Block(statements) => {
+                let names = statements.iter().filter_map(|statement| Some(statement.declared()?.0));
+                let opened = self.open_block(names, !self.frame.loops.is_empty(), span);
+                self.statements(statements, result);
+                self.close_block(opened, last_byte(span));
+            }
+            StatementKind::Break | StatementKind::Continue => {
+                let mut inner = self.frame.loops.pop().expect("the parser has checked that it is in a loop");
+                (inner.level..self.level).for_each(|_| self.emit(Instruction::PopEnv, span));
+                let is_break = matches!(statement.kind, StatementKind::Break);
+                self.branch(None, if is_break { &mut inner.exit } else { &mut inner.next }, span);
+                self.frame.loops.push(inner);
+            }
+            StatementKind::Export(declaration) => self.statement(declaration, None),
+            StatementKind::Debugger | StatementKind::Import { .. } | StatementKind::ExportNames(_) => {}
+        }
+    }
+
+    fn repeat(
+        &mut self,
+        test: &Expression<'a>,
+        body: &Statement<'a>,
+        result: Option<Slot>,
+        update: impl FnOnce(&mut Self),
+    ) {
+        let (header, mut exit) = (self.here(), Label::default());
+        self.condition(test, false, &mut exit);
+        self.frame.loops.push(Loop { level: self.level, exit, next: Label::default() });
+        self.statement(body, result);
+        let Loop { exit, next, .. } = self.frame.loops.pop().expect("it was pushed above");
+        self.place(next);
+        update(self);
+        self.emit(Instruction::Jump(header), test.span);
+        self.place(exit);
+    }
+
+    /// Each iteration has a variable of its own, which starts as a copy of the one before.
+    fn for_loop(&mut self, ForLoop { start, test, update, body }: &ForLoop<'a>, result: Option<Slot>) {
+        let counter = start.declared().map(|(name, _)| name);
+        let opened = self.open_block(counter, true, start.span);
+        let renew = |emitter: &mut Self| {
+            if let (Some(size), Some(name)) = (opened, counter) {
+                let slot = emitter.slots[emitter.variable(name)];
+                emitter.load(slot, name.span, Some(name.text));
+                emitter.emit(Instruction::PopEnv, name.span);
+                emitter.emit(Instruction::NewEnv(size), name.span);
+                emitter.store(slot, name.span, Some(name.text));
+            }
+        };
+        let functions = self.functions.len();
+        self.statement(start, None);
+        if self.functions.len() > functions {
+            renew(self);
+        }
+        self.repeat(test, body, result, |emitter| {
+            renew(emitter);
+            emitter.effect(update);
+        });
+        self.close_block(opened, last_byte(body.span));
+    }
+}

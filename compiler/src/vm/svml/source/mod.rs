@@ -1,0 +1,137 @@
+//! Compiles Source §4 to a [`Program`].
+//!
+//! The parser is the runtime's, since `parse` needs it too. [`files`] follows imports, [`resolve`]
+//! binds names, [`emit`] writes instructions, and [`layout`] gives them addresses and lines.
+
+mod builtins;
+mod emit;
+mod files;
+mod function_text;
+mod layout;
+mod resolve;
+#[cfg(test)]
+mod tests;
+
+use std::path::PathBuf;
+
+use unstack_runtime::svml::common::syntax::tree::Span;
+use unstack_runtime::svml::common::syntax::{self, Dialect, MAX_MISTAKES, Mistake};
+
+use self::emit::{Emitter, MAX_TEXT_BYTES};
+use self::files::{File, Files};
+pub use self::layout::Format;
+use self::resolve::Resolver;
+use super::image::Image;
+use super::program::Program;
+use crate::vm::{Listing, Refusal, Source};
+
+pub struct Compiled {
+    pub listing: Listing,
+    /// What backtraces call the program's own file.
+    pub file_name: String,
+    /// The other files that were read.
+    pub imports: Vec<PathBuf>,
+    image: Image,
+    obstacles: Vec<(Format, Refusal)>,
+}
+
+impl Compiled {
+    /// The program as standard SVML, if `format` can hold it.
+    pub fn image(&self, format: Format) -> Result<&Image, Refusal> {
+        let obstacle = self.obstacles.iter().find(|(refused, _)| *refused == format);
+        obstacle.map_or(Ok(&self.image), |(_, refusal)| Err(refusal.clone()))
+    }
+}
+
+/// Each with the index of its file.
+#[derive(Default)]
+struct Mistakes(Vec<(usize, Mistake)>);
+
+impl Mistakes {
+    /// `help` may be empty.
+    fn add(&mut self, file: usize, span: Span, cause: String, help: &str) {
+        self.0.push((
+            file,
+            Mistake { span, cause, help: Some(help.to_owned()).filter(|help| !help.is_empty()) },
+        ));
+    }
+
+    fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    fn check(mut self, files: &[File]) -> Result<(), Refusal> {
+        self.0.sort_by_key(|(file, mistake)| (*file, mistake.span));
+        self.0.dedup_by_key(|(file, mistake)| (*file, mistake.span.start));
+        let refusals = self.0.into_iter().take(MAX_MISTAKES).map(|(file, Mistake { span, cause, help })| {
+            Refusal { help, ..Refusal::in_text(span.range(), cause) }.of(&files[file].source)
+        });
+        Refusal::several(refusals.collect()).map_or(Ok(()), Err)
+    }
+}
+
+/// Runs `work`, which walks a syntax tree, on a stack that holds the highest one.
+pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> std::io::Result<T> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(syntax::STACK_BYTES).spawn_scoped(scope, work)?;
+        Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}
+
+pub fn compile(source: &Source) -> Result<(Program, Compiled), Refusal> {
+    with_deep_stack(|| compile_here(source)).unwrap_or_else(|cause| {
+        Err(Refusal::in_text(0..0, format!("there is no memory to read it in: {cause}")))
+    })
+}
+
+fn compile_here(source: &Source) -> Result<(Program, Compiled), Refusal> {
+    let mut mistakes = Mistakes::default();
+    let Files { all: mut files, order, .. } = Files::read(source, &mut mistakes);
+    let (imports, library) = (files[1..].iter().map(|file| file.source.path.clone()).collect(), files.len());
+    let name = "<library>";
+    files.push(File::new(Source { path: name.into(), bytes: builtins::APPLY_TEXT.into() }, name.into()));
+
+    let mut trees: Vec<_> = files.iter().map(|file| syntax::parse(&file.text, Dialect::Program)).collect();
+    for (file, tree) in trees.iter_mut().enumerate() {
+        mistakes.0.extend(tree.mistakes.drain(..).map(|mistake| (file, mistake)));
+    }
+    let is_whole = trees.iter().all(|tree| tree.is_whole);
+    let mut resolver = Resolver::new(&files, &mut mistakes);
+    resolver.library(library, &trees[library].statements);
+    order.iter().filter(|_| is_whole).for_each(|&file| resolver.file(file, &trees[file].statements));
+    let resolution = resolver.resolution;
+    mistakes.check(&files)?;
+
+    let uses_library = resolution.variables[0].is_used;
+    let mut emitter = Emitter::new(&files, &resolution);
+    for &file in [library].iter().filter(|_| uses_library).chain(&order[..order.len() - 1]) {
+        emitter.imported_file(file, &trees[file].statements);
+    }
+    emitter.program(&trees[0].statements);
+    if emitter.text_bytes > MAX_TEXT_BYTES {
+        let cause = format!(
+            "functions nest so deeply that their texts pass the limit of {} MiB",
+            MAX_TEXT_BYTES >> 20
+        );
+        return Err(Refusal::in_text(0..0, cause));
+    }
+    let mut strings = vec![Vec::new(); emitter.strings.len()];
+    emitter.strings.into_iter().for_each(|(string, index)| strings[index as usize] = string);
+
+    let obstacles = [Format::Binary, Format::Json].into_iter().filter_map(|format| {
+        let mut mistakes = Mistakes::default();
+        for (site, cause) in layout::obstacles(&emitter.functions, &strings, format) {
+            let help = if cause.contains("binary") {
+                "write JSON instead, to a `.json` file"
+            } else {
+                "`build` and `run` take the Source file as it is"
+            };
+            mistakes.add(site.file, site.span, cause, help);
+        }
+        Some((format, mistakes.check(&files).err()?))
+    });
+    let obstacles = obstacles.collect();
+    let (program, image, listing) =
+        layout::lay_out(&files[..library + usize::from(uses_library)], &emitter.functions, strings);
+    Ok((program, Compiled { listing, file_name: files[0].name.clone(), imports, image, obstacles }))
+}

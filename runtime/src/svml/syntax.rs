@@ -1,0 +1,56 @@
+//! The primitives `parse` and `tokenize`. Only these reach the parser, so the linker drops it from
+//! a program that uses neither.
+
+use alloc::vec::Vec;
+
+use super::common::syntax::tagged::{self, Step};
+use super::common::syntax::tree::Literal;
+use super::common::{Fault, Inspect, Primitive, View, Wanted};
+use super::faults::raise;
+use super::value::{Tag, Value, Values, field};
+use super::{heap, string};
+
+const PAIR_WORDS: usize = 2;
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_parse(text: Value) -> Value {
+    read(Primitive::Parse, text)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_tokenize(text: Value) -> Value {
+    read(Primitive::Tokenize, text)
+}
+
+fn read(primitive: Primitive, text: Value) -> Value {
+    let View::String { .. } = Values.view(text) else {
+        raise(Fault::argument(primitive, Wanted::String, text))
+    };
+    let (mut units, mut stack) = (Vec::new(), Vec::new());
+    Values.append_string(text, &mut units);
+    for step in tagged::steps(primitive, &units).unwrap_or_else(|fault| raise(fault)) {
+        let value = match step {
+            Step::Push(Literal::Null) => Value::NULL,
+            Step::Push(Literal::Boolean(true)) => Value::TRUE,
+            Step::Push(Literal::Boolean(false)) => Value::FALSE,
+            Step::Push(Literal::Number(number)) => Value::from_double(number),
+            Step::Push(Literal::String(units)) => string::from_units_holding(&units, &mut stack),
+            Step::List(length) => {
+                stack.push(Value::NULL);
+                (0..length).for_each(|_| pair_top_two(&mut stack));
+                continue;
+            }
+        };
+        stack.push(value);
+    }
+    stack[0]
+}
+
+fn pair_top_two(stack: &mut Vec<Value>) {
+    heap::prepare(PAIR_WORDS, stack);
+    let pair = Value::tagged(heap::allocate(PAIR_WORDS), Tag::Pair);
+    for (half, value) in [field::HEAD, field::TAIL].into_iter().zip(stack.drain(stack.len() - 2..)) {
+        heap::store(pair, half, value);
+    }
+    stack.push(pair);
+}
