@@ -5,6 +5,7 @@ mod environment;
 mod every_vm;
 mod fovium;
 mod large;
+mod linking;
 mod readme;
 mod source;
 mod support;

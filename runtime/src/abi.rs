@@ -64,3 +64,7 @@ callable!(A B C);
 callable!(A B C D);
 callable!(A B C D E);
 callable!(A B C D E F);
+
+/// Only the functions whose names start so call the C library's mathematics. An executable that has
+/// none of them is not linked to that, and so is smaller and starts sooner.
+pub const LIBM_USERS: &str = "unstack_svml_";

@@ -8,6 +8,8 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::{fs, io};
 
+use unstack_runtime::abi::LIBM_USERS;
+
 pub use runtime::library as runtime;
 use toolchain::Compiler;
 pub use toolchain::Platform;
@@ -68,7 +70,10 @@ pub fn link(objects: &[&[u8]], settings: Settings, scratch: &Path, output: &Path
     }
     let library = scratch.join("runtime.a");
     fs::write(&library, runtime(settings.platform.unwrap_or_default())?)?;
-    command.arg(library).arg("-lm").args(names_start_files.then_some("-l:crtn.o"));
+    let uses_libm = objects
+        .iter()
+        .any(|object| object.windows(LIBM_USERS.len()).any(|bytes| bytes == LIBM_USERS.as_bytes()));
+    command.arg(library).args(uses_libm.then_some("-lm")).args(names_start_files.then_some("-l:crtn.o"));
     command.args(["-Wl,--gc-sections,--as-needed,-z,relro,-z,now", "-o"]).arg(output);
     command.args(settings.is_static.then_some("-static-pie")).args(settings.strip.then_some("-s"));
     run(command, scratch)

@@ -38,7 +38,9 @@ pub fn mark(roots: &mut Roots) -> Marks {
     let mut pending = Vec::new();
     roots.for_each(|slot| {
         marks.reach(slot, &mut pending);
-        marks.drain(&mut pending);
+        if !pending.is_empty() {
+            marks.drain(&mut pending);
+        }
     });
     let mut live = 0;
     for (bits, before) in marks.bitmap.iter().zip(marks.live_before) {
@@ -73,6 +75,7 @@ impl Marks {
 
     /// An entry of `pending` is a reference, which has a tag. Two entries without one are the end and
     /// the start of the slots that remain of a long array.
+    #[inline(never)]
     fn drain(&self, pending: &mut Vec<u64>) {
         while let Some(entry) = pending.pop() {
             let object = Value(entry);

@@ -12,7 +12,7 @@ use crate::global::Global;
 use crate::svml::value::Value;
 use crate::{stats, sys};
 
-/// The old space is collected when it has doubled, but not below this.
+/// The old space is not collected below this size, unless the limit is lower.
 const LEAST_THRESHOLD: usize = 6 << 20;
 /// More than any machine has, and little enough that sums of sizes cannot overflow.
 const LARGEST_LIMIT: usize = 1 << 44;
@@ -111,11 +111,14 @@ fn collect_old_space(needed: usize, roots: &mut Roots) {
     if live > limit {
         out_of_memory();
     }
-    THRESHOLD.set((2 * live).max(LEAST_THRESHOLD).min(highest_threshold(limit)));
+    // Marking a heap that only grows is wasted work, so then the next time comes later.
+    let is_mostly_live = dead * LIVE_PER_DEAD <= live;
+    let wanted = live * if is_mostly_live { 3 } else { 2 };
+    THRESHOLD.set(wanted.max(LEAST_THRESHOLD).min(highest_threshold(limit)));
     if stress {
         marks.compact(roots, (before.start - 8).max(OLD.start.get()));
         verify::poison(OLD.top.get()..before.end);
-    } else if dead * LIVE_PER_DEAD > live || THRESHOLD.get() < 2 * live {
+    } else if !is_mostly_live || THRESHOLD.get() < 2 * live {
         marks.compact(roots, before.start);
         // What will soon be filled again stays in memory.
         spaces::release(THRESHOLD.get() + NURSERY_SIZE, before.end);

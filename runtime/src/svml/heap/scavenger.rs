@@ -1,7 +1,13 @@
-//! The minor collection: Cheney's algorithm copies what lives in the nursery to the top of the old space.
+//! The minor collection: copies what lives in the nursery to the top of the old space.
 //!
 //! It finds every live young object, because a reference to one lies in a root above the watermark,
 //! in a slot of the remembered set, or in an object that has entered the old space since last time.
+//!
+//! It copies depth first, with a stack of the slots that still hold young references. That puts an
+//! array beside its backing store and a list's pairs in order, which spares the program and the marker
+//! many of the cache misses that Cheney's breadth-first order would give them.
+
+use alloc::vec::Vec;
 
 use super::remembered;
 use super::roots::Roots;
@@ -15,57 +21,69 @@ pub const HEADROOM: usize = NURSERY_SIZE + 8 * SMALL_WORDS;
 
 pub fn run(roots: &mut Roots) {
     debug_assert!(OLD.top.get() + HEADROOM <= OLD.end.get());
-    let mut scavenger = Scavenger { nursery: NURSERY.start.get(), top: OLD.top.get() };
-    roots.for_each_that_may_be_young(|slot| scavenger.update(slot));
-    remembered::drain(|slot| scavenger.update(slot));
-    OLD.top.set(scavenger.scan(OLD.scanned.get()));
-}
-
-struct Scavenger {
-    nursery: usize,
-    top: usize,
-}
-
-impl Scavenger {
-    /// Updates the objects from `next` up, and so those that this copies in turn. Gives their end.
-    #[inline(never)]
-    fn scan(mut self, mut next: usize) -> usize {
-        while next < self.top {
-            next = spaces::scan_object(next, |slot| self.update(slot));
+    let (mut next, end) = (OLD.scanned.get(), OLD.top.get());
+    let (nursery, mut pending) = (NURSERY.start.get(), Vec::new());
+    let mut visit = |slot| {
+        if holds_young(slot, nursery) {
+            promote(slot, &mut pending);
         }
-        next
+    };
+    roots.for_each_that_may_be_young(&mut visit);
+    remembered::drain(&mut visit);
+    while next < end {
+        next = spaces::scan_object(next, &mut visit);
     }
+}
 
-    #[inline(always)]
-    fn update(&mut self, slot: *mut u64) {
-        // SAFETY: a slot is a root or a word of an object, and the old space has its headroom. A copy
-        // that reads past the nursery's end stays in the mapping, since the old space follows.
+#[inline(always)]
+fn holds_young(slot: *mut u64, nursery: usize) -> bool {
+    // SAFETY: a slot is a root or a word of an object.
+    (unsafe { *slot } as usize).wrapping_sub(nursery) < NURSERY_SIZE
+}
+
+/// Makes old the young object in `slot`, and all that it reaches. `pending` is empty before and after.
+#[inline(never)]
+fn promote(mut slot: *mut u64, pending: &mut Vec<*mut u64>) {
+    let (nursery, mut top) = (NURSERY.start.get(), OLD.top.get() as *mut u64);
+    loop {
+        // The first young field of a copy is next, and the others wait.
+        let mut next = None;
+        let mut follow = |field| {
+            if holds_young(field, nursery)
+                && let Some(later) = next.replace(field)
+            {
+                pending.push(later);
+            }
+        };
+        // SAFETY: the slot holds a young object, and the old space has its headroom. A copy that reads
+        // past the nursery's end stays in the mapping, since the old space follows.
         unsafe {
             let object = Value(*slot);
-            if (object.0 as usize).wrapping_sub(self.nursery) >= NURSERY_SIZE {
-                return;
-            }
             // A moved object starts with its new address, which has no tag.
-            let first = object.word(0);
-            if first & TAG_MASK == 0 {
-                *slot = first | object.0 & 7;
-                return;
-            }
-            let copy = self.top as *mut u64;
-            if object.0 & 7 == Tag::Pair as u64 {
-                *copy.cast::<[u64; 2]>() = *object.slot(0).cast();
-                self.top += 16;
-            } else {
-                let (words, _) = spaces::extent(object);
-                if words <= SMALL_WORDS {
-                    *copy.cast::<[u64; SMALL_WORDS]>() = *object.slot(0).cast();
+            if object.word(0) & TAG_MASK != 0 {
+                let copy = top;
+                if object.0 & 7 == Tag::Pair as u64 {
+                    *copy.cast::<[u64; 2]>() = *object.slot(0).cast();
+                    top = copy.add(2);
+                    follow(copy.add(1));
+                    follow(copy);
                 } else {
-                    copy.copy_from_nonoverlapping(object.slot(0), words);
+                    let (words, references) = spaces::extent(object);
+                    if words <= SMALL_WORDS {
+                        *copy.cast::<[u64; SMALL_WORDS]>() = *object.slot(0).cast();
+                    } else {
+                        copy.copy_from_nonoverlapping(object.slot(0), words);
+                    }
+                    top = copy.add(words);
+                    references.rev().for_each(|index| follow(copy.add(index)));
                 }
-                self.top += 8 * words;
+                object.initialise(0, copy as u64);
             }
-            object.initialise(0, copy as u64);
-            *slot = copy as u64 | object.0 & 7;
+            *slot = object.word(0) | object.0 & 7;
+        }
+        match next.or_else(|| pending.pop()) {
+            Some(field) => slot = field,
+            None => return OLD.top.set(top as usize),
         }
     }
 }
