@@ -1,9 +1,9 @@
-//! What only SVML has: guesses, and the restart when one fails.
+//! What only SVML has: local speculation, and its side exits.
 
 use crate::support::{Folder, project, quoted};
 
-fn assert_bail_outs(case: &str, count: usize) {
-    let program = quoted(&project(&format!("tests/cases/svml/{case}.svm")));
+fn assert_side_exits(case: &str, count: usize) {
+    let program = quoted(&project(&format!("tests/cases/svml/{case}")));
     Folder::new()
         .sh(&format!("unstack run {program} -- --stats"))
         .exits(0)
@@ -11,13 +11,21 @@ fn assert_bail_outs(case: &str, count: usize) {
 }
 
 #[test]
-fn a_quotient_that_is_used_as_an_integer_is_guessed_to_be_one() {
-    assert_bail_outs("quotient_late_fraction", 1);
+fn a_failed_guard_costs_only_where_it_fails() {
+    assert_side_exits("side_exit_then_integers.js", 8);
 }
 
 #[test]
-fn usual_programs_keep_to_the_guesses() {
-    for case in ["quotient_uses", "number_rounding", "array_of_doubles", "string_characters"] {
-        assert_bail_outs(case, 0);
+fn usual_programs_take_no_side_exit() {
+    for case in ["array_of_doubles.svm", "string_characters.svm"] {
+        assert_side_exits(case, 0);
     }
+}
+
+#[test]
+fn the_report_says_where_a_side_exit_is_and_why() {
+    let program = quoted(&project("tests/cases/svml/side_exit_then_integers.js"));
+    Folder::new()
+        .sh(&format!("unstack run --report {program}"))
+        .says("the arithmetic at line 2 has a side exit to doubles, on");
 }

@@ -18,6 +18,8 @@ mod codegen;
 mod compile;
 mod diff;
 mod error;
+#[cfg(test)]
+mod file_check;
 mod files;
 mod fuzz;
 mod ir;

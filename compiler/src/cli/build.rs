@@ -17,6 +17,8 @@ enum Emit {
     Exe,
     /// An object file, to link with what `unstack runtime` writes
     Obj,
+    /// SVML: the typed high-level IR
+    Hir,
     /// Our SSA form, after the optimiser
     Ir,
     /// Cranelift's input
@@ -98,7 +100,7 @@ impl Build {
         match self.emit {
             Emit::Exe => Some(stem.to_owned()),
             Emit::Obj => Some(stem.with_added_extension("o")),
-            Emit::Ir | Emit::Clif | Emit::Asm => None,
+            Emit::Hir | Emit::Ir | Emit::Clif | Emit::Asm => None,
         }
     }
 
@@ -111,6 +113,11 @@ impl Build {
     ) -> Result<Vec<u8>, Error> {
         let optimised = |module: ir::Module| compile::optimised(module, settings, progress);
         Ok(match self.emit {
+            Emit::Hir => loaded
+                .program
+                .hir()
+                .ok_or_else(|| Error::usage("only SVML has a high-level IR; use --emit ir"))?
+                .into(),
             Emit::Ir => optimised(module).to_string().into(),
             Emit::Clif => codegen::clif_text(&optimised(module), &settings.for_codegen()).into(),
             Emit::Asm => codegen::assembly_text(&optimised(module), &settings.for_codegen())?.into(),

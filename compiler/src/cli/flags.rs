@@ -46,6 +46,9 @@ pub struct LoadFlags {
     /// Name functions from this file, which has an address and a name on each line
     #[arg(long, value_name = "MAP")]
     names: Option<PathBuf>,
+    /// SVML: make guards fail at random, to test the code behind them
+    #[arg(long)]
+    stress_guards: bool,
 }
 
 impl LoadFlags {
@@ -54,6 +57,7 @@ impl LoadFlags {
         Self {
             vm: self.vm.or(others.vm),
             no_result: self.no_result || others.no_result,
+            stress_guards: self.stress_guards || others.stress_guards,
             fvm_word: self.fvm_word.or(others.fvm_word),
             rvm_order: self.rvm_order.or(others.rvm_order),
             train: self.train.or(others.train.map(|path| folder.join(path))),
@@ -72,6 +76,7 @@ impl LoadFlags {
         let names = self.names.as_deref().map(Source::read).transpose()?;
         let flags = Flags {
             no_result: self.no_result,
+            stress_guards: self.stress_guards,
             fvm_word: self.fvm_word.unwrap_or_default(),
             rvm_order: self.rvm_order.unwrap_or_default(),
             train: self.train.as_deref().map(Source::read).transpose()?,

@@ -79,6 +79,7 @@ impl Case {
         std::fs::create_dir_all(folder).map_err(|cause| Error::writing(folder, &cause))?;
         let flags = [
             flags.no_result.then(|| "--no-result".to_owned()),
+            flags.stress_guards.then(|| "--stress-guards".to_owned()),
             option("--fvm-word", flags.fvm_word, FvmWord::default()),
             option("--rvm-order", flags.rvm_order, RvmOrder::default()),
             train.as_ref().map(|_| format!("--train {name}.train")),

@@ -2,6 +2,8 @@
 //! O(edges · log nodes) steps whatever the graph's shape, where iterating to a fixpoint takes a sweep
 //! for each rung of an irreducible ladder.
 
+use smallvec::SmallVec;
+
 const NONE: u32 = u32::MAX;
 
 /// One list of numbers for each node, all linked through one table.
@@ -110,4 +112,18 @@ fn best_on_path(vertices: &mut [Vertex], start: u32, first_linked: u32, path: &m
         top = below;
     }
     vertices[start as usize].best
+}
+
+/// The dominance frontier of each node, by Cooper, Harvey and Kennedy's walk up from each edge.
+pub fn frontiers(dominators: &[u32], edges: &[(u32, u32)]) -> Vec<SmallVec<[u32; 2]>> {
+    let mut by_target = edges.to_vec();
+    by_target.sort_unstable_by_key(|&(_, to)| to);
+    let mut frontiers = vec![SmallVec::new(); dominators.len()];
+    for (mut runner, join) in by_target {
+        while runner != dominators[join as usize] && frontiers[runner as usize].last() != Some(&join) {
+            frontiers[runner as usize].push(join);
+            runner = dominators[runner as usize];
+        }
+    }
+    frontiers
 }

@@ -94,6 +94,8 @@ pub struct Region(pub u8);
 
 impl Region {
     pub const COUNT: usize = 64;
+    /// Counters that only the runtime reports. A function is no less pure for adding to one.
+    pub const STATISTICS: Self = Self(Self::COUNT as u8 - 1);
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

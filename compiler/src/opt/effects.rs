@@ -33,6 +33,7 @@ impl OwnEffects {
                 own.effects = block
                     .insts
                     .iter()
+                    .filter(|inst| !is_counting(inst.op))
                     .map(|inst| of_memory_access(inst.op))
                     .fold(own.effects, Effects::union);
             }
@@ -40,6 +41,10 @@ impl OwnEffects {
         own.calls.dedup();
         own
     }
+}
+
+fn is_counting(op: Op) -> bool {
+    matches!(op, Op::Load(access) | Op::Store(access) if access.region == Region::STATISTICS)
 }
 
 fn of_memory_access(op: Op) -> Effects {

@@ -1,22 +1,14 @@
 //! Runs the files in `tests/ir`. Each is a module whose comments say what to do and what to expect:
 //!
 //! - `; run: NAME...` names the passes; `roots` and `cold-calls` count too.
-//! - `; check: TEXT` must be in a line of the result, below the line of the check before it.
-//! - `; not: TEXT` must be in no line.
+//! - `; check: TEXT` and `; not: TEXT` are those of [`file_check`].
 //! - `; malformed: TEXT` must be in the verifier's complaint about the module as it is written.
 //!
 //! A module without an entry gets one that lets the address of `f0` escape.
 
-use std::fs;
-use std::path::Path;
-
 use super::*;
+use crate::file_check::{self, directives};
 use crate::ir::parse;
-
-fn directives<'a>(text: &'a str, name: &'a str) -> impl Iterator<Item = &'a str> {
-    text.lines()
-        .filter_map(move |line| Some(line.strip_prefix("; ")?.strip_prefix(name)?.strip_prefix(':')?.trim()))
-}
 
 fn add_entry(module: &mut Module) {
     let routine = module.add_routine("start", 0, Tier::Support);
@@ -56,43 +48,20 @@ fn run_file(text: &str) -> Result<(), String> {
         verify::module(&module)?;
     }
     let result = module.to_string();
-    let squeezed: Vec<String> =
-        result.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
-    let mut below = squeezed.iter();
-    let missing = directives(text, "check").find(|wanted| !below.any(|line| line.contains(wanted)));
-    let unwanted =
-        directives(text, "not").find(|unwanted| squeezed.iter().any(|line| line.contains(unwanted)));
-    match (missing, unwanted) {
-        (Some(missing), _) => Err(format!("`{missing}` is missing from\n{result}")),
-        (_, Some(unwanted)) => Err(format!("`{unwanted}` is in\n{result}")),
-        _ if directives(text, "check").next().is_none() => Err("it checks nothing".to_owned()),
-        _ if parse::module(&result).to_string() != result => {
-            Err(format!("this does not read back as it was printed:\n{result}"))
-        }
-        _ => Ok(()),
+    if parse::module(&result).to_string() != result {
+        return Err(format!("this does not read back as it was printed:\n{result}"));
     }
-}
-
-fn files() -> Vec<(String, String)> {
-    let folder = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/ir")).unwrap();
-    folder
-        .map(|entry| entry.unwrap())
-        .map(|entry| (entry.file_name().into_string().unwrap(), fs::read_to_string(entry.path()).unwrap()))
-        .collect()
+    file_check::check(text, &result)
 }
 
 #[test]
 fn every_file_holds() {
-    let failures: Vec<String> = files()
-        .iter()
-        .filter_map(|(name, text)| Some(format!("{name}: {}", run_file(text).err()?)))
-        .collect();
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    file_check::assert_all_hold("ir", |_, text| run_file(text));
 }
 
 #[test]
 fn every_pass_has_a_file() {
-    let files = files();
+    let files = file_check::files("ir");
     for pass in passes() {
         let is_tested = files
             .iter()

@@ -8,7 +8,7 @@ mod resolve;
 #[cfg(test)]
 mod tests;
 
-use cranelift_entity::{PrimaryMap, entity_impl};
+use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 
 pub use self::recording::Recording;
 pub use self::resolve::Resolver;
@@ -41,6 +41,8 @@ pub struct Sample {
 #[derive(Default)]
 pub struct Profile {
     pub rows: PrimaryMap<Row, RowData>,
+    /// What `--report` says of each.
+    pub notes: SecondaryMap<Row, Vec<String>>,
     /// Weighed in nanoseconds of CPU time, in the order in which they were taken.
     pub time: Vec<Sample>,
     /// Weighed in bytes.

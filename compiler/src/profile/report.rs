@@ -162,6 +162,7 @@ impl Report<'_> {
                     format!("{share:6} {:6}  {text}", self.listing.locate(line).1).trim_end()
                 )?;
             }
+            self.profile.notes[row].iter().try_for_each(|note| writeln!(out, "  note: {note}"))?;
         }
         Ok(())
     }

@@ -78,7 +78,13 @@ impl<'a> Resolver<'a> {
                 let routine = &self.module.routines[routine];
                 stack.push(match routine.tier {
                     Tier::Support => self.frame(&format!("[{}]", routine.name), RUNTIME, None),
-                    tier => self.frame(&routine.name, tier.name(), Some(address)),
+                    tier => {
+                        let frame = self.frame(&routine.name, tier.name(), Some(address));
+                        if self.profile.notes[frame.row].is_empty() {
+                            self.profile.notes[frame.row].clone_from(&routine.notes);
+                        }
+                        frame
+                    }
                 });
             }
         }

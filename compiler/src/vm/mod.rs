@@ -65,6 +65,11 @@ pub trait Program: Send + Sync {
     /// Fails only if a file that the flags name is bad.
     fn lift(&self) -> Result<ir::Module, Refusal>;
 
+    /// Its high-level IR as text, if its VM has one.
+    fn hir(&self) -> Option<String> {
+        None
+    }
+
     /// Its source if it was loaded from text, and its disassembly otherwise.
     fn listing(&self) -> Listing;
 
@@ -93,6 +98,8 @@ pub struct Flags {
     /// An event script.
     pub train: Option<Source>,
     pub names: Names,
+    /// Guards fail at random, so that every side exit is taken.
+    pub stress_guards: bool,
 }
 
 /// The width of FVM's words, and what happens to a result that does not fit.

@@ -15,15 +15,9 @@ pub struct Lines {
     /// The bytes from `start` up to `end` have been read and not yet given out.
     start: usize,
     end: usize,
-    /// What was given out stays in the buffer, for [`Lines::rewind`].
-    pub keeps_all: bool,
 }
 
 impl Lines {
-    pub fn rewind(&mut self) {
-        (self.start, self.keeps_all) = (0, false);
-    }
-
     /// The next line with its ending, or nothing at the end of the input.
     pub fn next(&mut self, longest: usize) -> Result<&[u8], TooLong> {
         let mut searched = 0;
@@ -47,7 +41,7 @@ impl Lines {
     /// Says whether there was more.
     #[cold]
     fn read_more(&mut self) -> bool {
-        if !self.keeps_all && self.start > 0 {
+        if self.start > 0 {
             self.buffer.copy_within(self.start..self.end, 0);
             (self.start, self.end) = (0, self.end - self.start);
         }

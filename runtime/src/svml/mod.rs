@@ -4,6 +4,7 @@ pub mod array;
 pub mod common;
 mod direct;
 pub mod faults;
+pub mod functions;
 pub mod heap;
 mod input;
 pub mod numbers;

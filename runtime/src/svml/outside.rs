@@ -1,25 +1,18 @@
 //! The start of a program, its printing, and what it learns from outside.
-//!
-//! A restart must see the same input, times and random numbers again, so the first run keeps them.
 
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 use super::common::{Fault, Notation, World, print, text};
 use super::faults::raise;
+use super::functions::{self, Description};
 use super::input::Lines;
 use super::value::{Value, Values};
 use super::{direct, heap, string};
 use crate::global::Global;
-use crate::{output, start, sys};
+use crate::{output, start, stats, sys};
 
 struct Outside {
     world: World,
-    world_at_start: World,
-    may_restart: bool,
-    is_replaying: bool,
-    /// Each reading of the clock, with how often it came in a row.
-    times: VecDeque<(f64, u64)>,
     input: Lines,
     /// Whether standard input is a terminal; None before the first `prompt`.
     is_typed: Option<bool>,
@@ -32,34 +25,30 @@ fn outside() -> &'static mut Outside {
     unsafe { (*OUTSIDE.as_ptr()).as_mut().expect("the program has started") }
 }
 
+/// Compiled code counts here.
+#[unsafe(export_name = "unstack_svml_side_exits")]
+static SIDE_EXITS: Global<u64> = Global::new(0);
+pub const SIDE_EXITS_SYMBOL: &str = "unstack_svml_side_exits";
+
 /// `globals` are the top-level variables that can hold references.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_start(globals: *mut u64, count: usize) {
+pub extern "C" fn unstack_svml_start(
+    globals: *mut u64,
+    count: usize,
+    descriptions: *const Description,
+    texts: *const u8,
+) {
     let (options, globals) = (start::options(), core::ptr::slice_from_raw_parts_mut(globals, count));
     heap::open(heap::Settings { limit: options.max_heap, stress: options.gc_stress, globals });
-    // SAFETY: as for `outside`.
-    match unsafe { &mut *OUTSIDE.as_ptr() } {
-        Some(outside) => {
-            outside.world = outside.world_at_start.clone();
-            (outside.may_restart, outside.is_replaying) = (false, true);
-            outside.input.rewind();
-            outside.is_typed = None;
-        }
-        none => {
-            let (world, may_restart) =
-                (World::new(start::options().pinned), start::program().fallback.is_some());
-            *none = Some(Outside {
-                world_at_start: world.clone(),
-                world,
-                may_restart,
-                is_replaying: false,
-                times: VecDeque::new(),
-                input: Lines::default(),
-                is_typed: None,
-            });
-            start::at_exit(heap::note_peak);
-        }
-    }
+    functions::TABLES.set((descriptions, texts));
+    OUTSIDE.with(|outside| {
+        *outside =
+            Some(Outside { world: World::new(options.pinned), input: Lines::default(), is_typed: None })
+    });
+    start::at_exit(|| {
+        heap::note_peak();
+        stats::update(|stats| stats.bail_outs = SIDE_EXITS.get());
+    });
 }
 
 fn printed(text: Result<Vec<u16>, Fault<Value>>) -> Vec<u16> {
@@ -126,22 +115,7 @@ pub extern "C" fn unstack_svml_random() -> f64 {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_time() -> f64 {
-    let outside = outside();
-    let now = outside.world.time();
-    if outside.is_replaying
-        && let Some((time, repeats)) = outside.times.pop_front()
-    {
-        if repeats > 1 {
-            outside.times.push_front((time, repeats - 1));
-        }
-        return time;
-    }
-    match outside.times.back_mut() {
-        Some((time, repeats)) if *time == now => *repeats += 1,
-        _ if outside.may_restart && !start::options().pinned => outside.times.push_back((now, 1)),
-        _ => {}
-    }
-    now
+    outside().world.time()
 }
 
 #[unsafe(no_mangle)]
@@ -154,7 +128,6 @@ pub extern "C" fn unstack_svml_prompt(question: Value) -> Value {
         // Standard error has nowhere to report its own failure.
         _ = sys::write_all(sys::STDERR, question.unwrap_or_else(|fault| raise(fault)).as_bytes());
     }
-    outside.input.keeps_all = outside.may_restart;
     // A byte of the line takes three until the string is made: itself, and a unit.
     match outside.input.next((heap::scratch_room() / 3).min(text::MAX_LENGTH)) {
         Err(_) => raise(Fault::OutOfMemory),

@@ -1,10 +1,13 @@
 //! Strings: flat runs of UTF-16 units, and ropes, which make joining long ones take constant time.
 //!
+//! A string of one unit is always a *character*: no object, but its unit above the tag.
+//!
 //! A rope is flattened when its units are first needed. It then keeps the flat string as its left
 //! half, and has no right half.
 
 use alloc::vec::Vec;
 use core::cmp::Ordering;
+use core::ops::Deref;
 
 use super::common::{Fault, Operator, Primitive, Wanted, number, text};
 use super::faults::raise;
@@ -13,9 +16,12 @@ use super::value::{Tag, Value, field, header};
 use crate::global::Global;
 
 /// Up to this length, copying is cheaper than a rope and its flattening.
-const LONGEST_COPIED: usize = 12;
+pub const LONGEST_COPIED: usize = 12;
 const ROPE_WORDS: usize = 4;
 const NONE: Value = Value(0);
+pub const CHARACTER_SHIFT: u32 = 3;
+/// Characters lie below this, and no object does.
+pub const CHARACTERS_END: u64 = 1 << (u16::BITS + CHARACTER_SHIFT);
 
 /// The left halves that flattening has yet to copy. Kept, to save allocating it each time.
 static PENDING: Global<Vec<Value>> = Global::new(Vec::new());
@@ -24,18 +30,67 @@ pub const fn flat_words(length: usize) -> usize {
     field::UNITS + length.div_ceil(4)
 }
 
-pub(super) fn length(string: Value) -> usize {
-    string.word(field::LENGTH) as usize
+pub const fn character(unit: u16) -> Value {
+    Value((unit as u64) << CHARACTER_SHIFT | Tag::String as u64)
 }
 
-fn is_flat(string: Value) -> bool {
-    string.word(0) == header::FLAT_STRING
+fn as_character(string: Value) -> Option<u16> {
+    (string.0 < CHARACTERS_END).then_some((string.0 >> CHARACTER_SHIFT) as u16)
+}
+
+pub(super) fn length(string: Value) -> usize {
+    if as_character(string).is_some() { 1 } else { string.word(field::LENGTH) as usize }
+}
+
+fn is_rope(string: Value) -> bool {
+    as_character(string).is_none() && string.word(0) != header::FLAT_STRING
+}
+
+/// The units of a string that is no rope, until the next collection.
+enum Units<'a> {
+    Character([u16; 1]),
+    Flat(&'a [u16]),
+}
+
+impl Units<'_> {
+    #[inline(always)]
+    fn of(string: Value) -> Self {
+        as_character(string).map_or_else(|| Self::Flat(flat_units(string)), |unit| Self::Character([unit]))
+    }
+}
+
+impl Deref for Units<'_> {
+    type Target = [u16];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u16] {
+        match self {
+            Self::Character(unit) => unit,
+            Self::Flat(units) => units,
+        }
+    }
+}
+
+/// Of a string that is no rope, to the end of `out`. Returns what is left before it.
+#[inline(always)]
+fn copy_to_end(string: Value, out: &mut [u16]) -> &mut [u16] {
+    if let Some(unit) = as_character(string) {
+        let (last, rest) = out.split_last_mut().expect("there is room");
+        *last = unit;
+        return rest;
+    }
+    let units = flat_units(string);
+    let (rest, end) = out.split_at_mut(out.len() - units.len());
+    copy_piece(units, end);
+    rest
 }
 
 /// Of a flat string, until the next collection.
 fn flat_units<'a>(flat: Value) -> &'a mut [u16] {
     // SAFETY: a flat string has this many units, and only its maker writes them.
-    unsafe { core::slice::from_raw_parts_mut(flat.slot(field::UNITS).cast(), length(flat)) }
+    unsafe {
+        core::slice::from_raw_parts_mut(flat.slot(field::UNITS).cast(), flat.word(field::LENGTH) as usize)
+    }
 }
 
 fn new_flat(length: usize) -> Value {
@@ -56,7 +111,6 @@ fn copy_piece(from: &[u16], to: &mut [u16]) {
     }
     match from.len() {
         0 => {}
-        1 => to[0] = from[0],
         2..4 => both_ends::<2>(from, to),
         4..8 => both_ends::<4>(from, to),
         8..=16 => both_ends::<8>(from, to),
@@ -66,21 +120,18 @@ fn copy_piece(from: &[u16], to: &mut [u16]) {
 
 /// Fills `out`, which has the string's length, from the end: a string that was built by appending
 /// then needs no list of pending halves to speak of.
-pub(super) fn copy_units(mut string: Value, out: &mut [u16]) {
+pub(super) fn copy_units(mut string: Value, mut out: &mut [u16]) {
     // SAFETY: this is its only use, and nothing here calls back.
     let pending = unsafe { &mut *PENDING.as_ptr() };
-    let mut end = out.len();
     loop {
-        while !is_flat(string) {
+        while is_rope(string) {
             let (left, right) = (string.get(field::LEFT), string.get(field::RIGHT));
             string = if right == NONE { left } else { right };
             if right != NONE {
                 pending.push(left);
             }
         }
-        let start = end - length(string);
-        copy_piece(flat_units(string), &mut out[start..end]);
-        end = start;
+        out = copy_to_end(string, out);
         let Some(next) = pending.pop() else { return };
         string = next;
     }
@@ -88,20 +139,20 @@ pub(super) fn copy_units(mut string: Value, out: &mut [u16]) {
 
 /// Good until the next collection. It may collect, and so move any other string.
 #[inline]
-fn units<'a>(string: Value) -> &'a [u16] {
+fn units<'a>(string: Value) -> Units<'a> {
     let [units] = units_of([string]);
     units
 }
 
 /// As [`units`], for several strings at once.
 #[inline]
-fn units_of<'a, const N: usize>(mut strings: [Value; N]) -> [&'a [u16]; N] {
+fn units_of<'a, const N: usize>(mut strings: [Value; N]) -> [Units<'a>; N] {
     for index in 0..N {
-        if !is_flat(strings[index]) && strings[index].get(field::RIGHT) != NONE {
+        if is_rope(strings[index]) && strings[index].get(field::RIGHT) != NONE {
             flatten(&mut strings, index);
         }
     }
-    strings.map(|string| &*flat_units(if is_flat(string) { string } else { string.get(field::LEFT) }))
+    strings.map(|string| Units::of(if is_rope(string) { string.get(field::LEFT) } else { string }))
 }
 
 fn flatten(held: &mut [Value], index: usize) {
@@ -120,6 +171,9 @@ pub(super) fn from_units(units: &[u16]) -> Value {
 /// It may collect, and then updates `held`.
 #[inline]
 pub(super) fn from_units_holding(units: &[u16], held: &mut [Value]) -> Value {
+    if let [unit] = *units {
+        return character(unit);
+    }
     heap::prepare(flat_words(units.len()), held);
     let flat = new_flat(units.len());
     copy_piece(units, flat_units(flat));
@@ -128,7 +182,10 @@ pub(super) fn from_units_holding(units: &[u16], held: &mut [Value]) -> Value {
 
 /// Its digits, without the layout that other values need. It may collect.
 pub(super) fn from_natural(mut natural: u64) -> Value {
-    let length = natural.checked_ilog10().unwrap_or(0) as usize + 1;
+    if natural < 10 {
+        return character(u16::from(b'0') + natural as u16);
+    }
+    let length = natural.ilog10() as usize + 1;
     heap::prepare(flat_words(length), &mut []);
     let flat = new_flat(length);
     for unit in flat_units(flat).iter_mut().rev() {
@@ -159,9 +216,7 @@ pub extern "C" fn unstack_svml_concatenate(left: Value, right: Value) -> Value {
     heap::prepare(flat_words(LONGEST_COPIED), &mut halves);
     if total <= LONGEST_COPIED {
         let flat = new_flat(total);
-        let (front, back) = flat_units(flat).split_at_mut(split);
-        copy_piece(flat_units(halves[0]), front);
-        copy_piece(flat_units(halves[1]), back);
+        copy_to_end(halves[0], copy_to_end(halves[1], flat_units(flat)));
         return flat;
     }
     let rope = Value::tagged(heap::allocate(ROPE_WORDS), Tag::String);
@@ -175,18 +230,16 @@ pub extern "C" fn unstack_svml_concatenate(left: Value, right: Value) -> Value {
 pub extern "C" fn unstack_svml_order(left: Value, right: Value, operator: u32) -> i32 {
     require_strings(Operator::ALL[operator as usize], left, right);
     let [left, right] = units_of([left, right]);
-    let order: Ordering = left.cmp(right);
+    let order: Ordering = left.cmp(&right);
     order as i32
 }
 
 /// `===`, for two strings of one length.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_equal_strings(left: Value, right: Value) -> u32 {
+    let [left, right] = units_of([left, right]);
     // Names and keys that share a start mostly differ at the end, which spares a call of `memcmp`.
-    let is_equal = |[left, right]: [&[u16]; 2]| {
-        left.last() == right.last() && left.first() == right.first() && (left.len() <= 2 || left == right)
-    };
-    (left == right || is_equal(units_of([left, right]))).into()
+    (left.last() == right.last() && *left == *right).into()
 }
 
 /// The units of a primitive's first argument, and its second, which must be an integer in `range`.
@@ -196,7 +249,7 @@ fn string_and_integer<'a>(
     integer: Value,
     range: core::ops::RangeInclusive<f64>,
     wanted: Wanted,
-) -> (&'a [u16], usize) {
+) -> (Units<'a>, usize) {
     if !string.is(Tag::String) {
         raise(Fault::argument(primitive, Wanted::String, string));
     }
@@ -208,21 +261,15 @@ fn string_and_integer<'a>(
     (units(string), whole as usize)
 }
 
-/// The unit that `char_at` makes a string of, or -1 beyond the end.
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_unit_at(string: Value, position: Value) -> i64 {
-    let (units, position) =
-        string_and_integer(Primitive::CharAt, string, position, 0.0..=f64::MAX, Wanted::Position);
-    units.get(position).map_or(-1, |&unit| unit.into())
-}
-
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_char_at(string: Value, position: Value) -> Value {
-    u16::try_from(unstack_svml_unit_at(string, position)).map_or(Value::UNDEFINED, |unit| from_units(&[unit]))
+    let (units, position) =
+        string_and_integer(Primitive::CharAt, string, position, 0.0..=f64::MAX, Wanted::Position);
+    units.get(position).map_or(Value::UNDEFINED, |&unit| character(unit))
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_parse_int(string: Value, radix: Value) -> f64 {
     let (units, radix) = string_and_integer(Primitive::ParseInt, string, radix, 2.0..=36.0, Wanted::Radix);
-    number::parse_int(units, radix as u32)
+    number::parse_int(&units, radix as u32)
 }

@@ -2,7 +2,7 @@
 //!
 //! | bits | value |
 //! |---|---|
-//! | below 2^48 | a pointer or a constant, told apart by its low three bits |
+//! | below 2^48 | a pointer, a constant or a character, told apart by its low three bits |
 //! | 2^50 ± 2^49 | an integer, plus [`INT_BIAS`] |
 //! | from [`DOUBLE_BIAS`] | a double's bits, plus that. Every NaN in use is one of the two default ones |
 //!
@@ -12,15 +12,16 @@
 use alloc::vec::Vec;
 
 use super::common::{Inspect, View};
-use super::{array, string};
+use super::{array, functions, string};
 use crate::abi::{Class, Word};
 
-pub const INT_BITS: u32 = 50;
-pub const INT_BIAS: u64 = 1 << INT_BITS;
+/// Small integers lie from minus this up to, but not including, this.
+pub const INT_LIMIT: i64 = 1 << 49;
+pub const INT_BIAS: u64 = 2 * INT_LIMIT as u64;
 pub const LOWEST_NUMBER: u64 = INT_BIAS / 2;
 pub const DOUBLE_BIAS: u64 = 7 << 48;
-/// Where a row of doubles has no element. It is a NaN that no operation gives.
-pub const DOUBLE_GAP: u64 = u64::MAX;
+/// A hole among unboxed doubles. It is a NaN that no operation gives, and with the bias it is `undefined`.
+pub const DOUBLE_HOLE: u64 = Value::UNDEFINED.0.wrapping_sub(DOUBLE_BIAS);
 /// Leaves a pointer's or a constant's tag, and something else of a number.
 pub const TAG_MASK: u64 = 0xffff_0000_0000_0007;
 
@@ -30,7 +31,8 @@ pub enum Tag {
     Array = 2,
     Function = 3,
     String = 4,
-    /// Words that only the runtime and compiled code see: elements, or a shared variable.
+    /// Words after a header: a backing store, a shared variable, or as a value a *tuple*, which is an
+    /// array that the compiler has proved never to grow.
     Words = 5,
     Header = 7,
 }
@@ -47,8 +49,8 @@ pub mod field {
     /// A table of the elements beyond a large gap, or 0.
     pub const FAR: usize = 4;
     pub const ARRAY_WORDS: usize = 5;
-    /// Of a function: its code, or a primitive's id. What it has captured follows.
-    pub const CODE: usize = 1;
+    /// Of a function: its index in the program's tables. What it has captured follows.
+    pub const INDEX: usize = 1;
     pub const CAPTURES: usize = 2;
     /// Of a string. A flat one's units follow; a rope has two halves.
     pub const LENGTH: usize = 1;
@@ -61,36 +63,27 @@ pub mod field {
 /// Headers. Sizes count words, the header included.
 pub mod header {
     const WORDS: u64 = 0x07;
-    const FUNCTION: u64 = 0x0f;
     pub const FLAT_STRING: u64 = 0x17;
     const DOUBLES: u64 = 0x1f;
-    /// In bytes; it is 16 bits wide.
-    pub const ARITY_OFFSET: usize = 4;
-    /// The arity of a primitive, whose number of arguments can vary.
-    pub const VARIES: u32 = 0xffff;
+    pub const SIZE_SHIFT: u32 = 8;
 
     pub const fn words(size: usize) -> u64 {
-        (size as u64) << 8 | WORDS
+        (size as u64) << SIZE_SHIFT | WORDS
     }
 
     /// Of a row of doubles without their bias.
     pub const fn doubles(size: usize) -> u64 {
-        (size as u64) << 8 | DOUBLES
+        (size as u64) << SIZE_SHIFT | DOUBLES
     }
 
     pub const fn is_doubles(header: u64) -> bool {
         header & 0xff == DOUBLES
     }
 
-    pub const fn function(size: usize, arity: u32) -> u64 {
-        (arity as u64) << (8 * ARITY_OFFSET) | (size as u64) << 8 | FUNCTION
-    }
-
     /// None for a flat string, whose length tells.
     pub const fn size(header: u64) -> Option<usize> {
         match header & 0xff {
-            WORDS | DOUBLES => Some((header >> 8) as usize),
-            FUNCTION => Some((header as u32 >> 8) as usize),
+            WORDS | DOUBLES => Some((header >> SIZE_SHIFT) as usize),
             _ => None,
         }
     }
@@ -127,6 +120,10 @@ impl Value {
 
     pub const fn is(self, tag: Tag) -> bool {
         self.0 & TAG_MASK == tag as u64
+    }
+
+    pub const fn is_array(self) -> bool {
+        self.is(Tag::Pair) || self.is(Tag::Array) || self.is(Tag::Words)
     }
 
     pub fn tagged(object: *mut u64, tag: Tag) -> Self {
@@ -166,9 +163,7 @@ impl Inspect for Values {
         match value {
             Value::NULL => View::Null,
             Value::FALSE | Value::TRUE => View::Boolean(value == Value::TRUE),
-            _ if value.is(Tag::Pair) || value.is(Tag::Array) => {
-                View::Array { identity: value.0, length: array::length(value) }
-            }
+            _ if value.is_array() => View::Array { identity: value.0, length: array::length(value) },
             _ if value.is(Tag::String) => View::String { length: string::length(value) },
             _ if value.is(Tag::Function) => View::Function,
             _ => value.number().map_or(View::Undefined, View::Number),
@@ -177,6 +172,10 @@ impl Inspect for Values {
 
     fn element(&self, array: Value, index: u32) -> Value {
         array::get(array, index)
+    }
+
+    fn function_text(&self, function: Value) -> Option<&str> {
+        functions::text(function)
     }
 
     fn append_string(&self, string: Value, out: &mut Vec<u16>) {

@@ -66,6 +66,10 @@ impl Loaded {
         Ok(Self { program, contents, flags: flags.clone() })
     }
 
+    fn source_listing(&self) -> Option<&Listing> {
+        self.compiled().map(|compiled| &compiled.listing)
+    }
+
     fn compiled(&self) -> Option<&Compiled> {
         if let Contents::Source(compiled) = &self.contents { Some(compiled) } else { None }
     }
@@ -89,7 +93,11 @@ impl super::Program for Loaded {
     }
 
     fn lift(&self) -> Result<ir::Module, Refusal> {
-        Ok(lift::lift(&self.program, &self.flags))
+        Ok(lift::lift(&self.program, self.source_listing(), &self.flags))
+    }
+
+    fn hir(&self) -> Option<String> {
+        Some(lift::hir_text(&self.program, self.source_listing()))
     }
 
     fn listing(&self) -> Listing {

@@ -3,7 +3,7 @@
 //! The compiler chooses the element kind where an array is made, and stores only numbers among doubles.
 
 use crate::svml::heap;
-use crate::svml::value::{DOUBLE_GAP, Tag, Value, field, header};
+use crate::svml::value::{DOUBLE_HOLE, Tag, Value, field, header};
 
 /// An array of values that has no capacity has no backing store.
 fn holds_doubles(store: Value) -> bool {
@@ -11,24 +11,27 @@ fn holds_doubles(store: Value) -> bool {
 }
 
 fn hole(store: Value) -> u64 {
-    if holds_doubles(store) { DOUBLE_GAP } else { Value::UNDEFINED.0 }
+    if holds_doubles(store) { DOUBLE_HOLE } else { Value::UNDEFINED.0 }
 }
 
 pub const fn words(capacity: usize) -> usize {
     field::FIRST_WORD + capacity
 }
 
+pub fn capacity(store: Value) -> usize {
+    (store.word(0) >> header::SIZE_SHIFT) as usize - field::FIRST_WORD
+}
+
 pub fn get(store: Value, index: usize) -> Value {
     match store.word(field::FIRST_WORD + index) {
         word if !holds_doubles(store) => Value(word),
-        DOUBLE_GAP => Value::UNDEFINED,
         bits => Value::from_double(f64::from_bits(bits)),
     }
 }
 
 pub fn set(store: Value, index: usize, value: Value) {
     if holds_doubles(store) {
-        store.initialise(field::FIRST_WORD + index, value.number().map_or(DOUBLE_GAP, f64::to_bits));
+        store.initialise(field::FIRST_WORD + index, value.number().map_or(DOUBLE_HOLE, f64::to_bits));
     } else {
         heap::store(store, field::FIRST_WORD + index, value);
     }

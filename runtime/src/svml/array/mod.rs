@@ -1,7 +1,7 @@
 //! Arrays and pairs, in the cases that compiled code does not handle in line.
 //!
 //! An array's first elements lie in a backing store, which may have holes. Those that would leave it
-//! too empty lie in a hash table.
+//! too empty lie in a hash table. A tuple is a backing store by itself.
 
 mod backing_store;
 mod growth;
@@ -11,10 +11,10 @@ mod tests;
 
 use growth::{Plan, table_of};
 
-use super::common::{Fault, Inspect, Primitive, User, Wanted, number};
+use super::common::{Fault, Primitive, User, Wanted, number};
 use super::faults::raise;
 use super::heap;
-use super::value::{Tag, Value, Values, field};
+use super::value::{Tag, Value, field};
 
 /// A pair that has grown stands for an array.
 fn resolved(array: Value) -> Value {
@@ -24,6 +24,7 @@ fn resolved(array: Value) -> Value {
 pub(super) fn length(array: Value) -> u32 {
     match resolved(array) {
         pair if pair.is(Tag::Pair) => 2,
+        tuple if tuple.is(Tag::Words) => backing_store::capacity(tuple) as u32,
         array => table_of(array).map_or(array.word(field::COUNT) as u32, |table| table.length() as u32),
     }
 }
@@ -32,6 +33,13 @@ pub(super) fn get(array: Value, index: u32) -> Value {
     let (array, index) = (resolved(array), index as usize);
     if array.is(Tag::Pair) {
         return if index < 2 { array.get(index) } else { Value::UNDEFINED };
+    }
+    if array.is(Tag::Words) {
+        return if index < backing_store::capacity(array) {
+            backing_store::get(array, index)
+        } else {
+            Value::UNDEFINED
+        };
     }
     if index < array.word(field::COUNT) as usize {
         return backing_store::get(array.get(field::ELEMENTS), index);
@@ -44,6 +52,11 @@ fn try_set(array: Value, index: usize, value: Value) -> bool {
     let array = resolved(array);
     if array.is(Tag::Pair) {
         return (index < 2).then(|| heap::store(array, index, value)).is_some();
+    }
+    if array.is(Tag::Words) {
+        assert!(index < backing_store::capacity(array), "a tuple never grows");
+        backing_store::set(array, index, value);
+        return true;
     }
     let count = array.word(field::COUNT);
     if index as u64 >= count.max(array.word(field::ROOM)) {
@@ -84,18 +97,12 @@ fn grow_pair(pair: Value) -> Value {
 }
 
 fn checked_index(array: Value, index: Value) -> u32 {
-    if !array.is(Tag::Array) && !array.is(Tag::Pair) {
+    if !array.is_array() {
         raise(Fault::Expected { user: User::Element, wanted: Wanted::Array, got: array });
     }
     let number = index.number().and_then(number::array_index);
     number
         .unwrap_or_else(|| raise(Fault::Expected { user: User::Element, wanted: Wanted::Index, got: index }))
-}
-
-fn require_pair(pair: Value, primitive: u32) {
-    if unstack_svml_is_pair(pair) == 0 {
-        raise(Fault::argument(Primitive::ALL[primitive as usize], Wanted::Pair, pair));
-    }
 }
 
 #[unsafe(no_mangle)]
@@ -111,26 +118,8 @@ pub extern "C" fn unstack_svml_store_element(array: Value, index: Value, value: 
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_array_length(array: Value) -> u32 {
-    if !array.is(Tag::Array) && !array.is(Tag::Pair) {
+    if !array.is_array() {
         raise(Fault::argument(Primitive::ArrayLength, Wanted::Array, array));
     }
     length(array)
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_is_pair(value: Value) -> u32 {
-    Values.as_pair(value).is_some().into()
-}
-
-/// `primitive` is the one to blame if it is no pair.
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_load_half(pair: Value, half: u32, primitive: u32) -> Value {
-    require_pair(pair, primitive);
-    get(pair, half)
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_store_half(pair: Value, value: Value, half: u32, primitive: u32) {
-    require_pair(pair, primitive);
-    assert!(try_set(pair, half as usize, value), "an array of two elements is dense");
 }

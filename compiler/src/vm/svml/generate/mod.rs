@@ -47,9 +47,9 @@ pub fn generate(choices: &mut Choices) -> Generated {
         stressed: choices.chance(25),
     };
     let spelling = choices.chance(20).then(|| Choices::seeded(choices.bits()));
-    let flags = Flags { no_result: choices.chance(3), ..Flags::default() };
+    let flags = Flags { no_result: choices.chance(3), stress_guards: choices.chance(20), ..Flags::default() };
     let (in_function, small_heap) = (choices.chance(35), choices.chance(15));
-    // A failed guess ends the test of the fast version, so many small programs test it better than one large.
+    // A fault ends the test, so many small programs test it better than one large.
     let fuel = choices.weighted(&[(10, 12), (6, 30), (3, 70), (1, 200)]);
     let mut generator = Generator::new(choices, style, fuel);
     generator.small_heap = small_heap;

@@ -1,41 +1,59 @@
 //! Lifts an SVML program to the IR, using the fact that all of it is in sight.
 //!
-//! Bytecode becomes a [`script`], whose variables get places ([`captures`]) and whose values get types
-//! ([`infer`]); then [`emit`] writes each instance of each procedure. The first version takes whole
-//! numbers to stay integers. If it has any guard of that, a second version in doubles is its fallback.
+//! Bytecode becomes a [`script`] with named variables, and then [`hir`]. The [`analysis`] proves a type
+//! for each value, [`specialise`] chooses representations, and [`lower`] writes each instance. Proofs
+//! are global and speculation is local: a guard that fails changes nothing beyond its own expression.
 
-mod captures;
-mod characters;
-mod emit;
-mod infer;
-mod irregular;
-mod library;
-mod resolve;
+mod analysis;
+#[cfg(test)]
+mod file_tests;
+mod hir;
+mod lower;
+mod print;
 mod script;
-mod types;
-mod writer;
+mod specialise;
 
-use self::captures::Captures;
-use self::emit::{Statics, Version};
-use self::infer::Inference;
+use self::analysis::Analysis;
+use self::script::Script;
+use self::script::captures::Captures;
+use self::script::names::Names;
+use self::specialise::Plan;
 use super::program::Program;
-use crate::ir::Module;
+use crate::ir::{Listing, Module};
 use crate::vm::Flags;
 
-pub fn lift(program: &Program, flags: &Flags) -> Module {
-    let mut script = resolve::script(program).unwrap_or_else(|| irregular::script(program));
-    writer::add_primitive_calls(&mut script);
-    characters::intern(&mut script, &program.strings);
+/// Everything that is known of a program before any IR is written.
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    program: &'a Program,
+    script: &'a Script,
+    captures: &'a Captures,
+    analysis: &'a Analysis,
+    plan: &'a Plan<'a>,
+    names: &'a Names<'a>,
+}
+
+fn with_context<R>(program: &Program, source: Option<&Listing>, work: impl FnOnce(Context<'_>) -> R) -> R {
+    let script = Script::new(program);
     let captures = Captures::new(&script);
-    let mut module = Module::default();
-    let mut statics = Statics::new(&mut module, program);
-    for speculates in [true, false] {
-        let inference = Inference::new(&script, &captures, speculates);
-        let (start, restarts) = Version::emit(&mut module, &mut statics, &inference, !flags.no_result);
-        *(if speculates { &mut module.entry } else { &mut module.fallback }) = Some(start);
-        if !restarts {
-            break;
-        }
-    }
-    module
+    let analysis = Analysis::new(program, &script, &captures);
+    let plan = Plan::new(&analysis);
+    work(Context {
+        program,
+        script: &script,
+        captures: &captures,
+        analysis: &analysis,
+        plan: &plan,
+        names: &Names::new(&script, source),
+    })
+}
+
+/// `source` gives the names and lines of a program that was compiled from Source.
+pub fn lift(program: &Program, source: Option<&Listing>, flags: &Flags) -> Module {
+    with_context(program, source, |context| lower::module(context, flags))
+}
+
+/// What `--emit hir` writes.
+pub fn hir_text(program: &Program, source: Option<&Listing>) -> String {
+    with_context(program, source, |context| context.to_string())
 }

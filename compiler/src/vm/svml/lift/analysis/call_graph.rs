@@ -1,0 +1,162 @@
+//! Resolves each call among the functions that can reach it, as 0-CFA does.
+//!
+//! Where they are few, each gets an instance that suits the arguments. A megamorphic call passes its
+//! arguments to cells of the callees' sites instead, which feed one indirect instance of each function.
+
+use std::collections::BTreeMap;
+
+use super::intervals::Interval;
+use super::points_to::{Site, Sites, Unification};
+use super::solver::{Solver, Widening};
+use super::types::{Kinds, Type};
+use super::{Field, Instance, Node, Target};
+use crate::vm::svml::lift::hir::{Block, Callee, Value};
+use crate::vm::svml::lift::script::{Arguments, Callable, Proc};
+
+const MOST_DIRECT_CALLEES: usize = 4;
+/// A call of a class with more functions is megamorphic, however few of them take its arguments.
+const MOST_CALLABLES_SEARCHED: usize = 64;
+
+/// A function that a call can run, with the sites that make it.
+struct Candidate {
+    proc: Proc,
+    sites: Sites,
+}
+
+impl Solver<'_> {
+    /// `args` start with the closure.
+    pub(super) fn call(&mut self, caller: Instance, callee: Callee, args: &[Node]) {
+        // The recording sweep keeps the last target, since unified sites might now suggest a new instance.
+        if !self.is_recording {
+            let target = self.resolve(caller, callee, args);
+            self.analysis.targets.insert(self.current, target);
+        }
+        match (self.analysis.targets[&self.current].clone(), callee) {
+            (Target::Megamorphic, Callee::Value(arguments)) => self.call_indirectly(arguments, args),
+            (Target::Megamorphic, Callee::Known(_)) => unreachable!("it has one callee"),
+            (Target::Direct { callees, .. }, _) => {
+                for (_, callee) in callees {
+                    self.params(callee)
+                        .zip(&args[1..])
+                        .for_each(|(param, &arg)| self.copy(arg, param, Widening::Eventually));
+                    self.copy(self.analysis.instances[callee].result, self.current, Widening::Never);
+                }
+            }
+        }
+    }
+
+    /// Without the closure.
+    fn params(&self, instance: Instance) -> impl Iterator<Item = Node> + use<> {
+        let data = &self.analysis.instances[instance];
+        data.body.blocks[Block::ENTRY]
+            .params()
+            .skip(1)
+            .map(|param| data.node(param))
+            .collect::<Vec<_>>()
+            .into_iter()
+    }
+
+    fn pass_closure(&mut self, instance: Instance, closure: Type) {
+        self.write(self.analysis.instances[instance].node(Value::CLOSURE), closure, Widening::Never);
+    }
+
+    fn resolve(&mut self, caller: Instance, callee: Callee, args: &[Node]) -> Target {
+        let mut types: Vec<Type> = args.iter().map(|&arg| self.analysis.types[arg]).collect();
+        let function = types[0];
+        let mut enter = |this: &mut Self, proc: Proc, closure: Type| {
+            types[0] = closure;
+            let instance = this.instance_for(caller, proc, &types);
+            this.pass_closure(instance, closure);
+            instance
+        };
+        let arguments = match callee {
+            Callee::Known(proc) => {
+                let callees = vec![(Callable::Closure(proc), enter(self, proc, function))];
+                return Target::Direct { callees, may_mismatch: false };
+            }
+            Callee::Value(arguments) => arguments,
+        };
+        let Some((candidates, may_mismatch)) = self.candidates(function, arguments) else {
+            return Target::Megamorphic;
+        };
+        let callees = candidates.into_iter().map(|(callable, Candidate { proc, sites })| {
+            let closure =
+                Type { sites: self.analysis.points_to.set_of(sites), ..function.among(Kinds::FUNCTION) };
+            (callable, enter(self, proc, closure))
+        });
+        Target::Direct { callees: callees.collect(), may_mismatch }
+    }
+
+    /// Also says whether any function does not take the arguments. None if they are too many.
+    fn candidates(
+        &mut self,
+        function: Type,
+        arguments: Arguments,
+    ) -> Option<(BTreeMap<Callable, Candidate>, bool)> {
+        let (mut candidates, mut may_mismatch) = (BTreeMap::new(), false);
+        let sites = self.analysis.sites(function, Kinds::FUNCTION);
+        sites.iter().for_each(|&site| _ = self.read_field(site, Field::CallableCount));
+        for site in sites {
+            let callables = self.analysis.points_to.callables(site);
+            for &callable in (callables.len() <= MOST_CALLABLES_SEARCHED).then_some(callables)? {
+                match self.script.target(callable, arguments) {
+                    Some(proc) => candidates
+                        .entry(callable)
+                        .or_insert(Candidate { proc, sites: Sites::new() })
+                        .sites
+                        .push(site),
+                    None => may_mismatch = true,
+                }
+            }
+        }
+        (candidates.len() <= MOST_DIRECT_CALLEES).then_some((candidates, may_mismatch))
+    }
+
+    fn call_indirectly(&mut self, arguments: Arguments, args: &[Node]) {
+        for site in self.analysis.sites(self.analysis.types[args[0]], Kinds::FUNCTION) {
+            self.expect_calls(site, arguments);
+            for (&arg, position) in args[1..].iter().zip(0..) {
+                self.store_field(site, Field::Param(arguments, position), arg);
+            }
+            self.load_field(site, Field::Result(arguments));
+        }
+    }
+
+    fn expect_calls(&mut self, site: Site, arguments: Arguments) {
+        let leader = self.analysis.points_to.leader(site);
+        if !self.called_with[leader].contains(&arguments) {
+            self.called_with[leader].push(arguments);
+            for callable in self.analysis.points_to.callables(leader).clone() {
+                self.connect(leader, callable, arguments);
+            }
+        }
+    }
+
+    fn connect(&mut self, site: Site, callable: Callable, arguments: Arguments) {
+        let Some(proc) = self.script.target(callable, arguments) else { return };
+        let instance = self.analysis.indirect.get(&(arguments, callable)).copied();
+        let instance = instance.unwrap_or_else(|| self.add_instance(proc, true));
+        self.analysis.indirect.insert((arguments, callable), instance);
+        let closure = self.object(self.analysis.points_to.leader(site));
+        self.pass_closure(instance, closure);
+        for (param, position) in self.params(instance).zip(0..) {
+            let cell = self.cell(site, Field::Param(arguments, position));
+            self.link(cell, param);
+        }
+        let result = self.cell(site, Field::Result(arguments));
+        self.link(self.analysis.instances[instance].result, result);
+    }
+
+    pub(super) fn unify_functions(&mut self, Unification { absorbed, new_callables }: Unification) {
+        let leader = self.analysis.points_to.leader(absorbed);
+        for arguments in self.called_with[leader].clone() {
+            new_callables.iter().for_each(|&callable| self.connect(leader, callable, arguments));
+        }
+        for arguments in std::mem::take(&mut self.called_with[absorbed]) {
+            self.expect_calls(leader, arguments);
+        }
+        let count = self.analysis.points_to.callables(leader).len().min(MOST_CALLABLES_SEARCHED + 1);
+        let cell = self.cell(leader, Field::CallableCount);
+        self.write(cell, Interval::whole(0.0, count as f64).into(), Widening::Never);
+    }
+}

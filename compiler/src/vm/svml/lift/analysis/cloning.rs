@@ -1,0 +1,142 @@
+//! Chooses the instance that a direct call runs. Any choice is sound, since an instance's parameters
+//! join the arguments of all its calls; a good one keeps unrelated calls from blurring each other.
+//!
+//! Calls share an instance if their arguments have the same *shapes*. Each procedure has its own
+//! allowance of instances, past which shapes get coarser, so one helper cannot use up another's.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use unstack_runtime::svml::common::Operator;
+
+use super::Instance;
+use super::points_to::{Site, SiteKind};
+use super::solver::Solver;
+use super::types::{Kinds, Type};
+use crate::vm::svml::lift::hir::{Block, Body, Op, Value};
+use crate::vm::svml::lift::script::{Callable, Proc, Script};
+
+/// A procedure's instances of one precision have at most so many instructions in all, and are at most so many.
+const ALLOWANCE: usize = 1600;
+const MOST_INSTANCES: usize = 24;
+/// Larger procedures are not told apart by their pairs. Those of a program's data structures mostly
+/// mix anyway, and their layout is the same.
+const LARGEST_CLONED_FOR_PAIRS: usize = 60;
+/// How far back a call is recognised as recursive.
+const MOST_ANCESTORS: usize = 16;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Shape {
+    Other,
+    Whole,
+    Fraction,
+    /// A literal that the procedure compares, as an object does with its message.
+    Message(u32),
+    Function(Option<Callable>, Option<Site>),
+    Array(Site),
+}
+
+impl Shape {
+    fn without_site(self) -> Self {
+        match self {
+            Self::Function(callable, _) => Self::Function(callable, None),
+            Self::Array(_) => Self::Other,
+            _ => self,
+        }
+    }
+}
+
+type Shapes = SmallVec<[Shape; 4]>;
+
+#[derive(Clone, Default)]
+struct Lineage {
+    /// The instance whose call it was made for.
+    parent: Option<Instance>,
+    /// Without sites.
+    shapes: Shapes,
+}
+
+pub struct Clones {
+    /// A procedure's general instance has no shapes.
+    keyed: FxHashMap<(Proc, Shapes), Instance>,
+    lineages: SecondaryMap<Instance, Lineage>,
+    counts: SecondaryMap<Proc, usize>,
+    /// In instructions. It only stops a build that would grow out of all proportion to its program.
+    budget: usize,
+}
+
+impl Clones {
+    pub fn new(script: &Script) -> Self {
+        let size: usize = script.procedures.values().map(|procedure| procedure.code.len()).sum();
+        let budget = if script.is_irregular { 0 } else { 20_000 + 4 * size };
+        Self {
+            keyed: FxHashMap::default(),
+            lineages: SecondaryMap::new(),
+            counts: SecondaryMap::new(),
+            budget,
+        }
+    }
+}
+
+impl Solver<'_> {
+    /// `arguments` start with the closure.
+    pub(super) fn instance_for(&mut self, caller: Instance, proc: Proc, arguments: &[Type]) -> Instance {
+        let body = self.body(proc);
+        let params = body.blocks[Block::ENTRY].params().zip(arguments);
+        let fine: Shapes = params.map(|(param, &ty)| self.shape(proc, &body, param, ty)).collect();
+        let coarse: Shapes = fine.iter().map(|shape| shape.without_site()).collect();
+        let clones = &self.clones;
+        // A recursion would otherwise get a new instance for the objects of each level.
+        let mut ancestors = std::iter::successors(Some(caller), |&instance| clones.lineages[instance].parent)
+            .take(MOST_ANCESTORS);
+        let is_alike = |&ancestor: &Instance| {
+            self.analysis.instances[ancestor].proc == proc && clones.lineages[ancestor].shapes == coarse
+        };
+        if let Some(ancestor) = ancestors.find(is_alike) {
+            return ancestor;
+        }
+        let (size, count) = (body.insts.len(), clones.counts[proc]);
+        let allowed = if size <= clones.budget { (ALLOWANCE / size).clamp(1, MOST_INSTANCES) } else { 0 };
+        let choices = [(fine, count < allowed), (coarse.clone(), count < 2 * allowed), (Shapes::new(), true)];
+        let (shapes, _) = (choices.into_iter())
+            .find(|(shapes, is_allowed)| *is_allowed || clones.keyed.contains_key(&(proc, shapes.clone())))
+            .expect("the general instance is always allowed");
+        let key = (proc, shapes);
+        clones.keyed.get(&key).copied().unwrap_or_else(|| {
+            let instance = self.add_instance(proc, false);
+            self.clones.keyed.insert(key, instance);
+            self.clones.lineages[instance] = Lineage { parent: Some(caller), shapes: coarse };
+            self.clones.counts[proc] += 1;
+            self.clones.budget = self.clones.budget.saturating_sub(if count == 0 { 0 } else { size });
+            instance
+        })
+    }
+
+    fn shape(&self, proc: Proc, body: &Body, param: Value, ty: Type) -> Shape {
+        let is_compared =
+            |&user: &Value| matches!(body.insts[user].op, Op::Binary(Operator::Equal | Operator::NotEqual));
+        let (points_to, kinds) = (&self.analysis.points_to, ty.kinds.without(Kinds::UNDEFINED | Kinds::NULL));
+        let sites = self.analysis.sites(ty, kinds);
+        match (kinds, ty.string, sites.first()) {
+            _ if body.users[param].is_empty()
+                || (param == Value::CLOSURE && !self.captures.needs_closure[proc]) =>
+            {
+                Shape::Other
+            }
+            (Kinds::NUMBER, ..) if ty.numbers.fraction => Shape::Fraction,
+            (Kinds::NUMBER, ..) => Shape::Whole,
+            (Kinds::LITERAL | Kinds::CHARACTER, Some(index), _)
+                if body.users[param].iter().any(is_compared) =>
+            {
+                Shape::Message(index)
+            }
+            (Kinds::FUNCTION, _, Some(&site)) => Shape::Function(points_to.only_callable(&sites), Some(site)),
+            (Kinds::ARRAY, _, Some(&site))
+                if points_to.kind(site) != SiteKind::Pair || body.insts.len() <= LARGEST_CLONED_FOR_PAIRS =>
+            {
+                Shape::Array(site)
+            }
+            _ => Shape::Other,
+        }
+    }
+}

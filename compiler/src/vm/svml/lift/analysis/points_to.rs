@@ -1,0 +1,178 @@
+//! Allocation sites, and the lattice of sets of them.
+//!
+//! Sets grow by inclusion, as in Andersen's analysis, so objects that never meet share no facts. When
+//! many sites of one kind meet in a set they are unified into one *class*, as in Steensgaard's, and the
+//! class absorbs any more that meet it. That keeps every set small and the analysis near linear.
+
+use std::collections::BTreeSet;
+
+use cranelift_entity::{PrimaryMap, entity_impl};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::vm::svml::lift::script::Callable;
+
+/// Of one kind in one set.
+const MOST_SITES: usize = 12;
+
+/// An allocation site in one instance, or the class that it leads.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Site(u32);
+entity_impl!(Site, "site");
+
+/// Equal sets have equal numbers, and the default is the empty one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct SiteSet(u32);
+
+pub type Sites = SmallVec<[Site; 4]>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SiteKind {
+    /// A call of `pair`.
+    Pair,
+    /// An array literal of two elements, which may be meant as a pair.
+    Couple,
+    Array,
+    Function,
+    Box,
+}
+
+impl SiteKind {
+    const ALL: [Self; 5] = [Self::Pair, Self::Couple, Self::Array, Self::Function, Self::Box];
+}
+
+struct SiteData {
+    kind: SiteKind,
+    /// Towards the leader of its class.
+    parent: Site,
+    /// Of a leader: how many sites its class has, and the functions that they make.
+    size: usize,
+    callables: BTreeSet<Callable>,
+}
+
+/// A class that has been absorbed by another.
+pub struct Unification {
+    pub absorbed: Site,
+    /// The functions that the other did not have.
+    pub new_callables: Vec<Callable>,
+}
+
+pub struct PointsTo {
+    sites: PrimaryMap<Site, SiteData>,
+    sets: Vec<Sites>,
+    numbers: FxHashMap<Sites, SiteSet>,
+    /// For the solver, which must join the facts of the two.
+    pub unifications: Vec<Unification>,
+}
+
+impl Default for PointsTo {
+    fn default() -> Self {
+        let numbers = [(Sites::new(), SiteSet::default())].into_iter().collect();
+        Self { sites: PrimaryMap::new(), sets: vec![Sites::new()], numbers, unifications: Vec::new() }
+    }
+}
+
+impl PointsTo {
+    pub fn new_site(&mut self, kind: SiteKind, callable: Option<Callable>) -> Site {
+        let parent = self.sites.next_key();
+        self.sites.push(SiteData { kind, parent, size: 1, callables: callable.into_iter().collect() })
+    }
+
+    pub fn kind(&self, site: Site) -> SiteKind {
+        self.sites[site].kind
+    }
+
+    pub fn callables(&self, leader: Site) -> &BTreeSet<Callable> {
+        &self.sites[leader].callables
+    }
+
+    /// The one function that these leaders make, if there is just one.
+    pub fn only_callable(&self, leaders: &[Site]) -> Option<Callable> {
+        let mut callables = leaders.iter().flat_map(|&site| self.callables(site)).copied();
+        callables.next().filter(|&first| callables.all(|other| other == first))
+    }
+
+    pub fn array_leaders(&self) -> impl Iterator<Item = Site> {
+        let is_array =
+            |site: Site| matches!(self.kind(site), SiteKind::Pair | SiteKind::Couple | SiteKind::Array);
+        self.sites.keys().filter(move |&site| self.leader(site) == site && is_array(site))
+    }
+
+    pub fn leader(&self, mut site: Site) -> Site {
+        while self.sites[site].parent != site {
+            site = self.sites[site].parent;
+        }
+        site
+    }
+
+    /// The leaders of its sites, in order.
+    pub fn members(&self, set: SiteSet) -> Sites {
+        self.leaders(self.sets[set.0 as usize].iter().copied())
+    }
+
+    fn leaders(&self, sites: impl Iterator<Item = Site>) -> Sites {
+        let mut leaders: Sites = sites.map(|site| self.leader(site)).collect();
+        leaders.sort_unstable();
+        leaders.dedup();
+        leaders
+    }
+
+    /// Takes leaders, in order.
+    pub fn set_of(&mut self, sites: Sites) -> SiteSet {
+        *self.numbers.entry(sites).or_insert_with_key(|sites| {
+            self.sets.push(sites.clone());
+            SiteSet(self.sets.len() as u32 - 1)
+        })
+    }
+
+    pub fn union(&mut self, a: SiteSet, b: SiteSet) -> SiteSet {
+        if a == b || a == SiteSet::default() || b == SiteSet::default() {
+            return SiteSet(a.0.max(b.0));
+        }
+        let mut sites = self.leaders([a, b].iter().flat_map(|set| &self.sets[set.0 as usize]).copied());
+        for kind in SiteKind::ALL {
+            let alike = || sites.iter().copied().filter(|&site| self.kind(site) == kind);
+            let Some(largest) = alike().max_by_key(|&site| self.sites[site].size) else { continue };
+            if self.sites[largest].size > 1 || alike().count() > MOST_SITES {
+                let others: Sites = alike().filter(|&site| site != largest).collect();
+                others.iter().for_each(|&site| self.unify(site, largest));
+                sites.retain(|site| !others.contains(site));
+            }
+        }
+        self.set_of(sites)
+    }
+
+    fn unify(&mut self, absorbed: Site, leader: Site) {
+        self.sites[absorbed].parent = leader;
+        self.sites[leader].size += self.sites[absorbed].size;
+        let callables = std::mem::take(&mut self.sites[absorbed].callables);
+        let new_callables =
+            callables.into_iter().filter(|&callable| self.sites[leader].callables.insert(callable));
+        self.unifications.push(Unification { absorbed, new_callables: new_callables.collect() });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sites_stay_apart_until_many_of_one_kind_meet() {
+        let mut points_to = PointsTo::default();
+        let mut add = |set: SiteSet, kind: SiteKind| {
+            let site = points_to.new_site(kind, None);
+            let single = points_to.set_of([site].into_iter().collect());
+            let union = points_to.union(set, single);
+            (union, points_to.members(union).len())
+        };
+        let (unrelated, _) = add(SiteSet::default(), SiteKind::Pair);
+        let (mut set, _) = add(SiteSet::default(), SiteKind::Array);
+        for count in 1..=MOST_SITES + 2 {
+            let (grown, members) = add(set, SiteKind::Pair);
+            assert_eq!(members, 1 + if count <= MOST_SITES { count } else { 1 });
+            set = grown;
+        }
+        assert_eq!(points_to.members(unrelated)[..], [Site(0)]);
+        assert_eq!(points_to.unifications.len(), MOST_SITES + 1);
+    }
+}

@@ -1,0 +1,21 @@
+//! Runs the files in `tests/hir`. Each is a Source program whose comments say, as [`file_check`]
+//! describes, what to expect of its HIR.
+
+use super::{hir, with_context};
+use crate::file_check;
+use crate::vm::Source;
+use crate::vm::svml::source;
+
+#[test]
+fn every_file_holds() {
+    file_check::assert_all_hold("hir", |path, text| {
+        let Ok((program, compiled)) = source::compile(&Source { path: path.into(), bytes: text.into() })
+        else {
+            return Err("it is not Source".to_owned());
+        };
+        with_context(&program, Some(&compiled.listing), |context| {
+            context.analysis.instances.values().try_for_each(|instance| hir::verify::body(&instance.body))?;
+            file_check::check(text, &context.to_string())
+        })
+    });
+}

@@ -1,0 +1,149 @@
+//! Cuts a procedure's stack code into basic blocks.
+//!
+//! `a && b` leaves a boolean that a branch then tests. Here a jump to a branch becomes that branch, and
+//! a branch on a literal becomes a jump, so that `a` and `b` each decide an edge and can refine it.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use crate::vm::svml::lift::script::{Literal, Op, Procedure};
+
+/// A longer chain of jumps is left as it is, since it may be a ring.
+const MOST_JUMPS_FOLLOWED: usize = 16;
+
+pub struct BasicBlock {
+    /// Without its jump or branch.
+    pub ops: Range<usize>,
+    /// Of the stack, at its start.
+    pub depth: usize,
+    /// None if its last operation leaves, or one, or those for true and for false.
+    pub successors: Vec<usize>,
+    /// Of its jump or branch.
+    pub address: u32,
+    pub may_repeat: bool,
+}
+
+struct Cutter<'a> {
+    procedure: &'a Procedure,
+    is_target: Vec<bool>,
+    blocks: Vec<BasicBlock>,
+    starting_at: FxHashMap<usize, usize>,
+    pending: Vec<usize>,
+}
+
+/// In reverse postorder. A branch leads to two empty blocks of its own.
+pub fn cut(procedure: &Procedure) -> Vec<BasicBlock> {
+    let mut is_target = vec![false; procedure.code.len() + 1];
+    let mut loops_opened = vec![0; procedure.code.len() + 1];
+    for (index, &op) in procedure.code.iter().enumerate() {
+        if let Op::Branch { target, .. } | Op::Jump(target) = op {
+            is_target[target] = true;
+            if target <= index {
+                loops_opened[target] += 1;
+                loops_opened[index + 1] -= 1;
+            }
+        }
+    }
+    let mut cutter = Cutter {
+        procedure,
+        is_target,
+        blocks: Vec::new(),
+        starting_at: FxHashMap::default(),
+        pending: Vec::new(),
+    };
+    cutter.block_at(0, procedure.arity);
+    while let Some(block) = cutter.pending.pop() {
+        cutter.fill(block);
+    }
+    (1..loops_opened.len()).for_each(|index| loops_opened[index] += loops_opened[index - 1]);
+    cutter.blocks.iter_mut().for_each(|block| block.may_repeat = loops_opened[block.ops.start] > 0);
+    in_reverse_postorder(cutter.blocks)
+}
+
+impl Cutter<'_> {
+    fn past_jumps(&self, index: usize) -> usize {
+        (0..MOST_JUMPS_FOLLOWED).fold(index, |index, _| match self.procedure.code[index] {
+            Op::Jump(target) => target,
+            _ => index,
+        })
+    }
+
+    fn add(&mut self, start: usize, depth: usize, successors: Vec<usize>) -> usize {
+        let address = self.procedure.addresses[start];
+        self.blocks.push(BasicBlock { ops: start..start, depth, successors, address, may_repeat: false });
+        self.blocks.len() - 1
+    }
+
+    fn block_at(&mut self, index: usize, depth: usize) -> usize {
+        let start = self.past_jumps(index);
+        self.starting_at.get(&start).copied().unwrap_or_else(|| {
+            let block = self.add(start, depth, Vec::new());
+            self.starting_at.insert(start, block);
+            self.pending.push(block);
+            block
+        })
+    }
+
+    fn fill(&mut self, block: usize) {
+        let code = &self.procedure.code;
+        let (start, mut depth) = (self.blocks[block].ops.start, self.blocks[block].depth);
+        let mut end = start;
+        while !matches!(code[end], Op::Jump(_) | Op::Branch { .. }) && (end == start || !self.is_target[end])
+        {
+            depth = depth - code[end].operand_count() + code[end].result_count();
+            end += 1;
+            if code[end - 1].leaves() {
+                self.blocks[block].ops.end = end;
+                return;
+            }
+        }
+        let next = self.past_jumps(end);
+        let successors = match code[next] {
+            Op::Branch { when, target } => {
+                let ways = if when { [target, next + 1] } else { [next + 1, target] };
+                if let Some(&Op::Push(Literal::Boolean(truth))) = code[start..end].last() {
+                    end -= 1;
+                    vec![self.block_at(ways[usize::from(!truth)], depth - 1)]
+                } else {
+                    let edge = |way: usize| {
+                        let onward = self.block_at(way, depth - 1);
+                        self.add(way, depth - 1, vec![onward])
+                    };
+                    ways.map(edge).to_vec()
+                }
+            }
+            _ => vec![self.block_at(next, depth)],
+        };
+        let data = &mut self.blocks[block];
+        (data.ops.end, data.successors, data.address) = (end, successors, self.procedure.addresses[next]);
+    }
+}
+
+/// A block's first successor comes soonest, which puts a loop's body before its exit.
+fn in_reverse_postorder(blocks: Vec<BasicBlock>) -> Vec<BasicBlock> {
+    let mut positions = vec![None; blocks.len()];
+    let (mut path, mut unnumbered) = (vec![(0, blocks[0].successors.iter())], blocks.len());
+    positions[0] = Some(0);
+    while let Some((block, successors)) = path.last_mut() {
+        match successors.next_back() {
+            Some(&next) if positions[next].is_none() => {
+                positions[next] = Some(0);
+                path.push((next, blocks[next].successors.iter()));
+            }
+            Some(_) => {}
+            None => {
+                unnumbered -= 1;
+                positions[*block] = Some(unnumbered);
+                path.pop();
+            }
+        }
+    }
+    let positions: Vec<usize> = positions.into_iter().flatten().collect();
+    let mut numbered: Vec<(usize, BasicBlock)> = positions.iter().copied().zip(blocks).collect();
+    numbered.sort_unstable_by_key(|&(position, _)| position);
+    for (_, block) in &mut numbered {
+        block.successors.iter_mut().for_each(|next| *next = positions[*next]);
+    }
+    numbered.into_iter().map(|(_, block)| block).collect()
+}

@@ -1,0 +1,131 @@
+//! Checks that a body is well formed: each block is parameters, instructions and one terminator; each
+//! operand has a value and dominates its use; and each edge suits its target.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+
+use super::{Block, Body, Inst, Op, Test, Value};
+use crate::ir::dominance::immediate_dominators;
+
+pub fn body(body: &Body) -> Result<(), String> {
+    let mut homes = SecondaryMap::with_default(Block::ENTRY);
+    for (block, data) in &body.blocks {
+        for (position, value) in data.all().enumerate() {
+            let op = body.insts[value].op;
+            homes[value] = block;
+            if (op == Op::Param) != (position < data.param_count)
+                || op.is_terminator() != (value == data.terminator())
+            {
+                return Err(format!("{value} is out of place in {block}"));
+            }
+        }
+    }
+    let edges = body.edges();
+    let mut predecessors = vec![0; body.blocks.len()];
+    edges.iter().for_each(|&(_, to)| predecessors[to as usize] += 1);
+    let spans = dominated_spans(&immediate_dominators(body.blocks.len(), &edges));
+    for (value, inst) in &body.insts {
+        let is_available = |&arg: &Value| {
+            arg < value
+                && body.insts[arg].op.has_value()
+                && spans[homes[arg].index()].contains(&spans[homes[value].index()].start)
+        };
+        if let Some(arg) = inst.args.iter().find(|arg| !is_available(arg)) {
+            return Err(format!("{value} uses {arg}, which is not defined there"));
+        }
+        if operand_count(body, inst.op).is_some_and(|count| count != inst.args.len()) {
+            return Err(format!("{value} has the wrong number of operands"));
+        }
+        match inst.op {
+            Op::Branch(targets)
+                if targets
+                    .iter()
+                    .any(|&to| predecessors[to.index()] != 1 || body.blocks[to].param_count != 0) =>
+            {
+                return Err(format!("{value} branches to a join"));
+            }
+            Op::Call { tail: true, .. } if !returns(&body.insts[Value::new(value.index() + 1)], value) => {
+                return Err(format!("{value} is a tail call whose result is not returned"));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn returns(inst: &Inst, value: Value) -> bool {
+    inst.op == Op::Return && inst.args[..] == [value]
+}
+
+/// Numbers the dominator tree in preorder, and gives each block the numbers of its subtree.
+fn dominated_spans(dominators: &[u32]) -> Vec<std::ops::Range<usize>> {
+    let mut sizes = vec![1; dominators.len()];
+    (1..sizes.len()).rev().for_each(|block| sizes[dominators[block] as usize] += sizes[block]);
+    let mut spans = vec![0..1; sizes.len()];
+    for block in 1..sizes.len() {
+        let siblings = &mut spans[dominators[block] as usize];
+        let start = siblings.end;
+        siblings.end += sizes[block];
+        spans[block] = start..start + 1;
+    }
+    spans
+}
+
+/// None if it can vary.
+fn operand_count(body: &Body, op: Op) -> Option<usize> {
+    Some(match op {
+        Op::Param | Op::Literal(_) | Op::NewBox(_) | Op::LoadGlobal(_) | Op::Fail(..) => 0,
+        Op::Binary(_)
+        | Op::LoadElement
+        | Op::StoreBox(_)
+        | Op::CheckArity
+        | Op::Refine(Test::Compares(..)) => 2,
+        Op::StoreElement => 3,
+        Op::Jump(target) => body.blocks[target].param_count,
+        Op::Primitive(_) | Op::NewArray | Op::NewClosure(_) | Op::Call { .. } => return None,
+        _ => 1,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vm::svml::lift::hir::BlockData;
+
+    fn complaint(blocks: &[&[(Op, &[usize])]]) -> Option<String> {
+        let mut built = Body::default();
+        for insts in blocks {
+            let start = built.insts.len();
+            for &(op, args) in *insts {
+                built.insts.push(Inst {
+                    op,
+                    args: args.iter().map(|&arg| Value::new(arg)).collect(),
+                    address: 0,
+                    name: None,
+                });
+            }
+            let param_count = insts.iter().filter(|(op, _)| *op == Op::Param).count();
+            built.blocks.push(BlockData { values: start..built.insts.len(), param_count, may_repeat: false });
+        }
+        body(&built).err()
+    }
+
+    #[test]
+    fn each_kind_of_flaw_is_named() {
+        let [left, right, join] = [1, 2, 3].map(Block::new);
+        let diamond = |right_args: &[usize], returned: usize| {
+            complaint(&[
+                &[(Op::Param, &[]), (Op::Branch([left, right]), &[0])],
+                &[(Op::Not, &[0]), (Op::Jump(join), &[2])],
+                &[(Op::Jump(join), right_args)],
+                &[(Op::Param, &[]), (Op::Return, &[returned])],
+            ])
+        };
+        assert_eq!(diamond(&[0], 5), None);
+        assert_eq!(diamond(&[0], 2).unwrap(), "v6 uses v2, which is not defined there");
+        assert_eq!(diamond(&[], 5).unwrap(), "v4 has the wrong number of operands");
+        assert_eq!(complaint(&[&[(Op::Param, &[]), (Op::Not, &[0])]]).unwrap(), "v1 is out of place in b0");
+        let twice =
+            complaint(&[&[(Op::Param, &[]), (Op::Branch([left, left]), &[0])], &[(Op::Return, &[0])]]);
+        assert_eq!(twice.unwrap(), "v1 branches to a join");
+    }
+}

@@ -1,0 +1,322 @@
+//! Elements of arrays: a path in line for each layout that an access can meet, and the rest in the runtime.
+
+use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
+use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
+
+use super::control::Exit;
+use super::heap::{COLLECTS, region, word};
+use super::pairs::half;
+use super::{Lowerer, Operand};
+use crate::ir::{Access, Cond, Conversion, Effects, Regions, Type, Value, Values, runtime_fn};
+use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::hir::Op;
+use crate::vm::svml::lift::specialise::{Arrays, Elements, Facts};
+
+pub fn shape(arrays: Arrays, index: usize) -> Access {
+    word(Tag::Array, index, region::shape(arrays.elements))
+}
+
+/// In a tuple or a backing store, which are laid out alike.
+fn element(arrays: Arrays) -> Access {
+    word(Tag::Words, field::FIRST_WORD, region::element(arrays.elements))
+}
+
+/// What the runtime can change when it stores in one of these.
+fn written_regions(arrays: Arrays) -> Regions {
+    let halves = Regions::of(&[region::HEAD, region::TAIL]);
+    let own = Regions::of(&[region::element(arrays.elements), region::shape(arrays.elements)]);
+    let when =
+        |kinds: Kinds, regions: Regions| if arrays.layouts.may_be(kinds) { regions } else { Regions::NONE };
+    when(Kinds::PAIR, halves) | when(Kinds::TUPLE | Kinds::GROWABLE, own)
+}
+
+/// Whether the index is proved to be within the literal that made the array.
+fn is_inside(index: Operand, arrays: Arrays) -> bool {
+    let numbers = index.facts.numbers;
+    index.is_only(Kinds::NUMBER)
+        && numbers.is_plain()
+        && numbers.low >= 0.0
+        && numbers.high < arrays.lengths.low
+}
+
+impl Lowerer<'_, '_> {
+    pub(super) fn new_array(&mut self, elements: &[Operand], facts: Facts) -> Value {
+        let arrays = self.context.plan.arrays(facts);
+        if arrays.layouts == Kinds::PAIR {
+            return self.new_pair(elements[0], elements[1]);
+        }
+        let holds_doubles = arrays.elements == Elements::Doubles;
+        let (first, representation) = if holds_doubles {
+            (header::doubles as fn(usize) -> u64, Type::F64)
+        } else {
+            (header::words as _, Type::Ref)
+        };
+        let mut words = vec![self.header(first(field::FIRST_WORD + elements.len()))];
+        words.extend(
+            elements.iter().map(|&value| (self.convert(value, representation), element(arrays).region)),
+        );
+        if arrays.layouts == Kinds::TUPLE {
+            return self.new_object(Tag::Words, &words);
+        }
+        let (count, none) = (self.ir.int(Type::I64, elements.len() as i64), self.ir.int(Type::Ref, 0));
+        // Even an empty backing store of doubles must be there, to tell the runtime what kind to grow.
+        let store =
+            if elements.is_empty() && !holds_doubles { none } else { self.new_object(Tag::Words, &words) };
+        let mut words = [self.header(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
+        for (index, value) in
+            [(field::COUNT, count), (field::ELEMENTS, store), (field::ROOM, count), (field::FAR, none)]
+        {
+            words[index] = (value, region::shape(arrays.elements));
+        }
+        self.new_object(Tag::Array, &words)
+    }
+
+    /// Runs `path` for each layout that the array can have, given the layout and the object. It has one of them.
+    pub(super) fn by_layout(
+        &mut self,
+        array: Operand,
+        mut path: impl FnMut(&mut Self, Kinds, Value) -> Values,
+    ) -> Values {
+        let (object, others) = (self.tagged(array), array.facts.kinds.without(Kinds::PAIR));
+        if !array.may_be(Kinds::PAIR) {
+            return path(self, others, object);
+        }
+        let mut no_pair = Exit::usual();
+        self.expect(array, Kinds::PAIR, &mut no_pair);
+        let values = path(self, Kinds::PAIR, object);
+        self.rejoin(&values, no_pair, |this| path(this, others, object))
+    }
+
+    /// Whether a call of the runtime should do the whole access, because it is smaller or must fault.
+    fn leaves_to_runtime(&self, array: Operand, index: Operand) -> bool {
+        !array.may_be(Kinds::ARRAY)
+            || !index.may_be(Kinds::NUMBER)
+            || (self.is_cold && !is_inside(index, self.context.plan.arrays(array.facts)))
+    }
+
+    /// Of a tuple, or of the dense part of a growable array.
+    fn count(&mut self, arrays: Arrays, layout: Kinds, object: Value) -> Value {
+        match (layout, arrays.lengths.constant()) {
+            (Kinds::TUPLE, Some(length)) => self.ir.int(Type::I64, length as i64),
+            (Kinds::TUPLE, None) => {
+                let first = self.ir.load(Type::I64, object, 0, word(Tag::Words, 0, region::FIXED));
+                let size = self.ir.shr_u(first, i64::from(header::SIZE_SHIFT));
+                self.ir.sub(size, field::FIRST_WORD as i64)
+            }
+            _ => self.ir.load(Type::I64, object, 0, shape(arrays, field::COUNT)),
+        }
+    }
+
+    /// What holds the elements. It is loaded ahead of any bounds check, so that it can move out of a loop.
+    pub(super) fn backing_store(&mut self, arrays: Arrays, layout: Kinds, object: Value) -> Value {
+        if layout == Kinds::TUPLE {
+            object
+        } else {
+            self.ir.load(Type::Ref, object, 0, shape(arrays, field::ELEMENTS))
+        }
+    }
+
+    pub(super) fn expect_dense(&mut self, arrays: Arrays, object: Value, otherwise: &mut Exit) {
+        let sparse = self.ir.load(Type::Ref, object, 0, shape(arrays, field::FAR));
+        let is_dense = self.ir.eq(sparse, 0);
+        self.guard(is_dense, otherwise);
+    }
+
+    fn expect_below(&mut self, index: Value, bound: impl crate::ir::Operand, otherwise: &mut Exit) {
+        let is_below = self.ir.compare(Cond::LtU, index, bound);
+        self.guard(is_below, otherwise);
+    }
+
+    pub(super) fn read_element(&mut self, arrays: Arrays, store: Value, index: Value, facts: Facts) -> Value {
+        let offset = self.ir.shl(index, 3);
+        let found = self.ir.load(
+            if arrays.elements == Elements::Doubles { Type::F64 } else { Type::Ref },
+            store,
+            offset,
+            element(arrays),
+        );
+        self.convert(Operand::new(found, facts), facts.representation())
+    }
+
+    pub(super) fn write_element(&mut self, arrays: Arrays, store: Value, index: Value, value: Operand) {
+        let offset = self.ir.shl(index, 3);
+        if arrays.elements == Elements::Doubles {
+            let double = self.convert(value, Type::F64);
+            self.ir.store(double, store, offset, element(arrays));
+        } else {
+            self.write(store, Some(offset), element(arrays), value);
+        }
+    }
+
+    /// Whether the program tests the value at once, as it does when it expects to read past the end.
+    fn is_tested(&self, step: Step<'_>) -> bool {
+        let body = &self.instance.body;
+        let tests = |op: Op| match op {
+            Op::Primitive(primitive) => Kinds::passing(primitive).is_some(),
+            _ => matches!(op, Op::Binary(Operator::Equal | Operator::NotEqual)),
+        };
+        body.users[step.value].iter().any(|&user| tests(body.insts[user].op))
+    }
+
+    pub(super) fn load_element(
+        &mut self,
+        step: Step<'_>,
+        array: Operand,
+        index: Operand,
+        facts: Facts,
+    ) -> Value {
+        let in_runtime = |this: &mut Self| {
+            let found = this.ask_runtime(
+                runtime_fn!(svml::array::unstack_svml_load_element(_, _)),
+                Effects::OUTPUT,
+                &[array, index],
+                &[],
+            );
+            this.convert(Operand::new(found, facts), facts.representation())
+        };
+        if self.leaves_to_runtime(array, index) {
+            return in_runtime(self);
+        }
+        let (array, mut rare) =
+            (self.require(array, Kinds::ARRAY, User::Element, Wanted::Array), Exit::rare());
+        self.stress(&mut rare);
+        let (arrays, position) = (self.context.plan.arrays(array.facts), self.index(index, &mut rare));
+        let may_look_beyond = self.is_tested(step) && facts.kinds.may_be(Kinds::UNDEFINED);
+        let found = self.by_layout(array, |this, layout, object| {
+            if layout == Kinds::PAIR {
+                return Values::from_slice(&[
+                    this.load_either_half(arrays, object, position, facts, &mut rare)
+                ]);
+            }
+            let (store, mut beyond) = (this.backing_store(arrays, layout, object), Exit::rare());
+            if !is_inside(index, arrays) {
+                let count = this.count(arrays, layout, object);
+                this.expect_below(position, count, if may_look_beyond { &mut beyond } else { &mut rare });
+            }
+            let found = this.read_element(arrays, store, position, facts);
+            this.rejoin(&[found], beyond, |this| {
+                this.expect_below(position, i64::from(u32::MAX), &mut rare);
+                if layout == Kinds::GROWABLE {
+                    this.expect_dense(arrays, object, &mut rare);
+                }
+                let hole = Operand::new(this.undefined(), Facts::of(Kinds::UNDEFINED));
+                Values::from_slice(&[this.convert(hole, facts.representation())])
+            })
+        });
+        self.or_else(found[0], rare, in_runtime)
+    }
+
+    fn load_either_half(
+        &mut self,
+        arrays: Arrays,
+        pair: Value,
+        index: Value,
+        facts: Facts,
+        rare: &mut Exit,
+    ) -> Value {
+        self.expect_ungrown(arrays, pair, rare);
+        self.expect_below(index, 2, rare);
+        let [head, tail] =
+            [field::HEAD, field::TAIL].map(|index| self.ir.load(Type::Ref, pair, 0, half(index)));
+        let is_head = self.ir.eq(index, 0);
+        let found = self.ir.select(is_head, head, tail);
+        self.convert(Operand::new(found, facts), facts.representation())
+    }
+
+    pub(super) fn store_element(&mut self, array: Operand, index: Operand, value: Operand) {
+        let arrays = self.context.plan.arrays(array.facts);
+        let in_runtime = |this: &mut Self| {
+            let effects = COLLECTS.union(Effects::writing(written_regions(arrays)));
+            this.ask_runtime(
+                runtime_fn!(svml::array::unstack_svml_store_element(_, _, _)),
+                effects,
+                &[array, index, value],
+                &[],
+            );
+            Values::new()
+        };
+        if self.leaves_to_runtime(array, index) {
+            in_runtime(self);
+            return;
+        }
+        let (array, mut rare) =
+            (self.require(array, Kinds::ARRAY, User::Element, Wanted::Array), Exit::rare());
+        self.stress(&mut rare);
+        let position = self.index(index, &mut rare);
+        self.by_layout(array, |this, layout, object| {
+            if layout == Kinds::PAIR {
+                this.store_either_half(arrays, object, position, value, &mut rare);
+                return Values::new();
+            }
+            let (store, mut beyond) = (this.backing_store(arrays, layout, object), Exit::rare());
+            if !is_inside(index, arrays) {
+                let count = this.count(arrays, layout, object);
+                this.expect_below(
+                    position,
+                    count,
+                    if layout == Kinds::TUPLE { &mut rare } else { &mut beyond },
+                );
+            }
+            this.rejoin(&[], beyond, |this| {
+                let capacity = this.ir.load(Type::I64, object, 0, shape(arrays, field::ROOM));
+                this.expect_below(position, capacity, &mut rare);
+                let count = this.ir.add(position, 1);
+                this.ir.store(count, object, 0, shape(arrays, field::COUNT));
+                Values::new()
+            });
+            this.write_element(arrays, store, position, value);
+            Values::new()
+        });
+        self.rejoin(&[], rare, in_runtime);
+    }
+
+    fn store_either_half(
+        &mut self,
+        arrays: Arrays,
+        pair: Value,
+        index: Value,
+        value: Operand,
+        rare: &mut Exit,
+    ) {
+        self.expect_ungrown(arrays, pair, rare);
+        self.expect_below(index, 2, rare);
+        let (is_head, mut is_tail) = (self.ir.eq(index, 0), Exit::usual());
+        self.guard(is_head, &mut is_tail);
+        self.write(pair, None, half(field::HEAD), value);
+        self.rejoin(&[], is_tail, |this| {
+            this.write(pair, None, half(field::TAIL), value);
+            Values::new()
+        });
+    }
+
+    pub(super) fn array_length(&mut self, array: Operand) -> Value {
+        let array = self.require(array, Kinds::ARRAY, User::Primitive(Primitive::ArrayLength), Wanted::Array);
+        if !array.may_be(Kinds::ARRAY) {
+            return self.constant(runtime::Value::UNDEFINED);
+        }
+        let (arrays, mut rare) = (self.context.plan.arrays(array.facts), Exit::rare());
+        self.stress(&mut rare);
+        let length = self.by_layout(array, |this, layout, object| {
+            match layout {
+                Kinds::PAIR => this.expect_ungrown(arrays, object, &mut rare),
+                Kinds::GROWABLE => this.expect_dense(arrays, object, &mut rare),
+                _ => {}
+            }
+            Values::from_slice(&[if layout == Kinds::PAIR {
+                this.ir.int(Type::I64, 2)
+            } else {
+                this.count(arrays, layout, object)
+            }])
+        });
+        self.or_else(length[0], rare, |this| {
+            let length = this.ask_runtime(
+                runtime_fn!(svml::array::unstack_svml_array_length(_)),
+                Effects::OUTPUT,
+                &[array],
+                &[],
+            );
+            this.ir.convert(Conversion::ZeroExtend, Type::I64, length)
+        })
+    }
+}

@@ -1,0 +1,153 @@
+//! Calls: direct with plain arguments, behind a test if a few functions can arrive, or else through a
+//! table with tagged ones.
+
+use unstack_runtime::fault::FaultKind;
+use unstack_runtime::start::CALL_LIMIT_SYMBOL;
+use unstack_runtime::svml::common::{Primitive, User, Wanted};
+use unstack_runtime::svml::value::{Tag, field};
+
+use super::control::Exit;
+use super::heap::{region, word};
+use super::{Lowerer, Operand};
+use crate::ir::{Access, Block, Cond, Conversion, DataContent, Effects, Type, Value, runtime_fn};
+use crate::vm::svml::lift::analysis::intervals::Interval;
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::analysis::{Instance, Step, Target};
+use crate::vm::svml::lift::hir::Callee;
+use crate::vm::svml::lift::script::{Arguments, Origin};
+use crate::vm::svml::lift::specialise::Facts;
+
+/// Where the result of a call goes.
+#[derive(Clone, Copy)]
+struct Destination {
+    facts: Facts,
+    /// None for a tail call.
+    join: Option<Block>,
+}
+
+impl Lowerer<'_, '_> {
+    /// Gives the result, unless it is a tail call. `operands` start with the callee.
+    pub(super) fn call(
+        &mut self,
+        step: Step<'_>,
+        callee: Callee,
+        operands: &[Operand],
+        tail: bool,
+    ) -> Option<Value> {
+        let facts = self.facts(step.value);
+        let destination =
+            Destination { facts, join: (!tail).then(|| self.ir.new_block_with(&[facts.representation()])) };
+        match (callee, &self.context.analysis.targets[&step.node]) {
+            (Callee::Known(_), Target::Direct { callees, .. }) => {
+                self.call_directly(callees[0].1, operands, destination)
+            }
+            (Callee::Known(_), Target::Megamorphic) => unreachable!("it has one callee"),
+            (Callee::Value(arguments), target) => self.call_value(target, arguments, operands, destination),
+        }
+        self.ir.switch_to(destination.join?);
+        Some(self.ir.params(destination.join?)[0])
+    }
+
+    fn call_value(
+        &mut self,
+        target: &Target,
+        arguments: Arguments,
+        operands: &[Operand],
+        destination: Destination,
+    ) {
+        let is_forcing = matches!(
+            self.context.script.procedures[self.instance.proc].origin,
+            Origin::Library(_, Some(Primitive::StreamTail))
+        );
+        let wanted = if is_forcing { Wanted::StreamTail } else { Wanted::Function };
+        let function = self.require(operands[0], Kinds::FUNCTION, self.blame(User::Call), wanted);
+        let closure = self.tagged(function);
+        let index = self.ir.load(Type::I64, closure, 0, word(Tag::Function, field::INDEX, region::FIXED));
+        match target {
+            Target::Direct { callees, may_mismatch } => {
+                for (position, &(callable, instance)) in callees.iter().enumerate() {
+                    if position + 1 == callees.len() && !may_mismatch {
+                        return self.call_directly(instance, operands, destination);
+                    }
+                    let (mut other, wanted) = (Exit::usual(), self.statics.function_index(callable));
+                    let is_wanted = self.ir.eq(index, i64::from(wanted));
+                    self.guard(is_wanted, &mut other);
+                    self.call_directly(instance, operands, destination);
+                    let other = self.exit_block(&mut other);
+                    self.ir.switch_to(other);
+                }
+            }
+            Target::Megamorphic => {
+                let table = self.statics.call_table(self.ir.module, arguments);
+                let (table, offset) = (self.ir.data_address(Type::I64, table, 0), self.ir.shl(index, 3));
+                let code = self.ir.load(Type::I64, table, offset, Access::new(region::FIXED, 0).immutable());
+                let (accepts, mut mismatch) = (self.ir.ne(code, 0), Exit::rare());
+                self.guard(accepts, &mut mismatch);
+                self.call_indirectly(code, operands, destination);
+                let mismatch = self.exit_block(&mut mismatch);
+                self.ir.switch_to(mismatch);
+            }
+        }
+        // Every function takes a spread call, so only a count of arguments can be wrong.
+        let count = arguments.operand_count() as f64;
+        let count = Operand::exact(self.ir.int(Type::I64, count as i64), Interval::only(count));
+        self.check_arity(function, count);
+        self.ir.unreachable();
+    }
+
+    /// A tail call is a jump if both results have one representation, as they do on any cycle of tail
+    /// calls. One that is on no cycle can take a frame.
+    fn call_directly(&mut self, instance: Instance, operands: &[Operand], destination: Destination) {
+        let func = self.statics.func(self.ir.module, instance);
+        let signature = self.ir.module.functions[func].signature.clone();
+        let passed = operands[operands.len() - signature.params.len()..].iter().zip(signature.params);
+        let args: Vec<Value> =
+            passed.map(|(&operand, representation)| self.convert(operand, representation)).collect();
+        if destination.join.is_none() && self.ir.function().signature.results == signature.results {
+            return self.ir.tail_call(func, &args);
+        }
+        let result = self.ir.call(func, &args)[0];
+        self.deliver(
+            Operand::new(result, self.context.plan.facts(self.context.analysis.instances[instance].result)),
+            destination,
+        );
+    }
+
+    fn call_indirectly(&mut self, code: Value, operands: &[Operand], destination: Destination) {
+        let args: Vec<Value> = operands.iter().map(|&operand| self.tagged(operand)).collect();
+        if destination.join.is_none() {
+            return self.ir.tail_call_indirect(code, &args);
+        }
+        let result = self.ir.call_indirect(code, &args, &[Type::Ref])[0];
+        self.deliver(Operand::new(result, destination.facts), destination);
+    }
+
+    fn deliver(&mut self, result: Operand, destination: Destination) {
+        match destination.join {
+            _ if result.facts.kinds == Kinds::NONE => self.ir.unreachable(),
+            None => self.give_back(result),
+            Some(join) => {
+                let result = self.convert(result, destination.facts.representation());
+                self.ir.jump((join, &[result][..]));
+            }
+        }
+    }
+
+    pub(super) fn check_arity(&mut self, function: Operand, count: Operand) {
+        self.ask_runtime(
+            runtime_fn!(svml::functions::unstack_svml_check_arity(_, _)),
+            Effects::OUTPUT,
+            &[function, count],
+            &[],
+        );
+    }
+
+    pub(super) fn check_depth(&mut self, depth: Operand) {
+        let limit = self.ir.module.data.push(DataContent::Runtime(CALL_LIMIT_SYMBOL));
+        let (limit, depth) = (self.ir.data_address(Type::I64, limit, 0), self.convert(depth, Type::F64));
+        let limit = self.ir.load(Type::I64, limit, 0, Access::new(region::FIXED, 0).immutable());
+        let limit = self.ir.convert(Conversion::IntToFloat, Type::F64, limit);
+        let is_too_deep = self.ir.compare(Cond::FGt, depth, limit);
+        self.ir.trap_if(is_too_deep, FaultKind::StackOverflow);
+    }
+}

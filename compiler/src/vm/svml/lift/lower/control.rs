@@ -1,0 +1,138 @@
+//! The shapes of control within one instruction: other ways that rejoin, and checks that end in a fault.
+
+use unstack_runtime::svml::common::{User, Wanted};
+use unstack_runtime::svml::faults::user_code;
+
+use super::heap::region;
+use super::{Lowerer, Operand};
+use crate::ir::{Access, Block, Effects, Foreign, Scope, Type, Value, Values, runtime_fn};
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::script::Origin;
+
+/// Another way to finish an instruction. It gets a block only if something can lead there.
+pub struct Exit {
+    block: Option<Block>,
+    is_rare: bool,
+}
+
+impl Exit {
+    pub fn rare() -> Self {
+        Self { block: None, is_rare: true }
+    }
+
+    pub fn usual() -> Self {
+        Self { block: None, is_rare: false }
+    }
+}
+
+impl Lowerer<'_, '_> {
+    pub(super) fn exit_block(&mut self, exit: &mut Exit) -> Block {
+        *exit
+            .block
+            .get_or_insert_with(|| if exit.is_rare { self.ir.new_cold_block() } else { self.ir.new_block() })
+    }
+
+    /// Goes on if the condition holds, and otherwise takes the exit.
+    pub(super) fn guard(&mut self, condition: Value, exit: &mut Exit) {
+        if self.ir.function().bits(condition) != Some(1) {
+            let (onward, elsewhere) = (self.ir.new_block(), self.exit_block(exit));
+            self.ir.branch(condition, onward, elsewhere);
+            self.ir.switch_to(onward);
+        }
+    }
+
+    /// Goes on with the operand if it is of these kinds.
+    pub(super) fn expect(&mut self, operand: Operand, kinds: Kinds, exit: &mut Exit) -> Operand {
+        let holds = self.test(operand, kinds);
+        self.guard(holds, exit);
+        operand.among(kinds)
+    }
+
+    /// With `--stress-guards`, takes the exit about every other time.
+    pub(super) fn stress(&mut self, exit: &mut Exit) {
+        let Some(state) = self.statics.stress_state else { return };
+        let (base, access) = (self.ir.data_address(Type::I64, state, 0), Access::new(region::STRESS, 0));
+        let before = self.ir.load(Type::I64, base, 0, access);
+        let scrambled = self.ir.mul(before, 1_103_515_245);
+        let after = self.ir.add(scrambled, 12_345);
+        self.ir.store(after, base, 0, access);
+        let bit = self.ir.and(after, 1 << 30);
+        let passes = self.ir.eq(bit, 0);
+        self.guard(passes, exit);
+    }
+
+    /// Joins the way so far, which gave `values`, with the exit's, which must give the same types.
+    pub(super) fn rejoin(
+        &mut self,
+        values: &[Value],
+        exit: Exit,
+        other: impl FnOnce(&mut Self) -> Values,
+    ) -> Values {
+        let Some(block) = exit.block else { return values.into() };
+        let join = self.ir.new_block_with(&values.iter().map(|&value| self.ir.ty(value)).collect::<Vec<_>>());
+        self.ir.jump((join, values));
+        self.ir.switch_to(block);
+        let was_cold = self.is_cold;
+        self.is_cold |= exit.is_rare;
+        let values = other(self);
+        self.is_cold = was_cold;
+        self.ir.jump((join, &values[..]));
+        self.ir.switch_to(join);
+        self.ir.params(join)
+    }
+
+    /// As [`rejoin`](Self::rejoin), for one value.
+    pub(super) fn or_else(
+        &mut self,
+        value: Value,
+        exit: Exit,
+        other: impl FnOnce(&mut Self) -> Value,
+    ) -> Value {
+        self.rejoin(&[value], exit, |this| Values::from_slice(&[other(this)]))[0]
+    }
+
+    /// In the library, a type error names the primitive that the program called.
+    pub(super) fn blame(&self, user: User) -> User {
+        match self.context.script.procedures[self.instance.proc].origin {
+            Origin::Library(_, Some(primitive)) => User::Primitive(primitive),
+            _ => user,
+        }
+    }
+
+    /// Makes the exit call a function of the runtime that reports a fault.
+    pub(super) fn fail_at(&mut self, exit: Exit, report: Foreign, codes: &[u32], culprits: &[Operand]) {
+        let Some(failed) = exit.block else { return };
+        let (onward, loc) = (self.ir.current_block().expect("the last test leads on"), self.ir.loc);
+        let was_cold = std::mem::replace(&mut self.is_cold, true);
+        self.ir.switch_to(failed);
+        self.ir.loc.scope = Scope::ROOT;
+        let mut args: Vec<Value> = codes.iter().map(|&code| self.code(code)).collect();
+        args.extend(culprits.iter().map(|&culprit| self.tagged(culprit)));
+        self.ir.call_runtime(report, Effects::OUTPUT, &args);
+        self.ir.unreachable();
+        (self.ir.loc, self.is_cold) = (loc, was_cold);
+        self.ir.switch_to(onward);
+    }
+
+    pub(super) fn require(&mut self, operand: Operand, kinds: Kinds, user: User, wanted: Wanted) -> Operand {
+        let mut wrong = Exit::rare();
+        let checked = self.expect(operand, kinds, &mut wrong);
+        let report = runtime_fn!(svml::faults::unstack_svml_expected(_, _, _));
+        self.fail_at(wrong, report, &[user_code(user), wanted as u32], &[operand]);
+        checked
+    }
+
+    /// Calls the runtime with operands that it takes tagged, and then with codes. Gives its result, or `undefined`.
+    pub(super) fn ask_runtime(
+        &mut self,
+        function: Foreign,
+        effects: Effects,
+        operands: &[Operand],
+        codes: &[u32],
+    ) -> Value {
+        let mut args: Vec<Value> = operands.iter().map(|&operand| self.tagged(operand)).collect();
+        args.extend(codes.iter().map(|&code| self.code(code)));
+        let result = self.ir.call_runtime(function, effects, &args).pop();
+        result.unwrap_or_else(|| self.undefined())
+    }
+}

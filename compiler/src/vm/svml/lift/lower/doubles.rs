@@ -1,0 +1,203 @@
+//! Arithmetic in doubles, which is right for any numbers, and the ways from a double to an integer.
+
+use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
+use unstack_runtime::svml::value::{DOUBLE_BIAS, INT_BIAS, INT_LIMIT};
+
+use super::control::Exit;
+use super::{Lowerer, Operand};
+use crate::ir::{BinaryOp, Cond, Conversion, Effects, Type, UnaryOp, Value, runtime_fn};
+use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::hir::Op;
+use crate::vm::svml::lift::specialise::Facts;
+
+/// Adding this to a double within 2^51 of zero leaves the nearest integer in the low bits, which is
+/// quicker than a conversion that saturates.
+const SHIFTER: f64 = (3u64 << 51) as f64;
+
+/// For integers, and for doubles.
+pub fn conditions(operator: Operator) -> (Cond, Cond) {
+    match operator {
+        Operator::Less => (Cond::LtS, Cond::FLt),
+        Operator::Greater => (Cond::GtS, Cond::FGt),
+        Operator::LessOrEqual => (Cond::LeS, Cond::FLe),
+        Operator::GreaterOrEqual => (Cond::GeS, Cond::FGe),
+        Operator::Equal => (Cond::Eq, Cond::FEq),
+        Operator::NotEqual => (Cond::Ne, Cond::FNe),
+        _ => unreachable!("{operator:?} compares nothing"),
+    }
+}
+
+impl Lowerer<'_, '_> {
+    /// An operator outside any run.
+    pub(super) fn binary(
+        &mut self,
+        step: Step<'_>,
+        operator: Operator,
+        operands: [Operand; 2],
+        facts: Facts,
+    ) -> Value {
+        let both = |kinds: Kinds| operands.iter().all(|operand| operand.may_be(kinds));
+        if matches!(operator, Operator::Equal | Operator::NotEqual) {
+            return self.equality(operator, operands);
+        }
+        if !operator.takes_strings() || !both(Kinds::STRING) {
+            return self.in_doubles(step.inst.op, &operands, facts);
+        }
+        if !both(Kinds::NUMBER) {
+            return self.on_strings(operator, operands);
+        }
+        let mut not_numbers = Exit::usual();
+        let numbers = operands.map(|operand| self.expect(operand, Kinds::NUMBER, &mut not_numbers));
+        let facts = facts.among(Kinds::NUMBER | Kinds::BOOLEAN);
+        let result = if self.context.plan.suits_integers(step) {
+            step.inst.args.iter().zip(numbers).for_each(|(&arg, number)| self.values[arg] = Some(number));
+            let result = self.speculate(&[step]).pop();
+            step.inst.args.iter().zip(operands).for_each(|(&arg, operand)| self.values[arg] = Some(operand));
+            result.map_or_else(|| self.undefined(), |(_, result)| result.value)
+        } else {
+            self.in_doubles(step.inst.op, &numbers, facts)
+        };
+        let result = self.convert(
+            Operand::new(result, facts),
+            if operator == Operator::Add { Type::Ref } else { Type::BOOL },
+        );
+        self.or_else(result, not_numbers, |this| this.on_strings(operator, operands))
+    }
+
+    /// Faults unless the operands are numbers, leaving out those that are `spared`.
+    pub(super) fn require_numbers(&mut self, op: Op, operands: &[Operand], spared: [bool; 2]) {
+        let checked =
+            operands.iter().zip(spared).filter(|&(_, is_spared)| !is_spared).map(|(&operand, _)| operand);
+        let user = match op {
+            Op::Binary(operator) => {
+                let mut wrong = Exit::rare();
+                checked.for_each(|operand| _ = self.expect(operand, Kinds::NUMBER, &mut wrong));
+                let report = runtime_fn!(svml::faults::unstack_svml_bad_operands(_, _, _));
+                return self.fail_at(wrong, report, &[operator as u32], operands);
+            }
+            Op::Primitive(primitive) => User::Primitive(primitive),
+            _ => User::Negate,
+        };
+        checked.for_each(|operand| _ = self.require(operand, Kinds::NUMBER, user, Wanted::Number));
+    }
+
+    /// An operator on numbers, or a mathematical primitive. The result suits its facts.
+    pub(super) fn in_doubles(&mut self, op: Op, operands: &[Operand], facts: Facts) -> Value {
+        if let Op::Binary(operator @ (Operator::Equal | Operator::NotEqual)) = op {
+            return self.equality(operator, [operands[0], operands[1]]);
+        }
+        self.require_numbers(op, operands, [false; 2]);
+        let [a, b] = [operands[0], operands[operands.len() - 1]].map(|operand| operand.among(Kinds::NUMBER));
+        let x = self.convert(a, Type::F64);
+        let y = if a.value == b.value { x } else { self.convert(b, Type::F64) };
+        let result = match op {
+            Op::Binary(Operator::Add) => self.ir.binary(BinaryOp::FAdd, x, y),
+            Op::Binary(Operator::Subtract) => self.ir.binary(BinaryOp::FSub, x, y),
+            Op::Binary(Operator::Multiply) => self.ir.binary(BinaryOp::FMul, x, y),
+            Op::Binary(Operator::Divide) => self.ir.binary(BinaryOp::FDiv, x, y),
+            Op::Binary(Operator::Remainder) => self.remainder(x, y),
+            Op::Binary(operator) => return self.ir.compare(conditions(operator).1, x, y),
+            Op::Primitive(primitive) => self.double_mathematics(primitive, x, y),
+            _ => self.ir.unary(UnaryOp::FNeg, x),
+        };
+        self.canonical(result, facts)
+    }
+
+    pub(super) fn double_mathematics(&mut self, primitive: Primitive, x: Value, y: Value) -> Value {
+        match primitive {
+            Primitive::MathAbs => self.ir.unary(UnaryOp::FAbs, x),
+            Primitive::MathSqrt => self.ir.unary(UnaryOp::FSqrt, x),
+            Primitive::MathFloor => self.ir.unary(UnaryOp::FFloor, x),
+            Primitive::MathCeil => self.ir.unary(UnaryOp::FCeil, x),
+            Primitive::MathTrunc => self.ir.unary(UnaryOp::FTrunc, x),
+            Primitive::MathMax => self.ir.binary(BinaryOp::FMax, x, y),
+            Primitive::MathMin => self.ir.binary(BinaryOp::FMin, x, y),
+            _ => {
+                let args = [self.code(primitive as u32), x, y];
+                self.ir.call_runtime(
+                    runtime_fn!(svml::numbers::unstack_svml_math(_, _, _)),
+                    Effects::PURE,
+                    &args,
+                )[0]
+            }
+        }
+    }
+
+    /// Most operands are whole, and dividing them as integers is many times quicker than `fmod`.
+    fn remainder(&mut self, x: Value, y: Value) -> Value {
+        let library = |this: &mut Self| {
+            this.ir.call_runtime(
+                runtime_fn!(svml::numbers::unstack_svml_remainder(_, _)),
+                Effects::PURE,
+                &[x, y],
+            )[0]
+        };
+        if self.is_cold {
+            return library(self);
+        }
+        let mut other = Exit::rare();
+        let [dividend, divisor] = [x, y].map(|double| {
+            let integer = self.ir.convert(Conversion::FloatToInt, Type::I64, double);
+            // The mask spoils a negative number, and one that saturated.
+            let natural = self.ir.and(integer, (1 << 62) - 1);
+            let back = self.ir.convert(Conversion::IntToFloat, Type::F64, natural);
+            let is_exact = self.ir.compare(Cond::FEq, back, double);
+            self.guard(is_exact, &mut other);
+            natural
+        });
+        let is_nonzero = self.ir.ne(divisor, 0);
+        self.guard(is_nonzero, &mut other);
+        let remainder = self.ir.binary(BinaryOp::RemS, dividend, divisor);
+        let remainder = self.ir.convert(Conversion::IntToFloat, Type::F64, remainder);
+        let signed = self.ir.binary(BinaryOp::FCopySign, remainder, x);
+        self.or_else(signed, other, library)
+    }
+
+    /// As an integer, and as a double. Beyond 2^51, and for NaN, the integer is only known to be as far out.
+    pub(super) fn nearest_integer(&mut self, double: Value) -> (Value, Value) {
+        let shifter = self.ir.f64(SHIFTER);
+        let shifted = self.ir.binary(BinaryOp::FAdd, double, shifter);
+        let bits = self.bits(shifted);
+        (self.ir.sub(bits, SHIFTER.to_bits() as i64), self.ir.binary(BinaryOp::FSub, shifted, shifter))
+    }
+
+    /// A double as it is if the facts are floating, and otherwise as a canonical number in an `I64`.
+    pub(super) fn canonical(&mut self, double: Value, facts: Facts) -> Value {
+        if facts.is_floating {
+            return double;
+        }
+        let (integer, nearest) = self.nearest_integer(double);
+        if facts.numbers.is_small() {
+            return integer;
+        }
+        let (bits, mut is_small) = (self.bits(double), self.is_within(integer, facts.numbers, INT_LIMIT));
+        if facts.numbers.fraction {
+            let is_whole = self.ir.compare(Cond::FEq, nearest, double);
+            is_small = self.ir.and(is_small, is_whole);
+        }
+        if facts.numbers.negative_zero {
+            let is_plain = self.ir.ne(bits, (-0f64).to_bits() as i64);
+            is_small = self.ir.and(is_small, is_plain);
+        }
+        let word = self.ir.add(bits, (DOUBLE_BIAS - INT_BIAS) as i64);
+        self.ir.select(is_small, integer, word)
+    }
+
+    /// An `I64` that equals the operand if that is a small natural number, and is otherwise far above any length.
+    pub(super) fn index(&mut self, operand: Operand, otherwise: &mut Exit) -> Value {
+        if !operand.facts.is_floating {
+            return self.convert(operand, Type::I64);
+        }
+        let number = if self.ir.ty(operand.value) == Type::F64 {
+            operand
+        } else {
+            self.expect(operand, Kinds::NUMBER, otherwise)
+        };
+        let double = self.convert(number, Type::F64);
+        let (integer, nearest) = self.nearest_integer(double);
+        let is_whole = self.ir.compare(Cond::FEq, nearest, double);
+        self.guard(is_whole, otherwise);
+        integer
+    }
+}

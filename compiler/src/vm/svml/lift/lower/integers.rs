@@ -1,0 +1,294 @@
+//! The fast way through a run: each operation on integers, with the guards that make it exact.
+//!
+//! In an `I64`, every double and every other value lies at least 2^48 beyond the small integers, and whole
+//! doubles lie in order on the side of their sign. So one guard on a sum often covers its operands too,
+//! and a comparison often needs none.
+
+use unstack_runtime::svml::common::{Operator, Primitive};
+use unstack_runtime::svml::value::INT_LIMIT;
+
+use super::doubles::conditions;
+use super::speculation::{Reason, Run};
+use super::{Lowerer, Operand, Operands};
+use crate::ir::{Arithmetic, BinaryOp, Cond, Conversion, Type, UnaryOp, Value};
+use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::intervals::Interval;
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::hir::Op;
+use crate::vm::svml::lift::specialise::Facts;
+
+/// Adding no more than this cannot take a value that is no small integer to one.
+const SHORT_STEP: f64 = (1u64 << 47) as f64;
+/// A product below this cannot overflow 64 bits, and a double below it converts without saturating.
+const LONG: f64 = (1u64 << 62) as f64;
+
+fn range(operand: Operand) -> Interval {
+    operand.facts.numbers
+}
+
+fn below(limit: i64) -> Interval {
+    Interval::whole(-limit as f64, (limit - 1) as f64)
+}
+
+/// Which operands need no guard of their own, though they may be no small integers.
+fn spared(op: Op, operands: &[Operand]) -> [bool; 2] {
+    let (Op::Binary(operator), &[a, b]) = (op, operands) else { return [false; 2] };
+    let is_small = |x: Operand| x.is_integer() && range(x).is_small();
+    let is_natural = |x: Operand| range(x).is_plain() && range(x).low >= 0.0 && (is_small(x) || !x.is_exact);
+    let is_short = |x: Operand| x.is_integer() && range(x).magnitude() <= SHORT_STEP;
+    let is_ordered = |x: Operand| range(x).is_plain() && x.is_only(Kinds::NUMBER) && !x.is_exact;
+    let [spares_a, spares_b] = match operator {
+        Operator::Add if is_natural(a) && is_natural(b) => [true; 2],
+        Operator::Add => [is_short(b), is_short(a)],
+        Operator::Subtract => [is_short(b), false],
+        Operator::Multiply | Operator::Divide | Operator::Remainder => [false; 2],
+        Operator::Equal | Operator::NotEqual => {
+            let is_wide = |x: Operand| x.is_exact && !is_small(x);
+            return [Lowerer::have_unique_bits(a.facts, b.facts) && !is_wide(a) && !is_wide(b); 2];
+        }
+        _ if is_ordered(a) && is_ordered(b) && is_natural(a) && is_natural(b) => [true; 2],
+        _ => {
+            let spares_b = is_ordered(b) && !b.is_integer() && (is_small(a) || !a.is_exact);
+            [is_ordered(a) && !spares_b && (is_small(b) || !b.is_exact), spares_b]
+        }
+    };
+    [spares_a && !a.is_integer(), spares_b && !b.is_integer()]
+}
+
+impl Lowerer<'_, '_> {
+    /// Gives a boolean, or an integer below `limit`. None for a quotient that the next step rounds.
+    pub(super) fn in_integers(&mut self, run: &mut Run, step: Step<'_>, limit: i64) -> Option<Operand> {
+        let (op, facts) = (step.inst.op, self.result_facts(step));
+        if let Some([dividend, divisor]) = run.quotient.take() {
+            let division =
+                if op == Op::Primitive(Primitive::MathFloor) { BinaryOp::DivFloor } else { BinaryOp::DivS };
+            let quotient = self.divide(division, dividend, divisor);
+            self.guard_sign(run, quotient, facts, &[dividend.value, divisor.value]);
+            let size = range(dividend).magnitude();
+            return Some(self.fit(run, quotient, Interval::whole(-size, size), facts, limit));
+        }
+        let (operands, spared) = self.integer_operands(run, step);
+        let (a, b) = (operands[0], operands[operands.len() - 1]);
+        let (value, bounds) = match op {
+            Op::Binary(Operator::Divide) if self.context.plan.is_rounded_quotient(step) => {
+                run.quotient = Some([a, self.nonzero(run, b)]);
+                return None;
+            }
+            Op::Binary(operator @ (Operator::Add | Operator::Subtract)) => {
+                let sum = if operator == Operator::Add {
+                    self.ir.add(a.value, b.value)
+                } else {
+                    self.ir.sub(a.value, b.value)
+                };
+                if spared.contains(&true) {
+                    return Some(self.small(run, sum, facts, Reason::Overflow));
+                }
+                (sum, range(a).binary(operator, range(b)))
+            }
+            Op::Binary(Operator::Multiply) => self.product(run, a, b, facts),
+            Op::Binary(Operator::Divide) => self.whole_quotient(run, a, b, facts),
+            Op::Binary(Operator::Remainder) => self.integer_remainder(run, a, b, facts),
+            Op::Binary(operator) => {
+                return Some(Operand::new(self.ir.compare(conditions(operator).0, a.value, b.value), facts));
+            }
+            Op::Negate => {
+                let (negated, minus) = (self.negated(a.value), self.ir.int(Type::I64, -1));
+                self.guard_sign(run, negated, facts, &[minus]);
+                (negated, range(a).negated())
+            }
+            Op::Primitive(primitive) if a.facts.is_floating => {
+                return Some(self.rounded(run, primitive, a.value, facts));
+            }
+            Op::Primitive(primitive) => {
+                (self.integer_mathematics(primitive, a.value, b.value), range(a).apply(primitive, range(b)))
+            }
+            _ => unreachable!("{op:?} does not suit integers"),
+        };
+        Some(self.fit(run, value, bounds, facts, limit))
+    }
+
+    /// Each as a double if it is floating, and else as an `I64` that has passed its guard or is spared it.
+    fn integer_operands(&mut self, run: &mut Run, step: Step<'_>) -> (Operands, [bool; 2]) {
+        let mut operands = self.operands(step);
+        let recall = |run: &Run, operand: Operand, arg| run.known.get(arg).copied().unwrap_or(operand);
+        operands
+            .iter_mut()
+            .zip(&step.inst.args)
+            .for_each(|(operand, arg)| *operand = recall(run, *operand, arg));
+        let spared = spared(step.inst.op, &operands);
+        let is_equality = matches!(step.inst.op, Op::Binary(Operator::Equal | Operator::NotEqual));
+        for ((operand, arg), is_spared) in operands.iter_mut().zip(&step.inst.args).zip(spared) {
+            *operand = recall(run, *operand, arg);
+            // A value that is no number is a fault, except in a test of equality.
+            let is_settled = operand.is_integer() && (operand.is_only(Kinds::NUMBER) || !is_equality);
+            if !is_spared && !is_settled && !operand.facts.is_floating {
+                let word = self.convert(*operand, Type::I64);
+                *operand = self.small(run, word, operand.facts, Reason::Operand);
+                run.known.insert(*arg, *operand);
+            }
+        }
+        if !is_equality {
+            self.require_numbers(step.inst.op, &operands, spared);
+        }
+        for (operand, is_spared) in operands.iter_mut().zip(spared) {
+            let number = if is_spared { *operand } else { operand.among(Kinds::NUMBER) };
+            *operand = Operand {
+                value: self.convert(number, if number.facts.is_floating { Type::F64 } else { Type::I64 }),
+                ..number
+            };
+        }
+        (operands, spared)
+    }
+
+    /// Goes on if the word, which stands for a value with these facts, is a small integer.
+    fn small(&mut self, run: &mut Run, word: Value, facts: Facts, reason: Reason) -> Operand {
+        let is_small = self.is_within(word, facts.numbers, INT_LIMIT);
+        self.guard_run(run, is_small, reason);
+        Operand::exact(word, facts.numbers.meet(Interval::SMALL))
+    }
+
+    /// Goes on if an exact result within `bounds` is below `limit`.
+    fn fit(&mut self, run: &mut Run, value: Value, bounds: Interval, facts: Facts, limit: i64) -> Operand {
+        let bounds = Self::sharpened(bounds, facts);
+        // A bound of exactly 2^53 may have been rounded, so the lowest integer is left out.
+        let condition = match (bounds.low <= -limit as f64, bounds.high >= limit as f64) {
+            (false, false) => return Operand::exact(value, bounds),
+            (false, true) => self.ir.compare(Cond::LtS, value, limit),
+            (true, false) => self.ir.compare(Cond::GeS, value, -limit),
+            (true, true) => self.is_within(value, bounds, limit),
+        };
+        self.guard_run(run, condition, Reason::Overflow);
+        Operand::exact(value, bounds.meet(below(limit)))
+    }
+
+    /// What is proved of the rounded result bounds the exact one too, to within that rounding.
+    fn sharpened(bounds: Interval, facts: Facts) -> Interval {
+        Interval::whole(bounds.low, bounds.high).meet(facts.numbers)
+    }
+
+    /// Where −0 is kept, leaves on a zero result if any of `signs` is negative.
+    fn guard_sign(&mut self, run: &mut Run, result: Value, facts: Facts, signs: &[Value]) {
+        if facts.numbers.negative_zero {
+            let signs = signs.iter().copied().reduce(|a, b| self.ir.or(a, b)).expect("there is an operand");
+            let (is_nonzero, is_positive) = (self.ir.ne(result, 0), self.ir.compare(Cond::GeS, signs, 0));
+            let is_plain = self.ir.or(is_nonzero, is_positive);
+            self.guard_run(run, is_plain, Reason::NegativeZero);
+        }
+    }
+
+    fn nonzero(&mut self, run: &mut Run, divisor: Operand) -> Operand {
+        if range(divisor).has_zero() || range(divisor).is_empty() {
+            let is_nonzero = self.ir.ne(divisor.value, 0);
+            self.guard_run(run, is_nonzero, Reason::ZeroDivisor);
+        }
+        divisor
+    }
+
+    fn negated(&mut self, integer: Value) -> Value {
+        let zero = self.ir.int(Type::I64, 0);
+        self.ir.sub(zero, integer)
+    }
+
+    fn product(&mut self, run: &mut Run, a: Operand, b: Operand, facts: Facts) -> (Value, Interval) {
+        let bounds = Self::sharpened(range(a).binary(Operator::Multiply, range(b)), facts);
+        if bounds.magnitude() >= LONG {
+            let overflows = self.ir.overflows(Arithmetic::Mul, a.value, b.value);
+            let fits = self.ir.not(overflows);
+            self.guard_run(run, fits, Reason::Overflow);
+        }
+        let product = self.ir.mul(a.value, b.value);
+        self.guard_sign(run, product, facts, &[a.value, b.value]);
+        (product, bounds)
+    }
+
+    /// A mask changes no natural number, but shows the optimiser its range, which makes division cheaper.
+    fn divide(&mut self, division: BinaryOp, a: Operand, b: Operand) -> Value {
+        let [x, y] = [a, b].map(|operand| match range(operand) {
+            Interval { low: 0.0.., high: high @ ..LONG, .. }
+                if !self.ir.function().is_constant(operand.value) =>
+            {
+                self.ir.and(operand.value, ((high as u64 + 1).next_power_of_two() - 1) as i64)
+            }
+            _ => operand.value,
+        });
+        self.ir.binary(division, x, y)
+    }
+
+    fn whole_quotient(&mut self, run: &mut Run, a: Operand, b: Operand, facts: Facts) -> (Value, Interval) {
+        let b = self.nonzero(run, b);
+        let [quotient, remainder] =
+            [BinaryOp::DivS, BinaryOp::RemS].map(|division| self.divide(division, a, b));
+        let is_whole = self.ir.eq(remainder, 0);
+        self.guard_run(run, is_whole, Reason::Fraction);
+        self.guard_sign(run, quotient, facts, &[b.value]);
+        (quotient, Interval::whole(-range(a).magnitude(), range(a).magnitude()))
+    }
+
+    /// A floating dividend is whole, infinite or NaN.
+    fn integer_remainder(
+        &mut self,
+        run: &mut Run,
+        mut a: Operand,
+        b: Operand,
+        facts: Facts,
+    ) -> (Value, Interval) {
+        let sign = self.bits(a.value);
+        if a.facts.is_floating {
+            let (size, long) = (self.ir.unary(UnaryOp::FAbs, a.value), self.ir.f64(LONG));
+            let fits = self.ir.compare(Cond::FLt, size, long);
+            self.guard_run(run, fits, Reason::Operand);
+            let integer = self.ir.convert(Conversion::FloatToInt, Type::I64, a.value);
+            a = Operand::exact(integer, range(a).meet(Interval::whole(-LONG, LONG.next_down())));
+        }
+        let b = self.nonzero(run, b);
+        let remainder = self.divide(BinaryOp::RemS, a, b);
+        self.guard_sign(run, remainder, facts, &[sign]);
+        (remainder, range(a).binary(Operator::Remainder, range(b)))
+    }
+
+    /// Of a double. `math_round` takes a half up, where the processor takes it to the even side.
+    fn rounded(&mut self, run: &mut Run, primitive: Primitive, double: Value, facts: Facts) -> Operand {
+        let integer = if primitive == Primitive::MathRound {
+            let (integer, nearest) = self.nearest_integer(double);
+            let (rest, half) = (self.ir.binary(BinaryOp::FSub, double, nearest), self.ir.f64(0.5));
+            let went_down = self.ir.compare(Cond::FGe, rest, half);
+            let correction = self.ir.convert(Conversion::ZeroExtend, Type::I64, went_down);
+            self.ir.add(integer, correction)
+        } else {
+            let whole = self.double_mathematics(primitive, double, double);
+            self.nearest_integer(whole).0
+        };
+        let sign = self.bits(double);
+        self.guard_sign(run, integer, facts, &[sign]);
+        let bounds = Interval { negative_zero: false, ..facts.numbers };
+        if bounds.is_small() {
+            Operand::exact(integer, bounds)
+        } else {
+            self.small(run, integer, facts, Reason::Overflow)
+        }
+    }
+
+    fn integer_mathematics(&mut self, primitive: Primitive, x: Value, y: Value) -> Value {
+        match primitive {
+            Primitive::MathMax | Primitive::MathMin => {
+                let is_first = self.ir.compare(
+                    if primitive == Primitive::MathMax { Cond::GtS } else { Cond::LtS },
+                    x,
+                    y,
+                );
+                self.ir.select(is_first, x, y)
+            }
+            Primitive::MathAbs => {
+                let negated = self.negated(x);
+                self.integer_mathematics(Primitive::MathMax, negated, x)
+            }
+            Primitive::MathImul => {
+                let product = self.ir.mul(x, y);
+                let low = self.ir.convert(Conversion::Truncate, Type::I32, product);
+                self.ir.convert(Conversion::SignExtend, Type::I64, low)
+            }
+            // An integer is rounded already.
+            _ => x,
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Pairs. Most are two words, but a growable array is one too while it has two elements.
+
+use unstack_runtime::svml::common::{Primitive, User, Wanted};
+use unstack_runtime::svml::faults::user_code;
+use unstack_runtime::svml::value::{self as runtime, Tag, field};
+
+use super::arrays::shape;
+use super::control::Exit;
+use super::heap::{region, word};
+use super::{Lowerer, Operand};
+use crate::ir::{Access, Type, Value, Values, runtime_fn};
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::specialise::{Arrays, Facts};
+
+/// A tuple never has two elements if it is used as a pair.
+const PAIR_LAYOUTS: Kinds = Kinds::ARRAY.without(Kinds::TUPLE);
+
+pub fn half(index: usize) -> Access {
+    word(Tag::Pair, index, if index == field::HEAD { region::HEAD } else { region::TAIL })
+}
+
+impl Lowerer<'_, '_> {
+    pub(super) fn new_pair(&mut self, head: Operand, tail: Operand) -> Value {
+        let words = [(self.tagged(head), region::HEAD), (self.tagged(tail), region::TAIL)];
+        self.new_object(Tag::Pair, &words)
+    }
+
+    /// Goes on if two words are still a pair, and do not stand for a longer array.
+    pub(super) fn expect_ungrown(&mut self, arrays: Arrays, pair: Value, otherwise: &mut Exit) {
+        if arrays.pairs_grow {
+            let head = self.ir.load(Type::Ref, pair, 0, half(field::HEAD));
+            let is_ungrown = self.ir.ne(head, runtime::Value::GROWN.0 as i64);
+            self.guard(is_ungrown, otherwise);
+        }
+    }
+
+    /// Runs `path` on a value that is a pair, given its layout and the object, and otherwise takes the exit.
+    fn on_pair(
+        &mut self,
+        operand: Operand,
+        otherwise: &mut Exit,
+        mut path: impl FnMut(&mut Self, Kinds, Value) -> Value,
+    ) -> Value {
+        let (arrays, candidate) =
+            (self.context.plan.arrays(operand.facts), self.expect(operand, PAIR_LAYOUTS, otherwise));
+        self.by_layout(candidate, |this, layout, object| {
+            if layout == Kinds::GROWABLE {
+                let count = this.ir.load(Type::I64, object, 0, shape(arrays, field::COUNT));
+                let has_two = this.ir.eq(count, 2);
+                this.guard(has_two, otherwise);
+                this.expect_dense(arrays, object, otherwise);
+            } else {
+                this.expect_ungrown(arrays, object, otherwise);
+            }
+            Values::from_slice(&[path(this, layout, object)])
+        })[0]
+    }
+
+    pub(super) fn is_pair(&mut self, operand: Operand) -> Value {
+        if !operand.may_be(Kinds::GROWABLE) && !self.context.plan.arrays(operand.facts).pairs_grow {
+            return self.test(operand, Kinds::PAIR);
+        }
+        let mut no = Exit::usual();
+        let yes = self.on_pair(operand, &mut no, |this, _, _| this.boolean(true));
+        self.or_else(yes, no, |this| this.boolean(false))
+    }
+
+    /// `head`, `tail`, `set_head` or `set_tail`.
+    pub(super) fn access_half(&mut self, primitive: Primitive, operands: &[Operand], facts: Facts) -> Value {
+        let index =
+            if matches!(primitive, Primitive::Head | Primitive::SetHead) { field::HEAD } else { field::TAIL };
+        let (arrays, mut wrong) = (self.context.plan.arrays(operands[0].facts), Exit::rare());
+        let result = self.on_pair(operands[0], &mut wrong, |this, layout, object| {
+            let position = this.ir.int(Type::I64, index as i64);
+            let store = (layout == Kinds::GROWABLE).then(|| this.backing_store(arrays, layout, object));
+            match (operands.get(1), store) {
+                (None, Some(store)) => return this.read_element(arrays, store, position, facts),
+                (None, None) => {
+                    let found = this.ir.load(Type::Ref, object, 0, half(index));
+                    return this.convert(Operand::new(found, facts), facts.representation());
+                }
+                (Some(&new), Some(store)) => this.write_element(arrays, store, position, new),
+                (Some(&new), None) => this.write(object, None, half(index), new),
+            }
+            this.undefined()
+        });
+        let codes = [user_code(self.blame(User::Primitive(primitive))), Wanted::Pair as u32];
+        self.fail_at(
+            wrong,
+            runtime_fn!(svml::faults::unstack_svml_expected(_, _, _)),
+            &codes,
+            &operands[..1],
+        );
+        result
+    }
+}

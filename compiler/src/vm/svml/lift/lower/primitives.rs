@@ -1,0 +1,55 @@
+//! The primitives that are not in the library: instructions, or calls of the runtime.
+
+use unstack_runtime::svml::common::Primitive::{self, *};
+
+use super::heap::COLLECTS;
+use super::{Lowerer, Operand};
+use crate::ir::{Conversion, Effects, Type, Value, runtime_fn};
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::hir::Op;
+use crate::vm::svml::lift::specialise::Facts;
+
+impl Lowerer<'_, '_> {
+    pub(super) fn primitive(&mut self, primitive: Primitive, operands: &[Operand], facts: Facts) -> Value {
+        let (function, effects) = match primitive {
+            Pair => return self.new_pair(operands[0], operands[1]),
+            Head | Tail | SetHead | SetTail => return self.access_half(primitive, operands, facts),
+            IsPair => return self.is_pair(operands[0]),
+            ArrayLength => return self.array_length(operands[0]),
+            CharAt => return self.char_at(operands[0], operands[1]),
+            _ if let Some(kinds) = Kinds::passing(primitive) => return self.test(operands[0], kinds),
+            Display | DisplayList => {
+                let function = runtime_fn!(svml::outside::unstack_svml_display(_, _, _));
+                self.ask_runtime(function, Effects::OUTPUT, operands, &[(primitive == DisplayList).into()]);
+                return operands[0].value;
+            }
+            RawDisplay => {
+                self.ask_runtime(
+                    runtime_fn!(svml::outside::unstack_svml_raw_display(_, _)),
+                    Effects::OUTPUT,
+                    operands,
+                    &[],
+                );
+                return operands[0].value;
+            }
+            Arity => (runtime_fn!(svml::functions::unstack_svml_arity(_)), Effects::OUTPUT),
+            Error => (runtime_fn!(svml::outside::unstack_svml_error(_, _)), Effects::OUTPUT),
+            Stringify => (runtime_fn!(svml::outside::unstack_svml_stringify(_, _, _)), COLLECTS),
+            ListToString => (runtime_fn!(svml::outside::unstack_svml_list_to_string(_)), COLLECTS),
+            Prompt => (runtime_fn!(svml::outside::unstack_svml_prompt(_)), COLLECTS),
+            Parse => (runtime_fn!(svml::syntax::unstack_svml_parse(_)), COLLECTS),
+            Tokenize => (runtime_fn!(svml::syntax::unstack_svml_tokenize(_)), COLLECTS),
+            GetTime => (runtime_fn!(svml::outside::unstack_svml_time()), Effects::OUTPUT),
+            MathRandom => (runtime_fn!(svml::outside::unstack_svml_random()), Effects::OUTPUT),
+            ParseInt => (runtime_fn!(svml::string::unstack_svml_parse_int(_, _)), COLLECTS),
+            MathHypot => (runtime_fn!(svml::numbers::unstack_svml_hypot(_)), Effects::OUTPUT),
+            _ => return self.in_doubles(Op::Primitive(primitive), operands, facts),
+        };
+        let result = self.ask_runtime(function, effects, operands, &[]);
+        match self.ir.ty(result) {
+            Type::F64 => self.canonical(result, facts),
+            Type::I32 => self.ir.convert(Conversion::ZeroExtend, Type::I64, result),
+            _ => result,
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! Local speculation: a run of arithmetic is tried in integers, behind guards.
+//!
+//! A *run* is a stretch of instructions that compute on canonical numbers and do nothing else. All its
+//! guards lead to one *side exit*, which computes the whole run again in doubles, makes the results
+//! canonical, and rejoins. Starting over is sound because a run has no effect but a type error, and the
+//! side exit checks for those in the same order. The next run tries integers again, so a failed guard
+//! costs only where it fails. In a loop, the optimiser moves side exits out to a cold copy of the body.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+use unstack_runtime::svml::common::Operator;
+use unstack_runtime::svml::value::INT_LIMIT;
+
+use super::control::Exit;
+use super::heap::region;
+use super::{Lowerer, Operand};
+use crate::ir::{Access, Scope, Type, Value, Values};
+use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::hir::{self, Op};
+use crate::vm::svml::lift::specialise::{Facts, report};
+
+/// In instructions. A longer run is split, so that one failure does not repeat much work.
+const LONGEST_RUN: usize = 32;
+/// Below this, doubles hold every integer, so integers give what they would.
+pub const EXACT_LIMIT: i64 = 1 << 53;
+
+/// Why a guard can fail.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reason {
+    Operand,
+    Overflow,
+    Fraction,
+    ZeroDivisor,
+    NegativeZero,
+}
+
+impl Reason {
+    fn phrase(self) -> &'static str {
+        match self {
+            Self::Operand => "an operand that is no small integer",
+            Self::Overflow => "overflow",
+            Self::Fraction => "a quotient with a fraction",
+            Self::ZeroDivisor => "division by zero",
+            Self::NegativeZero => "-0",
+        }
+    }
+}
+
+pub struct Run {
+    exit: Exit,
+    reasons: BTreeSet<Reason>,
+    /// The results so far, and the operands that have passed a guard.
+    pub known: FxHashMap<hir::Value, Operand>,
+    /// The operands of a division that the next instruction rounds.
+    pub quotient: Option<[Operand; 2]>,
+}
+
+impl<'a> Lowerer<'_, 'a> {
+    /// Lowers the run that starts here, if one does, and returns the instruction after it.
+    pub(super) fn integer_run(&mut self, first: hir::Value) -> Option<hir::Value> {
+        if !self.belongs_in_run(self.step(first)) {
+            return None;
+        }
+        let mut steps = Vec::new();
+        let mut next = first;
+        loop {
+            let step = self.step(next);
+            let must_follow = steps.last().is_some_and(|&last| self.context.plan.is_rounded_quotient(last));
+            if must_follow || (steps.len() < LONGEST_RUN && self.belongs_in_run(step)) {
+                steps.push(step);
+            } else if matches!(step.inst.op, Op::Literal(_)) {
+                self.instruction(next);
+            } else {
+                break;
+            }
+            next = hir::Value::from_u32(next.as_u32() + 1);
+        }
+        for (value, operand) in self.speculate(&steps) {
+            self.values[value] = Some(operand);
+        }
+        Some(next)
+    }
+
+    /// An operator that may also be given two strings, or be compared with other kinds, must test for numbers first.
+    fn belongs_in_run(&self, step: Step<'_>) -> bool {
+        let types = &self.context.analysis.types;
+        let is_mixed = match step.inst.op {
+            Op::Binary(Operator::Equal | Operator::NotEqual) => {
+                step.args().any(|arg| !types[arg].kinds.is_only(Kinds::NUMBER_OR_HOLE))
+            }
+            Op::Binary(operator) => {
+                operator.takes_strings() && step.args().all(|arg| types[arg].may_be(Kinds::STRING))
+            }
+            _ => false,
+        };
+        !is_mixed && !types[step.node].is_empty() && self.context.plan.suits_integers(step)
+    }
+
+    /// Gives the results that are used after the run.
+    pub(super) fn speculate(&mut self, steps: &[Step<'_>]) -> Vec<(hir::Value, Operand)> {
+        let mut run =
+            Run { exit: Exit::rare(), reasons: BTreeSet::new(), known: FxHashMap::default(), quotient: None };
+        let last = steps[steps.len() - 1].value;
+        let (mut outputs, mut values) = (Vec::new(), Values::new());
+        self.stress(&mut run.exit);
+        for &step in steps {
+            self.ir.at(step.inst.address);
+            let output = self.output_facts(step, last);
+            let is_word = output.is_some_and(|facts| !facts.is_floating);
+            let Some(result) =
+                self.in_integers(&mut run, step, if is_word { INT_LIMIT } else { EXACT_LIMIT })
+            else {
+                continue;
+            };
+            run.known.insert(step.value, result);
+            if let Some(facts) = output {
+                values.push(self.convert(result, facts.representation()));
+                outputs.push((step.value, facts));
+            }
+        }
+        let values = self.rejoin(&values, run.exit, |this| this.side_exit(steps, &outputs, &run.reasons));
+        let defined = outputs.into_iter().zip(values);
+        defined
+            .map(|((output, facts), value)| {
+                (output, Operand::new(self.only_value(facts).unwrap_or(value), facts))
+            })
+            .collect()
+    }
+
+    pub(super) fn result_facts(&self, step: Step<'_>) -> Facts {
+        self.facts(step.value).among(Kinds::NUMBER | Kinds::BOOLEAN)
+    }
+
+    /// None if nothing after the run uses it. One that only doubles are computed from leaves the run as a double.
+    fn output_facts(&self, step: Step<'_>, last: hir::Value) -> Option<Facts> {
+        let users = &self.instance.body.users[step.value];
+        let later = &users[users.partition_point(|&user| user <= last)..];
+        let computes_doubles = |&user: &hir::Value| {
+            let user = self.step(user);
+            matches!(user.inst.op, Op::Binary(_))
+                && self.facts(user.value).is_floating
+                && !self.context.plan.suits_integers(user)
+        };
+        let facts = self.result_facts(step);
+        let is_floating = self.facts(step.value).kinds == Kinds::NUMBER
+            && !facts.has_small_integers()
+            && later.iter().all(computes_doubles);
+        (!later.is_empty()).then_some(Facts { is_floating, ..facts })
+    }
+
+    pub(super) fn guard_run(&mut self, run: &mut Run, condition: Value, reason: Reason) {
+        run.reasons.insert(reason);
+        self.guard(condition, &mut run.exit);
+    }
+
+    fn side_exit(
+        &mut self,
+        steps: &[Step<'_>],
+        outputs: &[(hir::Value, Facts)],
+        reasons: &BTreeSet<Reason>,
+    ) -> Values {
+        let (loc, reasons) =
+            (self.ir.loc, Vec::from_iter(reasons.iter().map(|reason| reason.phrase())).join(", or "));
+        if !reasons.is_empty() {
+            let note = format!(
+                "the arithmetic at {} has a side exit to doubles, on {reasons}",
+                self.context.names.place(loc.address)
+            );
+            let routine = self.ir.function().scopes[Scope::ROOT].routine;
+            report::add_note(&mut self.ir.module.routines[routine], note);
+        }
+        // A scope of its own gives it a row in profiles.
+        let routine = self.statics.support_routine(self.ir.module, &format!("side exit on {reasons}"));
+        self.ir.loc.scope = self.ir.new_scope(routine, Some(loc));
+        let counter = self.ir.data_address(Type::I64, self.statics.side_exits, 0);
+        let count = self.ir.load(Type::I64, counter, 0, Access::new(region::SIDE_EXITS, 0));
+        let count = self.ir.add(count, 1);
+        self.ir.store(count, counter, 0, Access::new(region::SIDE_EXITS, 0));
+        for &step in steps {
+            self.ir.at(step.inst.address);
+            let (operands, facts) =
+                (self.operands(step), Facts { is_floating: true, ..self.result_facts(step) });
+            self.values[step.value] =
+                Some(Operand::new(self.in_doubles(step.inst.op, &operands, facts), facts));
+        }
+        let finish = |&(output, facts): &(hir::Value, Facts)| {
+            let result = self.values[output].expect("it has just been computed").value;
+            if facts.representation() == Type::I64 { self.canonical(result, facts) } else { result }
+        };
+        let values = outputs.iter().map(finish).collect();
+        self.ir.loc = loc;
+        values
+    }
+}

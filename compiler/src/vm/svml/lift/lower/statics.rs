@@ -1,0 +1,252 @@
+//! What the instances share: their signatures, the global variables, the constant objects, the tables
+//! of functions, and the program's start.
+
+use std::collections::btree_map::{BTreeMap, Entry};
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+use unstack_runtime::svml::common::FunctionId;
+use unstack_runtime::svml::functions::Description;
+use unstack_runtime::svml::heap::NURSERY_SYMBOL;
+use unstack_runtime::svml::outside::SIDE_EXITS_SYMBOL;
+use unstack_runtime::svml::string::flat_words;
+use unstack_runtime::svml::value::{field, header};
+
+use super::heap;
+use crate::ir::*;
+use crate::vm::Flags;
+use crate::vm::svml::lift::analysis::Instance;
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::script::{Arguments, Callable, Origin, Proc, Var};
+use crate::vm::svml::lift::{Context, hir};
+
+pub struct Statics<'a> {
+    pub context: Context<'a>,
+    pub nursery: Data,
+    pub side_exits: Data,
+    /// What decides, with `--stress-guards`, whether a guard fails.
+    pub stress_state: Option<Data>,
+    pub globals: Data,
+    pub global_slots: SecondaryMap<Var, usize>,
+    /// The collector looks at so many of the first slots.
+    root_count: usize,
+    shows_result: bool,
+    funcs: SecondaryMap<Instance, Option<Func>>,
+    pending: Vec<(Instance, Func)>,
+    routines: SecondaryMap<Proc, Option<Routine>>,
+    support_routines: FxHashMap<String, Routine>,
+    strings: FxHashMap<u32, Data>,
+    function_objects: FxHashMap<Callable, Data>,
+    /// A function value holds its position here.
+    functions: Vec<Callable>,
+    function_indexes: FxHashMap<Callable, u32>,
+    /// By function, the code that a megamorphic call runs, or 0.
+    call_tables: BTreeMap<Arguments, Data>,
+}
+
+fn constant(module: &mut Module, bytes: impl IntoIterator<Item = u8>) -> Data {
+    module.data.push(DataContent::Constant { bytes: bytes.into_iter().collect(), pointers: Vec::new() })
+}
+
+impl<'a> Statics<'a> {
+    pub fn new(module: &mut Module, context: Context<'a>, flags: &Flags) -> Self {
+        let nursery = module.data.push(DataContent::Runtime(NURSERY_SYMBOL));
+        heap::add_allocator(module, nursery);
+        let is_root =
+            |var: &Var| context.analysis.types[context.analysis.globals[var]].may_be(Kinds::ON_HEAP);
+        let (roots, others): (Vec<Var>, Vec<Var>) =
+            context.analysis.globals.keys().copied().partition(is_root);
+        let mut statics = Self {
+            context,
+            nursery,
+            side_exits: module.data.push(DataContent::Runtime(SIDE_EXITS_SYMBOL)),
+            stress_state: flags.stress_guards.then(|| module.data.push(DataContent::Zeroed(8))),
+            globals: module.data.push(DataContent::Zeroed(8 * context.analysis.globals.len().max(1))),
+            global_slots: roots.iter().chain(&others).copied().zip(0..).collect(),
+            root_count: roots.len(),
+            shows_result: !flags.no_result,
+            funcs: SecondaryMap::new(),
+            pending: Vec::new(),
+            routines: SecondaryMap::new(),
+            support_routines: FxHashMap::default(),
+            strings: FxHashMap::default(),
+            function_objects: FxHashMap::default(),
+            functions: Vec::new(),
+            function_indexes: FxHashMap::default(),
+            call_tables: BTreeMap::new(),
+        };
+        let entry = statics.func(module, Instance::ENTRY);
+        module.functions[entry].inlining = Inlining::Never;
+        statics
+    }
+
+    /// An instance that has been asked for, and has no body yet.
+    pub fn next_pending(&mut self) -> Option<(Instance, Func)> {
+        self.pending.pop()
+    }
+
+    pub fn func(&mut self, module: &mut Module, instance: Instance) -> Func {
+        self.funcs[instance].unwrap_or_else(|| {
+            let Context { analysis, plan, captures, .. } = self.context;
+            let data = &analysis.instances[instance];
+            let takes_closure = data.is_indirect || captures.needs_closure[data.proc];
+            let params = data.body.blocks[hir::Block::ENTRY].params().skip((!takes_closure).into());
+            let params = params.map(|param| {
+                if data.is_indirect { Type::Ref } else { plan.facts(data.node(param)).representation() }
+            });
+            let signature = Signature::new(Vec::from_iter(params), [plan.result_representation(instance)]);
+            let routine = self.routine(module, data.proc);
+            let func = module.declare(routine, signature);
+            self.pending.push((instance, func));
+            *self.funcs[instance].insert(func)
+        })
+    }
+
+    pub fn routine(&mut self, module: &mut Module, proc: Proc) -> Routine {
+        let Context { program, script, .. } = self.context;
+        let Origin::Bytecode(index) = script.procedures[proc].origin else {
+            return self.support_routine(module, script.name_of(proc, program));
+        };
+        let (function, tier) =
+            (&program.functions[index], if script.is_irregular { Tier::Exact } else { Tier::Structured });
+        *self.routines[proc].get_or_insert_with(|| module.add_routine(&function.name, function.address, tier))
+    }
+
+    pub fn support_routine(&mut self, module: &mut Module, name: &str) -> Routine {
+        *self
+            .support_routines
+            .entry(name.to_owned())
+            .or_insert_with(|| module.add_routine(name, 0, Tier::Support))
+    }
+
+    pub fn string(&mut self, module: &mut Module, index: u32) -> Data {
+        let units = &self.context.program.strings[index as usize];
+        *self.strings.entry(index).or_insert_with(|| {
+            let start = [header::FLAT_STRING, units.len() as u64].into_iter().flat_map(u64::to_le_bytes);
+            let bytes =
+                start.chain(units.iter().flat_map(|unit| unit.to_le_bytes())).chain(std::iter::repeat(0));
+            constant(module, bytes.take(8 * flat_words(units.len())))
+        })
+    }
+
+    pub fn function_index(&mut self, callable: Callable) -> u32 {
+        *self.function_indexes.entry(callable).or_insert_with(|| {
+            self.functions.push(callable);
+            self.functions.len() as u32 - 1
+        })
+    }
+
+    /// The one object of a primitive, or of a closure that holds nothing and need not be told from others.
+    pub fn function_object(&mut self, module: &mut Module, callable: Callable) -> Option<Data> {
+        if let Callable::Closure(proc) = callable
+            && (self.context.plan.is_compared(proc) || !self.context.captures.held[proc].is_empty())
+        {
+            return None;
+        }
+        let words = [header::words(field::CAPTURES), self.function_index(callable).into()];
+        Some(
+            *self
+                .function_objects
+                .entry(callable)
+                .or_insert_with(|| constant(module, words.into_iter().flat_map(u64::to_le_bytes))),
+        )
+    }
+
+    fn indirect_instances(
+        &self,
+        arguments: Arguments,
+    ) -> impl Iterator<Item = (Callable, Instance)> + use<'a> {
+        let all = self.context.analysis.indirect.iter();
+        all.filter(move |((way, _), _)| *way == arguments)
+            .map(|(&(_, callable), &instance)| (callable, instance))
+    }
+
+    /// It is filled in at the end, when all functions have their index.
+    pub fn call_table(&mut self, module: &mut Module, arguments: Arguments) -> Data {
+        if let Entry::Vacant(entry) = self.call_tables.entry(arguments) {
+            entry.insert(constant(module, []));
+            for (callable, instance) in self.indirect_instances(arguments) {
+                self.function_index(callable);
+                self.func(module, instance);
+            }
+        }
+        self.call_tables[&arguments]
+    }
+
+    pub fn finish(mut self, module: &mut Module) {
+        for (arguments, table) in std::mem::take(&mut self.call_tables) {
+            let instances = self.indirect_instances(arguments);
+            let entry = |(callable, instance)| {
+                (8 * self.function_index(callable), Pointer::Func(self.func(module, instance)))
+            };
+            let pointers = instances.map(entry).collect();
+            module.data[table] = DataContent::Constant { bytes: vec![0; 8 * self.functions.len()], pointers };
+        }
+        let mut texts = Vec::new();
+        let descriptions: Vec<u8> = self
+            .functions
+            .iter()
+            .flat_map(|&callable| self.describe(callable, &mut texts).to_bytes())
+            .collect();
+        let tables = [descriptions, texts].map(|bytes| constant(module, bytes));
+        module.entry = Some(self.add_start(module, tables));
+    }
+
+    /// Adds what it prints as to `texts`.
+    fn describe(&self, callable: Callable, texts: &mut Vec<u8>) -> Description {
+        let (description, id) = match callable {
+            Callable::Primitive(primitive) => {
+                (Description::primitive(primitive), Some(FunctionId::primitive(primitive)))
+            }
+            Callable::Closure(proc) => {
+                let procedure = &self.context.script.procedures[proc];
+                let id = match procedure.origin {
+                    Origin::Bytecode(index) => Some(FunctionId::closure(index)),
+                    Origin::Library(_, maker) => maker.map(FunctionId::stream_tail),
+                    Origin::Adapter(_) => None,
+                };
+                (
+                    Description::closure(
+                        procedure.arity as u32 - u32::from(procedure.has_rest),
+                        procedure.has_rest,
+                    ),
+                    id,
+                )
+            }
+        };
+        let start = texts.len() as u32;
+        texts.extend(
+            id.and_then(|id| self.context.program.function_texts.get(id.0 as usize))
+                .into_iter()
+                .flat_map(|text| text.bytes()),
+        );
+        description.with_text(start..texts.len() as u32)
+    }
+
+    fn add_start(&mut self, module: &mut Module, function_tables: [Data; 2]) -> Func {
+        let routine = self.support_routine(module, "start");
+        let (start, entry) = (module.declare_start(routine), self.func(module, Instance::ENTRY));
+        let mut builder = Builder::new(module, start);
+        let mut arguments = vec![
+            builder.data_address(Type::I64, self.globals, 0),
+            builder.int(Type::I64, self.root_count as i64),
+        ];
+        arguments.extend(function_tables.map(|table| builder.data_address(Type::I64, table, 0)));
+        builder.call_runtime(
+            runtime_fn!(svml::outside::unstack_svml_start(_, _, _, _)),
+            Effects::writing(Regions::ALL),
+            &arguments,
+        );
+        let result = builder.call(entry, &[]);
+        if self.shows_result {
+            builder.call_runtime(
+                runtime_fn!(svml::outside::unstack_svml_display_result(_)),
+                Effects::OUTPUT,
+                &result,
+            );
+        }
+        builder.ret(&[]);
+        builder.finish();
+        start
+    }
+}

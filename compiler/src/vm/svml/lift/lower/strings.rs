@@ -1,0 +1,158 @@
+//! Strings: characters and quick comparisons in line, and the rest in the runtime.
+
+use unstack_runtime::svml::common::Operator;
+use unstack_runtime::svml::string::{CHARACTER_SHIFT, CHARACTERS_END, LONGEST_COPIED, character};
+use unstack_runtime::svml::value::{INT_LIMIT, Tag, field, header};
+
+use super::control::Exit;
+use super::doubles::conditions;
+use super::heap::{COLLECTS, region, word};
+use super::{Lowerer, Operand};
+use crate::ir::{Access, Cond, Conversion, Type, Value, runtime_fn};
+use crate::vm::svml::lift::analysis::types::Kinds;
+
+fn fixed(index: usize) -> Access {
+    word(Tag::String, index, region::FIXED)
+}
+
+/// Flattening changes a rope's halves, and it allocates.
+fn half(index: usize) -> Access {
+    word(Tag::String, index, region::NURSERY)
+}
+
+impl Lowerer<'_, '_> {
+    pub(super) fn string_literal(&mut self, index: u32) -> Value {
+        if let [unit] = self.context.program.strings[index as usize][..] {
+            return self.constant(character(unit));
+        }
+        let data = self.statics.string(self.ir.module, index);
+        self.ir.data_address(Type::Ref, data, Tag::String as i32)
+    }
+
+    /// Goes on with a string that is an object, as all but characters are.
+    fn expect_string_object(&mut self, operand: Operand, otherwise: &mut Exit) -> Value {
+        let string = self.expect(operand, Kinds::STRING, otherwise);
+        let object = self.tagged(string);
+        if string.may_be(Kinds::CHARACTER) {
+            let bits = self.bits(object);
+            let is_object = self.ir.compare(Cond::GeU, bits, CHARACTERS_END as i64);
+            self.guard(is_object, otherwise);
+        }
+        object
+    }
+
+    /// Goes on with the flat string that holds its units, unless it is a rope that has none yet.
+    fn expect_flat(&mut self, string: Operand, otherwise: &mut Exit) -> Value {
+        let object = self.expect_string_object(string, otherwise);
+        let mut rope = Exit::usual();
+        if string.may_be(Kinds::BUILT_STRING) {
+            let header = self.ir.load(Type::I64, object, 0, fixed(0));
+            let is_flat = self.ir.eq(header, header::FLAT_STRING as i64);
+            self.guard(is_flat, &mut rope);
+        }
+        self.or_else(object, rope, |this| {
+            let right = this.ir.load(Type::Ref, object, 0, half(field::RIGHT));
+            let is_flattened = this.ir.eq(right, 0);
+            this.guard(is_flattened, otherwise);
+            this.ir.load(Type::Ref, object, 0, half(field::LEFT))
+        })
+    }
+
+    pub(super) fn char_at(&mut self, string: Operand, position: Operand) -> Value {
+        let (mut rare, mut beyond) = (Exit::rare(), Exit::usual());
+        self.stress(&mut rare);
+        let (flat, index) = (self.expect_flat(string, &mut rare), self.index(position, &mut rare));
+        let length = self.ir.load(Type::I64, flat, 0, fixed(field::LENGTH));
+        let is_inside = self.ir.compare(Cond::LtU, index, length);
+        self.guard(is_inside, &mut beyond);
+        let offset = self.ir.shl(index, 1);
+        let unit = self.ir.load(Type::I16, flat, offset, fixed(field::UNITS));
+        let unit = self.ir.convert(Conversion::ZeroExtend, Type::I64, unit);
+        let shifted = self.ir.shl(unit, i64::from(CHARACTER_SHIFT));
+        let bits = self.ir.add(shifted, Tag::String as i64);
+        let found = self.ir.convert(Conversion::Bitcast, Type::Ref, bits);
+        let in_line = self.or_else(found, beyond, |this| {
+            let is_position = this.ir.compare(Cond::LtU, index, INT_LIMIT);
+            this.guard(is_position, &mut rare);
+            this.undefined()
+        });
+        let function = runtime_fn!(svml::string::unstack_svml_char_at(_, _));
+        self.or_else(in_line, rare, |this| this.ask_runtime(function, COLLECTS, &[string, position], &[]))
+    }
+
+    /// Faults unless both are strings.
+    pub(super) fn on_strings(&mut self, operator: Operator, operands: [Operand; 2]) -> Value {
+        if operator == Operator::Add {
+            return self.ask_runtime(
+                runtime_fn!(svml::string::unstack_svml_concatenate(_, _)),
+                COLLECTS,
+                &operands,
+                &[],
+            );
+        }
+        let cond = conditions(operator).0;
+        let in_runtime = |this: &mut Self| {
+            let function = runtime_fn!(svml::string::unstack_svml_order(_, _, _));
+            let order = this.ask_runtime(function, COLLECTS, &operands, &[operator as u32]);
+            this.ir.compare(cond, order, 0)
+        };
+        if !operands.iter().any(|operand| operand.among(Kinds::STRING).is_only(Kinds::CHARACTER)) {
+            return in_runtime(self);
+        }
+        // Characters lie in the order of their units.
+        let mut longer = Exit::rare();
+        let [x, y] = operands.map(|operand| {
+            let string = self.expect(operand, Kinds::STRING, &mut longer);
+            let bits = self.bits(string.value);
+            if !string.is_only(Kinds::CHARACTER) {
+                let is_character = self.ir.compare(Cond::LtU, bits, CHARACTERS_END as i64);
+                self.guard(is_character, &mut longer);
+            }
+            bits
+        });
+        let order = self.ir.compare(cond, x, y);
+        self.or_else(order, longer, in_runtime)
+    }
+
+    /// Of two tagged values whose bits differ.
+    pub(super) fn are_equal_strings(&mut self, a: Operand, b: Operand) -> Value {
+        let mut differ = Exit::usual();
+        let [x, y] = [a, b].map(|operand| self.expect_string_object(operand, &mut differ));
+        let [length, other_length] =
+            [x, y].map(|string| self.ir.load(Type::I64, string, 0, fixed(field::LENGTH)));
+        let is_as_long = self.ir.eq(length, other_length);
+        self.guard(is_as_long, &mut differ);
+        let literal =
+            a.facts.string.or(b.facts.string).map(|index| self.context.program.strings[index as usize].len());
+        if let Some(length @ ..=LONGEST_COPIED) = literal {
+            self.expect_same_units([x, y], length, &mut differ);
+            let yes = self.boolean(true);
+            return self.or_else(yes, differ, |this| this.boolean(false));
+        }
+        // Most strings of one length differ in their first two units.
+        let (mut not_short, beyond_two) = (Exit::usual(), self.ir.sub(length, 2));
+        let is_short = self.ir.compare(Cond::LeU, beyond_two, LONGEST_COPIED as i64 - 2);
+        self.guard(is_short, &mut not_short);
+        self.expect_same_units([x, y], 2, &mut differ);
+        self.rejoin(&[], not_short, |_| Default::default());
+        let answer = self.ask_runtime(
+            runtime_fn!(svml::string::unstack_svml_equal_strings(_, _)),
+            COLLECTS,
+            &[a, b],
+            &[],
+        );
+        let is_equal = self.ir.ne(answer, 0);
+        self.or_else(is_equal, differ, |this| this.boolean(false))
+    }
+
+    /// Of two strings that are too short to be ropes. The last piece may overlap the one before.
+    fn expect_same_units(&mut self, strings: [Value; 2], count: usize, otherwise: &mut Exit) {
+        let (piece, ty) = if count < 4 { (2, Type::I32) } else { (4, Type::I64) };
+        for start in (0..count).step_by(piece) {
+            let offset = 2 * start.min(count - piece) as i64;
+            let [x, y] = strings.map(|string| self.ir.load(ty, string, offset, fixed(field::UNITS)));
+            let is_same = self.ir.eq(x, y);
+            self.guard(is_same, otherwise);
+        }
+    }
+}

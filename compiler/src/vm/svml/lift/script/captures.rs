@@ -1,0 +1,190 @@
+//! Decides where each variable lives, so that no environment exists at run time.
+//!
+//! The reasoning is by position in the code: control moves forward, except along jumps, and an
+//! environment is entered only where it is opened.
+
+use std::collections::BinaryHeap;
+
+use cranelift_entity::SecondaryMap;
+
+use super::*;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Storage {
+    /// In a register of its procedure. Closures copy it, since it is never assigned after one is made.
+    #[default]
+    Local,
+    /// Likewise, but it always holds this when a closure reads it, so they need no copy.
+    Constant(Literal),
+    /// Likewise, but it holds the closure of this procedure, which needs no copy of itself.
+    Own(Proc),
+    /// At the top level, which runs once: in static memory.
+    Global,
+    /// In a box on the heap, which closures share.
+    Shared,
+}
+
+#[derive(Default)]
+pub struct Captures {
+    pub storage: SecondaryMap<Var, Storage>,
+    /// Of a captured variable: whether it might be read before its first store.
+    pub starts_unassigned: SecondaryMap<Var, bool>,
+    /// What a procedure's closures hold, in order.
+    pub held: SecondaryMap<Proc, Vec<Var>>,
+    /// Whether a procedure must be passed its closure.
+    pub needs_closure: SecondaryMap<Proc, bool>,
+}
+
+/// Indexes in the code of a variable's procedure.
+#[derive(Clone, Default)]
+struct Uses {
+    opened: usize,
+    stores: Vec<usize>,
+    captures: Vec<usize>,
+    first_load: Option<usize>,
+    is_stored_elsewhere: bool,
+}
+
+impl Captures {
+    pub fn new(script: &Script) -> Self {
+        let mut captures = Self::default();
+        let mut owned: SecondaryMap<Proc, Vec<Var>> = SecondaryMap::new();
+        script.vars.keys().for_each(|var| owned[script.owner(var)].push(var));
+        let mut uses: SecondaryMap<Var, Uses> = SecondaryMap::new();
+        let mut free: SecondaryMap<Proc, Vec<Var>> = SecondaryMap::new();
+        for (proc, procedure) in script.procedures.iter().rev() {
+            free[proc] = note_uses(script, proc, &free, &mut uses);
+            let layout = Layout::new(&procedure.code);
+            for &var in owned[proc].iter().filter(|&&var| !uses[var].captures.is_empty()) {
+                let is_global = proc == Script::ENTRY && uses[var].opened == 0;
+                captures.starts_unassigned[var] = !layout.is_assigned_first(&uses[var]);
+                captures.storage[var] =
+                    layout.storage(&uses[var], is_global, captures.starts_unassigned[var]);
+            }
+        }
+        for (proc, free) in free.iter() {
+            let is_held =
+                |var: &Var| !matches!(captures.storage[*var], Storage::Global | Storage::Constant(_));
+            let needed: Vec<Var> = free.iter().copied().filter(is_held).collect();
+            captures.needs_closure[proc] =
+                !needed.is_empty() || matches!(script.procedures[proc].origin, Origin::Adapter(_));
+            captures.held[proc] =
+                needed.into_iter().filter(|&var| captures.storage[var] != Storage::Own(proc)).collect();
+        }
+        captures
+    }
+}
+
+/// Returns the variables of other procedures that this one or its closures use.
+fn note_uses(
+    script: &Script,
+    proc: Proc,
+    free: &SecondaryMap<Proc, Vec<Var>>,
+    uses: &mut SecondaryMap<Var, Uses>,
+) -> Vec<Var> {
+    let mut foreign = Vec::new();
+    for (index, &op) in script.procedures[proc].code.iter().enumerate() {
+        match op {
+            Op::Open(env) => script.envs[env].vars.iter().for_each(|&var| uses[var].opened = index),
+            Op::Load(var) | Op::Store(var) if script.owner(var) != proc => {
+                uses[var].is_stored_elsewhere |= op == Op::Store(var);
+                foreign.push(var);
+            }
+            Op::Load(var) => _ = uses[var].first_load.get_or_insert(index),
+            Op::Store(var) => uses[var].stores.push(index),
+            Op::Closure(closure) => {
+                for &var in &free[closure] {
+                    if script.owner(var) == proc { uses[var].captures.push(index) } else { foreign.push(var) }
+                }
+            }
+            _ => {}
+        }
+    }
+    foreign.sort_unstable();
+    foreign.dedup();
+    foreign
+}
+
+/// For each index of a procedure's code.
+struct Layout<'a> {
+    code: &'a [Op],
+    /// The latest target, at or before it, of a jump back from after it.
+    loop_start: Vec<usize>,
+    /// The latest jump before it that goes past it.
+    skip_start: Vec<usize>,
+    /// The last operation before it that can run other code or go elsewhere.
+    last_departure: Vec<usize>,
+    is_target: Vec<bool>,
+}
+
+/// For each index below `length`, the highest start among the spans that include it, or 0.
+fn latest_starts(length: usize, mut spans: Vec<(usize, usize)>) -> Vec<usize> {
+    spans.sort_unstable_by(|a, b| b.cmp(a));
+    let mut open = BinaryHeap::new();
+    let latest_at = |index: usize| {
+        open.extend(std::iter::from_fn(|| spans.pop_if(|span| span.0 <= index)));
+        while open.peek().is_some_and(|&(_, end)| end <= index) {
+            open.pop();
+        }
+        open.peek().map_or(0, |&(start, _)| start)
+    };
+    (0..length).map(latest_at).collect()
+}
+
+impl<'a> Layout<'a> {
+    fn new(code: &'a [Op]) -> Self {
+        let (mut loops, mut skips, mut last_departure, mut is_target) =
+            (Vec::new(), Vec::new(), vec![0], vec![false; code.len() + 1]);
+        for (index, &op) in code.iter().enumerate() {
+            if let Op::Branch { target, .. } | Op::Jump(target) = op {
+                if target <= index {
+                    loops.push((target, index))
+                } else {
+                    skips.push((index, target))
+                }
+                is_target[target] = true;
+            }
+            let departs = matches!(
+                op,
+                Op::Branch { .. } | Op::Jump(_) | Op::Call { .. } | Op::Apply { .. } | Op::Return
+            );
+            last_departure.push(if departs { index } else { last_departure[index] });
+        }
+        Self {
+            code,
+            loop_start: latest_starts(code.len(), loops),
+            skip_start: latest_starts(code.len(), skips),
+            last_departure,
+            is_target,
+        }
+    }
+
+    /// Whether its first store cannot be skipped, and nothing can read it before.
+    fn is_assigned_first(&self, uses: &Uses) -> bool {
+        uses.stores.first().is_some_and(|&store| {
+            self.skip_start[store] <= uses.opened
+                && uses.first_load.is_none_or(|load| load > store)
+                && uses.captures[0] > self.last_departure[store]
+        })
+    }
+
+    fn storage(&self, uses: &Uses, is_global: bool, starts_unassigned: bool) -> Storage {
+        let last_store = uses.stores.last().copied().unwrap_or(uses.opened);
+        let only_value = (uses.stores.len() == 1 && !uses.is_stored_elsewhere && !self.is_target[last_store])
+            .then(|| self.code[last_store - 1]);
+        let is_settled = !uses.is_stored_elsewhere && self.loop_start[last_store] <= uses.opened;
+        let is_made_only_here = |proc: Proc| {
+            uses.captures[0] == last_store - 1
+                && uses.captures[1..].iter().all(|&index| self.code[index] != Op::Closure(proc))
+        };
+        match only_value {
+            Some(Op::Push(literal)) if !starts_unassigned => Storage::Constant(literal),
+            _ if is_global => Storage::Global,
+            _ if is_settled && uses.captures[0] > last_store => Storage::Local,
+            Some(Op::Closure(proc)) if is_settled && !starts_unassigned && is_made_only_here(proc) => {
+                Storage::Own(proc)
+            }
+            _ => Storage::Shared,
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Turns any bytecode at all into a script, by making its stack and its environments values: a list,
+//! and a chain that the library's `%` procedures work on. This is SVML's exact tier.
+
+use unstack_runtime::svml::common::{Operator, Primitive};
+
+use super::writer::Writer;
+use super::*;
+use crate::vm::svml::program::{Function, Instruction, Program};
+
+pub fn script(program: &Program) -> Script {
+    let mut script = Script { is_irregular: true, ..Script::default() };
+    let support = |name: &str| Origin::Library(name.to_owned(), None);
+    let entry = script.declare(support("start"), 0);
+    // A function's maker takes an environment, and gives a closure over it.
+    let makers: Vec<Proc> =
+        program.functions.iter().map(|_| script.declare(support("new_closure"), 1)).collect();
+
+    let mut writer = Writer::new(&mut script, entry, 0, 0);
+    writer.all([
+        Op::Push(Literal::Null),
+        call(makers[program.entry]),
+        Op::Call { callee: None, arguments: 0, tail: false },
+        Op::Return,
+    ]);
+    writer.finish();
+
+    for (index, function) in program.functions.iter().enumerate() {
+        let body = script.declare_function(program, index);
+        let env = script.new_env(makers[index]);
+        let parent = script.new_var(env, 0);
+        let mut writer = Writer::new(&mut script, makers[index], 0, 0);
+        writer.all([Op::Open(env), Op::Store(parent), Op::Closure(body), Op::Return]);
+        writer.finish();
+        write_body(
+            Writer::new(&mut script, body, function.code.len(), function.address),
+            function,
+            parent,
+            &makers,
+        );
+    }
+    script
+}
+
+fn call(maker: Proc) -> Op {
+    Op::Call { callee: Some(maker), arguments: 1, tail: false }
+}
+
+fn write_body(mut writer: Writer<'_>, function: &Function, parent: Var, makers: &[Proc]) {
+    let own = writer.script.new_env(writer.proc);
+    let [stack, env, depth] = [0, 1, 2].map(|slot| writer.script.new_var(own, slot));
+    let with = |writer: &mut Writer<'_>, var: Var, numbers: &[u32], name: &str, values: usize| {
+        writer.push(Op::Load(var));
+        numbers.iter().for_each(|&number| writer.number(number));
+        writer.call_library(name, values + 1 + numbers.len(), false);
+    };
+    writer.all([
+        Op::Open(own),
+        Op::Push(Literal::Null),
+        Op::Store(stack),
+        Op::Push(Literal::Number(0.0)),
+        Op::Store(depth),
+    ]);
+    with(&mut writer, parent, &[function.env_size], "%open", 0);
+    writer.push(Op::Store(env));
+    for slot in (0..function.arity + u32::from(function.has_rest)).rev() {
+        with(&mut writer, env, &[slot, 0], "%store", 1);
+        writer.push(Op::Pop);
+    }
+    for (index, &instruction) in function.code.iter().enumerate() {
+        writer.address = function.origins[index].address;
+        writer.place(index);
+        // Only `dup` leaves two, and it can do without taking one.
+        let (read, left) = instruction.stack_effect();
+        if left != read {
+            let change = Op::Push(Literal::Number(left as f64 - read as f64));
+            writer.all([Op::Load(depth), change, Op::Binary(Operator::Add), Op::Store(depth)]);
+        }
+        // Only a loop can make it grow without end.
+        if matches!(instruction, Instruction::Branch { target, .. } | Instruction::Jump(target) if target as usize <= index)
+        {
+            writer.all([Op::Load(depth), Op::CheckDepth]);
+        }
+        (0..read as u32).rev().for_each(|below| with(&mut writer, stack, &[below], "%peek", 0));
+        if read > 0 && instruction != Instruction::Dup {
+            with(&mut writer, stack, &[read as u32], "%drop", 0);
+            writer.push(Op::Store(stack));
+        }
+        match instruction {
+            Instruction::Dup => {}
+            Instruction::NewClosure(callee) => writer.all([Op::Load(env), call(makers[callee as usize])]),
+            Instruction::Load { slot, up } => with(&mut writer, env, &[slot, up], "%load", 0),
+            Instruction::Store { slot, up } => {
+                with(&mut writer, env, &[slot, up], "%store", 1);
+                writer.push(Op::Pop);
+            }
+            Instruction::NewEnv(size) => with(&mut writer, env, &[size], "%open", 0),
+            Instruction::PopEnv => with(&mut writer, env, &[1], "%ancestor", 0),
+            _ => writer.instruction(instruction),
+        }
+        if matches!(instruction, Instruction::NewEnv(_) | Instruction::PopEnv) {
+            writer.push(Op::Store(env));
+        } else if left > 0 && instruction.falls_through() {
+            writer.all([Op::Load(stack), Op::Primitive(Primitive::Pair, 2), Op::Store(stack)]);
+        }
+    }
+    writer.finish();
+}

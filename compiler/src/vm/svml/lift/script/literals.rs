@@ -1,0 +1,83 @@
+//! Finds array literals, so that each array can be made at once from its elements.
+//!
+//! `svmc` writes one as `new.a`, then `dup; index; value; sta` for each element. If each value's code
+//! leaves the stack below it alone, and no jump enters or leaves that code, nothing can see the array
+//! before its last store. The values can then wait on the stack instead.
+
+use crate::vm::svml::program::Instruction;
+
+/// Further elements are stored one by one, since waiting values are spilled at every allocation.
+const MOST_ELEMENTS: u32 = 32;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    None,
+    /// Part of a literal that needs no code.
+    Scaffolding,
+    /// The last instruction of a literal of this length.
+    Completes(u32),
+}
+
+struct Finder<'a> {
+    code: &'a [Instruction],
+    /// Of the stack before each instruction that can be reached.
+    depths: &'a [Option<usize>],
+    /// The first and the last instruction that jumps to each.
+    sources: Vec<Option<(usize, usize)>>,
+    /// The instruction after each one, or after the whole literal that it starts.
+    next: Vec<usize>,
+}
+
+pub fn roles(code: &[Instruction], depths: &[Option<usize>]) -> Vec<Role> {
+    let mut finder =
+        Finder { code, depths, sources: vec![None; code.len()], next: (1..=code.len()).collect() };
+    for (index, instruction) in code.iter().enumerate() {
+        if let Instruction::Branch { target, .. } | Instruction::Jump(target) = *instruction {
+            finder.sources[target as usize].get_or_insert((index, index)).1 = index;
+        }
+    }
+    let mut roles = vec![Role::None; code.len()];
+    // Inner literals come first, so that outer ones can step over them.
+    for start in (0..code.len()).rev().filter(|&index| code[index] == Instruction::NewArray) {
+        let Some(depth) = depths[start] else { continue };
+        let (mut last, mut length) = (start, 0);
+        while length < MOST_ELEMENTS
+            && let Some(store) = finder.element(last + 1, length, depth + 3)
+        {
+            roles[last..last + 3].fill(Role::Scaffolding);
+            (last, length) = (store, length + 1);
+        }
+        roles[last] = Role::Completes(length);
+        finder.next[start] = last + 1;
+    }
+    roles
+}
+
+impl Finder<'_> {
+    /// The store of the element at `position`, if its `dup` is at `start`. Its value goes on top of `depth` others.
+    fn element(&self, start: usize, position: u32, depth: usize) -> Option<usize> {
+        let opening = [Instruction::Dup, Instruction::Number(position.into())];
+        if !self.code[start..].starts_with(&opening) || self.sources[start..start + 2] != [None; 2] {
+            return None;
+        }
+        let first = start + 2;
+        let (mut index, mut farthest) = (first, first);
+        loop {
+            let instruction = *self.code.get(index)?;
+            let target = match instruction {
+                Instruction::Branch { target, .. } | Instruction::Jump(target) => Some(target as usize),
+                _ => None,
+            };
+            for other in self.sources[index].into_iter().flat_map(<[usize; 2]>::from).chain(target) {
+                farthest = farthest.max((other >= first).then_some(other)?);
+            }
+            match self.depths[index] {
+                Some(here) if instruction == Instruction::StoreElement && here == depth + 1 => {
+                    return (farthest <= index).then_some(index);
+                }
+                Some(here) if here < depth + instruction.stack_effect().0 => return None,
+                _ => index = self.next[index],
+            }
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! How reports name variables and places: as the source does if there is one, and else as the bytecode does.
+
+use cranelift_entity::SecondaryMap;
+
+use super::{Op, Origin, Proc, Script, Var};
+use crate::ir::Listing;
+
+pub struct Names<'a> {
+    script: &'a Script,
+    source: Option<&'a Listing>,
+    variables: SecondaryMap<Var, Option<&'a str>>,
+}
+
+impl<'a> Names<'a> {
+    pub fn new(script: &'a Script, source: Option<&'a Listing>) -> Self {
+        let mut variables = SecondaryMap::new();
+        for procedure in
+            script.procedures.values().filter(|procedure| matches!(procedure.origin, Origin::Bytecode(_)))
+        {
+            for (&op, address) in procedure.code.iter().zip(&procedure.addresses) {
+                if let Op::Load(var) = op
+                    && let Some(name) = source.and_then(|source| source.subjects.get(address))
+                {
+                    variables[var] = Some(name.as_str());
+                }
+            }
+        }
+        Self { script, source, variables }
+    }
+
+    /// As the code of `user` would call it.
+    pub fn variable(&self, var: Var, user: Proc) -> String {
+        let outer = if self.script.owner(var) == user { "" } else { "outer " };
+        self.variables[var]
+            .map_or_else(|| format!("{outer}slot {}", self.script.vars[var].slot), str::to_owned)
+    }
+
+    pub fn place(&self, address: u32) -> String {
+        match self.source.and_then(|source| Some(source.locate(source.line_at(address)?).1)) {
+            Some(line) => format!("line {line}"),
+            None => format!("{address:#06x}"),
+        }
+    }
+}

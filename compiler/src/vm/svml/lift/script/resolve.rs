@@ -1,0 +1,165 @@
+//! Turns bytecode into a script by finding which variable each load and store means.
+//!
+//! That takes bytecode in the shape that `svmc` emits: the stack's depth and the environment are the
+//! same on every path to an instruction, and all closures of a function are made in one environment.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+use unstack_runtime::fault::FaultKind;
+
+use super::literals::{self, Role};
+use super::writer::Writer;
+use super::*;
+use crate::vm::svml::program::{Function, Instruction, Program};
+
+#[derive(Clone, Copy, Default)]
+struct Nesting {
+    parent: Option<Env>,
+    size: u32,
+    /// The index of its first instruction, or 0 for a function's own.
+    start: usize,
+}
+
+/// Before an instruction.
+#[derive(Clone, Copy, PartialEq)]
+struct Point {
+    depth: usize,
+    env: Env,
+}
+
+struct Resolver<'a> {
+    program: &'a Program,
+    nesting: SecondaryMap<Env, Nesting>,
+    vars: FxHashMap<(Env, u32), Var>,
+    /// By function: its procedure, and where its closures are made.
+    known: Vec<Option<(Proc, Option<Env>)>>,
+    pending: Vec<usize>,
+}
+
+/// None if the bytecode has another shape.
+pub fn script(program: &Program) -> Option<Script> {
+    let mut script = Script::default();
+    let mut resolver = Resolver {
+        program,
+        nesting: SecondaryMap::new(),
+        vars: FxHashMap::default(),
+        known: vec![None; program.functions.len()],
+        pending: Vec::new(),
+    };
+    resolver
+        .procedure(&mut script, program.entry, None)
+        .filter(|_| program.functions[program.entry].arity == 0)?;
+    while let Some(index) = resolver.pending.pop() {
+        resolver.function(&mut script, index)?;
+    }
+    Some(script)
+}
+
+impl Resolver<'_> {
+    fn procedure(&mut self, script: &mut Script, index: usize, made_in: Option<Env>) -> Option<Proc> {
+        let (proc, first_made_in) = *self.known[index].get_or_insert_with(|| {
+            self.pending.push(index);
+            (script.declare_function(self.program, index), made_in)
+        });
+        (first_made_in == made_in).then_some(proc)
+    }
+
+    fn function(&mut self, script: &mut Script, index: usize) -> Option<()> {
+        let (function, (proc, parent)) = (&self.program.functions[index], self.known[index]?);
+        let own = script.new_env(proc);
+        self.nesting[own] = Nesting { parent, size: function.env_size, start: 0 };
+        let points = self.points(script, function, proc, own)?;
+        let targets = jump_targets(function);
+        let depths: Vec<Option<usize>> = points.iter().map(|point| Some(point.as_ref()?.depth)).collect();
+        let roles = literals::roles(&function.code, &depths);
+        let mut writer = Writer::new(script, proc, function.code.len(), function.address);
+        writer.push(Op::Open(own));
+        for slot in (0..function.arity + u32::from(function.has_rest)).rev() {
+            self.access(&mut writer, own, slot, 0, Op::Store);
+        }
+        for (index, &instruction) in function.code.iter().enumerate() {
+            let Some(Point { depth, env }) = points[index] else { continue };
+            writer.address = function.origins[index].address;
+            if targets[index] {
+                writer.place(index);
+            }
+            match instruction {
+                _ if depth < instruction.stack_effect().0 => {
+                    writer.push(Op::Fail(FaultKind::StackUnderflow, ""))
+                }
+                _ if roles[index] == Role::Scaffolding => {}
+                _ if let Role::Completes(length) = roles[index] => writer.push(Op::Array(length)),
+                Instruction::NewClosure(callee) => {
+                    let callee = self.procedure(writer.script, callee as usize, Some(env))?;
+                    writer.push(Op::Closure(callee));
+                }
+                Instruction::Load { slot, up } => self.access(&mut writer, env, slot, up, Op::Load),
+                Instruction::Store { slot, up } => self.access(&mut writer, env, slot, up, Op::Store),
+                Instruction::NewEnv(_) => writer.push(Op::Open(points[index + 1]?.env)),
+                Instruction::PopEnv => {}
+                _ => writer.instruction(instruction),
+            }
+        }
+        writer.finish();
+        Some(())
+    }
+
+    fn points(
+        &mut self,
+        script: &mut Script,
+        function: &Function,
+        proc: Proc,
+        own: Env,
+    ) -> Option<Vec<Option<Point>>> {
+        let mut points = vec![None; function.code.len()];
+        let mut pending = vec![(0, Point { depth: 0, env: own })];
+        while let Some((index, point)) = pending.pop() {
+            // The analysis of captures takes an environment's code to come after its start.
+            if index < self.nesting[point.env].start || points[index].is_some_and(|known| known != point) {
+                return None;
+            }
+            let (instruction, (taken, left)) = (function.code[index], function.code[index].stack_effect());
+            if points[index].replace(point).is_some() || point.depth < taken {
+                continue;
+            }
+            let env = match instruction {
+                Instruction::NewEnv(size) => {
+                    let inner = script.new_env(proc);
+                    self.nesting[inner] = Nesting { parent: Some(point.env), size, start: index + 1 };
+                    inner
+                }
+                Instruction::PopEnv => self.nesting[point.env].parent.filter(|_| point.env != own)?,
+                _ => point.env,
+            };
+            let after = Point { depth: point.depth - taken + left, env };
+            if let Instruction::Branch { target, .. } | Instruction::Jump(target) = instruction {
+                pending.push((target as usize, after));
+            }
+            pending.extend(instruction.falls_through().then_some((index + 1, after)));
+        }
+        Some(points)
+    }
+
+    fn access(&mut self, writer: &mut Writer<'_>, env: Env, slot: u32, up: u32, op: fn(Var) -> Op) {
+        let op = match std::iter::successors(Some(env), |&env| self.nesting[env].parent).nth(up as usize) {
+            None => Op::Fail(FaultKind::InvalidAddress, "the outermost environment has no parent"),
+            Some(env) if slot >= self.nesting[env].size => {
+                Op::Fail(FaultKind::InvalidAddress, "the environment has no such slot")
+            }
+            Some(env) => {
+                op(*self.vars.entry((env, slot)).or_insert_with(|| writer.script.new_var(env, slot)))
+            }
+        };
+        writer.push(op);
+    }
+}
+
+fn jump_targets(function: &Function) -> Vec<bool> {
+    let mut targets = vec![false; function.code.len()];
+    for instruction in &function.code {
+        if let Instruction::Branch { target, .. } | Instruction::Jump(target) = *instruction {
+            targets[target as usize] = true;
+        }
+    }
+    targets
+}

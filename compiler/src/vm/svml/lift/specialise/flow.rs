@@ -1,0 +1,36 @@
+//! Reachability, which is how each choice spreads along the flow of values.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+
+use crate::vm::svml::lift::analysis::Node;
+
+pub type NodeSet = SecondaryMap<Node, bool>;
+pub type Edges = Vec<(Node, Node)>;
+
+/// The seeds, and all that edges lead to from them.
+pub fn reachable<K: EntityRef + Ord>(
+    seeds: impl IntoIterator<Item = K>,
+    edges: impl IntoIterator<Item = (K, K)>,
+) -> SecondaryMap<K, bool> {
+    let (mut pending, mut found) = (Vec::from_iter(seeds), SecondaryMap::new());
+    if pending.is_empty() {
+        return found;
+    }
+    let mut edges = Vec::from_iter(edges);
+    edges.sort_unstable();
+    while let Some(key) = pending.pop() {
+        if !std::mem::replace(&mut found[key], true) {
+            let onward = &edges[edges.partition_point(|&(from, _)| from < key)..];
+            pending.extend(onward.iter().take_while(|&&(from, _)| from == key).map(|&(_, to)| to));
+        }
+    }
+    found
+}
+
+/// The seeds, and all that edges lead from to them.
+pub fn reaching<'e>(
+    seeds: impl IntoIterator<Item = Node>,
+    edges: impl IntoIterator<Item = &'e (Node, Node)>,
+) -> NodeSet {
+    reachable(seeds, edges.into_iter().map(|&(from, to)| (to, from)))
+}

@@ -1,0 +1,182 @@
+//! Chooses representations from what the analysis has proved: how each number is held, and how each
+//! array is laid out. These choices are heuristics about speed. Every one of them gives the same results.
+
+mod flow;
+mod layouts;
+mod numbers;
+pub mod report;
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashSet;
+use unstack_runtime::svml::common::{Operator, Primitive};
+
+use self::layouts::Layouts;
+pub use self::layouts::{Arrays, Elements};
+use self::numbers::Numbers;
+use super::analysis::intervals::Interval;
+use super::analysis::points_to::SiteSet;
+use super::analysis::types::{Kinds, Type};
+use super::analysis::{Analysis, Instance, Node, Step, Target};
+use super::hir::Op;
+use super::script::{Callable, Proc};
+use crate::ir;
+
+/// A type, with what the chosen representations add to it.
+#[derive(Clone, Copy, Default)]
+pub struct Facts {
+    /// Only the layouts that its arrays have.
+    pub kinds: Kinds,
+    /// Without −0 if that is held as 0.
+    pub numbers: Interval,
+    /// Its numbers may be doubles even when they are whole. Otherwise they are *canonical*: each is a
+    /// small integer if it can be.
+    pub is_floating: bool,
+    pub string: Option<u32>,
+    pub sites: SiteSet,
+}
+
+impl Facts {
+    pub fn of(kinds: Kinds) -> Self {
+        Self { kinds, ..Self::default() }
+    }
+
+    pub fn integers(numbers: Interval) -> Self {
+        Self { numbers, ..Self::of(Kinds::NUMBER) }
+    }
+
+    pub fn among(self, kinds: Kinds) -> Self {
+        Self { kinds: self.kinds.among(kinds), ..self }
+    }
+
+    /// Whether each number that it can be is held as a small integer.
+    pub fn has_small_integers(self) -> bool {
+        !self.is_floating && self.numbers.is_small()
+    }
+
+    /// An `I64` is the tagged value less the bias of integers, and an `F64` the same less that of
+    /// doubles. So each holds its own sort of number plainly, and can still hold `undefined`.
+    pub fn representation(self) -> ir::Type {
+        match self.kinds {
+            Kinds::NONE | Kinds::UNDEFINED => ir::Type::Ref,
+            kinds if kinds.is_only(Kinds::BOOLEAN) => ir::Type::BOOL,
+            kinds if !kinds.is_only(Kinds::NUMBER_OR_HOLE) => ir::Type::Ref,
+            _ if self.is_floating => ir::Type::F64,
+            _ => ir::Type::I64,
+        }
+    }
+}
+
+pub struct Plan<'a> {
+    pub analysis: &'a Analysis,
+    layouts: Layouts,
+    numbers: Numbers,
+    /// Those whose closures can meet another function in a comparison, so must be told apart.
+    compared: FxHashSet<Proc>,
+    has_tagged_result: SecondaryMap<Instance, bool>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(analysis: &'a Analysis) -> Self {
+        let mut layouts = Layouts::new(analysis);
+        let numbers = Numbers::new(analysis, layouts.uniform_flows(analysis));
+        layouts.choose_elements(analysis, &numbers.floating);
+        Self {
+            analysis,
+            layouts,
+            numbers,
+            compared: compared(analysis),
+            has_tagged_result: tagged_results(analysis),
+        }
+    }
+
+    pub fn facts(&self, node: Node) -> Facts {
+        let Type { mut kinds, mut numbers, string, sites } = self.analysis.types[node];
+        if kinds.may_be(Kinds::ARRAY) {
+            kinds = kinds.without(Kinds::ARRAY) | self.layouts.arrays(self.analysis, sites).layouts;
+        }
+        let is_floating = self.numbers.floating[node];
+        numbers.negative_zero &= is_floating || self.numbers.signed_zero[node];
+        Facts { kinds, numbers, is_floating, string, sites }
+    }
+
+    pub fn arrays(&self, facts: Facts) -> Arrays {
+        self.layouts.arrays(self.analysis, facts.sites)
+    }
+
+    pub fn is_compared(&self, proc: Proc) -> bool {
+        self.compared.contains(&proc)
+    }
+
+    /// Its only function, if it has one.
+    pub fn only_callable(&self, facts: Facts) -> Option<Callable> {
+        let sites = self
+            .analysis
+            .sites(Type { kinds: facts.kinds, sites: facts.sites, ..Type::default() }, Kinds::FUNCTION);
+        self.analysis.points_to.only_callable(&sites)
+    }
+
+    pub fn result_representation(&self, instance: Instance) -> ir::Type {
+        let result = self.facts(self.analysis.instances[instance].result);
+        if self.has_tagged_result[instance] { ir::Type::Ref } else { result.representation() }
+    }
+
+    /// Whether it is a quotient that is only rounded, which integers can do in one step.
+    pub fn is_rounded_quotient(&self, step: Step<'_>) -> bool {
+        numbers::is_rounded_at_once(step) && step.args().all(|arg| !self.numbers.floating[arg])
+    }
+
+    /// Whether, given numbers, the instruction is tried in integers first.
+    pub fn suits_integers(&self, step: Step<'_>) -> bool {
+        use Primitive::*;
+        let are_canonical = || {
+            step.args()
+                .all(|arg| self.analysis.types[arg].may_be(Kinds::NUMBER) && !self.numbers.floating[arg])
+        };
+        let gives_canonical =
+            self.analysis.types[step.node].may_be(Kinds::NUMBER) && !self.numbers.floating[step.node];
+        match step.inst.op {
+            Op::Binary(Operator::Divide) if self.is_rounded_quotient(step) => are_canonical(),
+            Op::Binary(operator) if numbers::is_arithmetic(operator) => gives_canonical,
+            Op::Binary(_) | Op::Primitive(MathImul) => are_canonical(),
+            Op::Negate
+            | Op::Primitive(MathAbs | MathMax | MathMin | MathFloor | MathCeil | MathRound | MathTrunc) => {
+                gives_canonical
+            }
+            _ => false,
+        }
+    }
+}
+
+fn compared(analysis: &Analysis) -> FxHashSet<Proc> {
+    let compares_functions = |step: &Step<'_>| {
+        matches!(step.inst.op, Op::Binary(Operator::Equal | Operator::NotEqual))
+            && step.args().all(|arg| analysis.types[arg].may_be(Kinds::FUNCTION))
+    };
+    let operands = analysis.steps().filter(compares_functions).flat_map(|step| [step.arg(0), step.arg(1)]);
+    let sites: FxHashSet<_> =
+        operands.flat_map(|arg| analysis.sites(analysis.types[arg], Kinds::FUNCTION)).collect();
+    let callables = sites.into_iter().flat_map(|site| analysis.points_to.callables(site));
+    callables
+        .filter_map(|&callable| if let Callable::Closure(proc) = callable { Some(proc) } else { None })
+        .collect()
+}
+
+/// The entry, the indirect instances, and those whose tail calls lead to one or are megamorphic. All
+/// instances on a cycle of tail calls then have one representation of their result, as a jump needs.
+fn tagged_results(analysis: &Analysis) -> SecondaryMap<Instance, bool> {
+    let (mut seeds, mut edges) = (vec![Instance::ENTRY], Vec::new());
+    for &instance in &analysis.live {
+        seeds.extend(analysis.instances[instance].is_indirect.then_some(instance));
+        for step in
+            analysis.steps_of(instance).filter(|step| matches!(step.inst.op, Op::Call { tail: true, .. }))
+        {
+            match &analysis.targets[&step.node] {
+                Target::Direct { callees, .. } => {
+                    edges.extend(callees.iter().map(|&(_, callee)| (callee, instance)))
+                }
+                Target::Megamorphic => seeds.push(instance),
+            }
+        }
+    }
+    flow::reachable(seeds, edges)
+}
