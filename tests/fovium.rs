@@ -177,3 +177,55 @@ fn a_number_that_points_into_a_run_of_code_starts_no_word() {
         report.lines().filter_map(|line| line.split(' ').next()).filter(|start| !start.is_empty()).collect();
     assert_eq!(starts, ["0x0000", "0x0004"]);
 }
+
+/// Runs `body` on 1, `times` times over, and exits with the result.
+fn repeating(times: u32, body: &str, words: &str) -> Folder {
+    let main = format!("main: lit 1 lit {times} >r\nagain: {body}\nr> 1- ? >r\n?branch again\nlit 0 syscall");
+    Folder::with("a.fovasm", format!("branch main\n{words}\n{main}").replace(" | ", "\n"))
+}
+
+#[test]
+fn forth_idioms_stay_in_compiled_code() {
+    let words = "execute: >r ; | triple: lit 3 * ; | bump: 1+ ; | table: .word triple, bump \
+        | switch: 4* r> + @ | >r ; | choose: call switch | .word triple, bump \
+        | address: r> ; | variable: call address | .word 0 | vector: branch bump \
+        | yield: r> r> swap >r >r | ; | partner: 1+ call yield | dup + | call yield | branch partner \
+        | skip: r> dup b@ + | >r ; | leave: rdrop ; | outer: 1+ call leave | not ; \
+        | spread: dup lit 3 and | more: ? | 0branch spread_out | lit 1 swap 1- | branch more | spread_out: drop ;";
+    let gather =
+        "lit 0 swap | call spread | gather: swap ? | 0branch gathered | + branch gather | gathered: drop 1+";
+    for (body, status) in [
+        ("r@ lit 1 and 4* | lit table + @ | call execute", 67),
+        ("r@ lit 1 and | call choose", 67),
+        ("lit triple | call variable | ! call variable | @ call execute", 139),
+        ("lit triple lit 6 << | lit 15 or lit vector ! | call vector", 139),
+        ("call partner | call yield | rdrop", 126),
+        ("call skip | .byte 8, 255, 255, 255, 255, 255, 255, 255 | 4+", 29),
+        ("call outer", 8),
+        (gather, 27),
+    ] {
+        let folder = repeating(7, body, words);
+        folder
+            .sh("unstack run a.fovasm -- --stats")
+            .exits(status)
+            .says("bail-outs: 0\ninterpreted opcodes: 0\n");
+    }
+}
+
+#[test]
+fn a_store_by_a_computed_address_reaches_a_variable_that_is_in_a_register() {
+    let body = "lit total @ + | dup lit pointer @ ! | lit total @ +";
+    repeating(3, body, "total: .word 1 | pointer: .word total").sh("unstack run a.fovasm").exits(36);
+}
+
+#[test]
+fn hot_new_code_is_compiled_and_still_sees_stores() {
+    // The word at 0x8000 is `1+ ;` for 50,001 iterations, and `4+ ;` for the last 20,002.
+    let body = "lit 0x3ab r@ lit 20003 < | 0branch patch | 1+ 1+ | patch: lit 0x8000 ! | call 0x8000";
+    let folder = repeating(70_003, body, "");
+    let run = folder.sh("unstack run a.fovasm -- --stats").exits((1 + 50_001 + 4 * 20_002) % 256);
+    let interpreted = run.err.lines().find_map(|line| line.strip_prefix("interpreted opcodes: ")).unwrap();
+    if cfg!(target_arch = "x86_64") {
+        assert!(interpreted.parse::<u32>().unwrap() < 10_000, "{interpreted}");
+    }
+}

@@ -108,6 +108,9 @@ impl<'a> Resolver<'a> {
 
 /// Names a run of the runtime's frames, given innermost first. A shared library has no symbols.
 pub fn runtime_row(symbols: &[Option<&str>]) -> String {
+    if let [None, Some("unstack_fovium_start"), ..] = symbols {
+        return "[generated code]".to_owned();
+    }
     let named = || symbols.iter().flatten();
     let own = || named().filter(|symbol| symbol.contains("unstack"));
     let part = own().find_map(|symbol| PARTS.iter().find(|(piece, _)| symbol.contains(piece)));

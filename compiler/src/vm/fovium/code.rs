@@ -4,8 +4,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use smallvec::{SmallVec, smallvec};
-use unstack_runtime::fovium::opcode::Opcode;
-use unstack_runtime::fovium::{ADDRESS_MASK, ByteOrder, MEMORY_SIZE};
+use unstack_runtime::fovium::opcode::Word;
+use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE};
 
 use super::load::Image;
 use super::training::Training;
@@ -15,47 +15,19 @@ const MOST_UNLIKELY: usize = 512;
 /// How many words in a row must be well formed for a cell to look like code.
 const LOOK_AHEAD: usize = 64;
 
-/// An instruction word, taken apart.
+/// The cells that an access touches.
+pub fn cells_of(address: u32, size: u32) -> impl Iterator<Item = u32> {
+    (address & !3..address + size).step_by(4)
+}
+
 #[derive(Default)]
-pub struct Word {
-    pub opcodes: SmallVec<[Opcode; 6]>,
-    /// Of a call or a branch.
-    pub target: Option<u32>,
-    /// The address after its literals.
-    pub end: u32,
-    /// Bits follow its last opcode.
-    pub has_surplus: bool,
+pub struct Stored {
+    pub constants: BTreeSet<u32>,
+    /// It gets other values too.
+    pub is_open: bool,
 }
 
-impl Word {
-    pub fn decode(address: u32, mut bits: u32) -> Self {
-        let mut word = Self { end: address + 4, ..Self::default() };
-        while bits != 0 {
-            let opcode = Opcode::take(&mut bits);
-            word.opcodes.push(opcode);
-            word.end += 4 * u32::from(opcode == Opcode::Lit);
-            if opcode.ends_word() {
-                word.target = opcode.has_target().then_some(bits & ADDRESS_MASK);
-                word.has_surplus = bits != word.target.unwrap_or(0);
-                break;
-            }
-        }
-        word
-    }
-
-    pub fn callee(&self) -> Option<u32> {
-        self.target.filter(|_| self.opcodes.last() == Some(&Opcode::Call))
-    }
-
-    pub fn branch_target(&self) -> Option<u32> {
-        self.target.filter(|_| self.callee().is_none())
-    }
-
-    pub fn next(&self) -> Option<u32> {
-        (!matches!(self.opcodes.last(), Some(Opcode::Return | Opcode::Branch))).then_some(self.end)
-    }
-}
-
+#[derive(Default)]
 pub struct Code {
     pub order: ByteOrder,
     /// What memory is expected to hold while code runs.
@@ -70,6 +42,14 @@ pub struct Code {
     pub volatile: BTreeSet<u32>,
     /// Where Forth words begin: the start, the targets of calls, and code whose address is data.
     pub words: BTreeSet<u32>,
+    /// The numbers that stand in the image as literals or data, any of which may be an address.
+    pub named: BTreeSet<u32>,
+    /// The words whose address is used as a value.
+    pub address_taken: BTreeSet<u32>,
+    /// What the program stores by a constant address, for each cell.
+    pub stored: BTreeMap<u32, Stored>,
+    /// Where the arrays begin that it stores into by a computed address.
+    pub arrays: BTreeSet<u32>,
 }
 
 impl Code {
@@ -84,20 +64,42 @@ impl Code {
         }
         versions.extend(training.words.iter().map(|(&address, seen)| (address, SmallVec::from_slice(seen))));
         let used = memory[..MEMORY_SIZE as usize].iter().rposition(|&byte| byte != 0).unwrap_or(0);
-        let (extent, reached, words) = ((used as u32 + 1).next_multiple_of(4), BTreeSet::new(), [0].into());
-        let mut code = Self { order: image.order, memory, extent, versions, reached, volatile, words };
+        let (extent, words) = ((used as u32 + 1).next_multiple_of(4), [0].into());
+        let mut code =
+            Self { order: image.order, memory, extent, versions, volatile, words, ..Self::default() };
         code.reach([0].into_iter().chain(training.words.keys().copied()).collect());
         code.sweep(image.bytes.len() as u32);
         code
     }
 
     pub fn cell(&self, address: u32) -> u32 {
-        self.order.read(&self.memory[address as usize..][..4])
+        self.load(address, 4)
     }
 
-    /// The end of the cells that structured code may be compiled from.
-    pub fn end(&self) -> u32 {
-        self.versions.last_key_value().map_or(0, |(&address, _)| address + 4 * 7)
+    pub fn load(&self, address: u32, size: u32) -> u32 {
+        self.order.read(&self.memory[address as usize..][..size as usize])
+    }
+
+    /// Up to the last that is not zero.
+    pub fn cells(&self) -> impl Iterator<Item = u32> + use<> {
+        (0..self.extent).step_by(4)
+    }
+
+    /// Whether anything could be compiled from the cell. A word has at most six literals.
+    pub fn may_be_compiled_from(&self, cell: u32) -> bool {
+        cell < self.extent + 4 * 6 && !self.volatile.contains(&cell)
+    }
+
+    /// Whether the cell holds an instruction word that is worth compiling.
+    pub fn has_code_at(&self, address: u32) -> bool {
+        self.has_whole_word_at(address)
+            && self.cell(address) != 0
+            && (self.versions.contains_key(&address) || self.looks_like_code(address))
+    }
+
+    /// Whether a computed jump could sensibly go there.
+    pub fn is_plausible_target(&self, address: u32) -> bool {
+        address != 0 && self.has_code_at(address) && self.is_likely(address)
     }
 
     /// The Forth word that `address` belongs to.
@@ -115,7 +117,8 @@ impl Code {
         self.reached.contains(&address) || self.looks_like_code(address)
     }
 
-    fn reach(&mut self, mut pending: Vec<u32>) {
+    /// Adds the code that runs from these addresses on.
+    pub fn reach(&mut self, mut pending: Vec<u32>) {
         while let Some(address) = pending.pop() {
             if !self.has_whole_word_at(address) || !self.reached.insert(address) {
                 continue;
@@ -144,11 +147,12 @@ impl Code {
                 return address > start;
             }
             let word = Word::decode(address, self.cell(address));
-            if word.opcodes.is_empty() || word.has_surplus || word.end > MEMORY_SIZE {
+            if word.opcodes.is_empty() || word.has_surplus() || word.end > MEMORY_SIZE {
                 return false;
             }
             if let Some(target) = word.target {
-                return self.has_whole_word_at(target);
+                // Small numbers decode as calls of address 0, which no program makes.
+                return self.has_whole_word_at(target) && word.callee() != Some(0);
             }
             let Some(next) = word.next() else { break };
             address = next;
@@ -159,12 +163,14 @@ impl Code {
     /// Adds the code that only a computed jump can reach.
     fn sweep(&mut self, image_size: u32) {
         let (mut covered, mut unlikely, mut pointers) = (0, Vec::new(), BTreeSet::new());
-        for address in (0..self.extent).step_by(4) {
+        for address in self.cells() {
             let bits = self.cell(address);
             let is_new = address >= covered && address < image_size && self.looks_like_code(address);
             if is_new || self.reached.contains(&address) {
                 self.versions.entry(address).or_insert(smallvec![bits]);
                 covered = Word::decode(address, bits).end;
+                // A table of addresses can look like code.
+                pointers.extend((!self.reached.contains(&address)).then_some(bits));
             } else if bits != 0 {
                 pointers.insert(bits);
                 // A literal is hardly ever run.
@@ -173,6 +179,7 @@ impl Code {
                 );
             }
         }
+        self.named.extend(&pointers);
         let callees =
             self.versions.iter().filter_map(|(&address, all)| Word::decode(address, all[0]).callee());
         // A number that points into the middle of a run of code is most likely only a number.
@@ -181,7 +188,10 @@ impl Code {
                 pointers.remove(&next);
             }
         }
-        self.words.extend(callees.chain(pointers).filter(|address| self.versions.contains_key(address)));
+        pointers.retain(|address| self.versions.contains_key(address));
+        self.words.extend(callees.filter(|address| self.versions.contains_key(address)).chain(pointers));
+        self.address_taken =
+            self.words.intersection(&self.named).copied().filter(|&word| word != 0).collect();
         if unlikely.len() <= MOST_UNLIKELY {
             self.versions.extend(unlikely);
         }

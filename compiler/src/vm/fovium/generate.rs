@@ -11,9 +11,9 @@ mod control;
 use super::text;
 use crate::vm::{Choices, Generated};
 
-/// In a phrase, `N` is any number, `D` the address of data, `B` that of ten cells, `W` an earlier
-/// word, `P` a patchable word, `I` an instruction word that could be one, `K` a small count and `L` a
-/// depth near the stacks' limit. `_` stands for more phrases, `X` and `Y` are its own labels, and `\` ends a word.
+/// In a phrase, `N` is any number, `D` the address of data, `B` that of ten cells, `V` that of a
+/// variable or not, `W` an earlier word, `P` a patchable word, `I` an instruction word that could be one, `K` a small count and `L` a
+/// depth near the stacks' limit. `_` stands for more phrases, `X`, `Y` and `Z` are its own labels, and `\` ends a word.
 const PHRASES: &[(usize, &str)] = &[
     (6, "N +"),
     (6, "N xor N * N - not"),
@@ -47,6 +47,23 @@ const PHRASES: &[(usize, &str)] = &[
     (2, "dup 4 and table + @ call execute"),
     (1, "call inline .word-N +"),
     (1, "call X _ call yield branch Y X: call yield 1+ ; Y:"),
+    (2, "dup 1 and call switch .word-X .word-Y X: 3 * _ Y: 1+"),
+    (2, "call skip_text .word-0x02414202 _ call skip_text .word-0x05414205 .word-0x01020304"),
+    (2, "call cell @ + dup call cell ! _"),
+    (2, "call X branch Y X: K >r Z: call leave_loop _ r> 1- ? >r ?branch Z rdrop ; Y:"),
+    (2, "call producer 5 * call yield 3 xor call yield 1+ call yield call yield rdrop"),
+    (2, "X partner ! call pause 1+ call pause branch Y X: 7 * call pause branch X Y:"),
+    (3, "W deferred ! 1+ deferred @ call execute"),
+    (2, "dup 4 and table + @ deferred ! K >r X: deferred @ call execute r> 1- ? >r ?branch X rdrop"),
+    (2, "dup 4 and table + @ 6 << 15 or vector ! K >r X: call vector r> 1- ? >r ?branch X rdrop"),
+    (2, "W K call times"),
+    (
+        3,
+        "0 swap 1 or X: 3 >> ? 0branch Y dup 1 and 0= ?branch X dup branch X Y: swap ? 0branch Z + branch Y Z: drop",
+    ),
+    (2, "dup 3 and call spread >r X: + r> 1- ? >r ?branch X rdrop"),
+    (3, "K >r X: counter @ + dup counter ! dup V zero @ + b! counter @ xor _ r> 1- ? >r ?branch X rdrop"),
+    (3, "dup B zero @ + 38 call fill B 36 + @ + counter @ +"),
     (2, "K call descend"),
     (2, "K call descend_storing"),
     (2, "dup 7 and call fib +"),
@@ -79,7 +96,20 @@ const RISKS: &[&str] = &[
 const LIBRARY: &[&str] = &[
     "print: 8 >r digit: 4 <<> dup 15 and 65 + 16 syscall r> 1- ? >r ?branch digit rdrop drop 10 16 syscall ;",
     "ring: 32 >r flag: 1 <<> 0branch clear 1+ clear: r> 1- dup >r 4* steps + @ >r ; again: branch flag done: rdrop ;",
+    "times: >r repeat: dup >r call execute r> r> 1- ? >r ?branch repeat rdrop drop ;",
     "execute: >r ;",
+    "switch: 4* r> + @ >r ;",
+    "skip_text: r> dup b@ >r letter: 1+ swap over b@ + swap r> 1- ? >r ?branch letter rdrop 4+ -4 and >r ;",
+    "cell: call address .word-7",
+    "address: r> ;",
+    "leave_loop: dup 2 and 0= ?; rdrop rdrop ;",
+    "producer: 1+ call yield 3 * call yield not call yield branch producer",
+    "pause: r> partner @ >r partner ! ;",
+    "spread: ? ?branch more drop dup 1 ; more: 1- over 1+ swap call spread 1+ ;",
+    "fill: swap 1- >a >r filling: dup b+! counter @ + r> 1- ? >r ?branch filling rdrop counter ! ;",
+    "partner: .word-0",
+    "deferred: .word-0",
+    "counter: .word-0",
     "poke: ! ;",
     "yield: r> r> swap >r >r ;",
     "inline: r> dup 4+ >r @ ;",
@@ -94,6 +124,9 @@ const LIBRARY: &[&str] = &[
     "patch1: 4+ ;",
     "word0: 5 * ;",
 ];
+/// Starts a program whose other cells are stored inverted, so that all of it is made at run time.
+const UNPACKER: &str = "branch unpack zero: .word-0 \
+    unpack: hidden next_cell: dup @ not over ! 4+ dup end < ?branch next_cell drop branch main hidden: .word-0";
 const WORDS: usize = 6;
 
 struct Generator<'a> {
@@ -110,18 +143,29 @@ pub fn generate(choices: &mut Choices) -> Generated {
     let text = if choices.chance(40) { ".big\n" } else { "" }.to_owned();
     let most_labels = choices.weighted(&[(10, 6), (6, 14), (3, 35), (1, 120)]);
     let mut generator = Generator { choices, text, slots: 0, words: 1, labels: 0, most_labels };
-    generator.write("branch main zero: .word-0", 0);
+    let is_hidden = generator.choices.chance(25);
+    generator.write(if is_hidden { UNPACKER } else { "branch main zero: .word-0" }, 0);
     while generator.words < WORDS && generator.labels + 3 < most_labels && generator.choices.chance(75) {
         generator.write(&format!("word{}: _ _ ;", generator.words), 0);
         generator.words += 1;
     }
     // Main has phrases of its own, however many the words took.
     generator.most_labels = generator.most_labels.max(generator.labels + 4);
-    generator.write("main: N zero @ + _ _ _ _ dup call print", 0);
+    generator.write("main:", 0);
+    if is_hidden && generator.choices.chance(70) {
+        // Long enough for the runtime to compile all that follows.
+        generator.write("3000 X: 1- ? ?branch X drop", 0);
+    }
+    generator.write("N zero @ + _ _ _ _ dup call print", 0);
     let ending = generator.choices.pick(&["", "call ring"]);
     generator.write(&format!("{ending} a + dup call print 0 syscall"), 0);
     generator.add_library();
-    let bytes = text::assemble(&generator.text).expect("phrases are well formed").image.bytes;
+    generator.write("end:", 0);
+    let assembly = text::assemble(&generator.text).expect("phrases are well formed");
+    let mut bytes = assembly.image.bytes;
+    if let Some((&start, _)) = assembly.labels.iter().find(|&(_, label)| label == "hidden") {
+        bytes[start as usize..].iter_mut().for_each(|byte| *byte = !*byte);
+    }
     let arguments = if choices.chance(15) { vec!["--screen"] } else { Vec::new() };
     let mut script = |percent| {
         choices
@@ -203,9 +247,10 @@ impl Generator<'_> {
     fn operand(&mut self, token: &str, label: usize, variant: usize) -> String {
         let choices = &mut *self.choices;
         match token {
-            "X" | "Y" => format!("{token}{label}"),
+            "X" | "Y" | "Z" => format!("{token}{label}"),
             "P" => format!("patch{}", variant % 2),
             "B" => ["data", "0x9000", "0x7f109000", "0x9002"][variant].to_owned(),
+            "V" => ["counter", "data", "0x9000", "counter"][variant].to_owned(),
             "W" => format!("word{}", choices.below(self.words)),
             "N" if choices.chance(30) => (choices.bits() as u32).to_string(),
             "N" => choices.pick(&[0, 1, 2, 3, 31, 32, 33, 255, -1, i32::MIN, i32::MAX]).to_string(),

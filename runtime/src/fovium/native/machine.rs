@@ -1,11 +1,22 @@
 //! The state that compiled code shares with the runtime, and how the compiler describes its code.
 
+use core::mem::offset_of;
+
 use crate::fovium::{ByteOrder, MEMORY_SIZE, STACK_CAPACITY};
 use crate::global::Global;
 
 /// Three spare bytes follow memory, for accesses that straddle its end; one more keeps the rest aligned.
 const PADDED_SIZE: usize = MEMORY_SIZE as usize + 4;
+/// The cells of memory, and the one after.
+pub(super) const CELLS: usize = MEMORY_SIZE as usize / 4 + 1;
 pub const MOST_ROUTINES: usize = 1 << 17;
+/// Cells below each stack that mean nothing. Code may keep them in registers as if they were items.
+pub const STACK_MARGIN: usize = 16;
+
+/// In [`Machine::marks`]: some of these are set if a routine or a region was compiled from the byte.
+pub const CODE_MARKS: u8 = 0x7f;
+/// In [`Machine::marks`]: some routine or region keeps a copy of the byte in a register.
+pub const VARIABLE_MARK: u8 = 0x80;
 
 pub const MACHINE_SYMBOL: &str = "unstack_fovium_machine";
 #[unsafe(export_name = "unstack_fovium_machine")]
@@ -15,10 +26,10 @@ pub(super) static MACHINE: Global<Machine> = Global::new(unsafe { core::mem::zer
 #[repr(C)]
 pub struct Machine {
     pub memory: [u8; PADDED_SIZE],
-    /// Not zero for each byte of memory that a structured routine was compiled from.
-    pub watched: [u8; PADDED_SIZE],
-    pub data: [u32; STACK_CAPACITY as usize],
-    pub returns: [u32; STACK_CAPACITY as usize],
+    /// For each byte of memory.
+    pub marks: [u8; PADDED_SIZE],
+    pub data: [u32; STACK_MARGIN + STACK_CAPACITY as usize],
+    pub returns: [u32; STACK_MARGIN + STACK_CAPACITY as usize],
 
     pub data_depth: u32,
     pub return_depth: u32,
@@ -36,14 +47,14 @@ pub struct Machine {
     /// After a side exit: the exact code to go on with.
     pub resume: usize,
     pub bail_outs: u64,
+    pub(super) interpreted_opcodes: u64,
 
-    /// For each structured routine, the number of reasons why it must not run now.
+    /// For each routine and region, the number of reasons why it must not run now.
     pub stale: [u32; MOST_ROUTINES],
-    /// For each cell of memory and the one after, the code that starts there, or 0.
-    pub entries: [usize; MEMORY_SIZE as usize / 4 + 1],
+    /// The compiled code that starts at each cell, or 0.
+    pub entries: [usize; CELLS],
 }
 
-/// Every field takes eight bytes, so that the compiler can write one after the other.
 #[repr(C)]
 pub struct Description {
     /// Runs the code at an address from [`Machine::entries`] until it meets something that only the
@@ -51,12 +62,21 @@ pub struct Description {
     pub enter: extern "C" fn(usize),
     pub image: Table<u8>,
     pub image_name: Table<u8>,
+    /// Sorted by address.
     pub entries: Table<Entry>,
     /// Sorted by address.
     pub watches: Table<Watch>,
     /// Sorted by callee.
     pub calls: Table<Call>,
+    /// The cells that get [`VARIABLE_MARK`].
+    pub variables: Table<u32>,
     pub order: ByteOrder,
+}
+
+impl Description {
+    pub(super) fn has_code_for(&self, address: u32, word: u32) -> bool {
+        self.entries.with_key(|entry| entry.address, address).any(|entry| entry.word == word)
+    }
 }
 
 #[repr(C)]
@@ -66,16 +86,27 @@ pub struct Table<T> {
 }
 
 impl<T> Table<T> {
+    pub const FIRST: usize = offset_of!(Self, first);
+    pub const LENGTH: usize = offset_of!(Self, length);
+
     pub(super) fn items(&self) -> &[T] {
         // SAFETY: only the compiler makes tables, and it points them at aligned, constant data.
         unsafe { core::slice::from_raw_parts(self.first, self.length) }
     }
+
+    /// The items that have `wanted` for the key by which the table is sorted.
+    pub(super) fn with_key(&self, key: fn(&T) -> u32, wanted: u32) -> impl Iterator<Item = &T> {
+        let first = self.items().partition_point(|item| key(item) < wanted);
+        self.items()[first..].iter().take_while(move |item| key(item) == wanted)
+    }
 }
 
+/// The code can run the cell at `address` while that holds `word`.
 #[repr(C)]
 pub struct Entry {
     pub code: usize,
-    pub address: usize,
+    pub address: u32,
+    pub word: u32,
 }
 
 /// The routine is right only while the cell at `address` holds `word`.

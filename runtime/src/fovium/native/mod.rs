@@ -2,19 +2,22 @@
 
 mod interpreter;
 pub mod machine;
+mod processor;
 pub mod syscalls;
+mod templates;
+mod threaded;
 mod watch;
 
-use self::machine::{Description, MACHINE, Machine};
+use self::machine::{Description, MACHINE, Machine, STACK_MARGIN};
+use self::templates::Templates;
 use super::ADDRESS_MASK;
 use crate::global::Global;
-use crate::{start, stats};
+use crate::{exit, stats};
 
 /// A return address that no code can have, since it is not aligned.
 const BACK_TO_CALLER: u32 = ADDRESS_MASK;
 
 static PROGRAM: Global<Option<&Description>> = Global::new(None);
-static INTERPRETED: Global<u64> = Global::new(0);
 
 fn program() -> &'static Description {
     PROGRAM.get().expect("the image has started")
@@ -34,28 +37,28 @@ pub unsafe extern "C" fn unstack_fovium_start(program: *const Description) -> ! 
     let program = unsafe { &*program };
     PROGRAM.set(Some(program));
     syscalls::open_console(program.image_name.items());
-    start::at_exit(record_stats);
+    exit::at_exit(record_stats);
     with_machine(|machine| {
         let image = program.image.items();
         machine.memory[..image.len()].copy_from_slice(image);
         for entry in program.entries.items() {
-            machine.entries[entry.address / 4] = entry.code;
+            machine.entries[entry.address as usize / 4] = entry.code;
         }
         machine.start_watching(program);
     });
     loop {
         run_compiled(program);
-        run_interpreted(program);
+        interpret(program);
     }
 }
 
 /// Calls the word at `address` on the machine's stacks. Structured code does this where they may
-/// be too full for it, and only for a word that never looks at its return address.
+/// be too full for it, and only for a word that never looks at its return address, which is replaced.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_fovium_call(address: u32) {
     let program = program();
     with_machine(|machine| {
-        machine.push_return(BACK_TO_CALLER);
+        machine.returns[STACK_MARGIN + machine.return_depth as usize - 1] = BACK_TO_CALLER;
         (machine.ip, machine.iw) = (address, 0);
     });
     loop {
@@ -63,14 +66,14 @@ pub extern "C" fn unstack_fovium_call(address: u32) {
         if with_machine(|machine| machine.ip == BACK_TO_CALLER) {
             return;
         }
-        run_interpreted(program);
+        interpret(program);
     }
 }
 
-/// Stores `size` bytes, some of which are watched.
+/// Stores `size` bytes, some of which code was compiled from.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_fovium_store(address: u32, size: u32, value: u32) {
-    with_machine(|machine| machine.store(program(), address, size as usize, value));
+    with_machine(|machine| machine.store_into_code(program(), address, size as usize, value));
 }
 
 #[inline]
@@ -83,15 +86,19 @@ fn run_compiled(program: &Description) {
     }
 }
 
-#[inline]
-fn run_interpreted(program: &Description) {
-    INTERPRETED.set(INTERPRETED.get() + with_machine(|machine| machine.interpret_word(program)));
+fn interpret(program: &Description) {
+    // SAFETY: a `Decoded` may be all zeros.
+    static CACHE: Global<threaded::Cache> = Global::new(unsafe { core::mem::zeroed() });
+    static TEMPLATES: Global<Templates> = Global::new(Templates::new());
+    // SAFETY: there is one thread, and the interpreter never comes back here.
+    let (cache, templates) = unsafe { (&mut *CACHE.as_ptr(), &mut *TEMPLATES.as_ptr()) };
+    with_machine(|machine| machine.interpret(program, cache, templates));
 }
 
 fn record_stats() {
     // SAFETY: the program has ended, so whatever had borrowed the machine never uses it again.
-    let bail_outs = unsafe { (*MACHINE.as_ptr()).bail_outs };
+    let machine = unsafe { &*MACHINE.as_ptr() };
     stats::update(|stats| {
-        (stats.bail_outs, stats.interpreted_opcodes) = (bail_outs, Some(INTERPRETED.get()))
+        (stats.bail_outs, stats.interpreted_opcodes) = (machine.bail_outs, Some(machine.interpreted_opcodes))
     });
 }

@@ -7,7 +7,7 @@ use crate::fault::FaultKind;
 use crate::fovium::console::Console;
 use crate::fovium::{Event, Failure, detail, syscall};
 use crate::global::Global;
-use crate::{output, start};
+use crate::{exit, output, running};
 
 /// Set in the result of [`unstack_fovium_wait_event`] unless it timed out.
 pub const EVENT_BIT: u32 = 33;
@@ -17,10 +17,10 @@ pub const DOWN_BIT: u32 = 32;
 static CONSOLE: Global<Option<Console>> = Global::new(None);
 
 pub(super) fn open_console(image_name: &[u8]) {
-    let console = or_fail(Console::open(start::options(), true, Some(image_name)));
+    let console = or_fail(Console::open(running::options(), true, Some(image_name)));
     // SAFETY: nothing has borrowed the console yet.
     unsafe { *CONSOLE.as_ptr() = Some(console) };
-    start::at_exit(|| output::put_bytes(&with_console(Console::close)));
+    exit::at_exit(|| output::put_bytes(&with_console(Console::close)));
 }
 
 fn with_console<T>(action: impl FnOnce(&mut Console) -> T) -> T {
@@ -29,7 +29,7 @@ fn with_console<T>(action: impl FnOnce(&mut Console) -> T) -> T {
 }
 
 fn or_fail<T>(result: Result<T, Failure>) -> T {
-    result.unwrap_or_else(|failure| start::fail(failure.status, format_args!("{}", failure.message)))
+    result.unwrap_or_else(|failure| exit::fail(failure.status, format_args!("{}", failure.message)))
 }
 
 #[unsafe(no_mangle)]
@@ -73,9 +73,9 @@ pub extern "C" fn unstack_fovium_syscall(word_address: u32) {
 
 pub(super) fn on_stack(machine: &mut Machine) {
     match machine.pop() {
-        syscall::EXIT => start::unstack_exit(machine.pop()),
+        syscall::EXIT => exit::unstack_exit(machine.pop()),
         syscall::SAVE => {
-            let [address, length] = machine.take();
+            let (length, address) = (machine.pop(), machine.pop());
             save(machine, address, length);
         }
         syscall::EMIT => unstack_fovium_emit(machine.pop()),
@@ -84,7 +84,7 @@ pub(super) fn on_stack(machine: &mut Machine) {
             if let Event::Key { key, down } = event {
                 [key, down.into(), 0].into_iter().for_each(|item| machine.push(item));
             }
-            machine.push_flag(event != Event::Timeout);
+            machine.flags = machine.flags << 1 | u32::from(event != Event::Timeout);
         }
         syscall::TERM_COLOR => unstack_fovium_term_color(machine.pop()),
         syscall::TERM_MOVE => unstack_fovium_term_move(machine.pop()),
@@ -98,6 +98,5 @@ fn save(machine: &Machine, address: u32, length: u32) {
 }
 
 fn wait_event(microseconds: u32) -> Event {
-    or_fail(with_console(|console| console.wait_event(microseconds)))
-        .unwrap_or_else(|| start::unstack_exit(0))
+    or_fail(with_console(|console| console.wait_event(microseconds))).unwrap_or_else(|| exit::unstack_exit(0))
 }

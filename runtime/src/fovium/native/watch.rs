@@ -6,40 +6,35 @@
 
 use alloc::vec::Vec;
 
-use super::machine::{Description, Machine, Watch};
+use super::machine::{CODE_MARKS, Description, Machine, VARIABLE_MARK, Watch};
 
 /// How often a cell may change before its routines are given up. It is data then, or patched too
-/// often to be worth leaving structured code for. The count is kept in [`Machine::watched`].
+/// often to be worth leaving structured code for. The count is kept in [`Machine::marks`].
 const PATIENCE: u8 = 64;
 
 impl Machine {
     pub(super) fn start_watching(&mut self, program: &Description) {
+        for &cell in program.variables.items() {
+            self.marks[cell as usize..][..4].fill(VARIABLE_MARK);
+        }
         for watch in program.watches.items() {
-            self.watched[watch.address as usize..][..4].fill(PATIENCE);
-            if self.load(program, watch.address, 4) != watch.word {
+            self.marks[watch.address as usize..][..4].fill(PATIENCE);
+            if self.cell(program, watch.address) != watch.word {
                 self.count_reason(program, watch.routine, true);
             }
         }
     }
 
     #[inline]
-    pub(super) fn load(&self, program: &Description, address: u32, size: usize) -> u32 {
-        program.order.read(&self.memory[address as usize..][..size])
+    pub(super) fn cell(&self, program: &Description, address: u32) -> u32 {
+        program.order.read(&self.memory[address as usize..][..4])
     }
 
-    #[inline]
-    pub(super) fn store(&mut self, program: &Description, address: u32, size: usize, value: u32) {
-        if self.watched[address as usize..][..size].iter().all(|&patience| patience == 0) {
-            program.order.write(&mut self.memory[address as usize..][..size], value);
-        } else {
-            self.store_watched(program, address, size, value);
-        }
-    }
-
+    /// Stores `size` bytes, some of which have [`CODE_MARKS`].
     #[cold]
-    fn store_watched(&mut self, program: &Description, address: u32, size: usize, value: u32) {
+    pub(super) fn store_into_code(&mut self, program: &Description, address: u32, size: usize, value: u32) {
         let (first, last) = (address & !3, (address + size as u32 - 1) & !3);
-        let before = [first, last].map(|cell| self.load(program, cell, 4));
+        let before = [first, last].map(|cell| self.cell(program, cell));
         program.order.write(&mut self.memory[address as usize..][..size], value);
         self.note_store(program, first, before[0]);
         if last != first {
@@ -48,20 +43,20 @@ impl Machine {
     }
 
     fn note_store(&mut self, program: &Description, cell: u32, before: u32) {
-        let (after, patience) = (self.load(program, cell, 4), self.watched[cell as usize]);
+        let (after, patience) = (self.cell(program, cell), self.marks[cell as usize] & CODE_MARKS);
         if after == before || patience == 0 {
             return;
         }
         // All routines were compiled from one word for each cell.
         let mut is_intact = false;
-        for &Watch { word, routine, .. } in run_of(program.watches.items(), |watch| watch.address, cell) {
+        for &Watch { word, routine, .. } in program.watches.with_key(|watch| watch.address, cell) {
             is_intact = after == word;
             if is_intact || before == word {
                 self.count_reason(program, routine, !is_intact);
             }
         }
         if !is_intact {
-            self.watched[cell as usize..][..4].fill(patience - 1);
+            self.marks[cell as usize..][..4].fill(patience - 1);
         }
     }
 
@@ -72,16 +67,8 @@ impl Machine {
             let count = &mut self.stale[routine as usize];
             *count = if adds { *count + 1 } else { *count - 1 };
             if *count == u32::from(adds) {
-                pending.extend(
-                    run_of(program.calls.items(), |call| call.callee, routine).map(|call| call.caller),
-                );
+                pending.extend(program.calls.with_key(|call| call.callee, routine).map(|call| call.caller));
             }
         }
     }
-}
-
-fn run_of<T>(sorted: &[T], key: fn(&T) -> u32, wanted: u32) -> impl Iterator<Item = &T> {
-    sorted[sorted.partition_point(|item| key(item) < wanted)..]
-        .iter()
-        .take_while(move |item| key(item) == wanted)
 }

@@ -53,7 +53,17 @@ impl Slots {
     }
 
     pub fn iter(self) -> impl Iterator<Item = usize> + Clone {
-        (0..=A).filter(move |&slot| self.contains(slot))
+        let without_lowest = |&bits: &u128| Some(bits & bits.wrapping_sub(1));
+        let suffixes = std::iter::successors(Some(self.0), without_lowest).take_while(|&bits| bits != 0);
+        suffixes.map(|bits| bits.trailing_zeros() as usize)
+    }
+
+    /// How many items the data stack and the return stack must start with for these to exist.
+    pub fn depths(self) -> [u32; 2] {
+        Stack::BOUNDED.map(|stack| {
+            let lowest = self.iter().find(|slot| stack.window().contains(slot));
+            lowest.map_or(0, |slot| stack.base().saturating_sub(slot) as u32)
+        })
     }
 }
 
@@ -139,10 +149,14 @@ impl<T: Copy> Frame<T> {
         self.tops.0[stack as usize]
     }
 
-    /// The return addresses that inlined calls have pushed.
-    pub fn links(&self) -> impl Iterator<Item = u32> {
-        let returns = &self.slots[Stack::Returns.window().start..self.top(Stack::Returns)];
-        returns.iter().filter_map(|item| if let Item::Link(link) = item { Some(*link) } else { None })
+    pub fn top_item(&self, stack: Stack) -> Item<T> {
+        self.slots[self.top(stack) - 1]
+    }
+
+    /// The return addresses on a stack that inlined calls have pushed.
+    pub fn links(&self, stack: Stack) -> impl Iterator<Item = u32> {
+        let items = &self.slots[stack.window().start..self.top(stack)];
+        items.iter().filter_map(|item| if let Item::Link(link) = item { Some(*link) } else { None })
     }
 
     pub fn push(&mut self, stack: Stack, item: Item<T>) {
@@ -187,6 +201,11 @@ impl Cursor {
     /// Just after `iw` has been fetched from `address`.
     pub fn fetched(address: u32, iw: u32) -> Self {
         Self { word: address, ip: address + 4, iw }.normalised()
+    }
+
+    /// A `;` that stands for the end of this word.
+    pub fn returning(self) -> Self {
+        Self { iw: Opcode::Return as u32, ..self }
     }
 
     pub fn opcode(self) -> Opcode {

@@ -1,14 +1,10 @@
-//! Lifts an image. All its code gets an exact version, and each Forth word a structured one too,
-//! which the exact tier enters through a gate while the word is unchanged and the stacks suit it.
+//! Lifts an image. All its code gets an exact version. Over that lie regions, which run while the
+//! cells that they were compiled from are unchanged, and the structured routines that they call.
 
-mod effect;
-mod emit;
-mod exact;
+mod analysis;
 mod frame;
-mod graph;
-mod plan;
 mod step;
-mod structured;
+mod write;
 
 use std::collections::BTreeSet;
 
@@ -16,13 +12,18 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fovium::Event;
 use unstack_runtime::fovium::native::machine::{Call, MACHINE_SYMBOL, Watch};
 
-use self::exact::{Exact, WRITES_MACHINE};
+use self::analysis::graph::{Graph, Way};
+use self::analysis::layout::Layout;
+use self::analysis::plan::{Plan, Planned};
 use self::frame::Cursor;
-use self::graph::Way;
+use self::write::description::{self, Parts};
+use self::write::exact::Exact;
+use self::write::nodes::{self, Shared};
+use self::write::stores::Buffers;
 use super::code::Code;
 use super::load::Image;
 use super::training;
-use crate::ir::{Builder, DataContent, Module, Pointer, Tier, Type, runtime_fn};
+use crate::ir::{DataContent, Module, Routine, Tier};
 
 /// Room for a native frame for each of the 1,024 return addresses, whatever `--max-stack` says.
 const NATIVE_STACK_SIZE: usize = 8 << 20;
@@ -34,132 +35,90 @@ pub fn lift(
     name_at: impl Fn(u32) -> String,
 ) -> Module {
     let mut code = Code::find(image, &train.map(|events| training::train(image, events)).unwrap_or_default());
-    plan::find_variables(&mut code);
+    let (plan, code) = (&analysis::survey::plan(&mut code), &code);
     let mut module = Module { fixed_stack_size: Some(NATIVE_STACK_SIZE), ..Module::default() };
     let machine = module.data.push(DataContent::Runtime(MACHINE_SYMBOL));
-    let routines =
-        code.words.iter().map(|&word| (word, module.add_routine(name_at(word), word, Tier::Exact))).collect();
-    let mut exact = Exact::new(&mut module, &code, machine, routines);
-    let (watches, calls) = write_structured(&mut module, &mut exact, name_at);
+    let copies = code
+        .words
+        .iter()
+        .map(|&word| (word, module.add_routine(name_at(word), word, Tier::Fallback)))
+        .collect();
+    let mut exact = Exact::new(&mut module, code, machine, copies);
 
-    let mut entries = Table::default();
-    for &address in code.versions.keys() {
-        entries.push_pointer(Pointer::Func(exact.best(&mut module, Cursor::at(address))));
-        entries.push_number(address as usize);
+    // Each with its place in the runtime's table of what is stale.
+    let live = plan.live_routines();
+    let routines = live.iter().map(|planned| (planned.index, &planned.graph));
+    let graphs: Vec<(usize, &Graph)> = routines.chain((plan.order.len()..).zip(&plan.regions)).collect();
+    let layout = Layout::new(code, &graphs.iter().map(|&(_, graph)| graph).collect::<Vec<_>>());
+    let mut shared = Shared {
+        plan,
+        buffers: Buffers::new(&mut module, &layout),
+        functions: FxHashMap::default(),
+        routines: code
+            .words
+            .iter()
+            .map(|&word| (word, report(&mut module, code, plan, word, name_at(word))))
+            .collect(),
+    };
+    for &(_, graph) in &graphs {
+        let entry = graph.entry();
+        let routine = shared.routines[&code.word_around(entry.word)];
+        if !graph.is_region {
+            shared
+                .functions
+                .insert(entry.ip, module.declare(routine, write::routine::signature(&graph.effect)));
+        } else {
+            // One that only calls a routine is not worth optimising, and is no part of a backtrace.
+            let is_gate = graph.nodes[0].way == Way::Call;
+            exact.declare_region(&mut module, entry, Some(routine).filter(|_| !is_gate));
+        }
+    }
+    let (mut watches, mut calls) = (BTreeSet::new(), BTreeSet::new());
+    for &(index, graph) in &graphs {
+        nodes::write(&mut module, &mut exact, &shared, graph, index);
+        let routine = index as u32;
+        watches.extend(graph.cells().map(|address| Watch { address, word: code.cell(address), routine }));
+        let callees = graph.callees().map(|callee| plan.routines[&callee].index as u32);
+        calls.extend(
+            callees.filter(|&callee| callee != routine).map(|callee| Call { callee, caller: routine }),
+        );
+    }
+
+    let mut entries = Vec::new();
+    for (&address, words) in &code.versions {
+        let func = exact.best(&mut module, Cursor::at(address));
+        entries.extend(words.iter().map(|&word| (address, word, func)));
     }
     exact.write_units(&mut module);
-
-    let mut description = Table::default();
-    description.push_pointer(Pointer::Func(exact.write_entrance(&mut module)));
-    let watched = watches
-        .iter()
-        .flat_map(|watch| [watch.address, watch.word, watch.routine])
-        .flat_map(u32::to_le_bytes);
-    let called = calls.iter().flat_map(|call| [call.callee, call.caller]).flat_map(u32::to_le_bytes);
-    for (table, length) in [
-        (Table::of(image.bytes.clone()), image.bytes.len()),
-        (Table::of(name.to_vec()), name.len()),
-        (entries, code.versions.len()),
-        (Table::of(watched.collect()), watches.len()),
-        (Table::of(called.collect()), calls.len()),
-    ] {
-        description.push_pointer(Pointer::Data(module.data.push(table.into()), 0));
-        description.push_number(length);
-    }
-    description.push_number(image.order as usize);
-    write_start(&mut module, description);
+    let enter = exact.write_entrance(&mut module);
+    description::write(
+        &mut module,
+        &Parts { image, name, enter, entries, watches, calls, variables: &layout.variables },
+    );
     module
 }
 
-fn write_structured(
-    module: &mut Module,
-    exact: &mut Exact<'_>,
-    name_at: impl Fn(u32) -> String,
-) -> (BTreeSet<Watch>, BTreeSet<Call>) {
-    let (code, mut written) = (exact.code, FxHashMap::default());
-    let (mut watches, mut calls) = (BTreeSet::new(), BTreeSet::new());
-    let plan = plan::plan(code, |entry, graph, plan| {
-        let (planned, word) = (&plan[&entry], code.word_around(entry));
-        let routine = module.add_routine(name_at(word), entry, Tier::Structured);
-        let exit = planned
-            .obstacle
-            .map(|(address, reason)| format!("goes on in the exact tier at {address:#06x}: {reason}"));
-        module.routines[routine].notes.extend(
-            (word != entry)
-                .then(|| "a loop that the exact tier can enter".to_owned())
-                .into_iter()
-                .chain(exit),
-        );
-        if word == entry {
-            let copy = exact.routine_around(entry);
-            module.routines[copy].tier = Tier::Fallback;
+/// Adds the routine that `--report` and backtraces show for a Forth word.
+fn report(module: &mut Module, code: &Code, plan: &Plan, word: u32, name: String) -> Routine {
+    let (tier, note) = match plan.routines.get(&word) {
+        Some(Planned { graph, is_structured, .. }) => {
+            let unstructured = graph.callees().find(|callee| !plan.routines[callee].is_structured);
+            let obstacle = graph
+                .obstacle()
+                .or(unstructured.map(|callee| (callee, "it calls a word without a fixed effect")));
+            let (tier, manner) = match is_structured {
+                true => (Tier::Structured, "goes on in the exact tier"),
+                false => (Tier::Exact, "runs as regions, for what it does"),
+            };
+            (tier, obstacle.map(|(address, reason)| format!("{manner} at {address:#06x}: {reason}")))
         }
-        written.insert(entry, (module.declare(routine, structured::signature(&graph.effect)), routine));
-        structured::Writer::write(module, exact, graph, plan, &written);
-        watches.extend(graph.cells.iter().map(|&address| Watch {
-            address,
-            word: code.cell(address),
-            routine: planned.index,
-        }));
-        for node in &graph.nodes {
-            if let Way::Call(callee) = node.way
-                && callee != entry
-            {
-                calls.insert(Call { callee: plan[&callee].index, caller: planned.index });
-            }
+        None if code.volatile.contains(&word) => (Tier::Exact, Some("the program stores into it".to_owned())),
+        None if plan.absorbed.contains(&word) => {
+            (Tier::Structured, Some("a case of another word".to_owned()))
         }
-    });
-    for &entry in plan.keys() {
-        let gate = exact.declare(module, entry);
-        exact.gates.insert(entry, gate);
-        structured::write_gate(module, exact, gate, written[&entry].0, entry, &plan);
-    }
-    for &word in code.words.iter().filter(|word| !plan.contains_key(word)) {
-        let reason = if code.volatile.contains(&word) {
-            "the program stores into it"
-        } else {
-            "the image is too large"
-        };
-        module.routines[exact.routine_around(word)].notes.push(reason.to_owned());
-    }
-    (watches, calls)
-}
-
-fn write_start(module: &mut Module, description: Table) {
-    let (description, routine) =
-        (module.data.push(description.into()), module.add_routine("start", 0, Tier::Support));
-    let start = module.declare_start(routine);
-    module.entry = Some(start);
-    let mut b = Builder::new(module, start);
-    let description = b.data_address(Type::I64, description, 0);
-    b.call_runtime(runtime_fn!(fovium::native::unstack_fovium_start(_)), WRITES_MACHINE, &[description]);
-    b.unreachable();
-}
-
-/// Constant data, laid out as the runtime's `Description` says.
-#[derive(Default)]
-struct Table {
-    bytes: Vec<u8>,
-    pointers: Vec<(u32, Pointer)>,
-}
-
-impl Table {
-    fn of(bytes: Vec<u8>) -> Self {
-        Self { bytes, pointers: Vec::new() }
-    }
-
-    fn push_number(&mut self, number: usize) {
-        self.bytes.extend((number as u64).to_le_bytes());
-    }
-
-    fn push_pointer(&mut self, pointer: Pointer) {
-        self.pointers.push((self.bytes.len() as u32, pointer));
-        self.push_number(0);
-    }
-}
-
-impl From<Table> for DataContent {
-    fn from(Table { bytes, pointers }: Table) -> Self {
-        Self::Constant { bytes, pointers }
-    }
+        None => (Tier::Exact, Some("the image is too large".to_owned())),
+    };
+    let routine = module.add_routine(name, word, tier);
+    module.routines[routine].notes.extend(note);
+    routine
 }

@@ -1,7 +1,7 @@
-//! What each opcode does to a [`Frame`], said once for the analysis and for both tiers.
+//! What each opcode does to a [`Frame`], said once for the analysis and for every tier.
 
-use unstack_runtime::fovium::ADDRESS_MASK;
 use unstack_runtime::fovium::opcode::Opcode::{self, *};
+use unstack_runtime::fovium::{ADDRESS_MASK, syscall};
 
 use super::frame::Stack::{Data, Flags, Returns};
 use super::frame::{A, Cursor, Frame, Item};
@@ -74,7 +74,7 @@ pub fn step<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, mut cursor: 
         let ways = if when { [other, taken] } else { [taken, other] };
         Step::Fork(Fork { flag: frame.pop(Flags), ways, keeps: keeps.then_some(when) })
     };
-    let returning = Cursor { iw: Return as u32, ..cursor };
+    let returning = cursor.returning();
     match opcode {
         Lit => {
             Step::Literal { address: cursor.ip, next: Cursor { ip: cursor.ip + 4, ..cursor }.normalised() }
@@ -209,6 +209,9 @@ fn binary<D: Domain>(domain: &mut D, op: BinaryOp, x: Item<D::Value>, y: Item<D:
         BinaryOp::Or => Some(x | y),
         BinaryOp::Xor => Some(x ^ y),
         BinaryOp::Shl => Some(x.wrapping_shl(y)),
+        BinaryOp::ShrU => Some(x.wrapping_shr(y)),
+        BinaryOp::DivU => x.checked_div(y),
+        BinaryOp::RemU => x.checked_rem(y),
         _ => None,
     });
     folded.map_or_else(|| Item::Other(domain.binary(op, x, y)), Item::Constant)
@@ -220,4 +223,21 @@ fn compare<D: Domain>(domain: &mut D, cond: Cond, [x, y]: [Item<D::Value>; 2]) -
         (Some((x, y)), _) => Item::Constant(((x == y) == (cond == Cond::Eq)).into()),
         (None, _) => Item::Other(domain.compare(cond, x, y)),
     }
+}
+
+pub fn operand_count(system_call: u32) -> usize {
+    match system_call {
+        syscall::SAVE => 2,
+        syscall::EXIT | syscall::EMIT | syscall::WAIT_EVENT | syscall::TERM_COLOR | syscall::TERM_MOVE => 1,
+        _ => 0,
+    }
+}
+
+/// The frames after a timeout, and after an event.
+pub fn after_waiting<T: Copy>(mut timeout: Frame<T>, [key, down]: [T; 2]) -> [Frame<T>; 2] {
+    let mut event = timeout.clone();
+    event.shuffle(|[]| [Item::Other(key), Item::Other(down), Item::Constant(0)]);
+    event.push(Flags, Item::Constant(1));
+    timeout.push(Flags, Item::Constant(0));
+    [timeout, event]
 }

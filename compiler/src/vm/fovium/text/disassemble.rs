@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use unstack_runtime::fovium::ByteOrder;
-use unstack_runtime::fovium::opcode::Opcode;
+use unstack_runtime::fovium::opcode::{Opcode, Word};
 
-use crate::vm::fovium::code::{Code, Word};
+use crate::vm::fovium::code::Code;
 use crate::vm::fovium::load::Image;
 use crate::vm::fovium::training::Training;
 use crate::vm::{Listing, Names};
@@ -15,7 +15,7 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
     let (mut words, mut covered) = (BTreeMap::new(), 0);
     for &address in code.versions.keys() {
         let word = Word::decode(address, code.cell(address));
-        if address >= covered && word.end <= size && !word.has_surplus && code.is_likely(address) {
+        if address >= covered && word.end <= size && !word.has_surplus() && code.is_likely(address) {
             covered = word.end;
             words.insert(address, word);
         }

@@ -1,15 +1,15 @@
-//! Writes IR that works on the runtime's [`Machine`], for both tiers.
+//! Writes IR that works on the runtime's [`Machine`], for every tier.
 
 use std::mem::offset_of;
 
-use unstack_runtime::fovium::native::machine::Machine;
+use unstack_runtime::fovium::native::machine::{Machine, STACK_MARGIN};
 use unstack_runtime::fovium::{ByteOrder, STACK_CAPACITY};
 
-use super::frame::{A, Frame, Item, Slots, Stack};
-use super::step::Domain;
 use crate::ir::{
     Access, BinaryOp, Block, Builder, Cond, Conversion, Data, Func, Module, Region, Type, UnaryOp, Value,
 };
+use crate::vm::fovium::lift::frame::{A, Frame, Item, Slots, Stack};
+use crate::vm::fovium::lift::step::Domain;
 use crate::vm::lifting::check_divisor;
 
 pub const MEMORY: Region = Region(0);
@@ -124,7 +124,10 @@ impl<'m> Emitter<'m> {
     fn stack_place(&mut self, depths: &[Value], stack: Stack, slot: usize) -> (Value, Access) {
         let array = [offset_of!(Machine, data), offset_of!(Machine, returns)][stack as usize];
         let depth = self.widen(Type::I64, depths[stack as usize]);
-        (self.b.shl(depth, 2), Access::new(STATE, (array + 4 * slot - 4 * stack.base()) as i32))
+        (
+            self.b.shl(depth, 2),
+            Access::new(STATE, (array + 4 * (STACK_MARGIN + slot) - 4 * stack.base()) as i32),
+        )
     }
 
     /// A slot of the frame that starts with these registers.
@@ -234,19 +237,29 @@ impl<'m> Emitter<'m> {
 
     pub fn store(&mut self, address: Item<Value>, encoded: Value) {
         let (index, access) = self.memory_place(address);
-        self.b.store(encoded, self.machine, index, access);
+        // A test, and not a mask, may be what keeps the address in memory.
+        self.b.store(encoded, self.machine, index, Access { always_readable: false, ..access });
     }
 
     /// At `start + distance`, in a way that shows the optimiser that nothing below `start` changes.
     pub fn store_beyond(&mut self, start: u32, distance: Value, encoded: Value) {
         let (index, access) = self.memory_place(Item::Other(distance));
-        let access = Access { offset: access.offset + start as i32, forward: true, ..access };
+        let access =
+            Access { offset: access.offset + start as i32, forward: true, always_readable: false, ..access };
         self.b.store(encoded, self.machine, index, access);
     }
 
-    pub fn is_watched(&mut self, address: Value, size: u32) -> Value {
-        let marks = self.element(sized(size), offset_of!(Machine, watched), address);
+    /// Whether any of the bytes has any of these marks.
+    pub fn is_marked(&mut self, address: Value, size: u32, wanted: u8) -> Value {
+        let marks = self.element(sized(size), offset_of!(Machine, marks), address);
+        let marks = self.b.and(marks, i64::from(u32::from_ne_bytes([wanted; 4])));
         self.b.ne(marks, 0)
+    }
+
+    pub fn count_bail_out(&mut self) {
+        let count = self.field(Type::I64, offset_of!(Machine, bail_outs));
+        let count = self.b.add(count, 1);
+        self.set_field(offset_of!(Machine, bail_outs), count);
     }
 
     fn operands(&mut self, items: [Item<Value>; 2]) -> [Value; 2] {

@@ -5,18 +5,20 @@
 use std::mem::offset_of;
 
 use rustc_hash::FxHashMap;
-use unstack_runtime::fovium::native::machine::Machine;
+use unstack_runtime::fovium::native::machine::{CODE_MARKS, Machine};
+use unstack_runtime::fovium::opcode::{Opcode, Word};
 use unstack_runtime::fovium::{ADDRESS_MASK, MEMORY_SIZE};
 
-use super::effect::{Effect, Origin};
 use super::emit::{Emitter, MEMORY, Registers, STATE};
-use super::frame::{Cursor, Frame, Item, Stack};
-use super::step::{Domain, Step, masked, step};
 use crate::ir::{
-    Abi, Block, Data, Effects, Func, Inlining, Module, Regions, Routine, Signature, Tier, Type, Value,
-    runtime_fn,
+    Abi, BinaryOp, Block, Data, Effects, Func, Inlining, Module, Regions, Routine, Signature, Tier, Type,
+    Value, runtime_fn,
 };
-use crate::vm::fovium::code::{Code, Word};
+use crate::vm::fovium::code::Code;
+use crate::vm::fovium::lift::analysis::effect::Effect;
+use crate::vm::fovium::lift::analysis::hint::UNKNOWN;
+use crate::vm::fovium::lift::frame::{Cursor, Frame, Item, Stack};
+use crate::vm::fovium::lift::step::{Domain, Step, masked, step};
 
 pub const WRITES_MACHINE: Effects = Effects::writing(Regions::of(&[MEMORY, STATE]));
 
@@ -25,17 +27,31 @@ pub struct Exact<'a> {
     pub machine: Data,
     /// For each Forth word, the routine that its exact code belongs to.
     routines: FxHashMap<u32, Routine>,
-    /// The ways into structured routines, which come before exact code at the same address.
-    pub gates: FxHashMap<u32, Func>,
+    /// They come before exact code at the same place.
+    pub regions: FxHashMap<Cursor, Func>,
     units: FxHashMap<Cursor, Func>,
     unwritten: Vec<Cursor>,
-    /// Takes the registers and a cursor, and returns to the runtime.
+    /// Takes the registers, IP and IW, and returns to the runtime. A seventh argument would need a frame.
     leave: Func,
+    /// Goes on after a routine's side exit, once the stacks are in memory.
+    pub resume: Func,
 }
 
 fn declare(module: &mut Module, routine: Routine, words: usize) -> Func {
     let func = module.declare(routine, Signature::new(vec![Type::I32; words], []));
     module.functions[func].inlining = Inlining::Never;
+    func
+}
+
+fn write_resume(module: &mut Module, machine: Data, code: &Code) -> Func {
+    let routine = module.add_routine("resume_after_side_exit", 0, Tier::Support);
+    let func = declare(module, routine, 0);
+    let mut e = Emitter::new(module, func, machine, code.order);
+    e.count_bail_out();
+    let (mut registers, turn) = (e.load_registers(), e.field(Type::I32, offset_of!(Machine, flag_turn)));
+    registers[2] = e.b.binary(BinaryOp::RotL, registers[2], turn);
+    let next = e.field(Type::I64, offset_of!(Machine, resume));
+    e.b.tail_call_indirect(next, &registers);
     func
 }
 
@@ -47,10 +63,10 @@ impl<'a> Exact<'a> {
         routines: FxHashMap<u32, Routine>,
     ) -> Self {
         let routine = module.add_routine("leave_compiled_code", 0, Tier::Support);
-        let leave = declare(module, routine, 7);
+        let leave = declare(module, routine, 6);
         let mut e = Emitter::new(module, leave, machine, code.order);
         e.store_registers(e.entry_registers());
-        let fields = [offset_of!(Machine, word_address), offset_of!(Machine, ip), offset_of!(Machine, iw)];
+        let fields = [offset_of!(Machine, ip), offset_of!(Machine, iw)];
         fields
             .into_iter()
             .zip(&e.b.params(Block::ENTRY)[4..])
@@ -60,7 +76,8 @@ impl<'a> Exact<'a> {
             code,
             machine,
             routines,
-            gates: FxHashMap::default(),
+            resume: write_resume(module, machine, code),
+            regions: FxHashMap::default(),
             units: FxHashMap::default(),
             unwritten: Vec::new(),
             leave,
@@ -79,21 +96,22 @@ impl<'a> Exact<'a> {
         func
     }
 
-    pub fn routine_around(&self, address: u32) -> Routine {
-        self.routines[&self.code.word_around(address)]
-    }
-
-    /// Declares a function of the registers, as part of the Forth word around `address`.
-    pub fn declare(&self, module: &mut Module, address: u32) -> Func {
-        let func = declare(module, self.routine_around(address), 4);
+    /// Declares a function of the registers, as part of `routine` or else of a word's exact copy.
+    fn declare(&self, module: &mut Module, address: u32, routine: Option<Routine>) -> Func {
+        let func =
+            declare(module, routine.unwrap_or_else(|| self.routines[&self.code.word_around(address)]), 4);
         module.functions[func].start.address = address;
         func
+    }
+
+    pub fn declare_region(&mut self, module: &mut Module, entry: Cursor, routine: Option<Routine>) {
+        self.regions.insert(entry, self.declare(module, entry.word, routine));
     }
 
     /// The exact code from `cursor` on.
     pub fn unit(&mut self, module: &mut Module, cursor: Cursor) -> Func {
         if !self.units.contains_key(&cursor) {
-            self.units.insert(cursor, self.declare(module, cursor.word));
+            self.units.insert(cursor, self.declare(module, cursor.word, None));
             self.unwritten.push(cursor);
         }
         self.units[&cursor]
@@ -101,11 +119,7 @@ impl<'a> Exact<'a> {
 
     /// The fastest code from `cursor` on.
     pub fn best(&mut self, module: &mut Module, cursor: Cursor) -> Func {
-        self.gates
-            .get(&cursor.ip)
-            .filter(|_| cursor.iw == 0)
-            .copied()
-            .unwrap_or_else(|| self.unit(module, cursor))
+        self.regions.get(&cursor).copied().unwrap_or_else(|| self.unit(module, cursor))
     }
 
     pub fn write_units(&mut self, module: &mut Module) {
@@ -120,14 +134,36 @@ impl<'a> Exact<'a> {
                     self.write_run(&mut e, registers, Cursor::fetched(cursor.ip, word), interpret);
                     e.b.switch_to(other);
                 }
-                e.b.jump(interpret);
+                if self.code.volatile.contains(&cursor.ip) && self.code.reached.contains(&cursor.ip) {
+                    self.follow_vector(&mut e, registers, cursor.ip, interpret);
+                } else {
+                    e.b.jump(interpret);
+                }
             } else {
                 self.write_run(&mut e, registers, cursor, interpret);
             }
             e.b.switch_to(interpret);
-            let place = [cursor.word, cursor.ip, cursor.iw].map(|number| e.word(number));
-            e.b.tail_call(self.leave, &[&registers[..], &place].concat());
+            let [word, ip, iw] = [cursor.word, cursor.ip, cursor.iw].map(|number| e.word(number));
+            // The runtime may have compiled what the build did not see.
+            if cursor.iw == 0 && cursor.ip < MEMORY_SIZE && !self.code.versions.contains_key(&cursor.ip) {
+                self.dispatch(&mut e, registers, ip);
+                continue;
+            }
+            if cursor.iw != 0 {
+                e.set_field(offset_of!(Machine, word_address), word);
+            }
+            e.b.tail_call(self.leave, &[&registers[..], &[ip, iw]].concat());
         }
+    }
+
+    /// Runs any `branch` that the cell may hold.
+    fn follow_vector(&self, e: &mut Emitter<'_>, registers: Registers, cell: u32, interpret: Block) {
+        let word = e.load(Item::Constant(cell), 4);
+        let opcode = e.b.and(word, (1 << Opcode::BITS) - 1);
+        let is_other = e.b.ne(opcode, Opcode::Branch as i64);
+        e.leave_if(is_other, interpret);
+        let target = e.b.shr_u(word, i64::from(Opcode::BITS));
+        self.dispatch(e, registers, target);
     }
 
     /// Goes on at a computed address.
@@ -142,7 +178,7 @@ impl<'a> Exact<'a> {
         e.leave_if(is_missing, interpret);
         e.b.tail_call_indirect(code, &registers);
         e.b.switch_to(interpret);
-        let place = [ip, ip, e.word(0)];
+        let place = [ip, e.word(0)];
         e.b.tail_call(self.leave, &[&registers[..], &place].concat());
     }
 
@@ -150,8 +186,8 @@ impl<'a> Exact<'a> {
     /// run, so if the depths do not suit them, the interpreter will find a fault.
     fn write_run(&mut self, e: &mut Emitter<'_>, registers: Registers, start: Cursor, interpret: Block) {
         let effect = measure(start);
-        for (stack, growth) in Stack::BOUNDED.into_iter().zip(effect.growth) {
-            e.check_depth(registers[stack as usize], effect.depth_needed(stack), growth, interpret);
+        for (stack, needed) in effect.owned.depths().into_iter().enumerate() {
+            e.check_depth(registers[stack], needed, effect.growth[stack], interpret);
         }
         let before = e.load_frame(registers, effect.owned);
         let mut frame = before.clone();
@@ -218,7 +254,7 @@ fn run<D: Domain>(
 }
 
 fn measure(start: Cursor) -> Effect {
-    let (mut effect, mut frame) = (Effect::default(), Frame::new(|_| Some(Origin::Computed)));
+    let (mut effect, mut frame) = (Effect::default(), Frame::new(|_| Some(UNKNOWN)));
     if let Step::Return =
         run(&mut Effect::default(), &mut frame, start, |frame| effect.note_growth(frame.tops, [0, 0]))
     {
@@ -230,8 +266,8 @@ fn measure(start: Cursor) -> Effect {
 
 fn write_store(e: &mut Emitter<'_>, address: Item<Value>, size: u32, value: Item<Value>) {
     let arguments = [address, Item::Constant(size), value].map(|item| e.value(item, Type::I32));
-    let (is_watched, done) = (e.is_watched(arguments[0], size), e.b.new_block());
-    e.cold_if(is_watched, |e| {
+    let (is_code, done) = (e.is_marked(arguments[0], size, CODE_MARKS), e.b.new_block());
+    e.cold_if(is_code, |e| {
         e.b.call_runtime(
             runtime_fn!(fovium::native::unstack_fovium_store(_, _, _)),
             WRITES_MACHINE,

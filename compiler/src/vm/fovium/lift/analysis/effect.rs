@@ -1,23 +1,11 @@
-//! What a structured routine does to the stacks, as its callers see it.
+//! What a routine or a region does to the stacks, as its callers see it.
 
 use unstack_runtime::fovium::STACK_CAPACITY;
 
-use super::frame::{A, Frame, Item, LINK, Slots, Stack, Tops};
-
-/// What the analysis knows of an item that is not a constant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
-    /// It is what this slot held at the routine's entry.
-    Entry(u8),
-    /// It could be anything.
-    Computed,
-}
-
-impl Origin {
-    pub fn entry(slot: usize) -> Item<Self> {
-        Item::Other(Self::Entry(slot as u8))
-    }
-}
+use super::hint::{Hint, Origin, UNKNOWN};
+use crate::ir::{BinaryOp, Cond};
+use crate::vm::fovium::lift::frame::{A, Frame, Item, Slots, Stack, Tops};
+use crate::vm::fovium::lift::step::Domain;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Effect {
@@ -32,12 +20,19 @@ pub struct Effect {
     pub growth: [u32; 2],
     /// It calls itself, and so checks its own growth.
     pub is_recursive: bool,
+    /// It calls a recursive routine or is one. Near their limits those work on the stacks in memory.
+    pub may_overwrite_stacks: bool,
     pub has_exits: bool,
 }
 
 impl Effect {
     pub fn params(&self) -> Slots {
         if self.has_exits { Slots(self.owned.0 | self.needed.0) } else { self.needed }
+    }
+
+    /// The slots that it has to put in memory when it leaves, as far as the stacks then reach.
+    pub fn held(&self) -> Slots {
+        (0..=A).filter(|&slot| self.owned.contains(slot) || !Tops::START.holds(slot)).collect()
     }
 
     /// The slots in which it returns something that the caller does not know.
@@ -49,11 +44,40 @@ impl Effect {
         (0..=A).filter(|&slot| frame.tops.holds(slot)).filter(is_news).collect()
     }
 
-    /// How many items the stack must hold at the entry.
-    pub fn depth_needed(&self, stack: Stack) -> u32 {
-        let link = self.returned.as_ref().map(|_| LINK);
-        let lowest = self.owned.iter().chain(link).filter(|slot| stack.window().contains(slot)).min();
-        lowest.map_or(0, |slot| (stack.base() - slot) as u32)
+    /// Whether it does more with the return stack that it was given than to return.
+    pub fn uses_return_address(&self) -> bool {
+        self.owned.depths()[Stack::Returns as usize] > 0
+    }
+
+    pub fn own(&mut self, slots: impl Iterator<Item = usize>) {
+        self.owned.0 |= slots.filter(|&slot| Tops::START.holds(slot)).collect::<Slots>().0;
+    }
+
+    pub fn consume(&mut self, items: &[Item<Origin>]) {
+        for item in items {
+            if let Item::Other(Origin::Entry(slot)) = *item {
+                self.needed.insert(slot.into());
+            }
+        }
+    }
+
+    /// Makes `known` stand for `other` too, and says whether that changed it.
+    pub fn join(&mut self, known: &mut Frame<Origin>, other: &Frame<Origin>) -> bool {
+        let mut changed = false;
+        for slot in 0..=A {
+            let items = [known.slots[slot], other.slots[slot]];
+            if items[0] != items[1] && other.tops.holds(slot) {
+                self.consume(&items);
+                let [first, second] = match items {
+                    // The constant is only what a loop's first iteration made of the same sum.
+                    [Item::Constant(_), Item::Other(_)] => [items[1], items[0]],
+                    _ => items,
+                };
+                known.slots[slot] = Item::Other(Origin::Computed(Hint::of(first).join(Hint::of(second))));
+                changed |= known.slots[slot] != items[0];
+            }
+        }
+        changed
     }
 
     pub fn note_growth(&mut self, tops: Tops, further: [u32; 2]) {
@@ -83,5 +107,24 @@ impl Effect {
         }
         frame.tops = Tops(returned.tops.0.map(|top| tops.place(top).expect("the call fits")));
         true
+    }
+}
+
+impl Domain for Effect {
+    type Value = Origin;
+
+    fn binary(&mut self, op: BinaryOp, x: Item<Origin>, y: Item<Origin>) -> Origin {
+        self.consume(&[x, y]);
+        Origin::Computed(Hint::binary(op, x, y))
+    }
+
+    fn compare(&mut self, _: Cond, x: Item<Origin>, y: Item<Origin>) -> Origin {
+        self.consume(&[x, y]);
+        UNKNOWN
+    }
+
+    fn load(&mut self, address: Item<Origin>, size: u32) -> Origin {
+        self.consume(&[address]);
+        Origin::Computed(Hint::load(address, size))
     }
 }

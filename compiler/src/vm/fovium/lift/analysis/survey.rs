@@ -1,0 +1,89 @@
+//! Learns from a first plan which cells are variables and vectors, and what is stored in them.
+
+use std::collections::BTreeSet;
+
+use smallvec::smallvec;
+use unstack_runtime::fovium::opcode::Word;
+
+use super::graph::{Access, Graph};
+use super::hint::Hint;
+use super::plan::Plan;
+use crate::vm::fovium::code::{Code, cells_of};
+
+/// Of one vector.
+const MOST_VERSIONS: usize = 32;
+
+/// Adds to what is known of the code, and gives the plan that follows from all of it.
+pub fn plan(code: &mut Code) -> Plan {
+    let first = Plan::new(code);
+    let graphs = || first.routines.values().map(|planned| &planned.graph).chain(&first.regions);
+    for graph in graphs() {
+        // What such a word stores for its callers shows where it is inlined.
+        let is_inlined = first.routines.get(&graph.entry().ip).is_some_and(|planned| planned.is_inlined);
+        note_stores(code, graph, is_inlined);
+    }
+    let run: BTreeSet<u32> =
+        graphs().flat_map(Graph::fetched).filter(|cell| code.reached.contains(cell)).collect();
+    for (&cell, stored) in &code.stored {
+        // Other instruction words stay watched, which costs nothing until they change.
+        let is_vector = |&word: &u32| cell != 0 && Word::decode(cell, word).is_vector();
+        if run.contains(&cell) && !is_vector(&code.cell(cell)) && !stored.constants.iter().any(is_vector) {
+            continue;
+        }
+        code.volatile.insert(cell);
+        if code.reached.contains(&cell) {
+            let initial = code.cell(cell);
+            let versions = code.versions.entry(cell).or_insert(smallvec![initial]);
+            let others = stored.constants.iter().filter(|word| is_vector(word) && !versions.contains(word));
+            versions.extend(others.take(MOST_VERSIONS).copied().collect::<Vec<_>>());
+        }
+    }
+    let accesses = graphs().flat_map(|graph| &graph.nodes).map(|node| node.access);
+    let tables: BTreeSet<u32> = accesses
+        .filter_map(|access| if let Access::LoadsElement(table) = access { Some(table) } else { None })
+        .collect();
+    let is_data = |cell: &u32| {
+        (tables.contains(cell) || code.arrays.contains(cell) || code.stored.contains_key(cell))
+            && !code.reached.contains(cell)
+    };
+    let data: BTreeSet<u32> = code.words.iter().copied().filter(is_data).collect();
+    code.words.retain(|word| !data.contains(word));
+    // A literal that is only calculated with is a number, whatever word lies at that address.
+    let compiled: BTreeSet<u32> =
+        graphs().filter(|graph| !data.contains(&graph.entry().word)).flat_map(Graph::cells).collect();
+    let in_data = code.cells().filter(|cell| !compiled.contains(cell)).map(|cell| code.cell(cell));
+    let escaping: BTreeSet<u32> =
+        graphs().flat_map(|graph| &graph.escaping).copied().chain(in_data).collect();
+    let vectored: BTreeSet<u32> =
+        escaping.iter().filter_map(|&word| Word::decode(0, word).branch_target()).collect();
+    code.address_taken
+        .retain(|word| !data.contains(word) && (escaping.contains(word) || vectored.contains(word)));
+    code.reach(graphs().flat_map(Graph::targets).filter(|target| !data.contains(target)).collect());
+    drop(first);
+
+    let plan = Plan::new(code);
+    // After a failed guard the exact tier needs all of this code.
+    let live = plan.live_routines().into_iter().map(|planned| &planned.graph).chain(&plan.regions);
+    for cell in live.flat_map(Graph::fetched) {
+        let word = code.cell(cell);
+        code.versions.entry(cell).or_insert(smallvec![word]);
+    }
+    plan
+}
+
+fn note_stores(code: &mut Code, graph: &Graph, is_inlined: bool) {
+    for node in &graph.nodes {
+        let Access::Stores { address, size, value } = node.access else { continue };
+        let Some(address) = address.constant() else {
+            code.arrays.extend(Some(Hint::of(address).base()).filter(|&base| base != 0));
+            continue;
+        };
+        for cell in cells_of(address, size) {
+            let stored = code.stored.entry(cell).or_default();
+            match value.constant().filter(|_| cell == address && size == 4) {
+                Some(constant) => _ = stored.constants.insert(constant),
+                None => stored.is_open |= !is_inlined || graph.effect.needed.depths()[0] == 0,
+            }
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! A template compiler for hot code that the build did not see, on x86-64.
+//!
+//! It keeps a list of the places where the interpreter was found busy, and each time translates all
+//! that they lead to afresh. The interpreter must first do work in proportion to the last translation,
+//! so code that keeps changing costs a bounded share of the time.
+//!
+//! Like the exact tier, the code checks each word as it fetches it, reads literals from memory, and
+//! leaves whatever is unusual to the interpreter. So no store can make it wrong. It makes no calls,
+//! so none of it is in use while it is replaced. Its pages are writable or executable, never both.
+
+mod assembler;
+mod opcodes;
+mod translator;
+
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+use core::ptr::NonNull;
+
+use super::machine::{Description, Machine};
+use super::threaded::{Cache, Decoded};
+use crate::fovium::MEMORY_SIZE;
+use crate::fovium::opcode::Word;
+use crate::memory;
+
+const MOST_WORDS: usize = 16_384;
+const MOST_ROOTS: usize = 1024;
+/// In bytes. No word takes a thousand.
+const BUFFER_SIZE: usize = 1024 * MOST_WORDS;
+/// In threaded opcodes: the wait before a translation, and what each word of the last one adds.
+const FIRST_WAIT: u64 = 4096;
+const WAIT_PER_WORD: u64 = 128;
+
+pub struct Templates {
+    /// How many more opcodes may run as threaded code before the next translation.
+    pub patience: u64,
+    buffer: Option<NonNull<u8>>,
+    /// The latest last.
+    roots: Vec<u32>,
+    /// The entries of the machine that lead into the buffer, with what they held before.
+    replaced: Vec<(u32, usize)>,
+}
+
+impl Templates {
+    pub const fn new() -> Self {
+        let patience = if cfg!(target_arch = "x86_64") { FIRST_WAIT } else { u64::MAX };
+        Self { patience, buffer: None, roots: Vec::new(), replaced: Vec::new() }
+    }
+
+    /// Translates the code at `ip`. If the system allows no new code, the interpreter goes on for good.
+    pub fn translate(&mut self, machine: &mut Machine, program: &Description, cache: &mut Cache) {
+        self.patience = u64::MAX;
+        if cfg!(not(target_arch = "x86_64")) {
+            return;
+        }
+        for (address, code) in self.replaced.drain(..) {
+            (machine.entries[address as usize / 4], cache[address as usize / 4]) = (code, Decoded::default());
+        }
+        let excess = (self.roots.len() + 1).saturating_sub(MOST_ROOTS);
+        self.roots.drain(..excess);
+        self.roots.retain(|&root| root != machine.ip);
+        self.roots.push(machine.ip);
+        let words = self.find_words(machine, program);
+        let (code, entrances) = translator::translate(&words, machine, program.order);
+        let Some(buffer) = self.install(&code) else { return };
+        for (address, offset) in entrances {
+            let (cell, key) = (address as usize / 4, Decoded::key(&machine.memory, address));
+            self.replaced.push((address, core::mem::replace(&mut machine.entries[cell], buffer + offset)));
+            cache[cell] = Decoded::new(key, words[&address].bits, true);
+        }
+        self.patience = FIRST_WAIT + WAIT_PER_WORD * words.len() as u64;
+    }
+
+    /// Stops at code that the build compiled, which is better. Beyond the image, though, one word that
+    /// is as it was in training says little about the next, so only a call stops there.
+    fn find_words(&self, machine: &Machine, program: &Description) -> BTreeMap<u32, Word> {
+        let mut words = BTreeMap::new();
+        let mut pending: Vec<(u32, bool)> = self.roots.iter().map(|&root| (root, false)).collect();
+        while let Some((address, is_called)) = pending.pop().filter(|_| words.len() < MOST_WORDS) {
+            if !address.is_multiple_of(4) || address >= MEMORY_SIZE || words.contains_key(&address) {
+                continue;
+            }
+            let word = Word::decode(address, machine.cell(program, address));
+            let is_left = (is_called || (address as usize) < program.image.items().len())
+                && program.has_code_for(address, word.bits);
+            if !is_left && word.end <= MEMORY_SIZE {
+                // A zero is most likely the start of free memory.
+                pending.extend(word.next().filter(|_| word.bits != 0).map(|next| (next, false)));
+                pending.extend(word.target.map(|target| (target, word.callee().is_some())));
+                words.insert(address, word);
+            }
+        }
+        words
+    }
+
+    /// Gives the address where the code then lies.
+    fn install(&mut self, code: &[u8]) -> Option<usize> {
+        assert!(code.len() <= BUFFER_SIZE);
+        self.buffer = self.buffer.or_else(|| memory::map(BUFFER_SIZE));
+        let buffer = self.buffer?.as_ptr();
+        // SAFETY: the buffer is a mapping of this size that nothing else uses, and no entry leads into it.
+        unsafe {
+            (libc::mprotect(buffer.cast(), BUFFER_SIZE, libc::PROT_READ | libc::PROT_WRITE) == 0)
+                .then_some(())?;
+            buffer.copy_from_nonoverlapping(code.as_ptr(), code.len());
+            (libc::mprotect(buffer.cast(), BUFFER_SIZE, libc::PROT_READ | libc::PROT_EXEC) == 0)
+                .then_some(buffer as usize)
+        }
+    }
+}
