@@ -23,13 +23,15 @@ const MOST_INSTANCES: usize = 24;
 /// mix anyway, and their layout is the same.
 const LARGEST_CLONED_FOR_PAIRS: usize = 60;
 /// How far back a call is recognised as recursive.
-const MOST_ANCESTORS: usize = 16;
+const MOST_ANCESTORS: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Shape {
     Other,
     Whole,
     Fraction,
+    /// The bits of a whole number that a closure captures, such as a generator's modulus.
+    Constant(u64),
     /// A literal that the procedure compares, as an object does with its message.
     Message(u32),
     Function(Option<Callable>, Option<Site>),
@@ -37,10 +39,11 @@ enum Shape {
 }
 
 impl Shape {
-    fn without_site(self) -> Self {
+    fn coarsened(self) -> Self {
         match self {
             Self::Function(callable, _) => Self::Function(callable, None),
             Self::Array(_) => Self::Other,
+            Self::Constant(_) => Self::Whole,
             _ => self,
         }
     }
@@ -50,9 +53,9 @@ type Shapes = SmallVec<[Shape; 4]>;
 
 #[derive(Clone, Default)]
 struct Lineage {
-    /// The instance whose call it was made for.
-    parent: Option<Instance>,
-    /// Without sites.
+    /// The instance whose call it was made for, and the one that made its closure.
+    parents: SmallVec<[Instance; 2]>,
+    /// Coarsened.
     shapes: Shapes,
 }
 
@@ -60,6 +63,8 @@ pub struct Clones {
     /// A procedure's general instance has no shapes.
     keyed: FxHashMap<(Proc, Shapes), Instance>,
     lineages: SecondaryMap<Instance, Lineage>,
+    /// Where each site of closures is.
+    pub makers: SecondaryMap<Site, Option<Instance>>,
     counts: SecondaryMap<Proc, usize>,
     /// In instructions. It only stops a build that would grow out of all proportion to its program.
     budget: usize,
@@ -72,27 +77,51 @@ impl Clones {
         Self {
             keyed: FxHashMap::default(),
             lineages: SecondaryMap::new(),
+            makers: SecondaryMap::new(),
             counts: SecondaryMap::new(),
             budget,
         }
     }
+
+    /// The instance itself, then those that led to it, nearest first.
+    fn ancestors(&self, instance: Instance) -> SmallVec<[Instance; MOST_ANCESTORS]> {
+        let (mut found, mut visited) = (SmallVec::from_slice(&[instance]), 0);
+        while let Some(&next) = found.get(visited) {
+            for &parent in &self.lineages[next].parents {
+                if found.len() < MOST_ANCESTORS && !found.contains(&parent) {
+                    found.push(parent);
+                }
+            }
+            visited += 1;
+        }
+        found
+    }
 }
 
 impl Solver<'_> {
-    /// `arguments` start with the closure.
+    /// For the current instruction. `arguments` start with the closure.
     pub(super) fn instance_for(&mut self, caller: Instance, proc: Proc, arguments: &[Type]) -> Instance {
         let body = self.body(proc);
-        let params = body.blocks[Block::ENTRY].params().zip(arguments);
-        let fine: Shapes = params.map(|(param, &ty)| self.shape(proc, &body, param, ty)).collect();
-        let coarse: Shapes = fine.iter().map(|shape| shape.without_site()).collect();
+        let calling = &self.analysis.instances[caller];
+        let operands = &calling.body.insts[calling.value(self.current)].args;
+        let shape = |((param, &ty), &operand): ((Value, &Type), &Value)| match self
+            .shape(proc, &body, param, ty)
+        {
+            // A computed constant is mostly the first of a series.
+            Shape::Constant(_) if !matches!(calling.body.insts[operand].op, Op::Literal(_)) => Shape::Whole,
+            shape => shape,
+        };
+        let fine: Shapes =
+            body.blocks[Block::ENTRY].params().zip(arguments).zip(operands).map(shape).collect();
+        let maker =
+            if let Shape::Function(_, Some(site)) = fine[0] { self.clones.makers[site] } else { None };
+        let coarse: Shapes = fine.iter().map(|shape| shape.coarsened()).collect();
         let clones = &self.clones;
         // A recursion would otherwise get a new instance for the objects of each level.
-        let mut ancestors = std::iter::successors(Some(caller), |&instance| clones.lineages[instance].parent)
-            .take(MOST_ANCESTORS);
         let is_alike = |&ancestor: &Instance| {
             self.analysis.instances[ancestor].proc == proc && clones.lineages[ancestor].shapes == coarse
         };
-        if let Some(ancestor) = ancestors.find(is_alike) {
+        if let Some(ancestor) = clones.ancestors(caller).into_iter().find(is_alike) {
             return ancestor;
         }
         let (size, count) = (body.insts.len(), clones.counts[proc]);
@@ -105,7 +134,8 @@ impl Solver<'_> {
         clones.keyed.get(&key).copied().unwrap_or_else(|| {
             let instance = self.add_instance(proc, false);
             self.clones.keyed.insert(key, instance);
-            self.clones.lineages[instance] = Lineage { parent: Some(caller), shapes: coarse };
+            self.clones.lineages[instance] =
+                Lineage { parents: maker.into_iter().chain([caller]).collect(), shapes: coarse };
             self.clones.counts[proc] += 1;
             self.clones.budget = self.clones.budget.saturating_sub(if count == 0 { 0 } else { size });
             instance
@@ -115,6 +145,7 @@ impl Solver<'_> {
     fn shape(&self, proc: Proc, body: &Body, param: Value, ty: Type) -> Shape {
         let is_compared =
             |&user: &Value| matches!(body.insts[user].op, Op::Binary(Operator::Equal | Operator::NotEqual));
+        let is_captured = |&user: &Value| matches!(body.insts[user].op, Op::NewClosure(_));
         let (points_to, kinds) = (&self.analysis.points_to, ty.kinds.without(Kinds::UNDEFINED | Kinds::NULL));
         let sites = self.analysis.sites(ty, kinds);
         match (kinds, ty.string, sites.first()) {
@@ -124,6 +155,12 @@ impl Solver<'_> {
                 Shape::Other
             }
             (Kinds::NUMBER, ..) if ty.numbers.fraction => Shape::Fraction,
+            (Kinds::NUMBER, ..)
+                if let Some(number) =
+                    ty.numbers.constant().filter(|_| body.users[param].iter().any(is_captured)) =>
+            {
+                Shape::Constant(number.to_bits())
+            }
             (Kinds::NUMBER, ..) => Shape::Whole,
             (Kinds::LITERAL | Kinds::CHARACTER, Some(index), _)
                 if body.users[param].iter().any(is_compared) =>

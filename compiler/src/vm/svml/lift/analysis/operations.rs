@@ -41,6 +41,7 @@ impl Solver<'_> {
             Op::StoreElement => self.store_element(types[0], types[1].numbers, args[2]),
             Op::NewClosure(proc) => {
                 let (site, ty) = self.allocate(SiteKind::Function, Some(Callable::Closure(proc)));
+                self.clones.makers[site].get_or_insert(instance);
                 for (&var, &arg) in self.captures.held[proc].iter().zip(&args) {
                     self.store_field(site, Field::Variable(var), arg);
                 }

@@ -6,7 +6,6 @@ use unstack_runtime::svml::value::{DOUBLE_BIAS, INT_BIAS, INT_LIMIT};
 use super::control::Exit;
 use super::{Lowerer, Operand};
 use crate::ir::{BinaryOp, Cond, Conversion, Effects, Type, UnaryOp, Value, runtime_fn};
-use crate::vm::svml::lift::analysis::Step;
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::Op;
 use crate::vm::svml::lift::specialise::Facts;
@@ -29,42 +28,6 @@ pub fn conditions(operator: Operator) -> (Cond, Cond) {
 }
 
 impl Lowerer<'_, '_> {
-    /// An operator outside any run.
-    pub(super) fn binary(
-        &mut self,
-        step: Step<'_>,
-        operator: Operator,
-        operands: [Operand; 2],
-        facts: Facts,
-    ) -> Value {
-        let both = |kinds: Kinds| operands.iter().all(|operand| operand.may_be(kinds));
-        if matches!(operator, Operator::Equal | Operator::NotEqual) {
-            return self.equality(operator, operands);
-        }
-        if !operator.takes_strings() || !both(Kinds::STRING) {
-            return self.in_doubles(step.inst.op, &operands, facts);
-        }
-        if !both(Kinds::NUMBER) {
-            return self.on_strings(operator, operands);
-        }
-        let mut not_numbers = Exit::usual();
-        let numbers = operands.map(|operand| self.expect(operand, Kinds::NUMBER, &mut not_numbers));
-        let facts = facts.among(Kinds::NUMBER | Kinds::BOOLEAN);
-        let result = if self.context.plan.suits_integers(step) {
-            step.inst.args.iter().zip(numbers).for_each(|(&arg, number)| self.values[arg] = Some(number));
-            let result = self.speculate(&[step]).pop();
-            step.inst.args.iter().zip(operands).for_each(|(&arg, operand)| self.values[arg] = Some(operand));
-            result.map_or_else(|| self.undefined(), |(_, result)| result.value)
-        } else {
-            self.in_doubles(step.inst.op, &numbers, facts)
-        };
-        let result = self.convert(
-            Operand::new(result, facts),
-            if operator == Operator::Add { Type::Ref } else { Type::BOOL },
-        );
-        self.or_else(result, not_numbers, |this| this.on_strings(operator, operands))
-    }
-
     /// Faults unless the operands are numbers, leaving out those that are `spared`.
     pub(super) fn require_numbers(&mut self, op: Op, operands: &[Operand], spared: [bool; 2]) {
         let checked =
@@ -189,12 +152,21 @@ impl Lowerer<'_, '_> {
         if !operand.facts.is_floating {
             return self.convert(operand, Type::I64);
         }
-        let number = if self.ir.ty(operand.value) == Type::F64 {
-            operand
-        } else {
-            self.expect(operand, Kinds::NUMBER, otherwise)
-        };
-        let double = self.convert(number, Type::F64);
+        if self.ir.ty(operand.value) == Type::F64 {
+            return self.expect_whole(operand.value, otherwise);
+        }
+        let (word, mut other) = (self.convert(operand, Type::I64), Exit::usual());
+        let is_natural = self.ir.compare(Cond::LtU, word, INT_LIMIT);
+        self.guard(is_natural, &mut other);
+        self.or_else(word, other, |this| {
+            // Without its bias, anything but a double is a NaN.
+            let bits = this.ir.sub(word, (DOUBLE_BIAS - INT_BIAS) as i64);
+            let double = this.ir.convert(Conversion::Bitcast, Type::F64, bits);
+            this.expect_whole(double, otherwise)
+        })
+    }
+
+    fn expect_whole(&mut self, double: Value, otherwise: &mut Exit) -> Value {
         let (integer, nearest) = self.nearest_integer(double);
         let is_whole = self.ir.compare(Cond::FEq, nearest, double);
         self.guard(is_whole, otherwise);

@@ -9,6 +9,7 @@ mod equality;
 mod heap;
 mod integers;
 mod operand;
+mod operators;
 mod pairs;
 mod primitives;
 mod speculation;
@@ -125,8 +126,10 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         if facts.kinds == Kinds::NONE {
             return self.ir.unreachable();
         }
-        let converted =
-            self.only_value(facts).unwrap_or_else(|| self.convert(operand, facts.representation()));
+        // A floating number that may still be an integer stays as it is until a double is needed.
+        let may_wait = facts.is_floating && matches!(self.step(value).inst.op, Op::Binary(_) | Op::Refine(_));
+        let representation = if may_wait { self.ir.ty(operand.value) } else { facts.representation() };
+        let converted = self.only_value(facts).unwrap_or_else(|| self.convert(operand, representation));
         self.values[value] = Some(Operand::new(converted, facts));
     }
 

@@ -160,8 +160,8 @@ impl Lowerer<'_, '_> {
         self.convert(operand, Type::Ref)
     }
 
-    /// If the operand does not fit the representation, the result is junk. A floating number does not
-    /// fit an `I64`: see [`canonical`](Self::canonical).
+    /// If the operand does not fit the representation, the result is junk. A double stays one in an `I64`,
+    /// so it is floating there unless it is made [`canonical`](Self::canonical).
     pub(super) fn convert(&mut self, operand: Operand, representation: Type) -> Value {
         match (self.ir.ty(operand.value), representation) {
             (from, to) if from == to => operand.value,

@@ -49,7 +49,7 @@ impl Reason {
 }
 
 pub struct Run {
-    exit: Exit,
+    pub exit: Exit,
     reasons: BTreeSet<Reason>,
     /// The results so far, and the operands that have passed a guard.
     pub known: FxHashMap<hir::Value, Operand>,
@@ -57,7 +57,13 @@ pub struct Run {
     pub quotient: Option<[Operand; 2]>,
 }
 
-impl<'a> Lowerer<'_, 'a> {
+impl Run {
+    pub fn new(exit: Exit) -> Self {
+        Self { exit, reasons: BTreeSet::new(), known: FxHashMap::default(), quotient: None }
+    }
+}
+
+impl Lowerer<'_, '_> {
     /// Lowers the run that starts here, if one does, and returns the instruction after it.
     pub(super) fn integer_run(&mut self, first: hir::Value) -> Option<hir::Value> {
         if !self.belongs_in_run(self.step(first)) {
@@ -70,7 +76,7 @@ impl<'a> Lowerer<'_, 'a> {
             let must_follow = steps.last().is_some_and(|&last| self.context.plan.is_rounded_quotient(last));
             if must_follow || (steps.len() < LONGEST_RUN && self.belongs_in_run(step)) {
                 steps.push(step);
-            } else if matches!(step.inst.op, Op::Literal(_)) {
+            } else if self.can_go_first(step) {
                 self.instruction(next);
             } else {
                 break;
@@ -81,6 +87,18 @@ impl<'a> Lowerer<'_, 'a> {
             self.values[value] = Some(operand);
         }
         Some(next)
+    }
+
+    /// Whether it has no effect, cannot fault and uses no result of a run, so that it need not end one.
+    fn can_go_first(&self, step: Step<'_>) -> bool {
+        let types = &self.context.analysis.types;
+        match step.inst.op {
+            Op::Literal(_) | Op::LoadCapture(_) | Op::LoadGlobal(_) | Op::LoadBox(_) => {
+                !types[step.node].is_empty()
+            }
+            Op::CheckAssigned => !types[step.arg(0)].may_be(Kinds::UNASSIGNED),
+            _ => false,
+        }
     }
 
     /// An operator that may also be given two strings, or be compared with other kinds, must test for numbers first.
@@ -100,8 +118,7 @@ impl<'a> Lowerer<'_, 'a> {
 
     /// Gives the results that are used after the run.
     pub(super) fn speculate(&mut self, steps: &[Step<'_>]) -> Vec<(hir::Value, Operand)> {
-        let mut run =
-            Run { exit: Exit::rare(), reasons: BTreeSet::new(), known: FxHashMap::default(), quotient: None };
+        let mut run = Run::new(Exit::rare());
         let last = steps[steps.len() - 1].value;
         let (mut outputs, mut values) = (Vec::new(), Values::new());
         self.stress(&mut run.exit);
@@ -161,6 +178,7 @@ impl<'a> Lowerer<'_, 'a> {
         outputs: &[(hir::Value, Facts)],
         reasons: &BTreeSet<Reason>,
     ) -> Values {
+        let can_overflow = reasons.contains(&Reason::Overflow);
         let (loc, reasons) =
             (self.ir.loc, Vec::from_iter(reasons.iter().map(|reason| reason.phrase())).join(", or "));
         if !reasons.is_empty() {
@@ -174,6 +192,8 @@ impl<'a> Lowerer<'_, 'a> {
         // A scope of its own gives it a row in profiles.
         let routine = self.statics.support_routine(self.ir.module, &format!("side exit on {reasons}"));
         self.ir.loc.scope = self.ir.new_scope(routine, Some(loc));
+        let multiplies = steps.iter().any(|step| step.inst.op == Op::Binary(Operator::Multiply));
+        let overflows_in_product = multiplies && can_overflow;
         let counter = self.ir.data_address(Type::I64, self.statics.side_exits, 0);
         let count = self.ir.load(Type::I64, counter, 0, Access::new(region::SIDE_EXITS, 0));
         let count = self.ir.add(count, 1);
@@ -182,6 +202,8 @@ impl<'a> Lowerer<'_, 'a> {
             self.ir.at(step.inst.address);
             let (operands, facts) =
                 (self.operands(step), Facts { is_floating: true, ..self.result_facts(step) });
+            // A product that overflows tends to do so every time, so its remainder is worth the quick way.
+            self.is_cold = !(step.inst.op == Op::Binary(Operator::Remainder) && overflows_in_product);
             self.values[step.value] =
                 Some(Operand::new(self.in_doubles(step.inst.op, &operands, facts), facts));
         }

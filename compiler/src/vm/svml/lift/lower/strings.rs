@@ -59,7 +59,7 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn char_at(&mut self, string: Operand, position: Operand) -> Value {
-        let (mut rare, mut beyond) = (Exit::rare(), Exit::usual());
+        let (mut rare, mut beyond) = (Exit::rare(), Exit::rare());
         self.stress(&mut rare);
         let (flat, index) = (self.expect_flat(string, &mut rare), self.index(position, &mut rare));
         let length = self.ir.load(Type::I64, flat, 0, fixed(field::LENGTH));
