@@ -156,3 +156,11 @@ fn the_sources_of_the_bytecode_examples_give_the_same_output() {
         assert_eq!(run.out, fs::read_to_string(program.with_extension("out")).unwrap());
     }
 }
+
+#[test]
+fn no_program_needs_the_exact_tier() {
+    for case in cases("source").iter().filter(|case| case.text("out").len() > 1) {
+        let run = Folder::new().sh(&format!("unstack build --emit hir {}", quoted(&case.program)));
+        assert!(!run.exits(0).out.contains("function new_closure"), "{}", case.program.display());
+    }
+}

@@ -12,7 +12,7 @@ fn assert_side_exits(case: &str, count: usize) {
 
 #[test]
 fn a_failed_guard_costs_only_where_it_fails() {
-    assert_side_exits("side_exit_then_integers.js", 8);
+    assert_side_exits("side_exit_then_integers.js", 1);
 }
 
 #[test]

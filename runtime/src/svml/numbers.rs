@@ -15,6 +15,11 @@ pub extern "C" fn unstack_svml_math(primitive: u32, first: f64, second: f64) -> 
 }
 
 #[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_pow(base: f64, exponent: f64) -> f64 {
+    math::pow(base, exponent)
+}
+
+#[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_remainder(dividend: f64, divisor: f64) -> f64 {
     math::remainder(dividend, divisor)
 }

@@ -1,8 +1,8 @@
-// 18! is the first that is no small integer. The loop goes on in integers all the same.
-function factorial(n) { return n === 0 ? 1 : n * factorial(n - 1); }
-display(factorial(25));
+// The first product is no small integer. The loop goes on in integers all the same.
+function scaled(n) { return n * 1000; }
+display(scaled(1000000000000));
 let total = 0;
 for (let i = 1; i <= 100000; i = i + 1) {
-    total = total + factorial(i % 5);
+    total = total + scaled(i % 5);
 }
 total;

@@ -94,7 +94,19 @@ pub fn round(x: f64) -> f64 {
 
 /// `Math.pow`, which unlike C's has no answer for 1 to an unknown or endless power.
 pub fn pow(base: f64, exponent: f64) -> f64 {
-    if base.abs() == 1.0 && !exponent.is_finite() { f64::NAN } else { c::pow(base, exponent) }
+    match exponent {
+        2.0 => base * base,
+        _ if base.abs() == 1.0 && !exponent.is_finite() => f64::NAN,
+        _ => exact_power(base, exponent).unwrap_or_else(|| c::pow(base, exponent)),
+    }
+}
+
+/// A natural power of a natural number, if it is small enough for a double to hold it.
+fn exact_power(base: f64, exponent: f64) -> Option<f64> {
+    let (natural, count) = (base as u32, exponent as u8);
+    let are_exact = natural > 0 && f64::from(natural) == base && f64::from(count) == exponent;
+    let power = are_exact.then(|| u64::from(natural).checked_pow(count.into()))??;
+    (power <= 1 << f64::MANTISSA_DIGITS).then_some(power as f64)
 }
 
 /// `Math.max` of two: NaN wins, and 0 is above −0.
@@ -149,6 +161,9 @@ mod tests {
             (MathMin, &[], f64::INFINITY),
             (MathPow, &[-1.0, f64::INFINITY], f64::NAN),
             (MathPow, &[f64::NAN, 0.0], 1.0),
+            (MathPow, &[3.0, 33.0], 5_559_060_566_555_523.0),
+            (MathPow, &[2.0, 70.0], 1_180_591_620_717_411_303_424.0),
+            (MathPow, &[-0.0, 3.0], -0.0),
             (MathHypot, &[f64::NAN, f64::NEG_INFINITY], f64::INFINITY),
             (MathHypot, &[-3.0], 3.0),
             (MathSign, &[-0.0], -0.0),

@@ -58,7 +58,8 @@ impl Interval {
             return Self { nan: self.nan, ..Self::EMPTY };
         }
         let negative_zero = self.negative_zero && low <= 0.0 && 0.0 <= high;
-        Self { low: low + 0.0, high: high + 0.0, negative_zero, ..self }
+        let fraction = self.fraction && (low < high || low.trunc() != low);
+        Self { low: low + 0.0, high: high + 0.0, negative_zero, fraction, ..self }
     }
 
     fn has_bounds(self) -> bool {
@@ -246,6 +247,7 @@ impl Interval {
             MathSin | MathCos => {
                 Self { low: -1.0, high: 1.0, nan: self.nan || self.has_infinity(), ..Self::ANY }
             }
+            MathPow if other.constant() == Some(2.0) => self.squared(),
             MathPow if !self.has_sign_bit() => Self { low: 0.0, negative_zero: false, ..Self::ANY },
             _ => Self::ANY,
         };

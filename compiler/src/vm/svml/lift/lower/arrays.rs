@@ -13,6 +13,9 @@ use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::Op;
 use crate::vm::svml::lift::specialise::{Arrays, Elements, Facts};
 
+/// An empty array that can grow is about to, so it is made with room for so many elements.
+const FIRST_CAPACITY: usize = 4;
+
 pub fn shape(arrays: Arrays, index: usize) -> Access {
     word(Tag::Array, index, region::shape(arrays.elements))
 }
@@ -52,20 +55,24 @@ impl Lowerer<'_, '_> {
         } else {
             (header::words as _, Type::Ref)
         };
-        let mut words = vec![self.header(first(field::FIRST_WORD + elements.len()))];
-        words.extend(
-            elements.iter().map(|&value| (self.convert(value, representation), element(arrays).region)),
-        );
+        let capacity = if elements.is_empty() && arrays.layouts == Kinds::GROWABLE {
+            FIRST_CAPACITY
+        } else {
+            elements.len()
+        };
+        let hole = Operand::new(self.undefined(), Facts::of(Kinds::UNDEFINED));
+        let contents = elements.iter().copied().chain(std::iter::repeat(hole)).take(capacity);
+        let mut words = vec![self.header(first(field::FIRST_WORD + capacity))];
+        words.extend(contents.map(|value| (self.convert(value, representation), element(arrays).region)));
         if arrays.layouts == Kinds::TUPLE {
             return self.new_object(Tag::Words, &words);
         }
-        let (count, none) = (self.ir.int(Type::I64, elements.len() as i64), self.ir.int(Type::Ref, 0));
-        // Even an empty backing store of doubles must be there, to tell the runtime what kind to grow.
-        let store =
-            if elements.is_empty() && !holds_doubles { none } else { self.new_object(Tag::Words, &words) };
+        let [count, capacity] =
+            [elements.len(), capacity].map(|number| self.ir.int(Type::I64, number as i64));
+        let (store, none) = (self.new_object(Tag::Words, &words), self.ir.int(Type::Ref, 0));
         let mut words = [self.header(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
         for (index, value) in
-            [(field::COUNT, count), (field::ELEMENTS, store), (field::ROOM, count), (field::FAR, none)]
+            [(field::COUNT, count), (field::ELEMENTS, store), (field::ROOM, capacity), (field::FAR, none)]
         {
             words[index] = (value, region::shape(arrays.elements));
         }

@@ -59,6 +59,9 @@ impl Lowerer<'_, '_> {
             Op::Binary(Operator::Subtract) => self.ir.binary(BinaryOp::FSub, x, y),
             Op::Binary(Operator::Multiply) => self.ir.binary(BinaryOp::FMul, x, y),
             Op::Binary(Operator::Divide) => self.ir.binary(BinaryOp::FDiv, x, y),
+            Op::Binary(Operator::Remainder) if a.facts.numbers.fraction && !self.is_cold => {
+                self.wrapped(x, y)
+            }
             Op::Binary(Operator::Remainder) => self.remainder(x, y),
             Op::Binary(operator) => return self.ir.compare(conditions(operator).1, x, y),
             Op::Primitive(primitive) => self.double_mathematics(primitive, x, y),
@@ -76,6 +79,12 @@ impl Lowerer<'_, '_> {
             Primitive::MathTrunc => self.ir.unary(UnaryOp::FTrunc, x),
             Primitive::MathMax => self.ir.binary(BinaryOp::FMax, x, y),
             Primitive::MathMin => self.ir.binary(BinaryOp::FMin, x, y),
+            Primitive::MathPow if y == self.ir.f64(2.0) => self.ir.binary(BinaryOp::FMul, x, x),
+            Primitive::MathPow => self.ir.call_runtime(
+                runtime_fn!(svml::numbers::unstack_svml_pow(_, _)),
+                Effects::PURE,
+                &[x, y],
+            )[0],
             _ => {
                 let args = [self.code(primitive as u32), x, y];
                 self.ir.call_runtime(
@@ -85,6 +94,15 @@ impl Lowerer<'_, '_> {
                 )[0]
             }
         }
+    }
+
+    /// The remainder of what may have a fraction. An angle or a phase is mostly in range already.
+    fn wrapped(&mut self, x: Value, y: Value) -> Value {
+        let ([size, period], mut beyond) =
+            ([x, y].map(|double| self.ir.unary(UnaryOp::FAbs, double)), Exit::usual());
+        let is_in_range = self.ir.compare(Cond::FLt, size, period);
+        self.guard(is_in_range, &mut beyond);
+        self.or_else(x, beyond, |this| this.remainder(x, y))
     }
 
     /// Most operands are whole, and dividing them as integers is many times quicker than `fmod`.

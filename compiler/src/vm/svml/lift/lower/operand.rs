@@ -98,7 +98,7 @@ impl Lowerer<'_, '_> {
     fn number(&mut self, number: f64, facts: Facts) -> Value {
         if facts.is_floating {
             self.ir.f64(number)
-        } else if facts.numbers.is_small() {
+        } else if Interval::only(number).is_small() || facts.numbers.is_small() {
             self.ir.int(Type::I64, number as i64)
         } else {
             self.ir.int(Type::I64, runtime::Value::from_double(number).0.wrapping_sub(INT_BIAS) as i64)
@@ -187,6 +187,10 @@ impl Lowerer<'_, '_> {
     }
 
     fn double(&mut self, operand: Operand) -> Value {
+        if !operand.may_be(Kinds::NUMBER) {
+            let unbiased = self.rebiased(operand.value, Type::F64);
+            return self.cast(unbiased, Type::F64);
+        }
         let word = self.rebiased(operand.value, Type::I64);
         if operand.is_integer() && operand.is_only(Kinds::NUMBER) {
             return match self.ir.function().bits(word) {

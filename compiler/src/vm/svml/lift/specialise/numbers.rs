@@ -73,7 +73,11 @@ impl Numbers {
         edges.extend(graph.copies.iter().chain(&ties));
         let mut seeds = graph.large_products();
         seeds.extend(graph.steps.iter().filter(|&&step| graph.makes_floating(step)).map(|step| step.node));
-        seeds.extend(graph.fractional_quotients(&reachable(seeds.clone(), edges.clone())));
+        let (wanted, doubted) =
+            (graph.wanted_as_integers(), graph.doubted(&reachable(seeds.clone(), edges.clone())));
+        let quotients = graph.steps_with(Operator::Divide).map(|step| step.node);
+        seeds.extend(quotients.filter(|&node| !wanted[node] || doubted[node]));
+        seeds.extend(graph.runaways().into_iter().filter(|&node| !wanted[node]));
         Self { floating: reachable(seeds, edges), signed_zero: graph.signed_zeros() }
     }
 }
@@ -146,30 +150,59 @@ impl<'a> Graph<'a> {
         self.steps_with(Operator::Multiply).filter(is_likely_huge).map(|step| step.node).collect()
     }
 
-    /// All quotients but those that seem to be whole: they reach an index or a `%`, and are never
-    /// rounded, tested with `% 1` or mixed with a floating number.
-    fn fractional_quotients(&self, floating: &NodeSet) -> Vec<Node> {
-        let (mut needed, mut doubted) = (Vec::new(), Vec::new());
+    /// Along which a number bears on what is computed from it, short of being rounded.
+    fn influences(&self) -> Edges {
+        let mut edges = self.operand_edges(|step, _| !rounds(step.inst.op));
+        edges.extend(&self.copies);
+        edges
+    }
+
+    /// Those that reach an index or a `%`, which are much quicker on integers.
+    fn wanted_as_integers(&self) -> NodeSet {
+        let mut wanted = Vec::new();
         for step in &self.steps {
             match step.inst.op {
-                Op::Binary(Operator::Remainder) if self.numbers(step.arg(1)).constant() == Some(1.0) => {
-                    doubted.push(step.arg(0))
-                }
                 Op::LoadElement | Op::StoreElement | Op::Primitive(Primitive::CharAt) => {
-                    needed.push(step.arg(1))
+                    wanted.push(step.arg(1))
                 }
-                op if rounds(op) || (computes(op) && step.args().any(|arg| floating[arg])) => {
-                    doubted.extend(step.args())
-                }
-                Op::Binary(Operator::Remainder) => needed.extend(step.args()),
+                Op::Binary(Operator::Remainder) => wanted.extend(step.args()),
                 _ => {}
             }
         }
-        let mut edges = self.operand_edges(|step, _| !rounds(step.inst.op));
-        edges.extend(&self.copies);
-        let [needed, doubted] = [needed, doubted].map(|seeds| reaching(seeds, &edges));
-        let quotients = self.steps_with(Operator::Divide).map(|step| step.node);
-        quotients.filter(|&node| !needed[node] || doubted[node]).collect()
+        reaching(wanted, &self.influences())
+    }
+
+    /// What grows exponentially: a product that is fed its own result, as in a factorial, or a sum that is
+    /// fed two, as in Pascal's triangle. A sum of calls is left out, since it cannot outgrow their number.
+    fn runaways(&self) -> Vec<Node> {
+        let is_unbounded = |step: &Step<'_>| self.numbers(step.node).magnitude() == f64::INFINITY;
+        let is_call =
+            |step: &Step<'_>, arg: Value| matches!(step.instance.body.insts[arg].op, Op::Call { .. });
+        let sums = self
+            .steps_with(Operator::Add)
+            .filter(|step| !step.inst.args.iter().any(|&arg| is_call(step, arg)));
+        let fed_back = |steps: Vec<Step<'a>>, operands: usize| {
+            let results = reachable(steps.iter().map(|step| step.node), self.copies.iter().copied());
+            let is_fed_back =
+                move |step: &Step<'_>| step.args().filter(|&arg| results[arg]).count() >= operands;
+            steps.into_iter().filter(is_fed_back).map(|step| step.node)
+        };
+        let products = fed_back(self.steps_with(Operator::Multiply).filter(is_unbounded).collect(), 1);
+        products.chain(fed_back(sums.filter(is_unbounded).collect(), 2)).collect()
+    }
+
+    /// Those that are rounded, tested with `% 1` or mixed with a floating number, so may well have fractions.
+    fn doubted(&self, floating: &NodeSet) -> NodeSet {
+        let mut doubted = Vec::new();
+        for step in &self.steps {
+            let op = step.inst.op;
+            let tests_fraction =
+                op == Op::Binary(Operator::Remainder) && self.numbers(step.arg(1)).constant() == Some(1.0);
+            if tests_fraction || rounds(op) || (computes(op) && step.args().any(|arg| floating[arg])) {
+                doubted.extend(step.args());
+            }
+        }
+        reaching(doubted, &self.influences())
     }
 
     fn signed_zeros(&self) -> NodeSet {

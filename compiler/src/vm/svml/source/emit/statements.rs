@@ -133,7 +133,7 @@ impl<'a> Emitter<'a> {
                 alternative.iter().for_each(|alternative| self.statement(alternative, result));
                 self.place(end);
             }
-            StatementKind::While { test, body } => self.repeat(test, body, result, |_| {}),
+            StatementKind::While { test, body } => self.repeat(self.here(), test, body, result, |_| {}),
             StatementKind::For(parts) => self.for_loop(parts, result),
             StatementKind::Block(statements) => {
                 let names = statements.iter().filter_map(|statement| Some(statement.declared()?.0));
@@ -155,12 +155,13 @@ impl<'a> Emitter<'a> {
 
     fn repeat(
         &mut self,
+        header: u32,
         test: &Expression<'a>,
         body: &Statement<'a>,
         result: Option<Slot>,
         update: impl FnOnce(&mut Self),
     ) {
-        let (header, mut exit) = (self.here(), Label::default());
+        let mut exit = Label::default();
         self.condition(test, false, &mut exit);
         self.frame.loops.push(Loop { level: self.level, exit, next: Label::default() });
         self.statement(body, result);
@@ -171,28 +172,31 @@ impl<'a> Emitter<'a> {
         self.place(exit);
     }
 
-    /// Each iteration has a variable of its own, which starts as a copy of the one before.
+    /// Each iteration has a variable of its own, which starts as a copy of the one before. If that
+    /// takes an environment, all iterations open theirs with one instruction, as the compiler's
+    /// structured tier needs. So the update lies after it, and the first iteration skips the update.
     fn for_loop(&mut self, ForLoop { start, test, update, body }: &ForLoop<'a>, result: Option<Slot>) {
         let counter = start.declared().map(|(name, _)| name);
         let opened = self.open_block(counter, true, start.span);
-        let renew = |emitter: &mut Self| {
-            if let (Some(size), Some(name)) = (opened, counter) {
-                let slot = emitter.slots[emitter.variable(name)];
+        self.statement(start, None);
+        if let (Some(size), Some(name)) = (opened, counter) {
+            let (slot, mut updated) = (self.slots[self.variable(name)], Label::default());
+            let leave = |emitter: &mut Self, is_first: bool| {
+                emitter.emit(Instruction::Boolean(is_first), name.span);
                 emitter.load(slot, name.span, Some(name.text));
                 emitter.emit(Instruction::PopEnv, name.span);
-                emitter.emit(Instruction::NewEnv(size), name.span);
-                emitter.store(slot, name.span, Some(name.text));
-            }
-        };
-        let functions = self.functions.len();
-        self.statement(start, None);
-        if self.functions.len() > functions {
-            renew(self);
+            };
+            leave(self, true);
+            let header = self.here();
+            self.emit(Instruction::NewEnv(size), name.span);
+            self.store(slot, name.span, Some(name.text));
+            self.branch(Some(true), &mut updated, name.span);
+            self.effect(update);
+            self.place(updated);
+            self.repeat(header, test, body, result, |emitter| leave(emitter, false));
+        } else {
+            self.repeat(self.here(), test, body, result, |emitter| emitter.effect(update));
         }
-        self.repeat(test, body, result, |emitter| {
-            renew(emitter);
-            emitter.effect(update);
-        });
         self.close_block(opened, last_byte(body.span));
     }
 }

@@ -1,0 +1,94 @@
+//! The operators outside any run: on doubles, or on values whose kinds must be tested first.
+
+use unstack_runtime::svml::common::Operator;
+use unstack_runtime::svml::value::INT_LIMIT;
+
+use super::control::Exit;
+use super::speculation::Run;
+use super::{Lowerer, Operand};
+use crate::ir::{Type, Value};
+use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::intervals::Interval;
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::specialise::Facts;
+
+impl Lowerer<'_, '_> {
+    pub(super) fn binary(
+        &mut self,
+        step: Step<'_>,
+        operator: Operator,
+        operands: [Operand; 2],
+        facts: Facts,
+    ) -> Value {
+        let both = |kinds: Kinds| operands.iter().all(|operand| operand.may_be(kinds));
+        if matches!(operator, Operator::Equal | Operator::NotEqual) {
+            return self.equality(operator, operands);
+        }
+        if !operator.takes_strings() || !both(Kinds::STRING) {
+            return self.on_numbers(step, operator, operands, facts);
+        }
+        if !both(Kinds::NUMBER) {
+            return self.on_strings(operator, operands);
+        }
+        let mut not_numbers = Exit::usual();
+        let numbers = operands.map(|operand| self.expect(operand, Kinds::NUMBER, &mut not_numbers));
+        let facts = facts.among(Kinds::NUMBER | Kinds::BOOLEAN);
+        let result = if self.context.plan.suits_integers(step) {
+            let result = self.with_operands(step, numbers, |this| this.speculate(&[step]).pop());
+            result.map_or_else(|| self.undefined(), |(_, result)| result.value)
+        } else {
+            self.on_numbers(step, operator, numbers, facts)
+        };
+        let representation = if operator == Operator::Add { Type::Ref } else { Type::BOOL };
+        let result = self.convert(Operand::new(result, facts), representation);
+        self.or_else(result, not_numbers, |this| this.on_strings(operator, operands))
+    }
+
+    fn with_operands<R>(
+        &mut self,
+        step: Step<'_>,
+        operands: [Operand; 2],
+        lower: impl FnOnce(&mut Self) -> R,
+    ) -> R {
+        let originals = self.operands(step);
+        step.inst.args.iter().zip(operands).for_each(|(&arg, operand)| self.values[arg] = Some(operand));
+        let result = lower(self);
+        step.inst.args.iter().zip(originals).for_each(|(&arg, operand)| self.values[arg] = Some(operand));
+        result
+    }
+
+    /// Among tagged values, as in an interpreter, one fraction makes all numbers floating though most
+    /// are still integers. So if no operand is a double yet, integers stay integers. Neither way is rare.
+    fn on_numbers(
+        &mut self,
+        step: Step<'_>,
+        operator: Operator,
+        operands: [Operand; 2],
+        facts: Facts,
+    ) -> Value {
+        let may_be_integer =
+            |operand: &Operand| operand.may_be(Kinds::NUMBER) && self.ir.ty(operand.value) != Type::F64;
+        if self.is_cold
+            || operator == Operator::Divide
+            || !operands.iter().all(may_be_integer)
+            || !operands.iter().any(|operand| operand.facts.is_floating)
+        {
+            return self.in_doubles(step.inst.op, &operands, facts);
+        }
+        let unproved = operands.map(|operand| {
+            let numbers = Interval {
+                fraction: operand.facts.numbers.fraction || operand.facts.is_floating,
+                ..operand.facts.numbers
+            };
+            Operand { facts: Facts { numbers, is_floating: false, ..operand.facts }, ..operand }
+        });
+        let mut run = Run::new(Exit::usual());
+        self.stress(&mut run.exit);
+        let result = self.with_operands(step, unproved, |this| this.in_integers(&mut run, step, INT_LIMIT));
+        let result = result.expect("only a quotient gives nothing").value;
+        self.or_else(result, run.exit, |this| {
+            let other = this.in_doubles(step.inst.op, &operands, facts);
+            this.convert(Operand::new(other, facts), this.ir.ty(result))
+        })
+    }
+}
