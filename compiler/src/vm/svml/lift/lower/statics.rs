@@ -87,7 +87,7 @@ impl<'a> Statics<'a> {
 
     pub fn func(&mut self, module: &mut Module, instance: Instance) -> Func {
         self.funcs[instance].unwrap_or_else(|| {
-            let Context { analysis, plan, captures, .. } = self.context;
+            let Context { analysis, plan, captures, script, .. } = self.context;
             let data = &analysis.instances[instance];
             let takes_closure = data.is_indirect || captures.needs_closure[data.proc];
             let params = data.body.blocks[hir::Block::ENTRY].params().skip((!takes_closure).into());
@@ -97,6 +97,10 @@ impl<'a> Statics<'a> {
             let signature = Signature::new(Vec::from_iter(params), [plan.result_representation(instance)]);
             let routine = self.routine(module, data.proc);
             let func = module.declare(routine, signature);
+            // The exact tier calls the library several times for each instruction.
+            if script.is_irregular && module.routines[routine].tier == Tier::Support {
+                module.functions[func].inlining = Inlining::Never;
+            }
             self.pending.push((instance, func));
             *self.funcs[instance].insert(func)
         })

@@ -18,7 +18,7 @@ pub enum Storage {
     Constant(Literal),
     /// Likewise, but it holds the closure of this procedure, which needs no copy of itself.
     Own(Proc),
-    /// At the top level, which runs once: in static memory.
+    /// At the top level and in no loop, so made once: in static memory.
     Global,
     /// In a box on the heap, which closures share.
     Shared,
@@ -56,7 +56,7 @@ impl Captures {
             free[proc] = note_uses(script, proc, &free, &mut uses);
             let layout = Layout::new(&procedure.code);
             for &var in owned[proc].iter().filter(|&&var| !uses[var].captures.is_empty()) {
-                let is_global = proc == Script::ENTRY && uses[var].opened == 0;
+                let is_global = proc == Script::ENTRY && layout.loop_start[uses[var].opened] == 0;
                 captures.starts_unassigned[var] = !layout.is_assigned_first(&uses[var]);
                 captures.storage[var] =
                     layout.storage(&uses[var], is_global, captures.starts_unassigned[var]);
