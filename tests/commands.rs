@@ -198,3 +198,103 @@ fn every_command_has_an_example_and_completes() {
         assert!(completions.contains(command) && manual.contains(command), "{command}");
     }
 }
+
+#[test]
+fn the_flags_of_other_compilers_are_taken() {
+    let folder = Folder::with("a.fvmasm", LETTER);
+    let ir = |flags: &str| folder.sh(&format!("unstack build --emit ir {flags} a.fvmasm")).exits(0).out;
+    assert_ne!(ir("-O 0"), ir("-O2"));
+    for level in ["-O", "-O1", "-O3", "-Os"] {
+        assert_eq!(ir(level), ir("-O2"));
+    }
+    folder.sh("unstack build -S a.fvmasm").exits(0).prints("call");
+    folder.sh("unstack build -c a.fvmasm && unstack build -s a.fvmasm && ./a").exits(3);
+    assert!(
+        folder.read("a.o").starts_with(b"\x7fELF")
+            && !folder.read("a").windows(7).any(|name| name == b".symtab")
+    );
+    folder.sh("unstack build -v a.fvmasm").exits(0).says("optimising").says("--gc-sections").says("linking");
+    folder.sh("unstack run a.fvmasm --stats --max-stack 1M").exits(3).says("peak heap");
+    folder.sh("unstack compile a.fvmasm -o a").exits(2).says("`unstack build`");
+}
+
+#[test]
+fn a_dash_is_standard_input() {
+    let folder = Folder::with("a.fvmasm", LETTER);
+    for line in ["run -", "build - && ./a.out", "asm - -o b.fyc && unstack run b.fyc"] {
+        folder.sh(&format!("cat a.fvmasm | unstack {line}")).exits(3).prints("A");
+    }
+    folder.sh("echo '6 * 7;' | unstack run -").exits(0).prints("42");
+    folder.sh("echo 'const a = b;' | unstack run -").exits(65).says("<stdin>:1:11");
+}
+
+#[test]
+fn several_files_are_built_in_spite_of_a_bad_one() {
+    let folder = Folder::with("a.fvmasm", LETTER);
+    folder
+        .sh("cp a.fvmasm c.fvmasm; echo hlat > b.fvmasm; unstack build a.fvmasm b.fvmasm c.fvmasm")
+        .exits(65);
+    folder.sh("mkdir out; unstack build a.fvmasm c.fvmasm -o out; ./a; ./c; out/a; out/c").prints("AAAA");
+    folder.sh("unstack build a.fvmasm c.fvmasm -o a").exits(2).says("folder");
+    folder.sh("unstack build a.fvmasm a.rvm").exits(2).says("two of the files");
+}
+
+#[test]
+fn profile_checks_its_outputs_before_it_runs() {
+    for flags in ["--flamegraph missing/a.svg", "-o ."] {
+        let run = Folder::with("a.fvmasm", LETTER).sh(&format!("unstack profile a.fvmasm {flags}"));
+        assert_eq!(run.exits(74).out, "");
+    }
+}
+
+#[test]
+fn a_map_takes_any_name_and_warns_of_one_that_is_not_used() {
+    for (file, text, address) in [
+        ("a.fovasm", "branch main\nword: drop ;\nmain: call word\n", 4),
+        ("a.fvmasm", "push_u8 f\npush_u8 0\ncall\nhalt\nf: push_u8 1\npush_u8 0\nbinary_divide\nreturn\n", 6),
+        ("a.rvm", "call f\nhlt\nf:\nadd\nret\n", 4),
+        ("a.svms", ".function main\nlgc.u\nnot.g\nret.g\n", 20),
+    ] {
+        for name in ["1+", "is-prime?", "c,", ":noname"] {
+            let folder = Folder::with(file, text);
+            folder.write("map", format!("{address} {name} # a comment\n0x9000, stray# another\n"));
+            let run = folder
+                .sh(&format!("unstack run --report {file} --names map"))
+                .exits(70)
+                .says(&format!("  {name} "));
+            assert_eq!(
+                run.says("no function starts at 0x9000, so the name `stray`").err.matches("warning").count(),
+                1
+            );
+            let again = format!(
+                "unstack asm {file} -o a && unstack disasm -q a --names map --vm $VM > text && unstack asm text -o b && cmp a b"
+            );
+            let vm = ["fovium", "fvm", "rvm", "svml"]
+                .into_iter()
+                .rfind(|vm| file[2..].starts_with(&vm[..2]))
+                .unwrap();
+            assert_eq!(folder.sh(&format!("VM={vm}; {again}")).exits(0).err, "");
+        }
+    }
+}
+
+#[test]
+fn asm_writes_json_that_runs_alike() {
+    let program = crate::support::project("examples/svml/countdown.svms");
+    let run = Folder::new().sh(&format!(
+        "unstack asm '{}' -o a.json && python3 -m json.tool a.json > /dev/null && unstack run a.json",
+        program.display()
+    ));
+    assert_eq!(run.exits(0).out, std::fs::read_to_string(program.with_extension("out")).unwrap());
+}
+
+#[test]
+fn svml_refusals_name_bad_utf8_and_python() {
+    Folder::with("a.json", b"[0, [[1, 0, 0, [[13, \"caf\xe9\"], [70]]]]]")
+        .sh("unstack run a.json")
+        .exits(65)
+        .says("a.json:1:26")
+        .says("UTF-8");
+    Folder::with("a.json", "[0, [[1, 0, 0, [[103], [70]]]]]").sh("unstack run a.json").exits(65).says("PVML");
+    Folder::with("a.svms", ".function main\n.byte 85").sh("unstack run a.svms").exits(65).says("PVML");
+}

@@ -1,9 +1,10 @@
 //! What happens when the machine around a command lets it down.
 
 use std::io::{BufRead, BufReader};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::Stdio;
 
-use crate::support::{FLOOD, Folder, LETTER, UNSTACK, project, quoted};
+use crate::support::{FLOOD, Folder, LETTER, NEVER, UNSTACK, project, quoted};
 
 #[test]
 fn a_missing_c_compiler_says_what_to_install() {
@@ -124,4 +125,75 @@ fn an_interrupted_diff_ends_the_program_under_test() {
 fn control_characters_in_a_file_do_not_reach_the_terminal() {
     let run = Folder::with("\x1b[2J.fvmasm", "\x1b[2Jhalt\n").sh("unstack build ./*.fvmasm").exits(65);
     assert!(!run.err.contains('\x1b'), "{run:?}");
+}
+
+#[test]
+fn a_signal_ends_a_program_after_its_output_is_written() {
+    let folder = Folder::with("never.js", NEVER);
+    let programs = [
+        (&[UNSTACK, "run", "never.js"][..], "never.js"),
+        (&[UNSTACK, "run", "--interpret", "never.js"], "unstack"),
+    ];
+    for ((words, name), signal) in
+        programs.into_iter().flat_map(|each| [(each, libc::SIGTERM), (each, libc::SIGINT)])
+    {
+        let mut command = folder.command(words[0]);
+        // SAFETY: `signal` may be called between `fork` and `exec`.
+        unsafe {
+            command.pre_exec(move || {
+                libc::signal(signal, libc::SIG_DFL);
+                Ok(())
+            })
+        };
+        let child = command.args(&words[1..]).stdout(Stdio::piped()).spawn().unwrap();
+        // The program is in its loop once it has its name and has then used some processor time.
+        let ticks = || {
+            let status = std::fs::read_to_string(format!("/proc/{}/stat", child.id())).unwrap();
+            let (_, figures) = status.split_once(&format!("({name}) "))?;
+            figures.split(' ').nth(11)?.parse::<u32>().ok()
+        };
+        let wait_for = |least: u32| {
+            let looks = (0..6000).inspect(|_| std::thread::sleep(std::time::Duration::from_millis(10)));
+            looks.filter_map(|_| ticks()).find(|&ticks| ticks >= least).expect("it runs under its own name")
+        };
+        wait_for(wait_for(0) + 10);
+        // SAFETY: `kill` touches no memory, and the child has not been waited for.
+        unsafe { libc::kill(child.id() as i32, signal) };
+        let run = child.wait_with_output().unwrap();
+        assert_eq!((run.status.signal(), &run.stdout[..]), (Some(signal), &b"1\n"[..]), "{words:?}");
+    }
+}
+
+#[test]
+fn a_signal_ends_a_program_whose_output_nobody_reads() {
+    let folder = Folder::with("flood.fvmasm", FLOOD);
+    for how in ["--interpret", "-O2"] {
+        let script = format!(
+            "rm -f out; mkfifo out; unstack run {how} flood.fvmasm > out & exec 3< out; head -c 1 <&3; kill $!; wait $!"
+        );
+        folder.sh(&script).exits(128 + 15);
+    }
+}
+
+#[test]
+fn gcc_links_when_there_is_no_cc() {
+    let links = "mkdir bin; for tool in gcc ld as unstack; do ln -s \"$(command -v $tool)\" bin; done";
+    let run = Folder::with("a.fvmasm", LETTER)
+        .sh(&format!("{links}; unset CC; PATH=$PWD/bin; unstack run -v a.fvmasm"));
+    run.exits(3).says("\ngcc ");
+}
+
+#[test]
+fn a_temporary_folder_that_forbids_execution_is_named() {
+    let (folder, mounted) =
+        (Folder::with("a.fvmasm", LETTER), "mkdir -p t; unshare -rm sh -c 'mount -t tmpfs -o noexec none t");
+    if folder.sh(&format!("{mounted}'")).status != Some(0) {
+        return eprintln!("this user cannot mount a file system");
+    }
+    for command in ["run", "diff", "profile"] {
+        folder
+            .sh(&format!("{mounted}; TMPDIR=$PWD/t unstack {command} a.fvmasm'"))
+            .exits(74)
+            .says("mounted noexec");
+    }
 }

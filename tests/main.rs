@@ -1,6 +1,8 @@
 //! Tests of the `unstack` command and of the executables that it builds.
 
 mod commands;
+mod debugger;
+mod diff;
 mod environment;
 mod every_vm;
 mod fovium;
@@ -10,3 +12,4 @@ mod readme;
 mod source;
 mod support;
 mod svml;
+mod terminal;

@@ -117,8 +117,9 @@ impl Program {
         let (run, _) = engine::interpret(
             &*self.0.program,
             &parse_arguments(&options.arguments)?,
-            &mut &*options.input,
+            &Input::from(options.input.clone()),
             timeout,
+            false,
         );
         let fault = if let Ending::Faulted(kind) = run.ending { Some(kind.name()) } else { None };
         Ok(Outcome { output: run.output, status: run.ending.status(), fault, message: run.messages })
@@ -145,7 +146,7 @@ impl Program {
     pub fn diff(&self, options: &RunOptions) -> Result<Comparison, Error> {
         let input = Input::from(options.input.clone());
         let setup = Setup::new(&options.arguments, &input, options.timeout.unwrap_or(Duration::MAX))?;
-        let trial = Trial { loaded: &self.0, setup, verify: true };
+        let trial = Trial { loaded: &self.0, setup, verify: true, records_coverage: false };
         let mut comparison = trial.compare()?;
         trial.find_culprit(&mut comparison)?;
         Ok(Comparison(comparison))

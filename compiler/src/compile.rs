@@ -2,7 +2,7 @@
 
 use crate::codegen::{self, Progress, Target};
 use crate::ir::Module;
-use crate::opt;
+use crate::{log, opt};
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -18,7 +18,9 @@ impl Settings {
 }
 
 pub fn optimised(mut module: Module, settings: &Settings, progress: Progress<'_>) -> Module {
-    opt::run(&mut module, settings.optimiser, &|done, total| progress("optimising", done, total));
+    log::stage("optimising", || {
+        opt::run(&mut module, settings.optimiser, &|done, total| progress("optimising", done, total))
+    });
     module
 }
 

@@ -1,7 +1,9 @@
 //! What can keep a command from doing its work, and the exit status of each.
 
 use std::fmt::Display;
+use std::fs::File;
 use std::io;
+use std::os::fd::AsRawFd;
 use std::path::Path;
 
 /// Why something could not be done. It displays as a message for the user.
@@ -49,6 +51,14 @@ impl Error {
     }
 
     pub(crate) fn starting(cause: &io::Error) -> Self {
+        let folder = std::env::temp_dir();
+        if cause.kind() == io::ErrorKind::PermissionDenied && forbids_execution(&folder) {
+            let message = format!(
+                "cannot run the built program: the temporary folder {} is mounted noexec; set TMPDIR to another",
+                shown(&folder)
+            );
+            return Self::new(ErrorKind::Output, message);
+        }
         Self::new(ErrorKind::Output, format_args!("cannot run the built program: {cause}"))
     }
 
@@ -60,6 +70,14 @@ impl Error {
             ErrorKind::Output => 74,
         }
     }
+}
+
+fn forbids_execution(folder: &Path) -> bool {
+    // SAFETY: zeros are a valid `statvfs`, the call writes only that, and the descriptor is open.
+    File::open(folder).is_ok_and(|folder| unsafe {
+        let mut file_system: libc::statvfs = std::mem::zeroed();
+        libc::fstatvfs(folder.as_raw_fd(), &mut file_system) == 0 && file_system.f_flag & libc::ST_NOEXEC != 0
+    })
 }
 
 /// Text from outside, made harmless for a terminal.

@@ -1,7 +1,7 @@
 //! Temporary folders that even an interrupt removes, and outputs that appear whole or not at all.
 
 use std::fs::{self, OpenOptions};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -81,20 +81,48 @@ pub enum Mode {
     Executable = 0o777,
 }
 
+/// Fails if the bytes are not text and would go to a terminal, which they could leave unusable.
+pub fn spare_terminal(file: &impl IsTerminal, bytes: &[u8]) -> Result<(), Error> {
+    let is_binary = |text: &str| text.contains(|each: char| each.is_control() && !each.is_whitespace());
+    if file.is_terminal() && str::from_utf8(bytes).ok().is_none_or(is_binary) {
+        return Err(Error::usage(
+            "binary output is not written to a terminal; name a file with -o, or redirect it",
+        ));
+    }
+    Ok(())
+}
+
+/// Where a file is to be, and a folder beside that to write it in first. A symbolic link stays one.
+fn staging(path: &Path) -> io::Result<(PathBuf, Scratch)> {
+    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let folder = target.parent().unwrap_or(&target);
+    fs::metadata(folder)?;
+    let scratch = Scratch::inside(folder).map_err(|cause| io::Error::from(cause.kind()))?;
+    Ok((target, scratch))
+}
+
+/// Fails as [`replace`] would, as far as that can be told without writing.
+pub fn check_writable(path: &Path) -> Result<(), Error> {
+    match fs::metadata(path) {
+        Ok(existing) if existing.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+        Ok(existing) if !existing.is_file() => Ok(()),
+        _ => staging(path).map(drop),
+    }
+    .map_err(|cause| Error::writing(path, &cause))
+}
+
 /// Replaces a file in one step. A device or a pipe is written to as it is.
 pub fn replace(path: &Path, bytes: &[u8], mode: Mode) -> Result<(), Error> {
+    let failed = |cause| Error::writing(path, &cause);
+    if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+        let mut device = OpenOptions::new().write(true).open(path).map_err(failed)?;
+        return spare_terminal(&device, bytes).and_then(|()| device.write_all(bytes).map_err(failed));
+    }
     let write = || {
-        if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
-            return OpenOptions::new().write(true).open(path)?.write_all(bytes);
-        }
-        // A symbolic link stays one.
-        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        let folder = target.parent().unwrap_or(&target);
-        fs::metadata(folder)?;
-        let scratch = Scratch::inside(folder).map_err(|cause| io::Error::from(cause.kind()))?;
+        let (target, scratch) = staging(path)?;
         let staged = scratch.path().join("output");
         OpenOptions::new().write(true).create_new(true).mode(mode as u32).open(&staged)?.write_all(bytes)?;
         fs::rename(staged, target)
     };
-    write().map_err(|cause| Error::writing(path, &cause))
+    write().map_err(failed)
 }

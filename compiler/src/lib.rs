@@ -24,6 +24,7 @@ mod files;
 mod fuzz;
 mod ir;
 mod link;
+mod log;
 mod opt;
 mod profile;
 mod program;

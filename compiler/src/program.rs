@@ -11,7 +11,7 @@ use crate::codegen::{self, Lines, Object, Progress};
 use crate::error::{Error, ErrorKind};
 use crate::files::{self, Scratch};
 use crate::vm::{self, Flags, Listing, Source, Vm, detect};
-use crate::{compile, ir, link};
+use crate::{compile, ir, link, log};
 
 /// Added to a binary file's name for that of its disassembly.
 const LISTING_SUFFIX: &str = ".dis";
@@ -25,7 +25,7 @@ pub struct Loaded {
 impl Loaded {
     pub fn new(source: Source, vm: Option<&'static Vm>, flags: Flags) -> Result<Self, Error> {
         let vm = detect::vm_of(&source, vm).map_err(|refusal| refusal.of(&source))?;
-        let program = (vm.load)(&source, &flags).map_err(|refusal| {
+        let program = log::stage("loading", || (vm.load)(&source, &flags)).map_err(|refusal| {
             detect::source_code_refusal(&source, Some(vm)).unwrap_or(refusal).of(&source)
         })?;
         Ok(Self { source, flags, program })
@@ -38,7 +38,8 @@ impl Loaded {
     }
 
     pub fn lift(&self) -> Result<ir::Module, Error> {
-        self.program.lift().map_err(|refusal| refusal.of(self.flags.train.as_ref().unwrap_or(&self.source)))
+        log::stage("lifting", || self.program.lift())
+            .map_err(|refusal| refusal.of(self.flags.train.as_ref().unwrap_or(&self.source)))
     }
 
     /// The file that line numbers refer to. It has no folder, so that a build gives the same bytes
@@ -58,7 +59,10 @@ impl Loaded {
         let listing = self.program.listing();
         let module = compile::optimised(module, settings, progress);
         let lines = Lines { path: &self.listing_name(&listing), listing: &listing };
-        Ok((codegen::object(&module, &settings.for_codegen(), lines, progress)?, module))
+        let object = log::stage("generating code", || {
+            codegen::object(&module, &settings.for_codegen(), lines, progress)
+        })?;
+        Ok((object, module))
     }
 }
 
@@ -72,7 +76,7 @@ impl Executable {
     pub fn link(objects: &[&[u8]], settings: link::Settings) -> Result<Self, Error> {
         let scratch = Scratch::new()?;
         let path = scratch.path().join("program");
-        link::link(objects, settings, scratch.path(), &path)?;
+        log::stage("linking", || link::link(objects, settings, scratch.path(), &path))?;
         Ok(Self { scratch, path })
     }
 

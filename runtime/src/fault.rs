@@ -6,7 +6,7 @@ use core::fmt::{self, Display, Write};
 pub use crate::exit::FAULT_STATUS as STATUS;
 use crate::frames::Frames;
 use crate::standard_error::StandardError;
-use crate::{backtrace, exit, running};
+use crate::{backtrace, exit, running, sys};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[repr(u32)]
@@ -129,17 +129,36 @@ impl<W: Write> Write for Detail<'_, W> {
 #[cold]
 #[inline(never)]
 pub fn raise(kind: FaultKind, detail: impl Display) -> ! {
-    report(kind, &detail, None, Frames::here())
+    report(kind, &detail, None, Frames::here());
+    end_at_breakpoint()
 }
 
 /// Ends the executable with a fault in code that the runtime was interpreting.
 #[cold]
 #[inline(never)]
 pub fn raise_at(kind: FaultKind, detail: impl Display, address: u32) -> ! {
-    report(kind, &detail, Some(address), Frames::here())
+    report(kind, &detail, Some(address), Frames::here());
+    end_at_breakpoint()
 }
 
-pub(crate) fn report(kind: FaultKind, detail: &dyn Display, address: Option<u32>, frames: Frames) -> ! {
+/// A trap instruction stops a debugger by itself. This does so for the other faults: a debugger hears
+/// even of a signal that is ignored.
+fn end_at_breakpoint() -> ! {
+    // SAFETY: ignoring a signal needs no handler.
+    unsafe {
+        sys::handle_signal(libc::SIGTRAP, libc::SIG_IGN, 0);
+        libc::raise(libc::SIGTRAP);
+    }
+    exit::unstack_exit(STATUS.into())
+}
+
+/// Ends the executable with a fault that a signal has brought.
+pub(crate) fn raise_from_signal(kind: FaultKind, detail: &str, frames: Frames) -> ! {
+    report(kind, &detail, None, frames);
+    exit::unstack_exit(STATUS.into())
+}
+
+fn report(kind: FaultKind, detail: &dyn Display, address: Option<u32>, frames: Frames) {
     exit::run_hooks();
     let mut out = StandardError::new();
     // Standard error has nowhere to report its own failure.
@@ -151,8 +170,6 @@ pub(crate) fn report(kind: FaultKind, detail: &dyn Display, address: Option<u32>
         let _ = writeln!(out, "  at {address:#06x}");
     }
     let _ = backtrace::write(&mut out, running::program(), frames);
-    drop(out);
-    exit::unstack_exit(STATUS.into())
 }
 
 #[cfg(test)]

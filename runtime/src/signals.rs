@@ -33,7 +33,7 @@ extern "C" fn on_trap(signal: c_int, info: &libc::siginfo_t, context: &libc::uco
     // SAFETY: these signals all carry an address.
     let (address, frames) = (unsafe { info.si_addr() } as usize, Frames::interrupted(context));
     if signal != libc::SIGILL && memory::is_in_guard(address) {
-        fault::report(FaultKind::StackOverflow, &"", None, frames);
+        fault::raise_from_signal(FaultKind::StackOverflow, "", frames);
     }
     let program = running::program();
     let site = program.site_at(address).filter(|site| {
@@ -42,7 +42,7 @@ extern "C" fn on_trap(signal: c_int, info: &libc::siginfo_t, context: &libc::uco
     match site.map(|site| (program.payload(site.payload), program.payload(site.payload + 1))) {
         Some((NONE, _)) => restart::restart(),
         Some((kind, detail)) => {
-            fault::report(FaultKind::ALL[kind as usize], &program.string(detail), None, frames)
+            fault::raise_from_signal(FaultKind::ALL[kind as usize], program.string(detail), frames)
         }
         // A bug of ours, or a processor without the instructions that were asked for. Returning
         // runs the instruction again, and then the signal ends the process as it would any other.

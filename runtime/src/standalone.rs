@@ -34,6 +34,15 @@ unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> ! {
     let Some(program) = chosen else {
         exit::fail(USAGE_STATUS, format_args!("set UNSTACK_PROGRAM to a number below {}", programs.len()))
     };
+    if count > 0 {
+        // `run` and `profile` start a temporary file, whose name is what `ps` would show.
+        // SAFETY: the first argument is a terminated string, and so is each end of it.
+        unsafe {
+            let path = CStr::from_ptr(*arguments).to_bytes();
+            let folder = path.iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
+            libc::prctl(libc::PR_SET_NAME, (*arguments).add(folder));
+        }
+    }
     // SAFETY: the C library passes `count` terminated strings.
     start::start(
         program,

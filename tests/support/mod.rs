@@ -2,6 +2,7 @@
 
 pub mod case;
 pub mod damage;
+pub mod terminal;
 
 use std::ffi::OsStr;
 use std::fs;
@@ -15,6 +16,12 @@ pub const LETTER: &str = "# vm: fvm\npush_u8 65\nput_chr\npush_u8 3\nhalt\n";
 
 /// An FVM program that prints `A` without end.
 pub const FLOOD: &str = "# vm: fvm\npush_u8 65\nagain: put_chr\npush_u8 again\njump\n";
+
+/// A Source program whose value is the line that it asks for.
+pub const ASK: &str = "prompt('Name?');";
+
+/// A Source program that prints a line, and then runs for ever.
+pub const NEVER: &str = "display(1);\nwhile (true) {}";
 
 /// A path from the root of the repository.
 pub fn project(path: &str) -> PathBuf {
@@ -107,12 +114,18 @@ impl Folder {
         command
     }
 
-    /// Runs a shell script in which `unstack` is the binary under test.
     pub fn sh(&self, script: &str) -> Run {
+        Run::of(&mut self.shell("sh", script))
+    }
+
+    /// For a script in which `unstack` is the binary under test.
+    pub fn shell(&self, shell: &str, script: &str) -> Command {
         let bin = Path::new(UNSTACK).parent().unwrap().to_owned();
         let path = std::env::var_os("PATH").unwrap_or_default();
         let path = std::env::join_paths([bin].into_iter().chain(std::env::split_paths(&path))).unwrap();
-        Run::of(self.command("sh").args(["-c", script]).env("PATH", path))
+        let mut command = self.command(shell);
+        command.args(["-c", script]).env("PATH", path);
+        command
     }
 }
 

@@ -8,7 +8,7 @@ use super::flags::vm_parser;
 use super::{Outcome, console};
 use crate::files::{self, Mode};
 use crate::program::Loaded;
-use crate::vm::{Flags, Source, Vm, detect};
+use crate::vm::{Flags, Vm, detect};
 
 /// Assemble text, or compile Source, to its VM's own file format
 #[derive(Args)]
@@ -26,7 +26,7 @@ pub struct Asm {
 
 impl Asm {
     pub fn run(self) -> Outcome {
-        let source = Source::read(&self.file)?;
+        let source = console::read_program(&self.file)?;
         files::spare_inputs(&self.output, [&*self.file])?;
         let extension = self.output.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let vm = detect::vm_of(&source, self.vm)

@@ -13,6 +13,8 @@ use unstack_runtime::output::PIPE_CLOSED_STATUS;
 use crate::Error;
 use crate::codegen::Progress;
 use crate::files::{self, Mode};
+use crate::log::{self, Verbosity};
+use crate::vm::Source;
 
 /// A shorter build shows no progress.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -46,20 +48,36 @@ pub fn print(bytes: impl AsRef<[u8]>) -> Result<(), Error> {
     standard_output()?.write_all(bytes.as_ref()).map_err(|cause| output_error(&cause))
 }
 
+/// Whether it stands for standard input or output.
+pub fn is_dash(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
 /// Replaces the file, or prints if there is none or it is `-`.
 pub fn deliver(output: Option<&Path>, bytes: &[u8], mode: Mode) -> Result<(), Error> {
-    output
-        .filter(|path| *path != Path::new("-"))
-        .map_or_else(|| print(bytes), |path| files::replace(path, bytes, mode))
+    match output.filter(|path| !is_dash(path)) {
+        Some(path) => files::replace(path, bytes, mode),
+        None => files::spare_terminal(&io::stdout(), bytes).and_then(|()| print(bytes)),
+    }
+}
+
+/// Fails if [`deliver`] would, so that long work is not done in vain.
+pub fn check_output(output: &Path) -> Result<(), Error> {
+    if is_dash(output) { Ok(()) } else { files::check_writable(output) }
+}
+
+/// A program's file, or with `-` standard input.
+pub fn read_program(file: &Path) -> Result<Source, Error> {
+    if is_dash(file) { Source::read_from(Path::new("<stdin>"), io::stdin()) } else { Source::read(file) }
 }
 
 /// It shows only on a terminal.
 pub fn progress_bar(steps: u64) -> ProgressBar {
     let style =
         ProgressStyle::with_template("{msg} [{bar:40}] {pos}/{len}").expect("the template is well formed");
-    ProgressBar::new(steps)
-        .with_style(style.progress_chars("=> "))
-        .with_finish(indicatif::ProgressFinish::AndClear)
+    let bar =
+        if log::verbosity() == Verbosity::Normal { ProgressBar::new(steps) } else { ProgressBar::hidden() };
+    bar.with_style(style.progress_chars("=> ")).with_finish(indicatif::ProgressFinish::AndClear)
 }
 
 pub fn with_build_progress<T>(build: impl FnOnce(Progress<'_>) -> T) -> T {

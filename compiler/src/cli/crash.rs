@@ -2,22 +2,31 @@
 
 use std::panic::PanicHookInfo;
 use std::path::Path;
-use std::sync::Once;
+use std::sync::{Mutex, Once, PoisonError};
 
 use super::console;
 use crate::error::{printable, shown};
 use crate::ir::blame;
 
+/// The file being compiled, until a panic has been reported: several threads can meet one bug.
+static SUSPECT: Mutex<Option<String>> = Mutex::new(None);
+
 /// From now on, a panic is put down to compiling `file`. Rust's own report follows under `RUST_BACKTRACE`.
 pub fn report_panics(file: &Path, is_optimising: bool) {
-    let (file, rusts_own, first) = (shown(file), std::panic::take_hook(), Once::new());
-    std::panic::set_hook(Box::new(move |panic| {
-        // Several threads can meet one bug.
-        first.call_once(|| console::error(message(&file, blame::current(), &cause(panic), is_optimising)));
-        if std::env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0") {
-            rusts_own(panic);
-        }
-    }));
+    static HOOK: Once = Once::new();
+    let suspect = || SUSPECT.lock().unwrap_or_else(PoisonError::into_inner);
+    *suspect() = Some(shown(file));
+    HOOK.call_once(|| {
+        let rusts_own = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            if let Some(file) = suspect().take() {
+                console::error(message(&file, blame::current(), &cause(panic), is_optimising));
+            }
+            if std::env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0") {
+                rusts_own(panic);
+            }
+        }));
+    });
 }
 
 fn cause(panic: &PanicHookInfo<'_>) -> String {

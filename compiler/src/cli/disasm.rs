@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::flags::LoadFlags;
+use super::flags::{self, LoadFlags};
 use super::{Outcome, console};
 use crate::files::Mode;
 
@@ -25,6 +25,7 @@ impl Disasm {
     pub fn run(self) -> Outcome {
         let loaded = self.loading.load(&self.file)?;
         let text = loaded.program.disassembly().map_err(|refusal| refusal.of(&loaded.source))?;
+        flags::warn_of_unused_names(&loaded);
         if let Some(output) = &self.output {
             self.loading.spare(&loaded, output)?;
         }

@@ -11,7 +11,7 @@ use super::{console, crash};
 use crate::codegen::{CodeMap, Target};
 use crate::program::{Executable, Loaded};
 use crate::vm::{self, Flags, FvmWord, Names, RvmOrder, Source, Vm, detect};
-use crate::{Error, compile, files, ir, link, opt};
+use crate::{Error, compile, files, ir, link, log, opt};
 
 pub fn vm_parser() -> impl TypedValueParser<Value = &'static Vm> {
     PossibleValuesParser::new(vm::ALL.map(|vm| vm.name))
@@ -72,7 +72,7 @@ impl LoadFlags {
     }
 
     pub fn load(&self, file: &Path) -> Result<Loaded, Error> {
-        let source = Source::read(file)?;
+        let source = console::read_program(file)?;
         let names = self.names.as_deref().map(Source::read).transpose()?;
         let flags = Flags {
             no_result: self.no_result,
@@ -92,10 +92,10 @@ impl LoadFlags {
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Level {
     /// No optimisation
-    #[value(name = "0")]
+    #[value(name = "0", alias = "g")]
     None,
-    /// All of it
-    #[value(name = "2")]
+    /// All of it; -O, -O1, -O3 and -Os mean the same
+    #[value(name = "2", aliases = ["1", "3", "s", "z", "fast"])]
     Full,
 }
 
@@ -153,14 +153,59 @@ impl CompileFlags {
     }
 }
 
+/// What an executable takes. Its arguments may also stand before `--`, where the help leaves them out.
+#[derive(Args)]
+pub struct ProgramArguments {
+    /// The program's arguments
+    #[arg(last = true, value_name = "ARGS")]
+    last: Vec<OsString>,
+    #[arg(long, hide = true, value_name = "SIZE")]
+    max_stack: Option<OsString>,
+    #[arg(long, hide = true, value_name = "SIZE")]
+    max_heap: Option<OsString>,
+    #[arg(long, hide = true, value_name = "FILE")]
+    events: Option<OsString>,
+    #[arg(long, hide = true)]
+    stats: bool,
+    #[arg(long, hide = true)]
+    pinned: bool,
+    #[arg(long, hide = true)]
+    gc_stress: bool,
+    #[arg(long, hide = true)]
+    screen: bool,
+}
+
+impl ProgramArguments {
+    pub fn words(&self) -> Vec<OsString> {
+        let valued =
+            [("--max-stack", &self.max_stack), ("--max-heap", &self.max_heap), ("--events", &self.events)];
+        let switches = [
+            ("--stats", self.stats),
+            ("--pinned", self.pinned),
+            ("--gc-stress", self.gc_stress),
+            ("--screen", self.screen),
+        ];
+        let valued =
+            valued.into_iter().filter_map(|(name, value)| Some([name.into(), value.clone()?])).flatten();
+        let switches = switches.into_iter().filter(|&(_, is_set)| is_set).map(|(name, _)| name.into());
+        valued.chain(switches).chain(self.last.iter().cloned()).collect()
+    }
+}
+
+/// For a program that has been lifted or disassembled, and so has asked for the names that it has use for.
+pub fn warn_of_unused_names(loaded: &Loaded) {
+    for (address, name) in loaded.flags.names.unused() {
+        log::warn(format_args!("no function starts at {address:#06x}, so the name `{name}` is not used"));
+    }
+}
+
 /// A program to run here, as `run` and `profile` take it.
 #[derive(Args)]
 pub struct RunFlags {
-    /// Bytecode, assembly text or Source
+    /// Bytecode, assembly text or Source; - is standard input
     pub file: PathBuf,
-    /// The program's arguments
-    #[arg(last = true, value_name = "ARGS")]
-    pub arguments: Vec<OsString>,
+    #[command(flatten)]
+    pub arguments: ProgramArguments,
     #[command(flatten)]
     compiling: CompileFlags,
     #[command(flatten)]
@@ -172,6 +217,7 @@ impl RunFlags {
     pub fn build(&self, loaded: &Loaded) -> Result<(Executable, CodeMap, ir::Module), Error> {
         self.compiling.report_panics(&self.file);
         let (module, settings) = (loaded.lift()?, self.compiling.settings(Target::default())?);
+        warn_of_unused_names(loaded);
         console::note(self.compiling.report(&module).unwrap_or_default());
         let (object, module) =
             console::with_build_progress(|progress| loaded.compile(module, &settings, progress))?;

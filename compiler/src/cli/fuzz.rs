@@ -4,9 +4,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
+use serde_json::{Value, json};
 
 use super::flags::{parse_seconds, vm_parser};
-use super::{Outcome, console, diff, workers};
+use super::workers::Workers;
+use super::{Outcome, console, diff};
 use crate::Error;
 use crate::diff::Comparison;
 use crate::fuzz::{Fuzzer, Summary, excess, is_finding};
@@ -40,6 +42,14 @@ pub struct Fuzz {
     /// Stop at the first difference, and save it without shrinking
     #[arg(long)]
     fail_fast: bool,
+    /// Also compare output and exit status with this shell command, in which {} is the program's file
+    #[arg(long, value_name = "COMMAND")]
+    against: Option<String>,
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    workers: Workers,
 }
 
 impl Fuzz {
@@ -50,13 +60,13 @@ impl Fuzz {
             .ok_or_else(|| Error::usage("--seed and --count add up to more than 64 bits hold"))?;
         // A panic is a finding, and is reported as one.
         std::panic::set_hook(Box::new(|_| ()));
-        let fuzzer = Fuzzer { vm: self.vm, timeout: self.timeout };
+        let fuzzer = Fuzzer { vm: self.vm, timeout: self.timeout, against: self.against.as_deref() };
         let seeds = |batch: u64| {
             self.seed + batch * BATCH..(self.seed + batch * BATCH).saturating_add(BATCH).min(end)
         };
         let (bar, mut summary) = (console::progress_bar(self.count), Summary::new(self.vm));
-        let (mut tried, mut findings) = (0, 0_usize);
-        workers::in_order(
+        let (mut tried, mut findings) = (0, Vec::new());
+        self.workers.in_order(
             self.count.div_ceil(BATCH),
             |batch| fuzzer.try_seeds(seeds(batch)),
             |batch, comparisons| {
@@ -68,11 +78,13 @@ impl Fuzz {
                         fuzzer.case(seed).save(folder, &format!("{}-{seed}", self.vm.name))?;
                     }
                     if is_finding(&comparison) {
-                        let seconds = SHRINKING_SECONDS[findings.min(SHRINKING_SECONDS.len() - 1)];
+                        let seconds = SHRINKING_SECONDS[findings.len().min(SHRINKING_SECONDS.len() - 1)];
                         let shrinking = (!self.fail_fast).then(|| Duration::from_secs(seconds));
-                        findings += 1;
-                        let report = self.save_finding(&fuzzer, seed, comparison, shrinking)?;
-                        bar.suspend(|| console::print(report))?;
+                        let (report, record) = self.save_finding(&fuzzer, seed, comparison, shrinking)?;
+                        findings.push(record);
+                        if !self.json {
+                            bar.suspend(|| console::print(report))?;
+                        }
                         if self.fail_fast {
                             return Ok(false);
                         }
@@ -82,17 +94,31 @@ impl Fuzz {
             },
         )?;
         drop(bar);
-        console::print(format!("{summary}{tried} programs, {findings} differ\n"))?;
-        Ok((findings > 0).into())
+        let differ = findings.len();
+        console::print(if self.json {
+            let mut results = summary.to_json();
+            (results["differ"], results["findings"]) = (differ.into(), findings.into());
+            format!("{results:#}\n")
+        } else {
+            let against = self.against.as_ref().map(|_| {
+                format!(
+                    "run by --against too, since they need no flag or argument: {}\n",
+                    summary.ran_against
+                )
+            });
+            format!("{summary}{}{tried} programs, {differ} differ\n", against.unwrap_or_default())
+        })?;
+        Ok((differ > 0).into())
     }
 
+    /// Gives its report as text and as JSON.
     fn save_finding(
         &self,
-        fuzzer: &Fuzzer,
+        fuzzer: &Fuzzer<'_>,
         seed: u64,
         comparison: Comparison,
         shrinking: Option<Duration>,
-    ) -> Result<String, Error> {
+    ) -> Result<(String, Value), Error> {
         let original = fuzzer.case(seed);
         let (mut name, mut headline) = (format!("{}-{seed}", self.vm.name), format!("seed {seed}: differs"));
         // What fails only now and then is kept whole.
@@ -106,9 +132,16 @@ impl Fuzz {
         }
         let (case, comparison) = shrunk.unwrap_or((original, comparison));
         let saved = case.save(self.keep.as_deref().unwrap_or(Path::new(FINDINGS_FOLDER)), &name)?;
+        let against = self.against.iter().flat_map(|command| ["--against".into(), command.into()]);
         let reproduction =
-            saved.map(|path| format!("  reproduce: {}\n", diff::command_line([path.into()].into_iter())));
-        let excess = excess(&comparison).unwrap_or_default();
-        Ok(format!("{headline}\n{comparison}{excess}{}", reproduction.unwrap_or_default()))
+            saved.as_ref().map(|path| diff::command_line([path.into()].into_iter().chain(against)));
+        let (excess, mut record) = (excess(&comparison), comparison.to_json());
+        (record["seed"], record["file"]) =
+            (seed.into(), json!(saved.map(|path| path.to_string_lossy().into_owned())));
+        (record["reproduce"], record["excess"]) =
+            (json!(reproduction), json!(excess.as_deref().map(str::trim)));
+        let reproduction =
+            reproduction.map(|command| format!("  reproduce: {command}\n")).unwrap_or_default();
+        Ok((format!("{headline}\n{comparison}{}{reproduction}", excess.unwrap_or_default()), record))
     }
 }

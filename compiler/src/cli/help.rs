@@ -51,7 +51,7 @@ fn manual_page() -> io::Result<Vec<u8>> {
     ] {
         section(&whole, &mut page)?;
     }
-    for subcommand in command.get_subcommands() {
+    for subcommand in command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()) {
         let (part, mut text) = (Man::new(subcommand.clone()), Vec::new());
         for section in [
             Man::render_synopsis_section,

@@ -1,10 +1,13 @@
-//! Removes temporary files and ends the programs under test when a signal ends the command.
+//! Removes temporary files, ends the programs under test and writes out buffered output when a signal ends the command.
 //!
 //! A handler can do little, so it only wakes a thread through a pipe.
 
-use std::io::Read;
+use std::io::{self, Read, Write};
 use std::os::fd::IntoRawFd;
 use std::sync::atomic::{AtomicI32, Ordering};
+use std::sync::{Mutex, PoisonError, mpsc};
+
+use unstack_runtime::output::RESCUE_TIME;
 
 use crate::diff::process;
 use crate::files;
@@ -12,6 +15,45 @@ use crate::files;
 static PIPE: AtomicI32 = AtomicI32::new(-1);
 /// The process that a request to end is passed on to, or 0.
 static CHILD: AtomicI32 = AtomicI32::new(0);
+
+static OUTPUT: Mutex<Option<Box<dyn Write + Send>>> = Mutex::new(None);
+
+/// An interpreter's buffered output, which is flushed before a signal ends the process.
+pub struct Rescued(());
+
+impl Rescued {
+    pub fn new(buffered: Box<dyn Write + Send>) -> Self {
+        *OUTPUT.lock().unwrap_or_else(PoisonError::into_inner) = Some(buffered);
+        Self(())
+    }
+
+    fn with<T>(&self, action: impl FnOnce(&mut dyn Write) -> T) -> T {
+        action(OUTPUT.lock().unwrap_or_else(PoisonError::into_inner).as_mut().expect("`new` has set it"))
+    }
+}
+
+impl Write for Rescued {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.with(|output| output.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.with(|output| output.flush())
+    }
+}
+
+/// Gives up if nobody reads the output.
+fn rescue_output() {
+    let (done, wait) = mpsc::channel();
+    let flush = move || {
+        let mut output = OUTPUT.lock().unwrap_or_else(PoisonError::into_inner);
+        _ = output.as_mut().map(|output| output.flush());
+        // The program must print no more.
+        std::mem::forget(output);
+        _ = done.send(());
+    };
+    _ = std::thread::Builder::new().spawn(flush).map(|_| wait.recv_timeout(RESCUE_TIME));
+}
 
 extern "C" fn on_signal(signal: libc::c_int) {
     // SAFETY: both calls are safe in a handler, and the byte outlives its call.
@@ -32,6 +74,7 @@ pub fn install() {
         let mut signal = [0];
         if reader.read_exact(&mut signal).is_ok() {
             clean_up();
+            rescue_output();
             // SAFETY: the default action needs no handler, and ends the process.
             unsafe {
                 libc::signal(signal[0].into(), libc::SIG_DFL);

@@ -15,14 +15,17 @@ mod run;
 mod runtime;
 mod workers;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{Parser, Subcommand, ValueEnum};
+
+use crate::log::{self, Verbosity};
 
 const EXIT_STATUSES: &str = "\
 Exit status:
   0   success, or the program's own status
-  1   diff or fuzz found a difference
+  1   diff or fuzz found a difference, or diff compared nothing
   2   wrong usage
   65  a file is not a program
   66  a file cannot be read
@@ -35,6 +38,12 @@ Exit status:
 struct CommandLine {
     #[command(subcommand)]
     command: Command,
+    /// Show no warnings and no progress
+    #[arg(short, long, global = true, overrides_with = "verbose", help_heading = "Messages")]
+    quiet: bool,
+    /// Show the time of each stage, and the link command
+    #[arg(short, long, global = true, overrides_with = "verbose", help_heading = "Messages")]
+    verbose: bool,
 }
 
 #[derive(Subcommand)]
@@ -49,14 +58,40 @@ enum Command {
     Runtime(runtime::Runtime),
     Completions(help::Completions),
     Manual(help::Manual),
+    /// What other compilers call `build`
+    #[command(hide = true, disable_help_flag = true)]
+    Compile {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        _arguments: Vec<OsString>,
+    },
 }
 
 /// What a command ends with: its exit status, or what kept it from its work.
 type Outcome = Result<u8, crate::Error>;
 
+/// Gives each bare `-O` a level. A flag whose value is optional would take the next file for one.
+fn with_levels(mut words: Vec<OsString>) -> Vec<OsString> {
+    let is_level =
+        |word: &OsString| word.to_str().is_some_and(|word| flags::Level::from_str(word, false).is_ok());
+    for index in 0..words.iter().position(|word| word == "--").unwrap_or(words.len()) {
+        if words[index] == "-O" && !words.get(index + 1).is_some_and(is_level) {
+            words[index] = "-O2".into();
+        }
+    }
+    words
+}
+
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
-    let command = CommandLine::parse().command;
+    let CommandLine { command, quiet, verbose } =
+        CommandLine::parse_from(with_levels(std::env::args_os().collect()));
+    log::start(if verbose {
+        Verbosity::Verbose
+    } else if quiet {
+        Verbosity::Quiet
+    } else {
+        Verbosity::Normal
+    });
     interrupt::install();
     let outcome = match command {
         Command::Build(command) => command.run(),
@@ -69,6 +104,9 @@ pub fn main() -> ExitCode {
         Command::Runtime(command) => command.run(),
         Command::Completions(command) => command.run(),
         Command::Manual(command) => command.run(),
+        Command::Compile { .. } => {
+            Err(crate::Error::usage("there is no command `compile`; did you mean `unstack build`?"))
+        }
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {
         console::error(&error);

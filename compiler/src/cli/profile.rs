@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -40,10 +40,11 @@ pub struct Profile {
 
 impl Profile {
     pub fn run(self) -> Outcome {
-        parse_arguments(&self.program.arguments)?;
+        parse_arguments(&self.program.arguments.words())?;
         let loaded = self.program.loading.load(&self.program.file)?;
         for output in [&self.output, &self.flamegraph, &self.folded, &self.firefox].into_iter().flatten() {
             self.program.loading.spare(&loaded, output)?;
+            console::check_output(output)?;
         }
         let (executable, map, module) = self.program.build(&loaded)?;
         let (status, recording) = self.record(&executable)?;
@@ -63,7 +64,8 @@ impl Profile {
     fn record(&self, executable: &Executable) -> Result<(u8, Recording), Error> {
         let samples = executable.scratch.write("samples", &[])?;
         let child = Command::new(&executable.path)
-            .args(&self.program.arguments)
+            .arg0(&self.program.file)
+            .args(self.program.arguments.words())
             .env(OsStr::from_bytes(SAMPLES_VARIABLE.to_bytes()), &samples)
             .spawn();
         let status = child

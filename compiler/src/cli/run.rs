@@ -11,14 +11,14 @@ use unstack_runtime::fault;
 use unstack_runtime::options::Options;
 
 use super::flags::RunFlags;
-use super::{Outcome, console};
+use super::{Outcome, console, interrupt};
 use crate::Error;
 use crate::program::{Loaded, parse_arguments};
 use crate::vm::{Host, Stop};
 
 /// Build a program in a temporary place and run it, or run it on the reference interpreter
 #[derive(Args)]
-#[command(after_help = format!("{}\n\nExamples:\n  unstack run queens.svm -- --max-heap 64M\n  unstack run --interpret queens.svm", unstack_runtime::options::USAGE))]
+#[command(after_help = format!("{}\n\nExamples:\n  unstack run queens.svm --max-heap 64M\n  unstack run --interpret queens.svm", unstack_runtime::options::USAGE))]
 pub struct Run {
     /// Use the reference interpreter
     #[arg(long)]
@@ -29,7 +29,7 @@ pub struct Run {
 
 impl Run {
     pub fn run(self) -> Outcome {
-        let options = parse_arguments(&self.program.arguments)?;
+        let options = parse_arguments(&self.program.arguments.words())?;
         let loaded = self.program.loading.load(&self.program.file)?;
         if self.interpret {
             return interpret(&loaded, &options);
@@ -42,7 +42,7 @@ impl Run {
         Err(Error::starting(
             &Command::new(format!("/proc/self/fd/{}", file.as_raw_fd()))
                 .arg0(&self.program.file)
-                .args(&self.program.arguments)
+                .args(self.program.arguments.words())
                 .exec(),
         ))
     }
@@ -50,12 +50,13 @@ impl Run {
 
 fn interpret(loaded: &Loaded, options: &Options) -> Outcome {
     let (mut input, output) = (io::stdin().lock(), console::standard_output()?);
-    let mut output: Box<dyn Write> = if output.is_terminal() {
+    let buffered: Box<dyn Write + Send> = if output.is_terminal() {
         Box::new(LineWriter::new(output))
     } else {
         Box::new(BufWriter::with_capacity(1 << 16, output))
     };
-    let mut host = Host::new(options, &mut input, &mut *output);
+    let mut output = interrupt::Rescued::new(buffered);
+    let mut host = Host::new(options, &mut input, &mut output);
     host.attached = true;
     let ending = loaded.program.interpret(&mut host);
     let stats = host.stats;

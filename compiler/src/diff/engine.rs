@@ -2,10 +2,10 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -14,13 +14,14 @@ use unstack_runtime::options::Options;
 use unstack_runtime::start::PROGRAM_VARIABLE;
 use unstack_runtime::stats;
 
-use super::process;
+use super::{Input, process};
 use crate::error::Error;
+use crate::files::Scratch;
 use crate::program::Executable;
 use crate::vm::{Coverage, Host, Program, Stop};
 
 /// A run that prints more is taken not to end.
-const MOST_OUTPUT: usize = 256 << 20;
+pub const MOST_OUTPUT: usize = 256 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Ending {
@@ -66,19 +67,23 @@ impl Write for Capped {
 
 /// What only the interpreter can tell of a run.
 pub struct Insight {
-    pub coverage: Coverage,
+    pub coverage: Option<Coverage>,
+    /// It timed out while it waited for standard input.
+    pub lacked_input: bool,
     pub overflowed_fixed_stack: bool,
 }
 
 pub fn interpret(
     program: &dyn Program,
     options: &Options,
-    input: &mut dyn BufRead,
+    input: &Input,
     timeout: Duration,
+    records_coverage: bool,
 ) -> (Run, Insight) {
-    let mut output = Capped(Vec::new());
-    let mut host = Host::new(options, input, &mut output);
-    host.deadline = Instant::now().checked_add(timeout);
+    let deadline = Instant::now().checked_add(timeout);
+    let (mut input, mut output) = (input.reader(deadline), Capped(Vec::new()));
+    let mut host = Host::new(options, &mut input, &mut output);
+    (host.deadline, host.coverage) = (deadline, records_coverage.then_some([false; 256]));
     let (ending, messages) = match program.interpret(&mut host) {
         Ok(status) => (Ending::Exited(status), String::new()),
         Err(Stop::Fault(fault)) => (Ending::Faulted(fault.kind), fault.to_string()),
@@ -86,7 +91,8 @@ pub fn interpret(
         Err(Stop::Error { status, message }) => (Ending::Exited(status), format!("error: {message}")),
     };
     let peak_heap_bytes = host.stats.peak_heap_bytes;
-    let insight = Insight { coverage: host.coverage, overflowed_fixed_stack: host.overflowed_fixed_stack };
+    let Host { coverage, overflowed_fixed_stack, .. } = host;
+    let insight = Insight { coverage, overflowed_fixed_stack, lacked_input: input.get_ref().has_timed_out };
     (Run { ending, output: output.0, messages, bailed_out: false, peak_heap_bytes }, insight)
 }
 
@@ -98,23 +104,32 @@ pub fn execute(
     input: &[u8],
     timeout: Duration,
 ) -> Result<Run, Error> {
-    let input = (!input.is_empty()).then(|| executable.scratch.write("input", input)).transpose()?;
+    let mut command = Command::new(&executable.path);
+    command.args(arguments).env(OsStr::from_bytes(PROGRAM_VARIABLE.to_bytes()), index.to_string());
+    run_command(command.current_dir(executable.scratch.path()), &executable.scratch, input, timeout)
+}
+
+/// It gets a process group of its own, so that a timeout also ends whatever it has started.
+pub fn run_command(
+    command: &mut Command,
+    scratch: &Scratch,
+    input: &[u8],
+    timeout: Duration,
+) -> Result<Run, Error> {
+    let input = (!input.is_empty()).then(|| scratch.write("input", input)).transpose()?;
     let run = || -> io::Result<Run> {
+        let start = Instant::now();
         let mut child = process::spawn(
-            Command::new(&executable.path)
-                .args(arguments)
-                .env(OsStr::from_bytes(PROGRAM_VARIABLE.to_bytes()), index.to_string())
-                .current_dir(executable.scratch.path())
+            command
+                .process_group(0)
                 .stdin(input.map(File::open).transpose()?.map_or(Stdio::null(), Stdio::from))
                 .stdout(Stdio::piped())
                 .stderr(Stdio::piped()),
         )?;
         let collected = collect(&mut child, timeout);
-        if !matches!(collected, Ok((_, true))) {
-            child.kill()?;
-        }
-        let status = process::wait(child)?;
-        let ([output, messages], ended) = collected?;
+        let ended = matches!(collected, Ok((_, true)))
+            && process::ends_within(&child, timeout.saturating_sub(start.elapsed()));
+        let (status, ([output, messages], _)) = (process::end(child)?, collected?);
         let mut messages = String::from_utf8_lossy(&messages).into_owned();
         let figures = messages.split_off(messages.rfind(stats::OPENING).unwrap_or(messages.len()));
         let bailed_out =

@@ -1,47 +1,95 @@
 //! Standard input, the same for every run.
 
-use std::io::{self, BufRead, BufReader, Read};
-use std::sync::OnceLock;
+use std::io::{self, BufReader, IsTerminal, Read};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::time::{Duration, Instant};
 
-const MOST_BYTES: u64 = 256 << 20;
+use unstack_runtime::sys;
 
-/// If no bytes are given, they are those of our own standard input. That is read only once a program
-/// asks for it, since it may be a terminal or a pipe that never ends.
+const MOST_BYTES: usize = 256 << 20;
+/// How long one run waits for input before it lets the others look at their deadlines.
+const TURN_MILLISECONDS: i32 = 20;
+
+/// If no bytes are given, they are those of our own standard input. That is read only as far as a
+/// program asks, since it may be a terminal or a pipe that never ends.
 #[derive(Default)]
-pub struct Input(OnceLock<Vec<u8>>);
+pub struct Input(Mutex<Received>);
+
+#[derive(Default)]
+struct Received {
+    bytes: Vec<u8>,
+    is_whole: bool,
+}
 
 impl From<Vec<u8>> for Input {
     fn from(bytes: Vec<u8>) -> Self {
-        Self(bytes.into())
+        Self(Mutex::new(Received { bytes, is_whole: true }))
     }
 }
 
 impl Input {
-    pub(super) fn reader(&self) -> impl BufRead + '_ {
-        BufReader::new(Reader { input: self, position: 0 })
+    /// Reading fails with [`io::ErrorKind::TimedOut`] if it has to wait past `deadline`.
+    pub(super) fn reader(&self, deadline: Option<Instant>) -> BufReader<Reader<'_>> {
+        BufReader::new(Reader { input: self, position: 0, deadline, has_timed_out: false })
     }
 
     /// The interpreter runs first, so this is all that the program wants.
-    pub(super) fn read_so_far(&self) -> &[u8] {
-        self.0.get().map_or(&[], Vec::as_slice)
+    pub(super) fn read_so_far(&self) -> Vec<u8> {
+        self.received().bytes.clone()
+    }
+
+    fn received(&self) -> MutexGuard<'_, Received> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-struct Reader<'a> {
+impl Received {
+    fn wait_for_more(&mut self) {
+        static ANNOUNCEMENT: Once = Once::new();
+        if io::stdin().is_terminal() {
+            ANNOUNCEMENT.call_once(|| {
+                crate::log::warn("a program is reading standard input: type its lines, then Ctrl-D")
+            });
+        }
+        let mut request = libc::pollfd { fd: sys::STDIN, events: libc::POLLIN, revents: 0 };
+        // SAFETY: there is one request, as the count says.
+        if unsafe { libc::poll(&mut request, 1, TURN_MILLISECONDS) } != 1 {
+            return;
+        }
+        let mut piece = [0; 1 << 16];
+        match sys::read(sys::STDIN, &mut piece) {
+            Err(libc::EINTR | libc::EAGAIN) => {}
+            Ok(count @ 1..) if self.bytes.len() < MOST_BYTES => self.bytes.extend(&piece[..count]),
+            // To a program, input that cannot be read has ended.
+            _ => self.is_whole = true,
+        }
+    }
+}
+
+pub(super) struct Reader<'a> {
     input: &'a Input,
     position: usize,
+    deadline: Option<Instant>,
+    pub has_timed_out: bool,
 }
 
 impl Read for Reader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let all = self.input.0.get_or_init(|| {
-            let mut bytes = Vec::new();
-            // To a program, input that cannot be read has ended.
-            _ = io::stdin().take(MOST_BYTES).read_to_end(&mut bytes);
-            bytes
-        });
-        let count = (&all[self.position..]).read(buffer)?;
-        self.position += count;
-        Ok(count)
+        loop {
+            let mut received = self.input.received();
+            if received.is_whole || self.position < received.bytes.len() {
+                return (&received.bytes[self.position..])
+                    .read(buffer)
+                    .inspect(|count| self.position += count);
+            }
+            if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+                self.has_timed_out = true;
+                return Err(io::ErrorKind::TimedOut.into());
+            }
+            received.wait_for_more();
+            drop(received);
+            // The lock is not fair.
+            std::thread::sleep(Duration::from_millis(1));
+        }
     }
 }

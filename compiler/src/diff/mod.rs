@@ -3,6 +3,7 @@
 pub mod engine;
 mod input;
 mod limits;
+mod oracle;
 pub mod process;
 mod report;
 
@@ -17,6 +18,7 @@ use unstack_runtime::options::Options;
 use self::engine::{Ending, Run};
 pub use self::input::Input;
 use self::limits::Probe;
+pub use self::oracle::Oracle;
 use crate::codegen::SILENT;
 use crate::error::Error;
 use crate::program::{Executable, Loaded, parse_arguments};
@@ -68,7 +70,7 @@ impl<'a> Setup<'a> {
     }
 
     fn execute(&self, executable: &Executable, index: usize) -> Result<Run, Error> {
-        engine::execute(executable, index, &self.arguments, self.input.read_so_far(), self.timeout)
+        engine::execute(executable, index, &self.arguments, &self.input.read_so_far(), self.timeout)
     }
 }
 
@@ -81,7 +83,10 @@ pub enum Comparison {
 pub struct Runs {
     /// In the order of [`ENGINES`].
     pub all: [Run; 3],
-    pub coverage: Coverage,
+    pub oracles: Vec<Oracle>,
+    pub coverage: Option<Coverage>,
+    /// The interpreter timed out while it waited for standard input.
+    lacked_input: bool,
     pub tiers: Vec<ir::Tier>,
     /// The VM fixes the size of any stack that overflowed, so all engines must overflow at the same moment.
     has_exact_stack: bool,
@@ -131,7 +136,8 @@ impl Runs {
 impl Comparison {
     pub fn verdict(&self) -> Verdict {
         let Self::Ran(runs) = self else { return Verdict::Differ };
-        let verdicts = [runs.judge(&runs.all[1]), runs.judge(&runs.all[2])];
+        let mut verdicts = vec![runs.judge(&runs.all[1]), runs.judge(&runs.all[2])];
+        verdicts.extend(runs.oracles.iter().flat_map(|oracle| runs.all.iter().map(|run| oracle.judge(run))));
         [Verdict::Differ, Verdict::TimedOut]
             .into_iter()
             .find(|verdict| verdicts.contains(verdict))
@@ -154,6 +160,7 @@ pub struct Trial<'a> {
     pub setup: Setup<'a>,
     /// Checks the IR after each pass.
     pub verify: bool,
+    pub records_coverage: bool,
 }
 
 impl Trial<'_> {
@@ -220,10 +227,16 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
     let executable =
         (!objects.is_empty()).then(|| Executable::link(&objects, link::Settings::default())).transpose()?;
     let mut comparisons = Vec::new();
-    for (Trial { loaded, setup, .. }, built) in trials.iter().zip(built) {
+    for (Trial { loaded, setup, records_coverage, .. }, built) in trials.iter().zip(built) {
         let interpret = |setup: &Setup<'_>| {
             guarded(|| {
-                engine::interpret(&*loaded.program, &setup.options, &mut setup.input.reader(), setup.timeout)
+                engine::interpret(
+                    &*loaded.program,
+                    &setup.options,
+                    setup.input,
+                    setup.timeout,
+                    *records_coverage,
+                )
             })
         };
         comparisons.push(match built.and_then(|built| Ok((built, interpret(setup)?))) {
@@ -234,7 +247,9 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
                 let limited = FaultKind::ALL.into_iter().filter(|&kind| setup.limits(kind)).collect();
                 let mut runs = Runs {
                     all,
+                    oracles: Vec::new(),
                     coverage: insight.coverage,
+                    lacked_input: insight.lacked_input,
                     tiers,
                     has_exact_stack: has_fixed_stacks || insight.overflowed_fixed_stack,
                     limited,

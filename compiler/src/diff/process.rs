@@ -3,7 +3,7 @@
 use std::io;
 use std::process::{Child, Command, ExitStatus};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 static RUNNING: Mutex<Vec<u32>> = Mutex::new(Vec::new());
 
@@ -16,8 +16,34 @@ pub(super) fn spawn(command: &mut Command) -> io::Result<Child> {
     command.spawn().inspect(|child| running.push(child.id()))
 }
 
-/// For a child that is ending. It is forgotten first, since its id is then free for reuse.
-pub(super) fn wait(mut child: Child) -> io::Result<ExitStatus> {
+/// Whether the child has ended by then. It is not yet waited for, so its id stays its own.
+pub(super) fn ends_within(child: &Child, time: Duration) -> bool {
+    let (start, mut pause) = (Instant::now(), Duration::from_micros(20));
+    loop {
+        // SAFETY: zeros are a valid `siginfo_t`, and the call writes only that.
+        let has_ended = unsafe {
+            let mut info: libc::siginfo_t = std::mem::zeroed();
+            libc::waitid(libc::P_PID, child.id(), &mut info, libc::WEXITED | libc::WNOHANG | libc::WNOWAIT)
+                != 0
+                || info.si_pid() != 0
+        };
+        if has_ended || start.elapsed() >= time {
+            return has_ended;
+        }
+        std::thread::sleep(pause);
+        pause = (2 * pause).min(Duration::from_millis(20));
+    }
+}
+
+fn kill_group(leader: u32) {
+    // SAFETY: `kill` touches no memory, and the id is that of a child not yet waited for.
+    unsafe { libc::kill(-leader.cast_signed(), libc::SIGKILL) };
+}
+
+/// Kills what is left of a child's process group. The child is forgotten first, since its id is then
+/// free for reuse.
+pub(super) fn end(mut child: Child) -> io::Result<ExitStatus> {
+    kill_group(child.id());
     running().retain(|&id| id != child.id());
     child.wait()
 }
@@ -25,10 +51,7 @@ pub(super) fn wait(mut child: Child) -> io::Result<ExitStatus> {
 /// Kills every child, and keeps new ones from starting: the process is about to end.
 pub fn abandon_all() {
     let running = running();
-    for id in running.iter() {
-        // SAFETY: `kill` touches no memory, and the id is that of a child not yet waited for.
-        unsafe { libc::kill(id.cast_signed(), libc::SIGKILL) };
-    }
+    running.iter().copied().for_each(kill_group);
     std::mem::forget(running);
 }
 

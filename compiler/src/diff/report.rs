@@ -4,12 +4,15 @@ use std::fmt::{self, Display, Formatter};
 
 use serde_json::{Value, json};
 
-use super::engine::{Ending, Run};
+use super::engine::{Ending, MOST_OUTPUT, Run};
 use super::{Comparison, ENGINES, Runs, Verdict};
 use crate::error::printable;
 
 /// How much of a long line is shown on each side of a difference.
 const MOST_CONTEXT_BYTES: usize = 60;
+
+/// A run's name, and its line unless its output has ended.
+type Version = (&'static str, Option<String>);
 
 impl Verdict {
     pub(crate) const fn name(self) -> &'static str {
@@ -37,9 +40,20 @@ impl Display for Run {
 }
 
 impl Runs {
+    /// Each run with its name: our engines, then the oracles.
+    fn named(&self) -> impl Iterator<Item = (&'static str, &Run)> {
+        ENGINES.into_iter().zip(&self.all).chain(self.oracles.iter().map(|oracle| (oracle.name, &oracle.run)))
+    }
+
     /// The number of the first line that is not the same in all outputs, and each one's version.
-    fn first_difference(&self) -> Option<(usize, [Option<String>; 3])> {
-        let outputs = self.all.each_ref().map(|run| &run.output[..]);
+    fn first_difference(&self) -> Option<(usize, Vec<Version>)> {
+        let is_known =
+            |name: &str| self.oracles.iter().all(|oracle| oracle.name != name || oracle.knows_output);
+        let (names, outputs): (Vec<_>, Vec<_>) = self
+            .named()
+            .filter(|(name, _)| is_known(name))
+            .map(|(name, run)| (name, &run.output[..]))
+            .unzip();
         let longest = outputs.iter().map(|output| output.len()).max()?;
         let at =
             (0..longest).find(|&at| outputs.iter().any(|output| output.get(at) != outputs[0].get(at)))?;
@@ -53,7 +67,27 @@ impl Runs {
                 .next()
                 .map(|line| String::from_utf8_lossy(line).into_owned())
         };
-        Some((common.iter().filter(|&&byte| byte == b'\n').count() + 1, outputs.map(excerpt)))
+        Some((
+            common.iter().filter(|&&byte| byte == b'\n').count() + 1,
+            names.into_iter().zip(outputs.into_iter().map(excerpt)).collect(),
+        ))
+    }
+
+    /// Says which runs did not end, and what would let them.
+    fn write_timeouts(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        for (name, run) in self.named().filter(|(_, run)| run.ending == Ending::TimedOut) {
+            if run.output.len() > MOST_OUTPUT {
+                writeln!(out, "  {name} printed more than the limit of {} MiB", MOST_OUTPUT >> 20)?;
+            } else if name == ENGINES[0] && self.lacked_input {
+                writeln!(
+                    out,
+                    "  {name} waited for standard input until --timeout; give it NAME.in, or < /dev/null"
+                )?;
+            } else {
+                writeln!(out, "  {name} hit the time limit; --timeout SECONDS raises it")?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -70,13 +104,19 @@ impl Display for Comparison {
                 );
             }
         };
-        for (engine, run) in ENGINES.iter().zip(&runs.all) {
+        for (engine, run) in runs.named() {
             writeln!(out, "  {engine:12} {run}")?;
+        }
+        runs.write_timeouts(out)?;
+        for oracle in
+            runs.oracles.iter().filter(|oracle| runs.all.iter().any(|run| oracle.lacks_message(run)))
+        {
+            writeln!(out, "  standard error lacks {:?}", oracle.message)?;
         }
         if let Some((line, versions)) = runs.first_difference().filter(|_| self.verdict() == Verdict::Differ)
         {
             writeln!(out, "  output differs at line {line}:")?;
-            for (engine, version) in ENGINES.iter().zip(versions) {
+            for (engine, version) in versions {
                 writeln!(
                     out,
                     "    {engine:12} {}",
@@ -106,7 +146,7 @@ impl Comparison {
             Self::Ran(runs) => runs,
             Self::Crashed(message) => return json!({ "verdict": self.verdict().name(), "crash": message }),
         };
-        let describe = |(engine, run): (&&str, &Run)| {
+        let describe = |(engine, run): (&str, &Run)| {
             json!({
                 "engine": engine,
                 "status": run.ending.status(),
@@ -119,8 +159,10 @@ impl Comparison {
         let difference = runs.first_difference().filter(|_| self.verdict() == Verdict::Differ);
         json!({
             "verdict": self.verdict().name(),
-            "runs": ENGINES.iter().zip(&runs.all).map(describe).collect::<Value>(),
-            "first_difference": difference.map(|(line, texts)| json!({ "line": line, "texts": texts })),
+            "runs": runs.named().map(describe).collect::<Value>(),
+            "first_difference": difference.map(|(line, versions)| {
+                json!({ "line": line, "texts": versions.into_iter().map(|(_, text)| text).collect::<Value>() })
+            }),
             "pass": runs.culprit.map(|(position, name)| json!({ "position": position, "name": name })),
         })
     }
@@ -143,7 +185,9 @@ mod tests {
         });
         Comparison::Ran(Box::new(Runs {
             all,
-            coverage: [false; 256],
+            oracles: Vec::new(),
+            coverage: None,
+            lacked_input: false,
             tiers: Vec::new(),
             has_exact_stack,
             limited: Vec::new(),

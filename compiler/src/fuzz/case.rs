@@ -24,13 +24,20 @@ pub struct Prepared {
     loaded: Loaded,
     arguments: Vec<OsString>,
     input: Input,
+    /// It needs no flag or argument, which another implementation would not know.
+    pub is_portable: bool,
     /// Holds the event script.
     _scratch: Option<Scratch>,
 }
 
 impl Prepared {
     pub fn trial(&self, timeout: Duration, verify: bool) -> Result<Trial<'_>, Error> {
-        Ok(Trial { loaded: &self.loaded, setup: Setup::new(&self.arguments, &self.input, timeout)?, verify })
+        Ok(Trial {
+            loaded: &self.loaded,
+            setup: Setup::new(&self.arguments, &self.input, timeout)?,
+            verify,
+            records_coverage: true,
+        })
     }
 }
 
@@ -49,6 +56,10 @@ impl Case {
             Ok(generated) => generated,
             Err(message) => return Ok(Err(message)),
         };
+        let Flags { no_result, fvm_word, rvm_order, .. } = generated.flags;
+        let is_portable = (no_result, fvm_word, rvm_order) == Default::default()
+            && generated.events.is_none()
+            && generated.arguments.iter().all(|&argument| argument == "--gc-stress");
         let mut arguments: Vec<OsString> =
             generated.arguments.iter().chain(&["--stats"]).map(Into::into).collect();
         let scratch = generated.events.is_some().then(Scratch::new).transpose()?;
@@ -66,6 +77,7 @@ impl Case {
             loaded,
             arguments,
             input: generated.input.into(),
+            is_portable,
             _scratch: scratch,
         }))
     }

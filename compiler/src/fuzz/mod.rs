@@ -20,9 +20,11 @@ use crate::vm::{Choices, Vm};
 const VERIFIED_EVERY: u64 = 4;
 
 #[derive(Clone, Copy)]
-pub struct Fuzzer {
+pub struct Fuzzer<'a> {
     pub vm: &'static Vm,
     pub timeout: Duration,
+    /// The command that runs another implementation.
+    pub against: Option<&'a str>,
 }
 
 /// A generated program ends soon on the interpreter. If it does not, nothing was learnt; but if only
@@ -36,7 +38,7 @@ pub fn is_finding(comparison: &Comparison) -> bool {
     }
 }
 
-impl Fuzzer {
+impl Fuzzer<'_> {
     pub fn case(&self, seed: u64) -> Case {
         Case::generate(self.vm, Choices::seeded(seed))
     }
@@ -86,6 +88,12 @@ impl Fuzzer {
             .filter_map(|(prepared, verify)| Some(prepared.as_ref().ok()?.trial(self.timeout, *verify)));
         let trials = trials.collect::<Result<Vec<_>, Error>>()?;
         let mut comparisons = diff::compare_all(&trials.iter().collect::<Vec<_>>())?;
+        let loaded = prepared.iter().filter_map(|(prepared, _)| prepared.as_ref().ok());
+        for ((trial, comparison), prepared) in trials.iter().zip(&mut comparisons).zip(loaded) {
+            if let Some(command) = self.against.filter(|_| prepared.is_portable) {
+                comparison.add_oracle(trial.run_against(command, None)?);
+            }
+        }
         if find_culprits {
             trials
                 .iter()

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
 
+use serde_json::{Value, json};
 use unstack_runtime::fault::FaultKind;
 
 use crate::diff::Comparison;
@@ -16,6 +17,8 @@ pub struct Summary {
     programs: u64,
     ended_normally: u64,
     timed_out: u64,
+    /// Those that another implementation ran.
+    pub ran_against: u64,
     /// Those whose `-O2` executable left its fast code.
     bailed_out: u64,
     faults: BTreeMap<FaultKind, u64>,
@@ -31,7 +34,11 @@ impl Summary {
     pub fn add(&mut self, comparison: &Comparison) {
         self.programs += 1;
         let Comparison::Ran(runs) = comparison else { return };
-        self.features.iter_mut().zip(runs.coverage).for_each(|((_, seen), ran)| *seen |= ran);
+        self.features
+            .iter_mut()
+            .zip(runs.coverage.into_iter().flatten())
+            .for_each(|((_, seen), ran)| *seen |= ran);
+        self.ran_against += runs.oracles.len() as u64;
         self.bailed_out += u64::from(runs.all[2].bailed_out);
         match runs.all[0].ending {
             Ending::Exited(_) => self.ended_normally += 1,
@@ -42,6 +49,23 @@ impl Summary {
             *self.tiers.entry(tier).or_default() += 1;
         }
     }
+
+    fn missed(&self) -> Vec<&'static str> {
+        self.features.iter().filter(|(_, seen)| !seen).map(|&(name, _)| name).collect()
+    }
+
+    pub fn to_json(&self) -> Value {
+        json!({
+            "programs": self.programs,
+            "ended_normally": self.ended_normally,
+            "timeout": self.timed_out,
+            "bailed_out": self.bailed_out,
+            "ran_against": self.ran_against,
+            "never_run": self.missed(),
+            "tiers": self.tiers.iter().map(|(tier, &count)| (tier.name(), count)).collect::<Value>(),
+            "faults": self.faults.iter().map(|(kind, &count)| (kind.name(), count)).collect::<Value>(),
+        })
+    }
 }
 
 fn counts<'a>(counts: impl Iterator<Item = (&'a str, &'a u64)>) -> String {
@@ -51,8 +75,7 @@ fn counts<'a>(counts: impl Iterator<Item = (&'a str, &'a u64)>) -> String {
 
 impl Display for Summary {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        let missed: Vec<&str> =
-            self.features.iter().filter(|(_, seen)| !seen).map(|&(name, _)| name).collect();
+        let missed = self.missed();
         writeln!(
             out,
             "opcodes and primitives run: {} of {}",

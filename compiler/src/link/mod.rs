@@ -83,6 +83,12 @@ fn run(mut command: Command, scratch: &Path) -> Result<(), Error> {
     // The compiler's own temporary files then go wherever ours do.
     command.env("TMPDIR", scratch).stdin(Stdio::null());
     let name = command.get_program().to_string_lossy().into_owned();
+    let words: Vec<_> = [command.get_program()]
+        .into_iter()
+        .chain(command.get_args())
+        .map(|word| word.to_string_lossy())
+        .collect();
+    crate::log::detail(shlex::try_join(words.iter().map(|word| &**word)).unwrap_or_default());
     match command.output() {
         Err(cause) => Err(Error::NoCompiler { command: name, cause }),
         Ok(done) if done.status.success() => Ok(()),

@@ -81,6 +81,13 @@ impl Platform {
     }
 }
 
+/// The first of the usual names that is on the `PATH`. Without any, it is the one to ask for.
+fn installed_compiler() -> &'static str {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let is_installed = |name: &&str| env::split_paths(&path).any(|folder| folder.join(name).is_file());
+    ["cc", "gcc", "clang"].into_iter().find(is_installed).unwrap_or("cc")
+}
+
 /// A command with its first arguments.
 pub struct Compiler(Vec<OsString>);
 
@@ -104,7 +111,7 @@ impl Compiler {
             Some(line) if !Path::new(line).is_file() => line.split_whitespace().map(Into::into).collect(),
             _ => vec![setting],
         };
-        Self(if words.is_empty() { vec!["cc".into()] } else { words })
+        Self(if words.is_empty() { vec![installed_compiler().into()] } else { words })
     }
 
     pub fn command(&self) -> Command {

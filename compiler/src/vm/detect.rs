@@ -33,6 +33,7 @@ pub fn vm_of(source: &Source, chosen: Option<&'static Vm>) -> Result<&'static Vm
         |wanted: Likeness| likenesses.iter().find(|(_, likeness)| *likeness == wanted).map(|&(vm, _)| vm);
     let found = with(Likeness::Certain).or(by_extension(&source.extension()));
     let weak = if reads_like_source(source) { named("svml") } else { with(Likeness::Weak) };
+    let weak = weak.or(named("svml").filter(|_| ends_like_source(source)));
     found.or(weak.filter(|_| !reads_like_funcy(source))).ok_or_else(|| {
         source_code_refusal(source, None).unwrap_or_else(|| {
             Refusal::at_offset(0, "neither its content nor its extension is that of a program")
@@ -51,6 +52,10 @@ fn has_statement(source: &Source, starts: &[&str]) -> bool {
 fn reads_like_funcy(source: &Source) -> bool {
     let extension = source.extension();
     extension == "fy" || (extension != "js" && has_statement(source, &["func ", "include \""]))
+}
+
+pub fn ends_like_source(source: &Source) -> bool {
+    source.opening().trim_end().ends_with(';')
 }
 
 pub fn reads_like_source(source: &Source) -> bool {

@@ -8,6 +8,9 @@ use unstack_runtime::fault::Fault;
 use unstack_runtime::options::Options;
 use unstack_runtime::stats::Stats;
 
+/// How seldom the clock is read.
+const TICKS_PER_READING: u16 = 1 << 12;
+
 /// Why an interpreter stopped before the program's end.
 #[derive(Debug)]
 pub enum Stop {
@@ -47,12 +50,12 @@ pub struct Host<'a> {
     /// over the terminal and write files. Not so under `diff` and `fuzz`.
     pub attached: bool,
     pub deadline: Option<Instant>,
-    pub coverage: Coverage,
+    /// Recorded only if it is there at the start, since that takes time.
+    pub coverage: Option<Coverage>,
     /// A stack overflowed whose size the VM fixes, so every engine must overflow at the same moment.
     pub overflowed_fixed_stack: bool,
     /// The caller prints them for `--stats`.
     pub stats: Stats,
-    steps: u16,
 }
 
 impl<'a> Host<'a> {
@@ -63,23 +66,41 @@ impl<'a> Host<'a> {
             output,
             attached: false,
             deadline: None,
-            coverage: [false; 256],
+            coverage: None,
             overflowed_fixed_stack: false,
             stats: Stats::default(),
-            steps: 0,
         }
     }
 
-    /// To be called for each instruction, and in each loop that a program can make endless.
+    #[cold]
+    pub fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}
+
+/// Watches an interpreter's deadline, and with `COVERS` records what it runs.
+#[derive(Clone, Copy, Default)]
+pub struct Meter<const COVERS: bool> {
+    ticks: u16,
+}
+
+impl<const COVERS: bool> Meter<COVERS> {
+    /// To be called for each instruction.
     #[inline(always)]
-    pub fn step(&mut self, feature: u8) -> Result<(), Stop> {
-        self.coverage[usize::from(feature)] = true;
-        self.steps = self.steps.wrapping_add(1);
-        if self.steps == 0 && self.is_late() { Err(Stop::TimedOut) } else { Ok(()) }
+    pub fn step(&self, host: &mut Host<'_>, feature: u8) {
+        if COVERS && let Some(coverage) = &mut host.coverage {
+            coverage[usize::from(feature)] = true;
+        }
     }
 
-    #[cold]
-    fn is_late(&self) -> bool {
-        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    /// To be called in each loop that a program can make endless.
+    #[inline(always)]
+    pub fn tick(&mut self, host: &Host<'_>) -> Result<(), Stop> {
+        self.ticks = self.ticks.wrapping_add(1);
+        if self.ticks.is_multiple_of(TICKS_PER_READING) && host.is_late() {
+            Err(Stop::TimedOut)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -8,6 +8,7 @@ mod lifting;
 mod names;
 mod refusal;
 mod source;
+mod stack;
 mod tangle;
 
 mod fovium;
@@ -19,7 +20,7 @@ mod taro;
 use std::path::PathBuf;
 
 pub use choices::Choices;
-pub use host::{Coverage, Host, Stop};
+pub use host::{Coverage, Host, Meter, Stop};
 pub use names::Names;
 pub use refusal::Refusal;
 pub use source::Source;
@@ -45,7 +46,7 @@ pub struct Vm {
     pub assemble: fn(&Source) -> Result<Vec<u8>, Refusal>,
     /// Makes a program that loads and ends soon, whatever the choices are.
     pub generate: fn(&mut Choices) -> Generated,
-    /// The names of what [`Host::step`] counts, by number: opcodes, then perhaps primitives.
+    /// The names of what [`Meter::step`] counts, by number: opcodes, then perhaps primitives.
     pub features: fn() -> Vec<&'static str>,
 }
 

@@ -1,25 +1,56 @@
 //! The names of routines, the same in `disasm`, `--report`, symbols, backtraces and profiles.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::Refusal;
-use super::assembly::{Syntax, is_word};
+use super::assembly::{Syntax, Token, is_word};
 
 /// The user's names for routines, by the address of their first instruction. They are distinct.
 #[derive(Clone, Debug, Default)]
-pub struct Names(pub BTreeMap<u32, String>);
+pub struct Names {
+    pub by_address: BTreeMap<u32, String>,
+    /// The addresses of those that a routine has taken.
+    used: Arc<Mutex<BTreeSet<u32>>>,
+}
+
+impl From<BTreeMap<u32, String>> for Names {
+    fn from(by_address: BTreeMap<u32, String>) -> Self {
+        Self { by_address, used: Arc::default() }
+    }
+}
+
+/// The name that follows `address` on its line. It reaches to the next space, since a Forth word may
+/// hold any other character, but a plain word also ends at a comment or a comma.
+fn name_after<'a>(text: &'a str, address: Token<'_>) -> Result<Token<'a>, Refusal> {
+    let line = text[address.span().end..].split('\n').next().unwrap_or_default();
+    let rest = line.strip_prefix(',').unwrap_or(line).trim_start();
+    let start = address.span().end + line.len() - rest.len();
+    let whole = rest.split(char::is_whitespace).next().unwrap_or_default();
+    let name =
+        whole.split('#').next().map(|plain| plain.trim_end_matches(',')).filter(|plain| is_word(plain));
+    let (name, after) = rest.split_at(name.unwrap_or(whole).len());
+    let token = Token { text: name, start, line: address.line };
+    let extra = after.trim_start_matches(|each: char| each.is_whitespace() || each == ',');
+    if name.is_empty() || name.starts_with('#') {
+        Err(Refusal::in_text(start..start, "expected a name, but the line ends"))
+    } else if name.contains(|each: char| each.is_control() || each == char::REPLACEMENT_CHARACTER) {
+        Err(token.is_not("a name"))
+    } else if !extra.is_empty() && !extra.starts_with('#') {
+        Err(Token { text: extra, start: start + rest.len() - extra.len(), ..token }
+            .is_not("the end of the line"))
+    } else {
+        Ok(token)
+    }
+}
 
 impl Names {
     /// Reads a map file: an address and a name on each line, and `#` comments.
     pub fn parse(text: &str) -> Result<Self, Refusal> {
         let (mut names, mut taken) = (BTreeMap::new(), BTreeSet::new());
         for mut line in Syntax::PLAIN.lines(text) {
-            let (address, name) = (line.expect("an address")?, line.expect("a name")?);
-            line.finish()?;
-            let number = address.integer(0..=u32::MAX)?;
-            if !name.is_word() {
-                return Err(name.is_not("a name"));
-            }
+            let address = line.expect("an address")?;
+            let (number, name) = (address.integer(0..=u32::MAX)?, name_after(text, address)?);
             // Those belong to the addresses that they spell.
             let is_made_up = |prefix: &&str| {
                 name.text
@@ -36,7 +67,16 @@ impl Names {
                 return Err(address.refuse("this address is named twice"));
             }
         }
-        Ok(Self(names))
+        Ok(names.into())
+    }
+
+    fn used(&self) -> MutexGuard<'_, BTreeSet<u32>> {
+        self.used.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Those that no routine has taken so far.
+    pub fn unused(&self) -> impl Iterator<Item = (&u32, &String)> {
+        self.by_address.iter().filter(|(address, _)| !self.used().contains(address))
     }
 
     /// What a disassembly calls a routine. Assemblers take only words, so another name is spelled
@@ -52,8 +92,9 @@ impl Names {
 
     /// The user's name for a routine, or else the program's own, or else one made from its address.
     pub fn routine(&self, address: u32, own: Option<&str>) -> String {
-        self.0
+        self.by_address
             .get(&address)
+            .inspect(|_| _ = self.used().insert(address))
             .map(String::as_str)
             .or(own)
             .map_or_else(|| format!("fn_{address:04x}"), str::to_owned)

@@ -32,7 +32,11 @@ impl Source {
         if file.metadata().is_ok_and(|file| file.len() > MOST_BYTES as u64) {
             return Err(too_large(path));
         }
-        // A pipe or a device does not tell its size.
+        Self::read_from(path, file)
+    }
+
+    /// `file` may be a pipe or a device, which does not tell its size.
+    pub fn read_from(path: &Path, file: impl Read) -> Result<Self, Error> {
         let mut bytes = Vec::new();
         file.take(MOST_BYTES as u64 + 1)
             .read_to_end(&mut bytes)

@@ -66,19 +66,18 @@ impl Console {
         }
     }
 
-    pub fn move_cursor(&mut self, position: u32) -> Result<(), Failure> {
+    pub fn move_cursor(&mut self, position: u32) {
         match &mut self.display {
             Display::Stream => {}
             Display::Grid(screen) => screen.move_to(position),
-            Display::Terminal => terminal::with(|terminal| terminal.move_to(position))?,
+            Display::Terminal => terminal::with(|terminal| terminal.move_to(position)),
         }
-        Ok(())
     }
 
     /// No event means that input has ended, and the program with it.
-    pub fn wait_event(&mut self, microseconds: u32) -> Result<Option<Event>, Failure> {
+    pub fn wait_event(&mut self, microseconds: u32) -> Option<Event> {
         match &mut self.script {
-            Some(script) => Ok(script.next()),
+            Some(script) => script.next(),
             None => terminal::with(|terminal| terminal.wait_event(microseconds)),
         }
     }

@@ -17,6 +17,46 @@ pub fn raise(signal: c_int) {
     unsafe { libc::raise(signal) };
 }
 
+/// Whether our process group has the terminal; None if that is not our controlling terminal.
+pub fn is_in_foreground() -> Option<bool> {
+    // SAFETY: neither call has conditions.
+    let (owner, own) = unsafe { (libc::tcgetpgrp(sys::STDOUT), libc::getpgrp()) };
+    (owner > 0).then_some(owner == own)
+}
+
+/// Sends a signal as the terminal would for a key: to the whole job.
+pub fn signal_job(signal: c_int) {
+    // SAFETY: it takes any numbers.
+    unsafe { libc::kill(if is_in_foreground() == Some(true) { 0 } else { getpid() }, signal) };
+}
+
+/// Gives the former mask.
+fn change_mask(how: c_int, signal: c_int) -> libc::sigset_t {
+    // SAFETY: zeros are an empty set, and the pointers are to live ones.
+    unsafe {
+        let [mut change, mut former]: [libc::sigset_t; 2] = core::mem::zeroed();
+        libc::sigaddset(&mut change, signal);
+        libc::sigprocmask(how, &change, &mut former);
+        former
+    }
+}
+
+pub fn unblock(signal: c_int) {
+    change_mask(libc::SIG_UNBLOCK, signal);
+}
+
+pub fn with_blocked<T>(signal: c_int, action: impl FnOnce() -> T) {
+    let former = change_mask(libc::SIG_BLOCK, signal);
+    action();
+    // SAFETY: the pointer is to a live set.
+    unsafe { libc::sigprocmask(libc::SIG_SETMASK, &former, ptr::null_mut()) };
+}
+
+pub fn sleep(time: Duration) {
+    // SAFETY: there is no request.
+    unsafe { libc::poll(ptr::null_mut(), 0, time.as_millis() as c_int) };
+}
+
 pub fn getpid() -> c_int {
     // SAFETY: it has no conditions.
     unsafe { libc::getpid() }
@@ -127,16 +167,26 @@ impl LineSettings {
     }
 
     /// Delivers each byte at once and without echo. Ctrl-C and Ctrl-Z still send their signals.
-    pub fn apply_raw(mut self) {
+    pub fn apply_raw(self) {
+        self.raw().apply(libc::TCSANOW);
+    }
+
+    fn raw(mut self) -> Self {
         self.0.c_iflag &= !(libc::ICRNL | libc::IXON);
         self.0.c_lflag &= !(libc::ICANON | libc::ECHO | libc::IEXTEN);
         (self.0.c_cc[libc::VTIME], self.0.c_cc[libc::VMIN]) = (0, 1);
-        self.apply(libc::TCSANOW);
+        self
     }
 
-    /// Drops unread input, which was not meant for the shell.
+    /// Drops unread input, which was not meant for the shell. But once the shell has the terminal, the
+    /// input is its own, and so are any modes other than ours.
     pub fn restore(&self) {
-        self.apply(libc::TCSAFLUSH);
+        let modes = |Self(settings): Self| (settings.c_iflag, settings.c_lflag);
+        if is_in_foreground() != Some(false) {
+            self.apply(libc::TCSAFLUSH);
+        } else if Self::of_input().map(modes) == Some(modes(self.raw())) {
+            self.apply(libc::TCSANOW);
+        }
     }
 
     fn apply(&self, when: c_int) {

@@ -49,6 +49,11 @@ impl Screen {
         Self { grid: [[blank; COLUMNS]; ROWS], colours: Colours::INITIAL, row: 0, column: 0 }
     }
 
+    /// Its column and row, which may lie just outside the grid.
+    pub fn cursor(&self) -> (usize, usize) {
+        (self.column, self.row)
+    }
+
     /// Takes a printable character or a newline.
     pub fn put(&mut self, character: u8) {
         if character == b'\n' {

@@ -8,7 +8,10 @@ use unstack_runtime::fovium::{
 };
 
 use super::load::Image;
-use crate::vm::{Host, Stop};
+use crate::vm::{Host, Meter, Stop};
+
+/// How many opcodes run between two looks at the deadline.
+const BURST: u64 = 1 << 16;
 
 impl From<Failure> for Stop {
     fn from(Failure { status, message }: Failure) -> Self {
@@ -19,63 +22,217 @@ impl From<Failure> for Stop {
 pub fn run(image: &Image, name: &[u8], host: &mut Host<'_>) -> Result<u8, Stop> {
     let console = Console::open(host.options, host.attached, host.attached.then_some(name))?;
     let mut machine = Machine::new(image, console);
-    let mut opcodes = 0;
     let result = loop {
-        opcodes += u64::from(machine.upcoming() != Next);
-        if let Some(result) = machine.step(host).transpose() {
-            break result;
+        let ran = match host.coverage {
+            Some(_) => machine.run::<true>(BURST, host),
+            None => machine.run::<false>(BURST, host),
+        };
+        match ran.transpose() {
+            Some(result) => break result,
+            None if host.is_late() => break Err(Stop::TimedOut),
+            None => {}
         }
     };
-    host.stats.interpreted_opcodes = Some(opcodes);
+    host.stats.interpreted_opcodes = Some(machine.steps - machine.core.words);
     host.output.write_all(&machine.console.close())?;
     result
 }
 
 pub struct Machine {
     pub memory: Vec<u8>,
-    pub ip: u32,
-    order: ByteOrder,
     console: Console,
+    data: Cells,
+    returns: Cells,
+    /// Its memories are lent to it while it runs.
+    core: Core<(), ()>,
+    steps: u64,
+}
+
+type Cells = [u32; STACK_CAPACITY as usize];
+
+#[derive(Clone, Copy)]
+struct Stack<C> {
+    cells: C,
+    depth: usize,
+}
+
+/// All that opcodes work on. It calls nothing while it runs, so it stays in registers.
+#[derive(Clone, Copy)]
+struct Core<M, C> {
+    memory: M,
+    order: ByteOrder,
+    ip: u32,
     iw: u32,
     /// Where IW came from.
     word_address: u32,
+    /// How many have been fetched.
+    words: u64,
     a: u32,
-    data: Vec<u32>,
-    returns: Vec<u32>,
-    flags: [bool; 32],
-    top_flag: usize,
+    data: Stack<C>,
+    returns: Stack<C>,
+    /// A ring, with its top at bit 0.
+    flags: u32,
+}
+
+type Running<'a> = Core<&'a mut [u8; MEMORY_SIZE as usize + 3], &'a mut Cells>;
+
+/// Why the core cannot go on by itself.
+#[derive(Clone, Copy)]
+enum Pause {
+    Syscall,
+    DataUnderflow,
+    DataOverflow,
+    ReturnUnderflow,
+    ReturnOverflow,
+    DivisionByZero,
+    EndOfMemory,
+    Unaligned,
+    NoSuchSyscall,
+}
+
+impl<M, C> Core<M, C> {
+    #[inline(always)]
+    fn with<N, D>(&self, memory: N, data: D, returns: D) -> Core<N, D> {
+        let Self { order, ip, iw, word_address, words, a, flags, .. } = *self;
+        let (data, returns) = (
+            Stack { cells: data, depth: self.data.depth },
+            Stack { cells: returns, depth: self.returns.depth },
+        );
+        Core { memory, order, ip, iw, word_address, words, a, data, returns, flags }
+    }
 }
 
 impl Machine {
     pub fn new(image: &Image, console: Console) -> Self {
-        let (memory, order, data, returns) = (image.memory(), image.order, Vec::new(), Vec::new());
-        Self {
-            memory,
+        let (empty, cells) = (Stack { cells: (), depth: 0 }, [0; STACK_CAPACITY as usize]);
+        let core = Core {
+            memory: (),
+            order: image.order,
             ip: 0,
-            order,
-            console,
             iw: 0,
             word_address: 0,
+            words: 0,
             a: 0,
-            data,
-            returns,
-            flags: [false; 32],
-            top_flag: 0,
-        }
+            data: empty,
+            returns: empty,
+            flags: 0,
+        };
+        Self { memory: image.memory(), console, data: cells, returns: cells, core, steps: 0 }
     }
 
     pub fn upcoming(&self) -> Opcode {
-        Opcode::take(&mut { self.iw })
+        Opcode::take(&mut { self.core.iw })
     }
 
-    /// Runs one opcode, and gives the exit status if that ends the program.
+    pub fn ip(&self) -> u32 {
+        self.core.ip
+    }
+
+    /// Runs this many opcodes, or up to a system call. Gives the exit status if that ends the program.
     #[inline]
-    pub fn step(&mut self, host: &mut Host<'_>) -> Result<Option<u8>, Stop> {
-        let opcode = Opcode::take(&mut self.iw);
-        host.step(opcode as u8)?;
+    pub fn run<const COVERS: bool>(&mut self, count: u64, host: &mut Host<'_>) -> Result<Option<u8>, Stop> {
+        match self.run_core::<COVERS>(count, host) {
+            Ok(()) => Ok(None),
+            Err(Pause::Syscall) => self.syscall(host),
+            Err(pause) => Err(self.fault(pause)),
+        }
+    }
+
+    #[inline(never)]
+    fn run_core<const COVERS: bool>(&mut self, count: u64, host: &mut Host<'_>) -> Result<(), Pause> {
+        let mut left = count;
+        let result = self.lend(
+            #[inline(always)]
+            |core| {
+                while left > 0 {
+                    left -= 1;
+                    let opcode = Opcode::take(&mut core.iw);
+                    Meter::<COVERS>::default().step(host, opcode as u8);
+                    core.execute(opcode)?;
+                }
+                Ok(())
+            },
+        );
+        self.steps += count - left;
+        result
+    }
+
+    #[inline(always)]
+    fn lend<T>(&mut self, work: impl FnOnce(&mut Running<'_>) -> T) -> T {
+        let memory = self.memory.first_chunk_mut().expect("memory has room for a cell at each address");
+        let mut core = self.core.with(memory, &mut self.data, &mut self.returns);
+        let result = work(&mut core);
+        self.core = core.with((), (), ());
+        result
+    }
+
+    fn take<const N: usize>(&mut self) -> Result<[u32; N], Stop> {
+        self.lend(|core| core.take()).map_err(|pause| self.fault(pause))
+    }
+
+    fn syscall(&mut self, host: &mut Host<'_>) -> Result<Option<u8>, Stop> {
+        match self.take::<1>()?[0] {
+            syscall::EXIT => return self.take().map(|[status]| Some(status as u8)),
+            syscall::SAVE => {
+                self.take().map(|[address, length]| self.console.save(&self.memory, address, length))??
+            }
+            syscall::EMIT => {
+                self.take().map(|[word]| host.output.write_all(self.console.emit(word).as_slice()))??
+            }
+            syscall::WAIT_EVENT => match self.take().map(|[timeout]| self.console.wait_event(timeout))? {
+                Some(Event::Key { key, down }) => self
+                    .lend(|core| core.apply(|[]| [key, down.into(), 0]).map(|()| core.push_flag(true)))
+                    .map_err(|pause| self.fault(pause))?,
+                Some(Event::Timeout) => self.lend(|core| core.push_flag(false)),
+                None => return Ok(Some(0)),
+            },
+            syscall::TERM_COLOR => self.take().map(|[colours]| self.console.set_colours(colours))?,
+            syscall::TERM_MOVE => self.take().map(|[position]| self.console.move_cursor(position))?,
+            syscall::LIMIT.. => return Err(self.fault(Pause::NoSuchSyscall)),
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    #[cold]
+    fn fault(&self, pause: Pause) -> Stop {
+        let (kind, detail) = match pause {
+            Pause::DataUnderflow => (FaultKind::StackUnderflow, detail::DATA_STACK),
+            Pause::DataOverflow => (FaultKind::StackOverflow, detail::DATA_STACK),
+            Pause::ReturnUnderflow => (FaultKind::StackUnderflow, detail::RETURN_STACK),
+            Pause::ReturnOverflow => (FaultKind::StackOverflow, detail::RETURN_STACK),
+            Pause::DivisionByZero => (FaultKind::DivisionByZero, ""),
+            Pause::EndOfMemory => (FaultKind::InvalidAddress, detail::END_OF_MEMORY),
+            Pause::Unaligned => (FaultKind::InvalidAddress, detail::UNALIGNED),
+            Pause::Syscall | Pause::NoSuchSyscall => (FaultKind::InvalidOperand, detail::NO_SUCH_SYSCALL),
+        };
+        Fault::new(kind, detail, self.core.word_address).into()
+    }
+}
+
+impl Stack<&mut Cells> {
+    #[inline(always)]
+    fn push(&mut self, x: u32) -> Option<()> {
+        *self.cells.get_mut(self.depth)? = x;
+        self.depth += 1;
+        Some(())
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Option<u32> {
+        let x = *self.cells.get(self.depth.wrapping_sub(1))?;
+        self.depth -= 1;
+        Some(x)
+    }
+}
+
+impl Running<'_> {
+    #[inline(always)]
+    fn execute(&mut self, opcode: Opcode) -> Result<(), Pause> {
         match opcode {
             Next => {
                 self.word_address = self.ip;
+                self.words += 1;
                 self.iw = self.fetch()?;
             }
             Lit => self.fetch().and_then(|x| self.push(x))?,
@@ -106,7 +263,7 @@ impl Machine {
                     self.leave()?;
                 }
             }
-            ReturnTrue | ReturnFalse => match self.flags[self.top_flag] == (opcode == ReturnTrue) {
+            ReturnTrue | ReturnFalse => match (self.flags & 1 == 1) == (opcode == ReturnTrue) {
                 true => self.leave()?,
                 false => _ = self.pop_flag(),
             },
@@ -118,7 +275,7 @@ impl Machine {
             FlagAnd => self.combine_flags(|f, g| f & g),
             FlagOr => self.combine_flags(|f, g| f | g),
             FlagXor => self.combine_flags(|f, g| f ^ g),
-            FlagNot => self.flags[self.top_flag] ^= true,
+            FlagNot => self.flags ^= 1,
 
             And => self.apply(|[x, y]| [x & y])?,
             Or => self.apply(|[x, y]| [x | y])?,
@@ -131,8 +288,8 @@ impl Machine {
             Add => self.apply(|[x, y]| [x.wrapping_add(y)])?,
             Subtract => self.apply(|[x, y]| [x.wrapping_sub(y)])?,
             Multiply => self.apply(|[x, y]| [x.wrapping_mul(y)])?,
-            Divide | DivideModulo if matches!(self.data[..], [.., _, 0]) => {
-                return Err(self.fault(FaultKind::DivisionByZero, ""));
+            Divide | DivideModulo if self.data.depth >= 2 && self.peek()? == 0 => {
+                return Err(Pause::DivisionByZero);
             }
             Divide => self.apply(|[x, y]| [x / y])?,
             DivideModulo => self.apply(|[x, y]| [x % y, x / y])?,
@@ -147,12 +304,21 @@ impl Machine {
             FromA => self.push(self.a)?,
             FetchA => self.load(self.a, 4)?,
             StoreA => self.store(self.a, 4)?,
-            FetchNext | FetchNextByte | StoreNext | StoreNextByte => {
-                let size = if matches!(opcode, FetchNext | StoreNext) { 4 } else { 1 };
-                self.a = (self.a + size as u32) & ADDRESS_MASK;
-                let access =
-                    if matches!(opcode, FetchNext | FetchNextByte) { Self::load } else { Self::store };
-                access(self, self.a, size)?;
+            FetchNext => {
+                self.a = (self.a + 4) & ADDRESS_MASK;
+                self.load(self.a, 4)?;
+            }
+            FetchNextByte => {
+                self.a = (self.a + 1) & ADDRESS_MASK;
+                self.load(self.a, 1)?;
+            }
+            StoreNext => {
+                self.a = (self.a + 4) & ADDRESS_MASK;
+                self.store(self.a, 4)?;
+            }
+            StoreNextByte => {
+                self.a = (self.a + 1) & ADDRESS_MASK;
+                self.store(self.a, 1)?;
             }
             Fetch => self.pop().and_then(|address| self.load(address, 4))?,
             FetchHalf => self.pop().and_then(|address| self.load(address, 2))?,
@@ -160,45 +326,16 @@ impl Machine {
             Store => self.pop().and_then(|address| self.store(address, 4))?,
             StoreHalf => self.pop().and_then(|address| self.store(address, 2))?,
             StoreByte => self.pop().and_then(|address| self.store(address, 1))?,
-            Syscall => return self.syscall(host),
+            Syscall => return Err(Pause::Syscall),
         }
-        Ok(None)
+        Ok(())
     }
 
-    fn syscall(&mut self, host: &mut Host<'_>) -> Result<Option<u8>, Stop> {
-        match self.pop()? {
-            syscall::EXIT => return Ok(Some(self.pop()? as u8)),
-            syscall::SAVE => {
-                self.take().map(|[address, length]| self.console.save(&self.memory, address, length))??
-            }
-            syscall::EMIT => {
-                let word = self.pop()?;
-                host.output.write_all(self.console.emit(word).as_slice())?;
-            }
-            syscall::WAIT_EVENT => match self.pop().map(|timeout| self.console.wait_event(timeout))?? {
-                Some(Event::Key { key, down }) => {
-                    self.apply(|[]| [key, down.into(), 0]).map(|()| self.push_flag(true))?
-                }
-                Some(Event::Timeout) => self.push_flag(false),
-                None => return Ok(Some(0)),
-            },
-            syscall::TERM_COLOR => self.pop().map(|colours| self.console.set_colours(colours))?,
-            syscall::TERM_MOVE => self.pop().map(|position| self.console.move_cursor(position))??,
-            syscall::LIMIT.. => return Err(self.fault(FaultKind::InvalidOperand, detail::NO_SUCH_SYSCALL)),
-            _ => {}
-        }
-        Ok(None)
-    }
-
-    #[cold]
-    fn fault(&self, kind: FaultKind, detail: &str) -> Stop {
-        Fault::new(kind, detail, self.word_address).into()
-    }
-
-    fn fetch(&mut self) -> Result<u32, Stop> {
+    #[inline(always)]
+    fn fetch(&mut self) -> Result<u32, Pause> {
         match self.ip {
-            MEMORY_SIZE => Err(self.fault(FaultKind::InvalidAddress, detail::END_OF_MEMORY)),
-            ip if ip % 4 != 0 => Err(self.fault(FaultKind::InvalidAddress, detail::UNALIGNED)),
+            MEMORY_SIZE.. => Err(Pause::EndOfMemory),
+            ip if ip % 4 != 0 => Err(Pause::Unaligned),
             ip => {
                 self.ip += 4;
                 Ok(self.order.read(&self.memory[ip as usize..][..4]))
@@ -206,54 +343,56 @@ impl Machine {
         }
     }
 
+    #[inline(always)]
     fn jump(&mut self, target: u32) {
         (self.ip, self.iw) = (target & ADDRESS_MASK, 0);
     }
 
-    fn leave(&mut self) -> Result<(), Stop> {
+    #[inline(always)]
+    fn leave(&mut self) -> Result<(), Pause> {
         self.pop_return().map(|target| self.jump(target))
     }
 
-    fn load(&mut self, address: u32, size: usize) -> Result<(), Stop> {
+    #[inline(always)]
+    fn load(&mut self, address: u32, size: usize) -> Result<(), Pause> {
         self.push(self.order.read(&self.memory[(address & ADDRESS_MASK) as usize..][..size]))
     }
 
-    fn store(&mut self, address: u32, size: usize) -> Result<(), Stop> {
-        self.pop().map(|x| self.order.write(&mut self.memory[(address & ADDRESS_MASK) as usize..][..size], x))
+    #[inline(always)]
+    fn store(&mut self, address: u32, size: usize) -> Result<(), Pause> {
+        let x = self.pop()?;
+        self.order.write(&mut self.memory[(address & ADDRESS_MASK) as usize..][..size], x);
+        Ok(())
     }
 
-    fn push(&mut self, x: u32) -> Result<(), Stop> {
-        self.data.push(x);
-        self.check_room(&self.data, detail::DATA_STACK)
+    #[inline(always)]
+    fn push(&mut self, x: u32) -> Result<(), Pause> {
+        self.data.push(x).ok_or(Pause::DataOverflow)
     }
 
-    fn push_return(&mut self, x: u32) -> Result<(), Stop> {
-        self.returns.push(x);
-        self.check_room(&self.returns, detail::RETURN_STACK)
+    #[inline(always)]
+    fn push_return(&mut self, x: u32) -> Result<(), Pause> {
+        self.returns.push(x).ok_or(Pause::ReturnOverflow)
     }
 
-    fn check_room(&self, stack: &[u32], which: &str) -> Result<(), Stop> {
-        if stack.len() > STACK_CAPACITY as usize {
-            Err(self.fault(FaultKind::StackOverflow, which))
-        } else {
-            Ok(())
-        }
+    #[inline(always)]
+    fn pop(&mut self) -> Result<u32, Pause> {
+        self.data.pop().ok_or(Pause::DataUnderflow)
     }
 
-    fn pop(&mut self) -> Result<u32, Stop> {
-        self.data.pop().ok_or_else(|| self.fault(FaultKind::StackUnderflow, detail::DATA_STACK))
+    #[inline(always)]
+    fn peek(&mut self) -> Result<u32, Pause> {
+        self.pop().inspect(|_| self.data.depth += 1)
     }
 
-    fn peek(&mut self) -> Result<u32, Stop> {
-        self.pop().inspect(|&x| self.data.push(x))
-    }
-
-    fn pop_return(&mut self) -> Result<u32, Stop> {
-        self.returns.pop().ok_or_else(|| self.fault(FaultKind::StackUnderflow, detail::RETURN_STACK))
+    #[inline(always)]
+    fn pop_return(&mut self) -> Result<u32, Pause> {
+        self.returns.pop().ok_or(Pause::ReturnUnderflow)
     }
 
     /// Pops items, and gives them deepest first.
-    fn take<const N: usize>(&mut self) -> Result<[u32; N], Stop> {
+    #[inline(always)]
+    fn take<const N: usize>(&mut self) -> Result<[u32; N], Pause> {
         let mut items = [0; N];
         for item in items.iter_mut().rev() {
             *item = self.pop()?;
@@ -261,26 +400,32 @@ impl Machine {
         Ok(items)
     }
 
+    #[inline(always)]
     fn apply<const IN: usize, const OUT: usize>(
         &mut self,
         effect: impl FnOnce([u32; IN]) -> [u32; OUT],
-    ) -> Result<(), Stop> {
-        effect(self.take()?).into_iter().try_for_each(|x| self.push(x))
+    ) -> Result<(), Pause> {
+        for x in effect(self.take()?) {
+            self.push(x)?;
+        }
+        Ok(())
     }
 
+    #[inline(always)]
     fn push_flag(&mut self, flag: bool) {
-        self.top_flag = (self.top_flag + 1) % 32;
-        self.flags[self.top_flag] = flag;
+        self.flags = self.flags << 1 | u32::from(flag);
     }
 
+    #[inline(always)]
     fn pop_flag(&mut self) -> bool {
-        let flag = self.flags[self.top_flag];
-        self.top_flag = (self.top_flag + 31) % 32;
+        let flag = self.flags & 1 == 1;
+        self.flags = self.flags.rotate_right(1);
         flag
     }
 
+    #[inline(always)]
     fn combine_flags(&mut self, combine: fn(bool, bool) -> bool) {
         let top = self.pop_flag();
-        self.flags[self.top_flag] = combine(self.flags[self.top_flag], top);
+        self.flags = self.flags & !1 | u32::from(combine(self.flags & 1 == 1, top));
     }
 }

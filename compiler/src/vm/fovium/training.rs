@@ -34,8 +34,8 @@ pub fn train(image: &Image, events: Vec<Event>) -> Training {
     // Spares a search at nearly every fetch.
     let mut last_seen = vec![None; MEMORY_SIZE as usize / 4];
     for _ in 0..MOST_STEPS {
-        let (opcode, address) = (machine.upcoming(), machine.ip);
-        if !matches!(machine.step(&mut host), Ok(None)) {
+        let (opcode, address) = (machine.upcoming(), machine.ip());
+        if !matches!(machine.run::<false>(1, &mut host), Ok(None)) {
             break;
         }
         let seen = match opcode {

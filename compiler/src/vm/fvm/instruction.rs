@@ -13,6 +13,15 @@ macro_rules! opcodes {
         impl Opcode {
             pub const ALL: &[Self] = &[$(Self::$opcode),*];
 
+            #[inline(always)]
+            pub fn from_number(number: u8) -> Option<Self> {
+                // Unlike a look-up in `ALL`, this compiles to no more than a comparison.
+                match number {
+                    $(_ if number == Self::$opcode as u8 => Some(Self::$opcode),)*
+                    _ => None,
+                }
+            }
+
             /// The specification's name, in lower case.
             pub const fn name(self) -> &'static str {
                 match self {
@@ -127,7 +136,7 @@ impl Instruction {
     pub fn decode(code: &[u8], address: u32) -> Result<Self, FaultKind> {
         let rest = code.get(address as usize..).unwrap_or_default();
         let (&number, rest) = rest.split_first().ok_or(FaultKind::InvalidAddress)?;
-        let opcode = *Opcode::ALL.get(usize::from(number)).ok_or(FaultKind::InvalidInstruction)?;
+        let opcode = Opcode::from_number(number).ok_or(FaultKind::InvalidInstruction)?;
         let Some(immediate) = opcode.immediate() else {
             return Ok(Self { opcode, operand: None, next: address + 1 });
         };

@@ -1,31 +1,35 @@
 //! The reference interpreter.
 
+use std::mem::ManuallyDrop;
+
 use unstack_runtime::fault::Fault;
 use unstack_runtime::fault::FaultKind::{self, *};
 use unstack_runtime::fvm::character;
 
-use super::instruction::{Instruction, Opcode, address_in};
-use crate::vm::{FvmWord, Host, Stop};
+use super::instruction::{Opcode, address_in};
+use crate::vm::stack::Stack;
+use crate::vm::{FvmWord, Host, Meter, Stop};
 
 pub fn run(code: &[u8], word: FvmWord, host: &mut Host<'_>) -> Result<u8, Stop> {
-    let most_words = host.options.max_stack / size_of::<i64>();
-    let mut machine = Machine { code, word, most_words, stack: Vec::new(), fp: 0, ip: 0 };
-    loop {
-        let address = machine.ip;
-        let fault = |kind| Fault::new(kind, "", address);
-        let instruction = Instruction::decode(code, address).map_err(fault)?;
-        host.step(instruction.opcode as u8)?;
-        match machine.execute(instruction).map_err(fault)? {
-            Event::None => {}
-            Event::Put(character) => host.output.write_all(character.encode_utf8(&mut [0; 4]).as_bytes())?,
-            Event::Halt(status) => return Ok(status as u8),
-        }
+    if host.coverage.is_some() {
+        run_metered::<true>(code, word, host)
+    } else {
+        run_metered::<false>(code, word, host)
     }
 }
 
-/// What an instruction does to the world outside.
+fn run_metered<const COVERS: bool>(code: &[u8], word: FvmWord, host: &mut Host<'_>) -> Result<u8, Stop> {
+    let stack = Stack::new(host.options.max_stack / size_of::<i64>());
+    let mut machine = ManuallyDrop::new(Machine { code, word, stack, fp: 0, ip: 0 });
+    let ending = machine.run(Meter::<COVERS>::default(), host);
+    drop(ManuallyDrop::into_inner(machine));
+    ending
+}
+
+/// What an instruction does beyond the stack.
 enum Event {
     None,
+    Jump,
     Put(char),
     Halt(i64),
 }
@@ -33,136 +37,179 @@ enum Event {
 struct Machine<'a> {
     code: &'a [u8],
     word: FvmWord,
-    most_words: usize,
-    stack: Vec<i64>,
+    stack: Stack<i64>,
     /// Any word at all, since a program can change a saved one.
     fp: i64,
-    ip: u32,
+    ip: usize,
 }
 
 impl Machine<'_> {
     #[inline(always)]
-    fn execute(&mut self, Instruction { opcode, operand, next }: Instruction) -> Result<Event, FaultKind> {
-        use Opcode::*;
-        self.ip = next;
-        match opcode {
-            Halt => return self.pop().map(Event::Halt),
-            PutChr => return character(self.peek()?).map(Event::Put).ok_or(InvalidOperand),
-            NoOperation => {}
-            Jump => self.pop().and_then(|target| self.jump(target))?,
-            JumpNotZero | JumpZero => {
-                let (target, tested) = (self.pop()?, self.pop()?);
-                if (tested == 0) == (opcode == JumpZero) {
-                    self.jump(target)?;
+    fn run<const COVERS: bool>(&mut self, mut meter: Meter<COVERS>, host: &mut Host<'_>) -> Result<u8, Stop> {
+        loop {
+            let address = self.ip as u32;
+            let fault = move |kind| Stop::from(Fault::new(kind, "", address));
+            let [number] = self.fetch().map_err(fault)?;
+            let opcode = Opcode::from_number(number).ok_or(InvalidInstruction).map_err(fault)?;
+            meter.step(host, number);
+            match self.execute(opcode).map_err(fault)? {
+                Event::None => {}
+                Event::Jump => meter.tick(host)?,
+                Event::Put(character) => {
+                    host.output.write_all(character.encode_utf8(&mut [0; 4]).as_bytes())?
                 }
+                Event::Halt(status) => return Ok(status as u8),
             }
-            Call => self.call()?,
-            Return => self.ret()?,
-            Drop => _ = self.pop()?,
-            Duplicate => self.push(self.peek()?)?,
-            PushU8 | PushS8 | PushU16 | PushS16 | PushU32 | PushS32 => {
-                self.push(self.fit(operand.unwrap_or_default().into())?)?
-            }
-            LoadLocal => {
-                let offset = self.pop()?;
-                self.push(self.stack[self.local(offset)?])?;
-            }
-            StoreLocal => {
-                let (offset, value) = (self.pop()?, self.peek()?);
-                let index = self.local(offset)?;
-                self.stack[index] = value;
-            }
-            Dereference => {
-                let address = address_in(self.code, self.pop()?).ok_or(InvalidAddress)?;
-                self.push(self.code[address as usize].into())?;
-            }
-            Negate => self.unary(|x| -x)?,
-            Not => self.unary(|x| (x == 0).into())?,
-            Add => self.binary(|x, y| x + y)?,
-            Subtract => self.binary(|x, y| x - y)?,
-            Multiply => self.binary(|x, y| x * y)?,
-            Divide | Modulo if matches!(self.stack[..], [.., _, 0]) => return Err(DivisionByZero),
-            Divide => self.binary(floor_divide)?,
-            Modulo => self.binary(|x, y| x - y * floor_divide(x, y))?,
-            Equals => self.binary(|x, y| (x == y).into())?,
-            NotEquals => self.binary(|x, y| (x != y).into())?,
-            Greater => self.binary(|x, y| (x > y).into())?,
-            GreaterEquals => self.binary(|x, y| (x >= y).into())?,
-            Less => self.binary(|x, y| (x < y).into())?,
-            LessEquals => self.binary(|x, y| (x <= y).into())?,
-            And => self.binary(|x, y| (x != 0 && y != 0).into())?,
-            Or => self.binary(|x, y| (x != 0 || y != 0).into())?,
-        }
-        Ok(Event::None)
-    }
-
-    fn call(&mut self) -> Result<(), FaultKind> {
-        let (count, target) = (self.pop()?.max(0), self.pop()?);
-        let frame = self.stack.len().checked_sub(count as usize).ok_or(StackUnderflow)?;
-        self.push(self.fp)?;
-        self.push(self.ip.into())?;
-        self.stack[frame..].rotate_right(2);
-        self.fp = frame as i64;
-        self.jump(target)
-    }
-
-    fn ret(&mut self) -> Result<(), FaultKind> {
-        let result = self.peek()?;
-        let frame = self.local(0)?;
-        let target = self.stack[self.local(1)?];
-        self.fp = self.stack[frame];
-        self.stack.truncate(frame);
-        self.push(result)?;
-        self.jump(target)
-    }
-
-    fn jump(&mut self, target: i64) -> Result<(), FaultKind> {
-        self.ip = address_in(self.code, target).ok_or(InvalidAddress)?;
-        Ok(())
-    }
-
-    fn local(&self, offset: i64) -> Result<usize, FaultKind> {
-        let index = self.fp.checked_add(offset).and_then(|index| usize::try_from(index).ok());
-        index.filter(|&index| index < self.stack.len()).ok_or(InvalidAddress)
-    }
-
-    fn unary(&mut self, exact: impl Fn(i128) -> i128) -> Result<(), FaultKind> {
-        let x = self.pop()?;
-        self.push(self.fit(exact(x.into()))?)
-    }
-
-    fn binary(&mut self, exact: impl Fn(i128, i128) -> i128) -> Result<(), FaultKind> {
-        let y = self.pop()?;
-        self.unary(|x| exact(x, y.into()))
-    }
-
-    /// The word for an exact result.
-    fn fit(&self, exact: i128) -> Result<i64, FaultKind> {
-        match self.word {
-            FvmWord::Checked64 => exact.try_into().map_err(|_| IntegerOverflow),
-            FvmWord::Wrap64 => Ok(exact as i64),
-            FvmWord::Wrap32 => Ok((exact as i32).into()),
         }
     }
 
     #[inline(always)]
-    fn push(&mut self, word: i64) -> Result<(), FaultKind> {
-        if self.stack.len() == self.most_words || self.stack.try_reserve(1).is_err() {
-            return Err(StackOverflow);
+    fn execute(&mut self, opcode: Opcode) -> Result<Event, FaultKind> {
+        use Opcode::*;
+        match opcode {
+            Halt => return self.stack.pop().map(Event::Halt),
+            PutChr => return character(*self.stack.peek()?).map(Event::Put).ok_or(InvalidOperand),
+            NoOperation => {}
+            Jump => {
+                let target = self.stack.pop()?;
+                return self.jump(target);
+            }
+            JumpNotZero | JumpZero => {
+                let [tested, target] = self.stack.take()?;
+                if (tested == 0) == (opcode == JumpZero) {
+                    return self.jump(target);
+                }
+            }
+            Call => return self.call(),
+            Return => return self.ret(),
+            Drop => _ = self.stack.pop()?,
+            Duplicate => {
+                let top = *self.stack.peek()?;
+                self.stack.push(top)?;
+            }
+            PushU8 => self.push_operand(u8::from_le_bytes)?,
+            PushS8 => self.push_operand(i8::from_le_bytes)?,
+            PushU16 => self.push_operand(u16::from_le_bytes)?,
+            PushS16 => self.push_operand(i16::from_le_bytes)?,
+            PushU32 if self.word != FvmWord::Wrap32 => self.push_operand(u32::from_le_bytes)?,
+            PushU32 | PushS32 => self.push_operand(i32::from_le_bytes)?,
+            LoadLocal => {
+                let offset = self.stack.pop()?;
+                let value = *self.local(offset)?;
+                self.stack.push(value)?;
+            }
+            StoreLocal => {
+                let (offset, value) = (self.stack.pop()?, *self.stack.peek()?);
+                *self.local(offset)? = value;
+            }
+            Dereference => {
+                let top = self.stack.peek()?;
+                *top = self.code[address_in(self.code, *top).ok_or(InvalidAddress)? as usize].into();
+            }
+            Negate => {
+                let top = self.stack.peek()?;
+                *top = fit(self.word, top.overflowing_neg())?;
+            }
+            Not => self.stack.peek().map(|top| *top = (*top == 0).into())?,
+            Add => self.arithmetic(i64::overflowing_add)?,
+            Subtract => self.arithmetic(i64::overflowing_sub)?,
+            Multiply => self.arithmetic(i64::overflowing_mul)?,
+            Divide | Modulo if matches!(self.stack.top()?, [_, 0]) => return Err(DivisionByZero),
+            Divide => self.arithmetic(floor_divide)?,
+            Modulo => {
+                self.arithmetic(|x, y| (x.wrapping_sub(y.wrapping_mul(floor_divide(x, y).0)), false))?
+            }
+            Equals => self.test(|x, y| x == y)?,
+            NotEquals => self.test(|x, y| x != y)?,
+            Greater => self.test(|x, y| x > y)?,
+            GreaterEquals => self.test(|x, y| x >= y)?,
+            Less => self.test(|x, y| x < y)?,
+            LessEquals => self.test(|x, y| x <= y)?,
+            And => self.test(|x, y| x != 0 && y != 0)?,
+            Or => self.test(|x, y| x != 0 || y != 0)?,
         }
-        self.stack.push(word);
+        Ok(Event::None)
+    }
+
+    #[inline(always)]
+    fn fetch<const COUNT: usize>(&mut self) -> Result<[u8; COUNT], FaultKind> {
+        let bytes =
+            self.code.get(self.ip..self.ip.wrapping_add(COUNT)).and_then(|bytes| bytes.try_into().ok());
+        self.ip = self.ip.wrapping_add(COUNT);
+        bytes.ok_or(InvalidAddress)
+    }
+
+    #[inline(always)]
+    fn push_operand<const COUNT: usize, T: Into<i64>>(
+        &mut self,
+        read: fn([u8; COUNT]) -> T,
+    ) -> Result<(), FaultKind> {
+        let operand = read(self.fetch()?);
+        self.stack.push(operand.into())
+    }
+
+    #[inline(always)]
+    fn call(&mut self) -> Result<Event, FaultKind> {
+        let [target, count] = self.stack.take()?;
+        let frame = self.stack.depth().checked_sub(count.max(0) as usize).ok_or(StackUnderflow)?;
+        // The saved registers go under the arguments.
+        let mut carried = [self.fp, self.ip as i64];
+        for word in &mut self.stack.items()[frame..] {
+            carried = [carried[1], std::mem::replace(word, carried[0])];
+        }
+        self.stack.push(carried[0])?;
+        self.stack.push(carried[1])?;
+        self.fp = frame as i64;
+        self.jump(target)
+    }
+
+    #[inline(always)]
+    fn ret(&mut self) -> Result<Event, FaultKind> {
+        let (result, frame) = (*self.stack.peek()?, self.fp as usize);
+        let (saved_fp, target) = (std::mem::replace(self.local(0)?, result), *self.local(1)?);
+        self.fp = saved_fp;
+        self.stack.truncate(frame + 1);
+        self.jump(target)
+    }
+
+    #[inline(always)]
+    fn jump(&mut self, target: i64) -> Result<Event, FaultKind> {
+        self.ip = address_in(self.code, target).ok_or(InvalidAddress)? as usize;
+        Ok(Event::Jump)
+    }
+
+    #[inline(always)]
+    fn local(&mut self, offset: i64) -> Result<&mut i64, FaultKind> {
+        self.fp.checked_add(offset).and_then(|index| self.stack.get(index as usize)).ok_or(InvalidAddress)
+    }
+
+    /// `operation` gives the result modulo 2^64, and whether that is not the exact one.
+    #[inline(always)]
+    fn arithmetic(&mut self, operation: impl Fn(i64, i64) -> (i64, bool)) -> Result<(), FaultKind> {
+        let (y, x) = (self.stack.pop()?, self.stack.peek()?);
+        *x = fit(self.word, operation(*x, y))?;
         Ok(())
     }
 
-    fn pop(&mut self) -> Result<i64, FaultKind> {
-        self.stack.pop().ok_or(StackUnderflow)
-    }
-
-    fn peek(&self) -> Result<i64, FaultKind> {
-        self.stack.last().copied().ok_or(StackUnderflow)
+    #[inline(always)]
+    fn test(&mut self, relation: impl Fn(i64, i64) -> bool) -> Result<(), FaultKind> {
+        let (y, x) = (self.stack.pop()?, self.stack.peek()?);
+        *x = relation(*x, y).into();
+        Ok(())
     }
 }
 
-fn floor_divide(x: i128, y: i128) -> i128 {
-    (x * y.signum()).div_euclid(y.abs())
+#[inline(always)]
+fn fit(word: FvmWord, (wrapped, overflowed): (i64, bool)) -> Result<i64, FaultKind> {
+    match word {
+        FvmWord::Checked64 if overflowed => Err(IntegerOverflow),
+        FvmWord::Checked64 | FvmWord::Wrap64 => Ok(wrapped),
+        FvmWord::Wrap32 => Ok((wrapped as i32).into()),
+    }
+}
+
+#[inline(always)]
+fn floor_divide(x: i64, y: i64) -> (i64, bool) {
+    let ((quotient, overflowed), remainder) = (x.overflowing_div(y), x.wrapping_rem(y));
+    (quotient - i64::from(remainder != 0 && (remainder < 0) != (y < 0)), overflowed)
 }

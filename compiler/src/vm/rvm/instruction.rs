@@ -95,12 +95,13 @@ pub enum Condition {
 
 impl Program {
     /// The instruction at any address, and the address after it. Past the end lies `hlt`.
-    #[inline]
+    #[inline(always)]
     pub fn decode(&self, address: u32) -> Result<(Instruction<'_>, u32), Fault> {
         let Some([opcode, rest @ ..]) = self.code.get(address as usize..) else {
             return Ok((Instruction::Halt, address));
         };
-        let cut = || Fault::new(FaultKind::InvalidAddress, "the program ends inside an operand", address);
+        let cut =
+            move || Fault::new(FaultKind::InvalidAddress, "the program ends inside an operand", address);
         let byte = || rest.first().copied().ok_or_else(cut);
         let target = || rest.first_chunk().map(|&bytes| u32::from(u16::from_be_bytes(bytes))).ok_or_else(cut);
         let (instruction, length) = match opcode {

@@ -13,6 +13,7 @@ mod tests;
 mod text;
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use unstack_runtime::svml::common::Primitive;
@@ -113,7 +114,7 @@ impl super::Program for Loaded {
             return Ok(self.listing().text);
         }
         let names = self.program.functions.iter().map(|function| (function.address, function.name.clone()));
-        Ok(text::disassemble(&*self.image()?, &Names(names.collect())).text)
+        Ok(text::disassemble(&*self.image()?, &Names::from(names.collect::<BTreeMap<_, _>>())).text)
     }
 
     fn json(&self) -> Option<Result<String, Refusal>> {

@@ -71,7 +71,9 @@ pub enum Operator {
     Divide,
 }
 
+/// Its tag is a byte of its own, which an interpreter need not work out from its fields.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(u8)]
 pub enum Instruction {
     Nop,
     Push(Operand),
@@ -130,8 +132,9 @@ pub const FEATURES: [&str; 33] = [
 
 impl Instruction {
     /// Its index in [`FEATURES`].
-    pub fn feature(self) -> u8 {
-        match self {
+    #[inline(always)]
+    pub fn feature(&self) -> u8 {
+        match *self {
             Self::Nop => 0,
             Self::Push(operand) => 1 + operand.ty() as u8,
             Self::Pop(ty, None) => 4 + ty.map_or(3, |ty| ty as u8),

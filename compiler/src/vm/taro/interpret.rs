@@ -1,6 +1,7 @@
 //! The reference interpreter.
 
 use std::cmp::Ordering;
+use std::mem::ManuallyDrop;
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::{Fault, FaultKind};
@@ -8,23 +9,37 @@ use unstack_runtime::taro::float_text;
 
 use super::instruction::{Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty, Value};
 use super::{Program, SLOTS, STACK_SIZE};
-use crate::vm::{Host, Stop};
+use crate::vm::stack::Stack;
+use crate::vm::{Host, Meter, Stop};
 
-/// A kind of fault, and its detail.
-type Failure = (FaultKind, &'static str);
-
+/// What outlives calls.
 #[derive(Default)]
-struct Machine {
-    stack: Vec<Value>,
-    /// Of the last comparison. None is unequal and unordered, as at the start.
-    flags: Option<Ordering>,
+struct Storage {
     table: FxHashMap<u16, u32>,
     slots: [Option<Value>; SLOTS],
+}
+
+struct Machine<'a> {
+    program: &'a Program,
+    /// By the address of a function, how many locals it has.
+    local_counts: &'a [usize],
+    storage: &'a mut Storage,
+    max_stack: usize,
+    stack: Stack<Value>,
+    /// Of the last comparison. None is unequal and unordered, as at the start.
+    flags: Option<Ordering>,
     /// Those of all calls; the current one's start at `first_local`.
-    locals: Vec<Value>,
+    locals: Stack<Value>,
     first_local: usize,
     /// Where each returns to, and its caller's `first_local`.
-    calls: Vec<(u32, usize)>,
+    calls: Stack<(usize, usize)>,
+}
+
+/// How an instruction ends.
+enum Flow {
+    Next,
+    Jump(usize),
+    Halt,
 }
 
 /// A string as the result shows it.
@@ -36,21 +51,18 @@ pub fn quoted(text: &str) -> String {
 }
 
 pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
-    let (mut machine, mut next) = (Machine::default(), Some(0));
-    while let Some(address) = next {
-        host.step(program.code[address as usize].feature())?;
-        next = machine.step(program, address, host.options.max_stack).map_err(|(kind, detail)| {
-            host.overflowed_fixed_stack = machine.stack.len() > STACK_SIZE;
-            Fault::new(kind, detail, address)
-        })?;
-    }
+    let mut stack = if host.coverage.is_some() {
+        run_metered::<true>(program, host)
+    } else {
+        run_metered::<false>(program, host)
+    }?;
     let text = |&value: &Value| match value {
         Value::Int(number) => number.to_string(),
         Value::Float(number) => float_text(number),
         Value::String(index) => quoted(&program.strings[index as usize]),
     };
     if !program.flags.no_result {
-        for (index, value) in machine.stack.iter().enumerate() {
+        for (index, value) in stack.items().iter().enumerate() {
             write!(host.output, "{}{}", if index == 0 { "" } else { " " }, text(value))?;
         }
         writeln!(host.output)?;
@@ -58,6 +70,43 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
     Ok(())
 }
 
+/// Gives the final stack.
+fn run_metered<const COVERS: bool>(program: &Program, host: &mut Host<'_>) -> Result<Stack<Value>, Stop> {
+    let addresses = 0..program.code.len() as u32;
+    let local_counts: Vec<usize> =
+        addresses.map(|address| program.function_at(address).locals.len()).collect();
+    let mut storage = Storage::default();
+    let mut machine = ManuallyDrop::new(Machine {
+        program,
+        local_counts: &local_counts,
+        storage: &mut storage,
+        max_stack: host.options.max_stack,
+        stack: Stack::new(STACK_SIZE),
+        flags: None,
+        locals: Stack::new(usize::MAX),
+        first_local: 0,
+        calls: Stack::new(usize::MAX),
+    });
+    let ending = machine.run(Meter::<COVERS>::default(), host);
+    let Machine { stack, .. } = ManuallyDrop::into_inner(machine);
+    ending.map(|()| stack)
+}
+
+#[cold]
+fn fault(kind: FaultKind, instruction: &Instruction, address: usize, host: &mut Host<'_>) -> Stop {
+    host.overflowed_fixed_stack =
+        kind == FaultKind::StackOverflow && !matches!(instruction, Instruction::Call(_));
+    let detail = match *instruction {
+        _ if kind != FaultKind::TypeError => "",
+        Instruction::Pop(Some(ty), _) | Instruction::Compare(Some(ty)) | Instruction::Arithmetic(_, ty) => {
+            ty.complaint()
+        }
+        _ => MIXED_COMPARISON,
+    };
+    Fault::new(kind, detail, address as u32).into()
+}
+
+#[inline(always)]
 fn holds(relation: Relation, order: Option<Ordering>) -> bool {
     match relation {
         Relation::Equal => order == Some(Ordering::Equal),
@@ -67,95 +116,121 @@ fn holds(relation: Relation, order: Option<Ordering>) -> bool {
     }
 }
 
-fn compare(program: &Program, a: Value, b: Value) -> Result<Option<Ordering>, Failure> {
+#[inline(always)]
+fn compare(program: &Program, a: Value, b: Value) -> Result<Option<Ordering>, FaultKind> {
     match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(a.partial_cmp(&b)),
         (Value::Float(a), Value::Float(b)) => Ok(a.partial_cmp(&b)),
         (Value::String(a), Value::String(b)) => {
             Ok(program.strings[a as usize].partial_cmp(&program.strings[b as usize]))
         }
-        _ => Err((FaultKind::TypeError, MIXED_COMPARISON)),
+        _ => Err(FaultKind::TypeError),
     }
 }
 
-fn compute(operator: Operator, a: Value, b: Value) -> Result<Value, Failure> {
-    Ok(match (operator, a, b) {
-        (Operator::Add, Value::Int(a), Value::Int(b)) => Value::Int(a.wrapping_add(b)),
-        (Operator::Subtract, Value::Int(a), Value::Int(b)) => Value::Int(a.wrapping_sub(b)),
-        (Operator::Multiply, Value::Int(a), Value::Int(b)) => Value::Int(a.wrapping_mul(b)),
-        (Operator::Divide, _, Value::Int(0)) => return Err((FaultKind::DivisionByZero, "")),
-        (Operator::Divide, Value::Int(a), Value::Int(b)) => Value::Int(a.wrapping_div(b)),
-        (Operator::Add, Value::Float(a), Value::Float(b)) => Value::Float(a + b),
-        (Operator::Subtract, Value::Float(a), Value::Float(b)) => Value::Float(a - b),
-        (Operator::Multiply, Value::Float(a), Value::Float(b)) => Value::Float(a * b),
-        (Operator::Divide, Value::Float(a), Value::Float(b)) => Value::Float(a / b),
-        _ => unreachable!("both have the instruction's type"),
+#[inline(always)]
+fn compute(operator: Operator, ty: Ty, a: Value, b: Value) -> Result<Value, FaultKind> {
+    Ok(match (ty, a, b) {
+        (Ty::Int, Value::Int(a), Value::Int(b)) => Value::Int(match operator {
+            Operator::Add => a.wrapping_add(b),
+            Operator::Subtract => a.wrapping_sub(b),
+            Operator::Multiply => a.wrapping_mul(b),
+            Operator::Divide if b == 0 => return Err(FaultKind::DivisionByZero),
+            Operator::Divide => a.wrapping_div(b),
+        }),
+        (Ty::Float, Value::Float(a), Value::Float(b)) => Value::Float(match operator {
+            Operator::Add => a + b,
+            Operator::Subtract => a - b,
+            Operator::Multiply => a * b,
+            Operator::Divide => a / b,
+        }),
+        _ => return Err(FaultKind::TypeError),
     })
 }
 
-impl Machine {
-    /// Gives the next address, unless the program has ended.
-    fn step(&mut self, program: &Program, address: u32, max_stack: usize) -> Result<Option<u32>, Failure> {
-        let unset = (FaultKind::UninitialisedVariable, "");
-        match program.code[address as usize] {
+#[inline(always)]
+fn typed(value: Value, ty: Option<Ty>) -> Result<Value, FaultKind> {
+    if ty.is_none_or(|ty| value.ty() == ty) { Ok(value) } else { Err(FaultKind::TypeError) }
+}
+
+impl Machine<'_> {
+    #[inline(always)]
+    fn run<const COVERS: bool>(&mut self, mut meter: Meter<COVERS>, host: &mut Host<'_>) -> Result<(), Stop> {
+        let (code, mut address) = (&*self.program.code, 0);
+        loop {
+            meter.step(host, code[address].feature());
+            address = match self.execute(&code[address], address + 1) {
+                Ok(Flow::Next) => address + 1,
+                Ok(Flow::Jump(target)) => meter.tick(host).map(|()| target)?,
+                Ok(Flow::Halt) => return Ok(()),
+                Err(kind) => return Err(fault(kind, &code[address], address, host)),
+            };
+        }
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, instruction: &Instruction, next: usize) -> Result<Flow, FaultKind> {
+        let unset = FaultKind::UninitialisedVariable;
+        match *instruction {
             Instruction::Nop => {}
-            Instruction::Push(operand) => self.push(self.value(operand))?,
-            Instruction::Pop(ty, None) => _ = self.pop::<1>(ty)?,
-            Instruction::Pop(ty, Some(local)) => {
-                self.locals[self.first_local + local] = self.pop::<1>(ty)?[0]
+            Instruction::Push(ref operand) => {
+                let value = self.value(operand);
+                self.stack.push(value)?;
             }
-            Instruction::StoreString(index, string) => _ = self.table.insert(index, string),
+            Instruction::Pop(ty, None) => _ = typed(self.stack.pop()?, ty)?,
+            Instruction::Pop(ty, Some(local)) => *self.local(local) = typed(self.stack.pop()?, ty)?,
+            Instruction::StoreString(index, string) => _ = self.storage.table.insert(index, string),
             Instruction::LoadString(index) => {
-                self.push(Value::String(*self.table.get(&index).ok_or(unset)?))?
+                self.stack.push(Value::String(*self.storage.table.get(&index).ok_or(unset)?))?
             }
             Instruction::Compare(ty) => {
-                self.flags = self.pop(ty).and_then(|[a, b]| compare(program, a, b))?
+                let [a, b] = self.stack.take()?;
+                self.flags = compare(self.program, typed(a, ty)?, b)?;
             }
             Instruction::Jump(Some(relation), _) if !holds(relation, self.flags) => {}
-            Instruction::If(a, relation, b, _)
-                if !holds(relation, compare(program, self.value(a), self.value(b))?) => {}
-            Instruction::Jump(_, target) | Instruction::If(.., target) => return Ok(Some(target)),
-            Instruction::Arithmetic(operator, ty) => {
-                let [a, b] = self.pop(Some(ty))?;
-                self.push(compute(operator, a, b)?)?;
+            Instruction::If(ref a, relation, ref b, _)
+                if !holds(relation, compare(self.program, self.value(a), self.value(b))?) => {}
+            Instruction::Jump(_, target) | Instruction::If(.., target) => {
+                return Ok(Flow::Jump(target as usize));
             }
-            Instruction::Call(_) if size_of_val(&*self.calls) + size_of_val(&*self.locals) >= max_stack => {
-                return Err((FaultKind::StackOverflow, ""));
+            Instruction::Arithmetic(operator, ty) => {
+                let (b, a) = (self.stack.pop()?, self.stack.peek()?);
+                *a = compute(operator, ty, *a, b)?;
             }
             Instruction::Call(callee) => {
-                self.calls.push((address + 1, std::mem::replace(&mut self.first_local, self.locals.len())));
-                self.locals
-                    .resize(self.first_local + program.function_at(callee).locals.len(), Value::Int(0));
-                return Ok(Some(callee));
+                if size_of_val(self.calls.items()) + size_of_val(self.locals.items()) >= self.max_stack {
+                    return Err(FaultKind::StackOverflow);
+                }
+                self.calls.push((next, std::mem::replace(&mut self.first_local, self.locals.depth())))?;
+                for _ in 0..self.local_counts[callee as usize] {
+                    self.locals.push(Value::Int(0))?;
+                }
+                return Ok(Flow::Jump(callee as usize));
             }
             Instruction::Return => {
-                let Some((next, first_local)) = self.calls.pop() else { return Ok(None) };
+                let Ok((next, first_local)) = self.calls.pop() else { return Ok(Flow::Halt) };
                 self.locals.truncate(std::mem::replace(&mut self.first_local, first_local));
-                return Ok(Some(next));
+                return Ok(Flow::Jump(next));
             }
-            Instruction::Set(local, operand) => self.locals[self.first_local + local] = self.value(operand),
-            Instruction::SetSlot(slot) => self.slots[usize::from(slot)] = Some(self.pop::<1>(None)?[0]),
-            Instruction::GetSlot(slot) => self.push(self.slots[usize::from(slot)].ok_or(unset)?)?,
+            Instruction::Set(local, ref operand) => *self.local(local) = self.value(operand),
+            Instruction::SetSlot(slot) => self.storage.slots[usize::from(slot)] = Some(self.stack.pop()?),
+            Instruction::GetSlot(slot) => {
+                self.stack.push(self.storage.slots[usize::from(slot)].ok_or(unset)?)?
+            }
         }
-        Ok(Some(address + 1))
+        Ok(Flow::Next)
     }
 
-    fn value(&self, operand: Operand) -> Value {
-        match operand {
+    #[inline(always)]
+    fn local(&mut self, local: usize) -> &mut Value {
+        self.locals.get(self.first_local + local).expect("a call has made room for its locals")
+    }
+
+    #[inline(always)]
+    fn value(&mut self, operand: &Operand) -> Value {
+        match *operand {
             Operand::Literal(value) => value,
-            Operand::Local(local, _) => self.locals[self.first_local + local],
+            Operand::Local(local, _) => *self.local(local),
         }
-    }
-
-    fn push(&mut self, value: Value) -> Result<(), Failure> {
-        self.stack.push(value);
-        if self.stack.len() > STACK_SIZE { Err((FaultKind::StackOverflow, "")) } else { Ok(()) }
-    }
-
-    fn pop<const COUNT: usize>(&mut self, ty: Option<Ty>) -> Result<[Value; COUNT], Failure> {
-        let values: [Value; COUNT] = *self.stack.last_chunk().ok_or((FaultKind::StackUnderflow, ""))?;
-        self.stack.truncate(self.stack.len() - COUNT);
-        ty.filter(|&ty| values.iter().any(|value| value.ty() != ty))
-            .map_or(Ok(values), |ty| Err((FaultKind::TypeError, ty.complaint())))
     }
 }

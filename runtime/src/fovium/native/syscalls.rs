@@ -46,7 +46,7 @@ pub extern "C" fn unstack_fovium_term_color(word: u32) {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_fovium_term_move(position: u32) {
-    or_fail(with_console(|console| console.move_cursor(position)));
+    with_console(|console| console.move_cursor(position));
 }
 
 #[unsafe(no_mangle)]
@@ -98,5 +98,5 @@ fn save(machine: &Machine, address: u32, length: u32) {
 }
 
 fn wait_event(microseconds: u32) -> Event {
-    or_fail(with_console(|console| console.wait_event(microseconds))).unwrap_or_else(|| exit::unstack_exit(0))
+    with_console(|console| console.wait_event(microseconds)).unwrap_or_else(|| exit::unstack_exit(0))
 }

@@ -3,6 +3,8 @@
 //! Without the kitty protocol a terminal reports only whole keystrokes. Each becomes a press and a
 //! release inside those of its modifiers, except that Alt stays down, so that chords can be typed.
 
+use core::ffi::c_int;
+
 use super::sequences::{ALT, Action, CONTROL, Decoder, Report, SHIFT};
 use crate::fovium::{Event, keys};
 
@@ -10,13 +12,17 @@ pub const BYTES_AT_ONCE: usize = 32;
 /// A key and three modifiers, down and up.
 const EVENTS_PER_BYTE: usize = 8;
 const CAPACITY: usize = 1024;
+const SIGNAL_KEYS: [(&str, c_int); 3] =
+    [("c", libc::SIGINT), ("z", libc::SIGTSTP), ("backslash", libc::SIGQUIT)];
 
 pub struct Keyboard {
     decoder: Decoder,
     reports_releases: bool,
     holds_alt: bool,
-    /// Ctrl-C has come as a key.
-    pub interrupted: bool,
+    /// That of Ctrl-C, Ctrl-Z or Ctrl-\, which the kitty protocol sends as keys.
+    pub signal: Option<c_int>,
+    /// By number, those whose press has been passed on and whose release has not.
+    held: [bool; 256],
     /// A ring, since a signal handler fills it and so must not allocate.
     queue: [Event; CAPACITY],
     first: usize,
@@ -29,7 +35,8 @@ impl Default for Keyboard {
             decoder: Decoder::default(),
             reports_releases: false,
             holds_alt: false,
-            interrupted: false,
+            signal: None,
+            held: [false; 256],
             queue: [Event::Timeout; CAPACITY],
             first: 0,
             length: 0,
@@ -44,7 +51,7 @@ fn named(name: &str) -> u32 {
 impl Keyboard {
     /// Whether [`BYTES_AT_ONCE`] more bytes may be fed.
     pub fn has_room(&self) -> bool {
-        self.length + BYTES_AT_ONCE * EVENTS_PER_BYTE <= CAPACITY
+        self.length + BYTES_AT_ONCE * EVENTS_PER_BYTE + self.held.len() <= CAPACITY
     }
 
     pub fn holds_alt(&self) -> bool {
@@ -75,11 +82,21 @@ impl Keyboard {
     }
 
     fn handle(&mut self, report: Report) {
-        self.reports_releases |= !matches!(report, Report::Key { action: Action::Typed, .. });
+        self.reports_releases |= !matches!(report, Report::Key { action: Action::Text | Action::Typed, .. });
         let Report::Key { key, modifiers, action } = report else { return };
-        if key == named("c") && modifiers & (SHIFT | ALT | CONTROL) == CONTROL && action != Action::Release {
-            self.interrupted = true;
-        } else if !self.reports_releases {
+        let signal = SIGNAL_KEYS
+            .iter()
+            .find(|(name, _)| key == named(name) && modifiers & (SHIFT | ALT | CONTROL) == CONTROL);
+        if let Some(&(_, signal)) = signal.filter(|_| action != Action::Release) {
+            self.signal = Some(signal);
+            // Whatever is held will be let go while the shell has the keyboard.
+            (0..self.held.len()).for_each(|key| {
+                if self.held[key] {
+                    self.push(key as u32, false)
+                }
+            });
+            self.holds_alt = false;
+        } else if !self.reports_releases || action == Action::Text {
             self.keystroke(key, modifiers);
         } else if action != Action::Repeat {
             self.hold_alt(false);
@@ -115,6 +132,7 @@ impl Keyboard {
     fn push(&mut self, key: u32, down: bool) {
         self.queue[(self.first + self.length) % CAPACITY] = Event::Key { key, down };
         self.length += 1;
+        self.held[key as usize] = down;
     }
 }
 
@@ -169,6 +187,22 @@ mod tests {
     fn the_kitty_protocol_reports_each_change() {
         check("\x1b[?11u\x1b[A\x1b[1;1:2A\x1b[32u\x1b[1;1:3A", "+up +space -up");
         check("\x1b[57449;3u\x1b[115;3u\x1b[57449;1:3u\x1b[115;1:3u", "+ralt +s -ralt -s");
-        assert!(check("\x1b[57442;5u\x1b[99;69u", "+lctrl").interrupted);
+    }
+
+    #[test]
+    fn the_keys_of_signals_work_on_any_layout() {
+        for (sequence, signal) in [
+            ("99;69", libc::SIGINT),
+            ("1089::99;5", libc::SIGINT),
+            ("122;5", libc::SIGTSTP),
+            ("92;5", libc::SIGQUIT),
+        ] {
+            assert_eq!(check(&alloc::format!("\x1b[57442;5u\x1b[{sequence}u"), "lctrl").signal, Some(signal));
+        }
+    }
+
+    #[test]
+    fn pasted_text_is_whole_keystrokes_under_the_kitty_protocol() {
+        check("\x1b[?15uaB\x1b[1092::97u", "a +lshift b -lshift +a");
     }
 }

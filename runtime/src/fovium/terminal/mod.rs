@@ -10,7 +10,6 @@ mod painter;
 mod sequences;
 
 use alloc::boxed::Box;
-use alloc::format;
 use core::ffi::c_int;
 use core::sync::atomic::{AtomicBool, Ordering};
 use core::time::Duration;
@@ -18,9 +17,8 @@ use core::time::Duration;
 use self::keyboard::Keyboard;
 use self::painter::Painter;
 use super::screen::{COLUMNS, Colours, ROWS, Screen};
-use super::{Event, Failure, os};
+use super::{Event, os};
 use crate::global::Global;
-use crate::output::WRITE_FAILED_STATUS;
 use crate::sys;
 
 const TICK: Duration = Duration::from_millis(30);
@@ -108,34 +106,28 @@ impl Terminal {
         modes::enter_colour();
     }
 
-    pub fn move_to(&mut self, position: u32) -> Result<(), Failure> {
+    pub fn move_to(&mut self, position: u32) {
         self.screen.move_to(position);
-        self.fill_window()
+        self.changed |= self.window.0 < COLUMNS || self.window.1 < ROWS;
+        self.fill_window();
     }
 
-    pub fn wait_event(&mut self, microseconds: u32) -> Result<Option<Event>, Failure> {
-        self.fill_window()?;
+    pub fn wait_event(&mut self, microseconds: u32) -> Option<Event> {
+        self.fill_window();
         if microseconds == 0 {
-            return Ok(self.next_event(Some(Duration::ZERO)));
+            return self.next_event(Some(Duration::ZERO));
         }
         os::set_alarm(Duration::ZERO);
         let deadline =
             (microseconds != FOR_EVER).then(|| os::now() + Duration::from_micros(microseconds.into()));
         let event = self.next_event(deadline);
         os::set_alarm(TICK);
-        Ok(event)
+        event
     }
 
-    fn fill_window(&mut self) -> Result<(), Failure> {
+    fn fill_window(&mut self) {
         if self.full_screen {
-            return Ok(());
-        }
-        if let Some((columns, rows)) = os::window_size().filter(|&window| !painter::fits(window)) {
-            let message = format!(
-                "the window is too small: it has {columns} columns and {rows} rows, and this program needs \
-                 {COLUMNS}x{ROWS}. Enlarge it, or run with --screen"
-            );
-            return Err(Failure { status: WRITE_FAILED_STATUS, message });
+            return;
         }
         self.painter.flush();
         self.full_screen = true;
@@ -143,7 +135,6 @@ impl Terminal {
         // SAFETY: the handler takes a signal's number.
         unsafe { sys::handle_signal(libc::SIGALRM, on_tick as *const () as usize, libc::SA_RESTART) };
         os::set_alarm(TICK);
-        Ok(())
     }
 
     fn next_event(&mut self, deadline: Option<Duration>) -> Option<Event> {
@@ -169,6 +160,11 @@ impl Terminal {
         let Some(keyboard) = self.keyboard.as_mut().filter(|keyboard| keyboard.has_room()) else {
             return true;
         };
+        if !modes::has_window() {
+            // No signal says that a running job has come to the foreground, so the caller looks again soon.
+            os::sleep(timeout.map_or(TICK, |timeout| timeout.min(TICK)));
+            return true;
+        }
         if keyboard.is_in_sequence() {
             timeout = Some(timeout.map_or(ESCAPE_DELAY, |timeout| timeout.min(ESCAPE_DELAY)));
         }
@@ -185,21 +181,22 @@ impl Terminal {
             keyboard.end_sequence();
         }
         self.changed |= held_alt != keyboard.holds_alt();
-        if core::mem::take(&mut keyboard.interrupted) {
-            os::raise(libc::SIGINT);
-        }
+        keyboard.signal.take().into_iter().for_each(os::signal_job);
         true
     }
 
     fn paint(&mut self) {
+        if !modes::claim_window() {
+            return;
+        }
         if modes::take_disturbance() {
             self.window = os::window_size().unwrap_or((COLUMNS, ROWS));
-            self.painter.clear(self.window);
+            self.painter.clear();
             self.changed = true;
         }
-        if core::mem::take(&mut self.changed) && painter::fits(self.window) {
+        if core::mem::take(&mut self.changed) {
             let holds_alt = self.keyboard.as_ref().is_some_and(Keyboard::holds_alt);
-            self.painter.paint(&self.screen.grid, holds_alt && self.window.1 > ROWS);
+            self.painter.paint(&self.screen, self.window, holds_alt && self.window.1 > ROWS);
         }
     }
 }

@@ -3,18 +3,24 @@
 use core::fmt::{self, Write};
 
 use super::modes;
-use crate::fovium::screen::{COLUMNS, Cell, Colours, Grid, ROWS};
+use crate::fovium::screen::{COLUMNS, Cell, Colours, Grid, ROWS, Screen};
 
 const ALT_HINT: &str = "Alt is held: Enter or Escape lets it go";
 /// Differs from every cell that a program can draw.
 const UNPAINTED: Cell = Cell { character: 0, colours: Colours::INITIAL };
 
-pub fn fits((columns, rows): (usize, usize)) -> bool {
-    columns >= COLUMNS && rows >= ROWS
+/// Where a view of `size` cells starts so that it holds `cursor`. It stays at `start` if it can, and
+/// otherwise centres on the cursor, so that it seldom moves.
+fn view_start(start: usize, size: usize, whole: usize, cursor: usize) -> usize {
+    let cursor = cursor.min(whole - 1);
+    let start = if (start..start + size).contains(&cursor) { start } else { cursor.saturating_sub(size / 2) };
+    start.min(whole.saturating_sub(size))
 }
 
 pub struct Painter {
     shown: Grid,
+    /// The column and row of the grid at the window's top left.
+    corner: (usize, usize),
     shows_hint: bool,
     /// Absent for the terminal's own colours.
     pen: Option<Colours>,
@@ -26,6 +32,7 @@ impl Painter {
     pub fn new() -> Self {
         Self {
             shown: [[UNPAINTED; COLUMNS]; ROWS],
+            corner: (0, 0),
             shows_hint: false,
             pen: None,
             buffer: [0; 8192],
@@ -42,27 +49,27 @@ impl Painter {
         }
     }
 
-    /// Empties the window, and says so if the grid no longer fits in it.
-    pub fn clear(&mut self, window: (usize, usize)) {
+    pub fn clear(&mut self) {
         (self.shown, self.shows_hint, self.pen) = ([[UNPAINTED; COLUMNS]; ROWS], false, None);
         self.print(format_args!("\x1b[m\x1b[H\x1b[2J"));
-        if !fits(window) {
-            let (columns, rows) = window;
-            self.print(format_args!(
-                "The window is too small: {columns}x{rows}.\r\nEnlarge it to {COLUMNS}x{ROWS}."
-            ));
-            self.flush();
-        }
     }
 
-    /// Sends the cells that differ from those on show.
-    pub fn paint(&mut self, grid: &Grid, hint: bool) {
-        for (row, cells) in grid.iter().enumerate() {
-            let differs = |&column: &usize| cells[column] != self.shown[row][column];
-            let (Some(first), Some(last)) = ((0..COLUMNS).find(differs), (0..COLUMNS).rfind(differs)) else {
-                continue;
-            };
-            self.print(format_args!("\x1b[{};{}H", row + 1, first + 1));
+    /// Sends the cells that differ from those on show. A small window shows those around the cursor.
+    pub fn paint(&mut self, screen: &Screen, (width, height): (usize, usize), hint: bool) {
+        let (grid, cursor) = (&screen.grid, screen.cursor());
+        let (left, top) = (
+            view_start(self.corner.0, width, COLUMNS, cursor.0),
+            view_start(self.corner.1, height, ROWS, cursor.1),
+        );
+        if core::mem::replace(&mut self.corner, (left, top)) != (left, top) {
+            self.shown = [[UNPAINTED; COLUMNS]; ROWS];
+        }
+        for (row, cells) in grid.iter().enumerate().skip(top).take(height) {
+            let mut changed =
+                (left..COLUMNS).take(width).filter(|&column| cells[column] != self.shown[row][column]);
+            let Some(first) = changed.next() else { continue };
+            let last = changed.next_back().unwrap_or(first);
+            self.print(format_args!("\x1b[{};{}H", row - top + 1, first - left + 1));
             for cell in &cells[first..=last] {
                 self.choose_pen(Some(cell.colours));
                 self.put(cell.character);
@@ -77,7 +84,7 @@ impl Painter {
     }
 
     pub fn flush(&mut self) {
-        modes::send(&self.buffer[..core::mem::take(&mut self.length)]);
+        modes::draw(&self.buffer[..core::mem::take(&mut self.length)]);
     }
 
     fn choose_pen(&mut self, pen: Option<Colours>) {

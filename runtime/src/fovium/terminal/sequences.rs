@@ -38,7 +38,9 @@ const LETTERED: &str = "up down right left - end - home - - - - kp_enter - - f1 
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
-    /// A character, or a sequence that does not say: only under the kitty protocol will a release follow.
+    /// A character. No release follows: under the kitty protocol, it was pasted.
+    Text,
+    /// A sequence that does not say. Only under the kitty protocol will a release follow.
     Typed,
     Press,
     Repeat,
@@ -71,7 +73,7 @@ pub struct Decoder {
     lone_introducer: Option<u8>,
     is_reply: bool,
     /// Fields part at `;`, and their parts at `:`.
-    fields: [[u32; 2]; 2],
+    fields: [[u32; 3]; 2],
     position: (usize, usize),
 }
 
@@ -133,11 +135,12 @@ impl Decoder {
         /// Event types, and all keys as sequences.
         const NEEDED_FLAGS: u32 = 2 | 8;
         const MODIFIER_KEYS: core::ops::RangeInclusive<u32> = 57441..=57454;
-        let [[number, _], [modifiers, action]] = self.fields;
+        let [[number, _, on_us_keyboard], [modifiers, action, _]] = self.fields;
         if self.is_reply {
             return (last == b'u' && number & NEEDED_FLAGS == NEEDED_FLAGS).then_some(Report::KittyProtocol);
         }
         let key = match last {
+            b'u' if key_of_code(number) == keys::UNKNOWN => key_of_code(on_us_keyboard),
             b'u' => key_of_code(number),
             b'~' => nth_key(NUMBERED, number)?,
             b'Z' => return typed(b'\t', SHIFT),
@@ -167,11 +170,7 @@ fn typed(byte: u8, modifiers: u32) -> Option<Report> {
             .position(|&shifted| shifted == byte)
             .map_or((byte, 0), |at| (SHIFTED.1[at], SHIFT)),
     };
-    Some(Report::Key {
-        key: key_of_code(plain.into()),
-        modifiers: modifiers | implied,
-        action: Action::Typed,
-    })
+    Some(Report::Key { key: key_of_code(plain.into()), modifiers: modifiers | implied, action: Action::Text })
 }
 
 fn key_of_code(code: u32) -> u32 {

@@ -132,7 +132,7 @@ fn choose_labels(
     names: &Names,
 ) -> BTreeMap<u32, String> {
     let mut strongest: BTreeMap<u32, Use> =
-        names.0.keys().chain([&0]).map(|&address| (address, Use::Call)).collect();
+        names.by_address.keys().chain([&0]).map(|&address| (address, Use::Call)).collect();
     for &(target, usage) in uses.values() {
         let known = strongest.entry(target).or_insert(usage);
         *known = usage.max(*known);

@@ -59,7 +59,8 @@ fn split(program: &Program) -> Vec<Piece<'_>> {
 
 /// Names the targets that lie between pieces.
 fn labels(program: &Program, pieces: &[Piece<'_>]) -> BTreeMap<u32, String> {
-    let mut is_routine: BTreeMap<u32, bool> = program.flags.names.0.keys().map(|&at| (at, true)).collect();
+    let mut is_routine: BTreeMap<u32, bool> =
+        program.flags.names.by_address.keys().map(|&at| (at, true)).collect();
     for instruction in pieces.iter().filter_map(|piece| piece.instruction) {
         if let Some(target) = instruction.target() {
             *is_routine.entry(target).or_default() |= matches!(instruction, Instruction::Call(_));
@@ -71,7 +72,8 @@ fn labels(program: &Program, pieces: &[Piece<'_>]) -> BTreeMap<u32, String> {
     });
     let mut taken = BTreeSet::new();
     let named = is_routine.into_iter().map(|(address, is_routine)| {
-        let mut name = if is_routine { program.name(address) } else { format!("at_{address:04x}") };
+        let mut name =
+            if is_routine { program.flags.names.label(address) } else { format!("at_{address:04x}") };
         // The user may have chosen a name that we make too.
         while !taken.insert(name.clone()) {
             name.push('_');

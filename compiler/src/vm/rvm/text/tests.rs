@@ -85,6 +85,6 @@ fn any_code_reads_back() {
 #[test]
 fn the_users_names_never_clash_with_ours() {
     let mut program = Program { code: code("call f\njmp g\nf:\nret\ng:\nhlt"), ..Program::default() };
-    program.flags.names.0.insert(6, "at_0007".into());
+    program.flags.names.by_address.insert(6, "at_0007".into());
     assert_eq!(code(&disassemble(&program).text), program.code);
 }

@@ -3,35 +3,34 @@
 use unstack_runtime::svml::common::{Fault, User, Wanted, number};
 
 use super::array::Array;
-use super::heap::{Function, Heap, NO_ENV};
+use super::heap::{Function, NO_ENV};
+use super::library::Library;
 use super::machine::{Frame, Machine, Step};
+use super::task::Task;
 use super::value::{Halt, Id, Outcome, Value};
-use crate::vm::Host;
+use crate::vm::Meter;
 use crate::vm::svml::program::{Instruction, Origin};
 
 /// The frame that is running. Its methods are all inlined, so that its fields live in registers.
-struct Cursor<'a, 'h> {
-    heap: &'a mut Heap,
-    /// Only if it wants to hear of each instruction, which takes time.
-    watcher: Option<&'a mut Host<'h>>,
+struct Cursor<'c, 'a, 'h, const COVERS: bool> {
+    library: &'c mut Library<'a, 'h>,
     code: &'a [Instruction],
     origins: &'a [Origin],
     next: usize,
     env: Id,
     /// The frame's operands, with room for each instruction of the function to push once.
-    cells: &'a mut [Value],
+    cells: &'c mut [Value],
     depth: usize,
 }
 
 impl Machine<'_, '_> {
     /// Runs the newest frame until it calls or returns, or until a loop in it needs more memory.
     #[inline(never)]
-    pub fn execute<const WATCHED: bool>(&mut self, frame: Frame, env: Id) -> Outcome<Step> {
+    pub fn execute<const COVERS: bool>(&mut self, frame: Frame, env: Id) -> Outcome<Step> {
         let function = &self.program.functions[frame.site.function];
         self.make_room(function.code.len())?;
-        let mut cursor = Cursor {
-            heap: &mut self.library.heap,
-            watcher: WATCHED.then_some(self.library.host),
+        let mut cursor = Cursor::<COVERS> {
+            library: &mut self.library,
             code: &function.code,
             origins: &function.origins,
             next: frame.site.next,
@@ -47,20 +46,20 @@ impl Machine<'_, '_> {
     }
 }
 
-impl Cursor<'_, '_> {
+impl<const COVERS: bool> Cursor<'_, '_, '_, COVERS> {
     /// An arm gives the value that its instruction pushes, or else continues or returns.
     #[inline(always)]
     fn run(&mut self, frame: Frame) -> Outcome<Step> {
         loop {
             let instruction = &self.code[self.next];
-            self.advance()?;
+            self.advance();
             let value = match *instruction {
                 Instruction::Nop => continue,
                 Instruction::Number(number) => number.into(),
                 Instruction::Boolean(boolean) => boolean.into(),
                 // Most statements end with these two.
                 Instruction::Undefined if matches!(self.code[self.next], Instruction::Pop) => {
-                    self.advance()?;
+                    self.advance();
                     continue;
                 }
                 Instruction::Undefined => Value::Undefined,
@@ -74,7 +73,7 @@ impl Cursor<'_, '_> {
                 Instruction::Dup => self.cells[self.under(1)?],
                 Instruction::Binary(operator) => {
                     let (right, left) = (self.pop()?, self.pop()?);
-                    self.heap.operate(operator, left, right)?
+                    self.library.heap.operate(operator, left, right)?
                 }
                 Instruction::Not => (!boolean(User::Not, self.pop()?)?).into(),
                 Instruction::Negate => {
@@ -82,9 +81,9 @@ impl Cursor<'_, '_> {
                     (-got.number().ok_or_else(|| expected(User::Negate, Wanted::Number, got))?).into()
                 }
                 Instruction::NewClosure(index) => {
-                    self.heap.function(Function::Closure { index: index as usize, env: self.env })?
+                    self.library.heap.function(Function::Closure { index: index as usize, env: self.env })?
                 }
-                Instruction::NewArray => self.heap.array(Array::default())?,
+                Instruction::NewArray => self.library.heap.array(Array::default())?,
                 Instruction::Load { slot, up } => self.load(slot, up)?,
                 Instruction::Store { slot, up } => {
                     let value = self.pop()?;
@@ -94,12 +93,12 @@ impl Cursor<'_, '_> {
                 Instruction::LoadElement => {
                     let (index, array) = (self.pop()?, self.pop()?);
                     let (array, index) = element(array, index)?;
-                    self.heap.arrays[array].get(index)
+                    self.library.heap.arrays[array].get(index)
                 }
                 Instruction::StoreElement => {
                     let (value, index, array) = (self.pop()?, self.pop()?, self.pop()?);
                     let (array, index) = element(array, index)?;
-                    self.heap.store_element(array, index, value)?;
+                    self.library.heap.store_element(array, index, value)?;
                     continue;
                 }
                 Instruction::Branch { when, .. } if boolean(User::Condition, self.pop()?)? != when => {
@@ -107,7 +106,10 @@ impl Cursor<'_, '_> {
                 }
                 Instruction::Branch { target, .. } | Instruction::Jump(target) => {
                     self.next = target as usize;
-                    if self.heap.is_collection_due() || self.cells.len() - self.depth < self.code.len() {
+                    self.library.tick()?;
+                    if self.library.heap.is_collection_due()
+                        || self.cells.len() - self.depth < self.code.len()
+                    {
                         return Ok(Step::Resume);
                     }
                     continue;
@@ -115,6 +117,14 @@ impl Cursor<'_, '_> {
                 Instruction::Call { arguments, tail } => {
                     let floor = self.under(arguments + 1)?;
                     return Ok(frame.call(self.cells[floor], floor, floor + 1, tail));
+                }
+                Instruction::CallPrimitive { primitive, arguments, tail: false }
+                    if !Task::is_needed(primitive) =>
+                {
+                    let floor = self.under(arguments)?;
+                    let arguments = &self.cells[floor..std::mem::replace(&mut self.depth, floor)];
+                    self.library.check::<COVERS>(primitive, arguments)?;
+                    self.library.apply(primitive, arguments)?
                 }
                 Instruction::CallPrimitive { primitive, arguments, tail } => {
                     let floor = self.under(arguments)?;
@@ -128,14 +138,14 @@ impl Cursor<'_, '_> {
                 Instruction::ReturnUndefined => return Ok(Step::Return(Value::Undefined)),
                 Instruction::ReturnNull => return Ok(Step::Return(Value::Null)),
                 Instruction::NewEnv(size) => {
-                    self.env = self.heap.env(self.env, &[], size)?;
+                    self.env = self.library.heap.env(self.env, &[], size)?;
                     continue;
                 }
-                Instruction::PopEnv if self.heap.envs[self.env].parent == NO_ENV => {
+                Instruction::PopEnv if self.library.heap.envs[self.env].parent == NO_ENV => {
                     return Err(Fault::NoParent.into());
                 }
                 Instruction::PopEnv => {
-                    self.env = self.heap.envs[self.env].parent;
+                    self.env = self.library.heap.envs[self.env].parent;
                     continue;
                 }
                 Instruction::Invalid(unknown) => return Err(Fault::Unknown(unknown).into()),
@@ -150,17 +160,17 @@ impl Cursor<'_, '_> {
         loop {
             match self.code[self.next] {
                 Instruction::Load { slot, up } => {
-                    self.advance()?;
+                    self.advance();
                     self.push(value);
                     value = self.load(slot, up)?;
                 }
                 Instruction::Binary(operator) => {
-                    self.advance()?;
+                    self.advance();
                     let left = self.pop()?;
-                    value = self.heap.operate(operator, left, value)?;
+                    value = self.library.heap.operate(operator, left, value)?;
                 }
                 Instruction::Store { slot, up } => {
-                    self.advance()?;
+                    self.advance();
                     return self.variable(slot, up).map(|variable| *variable = value);
                 }
                 _ => break,
@@ -171,12 +181,11 @@ impl Cursor<'_, '_> {
     }
 
     #[inline(always)]
-    fn advance(&mut self) -> Outcome<()> {
-        if let Some(host) = &mut self.watcher {
-            host.step(self.origins[self.next].opcode as u8)?;
+    fn advance(&mut self) {
+        if COVERS {
+            Meter::<COVERS>::default().step(self.library.host, self.origins[self.next].opcode as u8);
         }
         self.next += 1;
-        Ok(())
     }
 
     #[inline(always)]
@@ -202,9 +211,9 @@ impl Cursor<'_, '_> {
     fn variable(&mut self, slot: u32, up: u32) -> Outcome<&mut Value> {
         let mut env = self.env;
         for _ in 0..up {
-            env = self.heap.envs.get_mut(env).ok_or(Fault::NoParent)?.parent;
+            env = self.library.heap.envs.get_mut(env).ok_or(Fault::NoParent)?.parent;
         }
-        let slots = &mut self.heap.envs.get_mut(env).ok_or(Fault::NoParent)?.slots;
+        let slots = &mut self.library.heap.envs.get_mut(env).ok_or(Fault::NoParent)?.slots;
         slots.get_mut(slot as usize).ok_or_else(|| Fault::NoSlot { slot }.into())
     }
 

@@ -14,7 +14,7 @@ use super::value::{Halt, Id, Outcome, Value};
 use crate::vm::svml::opcode::Opcode;
 use crate::vm::svml::program::Program;
 use crate::vm::svml::source::with_deep_stack;
-use crate::vm::{Host, Stop};
+use crate::vm::{Host, Meter, Stop};
 
 /// What primitives work on.
 pub struct Library<'a, 'h> {
@@ -22,6 +22,7 @@ pub struct Library<'a, 'h> {
     pub host: &'a mut Host<'h>,
     pub heap: Heap,
     world: World,
+    meter: Meter<false>,
     has_prompted: bool,
     /// The primitive that is running, which a type error names.
     running: Primitive,
@@ -30,7 +31,15 @@ pub struct Library<'a, 'h> {
 impl<'a, 'h> Library<'a, 'h> {
     pub fn new(program: &'a Program, host: &'a mut Host<'h>) -> Self {
         let (heap, world) = (Heap::new(host.options.max_heap), World::new(host.options.pinned));
-        Self { program, host, heap, world, has_prompted: false, running: Primitive::Display }
+        Self {
+            program,
+            host,
+            heap,
+            world,
+            meter: Meter::default(),
+            has_prompted: false,
+            running: Primitive::Display,
+        }
     }
 
     pub fn note_peak(&mut self) {
@@ -44,20 +53,22 @@ impl<'a, 'h> Library<'a, 'h> {
         self.tick()
     }
 
-    /// Lets the host end a primitive that walks a ring.
-    #[inline]
+    /// Lets the host end a loop, a recursion, or a primitive that walks a ring.
+    #[inline(always)]
     pub fn tick(&mut self) -> Outcome<()> {
-        Ok(self.host.step(Opcode::ALL.len() as u8 + self.running as u8)?)
+        Ok(self.meter.tick(self.host)?)
     }
 
-    /// Enters a primitive that is being called, if it takes that many arguments.
-    #[inline]
-    pub fn check<'v>(&mut self, primitive: Primitive, arguments: &'v [Value]) -> Outcome<&'v [Value]> {
+    /// Makes a primitive that is being called the running one, if it takes that many arguments.
+    #[inline(always)]
+    pub fn check<const COVERS: bool>(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<()> {
         let got = arguments.len() as u32;
         if !primitive.accepts(got) {
             return Err(Fault::PrimitiveArity { primitive, got }.into());
         }
-        self.enter(primitive).map(|()| arguments)
+        Meter::<COVERS>::default().step(self.host, Opcode::ALL.len() as u8 + primitive as u8);
+        self.running = primitive;
+        Ok(())
     }
 
     #[cold]
@@ -87,16 +98,27 @@ impl<'a, 'h> Library<'a, 'h> {
     }
 
     /// Runs a primitive that is not a [`Task`](super::task::Task), on a number of arguments that it accepts.
-    #[inline]
+    #[inline(always)]
     pub fn apply(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<Value> {
+        // Most calls are of these few, which are spared the long prologue of the others.
+        Ok(match (primitive, arguments) {
+            (Primitive::Pair, &[head, tail]) => self.heap.pair(head, tail)?,
+            (Primitive::Head, &[pair]) => self.split(pair)?.0,
+            (Primitive::Tail, &[pair]) => self.split(pair)?.1,
+            (Primitive::IsNull, &[value]) => value.is_null().into(),
+            (Primitive::IsPair, &[value]) => self.heap.as_pair(value).is_some().into(),
+            (Primitive::ArrayLength, &[Value::Array(id)]) => f64::from(self.heap.arrays[id].length()).into(),
+            _ => return self.apply_other(primitive, arguments),
+        })
+    }
+
+    #[inline(never)]
+    fn apply_other(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<Value> {
         use Primitive::*;
         let given = |index: usize| arguments.get(index).copied();
         let [first, second] = [0, 1].map(|index| given(index).unwrap_or(Value::Undefined));
         let room = self.heap.limit;
         Ok(match primitive {
-            Pair => self.heap.pair(first, second)?,
-            Head => self.split(first)?.0,
-            Tail => self.split(first)?.1,
             SetHead | SetTail => match first {
                 Value::Array(id) if self.heap.as_pair(first).is_some() => {
                     self.heap.store_element(id, (primitive == SetTail).into(), second)?;
@@ -104,10 +126,7 @@ impl<'a, 'h> Library<'a, 'h> {
                 }
                 _ => return Err(self.type_error(Wanted::Pair, first)),
             },
-            ArrayLength => match first {
-                Value::Array(id) => f64::from(self.heap.arrays[id].length()).into(),
-                _ => return Err(self.type_error(Wanted::Array, first)),
-            },
+            ArrayLength => return Err(self.type_error(Wanted::Array, first)),
             List => self.list(arguments)?,
             Length => self.length(first)?,
             ListRef => self.list_ref(first, second)?,
@@ -122,9 +141,7 @@ impl<'a, 'h> Library<'a, 'h> {
             IsArray => matches!(first, Value::Array(_)).into(),
             IsBoolean => first.boolean().is_some().into(),
             IsFunction => matches!(first, Value::Function(_)).into(),
-            IsNull => first.is_null().into(),
             IsNumber => first.number().is_some().into(),
-            IsPair => self.heap.as_pair(first).is_some().into(),
             IsString => matches!(first, Value::String(_)).into(),
             IsUndefined => matches!(first, Value::Undefined).into(),
 
@@ -148,6 +165,7 @@ impl<'a, 'h> Library<'a, 'h> {
                 let (string, radix) = (self.string(first)?, self.integer(second, 2.0..=36.0, Wanted::Radix)?);
                 number::parse_int(self.heap.units(string)?, radix as u32).into()
             }
+            _ if let Some(function) = math::unary(primitive) => function(self.number(first)?).into(),
             MathRandom => self.world.random().into(),
             _ => {
                 let numbers = arguments.iter().map(|&argument| self.number(argument));
@@ -183,6 +201,7 @@ impl<'a, 'h> Library<'a, 'h> {
         let (mut line, is_first) = (Vec::new(), !std::mem::replace(&mut self.has_prompted, true));
         let longest = self.heap.limit.min(text::MAX_LENGTH) as u64;
         match self.host.input.take(longest).read_until(b'\n', &mut line) {
+            Err(cause) if cause.kind() == io::ErrorKind::TimedOut => Err(Stop::TimedOut.into()),
             Ok(0) | Err(_) => Ok(Value::Null),
             Ok(length) if length as u64 == longest => Err(Fault::OutOfMemory.into()),
             Ok(_) => self.heap.string(text::from_utf8(text::content(&line, is_first))),

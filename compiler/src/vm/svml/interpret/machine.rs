@@ -78,7 +78,7 @@ impl<'a, 'h> Machine<'a, 'h> {
     }
 
     /// Runs the program to its result.
-    pub fn run<const WATCHED: bool>(&mut self) -> Outcome<Value> {
+    pub fn run<const COVERS: bool>(&mut self) -> Outcome<Value> {
         self.library.heap.install(self.program)?;
         let callee =
             self.library.heap.function(Function::Closure { index: self.program.entry, env: NO_ENV })?;
@@ -89,10 +89,11 @@ impl<'a, 'h> Machine<'a, 'h> {
             }
             step = match step {
                 Step::Call { callee, floor, first, tail } => {
+                    self.library.tick()?;
                     if tail {
                         self.frames.pop();
                     }
-                    self.call(callee, floor, first)?
+                    self.call::<COVERS>(callee, floor, first)?
                 }
                 Step::Apply { floor, tail } => self.spread(floor, tail)?,
                 Step::Return(value) => {
@@ -110,7 +111,7 @@ impl<'a, 'h> Machine<'a, 'h> {
                     Some(_) => self.push(&[value]).map(|()| Step::Resume)?,
                 },
                 Step::Resume => match self.frames.last() {
-                    Some(&frame @ Frame { env: Some(env), .. }) => self.execute::<WATCHED>(frame, env)?,
+                    Some(&frame @ Frame { env: Some(env), .. }) => self.execute::<COVERS>(frame, env)?,
                     _ => unreachable!("only bytecode is resumed"),
                 },
             };
@@ -136,7 +137,7 @@ impl<'a, 'h> Machine<'a, 'h> {
     }
 
     #[inline(always)]
-    fn call(&mut self, callee: Value, floor: usize, first: usize) -> Outcome<Step> {
+    fn call<const COVERS: bool>(&mut self, callee: Value, floor: usize, first: usize) -> Outcome<Step> {
         let Value::Function(id) = callee else {
             return Err(Fault::Expected { user: User::Call, wanted: Wanted::Function, got: callee }.into());
         };
@@ -160,13 +161,13 @@ impl<'a, 'h> Machine<'a, 'h> {
                 Ok(Step::Resume)
             }
             Function::Primitive(primitive) => {
-                match Task::new(primitive, self.library.check(primitive, arguments)?) {
-                    None => self.library.apply(primitive, arguments).map(Step::Deliver),
-                    Some(mut task) => {
-                        let request = self.library.start(&mut task, arguments)?;
-                        self.begin(task, request)
-                    }
+                self.library.check::<COVERS>(primitive, arguments)?;
+                if !Task::is_needed(primitive) {
+                    return self.library.apply(primitive, arguments).map(Step::Deliver);
                 }
+                let mut task = Task::new(primitive, arguments);
+                let request = self.library.start(&mut task, arguments)?;
+                self.begin(task, request)
             }
             Function::Tail(_) if got != 0 => Err(Fault::Arity { expected: 0, got }.into()),
             Function::Tail(mut task) => {

@@ -31,9 +31,9 @@ pub fn run(
     show_result: bool,
     host: &mut Host<'_>,
 ) -> Result<(), Stop> {
-    let watched = !host.attached || host.deadline.is_some();
+    let covers = host.coverage.is_some();
     let mut machine = Machine::new(Library::new(program, host));
-    let result = if watched { machine.run::<true>() } else { machine.run::<false>() };
+    let result = if covers { machine.run::<true>() } else { machine.run::<false>() };
     machine.library.note_peak();
     let shown = result.and_then(|result| match result {
         Value::Undefined => Ok(()),

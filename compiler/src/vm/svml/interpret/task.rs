@@ -37,9 +37,28 @@ pub enum Request {
 }
 
 impl Task {
-    /// The task of a call with an accepted number of arguments, if the primitive needs one.
-    #[inline]
-    pub fn new(primitive: Primitive, arguments: &[Value]) -> Option<Self> {
+    /// Whether the primitive calls functions or makes streams.
+    #[inline(always)]
+    pub fn is_needed(primitive: Primitive) -> bool {
+        use Primitive::*;
+        matches!(
+            primitive,
+            Accumulate
+                | BuildList
+                | BuildStream
+                | EnumStream
+                | EvalStream
+                | Filter
+                | ForEach
+                | IntegersFrom
+                | IsStream
+                | ListToStream
+                | Map
+        ) || (Stream..=StreamToList).contains(&primitive)
+    }
+
+    /// The task of a call with an accepted number of arguments.
+    pub fn new(primitive: Primitive, arguments: &[Value]) -> Self {
         use Primitive::*;
         let none = Value::Null;
         let (at, with, state) = match (primitive, arguments) {
@@ -57,9 +76,9 @@ impl Task {
                 (at, none, none)
             }
             (Stream, _) => (none, none, none),
-            _ => return None,
+            _ => unreachable!("{primitive:?} needs no task"),
         };
-        Some(Self { primitive, forcing: false, at, with, state, list: ListBuilder::default() })
+        Self { primitive, forcing: false, at, with, state, list: ListBuilder::default() }
     }
 
     /// What the collector must keep.

@@ -58,7 +58,7 @@ impl Form {
             "json" => Self::Json,
             TEXT_EXTENSION => Self::Text,
             "svm" => Self::Binary,
-            _ if extension == SOURCE_EXTENSION || source.opening().trim_end().ends_with(';') => Self::Source,
+            _ if extension == SOURCE_EXTENSION || detect::ends_like_source(source) => Self::Source,
             _ => Self::Binary,
         }
     }
