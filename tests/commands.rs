@@ -138,11 +138,11 @@ fn diff_reports_an_executable_that_differs() {
 }
 
 #[test]
-fn diff_excuses_an_early_overflow_only_under_a_limit() {
+fn diff_excuses_an_early_overflow_only_near_a_limit() {
     let folder = letter();
     folder.write("overflow", "#!/bin/sh\necho 'fault: stack overflow' >&2\nexit 70\n");
     folder.link_as("overflow");
-    for (arguments, status) in [("", 1), ("--max-heap 1M", 1), ("--max-stack 1M", 0)] {
+    for (arguments, status) in [("", 1), ("--max-heap 1M", 1), ("--max-stack 1M", 1), ("--max-stack 64", 0)] {
         folder.sh(&format!("CC='sh bad-cc' unstack diff letter.fvmasm -O2 -- {arguments}")).exits(status);
     }
 }
@@ -151,7 +151,11 @@ fn diff_excuses_an_early_overflow_only_under_a_limit() {
 fn diff_never_excuses_the_overflow_of_a_fixed_stack() {
     let folder = Folder::with("brim.taro", "pushi 1\nj -1\n");
     folder.write("calls.taro", "func f()\ncall f\nend\ncall f\n");
-    folder.write("quiet", "#!/bin/sh\n");
+    // It overflows only under the smaller limit by which `diff` tells that it was near the given one.
+    folder.write(
+        "quiet",
+        "#!/bin/sh\ncase $* in *max-stack=*) echo 'fault: stack overflow' >&2; exit 70; esac\n",
+    );
     folder.link_as("quiet");
     folder.sh("CC='sh bad-cc' unstack diff brim.taro -- --max-stack 1M").exits(1);
     folder.sh("CC='sh bad-cc' unstack diff calls.taro -- --max-stack 1M").exits(0);

@@ -25,3 +25,45 @@ fn every_fault_stops_with_the_stack_intact() {
         run.prints("received signal").prints("inner () at a.js:2").prints("exited with code 0106");
     }
 }
+
+#[test]
+fn taro_shows_its_locals() {
+    let text = "func f()\nlocal $n: int = 0\nlocal $x: float = 1.5\nlocal $s: string = \"a b\"\npopi $n\npushi $n\nret\nend\npushi -7\ncall $f()";
+    let Some(run) = debugged("a.taro", text, "-O0", &["break a.taro:6", "run", "info locals"]) else {
+        return;
+    };
+    run.prints("n = -7\nx = 1.5\ns = \"a b\"\n");
+}
+
+#[test]
+fn a_correct_program_never_stops() {
+    let text =
+        "let n = 1;\nfor (let i = 0; i < 80; i = i + 1) {\n    n = n * 2;\n}\nlength(enum_list(1, 1e6));";
+    let Some(run) = debugged("a.js", text, "-O2", &["run"]) else { return };
+    run.prints("exited normally");
+}
+
+#[test]
+fn source_shows_its_variables_as_it_prints_them() {
+    let text = "function f(xs, half) {\n    let count = 0;\n    const bump = () => count = count + 1;\n    bump();\n\
+                { const gone = 1; }\n    for (let i = 0; i < 1; i = i + 1) {\n        display(i);\n    }\n\
+                const late = 'é';\n    return late;\n}\nconst top = list('a', true);\n1 + length(list(f(top, 0.5)));";
+    let commands = [
+        "break f",
+        "break a.js:7",
+        "run --gc-stress",
+        "print half",
+        "continue",
+        "info locals",
+        "up",
+        "print top",
+    ];
+    let Some(run) = debugged("a.js", text, "-O0", &commands) else { return };
+    assert!(!run.out.contains("gone"), "{run:?}");
+    run.prints("$1 = 0.5\n")
+        .prints("i = 0\n")
+        .prints("xs = [\"a\", [true, null]]\nhalf = 0.5\n")
+        .prints("count = 1\nbump = () => count = count + 1\n")
+        .prints("late = <not yet declared>\n")
+        .prints("$2 = [\"a\", [true, null]]\n");
+}

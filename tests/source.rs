@@ -11,6 +11,43 @@ fn cases_hold_interpreted() {
 }
 
 #[test]
+fn cases_hold_unoptimised() {
+    all_hold(cases("source"), |case| case.compiled("-O0", &[]));
+}
+
+#[test]
+fn cases_hold_optimised() {
+    all_hold(cases("source"), |case| case.compiled("-O2", &[]));
+}
+
+#[test]
+fn parse_holds_when_every_allocation_collects() {
+    let mut chosen = cases("source");
+    chosen.retain(|case| case.program.file_name().unwrap().to_string_lossy().starts_with("s4_"));
+    all_hold(chosen, |case| case.compiled("-O2", &["--gc-stress"]));
+}
+
+#[test]
+fn only_a_program_that_parses_carries_the_parser() {
+    for (text, has_parser) in [("display(1);", false), ("parse('1;');", true)] {
+        let folder = Folder::with("a.js", text);
+        folder.sh("unstack build a.js").exits(0);
+        assert_eq!(String::from_utf8_lossy(&folder.read("a")).contains("a semicolon is missing"), has_parser);
+    }
+}
+
+#[test]
+fn a_profile_has_the_names_and_lines() {
+    let text = "const spin = n => {\n    const until = get_time() + n;\n    while (get_time() < until) { keep = pair(n, null); }\n};\n\
+                let keep = null;\nspin(1000);";
+    let run = Folder::with("a.js", text)
+        .sh("unstack profile a.js --report --folded - -o -")
+        .exits(0)
+        .says("  spin ");
+    run.prints("Hottest instructions of spin").prints("3      while (get_time()").prints("program;spin");
+}
+
+#[test]
 fn what_asm_writes_runs_alike_or_is_refused_by_name() {
     let mut written = 0;
     for case in cases("source").iter().filter(|case| case.is_plain()) {

@@ -130,11 +130,8 @@ impl Program {
         let &CompileOptions { unoptimised, link_statically, strip } = options;
         self.0.spare(output.as_ref())?;
         let optimiser = if unoptimised { opt::Settings::O0 } else { opt::Settings::O2 };
-        let (object, _) = self.0.compile(
-            self.0.lift()?,
-            &compile::Settings { optimiser, strip, ..Default::default() },
-            codegen::SILENT,
-        )?;
+        let settings = compile::Settings { optimiser, strip, ..Default::default() };
+        let (object, _) = self.0.compile(self.0.lift_for(&settings)?, &settings, codegen::SILENT)?;
         let executable = Executable::link(
             &[&object.bytes],
             link::Settings { is_static: link_statically, strip, platform: None },

@@ -10,7 +10,7 @@ use unstack_runtime::options::{Options, USAGE};
 use crate::codegen::{self, Lines, Object, Progress};
 use crate::error::{Error, ErrorKind};
 use crate::files::{self, Scratch};
-use crate::vm::{self, Flags, Listing, Source, Vm, detect};
+use crate::vm::{self, Flags, Listing, Refusal, Source, Vm, detect};
 use crate::{compile, ir, link, log};
 
 /// Added to a binary file's name for that of its disassembly.
@@ -38,7 +38,20 @@ impl Loaded {
     }
 
     pub fn lift(&self) -> Result<ir::Module, Error> {
-        log::stage("lifting", || self.program.lift())
+        self.lift_by(vm::Program::lift)
+    }
+
+    /// For a file that is kept, and so may be debugged.
+    pub fn lift_for(&self, settings: &compile::Settings) -> Result<ir::Module, Error> {
+        let shows_locals = settings.optimiser.pass_limit == 0 && !settings.strip;
+        self.lift_by(if shows_locals { vm::Program::lift_with_locals } else { vm::Program::lift })
+    }
+
+    fn lift_by(
+        &self,
+        lift: fn(&(dyn vm::Program + 'static)) -> Result<ir::Module, Refusal>,
+    ) -> Result<ir::Module, Error> {
+        log::stage("lifting", || lift(&*self.program))
             .map_err(|refusal| refusal.of(self.flags.train.as_ref().unwrap_or(&self.source)))
     }
 

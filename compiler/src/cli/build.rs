@@ -119,7 +119,7 @@ impl Build {
         if let Some(output) = &output {
             self.loading.spare(&loaded, output)?;
         }
-        let module = loaded.lift()?;
+        let module = loaded.lift_for(settings)?;
         flags::warn_of_unused_names(&loaded);
         if let Some(report) = self.compiling.report(&module) {
             if output.is_some() { console::print(report)? } else { console::note(report) }

@@ -15,7 +15,7 @@ use super::lower::{self, Lowered, Origin, Role, Roots, Symbol};
 use super::{Error, overflow};
 use crate::codegen::Progress;
 use crate::ir::blame::Blame;
-use crate::ir::{Func, Loc, Module, Trap};
+use crate::ir::{Func, Loc, Module, PROLOGUE, Trap};
 
 pub struct Code {
     pub func: Func,
@@ -26,6 +26,8 @@ pub struct Code {
     /// By offset.
     pub sites: Vec<Site>,
     pub unwind: Option<UnwindInfo>,
+    /// How many bytes below the frame pointer the first numbered slot lies.
+    pub slots_depth: u32,
 }
 
 pub struct Relocation {
@@ -90,12 +92,19 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
     let mut bytes = compiled.code_buffer().to_vec();
     let checks = ranges.iter().filter(|(_, origin)| matches!(origin.role, Role::Trap(_)));
     overflow::retarget_branches(&mut bytes, compiled.buffer.traps(), checks.map(|(range, _)| range.clone()))?;
+    let slots_depth = root_area.map_or(0, |area| {
+        let frame = compiled.buffer.frame_layout().expect("a compiled function has a frame");
+        frame.frame_to_fp_offset - frame.stackslots[area].offset
+    });
+    let prologue =
+        ranges.iter().rposition(|(_, origin)| origin.loc.address == PROLOGUE).map_or(0, |last| last + 1);
     Ok(Code {
+        slots_depth,
         func,
         bytes,
         relocations: relocations(&compiled, &context.func),
-        sites: sites(&compiled, &ranges, root_area),
-        locs: ranges.into_iter().map(|(range, origin)| (range, origin.loc)).collect(),
+        sites: sites(&compiled, &ranges, slots_depth),
+        locs: ranges.into_iter().skip(prologue).map(|(range, origin)| (range, origin.loc)).collect(),
         unwind: compiled.create_unwind_info(isa).map_err(Error::new)?,
     })
 }
@@ -119,19 +128,11 @@ fn relocations(compiled: &CompiledCode, function: &clif::Function) -> Vec<Reloca
         .collect()
 }
 
-fn sites(
-    compiled: &CompiledCode,
-    ranges: &[(Range<u32>, &Origin)],
-    root_area: Option<clif::StackSlot>,
-) -> Vec<Site> {
+fn sites(compiled: &CompiledCode, ranges: &[(Range<u32>, &Origin)], slots_depth: u32) -> Vec<Site> {
     let origin_at = |offset: u32| {
         let (range, origin) = ranges.get(ranges.partition_point(|(range, _)| range.end <= offset))?;
         range.contains(&offset).then_some(*origin)
     };
-    let area_depth = root_area.map_or(0, |area| {
-        let frame = compiled.buffer.frame_layout().expect("a compiled function has a frame");
-        frame.frame_to_fp_offset - frame.stackslots[area].offset
-    });
     let traps = compiled
         .buffer
         .traps()
@@ -145,7 +146,7 @@ fn sites(
         let offset = call.ret_addr - 1;
         let origin = origin_at(offset)?;
         let kind = match &origin.role {
-            Role::Collects(roots) => SiteKind::Safepoint { depth: area_depth, roots: roots.clone() },
+            Role::Collects(roots) => SiteKind::Safepoint { depth: slots_depth, roots: roots.clone() },
             _ => SiteKind::Call,
         };
         Some(Site { offset, loc: origin.loc, kind })

@@ -3,7 +3,7 @@
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
-use super::{Data, Flow, Func, Inst, Op, Routine, Signature, Terminator, Type, Values};
+use super::{Data, Flow, Func, Inst, Local, Op, Routine, Signature, Terminator, Type, Values};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Value(u32);
@@ -125,6 +125,8 @@ pub struct Function {
     pub scopes: PrimaryMap<Scope, ScopeData>,
     /// The first instruction of its routine.
     pub start: Loc,
+    /// They have the first numbered slots of the frame.
+    pub locals: Vec<Local>,
     constants: FxHashMap<(Type, Constant), Value>,
 }
 
@@ -141,6 +143,7 @@ impl Function {
             variables: PrimaryMap::new(),
             scopes: [ScopeData { routine, caller: None }].into_iter().collect(),
             start: Loc { scope: Scope::ROOT, address },
+            locals: Vec::new(),
             constants: FxHashMap::default(),
         };
         function.new_block(&signature.params);

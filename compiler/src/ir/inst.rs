@@ -289,7 +289,8 @@ pub enum Op {
     /// Variables exist only until [`ssa::construct`](super::ssa::construct) runs.
     Get(Variable),
     Set(Variable),
-    /// Puts a `Ref` in a numbered slot of the frame. Only the last pass makes these three.
+    /// Puts a `Ref` in a numbered slot of the frame. Only the last pass makes these three, except
+    /// that a lifter shows a [`Local`](super::Local) of any type this way.
     Spill(u32),
     Reload(u32),
     /// During the call that comes next, the collector must see this many slots from the first, and those

@@ -13,6 +13,7 @@ mod function;
 mod graph_tests;
 mod inst;
 mod listing;
+mod locals;
 pub mod loops;
 mod module;
 #[cfg(test)]
@@ -28,5 +29,6 @@ pub use foreign::{Effects, Foreign};
 pub use function::*;
 pub use inst::*;
 pub use listing::Listing;
+pub use locals::{Local, LocalType, PROLOGUE};
 pub use module::*;
 pub use types::*;

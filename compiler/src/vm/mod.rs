@@ -71,6 +71,11 @@ pub trait Program: Send + Sync {
         None
     }
 
+    /// For an unoptimised build: a debugger also sees its [variables](ir::Local), if it has named ones.
+    fn lift_with_locals(&self) -> Result<ir::Module, Refusal> {
+        self.lift()
+    }
+
     /// Its source if it was loaded from text, and its disassembly otherwise.
     fn listing(&self) -> Listing;
 

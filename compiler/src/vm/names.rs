@@ -21,14 +21,13 @@ impl From<BTreeMap<u32, String>> for Names {
 }
 
 /// The name that follows `address` on its line. It reaches to the next space, since a Forth word may
-/// hold any other character, but a plain word also ends at a comment or a comma.
+/// hold any other character, but a plain word also ends at a comment.
 fn name_after<'a>(text: &'a str, address: Token<'_>) -> Result<Token<'a>, Refusal> {
     let line = text[address.span().end..].split('\n').next().unwrap_or_default();
     let rest = line.strip_prefix(',').unwrap_or(line).trim_start();
     let start = address.span().end + line.len() - rest.len();
     let whole = rest.split(char::is_whitespace).next().unwrap_or_default();
-    let name =
-        whole.split('#').next().map(|plain| plain.trim_end_matches(',')).filter(|plain| is_word(plain));
+    let name = whole.split('#').next().filter(|plain| is_word(plain));
     let (name, after) = rest.split_at(name.unwrap_or(whole).len());
     let token = Token { text: name, start, line: address.line };
     let extra = after.trim_start_matches(|each: char| each.is_whitespace() || each == ',');

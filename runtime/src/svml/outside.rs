@@ -74,6 +74,19 @@ pub extern "C" fn unstack_svml_raw_display(value: Value, prefix: Value) {
     put_line(print::raw_display(&Values, value, Some(prefix), heap::scratch_room()));
 }
 
+/// For a debugger to call: what `display` would print, terminated, and good until the next call.
+#[unsafe(no_mangle)]
+pub extern "C" fn unstack_svml_show(value: Value) -> *const u8 {
+    const ROOM: usize = 1 << 20;
+    static SHOWN: Global<Vec<u8>> = Global::new(Vec::new());
+    let printed = print::display(&Values, value, None, Notation::Plain, ROOM);
+    let text = printed.map_or_else(|_| "<too long to show>".into(), |units| text::to_utf8(&units));
+    SHOWN.with(|shown| {
+        *shown = (text + "\0").into();
+        shown.as_ptr()
+    })
+}
+
 /// Prints the program's result, if it has one.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_display_result(value: Value) {

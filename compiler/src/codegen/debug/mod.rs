@@ -1,11 +1,13 @@
-//! What debuggers and profilers read: unwind tables, line tables, and the tree of inlined calls.
+//! What debuggers and profilers read: unwind tables, line tables, the tree of inlined calls, and variables.
 
 mod lines;
+mod locals;
 mod routines;
 mod section;
 mod unwind;
 
 use cranelift_codegen::isa::TargetIsa;
+use cranelift_object::object::SectionKind;
 use cranelift_object::object::write::{Object, SymbolId};
 use gimli::write::{Address, AttributeValue, DwarfUnit};
 
@@ -56,6 +58,10 @@ pub fn write_debug_info(
     root.set(gimli::DW_AT_comp_dir, AttributeValue::String(lines::FOLDER.into()));
     root.set(gimli::DW_AT_low_pc, AttributeValue::Address(address(0)));
     root.set(gimli::DW_AT_high_pc, AttributeValue::Udata(text.size.into()));
-    routines::describe(&mut dwarf.unit, text, &files);
+    let scripts = routines::describe(&mut dwarf.unit, text, &files).gdb_scripts();
+    if !scripts.is_empty() {
+        let section = object.add_section(Vec::new(), ".debug_gdb_scripts".into(), SectionKind::Debug);
+        object.set_section_data(section, scripts, 1);
+    }
     section::add_debug_sections(object, text.symbol, &mut dwarf)
 }

@@ -6,13 +6,17 @@ use gimli::write::{AttributeValue, Range, RangeList, Unit, UnitEntryId};
 use rustc_hash::FxHashMap;
 
 use super::lines::{Files, line_of};
+use super::locals::{self, Types};
 use super::{Text, address};
 use crate::codegen::code::Code;
 use crate::ir::{Function, Routine, Scope, ScopeData, Tier};
 
-pub fn describe(unit: &mut Unit, text: &Text<'_>, files: &Files<'_>) {
-    let mut describer = Describer { unit, text, files, inlined: FxHashMap::default() };
+/// Gives the types of the variables that it has described.
+pub fn describe(unit: &mut Unit, text: &Text<'_>, files: &Files<'_>) -> Types {
+    let mut describer =
+        Describer { unit, text, files, inlined: FxHashMap::default(), types: Types::default() };
     text.placed.iter().for_each(|(start, code)| describer.function(*start, code));
+    describer.types
 }
 
 struct Describer<'a> {
@@ -21,6 +25,7 @@ struct Describer<'a> {
     files: &'a Files<'a>,
     /// The entry that all inlined copies of a routine refer to.
     inlined: FxHashMap<Routine, UnitEntryId>,
+    types: Types,
 }
 
 impl Describer<'_> {
@@ -53,6 +58,9 @@ impl Describer<'_> {
         let own = self.subprogram(function.scopes[Scope::ROOT].routine);
         self.unit.get_mut(own).set(gimli::DW_AT_low_pc, AttributeValue::Address(address(start)));
         self.unit.get_mut(own).set(gimli::DW_AT_high_pc, AttributeValue::Udata(code.bytes.len() as u64));
+        if !function.locals.is_empty() {
+            locals::describe(self.unit, &mut self.types, own, &function.locals, start, code);
+        }
         let mut entries: FxHashMap<Scope, UnitEntryId> = FxHashMap::default();
         for (scope, ranges) in scope_ranges(function, code) {
             let ScopeData { routine, caller } = function.scopes[scope];

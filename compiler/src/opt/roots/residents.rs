@@ -40,15 +40,15 @@ struct Lives<'a> {
     safepoints: SecondaryMap<Block, usize>,
 }
 
-/// Returns how many slots the residents take.
+/// Returns how many slots the residents take, after those of the function's locals.
 pub fn run(function: &mut Function, cfg: &Cfg, summaries: &Summaries) -> u32 {
     let lives = Lives::new(function, cfg, summaries);
     let all = || lives.of.iter().filter_map(|(value, life)| Some((value, life.as_ref()?)));
     let budget = BUDGET + BUDGET_PER_INST * copying::size(function, &cfg.order);
     if all().try_fold(budget, |left, (_, life)| lives.spend_on_span(life, left)).is_some() {
-        return 0;
+        return function.locals.len() as u32;
     }
-    let (mut slots, mut count) = (SecondaryMap::new(), 0);
+    let (mut slots, mut count) = (SecondaryMap::new(), function.locals.len() as u32);
     let mut released: SecondaryMap<Block, Vec<u32>> = SecondaryMap::new();
     let recurs = blocks_within_cycles(function, cfg);
     for (value, life) in all().filter(|(_, life)| lives.spend_on_span(life, LONGEST_SPAN).is_none()) {
@@ -63,7 +63,8 @@ pub fn run(function: &mut Function, cfg: &Cfg, summaries: &Summaries) -> u32 {
         rewrite(function, block, &slots, &released[block], summaries);
     }
     let (null, start) = (function.int(Type::Ref, 0), function.start);
-    let clearing = (0..count).map(|slot| Inst::new(Op::Spill(slot), &[null], &[], start));
+    let clearing =
+        (function.locals.len() as u32..count).map(|slot| Inst::new(Op::Spill(slot), &[null], &[], start));
     function.blocks[Block::ENTRY].insts.splice(0..0, clearing);
     count
 }

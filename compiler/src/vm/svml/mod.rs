@@ -97,6 +97,11 @@ impl super::Program for Loaded {
         Ok(lift::lift(&self.program, self.source_listing(), &self.flags))
     }
 
+    fn lift_with_locals(&self) -> Result<ir::Module, Refusal> {
+        let Some(compiled) = self.compiled() else { return self.lift() };
+        Ok(lift::lift(&compiled.with_locals(&self.program), self.source_listing(), &self.flags))
+    }
+
     fn hir(&self) -> Option<String> {
         Some(lift::hir_text(&self.program, self.source_listing()))
     }

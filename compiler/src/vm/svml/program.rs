@@ -7,6 +7,7 @@
 use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
 use super::opcode::Opcode;
+use crate::ir::Local;
 
 /// The most slots of an environment and the most arguments of a call.
 pub const MAX_COUNT: u32 = 65_535;
@@ -38,6 +39,8 @@ pub struct Function {
     pub code: Vec<Instruction>,
     /// One for each instruction.
     pub origins: Vec<Origin>,
+    /// What [`Instruction::Show`] gives values to.
+    pub locals: Vec<Local>,
 }
 
 /// An instruction as the file has it.
@@ -60,6 +63,8 @@ pub enum Instruction {
     /// A primitive as a value.
     Primitive(Primitive),
     Pop,
+    /// Pops a value, for a debugger to show as one of [`Function::locals`].
+    Show(u32),
     Dup,
     Binary(Operator),
     Not,
@@ -123,7 +128,7 @@ impl Instruction {
             | NewClosure(_)
             | NewArray
             | Load { .. } => (0, 1),
-            Pop | Store { .. } | Branch { .. } | Return => (1, 0),
+            Pop | Show(_) | Store { .. } | Branch { .. } | Return => (1, 0),
             Dup => (1, 2),
             Not | Negate => (1, 1),
             Binary(_) | LoadElement | Apply { .. } => (2, 1),

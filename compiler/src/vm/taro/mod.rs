@@ -31,6 +31,8 @@ struct Function {
     name: Option<String>,
     entry: u32,
     locals: Vec<Ty>,
+    /// One for each, without its `$`.
+    local_names: Vec<String>,
 }
 
 #[derive(Default)]
@@ -58,7 +60,11 @@ impl super::Program for Program {
     }
 
     fn lift(&self) -> Result<ir::Module, Refusal> {
-        Ok(lift::lift(self))
+        Ok(lift::lift(self, false))
+    }
+
+    fn lift_with_locals(&self) -> Result<ir::Module, Refusal> {
+        Ok(lift::lift(self, true))
     }
 
     fn listing(&self) -> Listing {

@@ -66,7 +66,7 @@ impl<const COVERS: bool> Cursor<'_, '_, '_, COVERS> {
                 Instruction::Null => Value::Null,
                 Instruction::String(index) => Value::String(index as Id),
                 Instruction::Primitive(primitive) => primitive.into(),
-                Instruction::Pop => {
+                Instruction::Pop | Instruction::Show(_) => {
                     self.pop()?;
                     continue;
                 }

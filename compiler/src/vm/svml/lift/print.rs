@@ -113,6 +113,7 @@ impl Context<'_> {
                 format!("{}{name} <{targets}>", if tail { "tail_" } else { "" })
             }
             Op::CheckArity => "check_arity".to_owned(),
+            Op::Show(local) => format!("show {local}"),
             Op::CheckDepth => "check_depth".to_owned(),
             Op::Jump(target) => format!("jump {target}"),
             Op::Branch([if_true, if_false]) => format!("branch {if_true} {if_false}"),

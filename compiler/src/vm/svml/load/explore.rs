@@ -215,6 +215,7 @@ fn finish(
         has_rest: false,
         code,
         origins,
+        locals: Vec::new(),
     })
 }
 

@@ -62,6 +62,7 @@ pub fn lay_out(files: &[File], drafts: &[Draft<'_>], strings: Vec<Vec<u16>>) -> 
             has_rest,
             code: draft.code.clone(),
             origins,
+            locals: Vec::new(),
         });
     }
     let mut function_texts = builtins::function_texts();

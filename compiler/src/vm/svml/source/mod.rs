@@ -8,6 +8,7 @@ mod emit;
 mod files;
 mod function_text;
 mod layout;
+mod locals;
 mod resolve;
 #[cfg(test)]
 mod tests;
@@ -20,6 +21,7 @@ use unstack_runtime::svml::common::syntax::{self, Dialect, MAX_MISTAKES, Mistake
 use self::emit::{Emitter, MAX_TEXT_BYTES};
 use self::files::{File, Files};
 pub use self::layout::Format;
+use self::locals::Locals;
 use self::resolve::Resolver;
 use super::image::Image;
 use super::program::Program;
@@ -31,11 +33,19 @@ pub struct Compiled {
     pub file_name: String,
     /// The other files that were read.
     pub imports: Vec<PathBuf>,
+    /// For each function.
+    locals: Vec<Locals>,
     image: Image,
     obstacles: Vec<(Format, Refusal)>,
 }
 
 impl Compiled {
+    pub fn with_locals(&self, program: &Program) -> Program {
+        let functions =
+            program.functions.iter().zip(&self.locals).map(|(function, locals)| locals.add_to(function));
+        Program { functions: functions.collect(), ..program.clone() }
+    }
+
     /// The program as standard SVML, if `format` can hold it.
     pub fn image(&self, format: Format) -> Result<&Image, Refusal> {
         let obstacle = self.obstacles.iter().find(|(refused, _)| *refused == format);
@@ -133,5 +143,6 @@ fn compile_here(source: &Source) -> Result<(Program, Compiled), Refusal> {
     let obstacles = obstacles.collect();
     let (program, image, listing) =
         layout::lay_out(&files[..library + usize::from(uses_library)], &emitter.functions, strings);
-    Ok((program, Compiled { listing, file_name: files[0].name.clone(), imports, image, obstacles }))
+    let locals = emitter.functions.into_iter().map(|draft| draft.locals).collect();
+    Ok((program, Compiled { listing, file_name: files[0].name.clone(), imports, locals, image, obstacles }))
 }

@@ -42,6 +42,8 @@ pub struct Variable {
     /// of a loop shared its slot.
     pub needs_fresh_slot: bool,
     pub is_used: bool,
+    /// By an inner function, and so perhaps during any call.
+    pub is_assigned_inside: bool,
     /// For an import, the variable whose value it starts with.
     pub imported: Option<usize>,
 }
@@ -107,6 +109,7 @@ impl<'a, 'm> Resolver<'a, 'm> {
             assigned_from,
             needs_fresh_slot: false,
             is_used: false,
+            is_assigned_inside: false,
             imported: None,
         });
         self.resolution.bindings.insert((self.file, name.span.start), Binding::Variable(id));
@@ -274,7 +277,11 @@ impl<'a, 'm> Resolver<'a, 'm> {
                 Role::Counter if counter != Some(id) => {
                     ("the variable of a `for` loop", "use `while`, or declare it before the loop")
                 }
-                _ => return,
+                _ => {
+                    let variable = &mut self.resolution.variables[id];
+                    variable.is_assigned_inside |= variable.depth != self.depth;
+                    return;
+                }
             },
             None => return,
         };

@@ -9,10 +9,10 @@ use unstack_runtime::fault::FaultKind;
 
 use self::known::{Known, narrow, tag, untag};
 use super::instruction::{self, Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty};
-use super::{Program, SLOTS, STACK_SIZE, interpret};
+use super::{Function, Program, SLOTS, STACK_SIZE, interpret};
 use crate::ir::{
-    Access, BinaryOp, Builder, Cond, Data, DataContent, Effects, Module, Region, Signature, Tier, Trap, Type,
-    Value, Variable, runtime_fn,
+    Access, BinaryOp, Builder, Cond, Data, DataContent, Effects, Local, LocalType, Module, Region, Signature,
+    Tier, Trap, Type, Value, Variable, runtime_fn,
 };
 use crate::vm::lifting::{
     Body, Budget, Convention, Effect, Exit, Functions, Kind, Memory, Plan, Routines, TOP_LEVEL, Version,
@@ -31,14 +31,18 @@ struct Shared<'a> {
     ranks: Vec<u32>,
     /// What prints each rank: offsets, and the text that they divide.
     printed: [Data; 2],
+    /// The type of strings, if a debugger is to see the locals.
+    shown_string: Option<LocalType>,
     /// Some jump may see flags from across a call or a return.
     passes_flags: bool,
 }
 
 impl<'a> Shared<'a> {
-    fn new(module: &mut Module, program: &'a Program) -> Self {
+    fn new(module: &mut Module, program: &'a Program, shows_locals: bool) -> Self {
         let mut sorted: Vec<usize> = (0..program.strings.len()).collect();
         sorted.sort_by_key(|&index| &program.strings[index]);
+        let quoted = sorted.iter().map(|&index| interpret::quoted(&program.strings[index]));
+        let shown_string = shows_locals.then(|| LocalType::Enumeration(quoted.collect()));
         let (mut ranks, mut bounds, mut texts) = (vec![0; sorted.len()], vec![0; 4], Vec::new());
         for (index, rank) in sorted.into_iter().zip(0..) {
             ranks[index] = rank;
@@ -49,7 +53,7 @@ impl<'a> Shared<'a> {
             .map(|count| module.data.push(DataContent::Zeroed(8 * count)));
         let printed = [bounds, texts]
             .map(|bytes| module.data.push(DataContent::Constant { bytes, pointers: Vec::new() }));
-        Self { program, stack, cells, ranks, printed, passes_flags: passes_flags(program) }
+        Self { program, stack, cells, ranks, printed, shown_string, passes_flags: passes_flags(program) }
     }
 }
 
@@ -102,14 +106,14 @@ fn effect_of(program: &Program, routine: usize, address: u32) -> Effect<Known> {
     Effect::Fixed { pops, pushes: pushed.iter().len(), kind: pushed.unwrap_or(Known::Tagged) }
 }
 
-pub(super) fn lift(program: &Program) -> Module {
+pub(super) fn lift(program: &Program, shows_locals: bool) -> Module {
     let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| {
         exit_of(program, is_top_level, address)
     });
     let effect_of = |routine: usize, address: u32| effect_of(program, routine, address);
     let plan = Plan::new(&routines, &effect_of);
     let mut module = Module::default();
-    let shared = Shared::new(&mut module, program);
+    let shared = Shared::new(&mut module, program, shows_locals);
     let name_of = |routine: usize| {
         program.flags.names.routine(
             routines.address(routine),
@@ -136,6 +140,7 @@ pub(super) fn lift(program: &Program) -> Module {
             .collect();
         let flags = [(); 3].map(|()| body.b.variable(Type::BOOL));
         let mut lifter = Lifter { shared: &shared, body, below, locals, flags, checks_tags: false };
+        lifter.declare_locals(program.function_at(routines.address(version.routine)));
         lifter.set_flags(&extras);
         lifter.routine();
     }
@@ -170,6 +175,26 @@ impl Lifter<'_, '_> {
             }
         }
         self.body.b.finish();
+    }
+
+    fn declare_locals(&mut self, function: &Function) {
+        let Some(string) = &self.shared.shown_string else { return };
+        let local = |(&ty, name): (&Ty, &String)| {
+            let ty = match ty {
+                Ty::Int => LocalType::Int32,
+                Ty::Float => LocalType::Float32,
+                Ty::String => string.clone(),
+            };
+            Local { name: name.clone(), ty, scope: 0..u32::MAX }
+        };
+        self.body.b.declare_locals(function.locals.iter().zip(&function.local_names).map(local).collect());
+    }
+
+    fn set_local(&mut self, local: usize, value: Value) {
+        self.body.b.set(self.locals[local], value);
+        if self.shared.shown_string.is_some() {
+            self.body.b.show_local(local, value);
+        }
     }
 
     fn set_flags(&mut self, flags: &[Value]) {
@@ -326,7 +351,7 @@ impl Lifter<'_, '_> {
             Instruction::Pop(None, _) => _ = self.pop::<1>(),
             Instruction::Pop(Some(ty), local) => {
                 let [value] = self.pop_as(ty);
-                local.into_iter().for_each(|local| self.body.b.set(self.locals[local], value));
+                local.into_iter().for_each(|local| self.set_local(local, value));
             }
             Instruction::StoreString(index, string) => {
                 let rank = self.value(Operand::Literal(instruction::Value::String(string)));
@@ -364,7 +389,7 @@ impl Lifter<'_, '_> {
             Instruction::Arithmetic(operator, ty) => self.arithmetic(operator, ty),
             Instruction::Set(local, operand) => {
                 let value = self.value(operand);
-                self.body.b.set(self.locals[local], value);
+                self.set_local(local, value);
             }
             Instruction::Call(callee) => self.call(callee),
             Instruction::Return if self.body.version == Version::START => self.end(),

@@ -23,7 +23,7 @@ struct Unit<'a> {
     code: Vec<(Instruction, Token<'a>, Option<Token<'a>>)>,
     labels: Labels<'a, usize>,
     local_names: Labels<'a, Operand>,
-    locals: Vec<Ty>,
+    locals: Vec<(Ty, &'a str)>,
 }
 
 impl<'a> Unit<'a> {
@@ -102,7 +102,8 @@ impl<'a> Parser<'a> {
             program.functions.push(Function {
                 name: unit.name.map(|name| name.text.to_owned()),
                 entry: entry as u32,
-                locals: unit.locals.clone(),
+                locals: unit.locals.iter().map(|&(ty, _)| ty).collect(),
+                local_names: unit.locals.iter().map(|&(_, name)| name.to_owned()).collect(),
             });
             for (index, &(mut instruction, mnemonic, name)) in unit.code.iter().enumerate() {
                 match (&mut instruction, name) {
@@ -240,7 +241,7 @@ impl<'a> Parser<'a> {
             .ok_or_else(|| word.unknown("type", Ty::ALL.map(Ty::name)))?;
         line.require("=")?;
         let (value, local) = (self.operand_of(ty, line)?, self.unit().locals.len());
-        self.unit().locals.push(ty);
+        self.unit().locals.push((ty, &name.text[1..]));
         self.unit()
             .local_names
             .define(name, Operand::Local(local, ty))

@@ -25,7 +25,7 @@ impl Solver<'_> {
         let result = data.result;
         self.analysis.may_run[node] = true;
         match inst.op {
-            Op::Param | Op::CheckArity | Op::CheckDepth | Op::Fail(..) => {}
+            Op::Param | Op::CheckArity | Op::CheckDepth | Op::Show(_) | Op::Fail(..) => {}
             Op::Literal(literal) => {
                 let ty = self.literal(literal);
                 self.give(ty)

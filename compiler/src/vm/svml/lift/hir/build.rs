@@ -271,6 +271,7 @@ impl Builder<'_> {
             script::Op::StoreElement => Op::StoreElement,
             script::Op::Primitive(primitive, _) => Op::Primitive(primitive),
             script::Op::Return => Op::Return,
+            script::Op::Show(local) => Op::Show(local),
             script::Op::CheckDepth => Op::CheckDepth,
             script::Op::Fail(kind, detail) => Op::Fail(kind, detail),
             script::Op::Branch { .. } | script::Op::Jump(_) => unreachable!("these lie between blocks"),

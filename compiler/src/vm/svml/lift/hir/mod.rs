@@ -81,6 +81,7 @@ pub enum Op {
     /// `closure, count`
     CheckArity,
     CheckDepth,
+    Show(u32),
     /// The operands are the target's parameters.
     Jump(Block),
     /// To the first if its operand is true. Nothing else leads to either.
@@ -103,6 +104,7 @@ impl Op {
                     | Self::StoreGlobal(_)
                     | Self::CheckArity
                     | Self::CheckDepth
+                    | Self::Show(_)
             )
     }
 

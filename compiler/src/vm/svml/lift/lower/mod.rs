@@ -29,8 +29,9 @@ use super::Context;
 use super::analysis::types::Kinds;
 use super::analysis::{Instance, InstanceData, Step};
 use super::hir::{self, Op};
+use super::script::Origin;
 use super::specialise::{Facts, report};
-use crate::ir::{Block, Builder, Module, Trap, Type, Value};
+use crate::ir::{Block, Builder, Effects, Module, Trap, Type, Value, runtime_fn};
 use crate::vm::Flags;
 
 type Operands = SmallVec<[Operand; 3]>;
@@ -78,6 +79,7 @@ impl<'l, 'a> Lowerer<'l, 'a> {
 
     /// A block is lowered after some path to it, and so after its dominators.
     fn lower(mut self) {
+        self.declare_locals();
         self.blocks[hir::Block::ENTRY] = Some(Block::ENTRY);
         while let Some(block) = self.pending.pop() {
             let (data, target) =
@@ -100,6 +102,22 @@ impl<'l, 'a> Lowerer<'l, 'a> {
             }
         }
         self.ir.finish();
+    }
+
+    fn declare_locals(&mut self) {
+        let Context { program, script, .. } = self.context;
+        if self.is_entry && program.functions.iter().any(|function| !function.locals.is_empty()) {
+            // Only a debugger has use for it, but the linker drops what nothing calls.
+            let undefined = self.constant(runtime::Value::UNDEFINED);
+            self.ir.call_runtime(
+                runtime_fn!(svml::outside::unstack_svml_show(_)),
+                Effects::OUTPUT,
+                &[undefined],
+            );
+        }
+        if let Origin::Bytecode(index) = script.procedures[self.instance.proc].origin {
+            self.ir.declare_locals(program.functions[index].locals.clone());
+        }
     }
 
     fn step(&self, value: hir::Value) -> Step<'a> {
@@ -185,6 +203,10 @@ impl<'l, 'a> Lowerer<'l, 'a> {
             Op::StoreBox(_) => self.store_box(operands[0], operands[1]),
             Op::StoreGlobal(var) => self.store_global(var, operands[0]),
             Op::CheckArity => self.check_arity(operands[0], operands[1]),
+            Op::Show(local) => {
+                let value = self.tagged(operands[0]);
+                self.ir.show_local(local as usize, value);
+            }
             Op::CheckDepth => self.check_depth(operands[0]),
             Op::Jump(target) => {
                 let params = self.instance.body.blocks[target].params().zip(operands);

@@ -106,6 +106,8 @@ pub enum Op {
     Return,
     /// Takes the depth of a stack that is on the heap, and faults if `--max-stack` could not hold it.
     CheckDepth,
+    /// Takes a value for a debugger to show as one of the function's locals.
+    Show(u32),
     Fail(FaultKind, &'static str),
 }
 
@@ -121,6 +123,7 @@ impl Op {
             | Self::Fail(..) => 0,
             Self::Pop
             | Self::CheckDepth
+            | Self::Show(_)
             | Self::CheckArity
             | Self::Dup
             | Self::Not
@@ -149,6 +152,7 @@ impl Op {
             | Self::Return
             | Self::CheckArity
             | Self::CheckDepth
+            | Self::Show(_)
             | Self::Fail(..) => 0,
             _ => 1,
         }

@@ -161,6 +161,7 @@ impl<'a> Writer<'a> {
             Instruction::String(index) => Op::Push(Literal::String(index)),
             Instruction::Primitive(primitive) => Op::Push(Literal::Primitive(primitive)),
             Instruction::Pop => Op::Pop,
+            Instruction::Show(local) => Op::Show(local),
             Instruction::Dup => Op::Dup,
             Instruction::Binary(operator) => Op::Binary(operator),
             Instruction::Not => Op::Not,

@@ -89,7 +89,10 @@ impl<'a> Emitter<'a> {
                 self.expression(index);
                 self.emit_about(Instruction::LoadElement, index.span, name_of(array));
             }
-            ExpressionKind::Call { callee, arguments } => return self.call(callee, arguments, tail),
+            ExpressionKind::Call { callee, arguments } => {
+                self.call(callee, arguments, tail);
+                return self.show_shared();
+            }
             ExpressionKind::Array(elements) => self.array(elements, span),
             ExpressionKind::Lambda(function) => self.closure(function, None, false, span),
             ExpressionKind::Spread(_) | ExpressionKind::Foreign(_) | ExpressionKind::Invalid => {
@@ -165,6 +168,7 @@ impl<'a> Emitter<'a> {
                     self.emit(Instruction::Dup, name.span);
                 }
                 self.store(self.slots[id], name.span, Some(name.text));
+                self.show(id);
             }
             _ => unreachable!("the parser has checked the target"),
         }

@@ -7,12 +7,15 @@
 mod expressions;
 mod statements;
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::syntax::tree::{self, Body, Name, Span, Statement};
 
 use super::builtins;
 use super::files::File;
 use super::function_text::function_text;
+use super::locals::{Change, Locals};
 use super::resolve::{Binding, Resolution};
 use crate::vm::svml::program::Instruction;
 
@@ -21,6 +24,9 @@ const BINARY_SLOTS: u32 = 255;
 
 /// A function's text holds those of the functions in it, so their total can be quadratic.
 pub const MAX_TEXT_BYTES: usize = 128 << 20;
+
+/// How many variables that inner functions assign are shown afresh after each call.
+const MOST_SHARED: usize = 64;
 
 /// What an instruction was made from.
 #[derive(Clone, Copy)]
@@ -43,6 +49,7 @@ pub struct Draft<'a> {
     pub stack_size: u32,
     pub code: Vec<Instruction>,
     pub sites: Vec<Site<'a>>,
+    pub locals: Locals,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -66,6 +73,14 @@ struct Loop {
     next: Label,
 }
 
+/// What closing a block undoes.
+struct OpenBlock {
+    /// That of its environment, or 0 if it has none.
+    size: u32,
+    locals: Range<usize>,
+    outer_shared: usize,
+}
+
 /// The function being emitted.
 struct Frame<'a> {
     draft: Draft<'a>,
@@ -76,12 +91,16 @@ struct Frame<'a> {
     loops: Vec<Loop>,
     /// The array and the index of a spread argument.
     spread_slots: Option<[Slot; 2]>,
+    /// Its variables that are in scope and have a value, and that an inner function may assign.
+    shared: Vec<usize>,
 }
 
 pub struct Emitter<'a> {
     files: &'a [File],
     resolution: &'a Resolution,
     slots: Vec<Slot>,
+    /// For each variable, its index among its function's locals.
+    local_indexes: Vec<u32>,
     /// In the order in which they end.
     pub functions: Vec<Draft<'a>>,
     pub strings: FxHashMap<Vec<u16>, u32>,
@@ -94,7 +113,7 @@ pub struct Emitter<'a> {
 
 impl<'a> Frame<'a> {
     fn new(site: Site<'a>, level: u32) -> Self {
-        let (text, code, sites) = Default::default();
+        let (text, code, sites, locals) = Default::default();
         let draft = Draft {
             name: None,
             site,
@@ -105,8 +124,17 @@ impl<'a> Frame<'a> {
             stack_size: 0,
             code,
             sites,
+            locals,
         };
-        Self { draft, level, depth: 0, is_reachable: true, loops: Vec::new(), spread_slots: None }
+        Self {
+            draft,
+            level,
+            depth: 0,
+            is_reachable: true,
+            loops: Vec::new(),
+            spread_slots: None,
+            shared: Vec::new(),
+        }
     }
 }
 
@@ -120,6 +148,7 @@ impl<'a> Emitter<'a> {
             files,
             resolution,
             slots,
+            local_indexes: vec![0; resolution.variables.len()],
             functions: Vec::new(),
             strings: FxHashMap::default(),
             text_bytes: 0,
@@ -212,21 +241,58 @@ impl<'a> Emitter<'a> {
 
     fn declare_in_function(&mut self, names: impl IntoIterator<Item = Name<'a>>) {
         for name in names {
-            let id = self.variable(name);
+            let id = self.declare(name);
             self.slots[id] = self.new_slot();
         }
     }
 
-    /// Gives slots to a block's variables. Returns the size of its environment, if it has opened one.
+    /// Its scope lasts to the function's end, unless a block closes it.
+    fn declare(&mut self, name: Name<'a>) -> usize {
+        let (id, start, declared) =
+            (self.variable(name), self.here() as usize, &mut self.frame.draft.locals.declared);
+        self.local_indexes[id] = declared.len() as u32;
+        declared.push((name.text.to_owned(), start..usize::MAX));
+        id
+    }
+
+    /// Notes for a debugger that a variable may have a new value, if it is this function's own.
+    fn show(&mut self, id: usize) {
+        let slot = self.slots[id];
+        if self.frame.is_reachable && slot.level >= self.frame.level {
+            let load = Instruction::Load { slot: slot.index, up: self.level - slot.level };
+            let change = Change { after: self.here() as usize, local: self.local_indexes[id], load };
+            self.frame.draft.locals.changes.push(change);
+        }
+    }
+
+    /// For a variable that has just got its first value.
+    fn show_new(&mut self, name: Name<'a>) {
+        let id = self.variable(name);
+        self.frame.shared.extend(self.resolution.variables[id].is_assigned_inside.then_some(id));
+        self.show(id);
+    }
+
+    fn show_shared(&mut self) {
+        let count = self.frame.shared.len();
+        (count.saturating_sub(MOST_SHARED)..count).for_each(|index| self.show(self.frame.shared[index]));
+    }
+
+    /// Pops its first value.
+    fn initialise(&mut self, name: Name<'a>, span: Span) {
+        self.store(self.slots[self.variable(name)], span, Some(name.text));
+        self.show_new(name);
+    }
+
+    /// Gives slots to a block's variables.
     fn open_block(
         &mut self,
         names: impl IntoIterator<Item = Name<'a>>,
         repeats: bool,
         span: Span,
-    ) -> Option<u32> {
-        let mut size = 0;
+    ) -> OpenBlock {
+        let (mut size, first_local) = (0, self.frame.draft.locals.declared.len());
         for name in names {
-            let id = self.variable(name);
+            let id = self.declare(name);
             let is_fresh = repeats && self.resolution.variables[id].needs_fresh_slot;
             self.slots[id] = if is_fresh || self.frame.draft.env_size >= BINARY_SLOTS {
                 size += 1;
@@ -235,15 +301,22 @@ impl<'a> Emitter<'a> {
                 self.new_slot()
             };
         }
-        (size > 0).then(|| {
+        if size > 0 {
             self.emit(Instruction::NewEnv(size), span);
             self.level += 1;
-            size
-        })
+        }
+        OpenBlock {
+            size,
+            locals: first_local..self.frame.draft.locals.declared.len(),
+            outer_shared: self.frame.shared.len(),
+        }
     }
 
-    fn close_block(&mut self, opened: Option<u32>, span: Span) {
-        if opened.is_some() {
+    fn close_block(&mut self, block: OpenBlock, span: Span) {
+        let end = self.here() as usize;
+        self.frame.draft.locals.declared[block.locals].iter_mut().for_each(|(_, scope)| scope.end = end);
+        self.frame.shared.truncate(block.outer_shared);
+        if block.size > 0 {
             self.emit(Instruction::PopEnv, span);
             self.level -= 1;
         }
@@ -281,6 +354,7 @@ impl<'a> Emitter<'a> {
         );
         let declared = function.statements().iter().filter_map(|statement| Some(statement.declared()?.0));
         self.declare_in_function(function.parameters.iter().copied().chain(function.rest).chain(declared));
+        function.parameters.iter().chain(&function.rest).for_each(|&name| self.show_new(name));
         match &function.body {
             Body::Expression(value) => self.returned(value),
             Body::Block(statements) => {

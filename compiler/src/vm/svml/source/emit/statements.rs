@@ -82,11 +82,11 @@ impl<'a> Emitter<'a> {
     pub(super) fn import(&mut self, statement: &Statement<'a>) {
         let StatementKind::Import { specifiers, .. } = &statement.kind else { return };
         for alias in specifiers.iter().map(|specifier| specifier.alias) {
-            let id = self.variable(alias);
+            let id = self.declare(alias);
             let exported = self.resolution.variables[id].imported.expect("the program has no mistake");
             self.slots[id] = self.new_slot();
             self.load(self.slots[exported], alias.span, Some(alias.text));
-            self.store(self.slots[id], alias.span, Some(alias.text));
+            self.initialise(alias, alias.span);
         }
     }
 
@@ -115,11 +115,11 @@ impl<'a> Emitter<'a> {
                     }
                     _ => self.expression(value),
                 }
-                self.store(self.slots[self.variable(*name)], span, Some(name.text));
+                self.initialise(*name, span);
             }
             StatementKind::Function { name, function } => {
                 self.closure(function, Some(name.text), true, span);
-                self.store(self.slots[self.variable(*name)], span, Some(name.text));
+                self.initialise(*name, span);
             }
             StatementKind::Return(value) => self.returned(value),
             StatementKind::If { test, consequent, alternative } => {
@@ -179,7 +179,7 @@ impl<'a> Emitter<'a> {
         let counter = start.declared().map(|(name, _)| name);
         let opened = self.open_block(counter, true, start.span);
         self.statement(start, None);
-        if let (Some(size), Some(name)) = (opened, counter) {
+        if let (size @ 1.., Some(name)) = (opened.size, counter) {
             let (slot, mut updated) = (self.slots[self.variable(name)], Label::default());
             let leave = |emitter: &mut Self, is_first: bool| {
                 emitter.emit(Instruction::Boolean(is_first), name.span);

@@ -1,0 +1,132 @@
+//! Describes the variables of unoptimised functions, their types and their scopes.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use gimli::write::{self, AttributeValue, Expression, RangeList, Unit, UnitEntryId};
+use rustc_hash::FxHashMap;
+
+use crate::codegen::code::Code;
+use crate::ir::{Local, LocalType};
+
+/// From the frame pointer up to the canonical frame address: the saved pointer and the return address.
+const LINKAGE_BYTES: i64 = 16;
+
+#[derive(Default)]
+pub struct Types(FxHashMap<LocalType, UnitEntryId>);
+
+impl Types {
+    fn entry(&mut self, unit: &mut Unit, ty: &LocalType) -> UnitEntryId {
+        self.0
+            .get(ty)
+            .copied()
+            .unwrap_or_else(|| *self.0.entry(ty.clone()).or_insert(describe_type(unit, ty)))
+    }
+
+    /// The content of the section from which `gdb` loads scripts.
+    pub fn gdb_scripts(&self) -> Vec<u8> {
+        /// Marks an entry that holds a Python script's name and text.
+        const PYTHON_TEXT: char = '\x04';
+        let script = |ty: &LocalType| match ty {
+            LocalType::Reference { name, gdb_script } => format!("{PYTHON_TEXT}{name}\n{gdb_script}\0"),
+            _ => String::new(),
+        };
+        self.0.keys().map(script).collect::<String>().into()
+    }
+}
+
+fn named(unit: &mut Unit, parent: UnitEntryId, tag: gimli::DwTag, name: &str) -> UnitEntryId {
+    let id = unit.add(parent, tag);
+    unit.get_mut(id).set(gimli::DW_AT_name, AttributeValue::String(name.replace('\0', "\\0").into()));
+    id
+}
+
+fn describe_type(unit: &mut Unit, ty: &LocalType) -> UnitEntryId {
+    let (tag, name, encoding, bytes) = match ty {
+        LocalType::Int32 => (gimli::DW_TAG_base_type, "int", gimli::DW_ATE_signed, 4),
+        LocalType::Float32 => (gimli::DW_TAG_base_type, "float", gimli::DW_ATE_float, 4),
+        LocalType::Enumeration(_) => (gimli::DW_TAG_enumeration_type, "string", gimli::DW_ATE_unsigned, 4),
+        LocalType::Reference { name, .. } => (gimli::DW_TAG_base_type, *name, gimli::DW_ATE_unsigned, 8),
+    };
+    let id = named(unit, unit.root(), tag, name);
+    unit.get_mut(id).set(gimli::DW_AT_encoding, AttributeValue::Encoding(encoding));
+    unit.get_mut(id).set(gimli::DW_AT_byte_size, AttributeValue::Udata(bytes));
+    if let LocalType::Enumeration(texts) = ty {
+        for (text, number) in texts.iter().zip(0..) {
+            let enumerator = named(unit, id, gimli::DW_TAG_enumerator, text);
+            unit.get_mut(enumerator).set(gimli::DW_AT_const_value, AttributeValue::Udata(number));
+        }
+    }
+    id
+}
+
+struct Scope {
+    addresses: Range<u32>,
+    parent: Option<usize>,
+    /// Bytes of the function, those of inner scopes included.
+    code: Vec<Range<u32>>,
+}
+
+/// Outer ones first, in order of their start.
+fn scopes(locals: &[Local], code: &Code) -> Vec<Scope> {
+    let mut ranges: Vec<Range<u32>> = locals.iter().map(|local| local.scope.clone()).collect();
+    ranges.sort_by_key(|range| (range.start, Reverse(range.end)));
+    ranges.dedup();
+    let mut scopes: Vec<Scope> = Vec::new();
+    let innermost = |scopes: &[Scope], address: u32| {
+        let last = scopes.partition_point(|scope| scope.addresses.start <= address).checked_sub(1);
+        std::iter::successors(last, |&inner| scopes[inner].parent)
+            .find(|&index| scopes[index].addresses.contains(&address))
+    };
+    for addresses in ranges {
+        scopes.push(Scope { parent: innermost(&scopes, addresses.start), addresses, code: Vec::new() });
+    }
+    // As in the line table, bytes with no location belong to the instruction before them.
+    let ends = code.locs.iter().skip(1).map(|(range, _)| range.start).chain([code.bytes.len() as u32]);
+    for ((range, loc), end) in code.locs.iter().zip(ends) {
+        let mut next = innermost(&scopes, loc.address);
+        while let Some(scope) = next.map(|index| &mut scopes[index]) {
+            let start =
+                scope.code.pop_if(|last| last.end == range.start).map_or(range.start, |last| last.start);
+            scope.code.push(start..end);
+            next = scope.parent;
+        }
+    }
+    scopes
+}
+
+/// `function` is the entry of the code that lies at `start`.
+pub fn describe(
+    unit: &mut Unit,
+    types: &mut Types,
+    function: UnitEntryId,
+    locals: &[Local],
+    start: u32,
+    code: &Code,
+) {
+    let mut frame_base = Expression::new();
+    frame_base.op(gimli::DW_OP_call_frame_cfa);
+    unit.get_mut(function).set(gimli::DW_AT_frame_base, AttributeValue::Exprloc(frame_base));
+    let (mut entries, mut by_addresses) = (Vec::new(), FxHashMap::default());
+    for scope in scopes(locals, code) {
+        let id =
+            unit.add(scope.parent.map_or(function, |parent| entries[parent]), gimli::DW_TAG_lexical_block);
+        let pair = |range: &Range<u32>| write::Range::OffsetPair {
+            begin: (start + range.start).into(),
+            end: (start + range.end).into(),
+        };
+        let ranges = unit
+            .ranges
+            .add(RangeList(scope.code.iter().filter(|range| !range.is_empty()).map(pair).collect()));
+        unit.get_mut(id).set(gimli::DW_AT_ranges, AttributeValue::RangeListRef(ranges));
+        entries.push(id);
+        by_addresses.insert(scope.addresses, id);
+    }
+    for (local, slot) in locals.iter().zip(0..) {
+        let (ty, mut location) = (types.entry(unit, &local.ty), Expression::new());
+        location.op_fbreg(8 * slot - LINKAGE_BYTES - i64::from(code.slots_depth));
+        let id = named(unit, by_addresses[&local.scope], gimli::DW_TAG_variable, &local.name);
+        unit.get_mut(id).set(gimli::DW_AT_type, AttributeValue::UnitRef(ty));
+        unit.get_mut(id).set(gimli::DW_AT_location, AttributeValue::Exprloc(location));
+    }
+}

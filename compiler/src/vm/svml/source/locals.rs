@@ -1,0 +1,57 @@
+//! Makes the copy of a program whose variables a debugger can see.
+
+use std::ops::Range;
+
+use crate::ir::{Local, LocalType, PROLOGUE};
+use crate::vm::svml::program::{Function, Instruction, Origin};
+
+const SOURCE_VALUE: LocalType =
+    LocalType::Reference { name: "source_value", gdb_script: include_str!("printer.py") };
+
+/// A function's variables, and the places where they may have changed.
+#[derive(Clone, Default)]
+pub struct Locals {
+    /// Each with the indexes of the instructions in its scope.
+    pub declared: Vec<(String, Range<usize>)>,
+    /// In order.
+    pub changes: Vec<Change>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Change {
+    /// How many instructions come before it. A branch to the next one passes it by.
+    pub after: usize,
+    /// An index of [`Locals::declared`].
+    pub local: u32,
+    pub load: Instruction,
+}
+
+impl Locals {
+    pub fn add_to(&self, function: &Function) -> Function {
+        let (mut code, mut origins, mut new_indexes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut changes = self.changes.iter().peekable();
+        let mut previous = Origin { address: PROLOGUE, ..function.origins[0] };
+        for (index, (&instruction, &origin)) in function.code.iter().zip(&function.origins).enumerate() {
+            while let Some(change) = changes.next_if(|change| change.after == index) {
+                code.extend([change.load, Instruction::Show(change.local)]);
+                origins.extend([previous; 2]);
+            }
+            new_indexes.push(code.len() as u32);
+            code.push(instruction);
+            origins.push(origin);
+            previous = origin;
+        }
+        for instruction in &mut code {
+            if let Instruction::Branch { target, .. } | Instruction::Jump(target) = instruction {
+                *target = new_indexes[*target as usize];
+            }
+        }
+        let address = |index: usize| function.origins.get(index).map_or(u32::MAX, |origin| origin.address);
+        let local = |(name, scope): &(String, Range<usize>)| Local {
+            name: name.clone(),
+            ty: SOURCE_VALUE,
+            scope: address(scope.start)..address(scope.end),
+        };
+        Function { code, origins, locals: self.declared.iter().map(local).collect(), ..function.clone() }
+    }
+}
