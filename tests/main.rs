@@ -6,6 +6,7 @@ mod diff;
 mod environment;
 mod every_vm;
 mod fovium;
+mod fvm;
 mod large;
 mod linking;
 mod readme;

@@ -99,6 +99,10 @@ impl Display for UsedEarly<'_> {
 fn write_headline(out: &mut impl Write, kind: FaultKind, detail: impl Display) -> fmt::Result {
     write!(out, "fault: {}", kind.name())?;
     write!(Detail { out, started: false }, "{detail}")?;
+    // Only FVM has this fault.
+    if kind == FaultKind::IntegerOverflow {
+        out.write_str(": the result passes 64 bits; `--fvm-word unbounded` computes it as Funcy's VM does")?;
+    }
     writeln!(out)
 }
 

@@ -24,7 +24,6 @@ mod limits;
 pub mod memory;
 pub mod options;
 pub mod output;
-mod restart;
 pub mod running;
 pub mod sampler;
 mod signals;

@@ -22,10 +22,6 @@ const CAPACITY: usize = 1 << 16;
 static BUFFER: Global<[u8; CAPACITY]> = Global::new([0; CAPACITY]);
 static LENGTH: Global<usize> = Global::new(0);
 static BY_LINE: Global<bool> = Global::new(false);
-/// Bytes that the program has produced in this run, not counting the buffer.
-static PRODUCED: Global<u64> = Global::new(0);
-/// Bytes that have reached standard output. More than `PRODUCED` after a restart.
-static DELIVERED: Global<u64> = Global::new(0);
 static FAILED: Global<bool> = Global::new(false);
 static IS_FLUSHING: AtomicBool = AtomicBool::new(false);
 /// The signal that is ending the program, or 0.
@@ -68,12 +64,6 @@ pub(crate) fn open() {
     }
     BY_LINE.set(sys::is_terminal(sys::STDOUT));
     exit::at_exit(flush);
-}
-
-/// Makes the program's next bytes count as its first, and drops those that were already written.
-pub(crate) fn rewind() {
-    flush();
-    PRODUCED.set(0);
 }
 
 #[inline]
@@ -120,12 +110,9 @@ pub fn flush() {
     compiler_fence(SeqCst);
     let length = LENGTH.get();
     LENGTH.set(0);
-    let repeated = (DELIVERED.get() - PRODUCED.get()).min(length as u64) as usize;
-    PRODUCED.set(PRODUCED.get() + length as u64);
-    DELIVERED.set(DELIVERED.get().max(PRODUCED.get()));
     // SAFETY: nothing writes to the buffer while this slice is in use.
     let buffer = unsafe { &*BUFFER.as_ptr() };
-    let written = if FAILED.get() { Ok(()) } else { sys::write_all(sys::STDOUT, &buffer[repeated..length]) };
+    let written = if FAILED.get() { Ok(()) } else { sys::write_all(sys::STDOUT, &buffer[..length]) };
     IS_FLUSHING.store(false, SeqCst);
     if FATAL_SIGNAL.load(SeqCst) != 0 {
         die(0);

@@ -7,7 +7,7 @@ use crate::fault::{self, FaultKind};
 use crate::frames::Frames;
 use crate::global::Global;
 use crate::tables::NONE;
-use crate::{exit, memory, restart, running, sys};
+use crate::{exit, memory, running, sys};
 
 const HANDLER_STACK_SIZE: usize = 1 << 18;
 static HANDLER_STACK: Global<[u8; HANDLER_STACK_SIZE]> = Global::new([0; HANDLER_STACK_SIZE]);
@@ -15,7 +15,7 @@ static HANDLER_STACK: Global<[u8; HANDLER_STACK_SIZE]> = Global::new([0; HANDLER
 pub fn install() {
     let stack =
         libc::stack_t { ss_sp: HANDLER_STACK.as_ptr().cast(), ss_flags: 0, ss_size: HANDLER_STACK_SIZE };
-    // A restart leaves the handler without returning, so the signal must not stay blocked.
+    // The handler runs exit hooks, in which a fault must not find its signal blocked.
     let flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_NODEFER;
     // SAFETY: the stack is used for nothing else, and the handler takes `SA_SIGINFO`'s arguments.
     unsafe {
@@ -40,7 +40,6 @@ extern "C" fn on_trap(signal: c_int, info: &libc::siginfo_t, context: &libc::uco
         signal == libc::SIGILL && program.code + site.offset as usize == address && site.payload != NONE
     });
     match site.map(|site| (program.payload(site.payload), program.payload(site.payload + 1))) {
-        Some((NONE, _)) => restart::restart(),
         Some((kind, detail)) => {
             fault::raise_from_signal(FaultKind::ALL[kind as usize], program.string(detail), frames)
         }

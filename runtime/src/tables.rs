@@ -12,8 +12,6 @@ pub const NONE: u32 = u32::MAX;
 #[repr(C)]
 pub struct Program {
     pub entry: extern "C" fn(),
-    /// Where a restart begins.
-    pub fallback: Option<extern "C" fn()>,
     /// In bytes, or 0 if `--max-stack` decides.
     pub fixed_stack_size: usize,
     pub code: usize,
@@ -36,7 +34,7 @@ pub struct Site {
     pub offset: u32,
     pub place: u32,
     /// An index into [`Program::payloads`], or [`NONE`]. For a trap it finds the kind of fault
-    /// ([`NONE`] to restart) and the index of its detail. For a call it finds the number of live
+    /// and the index of its detail. For a call it finds the number of live
     /// references and then the distance of each below the frame pointer, in bytes.
     pub payload: u32,
 }

@@ -204,13 +204,8 @@ impl Writer<'_> {
         // Nothing refers to it by name.
         program.set_used(true);
         self.point(&mut program, offset_of!(Program, code), first_function, 0);
-        for (offset, func) in [
-            (offset_of!(Program, entry), self.module.entry),
-            (offset_of!(Program, fallback), self.module.fallback),
-        ] {
-            if let Some(func) = func {
-                self.point(&mut program, offset, Symbol::Func(func), 0);
-            }
+        if let Some(entry) = self.module.entry {
+            self.point(&mut program, offset_of!(Program, entry), Symbol::Func(entry), 0);
         }
         for (offset, name, bytes) in [
             (offset_of!(Program, sites), "unstack.sites", tables.site_bytes()),

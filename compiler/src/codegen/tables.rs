@@ -86,7 +86,6 @@ impl Tables {
         }
         let words = match kind {
             SiteKind::Trap(Trap::Fault(kind, detail)) => vec![*kind as u32, self.string(detail)],
-            SiteKind::Trap(Trap::Restart) => vec![NONE, NONE],
             SiteKind::Call => return NONE,
             SiteKind::Safepoint { depth, roots } => {
                 let slots = (0..roots.residents).chain(roots.others.iter().copied());

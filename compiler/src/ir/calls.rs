@@ -85,8 +85,7 @@ impl CallGraph {
     pub fn from_references(module: &Module, references: impl Fn(Func) -> References) -> Self {
         let mut nodes: SecondaryMap<Func, Node> = SecondaryMap::new();
         let mut data_reachable: SecondaryMap<Data, bool> = SecondaryMap::new();
-        let mut pointers: Vec<Pointer> =
-            module.entry.into_iter().chain(module.fallback).map(Pointer::Func).collect();
+        let mut pointers: Vec<Pointer> = module.entry.into_iter().map(Pointer::Func).collect();
         let mut pending = Vec::new();
         loop {
             while let Some(pointer) = pointers.pop() {

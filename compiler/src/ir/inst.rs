@@ -252,9 +252,6 @@ pub enum Callee {
 pub enum Trap {
     /// With a detail, which may be empty.
     Fault(FaultKind, &'static str),
-    /// A guess was wrong: start [`Module::fallback`](super::Module::fallback) on an empty stack,
-    /// and drop as many bytes of its output as were already written. Data keeps its content.
-    Restart,
 }
 
 impl From<FaultKind> for Trap {

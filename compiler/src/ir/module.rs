@@ -100,8 +100,6 @@ pub struct Module {
     pub routines: PrimaryMap<Routine, RoutineData>,
     /// Where the program starts. If it returns, the exit status is 0.
     pub entry: Option<Func>,
-    /// Where [`Trap::Restart`](super::Trap::Restart) starts.
-    pub fallback: Option<Func>,
     /// Gives the address of fresh memory for one object, and has no other effect that a program can
     /// tell. It is inlined last, once the objects that do not escape are gone.
     pub allocator: Option<Func>,
@@ -120,7 +118,7 @@ impl Module {
         self.functions.push(Function::new(name.clone(), signature, routine, *address))
     }
 
-    /// Adds a function that can be the entry or the fallback.
+    /// Adds a function that can be the entry.
     pub fn declare_start(&mut self, routine: Routine) -> Func {
         let func = self.declare(routine, Signature::default());
         self.functions[func].abi = Abi::C;

@@ -38,7 +38,6 @@ pub fn module(text: &str) -> Module {
             }
             "entry" => module.entry = Some(line.entity("f")),
             "allocator" => module.allocator = Some(line.entity("f")),
-            "fallback" => module.fallback = Some(line.entity("f")),
             "function" => {
                 let func: Func = line.entity("f");
                 let mut body = Body {
@@ -244,9 +243,6 @@ impl<'a> Line<'a> {
     }
 
     fn trap(&mut self) -> Trap {
-        if self.eat("restart") {
-            return Trap::Restart;
-        }
         let name = self.string();
         let kind = find(&FaultKind::ALL, FaultKind::name, &name).unwrap_or_else(|| self.reject(&name));
         Trap::Fault(kind, if self.rest.starts_with('"') { self.string().leak() } else { "" })

@@ -55,7 +55,6 @@ impl Display for Trap {
             Self::Fault(kind, detail) => {
                 write!(out, "{:?} \"{}\"", kind.name(), detail.as_bytes().escape_ascii())
             }
-            Self::Restart => write!(out, "restart"),
         }
     }
 }
@@ -127,9 +126,7 @@ impl Display for Module {
         for (data, content) in self.data.iter().filter(|&(data, _)| graph.data_reachable[data]) {
             write_data(out, data, content)?;
         }
-        for (role, func) in
-            [("entry", self.entry), ("fallback", self.fallback), ("allocator", self.allocator)]
-        {
+        for (role, func) in [("entry", self.entry), ("allocator", self.allocator)] {
             func.map_or(Ok(()), |func| writeln!(out, "{role} {func}"))?;
         }
         graph.functions.iter().try_for_each(|&func| write!(out, "\nfunction {func} {}", self.functions[func]))

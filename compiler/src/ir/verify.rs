@@ -8,13 +8,11 @@ use super::*;
 
 /// The error names the function, the instruction and the broken rule.
 pub fn module(module: &Module) -> Result<(), String> {
-    let starts = module.entry.ok_or("the module has no entry").map(|entry| [Some(entry), module.fallback])?;
-    for function in starts.into_iter().flatten().map(|func| &module.functions[func]) {
-        require(
-            function.abi == Abi::C && function.signature == Signature::default(),
-            "a start has the wrong signature",
-        )?;
-    }
+    let entry = &module.functions[module.entry.ok_or("the module has no entry")?];
+    require(
+        entry.abi == Abi::C && entry.signature == Signature::default(),
+        "the entry has the wrong signature",
+    )?;
     CallGraph::new(module).functions.iter().try_for_each(|&func| {
         let function = &module.functions[func];
         Verifier { module, function }
@@ -119,7 +117,7 @@ impl Verifier<'_> {
                 usize::from(access.region.0) < Region::COUNT
             }
             (Op::Call(callee), args, results) => self.is_call_well_typed(callee, args, results),
-            (Op::TrapIf(trap), [Type::BOOL], []) => return self.check_trap(trap),
+            (Op::TrapIf(_), [Type::BOOL], []) => true,
             (Op::Roots(_), _, []) => inst.args.iter().all(|&slot| self.function.is_constant(slot)),
             (Op::Get(_) | Op::Set(_), ..) => return Err("a variable is left".to_owned()),
             _ => false,
@@ -134,13 +132,6 @@ impl Verifier<'_> {
             Callee::Import(import) => fits(&self.module.imports[import].function.signature()),
             Callee::Indirect => args.first() == Some(&Type::I64),
         }
-    }
-
-    fn check_trap(&self, trap: Trap) -> Result<(), String> {
-        require(
-            trap != Trap::Restart || self.module.fallback.is_some(),
-            "it restarts, but there is no fallback",
-        )
     }
 
     fn check_terminator(&self, terminator: &Terminator) -> Result<(), String> {
@@ -163,7 +154,7 @@ impl Verifier<'_> {
                     && self.function.abi == Abi::Tail
                     && self.is_call_well_typed(callee, args, results)
             }
-            (&Flow::Trap(trap), [], 0) => return self.check_trap(trap),
+            (Flow::Trap(_), [], 0) => true,
             _ => false,
         };
         require(well_formed, "its operands, edges or calling conventions are wrong")?;

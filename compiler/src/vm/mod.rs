@@ -119,6 +119,8 @@ pub enum FvmWord {
     Wrap64,
     /// 32 bits, wrapping
     Wrap32,
+    /// As large as `--max-heap` allows, as in Funcy's own VM
+    Unbounded,
 }
 
 /// Which operand of RVM's `sub`, `div`, `gr` and `ls` is on top of the stack.

@@ -1,7 +1,10 @@
 //! What compiled FVM programs call.
 
+pub mod suspended;
+pub mod unbounded;
+
 use crate::fault::{self, FaultKind};
-use crate::{memory, output, start};
+use crate::{memory, output, running};
 
 /// What `PUT_CHR` writes for a word, if it is a code point.
 pub fn character(word: i64) -> Option<char> {
@@ -20,7 +23,7 @@ pub extern "C" fn unstack_fvm_put(word: i64) {
 /// Maps the stack of the exact tier, and gives its bottom.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_fvm_map_stack() -> usize {
-    memory::map_stack(start::options().max_stack).start
+    memory::map_stack(running::options().max_stack).start
 }
 
 /// Moves a call's arguments up by `gap` bytes, to make room for its frame's header.

@@ -1,6 +1,7 @@
 //! FVM's opcodes and their encoding.
 
 use unstack_runtime::fault::FaultKind;
+use unstack_runtime::fvm::unbounded::Operation;
 
 macro_rules! opcodes {
     ($($opcode:ident $name:literal $pops:literal $pushes:literal,)*) => {
@@ -113,6 +114,24 @@ impl Opcode {
 
     pub const fn is_jump(self) -> bool {
         matches!(self, Self::Jump | Self::JumpNotZero | Self::JumpZero)
+    }
+
+    /// What it asks of the runtime, if it needs the values of unbounded words. A negation is `0 - x`.
+    pub const fn unbounded_operation(self) -> Option<Operation> {
+        use Opcode::*;
+        Some(match self {
+            Add => Operation::Add,
+            Subtract | Negate => Operation::Subtract,
+            Multiply => Operation::Multiply,
+            Divide => Operation::Divide,
+            Modulo => Operation::Modulo,
+            Equals | NotEquals | Greater | GreaterEquals | Less | LessEquals => Operation::Compare,
+            _ => return None,
+        })
+    }
+
+    pub const fn can_overflow(self) -> bool {
+        matches!(self, Self::Add | Self::Subtract | Self::Multiply | Self::Divide | Self::Negate)
     }
 
     /// Appends it, with the low bytes of `operand` if it takes one.

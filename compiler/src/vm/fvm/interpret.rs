@@ -5,6 +5,7 @@ use std::mem::ManuallyDrop;
 use unstack_runtime::fault::Fault;
 use unstack_runtime::fault::FaultKind::{self, *};
 use unstack_runtime::fvm::character;
+use unstack_runtime::fvm::unbounded::{Heap, Operation, is_small};
 
 use super::instruction::{Opcode, address_in};
 use crate::vm::stack::Stack;
@@ -20,7 +21,8 @@ pub fn run(code: &[u8], word: FvmWord, host: &mut Host<'_>) -> Result<u8, Stop> 
 
 fn run_metered<const COVERS: bool>(code: &[u8], word: FvmWord, host: &mut Host<'_>) -> Result<u8, Stop> {
     let stack = Stack::new(host.options.max_stack / size_of::<i64>());
-    let mut machine = ManuallyDrop::new(Machine { code, word, stack, fp: 0, ip: 0 });
+    let (heap, max_heap) = (Box::default(), host.options.max_heap);
+    let mut machine = ManuallyDrop::new(Machine { code, word, heap, max_heap, stack, fp: 0, ip: 0 });
     let ending = machine.run(Meter::<COVERS>::default(), host);
     drop(ManuallyDrop::into_inner(machine));
     ending
@@ -37,6 +39,9 @@ enum Event {
 struct Machine<'a> {
     code: &'a [u8],
     word: FvmWord,
+    /// Of the large integers, if words are unbounded.
+    heap: Box<Heap>,
+    max_heap: usize,
     stack: Stack<i64>,
     /// Any word at all, since a program can change a saved one.
     fp: i64,
@@ -106,19 +111,24 @@ impl Machine<'_> {
                 let top = self.stack.peek()?;
                 *top = self.code[address_in(self.code, *top).ok_or(InvalidAddress)? as usize].into();
             }
+            Negate if self.word == FvmWord::Unbounded => {
+                let operand = self.stack.pop()?;
+                let negated = self.compute(Operation::Subtract, [0, operand])?;
+                self.stack.push(negated)?;
+            }
             Negate => {
                 let top = self.stack.peek()?;
                 *top = fit(self.word, top.overflowing_neg())?;
             }
             Not => self.stack.peek().map(|top| *top = (*top == 0).into())?,
-            Add => self.arithmetic(i64::overflowing_add)?,
-            Subtract => self.arithmetic(i64::overflowing_sub)?,
-            Multiply => self.arithmetic(i64::overflowing_mul)?,
+            Add => self.arithmetic(Operation::Add, i64::overflowing_add)?,
+            Subtract => self.arithmetic(Operation::Subtract, i64::overflowing_sub)?,
+            Multiply => self.arithmetic(Operation::Multiply, i64::overflowing_mul)?,
             Divide | Modulo if matches!(self.stack.top()?, [_, 0]) => return Err(DivisionByZero),
-            Divide => self.arithmetic(floor_divide)?,
-            Modulo => {
-                self.arithmetic(|x, y| (x.wrapping_sub(y.wrapping_mul(floor_divide(x, y).0)), false))?
-            }
+            Divide => self.arithmetic(Operation::Divide, floor_divide)?,
+            Modulo => self.arithmetic(Operation::Modulo, |x, y| {
+                (x.wrapping_sub(y.wrapping_mul(floor_divide(x, y).0)), false)
+            })?,
             Equals => self.test(|x, y| x == y)?,
             NotEquals => self.test(|x, y| x != y)?,
             Greater => self.test(|x, y| x > y)?,
@@ -180,12 +190,31 @@ impl Machine<'_> {
 
     #[inline(always)]
     fn local(&mut self, offset: i64) -> Result<&mut i64, FaultKind> {
-        self.fp.checked_add(offset).and_then(|index| self.stack.get(index as usize)).ok_or(InvalidAddress)
+        // Only another large integer can bring a large frame pointer back into the stack.
+        let index = match self.word == FvmWord::Unbounded && !is_small(offset) {
+            true => Some(self.compute(Operation::Add, [self.fp, offset])?),
+            false => self.fp.checked_add(offset),
+        };
+        index.and_then(|index| self.stack.get(index as usize)).ok_or(InvalidAddress)
+    }
+
+    #[inline(always)]
+    fn compute(&mut self, operation: Operation, operands: [i64; 2]) -> Result<i64, FaultKind> {
+        self.heap.compute(operation, operands, (self.stack.items(), self.fp), self.max_heap)
     }
 
     /// `operation` gives the result modulo 2^64, and whether that is not the exact one.
     #[inline(always)]
-    fn arithmetic(&mut self, operation: impl Fn(i64, i64) -> (i64, bool)) -> Result<(), FaultKind> {
+    fn arithmetic(
+        &mut self,
+        unbounded: Operation,
+        operation: impl Fn(i64, i64) -> (i64, bool),
+    ) -> Result<(), FaultKind> {
+        if self.word == FvmWord::Unbounded {
+            let operands = self.stack.take()?;
+            let result = self.compute(unbounded, operands)?;
+            return self.stack.push(result);
+        }
         let (y, x) = (self.stack.pop()?, self.stack.peek()?);
         *x = fit(self.word, operation(*x, y))?;
         Ok(())
@@ -193,6 +222,11 @@ impl Machine<'_> {
 
     #[inline(always)]
     fn test(&mut self, relation: impl Fn(i64, i64) -> bool) -> Result<(), FaultKind> {
+        if self.word == FvmWord::Unbounded {
+            let operands = self.stack.take()?;
+            let order = self.compute(Operation::Compare, operands)?;
+            return self.stack.push(relation(order, 0).into());
+        }
         let (y, x) = (self.stack.pop()?, self.stack.peek()?);
         *x = relation(*x, y).into();
         Ok(())
@@ -203,7 +237,7 @@ impl Machine<'_> {
 fn fit(word: FvmWord, (wrapped, overflowed): (i64, bool)) -> Result<i64, FaultKind> {
     match word {
         FvmWord::Checked64 if overflowed => Err(IntegerOverflow),
-        FvmWord::Checked64 | FvmWord::Wrap64 => Ok(wrapped),
+        FvmWord::Checked64 | FvmWord::Wrap64 | FvmWord::Unbounded => Ok(wrapped),
         FvmWord::Wrap32 => Ok((wrapped as i32).into()),
     }
 }

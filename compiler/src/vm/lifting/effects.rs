@@ -1,12 +1,12 @@
 //! Finds the routines that have a fixed effect on the stack, recursive ones too.
 //!
-//! Heights are counted from the routine's entry. A block's height is that of the first path to
-//! reach it, and a path waits at a call until some path of the callee has returned. Every other
-//! path must then agree, so by induction on the calls the heights are right in any run.
+//! Heights are counted from the routine's entry. A path waits at a call until some path of the
+//! callee has returned. Every other path must then agree, so by induction on the calls the heights
+//! are right in any run.
 
 use std::fmt;
 
-use super::{Exit, Routines, TOP_LEVEL};
+use super::{Arrival, Depths, Exit, Routines, TOP_LEVEL};
 
 /// The most arguments, or results, that are passed in registers.
 const MOST_PASSED: i64 = 32;
@@ -75,7 +75,7 @@ struct Call {
 }
 
 struct Summary {
-    heights: Vec<Option<i64>>,
+    heights: Depths<()>,
     /// The height at which it returns.
     net: Option<i64>,
     inputs: i64,
@@ -85,7 +85,7 @@ struct Summary {
 
 impl Summary {
     fn new(blocks: usize) -> Self {
-        Self { heights: vec![None; blocks], net: None, inputs: 0, calls_to_it: Vec::new(), obstacle: None }
+        Self { heights: Depths::new(blocks), net: None, inputs: 0, calls_to_it: Vec::new(), obstacle: None }
     }
 }
 
@@ -102,11 +102,11 @@ impl Search<'_> {
 
     fn reach(&mut self, routine: usize, block: usize, height: i64) {
         let address = self.routines.graphs[routine].blocks[block].first();
-        match self.summaries[routine].heights[block].replace(height) {
-            Some(earlier) if earlier != height => self.fail(routine, address, Obstacle::UNEVEN),
-            Some(_) => {}
-            None if height > MOST_CACHED as i64 => self.fail(routine, address, Obstacle::DEEP),
-            None => self.pending.push((routine, block, height)),
+        match self.summaries[routine].heights.arrive(block, height, ()) {
+            Arrival::Uneven => self.fail(routine, address, Obstacle::UNEVEN),
+            Arrival::Again(()) => {}
+            Arrival::First if height > MOST_CACHED as i64 => self.fail(routine, address, Obstacle::DEEP),
+            Arrival::First => self.pending.push((routine, block, height)),
         }
     }
 

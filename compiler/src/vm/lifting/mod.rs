@@ -3,6 +3,7 @@
 
 mod blocks;
 mod body;
+mod depths;
 mod division;
 mod effects;
 mod plan;
@@ -11,6 +12,7 @@ mod stack;
 
 pub use blocks::{Budget, Exit, Graph};
 pub use body::{Body, Functions};
+pub use depths::{Arrival, Depths};
 pub use division::{check_divisor, divide};
 pub use effects::{Effect, Obstacle};
 pub use plan::{Convention, Plan, Version};

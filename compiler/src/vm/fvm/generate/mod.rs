@@ -77,7 +77,12 @@ struct Generator<'a> {
 }
 
 pub fn generate(choices: &mut Choices) -> Generated {
-    let word = choices.weighted(&[(3, FvmWord::Checked64), (1, FvmWord::Wrap64), (1, FvmWord::Wrap32)]);
+    let word = choices.weighted(&[
+        (3, FvmWord::Checked64),
+        (1, FvmWord::Wrap64),
+        (1, FvmWord::Wrap32),
+        (2, FvmWord::Unbounded),
+    ]);
     let recklessness = choices.weighted(&[(6, 0), (3, 2), (1, 15)]);
     let oddness = choices.weighted(&[(7, 0), (2, 8), (1, 25)]);
     let statements_left = choices.weighted(&[(10, 5), (6, 12), (3, 30), (1, 100)]);
@@ -105,7 +110,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
         extension: "fyc",
         bytes: Image { code: generator.out.finish(), trailing }.write(),
         flags: Flags { fvm_word: word, ..Flags::default() },
-        arguments: vec!["--max-stack", "1M"],
+        arguments: vec!["--max-stack", "1M", "--max-heap", "4K"],
         ..Generated::default()
     }
 }

@@ -2,9 +2,9 @@
 //!
 //! A function is an address with a count of arguments, since one address can be entered with
 //! several. It is followed for as long as it keeps to its own frame above the header, at depths
-//! that are known. Whatever else it does restarts the program in the exact tier. So until a restart
-//! no header is ever touched, every `RETURN` goes back to its `CALL`, and every move of a word is
-//! one that [`Cells`] has been told of.
+//! that are known. Anything else is an obstacle, at which it takes a side exit to the exact tier. So in a
+//! program without obstacles no header is ever touched, every `RETURN` goes back to its `CALL`, and
+//! every move of a word is one that [`Cells`] has been told of, whichever tier makes it.
 
 use std::collections::BTreeMap;
 
@@ -14,10 +14,14 @@ use super::frame::{DeadEnd, HEADER, judge};
 use super::step::{Code, Step};
 use super::values::{Cell, Cells, Class};
 use crate::vm::fvm::instruction::Opcode;
-use crate::vm::lifting::{Budget, Graph, Obstacle};
+use crate::vm::lifting::{Arrival, Budget, Depths, Graph, Obstacle};
 
 /// How often calls through values may lead to new functions with new such calls.
 const MOST_ROUNDS: usize = 64;
+/// Each side exit hands over the whole frame. This is how many words all those of a function may
+/// hand over, and how many more for each of its steps.
+const MOST_SUSPENDED: usize = 4000;
+const MOST_SUSPENDED_PER_STEP: usize = 12;
 
 pub struct Function {
     pub address: u32,
@@ -26,10 +30,14 @@ pub struct Function {
     pub argument_count: usize,
     /// None if the budget ran out.
     pub graph: Option<Graph>,
-    /// At the start of each block that can be reached.
-    pub depths: Vec<Option<usize>>,
-    /// The first place found at which it restarts.
+    pub depths: Depths<Cell>,
+    /// The first place found at which it always takes a side exit.
     pub obstacle: Option<Obstacle>,
+    /// It or a callee may take one. Known after [`Analysis::find_exits`].
+    pub has_exits: bool,
+    can_overflow: bool,
+    /// How many words its side exits would hand over, if every call and every check had one.
+    suspended_words: usize,
     callers: Vec<usize>,
     arguments: Cell,
     result: Cell,
@@ -50,7 +58,7 @@ struct Site {
 pub struct Targets {
     /// In the order of their addresses.
     pub functions: Vec<usize>,
-    /// It may be something else, and then the program restarts.
+    /// It may be something else, which the exact tier then runs.
     pub is_guess: bool,
 }
 
@@ -112,23 +120,50 @@ impl<'a> Analysis<'a> {
         self.by_entry.get(&(self.code.target(step.callee)?, step.argument_count()?)).copied()
     }
 
-    pub fn can_restart(&self) -> bool {
+    /// Whether the program may do what the analysis has not followed.
+    pub fn is_open(&self) -> bool {
         self.functions.iter().any(|function| function.obstacle.is_some())
             || self.targets.iter().any(|targets| targets.is_guess)
     }
 
-    /// Which functions the exact tier can call. They never restart, and call through no value,
-    /// since that tier's words are not tracked.
-    pub fn self_contained(&self) -> Vec<bool> {
-        let mut contained = vec![true; self.functions.len()];
-        let restarting = (0..contained.len()).filter(|&function| self.functions[function].obstacle.is_some());
-        let mut pending: Vec<usize> = restarting.chain(self.sites.keys().map(|site| site.0)).collect();
-        while let Some(function) = pending.pop() {
-            if std::mem::replace(&mut contained[function], false) {
-                pending.extend(&self.functions[function].callers);
+    /// Finds the functions that have side exits: at an obstacle, a guess, or an overflow if that
+    /// `exits_on_overflow`, and after each call of such a function.
+    pub fn find_exits(&mut self, exits_on_overflow: bool) {
+        // What is not followed may move any word anywhere.
+        let is_open = self.is_open();
+        self.targets.iter_mut().for_each(|targets| targets.is_guess |= is_open);
+        let (mut users, mut listed_in) =
+            (vec![Vec::new(); self.targets.len()], vec![Vec::new(); self.functions.len()]);
+        self.sites.iter().for_each(|(&(function, _), &targets)| users[targets].push(function));
+        let mut pending = Vec::new();
+        for (index, targets) in self.targets.iter().enumerate() {
+            targets.functions.iter().for_each(|&function| listed_in[function].push(index));
+            if targets.is_guess {
+                pending.append(&mut users[index]);
             }
         }
-        contained
+        let exits =
+            |function: &Function| function.obstacle.is_some() || (exits_on_overflow && function.can_overflow);
+        pending.extend((0..self.functions.len()).filter(|&function| exits(&self.functions[function])));
+        while let Some(number) = pending.pop() {
+            let function = &mut self.functions[number];
+            if std::mem::replace(&mut function.has_exits, true) {
+                continue;
+            }
+            pending.extend(&function.callers);
+            listed_in[number].iter().for_each(|&targets| pending.append(&mut users[targets]));
+            let steps = function.graph.iter().flat_map(Graph::addresses).count();
+            if function.suspended_words > MOST_SUSPENDED + MOST_SUSPENDED_PER_STEP * steps {
+                // The exact tier moves its words just as the analysis saw, so the program stays closed.
+                let cause = "its frame is too large to hand over at each side exit";
+                (function.graph, function.obstacle) =
+                    (None, Some(Obstacle { address: function.address, cause }));
+            }
+        }
+    }
+
+    pub fn has_exits(&self, targets: &Targets) -> bool {
+        targets.is_guess || targets.functions.iter().any(|&function| self.functions[function].has_exits)
     }
 
     fn enter(&mut self, address: u32, count: usize) -> usize {
@@ -143,14 +178,17 @@ impl<'a> Analysis<'a> {
         let arguments = (0..header + argument_count)
             .fold(Cell::EMPTY, |below, _| self.cells.push(below, Class::default()));
         let result = self.cells.push(Cell::EMPTY, Class::default());
-        let (graph, depths, obstacle, callers) = Default::default();
+        let (graph, obstacle, callers) = Default::default();
         self.functions.push(Function {
             address,
             header,
             argument_count,
             graph,
-            depths,
+            depths: Depths::new(0),
             obstacle,
+            has_exits: false,
+            can_overflow: false,
+            suspended_words: 0,
             callers,
             arguments,
             result,
@@ -241,13 +279,13 @@ impl<'a> Analysis<'a> {
         self.functions[function].obstacle.get_or_insert(Obstacle { address, cause });
     }
 
-    /// A block has the depth of the first path found to it. An edge with another restarts.
+    /// An edge that does not bring its block's depth is an obstacle.
     fn walk(&mut self, function: usize) -> Option<()> {
         let Function { address, arguments, .. } = self.functions[function];
         let code = self.code;
         let graph = Graph::find(&[address], &mut self.budget, |address| code.exit(address))?;
-        let mut stacks = vec![None; graph.blocks.len()];
-        stacks[0] = Some(arguments);
+        let mut depths = Depths::new(graph.blocks.len());
+        depths.arrive(0, self.cells.depth(arguments) as i64, arguments);
         let mut pending = vec![(0, arguments)];
         while let Some((block, stack)) = pending.pop() {
             let block = &graph.blocks[block];
@@ -258,17 +296,17 @@ impl<'a> Analysis<'a> {
             };
             for next in block.exit.successors() {
                 let depth = self.cells.depth(stack);
-                match stacks[next] {
-                    Some(earlier) if self.cells.depth(earlier) == depth => {
-                        self.budget.spend(self.cells.unite_tops(earlier, stack, depth))?
+                match depths.arrive(next, depth as i64, stack) {
+                    Arrival::First => pending.push((next, stack)),
+                    Arrival::Again(first) => self.budget.spend(self.cells.unite_tops(first, stack, depth))?,
+                    Arrival::Uneven => {
+                        self.functions[function].suspended_words += depth;
+                        self.obstruct(function, graph.blocks[next].first(), Obstacle::UNEVEN);
                     }
-                    Some(_) => self.obstruct(function, graph.blocks[next].first(), Obstacle::UNEVEN),
-                    None => pending.push((next, *stacks[next].insert(stack))),
                 }
             }
         }
-        self.functions[function].depths =
-            stacks.iter().map(|stack| stack.map(|top| self.cells.depth(top))).collect();
+        self.functions[function].depths = depths;
         self.functions[function].graph = Some(graph);
         Some(())
     }
@@ -279,11 +317,16 @@ impl<'a> Analysis<'a> {
         let step = match judge(self.code, address, header, self.cells.depth(stack)) {
             Ok(step) => step,
             Err((_, DeadEnd::Fault(_))) => return None,
-            Err((address, DeadEnd::Restart(cause))) => {
+            Err((address, DeadEnd::Exit(cause))) => {
+                self.functions[function].suspended_words += self.cells.depth(stack);
                 self.obstruct(function, address, cause);
                 return None;
             }
         };
+        self.functions[function].can_overflow |= step.opcode.can_overflow();
+        if step.opcode.can_overflow() || step.opcode == Opcode::Call {
+            self.functions[function].suspended_words += self.cells.depth(stack);
+        }
         let (pops, pushes) = step.stack_effect();
         let rest = self.cells.pop(stack, pops);
         Some(match (step.opcode, step.constant) {
@@ -314,7 +357,7 @@ impl<'a> Analysis<'a> {
     }
 
     fn call(&mut self, function: usize, step: Step, stack: Cell, rest: Cell) -> Cell {
-        let count = step.argument_count().expect("a call with a computed count restarts");
+        let count = step.argument_count().expect("a call with a computed count is an obstacle");
         let Some(address) = self.code.target(step.callee) else {
             let result = self.cells.push(rest, Class::default());
             self.unresolved.push(Site { function, address: step.address, callee: stack, count, result });

@@ -6,6 +6,7 @@ use super::step::Step;
 use crate::ir::{
     Access, Arithmetic, BinaryOp, Builder, Cond, Conversion, Data, Effects, Region, Type, Value, runtime_fn,
 };
+use crate::vm::FvmWord;
 use crate::vm::fvm::instruction::Opcode;
 use crate::vm::lifting::{Stack, check_divisor};
 
@@ -14,8 +15,8 @@ const PROGRAM_MEMORY: Region = Region(1);
 #[derive(Clone, Copy)]
 pub struct Computer {
     pub word: Type,
-    /// Overflow is a fault.
-    pub checked: bool,
+    /// If it is `Unbounded`, each tier rules out overflow before it comes here.
+    pub mode: FvmWord,
     /// The code as data, and its size.
     pub program: (Data, usize),
 }
@@ -65,7 +66,7 @@ impl Computer {
         }
     }
 
-    fn binary(self, b: &mut Builder<'_>, opcode: Opcode, x: Value, y: Value) -> Value {
+    pub fn binary(self, b: &mut Builder<'_>, opcode: Opcode, x: Value, y: Value) -> Value {
         let holds = match opcode {
             Opcode::Add => return self.arithmetic(b, Arithmetic::Add, x, y),
             Opcode::Subtract => return self.arithmetic(b, Arithmetic::Sub, x, y),
@@ -95,7 +96,7 @@ impl Computer {
     }
 
     fn arithmetic(self, b: &mut Builder<'_>, op: Arithmetic, x: Value, y: Value) -> Value {
-        if self.checked { b.checked(op, x, y) } else { b.binary(op.wrapping(), x, y) }
+        if self.mode == FvmWord::Checked64 { b.checked(op, x, y) } else { b.binary(op.wrapping(), x, y) }
     }
 
     /// Division by -1 can overflow, so it is a negation, on a path of its own.
@@ -118,6 +119,20 @@ impl Computer {
     fn negate(self, b: &mut Builder<'_>, x: Value) -> Value {
         let zero = b.int(self.word, 0);
         self.arithmetic(b, Arithmetic::Sub, zero, x)
+    }
+}
+
+/// Whether the result of an opcode that can overflow does, given its operands.
+pub fn overflows(b: &mut Builder<'_>, opcode: Opcode, operands: &[Value]) -> Value {
+    match (opcode, operands) {
+        (Opcode::Add, &[x, y]) => b.overflows(Arithmetic::Add, x, y),
+        (Opcode::Subtract, &[x, y]) => b.overflows(Arithmetic::Sub, x, y),
+        (Opcode::Multiply, &[x, y]) => b.overflows(Arithmetic::Mul, x, y),
+        (Opcode::Divide, &[x, y]) => {
+            let (is_lowest, by_minus_one) = (b.eq(x, i64::MIN), b.eq(y, -1));
+            b.and(is_lowest, by_minus_one)
+        }
+        _ => b.eq(operands[0], i64::MIN),
     }
 }
 

@@ -4,28 +4,38 @@
 //! The code is cut into chunks, one native function each, so that its cost stays linear. A chunk
 //! starts with a table over its addresses, and returns to a driver to leave. The blocks that the
 //! code seems to have are compiled whole, with the top of the stack cached. Every other address
-//! gets its one step, which runs on until it meets a block.
+//! gets its one step, which runs on until it meets a block. A direct call goes back to the structured
+//! tier, unless the callee has been taking side exits too often to be worth it.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
+use unstack_runtime::fvm::suspended::NO_CALLER;
 
 use super::compute::{halt, is_taken, resize};
+use super::exits;
 use super::frame::HEADER;
 use super::step::{Code, Step};
 use super::structured::Structured;
+use super::unbounded::{self, Unbounded};
 use crate::ir::{
-    Arithmetic, Block, Builder, Cond, Effects, Func, Inlining, Module, Regions, Routine, Scope, Signature,
-    Tier, Type, Value, Variable, runtime_fn,
+    Access, Arithmetic, Block, Builder, Cond, Data, DataContent, Effects, Func, Inlining, Module, Region,
+    Regions, Routine, Scope, Signature, Tier, Type, Value, Variable, runtime_fn,
 };
+use crate::vm::FvmWord;
 use crate::vm::fvm::instruction::Opcode;
 use crate::vm::lifting::{Exit, Graph, Memory, Stack};
 
 const CHUNK_BITS: u32 = 11;
 /// A call with more arguments than this moves them in memory.
 const MOST_CACHED_ARGUMENTS: usize = 32;
+/// A side exit adds this to its callee's debt, and a call that stays in this tier pays one off. Calls
+/// stay here while the debt is over the limit, so exits take a small share of the time.
+const DEBT_PER_EXIT: i64 = 64;
+const MOST_DEBT: i64 = 1000 * DEBT_PER_EXIT;
+const DEBTS: Region = Region(3);
 /// What a chunk is given, after the bottom of the stack, and gives back: the instruction pointer,
 /// the depth and the frame pointer.
 const REGISTERS: [Type; 3] = [Type::I32, Type::I64, Type::I64];
@@ -56,10 +66,11 @@ struct Exact<'a, 'c> {
     blocks: FxHashMap<u32, &'a [u32]>,
     /// Each owns the code from its address to the next one's.
     routines: &'a BTreeMap<u32, Routine>,
-    self_contained: Vec<bool>,
+    /// 32 bits for each function.
+    debts: Data,
 }
 
-/// Gives the function that starts the program in this tier.
+/// Gives the function that starts the program, and runs this tier after the top level's side exit.
 pub fn lift(
     module: &mut Module,
     structured: &mut Structured<'_>,
@@ -69,22 +80,25 @@ pub fn lift(
     // Running off the end is a fault at the address after the last.
     let end = structured.code.bytes.len() as u32 + 1;
     let blocks = graph.blocks.iter().map(|block| (block.first(), &block.addresses[..])).collect();
-    let mut exact =
-        Exact { self_contained: structured.analysis.self_contained(), structured, blocks, routines };
+    let debts = module.data.push(DataContent::Zeroed(4 * structured.analysis.functions.len()));
+    let mut exact = Exact { structured, blocks, routines, debts };
     let support = module.add_routine("exact_tier", 0, Tier::Fallback);
     let chunks: Vec<Func> = (0..end)
         .step_by(1 << CHUNK_BITS)
         .map(|start| Chunk::lift(module, &mut exact, support, start..end.min(start + (1 << CHUNK_BITS))))
         .collect();
-    driver(module, support, &chunks)
+    driver(module, structured, support, &chunks)
 }
 
-fn driver(module: &mut Module, routine: Routine, chunks: &[Func]) -> Func {
+fn driver(module: &mut Module, structured: &mut Structured<'_>, routine: Routine, chunks: &[Func]) -> Func {
     let func = module.declare_start(routine);
     let mut b = Builder::new(module, func);
+    let frames = structured.call(&mut b, 0, &[])[1];
     let base = b.call_runtime(runtime_fn!(fvm::unstack_fvm_map_stack()), Effects::OUTPUT, &[])[0];
-    let (choose, zeros) = (b.new_block_with(&REGISTERS), REGISTERS.map(|ty| b.int(ty, 0)));
-    b.jump((choose, &zeros[..]));
+    let [zero, no_caller] = [0, NO_CALLER].map(|number| b.int(Type::I64, number));
+    let first = exits::resume(&mut b, structured.computer.mode, [frames, base, zero, zero, no_caller]);
+    let choose = b.new_block_with(&REGISTERS);
+    b.jump((choose, &first[..]));
     b.switch_to(choose);
     let registers = b.params(choose);
     let number = b.shr_u(registers[0], i64::from(CHUNK_BITS));
@@ -241,9 +255,16 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
                 let index = self.local(offset);
                 self.stack.memory().store(&mut self.b, top, index, 0);
             }
+            opcode if self.unbounded().is_some_and(|mut words| words.lift(opcode)) => {}
             _ => self.exact.structured.computer.lift(&mut self.b, &mut self.stack, step),
         }
         step.next
+    }
+
+    fn unbounded(&mut self) -> Option<Unbounded<'_, 'a>> {
+        let computer = self.exact.structured.computer;
+        let words = Unbounded { b: &mut self.b, stack: &mut self.stack, fp: self.fp, computer };
+        (computer.mode == FvmWord::Unbounded).then_some(words)
     }
 
     fn branch(&mut self, step: Step) {
@@ -264,15 +285,61 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
             return self.jump(target);
         };
         let arguments = self.stack.pop_as(&mut self.b, &[self.code.word; MOST_CACHED_ARGUMENTS][..count]);
-        if let Some(callee) = self.exact.structured.analysis.callee(step)
-            && self.exact.self_contained[callee]
-        {
-            let result = self.exact.structured.call(&mut self.b, callee, &arguments);
-            return self.push(result);
-        }
         let frame = self.stack.flush(&mut self.b);
+        let functions = &self.exact.structured.analysis.functions;
+        let callee =
+            self.exact.structured.analysis.callee(step).filter(|&callee| functions[callee].graph.is_some());
+        if let Some(callee) = callee {
+            let refused = self.b.new_block();
+            self.call_structured(callee, &arguments, step.next, refused);
+            self.start(refused);
+        }
         self.open_frame(frame, step.next).into_iter().chain(arguments).for_each(|word| self.push(word));
         self.jump(target);
+    }
+
+    /// Goes to `refused`, with nothing changed, if the call had better stay in this tier.
+    fn call_structured(&mut self, callee: usize, arguments: &[Value], return_address: u32, refused: Block) {
+        let (b, mode) = (&mut self.b, self.exact.structured.computer.mode);
+        if mode == FvmWord::Unbounded {
+            let (is_large, small) = (unbounded::any_is_large(b, arguments), b.new_block());
+            b.branch(is_large, refused, small);
+            b.switch_to(small);
+        }
+        let (debts, own) =
+            (b.data_address(Type::I64, self.exact.debts, 0), Access::new(DEBTS, 4 * callee as i32));
+        let add_debt = |b: &mut Builder<'_>, amount: i64| {
+            let debt = b.load(Type::I32, debts, 0, own);
+            let debt = b.add(debt, amount);
+            b.store(debt, debts, 0, own);
+        };
+        if self.exact.structured.analysis.functions[callee].has_exits {
+            let (debt, pay, call) = (b.load(Type::I32, debts, 0, own), b.new_block(), b.new_block());
+            let is_over = b.compare(Cond::GtS, debt, MOST_DEBT);
+            b.branch(is_over, pay, call);
+            b.switch_to(pay);
+            add_debt(b, -1);
+            b.jump(refused);
+            b.switch_to(call);
+        }
+        let results = self.exact.structured.call(b, callee, arguments);
+        if let Some(&frames) = results.get(1) {
+            let (has_exited, exited, returned) = (b.ne(frames, 0), b.new_cold_block(), b.new_block());
+            b.branch(has_exited, exited, returned);
+            b.switch_to(exited);
+            add_debt(b, DEBT_PER_EXIT);
+            let (base, depth, fp) = (self.stack.memory().base, self.stack.depth(b), b.get(self.fp));
+            let return_address = b.int(Type::I64, return_address.into());
+            let [ip, depth, fp] = exits::resume(b, mode, [frames, base, depth, fp, return_address]);
+            b.set(self.ip, ip);
+            b.set(self.fp, fp);
+            self.stack.set_depth(b, depth);
+            b.jump(self.dispatch);
+            b.switch_to(returned);
+        }
+        let result = self.unbounded().map_or(results[0], |mut words| words.widen(results[0]));
+        self.push(result);
+        self.go_to(return_address);
     }
 
     /// Sets the frame pointer, and gives the header to put there.
@@ -326,12 +393,16 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         let (depth, fp) = (self.stack.flush(&mut self.b), self.b.get(self.fp));
         // A sum that wraps is a valid index only if both terms are huge, and no constant is.
         let can_wrap = self.code.word == Type::I64 && !self.b.function().is_constant(offset);
-        if can_wrap {
+        let is_unbounded = self.unbounded().is_some();
+        if can_wrap && !is_unbounded {
             let wraps = self.b.overflows(Arithmetic::Add, fp, offset);
             self.b.trap_if(wraps, FaultKind::InvalidAddress);
         }
         let offset = resize(&mut self.b, offset, Type::I64);
-        let index = self.b.add(fp, offset);
+        let index = match self.unbounded().filter(|_| can_wrap) {
+            Some(mut words) => words.binary(Opcode::Add, fp, offset),
+            None => self.b.add(fp, offset),
+        };
         let outside = self.b.compare(Cond::GeU, index, depth);
         self.b.trap_if(outside, FaultKind::InvalidAddress);
         index

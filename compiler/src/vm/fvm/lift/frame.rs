@@ -4,7 +4,6 @@
 use unstack_runtime::fault::FaultKind;
 
 use super::step::{Code, Step};
-use crate::ir::Trap;
 use crate::vm::fvm::instruction::Opcode;
 
 /// The saved frame pointer and the return address.
@@ -14,16 +13,8 @@ pub const HEADER: usize = 2;
 #[derive(Clone, Copy)]
 pub enum DeadEnd {
     Fault(FaultKind),
-    Restart(&'static str),
-}
-
-impl From<DeadEnd> for Trap {
-    fn from(dead_end: DeadEnd) -> Self {
-        match dead_end {
-            DeadEnd::Fault(kind) => kind.into(),
-            DeadEnd::Restart(_) => Self::Restart,
-        }
-    }
+    /// The exact tier has to run it, for this reason.
+    Exit(&'static str),
 }
 
 /// The step at `address`, if it can run with this many words from the frame pointer up. `header`
@@ -35,19 +26,19 @@ pub fn judge(code: Code<'_>, address: u32, header: usize, depth: usize) -> Resul
     let dead_end = match (step.opcode, step.constant) {
         _ if step.stack_effect().0 > depth - header => match header {
             0 => DeadEnd::Fault(FaultKind::StackUnderflow),
-            _ => DeadEnd::Restart("it pops its frame's header"),
+            _ => DeadEnd::Exit("it pops its frame's header"),
         },
-        (Jump | JumpZero | JumpNotZero, None) => DeadEnd::Restart("it jumps to a computed address"),
-        (Call, None) => DeadEnd::Restart("it passes a computed number of arguments"),
-        (LoadLocal | StoreLocal, None) => DeadEnd::Restart("it uses a computed offset"),
-        (Return, _) if header == 0 => DeadEnd::Restart("it returns without a call"),
+        (Jump | JumpZero | JumpNotZero, None) => DeadEnd::Exit("it jumps to a computed address"),
+        (Call, None) => DeadEnd::Exit("it passes a computed number of arguments"),
+        (LoadLocal | StoreLocal, None) => DeadEnd::Exit("it uses a computed offset"),
+        (Return, _) if header == 0 => DeadEnd::Exit("it returns without a call"),
         (Jump, target) if code.target(target).is_none() => wild,
         (Call, _) if step.callee.is_some() && code.target(step.callee).is_none() => wild,
         (LoadLocal | StoreLocal, Some(offset)) if !(header as i64..depth as i64).contains(&offset) => {
             if header == 0 || offset >= depth as i64 {
                 wild
             } else {
-                DeadEnd::Restart("it reaches its frame's header or a caller's frame")
+                DeadEnd::Exit("it reaches its frame's header or a caller's frame")
             }
         }
         _ => return Ok(step),

@@ -1,12 +1,14 @@
 //! From FVM bytecode to the IR. A program starts in the structured tier. If that can meet something
-//! that it cannot do, the exact tier is built too, and the program restarts there when it does.
+//! that it cannot do, the exact tier is built too, and a side exit goes on there in place.
 
 mod analysis;
 mod compute;
 mod exact;
+mod exits;
 mod frame;
 mod step;
 mod structured;
+mod unbounded;
 mod values;
 
 use std::collections::BTreeMap;
@@ -21,24 +23,25 @@ use crate::vm::FvmWord;
 pub fn lift(bytes: &[u8], mode: FvmWord, name_at: impl Fn(u32) -> String) -> Module {
     let code = Code { bytes, word: if mode == FvmWord::Wrap32 { Type::I32 } else { Type::I64 } };
     let mut analysis = Analysis::new(code);
-    let exact_blocks = analysis.can_restart().then(|| exact::likely_blocks(code));
-    if let Some(graph) = &exact_blocks {
-        analysis.include(graph.addresses().filter_map(|address| code.step(address).ok()));
+    if analysis.is_open() {
+        analysis
+            .include(exact::likely_blocks(code).addresses().filter_map(|address| code.step(address).ok()));
     }
+    analysis.find_exits(mode == FvmWord::Unbounded);
 
     let mut module = Module::default();
     let data = module.data.push(DataContent::Constant { bytes: bytes.to_vec(), pointers: Vec::new() });
-    let computer =
-        Computer { word: code.word, checked: mode == FvmWord::Checked64, program: (data, bytes.len()) };
+    let computer = Computer { word: code.word, mode, program: (data, bytes.len()) };
     let routines = add_routines(&mut module, &analysis, name_at);
     let of_each_function = analysis.functions.iter().map(|function| routines[&function.address]).collect();
     let mut structured = Structured::new(code, computer, &analysis, of_each_function);
-    module.entry = Some(structured.declare(&mut module, 0));
-    if let Some(graph) = exact_blocks {
+    module.entry = Some(if analysis.functions[0].has_exits {
         let routines =
             routines.iter().map(|(&address, &routine)| (address, as_exact(&mut module, routine))).collect();
-        module.fallback = Some(exact::lift(&mut module, &mut structured, &graph, &routines));
-    }
+        exact::lift(&mut module, &mut structured, &exact::likely_blocks(code), &routines)
+    } else {
+        structured.declare(&mut module, 0)
+    });
     structured.lift_declared(&mut module);
     module
 }
@@ -58,9 +61,7 @@ fn add_routines(
         let routine = &mut module.routines[routine];
         if let (Some(obstacle), Tier::Structured) = (function.obstacle, routine.tier) {
             routine.tier = Tier::Exact;
-            routine
-                .notes
-                .push(format!("{obstacle}; if that is reached, the program restarts in the exact tier"));
+            routine.notes.push(format!("{obstacle}; if that is reached, it goes on in the exact tier"));
         }
     }
     for (&(function, address), &targets) in &analysis.sites {

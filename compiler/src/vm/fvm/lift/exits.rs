@@ -1,0 +1,85 @@
+//! Side exits, by which structured code hands its frames to the exact tier.
+//!
+//! A function that can take one has a second result: the list of suspended frames, which is empty
+//! after a plain return. A caller that gets a list adds its own frame, and returns that in turn.
+
+use std::mem::offset_of;
+
+use rustc_hash::FxHashMap;
+use unstack_runtime::fvm::suspended::{Registers, Shape, WORDS_PER_NODE};
+
+use super::compute::resize;
+use crate::ir::{
+    Access, Block, Builder, Effects, Func, Inlining, Region, Regions, Signature, Tier, Type, Value,
+    runtime_fn,
+};
+use crate::vm::FvmWord;
+use crate::vm::lifting::Memory;
+
+const REGISTERS: Region = Region(2);
+
+/// For each number of words, a function that suspends a frame of them. So an exit is a single call,
+/// across which nothing has to be kept.
+#[derive(Default)]
+pub struct Suspenders(FxHashMap<usize, Func>);
+
+impl Suspenders {
+    /// Adds a frame that goes on at `address` to `list`.
+    pub fn suspend(
+        &mut self,
+        b: &mut Builder<'_>,
+        word: Type,
+        list: Value,
+        address: Value,
+        words: &[Value],
+    ) -> Value {
+        let func = *self.0.entry(words.len()).or_insert_with(|| write_suspender(b, word, words.len()));
+        b.call(func, &[&[list, address], words].concat())[0]
+    }
+}
+
+fn write_suspender(b: &mut Builder<'_>, word: Type, count: usize) -> Func {
+    let routine = b.module.add_routine("side_exit", 0, Tier::Support);
+    let func = b
+        .module
+        .declare(routine, Signature::new([vec![Type::I64; 2], vec![word; count]].concat(), [Type::I64]));
+    b.module.functions[func].inlining = Inlining::Never;
+    let mut b = Builder::new(b.module, func);
+    let params = b.params(Block::ENTRY);
+    let (mut list, words) = (params[0], &params[2..]);
+    let nodes = count.div_ceil(WORDS_PER_NODE).max(1);
+    for node in (0..nodes).rev() {
+        let (held, ends_frame) =
+            (&words[node * WORDS_PER_NODE..count.min((node + 1) * WORDS_PER_NODE)], node + 1 == nodes);
+        let mut shape = b.int(Type::I64, Shape::new(held.len(), ends_frame).0 as i64);
+        if ends_frame {
+            let address = b.shl(params[1], i64::from(Shape::ADDRESS_SHIFT));
+            shape = b.or(address, shape);
+        }
+        let mut arguments = vec![list, shape];
+        arguments.extend(held.iter().map(|&word| resize(&mut b, word, Type::I64)));
+        arguments.resize(2 + WORDS_PER_NODE, b.int(Type::I64, 0));
+        let suspend = runtime_fn!(fvm::suspended::unstack_fvm_suspend(_, _, _, _, _, _));
+        list = b.call_runtime(suspend, Effects::PURE, &arguments)[0];
+    }
+    b.ret(&[list]);
+    func
+}
+
+/// Puts suspended frames on the exact tier's stack, and gives the instruction pointer, the depth and
+/// the frame pointer. `arguments` are the list, the stack, its depth, `fp`, and the return address.
+pub fn resume(b: &mut Builder<'_>, mode: FvmWord, arguments: [Value; 5]) -> [Value; 3] {
+    let function = match mode {
+        FvmWord::Wrap32 => runtime_fn!(fvm::suspended::unstack_fvm_resume_32(_, _, _, _, _)),
+        FvmWord::Checked64 | FvmWord::Wrap64 => {
+            runtime_fn!(fvm::suspended::unstack_fvm_resume_64(_, _, _, _, _))
+        }
+        FvmWord::Unbounded => runtime_fn!(fvm::suspended::unstack_fvm_resume_unbounded(_, _, _, _, _)),
+    };
+    let effects = Effects::writing(Regions::of(&[Memory::<Type>::REGION, REGISTERS]));
+    let registers = b.call_runtime(function, effects, &arguments)[0];
+    let [ip, depth, fp] =
+        [offset_of!(Registers, ip), offset_of!(Registers, depth), offset_of!(Registers, fp)]
+            .map(|offset| b.load(Type::I64, registers, 0, Access::new(REGISTERS, offset as i32)));
+    [resize(b, ip, Type::I32), depth, fp]
+}

@@ -1,0 +1,129 @@
+//! Arithmetic on unbounded words, in the exact tier. It is in line while the operands and the result
+//! are small, and otherwise a call of the runtime, whose `unbounded` module describes the words.
+
+use unstack_runtime::fault::FaultKind;
+use unstack_runtime::fvm::unbounded::{Operation, SMALL_BIAS};
+
+use super::compute::Computer;
+use crate::ir::{Arithmetic, Block, Builder, Cond, Effects, Type, Value, Variable, runtime_fn};
+use crate::vm::fvm::instruction::Opcode;
+use crate::vm::lifting::{Stack, check_divisor};
+
+/// Each slow path shows the collector the cached words, so there should be few.
+const MOST_CACHED: usize = 8;
+
+pub struct Unbounded<'a, 'm> {
+    pub b: &'a mut Builder<'m>,
+    pub stack: &'a mut Stack<Type>,
+    pub fp: Variable,
+    pub computer: Computer,
+}
+
+/// Whether any of the words is a handle, or any of the integers needs one.
+pub fn any_is_large(b: &mut Builder<'_>, words: &[Value]) -> Value {
+    let zero = b.int(Type::I64, 0);
+    let signs = words.iter().fold(zero, |signs, &word| {
+        let biased = b.add(word, SMALL_BIAS);
+        b.or(signs, biased)
+    });
+    b.compare(Cond::LtS, signs, 0)
+}
+
+impl Unbounded<'_, '_> {
+    /// Returns false, having done nothing more than a check, if the opcode can take handles as they are.
+    pub fn lift(&mut self, opcode: Opcode) -> bool {
+        if opcode == Opcode::PutChr {
+            let (_, word) = self.stack.pop(self.b);
+            self.stack.push(self.b, Type::I64, word);
+            let is_large = any_is_large(self.b, &[word]);
+            self.b.trap_if(is_large, FaultKind::InvalidOperand);
+        }
+        if opcode.unbounded_operation().is_none() {
+            return false;
+        }
+        let operands = self.stack.pop_as(self.b, &[Type::I64; 2][..opcode.stack_effect().0]);
+        let result = match operands[..] {
+            [x, y] => self.binary(opcode, x, y),
+            _ => {
+                let zero = self.b.int(Type::I64, 0);
+                self.binary(Opcode::Subtract, zero, operands[0])
+            }
+        };
+        self.stack.push(self.b, Type::I64, result);
+        true
+    }
+
+    pub fn binary(&mut self, opcode: Opcode, x: Value, y: Value) -> Value {
+        let operation = opcode.unbounded_operation().expect("it is arithmetic or a comparison");
+        if matches!(operation, Operation::Divide | Operation::Modulo) {
+            check_divisor(self.b, y);
+        }
+        let (slow, done) = self.prepare();
+        let is_large = any_is_large(self.b, &[x, y]);
+        self.leave_if(is_large, slow);
+        if operation == Operation::Multiply {
+            let overflows = self.b.overflows(Arithmetic::Mul, x, y);
+            self.leave_if(overflows, slow);
+        }
+        let result = self.computer.binary(self.b, opcode, x, y);
+        if !matches!(operation, Operation::Compare | Operation::Modulo) {
+            let is_large = any_is_large(self.b, &[result]);
+            self.leave_if(is_large, slow);
+        }
+        self.b.jump((done, &[result][..]));
+
+        self.b.switch_to(slow);
+        let mut result = self.call_runtime(operation, x, y);
+        if operation == Operation::Compare {
+            let zero = self.b.int(Type::I64, 0);
+            result = self.computer.binary(self.b, opcode, result, zero);
+        }
+        self.finish(done, result)
+    }
+
+    /// The word for a plain 64-bit integer.
+    pub fn widen(&mut self, integer: Value) -> Value {
+        let (slow, done) = self.prepare();
+        let is_large = any_is_large(self.b, &[integer]);
+        self.b.branch(is_large, slow, (done, &[integer][..]));
+        self.b.switch_to(slow);
+        let word = self.call_runtime(Operation::Widen, integer, integer);
+        self.finish(done, word)
+    }
+
+    fn prepare(&mut self) -> (Block, Block) {
+        if self.stack.cached() > MOST_CACHED {
+            self.stack.flush(self.b);
+        }
+        (self.b.new_cold_block(), self.b.new_block_with(&[Type::I64]))
+    }
+
+    fn finish(&mut self, done: Block, result: Value) -> Value {
+        self.b.jump((done, &[result][..]));
+        self.b.switch_to(done);
+        self.b.params(done)[0]
+    }
+
+    fn leave_if(&mut self, condition: Value, slow: Block) {
+        let next = self.b.new_block();
+        self.b.branch(condition, slow, next);
+        self.b.switch_to(next);
+    }
+
+    /// Copies the cached words to memory for the collector, which moves nothing, so they stay cached.
+    fn call_runtime(&mut self, operation: Operation, x: Value, y: Value) -> Value {
+        let (b, memory) = (&mut *self.b, self.stack.memory());
+        let depth = self.stack.depth(b);
+        for position in 0..self.stack.cached() {
+            let word = self.stack.get(b, position);
+            memory.store(b, word, depth, position as i32);
+        }
+        let depth = b.add(depth, self.stack.cached() as i64);
+        let arguments = [b.int(Type::I32, operation as i64), x, y, memory.base, depth, b.get(self.fp)];
+        b.call_runtime(
+            runtime_fn!(fvm::unbounded::unstack_fvm_compute(_, _, _, _, _, _)),
+            Effects::OUTPUT,
+            &arguments,
+        )[0]
+    }
+}
