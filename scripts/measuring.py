@@ -1,6 +1,9 @@
 """What the measuring scripts share: finding the compiler, timing a command, and recording figures."""
 
+import atexit
+import functools
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -32,21 +35,28 @@ def compiler(given: Path | None) -> Path:
     return PROJECT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/unstack"
 
 
-def run(*command: str | Path) -> Run:
+@functools.cache
+def peak_memory() -> Path:
+    """A small parent for the commands, whose peaks would otherwise start at this script's."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    subprocess.run(["cc", "-O", PROJECT / "scripts/peak_memory.c", "-o", Path(folder, "peak_memory")], check=True)
+    return Path(folder, "peak_memory")
+
+
+def run(*command: str | Path, environment: dict[str, str] | None = None) -> Run:
     """Ends the script if the command fails."""
-    with tempfile.TemporaryFile() as output:
+    parent = peak_memory()
+    with tempfile.TemporaryFile() as output, tempfile.NamedTemporaryFile("r") as peak:
         start = time.perf_counter()
-        try:
-            child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output)
-        except OSError as cause:
-            sys.exit(f"cannot run {command[0]}: {cause.strerror}")
+        child = subprocess.Popen([parent, peak.name, *command], stdin=subprocess.DEVNULL, stdout=output, env=environment)
         _, status, usage = os.wait4(child.pid, 0)
         wall_seconds = time.perf_counter() - start
         child.returncode = os.waitstatus_to_exitcode(status)
         if child.returncode != 0:
             sys.exit(f"status {child.returncode} from: {' '.join(map(str, command))}")
         output.seek(0)
-        return Run(output.read(), usage.ru_utime + usage.ru_stime, wall_seconds, usage.ru_maxrss / 1024)
+        return Run(output.read(), usage.ru_utime + usage.ru_stime, wall_seconds, int(peak.read()) / 1024)
 
 
 def replace_figures(script: str, lines: list[str]) -> None:

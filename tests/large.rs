@@ -84,10 +84,10 @@ fn references_that_live_through_many_allocations_are_stored_once() {
     const ITEMS: usize = 300;
     let items = repeated(ITEMS, |k| format!("lgc.i {k} | lgc.n | call.p pair, 2"));
     let joins = "call.p pair, 2\n".repeat(ITEMS);
-    let text = format!(".function main env 0 | {items} | lgc.n | {joins} | call.p stringify, 1 | ret.g");
+    let text = format!(".function main env 0 | {items} | lgc.n | {joins} | call.p list_to_string, 1 | ret.g");
     let folder = Folder::with("nested.svms", text.replace(" | ", "\n"));
     assert!(lines_of_ir(&folder, "nested.svms") < 100 * ITEMS);
-    let expected = folder.sh("unstack run --interpret nested.svms").exits(0).prints("[299, null]").out;
+    let expected = folder.sh("unstack run --interpret nested.svms").exits(0).prints("299").out;
     for level in ["-O0", "-O2"] {
         assert_eq!(
             folder.sh(&format!("unstack run {level} nested.svms -- --gc-stress")).exits(0).out,

@@ -19,7 +19,10 @@ impl Settings {
 
 pub fn optimised(mut module: Module, settings: &Settings, progress: Progress<'_>) -> Module {
     log::stage("optimising", || {
-        opt::run(&mut module, settings.optimiser, &|done, total| progress("optimising", done, total))
+        let has_vectors = settings.target.has_vectors();
+        opt::run(&mut module, settings.optimiser, has_vectors, &|done, total| {
+            progress("optimising", done, total)
+        })
     });
     module
 }

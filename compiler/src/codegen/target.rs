@@ -50,6 +50,11 @@ impl Target {
         self.triple.architecture == Triple::host().architecture
     }
 
+    /// Whether every processor of its architecture has 128-bit vectors.
+    pub fn has_vectors(&self) -> bool {
+        matches!(self.triple.architecture, Architecture::X86_64 | Architecture::Aarch64(_))
+    }
+
     pub(super) fn isa(&self, verify: bool) -> OwnedTargetIsa {
         let mut shared = settings::builder();
         for (name, value) in [

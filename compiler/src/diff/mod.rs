@@ -88,6 +88,8 @@ pub struct Runs {
     /// The interpreter timed out while it waited for standard input.
     lacked_input: bool,
     pub tiers: Vec<ir::Tier>,
+    /// The passes that changed it at `-O2`.
+    pub passes: Vec<&'static str>,
     /// The VM fixes the size of any stack that overflowed, so all engines must overflow at the same moment.
     has_exact_stack: bool,
     /// The faults whose limits the arguments set. An executable has no other excuse for such a fault
@@ -164,15 +166,15 @@ pub struct Trial<'a> {
 }
 
 impl Trial<'_> {
-    /// Fails with the compiler's message.
-    fn object(&self, module: &ir::Module, pass_limit: usize) -> Result<Vec<u8>, String> {
+    /// With the passes that changed the module. Fails with the compiler's message.
+    fn object(&self, module: &ir::Module, pass_limit: usize) -> Result<(Vec<u8>, Vec<&'static str>), String> {
         let settings = compile::Settings {
             optimiser: opt::Settings { pass_limit, verify: self.verify },
             strip: true,
             ..Default::default()
         };
         guarded(|| self.loaded.compile(module.clone(), &settings, SILENT))?
-            .map(|(object, _)| object.bytes)
+            .map(|(object, module)| (object.bytes, module.applied_passes))
             .map_err(|error| error.to_string())
     }
 
@@ -187,7 +189,7 @@ impl Trial<'_> {
         while bad - good > 1 {
             let middle = good.midpoint(bad);
             let agrees = match self.object(&module, middle) {
-                Ok(object) => {
+                Ok((object, _)) => {
                     runs.judge(
                         &self.setup.execute(&Executable::link(&[&object], link::Settings::default())?, 0)?,
                     ) == Verdict::Agree
@@ -214,10 +216,13 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
         let module =
             guarded(|| trial.loaded.lift()).map_or_else(|panic| Ok(Err(panic)), |module| module.map(Ok))?;
         built.push(module.and_then(|module| {
-            objects.extend([trial.object(&module, 0)?, trial.object(&module, usize::MAX)?]);
+            let ((plain, _), (optimised, passes)) =
+                (trial.object(&module, 0)?, trial.object(&module, usize::MAX)?);
+            objects.extend([plain, optimised]);
             Ok((
                 objects.len() - 2,
                 module.routines.values().map(|routine| routine.tier).collect::<Vec<_>>(),
+                passes,
                 module.fixed_stack_size.is_some(),
                 process::thread_time() - start,
             ))
@@ -240,7 +245,7 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
             })
         };
         comparisons.push(match built.and_then(|built| Ok((built, interpret(setup)?))) {
-            Ok(((first, tiers, has_fixed_stacks, build_time), (reference, insight))) => {
+            Ok(((first, tiers, passes, has_fixed_stacks, build_time), (reference, insight))) => {
                 let executable = executable.as_ref().expect("something was built");
                 let all =
                     [reference, setup.execute(executable, first)?, setup.execute(executable, first + 1)?];
@@ -251,6 +256,7 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
                     coverage: insight.coverage,
                     lacked_input: insight.lacked_input,
                     tiers,
+                    passes,
                     has_exact_stack: has_fixed_stacks || insight.overflowed_fixed_stack,
                     limited,
                     probes: Vec::new(),

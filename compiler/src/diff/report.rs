@@ -189,6 +189,7 @@ mod tests {
             coverage: None,
             lacked_input: false,
             tiers: Vec::new(),
+            passes: Vec::new(),
             has_exact_stack,
             limited: Vec::new(),
             probes: Vec::new(),

@@ -24,6 +24,8 @@ pub struct Summary {
     faults: BTreeMap<FaultKind, u64>,
     /// The number of programs with a routine in each.
     tiers: BTreeMap<Tier, u64>,
+    /// The number of programs that each pass has changed.
+    passes: BTreeMap<&'static str, u64>,
 }
 
 impl Summary {
@@ -40,6 +42,9 @@ impl Summary {
             .for_each(|((_, seen), ran)| *seen |= ran);
         self.ran_against += runs.oracles.len() as u64;
         self.bailed_out += u64::from(runs.all[2].bailed_out);
+        for &pass in runs.passes.iter().collect::<BTreeSet<_>>() {
+            *self.passes.entry(pass).or_default() += 1;
+        }
         match runs.all[0].ending {
             Ending::Exited(_) => self.ended_normally += 1,
             Ending::Faulted(kind) => *self.faults.entry(kind).or_default() += 1,
@@ -89,6 +94,11 @@ impl Display for Summary {
             out,
             "programs with code in each tier: {}",
             counts(self.tiers.iter().map(|(tier, count)| (tier.name(), count)))
+        )?;
+        writeln!(
+            out,
+            "programs that each pass changed: {}",
+            counts(self.passes.iter().map(|(&pass, count)| (pass, count)))
         )?;
         writeln!(out, "programs that bailed out to slower code: {}", self.bailed_out)?;
         writeln!(out, "faults: {}", counts(self.faults.iter().map(|(kind, count)| (kind.name(), count))))?;

@@ -4,7 +4,7 @@ use cranelift_entity::{EntityRef, SecondaryMap};
 use smallvec::SmallVec;
 
 use super::dominance::immediate_dominators;
-use super::{Block, Edge, Function};
+use super::{Block, BlockData, Edge, Function, Inst, Terminator};
 
 const UNREACHED: u32 = u32::MAX;
 
@@ -24,6 +24,25 @@ impl Function {
         &mut self.blocks[from.block].terminator.edges[from.edge as usize]
     }
 
+    /// Puts an empty block on an edge.
+    pub fn split_edge(&mut self, from: Predecessor) -> Block {
+        let (landing, loc) = (self.new_block(&[]), self.blocks[from.block].terminator.loc);
+        self.blocks[landing].terminator =
+            Terminator::jump(std::mem::replace(self.edge_mut(from), landing.into()), loc);
+        landing
+    }
+
+    /// Takes a call out of a block. What followed it becomes a new block, whose parameters are its results.
+    /// The caller must end the old block anew.
+    pub fn split_at_call(&mut self, block: Block, index: usize) -> (Inst, Block) {
+        let data = &mut self.blocks[block];
+        let (insts, terminator) = (data.insts.split_off(index + 1), data.terminator.clone());
+        let call = data.insts.pop().expect("the block holds the call");
+        let rest =
+            self.blocks.push(BlockData { params: call.results.clone(), insts, terminator, cold: false });
+        (call, rest)
+    }
+
     /// Given its reachable blocks. Much cheaper than finding its loops.
     pub fn has_cycle(&self, order: &[Block]) -> bool {
         let mut seen = vec![false; self.blocks.len()];
@@ -35,6 +54,10 @@ impl Function {
 
     /// The reachable blocks in reverse postorder, with a block's first successor soonest.
     pub fn reachable_blocks(&self) -> Vec<Block> {
+        self.blocks_reached_without(|_| false)
+    }
+
+    fn blocks_reached_without(&self, is_left_out: impl Fn(Block) -> bool) -> Vec<Block> {
         let mut seen = vec![false; self.blocks.len()];
         let mut order = Vec::with_capacity(self.blocks.len());
         let mut stack = vec![(Block::ENTRY, self.blocks[Block::ENTRY].terminator.edges.len())];
@@ -47,7 +70,7 @@ impl Function {
             };
             *edges_left = edge;
             let next = self.blocks[*block].terminator.edges[edge].target;
-            if !std::mem::replace(&mut seen[next.index()], true) {
+            if !std::mem::replace(&mut seen[next.index()], true) && !is_left_out(next) {
                 stack.push((next, self.blocks[next].terminator.edges.len()));
             }
         }
@@ -66,7 +89,12 @@ pub struct Cfg {
 
 impl Cfg {
     pub fn new(function: &Function) -> Self {
-        let order = function.reachable_blocks();
+        Self::without(function, |_| false)
+    }
+
+    /// As if some blocks, other than the entry, did not exist.
+    pub fn without(function: &Function, is_left_out: impl Fn(Block) -> bool) -> Self {
+        let order = function.blocks_reached_without(is_left_out);
         let mut position = SecondaryMap::with_default(UNREACHED);
         let mut predecessors: SecondaryMap<Block, SmallVec<_>> = SecondaryMap::new();
         position.resize(function.blocks.len());

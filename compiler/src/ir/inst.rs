@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 use unstack_runtime::fault::FaultKind;
 
-use super::{Block, Func, Import, Loc, Region, Value, Variable};
+use super::{Block, Func, Import, Loc, Region, Type, Value, Variable};
 
 pub type Values = SmallVec<[Value; 4]>;
 
@@ -187,6 +187,17 @@ impl Cond {
         })
     }
 
+    /// The same test for operands that are read as unsigned.
+    pub const fn unsigned(self) -> Self {
+        match self {
+            Self::LtS => Self::LtU,
+            Self::LeS => Self::LeU,
+            Self::GtS => Self::GtU,
+            Self::GeS => Self::GeU,
+            _ => self,
+        }
+    }
+
     pub const fn is_float(self) -> bool {
         matches!(self, Self::FEq | Self::FNe | Self::FLt | Self::FLe | Self::FGt | Self::FGe)
     }
@@ -210,6 +221,43 @@ named! {
     }
 }
 
+named! {
+    /// What only vectors can do. A mask has all the bits of a lane set, or none.
+    LaneOp {
+        /// A scalar in every lane.
+        Splat = "splat",
+        /// From two constants: the first lane, and what each next one adds.
+        Ramp = "ramp",
+        /// The scalar in the lane that a constant numbers.
+        Extract = "extract",
+        /// `mask, if_true, if_false`
+        Select = "select",
+        /// Whether a mask is set in some lane, or in all.
+        Any = "any",
+        All = "all",
+        /// Half of the lanes, extended to twice their width.
+        WidenLowS = "widen_low_s",
+        WidenHighS = "widen_high_s",
+        WidenLowU = "widen_low_u",
+        WidenHighU = "widen_high_u",
+        /// The sums of adjacent lanes of 8 or 16 bits, at twice their width.
+        PairSumsS = "pair_sums_s",
+        PairSumsU = "pair_sums_u",
+        /// The lanes of two vectors, cut to half their width.
+        Narrow = "narrow",
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum VectorOp {
+    /// In each lane. The count of a shift is a scalar `I32`.
+    Binary(BinaryOp),
+    Unary(UnaryOp),
+    /// Gives a mask.
+    Compare(Cond),
+    Lanes(LaneOp),
+}
+
 /// What a load or store touches: the bytes at `base + index + offset`, little-endian, aligned or
 /// not. The base is an `I64` or a `Ref`, and the index an `I64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -223,11 +271,13 @@ pub struct Access {
     pub always_readable: bool,
     /// The index is not negative, so no byte below `base + offset` is touched.
     pub forward: bool,
+    /// Only a guard page keeps it in bounds, so a run of such accesses must keep its order.
+    pub may_fault: bool,
 }
 
 impl Access {
     pub const fn new(region: Region, offset: i32) -> Self {
-        Self { offset, region, immutable: false, always_readable: false, forward: false }
+        Self { offset, region, immutable: false, always_readable: false, forward: false, may_fault: false }
     }
 
     pub const fn immutable(self) -> Self {
@@ -272,6 +322,8 @@ pub enum Op {
     Checked(Arithmetic),
     /// Whether the exact result would not fit.
     Overflows(Arithmetic),
+    /// With the type of its operands' lanes. Only the last passes make these.
+    Vector(VectorOp, Type),
     /// The bits of a `Ref` as an `I64`, good until the next call that collects.
     Address,
     /// A constant that is to stay in a register. Simplifying would not see through it.
@@ -306,7 +358,21 @@ impl Op {
                 | Self::Convert(_)
                 | Self::Select
                 | Self::Overflows(_)
+                | Self::Vector(..)
         )
+    }
+
+    /// Whether the next instruction is sure to run after it.
+    pub const fn cannot_stop(self) -> bool {
+        self.is_pure() || matches!(self, Self::Load(_) | Self::Store(_) | Self::Address)
+    }
+
+    /// Without its check for overflow, if it has one.
+    pub const fn wrapping(self) -> Self {
+        match self {
+            Self::Checked(op) => Self::Binary(op.wrapping()),
+            _ => self,
+        }
     }
 }
 

@@ -72,6 +72,12 @@ impl Loops {
         found
     }
 
+    /// Those of the hot blocks alone. Cold code that jumps into a loop's middle does not hide it here.
+    pub fn of_hot_blocks(function: &Function, cold: &SecondaryMap<Block, bool>) -> Self {
+        let cfg = Cfg::without(function, |block| cold[block]);
+        Self::new(&cfg, &Dominators::new(&cfg))
+    }
+
     pub fn depth(&self, block: Block) -> u32 {
         self.innermost[block].map_or(0, |current| self.loops[current].depth)
     }

@@ -105,6 +105,8 @@ pub struct Module {
     pub allocator: Option<Func>,
     /// For a VM whose stacks have fixed sizes: the native stack's, in bytes, whatever `--max-stack` is.
     pub fixed_stack_size: Option<usize>,
+    /// The names of the optimiser's passes that have changed it.
+    pub applied_passes: Vec<&'static str>,
 }
 
 impl Module {

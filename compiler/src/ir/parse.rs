@@ -9,7 +9,8 @@ use unstack_runtime::fault::FaultKind;
 
 use super::*;
 
-const TYPES: [Type; 7] = [Type::I8, Type::I16, Type::I32, Type::I64, Type::F32, Type::F64, Type::Ref];
+const TYPES: [Type; 8] =
+    [Type::I8, Type::I16, Type::I32, Type::I64, Type::F32, Type::F64, Type::Ref, Type::V128];
 
 pub fn module(text: &str) -> Module {
     let mut module = Module::default();
@@ -255,6 +256,7 @@ impl<'a> Line<'a> {
             offset: self.number() as i32,
             immutable: self.eat("immutable"),
             always_readable: self.eat("readable"),
+            may_fault: self.eat("may_fault"),
             forward: self.eat("forward"),
         }
     }
@@ -264,6 +266,19 @@ impl<'a> Line<'a> {
             "select" => Op::Select,
             "checked" => Op::Checked(self.one_of(Arithmetic::ALL, Arithmetic::name)),
             "overflows" => Op::Overflows(self.one_of(Arithmetic::ALL, Arithmetic::name)),
+            "vector" => {
+                let (lane, name) = (self.ty(), self.word());
+                let op = find(LaneOp::ALL, LaneOp::name, name).map_or_else(
+                    || match self.op(name) {
+                        Op::Binary(op) => VectorOp::Binary(op),
+                        Op::Unary(op) => VectorOp::Unary(op),
+                        Op::Compare(cond) => VectorOp::Compare(cond),
+                        _ => self.reject(name),
+                    },
+                    VectorOp::Lanes,
+                );
+                Op::Vector(op, lane)
+            }
             "hold" => Op::Hold,
             "address" => Op::Address,
             "load" => Op::Load(self.access()),

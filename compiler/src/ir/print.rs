@@ -20,6 +20,7 @@ impl Type {
             Self::F32 => "f32",
             Self::F64 => "f64",
             Self::Ref => "ref",
+            Self::V128 => "v128",
         }
     }
 }
@@ -64,7 +65,19 @@ impl Display for Access {
         write!(out, "region{} {:+}", self.region.0, self.offset)?;
         out.write_str(if self.immutable { " immutable" } else { "" })?;
         out.write_str(if self.always_readable { " readable" } else { "" })?;
+        out.write_str(if self.may_fault { " may_fault" } else { "" })?;
         out.write_str(if self.forward { " forward" } else { "" })
+    }
+}
+
+impl VectorOp {
+    const fn name(self) -> &'static str {
+        match self {
+            Self::Binary(op) => op.name(),
+            Self::Unary(op) => op.name(),
+            Self::Compare(cond) => cond.name(),
+            Self::Lanes(op) => op.name(),
+        }
     }
 }
 
@@ -78,6 +91,7 @@ impl Display for Op {
             Self::Select => out.write_str("select"),
             Self::Checked(op) => write!(out, "checked {}", op.name()),
             Self::Overflows(op) => write!(out, "overflows {}", op.name()),
+            Self::Vector(op, lane) => write!(out, "vector {} {}", lane.name(), op.name()),
             Self::Hold => out.write_str("hold"),
             Self::Address => out.write_str("address"),
             Self::Load(access) => write!(out, "load {access}"),

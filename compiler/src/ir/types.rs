@@ -17,10 +17,22 @@ pub enum Type {
     /// A 64-bit word that the collector may inspect and rewrite during any call that collects.
     /// It can be the base of a load or store, be compared for equality, and be selected.
     Ref,
+    /// Lanes of any one type, which each [`Op::Vector`](super::Op::Vector) names. Its only constant is 0.
+    V128,
 }
 
 impl Type {
     pub const BOOL: Self = Self::I8;
+
+    /// The integer type of this width.
+    pub const fn int(bits: u32) -> Self {
+        match bits {
+            8 => Self::I8,
+            16 => Self::I16,
+            32 => Self::I32,
+            _ => Self::I64,
+        }
+    }
 
     pub const fn bits(self) -> u32 {
         match self {
@@ -28,6 +40,7 @@ impl Type {
             Self::I16 => 16,
             Self::I32 | Self::F32 => 32,
             Self::I64 | Self::F64 | Self::Ref => 64,
+            Self::V128 => 128,
         }
     }
 
@@ -43,19 +56,23 @@ impl Type {
         matches!(self, Self::F32 | Self::F64)
     }
 
+    const fn spare_bits(self) -> u32 {
+        64_u32.saturating_sub(self.bits())
+    }
+
     /// The low bits of `value`, sign-extended: the form in which constants are kept.
     pub const fn wrap(self, value: i64) -> i64 {
-        let spare = 64 - self.bits();
+        let spare = self.spare_bits();
         value << spare >> spare
     }
 
     /// The low bits of `value`, zero-extended.
     pub const fn unsigned(self, value: i64) -> u64 {
-        value as u64 & (u64::MAX >> (64 - self.bits()))
+        value as u64 & (u64::MAX >> self.spare_bits())
     }
 
     pub const fn lowest(self) -> i64 {
-        i64::MIN >> (64 - self.bits())
+        i64::MIN >> self.spare_bits()
     }
 
     pub const fn highest(self) -> i64 {

@@ -25,6 +25,21 @@ fn require(holds: bool, rule: &str) -> Result<(), String> {
     if holds { Ok(()) } else { Err(rule.to_owned()) }
 }
 
+fn is_vector_well_typed(op: VectorOp, lane: Type, args: &[Type], result: Type) -> bool {
+    use Type::V128;
+    let (params, expected): (&[Type], Type) = match op {
+        VectorOp::Binary(BinaryOp::Shl | BinaryOp::ShrS | BinaryOp::ShrU) => (&[V128, Type::I32], V128),
+        VectorOp::Binary(_) | VectorOp::Compare(_) | VectorOp::Lanes(LaneOp::Narrow) => (&[V128; 2], V128),
+        VectorOp::Lanes(LaneOp::Splat) => (&[lane], V128),
+        VectorOp::Lanes(LaneOp::Ramp) => (&[lane; 2], V128),
+        VectorOp::Lanes(LaneOp::Extract) => (&[V128, Type::I8], lane),
+        VectorOp::Lanes(LaneOp::Select) => (&[V128; 3], V128),
+        VectorOp::Lanes(LaneOp::Any | LaneOp::All) => (&[V128], Type::BOOL),
+        VectorOp::Unary(_) | VectorOp::Lanes(_) => (&[V128], V128),
+    };
+    (lane.is_int() || lane.is_float()) && (args, result) == (params, expected)
+}
+
 struct Verifier<'a> {
     module: &'a Module,
     function: &'a Function,
@@ -108,6 +123,7 @@ impl Verifier<'_> {
                 Conversion::FloatToInt => from.is_float() && matches!(to, I32 | I64),
                 Conversion::Bitcast => from.bits() == to.bits() && from.is_int() != to.is_int(),
             },
+            (Op::Vector(op, lane), args, &[result]) => is_vector_well_typed(op, lane, args, result),
             (Op::Hold, [a], [result]) => a == result,
             (Op::Select, &[Type::BOOL, a, b], &[result]) => a == b && a == result,
             (Op::Checked(_), &[a, b], &[result]) => a == b && a == result && a.is_int(),

@@ -26,7 +26,8 @@ fn run_pass(module: &mut Module, name: &str) {
         "cold-calls" => cold_calls::run(module),
         _ => {
             let (_, pass) = *PIPELINE.iter().find(|pass| pass.0 == name).expect("it is a pass");
-            apply(pass, module, &mut Surroundings::new(module));
+            let mut surroundings = Surroundings::new(module);
+            apply(pass, module, &mut surroundings);
         }
     }
 }

@@ -132,7 +132,7 @@ fn convert(conversion: Conversion, from: Type, to: Type, a: i64) -> Option<i64> 
     }
 }
 
-/// A pure or checked operation. Operands that it does not have repeat its first.
+/// A pure or checked operation on scalars. Operands that it does not have repeat its first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Expression {
     pub op: Op,
@@ -145,7 +145,8 @@ impl Expression {
     }
 
     pub fn of(inst: &Inst) -> Option<Self> {
-        (inst.op.is_pure() || matches!(inst.op, Op::Checked(_))).then(|| Self::new(inst.op, &inst.args))
+        let is_scalar = inst.op.wrapping().is_pure() && !matches!(inst.op, Op::Vector(..));
+        is_scalar.then(|| Self::new(inst.op, &inst.args))
     }
 
     pub fn operands(&self) -> &[Value] {
@@ -181,6 +182,20 @@ pub fn expressions(function: &Function, blocks: &[Block]) -> Expressions {
         }
     }
     expressions
+}
+
+/// A value as another plus a constant, modulo its width.
+pub fn split_offset(function: &Function, expressions: &Expressions, value: Value) -> (Value, i64) {
+    const MOST_TERMS: usize = 16;
+    let (mut root, mut offset) = (value, 0_i64);
+    for _ in 0..MOST_TERMS {
+        let sum = expressions[root].filter(|made| made.op.wrapping() == Op::Binary(BinaryOp::Add));
+        let Some((start, term)) = sum.and_then(|sum| Some((sum.args[0], function.bits(sum.args[1])?))) else {
+            break;
+        };
+        (root, offset) = (start, offset.wrapping_add(term));
+    }
+    (root, function.ty(value).wrap(offset))
 }
 
 /// The bits of `value`, if a few operations compute it from constants and from what `given` knows.

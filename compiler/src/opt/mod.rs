@@ -1,9 +1,11 @@
 //! The optimiser: the order of the passes, and what they share. No pass knows any VM.
 
+mod addresses;
 mod cold_calls;
 mod copying;
 mod dead_code;
 mod effects;
+mod emitter;
 mod escape;
 #[cfg(test)]
 mod file_tests;
@@ -12,8 +14,10 @@ mod inline;
 mod loops;
 mod ranges;
 mod redundant_params;
+mod rematerialise;
 mod roots;
 mod select;
+mod share_calls;
 mod signatures;
 mod simplify;
 mod sink;
@@ -92,11 +96,20 @@ const DIVIDE: Named =
     ("divide", Pass::Global(|module, around| ranges::run(module, around, Goal::ExpandDivisions)));
 const SELECT: Named = ("select", costly(select::run));
 const HOLD: Named = ("hold-constants", on_loops(loops::constants::run));
+const SHARE_CALLS: Named = ("share-calls", costly(share_calls::run));
+const REMATERIALISE: Named = ("rematerialise", on_loops(rematerialise::run));
+const PROMOTE: Named = ("promote", on_loops(loops::promote::run));
+const VERSION: Named = ("version", on_loops(loops::version::run));
+const FILL_COPY: Named = ("fill-copy", on_loops(loops::fill_copy::run));
+const VECTORISE: Named = ("vectorise", on_loops(loops::vectorise::run));
+const STRENGTH: Named = ("reduce-strength", on_loops(loops::strength::run));
+const RECURRENCES: Named = ("shorten-recurrences", on_loops(loops::recurrence::run));
+const ADDRESSES: Named = ("addresses", costly(addresses::run));
 const SINK: Named = ("sink", costly(sink::run));
 
 /// Calls go first, so that loops are seen whole. Loops change shape after the first range analysis,
-/// which is sharpest with their tests at the top, and branches become selects after the last, which
-/// learns from branches.
+/// which is sharpest with their tests at the top. Versioning and selects come after the last, which
+/// learns from the branches that they remove. No analysis of intervals ever sees a vector.
 const PIPELINE: &[Named] = &[
     SIMPLIFY,
     THREAD,
@@ -112,12 +125,16 @@ const PIPELINE: &[Named] = &[
     ESCAPE,
     ESCAPE,
     RECURSION,
+    SHARE_CALLS,
     THREAD,
     ROTATE,
     STRAIGHTEN,
     ROTATE_OUTER,
     STRAIGHTEN,
     DETOUR,
+    ROTATE,
+    PROMOTE,
+    REMATERIALISE,
     HOIST,
     UNSWITCH,
     HOIST,
@@ -126,11 +143,17 @@ const PIPELINE: &[Named] = &[
     RANGES,
     THREAD,
     DIVIDE,
+    VERSION,
     ALLOCATOR,
     SELECT,
     SELECT,
     HOIST,
+    FILL_COPY,
+    VECTORISE,
+    STRENGTH,
     UNROLL,
+    RECURRENCES,
+    ADDRESSES,
     SINK,
     HOLD,
 ];
@@ -141,7 +164,12 @@ pub fn passes() -> Vec<&'static str> {
 }
 
 /// `progress` is told how many passes are done, and of how many.
-pub fn run(module: &mut Module, settings: Settings, progress: &(dyn Fn(usize, usize) + Sync)) {
+pub fn run(
+    module: &mut Module,
+    settings: Settings,
+    has_vectors: bool,
+    progress: &(dyn Fn(usize, usize) + Sync),
+) {
     let check = |module: &Module, stage: &str| {
         if settings.verify
             && let Err(error) = verify::module(module)
@@ -152,9 +180,11 @@ pub fn run(module: &mut Module, settings: Settings, progress: &(dyn Fn(usize, us
     check(module, "lifting");
     let pipeline = &PIPELINE[..settings.pass_limit.min(PIPELINE.len())];
     let mut surroundings = Surroundings::new(module);
+    surroundings.has_vectors = has_vectors;
     for (done, &(name, pass)) in pipeline.iter().enumerate() {
         progress(done, pipeline.len());
         if apply(pass, module, &mut surroundings) {
+            module.applied_passes.push(name);
             check(module, name);
         }
     }

@@ -7,6 +7,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 use rayon::prelude::*;
 
 use super::effects::{OwnEffects, Summaries};
+use super::loops::fill_copy::BlockMoves;
 use crate::ir::blame::Blame;
 use crate::ir::calls::{CallGraph, References};
 use crate::ir::*;
@@ -38,6 +39,8 @@ pub struct Context<'a> {
     /// As the function was before the pass.
     pub outline: &'a Outline,
     pub allocator: Option<Func>,
+    pub block_moves: BlockMoves,
+    pub has_vectors: bool,
     pub summaries: &'a Summaries,
     pub signatures: &'a PrimaryMap<Func, Signature>,
     pub data: &'a PrimaryMap<Data, DataContent>,
@@ -51,17 +54,30 @@ pub struct Surroundings {
     /// An outline has changed since those were derived.
     is_stale: bool,
     allocator: Option<Func>,
+    block_moves: BlockMoves,
+    /// Whether the target has.
+    pub has_vectors: bool,
     signatures: PrimaryMap<Func, Signature>,
 }
 
 impl Surroundings {
-    pub fn new(module: &Module) -> Self {
+    pub fn new(module: &mut Module) -> Self {
+        let block_moves = BlockMoves::import(module);
         let functions = module.functions.values().as_slice().par_iter();
         let all: Vec<Outline> = functions.map(|function| Outline::new(function, &module.routines)).collect();
         let outlines: SecondaryMap<Func, Outline> = module.functions.keys().zip(all).collect();
         let (graph, summaries) = derive(module, &outlines);
         let signatures = module.functions.values().map(|function| function.signature.clone()).collect();
-        Self { outlines, graph, summaries, is_stale: false, allocator: module.allocator, signatures }
+        Self {
+            outlines,
+            graph,
+            summaries,
+            is_stale: false,
+            allocator: module.allocator,
+            block_moves,
+            has_vectors: true,
+            signatures,
+        }
     }
 
     /// Makes the call graph exact, and the summaries as sharp as they can be.
@@ -77,7 +93,16 @@ impl Surroundings {
 
     pub fn context<'a>(&'a self, func: Func, data: &'a PrimaryMap<Data, DataContent>) -> Context<'a> {
         let Self { outlines, summaries, signatures, allocator, .. } = self;
-        Context { func, outline: &outlines[func], allocator: *allocator, summaries, signatures, data }
+        Context {
+            func,
+            outline: &outlines[func],
+            allocator: *allocator,
+            block_moves: self.block_moves,
+            has_vectors: self.has_vectors,
+            summaries,
+            signatures,
+            data,
+        }
     }
 
     /// Works on the reachable functions that are chosen, in parallel. `work` says whether it changed

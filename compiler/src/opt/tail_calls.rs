@@ -1,16 +1,32 @@
 //! Turns a function's calls of itself into a loop, where nothing but returning comes after them.
 //!
+//! One operation may come in between, if it is associative and commutative, as a wrapping sum is. Its other
+//! operand then goes into an accumulator, which every return applies to its result. A checked sum is not,
+//! since the order of its terms decides whether it overflows.
+//!
 //! An ordinary call takes stack, and a program that never stops making them must end in `stack
-//! overflow`. So such a loop counts its turns against the depth that the stack could hold. A real
+//! overflow`. So such a loop counts its iterations against the depth that the stack could hold. A real
 //! tail call promises to take none, and its loop counts nothing.
 
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::start::CALL_LIMIT_SYMBOL;
 
 use super::Surroundings;
+use super::emitter::Emitter;
+use crate::ir::BinaryOp::{Add, And, Mul, Or, Xor};
 use crate::ir::*;
 
 const CALL_LIMIT: Access = Access::new(Region(0), 0).immutable().always_readable();
+
+/// How a block ends in a call of its own function.
+#[derive(Clone, Copy, PartialEq)]
+enum Site {
+    TailCall,
+    /// Its last instruction is the call.
+    Call,
+    /// The call comes before its last instruction, which combines the result with this value.
+    Combined(BinaryOp, Value),
+}
 
 /// Returns the functions that changed.
 pub fn run(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Vec<Func> {
@@ -20,72 +36,126 @@ pub fn run(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Ve
 }
 
 fn make_loop(function: &mut Function, func: Func, call_limit: Data) -> bool {
-    let is_site = |function: &Function, block: Block| {
-        function.blocks[block].terminator.flow == Flow::TailCall(Callee::Func(func))
-            || ends_in_own_call(function, func, block)
-    };
-    if !function.reachable_blocks().into_iter().any(|block| is_site(function, block)) {
+    let blocks = function.reachable_blocks();
+    let mut sites: Vec<(Block, Site)> =
+        blocks.iter().filter_map(|&block| Some((block, site(function, func, block)?))).collect();
+    let operation = accumulated_operation(function, func, &blocks, &sites);
+    sites.retain(|&(_, site)| !matches!(site, Site::Combined(op, _) if Some(op) != operation));
+    if sites.is_empty() {
         return false;
     }
     let (header, start) = (function.blocks.push(function.blocks[Block::ENTRY].clone()), function.start);
     let params: Values =
         function.signature.params.clone().into_iter().map(|ty| function.new_value(ty)).collect();
-    function.blocks[Block::ENTRY] = BlockData {
-        terminator: Terminator::jump((header, &*params), start),
-        params,
-        insts: Vec::new(),
-        cold: false,
-    };
+    let terminator = Terminator::jump((header, &*params), start);
+    function.blocks[Block::ENTRY] = BlockData { terminator, params, insts: Vec::new(), cold: false };
 
-    let turns_left = function.variables.push(Type::I64);
-    let (limit_address, zero) =
-        (function.constant(Type::I64, Constant::Data(call_limit, 0)), function.int(Type::I64, 0));
-    let limit = function.append(Block::ENTRY, Op::Load(CALL_LIMIT), &[limit_address, zero], Type::I64, start);
-    function.blocks[Block::ENTRY].insts.push(Inst::new(Op::Set(turns_left), &[limit], &[], start));
+    let calls_left = function.variables.push(Type::I64);
+    let accumulator = operation.map(|op| (op, function.variables.push(function.signature.results[0])));
+    let limit_cell =
+        [function.constant(Type::I64, Constant::Data(call_limit, 0)), function.int(Type::I64, 0)];
+    let mut emit = Emitter::at_end_of(function, Block::ENTRY);
+    let limit = emit.op(Op::Load(CALL_LIMIT), &limit_cell, Type::I64);
+    emit.set(calls_left, limit);
+    match accumulator {
+        Some((Mul, variable)) => emit.set(variable, 1),
+        Some((And, variable)) => emit.set(variable, -1),
+        _ => {}
+    }
 
-    let sites: Vec<Block> =
-        function.reachable_blocks().into_iter().filter(|&block| is_site(function, block)).collect();
-    for block in sites {
+    for (block, site) in sites {
+        let block = if block == Block::ENTRY { header } else { block };
         let data = &mut function.blocks[block];
-        if data.terminator.flow == Flow::TailCall(Callee::Func(func)) {
+        if site == Site::TailCall {
             data.terminator = Terminator::jump((header, &*data.terminator.args), data.terminator.loc);
-        } else if let Some(Inst { args, loc, .. }) = data.insts.pop() {
-            data.terminator = Terminator::jump((header, &*args), loc);
-            let one = function.int(Type::I64, 1);
-            let before = function.append(block, Op::Get(turns_left), &[], Type::I64, loc);
-            let after = function.append(block, Op::Binary(BinaryOp::Sub), &[before, one], Type::I64, loc);
-            let exhausted = function.append(block, Op::Compare(Cond::Eq), &[after, zero], Type::BOOL, loc);
-            function.blocks[block].insts.extend([
-                Inst::new(Op::TrapIf(FaultKind::StackOverflow.into()), &[exhausted], &[], loc),
-                Inst::new(Op::Set(turns_left), &[after], &[], loc),
-            ]);
+            continue;
         }
+        data.insts.truncate(data.insts.len() - usize::from(site != Site::Call));
+        let Inst { args, loc, .. } = data.insts.pop().expect("it is the call");
+        let mut emit = Emitter { function, block, loc };
+        if let (Site::Combined(_, operand), Some((op, variable))) = (site, accumulator) {
+            let so_far = emit.get(variable);
+            let combined = emit.binary(op, so_far, operand);
+            emit.set(variable, combined);
+        }
+        let before = emit.get(calls_left);
+        let after = emit.binary(BinaryOp::Sub, before, 1);
+        let exhausted = emit.compare(Cond::Eq, after, 0);
+        emit.effect(Op::TrapIf(FaultKind::StackOverflow.into()), &[exhausted]);
+        emit.set(calls_left, after);
+        emit.jump((header, &*args));
+    }
+    if let Some((op, variable)) = accumulator {
+        apply_at_returns(function, op, variable);
     }
     ssa::construct(function);
     true
 }
 
-/// Whether the block's last instruction calls `func`, and its results are returned at once.
-fn ends_in_own_call(function: &Function, func: Func, block: Block) -> bool {
-    let data = &function.blocks[block];
-    let Some(call) = data.insts.last().filter(|inst| inst.op == Op::Call(Callee::Func(func))) else {
-        return false;
-    };
-    let returned: Values = match (&data.terminator.flow, &*data.terminator.edges) {
-        (Flow::Return, _) => data.terminator.args.clone(),
-        (Flow::Jump, [edge]) => match &function.blocks[edge.target] {
-            BlockData { params, insts, terminator: Terminator { flow: Flow::Return, args, .. }, .. }
-                if insts.is_empty() =>
-            {
-                args.iter()
-                    .map(|arg| {
-                        params.iter().position(|param| param == arg).map_or(*arg, |index| edge.args[index])
-                    })
-                    .collect()
+fn apply_at_returns(function: &mut Function, op: BinaryOp, accumulator: Variable) {
+    for block in function.reachable_blocks() {
+        if function.blocks[block].terminator.flow == Flow::Return {
+            let result = function.blocks[block].terminator.args[0];
+            let mut emit = Emitter::at_end_of(function, block);
+            let so_far = emit.get(accumulator);
+            function.blocks[block].terminator.args[0] = emit.binary(op, so_far, result);
+        }
+    }
+}
+
+/// None if the function makes a real tail call, which could not apply the accumulator. None
+/// for a tree recursion either, which gains more from being inlined into itself.
+fn accumulated_operation(
+    function: &Function,
+    func: Func,
+    blocks: &[Block],
+    sites: &[(Block, Site)],
+) -> Option<BinaryOp> {
+    let data = || blocks.iter().map(|&block| &function.blocks[block]);
+    let own_calls = data().flat_map(BlockData::calls).filter(|&(callee, _)| callee == Callee::Func(func));
+    if own_calls.count() > sites.len() || data().any(|data| matches!(data.terminator.flow, Flow::TailCall(_)))
+    {
+        return None;
+    }
+    sites.iter().find_map(|&(_, site)| match site {
+        Site::Combined(op, _) => Some(op),
+        _ => None,
+    })
+}
+
+fn site(function: &Function, func: Func, block: Block) -> Option<Site> {
+    let BlockData { insts, terminator, .. } = &function.blocks[block];
+    if terminator.flow == Flow::TailCall(Callee::Func(func)) {
+        return Some(Site::TailCall);
+    }
+    let is_own = |inst: &Inst| inst.op == Op::Call(Callee::Func(func));
+    let site = match &**insts {
+        [.., call] if is_own(call) => Site::Call,
+        [.., call, Inst { op: Op::Binary(op @ (Add | Mul | And | Or | Xor)), args, .. }] if is_own(call) => {
+            match (&*call.results, &**args) {
+                (&[result], &[a, b]) if (a == result) != (b == result) => {
+                    Site::Combined(*op, if a == result { b } else { a })
+                }
+                _ => return None,
             }
-            _ => return false,
-        },
-        _ => return false,
+        }
+        _ => return None,
     };
-    returned == call.results
+    (returned_values(function, terminator)? == insts.last()?.results).then_some(site)
+}
+
+/// What a terminator returns, at once or by way of an empty block.
+fn returned_values(function: &Function, terminator: &Terminator) -> Option<Values> {
+    match (&terminator.flow, &*terminator.edges) {
+        (Flow::Return, _) => Some(terminator.args.clone()),
+        (Flow::Jump, [edge]) => {
+            let BlockData { params, insts, terminator, .. } = &function.blocks[edge.target];
+            let passed = |arg: &Value| {
+                params.iter().position(|param| param == arg).map_or(*arg, |index| edge.args[index])
+            };
+            (insts.is_empty() && terminator.flow == Flow::Return)
+                .then(|| terminator.args.iter().map(passed).collect())
+        }
+        _ => None,
+    }
 }

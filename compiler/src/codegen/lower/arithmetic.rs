@@ -37,6 +37,10 @@ impl Lowering<'_> {
 
     /// A cheaper way than the plain instruction, if there is one.
     fn shortcut(&mut self, inst: &Inst) -> Option<clif::Value> {
+        if let (Op::Convert(Conversion::ZeroExtend), Some(extended)) = (inst.op, self.extended[inst.args[0]])
+        {
+            return Some(self.convert(Conversion::Truncate, self.function.ty(inst.results[0]), extended));
+        }
         let (Op::Binary(op), &[x, y]) = (inst.op, &*inst.args) else { return None };
         if let Some(&known) = self.by_products.get(&(op, x, y)) {
             return Some(known);
@@ -51,8 +55,13 @@ impl Lowering<'_> {
             return Some(self.builder.ins().isub(a, multiple));
         }
         match (op, self.function.bits(y)?) {
-            // One shifted addition, with a third of a multiplication's latency.
-            (BinaryOp::Mul, factor @ (3 | 5 | 9)) => {
+            // A shift and an addition or a subtraction have less latency than a multiplication.
+            (BinaryOp::Mul, factor @ (7 | 15 | 31 | 63 | 127)) => {
+                let (a, count) = (self.value(x), self.int(ty, (factor + 1).ilog2().into()));
+                let shifted = self.builder.ins().ishl(a, count);
+                Some(self.builder.ins().isub(shifted, a))
+            }
+            (BinaryOp::Mul, factor @ (3 | 5 | 9 | 17 | 33 | 65)) => {
                 let (a, count) = (self.value(x), self.int(ty, factor.ilog2().into()));
                 let shifted = self.builder.ins().ishl(a, count);
                 Some(self.builder.ins().iadd(a, shifted))
@@ -70,7 +79,12 @@ impl Lowering<'_> {
         let to = self.function.ty(inst.results[0]);
         match (inst.op, args) {
             (Op::Binary(op), &[a, b]) => {
-                let result = self.binary(op, a, b);
+                let may_be_narrow = op.is_division() && to == Type::I64 && self.isa.name() == "x64";
+                let result = if may_be_narrow {
+                    self.divide_narrowly_if_possible(op, a, b)
+                } else {
+                    self.binary(op, a, b)
+                };
                 if op.remainder().is_some() && to != Type::I16 {
                     self.by_products.insert((op, inst.args[0], inst.args[1]), result);
                 }
@@ -96,12 +110,13 @@ impl Lowering<'_> {
                 self.trap_if(overflowed, FaultKind::IntegerOverflow.into(), inst.loc);
                 result
             }
+            (Op::Vector(op, lane), _) => self.vector(op, lane, inst, args),
             (Op::Address | Op::Hold, &[value]) => value,
             _ => unreachable!("`{}` is not arithmetic", inst.op),
         }
     }
 
-    fn binary(&mut self, op: BinaryOp, a: clif::Value, b: clif::Value) -> clif::Value {
+    pub(super) fn binary(&mut self, op: BinaryOp, a: clif::Value, b: clif::Value) -> clif::Value {
         let ins = self.builder.ins();
         match op {
             BinaryOp::Add => ins.iadd(a, b),
@@ -144,6 +159,26 @@ impl Lowering<'_> {
         }
     }
 
+    /// On x86-64 a division of 32 bits is faster, on some processors several times, and needs no correction
+    /// for signs.
+    fn divide_narrowly_if_possible(&mut self, op: BinaryOp, a: clif::Value, b: clif::Value) -> clif::Value {
+        let [narrow, wide, done] = [(); 3].map(|()| self.builder.create_block());
+        let result = self.builder.append_block_param(done, types::I64);
+        let (either, half) = (self.builder.ins().bor(a, b), self.int(Type::I64, 32));
+        let upper = self.builder.ins().ushr(either, half);
+        self.builder.ins().brif(upper, wide, &[], narrow, &[]);
+        self.builder.switch_to_block(wide);
+        let whole = self.binary(op, a, b);
+        self.builder.ins().jump(done, &[whole.into()]);
+        self.builder.switch_to_block(narrow);
+        let [a, b] = [a, b].map(|operand| self.builder.ins().ireduce(types::I32, operand));
+        let low = self.binary(if op.remainder().is_some() { BinaryOp::DivU } else { BinaryOp::RemU }, a, b);
+        let extended = self.builder.ins().uextend(types::I64, low);
+        self.builder.ins().jump(done, &[extended.into()]);
+        self.builder.switch_to_block(done);
+        result
+    }
+
     /// Processors fault on the lowest value divided by -1, so that divisor negates instead.
     fn wrapping_quotient(&mut self, a: clif::Value, b: clif::Value) -> clif::Value {
         let [negate, divide, done] = [(); 3].map(|()| self.builder.create_block());
@@ -169,7 +204,7 @@ impl Lowering<'_> {
         self.builder.ins().select(remainder, differ, remainder)
     }
 
-    fn unary(&mut self, op: UnaryOp, a: clif::Value) -> clif::Value {
+    pub(super) fn unary(&mut self, op: UnaryOp, a: clif::Value) -> clif::Value {
         let ins = self.builder.ins();
         match op {
             UnaryOp::ByteSwap => ins.bswap(a),
@@ -182,7 +217,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn compare(&mut self, cond: Cond, a: clif::Value, b: clif::Value) -> clif::Value {
+    pub(super) fn compare(&mut self, cond: Cond, a: clif::Value, b: clif::Value) -> clif::Value {
         let ins = self.builder.ins();
         match cond {
             Cond::Eq => ins.icmp(IntCC::Equal, a, b),

@@ -43,7 +43,7 @@ impl Lowering<'_> {
             let value = self.value(arg);
             match self.function.ty(arg) {
                 _ if !self.cuts.contains(&(arg, edge.target)) => value,
-                Type::F32 | Type::F64 => self.builder.ins().band(value, value),
+                Type::F32 | Type::F64 | Type::V128 => self.builder.ins().band(value, value),
                 // Unlike other operations, this is not tied to its operand's register.
                 _ => self.builder.ins().iadd_imm_s(value, 0),
             }

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod control;
+mod vector;
 mod webs;
 
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
@@ -83,6 +84,7 @@ fn clif_type(ty: Type) -> clif::Type {
         Type::I64 | Type::Ref => types::I64,
         Type::F32 => types::F32,
         Type::F64 => types::F64,
+        Type::V128 => types::I8X16,
     }
 }
 
@@ -112,6 +114,7 @@ pub fn lower(module: &Module, func: Func, isa: &dyn TargetIsa) -> Lowered {
         builder: FunctionBuilder::new(&mut clif, &mut context),
         blocks: SecondaryMap::new(),
         values: SecondaryMap::new(),
+        extended: SecondaryMap::new(),
         addresses: FxHashMap::default(),
         by_products: FxHashMap::default(),
         callees: FxHashMap::default(),
@@ -137,6 +140,8 @@ struct Lowering<'a> {
     builder: FunctionBuilder<'a>,
     blocks: SecondaryMap<Block, Option<clif::Block>>,
     values: SecondaryMap<Value, Option<clif::Value>>,
+    /// Narrow loads as the processor made them, zero-extended to 64 bits.
+    extended: SecondaryMap<Value, Option<clif::Value>>,
     /// Addresses of data that were computed since the block began or last made a call.
     addresses: FxHashMap<Data, clif::Value>,
     /// Quotients, and results of tests for overflow, that this block has computed already.
@@ -191,6 +196,7 @@ impl Lowering<'_> {
             Some(Constant::Bits(bits)) => match ty {
                 Type::F32 => self.builder.ins().f32const(clif::immediates::Ieee32::with_bits(bits as u32)),
                 Type::F64 => self.builder.ins().f64const(clif::immediates::Ieee64::with_bits(bits as u64)),
+                Type::V128 => self.vector_constant(Type::I64, |_| bits),
                 _ => self.int(ty, bits),
             },
             Some(Constant::Data(data, offset)) => {
@@ -273,7 +279,15 @@ impl Lowering<'_> {
             Op::Load(access) => {
                 let address = self.memory_address(inst);
                 match self.function.ty(inst.results[0]) {
-                    Type::I16 => self.builder.ins().uload16(types::I32, flags, address, access.offset),
+                    ty @ (Type::I8 | Type::I16) => {
+                        let ins = self.builder.ins();
+                        let extended = match ty {
+                            Type::I8 => ins.uload8(types::I64, flags, address, access.offset),
+                            _ => ins.uload16(types::I64, flags, address, access.offset),
+                        };
+                        self.extended[inst.results[0]] = Some(extended);
+                        self.builder.ins().ireduce(clif_type(ty), extended)
+                    }
                     ty => self.builder.ins().load(clif_type(ty), flags, address, access.offset),
                 }
             }

@@ -47,22 +47,35 @@ fn calls_the_runtime(function: &Function) -> bool {
     calls.any(|(callee, _)| matches!(callee, Callee::Import(_)))
 }
 
-/// A function that makes the first test of `func`, and returns at once or else calls it. The test is
-/// then made twice, so it must have no effect.
+/// A function that makes the first tests of `func`, and returns at once or else calls it. The tests are
+/// then made twice, so they must have no effect.
 fn base_case(mut function: Function, func: Func) -> Option<Function> {
-    let entry = &function.blocks[Block::ENTRY];
-    let is_repeatable = entry.insts.iter().all(|inst| !matches!(inst.op, Op::Store(_) | Op::Call(_)));
-    if !is_repeatable || entry.terminator.flow != Flow::Branch || function.abi != Abi::Tail {
-        return None;
-    }
     let recurse = function.new_block(&[]);
     let (params, loc) = (function.blocks[Block::ENTRY].params.clone(), function.start);
     function.blocks[recurse].terminator = Terminator::exit(Flow::TailCall(Callee::Func(func)), &params, loc);
-    (0..2).find_map(|edge| {
-        let mut shell = function.clone();
-        shell.blocks[Block::ENTRY].terminator.edges[edge] = recurse.into();
-        let blocks = shell.reachable_blocks();
-        let calls = blocks.iter().flat_map(|&block| shell.blocks[block].calls()).count();
-        (calls == 1 && copying::size(&shell, &blocks) <= MOST_BASE_CASE_SIZE).then_some(shell)
-    })
+    let is_repeatable = |data: &BlockData| {
+        data.terminator.flow == Flow::Branch
+            && data.insts.iter().all(|inst| !matches!(inst.op, Op::Store(_) | Op::Call(_)))
+    };
+    let (mut best, mut test) = (None, Block::ENTRY);
+    while function.abi == Abi::Tail && is_repeatable(&function.blocks[test]) {
+        let Some((edge, shell)) = (0..2).find_map(|edge| {
+            let mut shell = function.clone();
+            shell.blocks[test].terminator.edges[edge] = recurse.into();
+            let blocks = shell.reachable_blocks();
+            let calls = blocks.iter().flat_map(|&block| shell.blocks[block].calls()).count();
+            (calls == 1 && copying::size(&shell, &blocks) <= MOST_BASE_CASE_SIZE && !shell.has_cycle(&blocks))
+                .then_some((edge, shell))
+        }) else {
+            break;
+        };
+        // A base case that stores must not lead on to the next test.
+        let (next, shell_blocks) =
+            (function.blocks[test].terminator.edges[edge].target, shell.reachable_blocks());
+        (best, test) = (Some(shell), next);
+        if shell_blocks.contains(&next) {
+            break;
+        }
+    }
+    best
 }

@@ -3,7 +3,8 @@
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 
-use crate::ir::loops::Shape;
+use crate::ir::cfg::Cfg;
+use crate::ir::loops::{Loops, cold_blocks};
 use crate::ir::*;
 
 /// A direct call: an instruction, or else the block's tail call.
@@ -18,7 +19,9 @@ pub struct Site {
 }
 
 pub fn sites(function: &Function) -> Vec<Site> {
-    let Shape { cfg, loops, cold, .. } = Shape::new(function);
+    let cfg = Cfg::new(function);
+    let cold = cold_blocks(function, &cfg);
+    let loops = Loops::of_hot_blocks(function, &cold);
     let mut sites = Vec::new();
     for &block in &cfg.order {
         let data = &function.blocks[block];
@@ -52,15 +55,12 @@ pub fn splice_all<'a>(function: &mut Function, mut sites: Vec<Site>, callee: imp
 }
 
 fn splice(function: &mut Function, site: Site, callee: &Function) {
-    let data = &mut function.blocks[site.block];
+    let terminator = &function.blocks[site.block].terminator;
     let (args, loc, continuation) = match site.inst {
-        None => (data.terminator.args.clone(), data.terminator.loc, None),
+        None => (terminator.args.clone(), terminator.loc, None),
         Some(index) => {
-            let insts = data.insts.split_off(index + 1);
-            let call = data.insts.pop().expect("the site is a call");
-            let rest =
-                BlockData { params: call.results, insts, terminator: data.terminator.clone(), cold: false };
-            (call.args, call.loc, Some(function.blocks.push(rest)))
+            let (call, rest) = function.split_at_call(site.block, index);
+            (call.args, call.loc, Some(rest))
         }
     };
     let body = import_body(function, callee, loc);

@@ -12,7 +12,7 @@ const MOST_FLOATS: usize = 4;
 pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     for inner in InnerLoop::all(function, &shape) {
-        let hot: Vec<Block> = inner.blocks.iter().copied().filter(|&block| !shape.cold[block]).collect();
+        let hot: Vec<Block> = inner.hot_blocks(&shape).collect();
         let insts = || hot.iter().flat_map(|&block| &function.blocks[block].insts);
         if insts().any(|inst| matches!(inst.op, Op::Call(_))) {
             continue;

@@ -1,42 +1,94 @@
-//! Takes the rare paths that write memory out of a loop, such as the one that makes an array grow.
+//! Takes the rare paths out of a loop, such as the one that makes an array grow, or the general code that an
+//! overflow falls back on.
 //!
-//! A turn that meets one is finished in a cold copy, which then enters the loop afresh. The loop itself
-//! writes less, so more of its loads and checks can move out of it, and it is small enough to unroll.
+//! An iteration that meets one is finished in a cold copy, which then enters the loop afresh. So cold code
+//! only ever leaves the loop or starts it. The loop is then a natural and innermost one, whatever cycles the
+//! cold code has and wherever it jumped in. It also writes less, so more can move out of it.
 
-use super::hoist::Writes;
-use super::{InnerLoop, shape_with_preheaders, within_budget};
-use crate::ir::loops::Shape;
+use rustc_hash::FxHashMap;
+
+use super::within_budget;
+use crate::ir::cfg::Predecessor;
+use crate::ir::loops::{Loops, Shape};
 use crate::ir::*;
 use crate::opt::{Context, copying};
 
 const MOST_SIZE: usize = 300;
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
-    let Some(shape) = shape_with_preheaders(function) else { return false };
-    let plans = within_budget(InnerLoop::all(function, &shape).into_iter().filter_map(|inner| {
-        let (cold, hot): (Vec<Block>, Vec<Block>) =
-            inner.blocks.iter().partition(|&&block| shape.cold[block]);
-        // A call would cost more in the cold copy, and would keep the loads in the loop anyway.
-        let is_worthwhile = inner.size <= MOST_SIZE
-            && Writes::of(function, &cold, context.summaries).is_any()
-            && hot.iter().all(|&block| function.blocks[block].calls().next().is_none());
-        let growth = inner.size;
-        is_worthwhile.then_some((inner, growth))
+struct Plan<'a> {
+    /// The loop's hot blocks, the header first.
+    blocks: &'a [Block],
+    /// The edges to the header from all other blocks.
+    entries: Vec<Predecessor>,
+    /// The edges from cold code to the rest of the loop, and the blocks that those can reach.
+    side_entries: Vec<Predecessor>,
+    tail: Vec<Block>,
+}
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let shape = Shape::new(function);
+    let hot_loops = Loops::of_hot_blocks(function, &shape.cold);
+    let innermost = hot_loops.loops.values().filter(|data| data.children.is_empty());
+    let plans = within_budget(innermost.filter_map(|data| {
+        let plan = Plan::new(function, &shape, &data.own_blocks)?;
+        let growth = copying::size(function, &plan.tail);
+        Some((plan, growth))
     }));
-    // A copy is entered in its middle, so every value that crosses blocks has two definitions.
-    copying::isolate(function, plans.iter().flat_map(|inner| inner.blocks.chunks(1)));
-    plans.iter().for_each(|inner| add_detour(function, &shape, inner));
+    // A copy is entered in its middle, so every value that crosses blocks can have two definitions.
+    copying::isolate(function, plans.iter().flat_map(|plan| plan.blocks.chunks(1)));
+    // An edge from one loop can enter the next, and its copy must lead where it does.
+    let outer_headers: Vec<Block> = plans.iter().map(|plan| plan.add_outer_header(function)).collect();
+    plans.iter().zip(outer_headers).for_each(|(plan, outer_header)| plan.copy_tail(function, outer_header));
     ssa::construct(function);
     !plans.is_empty()
 }
 
-fn add_detour(function: &mut Function, shape: &Shape, inner: &InnerLoop<'_>) {
-    let header = inner.header();
-    let outer_header = super::block_before(function, header, function.blocks[inner.preheader].terminator.loc);
-    copying::redirect(function, &[inner.preheader], header, outer_header);
-    let copy = copying::copy(function, inner.blocks);
-    copying::redirect(function, &copy, copy[0], outer_header);
-    for (&block, &copied) in inner.blocks.iter().zip(&copy).filter(|&(&block, _)| shape.cold[block]) {
-        copying::redirect(function, inner.blocks, block, copied);
+impl<'a> Plan<'a> {
+    fn new(function: &Function, shape: &Shape, blocks: &'a [Block]) -> Option<Self> {
+        // A call would cost more in the cold copy, and would keep the loads in the loop anyway.
+        if copying::size(function, blocks) > MOST_SIZE
+            || blocks.iter().any(|&block| function.blocks[block].calls().next().is_some())
+            || is_whole_loop(shape, blocks)
+        {
+            return None;
+        }
+        let from_outside = |&block: &Block| {
+            shape.cfg.predecessors[block].iter().copied().filter(|from| !blocks.contains(&from.block))
+        };
+        let side_entries: Vec<Predecessor> = blocks[1..].iter().flat_map(from_outside).collect();
+        let mut pending: Vec<Block> = side_entries.iter().map(|&from| function.edge(from).target).collect();
+        let mut tail = Vec::new();
+        while let Some(block) = pending.pop() {
+            if blocks[1..].contains(&block) && !tail.contains(&block) {
+                tail.push(block);
+                pending.extend(function.blocks[block].terminator.successors());
+            }
+        }
+        Some(Self { blocks, entries: from_outside(&blocks[0]).collect(), side_entries, tail })
     }
+
+    fn add_outer_header(&self, function: &mut Function) -> Block {
+        let loc = function.blocks[self.entries[0].block].terminator.loc;
+        let outer_header = super::block_before(function, self.blocks[0], loc);
+        self.entries.iter().for_each(|&from| function.edge_mut(from).target = outer_header);
+        outer_header
+    }
+
+    fn copy_tail(&self, function: &mut Function, outer_header: Block) {
+        let copies = copying::copy(function, &self.tail);
+        copying::redirect(function, &copies, self.blocks[0], outer_header);
+        let copy_of: FxHashMap<Block, Block> = self.tail.iter().copied().zip(copies).collect();
+        for &from in &self.side_entries {
+            let edge = function.edge_mut(from);
+            edge.target = copy_of[&edge.target];
+        }
+    }
+}
+
+/// Whether the hot blocks are the whole of a natural loop already.
+fn is_whole_loop(shape: &Shape, hot: &[Block]) -> bool {
+    let data = shape.loops.innermost[hot[0]].map(|id| &shape.loops.loops[id]);
+    data.is_some_and(|data| {
+        data.header == hot[0] && data.children.is_empty() && data.own_blocks.len() == hot.len()
+    })
 }

@@ -46,10 +46,6 @@ impl Writes {
         writes
     }
 
-    pub fn is_any(&self) -> bool {
-        self.regions != Regions::NONE || !self.cells.is_empty()
-    }
-
     fn add_cell(&mut self, region: Region, cell: Cell) {
         if self.cells.len() < MOST_STORES {
             self.cells.push((region, cell));
@@ -123,8 +119,7 @@ fn hoist_from(
                 inst.results.iter().for_each(|&result| home[result] = Some(preheader));
             } else {
                 follows_store |= matches!(inst.op, Op::Store(_));
-                runs_first &=
-                    inst.op.is_pure() || matches!(inst.op, Op::Load(_) | Op::Store(_) | Op::Address);
+                runs_first &= inst.op.cannot_stop();
             }
             function.blocks[if moves { preheader } else { block }].insts.push(inst);
         }

@@ -2,11 +2,20 @@
 
 pub mod constants;
 pub mod detour;
+pub mod fill_copy;
 pub mod hoist;
+mod induction;
 pub mod peel;
+mod prefix;
+pub mod promote;
+pub mod recurrence;
 pub mod rotate;
+mod span;
+pub mod strength;
 pub mod unroll;
 pub mod unswitch;
+pub mod vectorise;
+pub mod version;
 
 use rustc_hash::FxHashSet;
 
@@ -46,6 +55,13 @@ fn preheader(shape: &Shape, current: Loop) -> Block {
     shape.entries(current).next().expect("a loop has an entry").block
 }
 
+/// The condition of a branch that has one cold successor, and the outcome that leads to the other.
+fn likely_outcome(terminator: &Terminator, shape: &Shape) -> Option<(Value, bool)> {
+    let (Flow::Branch, [if_true, if_false]) = (&terminator.flow, &*terminator.edges) else { return None };
+    (shape.cold[if_true.target] != shape.cold[if_false.target])
+        .then(|| (terminator.args[0], shape.cold[if_false.target]))
+}
+
 /// A loop that is not cold and has no loop inside it: the kind that is worth copying.
 struct InnerLoop<'a> {
     id: Loop,
@@ -75,6 +91,36 @@ impl<'a> InnerLoop<'a> {
 
     fn definitions(&self, function: &Function) -> FxHashSet<Value> {
         self.blocks.iter().flat_map(|&block| function.blocks[block].definitions()).collect()
+    }
+
+    fn hot_blocks(&self, shape: &Shape) -> impl Iterator<Item = Block> {
+        self.blocks.iter().copied().filter(|&block| !shape.cold[block])
+    }
+
+    /// The edges that leave it.
+    fn exits(&self, function: &Function) -> Vec<Predecessor> {
+        let edges = self.blocks.iter().flat_map(|&block| {
+            (0..function.blocks[block].terminator.edges.len() as u32)
+                .map(move |edge| Predecessor { block, edge })
+        });
+        edges.filter(|&from| !self.blocks.contains(&function.edge(from).target)).collect()
+    }
+
+    /// Whether it can leave from the middle of an iteration for other reasons than a rare failure.
+    fn exits_early(&self, function: &Function, shape: &Shape) -> bool {
+        self.exits(function).into_iter().any(|exit| {
+            let is_latch =
+                function.blocks[exit.block].terminator.successors().any(|next| next == self.header());
+            !is_latch && !shape.cold[function.edge(exit).target]
+        })
+    }
+
+    /// Puts a block after the preheader, through which the loop can be started again.
+    fn add_outer_header(&self, function: &mut Function) -> Block {
+        let outer_header =
+            block_before(function, self.header(), function.blocks[self.preheader].terminator.loc);
+        copying::redirect(function, &[self.preheader], self.header(), outer_header);
+        outer_header
     }
 
     /// Puts a copy of one turn between `sources` and the header, and returns its blocks.

@@ -4,29 +4,9 @@
 use super::interval::Interval;
 use crate::ir::BinaryOp::*;
 use crate::ir::*;
-
-/// Appends instructions to a block.
-pub struct Emitter<'a> {
-    pub function: &'a mut Function,
-    pub block: Block,
-    pub loc: Loc,
-}
+use crate::opt::emitter::Emitter;
 
 impl Emitter<'_> {
-    pub fn binary(&mut self, op: BinaryOp, a: Value, b: impl Operand) -> Value {
-        let ty = self.function.ty(a);
-        let b = b.value(self.function, ty);
-        self.function.append(self.block, Op::Binary(op), &[a, b], ty, self.loc)
-    }
-
-    fn convert(&mut self, conversion: Conversion, ty: Type, value: Value) -> Value {
-        if self.function.ty(value) == ty {
-            value
-        } else {
-            self.function.append(self.block, Op::Convert(conversion), &[value], ty, self.loc)
-        }
-    }
-
     /// -1 if it is negative, and else 0.
     fn sign(&mut self, value: Value) -> Value {
         self.binary(ShrS, value, i64::from(self.function.ty(value).bits() - 1))
@@ -125,7 +105,8 @@ fn reciprocal(highest: u64, divisor: i64, least: u32) -> (u128, i64) {
     (least..128).find_map(with_shift).expect("a shift by the bits of both numbers is enough")
 }
 
-fn natural_quotient(emitter: &mut Emitter<'_>, a: Value, highest: i64, divisor: i64) -> Value {
+/// Of a dividend from 0 to `highest`.
+pub fn natural_quotient(emitter: &mut Emitter<'_>, a: Value, highest: i64, divisor: i64) -> Value {
     if divisor.count_ones() == 1 {
         return emitter.binary(ShrU, a, i64::from(divisor.trailing_zeros()));
     }
@@ -143,8 +124,8 @@ fn natural_quotient(emitter: &mut Emitter<'_>, a: Value, highest: i64, divisor: 
 }
 
 fn truncating_quotient(emitter: &mut Emitter<'_>, a: Value, dividend: Interval, divisor: i64) -> Value {
-    let sign = emitter.sign(a);
     if divisor.count_ones() == 1 {
+        let sign = emitter.sign(a);
         let bias = emitter.binary(And, sign, divisor - 1);
         let biased = emitter.binary(Add, a, bias);
         return emitter.binary(ShrS, biased, i64::from(divisor.trailing_zeros()));
@@ -162,6 +143,7 @@ fn truncating_quotient(emitter: &mut Emitter<'_>, a: Value, dividend: Interval, 
         let upper = if multiplier >> 63 == 0 { upper } else { emitter.binary(Add, upper, wide) };
         emitter.binary(ShrS, upper, shift - 64)
     };
-    let floored = emitter.convert(Conversion::Truncate, emitter.function.ty(a), floored);
-    emitter.binary(Sub, floored, sign)
+    let sign = emitter.sign(wide);
+    let quotient = emitter.binary(Sub, floored, sign);
+    emitter.convert(Conversion::Truncate, emitter.function.ty(a), quotient)
 }

@@ -6,8 +6,8 @@
 //! widens the guess until a walk finds nothing new; then the guess is true, and further walks can
 //! only sharpen it. Between functions it starts from knowing nothing, so each round is true as it is.
 
-mod divide;
-mod interval;
+pub mod divide;
+pub mod interval;
 #[cfg(test)]
 mod interval_tests;
 mod rewrite;

@@ -1,11 +1,12 @@
 //! Uses the intervals: an operand with one possible value becomes that constant, and an operation
 //! becomes a cheaper one that agrees with it on the operands that it can meet.
 
-use super::divide::{self, Emitter};
+use super::divide;
 use super::interval::{self, Interval};
 use super::walk::{Arrivals, Observer, State, Walk};
 use crate::ir::BinaryOp::*;
 use crate::ir::*;
+use crate::opt::emitter::Emitter;
 use crate::opt::fold::Expression;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

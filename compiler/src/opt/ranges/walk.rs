@@ -117,7 +117,13 @@ impl State<'_> {
                     bounds.map_or(Some(()), |bounds| self.narrow(term, bounds, depth))
                 })
             }
-            (Op::Checked(Arithmetic::Mul), _) if a == b && now.high >= 0 => {
+            (Op::Checked(Arithmetic::Mul) | Op::Binary(BinaryOp::Mul), _)
+                if a == b
+                    && now.high >= 0
+                    && (op != op.wrapping()
+                        || Interval::fitting(ty, self.of(a).exact(Arithmetic::Mul, self.of(a)))
+                            .is_some()) =>
+            {
                 self.narrow(a, Interval { low: -now.high.isqrt(), high: now.high.isqrt() }, depth)
             }
             (Op::Convert(Conversion::SignExtend), _) => self.narrow(a, now, depth),

@@ -45,6 +45,9 @@ impl Simplifier<'_> {
                 None => self.compare_variables(cond, a, b),
             },
             Op::Convert(conversion) => self.conversion(conversion, ty, a),
+            Op::Unary(UnaryOp::ByteSwap) => {
+                self.expressions[a].filter(|made| made.op == op).map(|made| made.args[0])
+            }
             Op::Select => self.selection(ty, a, b, c),
             _ => None,
         }
@@ -151,6 +154,11 @@ impl Simplifier<'_> {
             }
             (Shl, Shl) | (ShrS, ShrS) | (ShrU, ShrU) if earlier + constant < ty.bits().into() => {
                 Some(self.binary(op, x, earlier + constant))
+            }
+            // Then neighbouring elements share their scaled index, and differ in a constant offset.
+            (Add, Shl) if ty == Type::I64 && constant <= 3 && i16::try_from(earlier).is_ok() => {
+                let scaled = self.binary(Shl, x, constant);
+                Some(self.binary(Add, scaled, earlier << constant))
             }
             (Shl, And) if ty.unsigned(constant) >> earlier == 0 => Some(self.function.int(ty, 0)),
             (Or | Xor, And) if earlier & constant == 0 => Some(self.binary(And, x, constant)),
@@ -313,6 +321,12 @@ impl Simplifier<'_> {
         if let (Bitcast, Some(address @ Constant::Data(..))) = (conversion, self.function.values[a].constant)
         {
             return matches!(ty, Type::I64 | Type::Ref).then(|| self.function.constant(ty, address));
+        }
+        if let (Truncate, Some((Add | Or | Xor, untagged, tag))) =
+            (conversion, self.operation_with_constant(a))
+            && ty.wrap(tag) == 0
+        {
+            return Some(self.resize(Truncate, ty, untagged));
         }
         let (earlier, source) = self.converted(a)?;
         match (earlier, conversion) {

@@ -246,7 +246,8 @@ impl Simplifier<'_> {
     }
 
     fn constant_at(&mut self, cell: Cell) -> Option<Value> {
-        let Constant::Data(data, start) = self.function.values[cell.base].constant? else { return None };
+        let base = self.function.values[cell.base].constant.filter(|_| cell.ty != Type::V128)?;
+        let Constant::Data(data, start) = base else { return None };
         let DataContent::Constant { bytes, pointers } = &self.context.data[data] else { return None };
         let start =
             usize::try_from(self.function.bits(cell.index)?.checked_add(cell.offset + i64::from(start))?)

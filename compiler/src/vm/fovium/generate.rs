@@ -7,6 +7,7 @@
 use unstack_runtime::fovium::opcode::Opcode;
 
 mod control;
+mod loops;
 
 use super::text;
 use crate::vm::{Choices, Generated};
@@ -230,8 +231,10 @@ impl Generator<'_> {
 
     fn phrases(&mut self, depth: usize) {
         while depth <= 3 && self.labels < self.most_labels && self.choices.chance(85 - 20 * depth) {
-            if self.choices.chance(8) {
-                let phrase = control::phrase(self.choices, self.labels);
+            if self.choices.chance(15) {
+                let aimed: fn(&mut Choices, usize) -> String =
+                    if self.choices.chance(40) { control::phrase } else { loops::phrase };
+                let phrase = aimed(self.choices, self.labels);
                 self.write(&phrase, depth);
                 continue;
             }

@@ -58,7 +58,10 @@ impl<K: Kind> Memory<K> {
 
     fn place(self, b: &mut Builder<'_>, index: Value, above: i32) -> (Value, Access) {
         let bytes = self.cell.ty().bytes();
-        (b.shl(index, i64::from(bytes.ilog2())), Access::new(Self::REGION, above * bytes as i32))
+        (
+            b.shl(index, i64::from(bytes.ilog2())),
+            Access { may_fault: true, ..Access::new(Self::REGION, above * bytes as i32) },
+        )
     }
 }
 

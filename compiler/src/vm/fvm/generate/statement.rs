@@ -20,7 +20,7 @@ impl<'a> Generator<'a> {
 
     fn statement(&mut self, depth: usize) {
         let nests = usize::from(depth > 0);
-        let forms: [(usize, Form<'a>); 13] = [
+        let forms: [(usize, Form<'a>); 14] = [
             (3, |generator, _| generator.print(2)),
             (3, |generator, _| generator.declare()),
             (3, |generator, _| generator.assign()),
@@ -34,6 +34,7 @@ impl<'a> Generator<'a> {
             (nests, Self::shrinking_loop),
             (nests, Self::scan),
             (2 * nests, Self::tangle),
+            (2, |generator, _| generator.indexed_loop()),
         ];
         self.choices.weighted(&forms)(self, depth.saturating_sub(1));
     }
@@ -288,6 +289,35 @@ impl<'a> Generator<'a> {
                 &advance,
             );
         });
+    }
+
+    /// A counted loop without calls, whose addresses or products may run out of range on the way.
+    fn indexed_loop(&mut self) {
+        self.declare();
+        let total = self.out.depth - 1;
+        self.counted_loop(&mut |generator| {
+            let counter = generator.out.depth - 1;
+            generator.out.load(total);
+            generator.out.with(Modulo, 1 << 20);
+            for _ in 0..=generator.choices.below(3) {
+                generator.out.load(counter);
+                if generator.choices.chance(70) {
+                    generator.out.with(Multiply, generator.choices.pick(&[1, -1, 3]));
+                    generator.out.address(generator.text);
+                    generator.out.op(Add);
+                    generator.out.with(Add, generator.choices.range(-30..=10));
+                    generator.out.op(Dereference);
+                } else {
+                    let ([highest, _], slack) = (generator.limits(), generator.choices.range(0..=60));
+                    generator.out.with(Add, highest - slack);
+                    generator.out.with(Modulo, 1000);
+                }
+                generator.out.op(Add);
+            }
+            generator.out.assign(total);
+        });
+        self.out.load(total);
+        self.show();
     }
 
     fn tangle(&mut self, depth: usize) {

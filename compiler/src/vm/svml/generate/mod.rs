@@ -11,6 +11,7 @@ mod expressions;
 mod functions;
 mod link;
 mod lists;
+mod loops;
 mod memory;
 mod numbers;
 mod odd;

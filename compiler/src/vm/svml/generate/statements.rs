@@ -5,7 +5,7 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Code, Piece, array, call, code, conditional, sequence, store_element, when};
 use super::scope::{Generator, Production, Variable};
 use super::types::Type;
-use super::{arrays, control, memory, numbers, odd, stress, strings};
+use super::{arrays, control, loops, memory, numbers, odd, stress, strings};
 use crate::vm::svml::opcode::Opcode::*;
 
 const STATEMENTS: &[(usize, Production)] = &[
@@ -46,6 +46,7 @@ impl Generator<'_> {
                 (3, strings::PATTERNS),
                 (1, memory::PATTERNS),
                 (6, control::PATTERNS),
+                (4, loops::PATTERNS),
             ])
         } else {
             STATEMENTS

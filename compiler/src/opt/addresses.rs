@@ -1,0 +1,77 @@
+//! Moves the constant parts of addresses into their offsets, and joins stores of adjacent constants.
+//!
+//! It comes late, once unrolling has made its constants. A sum that goes round a loop stays as it is, since
+//! using its operand instead would keep both alive.
+
+use cranelift_entity::SecondaryMap;
+
+use super::Context;
+use super::fold::{self, Expression, Expressions};
+use crate::ir::cfg::Cfg;
+use crate::ir::*;
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let cfg = Cfg::new(function);
+    let expressions = fold::expressions(function, &cfg.order);
+    let mut goes_round: SecondaryMap<Value, bool> = SecondaryMap::new();
+    for &block in &cfg.order {
+        let retreating = function.blocks[block]
+            .terminator
+            .edges
+            .iter()
+            .filter(|edge| cfg.is_retreating(block, edge.target));
+        retreating.flat_map(|edge| &edge.args).for_each(|&arg| goes_round[arg] = true);
+    }
+    let mut changed = false;
+    for &block in &cfg.order {
+        let mut insts: Vec<Inst> = Vec::new();
+        for mut inst in std::mem::take(&mut function.blocks[block].insts) {
+            changed |= fold_offset(function, &expressions, &goes_round, &mut inst);
+            while let Some(joined) = insts.last().and_then(|previous| join_stores(function, previous, &inst))
+            {
+                inst = joined;
+                insts.pop();
+            }
+            insts.push(inst);
+        }
+        function.blocks[block].insts = insts;
+    }
+    changed
+}
+
+fn fold_offset(
+    function: &Function,
+    expressions: &Expressions,
+    goes_round: &SecondaryMap<Value, bool>,
+    inst: &mut Inst,
+) -> bool {
+    let (Op::Load(access) | Op::Store(access)) = &mut inst.op else { return false };
+    let mut changed = false;
+    for part in inst.args[..2].iter_mut().filter(|part| !goes_round[**part]) {
+        if let Some(Expression { op: Op::Binary(BinaryOp::Add), args: [start, step, _] }) = expressions[*part]
+            && let Some(offset) =
+                function.bits(step).and_then(|step| access.offset.checked_add(step.try_into().ok()?))
+        {
+            (*part, access.offset, access.forward) = (start, offset, false);
+            changed = true;
+        }
+    }
+    changed
+}
+
+fn join_stores(function: &mut Function, low: &Inst, high: &Inst) -> Option<Inst> {
+    let (Op::Store(access), Op::Store(above)) = (low.op, high.op) else { return None };
+    let ty = function.ty(low.args[2]);
+    let are_adjacent = low.args[..2] == high.args[..2]
+        && above == Access { offset: access.offset.checked_add(ty.bytes() as i32)?, ..access };
+    if !are_adjacent || !ty.is_int() || ty == Type::I64 || function.ty(high.args[2]) != ty {
+        return None;
+    }
+    let bits = ty.unsigned(function.bits(low.args[2])?) as i64 | function.bits(high.args[2])? << ty.bits();
+    Some(Inst::new(
+        low.op,
+        &[low.args[0], low.args[1], function.int(Type::int(2 * ty.bits()), bits)],
+        &[],
+        low.loc,
+    ))
+}

@@ -1,0 +1,122 @@
+//! Hands a long loop that only fills or copies memory to `memset` or `memmove`.
+//!
+//! A loop that copies onto what it has yet to read repeats its first elements, which `memmove` would not. So
+//! the addresses are compared first, and such a loop runs as it is.
+
+use rustc_hash::FxHashMap;
+
+use super::induction::Induction;
+use super::prefix::{Event, Path, Prefix, Stream};
+use super::{InnerLoop, shape_with_preheaders};
+use crate::ir::BinaryOp::{Add, Mul, Sub};
+use crate::ir::*;
+use crate::opt::{Context, fold};
+
+/// For fewer, a call costs more than a loop of vectors.
+const FEWEST_BYTES: i64 = 512;
+
+/// The two functions of the C library, whose results are not needed.
+#[derive(Clone, Copy)]
+pub struct BlockMoves {
+    memset: Import,
+    memmove: Import,
+}
+
+impl BlockMoves {
+    pub fn import(module: &mut Module) -> Self {
+        use unstack_runtime::abi::Class::{I32, I64};
+        let mut import = |symbol, params| {
+            module.import(Foreign { symbol, params, result: None }, Effects::writing(Regions::ALL))
+        };
+        Self { memset: import("memset", &[I64, I32, I64]), memmove: import("memmove", &[I64, I64, I64]) }
+    }
+}
+
+pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+    let Some(shape) = shape_with_preheaders(function) else { return false };
+    let expressions = fold::expressions(function, &shape.cfg.order);
+    let mut changed = false;
+    for inner in InnerLoop::all(function, &shape) {
+        if let Some(induction) = Induction::new(function, &shape, &expressions, &inner)
+            && let Some(path) = Path::new(function, &shape, &inner, &induction)
+            && let Some((source, target)) = classify(function, &induction, &path)
+        {
+            let prefix = Prefix::new(function, &inner, &induction, &path, FEWEST_BYTES / target.size);
+            changed |= add_call(prefix, source, target, context.block_moves).is_some();
+        }
+    }
+    changed
+}
+
+#[derive(Clone, Copy)]
+enum Source<'a> {
+    /// Every byte is the lowest of this.
+    Byte(Value),
+    Memory(&'a Stream),
+}
+
+fn classify<'a>(
+    function: &Function,
+    induction: &Induction<'_>,
+    path: &'a Path,
+) -> Option<(Source<'a>, &'a Stream)> {
+    // The library may write its last byte first, beyond a guard page.
+    if path.streams().any(|stream| stream.access.may_fault) {
+        return None;
+    }
+    match &*path.events {
+        [Event::Access(store)] if store.is_store && !induction.varying.contains(&store.value) => {
+            let ty = function.ty(store.value);
+            let repeats_a_byte = |bits: i64| ty.wrap(i64::from_ne_bytes([bits as u8; 8])) == bits;
+            (store.size == 1 || function.bits(store.value).is_some_and(repeats_a_byte))
+                .then_some((Source::Byte(store.value), store))
+        }
+        [Event::Access(load), Event::Access(store)] => {
+            let copies =
+                !load.is_store && store.is_store && (load.value, load.step) == (store.value, store.step);
+            copies.then_some((Source::Memory(load), store))
+        }
+        _ => None,
+    }
+}
+
+fn add_call(mut prefix: Prefix<'_>, source: Source<'_>, target: &Stream, library: BlockMoves) -> Option<()> {
+    let count = prefix.span.last;
+    let bytes = prefix.emit().binary(Mul, count, target.size);
+    let mut lowest_address = |stream: &Stream| {
+        let first = prefix.address(stream);
+        if stream.step > 0 {
+            return first;
+        }
+        let beyond = prefix.emit().binary(Add, first, stream.size);
+        prefix.emit().binary(Sub, beyond, bytes)
+    };
+    let to = lowest_address(target);
+    let (import, from) = match source {
+        Source::Byte(value) => {
+            let emit = prefix.emit();
+            let byte = match emit.function.bits(value) {
+                Some(bits) => emit.function.int(Type::I32, bits & 0xff),
+                None => emit.convert(Conversion::ZeroExtend, Type::I32, value),
+            };
+            (library.memset, byte)
+        }
+        Source::Memory(stream) => {
+            let from = lowest_address(stream);
+            let (ahead, behind) = if target.step > 0 { (to, from) } else { (from, to) };
+            let lead = prefix.emit().binary(Sub, ahead, behind);
+            let reads_before_writing = prefix.emit().compare(Cond::GeU, lead, bytes);
+            prefix.span.require(reads_before_writing);
+            (library.memmove, from)
+        }
+    };
+    // As a cold call it spares the registers of the code around it.
+    let block = prefix.emit().function.new_block(&[]);
+    prefix.emit().function.blocks[block].cold = true;
+    let mut emit = prefix.emit().at(block);
+    emit.loc = target.loc;
+    emit.effect(Op::Call(Callee::Import(import)), &[to, from, bytes]);
+    prefix.resume(block, count, &FxHashMap::default())?;
+    prefix.attach(block.into());
+    Some(())
+}

@@ -1,0 +1,206 @@
+//! Induction variables: the integers of a loop that are linear in the number of its iteration.
+//!
+//! A value with the step `s` is `first + k * s` in iteration `k`, modulo its width. A header's parameter is
+//! linear if the back edge adds a constant to it, and sums, constant multiples and truncations of linear
+//! values are linear. A mask or an extension is linear only until its operand wraps. It gets a step here all
+//! the same, so a step may be relied on only as far as a [`Span`](super::span::Span) has assumed it.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::InnerLoop;
+use crate::ir::BinaryOp::{Add, And, Mul, Or, Shl, Sub, Xor};
+use crate::ir::cfg::Predecessor;
+use crate::ir::loops::Shape;
+use crate::ir::*;
+use crate::opt::fold::{self, Expression, Expressions};
+
+/// It keeps arithmetic on steps exact.
+const LARGEST_STEP: i64 = 1 << 24;
+/// A value that wraps within fewer iterations is not worth calling linear.
+const SHORTEST_PERIOD: u64 = 256;
+
+pub struct Induction<'a> {
+    pub expressions: &'a Expressions,
+    pub header: Block,
+    /// The only one. Its source is the latch.
+    pub back_edge: Predecessor,
+    /// The values that the loop defines.
+    pub varying: FxHashSet<Value>,
+    steps: FxHashMap<Value, i64>,
+}
+
+/// A comparison of linear values that, once it holds, goes on holding for a number of iterations that can
+/// be computed. If it is an ordering, `a` is the lesser.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Test {
+    pub cond: Cond,
+    pub a: Value,
+    pub b: Value,
+    pub course: Course,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Course {
+    Invariant,
+    /// `a` gains this much on `b` in each iteration.
+    Closing(i64),
+    /// This operand moves away from the other, until it wraps.
+    Parting(Value),
+}
+
+impl<'a> Induction<'a> {
+    /// None unless the loop has one back edge, and no other cycle.
+    pub fn new(
+        function: &Function,
+        shape: &Shape,
+        expressions: &'a Expressions,
+        inner: &InnerLoop<'_>,
+    ) -> Option<Self> {
+        let [back_edge] = *shape.back_edges(inner.id).collect::<Vec<_>>() else { return None };
+        let is_reentered = |&block: &Block| {
+            shape.cfg.predecessors[block].iter().any(|from| shape.cfg.is_retreating(from.block, block))
+        };
+        if inner.blocks[1..].iter().any(is_reentered) {
+            return None;
+        }
+        let (header, varying) = (inner.header(), inner.definitions(function));
+        let mut induction = Self { expressions, header, back_edge, varying, steps: FxHashMap::default() };
+        for (&param, &next) in function.blocks[header].params.iter().zip(&function.edge(back_edge).args) {
+            if let (root, step) = fold::split_offset(function, expressions, next)
+                && root == param
+                && step != 0
+            {
+                induction.record(function, param, Some(step));
+            }
+        }
+        for inst in inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
+            if let Some(expression) = Expression::of(inst) {
+                induction.record(function, inst.results[0], induction.step_of(function, expression));
+            }
+        }
+        Some(induction)
+    }
+
+    fn record(&mut self, function: &Function, value: Value, step: Option<i64>) {
+        let is_small =
+            |&step: &i64| step.unsigned_abs() <= LARGEST_STEP.min(function.ty(value).highest() / 2) as u64;
+        self.steps.extend(step.filter(is_small).map(|step| (value, step)));
+    }
+
+    fn step_of(&self, function: &Function, expression: Expression) -> Option<i64> {
+        let Expression { op, args: [a, b, _] } = expression;
+        let step = self.step(a)?;
+        if let Some(highest) = wrapping_point(function, expression) {
+            return (highest / step.unsigned_abs().max(1) >= SHORTEST_PERIOD - 1).then_some(step);
+        }
+        match op.wrapping() {
+            Op::Binary(Add) => Some(step + self.step(b)?),
+            Op::Binary(Sub) => Some(step - self.step(b)?),
+            Op::Binary(Mul) => step.checked_mul(function.bits(b)?),
+            Op::Binary(Shl) => {
+                let count = function
+                    .bits(b)
+                    .filter(|count| (0..function.ty(a).bits().min(32).into()).contains(count))?;
+                Some(step << count)
+            }
+            Op::Convert(Conversion::Truncate) => Some(step),
+            _ => None,
+        }
+    }
+
+    /// 0 for what is defined outside the loop.
+    pub fn step(&self, value: Value) -> Option<i64> {
+        if self.varying.contains(&value) { self.steps.get(&value).copied() } else { Some(0) }
+    }
+
+    /// The instruction in the loop that computes a value, if it is pure or checked.
+    pub fn expression(&self, value: Value) -> Option<Expression> {
+        self.expressions[value].filter(|_| self.varying.contains(&value))
+    }
+
+    /// Adds to `found` the masks and extensions that a linear value rests on, operands first.
+    pub fn collect_wrapping(&self, function: &Function, value: Value, found: &mut Vec<Value>) {
+        let (mut pending, mut seen) = (vec![(value, false)], FxHashSet::default());
+        while let Some((value, is_expanded)) = pending.pop() {
+            let Some(expression) = self.expression(value) else { continue };
+            if !is_expanded && seen.insert(value) {
+                pending.push((value, true));
+                pending.extend(expression.operands().iter().map(|&operand| (operand, false)));
+            } else if is_expanded && wrapping_point(function, expression).is_some() && !found.contains(&value)
+            {
+                found.push(value);
+            }
+        }
+    }
+
+    /// That a comparison has this outcome.
+    pub fn test(&self, condition: Value, outcome: bool) -> Option<Test> {
+        let Expression { op: Op::Compare(cond), args: [a, b, _] } = self.expressions[condition]? else {
+            return None;
+        };
+        let cond = Some(cond).filter(|cond| !cond.is_float())?;
+        let (cond, a, b) = match if outcome { cond } else { cond.negated()? } {
+            cond @ (Cond::GtS | Cond::GeS | Cond::GtU | Cond::GeU) => (cond.swapped(), b, a),
+            cond => (cond, a, b),
+        };
+        let (course, a, b) = match (cond, self.step(a)?, self.step(b)?) {
+            (_, 0, 0) => (Course::Invariant, a, b),
+            (Cond::Eq, ..) => return None,
+            (Cond::Ne, left, right) if left > right => (Course::Closing(left - right), a, b),
+            (Cond::Ne, left, right) if left < right => (Course::Closing(right - left), b, a),
+            (Cond::Ne, ..) => return None,
+            (_, left @ 0.., right @ ..=0) => (Course::Closing(left - right), a, b),
+            (_, _, 0) => (Course::Parting(a), a, b),
+            (_, 0, _) => (Course::Parting(b), a, b),
+            _ => return None,
+        };
+        Some(Test { cond, a, b, course })
+    }
+
+    /// The test that takes the back edge, if the loop is counted.
+    pub fn continuation(&self, function: &Function) -> Option<Test> {
+        let terminator = &function.blocks[self.back_edge.block].terminator;
+        let condition = *terminator.args.first().filter(|_| terminator.flow == Flow::Branch)?;
+        self.test(condition, self.back_edge.edge == 0)
+            .filter(|test| matches!(test.course, Course::Closing(_)))
+    }
+
+    /// Conditions with outcomes that, all together, give `condition` this outcome.
+    pub fn conjuncts(&self, function: &Function, condition: Value, outcome: bool) -> Vec<(Value, bool)> {
+        let is_test =
+            |value: Value| matches!(self.expressions[value], Some(Expression { op: Op::Compare(_), .. }));
+        match (self.expression(condition).map(|made| (made.op, made.args)), outcome) {
+            (Some((Op::Binary(And), [a, b, _])), true) | (Some((Op::Binary(Or), [a, b, _])), false)
+                if is_test(a) || is_test(b) =>
+            {
+                [self.conjuncts(function, a, outcome), self.conjuncts(function, b, outcome)].concat()
+            }
+            (Some((Op::Binary(Xor), [a, b, _])), _) if function.bits(b) == Some(1) => {
+                self.conjuncts(function, a, !outcome)
+            }
+            _ => vec![(condition, outcome)],
+        }
+    }
+
+    /// Adds a parameter to the header, and its next value to the back edge. The caller passes the first.
+    pub fn add_variable(&self, function: &mut Function, ty: Type, step: i64) -> Value {
+        let (param, step) = (function.new_value(ty), function.int(ty, step));
+        let (latch, loc) = (self.back_edge.block, function.blocks[self.back_edge.block].terminator.loc);
+        let next = function.append(latch, Op::Binary(Add), &[param, step], ty, loc);
+        function.blocks[self.header].params.push(param);
+        function.edge_mut(self.back_edge).args.push(next);
+        param
+    }
+}
+
+/// For a mask of low bits or an extension, how many values it has, less one.
+pub fn wrapping_point(function: &Function, Expression { op, args: [a, b, _] }: Expression) -> Option<u64> {
+    match op {
+        Op::Binary(And) => function
+            .bits(b)
+            .filter(|&mask| mask > 0 && mask & mask.wrapping_add(1) == 0)
+            .map(|mask| mask as u64),
+        Op::Convert(Conversion::ZeroExtend | Conversion::SignExtend) => Some(function.ty(a).unsigned(-1)),
+        _ => None,
+    }
+}

@@ -1,0 +1,218 @@
+//! What `fill-copy` and `vectorise` share: running the first iterations of a loop in some faster way.
+//!
+//! The loop is counted, and its body is one path that walks through memory element by element. The prefix
+//! stays within a [`Span`] and short of its last iteration. The loop itself then resumes, so it alone leaves,
+//! faults, and computes the values that are used afterwards.
+
+use rustc_hash::FxHashMap;
+
+use super::induction::{Induction, Test};
+use super::span::{Firsts, Span};
+use super::{InnerLoop, likely_outcome};
+use crate::ir::loops::Shape;
+use crate::ir::*;
+use crate::opt::emitter::Emitter;
+
+const MOST_SIZE: usize = 80;
+/// It keeps a prefix's length in bytes from wrapping.
+const MOST_ITERATIONS: i64 = 1 << 40;
+
+/// A load or a store whose address moves by its own size in each iteration, or a load that stays put.
+#[derive(Clone)]
+pub struct Stream {
+    pub access: Access,
+    base: Value,
+    index: Value,
+    /// What is loaded or stored.
+    pub value: Value,
+    pub is_store: bool,
+    /// In bytes.
+    pub size: i64,
+    pub step: i64,
+    pub loc: Loc,
+}
+
+#[derive(Clone)]
+pub enum Event {
+    Access(Stream),
+    /// A condition that is not linear, and the outcome that stays in the loop.
+    Guard(Value, bool),
+}
+
+/// The body of a suitable loop.
+pub struct Path {
+    /// In order.
+    pub events: Vec<Event>,
+    continuation: Test,
+    tests: Vec<Test>,
+    checked: Vec<Value>,
+}
+
+impl Path {
+    pub fn new(
+        function: &Function,
+        shape: &Shape,
+        inner: &InnerLoop<'_>,
+        induction: &Induction<'_>,
+    ) -> Option<Self> {
+        let continuation = induction.continuation(function).filter(|_| inner.size <= MOST_SIZE)?;
+        let mut path = Self { events: Vec::new(), continuation, tests: Vec::new(), checked: Vec::new() };
+        for (position, &block) in inner.blocks.iter().enumerate() {
+            let BlockData { insts, terminator, .. } = &function.blocks[block];
+            insts.iter().try_for_each(|inst| path.add(function, induction, inst))?;
+            if let Some(&next) = inner.blocks.get(position + 1) {
+                let (condition, outcome) = likely_outcome(terminator, shape)?;
+                let (onward, other) =
+                    (&terminator.edges[usize::from(!outcome)], &terminator.edges[usize::from(outcome)]);
+                (*onward == next.into() && !inner.blocks.contains(&other.target)).then_some(())?;
+                path.add_guard(function, induction, condition, outcome);
+            }
+        }
+        Some(path)
+    }
+
+    fn add(&mut self, function: &Function, induction: &Induction<'_>, inst: &Inst) -> Option<()> {
+        match inst.op {
+            Op::Load(access) | Op::Store(access) => {
+                let (base, index, is_store) = (inst.args[0], inst.args[1], inst.results.is_empty());
+                let value = if is_store { inst.args[2] } else { inst.results[0] };
+                let (size, step) =
+                    (i64::from(function.ty(value).bytes()), induction.step(base)? + induction.step(index)?);
+                (step.abs() == size || (step == 0 && !is_store)).then_some(())?;
+                self.events.push(Event::Access(Stream {
+                    access,
+                    base,
+                    index,
+                    value,
+                    is_store,
+                    size,
+                    step,
+                    loc: inst.loc,
+                }));
+            }
+            Op::TrapIf(_) => self.add_guard(function, induction, inst.args[0], false),
+            Op::Checked(_) => {
+                self.checked.push(induction.step(inst.results[0]).and(inst.results.first().copied())?)
+            }
+            op => op.is_pure().then_some(())?,
+        }
+        Some(())
+    }
+
+    fn add_guard(&mut self, function: &Function, induction: &Induction<'_>, condition: Value, outcome: bool) {
+        for (condition, outcome) in induction.conjuncts(function, condition, outcome) {
+            match induction.test(condition, outcome) {
+                Some(test) => self.tests.push(test),
+                None => self.events.push(Event::Guard(condition, outcome)),
+            }
+        }
+    }
+
+    pub fn streams(&self) -> impl Iterator<Item = &Stream> {
+        self.events.iter().filter_map(|event| match event {
+            Event::Access(stream) => Some(stream),
+            Event::Guard(..) => None,
+        })
+    }
+}
+
+/// The code before a loop. Nothing reaches it until [`Prefix::attach`], so a pass may give it up.
+pub struct Prefix<'a> {
+    /// The prefix may run any number of iterations up to `span.last`.
+    pub span: Span<'a>,
+    preheader: Block,
+    start: Block,
+    /// To the loop's header, for no prefix at all.
+    entry: Edge,
+}
+
+impl<'a> Prefix<'a> {
+    /// A loop with fewer than `fewest` iterations pays for one test only.
+    pub fn new(
+        function: &'a mut Function,
+        inner: &InnerLoop<'_>,
+        induction: &'a Induction<'a>,
+        path: &Path,
+        fewest: i64,
+    ) -> Self {
+        let Terminator { edges, loc, .. } = function.blocks[inner.preheader].terminator.clone();
+        let ([start, setup], entry) = ([(); 2].map(|()| function.new_block(&[])), edges[0].clone());
+        let firsts = Firsts::new(Emitter { function, block: start, loc }, induction, &entry.args);
+        let mut span = Span::new(firsts, path.continuation);
+        let is_long = span.firsts.emit.compare(Cond::GeU, span.last, fewest);
+        span.firsts.emit.branch(is_long, setup, entry.clone());
+        span.firsts.emit.block = setup;
+        span.end_by(MOST_ITERATIONS);
+        path.tests.iter().for_each(|&test| span.assume(test));
+        path.checked.iter().for_each(|&result| span.assume_exact(result));
+        path.streams()
+            .flat_map(|stream| [stream.base, stream.index])
+            .for_each(|part| span.assume_linear(part));
+        for next in span.firsts.emit.function.edge(induction.back_edge).args.clone() {
+            if induction.step(next).is_some() {
+                span.assume_linear(next);
+            }
+        }
+        Self { span, preheader: inner.preheader, start, entry }
+    }
+
+    pub fn emit(&mut self) -> &mut Emitter<'a> {
+        &mut self.span.firsts.emit
+    }
+
+    /// The bits of a value that the loop does not change. No collection comes while a prefix runs.
+    pub fn bits_of(&mut self, value: Value) -> Value {
+        let first = self.span.firsts.of(value);
+        if self.emit().function.ty(first) == Type::Ref {
+            self.emit().op(Op::Address, &[first], Type::I64)
+        } else {
+            first
+        }
+    }
+
+    /// Of a stream's first element.
+    pub fn address(&mut self, stream: &Stream) -> Value {
+        let (base, index) = (self.bits_of(stream.base), self.span.firsts.of(stream.index));
+        let sum = self.emit().binary(BinaryOp::Add, base, index);
+        self.emit().binary(BinaryOp::Add, sum, i64::from(stream.access.offset))
+    }
+
+    /// Ends `block` by resuming the loop after `count` iterations. `given` has the parameters whose next
+    /// value is not linear, or else this fails.
+    pub fn resume(&mut self, block: Block, count: Value, given: &FxHashMap<Value, Value>) -> Option<()> {
+        let (induction, mut edge) = (self.span.firsts.induction, self.entry.clone());
+        let function = &*self.emit().function;
+        let (params, nexts) = (
+            function.blocks[induction.header].params.clone(),
+            function.edge(induction.back_edge).args.clone(),
+        );
+        for ((arg, param), next) in edge.args.iter_mut().zip(params).zip(nexts) {
+            *arg = match (given.get(&param), induction.step(param)) {
+                (Some(&value), _) => value,
+                (None, Some(step)) => self.emit().at(block).advance(*arg, count, step),
+                (None, None) => {
+                    let (step, second) = (induction.step(next)?, self.span.firsts.of(next));
+                    let mut emit = self.emit().at(block);
+                    let (has_run, previous) =
+                        (emit.compare(Cond::Ne, count, 0), emit.binary(BinaryOp::Sub, count, 1));
+                    let latest = if step == 0 { second } else { emit.advance(second, previous, step) };
+                    emit.select(has_run, latest, *arg)
+                }
+            };
+        }
+        self.emit().at(block).jump(edge);
+        Some(())
+    }
+
+    /// Puts the prefix before the loop. It takes `onward` if the span exists.
+    pub fn attach(mut self, onward: Edge) {
+        let (exists, entry, preheader, start) =
+            (self.span.exists, self.entry.clone(), self.preheader, self.start);
+        let emit = self.emit();
+        match exists {
+            Some(exists) => emit.branch(exists, onward, entry),
+            None => emit.jump(onward),
+        }
+        emit.at(preheader).jump(start);
+    }
+}

@@ -1,0 +1,93 @@
+//! Shortens the chain of dependent operations that carries a value from one iteration to the next.
+//!
+//! Once `h = h * 31 + c` is unrolled, each copy waits for the one before. But wrapping arithmetic is a ring,
+//! so the next `h` is `h * 31 * 31 + rest`, where `rest` is the same chain run on 0 and waits for nothing.
+
+use super::{InnerLoop, shape_with_preheaders};
+use crate::ir::BinaryOp::{Add, Mul, Shl, Sub};
+use crate::ir::*;
+use crate::opt::Context;
+use crate::opt::emitter::Emitter;
+use crate::opt::fold::{self, Expression, Expressions};
+
+const MOST_SIZE: usize = 80;
+const MULTIPLICATION_CYCLES: usize = 3;
+/// How many instructions a processor starts in a cycle, at a guess.
+const WIDTH: usize = 5;
+
+/// An operation, and which of its operands carries the value.
+type Link = (BinaryOp, [Value; 2], usize);
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let Some(shape) = shape_with_preheaders(function) else { return false };
+    let expressions = fold::expressions(function, &shape.cfg.order);
+    let mut changed = false;
+    for inner in InnerLoop::all(function, &shape).iter().filter(|inner| inner.size <= MOST_SIZE) {
+        let [back_edge] = *shape.back_edges(inner.id).collect::<Vec<_>>() else { continue };
+        for (position, param) in function.blocks[inner.header()].params.clone().into_iter().enumerate() {
+            let next = function.edge(back_edge).args[position];
+            if let Some(chain) = chain(function, &expressions, inner, param, next)
+                && is_worthwhile(&chain, inner.size)
+            {
+                let shortened = shorten(&mut Emitter::at_end_of(function, back_edge.block), param, &chain);
+                function.edge_mut(back_edge).args[position] = shortened;
+                changed = true;
+            }
+        }
+    }
+    changed
+}
+
+/// The operations from `param` to `next`, if it gets there by one way, and all of them are linear.
+fn chain(
+    function: &Function,
+    expressions: &Expressions,
+    inner: &InnerLoop<'_>,
+    param: Value,
+    next: Value,
+) -> Option<Vec<Link>> {
+    let mut dependent = vec![param];
+    for inst in inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
+        if inst.args.iter().any(|arg| dependent.contains(arg)) {
+            dependent.extend(&inst.results);
+        }
+    }
+    let (mut chain, mut value) = (Vec::new(), next);
+    while value != param {
+        let Expression { op: Op::Binary(op), args: [a, b, _] } = expressions[value]? else { return None };
+        let carrier = match (op, dependent.contains(&a), dependent.contains(&b)) {
+            (Add | Sub, true, false) => 0,
+            (Add | Sub, false, true) => 1,
+            (Mul | Shl, true, false) if function.bits(b).is_some() => 0,
+            _ => return None,
+        };
+        chain.push((op, [a, b], carrier));
+        value = [a, b][carrier];
+    }
+    chain.reverse();
+    Some(chain)
+}
+
+/// Only if the loop waits for the chain, since the old chain may be needed beside the new one.
+fn is_worthwhile(chain: &[Link], loop_size: usize) -> bool {
+    let multiplications = chain.iter().filter(|link| link.0 == Mul).count();
+    let cycles = chain.len() + multiplications * (MULTIPLICATION_CYCLES - 1);
+    let cycles_after = if multiplications > 0 { MULTIPLICATION_CYCLES + 1 } else { 1 };
+    cycles >= 2 * cycles_after && cycles * WIDTH > loop_size
+}
+
+fn shorten(emit: &mut Emitter<'_>, param: Value, chain: &[Link]) -> Value {
+    let ty = emit.function.ty(param);
+    let (mut factor, mut rest) = (emit.function.int(ty, 1), emit.function.int(ty, 0));
+    for &(op, mut operands, carrier) in chain {
+        operands[carrier] = rest;
+        rest = emit.binary(op, operands[0], operands[1]);
+        match (op, carrier) {
+            (Mul | Shl, _) => factor = emit.binary(op, factor, operands[1]),
+            (Sub, 1) => factor = emit.binary(Mul, factor, -1),
+            _ => {}
+        }
+    }
+    let scaled = emit.binary(Mul, param, factor);
+    emit.binary(Add, scaled, rest)
+}

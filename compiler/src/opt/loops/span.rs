@@ -1,0 +1,185 @@
+//! Trip counts: code before a loop that finds how many of its first iterations are free of surprises.
+//!
+//! Each assumption is checked for iteration 0, and gives the room that is left until it could fail: the
+//! distance of an index from its bound, say. That room divided by the step is the last iteration in which it
+//! surely holds, and the span ends at the least of these. The loop's own test counts too, so every iteration
+//! of the span but the last takes the back edge if it reaches the latch.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::induction::{Course, Induction, Test, wrapping_point};
+use crate::ir::BinaryOp::{Add, And, ShrU, Sub};
+use crate::ir::*;
+use crate::opt::emitter::Emitter;
+use crate::opt::fold::Expression;
+use crate::opt::ranges::divide;
+
+/// The loop's values as they are in iteration 0, computed before it.
+pub struct Firsts<'a> {
+    pub emit: Emitter<'a>,
+    pub induction: &'a Induction<'a>,
+    known: FxHashMap<Value, Value>,
+}
+
+impl<'a> Firsts<'a> {
+    /// `entry` has the first values of the header's parameters.
+    pub fn new(emit: Emitter<'a>, induction: &'a Induction<'a>, entry: &[Value]) -> Self {
+        let params = emit.function.blocks[induction.header].params.iter().copied();
+        Self { known: params.zip(entry.iter().copied()).collect(), emit, induction }
+    }
+
+    /// Of a linear value, or a parameter of the header.
+    pub fn of(&mut self, value: Value) -> Value {
+        if let Some(&known) = self.known.get(&value) {
+            return known;
+        }
+        let Some(expression) = self.induction.expression(value) else {
+            debug_assert!(!self.induction.varying.contains(&value));
+            return value;
+        };
+        let args: Values = expression.operands().iter().map(|&operand| self.of(operand)).collect();
+        let first = self.emit.op(expression.op.wrapping(), &args, self.emit.function.ty(value));
+        self.known.insert(value, first);
+        first
+    }
+}
+
+pub struct Span<'a> {
+    pub firsts: Firsts<'a>,
+    /// Whether iteration 0 is in the span. None if it always is.
+    pub exists: Option<Value>,
+    /// The number of its last iteration, as an unsigned `I64`.
+    pub last: Value,
+    /// The masks and extensions that are linear within it, operands first.
+    pub wrapping: Vec<Value>,
+    unwrapped: FxHashSet<(Value, bool)>,
+}
+
+impl<'a> Span<'a> {
+    /// `continuation` is the loop's [`Induction::continuation`].
+    pub fn new(mut firsts: Firsts<'a>, continuation: Test) -> Self {
+        let (goes_on, last_to_go_on) = firsts.duration(continuation);
+        // If this wraps to 0, the span is only shorter than it could be.
+        let count = firsts.emit.binary(Add, last_to_go_on.expect("the test is closing"), 1);
+        let last = firsts.emit.select(goes_on, count, 0);
+        let mut span =
+            Self { firsts, exists: None, last, wrapping: Vec::new(), unwrapped: FxHashSet::default() };
+        span.assume_linear(continuation.a);
+        span.assume_linear(continuation.b);
+        span
+    }
+
+    /// A condition that has been computed before the loop.
+    pub fn require(&mut self, condition: Value) {
+        self.exists =
+            Some(self.exists.map_or(condition, |others| self.firsts.emit.binary(And, others, condition)));
+    }
+
+    pub fn end_by(&mut self, last: impl Operand) {
+        self.last = self.firsts.emit.min(self.last, last);
+    }
+
+    pub fn assume(&mut self, test: Test) {
+        self.assume_linear(test.a);
+        self.assume_linear(test.b);
+        let (holds, last) = self.firsts.duration(test);
+        self.require(holds);
+        last.into_iter().for_each(|last| self.end_by(last));
+    }
+
+    /// That a value which has a step keeps to it.
+    pub fn assume_linear(&mut self, value: Value) {
+        let (induction, known) = (self.firsts.induction, self.wrapping.len());
+        induction.collect_wrapping(self.firsts.emit.function, value, &mut self.wrapping);
+        for index in known..self.wrapping.len() {
+            let value = self.wrapping[index];
+            let expression = induction.expression(value).expect("it is a mask or an extension");
+            match expression.op {
+                Op::Convert(extension) => {
+                    self.assume_unwrapped(expression.args[0], extension == Conversion::SignExtend)
+                }
+                _ => {
+                    let mask = wrapping_point(self.firsts.emit.function, expression).expect("it is a mask");
+                    let last = self.firsts.last_within(value, 0, mask as i64);
+                    last.into_iter().for_each(|last| self.end_by(last));
+                }
+            }
+        }
+    }
+
+    /// That a checked operation which has a step does not overflow. If it does not at first, and neither its
+    /// operands nor its result wrap, then all three move by their exact steps, so it stays exact.
+    pub fn assume_exact(&mut self, result: Value) {
+        let Some(Expression { op: Op::Checked(op), args: [a, b, _] }) =
+            self.firsts.induction.expression(result)
+        else {
+            unreachable!("the operation is checked")
+        };
+        self.assume_linear(result);
+        [a, b, result].into_iter().for_each(|value| self.assume_unwrapped(value, true));
+        let operands = [a, b].map(|operand| self.firsts.of(operand));
+        let overflows = self.firsts.emit.op(Op::Overflows(op), &operands, Type::BOOL);
+        let fits = self.firsts.emit.binary(BinaryOp::Xor, overflows, 1);
+        self.require(fits);
+    }
+
+    fn assume_unwrapped(&mut self, value: Value, is_signed: bool) {
+        if self.unwrapped.insert((value, is_signed))
+            && let Some(last) = self.firsts.last_before_wrapping(value, is_signed)
+        {
+            self.end_by(last);
+        }
+    }
+}
+
+impl Firsts<'_> {
+    /// Whether a test holds at first, and if so the last iteration up to which it surely does.
+    fn duration(&mut self, Test { cond, a, b, course }: Test) -> (Value, Option<Value>) {
+        let (a, b) = (self.of(a), self.of(b));
+        let last = match course {
+            Course::Invariant => None,
+            Course::Closing(speed) => {
+                let distance = self.emit.binary(Sub, b, a);
+                let room = self.emit.binary(Sub, distance, i64::from(!matches!(cond, Cond::LeS | Cond::LeU)));
+                Some(self.iterations(room, speed))
+            }
+            Course::Parting(moving) => {
+                self.last_before_wrapping(moving, matches!(cond, Cond::LtS | Cond::LeS))
+            }
+        };
+        (self.emit.compare(cond, a, b), last)
+    }
+
+    fn last_before_wrapping(&mut self, value: Value, is_signed: bool) -> Option<Value> {
+        let ty = self.emit.function.ty(value);
+        if is_signed {
+            self.last_within(value, ty.lowest(), ty.highest())
+        } else {
+            self.last_within(value, 0, -1)
+        }
+    }
+
+    /// The last iteration in which a value that starts between two bounds still lies between them.
+    fn last_within(&mut self, value: Value, low: i64, high: i64) -> Option<Value> {
+        let (step, first) = (self.induction.step(value).expect("it is linear"), self.of(value));
+        let room = match step {
+            0 => return None,
+            ..0 => self.emit.binary(Sub, first, low),
+            _ => {
+                let high = self.emit.function.int(self.emit.function.ty(value), high);
+                self.emit.binary(Sub, high, first)
+            }
+        };
+        Some(self.iterations(room, step.abs()))
+    }
+
+    /// How many steps of this length fit into an unsigned distance, or fewer if there are billions.
+    fn iterations(&mut self, room: Value, length: i64) -> Value {
+        let room = self.emit.convert(Conversion::ZeroExtend, Type::I64, room);
+        if length.count_ones() == 1 {
+            return self.emit.binary(ShrU, room, i64::from(length.ilog2()));
+        }
+        let room = self.emit.min(room, i64::from(i32::MAX));
+        divide::natural_quotient(&mut self.emit, room, i32::MAX.into(), length)
+    }
+}

@@ -1,0 +1,67 @@
+//! Strength reduction: an index that is linear, but takes arithmetic to compute, becomes an induction
+//! variable of its own. A constant offset and a small scale stay, since an address can hold those.
+
+use rustc_hash::FxHashMap;
+
+use super::induction::Induction;
+use super::span::Firsts;
+use super::{InnerLoop, shape_with_preheaders};
+use crate::ir::*;
+use crate::opt::Context;
+use crate::opt::emitter::Emitter;
+use crate::opt::fold::{self, Expression};
+
+const MOST_SIZE: usize = 200;
+/// Each takes a register.
+const MOST_VARIABLES: usize = 3;
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let Some(shape) = shape_with_preheaders(function) else { return false };
+    let expressions = fold::expressions(function, &shape.cfg.order);
+    let mut changed = false;
+    for inner in InnerLoop::all(function, &shape).iter().filter(|inner| inner.size <= MOST_SIZE) {
+        let Some(induction) = Induction::new(function, &shape, &expressions, inner) else { continue };
+        let mut replaced: FxHashMap<Value, Value> = FxHashMap::default();
+        let always_run = inner
+            .blocks
+            .iter()
+            .filter(|&&block| shape.dominators.dominates(block, induction.back_edge.block));
+        let indexes: Vec<(Value, i64)> = always_run
+            .flat_map(|&block| &function.blocks[block].insts)
+            .filter(|inst| matches!(inst.op, Op::Load(_) | Op::Store(_)))
+            .filter_map(|inst| costly_part(function, &induction, inst.args[1]))
+            .collect();
+        for (index, step) in indexes {
+            if replaced.len() < MOST_VARIABLES && !replaced.contains_key(&index) {
+                let entry = function.blocks[inner.preheader].terminator.edges[0].args.clone();
+                let first =
+                    Firsts::new(Emitter::at_end_of(function, inner.preheader), &induction, &entry).of(index);
+                function.blocks[inner.preheader].terminator.edges[0].args.push(first);
+                replaced.insert(index, induction.add_variable(function, Type::I64, step));
+            }
+        }
+        for &block in inner.blocks {
+            function.blocks[block]
+                .uses_mut()
+                .for_each(|value| *value = *replaced.get(value).unwrap_or(value));
+        }
+        changed |= !replaced.is_empty();
+    }
+    changed
+}
+
+/// With its step.
+fn costly_part(function: &Function, induction: &Induction<'_>, index: Value) -> Option<(Value, i64)> {
+    let without_offset = |value: Value| fold::split_offset(function, induction.expressions, value).0;
+    let mut part = without_offset(index);
+    if let Some(Expression { op: Op::Binary(BinaryOp::Shl), args: [scaled, count, _] }) =
+        induction.expression(part)
+        && matches!(function.bits(count), Some(1..=3))
+    {
+        part = without_offset(scaled);
+    }
+    let step = induction.step(part).filter(|&step| step != 0)?;
+    let mut wrapping = Vec::new();
+    induction.collect_wrapping(function, part, &mut wrapping);
+    (wrapping.is_empty() && matches!(induction.expression(part)?.op, Op::Binary(_))).then_some((part, step))
+}

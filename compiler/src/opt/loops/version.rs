@@ -1,0 +1,270 @@
+//! Loop versioning: tests before a counted loop replace its bounds, depth and overflow checks and its masks.
+//!
+//! They find a [`Span`] of iterations in which no such check can fail and no masked address wraps. The loop
+//! runs that far without them. If it has not ended by then, the tests are made again. Where they leave no
+//! span, a cold copy runs one iteration with every check, so faults keep their order and their output.
+//!
+//! ```text
+//! tests:   if no span, goto checked
+//! fast:    the body without checks; if the span goes on, goto fast
+//!          if the loop goes on, goto tests
+//! checked: the body; if the loop goes on, goto tests
+//! ```
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+
+use super::induction::{Induction, Test, wrapping_point};
+use super::span::{Firsts, Span};
+use super::{InnerLoop, shape_with_preheaders, within_budget};
+use crate::ir::loops::Shape;
+use crate::ir::*;
+use crate::opt::emitter::Emitter;
+use crate::opt::{Context, copying, fold};
+
+const MOST_SIZE: usize = 200;
+/// What removing a check or a mask is worth, and a check for overflow.
+const CHECK_GAIN: usize = 3;
+const OVERFLOW_GAIN: usize = 1;
+/// A loop that can end early is often short, so it must gain more from each iteration.
+const LEAST_GAIN: usize = 3;
+const LEAST_GAIN_WITH_EARLY_EXIT: usize = 6;
+
+/// What to take out of a loop.
+struct Plan<'a> {
+    inner: InnerLoop<'a>,
+    induction: Induction<'a>,
+    continuation: Test,
+    guards: Vec<Guard>,
+    /// The linear parts of addresses.
+    addresses: Vec<Value>,
+    /// The results of checked operations.
+    checked: Vec<Value>,
+}
+
+/// A comparison whose other outcome leads to a trap or to cold code.
+#[derive(Clone, Copy)]
+struct Guard {
+    condition: Value,
+    outcome: bool,
+    test: Test,
+}
+
+/// The tests before a loop, and what the loop is to use of them.
+struct Tests {
+    block: Block,
+    span_exists: Option<Value>,
+    /// An induction variable, and its value in the span's last iteration.
+    counter: (Value, Value),
+    unwrapped: Vec<(Value, Unwrapped)>,
+}
+
+/// What stands for a mask or an extension within the span.
+enum Unwrapped {
+    /// An induction variable of its own, with this first value.
+    Variable(Value),
+    /// Another such value, plus a constant.
+    Beside(Value, i64),
+}
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let Some(shape) = shape_with_preheaders(function) else { return false };
+    let expressions = fold::expressions(function, &shape.cfg.order);
+    let candidates = InnerLoop::all(function, &shape).into_iter().filter(|inner| inner.size <= MOST_SIZE);
+    let plans = within_budget(candidates.filter_map(|inner| {
+        let (induction, growth) = (Induction::new(function, &shape, &expressions, &inner)?, 2 * inner.size);
+        Some((Plan::new(function, &shape, inner, induction)?, growth))
+    }));
+    let tests: Vec<Tests> = plans.iter().map(|plan| plan.add_tests(function)).collect();
+    copying::isolate(function, plans.iter().map(|plan| plan.inner.blocks));
+    plans.iter().zip(&tests).for_each(|(plan, tests)| plan.split(function, tests));
+    ssa::construct(function);
+    !plans.is_empty()
+}
+
+impl<'a> Plan<'a> {
+    fn new(
+        function: &Function,
+        shape: &Shape,
+        inner: InnerLoop<'a>,
+        induction: Induction<'a>,
+    ) -> Option<Self> {
+        let continuation = induction.continuation(function)?;
+        let guards = guards_on_every_path(function, shape, &inner, &induction);
+        let (mut addresses, mut checked) = (Vec::new(), Vec::new());
+        let moves = |value: &Value| induction.step(*value).is_some_and(|step| step != 0);
+        for inst in inner.hot_blocks(shape).flat_map(|block| &function.blocks[block].insts) {
+            match inst.op {
+                Op::Call(_) => return None,
+                Op::Load(_) | Op::Store(_) => addresses.extend(inst.args[..2].iter().copied().filter(moves)),
+                Op::Checked(_) => checked.extend(inst.results.iter().copied().filter(moves)),
+                _ => {}
+            }
+        }
+        let mut wrapping = Vec::new();
+        addresses.iter().for_each(|&address| induction.collect_wrapping(function, address, &mut wrapping));
+        let is_mask = |value: &&Value| {
+            induction.expression(**value).is_some_and(|made| made.op == Op::Binary(BinaryOp::And))
+        };
+        let gain = CHECK_GAIN * (guards.len() + wrapping.iter().filter(is_mask).count())
+            + OVERFLOW_GAIN * checked.len();
+        let least_gain =
+            if inner.exits_early(function, shape) { LEAST_GAIN_WITH_EARLY_EXIT } else { LEAST_GAIN };
+        (gain >= least_gain).then_some(Self { inner, induction, continuation, guards, addresses, checked })
+    }
+
+    fn add_tests(&self, function: &mut Function) -> Tests {
+        let block = self.inner.add_outer_header(function);
+        let entry = function.blocks[block].params.clone();
+        let firsts = Firsts::new(Emitter::at_end_of(function, block), &self.induction, &entry);
+        let mut span = Span::new(firsts, self.continuation);
+        self.guards.iter().for_each(|guard| span.assume(guard.test));
+        self.addresses.iter().for_each(|&address| span.assume_linear(address));
+        self.checked.iter().for_each(|&result| span.assume_exact(result));
+        let unwrapped = unwrap_values(&mut span);
+        let (counter, step) = [self.continuation.a, self.continuation.b]
+            .into_iter()
+            .find_map(|value| Some((value, self.induction.step(value).filter(|&step| step != 0)?)))
+            .expect("a closing test has an operand that moves");
+        let first = span.firsts.of(counter);
+        let end = span.firsts.emit.advance(first, span.last, step);
+        Tests { block, span_exists: span.exists, counter: (counter, end), unwrapped }
+    }
+
+    fn split(&self, function: &mut Function, tests: &Tests) {
+        let (header, back_edge) = (self.inner.header(), self.induction.back_edge);
+        let mut entry = function.blocks[tests.block].terminator.edges[0].clone();
+        let checked_entry = tests.span_exists.map(|exists| {
+            let copy = copying::copy(function, self.inner.blocks);
+            copying::redirect(function, &copy, copy[0], tests.block);
+            function.blocks[copy[0]].cold = true;
+            (exists, Edge { target: copy[0], ..entry.clone() })
+        });
+
+        // The loop's own test is made only once the span has ended.
+        let [after_span, again] = [(); 2].map(|()| function.new_block(&[]));
+        let (mut own_test, onward) =
+            (function.blocks[back_edge.block].terminator.clone(), function.edge(back_edge).clone());
+        own_test.edges[back_edge.edge as usize] = again.into();
+        function.blocks[again].terminator = Terminator::jump((tests.block, &*onward.args), own_test.loc);
+        function.blocks[again].cold = true;
+        function.blocks[after_span].terminator = own_test;
+
+        let mut replaced: FxHashMap<Value, Value> = FxHashMap::default();
+        for guard in &self.guards {
+            replaced.insert(guard.condition, function.int(Type::BOOL, guard.outcome.into()));
+        }
+        for (value, unwrapped) in &tests.unwrapped {
+            let ty = function.ty(*value);
+            let replacement = match *unwrapped {
+                Unwrapped::Variable(first) => {
+                    entry.args.push(first);
+                    self.induction.add_variable(
+                        function,
+                        ty,
+                        self.induction.step(*value).expect("it is linear"),
+                    )
+                }
+                Unwrapped::Beside(leader, offset) => {
+                    let (sum, offset) = (function.new_value(ty), function.int(ty, offset));
+                    let add = Inst::new(
+                        Op::Binary(BinaryOp::Add),
+                        &[replaced[&leader], offset],
+                        &[sum],
+                        function.blocks[header].terminator.loc,
+                    );
+                    function.blocks[header].insts.insert(0, add);
+                    sum
+                }
+            };
+            replaced.insert(*value, replacement);
+        }
+
+        // The counter may come to its end sooner, by wrapping all the way round, but never later.
+        let onward = function.edge(back_edge).clone();
+        let mut latch = Emitter::at_end_of(function, back_edge.block);
+        let span_goes_on = latch.compare(Cond::Ne, tests.counter.0, tests.counter.1);
+        latch.branch(span_goes_on, onward, after_span);
+        for &block in self.inner.blocks.iter().chain(&[after_span, again]) {
+            let data = &mut function.blocks[block];
+            data.uses_mut().for_each(|value| *value = *replaced.get(value).unwrap_or(value));
+            for inst in data
+                .insts
+                .iter_mut()
+                .filter(|inst| inst.results.iter().any(|result| self.checked.contains(result)))
+            {
+                inst.op = inst.op.wrapping();
+            }
+        }
+        let mut before = Emitter::at_end_of(function, tests.block);
+        match checked_entry {
+            Some((span_exists, checked)) => before.branch(span_exists, entry, checked),
+            None => before.jump(entry),
+        }
+    }
+}
+
+/// A guard that only some iterations meet could lie out of range in all the others, and leave no span.
+fn guards_on_every_path(
+    function: &Function,
+    shape: &Shape,
+    inner: &InnerLoop<'_>,
+    induction: &Induction<'_>,
+) -> Vec<Guard> {
+    let (mut guards, mut passed) = (Vec::new(), SecondaryMap::<Block, Vec<Test>>::new());
+    for block in inner.hot_blocks(shape) {
+        let mut sources = shape.cfg.predecessors[block]
+            .iter()
+            .filter(|from| block != inner.header() && !shape.cold[from.block]);
+        let mut tests = sources.next().map(|from| passed[from.block].clone()).unwrap_or_default();
+        sources.for_each(|from| tests.retain(|test| passed[from.block].contains(test)));
+        let BlockData { insts, terminator, .. } = &function.blocks[block];
+        let traps =
+            insts.iter().filter(|inst| matches!(inst.op, Op::TrapIf(_))).map(|inst| (inst.args[0], false));
+        let branch = super::likely_outcome(terminator, shape).filter(|_| block != induction.back_edge.block);
+        for (whole, outcome) in traps.chain(branch) {
+            for (condition, outcome) in induction.conjuncts(function, whole, outcome) {
+                if let Some(test) = induction.test(condition, outcome) {
+                    guards.push(Guard { condition, outcome, test });
+                    tests.push(test);
+                }
+            }
+        }
+        passed[block] = tests;
+    }
+    guards.retain(|guard| passed[induction.back_edge.block].contains(&guard.test));
+    guards
+}
+
+/// Values that mask or extend neighbouring addresses share one induction variable, so as to spare registers.
+/// They have one step, so they keep the distance that they have at first.
+fn unwrap_values(span: &mut Span<'_>) -> Vec<(Value, Unwrapped)> {
+    let induction = span.firsts.induction;
+    let mut unwrapped: Vec<(Value, Unwrapped)> = Vec::new();
+    let mut leaders: FxHashMap<(Op, Type, u64, Value), (Value, i64)> = FxHashMap::default();
+    for value in span.wrapping.clone() {
+        let function = &*span.firsts.emit.function;
+        let expression = induction.expression(value).expect("it is a mask or an extension");
+        let highest = wrapping_point(function, expression).expect("it is a mask or an extension");
+        let (mut root, mut offset) = fold::split_offset(function, induction.expressions, expression.args[0]);
+        if let Some(&(_, Unwrapped::Beside(leader, distance))) =
+            unwrapped.iter().find(|(known, _)| *known == root)
+        {
+            (root, offset) = (leader, offset.wrapping_add(distance));
+        }
+        let (leader, leaders_offset) =
+            *leaders.entry((expression.op, function.ty(value), highest, root)).or_insert((value, offset));
+        let (distance, first) = (offset.wrapping_sub(leaders_offset), span.firsts.of(value));
+        // Further apart, one would too often have wrapped without the other.
+        if leader == value || distance.unsigned_abs() > highest / 16 {
+            unwrapped.push((value, Unwrapped::Variable(first)));
+            continue;
+        }
+        let leaders_first = span.firsts.of(leader);
+        let expected = span.firsts.emit.binary(BinaryOp::Add, leaders_first, distance);
+        let is_beside = span.firsts.emit.compare(Cond::Eq, first, expected);
+        span.require(is_beside);
+        unwrapped.push((value, Unwrapped::Beside(leader, distance)));
+    }
+    unwrapped
+}
