@@ -14,7 +14,7 @@ use crate::ir::{Arithmetic, BinaryOp, Cond, Conversion, Type, UnaryOp, Value};
 use crate::vm::svml::lift::analysis::Step;
 use crate::vm::svml::lift::analysis::intervals::Interval;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir::Op;
+use crate::vm::svml::lift::hir::{self, Op};
 use crate::vm::svml::lift::specialise::Facts;
 
 /// Adding no more than this cannot take a value that is no small integer to one.
@@ -86,7 +86,7 @@ impl Lowerer<'_, '_> {
                 (sum, range(a).binary(operator, range(b)))
             }
             Op::Binary(Operator::Multiply) => self.product(run, a, b, facts),
-            Op::Binary(Operator::Divide) => self.whole_quotient(run, a, b, facts),
+            Op::Binary(Operator::Divide) => self.whole_quotient(run, step, a, b, facts),
             Op::Binary(Operator::Remainder) => self.integer_remainder(run, a, b, facts),
             Op::Binary(operator) => {
                 return Some(Operand::new(self.ir.compare(conditions(operator).0, a.value, b.value), facts));
@@ -214,14 +214,40 @@ impl Lowerer<'_, '_> {
         self.ir.binary(division, x, y)
     }
 
-    fn whole_quotient(&mut self, run: &mut Run, a: Operand, b: Operand, facts: Facts) -> (Value, Interval) {
-        let b = self.nonzero(run, b);
-        let [quotient, remainder] =
-            [BinaryOp::DivS, BinaryOp::RemS].map(|division| self.divide(division, a, b));
-        let is_whole = self.ir.eq(remainder, 0);
-        self.guard_run(run, is_whole, Reason::Fraction);
+    fn whole_quotient(
+        &mut self,
+        run: &mut Run,
+        step: Step<'_>,
+        a: Operand,
+        b: Operand,
+        facts: Facts,
+    ) -> (Value, Interval) {
+        let (b, unreduced) = (self.nonzero(run, b), self.unreduced_dividend(run, step));
+        let quotient = self.divide(BinaryOp::DivS, unreduced.unwrap_or(a), b);
+        if unreduced.is_none() {
+            let remainder = self.divide(BinaryOp::RemS, a, b);
+            let is_whole = self.ir.eq(remainder, 0);
+            self.guard_run(run, is_whole, Reason::Fraction);
+        }
         self.guard_sign(run, quotient, facts, &[b.value]);
         (quotient, Interval::whole(-range(a).magnitude(), range(a).magnitude()))
+    }
+
+    /// The integer `x` of `(x - x % d) / d`, which is how Source writes a division that rounds to zero.
+    fn unreduced_dividend(&mut self, run: &Run, division: Step<'_>) -> Option<Operand> {
+        let insts = &self.instance.body.insts;
+        let operands_of = |value: hir::Value, operator: Operator| {
+            (insts[value].op == Op::Binary(operator)).then(|| [insts[value].args[0], insts[value].args[1]])
+        };
+        let are_same = |a: hir::Value, b: hir::Value| {
+            let [x, y] = [a, b].map(|value| self.facts(value).numbers.constant());
+            a == b || (x.is_some() && x == y)
+        };
+        let [x, remainder] = operands_of(division.inst.args[0], Operator::Subtract)?;
+        let [dividend, divisor] = operands_of(remainder, Operator::Remainder)?;
+        let operand = run.known.get(&x).copied().or(self.values[x])?.among(Kinds::NUMBER);
+        (x == dividend && are_same(divisor, division.inst.args[1]) && operand.is_integer())
+            .then(|| Operand { value: self.convert(operand, Type::I64), ..operand })
     }
 
     /// A floating dividend is whole, infinite or NaN.
