@@ -113,3 +113,9 @@ fn hot_new_code_is_compiled_and_still_sees_stores() {
         assert!(interpreted.parse::<u32>().unwrap() < 10_000, "{interpreted}");
     }
 }
+
+#[test]
+fn a_return_to_the_last_byte_of_memory_is_a_fault() {
+    let folder = Folder::with("a.fovasm", "branch 4\nlit -1 >r ;");
+    folder.sh("unstack run a.fovasm").exits(70).says("fault: invalid address");
+}

@@ -92,6 +92,7 @@ const RISKS: &[&str] = &[
     "dup 64 or syscall",
     "0xffff1 call execute",
     "0xffff0 call execute",
+    "-1 call execute",
 ];
 /// A program gets those that it names. None names an earlier one.
 const LIBRARY: &[&str] = &[

@@ -2,7 +2,6 @@
 //! code where it can, and otherwise one opcode at a time, with every check that can end in a fault.
 //! What stays hot goes to the [template compiler](super::templates).
 
-use super::BACK_TO_CALLER;
 use super::machine::{Description, Machine, STACK_MARGIN};
 use super::processor::{Outcome, Processor};
 use super::syscalls;
@@ -15,13 +14,20 @@ use crate::fovium::{MEMORY_SIZE, STACK_CAPACITY, detail};
 const STACK_NAMES: [&str; 2] = [detail::DATA_STACK, detail::RETURN_STACK];
 
 impl Machine {
-    /// Runs at least one instruction word, or the rest of one, and stops where compiled code can go on.
-    pub(super) fn interpret(&mut self, program: &Description, cache: &mut Cache, templates: &mut Templates) {
+    /// Runs at least one instruction word, or the rest of one, and stops where compiled code can go on,
+    /// or at the return address of a `caller` in the runtime.
+    pub(super) fn interpret(
+        &mut self,
+        program: &Description,
+        cache: &mut Cache,
+        templates: &mut Templates,
+        caller: Option<u32>,
+    ) {
         if self.iw != 0 || self.prepare(program, cache) == Readiness::Compiled {
             self.step_through_word(program);
         }
         loop {
-            if self.iw == 0 && self.ip == BACK_TO_CALLER {
+            if self.iw == 0 && Some(self.ip) == caller {
                 return;
             }
             match if self.iw == 0 { self.prepare(program, cache) } else { Readiness::NeedsChecks } {

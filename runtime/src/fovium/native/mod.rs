@@ -48,7 +48,7 @@ pub unsafe extern "C" fn unstack_fovium_start(program: *const Description) -> ! 
     });
     loop {
         run_compiled(program);
-        interpret(program);
+        interpret(program, None);
     }
 }
 
@@ -66,7 +66,7 @@ pub extern "C" fn unstack_fovium_call(address: u32) {
         if with_machine(|machine| machine.ip == BACK_TO_CALLER) {
             return;
         }
-        interpret(program);
+        interpret(program, Some(BACK_TO_CALLER));
     }
 }
 
@@ -86,13 +86,13 @@ fn run_compiled(program: &Description) {
     }
 }
 
-fn interpret(program: &Description) {
+fn interpret(program: &Description, caller: Option<u32>) {
     // SAFETY: a `Decoded` may be all zeros.
     static CACHE: Global<threaded::Cache> = Global::new(unsafe { core::mem::zeroed() });
     static TEMPLATES: Global<Templates> = Global::new(Templates::new());
     // SAFETY: there is one thread, and the interpreter never comes back here.
     let (cache, templates) = unsafe { (&mut *CACHE.as_ptr(), &mut *TEMPLATES.as_ptr()) };
-    with_machine(|machine| machine.interpret(program, cache, templates));
+    with_machine(|machine| machine.interpret(program, cache, templates, caller));
 }
 
 fn record_stats() {
