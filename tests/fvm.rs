@@ -34,12 +34,14 @@ fn unbounded_arithmetic_is_exact_at_the_edges_of_words() {
     let edges = [1 << 62, 1 << 63].into_iter().flat_map(|edge: i128| [edge - 1, edge, edge + 1]);
     let values: Vec<i128> = edges.chain([1, 7, 3_037_000_500]).flat_map(|value| [value, -value]).collect();
     let floor = |x: i128, y: i128| (x * y.signum()).div_euclid(y.abs());
-    let operations: [(&str, &dyn Fn(i128, i128) -> i128); 8] = [
+    let operations: [(&str, &dyn Fn(i128, i128) -> i128); 10] = [
         ("binary_add", &|x, y| x + y),
         ("binary_subtract", &|x, y| x - y),
         ("binary_multiply", &|x, y| x * y),
         ("binary_divide", &floor),
         ("binary_modulo", &|x, y| x - y * floor(x, y)),
+        ("binary_and", &|_, _| 1),
+        ("binary_or", &|_, _| 1),
         ("binary_equals", &|x, y| (x == y).into()),
         ("binary_less", &|x, y| (x < y).into()),
         ("unary_negate binary_greater_equals", &|x, y| (x >= -y).into()),

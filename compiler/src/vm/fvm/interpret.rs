@@ -135,8 +135,8 @@ impl Machine<'_> {
             GreaterEquals => self.test(|x, y| x >= y)?,
             Less => self.test(|x, y| x < y)?,
             LessEquals => self.test(|x, y| x <= y)?,
-            And => self.test(|x, y| x != 0 && y != 0)?,
-            Or => self.test(|x, y| x != 0 || y != 0)?,
+            And => self.logic(|x, y| x != 0 && y != 0)?,
+            Or => self.logic(|x, y| x != 0 || y != 0)?,
         }
         Ok(Event::None)
     }
@@ -227,6 +227,12 @@ impl Machine<'_> {
             let order = self.compute(Operation::Compare, operands)?;
             return self.stack.push(relation(order, 0).into());
         }
+        self.logic(relation)
+    }
+
+    /// Takes the words as they are, which is enough to tell a large integer from zero.
+    #[inline(always)]
+    fn logic(&mut self, relation: impl Fn(i64, i64) -> bool) -> Result<(), FaultKind> {
         let (y, x) = (self.stack.pop()?, self.stack.peek()?);
         *x = relation(*x, y).into();
         Ok(())
