@@ -18,6 +18,8 @@ class Generator {
     // The evaluator's `parse` refuses backquotes.
     this.hasBackquotes = this.chance(0.2);
     this.faultRate = this.chance(0.25) ? 0.01 : 0;
+    // unstack's `math_` functions check their arguments' types, and the evaluator's do not.
+    this.variadics = this.faultRate > 0 ? ["draw_data", "draw_data"] : ["math_max", "math_min"];
   }
 
   random() {
@@ -97,8 +99,8 @@ class Generator {
       () => [`${element()} = ${this.expression("number", depth)}`, ANY],
       () => [`${this.expression("function", depth, ATOM)}(${this.expression("number", depth)})`, ATOM],
       () => [`${this.expression("function", depth, ATOM)}(...[${this.expression("number", depth)}], ...[])`, ATOM],
-      () => [`${this.pick(["math_max", "math_min", "((p, ...r) => p + array_length(r))"])}(${this.arguments(depth)})`, ATOM],
-      () => [`apply_in_underlying_javascript(math_max, list(${this.arguments(depth)}))`, ATOM],
+      () => [`${this.pick([...this.variadics, "((p, ...r) => p + array_length(r))"])}(${this.arguments(depth)})`, ATOM],
+      () => [`apply_in_underlying_javascript(${this.variadics[0]}, list(${this.arguments(depth)}))`, ATOM],
     ])();
   }
 
