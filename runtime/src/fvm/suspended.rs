@@ -11,6 +11,8 @@ use crate::global::Global;
 use crate::stats;
 
 pub const WORDS_PER_NODE: usize = 4;
+/// Room for more than this is given back after each exit.
+const MOST_NODES_KEPT: usize = 4096;
 /// For the `return_address` of the top level, which has no header.
 pub const NO_CALLER: i64 = -1;
 
@@ -93,6 +95,7 @@ unsafe fn resume<W>(
         registers.ip = node.shape.address().unwrap_or(registers.ip);
     }
     nodes.clear();
+    nodes.shrink_to(MOST_NODES_KEPT);
     stats::update(|stats| stats.bail_outs += 1);
     REGISTERS.set(registers);
     REGISTERS.as_ptr()

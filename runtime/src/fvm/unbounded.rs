@@ -125,7 +125,9 @@ impl Heap {
         let word = self.word_for(result);
         if self.bytes > self.collects_at.min(limit) {
             self.collect(stack.iter().copied().chain([fp, word]));
-            self.collects_at = self.bytes + LEAST_GROWTH.max(self.bytes).max(size_of_val(stack));
+            // The next collection waits for as much allocation as it will have to look at.
+            let scanned = size_of_val(stack) + size_of_val(&*self.slots) / 2;
+            self.collects_at = self.bytes + LEAST_GROWTH.max(self.bytes).max(scanned);
         }
         if self.bytes > limit { Err(FaultKind::OutOfMemory) } else { Ok(word) }
     }
@@ -167,6 +169,9 @@ impl Heap {
             }
             self.free.push(index);
         }
+        let used = is_marked.iter().rposition(|&is_marked| is_marked).map_or(0, |last| last + 1);
+        self.slots.truncate(used);
+        self.free.retain(|&index| index < used);
         self.collections += 1;
     }
 }
