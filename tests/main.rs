@@ -7,6 +7,7 @@ mod environment;
 mod every_vm;
 mod fovium;
 mod fvm;
+mod host;
 mod large;
 mod linking;
 mod readme;

@@ -9,7 +9,7 @@ use crate::diff::engine::{self, Ending};
 use crate::diff::{self, Input, Setup, Trial, Verdict};
 use crate::files::{self, Mode};
 use crate::program::{Executable, Loaded, parse_arguments};
-use crate::vm::{Flags, FvmWord, RvmOrder, Source, detect};
+use crate::vm::{Flags, FvmWord, RvmOrder, Source, detect, host_code};
 use crate::{Error, codegen, compile, link, opt};
 
 /// What a file means. Start from [`Default`].
@@ -26,6 +26,10 @@ pub struct LoadOptions {
     pub rvm_order: RvmOrder,
     /// Fovium: an event script to train on while compiling.
     pub train: Option<PathBuf>,
+    /// SVML: a JSON list of the names of the VM-internal functions.
+    pub internal: Option<PathBuf>,
+    /// SVML: the C sources, objects and libraries that define those.
+    pub host: Vec<PathBuf>,
 }
 
 /// What a program is run with. Start from [`Default`].
@@ -101,17 +105,20 @@ impl Program {
     }
 
     fn from_source(source: Source, options: &LoadOptions) -> Result<Self, Error> {
-        let &LoadOptions { ref vm, no_result, fvm_word, rvm_order, ref train } = options;
+        let &LoadOptions { ref vm, no_result, fvm_word, rvm_order, ref train, ref internal, ref host } =
+            options;
         let named = |name: &str| {
             detect::named(name).ok_or_else(|| Error::usage(format_args!("the VMs are {}", detect::names())))
         };
         let train = train.as_deref().map(Source::read).transpose()?;
-        let flags = Flags { no_result, fvm_word, rvm_order, train, ..Flags::default() };
+        let host = host_code(internal.as_deref(), host)?;
+        let flags = Flags { no_result, fvm_word, rvm_order, train, host, ..Flags::default() };
         Loaded::new(source, vm.as_deref().map(named).transpose()?, flags).map(Self)
     }
 
     /// Runs it on the reference interpreter, which touches neither the terminal nor any file but an
-    /// event script. A fault is an [`Outcome`], not an error.
+    /// event script. Host functions are built with `cc`, and run in a process of their own.
+    /// A fault is an [`Outcome`], not an error.
     pub fn interpret(&self, options: &RunOptions) -> Result<Outcome, Error> {
         let timeout = options.timeout.unwrap_or(Duration::MAX);
         let (run, _) = engine::interpret(
@@ -134,6 +141,7 @@ impl Program {
         let (object, _) = self.0.compile(self.0.lift_for(&settings)?, &settings, codegen::SILENT)?;
         let executable = Executable::link(
             &[&object.bytes],
+            &self.0.flags.host,
             link::Settings { is_static: link_statically, strip, platform: None },
         )?;
         files::replace(output.as_ref(), &executable.bytes()?, Mode::Executable)

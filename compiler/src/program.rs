@@ -33,7 +33,7 @@ impl Loaded {
 
     /// Fails if writing `output` would destroy a file of the program.
     pub fn spare(&self, output: &Path) -> Result<(), Error> {
-        let imports = self.program.imports().iter().map(PathBuf::as_path);
+        let imports = self.program.imports().iter().chain(&self.flags.host.files).map(PathBuf::as_path);
         files::spare_inputs(output, imports.chain([&*self.source.path]))
     }
 
@@ -86,10 +86,10 @@ pub struct Executable {
 }
 
 impl Executable {
-    pub fn link(objects: &[&[u8]], settings: link::Settings) -> Result<Self, Error> {
+    pub fn link(objects: &[&[u8]], host: &link::HostCode, settings: link::Settings) -> Result<Self, Error> {
         let scratch = Scratch::new()?;
         let path = scratch.path().join("program");
-        log::stage("linking", || link::link(objects, settings, scratch.path(), &path))?;
+        log::stage("linking", || link::link(objects, host, settings, scratch.path(), &path))?;
         Ok(Self { scratch, path })
     }
 

@@ -133,8 +133,7 @@ impl<W: Write> Write for Detail<'_, W> {
 #[cold]
 #[inline(never)]
 pub fn raise(kind: FaultKind, detail: impl Display) -> ! {
-    report(kind, &detail, None, Frames::here());
-    end_at_breakpoint()
+    raise_in(kind, detail, Frames::here())
 }
 
 /// Ends the executable with a fault in code that the runtime was interpreting.
@@ -142,6 +141,13 @@ pub fn raise(kind: FaultKind, detail: impl Display) -> ! {
 #[inline(never)]
 pub fn raise_at(kind: FaultKind, detail: impl Display, address: u32) -> ! {
     report(kind, &detail, Some(address), Frames::here());
+    end_at_breakpoint()
+}
+
+/// Ends the executable with a fault whose backtrace starts at `frames`.
+#[cold]
+pub(crate) fn raise_in(kind: FaultKind, detail: impl Display, frames: Frames) -> ! {
+    report(kind, &detail, None, frames);
     end_at_breakpoint()
 }
 

@@ -53,13 +53,10 @@ extern "C" fn die(_: c_int) {
 
 pub(crate) fn open() {
     for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGTERM] {
-        // SAFETY: the handler takes a signal's number. What `nohup` ignores stays ignored.
-        unsafe {
-            if sys::handle_signal(signal, on_fatal_signal as *const () as usize, libc::SA_ONSTACK)
-                == libc::SIG_IGN
-            {
-                sys::handle_signal(signal, libc::SIG_IGN, 0);
-            }
+        // What `nohup` ignores stays ignored, and what a constructor of host code handles stays handled.
+        if sys::handler_of(signal) == libc::SIG_DFL {
+            // SAFETY: the handler takes a signal's number.
+            unsafe { sys::handle_signal(signal, on_fatal_signal as *const () as usize, libc::SA_ONSTACK) };
         }
     }
     BY_LINE.set(sys::is_terminal(sys::STDOUT));

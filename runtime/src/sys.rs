@@ -32,6 +32,12 @@ pub fn exit(status: u8) -> ! {
     unsafe { libc::_exit(status.into()) }
 }
 
+/// Writes out what C code has buffered.
+pub fn flush_c_streams() {
+    // SAFETY: null stands for all streams.
+    unsafe { libc::fflush(core::ptr::null_mut()) };
+}
+
 pub fn nanoseconds(clock: libc::clockid_t) -> u64 {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: the pointer is to a live `timespec`.
@@ -64,6 +70,16 @@ pub fn environment(name: &CStr) -> Option<&'static CStr> {
     unsafe {
         let value = libc::getenv(name.as_ptr());
         (!value.is_null()).then(|| CStr::from_ptr(value))
+    }
+}
+
+/// `SIG_DFL`, `SIG_IGN` or a function.
+pub fn handler_of(signal: c_int) -> libc::sighandler_t {
+    // SAFETY: zeros are a valid action, and with no new one the call only reads.
+    unsafe {
+        let mut action: libc::sigaction = core::mem::zeroed();
+        libc::sigaction(signal, core::ptr::null(), &mut action);
+        action.sa_sigaction
     }
 }
 

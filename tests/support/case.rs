@@ -11,9 +11,9 @@ use super::{Folder, UNSTACK, project};
 const BINARY_FORMS: [&str; 6] = ["fyc", "fvm", "svm", "img", "rbc", "bc"];
 
 /// What lies beside programs: expectations, input, sources and baselines.
-const COMPANIONS: [&str; 15] = [
+const COMPANIONS: [&str; 16] = [
     "out", "exit", "err", "in", "flags", "args", "events", "train", "names", "js", "fy", "fs", "c", "md",
-    "keys",
+    "keys", "internal",
 ];
 
 const REFUSED: i32 = 65;
@@ -22,7 +22,7 @@ pub struct Case {
     pub program: PathBuf,
 }
 
-/// The cases and the examples of one VM, or of `source`.
+/// The cases and the examples of one VM, of `source` or of `host`.
 pub fn cases(vm: &str) -> Vec<Case> {
     let folders = ["tests/cases", "examples"].map(|parent| project(parent).join(vm));
     let entries = folders
@@ -31,7 +31,8 @@ pub fn cases(vm: &str) -> Vec<Case> {
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.sort();
     let is_program = |path: &Path| {
-        if vm == "source" { has_extension(path, &["js"]) } else { !has_extension(path, &COMPANIONS) }
+        let is_source = matches!(vm, "source" | "host") && has_extension(path, &["js"]);
+        is_source || (vm != "source" && !has_extension(path, &COMPANIONS))
     };
     paths.retain(|path| is_program(path) && path.with_extension("out").exists());
     assert!(!paths.is_empty(), "{vm} has no cases");

@@ -181,6 +181,7 @@ impl Build {
                 let (object, _) = loaded.compile(module, settings, progress)?;
                 Executable::link(
                     &[&object.bytes],
+                    &loaded.flags.host,
                     link::Settings {
                         strip: self.strip,
                         platform: self.platform()?,

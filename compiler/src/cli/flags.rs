@@ -49,6 +49,12 @@ pub struct LoadFlags {
     /// SVML: make guards fail at random, to test the code behind them
     #[arg(long)]
     stress_guards: bool,
+    /// SVML: the names of the VM-internal functions, as the JSON list that `svmc -i` takes
+    #[arg(long, value_name = "NAMES.json")]
+    internal: Option<PathBuf>,
+    /// SVML: C source, an object or a library that defines them; may be repeated
+    #[arg(long, value_name = "FILE")]
+    host: Vec<PathBuf>,
 }
 
 impl LoadFlags {
@@ -62,13 +68,22 @@ impl LoadFlags {
             rvm_order: self.rvm_order.or(others.rvm_order),
             train: self.train.or(others.train.map(|path| folder.join(path))),
             names: self.names.or(others.names.map(|path| folder.join(path))),
+            internal: self.internal.or(others.internal.map(|path| folder.join(path))),
+            host: if self.host.is_empty() {
+                others.host.iter().map(|path| folder.join(path)).collect()
+            } else {
+                self.host
+            },
         }
     }
 
     /// Fails if writing `output` would destroy a file that loading has read.
     pub fn spare(&self, loaded: &Loaded, output: &Path) -> Result<(), Error> {
         loaded.spare(output)?;
-        files::spare_inputs(output, [self.train.as_deref(), self.names.as_deref()].into_iter().flatten())
+        files::spare_inputs(
+            output,
+            [&self.train, &self.names, &self.internal].into_iter().filter_map(Option::as_deref),
+        )
     }
 
     pub fn load(&self, file: &Path) -> Result<Loaded, Error> {
@@ -80,6 +95,7 @@ impl LoadFlags {
             fvm_word: self.fvm_word.unwrap_or_default(),
             rvm_order: self.rvm_order.unwrap_or_default(),
             train: self.train.as_deref().map(Source::read).transpose()?,
+            host: vm::host_code(self.internal.as_deref(), &self.host)?,
             names: names
                 .map(|map| Names::parse(&map.text()).map_err(|refusal| refusal.of(&map)))
                 .transpose()?
@@ -221,7 +237,11 @@ impl RunFlags {
         console::note(self.compiling.report(&module).unwrap_or_default());
         let (object, module) =
             console::with_build_progress(|progress| loaded.compile(module, &settings, progress))?;
-        Ok((Executable::link(&[&object.bytes], self.compiling.linking())?, object.map, module))
+        Ok((
+            Executable::link(&[&object.bytes], &loaded.flags.host, self.compiling.linking())?,
+            object.map,
+            module,
+        ))
     }
 }
 

@@ -62,7 +62,7 @@ fn interpret(loaded: &Loaded, options: &Options) -> Outcome {
     let stats = host.stats;
     output.flush().map_err(|cause| console::output_error(&cause))?;
     let status = match ending {
-        Ok(status) => status,
+        Ok(status) | Err(Stop::Exit(status)) => status,
         Err(Stop::Fault(fault)) => {
             console::note(format_args!("{fault}\n"));
             fault::STATUS

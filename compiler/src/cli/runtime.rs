@@ -18,6 +18,9 @@ pub struct Runtime {
     /// Where to write
     #[arg(short, long, value_name = "OUT.a")]
     output: PathBuf,
+    /// Also write the header for host functions
+    #[arg(long, value_name = "OUT.h")]
+    header: Option<PathBuf>,
     /// The machine that it is for [default: this one]
     #[arg(long, value_name = "TRIPLE")]
     target: Option<Target>,
@@ -26,6 +29,9 @@ pub struct Runtime {
 impl Runtime {
     pub fn run(self) -> Outcome {
         let library = link::runtime(flags::platform(&self.target.unwrap_or_default())?)?;
+        if let Some(header) = &self.header {
+            console::deliver(Some(header), unstack_runtime::svml::host::HEADER.as_bytes(), Mode::Data)?;
+        }
         console::deliver(Some(&self.output), &library, Mode::Data).map(|()| 0)
     }
 }

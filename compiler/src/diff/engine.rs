@@ -85,7 +85,7 @@ pub fn interpret(
     let mut host = Host::new(options, &mut input, &mut output);
     (host.deadline, host.coverage) = (deadline, records_coverage.then_some([false; 256]));
     let (ending, messages) = match program.interpret(&mut host) {
-        Ok(status) => (Ending::Exited(status), String::new()),
+        Ok(status) | Err(Stop::Exit(status)) => (Ending::Exited(status), String::new()),
         Err(Stop::Fault(fault)) => (Ending::Faulted(fault.kind), fault.to_string()),
         Err(Stop::TimedOut | Stop::Output(_)) => (Ending::TimedOut, String::new()),
         Err(Stop::Error { status, message }) => (Ending::Exited(status), format!("error: {message}")),

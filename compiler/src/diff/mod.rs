@@ -190,9 +190,10 @@ impl Trial<'_> {
             let middle = good.midpoint(bad);
             let agrees = match self.object(&module, middle) {
                 Ok((object, _)) => {
-                    runs.judge(
-                        &self.setup.execute(&Executable::link(&[&object], link::Settings::default())?, 0)?,
-                    ) == Verdict::Agree
+                    runs.judge(&self.setup.execute(
+                        &Executable::link(&[&object], &self.loaded.flags.host, link::Settings::default())?,
+                        0,
+                    )?) == Verdict::Agree
                 }
                 Err(_) => false,
             };
@@ -229,8 +230,10 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
         }));
     }
     let objects: Vec<&[u8]> = objects.iter().map(Vec::as_slice).collect();
-    let executable =
-        (!objects.is_empty()).then(|| Executable::link(&objects, link::Settings::default())).transpose()?;
+    debug_assert!(trials.len() == 1 || trials.iter().all(|trial| trial.loaded.flags.host.is_empty()));
+    let executable = (!objects.is_empty())
+        .then(|| Executable::link(&objects, &trials[0].loaded.flags.host, link::Settings::default()))
+        .transpose()?;
     let mut comparisons = Vec::new();
     for (Trial { loaded, setup, records_coverage, .. }, built) in trials.iter().zip(built) {
         let interpret = |setup: &Setup<'_>| {

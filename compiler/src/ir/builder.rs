@@ -259,7 +259,7 @@ impl<'m> Builder<'m> {
 
     /// Ends the program with the low 8 bits of an `I32`.
     pub fn exit_program(&mut self, status: Value) {
-        self.call_runtime(runtime_fn!(start::unstack_exit(_)), Effects::OUTPUT, &[status]);
+        self.call_runtime(runtime_fn!(exit::unstack_exit(_)), Effects::OUTPUT, &[status]);
         self.unreachable();
     }
 

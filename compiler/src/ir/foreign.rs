@@ -26,7 +26,7 @@ impl Foreign {
 }
 
 /// Describes a `no_mangle` function of the runtime, given its path there and one `_` for each
-/// parameter: `runtime_fn!(start::unstack_exit(_))`. The signature is taken from its Rust type.
+/// parameter: `runtime_fn!(exit::unstack_exit(_))`. The signature is taken from its Rust type.
 macro_rules! runtime_fn {
     ($($segment:ident)::+ ($($hole:tt),*)) => {
         $crate::ir::Foreign::describe(

@@ -1,15 +1,17 @@
 //! Links object files to the runtime with a C compiler.
 
+mod host;
 mod recipe;
 mod runtime;
 mod toolchain;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{fs, io};
 
 use unstack_runtime::abi::LIBM_USERS;
 
+pub use host::HostCode;
 pub use runtime::library as runtime;
 use toolchain::Compiler;
 pub use toolchain::Platform;
@@ -40,6 +42,12 @@ pub enum Error {
     NoRuntime { platform: Platform, cause: io::Error },
     #[error("linking with '{command}' failed:\n{messages}")]
     Failed { command: String, messages: String },
+    #[error("{} does not compile:\n{messages}", crate::error::shown(file))]
+    HostSource { file: PathBuf, messages: String },
+    #[error("no --host file defines {}, which --internal names", .0.iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", "))]
+    Undefined(Vec<String>),
+    #[error("an internal function cannot be called `{0}`, because the runtime uses that name")]
+    ReservedName(String),
     #[error("cannot write a temporary file: {0}")]
     Scratch(#[from] io::Error),
 }
@@ -54,7 +62,13 @@ fn how_to_get_rust(platform: Platform) -> String {
 ///
 /// Given several objects, it runs the one whose index is in the environment variable
 /// [`PROGRAM_VARIABLE`](unstack_runtime::start::PROGRAM_VARIABLE).
-pub fn link(objects: &[&[u8]], settings: Settings, scratch: &Path, output: &Path) -> Result<(), Error> {
+pub fn link(
+    objects: &[&[u8]],
+    host: &HostCode,
+    settings: Settings,
+    scratch: &Path,
+    output: &Path,
+) -> Result<(), Error> {
     let compiler = Compiler::find(settings.platform)?;
     let mut command = compiler.command();
     // The `musl-gcc` wrapper does not know `-static-pie`, and would silently link dynamically.
@@ -68,33 +82,48 @@ pub fn link(objects: &[&[u8]], settings: Settings, scratch: &Path, output: &Path
         fs::write(&path, object)?;
         command.arg(path);
     }
+    let inputs = host.inputs(&compiler, scratch)?;
+    command.args(host.link_options(&inputs)).args(&inputs);
     let library = scratch.join("runtime.a");
     fs::write(&library, runtime(settings.platform.unwrap_or_default())?)?;
-    let uses_libm = objects
-        .iter()
-        .any(|object| object.windows(LIBM_USERS.len()).any(|bytes| bytes == LIBM_USERS.as_bytes()));
-    command.arg(library).args(uses_libm.then_some("-lm")).args(names_start_files.then_some("-l:crtn.o"));
+    let uses_libm = !host.is_empty()
+        || objects
+            .iter()
+            .any(|object| object.windows(LIBM_USERS.len()).any(|bytes| bytes == LIBM_USERS.as_bytes()));
+    command.arg(&library).args(uses_libm.then_some("-lm")).args(names_start_files.then_some("-l:crtn.o"));
     command.args(["-Wl,--gc-sections,--as-needed,-z,relro,-z,now", "-o"]).arg(output);
     command.args(settings.is_static.then_some("-static-pie")).args(settings.strip.then_some("-s"));
-    run(command, scratch)
+    if !host.is_empty() {
+        // The trace is read in English.
+        command.env("LC_ALL", "C");
+    }
+    let linked = run(&mut command, scratch)?;
+    let (Ok(messages) | Err(messages)) = &linked;
+    // A link that fails early has no trace, and its own message says more.
+    if linked.is_ok() || messages.contains("undefined") || messages.contains("multiple definition") {
+        host.check(messages, &inputs, &library)?;
+    }
+    linked.map(drop).map_err(|messages| Error::Failed {
+        command: name(&command),
+        messages: host::without_trace(&messages),
+    })
 }
 
-fn run(mut command: Command, scratch: &Path) -> Result<(), Error> {
-    // The compiler's own temporary files then go wherever ours do.
-    command.env("TMPDIR", scratch).stdin(Stdio::null());
-    let name = command.get_program().to_string_lossy().into_owned();
+fn name(command: &Command) -> String {
+    command.get_program().to_string_lossy().into_owned()
+}
+
+/// Gives all that the compiler printed, as an error if it failed.
+fn run(command: &mut Command, scratch: &Path) -> Result<Result<String, String>, Error> {
     let words: Vec<_> = [command.get_program()]
         .into_iter()
         .chain(command.get_args())
         .map(|word| word.to_string_lossy())
         .collect();
     crate::log::detail(shlex::try_join(words.iter().map(|word| &**word)).unwrap_or_default());
-    match command.output() {
-        Err(cause) => Err(Error::NoCompiler { command: name, cause }),
-        Ok(done) if done.status.success() => Ok(()),
-        Ok(done) => Err(Error::Failed {
-            command: name,
-            messages: String::from_utf8_lossy(&done.stderr).trim_end().into(),
-        }),
-    }
+    // The compiler's own temporary files then go wherever ours do.
+    let done = command.env("TMPDIR", scratch).stdin(Stdio::null()).output();
+    let done = done.map_err(|cause| Error::NoCompiler { command: name(command), cause })?;
+    let messages = String::from_utf8_lossy(&[done.stdout, done.stderr].concat()).trim_end().into();
+    Ok(if done.status.success() { Ok(messages) } else { Err(messages) })
 }

@@ -71,6 +71,11 @@ impl<'a> Resolver<'a> {
                 in_runtime.push(self.symbol_at(offset));
                 continue;
             };
+            // A host function is called by a routine of its own name, which gets its time.
+            let caller = instructions.first().map(|&(routine, _)| &*self.module.routines[routine].name);
+            if caller.is_some() && in_runtime.last() == Some(&caller) {
+                in_runtime.clear();
+            }
             if !in_runtime.is_empty() {
                 stack.push(self.frame(&runtime_row(&std::mem::take(&mut in_runtime)), RUNTIME, None));
             }

@@ -16,6 +16,8 @@ const TICKS_PER_READING: u16 = 1 << 12;
 pub enum Stop {
     Fault(Box<Fault>),
     TimedOut,
+    /// A host function ended the process with this status.
+    Exit(u8),
     /// Standard output could not be written.
     Output(io::Error),
     /// Not the program's fault, as with a bad event script. An executable prints `error: ` and the

@@ -4,6 +4,7 @@ mod assembly;
 mod choices;
 pub mod detect;
 mod host;
+mod internals;
 mod lifting;
 mod names;
 mod refusal;
@@ -21,6 +22,7 @@ use std::path::PathBuf;
 
 pub use choices::Choices;
 pub use host::{Coverage, Host, Meter, Stop};
+pub use internals::host_code;
 pub use names::Names;
 pub use refusal::Refusal;
 pub use source::Source;
@@ -84,6 +86,11 @@ pub trait Program: Send + Sync {
         Ok(self.listing().text)
     }
 
+    /// Its binary form, if it was compiled from another language and so depends on the flags.
+    fn bytecode(&self) -> Option<Result<Vec<u8>, Refusal>> {
+        None
+    }
+
     /// Its JSON form, if its VM has one.
     fn json(&self) -> Option<Result<String, Refusal>> {
         None
@@ -106,6 +113,7 @@ pub struct Flags {
     pub names: Names,
     /// Guards fail at random, so that every side exit is taken.
     pub stress_guards: bool,
+    pub host: crate::link::HostCode,
 }
 
 /// The width of FVM's words, and what happens to a result that does not fit.

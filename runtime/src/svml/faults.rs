@@ -1,7 +1,8 @@
 //! The faults that compiled code finds, with their offending values.
 
 use super::common::{Fault, Operator, Primitive, User, Wanted};
-use super::value::{Value, Values};
+use super::inspect::Values;
+use super::value::Value;
 use crate::frames::Frames;
 use crate::{backtrace, fault};
 
@@ -21,12 +22,12 @@ pub(super) fn raise(fault: Fault<Value>) -> ! {
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_bad_operands(operator: u32, left: Value, right: Value) -> ! {
+pub unsafe extern "C" fn unstack_svml_bad_operands(operator: u32, left: Value, right: Value) -> ! {
     raise(Fault::Operands { operator: Operator::ALL[operator as usize], left, right })
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_expected(user: u32, wanted: u32, got: Value) -> ! {
+pub unsafe extern "C" fn unstack_svml_expected(user: u32, wanted: u32, got: Value) -> ! {
     let user = USERS
         .get(user as usize)
         .copied()

@@ -3,20 +3,19 @@
 
 use core::ops::Range;
 
-use super::common::{Fault, Primitive, Wanted};
-use super::faults::raise;
+use super::common::Primitive;
 use super::value::{Tag, Value, field};
 use crate::global::Global;
 
-const FIXED_ARITY: u32 = u32::MAX;
-const HAS_REST: u32 = u32::MAX - 1;
+pub(super) const FIXED_ARITY: u32 = u32::MAX;
+pub(super) const HAS_REST: u32 = u32::MAX - 1;
 
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Description {
     /// A primitive's id, or one of the two constants above.
-    sort: u32,
-    arity: u32,
+    pub(super) sort: u32,
+    pub(super) arity: u32,
     /// In the table of texts. It is empty in a program from bytecode.
     text: [u32; 2],
 }
@@ -43,7 +42,7 @@ impl Description {
 pub(super) static TABLES: Global<(*const Description, *const u8)> =
     Global::new((core::ptr::null(), core::ptr::null()));
 
-fn describe(function: Value) -> Description {
+pub(super) fn describe(function: Value) -> Description {
     debug_assert!(function.is(Tag::Function));
     // SAFETY: the program's start set the table, and it has an entry for each index that compiled code uses.
     unsafe { *TABLES.get().0.add(function.word(field::INDEX) as usize) }
@@ -56,24 +55,4 @@ pub(super) fn text(function: Value) -> Option<&'static str> {
         str::from_utf8_unchecked(core::slice::from_raw_parts(TABLES.get().1.add(start), end - start))
     };
     Some(text).filter(|text| !text.is_empty())
-}
-
-/// Faults unless the function takes so many arguments.
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_check_arity(function: Value, count: Value) {
-    let (Description { sort, arity, .. }, got) = (describe(function), count.number().unwrap_or(0.0) as u32);
-    match Primitive::ALL.get(sort as usize) {
-        Some(&primitive) if !primitive.accepts(got) => raise(Fault::PrimitiveArity { primitive, got }),
-        None if sort == HAS_REST && got < arity => raise(Fault::TooFewArguments { least: arity, got }),
-        None if sort == FIXED_ARITY && got != arity => raise(Fault::Arity { expected: arity, got }),
-        _ => {}
-    }
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_arity(function: Value) -> u32 {
-    if !function.is(Tag::Function) {
-        raise(Fault::argument(Primitive::Arity, Wanted::Function, function));
-    }
-    describe(function).arity
 }

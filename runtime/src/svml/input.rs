@@ -18,6 +18,10 @@ pub struct Lines {
 }
 
 impl Lines {
+    pub const fn new() -> Self {
+        Self { buffer: Vec::new(), start: 0, end: 0 }
+    }
+
     /// The next line with its ending, or nothing at the end of the input.
     pub fn next(&mut self, longest: usize) -> Result<&[u8], TooLong> {
         let mut searched = 0;

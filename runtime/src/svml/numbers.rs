@@ -26,7 +26,7 @@ pub extern "C" fn unstack_svml_remainder(dividend: f64, divisor: f64) -> f64 {
 
 /// Takes a fresh list of the arguments.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_hypot(list: Value) -> f64 {
+pub unsafe extern "C" fn unstack_svml_hypot(list: Value) -> f64 {
     let pairs = core::iter::successors(Some(list), |pair| pair.is(Tag::Pair).then(|| pair.get(field::TAIL)));
     let arguments = pairs.take_while(|pair| pair.is(Tag::Pair)).map(|pair| pair.get(field::HEAD));
     let not_a_number = |got: Value| raise(Fault::argument(Primitive::MathHypot, Wanted::Number, got));

@@ -6,23 +6,19 @@ use super::common::{Fault, Notation, World, print, text};
 use super::faults::raise;
 use super::functions::{self, Description};
 use super::input::Lines;
-use super::value::{Value, Values};
+use super::inspect::Values;
+use super::value::Value;
 use super::{direct, heap, string};
 use crate::global::Global;
-use crate::{output, start, stats, sys};
+use crate::{exit, output, running, stats, sys};
 
-struct Outside {
-    world: World,
-    input: Lines,
-    /// Whether standard input is a terminal; None before the first `prompt`.
-    is_typed: Option<bool>,
-}
+static WORLD: Global<Option<World>> = Global::new(None);
+static INPUT: Global<Lines> = Global::new(Lines::new());
+/// Whether standard input is a terminal; None before the first `prompt`.
+static IS_TYPED: Global<Option<bool>> = Global::new(None);
 
-static OUTSIDE: Global<Option<Outside>> = Global::new(None);
-
-fn outside() -> &'static mut Outside {
-    // SAFETY: each function below takes it once, and there is one thread.
-    unsafe { (*OUTSIDE.as_ptr()).as_mut().expect("the program has started") }
+fn ask_world(question: impl FnOnce(&mut World) -> f64) -> f64 {
+    WORLD.with(|world| question(world.get_or_insert_with(|| World::new(running::options().pinned))))
 }
 
 /// Compiled code counts here.
@@ -32,20 +28,18 @@ pub const SIDE_EXITS_SYMBOL: &str = "unstack_svml_side_exits";
 
 /// `globals` are the top-level variables that can hold references.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_start(
+pub unsafe extern "C" fn unstack_svml_start(
     globals: *mut u64,
     count: usize,
     descriptions: *const Description,
     texts: *const u8,
 ) {
-    let (options, globals) = (start::options(), core::ptr::slice_from_raw_parts_mut(globals, count));
+    let (options, globals) = (running::options(), core::ptr::slice_from_raw_parts_mut(globals, count));
+    // The constructors of host code may have printed.
+    sys::flush_c_streams();
     heap::open(heap::Settings { limit: options.max_heap, stress: options.gc_stress, globals });
     functions::TABLES.set((descriptions, texts));
-    OUTSIDE.with(|outside| {
-        *outside =
-            Some(Outside { world: World::new(options.pinned), input: Lines::default(), is_typed: None })
-    });
-    start::at_exit(|| {
+    exit::at_exit(|| {
         heap::note_peak();
         stats::update(|stats| stats.bail_outs = SIDE_EXITS.get());
     });
@@ -61,7 +55,7 @@ fn put_line(line: Result<Vec<u16>, Fault<Value>>) {
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_list: u32) {
+pub unsafe extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_list: u32) {
     if direct::display(value, prefix) {
         return;
     }
@@ -70,13 +64,13 @@ pub extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_list: u32
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_raw_display(value: Value, prefix: Value) {
+pub unsafe extern "C" fn unstack_svml_raw_display(value: Value, prefix: Value) {
     put_line(print::raw_display(&Values, value, Some(prefix), heap::scratch_room()));
 }
 
 /// For a debugger to call: what `display` would print, terminated, and good until the next call.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_show(value: Value) -> *const u8 {
+pub unsafe extern "C" fn unstack_svml_show(value: Value) -> *const u8 {
     const ROOM: usize = 1 << 20;
     static SHOWN: Global<Vec<u8>> = Global::new(Vec::new());
     let printed = print::display(&Values, value, None, Notation::Plain, ROOM);
@@ -89,19 +83,20 @@ pub extern "C" fn unstack_svml_show(value: Value) -> *const u8 {
 
 /// Prints the program's result, if it has one.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_display_result(value: Value) {
+pub unsafe extern "C" fn unstack_svml_display_result(value: Value) {
     if value != Value::UNDEFINED {
-        unstack_svml_display(value, Value::UNDEFINED, 0);
+        // SAFETY: it has the same condition.
+        unsafe { unstack_svml_display(value, Value::UNDEFINED, 0) };
     }
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_error(value: Value, prefix: Value) -> ! {
+pub unsafe extern "C" fn unstack_svml_error(value: Value, prefix: Value) -> ! {
     raise(print::error(&Values, value, Some(prefix), heap::scratch_room()))
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_stringify(value: Value, indent: Value, width: Value) -> Value {
+pub unsafe extern "C" fn unstack_svml_stringify(value: Value, indent: Value, width: Value) -> Value {
     if [indent, width] == [Value::UNDEFINED; 2]
         && let Some(string) = direct::stringify(value)
     {
@@ -117,34 +112,35 @@ pub extern "C" fn unstack_svml_stringify(value: Value, indent: Value, width: Val
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_list_to_string(value: Value) -> Value {
+pub unsafe extern "C" fn unstack_svml_list_to_string(value: Value) -> Value {
     string::from_units(&printed(print::list_to_string(&Values, value, heap::scratch_room())))
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_random() -> f64 {
-    outside().world.random()
+pub unsafe extern "C" fn unstack_svml_random() -> f64 {
+    ask_world(World::random)
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_time() -> f64 {
-    outside().world.time()
+pub unsafe extern "C" fn unstack_svml_time() -> f64 {
+    ask_world(World::time)
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_prompt(question: Value) -> Value {
-    let outside = outside();
-    let is_first = outside.is_typed.is_none();
-    if *outside.is_typed.get_or_insert_with(|| sys::is_terminal(sys::STDIN)) {
+pub unsafe extern "C" fn unstack_svml_prompt(question: Value) -> Value {
+    let known = IS_TYPED.get();
+    let is_typed = known.unwrap_or_else(|| sys::is_terminal(sys::STDIN));
+    IS_TYPED.set(Some(is_typed));
+    if is_typed {
         output::flush();
         let question = print::question(&Values, question, heap::scratch_room());
         // Standard error has nowhere to report its own failure.
         _ = sys::write_all(sys::STDERR, question.unwrap_or_else(|fault| raise(fault)).as_bytes());
     }
     // A byte of the line takes three until the string is made: itself, and a unit.
-    match outside.input.next((heap::scratch_room() / 3).min(text::MAX_LENGTH)) {
+    INPUT.with(|input| match input.next((heap::scratch_room() / 3).min(text::MAX_LENGTH)) {
         Err(_) => raise(Fault::OutOfMemory),
         Ok([]) => Value::NULL,
-        Ok(line) => direct::from_utf8(text::content(line, is_first)),
-    }
+        Ok(line) => direct::from_utf8(text::content(line, known.is_none())),
+    })
 }

@@ -6,13 +6,10 @@
 //! half, and has no right half.
 
 use alloc::vec::Vec;
-use core::cmp::Ordering;
 use core::ops::Deref;
 
-use super::common::{Fault, Operator, Primitive, Wanted, number, text};
-use super::faults::raise;
 use super::heap;
-use super::value::{Tag, Value, field, header};
+use super::value::{Tag, Value, field, flat_words, header};
 use crate::global::Global;
 
 /// Up to this length, copying is cheaper than a rope and its flattening.
@@ -25,10 +22,6 @@ pub const CHARACTERS_END: u64 = 1 << (u16::BITS + CHARACTER_SHIFT);
 
 /// The left halves that flattening has yet to copy. Kept, to save allocating it each time.
 static PENDING: Global<Vec<Value>> = Global::new(Vec::new());
-
-pub const fn flat_words(length: usize) -> usize {
-    field::UNITS + length.div_ceil(4)
-}
 
 pub const fn character(unit: u16) -> Value {
     Value((unit as u64) << CHARACTER_SHIFT | Tag::String as u64)
@@ -47,7 +40,7 @@ fn is_rope(string: Value) -> bool {
 }
 
 /// The units of a string that is no rope, until the next collection.
-enum Units<'a> {
+pub(super) enum Units<'a> {
     Character([u16; 1]),
     Flat(&'a [u16]),
 }
@@ -121,32 +114,36 @@ fn copy_piece(from: &[u16], to: &mut [u16]) {
 /// Fills `out`, which has the string's length, from the end: a string that was built by appending
 /// then needs no list of pending halves to speak of.
 pub(super) fn copy_units(mut string: Value, mut out: &mut [u16]) {
-    // SAFETY: this is its only use, and nothing here calls back.
-    let pending = unsafe { &mut *PENDING.as_ptr() };
-    loop {
-        while is_rope(string) {
-            let (left, right) = (string.get(field::LEFT), string.get(field::RIGHT));
-            string = if right == NONE { left } else { right };
-            if right != NONE {
-                pending.push(left);
-            }
-        }
-        out = copy_to_end(string, out);
-        let Some(next) = pending.pop() else { return };
-        string = next;
+    if !is_rope(string) {
+        copy_to_end(string, out);
+        return;
     }
+    PENDING.with(|pending| {
+        loop {
+            while is_rope(string) {
+                let (left, right) = (string.get(field::LEFT), string.get(field::RIGHT));
+                string = if right == NONE { left } else { right };
+                if right != NONE {
+                    pending.push(left);
+                }
+            }
+            out = copy_to_end(string, core::mem::take(&mut out));
+            let Some(next) = pending.pop() else { return };
+            string = next;
+        }
+    })
 }
 
 /// Good until the next collection. It may collect, and so move any other string.
 #[inline]
-fn units<'a>(string: Value) -> Units<'a> {
+pub(super) fn units<'a>(string: Value) -> Units<'a> {
     let [units] = units_of([string]);
     units
 }
 
 /// As [`units`], for several strings at once.
 #[inline]
-fn units_of<'a, const N: usize>(mut strings: [Value; N]) -> [Units<'a>; N] {
+pub(super) fn units_of<'a, const N: usize>(mut strings: [Value; N]) -> [Units<'a>; N] {
     for index in 0..N {
         if is_rope(strings[index]) && strings[index].get(field::RIGHT) != NONE {
             flatten(&mut strings, index);
@@ -195,23 +192,10 @@ pub(super) fn from_natural(mut natural: u64) -> Value {
     flat
 }
 
-fn require_strings(operator: Operator, left: Value, right: Value) {
-    if !left.is(Tag::String) || !right.is(Tag::String) {
-        raise(Fault::Operands { operator, left, right });
-    }
-}
-
-/// `+`, for operands that are not both numbers.
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_concatenate(left: Value, right: Value) -> Value {
-    require_strings(Operator::Add, left, right);
-    let (split, total) = (length(left), length(left) + length(right));
-    if split == 0 || split == total {
-        return if split == 0 { right } else { left };
-    }
-    if total > text::MAX_LENGTH {
-        raise(Fault::OutOfMemory);
-    }
+/// Of two strings that are not empty. It may collect.
+#[inline]
+pub(super) fn join(left: Value, right: Value) -> Value {
+    let total = length(left) + length(right);
     let mut halves = [left, right];
     heap::prepare(flat_words(LONGEST_COPIED), &mut halves);
     if total <= LONGEST_COPIED {
@@ -223,53 +207,4 @@ pub extern "C" fn unstack_svml_concatenate(left: Value, right: Value) -> Value {
     let words = [header::words(ROPE_WORDS), total as u64, halves[0].0, halves[1].0];
     words.into_iter().enumerate().for_each(|(index, word)| rope.initialise(index, word));
     rope
-}
-
-/// An ordering operator, for operands that are not both numbers: -1, 0 or 1.
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_order(left: Value, right: Value, operator: u32) -> i32 {
-    require_strings(Operator::ALL[operator as usize], left, right);
-    let [left, right] = units_of([left, right]);
-    let order: Ordering = left.cmp(&right);
-    order as i32
-}
-
-/// `===`, for two strings of one length.
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_equal_strings(left: Value, right: Value) -> u32 {
-    let [left, right] = units_of([left, right]);
-    // Names and keys that share a start mostly differ at the end, which spares a call of `memcmp`.
-    (left.last() == right.last() && *left == *right).into()
-}
-
-/// The units of a primitive's first argument, and its second, which must be an integer in `range`.
-fn string_and_integer<'a>(
-    primitive: Primitive,
-    string: Value,
-    integer: Value,
-    range: core::ops::RangeInclusive<f64>,
-    wanted: Wanted,
-) -> (Units<'a>, usize) {
-    if !string.is(Tag::String) {
-        raise(Fault::argument(primitive, Wanted::String, string));
-    }
-    // Every double from 2^63 up is whole.
-    let whole = integer.number().filter(|&number| {
-        range.contains(&number) && (number as i64 as f64 == number || number > i64::MAX as f64)
-    });
-    let whole = whole.unwrap_or_else(|| raise(Fault::argument(primitive, wanted, integer)));
-    (units(string), whole as usize)
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_char_at(string: Value, position: Value) -> Value {
-    let (units, position) =
-        string_and_integer(Primitive::CharAt, string, position, 0.0..=f64::MAX, Wanted::Position);
-    units.get(position).map_or(Value::UNDEFINED, |&unit| character(unit))
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_parse_int(string: Value, radix: Value) -> f64 {
-    let (units, radix) = string_and_integer(Primitive::ParseInt, string, radix, 2.0..=36.0, Wanted::Radix);
-    number::parse_int(&units, radix as u32)
 }

@@ -7,18 +7,19 @@ use super::common::syntax::tagged::{self, Step};
 use super::common::syntax::tree::Literal;
 use super::common::{Fault, Inspect, Primitive, View, Wanted};
 use super::faults::raise;
-use super::value::{Tag, Value, Values, field};
+use super::inspect::Values;
+use super::value::{Tag, Value, field};
 use super::{heap, string};
 
 const PAIR_WORDS: usize = 2;
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_parse(text: Value) -> Value {
+pub unsafe extern "C" fn unstack_svml_parse(text: Value) -> Value {
     read(Primitive::Parse, text)
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_tokenize(text: Value) -> Value {
+pub unsafe extern "C" fn unstack_svml_tokenize(text: Value) -> Value {
     read(Primitive::Tokenize, text)
 }
 

@@ -9,10 +9,6 @@
 //! A pair is two words and has no header. Every other object starts with one, which no value looks
 //! like, so the heap can be walked.
 
-use alloc::vec::Vec;
-
-use super::common::{Inspect, View};
-use super::{array, functions, string};
 use crate::abi::{Class, Word};
 
 /// Small integers lie from minus this up to, but not including, this.
@@ -58,6 +54,11 @@ pub mod field {
     pub const LEFT: usize = 2;
     pub const RIGHT: usize = 3;
     pub const FIRST_WORD: usize = 1;
+}
+
+/// The size of a flat string of so many units.
+pub const fn flat_words(length: usize) -> usize {
+    field::UNITS + length.div_ceil(4)
 }
 
 /// Headers. Sizes count words, the header included.
@@ -135,8 +136,8 @@ impl Value {
         ((self.0 & !7) as *mut u64).wrapping_add(index)
     }
 
-    /// Every caller has checked the tag, and knows from it that the object has this word. Values
-    /// come only from compiled code and from the heap, and are not kept across a collection.
+    /// Every caller has checked the tag, and knows from it that the object has this word. That the
+    /// object is there is the condition on which [`svml`](super) is entered.
     pub(super) fn word(self, index: usize) -> u64 {
         // SAFETY: see above.
         unsafe { *self.slot(index) }
@@ -150,37 +151,5 @@ impl Value {
     pub(super) fn initialise(self, index: usize, word: u64) {
         // SAFETY: as for `word`.
         unsafe { *self.slot(index) = word }
-    }
-}
-
-/// Shows values to the code that prints them.
-pub struct Values;
-
-impl Inspect for Values {
-    type Value = Value;
-
-    fn view(&self, value: Value) -> View {
-        match value {
-            Value::NULL => View::Null,
-            Value::FALSE | Value::TRUE => View::Boolean(value == Value::TRUE),
-            _ if value.is_array() => View::Array { identity: value.0, length: array::length(value) },
-            _ if value.is(Tag::String) => View::String { length: string::length(value) },
-            _ if value.is(Tag::Function) => View::Function,
-            _ => value.number().map_or(View::Undefined, View::Number),
-        }
-    }
-
-    fn element(&self, array: Value, index: u32) -> Value {
-        array::get(array, index)
-    }
-
-    fn function_text(&self, function: Value) -> Option<&str> {
-        functions::text(function)
-    }
-
-    fn append_string(&self, string: Value, out: &mut Vec<u16>) {
-        let start = out.len();
-        out.resize(start + string::length(string), 0);
-        string::copy_units(string, &mut out[start..]);
     }
 }

@@ -42,8 +42,8 @@ pub static VM: Vm = Vm {
 
 fn assemble(source: &Source) -> Result<Vec<u8>, Refusal> {
     match Form::of(source) {
-        Form::Source => source::compile(source)?.1.image(Format::Binary).map(Image::encode),
-        _ => Assembly::read(source.text()).map(|assembly| assembly.bytes),
+        Form::Source => source::compile(source, &[])?.1.image(Format::Binary).map(Image::encode),
+        _ => Assembly::read(source.text(), &[]).map(|assembly| assembly.bytes),
     }
 }
 
@@ -60,7 +60,7 @@ struct Loaded {
 
 impl Loaded {
     fn new(source: &Source, flags: &Flags) -> Result<Self, Refusal> {
-        let (mut program, contents) = Contents::read(source)?;
+        let (mut program, contents) = Contents::read(source, &flags.host.names)?;
         for function in &mut program.functions {
             function.name = flags.names.routine(function.address, Some(&function.name));
         }
@@ -90,7 +90,7 @@ impl Loaded {
 
 impl super::Program for Loaded {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
-        interpret::run(&self.program, self.compiled(), !self.flags.no_result, host).map(|()| 0)
+        interpret::run(&self.program, self.compiled(), &self.flags, host).map(|()| 0)
     }
 
     fn lift(&self) -> Result<ir::Module, Refusal> {
@@ -120,6 +120,10 @@ impl super::Program for Loaded {
         }
         let names = self.program.functions.iter().map(|function| (function.address, function.name.clone()));
         Ok(text::disassemble(&*self.image()?, &Names::from(names.collect::<BTreeMap<_, _>>())).text)
+    }
+
+    fn bytecode(&self) -> Option<Result<Vec<u8>, Refusal>> {
+        Some(self.compiled()?.image(Format::Binary).map(Image::encode))
     }
 
     fn json(&self) -> Option<Result<String, Refusal>> {

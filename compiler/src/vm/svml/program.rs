@@ -22,6 +22,8 @@ pub struct Program {
     /// What functions print as, by [`FunctionId`](unstack_runtime::svml::common::FunctionId). It is
     /// empty for bytecode, which has no text.
     pub function_texts: Vec<String>,
+    /// The names of the VM-internal functions, by id.
+    pub internals: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -62,6 +64,8 @@ pub enum Instruction {
     String(u32),
     /// A primitive as a value.
     Primitive(Primitive),
+    /// One of [`Program::internals`] as a value.
+    Internal(u32),
     Pop,
     /// Pops a value, for a debugger to show as one of [`Function::locals`].
     Show(u32),
@@ -98,6 +102,11 @@ pub enum Instruction {
         arguments: u32,
         tail: bool,
     },
+    CallInternal {
+        id: u32,
+        arguments: u32,
+        tail: bool,
+    },
     /// Pops an array, then calls the value under it with the elements as arguments. The array is
     /// new, has no holes, and is not used again.
     Apply {
@@ -125,6 +134,7 @@ impl Instruction {
             | Null
             | String(_)
             | Primitive(_)
+            | Internal(_)
             | NewClosure(_)
             | NewArray
             | Load { .. } => (0, 1),
@@ -134,14 +144,17 @@ impl Instruction {
             Binary(_) | LoadElement | Apply { .. } => (2, 1),
             StoreElement => (3, 0),
             Call { arguments, .. } => (arguments as usize + 1, 1),
-            CallPrimitive { arguments, .. } => (arguments as usize, 1),
+            CallPrimitive { arguments, .. } | CallInternal { arguments, .. } => (arguments as usize, 1),
         }
     }
 
     /// Whether the next instruction can follow this one.
     pub fn falls_through(self) -> bool {
         match self {
-            Self::Call { tail, .. } | Self::CallPrimitive { tail, .. } | Self::Apply { tail } => !tail,
+            Self::Call { tail, .. }
+            | Self::CallPrimitive { tail, .. }
+            | Self::CallInternal { tail, .. }
+            | Self::Apply { tail } => !tail,
             Self::Jump(_) | Self::Return | Self::ReturnUndefined | Self::ReturnNull | Self::Invalid(_) => {
                 false
             }

@@ -11,8 +11,6 @@ mod tests;
 
 use growth::{Plan, table_of};
 
-use super::common::{Fault, Primitive, User, Wanted, number};
-use super::faults::raise;
 use super::heap;
 use super::value::{Tag, Value, field};
 
@@ -69,7 +67,7 @@ fn try_set(array: Value, index: usize, value: Value) -> bool {
 }
 
 /// It may collect.
-fn set(array: Value, index: usize, value: Value) {
+pub(super) fn set(array: Value, index: usize, value: Value) {
     if try_set(array, index, value) {
         return;
     }
@@ -94,32 +92,4 @@ fn grow_pair(pair: Value) -> Value {
     pair.initialise(field::HEAD, Value::GROWN.0);
     heap::store(pair, field::TAIL, array);
     array
-}
-
-fn checked_index(array: Value, index: Value) -> u32 {
-    if !array.is_array() {
-        raise(Fault::Expected { user: User::Element, wanted: Wanted::Array, got: array });
-    }
-    let number = index.number().and_then(number::array_index);
-    number
-        .unwrap_or_else(|| raise(Fault::Expected { user: User::Element, wanted: Wanted::Index, got: index }))
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_load_element(array: Value, index: Value) -> Value {
-    get(array, checked_index(array, index))
-}
-
-/// It may collect.
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_store_element(array: Value, index: Value, value: Value) {
-    set(array, checked_index(array, index) as usize, value);
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_array_length(array: Value) -> u32 {
-    if !array.is_array() {
-        raise(Fault::argument(Primitive::ArrayLength, Wanted::Array, array));
-    }
-    length(array)
 }

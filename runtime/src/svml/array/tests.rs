@@ -58,7 +58,7 @@ fn store(array: Value, index: usize, value: Value) {
         array.initialise(field::COUNT, array.word(field::COUNT).max(index as u64 + 1));
         backing_store::set(array.get(field::ELEMENTS), index, value);
     } else {
-        unstack_svml_store_element(array, number(index), value);
+        set(array, index, value);
     }
 }
 

@@ -71,6 +71,8 @@ pub enum Fault<V> {
     StackOverflow,
     /// The program called `error`, with this text.
     Program(String),
+    /// A host function failed, with this text.
+    Host(FaultKind, String),
 }
 
 /// A function that bytecode can name but that is not defined.
@@ -190,6 +192,7 @@ impl<V: Copy> Fault<V> {
             Self::OutOfMemory => FaultKind::OutOfMemory,
             Self::StackOverflow => FaultKind::StackOverflow,
             Self::Program(_) => FaultKind::ProgramError,
+            &Self::Host(kind, _) => kind,
         }
     }
 
@@ -240,7 +243,7 @@ impl<V: Copy> Fault<V> {
             Self::NoParent => "the outermost environment has no parent".into(),
             Self::Unknown(Unknown::Internal(id)) => format!("there is no VM-internal function {id}"),
             Self::Unknown(Unknown::Primitive(id)) => format!("there is no primitive {id}"),
-            Self::Program(ref text) => text.clone(),
+            Self::Program(ref text) | Self::Host(_, ref text) => text.clone(),
             Self::EmptyStack | Self::OutOfMemory | Self::StackOverflow => String::new(),
         }
     }

@@ -133,10 +133,13 @@ primitives! {
     95 RawDisplay "raw_display" 1..=2,
     96 Parse "parse" 1..=1,
     97 Tokenize "tokenize" 1..=1,
+    98 HostCall "%host_call" 1..=1,
+    99 HostNext "%host_next" 0..=0,
 }
 
 impl Primitive {
-    /// Those that bytecode can name. Only a program compiled from Source has the others.
+    /// Those that bytecode can name. Only a program compiled from Source has the next three, and only
+    /// the compiler's own code for host functions has those with `%`.
     pub const STANDARD: &[Self] = Self::ALL.split_at(Self::RawDisplay as usize).0;
 
     /// The primitive that bytecode means by `id`.

@@ -100,20 +100,20 @@ pub(super) fn new_words(tag: Tag, count: usize, fill: Value) -> Value {
 #[inline]
 pub(super) fn store(object: Value, index: usize, value: Value) {
     if is_young(value.0) && !is_young(object.0) {
-        unstack_svml_remember(object.slot(index));
+        remembered::insert(object.slot(index));
     }
     object.initialise(index, value.0);
 }
 
 /// The slow path of the write barrier. `slot` lies in the old space.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_remember(slot: *mut u64) {
+pub unsafe extern "C" fn unstack_svml_remember(slot: *mut u64) {
     remembered::insert(slot);
 }
 
 /// The slow path of allocation in compiled code.
 #[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_allocate(words: usize) -> *mut u64 {
+pub unsafe extern "C" fn unstack_svml_allocate(words: usize) -> *mut u64 {
     prepare(words, &mut []);
     allocate(words)
 }

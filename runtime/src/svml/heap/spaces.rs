@@ -8,8 +8,7 @@ use core::ops::Range;
 
 use crate::global::Global;
 use crate::memory;
-use crate::svml::string;
-use crate::svml::value::{Tag, Value, header};
+use crate::svml::value::{Tag, Value, field, flat_words, header};
 
 /// Fits the last cache of most processors, and gives most objects the time to die.
 pub const NURSERY_SIZE: usize = 4 << 20;
@@ -106,7 +105,7 @@ pub fn extent(object: Value) -> (usize, Range<usize>) {
     match object.get(0) {
         first if !first.is(Tag::Header) => (2, 0..2),
         first => match header::size(first.0) {
-            None => (string::flat_words(string::length(object)), 0..0),
+            None => (flat_words(object.word(field::LENGTH) as usize), 0..0),
             Some(size) if header::is_doubles(first.0) => (size, 0..0),
             Some(size) => (size, 1..size),
         },

@@ -154,7 +154,8 @@ fn collection_keeps_exactly_the_reachable_graph() {
 fn a_heap_that_only_grows_is_marked_and_not_moved() {
     let mut heap = TestHeap::open(64 << 20, false, 2, 0);
     let push = |heap: &mut TestHeap, root, number| {
-        let pair = Value::tagged(unstack_svml_allocate(2), Tag::Pair);
+        prepare(2, &mut []);
+        let pair = Value::tagged(allocate(2), Tag::Pair);
         pair.initialise(0, Value::from_double(f64::from(number)).0);
         pair.initialise(1, heap.root(root).0);
         heap.set_root(root, pair);

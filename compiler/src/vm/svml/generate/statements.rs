@@ -44,7 +44,7 @@ impl Generator<'_> {
                 (6, stress::PATTERNS),
                 (15, arrays::PATTERNS),
                 (3, strings::PATTERNS),
-                (1, memory::PATTERNS),
+                (3, memory::PATTERNS),
                 (6, control::PATTERNS),
                 (4, loops::PATTERNS),
             ])

@@ -66,6 +66,7 @@ impl<const COVERS: bool> Cursor<'_, '_, '_, COVERS> {
                 Instruction::Null => Value::Null,
                 Instruction::String(index) => Value::String(index as Id),
                 Instruction::Primitive(primitive) => primitive.into(),
+                Instruction::Internal(id) => Value::internal(id),
                 Instruction::Pop | Instruction::Show(_) => {
                     self.pop()?;
                     continue;
@@ -129,6 +130,10 @@ impl<const COVERS: bool> Cursor<'_, '_, '_, COVERS> {
                 Instruction::CallPrimitive { primitive, arguments, tail } => {
                     let floor = self.under(arguments)?;
                     return Ok(frame.call(primitive.into(), floor, floor, tail));
+                }
+                Instruction::CallInternal { id, arguments, tail } => {
+                    let floor = self.under(arguments)?;
+                    return Ok(frame.call(Value::internal(id), floor, floor, tail));
                 }
                 Instruction::Apply { tail } => {
                     let floor = self.under(2)?;

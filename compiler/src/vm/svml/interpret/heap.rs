@@ -46,6 +46,7 @@ pub enum Function {
         env: Id,
     },
     Primitive(Primitive),
+    Internal(u32),
     /// The tail of a stream that a primitive made: the rest of that primitive's work.
     Tail(Task),
 }
@@ -74,7 +75,7 @@ pub struct Heap {
     pub used: usize,
     /// A collection is due above this.
     threshold: usize,
-    /// The primitives and the string literals.
+    /// The primitives, the internal functions and the string literals.
     permanent: Vec<Value>,
     function_texts: Vec<String>,
 }
@@ -90,6 +91,10 @@ impl Heap {
         self.function_texts = program.function_texts.clone();
         for &primitive in Primitive::ALL {
             let function = self.function(Function::Primitive(primitive))?;
+            self.permanent.push(function);
+        }
+        for id in 0..program.internals.len() as u32 {
+            let function = self.function(Function::Internal(id))?;
             self.permanent.push(function);
         }
         for literal in &program.strings {
@@ -199,7 +204,7 @@ impl Heap {
             }
             Value::Function(id) if self.functions.mark(id) => match self.functions[id] {
                 Function::Closure { env, .. } => self.mark_envs(env, pending),
-                Function::Primitive(_) => {}
+                Function::Primitive(_) | Function::Internal(_) => {}
                 Function::Tail(task) => pending.extend(task.values()),
             },
             _ => {}
@@ -252,6 +257,7 @@ impl Inspect for Heap {
         let id = match self.functions[function] {
             Function::Closure { index, .. } => FunctionId::closure(index),
             Function::Primitive(primitive) => FunctionId::primitive(primitive),
+            Function::Internal(_) => return None,
             Function::Tail(task) => FunctionId::stream_tail(task.primitive),
         };
         self.function_texts.get(id.0 as usize).map(String::as_str)

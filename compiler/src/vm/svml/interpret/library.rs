@@ -10,6 +10,7 @@ use unstack_runtime::svml::common::{
 };
 
 use super::heap::{Function, Heap};
+use super::server::Server;
 use super::value::{Halt, Id, Outcome, Value};
 use crate::vm::svml::opcode::Opcode;
 use crate::vm::svml::program::Program;
@@ -21,6 +22,8 @@ pub struct Library<'a, 'h> {
     pub program: &'a Program,
     pub host: &'a mut Host<'h>,
     pub heap: Heap,
+    /// Of a program with host functions.
+    pub server: Option<Server>,
     world: World,
     meter: Meter<false>,
     has_prompted: bool,
@@ -29,12 +32,13 @@ pub struct Library<'a, 'h> {
 }
 
 impl<'a, 'h> Library<'a, 'h> {
-    pub fn new(program: &'a Program, host: &'a mut Host<'h>) -> Self {
+    pub fn new(program: &'a Program, host: &'a mut Host<'h>, server: Option<Server>) -> Self {
         let (heap, world) = (Heap::new(host.options.max_heap), World::new(host.options.pinned));
         Self {
             program,
             host,
             heap,
+            server,
             world,
             meter: Meter::default(),
             has_prompted: false,
@@ -179,7 +183,7 @@ impl<'a, 'h> Library<'a, 'h> {
         Some(match self.heap.functions[id] {
             Function::Closure { index, .. } => self.program.functions[index].arity,
             Function::Primitive(primitive) => primitive.arity(),
-            Function::Tail(_) => 0,
+            Function::Tail(_) | Function::Internal(_) => 0,
         })
     }
 

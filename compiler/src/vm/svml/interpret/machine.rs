@@ -169,6 +169,7 @@ impl<'a, 'h> Machine<'a, 'h> {
                 let request = self.library.start(&mut task, arguments)?;
                 self.begin(task, request)
             }
+            Function::Internal(id) => self.library.call_internal(id, arguments).map(Step::Deliver),
             Function::Tail(_) if got != 0 => Err(Fault::Arity { expected: 0, got }.into()),
             Function::Tail(mut task) => {
                 let request = self.library.wake(&mut task)?;

@@ -5,10 +5,12 @@ mod arena;
 mod array;
 mod execute;
 mod heap;
+mod internals;
 mod library;
 mod lists;
 mod machine;
 mod operators;
+mod server;
 mod strings;
 mod task;
 mod value;
@@ -19,28 +21,31 @@ use unstack_runtime::svml::common::Notation;
 
 use super::program::Program;
 use super::source::Compiled;
-use crate::vm::{Host, Stop};
+use crate::vm::{Flags, Host, Stop};
 use library::Library;
 use machine::{Machine, Site};
+use server::Server;
 use value::{Halt, Value};
 
 /// `compiled` is given for a program that was compiled from Source.
 pub fn run(
     program: &Program,
     compiled: Option<&Compiled>,
-    show_result: bool,
+    flags: &Flags,
     host: &mut Host<'_>,
 ) -> Result<(), Stop> {
     let covers = host.coverage.is_some();
-    let mut machine = Machine::new(Library::new(program, host));
+    let mut server = (!flags.host.is_empty()).then(|| Server::start(&flags.host, host)).transpose()?;
+    server.as_mut().map(|server| server.receive(host)).transpose()?;
+    let mut machine = Machine::new(Library::new(program, host, server));
     let result = if covers { machine.run::<true>() } else { machine.run::<false>() };
     machine.library.note_peak();
     let shown = result.and_then(|result| match result {
         Value::Undefined => Ok(()),
-        _ if !show_result => Ok(()),
+        _ if flags.no_result => Ok(()),
         _ => machine.library.display(result, None, Notation::Plain),
     });
-    shown.map_err(|halt| match *halt {
+    let ending = shown.map_err(|halt| match *halt {
         Halt::Host(stop) => stop,
         Halt::Fault(fault) => {
             let address = address_of(program, machine.site);
@@ -49,7 +54,9 @@ pub fn run(
             let backtrace = compiled.map(|compiled| backtrace(&machine, compiled)).unwrap_or_default();
             Fault { kind: fault.kind(), detail, address, backtrace }.into()
         }
-    })
+    });
+    let server = machine.library.server.take().filter(|_| !matches!(ending, Err(Stop::TimedOut)));
+    ending.and(server.map_or(Ok(()), |server| server.finish(machine.library.host)))
 }
 
 fn address_of(program: &Program, site: Site) -> u32 {

@@ -40,6 +40,11 @@ impl Value {
         }
     }
 
+    /// They follow the primitives in the heap.
+    pub fn internal(id: u32) -> Self {
+        Self::Function(Primitive::ALL.len() + id as Id)
+    }
+
     pub fn is_null(self) -> bool {
         matches!(self, Self::Null)
     }

@@ -9,7 +9,7 @@ use crate::vm::svml::source;
 #[test]
 fn every_file_holds() {
     file_check::assert_all_hold("hir", |path, text| {
-        let Ok((program, compiled)) = source::compile(&Source { path: path.into(), bytes: text.into() })
+        let Ok((program, compiled)) = source::compile(&Source { path: path.into(), bytes: text.into() }, &[])
         else {
             return Err("it is not Source".to_owned());
         };

@@ -73,8 +73,8 @@ impl<'a> Binary<'a> {
         Ok(binary)
     }
 
-    pub fn program(&self) -> Result<Program, Flaw> {
-        explore(self, self.entry, ENTRY_FIELD)
+    pub fn program(&self, internals: &[String]) -> Result<Program, Flaw> {
+        explore(self, self.entry, ENTRY_FIELD, internals)
     }
 }
 

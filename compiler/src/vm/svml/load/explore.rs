@@ -8,6 +8,7 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
+use unstack_runtime::svml::common::Unknown;
 
 use super::fold::fold;
 use crate::vm::Names;
@@ -58,6 +59,7 @@ struct Body {
 
 struct Explorer<'a, F> {
     form: &'a F,
+    internal_count: usize,
     decoded: Vec<bool>,
     /// By the place of the header.
     bodies: BTreeMap<u32, Body>,
@@ -68,9 +70,15 @@ struct Explorer<'a, F> {
 }
 
 /// Loads the program whose entry function is at `entry`, as the place `entry_field` says.
-pub fn explore(form: &impl Form, entry: u32, entry_field: u32) -> Result<Program, Flaw> {
+pub fn explore(
+    form: &impl Form,
+    entry: u32,
+    entry_field: u32,
+    internals: &[String],
+) -> Result<Program, Flaw> {
     let mut explorer = Explorer {
         form,
+        internal_count: internals.len(),
         decoded: vec![false; form.end() as usize],
         bodies: BTreeMap::new(),
         unexplored: Vec::new(),
@@ -94,6 +102,7 @@ pub fn explore(form: &impl Form, entry: u32, entry_field: u32) -> Result<Program
         entry: starts.partition_point(|&start| start < entry),
         strings: explorer.strings,
         function_texts: Vec::new(),
+        internals: internals.into(),
     })
 }
 
@@ -127,6 +136,11 @@ impl<F: Form> Explorer<'_, F> {
             let (op, next) = self.form.op(place)?;
             let mut instruction = fold(op);
             match &mut instruction {
+                &mut (Instruction::Internal(id) | Instruction::CallInternal { id, .. })
+                    if id as usize >= self.internal_count =>
+                {
+                    instruction = Instruction::Invalid(Unknown::Internal(id))
+                }
                 Instruction::String(string) => *string = self.intern(*string, place)?,
                 Instruction::NewClosure(function) => {
                     self.find_function(*function, place, "the operand of new.c")?

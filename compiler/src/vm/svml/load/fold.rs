@@ -5,7 +5,7 @@ use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 use crate::vm::svml::opcode::{Op, Opcode, Operand, Shape};
 use crate::vm::svml::program::Instruction;
 
-/// Strings, functions and targets are still the places that `op` names.
+/// Strings, functions and targets are still the places that `op` names, and an internal function may not exist.
 pub fn fold(op: Op) -> Instruction {
     use Instruction as I;
     use Opcode::*;
@@ -59,7 +59,8 @@ pub fn fold(op: Op) -> Instruction {
             tail: op.opcode == CallTP,
         }),
         NewCP => primitive.map_or(no_primitive, I::Primitive),
-        CallV | CallTV | NewCV => I::Invalid(Unknown::Internal(first)),
+        CallV | CallTV => I::CallInternal { id: first, arguments: second, tail: op.opcode == CallTV },
+        NewCV => I::Internal(first),
         RetG | RetF | RetB => I::Return,
         RetU => I::ReturnUndefined,
         RetN => I::ReturnNull,
@@ -92,6 +93,8 @@ pub fn unfold(instruction: Instruction) -> Op {
         I::CallPrimitive { primitive, arguments, tail } => {
             (if tail { CallTP } else { CallP }, Two(primitive as u32, arguments))
         }
+        I::Internal(id) => (NewCV, One(id)),
+        I::CallInternal { id, arguments, tail } => (if tail { CallTV } else { CallV }, Two(id, arguments)),
         I::NewEnv(size) => (Newenv, One(size)),
         I::Boolean(boolean) => (if boolean { LgcB1 } else { LgcB0 }, None),
         _ => {

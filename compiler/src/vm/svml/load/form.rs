@@ -73,35 +73,35 @@ pub enum Contents {
 }
 
 impl Contents {
-    pub fn read(source: &Source) -> Result<(Program, Self), Refusal> {
+    pub fn read(source: &Source, internals: &[String]) -> Result<(Program, Self), Refusal> {
         match Form::of(source) {
-            Form::Binary => Self::binary(source),
-            Form::Json => Self::json(source),
-            Form::Text => Self::text(source),
-            Form::Source => {
-                source::compile(source).map(|(program, compiled)| (program, Self::Source(compiled)))
-            }
+            Form::Binary => Self::binary(source, internals),
+            Form::Json => Self::json(source, internals),
+            Form::Text => Self::text(source, internals),
+            Form::Source => source::compile(source, internals)
+                .map(|(program, compiled)| (program, Self::Source(compiled))),
         }
     }
 
-    fn binary(source: &Source) -> Result<(Program, Self), Refusal> {
-        let loaded = Binary::open(&source.bytes).and_then(|binary| binary.program());
+    fn binary(source: &Source, internals: &[String]) -> Result<(Program, Self), Refusal> {
+        let loaded = Binary::open(&source.bytes).and_then(|binary| binary.program(internals));
         let program = loaded.map_err(|flaw| Refusal::at_offset(flaw.place as usize, flaw.cause))?;
         Ok((program, Self::Binary(source.bytes.clone())))
     }
 
-    fn json(source: &Source) -> Result<(Program, Self), Refusal> {
+    fn json(source: &Source, internals: &[String]) -> Result<(Program, Self), Refusal> {
         let text = source.text();
         if let Some(offset) = source.undecodable_in(&text) {
             let refusal = Refusal::in_text(offset..offset, "the bytes here are not UTF-8");
             return Err(refusal.with_help("save the file as UTF-8"));
         }
-        let loaded = Json::open(&text).and_then(|json| Ok((json.program()?, Self::Json(json.image))));
+        let loaded =
+            Json::open(&text).and_then(|json| Ok((json.program(internals)?, Self::Json(json.image))));
         loaded.map_err(|flaw| Refusal::in_text(flaw.place as usize..flaw.place as usize, flaw.cause))
     }
 
-    fn text(source: &Source) -> Result<(Program, Self), Refusal> {
-        Assembly::read(source.text())
+    fn text(source: &Source, internals: &[String]) -> Result<(Program, Self), Refusal> {
+        Assembly::read(source.text(), internals)
             .map(|assembly| (assembly.program, Self::Text(assembly.bytes, assembly.listing)))
     }
 }

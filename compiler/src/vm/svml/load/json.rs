@@ -40,9 +40,9 @@ impl Json {
     }
 
     /// The place of a flaw is an offset in the text.
-    pub fn program(&self) -> Result<Program, Flaw> {
+    pub fn program(&self, internals: &[String]) -> Result<Program, Flaw> {
         let in_text = |flaw: Flaw| Flaw::new(self.offsets[flaw.place as usize], flaw.cause);
-        explore(self, self.image.entry, self.image.entry).map_err(in_text)
+        explore(self, self.image.entry, self.image.entry, internals).map_err(in_text)
     }
 }
 

@@ -26,11 +26,14 @@ pub enum Builtin {
     Undefined,
     Number(f64),
     Primitive(Primitive),
+    Internal(u32),
 }
 
 pub fn all() -> impl Iterator<Item = (&'static str, Builtin)> {
-    let primitives =
-        Primitive::ALL.iter().map(|&primitive| (primitive.name(), Builtin::Primitive(primitive)));
+    let primitives = Primitive::ALL
+        .iter()
+        .filter(|primitive| !primitive.name().starts_with('%'))
+        .map(|&primitive| (primitive.name(), Builtin::Primitive(primitive)));
     let constants = CONSTANTS.map(|(name, number)| (name, Builtin::Number(number)));
     primitives.chain(constants).chain([("undefined", Builtin::Undefined)])
 }

@@ -14,7 +14,12 @@ use crate::vm::svml::load::unfold;
 use crate::vm::svml::program::{Function, Instruction, MAX_COUNT, Origin, Program};
 
 /// The entry function is the last.
-pub fn lay_out(files: &[File], drafts: &[Draft<'_>], strings: Vec<Vec<u16>>) -> (Program, Image, Listing) {
+pub fn lay_out(
+    files: &[File],
+    drafts: &[Draft<'_>],
+    strings: Vec<Vec<u16>>,
+    internals: &[String],
+) -> (Program, Image, Listing) {
     let headers: Vec<u32> = drafts
         .iter()
         .scan(strings.len() as u32, |next, draft| {
@@ -67,7 +72,7 @@ pub fn lay_out(files: &[File], drafts: &[Draft<'_>], strings: Vec<Vec<u16>>) -> 
     }
     let mut function_texts = builtins::function_texts();
     function_texts.extend(drafts.iter().map(|draft| draft.text.clone()));
-    (Program { functions, entry, strings, function_texts }, image, listing)
+    (Program { functions, entry, strings, function_texts, internals: internals.into() }, image, listing)
 }
 
 struct Lines {
@@ -165,6 +170,10 @@ pub fn obstacles<'a>(drafts: &[Draft<'a>], strings: &[Vec<u16>], format: Format)
                 Instruction::Call { arguments, .. } | Instruction::CallPrimitive { arguments, .. } => {
                     too_many(arguments, "arguments")
                 }
+                Instruction::Internal(id) | Instruction::CallInternal { id, .. } if id > most => {
+                    too_many(id, "as the id of an internal function")
+                }
+                Instruction::CallInternal { arguments, .. } => too_many(arguments, "arguments"),
                 Instruction::NewEnv(size) => too_many(size, "variables in one scope"),
                 Instruction::Load { up, .. } | Instruction::Store { up, .. } => {
                     too_many(up, "scopes between a name and its declaration")

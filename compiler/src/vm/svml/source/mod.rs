@@ -88,13 +88,13 @@ pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> std::io::Res
     })
 }
 
-pub fn compile(source: &Source) -> Result<(Program, Compiled), Refusal> {
-    with_deep_stack(|| compile_here(source)).unwrap_or_else(|cause| {
+pub fn compile(source: &Source, internals: &[String]) -> Result<(Program, Compiled), Refusal> {
+    with_deep_stack(|| compile_here(source, internals)).unwrap_or_else(|cause| {
         Err(Refusal::in_text(0..0, format!("there is no memory to read it in: {cause}")))
     })
 }
 
-fn compile_here(source: &Source) -> Result<(Program, Compiled), Refusal> {
+fn compile_here(source: &Source, internals: &[String]) -> Result<(Program, Compiled), Refusal> {
     let mut mistakes = Mistakes::default();
     let Files { all: mut files, order, .. } = Files::read(source, &mut mistakes);
     let (imports, library) = (files[1..].iter().map(|file| file.source.path.clone()).collect(), files.len());
@@ -106,7 +106,7 @@ fn compile_here(source: &Source) -> Result<(Program, Compiled), Refusal> {
         mistakes.0.extend(tree.mistakes.drain(..).map(|mistake| (file, mistake)));
     }
     let is_whole = trees.iter().all(|tree| tree.is_whole);
-    let mut resolver = Resolver::new(&files, &mut mistakes);
+    let mut resolver = Resolver::new(&files, internals, &mut mistakes);
     resolver.library(library, &trees[library].statements);
     order.iter().filter(|_| is_whole).for_each(|&file| resolver.file(file, &trees[file].statements));
     let resolution = resolver.resolution;
@@ -141,8 +141,12 @@ fn compile_here(source: &Source) -> Result<(Program, Compiled), Refusal> {
         Some((format, mistakes.check(&files).err()?))
     });
     let obstacles = obstacles.collect();
-    let (program, image, listing) =
-        layout::lay_out(&files[..library + usize::from(uses_library)], &emitter.functions, strings);
+    let (program, image, listing) = layout::lay_out(
+        &files[..library + usize::from(uses_library)],
+        &emitter.functions,
+        strings,
+        internals,
+    );
     let locals = emitter.functions.into_iter().map(|draft| draft.locals).collect();
     Ok((program, Compiled { listing, file_name: files[0].name.clone(), imports, locals, image, obstacles }))
 }

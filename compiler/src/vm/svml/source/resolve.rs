@@ -69,9 +69,10 @@ pub struct Resolver<'a, 'm> {
 }
 
 impl<'a, 'm> Resolver<'a, 'm> {
-    pub fn new(files: &'a [File], mistakes: &'m mut Mistakes) -> Self {
-        let visible =
-            builtins::all().map(|(name, builtin)| (name, vec![Binding::Builtin(builtin)])).collect();
+    pub fn new(files: &'a [File], internals: &'a [String], mistakes: &'m mut Mistakes) -> Self {
+        let internals = internals.iter().zip(0..).map(|(name, id)| (name.as_str(), Builtin::Internal(id)));
+        let all = builtins::all().map(|(name, builtin)| (name as &'a str, builtin)).chain(internals);
+        let visible = all.map(|(name, builtin)| (name, vec![Binding::Builtin(builtin)])).collect();
         let (resolution, declared, exports) = Default::default();
         Self { resolution, files, mistakes, visible, declared, exports, file: 0, depth: 0 }
     }

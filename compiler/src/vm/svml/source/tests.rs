@@ -7,7 +7,7 @@ use super::{compile, with_deep_stack};
 use crate::vm::{Choices, Source};
 
 fn refusal(text: &str) -> Option<String> {
-    compile(&Source { path: "a.js".into(), bytes: text.into() }).err().map(|refusal| refusal.cause)
+    compile(&Source { path: "a.js".into(), bytes: text.into() }, &[]).err().map(|refusal| refusal.cause)
 }
 
 #[test]

@@ -24,7 +24,7 @@ pub struct Assembly {
 }
 
 impl Assembly {
-    pub fn read(text: String) -> Result<Self, Refusal> {
+    pub fn read(text: String, internals: &[String]) -> Result<Self, Refusal> {
         let mut reader = Reader {
             version: [0, 0],
             entry: None,
@@ -38,7 +38,7 @@ impl Assembly {
         let (bytes, addresses) = (image.encode(), image.addresses());
         let token_at =
             |address| tokens[addresses.partition_point(|&start| start <= address).saturating_sub(1)];
-        let loaded = Binary::open(&bytes).and_then(|binary| binary.program());
+        let loaded = Binary::open(&bytes).and_then(|binary| binary.program(internals));
         let mut program = loaded.map_err(|flaw| token_at(flaw.place).refuse(flaw.cause))?;
         for function in &mut program.functions {
             function.name = token_at(function.address - FUNCTION_HEADER_SIZE).text.to_owned();

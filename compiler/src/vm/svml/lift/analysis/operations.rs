@@ -146,6 +146,11 @@ impl Solver<'_> {
             Error => {}
             Parse | Tokenize => self.syntax_tree(),
             Stringify | ListToString => self.give(Kinds::STRING),
+            HostCall => self.give(Kinds::UNDEFINED),
+            HostNext => {
+                let others = Kinds::STRING | Kinds::BOOLEAN | Kinds::NULL | Kinds::UNDEFINED;
+                self.give(Type::from(others).with_numbers(Interval::ANY))
+            }
             Prompt => self.give(Kinds::STRING | Kinds::NULL),
             CharAt => self.give(Kinds::CHARACTER | Kinds::UNDEFINED),
             ParseInt => self.give(Interval { fraction: false, ..Interval::ANY }),

@@ -175,7 +175,7 @@ impl Lowerer<'_, '_> {
     ) -> Value {
         let in_runtime = |this: &mut Self| {
             let found = this.ask_runtime(
-                runtime_fn!(svml::array::unstack_svml_load_element(_, _)),
+                runtime_fn!(svml::operations::arrays::unstack_svml_load_element(_, _)),
                 Effects::OUTPUT,
                 &[array, index],
                 &[],
@@ -236,7 +236,7 @@ impl Lowerer<'_, '_> {
         let in_runtime = |this: &mut Self| {
             let effects = COLLECTS.union(Effects::writing(written_regions(arrays)));
             this.ask_runtime(
-                runtime_fn!(svml::array::unstack_svml_store_element(_, _, _)),
+                runtime_fn!(svml::operations::arrays::unstack_svml_store_element(_, _, _)),
                 effects,
                 &[array, index, value],
                 &[],
@@ -318,7 +318,7 @@ impl Lowerer<'_, '_> {
         });
         self.or_else(length[0], rare, |this| {
             let length = this.ask_runtime(
-                runtime_fn!(svml::array::unstack_svml_array_length(_)),
+                runtime_fn!(svml::operations::arrays::unstack_svml_array_length(_)),
                 Effects::OUTPUT,
                 &[array],
                 &[],

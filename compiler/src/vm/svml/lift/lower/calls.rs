@@ -135,7 +135,7 @@ impl Lowerer<'_, '_> {
 
     pub(super) fn check_arity(&mut self, function: Operand, count: Operand) {
         self.ask_runtime(
-            runtime_fn!(svml::functions::unstack_svml_check_arity(_, _)),
+            runtime_fn!(svml::operations::functions::unstack_svml_check_arity(_, _)),
             Effects::OUTPUT,
             &[function, count],
             &[],

@@ -1,12 +1,15 @@
 //! The primitives that are not in the library: instructions, or calls of the runtime.
 
+use unstack_runtime::abi::Callable;
 use unstack_runtime::svml::common::Primitive::{self, *};
+use unstack_runtime::svml::host::HostFunction;
 
 use super::heap::COLLECTS;
 use super::{Lowerer, Operand};
-use crate::ir::{Conversion, Effects, Type, Value, runtime_fn};
+use crate::ir::{Conversion, Effects, Foreign, Type, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::Op;
+use crate::vm::svml::lift::script::Origin;
 use crate::vm::svml::lift::specialise::Facts;
 
 impl Lowerer<'_, '_> {
@@ -32,7 +35,9 @@ impl Lowerer<'_, '_> {
                 );
                 return operands[0].value;
             }
-            Arity => (runtime_fn!(svml::functions::unstack_svml_arity(_)), Effects::OUTPUT),
+            HostCall => return self.call_host(operands[0]),
+            HostNext => (runtime_fn!(svml::host::native::unstack_svml_host_next()), COLLECTS),
+            Arity => (runtime_fn!(svml::operations::functions::unstack_svml_arity(_)), Effects::OUTPUT),
             Error => (runtime_fn!(svml::outside::unstack_svml_error(_, _)), Effects::OUTPUT),
             Stringify => (runtime_fn!(svml::outside::unstack_svml_stringify(_, _, _)), COLLECTS),
             ListToString => (runtime_fn!(svml::outside::unstack_svml_list_to_string(_)), COLLECTS),
@@ -41,7 +46,7 @@ impl Lowerer<'_, '_> {
             Tokenize => (runtime_fn!(svml::syntax::unstack_svml_tokenize(_)), COLLECTS),
             GetTime => (runtime_fn!(svml::outside::unstack_svml_time()), Effects::OUTPUT),
             MathRandom => (runtime_fn!(svml::outside::unstack_svml_random()), Effects::OUTPUT),
-            ParseInt => (runtime_fn!(svml::string::unstack_svml_parse_int(_, _)), COLLECTS),
+            ParseInt => (runtime_fn!(svml::operations::strings::unstack_svml_parse_int(_, _)), COLLECTS),
             MathHypot => (runtime_fn!(svml::numbers::unstack_svml_hypot(_)), Effects::OUTPUT),
             _ => return self.in_doubles(Op::Primitive(primitive), operands, facts),
         };
@@ -51,5 +56,29 @@ impl Lowerer<'_, '_> {
             Type::I32 => self.ir.convert(Conversion::ZeroExtend, Type::I64, result),
             _ => result,
         }
+    }
+
+    /// Only the procedure of an internal function has this primitive.
+    fn call_host(&mut self, arguments: Operand) -> Value {
+        let Origin::Internal(id) = self.context.script.procedures[self.instance.proc].origin else {
+            unreachable!("no other code can name it")
+        };
+        // An import's symbol lasts for ever. This costs a few bytes for each function of a build.
+        let symbol = self.context.program.internals[id as usize].clone().leak();
+        let function = Foreign { symbol, params: HostFunction::PARAMS, result: HostFunction::RESULT };
+        let (length, enter) = (
+            runtime_fn!(svml::operations::arrays::unstack_svml_array_length(_)),
+            runtime_fn!(svml::host::native::unstack_svml_host_enter(_)),
+        );
+        let [count, handles] =
+            [length, enter].map(|function| self.ask_runtime(function, Effects::OUTPUT, &[arguments], &[]));
+        let count = self.ir.convert(Conversion::ZeroExtend, Type::I64, count);
+        let result = self.ir.call_runtime(function, Effects::OUTPUT, &[count, handles]);
+        self.ir.call_runtime(
+            runtime_fn!(svml::host::native::unstack_svml_host_leave(_)),
+            Effects::OUTPUT,
+            &result,
+        );
+        self.undefined()
     }
 }

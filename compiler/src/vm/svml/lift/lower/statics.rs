@@ -9,7 +9,7 @@ use unstack_runtime::svml::common::FunctionId;
 use unstack_runtime::svml::functions::Description;
 use unstack_runtime::svml::heap::NURSERY_SYMBOL;
 use unstack_runtime::svml::outside::SIDE_EXITS_SYMBOL;
-use unstack_runtime::svml::string::flat_words;
+use unstack_runtime::svml::value::flat_words;
 use unstack_runtime::svml::value::{field, header};
 
 use super::heap;
@@ -108,12 +108,15 @@ impl<'a> Statics<'a> {
 
     pub fn routine(&mut self, module: &mut Module, proc: Proc) -> Routine {
         let Context { program, script, .. } = self.context;
-        let Origin::Bytecode(index) = script.procedures[proc].origin else {
-            return self.support_routine(module, script.name_of(proc, program));
+        let (name, tier) =
+            (script.name_of(proc, program), if script.is_irregular { Tier::Exact } else { Tier::Structured });
+        let address = match script.procedures[proc].origin {
+            Origin::Bytecode(index) => program.functions[index].address,
+            // No instruction has this address. Backtraces leave out support code, and must not leave out this.
+            Origin::Internal(_) => 0,
+            _ => return self.support_routine(module, name),
         };
-        let (function, tier) =
-            (&program.functions[index], if script.is_irregular { Tier::Exact } else { Tier::Structured });
-        *self.routines[proc].get_or_insert_with(|| module.add_routine(&function.name, function.address, tier))
+        *self.routines[proc].get_or_insert_with(|| module.add_routine(name, address, tier))
     }
 
     pub fn support_routine(&mut self, module: &mut Module, name: &str) -> Routine {
@@ -140,9 +143,10 @@ impl<'a> Statics<'a> {
         })
     }
 
-    /// The one object of a primitive, or of a closure that holds nothing and need not be told from others.
+    /// The one object of a primitive, of an internal function, or of a closure that holds nothing and need not be told from others.
     pub fn function_object(&mut self, module: &mut Module, callable: Callable) -> Option<Data> {
         if let Callable::Closure(proc) = callable
+            && !matches!(self.context.script.procedures[proc].origin, Origin::Internal(_))
             && (self.context.plan.is_compared(proc) || !self.context.captures.held[proc].is_empty())
         {
             return None;
@@ -207,7 +211,7 @@ impl<'a> Statics<'a> {
                 let id = match procedure.origin {
                     Origin::Bytecode(index) => Some(FunctionId::closure(index)),
                     Origin::Library(_, maker) => maker.map(FunctionId::stream_tail),
-                    Origin::Adapter(_) => None,
+                    Origin::Adapter(_) | Origin::Internal(_) => None,
                 };
                 (
                     Description::closure(

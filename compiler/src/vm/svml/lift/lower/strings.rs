@@ -76,7 +76,7 @@ impl Lowerer<'_, '_> {
             this.guard(is_position, &mut rare);
             this.undefined()
         });
-        let function = runtime_fn!(svml::string::unstack_svml_char_at(_, _));
+        let function = runtime_fn!(svml::operations::strings::unstack_svml_char_at(_, _));
         self.or_else(in_line, rare, |this| this.ask_runtime(function, COLLECTS, &[string, position], &[]))
     }
 
@@ -84,7 +84,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn on_strings(&mut self, operator: Operator, operands: [Operand; 2]) -> Value {
         if operator == Operator::Add {
             return self.ask_runtime(
-                runtime_fn!(svml::string::unstack_svml_concatenate(_, _)),
+                runtime_fn!(svml::operations::strings::unstack_svml_concatenate(_, _)),
                 COLLECTS,
                 &operands,
                 &[],
@@ -92,7 +92,7 @@ impl Lowerer<'_, '_> {
         }
         let cond = conditions(operator).0;
         let in_runtime = |this: &mut Self| {
-            let function = runtime_fn!(svml::string::unstack_svml_order(_, _, _));
+            let function = runtime_fn!(svml::operations::strings::unstack_svml_order(_, _, _));
             let order = this.ask_runtime(function, COLLECTS, &operands, &[operator as u32]);
             this.ir.compare(cond, order, 0)
         };
@@ -136,7 +136,7 @@ impl Lowerer<'_, '_> {
         self.expect_same_units([x, y], 2, &mut differ);
         self.rejoin(&[], not_short, |_| Default::default());
         let answer = self.ask_runtime(
-            runtime_fn!(svml::string::unstack_svml_equal_strings(_, _)),
+            runtime_fn!(svml::operations::strings::unstack_svml_equal_strings(_, _)),
             COLLECTS,
             &[a, b],
             &[],

@@ -145,3 +145,18 @@
 (define (%load env slot up)
   (let held (%get (%slots env slot up) slot) (if (is_undefined held) (%unassigned) (head held))))
 (define (%store value env slot up) (%set (%slots env slot up) slot (pair value null)))
+
+; The result of a host function, from the steps that the runtime's `host::step` describes and numbers.
+
+(define (%host_result arguments)
+  (let steps (%host_next)
+    (if (=== steps 0) (%host_next) (let table (%array) (%set table 0 arguments) (%host_result.from table 1 steps)))))
+(define (%host_result.from table i steps)
+  (if (> i steps) (%get table steps)
+      (let ignored (%set table i (%host_result.step table (%host_next))) (%host_result.from table (+ i 1) steps))))
+(define (%host_result.step table step)
+  (if (=== step 0) (%host_next)
+      (if (=== step 1) (%get (%get table (%host_next)) (%host_next)) (%host_result.fill table (%array) 0 (%host_next)))))
+(define (%host_result.fill table array i length)
+  (if (=== i length) array
+      (let ignored (%set array i (%get table (%host_next))) (%host_result.fill table array (+ i 1) length))))

@@ -3,6 +3,7 @@
 
 mod adapters;
 pub mod captures;
+mod internals;
 mod irregular;
 mod library;
 mod literals;
@@ -174,6 +175,8 @@ pub enum Origin {
     Library(String, Option<Primitive>),
     /// It rearranges the arguments of a call, and hands them on.
     Adapter(Callable),
+    /// It calls the host function with this id.
+    Internal(u32),
 }
 
 pub struct Procedure {
@@ -206,6 +209,7 @@ pub struct Script {
     pub envs: PrimaryMap<Env, EnvData>,
     /// The copy of the library that is being written.
     library: FxHashMap<String, Proc>,
+    internals: FxHashMap<u32, Proc>,
     adapters: FxHashMap<(Callable, Arguments), Proc>,
     /// The bytecode's stacks and environments are values on the heap.
     pub is_irregular: bool,
@@ -262,6 +266,7 @@ impl Script {
         match &self.procedures[proc].origin {
             &Origin::Bytecode(index) => &program.functions[index].name,
             Origin::Library(name, _) => name,
+            &Origin::Internal(id) => &program.internals[id as usize],
             Origin::Adapter(Callable::Primitive(primitive)) => primitive.name(),
             Origin::Adapter(Callable::Closure(_)) => "arguments",
         }

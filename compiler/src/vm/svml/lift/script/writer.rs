@@ -177,6 +177,13 @@ impl<'a> Writer<'a> {
             Instruction::CallPrimitive { primitive, arguments, tail } => {
                 return self.call_primitive(primitive, arguments as usize, tail);
             }
+            Instruction::Internal(id) => Op::Closure(super::internals::procedure(self.script, id)),
+            Instruction::CallInternal { id, arguments, tail } => {
+                // It is never a tail call, since a backtrace is worth a frame.
+                let callee = Some(super::internals::procedure(self.script, id));
+                self.all([Op::Array(arguments), Op::Call { callee, arguments: 1, tail: false }]);
+                return self.all(tail.then_some(Op::Return));
+            }
             Instruction::Apply { tail } => Op::Apply { tail },
             Instruction::Return => Op::Return,
             Instruction::ReturnUndefined => return self.all([Op::Push(Literal::Undefined), Op::Return]),

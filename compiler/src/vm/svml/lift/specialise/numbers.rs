@@ -4,8 +4,8 @@
 //! others are canonical, and their arithmetic is tried in integers. The set is closed under copies, so a
 //! whole number in a double never arrives where an integer is expected.
 //!
-//! Only a divisor, `math_atan2` and the base of `math_pow` can tell −0 from 0. Where no −0 can flow to
-//! one of those, 0 stands for it.
+//! Only a divisor, `math_atan2`, the base of `math_pow` and a host function can tell −0 from 0. Where no
+//! −0 can flow to one of those, 0 stands for it.
 
 use unstack_runtime::svml::common::{Operator, Primitive};
 
@@ -122,7 +122,7 @@ impl<'a> Graph<'a> {
             Op::Literal(Literal::Number(number)) => !Interval::only(number + 0.0).is_small(),
             Op::Primitive(MathPow) => self.numbers(step.arg(1)).high < 0.0,
             Op::Primitive(MathAbs | MathMax | MathMin) => false,
-            Op::Primitive(GetTime | Parse | Tokenize) => true,
+            Op::Primitive(GetTime | Parse | Tokenize | HostNext) => true,
             op @ Op::Primitive(_) => computes(op) && self.numbers(step.node).fraction,
             _ => false,
         }
@@ -213,6 +213,13 @@ impl<'a> Graph<'a> {
                 Op::Binary(Operator::Divide) => observers.push(step.arg(1)),
                 Op::Primitive(Primitive::MathPow) => observers.push(step.arg(0)),
                 Op::Primitive(Primitive::MathAtan2) => observers.extend(step.args()),
+                // C can read whatever it could return, and these are the loads that would fetch that.
+                Op::LoadElement
+                    if step.instance.body.insts[step.inst.args[1]].op
+                        == Op::Primitive(Primitive::HostNext) =>
+                {
+                    observers.push(step.node)
+                }
                 _ => {}
             }
         }

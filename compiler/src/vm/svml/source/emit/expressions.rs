@@ -128,6 +128,7 @@ impl<'a> Emitter<'a> {
             }
             Binding::Builtin(Builtin::Number(number)) => Instruction::Number(number),
             Binding::Builtin(Builtin::Primitive(primitive)) => Instruction::Primitive(primitive),
+            Binding::Builtin(Builtin::Internal(id)) => Instruction::Internal(id),
         };
         self.emit(instruction, name.span);
     }
@@ -187,6 +188,11 @@ impl<'a> Emitter<'a> {
                 if let Binding::Builtin(Builtin::Primitive(primitive)) = self.binding(name) =>
             {
                 (Instruction::CallPrimitive { primitive, arguments: count, tail }, None)
+            }
+            ExpressionKind::Name(name)
+                if let Binding::Builtin(Builtin::Internal(id)) = self.binding(name) =>
+            {
+                (Instruction::CallInternal { id, arguments: count, tail }, None)
             }
             _ => {
                 self.expression(callee);

@@ -1,0 +1,252 @@
+//! The call of a host function that is running: the values that C has handles to.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::fmt;
+
+use super::item::Item;
+use crate::fault::{self, FaultKind};
+use crate::global::Global;
+use crate::running;
+
+/// How an engine builds a result. It keeps a table whose entry 0 is the array of the arguments. Each
+/// step adds an entry, and the last is the result. A step is one of these numbers and its operands.
+///
+/// An argument's part is thus found again by the way that C found it, so a compiler sees the result
+/// flow from the arguments through ordinary loads.
+pub mod step {
+    /// An item that is in no heap.
+    pub const SCALAR: usize = 0;
+    /// The entry of an array, and an index.
+    pub const ELEMENT: usize = 1;
+    /// A length, and so many entries.
+    pub const ARRAY: usize = 2;
+}
+
+/// How far past the last argument C can read, and get a fault instead of a wild value.
+const SPARE_ARGUMENTS: usize = 16;
+const MISSING: u32 = u32::MAX;
+
+/// C's `unstack_value`: the call's serial number above the index of a node.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Handle(u64);
+
+impl crate::abi::Word for Handle {
+    const CLASS: crate::abi::Class = crate::abi::Class::I64;
+}
+
+/// What runs the program. The keys are those of [`Item`].
+pub trait Engine {
+    fn element(&self, array: u64, index: u32) -> Item;
+    /// An [`Item::Text`].
+    fn text(&self, string: u64) -> Item;
+    fn fault(&self, kind: FaultKind, detail: fmt::Arguments<'_>) -> !;
+}
+
+/// A node refers only to earlier ones.
+pub enum Node {
+    /// One that needs no engine, or the array of the arguments.
+    Plain(Item),
+    Element {
+        item: Item,
+        array: u32,
+        index: u32,
+    },
+    Array(Vec<u32>),
+}
+
+#[derive(Default)]
+pub struct Call {
+    /// None between calls.
+    engine: Option<&'static dyn Engine>,
+    serial: u32,
+    nodes: Vec<Node>,
+    arguments: Vec<Handle>,
+    /// What C has pointers into.
+    texts: Vec<Vec<u8>>,
+    bytes: usize,
+}
+
+pub static CALL: Global<Call> = Global::new(Call {
+    engine: None,
+    serial: 0,
+    nodes: Vec::new(),
+    arguments: Vec::new(),
+    texts: Vec::new(),
+    bytes: 0,
+});
+
+impl Call {
+    /// Takes the array of the arguments, and gives their handles.
+    pub fn begin(&mut self, engine: &'static dyn Engine, arguments: Item) -> &[Handle] {
+        (self.engine, self.serial, self.bytes) = (Some(engine), self.serial.checked_add(1).unwrap_or(1), 0);
+        let array = self.add(Node::Plain(arguments));
+        let count = self.length(array);
+        for index in 0..count {
+            let argument = self.element(array, index);
+            self.arguments.push(argument);
+        }
+        self.arguments.extend([self.handle(MISSING); SPARE_ARGUMENTS]);
+        &self.arguments[..count]
+    }
+
+    /// Gives the number of steps that build the result, and then those. With none, the result itself follows.
+    pub fn end(&mut self, result: Handle) -> Vec<Item> {
+        let last = self.index(result) as usize;
+        let items = match &mut self.nodes[last] {
+            Node::Plain(item) => vec![Item::count(0), core::mem::replace(item, Item::Undefined)],
+            _ => steps(&self.nodes[..=last]),
+        };
+        self.engine = None;
+        self.nodes.clear();
+        self.arguments.clear();
+        self.texts.clear();
+        items
+    }
+
+    fn engine(&self) -> &'static dyn Engine {
+        self.engine.unwrap_or_else(|| {
+            fault::raise(FaultKind::ProgramError, "C code used a value outside a host function")
+        })
+    }
+
+    pub fn fault(&self, kind: FaultKind, detail: fmt::Arguments<'_>) -> ! {
+        self.engine.map_or_else(|| fault::raise(kind, detail), |engine| engine.fault(kind, detail))
+    }
+
+    fn handle(&self, index: u32) -> Handle {
+        Handle(u64::from(self.serial) << 32 | u64::from(index))
+    }
+
+    pub fn index(&self, handle: Handle) -> u32 {
+        let (engine, index) = (self.engine(), handle.0 as u32);
+        if handle.0 == self.handle(MISSING).0 {
+            let count = self.arguments.len() - SPARE_ARGUMENTS;
+            engine.fault(
+                FaultKind::WrongArity,
+                format_args!("a host function expected more than the {count} arguments that it got"),
+            )
+        }
+        if handle.0 != self.handle(index).0 || index as usize >= self.nodes.len() {
+            engine.fault(
+                FaultKind::ProgramError,
+                format_args!("a host function used a value that is not from this call"),
+            )
+        }
+        index
+    }
+
+    /// Counts memory against `--max-heap`, before it is taken.
+    pub fn charge(&mut self, bytes: usize) {
+        self.bytes = self.bytes.saturating_add(bytes);
+        if self.bytes > running::options().max_heap || self.nodes.len() >= MISSING as usize {
+            self.fault(FaultKind::OutOfMemory, format_args!("a host function holds too many values"));
+        }
+    }
+
+    pub fn add(&mut self, node: Node) -> Handle {
+        self.engine();
+        self.charge(size_of::<Node>());
+        self.nodes.push(node);
+        self.handle(self.nodes.len() as u32 - 1)
+    }
+
+    /// None for an array that C has made.
+    pub fn item(&self, handle: Handle) -> Option<&Item> {
+        match &self.nodes[self.index(handle) as usize] {
+            Node::Plain(item) | Node::Element { item, .. } => Some(item),
+            Node::Array(_) => None,
+        }
+    }
+
+    pub fn type_name(&self, handle: Handle) -> &'static str {
+        match self.item(handle) {
+            Some(Item::Undefined) => "undefined",
+            Some(Item::Null) => "null",
+            Some(Item::Boolean(_)) => "a boolean",
+            Some(Item::Number(_)) => "a number",
+            Some(Item::Text(_) | Item::String(_)) => "a string",
+            Some(Item::Array { .. }) | None => "an array",
+            Some(Item::Function) => "a function",
+        }
+    }
+
+    pub fn type_error(&self, wanted: &str, got: Handle) -> ! {
+        self.fault(
+            FaultKind::TypeError,
+            format_args!("a host function expected {wanted}, got {}", self.type_name(got)),
+        )
+    }
+
+    pub fn length(&self, array: Handle) -> usize {
+        match (&self.nodes[self.index(array) as usize], self.item(array)) {
+            (Node::Array(elements), _) => elements.len(),
+            (_, Some(&Item::Array { length, .. })) => length as usize,
+            _ => self.type_error("an array", array),
+        }
+    }
+
+    pub fn element(&mut self, array: Handle, index: usize) -> Handle {
+        if index >= self.length(array) {
+            return self.add(Node::Plain(Item::Undefined));
+        }
+        let item = match (&self.nodes[self.index(array) as usize], self.item(array)) {
+            (Node::Array(elements), _) => return self.handle(elements[index]),
+            (_, Some(&Item::Array { key, .. })) => self.engine().element(key, index as u32),
+            _ => unreachable!("it has a length"),
+        };
+        self.add(match item {
+            Item::String(_) | Item::Array { .. } | Item::Function => {
+                Node::Element { item, array: self.index(array), index: index as u32 }
+            }
+            scalar => Node::Plain(scalar),
+        })
+    }
+
+    /// With a NUL at its end. It stays where it is until the call ends.
+    pub fn text(&mut self, string: Handle) -> &[u8] {
+        let item = match self.item(string) {
+            Some(&Item::String(key)) => self.engine().text(key),
+            other => other.cloned().unwrap_or(Item::Undefined),
+        };
+        let Item::Text(mut bytes) = item else { self.type_error("a string", string) };
+        bytes.push(0);
+        self.charge(bytes.len());
+        self.texts.push(bytes);
+        &self.texts[self.texts.len() - 1]
+    }
+}
+
+/// The steps for the last node, and for those that it needs.
+fn steps(nodes: &[Node]) -> Vec<Item> {
+    let mut is_needed = vec![false; nodes.len()];
+    is_needed[nodes.len() - 1] = true;
+    for (index, node) in nodes.iter().enumerate().rev() {
+        match node {
+            Node::Element { array, .. } if is_needed[index] => is_needed[*array as usize] = true,
+            Node::Array(elements) if is_needed[index] => {
+                elements.iter().for_each(|&element| is_needed[element as usize] = true)
+            }
+            _ => {}
+        }
+    }
+    let (mut entries, mut count, mut items) = (vec![0; nodes.len()], 0, vec![Item::Undefined]);
+    for (index, node) in nodes.iter().enumerate().skip(1).filter(|&(index, _)| is_needed[index]) {
+        let entry = |node: u32| Item::count(entries[node as usize]);
+        match node {
+            Node::Plain(item) => items.extend([Item::count(step::SCALAR), item.clone()]),
+            &Node::Element { array, index, .. } => {
+                items.extend([Item::count(step::ELEMENT), entry(array), Item::count(index as usize)])
+            }
+            Node::Array(elements) => {
+                items.extend([step::ARRAY, elements.len()].map(Item::count));
+                items.extend(elements.iter().copied().map(entry));
+            }
+        }
+        count += 1;
+        entries[index] = count;
+    }
+    items[0] = Item::count(count);
+    items
+}

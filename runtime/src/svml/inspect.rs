@@ -1,0 +1,38 @@
+//! Shows values to the code that prints them.
+
+use alloc::vec::Vec;
+
+use super::common::{Inspect, View};
+use super::value::{Tag, Value};
+use super::{array, functions, string};
+
+pub struct Values;
+
+impl Inspect for Values {
+    type Value = Value;
+
+    fn view(&self, value: Value) -> View {
+        match value {
+            Value::NULL => View::Null,
+            Value::FALSE | Value::TRUE => View::Boolean(value == Value::TRUE),
+            _ if value.is_array() => View::Array { identity: value.0, length: array::length(value) },
+            _ if value.is(Tag::String) => View::String { length: string::length(value) },
+            _ if value.is(Tag::Function) => View::Function,
+            _ => value.number().map_or(View::Undefined, View::Number),
+        }
+    }
+
+    fn element(&self, array: Value, index: u32) -> Value {
+        array::get(array, index)
+    }
+
+    fn function_text(&self, function: Value) -> Option<&str> {
+        functions::text(function)
+    }
+
+    fn append_string(&self, string: Value, out: &mut Vec<u16>) {
+        let start = out.len();
+        out.resize(start + string::length(string), 0);
+        string::copy_units(string, &mut out[start..]);
+    }
+}

@@ -1,0 +1,7 @@
+guard();
+function start() {
+    display(1);
+    refuse();
+    return 2;
+}
+start();

@@ -1,0 +1,4 @@
+guard();
+display(1);
+quit();
+display(2);

@@ -1,0 +1,2 @@
+guard();
+head(null);
