@@ -38,8 +38,13 @@ impl Function {
         let data = &mut self.blocks[block];
         let (insts, terminator) = (data.insts.split_off(index + 1), data.terminator.clone());
         let call = data.insts.pop().expect("the block holds the call");
-        let rest =
-            self.blocks.push(BlockData { params: call.results.clone(), insts, terminator, cold: false });
+        let rest = self.blocks.push(BlockData {
+            params: call.results.clone(),
+            insts,
+            terminator,
+            cold: false,
+            heads_short_loop: false,
+        });
         (call, rest)
     }
 

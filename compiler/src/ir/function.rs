@@ -69,6 +69,8 @@ pub struct BlockData {
     pub terminator: Terminator,
     /// Rarely runs, and so do the blocks that only it leads to.
     pub cold: bool,
+    /// Its loop runs only what a faster copy leaves over, so it is not worth copying again.
+    pub heads_short_loop: bool,
 }
 
 impl BlockData {
@@ -158,7 +160,13 @@ impl Function {
     pub fn new_block(&mut self, params: &[Type]) -> Block {
         let params = params.iter().map(|&ty| self.new_value(ty)).collect();
         let terminator = Terminator::exit(Flow::Unreachable, &[], self.start);
-        self.blocks.push(BlockData { params, insts: Vec::new(), terminator, cold: false })
+        self.blocks.push(BlockData {
+            params,
+            insts: Vec::new(),
+            terminator,
+            cold: false,
+            heads_short_loop: false,
+        })
     }
 
     /// Adds an instruction with one result to the end of a block.

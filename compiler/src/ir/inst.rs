@@ -232,9 +232,8 @@ named! {
         Extract = "extract",
         /// `mask, if_true, if_false`
         Select = "select",
-        /// Whether a mask is set in some lane, or in all.
+        /// Whether a mask is set in some lane.
         Any = "any",
-        All = "all",
         /// Half of the lanes, extended to twice their width.
         WidenLowS = "widen_low_s",
         WidenHighS = "widen_high_s",

@@ -34,7 +34,7 @@ fn is_vector_well_typed(op: VectorOp, lane: Type, args: &[Type], result: Type) -
         VectorOp::Lanes(LaneOp::Ramp) => (&[lane; 2], V128),
         VectorOp::Lanes(LaneOp::Extract) => (&[V128, Type::I8], lane),
         VectorOp::Lanes(LaneOp::Select) => (&[V128; 3], V128),
-        VectorOp::Lanes(LaneOp::Any | LaneOp::All) => (&[V128], Type::BOOL),
+        VectorOp::Lanes(LaneOp::Any) => (&[V128], Type::BOOL),
         VectorOp::Unary(_) | VectorOp::Lanes(_) => (&[V128], V128),
     };
     (lane.is_int() || lane.is_float()) && (args, result) == (params, expected)

@@ -100,6 +100,7 @@ fn speculate(function: &mut Function, block: Block, inst: Inst, taken: Value) ->
         insts: vec![check],
         terminator: Terminator::jump(next, inst.loc),
         cold: true,
+        heads_short_loop: false,
     });
     function.blocks[block].terminator = Terminator::branch(overflows, failed, next, inst.loc);
     function.blocks[next].insts.push(Inst { op: Op::Binary(op.wrapping()), ..inst });

@@ -48,7 +48,8 @@ fn make_loop(function: &mut Function, func: Func, call_limit: Data) -> bool {
     let params: Values =
         function.signature.params.clone().into_iter().map(|ty| function.new_value(ty)).collect();
     let terminator = Terminator::jump((header, &*params), start);
-    function.blocks[Block::ENTRY] = BlockData { terminator, params, insts: Vec::new(), cold: false };
+    function.blocks[Block::ENTRY] =
+        BlockData { terminator, params, insts: Vec::new(), cold: false, heads_short_loop: false };
 
     let calls_left = function.variables.push(Type::I64);
     let accumulator = operation.map(|op| (op, function.variables.push(function.signature.results[0])));

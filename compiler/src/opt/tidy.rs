@@ -26,7 +26,7 @@ fn bypass_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
     cfg.order.iter().flat_map(|&block| function.blocks[block].uses()).for_each(|value| uses[value] += 1);
     let mut is_empty: SecondaryMap<Block, bool> = SecondaryMap::new();
     for &block in &cfg.order[1..] {
-        let BlockData { params, insts, terminator, cold } = &function.blocks[block];
+        let BlockData { params, insts, terminator, cold, .. } = &function.blocks[block];
         let is_local =
             |&param: &Value| uses[param] == terminator.uses().filter(|&value| value == param).count();
         // Without the head of a loop, that loop and one that starts it would become one.

@@ -1,5 +1,6 @@
 //! Lowers the operations on vectors. Between them a vector is sixteen bytes, whatever its lanes.
 
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, ConstantData, Endianness, InstBuilder, MemFlagsData, types};
 
 use super::Lowering;
@@ -63,8 +64,11 @@ impl Lowering<'_> {
             }
             LaneOp::Extract => ins.extractlane(args[0], constant(1) as u8),
             LaneOp::Select => ins.bitselect(args[0], args[1], args[2]),
+            LaneOp::Any if self.isa.name() == "x64" => {
+                let signs = ins.vhigh_bits(types::I32, args[0]);
+                self.builder.ins().icmp_imm_u(IntCC::NotEqual, signs, 0)
+            }
             LaneOp::Any => ins.vany_true(args[0]),
-            LaneOp::All => ins.vall_true(args[0]),
             LaneOp::WidenLowS => ins.swiden_low(args[0]),
             LaneOp::WidenHighS => ins.swiden_high(args[0]),
             LaneOp::WidenLowU => ins.uwiden_low(args[0]),

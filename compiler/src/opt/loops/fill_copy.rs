@@ -36,7 +36,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let mut changed = false;
-    for inner in InnerLoop::all(function, &shape) {
+    for inner in InnerLoop::long(function, &shape) {
         if let Some(induction) = Induction::new(function, &shape, &expressions, &inner)
             && let Some(path) = Path::new(function, &shape, &inner, &induction)
             && let Some((source, target)) = classify(function, &induction, &path)

@@ -85,6 +85,13 @@ impl<'a> InnerLoop<'a> {
             .collect()
     }
 
+    /// Those that may well run many iterations.
+    fn long(function: &Function, shape: &'a Shape) -> Vec<Self> {
+        let mut all = Self::all(function, shape);
+        all.retain(|inner| !function.blocks[inner.header()].heads_short_loop);
+        all
+    }
+
     fn header(&self) -> Block {
         self.blocks[0]
     }

@@ -19,7 +19,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let mut changed = false;
-    for inner in InnerLoop::all(function, &shape).iter().filter(|inner| inner.size <= MOST_SIZE) {
+    for inner in InnerLoop::long(function, &shape).iter().filter(|inner| inner.size <= MOST_SIZE) {
         let Some(induction) = Induction::new(function, &shape, &expressions, inner) else { continue };
         let mut replaced: FxHashMap<Value, Value> = FxHashMap::default();
         let always_run = inner

@@ -18,13 +18,13 @@ const UNROLLED_SIZE: usize = 36;
 const UNROLLED_SIZE_WITH_STORES: usize = 52;
 const MOST_REPEATS: usize = 4;
 /// In a larger loop the tests cost too little to be worth a second loop.
-const MOST_SIZE_WITHOUT_TESTS: usize = 16;
+const MOST_SIZE_WITHOUT_TESTS: usize = 12;
 
 /// Replaces a short loop with a constant count of turns by that many copies.
 pub fn completely(function: &mut Function, _: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
-    let plans = within_budget(InnerLoop::all(function, &shape).into_iter().filter_map(|inner| {
+    let plans = within_budget(InnerLoop::long(function, &shape).into_iter().filter_map(|inner| {
         let turns = count_turns(function, &shape, &expressions, &inner)?;
         let growth = turns * inner.size;
         (growth <= MOST_STRAIGHT_SIZE).then_some(((inner, turns), growth))
@@ -63,7 +63,7 @@ fn count_turns(
 pub fn partly(function: &mut Function, _: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
-    let plans = within_budget(InnerLoop::all(function, &shape).into_iter().filter_map(|inner| {
+    let plans = within_budget(InnerLoop::long(function, &shape).into_iter().filter_map(|inner| {
         let is_slow = |inst: &Inst| {
             matches!(inst.op, Op::Call(_)) || matches!(inst.op, Op::Binary(op) if op.is_division())
         };

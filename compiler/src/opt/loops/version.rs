@@ -1,14 +1,15 @@
 //! Loop versioning: tests before a counted loop replace its bounds, depth and overflow checks and its masks.
 //!
 //! They find a [`Span`] of iterations in which no such check can fail and no masked address wraps. The loop
-//! runs that far without them. If it has not ended by then, the tests are made again. Where they leave no
-//! span, a cold copy runs one iteration with every check, so faults keep their order and their output.
+//! runs that far without them. If it has not ended by then, the tests are made again. Where few iterations
+//! are left, or no span, a copy with every check runs the rest, so faults keep their order and their output.
 //!
 //! ```text
+//! start:   if the loop is short, goto checked
 //! tests:   if no span, goto checked
 //! fast:    the body without checks; if the span goes on, goto fast
-//!          if the loop goes on, goto tests
-//! checked: the body; if the loop goes on, goto tests
+//!          if the loop goes on, goto start
+//! checked: the loop as it was
 //! ```
 
 use cranelift_entity::SecondaryMap;
@@ -17,6 +18,7 @@ use rustc_hash::FxHashMap;
 use super::induction::{Induction, Test, wrapping_point};
 use super::span::{Firsts, Span};
 use super::{InnerLoop, shape_with_preheaders, within_budget};
+use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::emitter::Emitter;
@@ -28,7 +30,9 @@ const CHECK_GAIN: usize = 3;
 const OVERFLOW_GAIN: usize = 1;
 /// A loop that can end early is often short, so it must gain more from each iteration.
 const LEAST_GAIN: usize = 3;
-const LEAST_GAIN_WITH_EARLY_EXIT: usize = 6;
+const LEAST_GAIN_WITH_EARLY_EXIT: usize = 12;
+/// Fewer do not repay the tests.
+const FEWEST_ITERATIONS: i64 = 12;
 
 /// What to take out of a loop.
 struct Plan<'a> {
@@ -52,6 +56,8 @@ struct Guard {
 
 /// The tests before a loop, and what the loop is to use of them.
 struct Tests {
+    start: Block,
+    is_long: Value,
     block: Block,
     span_exists: Option<Value>,
     /// An induction variable, and its value in the span's last iteration.
@@ -114,10 +120,15 @@ impl<'a> Plan<'a> {
     }
 
     fn add_tests(&self, function: &mut Function) -> Tests {
-        let block = self.inner.add_outer_header(function);
-        let entry = function.blocks[block].params.clone();
-        let firsts = Firsts::new(Emitter::at_end_of(function, block), &self.induction, &entry);
+        let start = self.inner.add_outer_header(function);
+        let (entry, block) = (
+            function.blocks[start].params.clone(),
+            function.split_edge(Predecessor { block: start, edge: 0 }),
+        );
+        let firsts = Firsts::new(Emitter::at_end_of(function, start), &self.induction, &entry);
         let mut span = Span::new(firsts, self.continuation);
+        let is_long = span.firsts.emit.compare(Cond::GeU, span.last, FEWEST_ITERATIONS);
+        span.firsts.emit.block = block;
         self.guards.iter().for_each(|guard| span.assume(guard.test));
         self.addresses.iter().for_each(|&address| span.assume_linear(address));
         self.checked.iter().for_each(|&result| span.assume_exact(result));
@@ -128,25 +139,22 @@ impl<'a> Plan<'a> {
             .expect("a closing test has an operand that moves");
         let first = span.firsts.of(counter);
         let end = span.firsts.emit.advance(first, span.last, step);
-        Tests { block, span_exists: span.exists, counter: (counter, end), unwrapped }
+        Tests { start, is_long, block, span_exists: span.exists, counter: (counter, end), unwrapped }
     }
 
     fn split(&self, function: &mut Function, tests: &Tests) {
         let (header, back_edge) = (self.inner.header(), self.induction.back_edge);
         let mut entry = function.blocks[tests.block].terminator.edges[0].clone();
-        let checked_entry = tests.span_exists.map(|exists| {
-            let copy = copying::copy(function, self.inner.blocks);
-            copying::redirect(function, &copy, copy[0], tests.block);
-            function.blocks[copy[0]].cold = true;
-            (exists, Edge { target: copy[0], ..entry.clone() })
-        });
+        let checked = Edge { target: copying::copy(function, self.inner.blocks)[0], ..entry.clone() };
+        function.blocks[checked.target].heads_short_loop = true;
+        Emitter::at_end_of(function, tests.start).branch(tests.is_long, tests.block, checked.clone());
 
         // The loop's own test is made only once the span has ended.
         let [after_span, again] = [(); 2].map(|()| function.new_block(&[]));
         let (mut own_test, onward) =
             (function.blocks[back_edge.block].terminator.clone(), function.edge(back_edge).clone());
         own_test.edges[back_edge.edge as usize] = again.into();
-        function.blocks[again].terminator = Terminator::jump((tests.block, &*onward.args), own_test.loc);
+        function.blocks[again].terminator = Terminator::jump((tests.start, &*onward.args), own_test.loc);
         function.blocks[again].cold = true;
         function.blocks[after_span].terminator = own_test;
 
@@ -197,8 +205,8 @@ impl<'a> Plan<'a> {
             }
         }
         let mut before = Emitter::at_end_of(function, tests.block);
-        match checked_entry {
-            Some((span_exists, checked)) => before.branch(span_exists, entry, checked),
+        match tests.span_exists {
+            Some(span_exists) => before.branch(span_exists, entry, checked),
             None => before.jump(entry),
         }
     }

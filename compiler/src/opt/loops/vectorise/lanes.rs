@@ -30,6 +30,8 @@ pub struct Lanes<'a> {
     /// By a scalar value and the bits of its lanes.
     known: FxHashMap<(Value, u32), Values>,
     masks: FxHashMap<(Value, u32), Values>,
+    /// The masks of guards that have yet to be tested.
+    failures: Values,
 }
 
 pub fn vector(emit: &mut Emitter<'_>, op: VectorOp, lane: Type, args: &[Value]) -> Value {
@@ -43,8 +45,8 @@ fn unsigned_range(bits: u32) -> Interval {
 impl<'a> Lanes<'a> {
     pub fn new(mut prefix: Prefix<'a>, width: i64, direction: i64) -> Self {
         let blocks = vec![prefix.emit().function.new_block(&[])];
-        let (entry, counters, known, masks) = Default::default();
-        Self { prefix, width, direction, blocks, entry, counters, known, masks }
+        let (entry, counters, known, masks, failures) = Default::default();
+        Self { prefix, width, direction, blocks, entry, counters, known, masks, failures }
     }
 
     pub fn body(&mut self) -> Emitter<'_> {
@@ -129,25 +131,35 @@ impl<'a> Lanes<'a> {
         Some(())
     }
 
-    /// Takes `exit` unless a condition has this outcome in every lane.
-    pub fn guard(&mut self, condition: Value, outcome: bool, exit: Edge) -> Option<()> {
+    /// Notes the lanes in which a condition does not have this outcome.
+    pub fn guard(&mut self, condition: Value, outcome: bool) -> Option<()> {
         let bits = self.mask_size(condition);
-        let (masks, lane) = (self.mask(condition, bits)?, Type::int(bits));
-        let (combine, test) = if outcome { (And, LaneOp::All) } else { (Or, LaneOp::Any) };
-        let mut emit = self.body();
-        let whole =
-            masks.into_iter().reduce(|a, b| vector(&mut emit, VectorOp::Binary(combine), lane, &[a, b]))?;
-        let found = emit.op(Op::Vector(VectorOp::Lanes(test), lane), &[whole], Type::BOOL);
+        let failures = match self.prefix.span.firsts.induction.expression(condition) {
+            _ if !outcome => self.mask(condition, bits)?,
+            Some(Expression { op: Op::Compare(cond), args: [a, b, _] }) if !cond.is_float() => {
+                self.compare(cond.negated()?, a, b)?
+            }
+            _ => {
+                let operands = [self.mask(condition, bits)?, self.constant(-1, bits)?];
+                self.each(VectorOp::Binary(Xor), Type::int(bits), &operands)
+            }
+        };
+        self.failures.extend(failures);
+        Some(())
+    }
+
+    /// Takes `exit` if any guard since the last call has failed in any lane.
+    pub fn exit_on_failure(&mut self, exit: &Edge) {
+        let (failures, mut emit) = (std::mem::take(&mut self.failures), self.body());
+        let all =
+            failures.into_iter().reduce(|a, b| vector(&mut emit, VectorOp::Binary(Or), Type::I8, &[a, b]));
+        let Some(all) = all else { return };
+        let has_failed = emit.op(Op::Vector(VectorOp::Lanes(LaneOp::Any), Type::I8), &[all], Type::BOOL);
         let [next, failed] = [(); 2].map(|()| emit.function.new_block(&[]));
         emit.function.blocks[failed].cold = true;
-        emit.at(failed).jump(exit);
-        if outcome {
-            emit.branch(found, next, failed)
-        } else {
-            emit.branch(found, failed, next)
-        }
+        emit.at(failed).jump(exit.clone());
+        emit.branch(has_failed, failed, next);
         self.blocks.push(next);
-        Some(())
     }
 
     /// The low bits of a value from before the loop, in every lane.
@@ -371,19 +383,22 @@ impl<'a> Lanes<'a> {
                 let own = self.mask(condition, size)?;
                 self.resize(own, size, bits, true)
             }
-            Some((Op::Compare(cond), [a, b, _])) => {
-                let (cond, _) = self.narrowest_comparison(cond, a, b)?;
-                let operands = [self.of(a, size)?, self.of(b, size)?];
-                self.each(
-                    VectorOp::Compare(cond),
-                    if cond.is_float() { self.ty(a) } else { Type::int(size) },
-                    &operands,
-                )
-            }
+            Some((Op::Compare(cond), [a, b, _])) => self.compare(cond, a, b)?,
             _ => return None,
         };
         self.masks.insert((condition, bits), parts.clone());
         Some(parts)
+    }
+
+    /// Its mask, in the narrowest lanes that will do.
+    fn compare(&mut self, cond: Cond, a: Value, b: Value) -> Option<Values> {
+        let (cond, size) = self.narrowest_comparison(cond, a, b)?;
+        let operands = [self.of(a, size)?, self.of(b, size)?];
+        Some(self.each(
+            VectorOp::Compare(cond),
+            if cond.is_float() { self.ty(a) } else { Type::int(size) },
+            &operands,
+        ))
     }
 
     /// A comparison of the low bits of the operands that agrees with this one, and how many bits.

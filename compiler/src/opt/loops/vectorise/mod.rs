@@ -42,14 +42,17 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let mut changed = false;
-    for inner in InnerLoop::all(function, &shape) {
+    for inner in InnerLoop::long(function, &shape) {
         if let Some(induction) = Induction::new(function, &shape, &expressions, &inner)
             && let Some(path) = Path::new(function, &shape, &inner, &induction)
             && let Some(plan) = Plan::new(function, &inner, &induction, path)
         {
             let prefix =
                 Prefix::new(function, &inner, &induction, &plan.path, plan.width.max(FEWEST_ITERATIONS));
-            changed |= plan.emit(prefix, inner.size).is_some();
+            if plan.emit(prefix, inner.size).is_some() {
+                function.blocks[inner.header()].heads_short_loop = true;
+                changed = true;
+            }
         }
     }
     changed
@@ -129,15 +132,18 @@ impl Plan {
         let types: Vec<Type> = state.iter().map(|&value| lanes.body().function.ty(value)).collect();
         let resumption = lanes.body().function.new_block(&types);
 
+        let exit = Edge::from((resumption, &*state));
         for event in &self.path.events {
             match event {
                 Event::Access(stream) if stream.is_store => {}
-                Event::Access(stream) => lanes.load(stream, position)?,
-                &Event::Guard(condition, outcome) => {
-                    lanes.guard(condition, outcome, (resumption, &*state).into())?
+                Event::Access(stream) => {
+                    lanes.exit_on_failure(&exit);
+                    lanes.load(stream, position)?;
                 }
+                &Event::Guard(condition, outcome) => lanes.guard(condition, outcome)?,
             }
         }
+        lanes.exit_on_failure(&exit);
         self.path
             .streams()
             .filter(|stream| stream.is_store)
