@@ -15,7 +15,25 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let own_sites = |function: &Function| -> Vec<Site> {
         sites(function).into_iter().filter(|site| site.callee == context.func && !site.cold).collect()
     };
-    let size = |function: &Function| copying::size(function, &function.reachable_blocks());
+    // Copies of a pure function can share their calls, which is worth having its side exits copied too.
+    let is_pure =
+        function.blocks.values().flat_map(|data| &data.insts).any(|inst| {
+            inst.op == Op::Call(Callee::Func(context.func)) && context.summaries.of_inst(inst).pure
+        });
+    let size = |function: &Function| {
+        let whole = copying::size(function, &function.reachable_blocks());
+        if !is_pure {
+            return whole;
+        }
+        let Shape { cfg, cold, .. } = Shape::new(function);
+        let hot: Vec<Block> = cfg.order.iter().copied().filter(|&block| !cold[block]).collect();
+        // The guards of those exits stand where plain checks would, so they count for less.
+        if hot.len() == cfg.order.len() {
+            whole
+        } else {
+            (copying::size(function, &hot) * 2 / 3).max(whole / 4)
+        }
+    };
     if !context.outline.references.callees.contains(&context.func)
         || function.inlining == Inlining::Never
         || size(function) > MOST_SIZE
