@@ -109,6 +109,17 @@ FUNCTION(reciprocal) {
     return unstack_number(1 / unstack_to_number(value));
 }
 
+/* Reads the same few values very often. */
+FUNCTION(reread) {
+    double sum = 0;
+    for (size_t i = 0; i < 100000; i++) {
+        unstack_value element = unstack_array_get(argv[0], i % 3);
+        if (unstack_is_number(element)) sum += unstack_to_number(element);
+        if (unstack_is_string(element)) sum += strlen(unstack_to_string(element, NULL));
+    }
+    return unstack_number(sum);
+}
+
 FUNCTION(quit) {
     exit(3);
 }

@@ -1,5 +1,6 @@
 //! The call of a host function that is running: the values that C has handles to.
 
+use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
@@ -26,6 +27,8 @@ pub mod step {
 /// How far past the last argument C can read, and get a fault instead of a wild value.
 const SPARE_ARGUMENTS: usize = 16;
 const MISSING: u32 = u32::MAX;
+/// A key and an index that no element has.
+const BEYOND_THE_END: (u64, u32) = (0, u32::MAX);
 
 /// C's `unstack_value`: the call's serial number above the index of a node.
 #[derive(Clone, Copy)]
@@ -63,8 +66,10 @@ pub struct Call {
     serial: u32,
     nodes: Vec<Node>,
     arguments: Vec<Handle>,
-    /// What C has pointers into.
-    texts: Vec<Vec<u8>>,
+    /// What has been read, by the array's key and the index, so that reading it again takes no memory.
+    elements: BTreeMap<(u64, u32), Handle>,
+    /// What C has pointers into, by node.
+    texts: BTreeMap<u32, Vec<u8>>,
     bytes: usize,
 }
 
@@ -73,7 +78,8 @@ pub static CALL: Global<Call> = Global::new(Call {
     serial: 0,
     nodes: Vec::new(),
     arguments: Vec::new(),
-    texts: Vec::new(),
+    elements: BTreeMap::new(),
+    texts: BTreeMap::new(),
     bytes: 0,
 });
 
@@ -101,6 +107,7 @@ impl Call {
         self.engine = None;
         self.nodes.clear();
         self.arguments.clear();
+        self.elements.clear();
         self.texts.clear();
         items
     }
@@ -188,33 +195,42 @@ impl Call {
     }
 
     pub fn element(&mut self, array: Handle, index: usize) -> Handle {
-        if index >= self.length(array) {
-            return self.add(Node::Plain(Item::Undefined));
-        }
-        let item = match (&self.nodes[self.index(array) as usize], self.item(array)) {
+        let place = match (&self.nodes[self.index(array) as usize], self.item(array)) {
+            _ if index >= self.length(array) => BEYOND_THE_END,
             (Node::Array(elements), _) => return self.handle(elements[index]),
-            (_, Some(&Item::Array { key, .. })) => self.engine().element(key, index as u32),
+            (_, Some(&Item::Array { key, .. })) => (key, index as u32),
             _ => unreachable!("it has a length"),
         };
-        self.add(match item {
+        if let Some(&known) = self.elements.get(&place) {
+            return known;
+        }
+        let item =
+            if place == BEYOND_THE_END { Item::Undefined } else { self.engine().element(place.0, place.1) };
+        self.charge(size_of::<((u64, u32), Handle)>());
+        let element = self.add(match item {
             Item::String(_) | Item::Array { .. } | Item::Function => {
-                Node::Element { item, array: self.index(array), index: index as u32 }
+                Node::Element { item, array: self.index(array), index: place.1 }
             }
             scalar => Node::Plain(scalar),
-        })
+        });
+        self.elements.insert(place, element);
+        element
     }
 
     /// With a NUL at its end. It stays where it is until the call ends.
     pub fn text(&mut self, string: Handle) -> &[u8] {
-        let item = match self.item(string) {
-            Some(&Item::String(key)) => self.engine().text(key),
-            other => other.cloned().unwrap_or(Item::Undefined),
-        };
-        let Item::Text(mut bytes) = item else { self.type_error("a string", string) };
-        bytes.push(0);
-        self.charge(bytes.len());
-        self.texts.push(bytes);
-        &self.texts[self.texts.len() - 1]
+        let node = self.index(string);
+        if !self.texts.contains_key(&node) {
+            let item = match self.item(string) {
+                Some(&Item::String(key)) => self.engine().text(key),
+                other => other.cloned().unwrap_or(Item::Undefined),
+            };
+            let Item::Text(mut bytes) = item else { self.type_error("a string", string) };
+            bytes.push(0);
+            self.charge(bytes.len());
+            self.texts.insert(node, bytes);
+        }
+        &self.texts[&node]
     }
 }
 
