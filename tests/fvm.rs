@@ -2,6 +2,8 @@
 
 use crate::support::Folder;
 
+type Exact<'a> = &'a dyn Fn(i128, i128) -> i128;
+
 const ENGINES: [&str; 3] = ["run --interpret", "run -O0", "run"];
 
 /// `show` prints its argument on a line.
@@ -34,7 +36,7 @@ fn unbounded_arithmetic_is_exact_at_the_edges_of_words() {
     let edges = [1 << 62, 1 << 63].into_iter().flat_map(|edge: i128| [edge - 1, edge, edge + 1]);
     let values: Vec<i128> = edges.chain([1, 7, 3_037_000_500]).flat_map(|value| [value, -value]).collect();
     let floor = |x: i128, y: i128| (x * y.signum()).div_euclid(y.abs());
-    let operations: [(&str, &dyn Fn(i128, i128) -> i128); 10] = [
+    let operations: [(&str, Exact<'_>); 10] = [
         ("binary_add", &|x, y| x + y),
         ("binary_subtract", &|x, y| x - y),
         ("binary_multiply", &|x, y| x * y),
