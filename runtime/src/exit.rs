@@ -4,7 +4,7 @@ use core::fmt;
 
 use crate::global::Global;
 use crate::standard_error::StandardError;
-use crate::{running, stats, sys};
+use crate::{coverage, running, stats, sys};
 
 /// The exit status after a fault.
 pub const FAULT_STATUS: u8 = 70;
@@ -45,6 +45,7 @@ pub extern "C" fn unstack_exit(status: u32) -> ! {
     run_hooks();
     if running::OPTIONS.get().is_some_and(|options| options.stats) {
         StandardError::print(format_args!("{}", stats::STATS.get()));
+        coverage::print();
     }
     sys::exit(status as u8)
 }

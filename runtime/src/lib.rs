@@ -16,6 +16,7 @@ extern crate std;
 pub mod abi;
 mod arch;
 pub mod backtrace;
+pub mod coverage;
 pub mod exit;
 pub mod fault;
 pub mod frames;

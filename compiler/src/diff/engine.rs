@@ -9,6 +9,7 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use unstack_runtime::coverage::{self, FastLoop};
 use unstack_runtime::fault::{self, FaultKind};
 use unstack_runtime::options::Options;
 use unstack_runtime::start::PROGRAM_VARIABLE;
@@ -51,6 +52,8 @@ pub struct Run {
     pub bailed_out: bool,
     /// Of an executable, 0 unless it ran with `--stats`.
     pub peak_heap_bytes: u64,
+    /// Empty unless it was built to record them.
+    pub fast_loops: Vec<FastLoop>,
 }
 
 struct Capped(Vec<u8>);
@@ -93,7 +96,17 @@ pub fn interpret(
     let peak_heap_bytes = host.stats.peak_heap_bytes;
     let Host { coverage, overflowed_fixed_stack, .. } = host;
     let insight = Insight { coverage, overflowed_fixed_stack, lacked_input: input.get_ref().has_timed_out };
-    (Run { ending, output: output.0, messages, bailed_out: false, peak_heap_bytes }, insight)
+    (
+        Run {
+            ending,
+            output: output.0,
+            messages,
+            bailed_out: false,
+            peak_heap_bytes,
+            fast_loops: Vec::new(),
+        },
+        insight,
+    )
 }
 
 /// Runs the program at `index` of an executable. Whatever it saves lands in the scratch folder.
@@ -135,6 +148,9 @@ pub fn run_command(
         let bailed_out =
             figures.lines().any(|line| line.strip_prefix(stats::BAIL_OUTS).is_some_and(|count| count != "0"));
         let peak = figures.strip_prefix(stats::OPENING).and_then(|rest| rest.split(' ').next()?.parse().ok());
+        let entered = || figures.lines().filter_map(|line| line.strip_prefix(coverage::LINE_PREFIX));
+        let fast_loops =
+            FastLoop::ALL.into_iter().filter(|kind| entered().any(|name| name == kind.name())).collect();
         let headline = messages.lines().find_map(|line| line.strip_prefix("fault: ")).unwrap_or_default();
         let ending = match (
             status.code(),
@@ -145,7 +161,7 @@ pub fn run_command(
             (Some(code), _) => Ending::Exited(code as u8),
             (None, _) => Ending::Killed { signal: status.signal().unwrap_or(0) },
         };
-        Ok(Run { ending, output, messages, bailed_out, peak_heap_bytes: peak.unwrap_or(0) })
+        Ok(Run { ending, output, messages, bailed_out, peak_heap_bytes: peak.unwrap_or(0), fast_loops })
     };
     run().map_err(|cause| Error::starting(&cause))
 }

@@ -162,6 +162,7 @@ pub struct Trial<'a> {
     pub setup: Setup<'a>,
     /// Checks the IR after each pass.
     pub verify: bool,
+    /// Records the opcodes that the interpreter runs, and the optimised loops that `-O2` enters.
     pub records_coverage: bool,
 }
 
@@ -169,7 +170,11 @@ impl Trial<'_> {
     /// With the passes that changed the module. Fails with the compiler's message.
     fn object(&self, module: &ir::Module, pass_limit: usize) -> Result<(Vec<u8>, Vec<&'static str>), String> {
         let settings = compile::Settings {
-            optimiser: opt::Settings { pass_limit, verify: self.verify },
+            optimiser: opt::Settings {
+                pass_limit,
+                verify: self.verify,
+                records_coverage: self.records_coverage,
+            },
             strip: true,
             ..Default::default()
         };

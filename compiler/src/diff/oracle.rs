@@ -28,6 +28,7 @@ impl Oracle {
             messages: String::new(),
             bailed_out: false,
             peak_heap_bytes: 0,
+            fast_loops: Vec::new(),
         };
         Self { name: "expected", run, knows_output, message }
     }

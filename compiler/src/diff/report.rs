@@ -182,6 +182,7 @@ mod tests {
             messages: String::new(),
             bailed_out: false,
             peak_heap_bytes: 0,
+            fast_loops: Vec::new(),
         });
         Comparison::Ran(Box::new(Runs {
             all,

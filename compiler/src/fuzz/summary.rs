@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
 
 use serde_json::{Value, json};
+use unstack_runtime::coverage::FastLoop;
 use unstack_runtime::fault::FaultKind;
 
 use crate::diff::Comparison;
@@ -26,11 +27,17 @@ pub struct Summary {
     tiers: BTreeMap<Tier, u64>,
     /// The number of programs that each pass has changed.
     passes: BTreeMap<&'static str, u64>,
+    /// The number of programs that entered each kind of optimised loop as they ran.
+    fast_loops: BTreeMap<FastLoop, u64>,
 }
 
 impl Summary {
     pub fn new(vm: &Vm) -> Self {
-        Self { features: (vm.features)().into_iter().map(|name| (name, false)).collect(), ..Self::default() }
+        Self {
+            features: (vm.features)().into_iter().map(|name| (name, false)).collect(),
+            fast_loops: FastLoop::ALL.map(|kind| (kind, 0)).into(),
+            ..Self::default()
+        }
     }
 
     pub fn add(&mut self, comparison: &Comparison) {
@@ -44,6 +51,9 @@ impl Summary {
         self.bailed_out += u64::from(runs.all[2].bailed_out);
         for &pass in runs.passes.iter().collect::<BTreeSet<_>>() {
             *self.passes.entry(pass).or_default() += 1;
+        }
+        for &kind in &runs.all[2].fast_loops {
+            *self.fast_loops.entry(kind).or_default() += 1;
         }
         match runs.all[0].ending {
             Ending::Exited(_) => self.ended_normally += 1,
@@ -68,6 +78,8 @@ impl Summary {
             "ran_against": self.ran_against,
             "never_run": self.missed(),
             "tiers": self.tiers.iter().map(|(tier, &count)| (tier.name(), count)).collect::<Value>(),
+            "passes": self.passes.iter().map(|(&pass, &count)| (pass, count)).collect::<Value>(),
+            "loops_run": self.fast_loops.iter().map(|(kind, &count)| (kind.name(), count)).collect::<Value>(),
             "faults": self.faults.iter().map(|(kind, &count)| (kind.name(), count)).collect::<Value>(),
         })
     }
@@ -99,6 +111,11 @@ impl Display for Summary {
             out,
             "programs that each pass changed: {}",
             counts(self.passes.iter().map(|(&pass, count)| (pass, count)))
+        )?;
+        writeln!(
+            out,
+            "programs that ran each kind of optimised loop: {}",
+            counts(self.fast_loops.iter().map(|(kind, count)| (kind.name(), count)))
         )?;
         writeln!(out, "programs that bailed out to slower code: {}", self.bailed_out)?;
         writeln!(out, "faults: {}", counts(self.faults.iter().map(|(kind, count)| (kind.name(), count))))?;

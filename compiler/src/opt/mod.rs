@@ -28,6 +28,7 @@ mod tidy;
 
 use cranelift_entity::SecondaryMap;
 
+use self::loops::coverage::LoopCoverage;
 use self::ranges::Goal;
 use self::surroundings::{Context, Outline, Surroundings};
 use crate::ir::*;
@@ -39,10 +40,12 @@ pub struct Settings {
     pub pass_limit: usize,
     /// Checks the IR after each pass, and panics if it is malformed.
     pub verify: bool,
+    /// Makes the program record which kinds of optimised loop it enters.
+    pub records_coverage: bool,
 }
 
 impl Settings {
-    pub const O0: Self = Self { pass_limit: 0, verify: cfg!(debug_assertions) };
+    pub const O0: Self = Self { pass_limit: 0, verify: cfg!(debug_assertions), records_coverage: false };
     pub const O2: Self = Self { pass_limit: usize::MAX, ..Self::O0 };
 }
 
@@ -181,6 +184,9 @@ pub fn run(
     let pipeline = &PIPELINE[..settings.pass_limit.min(PIPELINE.len())];
     let mut surroundings = Surroundings::new(module);
     surroundings.has_vectors = has_vectors;
+    if settings.records_coverage {
+        surroundings.coverage = LoopCoverage::recorded_in(module);
+    }
     for (done, &(name, pass)) in pipeline.iter().enumerate() {
         progress(done, pipeline.len());
         if apply(pass, module, &mut surroundings) {

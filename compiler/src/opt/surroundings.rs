@@ -7,6 +7,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 use rayon::prelude::*;
 
 use super::effects::{OwnEffects, Summaries};
+use super::loops::coverage::LoopCoverage;
 use super::loops::fill_copy::BlockMoves;
 use crate::ir::blame::Blame;
 use crate::ir::calls::{CallGraph, References};
@@ -41,6 +42,7 @@ pub struct Context<'a> {
     pub allocator: Option<Func>,
     pub block_moves: BlockMoves,
     pub has_vectors: bool,
+    pub coverage: LoopCoverage,
     pub summaries: &'a Summaries,
     pub signatures: &'a PrimaryMap<Func, Signature>,
     pub data: &'a PrimaryMap<Data, DataContent>,
@@ -57,6 +59,7 @@ pub struct Surroundings {
     block_moves: BlockMoves,
     /// Whether the target has.
     pub has_vectors: bool,
+    pub coverage: LoopCoverage,
     signatures: PrimaryMap<Func, Signature>,
 }
 
@@ -76,6 +79,7 @@ impl Surroundings {
             allocator: module.allocator,
             block_moves,
             has_vectors: true,
+            coverage: LoopCoverage::default(),
             signatures,
         }
     }
@@ -99,6 +103,7 @@ impl Surroundings {
             allocator: *allocator,
             block_moves: self.block_moves,
             has_vectors: self.has_vectors,
+            coverage: self.coverage,
             summaries,
             signatures,
             data,

@@ -4,6 +4,7 @@
 //! the addresses are compared first, and such a loop runs as it is.
 
 use rustc_hash::FxHashMap;
+use unstack_runtime::coverage::FastLoop;
 
 use super::induction::Induction;
 use super::prefix::{Event, Path, Prefix, Stream};
@@ -42,7 +43,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
             && let Some((source, target)) = classify(function, &induction, &path)
         {
             let prefix = Prefix::new(function, &inner, &induction, &path, FEWEST_BYTES / target.size);
-            changed |= add_call(prefix, source, target, context.block_moves).is_some();
+            changed |= add_call(prefix, source, target, context).is_some();
         }
     }
     changed
@@ -80,7 +81,12 @@ fn classify<'a>(
     }
 }
 
-fn add_call(mut prefix: Prefix<'_>, source: Source<'_>, target: &Stream, library: BlockMoves) -> Option<()> {
+fn add_call(
+    mut prefix: Prefix<'_>,
+    source: Source<'_>,
+    target: &Stream,
+    context: &Context<'_>,
+) -> Option<()> {
     let count = prefix.span.last;
     let bytes = prefix.emit().binary(Mul, count, target.size);
     let mut lowest_address = |stream: &Stream| {
@@ -92,14 +98,14 @@ fn add_call(mut prefix: Prefix<'_>, source: Source<'_>, target: &Stream, library
         prefix.emit().binary(Sub, beyond, bytes)
     };
     let to = lowest_address(target);
-    let (import, from) = match source {
+    let (kind, import, from) = match source {
         Source::Byte(value) => {
             let emit = prefix.emit();
             let byte = match emit.function.bits(value) {
                 Some(bits) => emit.function.int(Type::I32, bits & 0xff),
                 None => emit.convert(Conversion::ZeroExtend, Type::I32, value),
             };
-            (library.memset, byte)
+            (FastLoop::Fill, context.block_moves.memset, byte)
         }
         Source::Memory(stream) => {
             let from = lowest_address(stream);
@@ -107,7 +113,7 @@ fn add_call(mut prefix: Prefix<'_>, source: Source<'_>, target: &Stream, library
             let lead = prefix.emit().binary(Sub, ahead, behind);
             let reads_before_writing = prefix.emit().compare(Cond::GeU, lead, bytes);
             prefix.span.require(reads_before_writing);
-            (library.memmove, from)
+            (FastLoop::Copy, context.block_moves.memmove, from)
         }
     };
     // As a cold call it spares the registers of the code around it.
@@ -117,6 +123,7 @@ fn add_call(mut prefix: Prefix<'_>, source: Source<'_>, target: &Stream, library
     emit.loc = target.loc;
     emit.effect(Op::Call(Callee::Import(import)), &[to, from, bytes]);
     prefix.resume(block, count, &FxHashMap::default())?;
-    prefix.attach(block.into());
+    let entry = context.coverage.entering(kind, prefix.emit(), block.into());
+    prefix.attach(entry);
     Some(())
 }

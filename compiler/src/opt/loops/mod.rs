@@ -1,6 +1,7 @@
 //! Passes on loops, and what they share.
 
 pub mod constants;
+pub mod coverage;
 pub mod detour;
 pub mod fill_copy;
 pub mod hoist;

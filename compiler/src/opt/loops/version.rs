@@ -14,7 +14,9 @@
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
+use unstack_runtime::coverage::FastLoop;
 
+use super::coverage::LoopCoverage;
 use super::induction::{Induction, Test, wrapping_point};
 use super::span::{Firsts, Span};
 use super::{InnerLoop, shape_with_preheaders, within_budget};
@@ -73,7 +75,7 @@ enum Unwrapped {
     Beside(Value, i64),
 }
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let candidates = InnerLoop::all(function, &shape).into_iter().filter(|inner| inner.size <= MOST_SIZE);
@@ -83,7 +85,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     }));
     let tests: Vec<Tests> = plans.iter().map(|plan| plan.add_tests(function)).collect();
     copying::isolate(function, plans.iter().map(|plan| plan.inner.blocks));
-    plans.iter().zip(&tests).for_each(|(plan, tests)| plan.split(function, tests));
+    plans.iter().zip(&tests).for_each(|(plan, tests)| plan.split(function, tests, context.coverage));
     ssa::construct(function);
     !plans.is_empty()
 }
@@ -142,7 +144,7 @@ impl<'a> Plan<'a> {
         Tests { start, is_long, block, span_exists: span.exists, counter: (counter, end), unwrapped }
     }
 
-    fn split(&self, function: &mut Function, tests: &Tests) {
+    fn split(&self, function: &mut Function, tests: &Tests, coverage: LoopCoverage) {
         let (header, back_edge) = (self.inner.header(), self.induction.back_edge);
         let mut entry = function.blocks[tests.block].terminator.edges[0].clone();
         let checked = Edge { target: copying::copy(function, self.inner.blocks)[0], ..entry.clone() };
@@ -205,6 +207,7 @@ impl<'a> Plan<'a> {
             }
         }
         let mut before = Emitter::at_end_of(function, tests.block);
+        let entry = coverage.entering(FastLoop::Versioned, &mut before, entry);
         match tests.span_exists {
             Some(span_exists) => before.branch(span_exists, entry, checked),
             None => before.jump(entry),

@@ -10,9 +10,11 @@ mod lanes;
 mod reduction;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use unstack_runtime::coverage::FastLoop;
 
 use self::lanes::Lanes;
 use self::reduction::Reduction;
+use super::coverage::LoopCoverage;
 use super::induction::Induction;
 use super::prefix::{Event, Path, Prefix, Stream};
 use super::{InnerLoop, shape_with_preheaders};
@@ -49,7 +51,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
         {
             let prefix =
                 Prefix::new(function, &inner, &induction, &plan.path, plan.width.max(FEWEST_ITERATIONS));
-            if plan.emit(prefix, inner.size).is_some() {
+            if plan.emit(prefix, inner.size, context.coverage).is_some() {
                 function.blocks[inner.header()].heads_short_loop = true;
                 changed = true;
             }
@@ -114,7 +116,7 @@ impl Plan {
         pairs.filter(|(a, b)| a.access.region == b.access.region && (a.is_store || b.is_store))
     }
 
-    fn emit(&self, mut prefix: Prefix<'_>, scalar_size: usize) -> Option<()> {
+    fn emit(&self, mut prefix: Prefix<'_>, scalar_size: usize, coverage: LoopCoverage) -> Option<()> {
         self.conflicts().for_each(|(earlier, later)| self.require_independence(&mut prefix, earlier, later));
         let last = prefix.span.last;
         let count = prefix.emit().binary(And, last, -self.width);
@@ -169,6 +171,7 @@ impl Plan {
         }
         let done = prefix.emit().at(resumption).binary(Mul, state[0], self.direction);
         prefix.resume(resumption, done, &totals)?;
+        let entry = coverage.entering(FastLoop::Vectorised, prefix.emit(), entry);
         prefix.attach(entry);
         Some(())
     }

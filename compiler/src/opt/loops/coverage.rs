@@ -1,0 +1,33 @@
+//! Lets `fuzz` see that an optimised loop really ran, and not only the checked loop beside it.
+//!
+//! The store lies on the way into the loop and in a region of its own, so later passes see the same loop as in
+//! an ordinary build.
+
+use unstack_runtime::coverage::{ENTERED_SYMBOL, FastLoop};
+
+use crate::ir::*;
+use crate::opt::emitter::Emitter;
+
+/// The runtime's flags. The default, for an ordinary build, records nothing.
+#[derive(Clone, Copy, Default)]
+pub struct LoopCoverage(Option<Data>);
+
+impl LoopCoverage {
+    pub fn recorded_in(module: &mut Module) -> Self {
+        Self(Some(module.data.push(DataContent::Runtime(ENTERED_SYMBOL))))
+    }
+
+    /// An edge to take in place of `entry`.
+    pub fn entering(self, kind: FastLoop, emit: &mut Emitter<'_>, entry: Edge) -> Edge {
+        let Some(flags) = self.0 else { return entry };
+        let function = &mut *emit.function;
+        let block = function.new_block(&[]);
+        function.blocks[block].cold = function.blocks[entry.target].cold;
+        let base = function.constant(Type::I64, Constant::Data(flags, 0));
+        let operands = [base, function.int(Type::I64, 0), function.int(Type::I8, 1)];
+        let mut emit = emit.at(block);
+        emit.effect(Op::Store(Access::new(Region::STATISTICS, kind as i32)), &operands);
+        emit.jump(entry);
+        block.into()
+    }
+}
