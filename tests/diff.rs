@@ -112,6 +112,17 @@ fn junit_has_a_test_for_each_file() {
 }
 
 #[test]
+fn fuzz_counts_the_optimised_loops_that_ran() {
+    let results = json(Folder::new().sh("unstack fuzz --vm rvm --count 60 --json").exits(0));
+    for (kind, pass) in [("versioned", "version"), ("vectorised", "vectorise")] {
+        let [ran, made] =
+            [&results["loops_run"][kind], &results["passes"][pass]].map(|count| count.as_u64().unwrap());
+        assert!((1..=made).contains(&ran), "{results}");
+    }
+    assert_eq!(results["loops_run"]["copy"], 0, "{results}");
+}
+
+#[test]
 fn fuzz_compares_with_another_implementation_and_prints_json() {
     let fuzz = "unstack fuzz --vm taro --count 6 -j 1 --json --fail-fast --against";
     let results = json(Folder::new().sh(&format!("{fuzz} 'unstack run --interpret {{}}'")).exits(0));

@@ -155,10 +155,12 @@ fn damaged_files_are_refused_or_agree(vm: &str) {
 }
 
 fn generated_programs_agree(vm: &str) {
-    Folder::new()
+    let run = Folder::new()
         .sh(&format!("unstack fuzz --vm {vm} --seed 1 --count 30 --fail-fast"))
         .exits(0)
+        .prints("optimised loop: versioned ")
         .prints("30 programs, 0 differ");
+    assert!(!run.out.contains("versioned 0"), "{}", run.out);
 }
 
 fn builds_are_reproducible(vm: &str) {

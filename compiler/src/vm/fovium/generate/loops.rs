@@ -5,8 +5,10 @@ use crate::vm::Choices;
 /// The arrays lie in these cells, which are filled before the loop and summed after it.
 const AREA: i64 = 0xa000;
 const CELLS: i64 = 640;
-/// An array that is only read can also run over the end of memory.
-const NEAR_THE_END: i64 = 0xfff80;
+/// Beyond any walk from the target.
+const APART: i64 = AREA + 1900;
+/// An array that is only read can also run over the end of memory, where its address wraps.
+const MEMORY_END: i64 = 1 << 20;
 
 /// What is done to an element. `L` is a label of its own.
 const STEPS: &[&str] = &[
@@ -62,10 +64,13 @@ pub fn phrase(choices: &mut Choices, id: usize) -> String {
         count: choices.range((longest - 69).max(1)..=longest),
         is_ascending: choices.chance(70),
     };
-    let target = AREA + 64 + choices.range(0..=4);
+    let target = AREA + 640 + choices.range(0..=4);
     let source = |choices: &mut Choices| {
-        let distance = choices.pick(&[0, 1, 2, 3, 4, 15, 16, 17, 31, 32, 64, 3 * bytes, 7 * bytes]);
-        choices.pick(&[target + distance, target - distance, target + 700, AREA + 1200, NEAR_THE_END])
+        // Overlap begins to matter at a few elements, at a vector's width, and at the length of the walk.
+        let near = choices.pick(&[0, 0, 16, 16, 32, walk.count * bytes]);
+        let distance = near + choices.range(-2..=2) * choices.pick(&[bytes, 1]);
+        let wrapping = MEMORY_END - bytes * choices.pick(&[walk.count / 2, walk.count - 1, walk.count]);
+        choices.weighted(&[(2, target + distance), (3, target - distance), (1, APART), (2, wrapping)])
     };
     let (start, mut body) = match choices.below(5) {
         0 => (String::new(), vec![choices.pick(&["dup", "0", "-1", "0x01010102"]).to_owned()]),
@@ -85,7 +90,7 @@ pub fn phrase(choices: &mut Choices, id: usize) -> String {
             };
             format!("{load} {}", choices.pick(&["+", "xor", "-"]))
         } else if choices.chance(10) {
-            format!("dup {}", walk.access(source(choices).min(AREA + 1200), "!"))
+            format!("dup {}", walk.access(source(choices).min(APART), "!"))
         } else {
             choices.pick(STEPS).to_owned()
         });

@@ -3,6 +3,7 @@
 //! They end because loops are counted, a function calls only earlier ones or itself with less
 //! fuel, and the instructions that a call may run are estimated and bounded.
 
+mod boundaries;
 mod expression;
 mod odd;
 mod statement;
@@ -239,7 +240,14 @@ impl Generator<'_> {
             self.out.load(local.offset);
             self.print_top();
         }
-        // Last, so that a fault hides nothing.
+        if self.choices.chance(15) {
+            self.pure_recursion();
+            self.show();
+        }
+        // These come last, so that a fault hides nothing.
+        if self.choices.chance(40) {
+            self.loop_to_a_limit();
+        }
         while self.choices.chance(45) {
             self.extreme_operation();
         }

@@ -40,7 +40,7 @@ impl<'a> Generator<'a> {
     }
 
     /// Drops the locals that `body` declares.
-    fn scope(&mut self, body: impl FnOnce(&mut Self)) {
+    pub fn scope(&mut self, body: impl FnOnce(&mut Self)) {
         let (locals, depth) = (self.locals.len(), self.out.depth);
         body(self);
         self.locals.truncate(locals);
@@ -48,7 +48,7 @@ impl<'a> Generator<'a> {
     }
 
     /// Makes the top word a local.
-    fn name_top(&mut self, role: Role) -> usize {
+    pub fn name_top(&mut self, role: Role) -> usize {
         let offset = self.out.depth - 1;
         self.locals.push(Local { offset, role });
         offset
@@ -141,14 +141,16 @@ impl<'a> Generator<'a> {
         self.out.place(end);
     }
 
-    fn limits(&self) -> [i64; 2] {
-        if self.word == FvmWord::Wrap32 { [i32::MAX.into(), i32::MIN.into()] } else { [i64::MAX, i64::MIN] }
+    /// The highest word for a positive direction, and the lowest for a negative one.
+    pub fn word_limit(&self, direction: i64) -> i64 {
+        let highest = if self.word == FvmWord::Wrap32 { i32::MAX.into() } else { i64::MAX };
+        if direction > 0 { highest } else { -highest - 1 }
     }
 
     /// A test, and then an operation that the test makes just safe, or just not.
     fn near_limit(&mut self) {
         let Some(local) = self.pick_local(|_| true) else { return };
-        let ([highest, lowest], amount) = (self.limits(), self.choices.range(1..=3));
+        let (highest, lowest, amount) = (self.word_limit(1), self.word_limit(-1), self.choices.range(1..=3));
         let (opcode, tests, bound) = self.choices.pick(&[
             (Add, [LessEquals, Less], highest - amount),
             (Subtract, [GreaterEquals, Greater], lowest + amount),
@@ -176,7 +178,7 @@ impl<'a> Generator<'a> {
 
     /// An operation on the extreme words, which the compiler may or may not know. It may well fault.
     pub fn extreme_operation(&mut self) {
-        let [highest, lowest] = self.limits();
+        let (highest, lowest) = (self.word_limit(1), self.word_limit(-1));
         let extreme = |generator: &mut Self| {
             generator.out.number(generator.choices.pick(&[-1, lowest, highest, 0, 1, lowest + 1]))
         };
@@ -193,7 +195,7 @@ impl<'a> Generator<'a> {
     }
 
     /// A loop of at most `turns`. `test` leaves whether to go on, and `advance` ends a turn.
-    fn repeat(
+    pub fn repeat(
         &mut self,
         turns: usize,
         test: &dyn Fn(&mut Self),
@@ -229,7 +231,7 @@ impl<'a> Generator<'a> {
         let turns = self.choices.range(0..=most);
         let step = self.choices.weighted(&[(6, 1), (2, -1), (1, 2), (1, 7), (1, -3)]);
         // The counter may come to the very limit of a word, but does not pass it.
-        let limit = self.limits()[usize::from(step < 0)];
+        let limit = self.word_limit(step);
         let start = self.choices.weighted(&[(6, 0), (2, -4 * step), (1, 100), (2, limit - turns * step)]);
         let (short, reaching) = if step > 0 { (Less, LessEquals) } else { (Greater, GreaterEquals) };
         let (test, shift) = match self.choices.pick(&[short, reaching, NotEquals]) {
@@ -258,7 +260,7 @@ impl<'a> Generator<'a> {
         });
     }
 
-    fn compare_locals(&mut self, left: usize, test: Opcode, right: usize) {
+    pub fn compare_locals(&mut self, left: usize, test: Opcode, right: usize) {
         self.out.load(left);
         self.out.load(right);
         self.out.op(test);
@@ -308,7 +310,7 @@ impl<'a> Generator<'a> {
                     generator.out.with(Add, generator.choices.range(-30..=10));
                     generator.out.op(Dereference);
                 } else {
-                    let ([highest, _], slack) = (generator.limits(), generator.choices.range(0..=60));
+                    let (highest, slack) = (generator.word_limit(1), generator.choices.range(0..=60));
                     generator.out.with(Add, highest - slack);
                     generator.out.with(Modulo, 1000);
                 }

@@ -31,6 +31,10 @@ impl Writer {
         label
     }
 
+    pub fn len(&self) -> usize {
+        self.code.len()
+    }
+
     pub fn bytes(&mut self, bytes: &[u8]) {
         self.code.extend(bytes);
     }

@@ -95,7 +95,7 @@ impl Generator<'_> {
 
     /// Sparse elements, and then enough others that the backing store takes some or all of them in.
     fn sparse_elements_that_join(&mut self) -> Option<Code> {
-        let level = self.lower().filter(|_| self.context.once && !self.style.stressed)?;
+        let level = self.costly_level()?;
         let indexes = [40_000, 80_010, self.choices.pick(&[80_011, 9_000_000])];
         let (step, (sparse, made)) = (self.choices.pick(&[1.0, 0.5]), self.hidden(Type::Any, NewA));
         let stores = indexes.map(|index| store_element(self.load(&sparse), index, f64::from(index) + step));

@@ -17,7 +17,7 @@ pub const TINY_HEAP: &str = "1M";
 impl Generator<'_> {
     /// Asks for a low limit on the heap, if this place can afford a costly statement.
     fn claim_small_heap(&mut self) -> Option<u32> {
-        let level = self.lower().filter(|_| self.context.once && !self.style.stressed)?;
+        let level = self.costly_level()?;
         self.small_heap = true;
         Some(level)
     }

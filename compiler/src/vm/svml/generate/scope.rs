@@ -102,6 +102,11 @@ impl<'a> Generator<'a> {
         self.context.level.checked_sub(1)
     }
 
+    /// Likewise, if this place can afford a long loop that allocates.
+    pub fn costly_level(&self) -> Option<u32> {
+        self.lower().filter(|_| self.context.once && !self.style.stressed)
+    }
+
     /// A new slot, which other code does not see until [`Self::reveal`].
     pub fn reserve(&mut self, ty: Type, mutable: bool) -> Variable {
         let depth = self.env_sizes.len() - 1;

@@ -46,7 +46,7 @@ impl Generator<'_> {
                 (3, strings::PATTERNS),
                 (3, memory::PATTERNS),
                 (6, control::PATTERNS),
-                (4, loops::PATTERNS),
+                (12, loops::PATTERNS),
             ])
         } else {
             STATEMENTS

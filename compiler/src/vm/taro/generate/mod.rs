@@ -111,6 +111,9 @@ impl Generator<'_> {
             self.store(ty, index);
         }
         emit!(self, "pushi 0\npushi 1\ncmp");
+        if self.choices.chance(15) {
+            self.stack_to_a_limit();
+        }
         for function in self.functions.clone() {
             self.statements(50);
             self.call(&function);

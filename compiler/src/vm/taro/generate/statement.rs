@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::vm::tangle;
+use crate::vm::taro::STACK_SIZE;
 
 impl Generator<'_> {
     pub(super) fn statements(&mut self, percent: usize) {
@@ -135,6 +136,29 @@ impl Generator<'_> {
             true => emit!(self, "if $count{level} gt 0 {top}"),
             false => emit!(self, "{get}\npushi 0\ncmp\njgr {top}"),
         }
+    }
+
+    /// Calls a function that finds the stack empty. One loop pushes values and another folds them. Only a last
+    /// iteration may overflow or underflow: had a check been dropped from an earlier one, the next would give the
+    /// same fault. The optimiser can count such loops only in a function, where counters have a type.
+    pub(super) fn stack_to_a_limit(&mut self) {
+        /// The most that the end of an iteration pushes to count it.
+        const TEMPORARIES: usize = 2;
+        let (pushes, folds) = if self.choices.chance(40) {
+            let pushes = STACK_SIZE - TEMPORARIES - 1 + self.choices.below(3);
+            (pushes, pushes - 1)
+        } else {
+            let pushes = 12 + self.choices.below(30);
+            (pushes, pushes - 2 + self.choices.below(3))
+        };
+        emit!(self, "call $to_a_limit()\nfunc to_a_limit()\nlocal $count0: int = 0");
+        self.in_function = true;
+        let (get_counter, _) = self.counter();
+        self.repeat(pushes, |g| emit!(g, "{get_counter}"));
+        let fold = self.choices.pick(&["subi", "addi", "pushi 31\nmul\naddi"]);
+        self.repeat(folds, |g| emit!(g, "{fold}"));
+        self.in_function = false;
+        emit!(self, "end");
     }
 
     /// Code whose types or depths depend on the path, or that nearly fills the stack.

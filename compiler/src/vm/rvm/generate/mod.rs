@@ -3,6 +3,8 @@
 //! Each ends soon: a routine calls only later ones, or itself with less fuel, and fuel and loop
 //! counters lie in variables that nothing else writes. So odd code may do anything to the stack.
 
+mod boundaries;
+
 use std::fmt::Display;
 
 use super::{load, text};
@@ -92,6 +94,12 @@ impl Writer<'_> {
             self.widths.push(if kind == 1 { 4 } else { 1 });
         }
         if routine == 0 {
+            if self.choices.chance(12) {
+                self.stack_to_its_bottom();
+            }
+            if self.choices.chance(15) {
+                self.accumulating_recursion();
+            }
             (0..self.choices.below(8)).for_each(|_| self.number());
             self.block(3);
             (0..self.widths.len()).for_each(|index| self.line(format!("ld {}", FIRST_FREE + index)));
