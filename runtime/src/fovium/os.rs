@@ -139,14 +139,11 @@ pub fn set_alarm(interval: Duration) {
 }
 
 /// Sleeps until standard input can be read, a signal comes, or the time is up.
-pub fn await_input(timeout: Option<Duration>) -> bool {
+pub fn await_input(timeout: Duration) -> bool {
     let mut request = libc::pollfd { fd: sys::STDIN, events: libc::POLLIN, revents: 0 };
-    let timeout = timeout
-        .map(|time| libc::timespec { tv_sec: time.as_secs() as _, tv_nsec: time.subsec_nanos().into() });
-    // SAFETY: there is one request, as the count says, and the timeout is live or null.
-    unsafe {
-        libc::ppoll(&mut request, 1, timeout.as_ref().map_or(ptr::null(), ptr::from_ref), ptr::null()) > 0
-    }
+    let timeout = libc::timespec { tv_sec: timeout.as_secs() as _, tv_nsec: timeout.subsec_nanos().into() };
+    // SAFETY: there is one request, as the count says, and the timeout is live.
+    unsafe { libc::ppoll(&mut request, 1, &timeout, ptr::null()) > 0 }
 }
 
 /// Columns and rows, if the terminal knows them.

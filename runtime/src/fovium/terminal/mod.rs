@@ -24,6 +24,9 @@ use crate::sys;
 const TICK: Duration = Duration::from_millis(30);
 /// How long Escape may still turn out to begin a sequence.
 const ESCAPE_DELAY: Duration = Duration::from_millis(25);
+/// A signal that arrives just before a wait, or on another thread, does not interrupt the wait. So
+/// the flags that handlers set are read again after at most this long.
+const LONGEST_WAIT: Duration = Duration::from_millis(200);
 const FOR_EVER: u32 = u32::MAX;
 
 /// Only the holder of [`BUSY`] touches this, so the compiler's threads may too.
@@ -156,7 +159,7 @@ impl Terminal {
     }
 
     /// Returns false once the terminal is gone.
-    fn read_keys(&mut self, mut timeout: Option<Duration>) -> bool {
+    fn read_keys(&mut self, timeout: Option<Duration>) -> bool {
         let Some(keyboard) = self.keyboard.as_mut().filter(|keyboard| keyboard.has_room()) else {
             return true;
         };
@@ -165,11 +168,9 @@ impl Terminal {
             os::sleep(timeout.map_or(TICK, |timeout| timeout.min(TICK)));
             return true;
         }
-        if keyboard.is_in_sequence() {
-            timeout = Some(timeout.map_or(ESCAPE_DELAY, |timeout| timeout.min(ESCAPE_DELAY)));
-        }
+        let longest = if keyboard.is_in_sequence() { ESCAPE_DELAY } else { LONGEST_WAIT };
         let held_alt = keyboard.holds_alt();
-        if os::await_input(timeout) {
+        if os::await_input(timeout.map_or(longest, |timeout| timeout.min(longest))) {
             let mut bytes = [0; keyboard::BYTES_AT_ONCE];
             match sys::read(sys::STDIN, &mut bytes) {
                 Err(libc::EINTR | libc::EAGAIN) => {}

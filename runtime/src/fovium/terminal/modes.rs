@@ -162,8 +162,10 @@ extern "C" fn on_suspend(signal: c_int) {
     // SAFETY: the default action needs no handler, and this handler takes a signal's number.
     let set_action = |action: libc::sighandler_t| unsafe { libc::signal(signal, action) };
     set_action(libc::SIG_DFL);
-    if !WAS_CONTINUED.load(SeqCst) {
-        os::raise(signal);
+    os::raise(signal);
+    if WAS_CONTINUED.load(SeqCst) {
+        // `SIGCONT` came before the request. Ignoring a signal discards a pending one too.
+        set_action(libc::SIG_IGN);
     }
     give_window_back();
     os::unblock(signal);
