@@ -47,6 +47,14 @@ fn text_forms_and_the_report_use_the_names_of_a_map() {
 }
 
 #[test]
+fn assembly_does_not_show_constants_as_instructions() {
+    let folder = Folder::with("a.js", "let x = 0.3; while (x < 1e9) { x = x * 1.7 + 0.1; } x;");
+    let assembly =
+        folder.sh("unstack build --emit asm a.js").exits(0).prints("bytes of constants").out.clone();
+    assert!(!assembly.contains("add byte ptr"), "{assembly}");
+}
+
+#[test]
 fn strip_removes_symbols_and_g_writes_the_listing() {
     let folder = letter();
     folder.sh("unstack asm letter.fvmasm -o a.fyc && unstack build -g a.fyc && unstack build --strip a.fyc -o b").exits(0);

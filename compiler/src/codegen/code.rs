@@ -20,6 +20,8 @@ use crate::ir::{Func, Loc, Module, PROLOGUE, Trap};
 pub struct Code {
     pub func: Func,
     pub bytes: Vec<u8>,
+    /// Only padding and constants follow this offset.
+    pub instructions_end: usize,
     pub relocations: Vec<Relocation>,
     /// Where ranges of `bytes` came from, in order. Prologues and tables are in none.
     pub locs: Vec<(Range<u32>, Loc)>,
@@ -91,7 +93,7 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
         .collect();
     let mut bytes = compiled.code_buffer().to_vec();
     let checks = ranges.iter().filter(|(_, origin)| matches!(origin.role, Role::Trap(_)));
-    overflow::retarget_branches(&mut bytes, compiled.buffer.traps(), checks.map(|(range, _)| range.clone()))?;
+    overflow::patch_checks(&mut bytes, compiled.buffer.traps(), checks.map(|(range, _)| range.clone()))?;
     let slots_depth = root_area.map_or(0, |area| {
         let frame = compiled.buffer.frame_layout().expect("a compiled function has a frame");
         frame.frame_to_fp_offset - frame.stackslots[area].offset
@@ -101,12 +103,21 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
     Ok(Code {
         slots_depth,
         func,
+        instructions_end: instructions_end(&compiled, isa),
         bytes,
         relocations: relocations(&compiled, &context.func),
         sites: sites(&compiled, &ranges, slots_depth),
         locs: ranges.into_iter().skip(prologue).map(|(range, origin)| (range, origin.loc)).collect(),
         unwind: compiled.create_unwind_info(isa).map_err(Error::new)?,
     })
+}
+
+/// Trap instructions, which may come last, belong to no source location.
+fn instructions_end(compiled: &CompiledCode, isa: &dyn TargetIsa) -> usize {
+    let trap_size = if isa.name() == "x64" { 2 } else { 4 };
+    let located = compiled.buffer.get_srclocs_sorted().last().map(|range| range.end);
+    let trap = compiled.buffer.traps().last().map(|trap| trap.offset + trap_size);
+    located.max(trap).map_or(compiled.code_buffer().len(), |end| end as usize)
 }
 
 fn relocations(compiled: &CompiledCode, function: &clif::Function) -> Vec<Relocation> {
@@ -137,7 +148,7 @@ fn sites(compiled: &CompiledCode, ranges: &[(Range<u32>, &Origin)], slots_depth:
         .buffer
         .traps()
         .iter()
-        .filter(|trap| [lower::TRAP_CODE, overflow::TRAP_CODE].contains(&trap.code))
+        .filter(|trap| [lower::TRAP_CODE, overflow::ADDITION, overflow::SUBTRACTION].contains(&trap.code))
         .filter_map(|trap| {
             let &Origin { loc, role: Role::Trap(kind) } = origin_at(trap.offset)? else { return None };
             Some(Site { offset: trap.offset, loc, kind: SiteKind::Trap(kind) })

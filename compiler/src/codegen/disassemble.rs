@@ -84,7 +84,7 @@ fn write_function(
     // Decoding starts afresh with each range, so data before it cannot put it out of step.
     let mut starts: Vec<usize> =
         [0].into_iter().chain(code.locs.iter().map(|(range, _)| range.start as usize)).collect();
-    starts.push(code.bytes.len());
+    starts.push(code.instructions_end);
     for piece in starts.windows(2).filter(|piece| piece[0] < piece[1]) {
         for inst in
             capstone.disasm_all(&code.bytes[piece[0]..piece[1]], piece[0] as u64).map_err(Error::new)?.iter()
@@ -110,5 +110,10 @@ fn write_function(
             writeln!(text, "{}", line.trim_end()).map_err(Error::new)?;
         }
     }
-    Ok(())
+    match code.bytes.len() - code.instructions_end {
+        0 => Ok(()),
+        size => {
+            writeln!(text, "{:6x}:  ; {size} bytes of constants", code.instructions_end).map_err(Error::new)
+        }
+    }
 }

@@ -127,7 +127,7 @@ impl Arithmetic {
 }
 
 named! {
-    /// Of the float comparisons, only `FNe` holds when an operand is NaN.
+    /// Of the float comparisons, only `FNe` and `FUnordered` hold when an operand is NaN.
     Cond {
         Eq = "eq",
         Ne = "ne",
@@ -145,6 +145,8 @@ named! {
         FLe = "fle",
         FGt = "fgt",
         FGe = "fge",
+        /// Either operand is NaN.
+        FUnordered = "funordered",
     }
 }
 
@@ -152,7 +154,7 @@ impl Cond {
     /// The same test with the operands exchanged.
     pub const fn swapped(self) -> Self {
         match self {
-            Self::Eq | Self::Ne | Self::FEq | Self::FNe => self,
+            Self::Eq | Self::Ne | Self::FEq | Self::FNe | Self::FUnordered => self,
             Self::LtS => Self::GtS,
             Self::LeS => Self::GeS,
             Self::GtS => Self::LtS,
@@ -183,7 +185,7 @@ impl Cond {
             Self::GeU => Self::LtU,
             Self::FEq => Self::FNe,
             Self::FNe => Self::FEq,
-            Self::FLt | Self::FLe | Self::FGt | Self::FGe => return None,
+            Self::FLt | Self::FLe | Self::FGt | Self::FGe | Self::FUnordered => return None,
         })
     }
 
@@ -199,7 +201,10 @@ impl Cond {
     }
 
     pub const fn is_float(self) -> bool {
-        matches!(self, Self::FEq | Self::FNe | Self::FLt | Self::FLe | Self::FGt | Self::FGe)
+        matches!(
+            self,
+            Self::FEq | Self::FNe | Self::FLt | Self::FLe | Self::FGt | Self::FGe | Self::FUnordered
+        )
     }
 }
 
@@ -270,7 +275,8 @@ pub struct Access {
     pub always_readable: bool,
     /// The index is not negative, so no byte below `base + offset` is touched.
     pub forward: bool,
-    /// Only a guard page keeps it in bounds, so a run of such accesses must keep its order.
+    /// Only a guard page keeps it in bounds, so a run of such accesses must keep its order. Its index is
+    /// the number of a cell, shifted by the cell's size, and that shift does not wrap.
     pub may_fault: bool,
 }
 

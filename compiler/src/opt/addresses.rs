@@ -1,4 +1,5 @@
-//! Moves the constant parts of addresses into their offsets, and joins stores of adjacent constants.
+//! Moves the constant parts of addresses into their offsets, and joins stores of adjacent constants. In an
+//! innermost loop, a term of an index that does not change is added to the base before the loop.
 //!
 //! It comes late, once unrolling has made its constants. A sum that goes round a loop stays as it is, since
 //! using its operand instead would keep both alive.
@@ -6,11 +7,14 @@
 use cranelift_entity::SecondaryMap;
 
 use super::Context;
+use super::emitter::Emitter;
 use super::fold::{self, Expression, Expressions};
+use super::loops::{InnerLoop, shape_with_preheaders};
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+    let shape = context.outline.has_cycle.then(|| shape_with_preheaders(function)).flatten();
     let cfg = Cfg::new(function);
     let expressions = fold::expressions(function, &cfg.order);
     let mut goes_round: SecondaryMap<Value, bool> = SecondaryMap::new();
@@ -35,6 +39,35 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             insts.push(inst);
         }
         function.blocks[block].insts = insts;
+    }
+    for inner in shape.iter().flat_map(|shape| InnerLoop::all(function, shape)).collect::<Vec<_>>() {
+        changed |= hoist_invariant_terms(function, &expressions, &inner);
+    }
+    changed
+}
+
+fn hoist_invariant_terms(function: &mut Function, expressions: &Expressions, inner: &InnerLoop<'_>) -> bool {
+    let (varying, mut changed) = (inner.definitions(function), false);
+    for &block in inner.blocks {
+        for position in 0..function.blocks[block].insts.len() {
+            let inst = &function.blocks[block].insts[position];
+            if let (Op::Load(access) | Op::Store(access), &[base, index, ..]) = (inst.op, &*inst.args)
+                && let Some(Expression { op: Op::Binary(BinaryOp::Add), args: [a, b, _] }) = expressions[index]
+                && let Some((moving, fixed)) = [(a, b), (b, a)].into_iter().find(|(moving, fixed)| {
+                    varying.contains(moving) && !varying.contains(fixed) && !function.is_constant(*fixed)
+                })
+                // The collector would not update a pointer into the middle of an object.
+                && function.ty(base) == Type::I64
+                && !varying.contains(&base)
+            {
+                let moved = Emitter::at_end_of(function, inner.preheader).binary(BinaryOp::Add, base, fixed);
+                let inst = &mut function.blocks[block].insts[position];
+                inst.args[..2].copy_from_slice(&[moved, moving]);
+                let access = Access { forward: false, ..access };
+                inst.op = if inst.results.is_empty() { Op::Store(access) } else { Op::Load(access) };
+                changed = true;
+            }
+        }
     }
     changed
 }

@@ -113,6 +113,7 @@ fn compare(cond: Cond, ty: Type, a: i64, b: i64) -> bool {
         Cond::LtU => ty.unsigned(a) < ty.unsigned(b),
         Cond::LeU => ty.unsigned(a) <= ty.unsigned(b),
         Cond::FEq => float(ty, a) == float(ty, b),
+        Cond::FUnordered => float(ty, a).is_nan() || float(ty, b).is_nan(),
         Cond::FNe => float(ty, a) != float(ty, b),
         Cond::FLt => float(ty, a) < float(ty, b),
         Cond::FLe => float(ty, a) <= float(ty, b),

@@ -12,6 +12,8 @@ mod file_tests;
 mod fold;
 mod inline;
 mod loops;
+mod nan_tests;
+mod narrow_loads;
 mod ranges;
 mod redundant_params;
 mod rematerialise;
@@ -108,6 +110,10 @@ const VECTORISE: Named = ("vectorise", on_loops(loops::vectorise::run));
 const STRENGTH: Named = ("reduce-strength", on_loops(loops::strength::run));
 const RECURRENCES: Named = ("shorten-recurrences", on_loops(loops::recurrence::run));
 const ADDRESSES: Named = ("addresses", costly(addresses::run));
+const COUNTERS: Named = ("merge-counters", on_loops(loops::counters::run));
+const NARROW_LOADS: Named = ("narrow-loads", costly(narrow_loads::run));
+const COALESCE: Named = ("coalesce-counters", on_loops(loops::coalesce::run));
+const NAN_TESTS: Named = ("nan-tests", on_loops(nan_tests::run));
 const SINK: Named = ("sink", costly(sink::run));
 
 /// Calls go first, so that loops are seen whole. Loops change shape after the first range analysis,
@@ -154,11 +160,15 @@ const PIPELINE: &[Named] = &[
     FILL_COPY,
     VECTORISE,
     STRENGTH,
+    COUNTERS,
+    NARROW_LOADS,
     UNROLL,
     RECURRENCES,
     ADDRESSES,
+    NAN_TESTS,
     SINK,
     HOLD,
+    COALESCE,
 ];
 
 /// The names of the passes of `-O2`, in order. Many run more than once.

@@ -1,60 +1,67 @@
-//! Moves a pure instruction down into the one block that uses it, if that block runs less often:
-//! a cold path, one arm of a branch, or the way out of a loop.
+//! Moves a pure instruction down into the blocks that use it, if they all run less often: cold paths, the arms
+//! of a branch, or the ways out of a loop. Each of those blocks gets a copy. The operands dominate the old place,
+//! which dominates every use, so they are available there.
 
 use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::Context;
+use super::fold::{self, Expressions};
 use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
 
-#[derive(Clone, Copy, Default, PartialEq)]
-enum Users {
-    #[default]
-    None,
-    In(Block),
-    Scattered,
+/// An instruction that more blocks use stays where it is.
+const MOST_COPIES: usize = 4;
+
+/// For each value, the blocks that use it. One more than [`MOST_COPIES`] stands for any larger number.
+#[derive(Default)]
+struct Users(SecondaryMap<Value, SmallVec<[Block; 2]>>);
+
+impl Users {
+    fn note(&mut self, value: Value, block: Block) {
+        let known = &mut self.0[value];
+        if known.len() <= MOST_COPIES && !known.contains(&block) {
+            known.push(block);
+        }
+    }
 }
 
 pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
-    let (Shape { cfg, loops, cold, .. }, exits) = add_landings(function);
-    let mut users: SecondaryMap<Value, Users> = SecondaryMap::new();
-    let note = |users: &mut SecondaryMap<Value, Users>, value: Value, block: Block| {
-        users[value] = if users[value] == Users::None || users[value] == Users::In(block) {
-            Users::In(block)
-        } else {
-            Users::Scattered
-        };
-    };
+    let (shape, exits) = add_landings(function);
+    let expressions = fold::expressions(function, &shape.cfg.order);
+    shape.cfg.order.iter().for_each(|&block| repeat_scaling(function, &expressions, block));
+    let mut users = Users::default();
     // Last first, which is the order in which they are found.
     let mut arrivals: SecondaryMap<Block, Vec<Inst>> = SecondaryMap::new();
     // Going backwards, every use of a value is seen before its definition.
-    for &block in cfg.order.iter().rev() {
-        function.blocks[block].terminator.uses().for_each(|value| note(&mut users, value, block));
+    for &block in shape.cfg.order.iter().rev() {
+        function.blocks[block].terminator.uses().for_each(|value| users.note(value, block));
         let mut kept = Vec::new();
         for inst in std::mem::take(&mut function.blocks[block].insts).into_iter().rev() {
-            let is_rarer = |user: Block| {
-                let is_arm = matches!(*cfg.predecessors[user], [from] if from.block == block)
-                    && loops.innermost[user] == loops.innermost[block];
-                let is_outside = loops.depth(user) < loops.depth(block)
-                    && loops.innermost[user].is_none_or(|outer| loops.contains(outer, block));
-                is_arm
-                    || is_outside
-                    || (cold[user] && !cold[block] && loops.depth(user) <= loops.depth(block))
-            };
+            let destinations =
+                inst.results.first().map(|&result| users.0[result].clone()).unwrap_or_default();
             // A reference made from an address has to exist before the next collection.
-            let destination = match inst.results.first().map(|&result| (users[result], function.ty(result))) {
-                Some((Users::In(user), ty)) if inst.op.is_pure() && ty != Type::Ref && is_rarer(user) => user,
-                _ => block,
-            };
-            inst.args.iter().for_each(|&value| note(&mut users, value, destination));
-            if destination == block { kept.push(inst) } else { arrivals[destination].push(inst) }
+            let sinks = (1..=MOST_COPIES).contains(&destinations.len())
+                && inst.op.is_pure()
+                && function.ty(inst.results[0]) != Type::Ref
+                && destinations.iter().all(|&user| is_better_place(function, &shape, &inst, block, user));
+            if !sinks {
+                inst.args.iter().for_each(|&value| users.note(value, block));
+                kept.push(inst);
+                continue;
+            }
+            for user in destinations {
+                inst.args.iter().for_each(|&value| users.note(value, user));
+                arrivals[user].push(inst.clone());
+            }
         }
         kept.reverse();
         function.blocks[block].insts = kept;
     }
-    for &block in &cfg.order {
-        function.blocks[block].insts.splice(0..0, arrivals[block].drain(..).rev());
+    for &block in &shape.cfg.order {
+        insert_copies(function, block, std::mem::take(&mut arrivals[block]));
     }
     for exit in exits {
         let landing = &function.blocks[function.edge(exit).target];
@@ -63,6 +70,54 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         }
     }
     false
+}
+
+/// Gives each load and store its own copy of the shift that scales its index. The address absorbs that copy, and
+/// the original is then free to follow its other uses.
+fn repeat_scaling(function: &mut Function, expressions: &Expressions, block: Block) {
+    for mut inst in std::mem::take(&mut function.blocks[block].insts) {
+        if let Op::Load(_) | Op::Store(_) = inst.op
+            && let Some(shift) = expressions[inst.args[1]].filter(|made| made.op == Op::Binary(BinaryOp::Shl))
+            && matches!(function.bits(shift.args[1]), Some(1..=3))
+        {
+            inst.args[1] = function.append(block, shift.op, shift.operands(), Type::I64, inst.loc);
+        }
+        function.blocks[block].insts.push(inst);
+    }
+}
+
+fn is_better_place(function: &Function, shape: &Shape, inst: &Inst, home: Block, user: Block) -> bool {
+    let Shape { cfg, dominators, loops, cold } = shape;
+    let is_in_same_loop = user != home && loops.innermost[user] == loops.innermost[home];
+    let is_arm = matches!(*cfg.predecessors[user], [from] if from.block == home);
+    // With one operand, a long move keeps no more values in registers than before. Outside loops it pays for a sum
+    // with a constant, which is cheap to repeat and would otherwise take a register across the calls in between.
+    let gains_from_long_move = || {
+        let can_skip_user = |from: Predecessor| !cold[from.block] && !dominators.dominates(user, from.block);
+        inst.args.iter().filter(|&&arg| !function.is_constant(arg)).count() == 1
+            && match loops.innermost[user] {
+                Some(id) => shape.back_edges(id).take(MOST_COPIES).any(can_skip_user),
+                None => inst.op == Op::Binary(BinaryOp::Add),
+            }
+    };
+    let is_outside = loops.depth(user) < loops.depth(home)
+        && loops.innermost[user].is_none_or(|outer| loops.contains(outer, home));
+    (is_in_same_loop && (is_arm || gains_from_long_move()))
+        || is_outside
+        || (cold[user] && !cold[home] && loops.depth(user) <= loops.depth(home))
+}
+
+/// Puts instructions, given last first, at the start of a block. Each gets a result of its own there.
+fn insert_copies(function: &mut Function, block: Block, arrivals: Vec<Inst>) {
+    if arrivals.is_empty() {
+        return;
+    }
+    let renamed: FxHashMap<Value, Value> = arrivals
+        .iter()
+        .map(|inst| (inst.results[0], function.new_value(function.ty(inst.results[0]))))
+        .collect();
+    function.blocks[block].insts.splice(0..0, arrivals.into_iter().rev());
+    function.blocks[block].rename(|value| *renamed.get(&value).unwrap_or(&value), |target| target);
 }
 
 /// Gives each edge that passes values to cold code, or out of a loop, a block in which to compute them.

@@ -101,9 +101,9 @@ impl Lowering<'_> {
                 }
                 overflowed
             }
-            (Op::Checked(Arithmetic::Add), &[a, b]) if self.isa.name() == "x64" && to.bits() >= 32 => {
+            (Op::Checked(op), &[a, b]) if let Some(code) = self.fused_check(op, to, a, b) => {
                 self.set_origin(inst.loc, Role::Trap(FaultKind::IntegerOverflow.into()));
-                self.builder.ins().uadd_overflow_trap(a, b, overflow::TRAP_CODE)
+                self.builder.ins().uadd_overflow_trap(a, b, code)
             }
             (Op::Checked(op), &[a, b]) => {
                 let (result, overflowed) = self.overflowing(op, a, b);
@@ -113,6 +113,29 @@ impl Lowering<'_> {
             (Op::Vector(op, lane), _) => self.vector(op, lane, inst, args),
             (Op::Address | Op::Hold, &[value]) => value,
             _ => unreachable!("`{}` is not arithmetic", inst.op),
+        }
+    }
+
+    /// The trap code under which [`overflow`] can make a checked operation one instruction and a branch.
+    fn fused_check(
+        &self,
+        op: Arithmetic,
+        ty: Type,
+        a: clif::Value,
+        b: clif::Value,
+    ) -> Option<clif::TrapCode> {
+        let graph = &self.builder.func.dfg;
+        let opcode =
+            |value: clif::Value| graph.value_def(value).inst().map(|inst| graph.insts[inst].opcode());
+        let is_constant = |value: clif::Value| opcode(value) == Some(clif::Opcode::Iconst);
+        let is_load = |value: clif::Value| opcode(value).is_some_and(clif::Opcode::can_load);
+        match op {
+            _ if self.isa.name() != "x64" || ty.bits() < 32 => None,
+            Arithmetic::Add => Some(overflow::ADDITION),
+            Arithmetic::Sub if !is_constant(a) && !is_load(a) && !is_constant(b) => {
+                Some(overflow::SUBTRACTION)
+            }
+            _ => None,
         }
     }
 
@@ -232,6 +255,7 @@ impl Lowering<'_> {
             Cond::GeU => ins.icmp(IntCC::UnsignedGreaterThanOrEqual, a, b),
             Cond::FEq => ins.fcmp(FloatCC::Equal, a, b),
             Cond::FNe => ins.fcmp(FloatCC::NotEqual, a, b),
+            Cond::FUnordered => ins.fcmp(FloatCC::Unordered, a, b),
             Cond::FLt => ins.fcmp(FloatCC::LessThan, a, b),
             Cond::FLe => ins.fcmp(FloatCC::LessThanOrEqual, a, b),
             Cond::FGt => ins.fcmp(FloatCC::GreaterThan, a, b),

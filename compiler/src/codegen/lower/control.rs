@@ -68,24 +68,28 @@ impl Lowering<'_> {
         };
         let [if_true, if_false] =
             [if_true, if_false].map(|edge| (edge, (!shape.cold[edge.target], depth(edge))));
-        let (condition, (taken, taken_odds), (next, next_odds)) = if if_true.1 >= if_false.1 {
-            (self.negate(condition), if_false, if_true)
-        } else {
-            (condition, if_true, if_false)
-        };
-        let (next_block, next_args) = (self.clif_block(next.target), self.edge_args(next));
+        let next_is_true = if_true.1 >= if_false.1;
+        let ((taken, taken_odds), (next, next_odds)) =
+            if next_is_true { (if_false, if_true) } else { (if_true, if_false) };
+        let is_back_edge = shape.cfg.is_retreating(block, next.target);
         // Cranelift would put the moves of an edge to a join right here, in the way of the likelier edge.
-        let is_detour = taken_odds < next_odds && self.shape.cfg.predecessors[taken.target].len() > 1;
-        let is_cold = is_detour && !self.shape.cfg.is_retreating(block, next.target);
+        let is_cold =
+            taken_odds < next_odds && shape.cfg.predecessors[taken.target].len() > 1 && !is_back_edge;
         // And its constants would be made before the branch, whichever way that goes.
         let has_constants = taken.args.iter().any(|&arg| self.function.is_constant(arg));
-        if is_cold || (has_constants && taken_odds < next_odds) {
-            let landing = self.builder.create_block();
-            self.builder.ins().brif(condition, landing, &[], next_block, &next_args);
+        let landing =
+            (is_cold || (has_constants && taken_odds < next_odds)).then(|| self.builder.create_block());
+        let likely = (self.clif_block(next.target), self.edge_args(next));
+        let unlikely = match landing {
+            Some(landing) => (landing, Vec::new()),
+            None => (self.clif_block(taken.target), self.edge_args(taken)),
+        };
+        // A loop's header cannot come next, and as the second successor it would cost a jump of its own.
+        let (first, second) = if is_back_edge { (likely, unlikely) } else { (unlikely, likely) };
+        let condition = if next_is_true == is_back_edge { condition } else { self.negate(condition) };
+        self.builder.ins().brif(condition, first.0, &first.1, second.0, &second.1);
+        if let Some(landing) = landing {
             self.land(landing, taken, is_cold);
-        } else {
-            let (taken_block, taken_args) = (self.clif_block(taken.target), self.edge_args(taken));
-            self.builder.ins().brif(condition, taken_block, &taken_args, next_block, &next_args);
         }
     }
 

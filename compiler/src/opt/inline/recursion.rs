@@ -9,6 +9,8 @@ use crate::opt::{Context, clean, copying};
 /// A function takes copies of itself up to this size, and this depth.
 const MOST_SIZE: usize = 160;
 const MOST_DEPTH: usize = 3;
+/// Each copy of a loop holds several values across its calls, and few registers survive a call.
+const MOST_DEPTH_WITH_LOOP: usize = 2;
 const MOST_BASE_CASE_SIZE: usize = 12;
 
 pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
@@ -43,7 +45,8 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
         return false;
     }
     let original = function.clone();
-    for _ in 0..MOST_DEPTH {
+    let has_loop = original.has_cycle(&original.reachable_blocks());
+    for _ in 0..if has_loop { MOST_DEPTH_WITH_LOOP } else { MOST_DEPTH } {
         let sites = own_sites(function);
         if sites.is_empty() || size(function) + sites.len() * size(&original) > MOST_SIZE {
             break;

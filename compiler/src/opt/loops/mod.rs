@@ -1,11 +1,13 @@
 //! Passes on loops, and what they share.
 
+pub mod coalesce;
 pub mod constants;
+pub mod counters;
 pub mod coverage;
 pub mod detour;
 pub mod fill_copy;
 pub mod hoist;
-mod induction;
+pub mod induction;
 pub mod peel;
 mod prefix;
 pub mod promote;
@@ -27,7 +29,7 @@ use crate::ir::*;
 
 /// Gives each loop a single edge from outside, from a block that leads nowhere else. Returns the
 /// shape afterwards, or none if there are no loops.
-fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
+pub fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
     let shape = Shape::new(function);
     let block_count = function.blocks.len();
     for current in shape.loops.loops.keys() {
@@ -64,16 +66,16 @@ fn likely_outcome(terminator: &Terminator, shape: &Shape) -> Option<(Value, bool
 }
 
 /// A loop that is not cold and has no loop inside it: the kind that is worth copying.
-struct InnerLoop<'a> {
-    id: Loop,
-    preheader: Block,
+pub struct InnerLoop<'a> {
+    pub id: Loop,
+    pub preheader: Block,
     /// The header first.
-    blocks: &'a [Block],
+    pub blocks: &'a [Block],
     size: usize,
 }
 
 impl<'a> InnerLoop<'a> {
-    fn all(function: &Function, shape: &'a Shape) -> Vec<Self> {
+    pub fn all(function: &Function, shape: &'a Shape) -> Vec<Self> {
         let inner =
             shape.loops.loops.iter().filter(|(_, data)| data.children.is_empty() && !shape.cold[data.header]);
         inner
@@ -93,11 +95,11 @@ impl<'a> InnerLoop<'a> {
         all
     }
 
-    fn header(&self) -> Block {
+    pub fn header(&self) -> Block {
         self.blocks[0]
     }
 
-    fn definitions(&self, function: &Function) -> FxHashSet<Value> {
+    pub fn definitions(&self, function: &Function) -> FxHashSet<Value> {
         self.blocks.iter().flat_map(|&block| function.blocks[block].definitions()).collect()
     }
 

@@ -137,11 +137,11 @@ impl<'a> Prefix<'a> {
     ) -> Self {
         let Terminator { edges, loc, .. } = function.blocks[inner.preheader].terminator.clone();
         let ([start, setup], entry) = ([(); 2].map(|()| function.new_block(&[])), edges[0].clone());
-        let firsts = Firsts::new(Emitter { function, block: start, loc }, induction, &entry.args);
+        let mut firsts = Firsts::new(Emitter { function, block: start, loc }, induction, &entry.args);
+        let is_long = firsts.seems_long(path.continuation, fewest);
+        firsts.emit.branch(is_long, setup, entry.clone());
+        firsts.emit.block = setup;
         let mut span = Span::new(firsts, path.continuation);
-        let is_long = span.firsts.emit.compare(Cond::GeU, span.last, fewest);
-        span.firsts.emit.branch(is_long, setup, entry.clone());
-        span.firsts.emit.block = setup;
         span.end_by(MOST_ITERATIONS);
         path.tests.iter().for_each(|&test| span.assume(test));
         path.checked.iter().for_each(|&result| span.assume_exact(result));

@@ -133,6 +133,22 @@ impl<'a> Span<'a> {
 }
 
 impl Firsts<'_> {
+    /// A cheap guess at whether the loop takes its back edge at least `fewest` times. It spares a short loop the
+    /// computing of a span, and nothing may rely on it.
+    pub fn seems_long(&mut self, Test { cond, a, b, course }: Test, fewest: i64) -> Value {
+        let Course::Closing(speed) = course else { unreachable!("the test is closing") };
+        // So far can `a` lie beyond `b` in a loop of one iteration.
+        let overshoot = match cond {
+            Cond::Ne => 0,
+            Cond::LeS | Cond::LeU => speed,
+            _ => speed - 1,
+        };
+        let (a, b) = (self.of(a), self.of(b));
+        let distance = self.emit.binary(Sub, b, a);
+        let distance = self.emit.binary(Add, distance, overshoot);
+        self.emit.compare(Cond::GeU, distance, (fewest * speed).min(self.emit.function.ty(a).highest()))
+    }
+
     /// Whether a test holds at first, and if so the last iteration up to which it surely does.
     fn duration(&mut self, Test { cond, a, b, course }: Test) -> (Value, Option<Value>) {
         let (a, b) = (self.of(a), self.of(b));

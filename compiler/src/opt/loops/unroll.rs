@@ -5,6 +5,7 @@
 use super::induction::{Induction, Test};
 use super::span::{Firsts, Span};
 use super::{InnerLoop, shape_with_preheaders, within_budget};
+use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::emitter::Emitter;
@@ -14,11 +15,13 @@ const MOST_TURNS: usize = 16;
 const MOST_STRAIGHT_SIZE: usize = 200;
 /// A small loop is repeated until it has about this size, since a taken jump ends a fetch.
 const UNROLLED_SIZE: usize = 36;
-/// One that stores tends to run longer than one that only searches.
-const UNROLLED_SIZE_WITH_STORES: usize = 52;
+/// A loop that only searches tends to be short. Any other may grow further.
+const UNROLLED_SIZE_OF_LONG_LOOP: usize = 52;
 const MOST_REPEATS: usize = 4;
 /// In a larger loop the tests cost too little to be worth a second loop.
-const MOST_SIZE_WITHOUT_TESTS: usize = 12;
+const MOST_SIZE_WITHOUT_TESTS: usize = 26;
+/// Fewer do not repay the counting of groups.
+const FEWEST_ITERATIONS_FOR_GROUPS: i64 = 8;
 
 /// Replaces a short loop with a constant count of turns by that many copies.
 pub fn completely(function: &mut Function, _: &Context<'_>) -> bool {
@@ -69,15 +72,25 @@ pub fn partly(function: &mut Function, _: &Context<'_>) -> bool {
         };
         let insts = || inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts);
         let (is_fast, stores) = (!insts().any(is_slow), insts().any(|inst| matches!(inst.op, Op::Store(_))));
-        let size = if stores { UNROLLED_SIZE_WITH_STORES } else { UNROLLED_SIZE };
+        let size = if stores || !inner.exits_early(function, &shape) {
+            UNROLLED_SIZE_OF_LONG_LOOP
+        } else {
+            UNROLLED_SIZE
+        };
         let copies = (size / inner.size).min(MOST_REPEATS).saturating_sub(1);
         let growth = copies * inner.size;
         (is_fast && copies > 0).then_some(((inner, copies), growth))
     }));
-    let count_groups = |(inner, _): &(InnerLoop<'_>, usize)| {
+    let count_groups = |(inner, copies): &(InnerLoop<'_>, usize)| {
         let is_suitable = inner.size <= MOST_SIZE_WITHOUT_TESTS && !inner.exits_early(function, &shape);
         let induction = is_suitable.then(|| Induction::new(function, &shape, &expressions, inner))??;
-        Some(Groups::count(function, inner, &induction, induction.continuation(function)?))
+        Some(Groups::count(
+            function,
+            inner,
+            &induction,
+            induction.continuation(function)?,
+            1 << (copies + 1).ilog2(),
+        ))
     };
     let groups: Vec<Option<Groups>> = plans.iter().map(count_groups).collect();
     copying::isolate(function, plans.iter().map(|(inner, _)| inner.blocks));
@@ -100,10 +113,17 @@ fn repeat_with_tests(function: &mut Function, inner: &InnerLoop<'_>, copies: usi
     }
 }
 
-/// Runs of [`MOST_REPEATS`] iterations that all take the back edge.
+/// Runs of iterations that all take the back edge.
 struct Groups {
-    /// How many there are.
-    count: Value,
+    /// The block before them, which a short loop skips.
+    setup: Block,
+    /// Whether there is any.
+    exists: Value,
+    /// The position of an induction variable among the header's parameters, and its value after the last group.
+    /// It may reach that value sooner by wrapping, which only leaves more iterations to the loop itself.
+    counter: (usize, Value),
+    /// How many iterations each has: a power of two.
+    length: usize,
     /// The position of the latch among the loop's blocks, and that of the back edge among its edges.
     latch: (usize, usize),
 }
@@ -114,35 +134,47 @@ impl Groups {
         inner: &InnerLoop<'_>,
         induction: &Induction<'_>,
         continuation: Test,
+        length: usize,
     ) -> Self {
         let entry = function.blocks[inner.preheader].terminator.edges[0].args.clone();
-        let firsts = Firsts::new(Emitter::at_end_of(function, inner.preheader), induction, &entry);
+        let setup = function.split_edge(Predecessor { block: inner.preheader, edge: 0 });
+        let mut firsts = Firsts::new(Emitter::at_end_of(function, inner.preheader), induction, &entry);
+        let is_long = firsts.seems_long(continuation, FEWEST_ITERATIONS_FOR_GROUPS);
+        firsts.emit.branch(is_long, setup, (inner.header(), &*entry));
+        firsts.emit.block = setup;
         let mut span = Span::new(firsts, continuation);
         debug_assert!(span.exists.is_none());
         let latch = inner.blocks.iter().position(|&block| block == induction.back_edge.block);
+        let emit = &mut span.firsts.emit;
+        let iterations = emit.binary(BinaryOp::And, span.last, -(length as i64));
+        let (position, step) = (emit.function.blocks[inner.header()].params.iter().enumerate())
+            .filter_map(|(position, &param)| Some((position, induction.step(param)?)))
+            .max_by_key(|&(position, _)| emit.function.ty(entry[position]).bits())
+            .expect("a counted loop has an induction variable");
         Self {
-            count: span.firsts.emit.binary(BinaryOp::DivU, span.last, MOST_REPEATS as i64),
+            setup,
+            exists: emit.compare(Cond::Ne, iterations, 0),
+            counter: (position, emit.advance(entry[position], iterations, step)),
+            length,
             latch: (latch.expect("the latch is in the loop"), induction.back_edge.edge as usize),
         }
     }
 
     fn run_before(self, function: &mut Function, inner: &InnerLoop<'_>) {
-        let turns = [(); MOST_REPEATS].map(|()| inner.insert_turn_after(function, &[]));
+        let turns: Vec<Vec<Block>> =
+            (0..self.length).map(|_| inner.insert_turn_after(function, &[])).collect();
         for (turn, next) in turns.iter().zip(turns.iter().cycle().skip(1)) {
             copying::take_edge(function, turn[self.latch.0], self.latch.1);
             copying::redirect(function, turn, inner.header(), next[0]);
         }
-        let left = function.variables.push(Type::I64);
-        let choose = |emit: &mut Emitter<'_>, count: Value| {
+        let choose = |emit: &mut Emitter<'_>, has_group: Value| {
             let args = emit.function.blocks[emit.block].terminator.edges[0].args.clone();
-            let has_group = emit.compare(Cond::Ne, count, 0);
-            emit.set(left, count);
             emit.branch(has_group, (turns[0][0], &*args), (inner.header(), &*args));
         };
-        choose(&mut Emitter::at_end_of(function, inner.preheader), self.count);
-        let mut latch = Emitter::at_end_of(function, turns[MOST_REPEATS - 1][self.latch.0]);
-        let before = latch.get(left);
-        let after = latch.binary(BinaryOp::Sub, before, 1);
-        choose(&mut latch, after);
+        choose(&mut Emitter::at_end_of(function, self.setup), self.exists);
+        let mut latch = Emitter::at_end_of(function, turns[self.length - 1][self.latch.0]);
+        let next = latch.function.blocks[latch.block].terminator.edges[0].args[self.counter.0];
+        let has_group = latch.compare(Cond::Ne, next, self.counter.1);
+        choose(&mut latch, has_group);
     }
 }

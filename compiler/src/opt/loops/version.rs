@@ -127,10 +127,10 @@ impl<'a> Plan<'a> {
             function.blocks[start].params.clone(),
             function.split_edge(Predecessor { block: start, edge: 0 }),
         );
-        let firsts = Firsts::new(Emitter::at_end_of(function, start), &self.induction, &entry);
+        let mut firsts = Firsts::new(Emitter::at_end_of(function, start), &self.induction, &entry);
+        let is_long = firsts.seems_long(self.continuation, FEWEST_ITERATIONS);
+        firsts.emit.block = block;
         let mut span = Span::new(firsts, self.continuation);
-        let is_long = span.firsts.emit.compare(Cond::GeU, span.last, FEWEST_ITERATIONS);
-        span.firsts.emit.block = block;
         self.guards.iter().for_each(|guard| span.assume(guard.test));
         self.addresses.iter().for_each(|&address| span.assume_linear(address));
         self.checked.iter().for_each(|&result| span.assume_exact(result));

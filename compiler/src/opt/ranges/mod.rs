@@ -11,7 +11,9 @@ pub mod interval;
 #[cfg(test)]
 mod interval_tests;
 mod rewrite;
+mod trip_count;
 mod walk;
+mod wide_index;
 
 use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;

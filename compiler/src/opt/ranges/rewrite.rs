@@ -4,7 +4,9 @@
 use super::divide;
 use super::interval::{self, Interval};
 use super::walk::{Arrivals, Observer, State, Walk};
+use super::wide_index::WideIndex;
 use crate::ir::BinaryOp::*;
+use crate::ir::loops::Loops;
 use crate::ir::*;
 use crate::opt::emitter::Emitter;
 use crate::opt::fold::Expression;
@@ -12,7 +14,7 @@ use crate::opt::fold::Expression;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
     Simplify,
-    /// Also expands divisions. That hides their ranges, so it comes last.
+    /// Also expands divisions and widens indexes. That hides ranges and common values, so it comes last.
     ExpandDivisions,
 }
 
@@ -26,31 +28,43 @@ enum Edit {
     Division(Interval, Interval),
     /// The remainder of a flooring division is only compared with zero.
     TestRemainder(Value, Value),
+    /// A comparison of a sum with a constant is made of this value and this constant instead.
+    CompareTerm(Value, i64),
+    /// The index of a load or a store.
+    Index(WideIndex),
     /// The cases of a switch that cannot happen lie outside this.
     Cases(Interval),
 }
 
 /// By block, and within it by instruction. A terminator's index is one past the last instruction.
-pub struct Edits {
+pub struct Edits(Vec<(Block, usize, Edit)>);
+
+struct Planner<'a> {
     goal: Goal,
+    loops: &'a Loops,
     edits: Vec<(Block, usize, Edit)>,
 }
 
 pub fn plan(walk: &Walk<'_>, arrivals: &Arrivals, goal: Goal) -> Edits {
-    let mut edits = Edits { goal, edits: Vec::new() };
-    walk.run(arrivals, &mut edits);
-    edits
+    let mut planner = Planner { goal, loops: &walk.layout.loops, edits: Vec::new() };
+    walk.run(arrivals, &mut planner);
+    Edits(planner.edits)
 }
 
-impl Observer for Edits {
+impl Observer for Planner<'_> {
     fn inst(&mut self, state: &State<'_>, block: Block, index: usize) {
         let inst = &state.function.blocks[block].insts[index];
         self.note_constants(state, block, index, inst.args.iter().copied());
+        if self.goal == Goal::ExpandDivisions && matches!(inst.op, Op::Load(_) | Op::Store(_)) {
+            self.edits
+                .extend(WideIndex::of(state, inst.args[1]).map(|wide| (block, index, Edit::Index(wide))));
+        }
         if let Some(expression) = Expression::of(inst).filter(|_| state.function.ty(inst.args[0]).is_int()) {
-            self.edits.extend(
-                cheaper(state, expression, state.function.ty(inst.results[0]), self.goal)
-                    .map(|edit| (block, index, edit)),
-            );
+            let edit = cheaper(state, expression, state.function.ty(inst.results[0]), self.goal);
+            // In a loop the sum is often the next value of the term, and using the term would keep both alive.
+            let edit =
+                edit.or_else(|| compare_term(state, expression).filter(|_| self.loops.depth(block) == 0));
+            self.edits.extend(edit.map(|edit| (block, index, edit)));
         }
     }
 
@@ -118,7 +132,20 @@ fn cheaper(
     }
 }
 
-impl Edits {
+/// `x + 1 < 5` is `x < 4` if the sum does not wrap. Tests of `x + 1` and `x + 2` can then imply one another.
+fn compare_term(state: &State<'_>, Expression { op, args: [sum, bound, _] }: Expression) -> Option<Edit> {
+    let Op::Compare(cond) = op else { return None };
+    let Expression { op: Op::Binary(Add), args: [term, offset, _] } = state.expressions[sum]? else {
+        return None;
+    };
+    let (ty, bound, offset) =
+        (state.function.ty(sum), state.function.bits(bound)?, state.function.bits(offset)?);
+    Interval::fitting(ty, state.of(term).exact(Arithmetic::Add, Interval::only(offset)))?;
+    let moved = Interval::fitting(ty, Interval::only(bound).exact(Arithmetic::Sub, Interval::only(offset)))?;
+    (interval::signed(cond) == cond).then_some(Edit::CompareTerm(term, moved.low))
+}
+
+impl Planner<'_> {
     fn note_constants(
         &mut self,
         state: &State<'_>,
@@ -132,10 +159,12 @@ impl Edits {
                 .extend(state.of(value).constant().map(|bits| (block, index, Edit::Operand(position, bits))));
         }
     }
+}
 
+impl Edits {
     /// Says whether there were any.
     pub fn apply(self, function: &mut Function) -> bool {
-        for same_block in self.edits.chunk_by(|a, b| a.0 == b.0) {
+        for same_block in self.0.chunk_by(|a, b| a.0 == b.0) {
             let block = same_block[0].0;
             let mut edits = same_block.iter().peekable();
             for (index, mut inst) in std::mem::take(&mut function.blocks[block].insts).into_iter().enumerate()
@@ -147,7 +176,7 @@ impl Edits {
             }
             edit_terminator(function, block, edits.map(|(.., edit)| edit));
         }
-        !self.edits.is_empty()
+        !self.0.is_empty()
     }
 }
 
@@ -158,6 +187,11 @@ fn edit_inst(emitter: &mut Emitter<'_>, inst: &mut Inst, edit: &Edit) {
                 emitter.function.int(emitter.function.ty(inst.args[position]), bits);
         }
         Edit::Op(op) => return inst.op = op,
+        Edit::CompareTerm(term, bound) => {
+            return inst.args =
+                Values::from_slice(&[term, emitter.function.int(emitter.function.ty(term), bound)]);
+        }
+        Edit::Index(ref wide) => return inst.args[1] = wide.emit(emitter),
         Edit::TestRemainder(dividend, divisor) => {
             return inst.args[0] = emitter.binary(RemS, dividend, divisor);
         }

@@ -4,13 +4,17 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
 use super::interval::{self, Interval};
+use super::trip_count::{self, CountedLoop};
 use super::{Intervals, Knowledge};
 use crate::ir::cfg::{Cfg, Dominators, Visit};
+use crate::ir::loops::{Loops, Shape};
 use crate::ir::*;
 use crate::opt::fold::{self, Expression, Expressions};
 
 /// How far a test on a value is followed back into its operands.
 const MOST_DEPTH: u32 = 4;
+/// More than any address space holds.
+const MOST_GUARDED_CELLS: i64 = 1 << 60;
 
 /// A point that control comes back to, so that what arrives there must be guessed beforehand.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -35,12 +39,16 @@ pub struct Layout {
     pub cfg: Cfg,
     dominators: Dominators,
     pub expressions: Expressions,
+    pub loops: Loops,
+    counted_loops: FxHashMap<Block, CountedLoop>,
 }
 
 impl Layout {
     pub fn new(function: &Function) -> Self {
-        let cfg = Cfg::new(function);
-        Self { dominators: Dominators::new(&cfg), expressions: fold::expressions(function, &cfg.order), cfg }
+        let shape = Shape::new(function);
+        let expressions = fold::expressions(function, &shape.cfg.order);
+        let counted_loops = trip_count::counted_loops(function, &shape, &expressions);
+        Self { cfg: shape.cfg, dominators: shape.dominators, expressions, loops: shape.loops, counted_loops }
     }
 }
 
@@ -134,6 +142,19 @@ impl State<'_> {
         }
     }
 
+    /// Learns that an access with [`Access::may_fault`] did not fault. None if it must.
+    fn pass_guard_page(&mut self, access: &Inst) -> Option<()> {
+        let cell = self.function.ty(*access.results.first().unwrap_or_else(|| &access.args[2]));
+        match self.expressions[access.args[1]] {
+            Some(Expression { op: Op::Binary(BinaryOp::Shl), args: [position, count, _] })
+                if self.function.bits(count) == Some(cell.bytes().ilog2().into()) =>
+            {
+                self.narrow(position, Interval { low: i64::MIN, high: MOST_GUARDED_CELLS }, MOST_DEPTH)
+            }
+            _ => Some(()),
+        }
+    }
+
     /// Learns that a terminator took an edge. None if it cannot.
     fn take(&mut self, terminator: &Terminator, edge: usize) -> Option<()> {
         match &terminator.flow {
@@ -174,7 +195,7 @@ pub struct Walk<'a> {
 impl Walk<'_> {
     /// Sound if nothing arrives at a cycle but what `guesses` has for it.
     pub fn run(&self, guesses: &Arrivals, observer: &mut impl Observer) -> Outcome {
-        let Layout { cfg, dominators, expressions } = self.layout;
+        let Layout { cfg, dominators, expressions, counted_loops, .. } = self.layout;
         let intervals = SecondaryMap::with_capacity(self.function.values.len());
         let mut state = State { function: self.function, expressions, intervals, undo: Vec::new() };
         let mut outcome = Outcome::default();
@@ -194,11 +215,15 @@ impl Walk<'_> {
                 continue;
             };
             marks.push(state.undo.len());
+            let params = &self.function.blocks[block].params;
+            let bounds = counted_loops.get(&block).zip(incoming[block].as_ref()).map(|(counted, entry)| {
+                counted.bounds(|position| self.function.ty(params[position]), entry, state.of(counted.limit))
+            });
             let guess = guesses.get(&Cycle::Block(block));
             if let Some(guess) = guess {
                 join_into(&mut incoming[block], guess.clone());
             }
-            let Some(params) = incoming[block]
+            let Some(arrived) = incoming[block]
                 .take()
                 .filter(|_| dominators.parent(block).is_none_or(|parent| finished[parent]))
             else {
@@ -207,11 +232,16 @@ impl Walk<'_> {
             if let [from] = *cfg.predecessors[block] {
                 state.take(&self.function.blocks[from.block].terminator, from.edge as usize);
             }
-            state.define(&self.function.blocks[block].params, &params);
+            state.define(params, &arrived);
+            for (&param, bound) in params.iter().zip(bounds.into_iter().flatten()) {
+                // Both intervals hold the value at the loop's entry, so they meet.
+                state.intervals[param] =
+                    bound.and_then(|bound| bound.meet(state.of(param))).or(state.intervals[param]);
+            }
             if block == Block::ENTRY
                 || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block))
             {
-                outcome.assumed.insert(Cycle::Block(block), params);
+                outcome.assumed.insert(Cycle::Block(block), arrived);
             }
             finished[block] = self.insts(&mut state, block, &mut outcome, observer).is_some();
             if finished[block] {
@@ -234,6 +264,9 @@ impl Walk<'_> {
             observer.inst(state, block, index);
             match inst.op {
                 Op::TrapIf(_) => state.narrow(inst.args[0], Interval::only(0), MOST_DEPTH)?,
+                Op::Load(Access { may_fault: true, .. }) | Op::Store(Access { may_fault: true, .. }) => {
+                    state.pass_guard_page(inst)?
+                }
                 Op::Call(Callee::Func(callee)) => {
                     let results = self.call(callee, state.all(&inst.args), outcome)?;
                     state.define(&inst.results, &results);

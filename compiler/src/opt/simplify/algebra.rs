@@ -156,7 +156,7 @@ impl Simplifier<'_> {
                 Some(self.binary(op, x, earlier + constant))
             }
             // Then neighbouring elements share their scaled index, and differ in a constant offset.
-            (Add, Shl) if ty == Type::I64 && constant <= 3 && i16::try_from(earlier).is_ok() => {
+            (Add, Shl) if ty.bits() >= 32 && constant <= 3 && i16::try_from(earlier).is_ok() => {
                 let scaled = self.binary(Shl, x, constant);
                 Some(self.binary(Add, scaled, earlier << constant))
             }

@@ -212,13 +212,14 @@ impl<K: Kind> Stack<K> {
     fn spill(&mut self, b: &mut Builder<'_>) {
         let (memory, variable) = self.memory_and_depth();
         let depth = b.get(variable);
-        let grown = b.add(depth, self.cached() as i64);
         // Upward, so that no store skips a guard page.
         for position in 0..self.cached() {
             let value = self.get(b, position);
             let cell = self.kinds[position].widen(b, value, memory.cell);
             memory.store(b, cell, depth, position as i32);
         }
+        // After the stores, which show range analysis that the depth is too small for this sum to wrap.
+        let grown = b.add(depth, self.cached() as i64);
         b.set(variable, grown);
         self.stored += self.cached();
         self.kinds.clear();

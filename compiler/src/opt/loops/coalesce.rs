@@ -1,0 +1,104 @@
+//! Lets an induction variable and its next value share a register, so that the back edge needs no move.
+//!
+//! They cannot share one while the old value is used after the increment. So the increment moves down to its
+//! first use, and the code after the loop gets the old value back by subtracting the step. Simplifying would undo
+//! that, so no cleaning follows this pass.
+
+use cranelift_entity::SecondaryMap;
+
+use crate::ir::cfg::Predecessor;
+use crate::ir::loops::Shape;
+use crate::ir::*;
+use crate::opt::Context;
+
+/// `next = old + step` in a loop's latch, where `old` is a parameter of the header.
+#[derive(Clone, Copy)]
+struct Increment {
+    next: Value,
+    step: Value,
+    /// The latch's other edge, which leaves the loop.
+    exit: Predecessor,
+}
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let shape = Shape::new(function);
+    let mut increments: SecondaryMap<Value, Option<Increment>> = SecondaryMap::new();
+    let mut exits = Vec::new();
+    for (id, data) in shape.loops.loops.iter().filter(|(_, data)| data.children.is_empty()) {
+        let [back_edge] = *shape.back_edges(id).collect::<Vec<_>>() else { continue };
+        if function.blocks[back_edge.block].terminator.flow != Flow::Branch {
+            continue;
+        }
+        let exit = Predecessor { block: back_edge.block, edge: 1 - back_edge.edge };
+        if shape.loops.contains(id, function.edge(exit).target) {
+            continue;
+        }
+        exits.push(exit);
+        let BlockData { insts, terminator, .. } = &mut function.blocks[exit.block];
+        // Otherwise the test would be the increment's first use, and hold it up.
+        let is_test = |inst: &Inst| matches!(inst.op, Op::Compare(_)) && inst.results == terminator.args;
+        if let Some(test) = insts.iter().position(is_test) {
+            delay(insts, test);
+        }
+        let params = function.blocks[data.header].params.clone();
+        for (old, next) in params.into_iter().zip(function.edge(back_edge).args.clone()) {
+            increments[old] =
+                delay_increment(function, exit.block, old, next).map(|step| Increment { next, step, exit });
+        }
+    }
+    // Landings come last, since `shape` does not know them.
+    for &block in &shape.cfg.order {
+        replace_uses(function, block, |function, old| {
+            increments[old].filter(|found| {
+                let target = function.edge(found.exit).target;
+                shape.cfg.predecessors[target].len() == 1 && shape.dominators.dominates(target, block)
+            })
+        });
+    }
+    for exit in exits {
+        let leaving_here = |old: Value| increments[old].filter(|found| found.exit == exit);
+        if function.edge(exit).args.iter().any(|&arg| leaving_here(arg).is_some()) {
+            let landing = function.split_edge(exit);
+            replace_uses(function, landing, |_, old| leaving_here(old));
+        }
+    }
+    false
+}
+
+/// Moves `next = old + step` down to its first use. Returns the step, if the latch does not use `old` after that.
+fn delay_increment(function: &mut Function, latch: Block, old: Value, next: Value) -> Option<Value> {
+    let insts = &function.blocks[latch].insts;
+    let position = insts.iter().position(|inst| *inst.results == [next])?;
+    let Inst { op: Op::Binary(BinaryOp::Add), args, .. } = &insts[position] else { return None };
+    let step = Some(args[1]).filter(|&step| args[0] == old && function.is_constant(step))?;
+    let insts = &mut function.blocks[latch].insts;
+    let after = delay(insts, position);
+    insts[after..].iter().all(|inst| !inst.args.contains(&old)).then_some(step)
+}
+
+/// Moves a pure instruction down to just before its first use in the block. Returns the position after it.
+fn delay(insts: &mut [Inst], position: usize) -> usize {
+    let result = insts[position].results[0];
+    let first_use = insts.iter().position(|inst| inst.args.contains(&result)).unwrap_or(insts.len());
+    insts[position..first_use].rotate_left(1);
+    first_use
+}
+
+/// Computes each old value that `increment_of` accepts from its next value, at the start of `block`.
+fn replace_uses(
+    function: &mut Function,
+    block: Block,
+    increment_of: impl Fn(&Function, Value) -> Option<Increment>,
+) {
+    let mut found: Vec<(Value, Increment)> =
+        function.blocks[block].uses().filter_map(|old| Some((old, increment_of(function, old)?))).collect();
+    found.sort_by_key(|&(old, _)| old);
+    found.dedup_by_key(|&mut (old, _)| old);
+    for (old, Increment { next, step, .. }) in found {
+        let restored = function.new_value(function.ty(old));
+        let data = &mut function.blocks[block];
+        data.uses_mut().filter(|value| **value == old).for_each(|value| *value = restored);
+        data.insts
+            .insert(0, Inst::new(Op::Binary(BinaryOp::Sub), &[next, step], &[restored], data.terminator.loc));
+    }
+}

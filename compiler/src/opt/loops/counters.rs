@@ -1,0 +1,165 @@
+//! Induction variable elimination: a variable that only counts, or only indexes, is computed from another one.
+//!
+//! If `p` and `q` move by steps of the same length, then `p = ±q + distance` in every iteration, modulo the width
+//! of `p`, and the distance is known before the loop. Then no iteration has to compute `p`:
+//! - a test of `p` for inequality becomes a test of `q`;
+//! - where `p` is an index, `addresses` adds the distance to the base before the loop;
+//! - where `p` is used after the loop or in cold code, `sink` moves the sum there.
+
+use std::cmp::Reverse;
+
+use rustc_hash::FxHashMap;
+
+use super::induction::{Induction, Test};
+use super::{InnerLoop, shape_with_preheaders};
+use crate::ir::BinaryOp::{Add, Mul, Sub};
+use crate::ir::loops::Shape;
+use crate::ir::*;
+use crate::opt::emitter::Emitter;
+use crate::opt::{Context, fold};
+
+/// What the hot code of a loop needs a value for, apart from the loop's own test.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Need {
+    #[default]
+    Nothing,
+    /// As an index from a base that does not change and is no reference.
+    Index,
+    Anything,
+}
+
+/// A parameter of the header that has a step.
+#[derive(Clone, Copy)]
+struct Counter {
+    position: usize,
+    param: Value,
+    step: i64,
+}
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let Some(shape) = shape_with_preheaders(function) else { return false };
+    let expressions = fold::expressions(function, &shape.cfg.order);
+    let mut changed = false;
+    for inner in &InnerLoop::long(function, &shape) {
+        // A loop that can end early is often too short to repay the work before and after it.
+        let induction = (!inner.exits_early(function, &shape))
+            .then(|| Induction::new(function, &shape, &expressions, inner));
+        let Some(induction) = induction.flatten() else { continue };
+        let test = (induction.continuation(function)).filter(|test| {
+            test.cond == Cond::Ne && [test.a, test.b].iter().any(|side| !induction.varying.contains(side))
+        });
+        let needs = needs(function, &shape, inner, &induction, test.is_some());
+        let need = |counter: &Counter| needs.get(&counter.param).copied().unwrap_or_default();
+        let mut counters: Vec<Counter> = (function.blocks[inner.header()].params.iter().enumerate())
+            .filter_map(|(position, &param)| Some(Counter { position, param, step: induction.step(param)? }))
+            .collect();
+        counters.sort_by_key(|counter| Reverse(need(counter)));
+        let mut leaders: Vec<Counter> = Vec::new();
+        for counter in counters {
+            let can_lead = |leader: &&Counter| {
+                let moves_alike = match need(&counter) {
+                    Need::Nothing => leader.step.abs() == counter.step.abs(),
+                    Need::Index => leader.step == counter.step,
+                    Need::Anything => false,
+                };
+                moves_alike && function.ty(leader.param).bits() >= function.ty(counter.param).bits()
+            };
+            match leaders.iter().find(can_lead) {
+                Some(&leader) => {
+                    eliminate(function, inner, &induction, test, counter, leader);
+                    changed = true;
+                }
+                None => leaders.push(counter),
+            }
+        }
+    }
+    changed
+}
+
+/// A backward liveness analysis of one iteration. It only chooses what to eliminate, so it need not be exact.
+fn needs(
+    function: &Function,
+    shape: &Shape,
+    inner: &InnerLoop<'_>,
+    induction: &Induction<'_>,
+    can_replace_test: bool,
+) -> FxHashMap<Value, Need> {
+    let mut needs: FxHashMap<Value, Need> = FxHashMap::default();
+    let raise = |needs: &mut FxHashMap<Value, Need>, value: Value, need: Need| {
+        let known = needs.entry(value).or_default();
+        *known = need.max(*known);
+    };
+    for &block in inner.blocks.iter().rev().filter(|&&block| !shape.cold[block]) {
+        let BlockData { insts, terminator, .. } = &function.blocks[block];
+        if !(can_replace_test && block == induction.back_edge.block) {
+            terminator.args.iter().for_each(|&arg| raise(&mut needs, arg, Need::Anything));
+        }
+        for edge in terminator.edges.iter().filter(|edge| inner.blocks.contains(&edge.target)) {
+            let passed = edge.args.iter().zip(&function.blocks[edge.target].params);
+            let carried = passed.filter(|&(_, &param)| induction.step(param).is_none());
+            carried.for_each(|(&arg, _)| raise(&mut needs, arg, Need::Anything));
+        }
+        for inst in insts.iter().rev() {
+            let of_result =
+                inst.results.first().and_then(|result| needs.get(result)).copied().unwrap_or_default();
+            for (position, &arg) in inst.args.iter().enumerate() {
+                let has_fixed_base =
+                    || function.ty(inst.args[0]) == Type::I64 && !induction.varying.contains(&inst.args[0]);
+                let need = match inst.op {
+                    Op::Load(_) | Op::Store(_) if position == 1 && has_fixed_base() => Need::Index,
+                    Op::Binary(Add) if function.bits(inst.args[1]).is_some() => of_result,
+                    op if op.is_pure() && of_result == Need::Nothing => Need::Nothing,
+                    _ => Need::Anything,
+                };
+                raise(&mut needs, arg, need);
+            }
+        }
+    }
+    needs
+}
+
+fn eliminate(
+    function: &mut Function,
+    inner: &InnerLoop<'_>,
+    induction: &Induction<'_>,
+    test: Option<Test>,
+    counter: Counter,
+    leader: Counter,
+) {
+    let (header, ty, sign) = (inner.header(), function.ty(counter.param), counter.step / leader.step);
+    let signed = |emit: &mut Emitter<'_>, value: Value| {
+        let narrow = emit.convert(Conversion::Truncate, ty, value);
+        emit.binary(Mul, narrow, sign)
+    };
+    let entry = function.blocks[inner.preheader].terminator.edges[0].args.clone();
+    let mut before = Emitter::at_end_of(function, inner.preheader);
+    let start = signed(&mut before, entry[leader.position]);
+    let distance = before.binary(Sub, entry[counter.position], start);
+
+    for (moving, limit) in test.into_iter().flat_map(|test| [(test.a, test.b), (test.b, test.a)]) {
+        let (root, offset) = fold::split_offset(function, induction.expressions, moving);
+        if root != counter.param {
+            continue;
+        }
+        // `p + offset == limit` just when `±(q + its step) == limit - offset - distance + the step of p`.
+        let mut before = Emitter::at_end_of(function, inner.preheader);
+        let reached = before.binary(Sub, limit, distance);
+        let reached = before.binary(Add, reached, counter.step.wrapping_sub(offset));
+        let end = signed(&mut before, reached);
+        let next = function.edge(induction.back_edge).args[leader.position];
+        let mut latch = Emitter::at_end_of(function, induction.back_edge.block);
+        let next = latch.convert(Conversion::Truncate, ty, next);
+        let condition =
+            latch.compare(if induction.back_edge.edge == 0 { Cond::Ne } else { Cond::Eq }, next, end);
+        function.blocks[induction.back_edge.block].terminator.args[0] = condition;
+    }
+
+    // An unused parameter takes the counter's place, for cleaning to remove.
+    function.blocks[header].params[counter.position] = function.new_value(ty);
+    let body = std::mem::take(&mut function.blocks[header].insts);
+    let mut emit = Emitter::at_end_of(function, header);
+    let moved = signed(&mut emit, leader.param);
+    let definition = Inst::new(Op::Binary(Add), &[moved, distance], &[counter.param], emit.loc);
+    function.blocks[header].insts.push(definition);
+    function.blocks[header].insts.extend(body);
+}

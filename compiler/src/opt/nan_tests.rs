@@ -1,0 +1,71 @@
+//! Guards the rare test for one particular NaN by a test for any NaN.
+//!
+//! Comparing a double's bits moves it to an integer register. One unordered comparison is cheaper, and tests two
+//! doubles at once. If neither is a NaN, neither can have those bits. Otherwise the old tests decide, in cold code.
+
+use super::Context;
+use super::emitter::Emitter;
+use super::fold::{self, Expression, Expressions};
+use crate::ir::loops::Shape;
+use crate::ir::*;
+
+/// The end of a block that goes to cold code if `double` is a certain NaN, and otherwise along `onward`.
+struct NanTest {
+    double: Value,
+    onward: Edge,
+}
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let shape = Shape::new(function);
+    let expressions = fold::expressions(function, &shape.cfg.order);
+    let mut paired = Vec::new();
+    let mut changed = false;
+    for &block in shape.cfg.order.iter().filter(|&&block| shape.loops.depth(block) > 0 && !shape.cold[block])
+    {
+        if let Some(position) = paired.iter().position(|&second| second == block) {
+            paired.swap_remove(position);
+            continue;
+        }
+        let Some(first) = nan_test(function, &shape, &expressions, block) else { continue };
+        let next = first.onward.target;
+        let only_tests = shape.cfg.predecessors[next].len() == 1
+            && function.blocks[next].params.is_empty()
+            && (function.blocks[next].insts.iter()).all(|inst| {
+                matches!(inst.op, Op::Compare(_))
+                    || (inst.op == Op::Convert(Conversion::Bitcast)
+                        && function.ty(inst.results[0]) == Type::I64)
+            });
+        let second = nan_test(function, &shape, &expressions, next).filter(|_| only_tests);
+        if second.is_some() {
+            // They must dominate what follows, which can now be reached without `next`.
+            let tests = std::mem::take(&mut function.blocks[next].insts);
+            function.blocks[block].insts.extend(tests);
+            paired.push(next);
+        }
+        let exact = function.new_block(&[]);
+        function.blocks[exact].terminator = function.blocks[block].terminator.clone();
+        function.blocks[exact].cold = true;
+        let (double, last) = (first.double, second.unwrap_or(first));
+        let mut emit = Emitter::at_end_of(function, block);
+        let has_nan = emit.compare(Cond::FUnordered, double, last.double);
+        emit.branch(has_nan, exact, last.onward);
+        changed = true;
+    }
+    changed
+}
+
+fn nan_test(function: &Function, shape: &Shape, expressions: &Expressions, block: Block) -> Option<NanTest> {
+    let Terminator { flow: Flow::Branch, args, edges, .. } = &function.blocks[block].terminator else {
+        return None;
+    };
+    let Expression { op: Op::Compare(cond @ (Cond::Eq | Cond::Ne)), args: [bits, pattern, _] } =
+        expressions[args[0]]?
+    else {
+        return None;
+    };
+    let double = expressions[bits].filter(|made| made.op == Op::Convert(Conversion::Bitcast))?.args[0];
+    let (equal, unequal) = if cond == Cond::Eq { (&edges[0], &edges[1]) } else { (&edges[1], &edges[0]) };
+    let is_nan = function.ty(double) == Type::F64 && fold::float(Type::F64, function.bits(pattern)?).is_nan();
+    (is_nan && shape.cold[equal.target] && !shape.cold[unequal.target])
+        .then(|| NanTest { double, onward: unequal.clone() })
+}

@@ -1,0 +1,67 @@
+//! Loads the halves of a 64-bit cell separately, where only its halves are used: a tag and a payload.
+//!
+//! That spares the shift that extracts the upper half. Both new loads stand where the old one stood, so they
+//! read the same bytes.
+
+use cranelift_entity::SecondaryMap;
+
+use super::Context;
+use super::emitter::Emitter;
+use crate::ir::*;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Half {
+    Low,
+    High,
+}
+
+/// The half of its first operand that an instruction extracts.
+fn extracted_half(function: &Function, inst: &Inst) -> Option<Half> {
+    match inst.op {
+        Op::Convert(Conversion::Truncate) => Some(Half::Low),
+        Op::Binary(BinaryOp::ShrU) if function.bits(inst.args[1]) == Some(32) => Some(Half::High),
+        _ => None,
+    }
+}
+
+pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+    let blocks = function.reachable_blocks();
+    let (mut is_used_whole, mut is_shifted) =
+        (SecondaryMap::<Value, bool>::new(), SecondaryMap::<Value, bool>::new());
+    for &block in &blocks {
+        for inst in &function.blocks[block].insts {
+            match extracted_half(function, inst) {
+                Some(half) => is_shifted[inst.args[0]] |= half == Half::High,
+                None => inst.args.iter().for_each(|&arg| is_used_whole[arg] = true),
+            }
+        }
+        function.blocks[block].terminator.uses().for_each(|value| is_used_whole[value] = true);
+    }
+    // A definition comes before its uses in this order.
+    let mut halves: SecondaryMap<Value, Option<[Value; 2]>> = SecondaryMap::new();
+    for &block in &blocks {
+        for mut inst in std::mem::take(&mut function.blocks[block].insts) {
+            if let (Op::Load(access), &[cell]) = (inst.op, &*inst.results)
+                && is_shifted[cell]
+                && !is_used_whole[cell]
+                && function.ty(cell) == Type::I64
+                && let Some(offset) = access.offset.checked_add(4)
+            {
+                let mut emit = Emitter { function, block, loc: inst.loc };
+                halves[cell] = Some([access, Access { offset, ..access }].map(|access| {
+                    let half = emit.op(Op::Load(access), &inst.args, Type::I32);
+                    emit.convert(Conversion::ZeroExtend, Type::I64, half)
+                }));
+                continue;
+            }
+            if let Some([low, high]) = inst.args.first().and_then(|&cell| halves[cell]) {
+                match extracted_half(function, &inst).expect("only its halves are used") {
+                    Half::Low => inst.args[0] = low,
+                    Half::High => inst.args = Values::from_slice(&[high, function.int(Type::I64, 0)]),
+                }
+            }
+            function.blocks[block].insts.push(inst);
+        }
+    }
+    !halves.is_empty()
+}

@@ -1,0 +1,57 @@
+//! Computes an index in 64 bits instead of extending it, so that an address can absorb its offset and scale.
+//!
+//! `zero_extend((i << 2) + 112)` becomes `(zero_extend(i) << 2) + 112`. The two agree if every operand and
+//! result on the way is known not to be negative and not to wrap.
+
+use super::interval::Interval;
+use super::walk::State;
+use crate::ir::BinaryOp::{Add, Shl};
+use crate::ir::*;
+use crate::opt::emitter::Emitter;
+use crate::opt::fold::Expression;
+
+const MOST_DEPTH: u32 = 4;
+
+pub enum WideIndex {
+    /// A narrow value, to be extended with zeros.
+    Extended(Value),
+    Constant(i64),
+    Binary(BinaryOp, Box<[WideIndex; 2]>),
+}
+
+impl WideIndex {
+    /// None unless `index` extends a sum or a shift that can be made wide.
+    pub fn of(state: &State<'_>, index: Value) -> Option<Self> {
+        let made = state.expressions[index].filter(|made| made.op == Op::Convert(Conversion::ZeroExtend))?;
+        Self::operation(state, made.args[0], MOST_DEPTH)
+    }
+
+    fn operation(state: &State<'_>, value: Value, depth: u32) -> Option<Self> {
+        let Expression { op: Op::Binary(op), args: [a, b, _] } = state.expressions[value]? else {
+            return None;
+        };
+        let (depth, constant) = (depth.checked_sub(1)?, state.function.bits(b));
+        let ends = match (op, constant) {
+            (Add, Some(_)) => state.of(a).exact(Arithmetic::Add, state.of(b)),
+            (Add, None) if state.of(b).is_natural() => state.of(a).exact(Arithmetic::Add, state.of(b)),
+            (Shl, Some(count @ 1..=3)) => state.of(a).exact(Arithmetic::Mul, Interval::only(1 << count)),
+            _ => return None,
+        };
+        let result = Interval::fitting(state.function.ty(value), ends)?;
+        let operand = |value: Value| Self::operation(state, value, depth).unwrap_or(Self::Extended(value));
+        (result.is_natural() && state.of(a).is_natural()).then(|| {
+            Self::Binary(op, Box::new([operand(a), constant.map_or_else(|| operand(b), Self::Constant)]))
+        })
+    }
+
+    pub fn emit(&self, emit: &mut Emitter<'_>) -> Value {
+        match self {
+            Self::Extended(value) => emit.convert(Conversion::ZeroExtend, Type::I64, *value),
+            Self::Constant(bits) => emit.function.int(Type::I64, *bits),
+            Self::Binary(op, operands) => {
+                let [a, b] = operands.each_ref().map(|operand| operand.emit(emit));
+                emit.binary(*op, a, b)
+            }
+        }
+    }
+}
