@@ -86,6 +86,7 @@ const TAIL_CALLS: Named = ("tail-calls", Pass::Global(tail_calls::run));
 const SIGNATURES: Named = ("signatures", Pass::Global(signatures::run));
 const INLINE: Named = ("inline", Pass::Thorough(inline::run));
 const RECURSION: Named = ("inline-recursion", costly(inline::recursion::run));
+const PATHS: Named = ("thread-paths", costly(inline::paths::run));
 const RANGES: Named = ("ranges", Pass::Global(|module, around| ranges::run(module, around, Goal::Simplify)));
 const ESCAPE: Named = ("escape", costly(escape::run));
 const ALLOCATOR: Named = ("inline-allocator", Pass::Global(inline::allocator));
@@ -151,6 +152,7 @@ const PIPELINE: &[Named] = &[
     PEEL,
     RANGES,
     THREAD,
+    PATHS,
     DIVIDE,
     VERSION,
     ALLOCATOR,

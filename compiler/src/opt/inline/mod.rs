@@ -1,6 +1,7 @@
 //! Inlining. Callees are finished before their callers, so a decision rests on real sizes, and the
 //! functions of one level of the call graph are done in parallel.
 
+pub mod paths;
 pub mod recursion;
 mod splice;
 

@@ -61,8 +61,22 @@ pub struct State<'a> {
 }
 
 impl State<'_> {
-    /// What is not an integer can hold any bits.
+    /// A sum with a constant gains from tests of its term that came after it was computed.
     pub fn of(&self, value: Value) -> Interval {
+        let from_term = || {
+            let sum = self.expressions[value].filter(|made| made.op == Op::Binary(BinaryOp::Add))?;
+            let offset = Interval::only(self.function.bits(sum.args[1])?);
+            Interval::fitting(
+                self.function.ty(value),
+                self.recorded(sum.args[0]).exact(Arithmetic::Add, offset),
+            )
+        };
+        let recorded = self.recorded(value);
+        from_term().and_then(|derived| derived.meet(recorded)).unwrap_or(recorded)
+    }
+
+    /// What is not an integer can hold any bits.
+    fn recorded(&self, value: Value) -> Interval {
         self.intervals[value].unwrap_or_else(|| {
             let ty = self.function.ty(value);
             self.function.bits(value).filter(|_| ty.is_int()).map_or(Interval::full(ty), Interval::only)

@@ -160,6 +160,11 @@ impl Simplifier<'_> {
                 let scaled = self.binary(Shl, x, constant);
                 Some(self.binary(Add, scaled, earlier << constant))
             }
+            // A chain of linear steps is one multiplication and one addition.
+            (Add, Mul) if let Some((Mul, ..)) = self.operation_with_constant(x) => {
+                let product = self.binary(Mul, x, constant);
+                Some(self.binary(Add, product, earlier.wrapping_mul(constant)))
+            }
             (Shl, And) if ty.unsigned(constant) >> earlier == 0 => Some(self.function.int(ty, 0)),
             (Or | Xor, And) if earlier & constant == 0 => Some(self.binary(And, x, constant)),
             (Or, And) if earlier & constant == constant => Some(self.function.int(ty, constant)),
