@@ -11,7 +11,7 @@ use super::workers::Workers;
 use super::{Outcome, console, diff};
 use crate::Error;
 use crate::diff::Comparison;
-use crate::fuzz::{Fuzzer, Summary, excess, is_finding};
+use crate::fuzz::{FuzzSummary, Fuzzer, excess, is_finding};
 use crate::vm::Vm;
 
 /// Programs that share one call of the linker.
@@ -64,7 +64,7 @@ impl Fuzz {
         let seeds = |batch: u64| {
             self.seed + batch * BATCH..(self.seed + batch * BATCH).saturating_add(BATCH).min(end)
         };
-        let (bar, mut summary) = (console::progress_bar(self.count), Summary::new(self.vm));
+        let (bar, mut summary) = (console::progress_bar(self.count), FuzzSummary::new(self.vm));
         let (mut tried, mut findings) = (0, Vec::new());
         self.workers.in_order(
             self.count.div_ceil(BATCH),

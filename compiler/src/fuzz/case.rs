@@ -12,46 +12,60 @@ use crate::files::{self, Mode, Scratch};
 use crate::program::Loaded;
 use crate::vm::{Choices, Flags, FvmWord, Generated, RvmOrder, Source, Vm};
 
-pub struct Case {
+pub struct FuzzCase {
     vm: &'static Vm,
-    /// Or the message of the generator's panic.
+    /// If the generator panicked, its message.
     generated: Result<Generated, String>,
-    /// Those that make it again.
+    /// Replaying these gives the same program.
     pub choices: Vec<u64>,
+    /// Its builds check the IR after each pass.
+    verify: bool,
 }
 
-pub struct Prepared {
+/// A case that has been loaded.
+pub struct PreparedCase {
     loaded: Loaded,
     arguments: Vec<OsString>,
     input: Input,
+    verify: bool,
     /// It needs no flag or argument, which another implementation would not know.
     pub is_portable: bool,
     /// Holds the event script.
     _scratch: Option<Scratch>,
 }
 
-impl Prepared {
-    pub fn trial(&self, timeout: Duration, verify: bool) -> Result<Trial<'_>, Error> {
+impl PreparedCase {
+    pub fn trial(&self, timeout: Duration) -> Result<Trial<'_>, Error> {
         Ok(Trial {
             loaded: &self.loaded,
             setup: Setup::new(&self.arguments, &self.input, timeout)?,
-            verify,
+            verify: self.verify,
             records_coverage: true,
         })
     }
 }
 
-impl Case {
+impl FuzzCase {
     pub fn generate(vm: &'static Vm, mut choices: Choices) -> Self {
-        Self { vm, generated: guarded(|| (vm.generate)(&mut choices)), choices: choices.into_made() }
+        Self {
+            vm,
+            generated: guarded(|| (vm.generate)(&mut choices)),
+            choices: choices.into_made(),
+            verify: false,
+        }
+    }
+
+    pub(super) fn verified_if(self, verify: bool) -> Self {
+        Self { verify, ..self }
     }
 
     pub fn size(&self) -> usize {
         self.generated.as_ref().map_or(0, |generated| generated.bytes.len())
     }
 
-    /// The inner failure is a finding: whatever is generated should load.
-    pub(super) fn prepare(self) -> Result<Result<Prepared, String>, Error> {
+    /// The inner error says why the program did not load. That is a finding, since every generated one
+    /// should.
+    pub(super) fn prepare(self) -> Result<Result<PreparedCase, String>, Error> {
         let generated = match self.generated {
             Ok(generated) => generated,
             Err(message) => return Ok(Err(message)),
@@ -73,10 +87,11 @@ impl Case {
         };
         let loaded = guarded(|| Loaded::new(source, Some(self.vm), Flags { train, ..generated.flags }));
         let loaded = loaded.and_then(|loaded| loaded.map_err(|error| error.to_string()));
-        Ok(loaded.map(|loaded| Prepared {
+        Ok(loaded.map(|loaded| PreparedCase {
             loaded,
             arguments,
             input: generated.input.into(),
+            verify: self.verify,
             is_portable,
             _scratch: scratch,
         }))
@@ -116,6 +131,7 @@ impl Case {
     }
 }
 
+/// A flag with its value, unless that is the default.
 fn option<T: ValueEnum + PartialEq>(flag: &str, value: T, default: T) -> Option<String> {
     Some(format!("{flag} {}", value.to_possible_value().filter(|_| value != default)?.get_name()))
 }

@@ -1,15 +1,16 @@
-//! Finds costs that are out of all proportion, in a program whose results agree.
+//! Finds builds that take far too long, and executables that use far too much memory.
 
 use std::time::Duration;
 
 use crate::diff::Comparison;
 
-/// The processor time that building at both levels may take: this, and that for each byte of the program.
-/// It is some fifty times the usual.
+/// The processor time that the builds at `-O0` and `-O2` may take together, about fifty times what is usual.
 const BUILD_TIME: Duration = Duration::from_secs(2);
+/// What each byte of the program adds to that.
 const BUILD_TIME_PER_BYTE: Duration = Duration::from_millis(1);
-/// An executable's peak heap may be this, for its nursery, and that many times the interpreter's.
+/// The peak heap that any executable may have, which covers its nursery.
 const HEAP_BYTES: u64 = 48 << 20;
+/// What each byte of the interpreter's peak heap adds to that.
 const HEAP_FACTOR: u64 = 16;
 
 /// What costs too much, as a line of a report.

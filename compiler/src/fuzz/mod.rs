@@ -8,9 +8,10 @@ mod summary;
 use std::ops::Range;
 use std::time::Duration;
 
-pub use self::case::Case;
+pub use self::case::FuzzCase;
 pub use self::cost::excess;
-pub use self::summary::Summary;
+use self::shrink::FailingCandidate;
+pub use self::summary::FuzzSummary;
 use crate::diff::engine::Ending;
 use crate::diff::{self, Comparison, Verdict};
 use crate::error::Error;
@@ -27,25 +28,26 @@ pub struct Fuzzer<'a> {
     pub against: Option<&'a str>,
 }
 
-/// A generated program ends soon on the interpreter. If it does not, nothing was learnt; but if only
-/// an executable does not, that is a difference. So is a cost out of all proportion.
+/// A difference or an excessive cost. A timeout counts only if the interpreter ended, since otherwise there
+/// is no result to compare with.
 pub fn is_finding(comparison: &Comparison) -> bool {
     match comparison {
         Comparison::Ran(runs) if comparison.verdict() == Verdict::TimedOut => {
-            runs.all[0].ending != Ending::TimedOut
+            let [interpreted, ..] = &runs.all;
+            interpreted.ending != Ending::TimedOut
         }
         _ => comparison.verdict() == Verdict::Differ || excess(comparison).is_some(),
     }
 }
 
 impl Fuzzer<'_> {
-    pub fn case(&self, seed: u64) -> Case {
-        Case::generate(self.vm, Choices::seeded(seed))
+    pub fn case(&self, seed: u64) -> FuzzCase {
+        FuzzCase::generate(self.vm, Choices::seeded(seed))
     }
 
     /// The comparison for each seed, in order.
     pub fn try_seeds(&self, seeds: Range<u64>) -> Result<Vec<Comparison>, Error> {
-        self.compare(seeds.map(|seed| (self.case(seed), seed % VERIFIED_EVERY == 0)), false)
+        self.compare(seeds.map(|seed| self.case(seed).verified_if(seed % VERIFIED_EVERY == 0)), false)
     }
 
     /// The smallest program found that fails as that of `seed` does, and how it fails.
@@ -54,42 +56,39 @@ impl Fuzzer<'_> {
         seed: u64,
         comparison: &Comparison,
         most_time: Duration,
-    ) -> Result<(Case, Comparison), Error> {
-        let replay = |choices: &[u64]| Case::generate(self.vm, Choices::replaying(choices.to_vec()));
+    ) -> Result<(FuzzCase, Comparison), Error> {
+        let verify = matches!(comparison, Comparison::Crashed(_));
+        let replay = |choices: &[u64]| {
+            FuzzCase::generate(self.vm, Choices::replaying(choices.to_vec())).verified_if(verify)
+        };
         let fails_alike = |other: &Comparison| {
             is_finding(other)
                 && other.verdict() == comparison.verdict()
                 && std::mem::discriminant(other) == std::mem::discriminant(comparison)
         };
-        let verify = matches!(comparison, Comparison::Crashed(_));
         let smallest = shrink::minimise(self.case(seed).choices, most_time, |candidates| {
-            let comparisons =
-                self.compare(candidates.iter().map(|choices| (replay(choices), verify)), false)?;
+            let comparisons = self.compare(candidates.iter().map(|choices| replay(choices)), false)?;
             Ok::<_, Error>(
                 comparisons
                     .iter()
                     .position(fails_alike)
-                    .map(|index| (index, replay(&candidates[index]).choices)),
+                    .map(|index| FailingCandidate { index, used: replay(&candidates[index]).choices }),
             )
         })?;
-        Ok((replay(&smallest), self.compare([(replay(&smallest), verify)].into_iter(), true)?.remove(0)))
+        Ok((replay(&smallest), self.compare([replay(&smallest)].into_iter(), true)?.remove(0)))
     }
 
-    /// Each case comes with whether to verify its IR.
+    /// With `find_culprits`, each difference at `-O2` is traced to the pass that causes it.
     fn compare(
         &self,
-        cases: impl Iterator<Item = (Case, bool)>,
+        cases: impl Iterator<Item = FuzzCase>,
         find_culprits: bool,
     ) -> Result<Vec<Comparison>, Error> {
-        let prepared =
-            cases.map(|(case, verify)| Ok((case.prepare()?, verify))).collect::<Result<Vec<_>, Error>>()?;
-        let trials = prepared
-            .iter()
-            .filter_map(|(prepared, verify)| Some(prepared.as_ref().ok()?.trial(self.timeout, *verify)));
-        let trials = trials.collect::<Result<Vec<_>, Error>>()?;
+        let prepared = cases.map(FuzzCase::prepare).collect::<Result<Vec<_>, Error>>()?;
+        let loaded = || prepared.iter().flatten();
+        let trials = loaded().map(|case| case.trial(self.timeout)).collect::<Result<Vec<_>, Error>>()?;
         let mut comparisons = diff::compare_all(&trials.iter().collect::<Vec<_>>())?;
-        let loaded = prepared.iter().filter_map(|(prepared, _)| prepared.as_ref().ok());
-        for ((trial, comparison), prepared) in trials.iter().zip(&mut comparisons).zip(loaded) {
+        for ((trial, comparison), prepared) in trials.iter().zip(&mut comparisons).zip(loaded()) {
             if let Some(command) = self.against.filter(|_| prepared.is_portable) {
                 comparison.add_oracle(trial.run_against(command, None)?);
             }
@@ -101,7 +100,7 @@ impl Fuzzer<'_> {
                 .try_for_each(|(trial, comparison)| trial.find_culprit(comparison))?;
         }
         let mut comparisons = comparisons.into_iter();
-        let result = |(prepared, _): &(Result<_, String>, bool)| match prepared {
+        let result = |prepared: &Result<_, String>| match prepared {
             Ok(_) => comparisons.next(),
             Err(message) => Some(Comparison::Crashed(message.clone())),
         };

@@ -1,17 +1,26 @@
-//! Shrinks the choices that a program was generated from: fewer and smaller choices give a simpler
-//! program, and always one that loads, so one shrinker serves every VM.
+//! Test-case reduction on the sequence of choices that a program was generated from.
+//!
+//! Any sequence gives a program that loads, and fewer and smaller choices give a simpler one, so one shrinker
+//! serves every VM. As in delta debugging, a pass tries to delete each span of choices, or to set it to zero,
+//! with spans that halve from half the sequence down to one choice. A candidate that still fails replaces the
+//! sequence. Passes repeat until one changes nothing or the time is up.
 
 use std::time::{Duration, Instant};
 
-/// Tried together, with one call of the linker.
+/// How many candidates share one call of the linker. Each span gives up to two.
 const BATCH: usize = 12;
 
-/// `first_failing` gives the index of the first candidate that still fails, and the choices that it
-/// really used.
+/// The first candidate of a batch that still fails.
+pub struct FailingCandidate {
+    pub index: usize,
+    /// The choices that its generator really used.
+    pub used: Vec<u64>,
+}
+
 pub fn minimise<E>(
     mut best: Vec<u64>,
     most_time: Duration,
-    mut first_failing: impl FnMut(&[Vec<u64>]) -> Result<Option<(usize, Vec<u64>)>, E>,
+    mut first_failing: impl FnMut(&[Vec<u64>]) -> Result<Option<FailingCandidate>, E>,
 ) -> Result<Vec<u64>, E> {
     let start = Instant::now();
     loop {
@@ -27,7 +36,7 @@ pub fn minimise<E>(
                     .flat_map(|start| simpler(&best, start, span).map(move |candidate| (start, candidate)))
                     .unzip();
                 match first_failing(&candidates)? {
-                    Some((index, used)) => (position, best) = (starts[index], used),
+                    Some(FailingCandidate { index, used }) => (position, best) = (starts[index], used),
                     None => position += span * BATCH / 2,
                 }
             }
@@ -38,7 +47,7 @@ pub fn minimise<E>(
     }
 }
 
-/// Without a span of the choices, and with that span made zero.
+/// The choices with one span deleted, and with that span set to zero.
 fn simpler(choices: &[u64], start: usize, span: usize) -> impl Iterator<Item = Vec<u64>> + use<> {
     let end = choices.len().min(start + span);
     let with = |middle: &[u64]| [&choices[..start], middle, &choices[end..]].concat();
@@ -52,7 +61,10 @@ mod tests {
     fn only_what_the_failure_needs_is_left() {
         let fails = |choices: &Vec<u64>| choices.contains(&17) && choices.contains(&90);
         let smallest = super::minimise::<()>((0..100).collect(), super::Duration::MAX, |candidates| {
-            Ok(candidates.iter().position(fails).map(|index| (index, candidates[index].clone())))
+            Ok(candidates
+                .iter()
+                .position(fails)
+                .map(|index| super::FailingCandidate { index, used: candidates[index].clone() }))
         });
         assert_eq!(smallest, Ok(vec![17, 90]));
     }

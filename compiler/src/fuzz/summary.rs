@@ -1,4 +1,4 @@
-//! What a run of the fuzzer exercised, so that holes in a generator show.
+//! What a run of the fuzzer exercised, which shows what a generator misses.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
@@ -12,9 +12,16 @@ use crate::diff::engine::Ending;
 use crate::ir::Tier;
 use crate::vm::Vm;
 
+/// An opcode or a primitive.
+struct FeatureUse {
+    name: &'static str,
+    has_run: bool,
+}
+
+/// Each count is of programs.
 #[derive(Default)]
-pub struct Summary {
-    features: Vec<(&'static str, bool)>,
+pub struct FuzzSummary {
+    features: Vec<FeatureUse>,
     programs: u64,
     ended_normally: u64,
     timed_out: u64,
@@ -23,18 +30,18 @@ pub struct Summary {
     /// Those whose `-O2` executable left its fast code.
     bailed_out: u64,
     faults: BTreeMap<FaultKind, u64>,
-    /// The number of programs with a routine in each.
+    /// Those with a routine in each tier.
     tiers: BTreeMap<Tier, u64>,
-    /// The number of programs that each pass has changed.
+    /// Those that each pass changed.
     passes: BTreeMap<&'static str, u64>,
-    /// The number of programs that entered each kind of optimised loop as they ran.
+    /// Those that entered each kind of optimised loop as they ran.
     fast_loops: BTreeMap<FastLoop, u64>,
 }
 
-impl Summary {
+impl FuzzSummary {
     pub fn new(vm: &Vm) -> Self {
         Self {
-            features: (vm.features)().into_iter().map(|name| (name, false)).collect(),
+            features: (vm.features)().into_iter().map(|name| FeatureUse { name, has_run: false }).collect(),
             fast_loops: FastLoop::ALL.map(|kind| (kind, 0)).into(),
             ..Self::default()
         }
@@ -43,19 +50,20 @@ impl Summary {
     pub fn add(&mut self, comparison: &Comparison) {
         self.programs += 1;
         let Comparison::Ran(runs) = comparison else { return };
+        let [interpreted, _, optimised] = &runs.all;
         self.features
             .iter_mut()
             .zip(runs.coverage.into_iter().flatten())
-            .for_each(|((_, seen), ran)| *seen |= ran);
+            .for_each(|(feature, ran)| feature.has_run |= ran);
         self.ran_against += runs.oracles.len() as u64;
-        self.bailed_out += u64::from(runs.all[2].bailed_out);
+        self.bailed_out += u64::from(optimised.bailed_out);
         for &pass in runs.passes.iter().collect::<BTreeSet<_>>() {
             *self.passes.entry(pass).or_default() += 1;
         }
-        for &kind in &runs.all[2].fast_loops {
+        for &kind in &optimised.fast_loops {
             *self.fast_loops.entry(kind).or_default() += 1;
         }
-        match runs.all[0].ending {
+        match interpreted.ending {
             Ending::Exited(_) => self.ended_normally += 1,
             Ending::Faulted(kind) => *self.faults.entry(kind).or_default() += 1,
             Ending::Killed { .. } | Ending::TimedOut => self.timed_out += 1,
@@ -66,7 +74,7 @@ impl Summary {
     }
 
     fn missed(&self) -> Vec<&'static str> {
-        self.features.iter().filter(|(_, seen)| !seen).map(|&(name, _)| name).collect()
+        self.features.iter().filter(|feature| !feature.has_run).map(|feature| feature.name).collect()
     }
 
     pub fn to_json(&self) -> Value {
@@ -90,7 +98,7 @@ fn counts<'a>(counts: impl Iterator<Item = (&'a str, &'a u64)>) -> String {
     if counts.is_empty() { "none".to_owned() } else { counts.join(", ") }
 }
 
-impl Display for Summary {
+impl Display for FuzzSummary {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let missed = self.missed();
         writeln!(

@@ -1,7 +1,7 @@
 //! Lets `fuzz` see that an optimised loop really ran, and not only the checked loop beside it.
 //!
-//! The store lies on the way into the loop and in a region of its own, so later passes see the same loop as in
-//! an ordinary build.
+//! The store lies on the way into the loop and in a region of its own, so later passes see the same loop as
+//! in an ordinary build.
 
 use unstack_runtime::coverage::{ENTERED_SYMBOL, FastLoop};
 

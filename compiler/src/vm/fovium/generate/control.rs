@@ -7,7 +7,7 @@ pub fn phrase(choices: &mut Choices, id: usize) -> String {
     if choices.chance(75) { tangle(choices, id) } else { state_shown_before_the_end(choices, id) }
 }
 
-/// The fuel lies on the return stack.
+/// Blocks that jump to each other at random. Their fuel lies on the return stack.
 fn tangle(choices: &mut Choices, id: usize) -> String {
     let mut phrase = format!("{} >r", tangle::FUEL);
     for (block, targets) in tangle::draw(choices).into_iter().enumerate() {

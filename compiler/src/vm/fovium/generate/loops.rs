@@ -5,7 +5,7 @@ use crate::vm::Choices;
 /// The arrays lie in these cells, which are filled before the loop and summed after it.
 const AREA: i64 = 0xa000;
 const CELLS: i64 = 640;
-/// Beyond any walk from the target.
+/// An array here never overlaps the target.
 const APART: i64 = AREA + 1900;
 /// An array that is only read can also run over the end of memory, where its address wraps.
 const MEMORY_END: i64 = 1 << 20;
@@ -32,7 +32,7 @@ const STEPS: &[&str] = &[
     "dup 3 and 0= 0branch L drop 77 L:",
     "dup r@ < 0branch L 4+ L:",
 ];
-/// How an element goes into the item below it.
+/// How an element is folded into the item below it.
 const REDUCTIONS: &[&str] = &[
     "+",
     "+",
@@ -48,8 +48,8 @@ const REDUCTIONS: &[&str] = &[
 ];
 
 #[derive(Clone, Copy)]
-struct Walk {
-    /// Of each element.
+struct ArrayWalk {
+    /// The size of an element.
     bytes: i64,
     count: i64,
     is_ascending: bool,
@@ -59,7 +59,7 @@ struct Walk {
 pub fn phrase(choices: &mut Choices, id: usize) -> String {
     let bytes = choices.pick(&[1, 1, 4, 2]);
     let longest = choices.pick(&[70, 600 / bytes]);
-    let walk = Walk {
+    let walk = ArrayWalk {
         bytes,
         count: choices.range((longest - 69).max(1)..=longest),
         is_ascending: choices.chance(70),
@@ -82,7 +82,7 @@ pub fn phrase(choices: &mut Choices, id: usize) -> String {
     };
     while choices.chance(55) {
         body.push(if choices.chance(25) {
-            let other = Walk { bytes: choices.weighted(&[(3, bytes), (1, 1), (1, 2)]), ..walk };
+            let other = ArrayWalk { bytes: choices.weighted(&[(3, bytes), (1, 1), (1, 2)]), ..walk };
             let load = if choices.chance(15) {
                 format!("{} b@", target + 20)
             } else {
@@ -111,11 +111,15 @@ pub fn phrase(choices: &mut Choices, id: usize) -> String {
     )
 }
 
-impl Walk {
+impl ArrayWalk {
     /// Loads or stores the current element of the array at `start`. The counter is on the return stack.
     fn access(self, start: i64, verb: &str) -> String {
         let index = if self.is_ascending { format!("{} r@ -", self.count) } else { "r@ 1-".to_owned() };
-        let size = ["b", "h", ""][self.bytes.ilog2() as usize];
+        let size = match self.bytes {
+            1 => "b",
+            2 => "h",
+            _ => "",
+        };
         format!("{index} {} * {start} + {size}{verb}", self.bytes)
     }
 }

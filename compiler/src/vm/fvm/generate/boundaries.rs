@@ -1,7 +1,7 @@
 //! Statements that an off-by-one in the optimiser would change: loops that end at a limit or just past it,
 //! and pure recursions.
 
-use super::{FIRST_LOCAL, Generator, Role, TEXT};
+use super::{FIRST_LOCAL, FvmGenerator, SlotRole, TEXT};
 use crate::vm::FvmWord;
 use crate::vm::fvm::instruction::Opcode::*;
 
@@ -9,7 +9,7 @@ const MASK_PERIOD: i64 = 256;
 
 /// What a linear value reaches in its loop's last iteration.
 #[derive(Clone, Copy, PartialEq)]
-enum Limit {
+enum TermLimit {
     /// It is an address, and reaches the first or the last byte.
     Program,
     /// It is an address modulo [`MASK_PERIOD`], and is about to wrap.
@@ -18,14 +18,14 @@ enum Limit {
     Word,
 }
 
-struct Linear {
-    limit: Limit,
+struct LinearTerm {
+    limit: TermLimit,
     /// The local that holds its first value.
     first: usize,
     step: i64,
 }
 
-impl Generator<'_> {
+impl FvmGenerator<'_> {
     /// A loop that is long enough to be versioned. Only its last iteration may fault: had a check been
     /// dropped from an earlier one, the next would give the same fault.
     pub fn loop_to_a_limit(&mut self) {
@@ -39,15 +39,16 @@ impl Generator<'_> {
             }
             generator.out.with(Modulo, 4);
             generator.out.with(Add, fewest);
-            let count = generator.name_top(Role::Counter);
-            let mut terms = vec![generator.linear(Limit::Program, count)];
+            let count = generator.name_top(SlotRole::Counter);
+            let mut terms = vec![generator.linear(TermLimit::Program, count)];
             while terms.len() < 3 && generator.choices.chance(60) {
                 let can_mask = generator.out.len() >= MASK_PERIOD as usize;
-                let limits = [(3, Limit::Word), (1, Limit::Program), (can_mask.into(), Limit::Mask)];
+                let limits =
+                    [(3, TermLimit::Word), (1, TermLimit::Program), (can_mask.into(), TermLimit::Mask)];
                 let limit = generator.choices.weighted(&limits);
                 terms.push(generator.linear(limit, count));
             }
-            let [total, counter] = [Role::Variable, Role::Counter].map(|role| {
+            let [total, counter] = [SlotRole::Variable, SlotRole::Counter].map(|role| {
                 generator.out.number(0);
                 generator.name_top(role)
             });
@@ -62,30 +63,30 @@ impl Generator<'_> {
         });
     }
 
-    /// Declares the first value of one that meets `limit` after `count` iterations.
-    fn linear(&mut self, limit: Limit, count: usize) -> Linear {
+    /// Declares the first value of a term that meets `limit` after `count` iterations.
+    fn linear(&mut self, limit: TermLimit, count: usize) -> LinearTerm {
         let direction = self.choices.pick(&[1, -1]);
         let step = direction * self.choices.pick(&[1, 1, 2, 3]);
         let excess =
-            self.choices.weighted(&[(4, 0), (2, -1), (if limit == Limit::Program { 1 } else { 4 }, 1)]);
+            self.choices.weighted(&[(4, 0), (2, -1), (if limit == TermLimit::Program { 1 } else { 4 }, 1)]);
         self.out.load(count);
         self.out.with(Multiply, -step);
         self.out.with(Add, step + direction * excess);
         match limit {
-            Limit::Program if direction > 0 => {
+            TermLimit::Program if direction > 0 => {
                 self.out.address(self.text);
                 self.out.op(Add);
                 self.out.with(Add, TEXT.len() as i64 - 1);
             }
-            Limit::Mask if direction > 0 => self.out.with(Add, MASK_PERIOD - 1),
-            Limit::Program | Limit::Mask => {}
-            Limit::Word => self.out.with(Add, self.word_limit(direction)),
+            TermLimit::Mask if direction > 0 => self.out.with(Add, MASK_PERIOD - 1),
+            TermLimit::Program | TermLimit::Mask => {}
+            TermLimit::Word => self.out.with(Add, self.word_limit(direction)),
         }
-        Linear { limit, first: self.name_top(Role::Counter), step }
+        LinearTerm { limit, first: self.name_top(SlotRole::Counter), step }
     }
 
     /// With words that wrap, the total is a reduction or a linear recurrence.
-    fn fold_into(&mut self, total: usize, term: &Linear, counter: usize) {
+    fn fold_into(&mut self, total: usize, term: &LinearTerm, counter: usize) {
         self.out.load(total);
         let factor = self.choices.pick(&[1, 31, -1]);
         if factor == 31 && matches!(self.word, FvmWord::Checked64 | FvmWord::Unbounded) {
@@ -97,12 +98,12 @@ impl Generator<'_> {
         self.out.load(term.first);
         self.out.op(Add);
         match term.limit {
-            Limit::Program => self.out.op(Dereference),
-            Limit::Mask => {
+            TermLimit::Program => self.out.op(Dereference),
+            TermLimit::Mask => {
                 self.out.with(Modulo, MASK_PERIOD);
                 self.out.op(Dereference);
             }
-            Limit::Word => self.out.with(Modulo, 1000),
+            TermLimit::Word => self.out.with(Modulo, 1000),
         }
         self.out.op(self.choices.pick(&[Add, Subtract]));
         self.out.assign(total);

@@ -1,18 +1,28 @@
 //! Expressions. Each leaves one word; `depth` bounds how far it nests.
 
-use super::{Function, Generator, MOST_FUEL, Role, TEXT};
-use crate::vm::FvmWord;
+use super::{FvmGenerator, FvmProduction, GeneratedFunction, MOST_FUEL, SlotRole, TEXT};
 use crate::vm::fvm::instruction::Opcode::{self, *};
+use crate::vm::{Choices, FvmWord};
 
 pub const COMPARISONS: [Opcode; 6] = [Less, LessEquals, Greater, GreaterEquals, Equals, NotEquals];
 
-type Form<'a> = fn(&mut Generator<'a>, usize);
+#[derive(Clone, Copy, PartialEq)]
+enum ConditionKind {
+    /// Compares an expression with a local or a constant.
+    WithLeaf,
+    /// Compares a remainder with a constant.
+    Remainder,
+    /// `BINARY_AND` or `BINARY_OR`.
+    Logical,
+    ShortCircuit,
+    Negated,
+}
 
-impl<'a> Generator<'a> {
+impl<'a> FvmGenerator<'a> {
     pub fn expression(&mut self, depth: usize) {
-        self.cost += self.turns;
+        self.cost += self.executions;
         let Some(depth) = depth.checked_sub(1) else { return self.leaf() };
-        let forms: [(usize, Form<'a>); 11] = [
+        let productions: [(usize, FvmProduction<'a>); 11] = [
             (4, |generator, _| generator.leaf()),
             (6, Self::arithmetic),
             (4, Self::division_by_constant),
@@ -25,18 +35,22 @@ impl<'a> Generator<'a> {
             (3, Self::direct_call),
             (2, Self::call_through_value),
         ];
-        self.choices.weighted(&forms)(self, depth);
+        self.choices.weighted(&productions)(self, depth);
     }
 
     /// Small, or near a limit of some width.
     pub fn constant(&mut self) -> i64 {
-        let bits = match self.choices.weighted(&[(6, 0), (2, 1), (3, 2), (1, 3)]) {
-            0 => return self.choices.range(0..=9),
-            1 => return self.choices.range(-300..=300),
-            2 => self.choices.pick(&[8, 7, 15, 16, 31, 32, 62, 63]),
-            _ => return self.choices.bits() as i64 >> self.choices.below(64),
-        };
-        (1i64 << bits).wrapping_mul(self.choices.pick(&[1, -1])).wrapping_add(self.choices.range(-2..=2))
+        type Draw = fn(&mut Choices) -> i64;
+        let kinds: [(usize, Draw); 4] = [
+            (6, |choices| choices.range(0..=9)),
+            (2, |choices| choices.range(-300..=300)),
+            (3, |choices| {
+                let power = 1i64 << choices.pick(&[8, 7, 15, 16, 31, 32, 62, 63]);
+                power.wrapping_mul(choices.pick(&[1, -1])).wrapping_add(choices.range(-2..=2))
+            }),
+            (1, |choices| choices.bits() as i64 >> choices.below(64)),
+        ];
+        self.choices.weighted(&kinds)(self.choices)
     }
 
     pub fn leaf(&mut self) {
@@ -49,10 +63,11 @@ impl<'a> Generator<'a> {
         }
     }
 
-    /// Usually shrinks the top word, so that a sum or a product of two does not overflow.
+    /// May reduce the top word by a modulus, so that a sum or a product of two does not overflow.
     pub fn guard(&mut self) {
         let can_fault = self.word == FvmWord::Checked64;
-        if if can_fault { !self.is_reckless() } else { self.choices.chance(25) } {
+        let reduces = if can_fault { !self.is_reckless() } else { self.choices.chance(25) };
+        if reduces {
             let modulus =
                 self.choices.pick(&[1000, -1000, 256, 1 << 31, -(1 << 31), 1_000_000_007, 3_037_000_499]);
             self.out.with(Modulo, modulus);
@@ -116,20 +131,33 @@ impl<'a> Generator<'a> {
     }
 
     pub fn condition(&mut self, depth: usize) {
-        let form = self.choices.weighted(&[(5, 0), (2, 1), (1, 2), (3, 3), (1, 4)]);
-        if form >= 3 && depth > 0 {
+        use ConditionKind::*;
+        let kind = self.choices.weighted(&[
+            (5, WithLeaf),
+            (2, Remainder),
+            (1, Logical),
+            (3, ShortCircuit),
+            (1, Negated),
+        ]);
+        if matches!(kind, ShortCircuit | Negated) && depth > 0 {
             self.condition(depth - 1);
-            return if form == 3 { self.connective(depth - 1) } else { self.out.op(Not) };
+            return if kind == ShortCircuit { self.connective(depth - 1) } else { self.out.op(Not) };
         }
         self.expression(depth);
-        if form == 1 {
-            let modulus = self.choices.pick(&[2, 3, 4, -2, -8]);
-            self.out.with(Modulo, modulus);
-            self.out.number(self.choices.pick(&[0, 1, -1, modulus - 1, modulus + 1, modulus]));
-        } else {
-            self.expression(depth.min(form));
+        match kind {
+            Remainder => {
+                let modulus = self.choices.pick(&[2, 3, 4, -2, -8]);
+                self.out.with(Modulo, modulus);
+                self.out.number(self.choices.pick(&[0, 1, -1, modulus - 1, modulus + 1, modulus]));
+            }
+            Logical => self.expression(depth.min(2)),
+            WithLeaf | ShortCircuit | Negated => self.expression(0),
         }
-        self.out.op(if form == 2 { self.choices.pick(&[And, Or]) } else { self.choices.pick(&COMPARISONS) });
+        self.out.op(if kind == Logical {
+            self.choices.pick(&[And, Or])
+        } else {
+            self.choices.pick(&COMPARISONS)
+        });
     }
 
     /// The rest of `a && b` or `a || b`.
@@ -171,7 +199,7 @@ impl<'a> Generator<'a> {
 
     pub fn assignment(&mut self, depth: usize) {
         self.expression(depth);
-        if let Some(local) = self.pick_local(|role| role == Role::Variable) {
+        if let Some(local) = self.pick_local(|role| role == SlotRole::Variable) {
             self.out.with(StoreLocal, local.offset as i64);
         }
     }
@@ -183,8 +211,8 @@ impl<'a> Generator<'a> {
         }
     }
 
-    pub fn call(&mut self, function: Function, depth: usize) {
-        self.cost += self.turns * function.cost;
+    pub fn call(&mut self, function: GeneratedFunction, depth: usize) {
+        self.cost += self.executions * function.cost;
         for argument in 0..function.arity {
             self.expression(depth.min(1));
             if argument == 0 && function.recursive {
@@ -197,13 +225,14 @@ impl<'a> Generator<'a> {
 
     /// The callee is a local, or is chosen here.
     fn call_through_value(&mut self, depth: usize) {
-        let held =
-            self.pick_local(|role| matches!(role, Role::Callee { .. })).filter(|_| self.choices.chance(70));
+        let held = self
+            .pick_local(|role| matches!(role, SlotRole::Callee { .. }))
+            .filter(|_| self.choices.chance(70));
         let role = held.map(|local| local.role).or_else(|| self.callee_role());
-        let Some(Role::Callee { arity, cost }) = role.filter(|&role| self.affords_call(role)) else {
+        let Some(SlotRole::Callee { arity, cost }) = role.filter(|&role| self.affords_call(role)) else {
             return self.leaf();
         };
-        self.cost += self.turns * cost;
+        self.cost += self.executions * cost;
         (0..arity).for_each(|_| self.expression(depth.min(1)));
         match held {
             Some(local) => self.out.load(local.offset),
@@ -212,14 +241,14 @@ impl<'a> Generator<'a> {
         self.out.call(arity);
     }
 
-    fn affords_call(&self, role: Role) -> bool {
-        matches!(role, Role::Callee { cost, .. } if self.affords(cost))
+    fn affords_call(&self, role: SlotRole) -> bool {
+        matches!(role, SlotRole::Callee { cost, .. } if self.affords(cost))
     }
 
-    /// A role that some function fits.
-    pub fn callee_role(&mut self) -> Option<Role> {
-        let Function { arity, cost, .. } = self.pick_function(|function| !function.recursive)?;
-        Some(Role::Callee { arity, cost })
+    /// The role of a local that can hold one of the functions.
+    pub fn callee_role(&mut self) -> Option<SlotRole> {
+        let GeneratedFunction { arity, cost, .. } = self.pick_function(|function| !function.recursive)?;
+        Some(SlotRole::Callee { arity, cost })
     }
 
     /// One of several functions, perhaps returned by a call or hidden by arithmetic.
@@ -228,16 +257,18 @@ impl<'a> Generator<'a> {
             self.condition(0);
             return self.either(&mut |generator, _| generator.function_value(arity, cost, depth - 1));
         }
-        let fits =
-            |function: &Function| !function.recursive && function.arity == arity && function.cost <= cost;
+        let fits = |function: &GeneratedFunction| {
+            !function.recursive && function.arity == arity && function.cost <= cost
+        };
         let function = Self::pick_where(self.choices, &self.functions, fits).expect("one gave the role");
         self.out.address(function.label);
-        match self.choices.weighted(&[(40, 0), (8, 1), (1, 2), (self.oddness, 3)]) {
-            0 => {}
-            1 => self.helper(1, |generator| generator.out.load(super::FIRST_LOCAL)),
-            2 => self.out.with(Multiply, 1),
-            _ => self.print_top(),
-        }
+        let disguises: [(usize, FvmProduction<'a>); 4] = [
+            (40, |_, _| {}),
+            (8, |generator, _| generator.helper(1, |inner| inner.out.load(super::FIRST_LOCAL))),
+            (1, |generator, _| generator.out.with(Multiply, 1)),
+            (self.oddness, |generator, _| generator.print_top()),
+        ];
+        self.choices.weighted(&disguises)(self, depth);
     }
 
     /// Writes a function in line, and calls it with the top words. `body` leaves its result.

@@ -1,4 +1,4 @@
-//! Random FVM programs: mostly what a compiler would emit, with the odd but legal forms mixed in.
+//! Random FVM programs: mostly what a compiler would emit, with odd but legal code mixed in.
 //!
 //! They end because loops are counted, a function calls only earlier ones or itself with less
 //! fuel, and the instructions that a call may run are estimated and bounded.
@@ -9,7 +9,7 @@ mod odd;
 mod statement;
 mod writer;
 
-use self::writer::{Label, Writer};
+use self::writer::{BytecodeWriter, CodeLabel};
 use super::instruction::Opcode::*;
 use super::load::Image;
 use crate::vm::{Choices, Flags, FvmWord, Generated};
@@ -23,8 +23,8 @@ const TEXT: &[u8] = b"abracadabra \xe9\xff\x01\n\0";
 const FIRST_LOCAL: usize = 2;
 
 #[derive(Clone, Copy)]
-struct Function {
-    label: Label,
+struct GeneratedFunction {
+    label: CodeLabel,
     arity: usize,
     /// Its first argument is its fuel.
     recursive: bool,
@@ -32,15 +32,15 @@ struct Function {
 }
 
 #[derive(Clone, Copy)]
-struct Local {
+struct LocalSlot {
     offset: usize,
-    role: Role,
+    role: SlotRole,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
+enum SlotRole {
     Variable,
-    /// Of a loop or a recursion; nothing else assigns it.
+    /// Controls a loop or a recursion, so no random statement assigns it.
     Counter,
     /// Holds a function with this arity and at most this cost.
     Callee {
@@ -49,16 +49,28 @@ enum Role {
     },
 }
 
+/// The targets of `continue` and `break`, and the depth of the frame at both.
 #[derive(Clone, Copy)]
-struct Loop {
-    next_turn: Label,
-    end: Label,
+struct LoopTargets {
+    next_iteration: CodeLabel,
+    end: CodeLabel,
     depth: usize,
 }
 
-struct Generator<'a> {
+/// Where a recursive call stands: last, or as one operand of an operation.
+#[derive(Clone, Copy, PartialEq)]
+enum CallPosition {
+    Tail,
+    Left,
+    Right,
+}
+
+/// A rule of the grammar, given how deep it may nest.
+type FvmProduction<'a> = fn(&mut FvmGenerator<'a>, usize);
+
+struct FvmGenerator<'a> {
     choices: &'a mut Choices,
-    out: Writer,
+    out: BytecodeWriter,
     word: FvmWord,
     /// How often in a hundred an operation goes without the guard that keeps it from faulting.
     recklessness: usize,
@@ -66,14 +78,15 @@ struct Generator<'a> {
     oddness: usize,
     /// How many more statements the program may have.
     statements_left: usize,
-    functions: Vec<Function>,
-    print: Label,
-    text: Label,
-    /// Of the function being written.
-    locals: Vec<Local>,
-    loops: Vec<Loop>,
-    /// How many times a call may run the code being written, and the cost so far.
-    turns: usize,
+    functions: Vec<GeneratedFunction>,
+    print: CodeLabel,
+    text: CodeLabel,
+    /// The locals in scope and the enclosing loops, in the function being written.
+    locals: Vec<LocalSlot>,
+    loops: Vec<LoopTargets>,
+    /// How many times one call of that function may run the code being written.
+    executions: usize,
+    /// Its cost so far, in the unit of [`MOST_COST`].
     cost: usize,
 }
 
@@ -87,10 +100,10 @@ pub fn generate(choices: &mut Choices) -> Generated {
     let recklessness = choices.weighted(&[(6, 0), (3, 2), (1, 15)]);
     let oddness = choices.weighted(&[(7, 0), (2, 8), (1, 25)]);
     let statements_left = choices.weighted(&[(10, 5), (6, 12), (3, 30), (1, 100)]);
-    let mut out = Writer::default();
+    let mut out = BytecodeWriter::default();
     let (main, print, text) = (out.label(), out.label(), out.label());
     let (functions, locals, loops) = Default::default();
-    let mut generator = Generator {
+    let mut generator = FvmGenerator {
         choices,
         out,
         word,
@@ -102,7 +115,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
         text,
         locals,
         loops,
-        turns: 1,
+        executions: 1,
         cost: 0,
     };
     generator.program(main);
@@ -116,8 +129,8 @@ pub fn generate(choices: &mut Choices) -> Generated {
     }
 }
 
-impl Generator<'_> {
-    fn program(&mut self, main: Label) {
+impl FvmGenerator<'_> {
+    fn program(&mut self, main: CodeLabel) {
         if self.choices.chance(self.oddness) {
             self.odd_start();
         }
@@ -136,9 +149,10 @@ impl Generator<'_> {
 
     fn open_frame(&mut self, arity: usize) {
         self.out.depth = FIRST_LOCAL + arity;
-        self.locals =
-            (FIRST_LOCAL..self.out.depth).map(|offset| Local { offset, role: Role::Variable }).collect();
-        (self.turns, self.cost) = (1, 1);
+        self.locals = (FIRST_LOCAL..self.out.depth)
+            .map(|offset| LocalSlot { offset, role: SlotRole::Variable })
+            .collect();
+        (self.executions, self.cost) = (1, 1);
     }
 
     /// Prints a word's sign and its digits in base 64, lowest first, and returns it.
@@ -168,7 +182,7 @@ impl Generator<'_> {
         self.statements_left -= 1;
         let recursive = self.choices.chance(30);
         let arity = self.choices.weighted(&[(4, 1), (5, 2), (2, 3), (1, 0), (1, 9)]).max(recursive.into());
-        let mut function = Function { label: self.out.here(), arity, recursive, cost: 0 };
+        let mut function = GeneratedFunction { label: self.out.here(), arity, recursive, cost: 0 };
         self.open_frame(arity);
         if recursive {
             self.recursive_body(function);
@@ -182,10 +196,10 @@ impl Generator<'_> {
     }
 
     /// Linear, tail, tree or nested recursion.
-    fn recursive_body(&mut self, own: Function) {
+    fn recursive_body(&mut self, own: GeneratedFunction) {
         let calls = 1 + self.choices.below(2);
-        self.locals[0].role = Role::Counter;
-        self.turns = if calls == 1 { MOST_FUEL as usize + 1 } else { 2 << MOST_FUEL };
+        self.locals[0].role = SlotRole::Counter;
+        self.executions = if calls == 1 { MOST_FUEL as usize + 1 } else { 2 << MOST_FUEL };
         let deeper = self.out.label();
         self.out.load(FIRST_LOCAL);
         self.out.with(Greater, self.choices.range(0..=1));
@@ -194,12 +208,12 @@ impl Generator<'_> {
         self.out.op(Return);
         self.out.place(deeper);
         self.statements(1);
-        match (calls, self.choices.below(3)) {
-            (1, 0) => self.recurse(own, false),
-            (2, 0) if own.arity > 1 => self.recurse(own, true),
-            (_, order) => {
+        match self.choices.pick(&[CallPosition::Tail, CallPosition::Left, CallPosition::Right]) {
+            CallPosition::Tail if calls == 1 => self.recurse(own, false),
+            CallPosition::Tail if own.arity > 1 => self.recurse(own, true),
+            position => {
                 for is_first in [true, false] {
-                    if calls == 2 || is_first == (order == 1) {
+                    if calls == 2 || is_first == (position == CallPosition::Left) {
                         self.recurse(own, false)
                     } else {
                         self.expression(1)
@@ -212,7 +226,8 @@ impl Generator<'_> {
         self.out.op(Return);
     }
 
-    fn recurse(&mut self, own: Function, nested: bool) {
+    /// If it is `nested`, one argument is a recursive call too.
+    fn recurse(&mut self, own: GeneratedFunction, nested: bool) {
         self.out.load(FIRST_LOCAL);
         self.out.with(Subtract, self.choices.range(1..=2));
         for argument in 1..own.arity {
@@ -222,7 +237,7 @@ impl Generator<'_> {
         self.out.call(own.arity);
     }
 
-    /// Calls each function several times, with arguments that the optimiser cannot all know.
+    /// Calls each function in a loop, so that its arguments are not all constants.
     fn main(&mut self) {
         self.open_frame(0);
         self.declare();
@@ -256,13 +271,13 @@ impl Generator<'_> {
 
     /// Leaves the word on the stack.
     fn print_top(&mut self) {
-        self.cost += 10 * self.turns;
+        self.cost += 10 * self.executions;
         self.out.address(self.print);
         self.out.call(1);
     }
 
     fn affords(&self, cost: usize) -> bool {
-        self.cost + self.turns * cost <= MOST_COST
+        self.cost + self.executions * cost <= MOST_COST
     }
 
     fn is_reckless(&mut self) -> bool {
@@ -274,12 +289,12 @@ impl Generator<'_> {
         (!fitting.is_empty()).then(|| choices.pick(&fitting))
     }
 
-    fn pick_local(&mut self, wanted: impl Fn(Role) -> bool) -> Option<Local> {
+    fn pick_local(&mut self, wanted: impl Fn(SlotRole) -> bool) -> Option<LocalSlot> {
         Self::pick_where(self.choices, &self.locals, |local| wanted(local.role))
     }
 
-    fn pick_function(&mut self, wanted: impl Fn(&Function) -> bool) -> Option<Function> {
-        let affordable: Vec<Function> =
+    fn pick_function(&mut self, wanted: impl Fn(&GeneratedFunction) -> bool) -> Option<GeneratedFunction> {
+        let affordable: Vec<GeneratedFunction> =
             self.functions.iter().copied().filter(|function| self.affords(function.cost)).collect();
         Self::pick_where(self.choices, &affordable, wanted)
     }

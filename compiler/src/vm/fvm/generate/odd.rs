@@ -1,16 +1,20 @@
-//! Statements that no compiler emits: the odd but legal forms, and faults. Each leaves the frame as
-//! deep as it was.
+//! Statements that no compiler emits: odd but legal code, and faults. Each leaves the frame as deep as it
+//! was.
 
-use super::{FIRST_LOCAL, Generator, Role};
+use super::{FIRST_LOCAL, FvmGenerator, SlotRole};
 use crate::vm::fvm::instruction::Opcode::{self, *};
 
-impl Generator<'_> {
+/// The offsets of the two words of a frame's header.
+const SAVED_FRAME_POINTER: usize = 0;
+const RETURN_ADDRESS: usize = 1;
+
+impl FvmGenerator<'_> {
     pub fn odd_statement(&mut self) {
         if self.choices.chance(2 * self.recklessness) {
             self.condition(0);
             return self.unless_zero(Self::fault);
         }
-        let forms: [fn(&mut Self); 13] = [
+        let productions: [fn(&mut Self); 13] = [
             Self::untaken_wild_jump,
             Self::jump_into_operand,
             Self::other_argument_count,
@@ -26,8 +30,8 @@ impl Generator<'_> {
             Self::far_jump,
         ];
         let depth = self.out.depth;
-        self.cost += 20 * self.turns;
-        self.choices.pick(&forms)(self);
+        self.cost += 20 * self.executions;
+        self.choices.pick(&productions)(self);
         self.out.drop_to(depth);
     }
 
@@ -40,7 +44,7 @@ impl Generator<'_> {
         let after = self.out.label();
         self.out.number(0);
         self.out.address(after);
-        self.out.load(1);
+        self.out.load(RETURN_ADDRESS);
         if self.choices.chance(50) {
             self.out.op(Return);
         }
@@ -86,7 +90,8 @@ impl Generator<'_> {
         self.show();
     }
 
-    /// Takes its operands from the top of the stack, be they arguments or the header.
+    /// A callee that pops its operands without loading them, whether they are its arguments or its frame's
+    /// header.
     fn intrinsic(&mut self) {
         let count = 1 + self.choices.below(3);
         (0..count).for_each(|_| self.guarded(0));
@@ -97,7 +102,7 @@ impl Generator<'_> {
         self.show();
     }
 
-    /// Into a run of instructions, four bytes to each letter.
+    /// Jumps into a run of instructions that print letters, each of which takes four bytes.
     fn computed_jump(&mut self) {
         let table = self.out.label();
         self.index(4);
@@ -175,7 +180,7 @@ impl Generator<'_> {
     /// A callee prints its header and a word of its caller, and changes one of its caller's locals.
     fn walk_frames(&mut self) {
         let depth = self.out.depth as i64;
-        let changed = self.pick_local(|role| role == Role::Variable);
+        let changed = self.pick_local(|role| role == SlotRole::Variable);
         self.helper(0, |generator| {
             generator.out.with(LoadLocal, generator.choices.range(-depth..=1));
             generator.print_top();
@@ -188,7 +193,7 @@ impl Generator<'_> {
     /// A callee returns past the bytes that follow its call.
     fn move_return_address(&mut self) {
         self.helper(0, |generator| {
-            generator.out.increase(1, 2);
+            generator.out.increase(RETURN_ADDRESS, 2);
             generator.out.number(0);
         });
         self.out.bytes(&[0xff, Halt as u8]);
@@ -200,7 +205,7 @@ impl Generator<'_> {
             outer.helper(0, |middle| {
                 middle.helper(0, |inner| {
                     inner.out.with(LoadLocal, -(FIRST_LOCAL as i64));
-                    inner.out.with(StoreLocal, 0);
+                    inner.out.with(StoreLocal, SAVED_FRAME_POINTER as i64);
                 });
             });
             outer.out.put(b'?');
@@ -208,7 +213,7 @@ impl Generator<'_> {
         self.show();
     }
 
-    /// Over enough bytes that are no instruction to put what follows far from what came before.
+    /// Jumps over a stretch of invalid opcodes, so that later code lies far from earlier code.
     fn far_jump(&mut self) {
         let after = self.out.label();
         self.out.jump(Jump, after);
@@ -240,7 +245,7 @@ impl Generator<'_> {
             }),
             _ => self.helper(0, |generator| {
                 generator.out.number(wild);
-                generator.out.with(StoreLocal, 1);
+                generator.out.with(StoreLocal, RETURN_ADDRESS as i64);
             }),
         }
     }

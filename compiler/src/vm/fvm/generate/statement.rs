@@ -1,13 +1,11 @@
-//! Statements. Only a declaration leaves a word; `depth` bounds how far they nest.
+//! Statements. Only a declaration leaves a word on the stack; `depth` bounds how far they nest.
 
 use super::expression::COMPARISONS;
-use super::{Generator, Local, Loop, Role, TEXT};
+use super::{FvmGenerator, FvmProduction, LocalSlot, LoopTargets, SlotRole, TEXT};
 use crate::vm::fvm::instruction::Opcode::{self, *};
 use crate::vm::{FvmWord, tangle};
 
-type Form<'a> = fn(&mut Generator<'a>, usize);
-
-impl<'a> Generator<'a> {
+impl<'a> FvmGenerator<'a> {
     pub fn statements(&mut self, depth: usize) {
         for _ in 0..6 {
             if self.statements_left == 0 || !self.affords(20) || !self.choices.chance(55 + 8 * depth) {
@@ -20,7 +18,7 @@ impl<'a> Generator<'a> {
 
     fn statement(&mut self, depth: usize) {
         let nests = usize::from(depth > 0);
-        let forms: [(usize, Form<'a>); 14] = [
+        let productions: [(usize, FvmProduction<'a>); 14] = [
             (3, |generator, _| generator.print(2)),
             (3, |generator, _| generator.declare()),
             (3, |generator, _| generator.assign()),
@@ -36,7 +34,7 @@ impl<'a> Generator<'a> {
             (2 * nests, Self::tangle),
             (2, |generator, _| generator.indexed_loop()),
         ];
-        self.choices.weighted(&forms)(self, depth.saturating_sub(1));
+        self.choices.weighted(&productions)(self, depth.saturating_sub(1));
     }
 
     /// Drops the locals that `body` declares.
@@ -48,15 +46,15 @@ impl<'a> Generator<'a> {
     }
 
     /// Makes the top word a local.
-    pub fn name_top(&mut self, role: Role) -> usize {
+    pub fn name_top(&mut self, role: SlotRole) -> usize {
         let offset = self.out.depth - 1;
-        self.locals.push(Local { offset, role });
+        self.locals.push(LocalSlot { offset, role });
         offset
     }
 
     pub fn declare(&mut self) {
         self.expression(2);
-        self.name_top(Role::Variable);
+        self.name_top(SlotRole::Variable);
     }
 
     pub fn print(&mut self, depth: usize) {
@@ -76,7 +74,7 @@ impl<'a> Generator<'a> {
     }
 
     fn accumulate(&mut self) {
-        let Some(local) = self.pick_local(|role| role == Role::Variable) else { return self.declare() };
+        let Some(local) = self.pick_local(|role| role == SlotRole::Variable) else { return self.declare() };
         self.out.load(local.offset);
         self.guard();
         self.guarded(1);
@@ -85,8 +83,8 @@ impl<'a> Generator<'a> {
     }
 
     fn hold_function(&mut self) {
-        let held = self.pick_local(|role| matches!(role, Role::Callee { .. }));
-        let Some(role @ Role::Callee { arity, cost }) =
+        let held = self.pick_local(|role| matches!(role, SlotRole::Callee { .. }));
+        let Some(role @ SlotRole::Callee { arity, cost }) =
             held.map(|local| local.role).or_else(|| self.callee_role())
         else {
             return;
@@ -118,9 +116,9 @@ impl<'a> Generator<'a> {
         self.condition(1);
         self.unless_zero(|generator| {
             match generator.loops.last().copied().filter(|_| generator.choices.chance(80)) {
-                Some(Loop { next_turn, end, depth }) => {
+                Some(LoopTargets { next_iteration, end, depth }) => {
                     generator.out.drop_to(depth);
-                    generator.out.jump(Jump, generator.choices.pick(&[end, next_turn]));
+                    generator.out.jump(Jump, generator.choices.pick(&[end, next_iteration]));
                 }
                 None => {
                     generator.expression(1);
@@ -147,22 +145,22 @@ impl<'a> Generator<'a> {
         if direction > 0 { highest } else { -highest - 1 }
     }
 
-    /// A test, and then an operation that the test makes just safe, or just not.
+    /// An operation behind a test that only just makes it safe, or only just fails to.
     fn near_limit(&mut self) {
         let Some(local) = self.pick_local(|_| true) else { return };
         let (highest, lowest, amount) = (self.word_limit(1), self.word_limit(-1), self.choices.range(1..=3));
-        let (opcode, tests, bound) = self.choices.pick(&[
+        let (opcode, [test, strict_test], bound) = self.choices.pick(&[
             (Add, [LessEquals, Less], highest - amount),
             (Subtract, [GreaterEquals, Greater], lowest + amount),
             (Divide, [GreaterEquals, Greater], 0),
             (Modulo, [GreaterEquals, Greater], 0),
         ]);
-        let strict = self.choices.below(2);
-        let slack =
-            strict as i64 + i64::from(self.word != FvmWord::Checked64 || bound == 0 || self.is_reckless());
+        let is_strict = self.choices.pick(&[false, true]);
+        let slack = i64::from(is_strict)
+            + i64::from(self.word != FvmWord::Checked64 || bound == 0 || self.is_reckless());
         self.out.load(local.offset);
         self.out.with(
-            tests[strict],
+            if is_strict { strict_test } else { test },
             if opcode == Add { bound.saturating_add(slack) } else { bound.saturating_sub(slack) },
         );
         self.unless_zero(|generator| {
@@ -194,15 +192,15 @@ impl<'a> Generator<'a> {
         self.show();
     }
 
-    /// A loop of at most `turns`. `test` leaves whether to go on, and `advance` ends a turn.
+    /// A loop of at most `iterations`. `test` pushes whether to go on, and `advance` ends an iteration.
     pub fn repeat(
         &mut self,
-        turns: usize,
+        iterations: usize,
         test: &dyn Fn(&mut Self),
         body: &mut dyn FnMut(&mut Self),
         advance: &dyn Fn(&mut Self),
     ) {
-        let (next_turn, end) = (self.out.label(), self.out.label());
+        let (next_iteration, end) = (self.out.label(), self.out.label());
         let rotated = self.choices.chance(20);
         let mut start = self.out.here();
         test(self);
@@ -210,13 +208,13 @@ impl<'a> Generator<'a> {
         if rotated {
             start = self.out.here();
         }
-        let outer_turns = self.turns;
-        self.turns *= turns.max(1);
-        self.loops.push(Loop { next_turn, end, depth: self.out.depth });
+        let outer_executions = self.executions;
+        self.executions *= iterations.max(1);
+        self.loops.push(LoopTargets { next_iteration, end, depth: self.out.depth });
         self.scope(body);
         self.loops.pop();
-        self.turns = outer_turns;
-        self.out.place(next_turn);
+        self.executions = outer_executions;
+        self.out.place(next_iteration);
         advance(self);
         if rotated {
             test(self);
@@ -228,31 +226,33 @@ impl<'a> Generator<'a> {
     /// Counts up or down by any step, from anywhere, to a constant or to a local.
     pub fn counted_loop(&mut self, body: &mut dyn FnMut(&mut Self)) {
         let most = if self.affords(800) { self.choices.pick(&[5, 9, 40]) } else { 2 };
-        let turns = self.choices.range(0..=most);
+        let iterations = self.choices.range(0..=most);
         let step = self.choices.weighted(&[(6, 1), (2, -1), (1, 2), (1, 7), (1, -3)]);
         // The counter may come to the very limit of a word, but does not pass it.
         let limit = self.word_limit(step);
-        let start = self.choices.weighted(&[(6, 0), (2, -4 * step), (1, 100), (2, limit - turns * step)]);
+        let start =
+            self.choices.weighted(&[(6, 0), (2, -4 * step), (1, 100), (2, limit - iterations * step)]);
         let (short, reaching) = if step > 0 { (Less, LessEquals) } else { (Greater, GreaterEquals) };
         let (test, shift) = match self.choices.pick(&[short, reaching, NotEquals]) {
-            test if test == reaching && turns > 0 => (test, -step.signum()),
+            test if test == reaching && iterations > 0 => (test, -step.signum()),
             NotEquals => (NotEquals, 0),
             _ => (short, 0),
         };
         self.scope(|generator| {
             if generator.choices.chance(60) {
                 generator.expression(1);
-                generator.out.with(Modulo, turns + 1);
+                generator.out.with(Modulo, iterations + 1);
                 generator.out.with(Multiply, step);
                 generator.out.with(Add, start + shift);
             } else {
-                generator.out.number(start + turns * step + shift);
+                generator.out.number(start + iterations * step + shift);
             }
-            let bound = generator.name_top(Role::Counter);
+            let bound = generator.name_top(SlotRole::Counter);
             generator.out.number(start);
-            let counter = generator.name_top(Role::Counter);
+            let counter = generator.name_top(SlotRole::Counter);
             let test = |generator: &mut Self| generator.compare_locals(counter, test, bound);
-            generator.repeat(turns as usize, &test, body, &|generator| generator.out.increase(counter, step));
+            generator
+                .repeat(iterations as usize, &test, body, &|generator| generator.out.increase(counter, step));
             if generator.choices.chance(20) {
                 generator.out.load(counter);
                 generator.show();
@@ -269,13 +269,13 @@ impl<'a> Generator<'a> {
     /// `while (n > 0) { ...; n /= d; }`
     fn shrinking_loop(&mut self, depth: usize) {
         let divisor = self.choices.pick(&[10, 2, 16, 1000]);
-        let turns = 1 + i64::MAX.ilog(divisor) as usize;
-        if !self.affords(20 * turns) {
+        let iterations = 1 + i64::MAX.ilog(divisor) as usize;
+        if !self.affords(20 * iterations) {
             return;
         }
         self.scope(|generator| {
             generator.expression(1);
-            let counter = generator.name_top(Role::Counter);
+            let counter = generator.name_top(SlotRole::Counter);
             let apply = |generator: &mut Self, opcode, number| {
                 generator.out.load(counter);
                 generator.out.with(opcode, number);
@@ -285,7 +285,7 @@ impl<'a> Generator<'a> {
                 generator.out.assign(counter);
             };
             generator.repeat(
-                turns,
+                iterations,
                 &|generator| apply(generator, Greater, 0),
                 &mut |inner| inner.statements(depth),
                 &advance,
@@ -328,10 +328,10 @@ impl<'a> Generator<'a> {
         }
         let blocks = tangle::draw(self.choices);
         let labels: Vec<_> = (0..=blocks.len()).map(|_| self.out.label()).collect();
-        self.turns *= tangle::FUEL;
+        self.executions *= tangle::FUEL;
         self.scope(|generator| {
             generator.out.number(tangle::FUEL as i64);
-            let fuel = generator.name_top(Role::Counter);
+            let fuel = generator.name_top(SlotRole::Counter);
             for (block, targets) in blocks.iter().enumerate() {
                 if block > 0 {
                     generator.out.place(labels[block]);
@@ -350,7 +350,7 @@ impl<'a> Generator<'a> {
             }
             generator.out.place(labels[blocks.len()]);
         });
-        self.turns /= tangle::FUEL;
+        self.executions /= tangle::FUEL;
     }
 
     /// Walks a string to its zero.
@@ -360,7 +360,7 @@ impl<'a> Generator<'a> {
         }
         self.scope(|generator| {
             generator.out.number(generator.choices.below(TEXT.len()) as i64);
-            let index = generator.name_top(Role::Counter);
+            let index = generator.name_top(SlotRole::Counter);
             let read = |generator: &mut Self| {
                 generator.out.address(generator.text);
                 generator.out.load(index);
@@ -369,7 +369,7 @@ impl<'a> Generator<'a> {
             };
             let mut body = |inner: &mut Self| {
                 read(inner);
-                inner.name_top(Role::Variable);
+                inner.name_top(SlotRole::Variable);
                 inner.statements(depth);
             };
             generator.repeat(TEXT.len(), &read, &mut body, &|generator| generator.out.increase(index, 1));

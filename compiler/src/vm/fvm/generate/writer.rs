@@ -3,29 +3,29 @@
 use crate::vm::fvm::instruction::Opcode;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Label(usize);
+pub struct CodeLabel(usize);
 
 #[derive(Default)]
-pub struct Writer {
+pub struct BytecodeWriter {
     code: Vec<u8>,
     addresses: Vec<u32>,
     /// The pushes whose operand is a label.
-    references: Vec<(usize, Label)>,
-    /// From the frame pointer up. Its user corrects it where control does not run on.
+    references: Vec<(usize, CodeLabel)>,
+    /// The words above the frame pointer. After a jump or a return, the caller must set it.
     pub depth: usize,
 }
 
-impl Writer {
-    pub fn label(&mut self) -> Label {
+impl BytecodeWriter {
+    pub fn label(&mut self) -> CodeLabel {
         self.addresses.push(0);
-        Label(self.addresses.len() - 1)
+        CodeLabel(self.addresses.len() - 1)
     }
 
-    pub fn place(&mut self, label: Label) {
+    pub fn place(&mut self, label: CodeLabel) {
         self.addresses[label.0] = self.code.len() as u32;
     }
 
-    pub fn here(&mut self) -> Label {
+    pub fn here(&mut self) -> CodeLabel {
         let label = self.label();
         self.place(label);
         label
@@ -74,12 +74,12 @@ impl Writer {
         self.op(opcode);
     }
 
-    pub fn address(&mut self, label: Label) {
+    pub fn address(&mut self, label: CodeLabel) {
         self.references.push((self.code.len(), label));
         self.op(Opcode::PushU32);
     }
 
-    pub fn jump(&mut self, opcode: Opcode, label: Label) {
+    pub fn jump(&mut self, opcode: Opcode, label: CodeLabel) {
         self.address(label);
         self.op(opcode);
     }

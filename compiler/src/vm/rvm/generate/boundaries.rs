@@ -1,11 +1,12 @@
 //! Code that an off-by-one in the optimiser would change. It runs first, while the stack is empty, and leaves
 //! its results there to be printed.
 
-use super::Writer;
+use super::RvmGenerator;
 
-impl Writer<'_> {
-    /// One loop pushes words and another folds them, perhaps once more than there are words for. Only the last
-    /// iteration may underflow: had a check been dropped from an earlier one, the next would give the same fault.
+impl RvmGenerator<'_> {
+    /// One loop pushes words and another folds them, perhaps once more than there are words for. Only the
+    /// last iteration may underflow: had a check been dropped from an earlier one, the next would give the
+    /// same fault.
     pub(super) fn stack_to_its_bottom(&mut self) {
         let pushes = self.choices.range(12..=40);
         self.counted(pushes, "ld 0\ndup 1\nmul");

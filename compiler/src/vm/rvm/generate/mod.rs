@@ -16,27 +16,33 @@ const FUEL: usize = MOST_NESTED_LOOPS;
 const FIRST_FREE: usize = FUEL + 1;
 
 const EDGES: [i64; 8] = [0, 1, -1, 255, 256, 32767, -32768, 65535];
+const BINARY_OPERATIONS: &[&str] = &["add", "sub", "mul", "and", "or", "nand", "xor"];
+
+/// The operands of `new`. A double takes four words, and the others one.
+const VARIABLE_TYPES: [usize; 3] = [0, 2, DOUBLE];
+const DOUBLE: usize = 1;
 
 /// A routine takes its fuel on top of its arguments.
 #[derive(Clone, Copy, Default)]
-struct Signature {
+struct RoutineArity {
     arguments: usize,
     results: usize,
 }
 
-struct Writer<'a> {
+struct RvmGenerator<'a> {
     choices: &'a mut Choices,
     text: String,
     /// The first is the top level.
-    routines: Vec<Signature>,
+    routines: Vec<RoutineArity>,
     routine: usize,
-    /// In words, of this routine's variables from [`FIRST_FREE`] on.
+    /// The size in words of each of this routine's variables from [`FIRST_FREE`] on.
     widths: Vec<usize>,
+    /// How many loops enclose the current place.
     loops: usize,
     labels: usize,
-    /// It may have depths and variables that depend on the path, and faults.
+    /// The program may fault, and its stack depths and variables may depend on the path taken.
     is_odd: bool,
-    /// It keeps to what an `.rbc` can hold.
+    /// The program keeps to what an `.rbc` can hold.
     is_binary: bool,
 }
 
@@ -47,28 +53,29 @@ pub fn generate(choices: &mut Choices) -> Generated {
         ..Flags::default()
     };
     let (is_odd, is_binary) = (choices.chance(50), choices.chance(30));
-    let mut routines = vec![Signature::default()];
+    let mut routines = vec![RoutineArity::default()];
     for _ in 0..choices.below(4) {
-        routines.push(Signature { arguments: choices.below(6), results: choices.below(6) });
+        routines.push(RoutineArity { arguments: choices.below(6), results: choices.below(6) });
     }
     let (text, widths) = (".raw\n".to_owned(), Vec::new());
-    let mut writer =
-        Writer { choices, text, routines, routine: 0, widths, loops: 0, labels: 0, is_odd, is_binary };
-    (0..writer.routines.len()).for_each(|routine| writer.routine(routine));
-    writer.line("end:");
-    if is_odd && writer.choices.chance(20) {
-        writer.one_of(&[".byte 24", ".byte 8, 0", ".byte 25, 65"]);
+    let mut generator =
+        RvmGenerator { choices, text, routines, routine: 0, widths, loops: 0, labels: 0, is_odd, is_binary };
+    (0..generator.routines.len()).for_each(|routine| generator.routine(routine));
+    generator.line("end:");
+    if is_odd && generator.choices.chance(20) {
+        generator.one_of(&[".byte 24", ".byte 8, 0", ".byte 25, 65"]);
     }
     let (extension, bytes) = if is_binary {
-        let program = text::parse(&writer.text, text::Numbers::Bytes).expect("the writer's text is valid");
+        let program =
+            text::parse(&generator.text, text::Numbers::Bytes).expect("the generator's text is valid");
         ("rbc", load::write_digits(&program.code))
     } else {
-        ("rvm", writer.text.into_bytes())
+        ("rvm", generator.text.into_bytes())
     };
     Generated { extension, bytes, flags, ..Generated::default() }
 }
 
-impl Writer<'_> {
+impl RvmGenerator<'_> {
     fn line(&mut self, line: impl Display) {
         self.text += &format!("{line}\n");
     }
@@ -89,9 +96,9 @@ impl Writer<'_> {
         (0..FIRST_FREE).for_each(|_| self.line("new 0"));
         self.widths.clear();
         for _ in 0..=self.choices.below(4) {
-            let kind = if self.widths.is_empty() { 0 } else { self.choices.pick(&[0, 2, 1]) };
+            let kind = if self.widths.is_empty() { 0 } else { self.choices.pick(&VARIABLE_TYPES) };
             self.line(format!("new {kind}"));
-            self.widths.push(if kind == 1 { 4 } else { 1 });
+            self.widths.push(if kind == DOUBLE { 4 } else { 1 });
         }
         if routine == 0 {
             if self.choices.chance(12) {
@@ -105,7 +112,7 @@ impl Writer<'_> {
             (0..self.widths.len()).for_each(|index| self.line(format!("ld {}", FIRST_FREE + index)));
             return self.one_of(&["hlt", "jmp end"]);
         }
-        let Signature { arguments, results } = self.routines[routine];
+        let RoutineArity { arguments, results } = self.routines[routine];
         self.line(format!("sv {FUEL}"));
         self.absorb(arguments);
         self.block(2);
@@ -131,7 +138,7 @@ impl Writer<'_> {
     }
 
     fn call(&mut self, callee: usize, push_fuel: String) {
-        let Signature { arguments, results } = self.routines[callee];
+        let RoutineArity { arguments, results } = self.routines[callee];
         (0..arguments).for_each(|_| self.expression(1));
         self.line(format!("{push_fuel}\ncall r{callee}"));
         self.absorb(results);
@@ -141,11 +148,11 @@ impl Writer<'_> {
         (0..=self.choices.below(depth + 2)).for_each(|_| self.statement(depth));
     }
 
-    /// Unless it is odd, it leaves the stack as it was.
+    /// Leaves the stack as it was, unless the program is odd.
     fn statement(&mut self, depth: usize) {
         let later = self.routines.len() - self.routine - 1;
         match self.choices.below(11) {
-            1 | 2 if depth > 0 => self.either(|writer| writer.block(depth - 1)),
+            1 | 2 if depth > 0 => self.either(|generator| generator.block(depth - 1)),
             3 if depth > 0 && self.loops < MOST_NESTED_LOOPS => self.repeat(depth - 1),
             10 if depth > 0 && self.loops < MOST_NESTED_LOOPS => self.tangle(),
             4 | 5 if later > 0 => {
@@ -181,15 +188,16 @@ impl Writer<'_> {
     }
 
     fn repeat(&mut self, depth: usize) {
-        let (again, counter, turns) = (self.label(), self.loops, self.choices.range(1..=5));
-        self.line(format!("pushn {turns}\n{again}:\nsv {counter}"));
+        let (again, counter, iterations) = (self.label(), self.loops, self.choices.range(1..=5));
+        self.line(format!("pushn {iterations}\n{again}:\nsv {counter}"));
         self.loops += 1;
         self.block(depth);
         self.loops -= 1;
         self.line(format!("ld {counter}\ndec\njnz {again}\npopn"));
     }
 
-    /// A jump leaves the word that it tested, so each block is entered with one to drop.
+    /// Blocks that jump to each other at random. A jump does not pop the word that it tests, so each block
+    /// starts by dropping one.
     fn tangle(&mut self) {
         let (blocks, name, fuel) = (tangle::draw(self.choices), self.label(), self.loops);
         self.line(format!("pushn {}\nsv {fuel}", tangle::FUEL));
@@ -216,7 +224,7 @@ impl Writer<'_> {
             4 => self.one_of(&["pushs word", "pushs ab\npops", "pushs ab\npushn 7\npops", "dup 2"]),
             5 => self.one_of(&["new 0", "new 1", "new 2"]),
             6 | 7 => {
-                self.either(|writer| writer.one_of(&["new 0", "new 1", "new 2", "new 0\nnew 1", ""]));
+                self.either(|generator| generator.one_of(&["new 0", "new 1", "new 2", "new 0\nnew 1", ""]));
                 self.line(format!("ld {undeclared}\ninc\nsv {undeclared}\nld {undeclared}"));
             }
             8 => {
@@ -225,9 +233,12 @@ impl Writer<'_> {
                 self.expression(1);
                 self.line(format!("jz {inside}\n.byte 24\n{inside}:\ninc"));
             }
-            9 | 10 => self.either(|writer| writer.one_of(&["", "pushn 9", "popn", "ret", "hlt", "jmp end"])),
-            _ => self
-                .either(|writer| writer.one_of(&["", "", "pops", "dup 40", "new 3", "sv 200", ".byte 30"])),
+            9 | 10 => {
+                self.either(|generator| generator.one_of(&["", "pushn 9", "popn", "ret", "hlt", "jmp end"]))
+            }
+            _ => self.either(|generator| {
+                generator.one_of(&["", "", "pops", "dup 40", "new 3", "sv 200", ".byte 30"])
+            }),
         }
     }
 
@@ -268,13 +279,16 @@ impl Writer<'_> {
                 }
                 self.one_of(&["div", "div", "dup 2\ndiv\nmul\nsub"]);
             }
-            form => {
+            5 => {
+                // A comparison pops nothing, so two more operations fold its three words into one.
                 (0..2).for_each(|_| self.expression(depth - 1));
-                if form == 5 {
-                    self.one_of(&["eq", "gr", "ls"]);
-                    self.one_of(&["add", "mul"]);
-                }
-                self.one_of(&["add", "sub", "mul", "and", "or", "nand", "xor"]);
+                self.one_of(&["eq", "gr", "ls"]);
+                self.one_of(&["add", "mul"]);
+                self.one_of(BINARY_OPERATIONS);
+            }
+            _ => {
+                (0..2).for_each(|_| self.expression(depth - 1));
+                self.one_of(BINARY_OPERATIONS);
             }
         }
     }

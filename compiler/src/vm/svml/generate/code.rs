@@ -5,15 +5,15 @@ use unstack_runtime::svml::common::Primitive;
 
 use crate::vm::svml::opcode::{Opcode, Operand};
 
-/// One instruction.
+/// One instruction, whose operand may still be symbolic.
 #[derive(Clone)]
-pub enum Piece {
+pub enum PseudoOp {
     Op(Opcode, Operand),
     /// A branch, with its distance in instructions from the next one.
     Goto(Opcode, isize),
     String(&'static str),
     Closure(Lambda),
-    /// Jumps that the loop around them will aim.
+    /// Jumps whose targets the enclosing loop fills in.
     Break,
     Continue,
 }
@@ -22,16 +22,20 @@ pub enum Piece {
 pub struct Lambda {
     pub arity: u32,
     pub env_size: u32,
-    pub body: Code,
+    pub body: Fragment,
 }
 
 #[derive(Clone, Default)]
-pub struct Code(pub Vec<Piece>);
+pub struct Fragment {
+    pub ops: Vec<PseudoOp>,
+}
 
-/// Joins anything that converts to [`Code`], evaluating from left to right.
+/// Joins anything that converts to [`Fragment`], evaluating from left to right.
 macro_rules! code {
     ($($part:expr),* $(,)?) => {
-        [$($crate::vm::svml::generate::code::Code::from($part)),*].into_iter().collect::<$crate::vm::svml::generate::code::Code>()
+        $crate::vm::svml::generate::code::Fragment::from_iter([
+            $($crate::vm::svml::generate::code::Fragment::from($part)),*
+        ])
     };
 }
 
@@ -44,134 +48,142 @@ macro_rules! call {
 
 pub(super) use {call, code};
 
-impl Code {
+impl Fragment {
     pub fn length(&self) -> isize {
-        self.0.len() as isize
+        self.ops.len() as isize
     }
 }
 
-impl FromIterator<Code> for Code {
-    fn from_iter<I: IntoIterator<Item = Code>>(parts: I) -> Self {
-        Self(parts.into_iter().flat_map(|part| part.0).collect())
+impl FromIterator<Fragment> for Fragment {
+    fn from_iter<I: IntoIterator<Item = Fragment>>(parts: I) -> Self {
+        Self { ops: parts.into_iter().flat_map(|part| part.ops).collect() }
     }
 }
 
-impl From<Piece> for Code {
-    fn from(piece: Piece) -> Self {
-        Self(vec![piece])
+impl From<PseudoOp> for Fragment {
+    fn from(op: PseudoOp) -> Self {
+        Self { ops: vec![op] }
     }
 }
 
-impl From<Opcode> for Code {
+impl From<Opcode> for Fragment {
     fn from(opcode: Opcode) -> Self {
-        Piece::Op(opcode, Operand::None).into()
+        PseudoOp::Op(opcode, Operand::None).into()
     }
 }
 
-impl From<i32> for Code {
+impl From<i32> for Fragment {
     fn from(integer: i32) -> Self {
         f64::from(integer).into()
     }
 }
 
-impl From<f64> for Code {
+impl From<f64> for Fragment {
     fn from(number: f64) -> Self {
         if number.is_sign_negative() {
             code![-number, Opcode::NegG]
         } else if f64::from(number as i32) == number {
-            Piece::Op(Opcode::LgcI, Operand::Integer(number as i32)).into()
+            PseudoOp::Op(Opcode::LgcI, Operand::Integer(number as i32)).into()
         } else {
-            Piece::Op(Opcode::LgcF64, Operand::Double(number)).into()
+            PseudoOp::Op(Opcode::LgcF64, Operand::Double(number)).into()
         }
     }
 }
 
-impl From<bool> for Code {
+impl From<bool> for Fragment {
     fn from(boolean: bool) -> Self {
         if boolean { Opcode::LgcB1 } else { Opcode::LgcB0 }.into()
     }
 }
 
-impl From<&'static str> for Code {
+impl From<&'static str> for Fragment {
     fn from(text: &'static str) -> Self {
-        Piece::String(text).into()
+        PseudoOp::String(text).into()
     }
 }
 
-impl From<Primitive> for Code {
+impl From<Primitive> for Fragment {
     fn from(primitive: Primitive) -> Self {
-        one(Opcode::NewCP, primitive as u32)
+        with_operand(Opcode::NewCP, primitive as u32)
     }
 }
 
-pub fn one(opcode: Opcode, only: u32) -> Code {
-    Piece::Op(opcode, Operand::One(only)).into()
+pub fn with_operand(opcode: Opcode, operand: u32) -> Fragment {
+    PseudoOp::Op(opcode, Operand::One(operand)).into()
 }
 
-pub fn two(opcode: Opcode, first: u32, second: u32) -> Code {
-    Piece::Op(opcode, Operand::Two(first, second)).into()
+pub fn with_operands(opcode: Opcode, first: u32, second: u32) -> Fragment {
+    PseudoOp::Op(opcode, Operand::Two(first, second)).into()
 }
 
-pub fn primitive(primitive: Primitive, arguments: Vec<Code>) -> Code {
-    let call = two(Opcode::CallP, primitive as u32, arguments.len() as u32);
+pub fn primitive(primitive: Primitive, arguments: Vec<Fragment>) -> Fragment {
+    let call = with_operands(Opcode::CallP, primitive as u32, arguments.len() as u32);
     arguments.into_iter().chain([call]).collect()
 }
 
-pub fn apply(callee: impl Into<Code>, arguments: Vec<Code>) -> Code {
-    let call = one(Opcode::Call, arguments.len() as u32);
+pub fn apply(callee: impl Into<Fragment>, arguments: Vec<Fragment>) -> Fragment {
+    let call = with_operand(Opcode::Call, arguments.len() as u32);
     [callee.into()].into_iter().chain(arguments).chain([call]).collect()
 }
 
-pub fn array(elements: Vec<Code>) -> Code {
+pub fn array(elements: Vec<Fragment>) -> Fragment {
     let stores = (0..).zip(elements).map(|(index, element)| code![Opcode::Dup, index, element, Opcode::StaG]);
     [Opcode::NewA.into()].into_iter().chain(stores).collect()
 }
 
-pub fn store_element(array: impl Into<Code>, index: impl Into<Code>, value: impl Into<Code>) -> Code {
+pub fn store_element(
+    array: impl Into<Fragment>,
+    index: impl Into<Fragment>,
+    value: impl Into<Fragment>,
+) -> Fragment {
     code![array.into(), index.into(), value.into(), Opcode::StaG, Opcode::LgcU]
 }
 
-pub fn conditional(condition: Code, then: impl Into<Code>, otherwise: impl Into<Code>) -> Code {
+pub fn conditional(
+    condition: Fragment,
+    then: impl Into<Fragment>,
+    otherwise: impl Into<Fragment>,
+) -> Fragment {
     let (then, otherwise) = (then.into(), otherwise.into());
     let (past_then, past_otherwise) = (then.length() + 1, otherwise.length());
     code![
         condition,
-        Piece::Goto(Opcode::BrF, past_then),
+        PseudoOp::Goto(Opcode::BrF, past_then),
         then,
-        Piece::Goto(Opcode::Br, past_otherwise),
+        PseudoOp::Goto(Opcode::Br, past_otherwise),
         otherwise
     ]
 }
 
 /// An `if` without an `else`.
-pub fn when(condition: Code, then: Code) -> Code {
+pub fn when(condition: Fragment, then: Fragment) -> Fragment {
     conditional(condition, then, Opcode::LgcU)
 }
 
-/// Statements in turn, with the value of the last.
-pub fn sequence(statements: impl IntoIterator<Item = Code>) -> Code {
+/// Statements in order, with the value of the last.
+pub fn sequence(statements: impl IntoIterator<Item = Fragment>) -> Fragment {
     let joined = statements.into_iter().reduce(|before, next| code![before, Opcode::PopG, next]);
     joined.unwrap_or_else(|| Opcode::LgcU.into())
 }
 
 /// A loop whose `body` and `update` run in a new environment of `env_size` slots.
-pub fn looped(condition: Code, env_size: u32, mut body: Code, update: Option<Code>) -> Code {
-    let update = update.map_or_else(Code::default, |update| code![update, Opcode::PopG]);
+pub fn looped(condition: Fragment, env_size: u32, mut body: Fragment, update: Option<Fragment>) -> Fragment {
+    let update = update.map_or_else(Fragment::default, |update| code![update, Opcode::PopG]);
     let resume = body.length() + 1;
     let exit = resume + update.length() + 2;
-    for (next, piece) in (1..).zip(&mut body.0) {
-        match piece {
-            Piece::Break => *piece = Piece::Goto(Opcode::Br, exit - next),
-            Piece::Continue => *piece = Piece::Goto(Opcode::Br, resume - next),
+    for (next, op) in (1..).zip(&mut body.ops) {
+        match op {
+            PseudoOp::Break => *op = PseudoOp::Goto(Opcode::Br, exit - next),
+            PseudoOp::Continue => *op = PseudoOp::Goto(Opcode::Br, resume - next),
             _ => {}
         }
     }
-    let round = code![one(Opcode::Newenv, env_size), body, Opcode::PopG, update, Opcode::Popenv];
-    code![bare_loop(condition, round), Opcode::LgcU]
+    let iteration = code![with_operand(Opcode::Newenv, env_size), body, Opcode::PopG, update, Opcode::Popenv];
+    code![bare_loop(condition, iteration), Opcode::LgcU]
 }
 
-/// Only the branches of a loop. It leaves on the stack whatever its rounds leave.
-pub fn bare_loop(condition: Code, round: Code) -> Code {
-    let (forward, back) = (round.length() + 1, condition.length() + round.length() + 2);
-    code![condition, Piece::Goto(Opcode::BrF, forward), round, Piece::Goto(Opcode::Br, -back)]
+/// Only the branches of a loop. It leaves on the stack whatever its iterations leave.
+pub fn bare_loop(condition: Fragment, iteration: Fragment) -> Fragment {
+    let (forward, back) = (iteration.length() + 1, condition.length() + iteration.length() + 2);
+    code![condition, PseudoOp::Goto(Opcode::BrF, forward), iteration, PseudoOp::Goto(Opcode::Br, -back)]
 }

@@ -1,82 +1,89 @@
-//! Statements aimed at the optimiser's view of control flow: jumps that no source has, and paths that end
-//! the program.
+//! Statements aimed at the optimiser's view of control flow: jumps that no Source program has, and paths that
+//! end the program.
 
 use unstack_runtime::svml::common::Primitive::*;
 
-use super::code::{Code, Piece, apply, call, code, conditional, sequence, when};
-use super::scope::{Generator, Production};
-use super::types::Type;
+use super::code::{Fragment, PseudoOp, apply, call, code, conditional, sequence, when};
+use super::scope::{LoopParts, Productions, SvmlGenerator};
+use super::types::StaticTy;
 use crate::vm::svml::opcode::Opcode::*;
 use crate::vm::tangle;
 
-pub const PATTERNS: &[(usize, Production)] =
-    &[(3, |g, _| g.tangle()), (1, |g, _| g.state_shown_before_a_fault())];
+pub const PATTERNS: Productions = &[(3, |g, _| g.tangle()), (1, |g, _| g.state_shown_before_a_fault())];
 
-impl Generator<'_> {
-    fn tangle(&mut self) -> Option<Code> {
-        let level = self.lower()?;
-        let (fuel, fill) = self.hidden(Type::Number, tangle::FUEL as i32);
-        let start = self.leaf(&Type::Number);
-        let (total, first) = self.declare(Type::Number, true, start);
-        let outer = self.context.clone();
-        (self.context.level, self.context.once) = (level, false);
+/// A conditional jump to the block with this number.
+struct TangleJump {
+    condition: Fragment,
+    target: usize,
+}
+
+impl SvmlGenerator<'_> {
+    /// Blocks that jump to each other at random, each adding to a total.
+    fn tangle(&mut self) -> Option<Fragment> {
+        let level = self.inner_level()?;
+        let (fuel, fill) = self.temporary(StaticTy::Number, tangle::FUEL as i32);
+        let start = self.leaf(&StaticTy::Number);
+        let (total, first) = self.declare(StaticTy::Number, true, start);
+        let outer = self.constraints.clone();
+        (self.constraints.level, self.constraints.runs_once) = (level, false);
         let blocks = tangle::draw(self.choices);
-        let (mut pieces, mut starts, mut jumps) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut ops, mut starts, mut jumps) = (Vec::new(), Vec::new(), Vec::new());
         for (block, targets) in blocks.iter().enumerate() {
-            starts.push(pieces.len());
-            let mut tests = Vec::new();
+            starts.push(ops.len());
+            let mut branches = Vec::new();
             if block > 0 {
                 let spend = code![self.advance(&fuel, -1), PopG, self.load(&fuel), 0, LtG];
-                tests.push((spend, blocks.len()));
+                branches.push(TangleJump { condition: spend, target: blocks.len() });
             }
-            let term = code![self.leaf(&Type::Number), self.leaf(&Type::Number), MulG];
+            let term = code![self.leaf(&StaticTy::Number), self.leaf(&StaticTy::Number), MulG];
             let mut work =
                 code![self.assign(&total, code![self.load(&total), term, AddG]), PopG, self.block(25), PopG];
             for &target in targets {
                 let by_fuel = code![self.load(&fuel), self.choices.range(2..=4) as i32, ModG, 0, EqG];
-                let test = if self.choices.chance(50) { by_fuel } else { self.expression(&Type::Boolean) };
-                tests.push((code![std::mem::take(&mut work), test], target));
+                let test =
+                    if self.choices.chance(50) { by_fuel } else { self.expression(&StaticTy::Boolean) };
+                branches.push(TangleJump { condition: code![std::mem::take(&mut work), test], target });
             }
-            for (test, target) in tests {
-                pieces.extend(test.0);
-                jumps.push((pieces.len(), target));
-                pieces.push(Piece::Goto(BrT, 0));
+            for TangleJump { condition, target } in branches {
+                ops.extend(condition.ops);
+                jumps.push((ops.len(), target));
+                ops.push(PseudoOp::Goto(BrT, 0));
             }
-            pieces.extend(work.0);
+            ops.extend(work.ops);
         }
-        starts.push(pieces.len());
+        starts.push(ops.len());
         for (jump, target) in jumps {
-            pieces[jump] = Piece::Goto(BrT, starts[target] as isize - jump as isize - 1);
+            ops[jump] = PseudoOp::Goto(BrT, starts[target] as isize - jump as isize - 1);
         }
-        self.context = outer;
-        Some(sequence([fill, first, code![Code(pieces), self.show(&total)]]))
+        self.constraints = outer;
+        Some(sequence([fill, first, code![Fragment { ops }, self.show(&total)]]))
     }
 
-    /// A loop sets a variable and calls a function that reads it only on its way to a fault. Being recursive,
-    /// the function stays a call.
-    fn state_shown_before_a_fault(&mut self) -> Option<Code> {
-        let level = self.lower().filter(|_| self.context.once)?;
-        let (state, initial) = self.hidden(Type::Number, 0);
-        let function = self.reserve(Type::Any, false);
+    /// A loop sets a variable and calls a function that reads it only on its way to a fault. The function is
+    /// recursive, so inlining leaves a call.
+    fn state_shown_before_a_fault(&mut self) -> Option<Fragment> {
+        let level = self.inner_level().filter(|_| self.constraints.runs_once)?;
+        let (state, initial) = self.temporary(StaticTy::Number, 0);
+        let function = self.reserve(StaticTy::Any, false);
         let limit = self.choices.range(3..=9) as i32;
-        let closure = self.lambda(&[Type::Below(8)], 0, |g, own| {
-            let n = g.load(&own[0]);
+        let closure = self.lambda(&[StaticTy::Below(8)], 0, |g, params| {
+            let n = g.load(&params[0]);
             let fail = sequence([call!(Display, g.load(&state)), call!(Error, "too deep")]);
             let [one, other] =
                 [1, 2].map(|less| apply(g.load(&function), vec![code![n.clone(), less, SubG]]));
             let result = conditional(code![n.clone(), 2, LtG], n.clone(), code![one, other, AddG]);
             sequence([when(code![n, limit, GtG], fail), result])
         });
-        let run = self.lambda(&[Type::Below(8), Type::Below(8)], level + 1, |g, own| {
-            let (sum, zero) = g.hidden(Type::Number, 0);
-            let (counter, start) = g.hidden(Type::Number, 0);
-            let rounds = g.repeat(code![g.load(&counter), g.load(&own[1]), LtG], level, |g| {
-                let value = if g.choices.chance(50) { 7.into() } else { g.load(&own[1]) };
-                let term = apply(g.load(&function), vec![g.load(&own[0])]);
+        let run = self.lambda(&[StaticTy::Below(8), StaticTy::Below(8)], level + 1, |g, params| {
+            let (sum, zero) = g.temporary(StaticTy::Number, 0);
+            let (counter, start) = g.temporary(StaticTy::Number, 0);
+            let loop_code = g.while_loop(code![g.load(&counter), g.load(&params[1]), LtG], level, |g| {
+                let value = if g.choices.chance(50) { 7.into() } else { g.load(&params[1]) };
+                let term = apply(g.load(&function), vec![g.load(&params[0])]);
                 let body = [g.assign(&state, value), g.assign(&sum, code![g.load(&sum), term, AddG])];
-                (sequence(body), Some(g.advance(&counter, 1)))
+                LoopParts { body: sequence(body), update: Some(g.advance(&counter, 1)) }
             });
-            sequence([zero, start, rounds, g.load(&sum)])
+            sequence([zero, start, loop_code, g.load(&sum)])
         });
         let unknown = |digits: &'static str| call!(ParseInt, digits, 10);
         let call = apply(run, vec![unknown(self.choices.pick(&["2", "5", "7"])), unknown("3")]);

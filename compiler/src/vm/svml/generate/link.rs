@@ -1,6 +1,6 @@
 //! Lays generated functions out as an [`Image`].
 
-use super::code::{Lambda, Piece};
+use super::code::{Lambda, PseudoOp};
 use crate::vm::Choices;
 use crate::vm::svml::image::{Header, Image, Item};
 use crate::vm::svml::load::fold;
@@ -12,10 +12,10 @@ pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> Image {
     let mut visited = 0;
     while let Some(&lambda) = lambdas.get(visited) {
         visited += 1;
-        for piece in &lambda.body.0 {
-            match piece {
-                Piece::Closure(inner) => lambdas.push(inner),
-                Piece::String(text) if !strings.contains(text) => strings.push(*text),
+        for op in &lambda.body.ops {
+            match op {
+                PseudoOp::Closure(inner) => lambdas.push(inner),
+                PseudoOp::String(text) if !strings.contains(text) => strings.push(*text),
                 _ => {}
             }
         }
@@ -23,29 +23,29 @@ pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> Image {
     let mut items: Vec<Item> = strings.iter().map(|text| Item::string(text.as_bytes())).collect();
     let entry_index = items.len();
     // Functions are laid out in the order in which their closures appear.
-    let mut next_function = entry_index + 1 + entry.body.0.len();
+    let mut next_function = entry_index + 1 + entry.body.ops.len();
     for Lambda { arity, env_size, body } in lambdas {
         let is_entry = items.len() == entry_index;
         items.push(Item::Function(Header { env_size: *env_size, arity: *arity, ..Header::default() }));
-        for (index, piece) in body.0.iter().enumerate() {
+        for (index, pseudo_op) in body.ops.iter().enumerate() {
             let place = |item: usize| Operand::Place(item as u32);
-            let is_tail = || (!is_entry || spelling.is_some()) && returns_at(&body.0, index + 1);
-            let (opcode, operand) = match *piece {
-                Piece::Op(Opcode::Call, operand) if is_tail() => (Opcode::CallT, operand),
-                Piece::Op(Opcode::CallP, operand) if is_tail() => (Opcode::CallTP, operand),
-                Piece::Op(opcode, operand) => (opcode, operand),
-                Piece::Goto(opcode, distance) => {
+            let is_tail = || (!is_entry || spelling.is_some()) && returns_at(&body.ops, index + 1);
+            let (opcode, operand) = match *pseudo_op {
+                PseudoOp::Op(Opcode::Call, operand) if is_tail() => (Opcode::CallT, operand),
+                PseudoOp::Op(Opcode::CallP, operand) if is_tail() => (Opcode::CallTP, operand),
+                PseudoOp::Op(opcode, operand) => (opcode, operand),
+                PseudoOp::Goto(opcode, distance) => {
                     (opcode, place((items.len() + 1).strict_add_signed(distance)))
                 }
-                Piece::String(text) => {
+                PseudoOp::String(text) => {
                     (Opcode::LgcS, place(strings.iter().take_while(|&&other| other != text).count()))
                 }
-                Piece::Closure(ref inner) => {
+                PseudoOp::Closure(ref inner) => {
                     let function = place(next_function);
-                    next_function += 1 + inner.body.0.len();
+                    next_function += 1 + inner.body.ops.len();
                     (Opcode::NewC, function)
                 }
-                Piece::Break | Piece::Continue => unreachable!("every loop aims its own jumps"),
+                PseudoOp::Break | PseudoOp::Continue => unreachable!("every loop resolves its own jumps"),
             };
             let op = Op { opcode, operand };
             items.push(Item::Op(spelling.as_mut().map_or(op, |choices| respell(op, choices))));
@@ -55,11 +55,11 @@ pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> Image {
 }
 
 /// Whether nothing but forward jumps lies between `index` and a return.
-fn returns_at(body: &[Piece], mut index: usize) -> bool {
-    while let Some(&Piece::Goto(Opcode::Br, distance @ 0..)) = body.get(index) {
+fn returns_at(body: &[PseudoOp], mut index: usize) -> bool {
+    while let Some(&PseudoOp::Goto(Opcode::Br, distance @ 0..)) = body.get(index) {
         index += 1 + distance as usize;
     }
-    matches!(body.get(index), Some(Piece::Op(Opcode::RetG, _)))
+    matches!(body.get(index), Some(PseudoOp::Op(Opcode::RetG, _)))
 }
 
 fn respell(op: Op, choices: &mut Choices) -> Op {

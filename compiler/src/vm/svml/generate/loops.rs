@@ -2,12 +2,12 @@
 
 use unstack_runtime::svml::common::Primitive::*;
 
-use super::code::{Code, call, code, conditional, sequence, store_element};
-use super::scope::{Generator, Production, Variable};
-use super::types::Type;
+use super::code::{Fragment, call, code, conditional, sequence, store_element};
+use super::scope::{LoopParts, Productions, SvmlGenerator, TypedVariable};
+use super::types::StaticTy;
 use crate::vm::svml::opcode::Opcode::*;
 
-pub const PATTERNS: &[(usize, Production)] =
+pub const PATTERNS: Productions =
     &[(2, |g, _| g.element_wise_loop()), (4, |g, _| g.block_move()), (2, |g, _| g.stride_to_the_end())];
 
 /// `display` prints an array of this length whole.
@@ -15,11 +15,11 @@ const LENGTH: i32 = 90;
 /// Multiples of one are stored as doubles, and those of the other as integers.
 const SCALES: &[f64] = &[0.25, 3.0];
 
-impl Generator<'_> {
+impl SvmlGenerator<'_> {
     /// An array of distinct multiples of `scale`.
-    fn numbered_array(&mut self, length: i32, scale: f64, level: u32) -> (Variable, Code) {
-        let (numbers, empty) = self.hidden(Type::Any, NewA);
-        let fill = self.count(length, Some(length.into()), level, |g, index| {
+    fn numbered_array(&mut self, length: i32, scale: f64, level: u32) -> (TypedVariable, Fragment) {
+        let (numbers, empty) = self.temporary(StaticTy::Any, NewA);
+        let fill = self.times(length, level, |g, index| {
             store_element(g.load(&numbers), g.load(index), code![g.load(index), 1, AddG, scale, MulG])
         });
         (numbers, sequence([empty, fill]))
@@ -31,26 +31,26 @@ impl Generator<'_> {
         &mut self,
         count: i32,
         step: i32,
-        measured: &Variable,
+        measured: &TypedVariable,
         level: u32,
-        body: impl FnOnce(&mut Self, Code) -> Code,
-    ) -> Code {
+        body: impl FnOnce(&mut Self, Fragment) -> Fragment,
+    ) -> Fragment {
         let bound =
             if self.choices.chance(60) { call!(ArrayLength, self.load(measured)) } else { count.into() };
-        let (end, set_end) = self.hidden(Type::Number, bound);
+        let (end, set_end) = self.temporary(StaticTy::Number, bound);
         let first = if step > 0 { 0.into() } else { code![self.load(&end), 1, SubG] };
-        let (counter, start) = self.hidden(Type::Number, first);
+        let (counter, start) = self.temporary(StaticTy::Number, first);
         let test = if step > 0 { code![self.load(&end), LtG] } else { code![0, GeG] };
-        let iterations = self.repeat(code![self.load(&counter), test], level, |g| {
+        let loop_code = self.while_loop(code![self.load(&counter), test], level, |g| {
             let index = g.load(&counter);
-            (body(g, index), Some(g.advance(&counter, step)))
+            LoopParts { body: body(g, index), update: Some(g.advance(&counter, step)) }
         });
-        sequence([set_end, start, iterations])
+        sequence([set_end, start, loop_code])
     }
 
     /// Fills part of an array, or moves it onto a part that overlaps nearly all or nearly none of it. The
     /// length is near the least that `memset` and `memmove` are called for.
-    fn block_move(&mut self) -> Option<Code> {
+    fn block_move(&mut self) -> Option<Fragment> {
         let level = self.costly_level()?;
         let (count, step) = (self.choices.range(63..=73) as i32, self.choices.pick(&[1, -1]));
         let (length, scale) = (2 * count + 2, self.choices.pick(SCALES));
@@ -62,7 +62,7 @@ impl Generator<'_> {
         let moves = self.sweep(count, step, &other, level, |g, index| {
             let element = code![g.load(&numbers), index.clone(), from, AddG, LdaG];
             let target = code![index.clone(), from + lead * step, AddG];
-            let store = |value: Code| store_element(g.load(&numbers), target.clone(), value);
+            let store = |value: Fragment| store_element(g.load(&numbers), target.clone(), value);
             let exchange = sequence([
                 store(code![g.load(&other), index.clone(), LdaG]),
                 store_element(g.load(&other), index, element.clone()),
@@ -76,14 +76,13 @@ impl Generator<'_> {
             g.choices.weighted(&bodies)
         });
         // `display` would cut so long an array short.
-        let print = self.count(length, Some(length.into()), level, |g, index| {
-            call!(Display, code![g.load(&numbers), g.load(index), LdaG])
-        });
+        let print = self
+            .times(length, level, |g, index| call!(Display, code![g.load(&numbers), g.load(index), LdaG]));
         Some(sequence([made, beside, moves, print, self.show(&other)]))
     }
 
     /// Reads or writes every few elements, up to the last of an array or the one after it.
-    fn stride_to_the_end(&mut self) -> Option<Code> {
+    fn stride_to_the_end(&mut self) -> Option<Fragment> {
         let level = self.costly_level()?;
         let (count, stride) = (self.choices.range(11..=28) as i32, self.choices.pick(&[1, 3, 2]));
         let (step, scale) = (self.choices.pick(&[1, 1, -1]), self.choices.pick(SCALES));
@@ -101,26 +100,26 @@ impl Generator<'_> {
         Some(sequence([made, beside, accesses, self.show(&numbers), self.show(&copies)]))
     }
 
-    /// The arrays may be one, and the last iterations may read or write past their end.
-    fn element_wise_loop(&mut self) -> Option<Code> {
+    /// The arrays may be the same one, and the last iterations may read or write past their end.
+    fn element_wise_loop(&mut self) -> Option<Fragment> {
         let level = self.costly_level()?;
         let scale = self.choices.pick(SCALES);
-        let [(source, one), (other, two)] = [(); 2].map(|()| self.hidden(Type::Any, NewA));
-        let fill = self.count(LENGTH, Some(LENGTH.into()), level, |g, index| {
+        let [(source, one), (other, two)] = [(); 2].map(|()| self.temporary(StaticTy::Any, NewA));
+        let fill = self.times(LENGTH, level, |g, index| {
             let stores = [(&source, 7), (&other, 11)].map(|(array, period)| {
                 store_element(g.load(array), g.load(index), code![g.load(index), period, ModG, scale, MulG])
             });
             sequence(stores)
         });
-        let either = conditional(self.expression(&Type::Boolean), self.load(&source), self.load(&other));
-        let (target, aliased) = self.hidden(Type::Any, either);
-        let (total, zero) = self.declare(Type::Number, true, 0);
+        let either = conditional(self.expression(&StaticTy::Boolean), self.load(&source), self.load(&other));
+        let (target, aliased) = self.temporary(StaticTy::Any, either);
+        let (total, zero) = self.declare(StaticTy::Number, true, 0);
         let margin = self.choices.pick(&[10, 11, 77, 3, 3, 0]);
         let (end, measured) =
-            self.hidden(Type::Any, code![call!(ArrayLength, self.load(&source)), margin, SubG]);
+            self.temporary(StaticTy::Any, code![call!(ArrayLength, self.load(&source)), margin, SubG]);
         let first = self.choices.range(0..=3) as i32;
-        let (counter, start) = self.hidden(Type::Number, first);
-        let rounds = self.repeat(code![self.load(&counter), self.load(&end), LtG], level, |g| {
+        let (counter, start) = self.temporary(StaticTy::Number, first);
+        let loop_code = self.while_loop(code![self.load(&counter), self.load(&end), LtG], level, |g| {
             let index = |g: &mut Self| code![g.load(&counter), g.choices.pick(&[0, 0, 1, 2, 3]), AddG];
             let read = |g: &mut Self, array| code![g.load(array), index(g), LdaG];
             let value = match g.choices.below(4) {
@@ -134,7 +133,7 @@ impl Generator<'_> {
             } else {
                 store_element(g.load(&target), index(g), value)
             };
-            (body, Some(g.advance(&counter, 1)))
+            LoopParts { body, update: Some(g.advance(&counter, 1)) }
         });
         Some(sequence([
             one,
@@ -144,7 +143,7 @@ impl Generator<'_> {
             zero,
             measured,
             start,
-            rounds,
+            loop_code,
             self.show(&target),
             self.show(&total),
         ]))

@@ -3,13 +3,13 @@
 use unstack_runtime::svml::common::Primitive::{self, *};
 use unstack_runtime::svml::common::math;
 
-use super::code::{Code, Piece, call, code, conditional};
-use super::scope::{Generator, Production};
-use super::types::{NATURAL, Type};
+use super::code::{Fragment, PseudoOp, call, code, conditional};
+use super::scope::{Productions, SvmlGenerator};
+use super::types::{NATURAL, StaticTy};
 use crate::vm::svml::opcode::Opcode::*;
 use crate::vm::svml::opcode::Operand;
 
-/// Where integers of 32, 50, 53 and 64 bits end.
+/// The limits of integers of 32, 50, 53 and 64 bits, and the square roots of some.
 pub const EDGES: &[f64] = &[
     2_147_483_647.0,
     -2_147_483_648.0,
@@ -30,6 +30,7 @@ pub const EDGES: &[f64] = &[
     -9_223_372_036_854_775_808.0,
 ];
 
+/// Fractions, zeros, extremes and other numbers that code for small integers tends to get wrong.
 pub const AWKWARD: &[f64] = &[
     0.5,
     -0.0,
@@ -61,11 +62,11 @@ const TEXTS: &[&str] = &[
     "a string that is too long to be worth copying",
 ];
 
-const NUMBER: &Type = &Type::Number;
-const BOOLEAN: &Type = &Type::Boolean;
-const STRING: &Type = &Type::String;
+const NUMBER: &StaticTy = &StaticTy::Number;
+const BOOLEAN: &StaticTy = &StaticTy::Boolean;
+const STRING: &StaticTy = &StaticTy::String;
 
-pub const NATURALS: &[(usize, Production)] = &[
+pub const NATURALS: Productions = &[
     (8, |g, ty| {
         let sum = code![g.expression(&NATURAL), g.expression(&NATURAL), g.choices.pick(&[AddG, MulG])];
         g.reduced(sum, ty)
@@ -79,7 +80,7 @@ pub const NATURALS: &[(usize, Production)] = &[
     }),
 ];
 
-pub const INTEGERS: &[(usize, Production)] = &[
+pub const INTEGERS: Productions = &[
     (16, |g, ty| Some(code![g.expression(ty), g.expression(ty), g.choices.pick(&[AddG, SubG, AddG, MulG])])),
     (5, |g, ty| {
         Some(code![g.expression(ty), g.choices.pick(&[7, 2, 1000, 65_536, 1_000_003, -3, 1, -1]), ModG])
@@ -99,7 +100,7 @@ pub const INTEGERS: &[(usize, Production)] = &[
     (2, |g, _| g.size()),
 ];
 
-pub const FRACTIONS: &[(usize, Production)] = &[
+pub const FRACTIONS: Productions = &[
     (8, |g, ty| Some(code![g.expression(ty), g.expression(ty), DivG])),
     (3, |g, _| g.mathematics(&[MathSqrt, MathFloor, MathRound, MathFround, MathAbs], 1)),
     (5, |g, _| {
@@ -118,7 +119,7 @@ pub const FRACTIONS: &[(usize, Production)] = &[
     }),
 ];
 
-pub const BOOLEANS: &[(usize, Production)] = &[
+pub const BOOLEANS: Productions = &[
     (10, |g, _| Some(g.comparison(NUMBER))),
     (3, |g, _| Some(g.comparison(STRING))),
     (3, |g, _| {
@@ -147,48 +148,48 @@ pub const BOOLEANS: &[(usize, Production)] = &[
         Some(g.invoke(test, vec![value]))
     }),
     (3, |g, _| {
-        g.lower()?;
-        let ty = Some(g.any_type()).filter(Type::is_closed)?;
+        g.inner_level()?;
+        let ty = Some(g.any_type()).filter(StaticTy::is_closed)?;
         let test = g.choices.pick(&[Equal, IsList, Equal]);
         let arguments = g.arguments(&vec![ty; test.arity() as usize]);
         Some(g.invoke(test, arguments))
     }),
     (1, |g, _| {
-        g.lower()?;
-        let ty = Type::Stream(g.element_type().into());
+        g.inner_level()?;
+        let ty = StaticTy::Stream(g.element_type().into());
         Some(call!(
             IsStream,
-            if g.choices.chance(30) { g.scalar(Generator::leaf) } else { g.expression(&ty) }
+            if g.choices.chance(30) { g.scalar(SvmlGenerator::leaf) } else { g.expression(&ty) }
         ))
     }),
 ];
 
-/// Only a place that runs once joins two strings of unknown length.
-pub const STRINGS: &[(usize, Production)] = &[
+/// Two strings of unknown length are joined only at a place that runs once, since that can double a length.
+pub const STRINGS: Productions = &[
     (5, |g, _| Some(code![g.expression(STRING), g.short_string(), AddG])),
     (3, |g, _| Some(code![g.short_string(), g.expression(STRING), AddG])),
-    (3, |g, _| g.context.once.then(|| code![g.expression(STRING), g.expression(STRING), AddG])),
+    (3, |g, _| g.constraints.runs_once.then(|| code![g.expression(STRING), g.expression(STRING), AddG])),
     (2, |g, _| Some(g.short_string())),
     (2, |g, _| {
-        let ty = Some(g.any_type()).filter(|ty| g.context.once && ty.is_closed())?;
+        let ty = Some(g.any_type()).filter(|ty| g.constraints.runs_once && ty.is_closed())?;
         let value = g.expression(&ty);
         Some(match g.choices.below(3) {
             0 => g.invoke(Stringify, vec![value]),
             1 => g.invoke(ListToString, vec![value]),
-            _ => call!(Stringify, value, g.leaf(&Type::Below(12)), g.leaf(&Type::Below(20))),
+            _ => call!(Stringify, value, g.leaf(&StaticTy::Below(12)), g.leaf(&StaticTy::Below(20))),
         })
     }),
 ];
 
-impl Generator<'_> {
-    pub fn number(&mut self) -> Code {
-        if self.choices.chance(self.style.awkward_numbers) {
+impl SvmlGenerator<'_> {
+    pub fn number(&mut self) -> Fragment {
+        if self.choices.chance(self.bias.awkward_numbers) {
             let table = self.choices.pick(&[EDGES, AWKWARD]);
             self.choices.pick(table).into()
-        } else if self.choices.chance(self.style.fractions) {
+        } else if self.choices.chance(self.bias.fractions) {
             let number = self.choices.range(1..=40) as f64 / self.choices.pick(&[4.0, 10.0, -8.0]);
             if self.choices.chance(10) {
-                Piece::Op(LgcF32, Operand::Single(number as f32)).into()
+                PseudoOp::Op(LgcF32, Operand::Single(number as f32)).into()
             } else {
                 number.into()
             }
@@ -199,46 +200,46 @@ impl Generator<'_> {
     }
 
     pub fn text(&mut self) -> &'static str {
-        let texts = if self.style.wide_text && self.choices.chance(25) { WIDE_TEXTS } else { TEXTS };
+        let texts = if self.bias.wide_text && self.choices.chance(25) { WIDE_TEXTS } else { TEXTS };
         self.choices.pick(texts)
     }
 
-    fn reduced(&mut self, natural: Code, ty: &Type) -> Option<Code> {
-        let &Type::Below(bound) = ty else { return None };
+    fn reduced(&mut self, natural: Fragment, ty: &StaticTy) -> Option<Fragment> {
+        let &StaticTy::Below(bound) = ty else { return None };
         Some(code![natural, bound, ModG])
     }
 
     /// The length of a visible value, or its number of parameters.
-    fn size(&mut self) -> Option<Code> {
-        let may_walk = self.lower().is_some();
-        let (value, measure) = self.find(|ty| match ty {
-            Type::Array(_) | Type::Record(_) | Type::Table => Some(ArrayLength),
-            Type::List(_) if may_walk => Some(Length),
-            Type::Stream(_) if may_walk => Some(StreamLength),
-            Type::Function(_) => Some(Arity),
+    fn size(&mut self) -> Option<Fragment> {
+        let may_walk = self.inner_level().is_some();
+        let (value, measure) = self.load_matching(|ty| match ty {
+            StaticTy::Array(_) | StaticTy::Record(_) | StaticTy::Table => Some(ArrayLength),
+            StaticTy::List(_) if may_walk => Some(Length),
+            StaticTy::Stream(_) if may_walk => Some(StreamLength),
+            StaticTy::Function(_) => Some(Arity),
             _ => None,
         })?;
         Some(self.invoke(measure, vec![value]))
     }
 
-    fn mathematics(&mut self, functions: &[Primitive], count: usize) -> Option<Code> {
+    fn mathematics(&mut self, functions: &[Primitive], count: usize) -> Option<Fragment> {
         let (function, arguments) =
-            (self.choices.pick(functions), self.arguments(&vec![Type::Number; count]));
+            (self.choices.pick(functions), self.arguments(&vec![StaticTy::Number; count]));
         Some(self.invoke(function, arguments))
     }
 
-    fn comparison(&mut self, ty: &Type) -> Code {
+    fn comparison(&mut self, ty: &StaticTy) -> Fragment {
         code![self.expression(ty), self.expression(ty), self.choices.pick(&[LtG, GtG, LeG, GeG, EqG, NeqG])]
     }
 
-    fn short_string(&mut self) -> Code {
+    fn short_string(&mut self) -> Fragment {
         match self.choices.below(4) {
             2 => call!(Stringify, self.expression(NUMBER)),
             3 => {
                 call!(
                     CharAt,
                     code![self.expression(STRING), self.text(), AddG, "xyz", AddG],
-                    self.leaf(&Type::Below(3))
+                    self.leaf(&StaticTy::Below(3))
                 )
             }
             _ => self.literal(STRING, Self::leaf),

@@ -2,17 +2,17 @@
 
 use unstack_runtime::svml::common::Primitive::*;
 
-use super::code::{Code, Piece, array, call, code, conditional, sequence, store_element, when};
-use super::scope::{Generator, Production, Variable};
-use super::types::Type;
+use super::code::{Fragment, PseudoOp, array, call, code, conditional, sequence, store_element, when};
+use super::scope::{LoopParts, Productions, SvmlGenerator, TypedVariable};
+use super::types::StaticTy;
 use super::{arrays, control, loops, memory, numbers, odd, stress, strings};
 use crate::vm::svml::opcode::Opcode::*;
 
-const STATEMENTS: &[(usize, Production)] = &[
+const STATEMENTS: Productions = &[
     (14, |g, _| g.declaration()),
     (16, |g, _| g.assignment()),
     (10, |g, _| g.mutation()),
-    (6, |g, _| Some(conditional(g.expression(&Type::Boolean), g.block(45), g.block(30)))),
+    (6, |g, _| Some(conditional(g.expression(&StaticTy::Boolean), g.block(45), g.block(30)))),
     (8, |g, _| g.counted_loop()),
     (3, |g, _| g.array_loop()),
     (2, |g, _| g.list_loop()),
@@ -23,22 +23,22 @@ const STATEMENTS: &[(usize, Production)] = &[
     (1, |g, _| g.polymorphic_calls()),
     (6, |g, _| {
         let (call, ty) = g.call_where(|_| true)?;
-        Some(g.declare(ty, false, call).1)
+        Some(g.bind(ty, false, call))
     }),
     (3, |g, _| g.variable_where(|_| true).map(|variable| g.show(&variable))),
     (1, |g, _| {
         let line = g.invoke(Prompt, vec!["?".into()]);
-        Some(g.declare(Type::Any, false, line).1)
+        Some(g.bind(StaticTy::Any, false, line))
     }),
 ];
 
-impl Generator<'_> {
-    pub fn statement(&mut self) -> Option<Code> {
-        let productions = if self.choices.chance(self.style.faulty) {
+impl SvmlGenerator<'_> {
+    pub fn statement(&mut self) -> Option<Fragment> {
+        let productions = if self.choices.chance(self.bias.faulty) {
             odd::FAULTS
-        } else if self.choices.chance(self.style.odd) {
+        } else if self.choices.chance(self.bias.odd) {
             odd::ODDITIES
-        } else if self.choices.chance(if self.context.once { 30 } else { 3 }) {
+        } else if self.choices.chance(if self.constraints.runs_once { 30 } else { 3 }) {
             self.choices.weighted(&[
                 (9, numbers::PATTERNS),
                 (6, stress::PATTERNS),
@@ -51,16 +51,16 @@ impl Generator<'_> {
         } else {
             STATEMENTS
         };
-        // Expressions are as deep in an inner statement as in an outer one, or nearly.
+        // Start afresh, so that an inner statement gets nearly as deep expressions as an outer one.
         let nesting = self.nesting;
         self.nesting = self.env_sizes.len() / 2;
-        let statement = self.produce(productions, &Type::Any);
+        let statement = self.produce(productions, &StaticTy::Any);
         self.nesting = nesting;
         statement
     }
 
     /// Statements, each `percent` likely to follow the last.
-    pub fn statements(&mut self, percent: usize) -> Vec<Code> {
+    pub fn statements(&mut self, percent: usize) -> Vec<Fragment> {
         let mut statements = Vec::new();
         while self.fuel > 0 && self.choices.chance(percent) {
             statements.extend(self.statement());
@@ -69,7 +69,7 @@ impl Generator<'_> {
     }
 
     /// Statements with their own scope, of which one changes something outside it.
-    pub fn block(&mut self, percent: usize) -> Code {
+    pub fn block(&mut self, percent: usize) -> Fragment {
         self.scoped(|g| {
             let mut statements = g.statements(percent);
             let effect = if g.choices.chance(30) { g.mutation() } else { None };
@@ -79,15 +79,17 @@ impl Generator<'_> {
     }
 
     /// Prints a variable, so that a wrong value shows.
-    pub fn show(&mut self, variable: &Variable) -> Code {
+    pub fn show(&mut self, variable: &TypedVariable) -> Fragment {
         let value = self.load(variable);
         match variable.ty {
             // Only division tells −0 from 0.
-            Type::Number if self.choices.chance(50) => {
+            StaticTy::Number if self.choices.chance(50) => {
                 call!(Display, array(vec![value.clone(), code![1, value, DivG]]))
             }
-            Type::Stream(_) if self.lower().is_some() => call!(Display, call!(StreamToList, value)),
-            _ if self.choices.chance(10) => call!(Display, value, self.literal(&Type::String, Self::leaf)),
+            StaticTy::Stream(_) if self.inner_level().is_some() => call!(Display, call!(StreamToList, value)),
+            _ if self.choices.chance(10) => {
+                call!(Display, value, self.literal(&StaticTy::String, Self::leaf))
+            }
             _ => {
                 let display = self.choices.weighted(&[(4, Display), (1, DisplayList)]);
                 self.invoke(display, vec![value])
@@ -95,28 +97,29 @@ impl Generator<'_> {
         }
     }
 
-    fn declaration(&mut self) -> Option<Code> {
+    fn declaration(&mut self) -> Option<Fragment> {
         let (ty, mutable) = (self.any_type(), self.choices.chance(60));
         let value = self.expression(&ty);
-        Some(self.declare(ty, mutable, value).1)
+        Some(self.bind(ty, mutable, value))
     }
 
-    fn assignment(&mut self) -> Option<Code> {
+    fn assignment(&mut self) -> Option<Fragment> {
         let variable = self.variable_where(|variable| variable.mutable)?;
         let mut value = self.expression(&variable.ty);
-        if variable.ty == Type::Number && self.choices.chance(65) {
+        if variable.ty == StaticTy::Number && self.choices.chance(65) {
             value = code![self.load(&variable), value, self.choices.pick(&[AddG, AddG, SubG, MulG])];
         }
         Some(self.assign(&variable, value))
     }
 
     /// A store into an array, a record or a list.
-    fn mutation(&mut self) -> Option<Code> {
-        let is_container =
-            |ty: &Type| matches!(ty, Type::Array(_) | Type::Record(_) | Type::Table | Type::List(_));
-        let (container, ty) = self.find(|ty| is_container(ty).then(|| ty.clone()))?;
+    fn mutation(&mut self) -> Option<Fragment> {
+        let is_container = |ty: &StaticTy| {
+            matches!(ty, StaticTy::Array(_) | StaticTy::Record(_) | StaticTy::Table | StaticTy::List(_))
+        };
+        let (container, ty) = self.load_matching(|ty| is_container(ty).then(|| ty.clone()))?;
         Some(match &ty {
-            Type::Array(element) => {
+            StaticTy::Array(element) => {
                 let index = if self.choices.chance(25) {
                     call!(ArrayLength, container.clone())
                 } else {
@@ -124,102 +127,111 @@ impl Generator<'_> {
                 };
                 store_element(container, index, self.expression(element))
             }
-            Type::Record(fields) => {
+            StaticTy::Record(fields) => {
                 let index = self.choices.below(fields.len());
                 let value = self.expression(&fields[index]);
                 if fields.len() == 2 && self.choices.chance(60) {
-                    self.invoke([SetHead, SetTail][index], vec![container, value])
+                    self.invoke(if index == 0 { SetHead } else { SetTail }, vec![container, value])
                 } else {
                     store_element(container, index as i32, value)
                 }
             }
-            Type::List(element) => {
+            StaticTy::List(element) => {
                 // In a callback, `set_tail` could keep a list one step ahead of its walk for ever.
-                let store = if self.context.once && self.choices.chance(30) {
+                let store = if self.constraints.runs_once && self.choices.chance(30) {
                     call!(SetTail, container.clone(), self.literal(&ty, Self::leaf))
                 } else {
                     call!(SetHead, container.clone(), self.expression(element))
                 };
                 when(call!(IsPair, container), store)
             }
-            _ => store_element(container, self.expression(&Type::Below(7)), self.expression(&Type::Any)),
+            _ => store_element(
+                container,
+                self.expression(&StaticTy::Below(7)),
+                self.expression(&StaticTy::Any),
+            ),
         })
     }
 
-    /// How often to repeat a body of at most `level`, and its level: many rounds must be cheap ones.
-    pub fn rounds(&mut self, level: u32) -> (i32, u32) {
+    /// A trip count, and a level of at most `level` for the body. A long loop gets a lower level, to stay
+    /// cheap.
+    pub fn trip_count(&mut self, level: u32) -> (i32, u32) {
         if level > 0 && self.choices.chance(35) {
-            (self.choices.range(12..=if self.style.stressed { 20 } else { 120 }) as i32, level - 1)
+            (self.choices.range(12..=if self.bias.gc_stress { 20 } else { 120 }) as i32, level - 1)
         } else {
             (self.choices.range(2..=7) as i32, level)
         }
     }
 
-    fn counted_loop(&mut self) -> Option<Code> {
-        let (count, level) = self.lower().map(|level| self.rounds(level))?;
-        let start = self.leaf(&Type::Number);
-        let (_, total) = self.declare(Type::Number, true, start);
+    fn counted_loop(&mut self) -> Option<Fragment> {
+        let (count, level) = self.inner_level().map(|level| self.trip_count(level))?;
+        let start = self.leaf(&StaticTy::Number);
+        let total = self.bind(StaticTy::Number, true, start);
         if self.choices.chance(70) {
-            let bound = self.choices.chance(15).then(|| self.leaf(&Type::Number));
-            return Some(sequence([total, self.count(count, bound, level, |g, _| g.block(65))]));
+            let bound = self.choices.chance(15).then(|| self.leaf(&StaticTy::Number));
+            return Some(sequence([total, self.for_loop(count, bound, level, |g, _| g.block(65))]));
         }
-        let (counter, start) = self.hidden(Type::Below(count), count);
-        let rounds = self.repeat(code![self.load(&counter), 0, GtG], level, |g| {
+        let (counter, start) = self.temporary(StaticTy::Below(count), count);
+        let loop_code = self.while_loop(code![self.load(&counter), 0, GtG], level, |g| {
             let step = g.advance(&counter, -1);
-            let (_, copy) = g.declare(Type::Below(count), false, g.load(&counter));
-            (sequence([step, copy, g.block(65)]), None)
+            let copy = g.bind(StaticTy::Below(count), false, g.load(&counter));
+            LoopParts { body: sequence([step, copy, g.block(65)]), update: None }
         });
-        Some(sequence([total, start, rounds]))
+        Some(sequence([total, start, loop_code]))
     }
 
     /// A loop over an array's indexes, whose body may make it grow.
-    fn array_loop(&mut self) -> Option<Code> {
-        let level = self.lower()?;
-        let (array, element) =
-            self.find(|ty| if let Type::Array(element) = ty { Some(Type::clone(element)) } else { None })?;
-        let (array, alias) = self.hidden(Type::Any, array);
-        let rounds = self.count(12, Some(call!(ArrayLength, self.load(&array))), level, |g, index| {
-            let (_, read) = g.declare(element.clone(), false, code![g.load(&array), g.load(index), LdaG]);
+    fn array_loop(&mut self) -> Option<Fragment> {
+        let level = self.inner_level()?;
+        let (array, element) = self.load_matching(|ty| {
+            if let StaticTy::Array(element) = ty { Some(StaticTy::clone(element)) } else { None }
+        })?;
+        let (array, alias) = self.temporary(StaticTy::Any, array);
+        let loop_code = self.for_loop(12, Some(call!(ArrayLength, self.load(&array))), level, |g, index| {
+            let read = g.bind(element.clone(), false, code![g.load(&array), g.load(index), LdaG]);
             let write = g
                 .choices
                 .chance(60)
                 .then(|| store_element(g.load(&array), g.load(index), g.expression(&element)));
             sequence([Some(read), Some(g.block(40)), write].into_iter().flatten())
         });
-        Some(sequence([alias, rounds]))
+        Some(sequence([alias, loop_code]))
     }
 
-    fn list_loop(&mut self) -> Option<Code> {
-        let (level, element) = (self.lower()?, self.element_type());
-        let list = self.expression(&Type::List(element.clone().into()));
-        let (rest, start) = self.hidden(Type::Any, list);
-        let rounds = self.repeat(code![call!(IsNull, self.load(&rest)), NotG], level, |g| {
-            let (_, head) = g.declare(element, false, call!(Head, g.load(&rest)));
-            (sequence([head, g.block(50)]), Some(g.assign(&rest, call!(Tail, g.load(&rest)))))
+    fn list_loop(&mut self) -> Option<Fragment> {
+        let (level, element) = (self.inner_level()?, self.element_type());
+        let list = self.expression(&StaticTy::List(element.clone().into()));
+        let (rest, start) = self.temporary(StaticTy::Any, list);
+        let loop_code = self.while_loop(code![call!(IsNull, self.load(&rest)), NotG], level, |g| {
+            let head = g.bind(element, false, call!(Head, g.load(&rest)));
+            LoopParts {
+                body: sequence([head, g.block(50)]),
+                update: Some(g.assign(&rest, call!(Tail, g.load(&rest)))),
+            }
         });
-        Some(sequence([start, rounds]))
+        Some(sequence([start, loop_code]))
     }
 
-    fn for_each(&mut self) -> Option<Code> {
-        let (level, element) = (self.lower()?, self.element_type());
+    fn for_each(&mut self) -> Option<Fragment> {
+        let (level, element) = (self.inner_level()?, self.element_type());
         let visit = self.lambda(std::slice::from_ref(&element), level, |g, _| g.block(40));
         let (walk, ty) = self.choices.pick(&[
-            (ForEach, Type::List(element.clone().into())),
-            (StreamForEach, Type::Stream(element.into())),
+            (ForEach, StaticTy::List(element.clone().into())),
+            (StreamForEach, StaticTy::Stream(element.into())),
         ]);
         let arguments = vec![visit, self.expression(&ty)];
         Some(self.invoke(walk, arguments))
     }
 
     /// A conditional `break`, `continue` or `return`. Only odd programs return from a loop.
-    fn leaving(&mut self) -> Option<Code> {
-        let leave = if self.context.in_loop && !self.choices.chance(3 * self.style.odd) {
-            self.choices.pick(&[Piece::Continue.into(), code![Popenv, Piece::Break]])
+    fn leaving(&mut self) -> Option<Fragment> {
+        let leave = if self.constraints.in_loop && !self.choices.chance(3 * self.bias.odd) {
+            self.choices.pick(&[PseudoOp::Continue.into(), code![Popenv, PseudoOp::Break]])
         } else {
-            let result = self.context.result.clone()?;
+            let result = self.constraints.result.clone()?;
             code![self.expression(&result), RetG]
         };
-        let late = if self.choices.chance(40) { self.late() } else { None };
-        Some(when(late.unwrap_or_else(|| self.expression(&Type::Boolean)), leave))
+        let late = if self.choices.chance(40) { self.late_condition() } else { None };
+        Some(when(late.unwrap_or_else(|| self.expression(&StaticTy::Boolean)), leave))
     }
 }

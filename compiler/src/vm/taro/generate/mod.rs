@@ -4,11 +4,12 @@
 //! the final stack is printed, so the top level keeps what it computes there, and functions fold
 //! their locals into their results.
 
+use super::instruction::Ty;
 use crate::vm::{Choices, Flags, Generated};
 
 /// About the most instructions that one call may run.
 const MAX_COST: usize = 20_000;
-/// Of each type: locals in a function, slots at the top level.
+/// How many variables there are of each type. They are locals in a function, and slots at the top level.
 const VARIABLES: usize = 2;
 /// How deep loops and branches nest. Each level has a counter of its own.
 const MAX_NESTING: usize = 2;
@@ -17,59 +18,74 @@ const INTS: &[&str] = &["0", "-1", "2", "7", "65536", "46341", "2147483647", "-2
 const FLOATS: &[&str] = &["1.0", "0.0", "-0.0", "0.1", "-2.5", "3.0", "16777216.0", "3e38", "1e-45"];
 const STRINGS: &[&str] = &[r#""a""#, r#""""#, r#""ab""#, r#""B""#, r#""é # \"\\\n""#];
 
-#[derive(Clone, Copy, PartialEq)]
-enum Type {
-    Int,
-    Float,
-    String,
-}
+impl Ty {
+    fn literals(self) -> &'static [&'static str] {
+        match self {
+            Self::Int => INTS,
+            Self::Float => FLOATS,
+            Self::String => STRINGS,
+        }
+    }
 
-impl Type {
-    const ALL: [Self; 3] = [Self::Int, Self::Float, Self::String];
-
-    fn name(self) -> &'static str {
-        ["int", "float", "string"][self as usize]
+    /// The most specific spelling of `cmp`.
+    fn compare(self) -> &'static str {
+        match self {
+            Self::Int => "cmp.i",
+            Self::Float => "cmp.f",
+            Self::String => "cmp",
+        }
     }
 
     fn push(self) -> &'static str {
-        ["pushi", "pushf", "loads"][self as usize]
+        match self {
+            Self::Int => "pushi",
+            Self::Float => "pushf",
+            Self::String => "loads",
+        }
     }
 
     fn pop(self) -> &'static str {
-        ["popi", "popf", "pops"][self as usize]
+        match self {
+            Self::Int => "popi",
+            Self::Float => "popf",
+            Self::String => "pops",
+        }
     }
 }
 
 #[derive(Clone)]
-struct Function {
+struct DefinedFunction {
     number: usize,
     /// If it is recursive, it also takes a depth on top of these.
-    parameters: Vec<Type>,
-    results: Vec<Type>,
+    parameters: Vec<Ty>,
+    results: Vec<Ty>,
     recursive: bool,
     cost: usize,
 }
 
-struct Generator<'a> {
+struct TaroGenerator<'a> {
     choices: &'a mut Choices,
     text: String,
-    functions: Vec<Function>,
+    functions: Vec<DefinedFunction>,
     in_function: bool,
     labels: usize,
     nesting: usize,
-    /// How often the current place runs in one call, and the instructions run so far in it.
-    repeats: usize,
+    /// How many times one call of the current function runs the code being written.
+    executions: usize,
+    /// About how many instructions that call has run so far.
     cost: usize,
+    /// How many more statements and operations the function may have.
     fuel: usize,
-    /// The percentage of statements with a stack that no analysis can fix, and with a fault.
+    /// The percentage of statements whose stack depth or types depend on the path taken.
     odd: usize,
+    /// The percentage that may fault.
     faulty: usize,
 }
 
 macro_rules! emit {
     ($generator:ident, $($line:tt)*) => {{
         let line = format!($($line)*);
-        $generator.cost += $generator.repeats;
+        $generator.cost += $generator.executions;
         $generator.text.extend([&line, "\n"]);
     }};
 }
@@ -79,14 +95,14 @@ mod statement;
 pub fn generate(choices: &mut Choices) -> Generated {
     let flags = Flags { no_result: choices.chance(2), ..Flags::default() };
     let (odd, faulty) = (choices.weighted(&[(2, 0), (1, 15)]), choices.weighted(&[(6, 0), (1, 6)]));
-    let mut generator = Generator {
+    let mut generator = TaroGenerator {
         choices,
         text: String::new(),
         functions: Vec::new(),
         in_function: true,
         labels: 0,
         nesting: 0,
-        repeats: 1,
+        executions: 1,
         cost: 0,
         fuel: 0,
         odd,
@@ -99,13 +115,13 @@ pub fn generate(choices: &mut Choices) -> Generated {
     Generated { extension: "taro", bytes: generator.text.into(), flags, ..Generated::default() }
 }
 
-impl Generator<'_> {
+impl TaroGenerator<'_> {
     fn top_level(&mut self) {
         (self.in_function, self.fuel) = (false, 25);
         for (index, string) in STRINGS.iter().enumerate() {
             emit!(self, "stores {index},{string}");
         }
-        let variables = Type::ALL.into_iter().flat_map(|ty| (0..VARIABLES).map(move |index| (ty, index)));
+        let variables = Ty::ALL.into_iter().flat_map(|ty| (0..VARIABLES).map(move |index| (ty, index)));
         for (ty, index) in variables.clone() {
             self.constant(ty);
             self.store(ty, index);
@@ -127,10 +143,11 @@ impl Generator<'_> {
 
     fn function(&mut self) {
         let (parameters, results, recursive) = (self.types(), self.types(), self.choices.chance(35));
-        let mut function = Function { number: self.functions.len(), parameters, results, recursive, cost: 0 };
-        (self.fuel, self.cost, self.repeats) = (14, 0, if recursive { 16 } else { 1 });
+        let mut function =
+            DefinedFunction { number: self.functions.len(), parameters, results, recursive, cost: 0 };
+        (self.fuel, self.cost, self.executions) = (14, 0, if recursive { 16 } else { 1 });
         emit!(self, "func f{}()", function.number);
-        for ty in Type::ALL {
+        for ty in Ty::ALL {
             for index in 0..VARIABLES {
                 emit!(self, "local ${0}{index}: {0} = {1}", ty.name(), self.literal(ty));
             }
@@ -146,18 +163,18 @@ impl Generator<'_> {
         }
         for &ty in &function.results {
             self.load(ty, 0);
-            if ty != Type::String {
+            if ty != Ty::String {
                 self.load(ty, 1);
-                emit!(self, "{}", if ty == Type::Int { "subi" } else { "addf" });
+                emit!(self, "{}", if ty == Ty::Int { "subi" } else { "addf" });
             }
         }
         emit!(self, "{}end", self.choices.pick(&["ret\n", ""]));
-        (function.cost, self.repeats) = (self.cost, 1);
+        (function.cost, self.executions) = (self.cost, 1);
         self.functions.push(function);
     }
 
     /// One or two calls of the function itself, the last perhaps in tail position.
-    fn recursion(&mut self, function: &Function) {
+    fn recursion(&mut self, function: &DefinedFunction) {
         let done = self.label();
         emit!(self, "if $count{MAX_NESTING} lt 1 {done}");
         for last in [false, true] {
@@ -174,12 +191,12 @@ impl Generator<'_> {
         emit!(self, "{done}:");
     }
 
-    fn types(&mut self) -> Vec<Type> {
+    fn types(&mut self) -> Vec<Ty> {
         (0..self.choices.weighted(&[(5, 1), (3, 2), (2, 0), (1, 5)])).map(|_| self.any_type()).collect()
     }
 
-    fn any_type(&mut self) -> Type {
-        self.choices.weighted(&[(6, Type::Int), (3, Type::Float), (1, Type::String)])
+    fn any_type(&mut self) -> Ty {
+        self.choices.weighted(&[(6, Ty::Int), (3, Ty::Float), (1, Ty::String)])
     }
 
     fn label(&mut self) -> String {
@@ -187,28 +204,28 @@ impl Generator<'_> {
         format!(".l{}", self.labels)
     }
 
-    fn literal(&mut self, ty: Type) -> String {
+    fn literal(&mut self, ty: Ty) -> String {
         match ty {
-            Type::Int if !self.choices.chance(25) => self.choices.range(0..=20).to_string(),
-            _ => self.choices.pick([INTS, FLOATS, STRINGS][ty as usize]).to_owned(),
+            Ty::Int if !self.choices.chance(25) => self.choices.range(0..=20).to_string(),
+            _ => self.choices.pick(ty.literals()).to_owned(),
         }
     }
 
-    fn constant(&mut self, ty: Type) {
+    fn constant(&mut self, ty: Ty) {
         match ty {
-            Type::String => emit!(self, "loads {}", self.choices.below(STRINGS.len())),
+            Ty::String => emit!(self, "loads {}", self.choices.below(STRINGS.len())),
             _ => emit!(self, "{} {}", ty.push(), self.literal(ty)),
         }
     }
 
-    fn load(&mut self, ty: Type, index: usize) {
+    fn load(&mut self, ty: Ty, index: usize) {
         match self.in_function {
             true => emit!(self, "{} ${}{index}", ty.push(), ty.name()),
             false => emit!(self, "getl {}", ty as usize * VARIABLES + index),
         }
     }
 
-    fn store(&mut self, ty: Type, index: usize) {
+    fn store(&mut self, ty: Ty, index: usize) {
         match self.in_function {
             true => emit!(self, "{} ${}{index}", ty.pop(), ty.name()),
             false => emit!(self, "setl {}", ty as usize * VARIABLES + index),
@@ -216,13 +233,13 @@ impl Generator<'_> {
     }
 
     /// Pops into any variable of the type.
-    fn keep(&mut self, ty: Type) {
+    fn keep(&mut self, ty: Ty) {
         let index = self.choices.below(VARIABLES);
         self.store(ty, index);
     }
 
     /// A local or a literal, as `set` and `if` take them.
-    fn operand(&mut self, ty: Type) -> String {
+    fn operand(&mut self, ty: Ty) -> String {
         if self.in_function && self.choices.chance(65) {
             format!("${}{}", ty.name(), self.choices.below(VARIABLES))
         } else {
@@ -230,36 +247,34 @@ impl Generator<'_> {
         }
     }
 
+    /// Decides whether to add one more construct, and if so takes its fuel.
     fn spend(&mut self, percent: usize) -> bool {
         let spent = self.fuel > 0 && self.choices.chance(percent);
         self.fuel -= usize::from(spent);
         spent
     }
 
-    fn expression(&mut self, ty: Type) {
-        if ty == Type::String || !self.spend(45) {
+    fn expression(&mut self, ty: Ty) {
+        if ty == Ty::String || !self.spend(45) {
             let index = self.choices.below(VARIABLES);
             return if self.choices.chance(65) { self.load(ty, index) } else { self.constant(ty) };
         }
         self.expression(ty);
-        if ty == Type::Int && self.choices.chance(20) {
+        if ty == Ty::Int && self.choices.chance(20) {
             return emit!(self, "pushi {}\ndiv", self.choices.pick(&[2, 3, 10, -1, -7, 65_536, i32::MIN]));
         }
         self.expression(ty);
-        let operators = if ty == Type::Int {
-            ["addi", "subi", "mul", "add.i"]
-        } else {
-            ["addf", "subf", "mul.f", "div.f"]
-        };
+        let operators =
+            if ty == Ty::Int { ["addi", "subi", "mul", "add.i"] } else { ["addf", "subf", "mul.f", "div.f"] };
         emit!(self, "{}", self.choices.pick(&operators));
     }
 
-    fn call(&mut self, function: &Function) {
+    fn call(&mut self, function: &DefinedFunction) {
         function.parameters.iter().for_each(|&ty| self.expression(ty));
         if function.recursive {
             emit!(self, "pushi {}", self.choices.below(4));
         }
         emit!(self, "call $f{}()", function.number);
-        self.cost += self.repeats * function.cost;
+        self.cost += self.executions * function.cost;
     }
 }

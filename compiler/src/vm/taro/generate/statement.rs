@@ -1,10 +1,20 @@
 //! Statements: each leaves the stack as it was, unless it is odd or faults.
 
-use super::*;
+use super::{MAX_COST, MAX_NESTING, STRINGS, TaroGenerator};
 use crate::vm::tangle;
 use crate::vm::taro::STACK_SIZE;
+use crate::vm::taro::instruction::Ty;
 
-impl Generator<'_> {
+/// The top level keeps its loop counters in its last slots, downward from this one.
+const LAST_SLOT: usize = 15;
+
+/// The instructions that push and pop a loop's counter.
+struct LoopCounter {
+    get: String,
+    set: String,
+}
+
+impl TaroGenerator<'_> {
     pub(super) fn statements(&mut self, percent: usize) {
         while self.spend(percent) {
             if self.choices.chance(self.faulty) {
@@ -22,18 +32,20 @@ impl Generator<'_> {
         match self.choices.below(14) {
             4 | 5 if self.nesting < MAX_NESTING => self.branch(|g| g.statements(60), |g| g.statements(40)),
             6 | 7 if self.nesting < MAX_NESTING => {
-                let rounds = self.choices.range(1..=9) as usize;
-                self.repeat(rounds, |g| g.statements(80));
+                let iterations = self.choices.range(1..=9) as usize;
+                self.repeat(iterations, |g| g.statements(80));
             }
             8 | 9 if !self.functions.is_empty() => {
                 let function = self.choices.pick(&self.functions);
-                if self.repeats * function.cost < MAX_COST {
+                if self.executions * function.cost < MAX_COST {
                     self.call(&function);
                     function.results.iter().rev().for_each(|&ty| self.keep(ty));
                 }
             }
             10 if self.in_function => emit!(self, "set ${}0 {}", ty.name(), self.operand(ty)),
-            10 => emit!(self, "stores {},{}", self.choices.below(STRINGS.len()), self.literal(Type::String)),
+            10 => {
+                emit!(self, "stores {},{}", self.choices.below(STRINGS.len()), self.literal(Ty::String))
+            }
             13 if self.nesting < MAX_NESTING => self.tangle(),
             12 => self.extreme_operation(),
             11 => {
@@ -47,26 +59,27 @@ impl Generator<'_> {
         }
     }
 
-    /// Compares floats that are equal in only one of value and bits, or divides the extreme integers.
+    /// Compares floats that have the same value but not the same bits, or the reverse, or divides the extreme
+    /// integers.
     fn extreme_operation(&mut self) {
         let (ty, extremes) = self.choices.pick(&[
-            (Type::Float, ["0.0", "-0.0", "0f7fc00000"]),
-            (Type::Int, ["-1", "-2147483648", "2147483647"]),
+            (Ty::Float, ["0.0", "-0.0", "0f7fc00000"]),
+            (Ty::Int, ["-1", "-2147483648", "2147483647"]),
         ]);
         for index in 0..2 {
             emit!(self, "{} {}", ty.push(), self.choices.pick(&extremes));
             self.store(ty, index);
         }
         (0..2).for_each(|index| self.load(ty, index));
-        if ty == Type::Int {
+        if ty == Ty::Int {
             emit!(self, "div");
             return self.keep(ty);
         }
         let past = self.label();
         emit!(self, "cmp\n{} {past}", self.choices.pick(&["jeq", "jne", "jlt", "jgr"]));
-        self.load(Type::Int, 0);
+        self.load(Ty::Int, 0);
         emit!(self, "pushi 1000\naddi");
-        self.store(Type::Int, 0);
+        self.store(Ty::Int, 0);
         emit!(self, "{past}:");
     }
 
@@ -80,7 +93,7 @@ impl Generator<'_> {
         if !self.choices.chance(25) {
             self.expression(ty);
             self.expression(ty);
-            emit!(self, "{}", self.choices.pick(&["cmp", ["cmp.i", "cmp.f", "cmp"][ty as usize]]));
+            emit!(self, "{}", self.choices.pick(&["cmp", ty.compare()]));
         }
         emit!(self, "{} {target}", self.choices.pick(&["jeq", "jne", "jlt", "jgr"]));
     }
@@ -96,41 +109,45 @@ impl Generator<'_> {
         emit!(self, "{end}:");
     }
 
-    /// The instructions that push and pop the counter of a loop here.
-    fn counter(&self) -> (String, String) {
+    /// The counter of a loop that starts here.
+    fn counter(&self) -> LoopCounter {
         let level = self.nesting;
         match self.in_function {
-            true => (format!("pushi $count{level}"), format!("popi $count{level}")),
-            false => (format!("getl {}", 15 - level), format!("setl {}", 15 - level)),
+            true => LoopCounter { get: format!("pushi $count{level}"), set: format!("popi $count{level}") },
+            false => LoopCounter {
+                get: format!("getl {}", LAST_SLOT - level),
+                set: format!("setl {}", LAST_SLOT - level),
+            },
         }
     }
 
     fn tangle(&mut self) {
-        let (blocks, end, (get, set)) = (tangle::draw(self.choices), self.label(), self.counter());
+        let (blocks, end, LoopCounter { get, set }) =
+            (tangle::draw(self.choices), self.label(), self.counter());
         emit!(self, "pushi {}\n{set}", tangle::FUEL);
-        (self.nesting, self.repeats) = (self.nesting + 1, self.repeats * tangle::FUEL);
+        (self.nesting, self.executions) = (self.nesting + 1, self.executions * tangle::FUEL);
         for (block, targets) in blocks.iter().enumerate() {
             if block > 0 {
                 emit!(self, "{end}_{block}:\n{get}\npushi 1\nsubi\n{set}\n{get}\npushi 0\ncmp\njlt {end}");
             }
-            self.expression(Type::Int);
-            self.load(Type::Int, 1);
+            self.expression(Ty::Int);
+            self.load(Ty::Int, 1);
             emit!(self, "pushi 3\nmul\naddi");
-            self.store(Type::Int, 0);
+            self.store(Ty::Int, 0);
             self.statements(30);
             targets.iter().for_each(|target| self.jump_sometimes(&format!("{end}_{target}")));
         }
-        (self.nesting, self.repeats) = (self.nesting - 1, self.repeats / tangle::FUEL);
+        (self.nesting, self.executions) = (self.nesting - 1, self.executions / tangle::FUEL);
         emit!(self, "{end}:");
     }
 
-    fn repeat(&mut self, rounds: usize, body: impl FnOnce(&mut Self)) {
+    fn repeat(&mut self, iterations: usize, body: impl FnOnce(&mut Self)) {
         let (top, level) = (self.label(), self.nesting);
-        let (get, set) = self.counter();
-        emit!(self, "pushi {rounds}\n{set}\n{top}:");
-        (self.nesting, self.repeats) = (level + 1, self.repeats * rounds);
+        let LoopCounter { get, set } = self.counter();
+        emit!(self, "pushi {iterations}\n{set}\n{top}:");
+        (self.nesting, self.executions) = (level + 1, self.executions * iterations);
         body(self);
-        (self.nesting, self.repeats) = (level, self.repeats / rounds);
+        (self.nesting, self.executions) = (level, self.executions / iterations);
         emit!(self, "{get}\npushi 1\nsubi\n{set}");
         match self.in_function && self.choices.chance(50) {
             true => emit!(self, "if $count{level} gt 0 {top}"),
@@ -138,9 +155,10 @@ impl Generator<'_> {
         }
     }
 
-    /// Calls a function that finds the stack empty. One loop pushes values and another folds them. Only a last
-    /// iteration may overflow or underflow: had a check been dropped from an earlier one, the next would give the
-    /// same fault. The optimiser can count such loops only in a function, where counters have a type.
+    /// Calls a function that finds the stack empty. One loop pushes values and another folds them. Only a
+    /// last iteration may overflow or underflow: had a check been dropped from an earlier one, the next would
+    /// give the same fault. The optimiser can count such loops only in a function, where counters have a
+    /// type.
     pub(super) fn stack_to_a_limit(&mut self) {
         /// The most that the end of an iteration pushes to count it.
         const TEMPORARIES: usize = 2;
@@ -153,7 +171,7 @@ impl Generator<'_> {
         };
         emit!(self, "call $to_a_limit()\nfunc to_a_limit()\nlocal $count0: int = 0");
         self.in_function = true;
-        let (get_counter, _) = self.counter();
+        let get_counter = self.counter().get;
         self.repeat(pushes, |g| emit!(g, "{get_counter}"));
         let fold = self.choices.pick(&["subi", "addi", "pushi 31\nmul\naddi"]);
         self.repeat(folds, |g| emit!(g, "{fold}"));
@@ -165,21 +183,25 @@ impl Generator<'_> {
     fn oddity(&mut self) {
         match self.choices.below(3) {
             0 => {
-                self.branch(|g| g.expression(Type::Int), |g| g.expression(Type::Float));
+                self.branch(|g| g.expression(Ty::Int), |g| g.expression(Ty::Float));
                 // The top level can show the value; a function must keep to its signature.
                 if self.in_function {
                     emit!(self, "pop");
                 }
             }
-            1 if !self.in_function => self.branch(|g| g.expression(Type::Int), |_| {}),
+            1 if !self.in_function => self.branch(|g| g.expression(Ty::Int), |_| {}),
             _ => {
-                let brim = !self.in_function && self.repeats == 1 && self.choices.chance(25);
-                let rounds = self.choices.range(if brim { 16_360..=16_382 } else { 1..=6 }) as usize;
-                self.repeat(rounds, |g| g.expression(Type::Int));
+                let nearly_fills = !self.in_function && self.executions == 1 && self.choices.chance(25);
+                let iterations = if nearly_fills {
+                    STACK_SIZE - 24 + self.choices.below(23)
+                } else {
+                    1 + self.choices.below(6)
+                };
+                self.repeat(iterations, |g| g.expression(Ty::Int));
                 self.statement();
-                self.load(Type::Int, 0);
-                self.repeat(rounds, |g| emit!(g, "subi"));
-                self.store(Type::Int, 0);
+                self.load(Ty::Int, 0);
+                self.repeat(iterations, |g| emit!(g, "subi"));
+                self.store(Ty::Int, 0);
             }
         }
     }
