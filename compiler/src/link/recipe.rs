@@ -80,6 +80,9 @@ fn cargo(triple: &str, folder: &Path) -> Command {
             .map(Into::into)
             .into();
     flags.extend(triple.starts_with("x86_64").then(|| "-Ctarget-cpu=x86-64-v2".into()));
+    if cfg!(debug_assertions) {
+        flags.extend(["-Cdebug-assertions=on", "-Coverflow-checks=off"].map(Into::into));
+    }
     // Keeps the builder's folders out of users' executables.
     let home = env::var_os("CARGO_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".cargo")));
     let registries = home.and_then(|home| fs::read_dir(home.join("registry/src")).ok());
