@@ -271,8 +271,9 @@ pub struct Access {
     /// No store changes these bytes once they could be loaded. Set it on the store that
     /// initialises them too.
     pub immutable: bool,
-    /// The address can be read whatever its operands are, so a load may move above any test.
-    pub always_readable: bool,
+    /// The address can be read at any time if `index + offset` is not negative and is below this. A load that
+    /// plainly keeps to that may move above any test.
+    pub readable_below: u32,
     /// The index is not negative, so no byte below `base + offset` is touched.
     pub forward: bool,
     /// Only a guard page keeps it in bounds, so a run of such accesses must keep its order. Its index is
@@ -282,15 +283,16 @@ pub struct Access {
 
 impl Access {
     pub const fn new(region: Region, offset: i32) -> Self {
-        Self { offset, region, immutable: false, always_readable: false, forward: false, may_fault: false }
+        Self { offset, region, immutable: false, readable_below: 0, forward: false, may_fault: false }
     }
 
     pub const fn immutable(self) -> Self {
         Self { immutable: true, ..self }
     }
 
+    /// For a static cell.
     pub const fn always_readable(self) -> Self {
-        Self { always_readable: true, ..self }
+        Self { readable_below: u32::MAX, ..self }
     }
 }
 

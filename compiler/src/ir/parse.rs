@@ -255,7 +255,13 @@ impl<'a> Line<'a> {
             region: Region(self.number() as u8),
             offset: self.number() as i32,
             immutable: self.eat("immutable"),
-            always_readable: self.eat("readable"),
+            readable_below: if self.eat("readable_below") {
+                self.number() as u32
+            } else if self.eat("readable") {
+                u32::MAX
+            } else {
+                0
+            },
             may_fault: self.eat("may_fault"),
             forward: self.eat("forward"),
         }

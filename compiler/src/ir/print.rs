@@ -64,7 +64,11 @@ impl Display for Access {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         write!(out, "region{} {:+}", self.region.0, self.offset)?;
         out.write_str(if self.immutable { " immutable" } else { "" })?;
-        out.write_str(if self.always_readable { " readable" } else { "" })?;
+        match self.readable_below {
+            0 => {}
+            u32::MAX => out.write_str(" readable")?,
+            limit => write!(out, " readable_below {limit}")?,
+        }
         out.write_str(if self.may_fault { " may_fault" } else { "" })?;
         out.write_str(if self.forward { " forward" } else { "" })
     }

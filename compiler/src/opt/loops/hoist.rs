@@ -1,17 +1,18 @@
 //! Moves what does not change during a loop to just before it.
 //!
-//! Arithmetic that cannot fail moves from anywhere, and so does a load that is always readable. What
+//! Arithmetic that cannot fail moves from anywhere, and so does a load that is readable anywhere. What
 //! can fail moves only from the very start of an iteration, where it would have run first anyway. A call
 //! does not pass a store either, since even a pure function can read memory on its way to a fault.
 //! [`peel`](super::peel) deals with the rest.
 
 use cranelift_entity::SecondaryMap;
 
-use super::{preheader, shape_with_preheaders};
+use super::{preheader, shape_with_preheaders, speculation};
 use crate::ir::loops::{Loop, Shape};
 use crate::ir::*;
 use crate::opt::Context;
 use crate::opt::effects::Summaries;
+use crate::opt::fold::{self, Expressions};
 use crate::opt::roots::makes_reference;
 use crate::opt::simplify::Cell;
 
@@ -82,13 +83,14 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     for &block in &shape.cfg.order {
         function.blocks[block].definitions().for_each(|value| home[value] = Some(block));
     }
+    let expressions = fold::expressions(function, &shape.cfg.order);
     let mut all_writes: SecondaryMap<Loop, Writes> = SecondaryMap::new();
     let mut changed = false;
     for (current, data) in &shape.loops.loops {
         let mut writes = Writes::of(function, &data.own_blocks, context.summaries);
         data.children.iter().for_each(|&child| writes.include(&all_writes[child]));
         let before = function.blocks[preheader(&shape, current)].insts.len();
-        hoist_from(function, &shape, current, &mut home, &writes, context.summaries);
+        hoist_from(function, &shape, &expressions, current, &mut home, &writes, context.summaries);
         changed |= function.blocks[preheader(&shape, current)].insts.len() > before;
         all_writes[current] = writes;
     }
@@ -98,6 +100,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
 fn hoist_from(
     function: &mut Function,
     shape: &Shape,
+    expressions: &Expressions,
     current: Loop,
     home: &mut SecondaryMap<Value, Option<Block>>,
     writes: &Writes,
@@ -112,7 +115,7 @@ fn hoist_from(
                 .iter()
                 .all(|&arg| home[arg].is_none_or(|home| !shape.loops.contains(current, home)));
             let moves = is_invariant
-                && (runs_first || cannot_fail(function, &inst))
+                && (runs_first || cannot_fail(function, expressions, &inst))
                 && !(follows_store && matches!(inst.op, Op::Call(_)))
                 && writes.spares(function, &inst, summaries);
             if moves {
@@ -126,10 +129,10 @@ fn hoist_from(
     }
 }
 
-fn cannot_fail(function: &Function, inst: &Inst) -> bool {
+fn cannot_fail(function: &Function, expressions: &Expressions, inst: &Inst) -> bool {
     match inst.op {
         Op::Binary(op) if op.is_division() => function.bits(inst.args[1]).is_some_and(|divisor| divisor > 0),
-        Op::Load(access) => access.always_readable,
+        Op::Load(access) => speculation::is_readable(function, expressions, inst, access),
         _ if makes_reference(function, inst) => false,
         op => op.is_pure() || op == Op::Address,
     }

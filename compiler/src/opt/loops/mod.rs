@@ -14,6 +14,7 @@ pub mod promote;
 pub mod recurrence;
 pub mod rotate;
 mod span;
+mod speculation;
 pub mod strength;
 pub mod unroll;
 pub mod unswitch;

@@ -4,11 +4,12 @@
 //! Its stores move to the loop's exits too, if nothing in the loop could see the difference: a fault does not
 //! read memory, but a call can.
 
-use super::{InnerLoop, shape_with_preheaders};
+use super::{InnerLoop, shape_with_preheaders, speculation};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::Context;
 use crate::opt::emitter::Emitter;
+use crate::opt::fold::{self, Expressions};
 use crate::opt::simplify::Cell;
 
 const MOST_SIZE: usize = 300;
@@ -25,8 +26,9 @@ struct Promotion {
 
 pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
+    let expressions = fold::expressions(function, &shape.cfg.order);
     for inner in InnerLoop::all(function, &shape).iter().filter(|inner| inner.size <= MOST_SIZE) {
-        let promotions = find_promotions(function, &shape, inner, context);
+        let promotions = find_promotions(function, &shape, &expressions, inner, context);
         let variables: Vec<Variable> =
             promotions.iter().map(|promotion| promotion.apply(function, inner)).collect();
         let deferred: Vec<_> =
@@ -48,6 +50,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
 fn find_promotions(
     function: &Function,
     shape: &Shape,
+    expressions: &Expressions,
     inner: &InnerLoop<'_>,
     context: &Context<'_>,
 ) -> Vec<Promotion> {
@@ -70,7 +73,7 @@ fn find_promotions(
                 if !matches!(context.data[data], DataContent::Constant { .. }));
         if promotions.len() == MOST_CELLS
             || load.args.iter().any(|arg| varying.contains(arg))
-            || !(access.always_readable || position < always_run)
+            || !(position < always_run || speculation::is_readable(function, expressions, load, access))
             || promotions.iter().any(|known| (known.cell, known.access.region) == (cell, access.region))
         {
             continue;

@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use unstack_runtime::fovium::native::machine::{Machine, STACK_MARGIN};
-use unstack_runtime::fovium::{ByteOrder, STACK_CAPACITY};
+use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE, STACK_CAPACITY};
 
 use crate::ir::{
     Access, BinaryOp, Block, Builder, Cond, Conversion, Data, Func, Module, Region, Type, UnaryOp, Value,
@@ -206,10 +206,9 @@ impl<'m> Emitter<'m> {
 
     fn memory_place(&mut self, address: Item<Value>) -> (Value, Access) {
         let address = self.value(address, Type::I64);
-        (
-            self.widen(Type::I64, address),
-            Access::new(MEMORY, offset_of!(Machine, memory) as i32).always_readable(),
-        )
+        let start = offset_of!(Machine, memory) as u32;
+        let access = Access { readable_below: start + MEMORY_SIZE, ..Access::new(MEMORY, start as i32) };
+        (self.widen(Type::I64, address), access)
     }
 
     /// The low `size` bytes of a word, as they lie in memory.
@@ -237,15 +236,14 @@ impl<'m> Emitter<'m> {
 
     pub fn store(&mut self, address: Item<Value>, encoded: Value) {
         let (index, access) = self.memory_place(address);
-        // A test, and not a mask, may be what keeps the address in memory.
-        self.b.store(encoded, self.machine, index, Access { always_readable: false, ..access });
+        self.b.store(encoded, self.machine, index, Access { readable_below: 0, ..access });
     }
 
     /// At `start + distance`, in a way that shows the optimiser that nothing below `start` changes.
     pub fn store_beyond(&mut self, start: u32, distance: Value, encoded: Value) {
         let (index, access) = self.memory_place(Item::Other(distance));
         let access =
-            Access { offset: access.offset + start as i32, forward: true, always_readable: false, ..access };
+            Access { offset: access.offset + start as i32, forward: true, readable_below: 0, ..access };
         self.b.store(encoded, self.machine, index, access);
     }
 
