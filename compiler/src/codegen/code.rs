@@ -84,9 +84,11 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
     let Lowered { clif, origins, root_area } = lower::lower(module, func, isa);
     context.clear();
     context.func = clif;
-    if let Err(error) = context.compile(isa, &mut ControlPlane::default()) {
-        return Err(Error::new(format_args!("{}: {:?}", module.functions[func].name, error.inner)));
-    }
+    overflow::unfuse_subtractions(context, isa)
+        .and_then(|()| {
+            context.compile(isa, &mut ControlPlane::default()).map(drop).map_err(|error| error.inner)
+        })
+        .map_err(|error| Error::new(format_args!("{}: {error:?}", module.functions[func].name)))?;
     let compiled = context.take_compiled_code().expect("it has just been compiled");
     let ranges: Vec<(Range<u32>, &Origin)> = (compiled.buffer.get_srclocs_sorted().iter())
         .filter_map(|range| Some((range.start..range.end, origins.get(range.loc.bits() as usize)?)))

@@ -7,15 +7,16 @@
 use std::ops::Range;
 
 use capstone::prelude::*;
-use cranelift_codegen::MachTrap;
-use cranelift_codegen::ir::TrapCode;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::cursor::{Cursor, FuncCursor};
+use cranelift_codegen::ir::{self as clif, InstBuilder, InstructionData, Opcode, TrapCode};
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_codegen::{CodegenResult, Context, MachTrap};
 use rustc_hash::FxHashMap;
 
-use super::Error;
+use super::{Error, lower};
 
 pub const ADDITION: TrapCode = TrapCode::unwrap_user(2);
-/// The first operand must be neither a constant nor a load, or Cranelift exchanges the operands. The second must
-/// not be a constant, which has another encoding.
 pub const SUBTRACTION: TrapCode = TrapCode::unwrap_user(3);
 
 const JUMP_IF_CARRY: [u8; 2] = [0x0f, 0x82];
@@ -25,6 +26,38 @@ const JUMP_SIZE: usize = 6;
 /// The opcodes of `add r, r/m` and `sub r, r/m`.
 const ADD: u8 = 0x03;
 const SUB: u8 = 0x2b;
+
+/// Gives the plain form to each subtraction that could not be patched. Cranelift exchanges the operands of an addition
+/// if the first is a constant or a load, and encodes a constant second operand in another way.
+pub fn unfuse_subtractions(context: &mut Context, isa: &dyn TargetIsa) -> CodegenResult<()> {
+    let function = &context.func;
+    let subtractions: Vec<clif::Inst> = (function.layout.blocks())
+        .flat_map(|block| function.layout.block_insts(block))
+        .filter(|&inst| {
+            matches!(function.dfg.insts[inst], InstructionData::IntAddTrap { code: SUBTRACTION, .. })
+        })
+        .collect();
+    if !subtractions.is_empty() {
+        // This replaces each block parameter that has only one value, which may be a constant.
+        context.optimize(isa, &mut ControlPlane::default())?;
+    }
+    for inst in subtractions {
+        let graph = &context.func.dfg;
+        let operands = [0, 1].map(|position| graph.resolve_aliases(graph.inst_args(inst)[position]));
+        let [first, second] =
+            operands.map(|value| graph.value_def(value).inst().map(|made| graph.insts[made].opcode()));
+        if first.is_some_and(Opcode::can_load) || [first, second].contains(&Some(Opcode::Iconst)) {
+            let (result, location) = (graph.first_result(inst), context.func.srcloc(inst));
+            let mut cursor = FuncCursor::new(&mut context.func).at_inst(inst).with_srcloc(location);
+            let (difference, overflowed) = cursor.ins().ssub_overflow(operands[0], operands[1]);
+            cursor.ins().trapnz(overflowed, lower::TRAP_CODE);
+            cursor.remove_inst();
+            context.func.dfg.clear_results(inst);
+            context.func.dfg.change_to_alias(result, difference);
+        }
+    }
+    Ok(())
+}
 
 /// `checks` are the ranges of `code` that checks were lowered to.
 pub fn patch_checks(

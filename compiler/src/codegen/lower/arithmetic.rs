@@ -101,7 +101,10 @@ impl Lowering<'_> {
                 }
                 overflowed
             }
-            (Op::Checked(op), &[a, b]) if let Some(code) = self.fused_check(op, to, a, b) => {
+            (Op::Checked(op @ (Arithmetic::Add | Arithmetic::Sub)), &[a, b])
+                if self.isa.name() == "x64" && to.bits() >= 32 =>
+            {
+                let code = if op == Arithmetic::Add { overflow::ADDITION } else { overflow::SUBTRACTION };
                 self.set_origin(inst.loc, Role::Trap(FaultKind::IntegerOverflow.into()));
                 self.builder.ins().uadd_overflow_trap(a, b, code)
             }
@@ -113,29 +116,6 @@ impl Lowering<'_> {
             (Op::Vector(op, lane), _) => self.vector(op, lane, inst, args),
             (Op::Address | Op::Hold, &[value]) => value,
             _ => unreachable!("`{}` is not arithmetic", inst.op),
-        }
-    }
-
-    /// The trap code under which [`overflow`] can make a checked operation one instruction and a branch.
-    fn fused_check(
-        &self,
-        op: Arithmetic,
-        ty: Type,
-        a: clif::Value,
-        b: clif::Value,
-    ) -> Option<clif::TrapCode> {
-        let graph = &self.builder.func.dfg;
-        let opcode =
-            |value: clif::Value| graph.value_def(value).inst().map(|inst| graph.insts[inst].opcode());
-        let is_constant = |value: clif::Value| opcode(value) == Some(clif::Opcode::Iconst);
-        let is_load = |value: clif::Value| opcode(value).is_some_and(clif::Opcode::can_load);
-        match op {
-            _ if self.isa.name() != "x64" || ty.bits() < 32 => None,
-            Arithmetic::Add => Some(overflow::ADDITION),
-            Arithmetic::Sub if !is_constant(a) && !is_load(a) && !is_constant(b) => {
-                Some(overflow::SUBTRACTION)
-            }
-            _ => None,
         }
     }
 
