@@ -1,7 +1,6 @@
 //! Prints where a fault happened, in the program's own routines and addresses.
 
 use core::fmt::{self, Write};
-use core::iter::successors;
 
 use crate::frames::Frames;
 use crate::running;
@@ -23,11 +22,33 @@ pub struct Entry<'a> {
     pub quote: &'a str,
 }
 
-fn places(program: &Program, frames: Frames) -> impl Iterator<Item = Place> + Clone {
-    frames
-        .filter_map(|frame| program.site_at(frame.pc))
-        .flat_map(|site| successors(program.place(site.place), |place| program.place(place.caller)))
-        .map(|place| Place { caller: 0, ..place })
+/// The bytecode instructions that are in progress, innermost first, with inlined calls expanded.
+#[derive(Clone)]
+struct Places<'a> {
+    program: &'a Program,
+    frames: Frames,
+    /// The call at which the previous place was inlined, or [`NONE`].
+    caller: u32,
+}
+
+impl Iterator for Places<'_> {
+    type Item = Place;
+
+    // Folding a backtrace calls this from many loops, and a copy in each would enlarge every executable.
+    #[inline(never)]
+    fn next(&mut self) -> Option<Place> {
+        loop {
+            if let Some(place) = self.program.place(self.caller) {
+                self.caller = place.caller;
+                return Some(Place { caller: 0, ..place });
+            }
+            self.caller = self.program.site_at(self.frames.next()?.pc).map_or(NONE, |site| site.place);
+        }
+    }
+}
+
+fn places(program: &Program, frames: Frames) -> Places<'_> {
+    Places { program, frames, caller: NONE }
 }
 
 /// One of the three strings of [`Place::notes`].

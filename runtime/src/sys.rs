@@ -87,6 +87,7 @@ pub fn handler_of(signal: c_int) -> libc::sighandler_t {
 ///
 /// # Safety
 /// `handler` is `SIG_DFL`, `SIG_IGN`, or a function of the shape that `flags` asks for.
+#[inline(never)]
 pub unsafe fn handle_signal(signal: c_int, handler: libc::sighandler_t, flags: c_int) -> libc::sighandler_t {
     // SAFETY: zeros are an action with an empty mask, and the caller vouches for the handler.
     unsafe {

@@ -17,9 +17,22 @@ pub fn decode(bytes: &[u8]) -> String {
         [0xfe, 0xff, ..] | [0, 1..0x80, ..] => utf16(bytes, u16::from_be_bytes),
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
-    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
+    let mut pieces = text.trim_start_matches('\u{feff}').split('\r');
+    let mut decoded = String::from(pieces.next().unwrap_or_default());
+    for piece in pieces {
+        decoded.push('\n');
+        decoded.push_str(piece.strip_prefix('\n').unwrap_or(piece));
+    }
+    decoded
 }
 
+/// A file's name, with a question mark for each character that could drive a terminal.
+pub fn printable_name(name: &[u8]) -> String {
+    let printable = |character: char| if character.is_control() { '?' } else { character };
+    String::from_utf8_lossy(name).chars().map(printable).collect()
+}
+
+#[inline(never)]
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
     let (units, rest) = bytes.as_chunks();
     char::decode_utf16(units.iter().copied().map(unit))

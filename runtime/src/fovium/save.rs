@@ -2,13 +2,12 @@
 //! temporary name and then given a free one, so none is overwritten and none is seen half done.
 
 use alloc::format;
-use alloc::string::String;
 use alloc::vec::Vec;
 use core::ffi::c_int;
 
 use super::{Failure, os};
 use crate::output::WRITE_FAILED_STATUS;
-use crate::sys;
+use crate::{sys, text};
 
 pub struct Saver {
     stem: Vec<u8>,
@@ -28,7 +27,7 @@ impl Saver {
 
     pub fn save(&mut self, bytes: &[u8]) -> Result<(), Failure> {
         self.write(bytes).map_err(|errno| {
-            let stem = String::from_utf8_lossy(&self.stem).replace(char::is_control, "?");
+            let stem = text::printable_name(&self.stem);
             Failure {
                 status: WRITE_FAILED_STATUS,
                 message: format!("cannot save {stem}: {}", sys::error_text(errno)),
@@ -66,6 +65,8 @@ fn first_free<T>(mut attempt: impl FnMut() -> Result<T, c_int>) -> Result<T, c_i
 
 #[cfg(test)]
 mod tests {
+    use alloc::string::String;
+
     use super::*;
 
     #[test]

@@ -1,6 +1,7 @@
 //! The grid of 100 by 35 characters.
 
 use alloc::vec::Vec;
+use core::ops::Range;
 
 pub const COLUMNS: usize = 100;
 pub const ROWS: usize = 35;
@@ -32,6 +33,11 @@ pub struct Cell {
     pub colours: Colours,
 }
 
+impl Cell {
+    /// Differs from every cell that a program can draw.
+    pub const NONE: Self = Self { character: 0, colours: Colours(0) };
+}
+
 pub type Grid = [[Cell; COLUMNS]; ROWS];
 
 pub struct Screen {
@@ -45,8 +51,10 @@ pub struct Screen {
 
 impl Screen {
     pub fn new() -> Self {
-        let blank = Cell { character: b' ', colours: Colours::INITIAL };
-        Self { grid: [[blank; COLUMNS]; ROWS], colours: Colours::INITIAL, row: 0, column: 0 }
+        let mut screen =
+            Self { grid: [[Cell::NONE; COLUMNS]; ROWS], colours: Colours::INITIAL, row: 0, column: 0 };
+        screen.blank(0..ROWS * COLUMNS);
+        screen
     }
 
     /// Its column and row, which may lie just outside the grid.
@@ -57,9 +65,8 @@ impl Screen {
     /// Takes a printable character or a newline.
     pub fn put(&mut self, character: u8) {
         if character == b'\n' {
-            let blank = self.cell(b' ');
-            if let Some(row) = self.grid.get_mut(self.row) {
-                row[self.column..].fill(blank);
+            if self.row < ROWS {
+                self.blank(self.row * COLUMNS + self.column..(self.row + 1) * COLUMNS);
             }
             return self.line_feed();
         }
@@ -78,8 +85,20 @@ impl Screen {
 
     /// The rows, each without trailing spaces and with a newline.
     pub fn text(&self) -> Vec<u8> {
-        let lines = self.grid.map(|row| row.map(|cell| cell.character));
-        lines.iter().flat_map(|line| line.trim_ascii_end().iter().chain(b"\n")).copied().collect()
+        let mut text = Vec::new();
+        for row in &self.grid {
+            let length = row.iter().rposition(|cell| cell.character != b' ').map_or(0, |last| last + 1);
+            text.extend(row[..length].iter().map(|cell| cell.character));
+            text.push(b'\n');
+        }
+        text
+    }
+
+    /// Cells are numbered row by row. Inlined, this would be unrolled into kilobytes of stores.
+    #[inline(never)]
+    fn blank(&mut self, cells: Range<usize>) {
+        let blank = self.cell(b' ');
+        self.grid.as_flattened_mut()[cells].fill(blank);
     }
 
     fn cell(&self, character: u8) -> Cell {
@@ -90,9 +109,8 @@ impl Screen {
         self.column = 0;
         self.row += 1;
         if self.row >= ROWS {
-            let blank = self.cell(b' ');
             self.grid.copy_within(SCROLLED_ROWS.., 0);
-            self.grid[ROWS - SCROLLED_ROWS..].fill([blank; COLUMNS]);
+            self.blank((ROWS - SCROLLED_ROWS) * COLUMNS..ROWS * COLUMNS);
             self.row -= SCROLLED_ROWS;
         }
     }

@@ -15,7 +15,7 @@ const LARGEST_SCRIPT: usize = 64 << 20;
 
 /// Reads the script in the file at `path`.
 pub fn read(path: &[u8]) -> Result<Vec<Event>, Failure> {
-    let name = String::from_utf8_lossy(path).replace(char::is_control, "?");
+    let name = text::printable_name(path);
     let refuse = |cause| Failure { status: REFUSED_STATUS, message: format!("{name}: {cause}") };
     let bytes = os::read_file(path, LARGEST_SCRIPT).map_err(|errno| Failure {
         status: UNREADABLE_STATUS,

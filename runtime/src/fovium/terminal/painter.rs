@@ -6,8 +6,6 @@ use super::modes;
 use crate::fovium::screen::{COLUMNS, Cell, Colours, Grid, ROWS, Screen};
 
 const ALT_HINT: &str = "Alt is held: Enter or Escape lets it go";
-/// Differs from every cell that a program can draw.
-const UNPAINTED: Cell = Cell { character: 0, colours: Colours::INITIAL };
 
 /// Where a view of `size` cells starts so that it holds `cursor`. It stays at `start` if it can, and
 /// otherwise centres on the cursor, so that it seldom moves.
@@ -31,7 +29,7 @@ pub struct Painter {
 impl Painter {
     pub fn new() -> Self {
         Self {
-            shown: [[UNPAINTED; COLUMNS]; ROWS],
+            shown: [[Cell::NONE; COLUMNS]; ROWS],
             corner: (0, 0),
             shows_hint: false,
             pen: None,
@@ -50,7 +48,7 @@ impl Painter {
     }
 
     pub fn clear(&mut self) {
-        (self.shown, self.shows_hint, self.pen) = ([[UNPAINTED; COLUMNS]; ROWS], false, None);
+        (self.shown, self.shows_hint, self.pen) = ([[Cell::NONE; COLUMNS]; ROWS], false, None);
         self.print(format_args!("\x1b[m\x1b[H\x1b[2J"));
     }
 
@@ -62,7 +60,7 @@ impl Painter {
             view_start(self.corner.1, height, ROWS, cursor.1),
         );
         if core::mem::replace(&mut self.corner, (left, top)) != (left, top) {
-            self.shown = [[UNPAINTED; COLUMNS]; ROWS];
+            self.shown = [[Cell::NONE; COLUMNS]; ROWS];
         }
         for (row, cells) in grid.iter().enumerate().skip(top).take(height) {
             let mut changed =

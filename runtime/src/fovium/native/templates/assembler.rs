@@ -107,14 +107,14 @@ impl Assembler {
             Operand::Field(_) => (RAX, R8),
             Operand::Element(_, index, _) => (index, R8),
         };
-        self.code.push(rex | (field >> 3) << 2 | (index.0 >> 3) << 1 | base.0 >> 3);
-        self.code.extend(opcode);
+        self.emit(&[rex | (field >> 3) << 2 | (index.0 >> 3) << 1 | base.0 >> 3]);
+        self.emit(opcode);
         let (field, base) = ((field & 7) << 3, base.0 & 7);
         match operand {
-            Operand::Register(_) => self.code.push(0xc0 | field | base),
-            Operand::Field(_) => self.code.push(0x80 | field | base),
+            Operand::Register(_) => self.emit(&[0xc0 | field | base]),
+            Operand::Field(_) => self.emit(&[0x80 | field | base]),
             Operand::Element(_, _, scale) => {
-                self.code.extend([0x84 | field, (scale.ilog2() as u8) << 6 | (index.0 & 7) << 3 | base]);
+                self.emit(&[0x84 | field, (scale.ilog2() as u8) << 6 | (index.0 & 7) << 3 | base]);
             }
         }
         if let Operand::Field(offset) | Operand::Element(offset, ..) = operand {
@@ -122,8 +122,14 @@ impl Assembler {
         }
     }
 
+    /// Every template calls this many times, so inlining it would enlarge each executable.
+    #[inline(never)]
+    fn emit(&mut self, bytes: &[u8]) {
+        self.code.extend_from_slice(bytes);
+    }
+
     fn immediate(&mut self, number: u32) {
-        self.code.extend(number.to_le_bytes());
+        self.emit(&number.to_le_bytes());
     }
 
     pub fn load(&mut self, to: Register, from: impl Into<Operand>) {
@@ -145,7 +151,9 @@ impl Assembler {
 
     /// Of 1, 2 or 4 bytes.
     pub fn store_sized(&mut self, size: u32, to: Operand, from: Register) {
-        self.code.extend((size == 2).then_some(0x66));
+        if size == 2 {
+            self.emit(&[0x66]);
+        }
         self.encode(REX, &[if size == 1 { 0x88 } else { 0x89 }], from.0, to);
     }
 
@@ -155,8 +163,8 @@ impl Assembler {
     }
 
     pub fn set_address(&mut self, to: Register, address: usize) {
-        self.code.extend([REX_WIDE | to.0 >> 3, 0xb8 | to.0 & 7]);
-        self.code.extend((address as u64).to_le_bytes());
+        self.emit(&[REX_WIDE | to.0 >> 3, 0xb8 | to.0 & 7]);
+        self.emit(&(address as u64).to_le_bytes());
     }
 
     pub fn compute(&mut self, operation: Arithmetic, to: Register, other: impl Into<Operand>) {
@@ -166,7 +174,7 @@ impl Assembler {
     pub fn compute_with(&mut self, operation: Arithmetic, to: impl Into<Operand>, number: u32) {
         let short = i8::try_from(number.cast_signed());
         self.encode(REX, &[if short.is_ok() { 0x83 } else { 0x81 }], operation as u8, to.into());
-        self.code.extend(&number.to_le_bytes()[..if short.is_ok() { 1 } else { 4 }]);
+        self.emit(&number.to_le_bytes()[..if short.is_ok() { 1 } else { 4 }]);
     }
 
     pub fn test(&mut self, register: Register, mask: u32) {
@@ -190,7 +198,7 @@ impl Assembler {
 
     pub fn shift(&mut self, shift: Shift, register: Register, count: u8) {
         self.encode(REX, &[0xc1], shift as u8, register.into());
-        self.code.push(count);
+        self.emit(&[count]);
     }
 
     pub fn shift_by_rcx(&mut self, shift: Shift, register: Register) {
@@ -198,16 +206,16 @@ impl Assembler {
     }
 
     pub fn swap_bytes(&mut self, register: Register) {
-        self.code.extend([REX | register.0 >> 3, 0x0f, 0xc8 | register.0 & 7]);
+        self.emit(&[REX | register.0 >> 3, 0x0f, 0xc8 | register.0 & 7]);
     }
 
     pub fn jump(&mut self, label: Label) {
-        self.code.extend([0xe9, 0, 0, 0, 0]);
+        self.emit(&[0xe9, 0, 0, 0, 0]);
         self.jumps.push((self.position(), label));
     }
 
     pub fn jump_if(&mut self, condition: Condition, label: Label) {
-        self.code.extend([0x0f, 0x80 | condition as u8, 0, 0, 0, 0]);
+        self.emit(&[0x0f, 0x80 | condition as u8, 0, 0, 0, 0]);
         self.jumps.push((self.position(), label));
     }
 
@@ -216,6 +224,6 @@ impl Assembler {
     }
 
     pub fn ret(&mut self) {
-        self.code.push(0xc3);
+        self.emit(&[0xc3]);
     }
 }

@@ -12,7 +12,7 @@ mod assembler;
 mod opcodes;
 mod translator;
 
-use alloc::collections::BTreeMap;
+use alloc::vec;
 use alloc::vec::Vec;
 use core::ptr::NonNull;
 
@@ -65,31 +65,34 @@ impl Templates {
         for (address, offset) in entrances {
             let (cell, key) = (address as usize / 4, Decoded::key(&machine.memory, address));
             self.replaced.push((address, core::mem::replace(&mut machine.entries[cell], buffer + offset)));
-            cache[cell] = Decoded::new(key, words[&address].bits, true);
+            cache[cell] = Decoded::new(key, machine.cell(program, address), true);
         }
         self.patience = FIRST_WAIT + WAIT_PER_WORD * words.len() as u64;
     }
 
+    /// The words that the roots lead to, in order of address.
+    ///
     /// Stops at code that the build compiled, which is better. Beyond the image, though, one word that
     /// is as it was in training says little about the next, so only a call stops there.
-    fn find_words(&self, machine: &Machine, program: &Description) -> BTreeMap<u32, Word> {
-        let mut words = BTreeMap::new();
+    fn find_words(&self, machine: &Machine, program: &Description) -> Vec<(u32, Word)> {
+        let word_at = |address| Word::decode(address, machine.cell(program, address));
+        let mut found = CellSet::new();
         let mut pending: Vec<(u32, bool)> = self.roots.iter().map(|&root| (root, false)).collect();
-        while let Some((address, is_called)) = pending.pop().filter(|_| words.len() < MOST_WORDS) {
-            if !address.is_multiple_of(4) || address >= MEMORY_SIZE || words.contains_key(&address) {
+        while let Some((address, is_called)) = pending.pop().filter(|_| found.count < MOST_WORDS) {
+            if !address.is_multiple_of(4) || address >= MEMORY_SIZE || found.contains(address) {
                 continue;
             }
-            let word = Word::decode(address, machine.cell(program, address));
+            let word = word_at(address);
             let is_left = (is_called || (address as usize) < program.image.items().len())
                 && program.has_code_for(address, word.bits);
             if !is_left && word.end <= MEMORY_SIZE {
                 // A zero is most likely the start of free memory.
                 pending.extend(word.next().filter(|_| word.bits != 0).map(|next| (next, false)));
                 pending.extend(word.target.map(|target| (target, word.callee().is_some())));
-                words.insert(address, word);
+                found.insert(address);
             }
         }
-        words
+        found.addresses().map(|address| (address, word_at(address))).collect()
     }
 
     /// Gives the address where the code then lies.
@@ -105,5 +108,37 @@ impl Templates {
             (libc::mprotect(buffer.cast(), BUFFER_SIZE, libc::PROT_READ | libc::PROT_EXEC) == 0)
                 .then_some(buffer as usize)
         }
+    }
+}
+
+/// A set of aligned addresses in memory, as one bit for each cell.
+struct CellSet {
+    bits: Vec<u64>,
+    count: usize,
+}
+
+impl CellSet {
+    const BYTES_PER_ELEMENT: u32 = 4 * u64::BITS;
+
+    fn new() -> Self {
+        Self { bits: vec![0; (MEMORY_SIZE / Self::BYTES_PER_ELEMENT) as usize], count: 0 }
+    }
+
+    fn contains(&self, address: u32) -> bool {
+        self.bits[(address / Self::BYTES_PER_ELEMENT) as usize] >> (address / 4 % u64::BITS) & 1 == 1
+    }
+
+    fn insert(&mut self, address: u32) {
+        debug_assert!(!self.contains(address));
+        self.bits[(address / Self::BYTES_PER_ELEMENT) as usize] |= 1 << (address / 4 % u64::BITS);
+        self.count += 1;
+    }
+
+    /// In increasing order.
+    fn addresses(&self) -> impl Iterator<Item = u32> {
+        let starts =
+            (0..).step_by(Self::BYTES_PER_ELEMENT as usize).zip(&self.bits).filter(|&(_, &bits)| bits != 0);
+        let candidates = starts.flat_map(|(start, _)| (start..start + Self::BYTES_PER_ELEMENT).step_by(4));
+        candidates.filter(|&address| self.contains(address))
     }
 }

@@ -4,7 +4,6 @@
 //! [`Machine::entries`]. It takes the machine's registers as the first four arguments, uses only
 //! registers that a callee may, and leaves the native stack alone.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::mem::offset_of;
 
@@ -52,20 +51,17 @@ enum Aside {
 pub struct Translator {
     pub code: Assembler,
     pub order: ByteOrder,
-    labels: BTreeMap<u32, Label>,
+    /// Of each word, in order of address.
+    labels: Vec<(u32, Label)>,
     asides: Vec<(Label, Aside)>,
     /// Interprets at the address in `r9`.
     unknown_target: Label,
 }
 
-/// The code, and for each word the offset at which other code can enter it.
-pub fn translate(
-    words: &BTreeMap<u32, Word>,
-    machine: &Machine,
-    order: ByteOrder,
-) -> (Vec<u8>, Vec<(u32, usize)>) {
+/// The code, and for each word the offset at which other code can enter it. `words` are in order of address.
+pub fn translate(words: &[(u32, Word)], machine: &Machine, order: ByteOrder) -> (Vec<u8>, Vec<(u32, usize)>) {
     let mut code = Assembler::default();
-    let labels = words.keys().map(|&address| (address, code.new_label())).collect();
+    let labels = words.iter().map(|&(address, _)| (address, code.new_label())).collect();
     let mut translator =
         Translator { unknown_target: code.new_label(), code, order, labels, asides: Vec::new() };
     let (mut entrances, mut inner, mut falls_to) = (Vec::new(), Vec::new(), None);
@@ -76,7 +72,7 @@ pub fn translate(
         [DATA_DEPTH, RETURN_DEPTH].into_iter().for_each(|depth| code.load(depth, depth));
         code.load(TOP, item(0));
     };
-    for (&address, word) in words {
+    for &(address, ref word) in words {
         if falls_to == Some(address) {
             inner.push(address);
         } else {
@@ -96,7 +92,8 @@ pub fn translate(
 impl Translator {
     /// Says whether control can reach the end of its code.
     fn word(&mut self, address: u32, word: &Word) -> bool {
-        self.code.bind(self.labels[&address]);
+        let label = self.label_of(address);
+        self.code.bind(label);
         let refused = self.interpreter(Place { word_address: address, ip: address, iw: 0 });
         let changed =
             if *word.opcodes == [Opcode::Branch] { self.aside(Aside::Revector(address)) } else { refused };
@@ -134,7 +131,10 @@ impl Translator {
     }
 
     pub fn label_of(&mut self, address: u32) -> Label {
-        self.labels.get(&address).copied().unwrap_or_else(|| self.aside(Aside::Leave(address)))
+        match self.labels.binary_search_by_key(&address, |&(address, _)| address) {
+            Ok(index) => self.labels[index].1,
+            Err(_) => self.aside(Aside::Leave(address)),
+        }
     }
 
     pub fn jump(&mut self, address: u32) {
