@@ -10,9 +10,11 @@ pub trait Object: Default {
     /// The bytes that it owns outside the arena.
     fn owned_bytes(&self) -> usize;
 
-    /// Gives up those bytes, or as many as are not worth keeping for the place's next object.
+    /// Frees those bytes. An implementation may keep a small buffer for the next object in its place.
     fn release(&mut self) {
-        *self = Self::default();
+        if self.owned_bytes() > 0 {
+            *self = Self::default();
+        }
     }
 
     fn bytes(&self) -> usize {
@@ -28,12 +30,23 @@ pub struct Arena<T> {
 }
 
 impl<T: Object> Arena<T> {
-    /// The place of an object that is new or released, for the caller to fill.
-    #[inline]
+    /// The id of a new or released object, for the caller to fill.
+    #[inline(always)]
     pub fn claim(&mut self) -> Outcome<Id> {
         self.free.pop().map_or_else(|| self.extend(), Ok)
     }
 
+    /// Adds an object. The type's released objects must own nothing, since the old object is not
+    /// dropped.
+    #[inline(always)]
+    pub fn insert(&mut self, object: T) -> Outcome<Id> {
+        let id = self.claim()?;
+        debug_assert_eq!(self.objects[id].owned_bytes(), 0);
+        std::mem::forget(std::mem::replace(&mut self.objects[id], object));
+        Ok(id)
+    }
+
+    #[cold]
     fn extend(&mut self) -> Outcome<Id> {
         self.objects.try_reserve(1).map_err(|_| Fault::OutOfMemory)?;
         self.objects.push(T::default());
@@ -45,7 +58,7 @@ impl<T: Object> Arena<T> {
         self.objects.get_mut(id)
     }
 
-    /// Whether this is the first time in this collection that the object is reached.
+    /// Marks an object, and returns whether it was unmarked.
     pub fn mark(&mut self, id: Id) -> bool {
         !std::mem::replace(&mut self.marked[id], true)
     }

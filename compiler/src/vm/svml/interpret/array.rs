@@ -1,4 +1,4 @@
-//! Arrays: a dense part from index 0, and a map for elements far beyond it.
+//! Arrays: dense elements from index 0, and a map of the sparse elements beyond them.
 
 use std::collections::BTreeMap;
 
@@ -8,81 +8,89 @@ use unstack_runtime::svml::common::Fault;
 use super::arena::Object;
 use super::value::{Outcome, Value};
 
-/// A store at most this far past the dense part extends it.
-const MAX_GAP: usize = 64;
+/// A store extends the dense part if that leaves at most this many holes.
+const MAX_HOLES: usize = 64;
 
 /// About what a B-tree spends on one element.
-const FAR_ELEMENT_BYTES: usize = 40;
+const SPARSE_ELEMENT_BYTES: usize = 40;
 
 #[derive(Default)]
 pub struct Array {
     dense: SmallVec<[Value; 2]>,
-    /// Every key is past the dense part.
-    far: BTreeMap<u32, Value>,
+    /// Never empty. Every key is past the dense part.
+    #[expect(clippy::box_collection, reason = "few arrays have any, and the box keeps pairs small")]
+    sparse: Option<Box<BTreeMap<u32, Value>>>,
 }
 
 impl Array {
+    #[inline(always)]
     pub fn pair(head: Value, tail: Value) -> Self {
-        Self { dense: SmallVec::from_buf([head, tail]), far: BTreeMap::new() }
+        Self { dense: SmallVec::from_buf([head, tail]), sparse: None }
     }
 
     pub fn of(elements: &[Value]) -> Self {
-        Self { dense: elements.into(), far: BTreeMap::new() }
+        Self { dense: elements.into(), sparse: None }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn as_pair(&self) -> Option<(Value, Value)> {
         match *self.dense {
-            [head, tail] if self.far.is_empty() => Some((head, tail)),
+            [head, tail] if self.sparse.is_none() => Some((head, tail)),
             _ => None,
         }
     }
 
     pub fn length(&self) -> u32 {
-        self.far.last_key_value().map_or(self.dense.len() as u32, |(last, _)| last + 1)
+        let last = self.sparse.as_ref().and_then(|sparse| sparse.last_key_value());
+        last.map_or(self.dense.len() as u32, |(last, _)| last + 1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: u32) -> Value {
-        self.dense.get(index as usize).copied().unwrap_or_else(|| self.get_far(index))
+        self.dense.get(index as usize).copied().unwrap_or_else(|| self.get_sparse(index))
     }
 
     #[inline(never)]
-    fn get_far(&self, index: u32) -> Value {
-        self.far.get(&index).copied().unwrap_or(Value::Undefined)
+    fn get_sparse(&self, index: u32) -> Value {
+        self.sparse.as_ref().and_then(|sparse| sparse.get(&index)).copied().unwrap_or(Value::Undefined)
     }
 
     /// The element at `index`, if a store there leaves the array's size as it is.
-    #[inline]
+    #[inline(always)]
     pub fn dense_mut(&mut self, index: u32) -> Option<&mut Value> {
         self.dense.get_mut(index as usize)
     }
 
     /// Stores past the dense part.
     pub fn extend(&mut self, index: u32, value: Value) -> Outcome<()> {
-        let gap = index as usize - self.dense.len();
-        if gap > MAX_GAP {
-            self.far.insert(index, value);
+        let holes = index as usize - self.dense.len();
+        if holes > MAX_HOLES {
+            self.sparse.get_or_insert_default().insert(index, value);
             return Ok(());
         }
-        self.dense.try_reserve(gap + 1).map_err(|_| Fault::OutOfMemory)?;
+        self.dense.try_reserve(holes + 1).map_err(|_| Fault::OutOfMemory)?;
         self.dense.resize(index as usize + 1, Value::Undefined);
-        while let Some(entry) = self.far.first_entry().filter(|entry| *entry.key() <= index) {
-            let (covered, element) = entry.remove_entry();
-            self.dense[covered as usize] = element;
+        if let Some(sparse) = &mut self.sparse {
+            while let Some(entry) = sparse.first_entry().filter(|entry| *entry.key() <= index) {
+                let (covered, element) = entry.remove_entry();
+                self.dense[covered as usize] = element;
+            }
+            self.sparse.take_if(|sparse| sparse.is_empty());
         }
         self.dense[index as usize] = value;
         Ok(())
     }
 
     pub fn elements(&self) -> impl Iterator<Item = Value> {
-        self.dense.iter().chain(self.far.values()).copied()
+        self.dense.iter().chain(self.sparse.iter().flat_map(|sparse| sparse.values())).copied()
     }
 }
 
 impl Object for Array {
+    #[inline]
     fn owned_bytes(&self) -> usize {
         let dense = if self.dense.spilled() { self.dense.capacity() } else { 0 };
-        dense * size_of::<Value>() + self.far.len() * FAR_ELEMENT_BYTES
+        dense * size_of::<Value>()
+            + self.sparse.as_ref().map_or(0, |sparse| sparse.len()) * SPARSE_ELEMENT_BYTES
     }
 }

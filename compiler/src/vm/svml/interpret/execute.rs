@@ -1,234 +1,387 @@
 //! The meaning of each instruction.
 
-use unstack_runtime::svml::common::{Fault, User, Wanted, number};
+use std::hint::cold_path;
+
+use unstack_runtime::svml::common::{Fault, Operator, Primitive, User, Wanted, number};
 
 use super::array::Array;
-use super::heap::{Function, NO_ENV};
+use super::decode::{Action, DecodedFunction, Destination, Indirect, Operand, Operation};
+use super::env::NO_ENV;
+use super::function::Function;
 use super::library::Library;
-use super::machine::{Frame, Machine, Step};
-use super::task::Task;
+use super::stack::{Activation, CallStack, CodePoint};
 use super::value::{Halt, Id, Outcome, Value};
 use crate::vm::Meter;
-use crate::vm::svml::program::{Instruction, Origin};
+use crate::vm::svml::program::Instruction;
+
+/// What the machine does next.
+#[derive(Clone, Copy)]
+pub enum Transfer {
+    /// Runs the newest frame, which is of bytecode.
+    Resume,
+    /// The arguments reach from `first` to the top of the stack, which then falls to `floor`.
+    Call { callee: Value, floor: usize, first: usize },
+    /// Gives the newest frame the result of its call.
+    Deliver(Value),
+}
+
+/// Why bytecode stops running.
+enum Interruption {
+    /// With the index of the instruction that faulted.
+    Fault(u32, Box<Halt>),
+    /// A failure whose position the stack has already recorded.
+    Halt(Box<Halt>),
+    Transfer(Transfer),
+}
+
+type Executed<T> = Result<T, Interruption>;
 
 /// The frame that is running. Its methods are all inlined, so that its fields live in registers.
-struct Cursor<'c, 'a, 'h, const COVERS: bool> {
+pub struct Executor<'c, 'a, 'h, const COVERS: bool> {
     library: &'c mut Library<'a, 'h>,
-    code: &'a [Instruction],
-    origins: &'a [Origin],
-    next: usize,
+    stack: &'c mut CallStack<'a>,
+    routines: &'a [DecodedFunction<'a>],
+    routine: &'a DecodedFunction<'a>,
+    /// The index of the operation that is running.
+    current: usize,
     env: Id,
-    /// The frame's operands, with room for each instruction of the function to push once.
-    cells: &'c mut [Value],
-    depth: usize,
+    base: usize,
+    /// The top of the stack, whose own field is out of date.
+    top: usize,
 }
 
-impl Machine<'_, '_> {
-    /// Runs the newest frame until it calls or returns, or until a loop in it needs more memory.
+impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
+    /// Runs the newest frame and the closures that it calls, until a task or a collection is needed.
     #[inline(never)]
-    pub fn execute<const COVERS: bool>(&mut self, frame: Frame, env: Id) -> Outcome<Step> {
-        let function = &self.program.functions[frame.site.function];
-        self.make_room(function.code.len())?;
-        let mut cursor = Cursor::<COVERS> {
-            library: &mut self.library,
-            code: &function.code,
-            origins: &function.origins,
-            next: frame.site.next,
-            env,
-            cells: &mut self.stack[frame.base..],
-            depth: self.top - frame.base,
-        };
-        let step = cursor.run(frame);
-        let Cursor { next, env, depth, .. } = cursor;
-        self.top = frame.base + depth;
-        self.suspend(next, env);
-        step
-    }
-}
-
-impl<const COVERS: bool> Cursor<'_, '_, '_, COVERS> {
-    /// An arm gives the value that its instruction pushes, or else continues or returns.
-    #[inline(always)]
-    fn run(&mut self, frame: Frame) -> Outcome<Step> {
+    pub fn run(
+        library: &'c mut Library<'a, 'h>,
+        stack: &'c mut CallStack<'a>,
+        routines: &'a [DecodedFunction<'a>],
+    ) -> Outcome<Transfer> {
+        let &Activation { point, operation, env, base, .. } =
+            stack.frames.last().expect("a frame is resumed");
+        let (routine, current, top) = (point.routine, operation as usize, stack.top);
+        let mut this = Self { library, stack, routines, routine, current, env, base, top };
         loop {
-            let instruction = &self.code[self.next];
-            self.advance();
-            let value = match *instruction {
-                Instruction::Nop => continue,
-                Instruction::Number(number) => number.into(),
-                Instruction::Boolean(boolean) => boolean.into(),
-                // Most statements end with these two.
-                Instruction::Undefined if matches!(self.code[self.next], Instruction::Pop) => {
-                    self.advance();
-                    continue;
+            let operation = &this.routine.operations[this.current];
+            match this.step(operation) {
+                Ok(()) => {}
+                Err(Interruption::Transfer(transfer)) => return Ok(transfer),
+                Err(Interruption::Halt(halt)) => return Err(halt),
+                Err(Interruption::Fault(position, halt)) => {
+                    this.suspend(operation, position);
+                    return Err(halt);
                 }
-                Instruction::Undefined => Value::Undefined,
-                Instruction::Null => Value::Null,
-                Instruction::String(index) => Value::String(index as Id),
-                Instruction::Primitive(primitive) => primitive.into(),
-                Instruction::Internal(id) => Value::internal(id),
-                Instruction::Pop | Instruction::Show(_) => {
-                    self.pop()?;
-                    continue;
-                }
-                Instruction::Dup => self.cells[self.under(1)?],
-                Instruction::Binary(operator) => {
-                    let (right, left) = (self.pop()?, self.pop()?);
-                    self.library.heap.operate(operator, left, right)?
-                }
-                Instruction::Not => (!boolean(User::Not, self.pop()?)?).into(),
-                Instruction::Negate => {
-                    let got = self.pop()?;
-                    (-got.number().ok_or_else(|| expected(User::Negate, Wanted::Number, got))?).into()
-                }
-                Instruction::NewClosure(index) => {
-                    self.library.heap.function(Function::Closure { index: index as usize, env: self.env })?
-                }
-                Instruction::NewArray => self.library.heap.array(Array::default())?,
-                Instruction::Load { slot, up } => self.load(slot, up)?,
-                Instruction::Store { slot, up } => {
-                    let value = self.pop()?;
-                    *self.variable(slot, up)? = value;
-                    continue;
-                }
-                Instruction::LoadElement => {
-                    let (index, array) = (self.pop()?, self.pop()?);
-                    let (array, index) = element(array, index)?;
-                    self.library.heap.arrays[array].get(index)
-                }
-                Instruction::StoreElement => {
-                    let (value, index, array) = (self.pop()?, self.pop()?, self.pop()?);
-                    let (array, index) = element(array, index)?;
-                    self.library.heap.store_element(array, index, value)?;
-                    continue;
-                }
-                Instruction::Branch { when, .. } if boolean(User::Condition, self.pop()?)? != when => {
-                    continue;
-                }
-                Instruction::Branch { target, .. } | Instruction::Jump(target) => {
-                    self.next = target as usize;
-                    self.library.tick()?;
-                    if self.library.heap.is_collection_due()
-                        || self.cells.len() - self.depth < self.code.len()
-                    {
-                        return Ok(Step::Resume);
-                    }
-                    continue;
-                }
-                Instruction::Call { arguments, tail } => {
-                    let floor = self.under(arguments + 1)?;
-                    return Ok(frame.call(self.cells[floor], floor, floor + 1, tail));
-                }
-                Instruction::CallPrimitive { primitive, arguments, tail: false }
-                    if !Task::is_needed(primitive) =>
-                {
-                    let floor = self.under(arguments)?;
-                    let arguments = &self.cells[floor..std::mem::replace(&mut self.depth, floor)];
-                    self.library.check::<COVERS>(primitive, arguments)?;
-                    self.library.apply(primitive, arguments)?
-                }
-                Instruction::CallPrimitive { primitive, arguments, tail } => {
-                    let floor = self.under(arguments)?;
-                    return Ok(frame.call(primitive.into(), floor, floor, tail));
-                }
-                Instruction::CallInternal { id, arguments, tail } => {
-                    let floor = self.under(arguments)?;
-                    return Ok(frame.call(Value::internal(id), floor, floor, tail));
-                }
-                Instruction::Apply { tail } => {
-                    let floor = self.under(2)?;
-                    return Ok(Step::Apply { floor: frame.base + floor, tail });
-                }
-                Instruction::Return => return Ok(Step::Return(self.pop()?)),
-                Instruction::ReturnUndefined => return Ok(Step::Return(Value::Undefined)),
-                Instruction::ReturnNull => return Ok(Step::Return(Value::Null)),
-                Instruction::NewEnv(size) => {
-                    self.env = self.library.heap.env(self.env, &[], size)?;
-                    continue;
-                }
-                Instruction::PopEnv if self.library.heap.envs[self.env].parent == NO_ENV => {
-                    return Err(Fault::NoParent.into());
-                }
-                Instruction::PopEnv => {
-                    self.env = self.library.heap.envs[self.env].parent;
-                    continue;
-                }
-                Instruction::Invalid(unknown) => return Err(Fault::Unknown(unknown).into()),
-            };
-            self.pass_on(value)?;
-        }
-    }
-
-    /// Pushes `value`, having first run those instructions after it that can take it from a register.
-    #[inline(always)]
-    fn pass_on(&mut self, mut value: Value) -> Outcome<()> {
-        loop {
-            match self.code[self.next] {
-                Instruction::Load { slot, up } => {
-                    self.advance();
-                    self.push(value);
-                    value = self.load(slot, up)?;
-                }
-                Instruction::Binary(operator) => {
-                    self.advance();
-                    let left = self.pop()?;
-                    value = self.library.heap.operate(operator, left, value)?;
-                }
-                Instruction::Store { slot, up } => {
-                    self.advance();
-                    return self.variable(slot, up).map(|variable| *variable = value);
-                }
-                _ => break,
             }
         }
-        self.push(value);
+    }
+
+    /// An arm gives the result of its instruction, or else returns.
+    #[inline(always)]
+    fn step(&mut self, operation: &Operation) -> Executed<()> {
+        let here = |halt| Interruption::Fault(operation.positions.action, halt);
+        let result = match operation.action {
+            Action::Move => self.operand(operation, 0)?,
+            Action::Push => return self.push_loaded(operation).and_then(|_| self.finish(operation)),
+            Action::Nop => return self.finish(operation),
+            Action::Pop => return self.operand(operation, 0).and_then(|_| self.finish(operation)),
+            Action::Add => self.binary(operation, Operator::Add)?,
+            Action::Subtract => self.binary(operation, Operator::Subtract)?,
+            Action::Multiply => self.binary(operation, Operator::Multiply)?,
+            Action::Divide => self.binary(operation, Operator::Divide)?,
+            Action::Remainder => self.binary(operation, Operator::Remainder)?,
+            Action::Less => self.binary(operation, Operator::Less)?,
+            Action::Greater => self.binary(operation, Operator::Greater)?,
+            Action::LessOrEqual => self.binary(operation, Operator::LessOrEqual)?,
+            Action::GreaterOrEqual => self.binary(operation, Operator::GreaterOrEqual)?,
+            Action::Equal => self.binary(operation, Operator::Equal)?,
+            Action::NotEqual => self.binary(operation, Operator::NotEqual)?,
+            Action::Not => (!boolean(User::Not, self.operand(operation, 0)?).map_err(here)?).into(),
+            Action::Negate => {
+                let got = self.operand(operation, 0)?;
+                (-got.number().ok_or_else(|| here(expected(User::Negate, Wanted::Number, got)))?).into()
+            }
+            Action::NewClosure(index) => self.library.heap.closure(index as usize, self.env).map_err(here)?,
+            Action::NewArray => self.library.heap.array(Array::default()).map_err(here)?,
+            Action::LoadElement => {
+                let (array, index) = (self.operand(operation, 0)?, self.operand(operation, 1)?);
+                let (array, index) = element(array, index).map_err(here)?;
+                self.library.heap.arrays[array].get(index)
+            }
+            Action::StoreElement => {
+                let (array, index) = (self.operand(operation, 0)?, self.operand(operation, 1)?);
+                let value = self.operand(operation, 2)?;
+                let (array, index) = element(array, index).map_err(here)?;
+                self.library.heap.store_element(array, index, value).map_err(here)?;
+                return self.finish(operation);
+            }
+            Action::Jump(target) => return self.jump(operation, target),
+            Action::Call { arguments, tail } => {
+                self.top = self.push_loaded(operation)?;
+                let floor = self.under(self.top, arguments + 1).map_err(here)?;
+                self.suspend(operation, operation.positions.action);
+                return self.call(self.stack.cells[floor], floor, floor + 1, tail);
+            }
+            Action::Pair => {
+                let arguments = [self.operand(operation, 0)?, self.operand(operation, 1)?];
+                self.library.apply::<COVERS>(Primitive::Pair, &arguments).map_err(here)?
+            }
+            Action::Head => self.unary(operation, Primitive::Head)?,
+            Action::Tail => self.unary(operation, Primitive::Tail)?,
+            Action::IsNull => self.unary(operation, Primitive::IsNull)?,
+            Action::CallPrimitive { primitive, arguments, tail } => {
+                let top = self.push_loaded(operation)?;
+                let arguments = &self.stack.cells[self.under(top, arguments).map_err(here)?..top];
+                let result = self.library.apply::<COVERS>(primitive, arguments).map_err(here)?;
+                if tail {
+                    return self.return_with(operation, result);
+                }
+                result
+            }
+            Action::CallBuiltin { function, arguments, tail } => {
+                self.top = self.push_loaded(operation)?;
+                let first = self.under(self.top, arguments).map_err(here)?;
+                self.suspend(operation, operation.positions.action);
+                return Err(self.hand_over(Value::Function(function as Id), first, first, tail));
+            }
+            Action::Apply { tail } => {
+                let floor = self.under(self.top, 2).map_err(here)?;
+                self.suspend(operation, operation.positions.action);
+                self.stack.spread(&self.library.heap).map_err(Interruption::Halt)?;
+                return Err(self.hand_over(self.stack.cells[floor], floor, floor + 1, tail));
+            }
+            Action::Return => {
+                let result = self.operand(operation, 0)?;
+                return self.return_with(operation, result);
+            }
+            Action::ReturnUndefined => return self.return_with(operation, Value::Undefined),
+            Action::ReturnNull => return self.return_with(operation, Value::Null),
+            Action::NewEnv(size) => {
+                self.env = self.library.heap.env(self.env, &[], size).map_err(here)?;
+                return self.finish(operation);
+            }
+            Action::PopEnv => {
+                let parent = self.library.heap.envs[self.env].parent;
+                self.env =
+                    Some(parent).filter(|&parent| parent != NO_ENV).ok_or_else(|| here(no_parent()))?;
+                return self.finish(operation);
+            }
+            Action::Clear { start, end } => {
+                self.stack.cells[self.base + start as usize..self.base + end as usize]
+                    .fill(Value::Unassigned);
+                return self.finish(operation);
+            }
+            Action::Invalid(unknown) => return Err(here(Fault::Unknown(unknown).into())),
+        };
+        let there = |halt| Interruption::Fault(operation.positions.destination, halt);
+        match operation.destination {
+            Destination::Cell(cell) => self.stack.cells[self.base + cell as usize] = result,
+            Destination::Indirect(ref place) => *self.place(place).map_err(there)? = result,
+            Destination::Branch { when, target } => {
+                if boolean(User::Condition, result).map_err(there)? == when {
+                    return self.jump(operation, target);
+                }
+            }
+        }
+        self.finish(operation)
+    }
+
+    #[inline(always)]
+    fn binary(&mut self, operation: &Operation, operator: Operator) -> Executed<Value> {
+        let (left, right) = (self.operand(operation, 0)?, self.operand(operation, 1)?);
+        self.library
+            .heap
+            .operate(operator, left, right)
+            .map_err(|halt| Interruption::Fault(operation.positions.action, halt))
+    }
+
+    #[inline(always)]
+    fn unary(&mut self, operation: &Operation, primitive: Primitive) -> Executed<Value> {
+        let arguments = [self.operand(operation, 0)?];
+        self.library
+            .apply::<COVERS>(primitive, &arguments)
+            .map_err(|halt| Interruption::Fault(operation.positions.action, halt))
+    }
+
+    #[inline(always)]
+    fn operand(&mut self, operation: &Operation, index: usize) -> Executed<Value> {
+        let position =
+            || operation.positions.first_load + (index as u32).saturating_sub(operation.popped.into());
+        // The hints keep the commonest case in a straight line.
+        let value = match operation.operands[index] {
+            Operand::Cell(cell) => self.stack.cells[self.base + cell as usize],
+            Operand::Constant(value) => {
+                cold_path();
+                return Ok(value);
+            }
+            Operand::Indirect(ref place) => {
+                cold_path();
+                *self.place(place).map_err(|halt| Interruption::Fault(position(), halt))?
+            }
+        };
+        match value {
+            Value::Unassigned => Err(Interruption::Fault(position(), unassigned(self.routine, position()))),
+            _ => Ok(value),
+        }
+    }
+
+    #[inline(always)]
+    fn place(&mut self, place: &Indirect) -> Outcome<&mut Value> {
+        match *place {
+            Indirect::Variable { slot, up } => {
+                let (envs, mut env) = (&mut self.library.heap.envs, self.env);
+                for _ in 0..up {
+                    env = envs.get_mut(env).ok_or_else(no_parent)?.parent;
+                }
+                let slots = &mut envs.get_mut(env).ok_or_else(no_parent)?.slots;
+                slots.get_mut(slot as usize).ok_or_else(|| Fault::NoSlot { slot }.into())
+            }
+            Indirect::Stack(offset) => {
+                cold_path();
+                let cell = self.top.checked_add_signed(offset as isize).filter(|&cell| cell >= self.base);
+                Ok(&mut self.stack.cells[cell.ok_or(Fault::EmptyStack)?])
+            }
+        }
+    }
+
+    /// Puts the loaded operands above the top of the stack, and returns the top that includes them.
+    #[inline(always)]
+    fn push_loaded(&mut self, operation: &Operation) -> Executed<usize> {
+        for index in 0..operation.loaded.into() {
+            self.stack.cells[self.top + index] = self.operand(operation, index)?;
+        }
+        Ok(self.top + usize::from(operation.loaded))
+    }
+
+    /// The cell of the lowest of the `count` operands below `top`.
+    #[inline(always)]
+    fn under(&self, top: usize, count: u32) -> Outcome<usize> {
+        if top - self.base < count as usize {
+            Err(Fault::EmptyStack.into())
+        } else {
+            Ok(top - count as usize)
+        }
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, operation: &Operation) -> Executed<()> {
+        self.cover(operation.positions.start..operation.positions.end);
+        self.top = self.top.wrapping_add_signed(operation.growth as isize);
+        self.current += 1;
         Ok(())
     }
 
     #[inline(always)]
-    fn advance(&mut self) {
+    fn jump(&mut self, operation: &Operation, target: u32) -> Executed<()> {
+        let position = operation.positions.destination;
+        self.cover(operation.positions.start..position + 1);
+        self.top = self.top.wrapping_add_signed(operation.growth as isize);
+        if target as usize <= self.current {
+            self.stack.top = self.top;
+            let room = self.routine.function.code.len();
+            self.library
+                .tick()
+                .and_then(|()| self.stack.make_room(room))
+                .map_err(|halt| Interruption::Fault(position, halt))?;
+        }
+        self.current = target as usize;
+        if self.library.heap.is_collection_due() {
+            cold_path();
+            self.record(position, target);
+            return Err(Interruption::Transfer(Transfer::Resume));
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn call(&mut self, callee: Value, floor: usize, first: usize, tail: bool) -> Executed<()> {
+        if let Value::Function(id) = callee
+            && let Function::Closure { index, env } = self.library.heap.functions[id]
+        {
+            let floor = if tail { self.stack.leave() } else { floor };
+            self.library.tick().map_err(Interruption::Halt)?;
+            let frame = self.stack.enter(&mut self.library.heap, (&self.routines[index], env), floor, first);
+            return self.switch_to(frame.map_err(Interruption::Halt)?);
+        }
+        Err(self.hand_over(callee, floor, first, tail))
+    }
+
+    /// Leaves a call to the machine.
+    #[inline(always)]
+    fn hand_over(&mut self, callee: Value, floor: usize, first: usize, tail: bool) -> Interruption {
+        let floor = if tail { self.stack.leave() } else { floor };
+        Interruption::Transfer(Transfer::Call { callee, floor, first })
+    }
+
+    #[inline(always)]
+    fn return_with(&mut self, operation: &Operation, result: Value) -> Executed<()> {
+        let next = operation.positions.action + 1;
+        self.cover(operation.positions.start..next);
+        self.stack.point = CodePoint { routine: self.routine, next: next as usize };
+        let floor = self.stack.leave();
+        match self.stack.frames.last() {
+            Some(&caller) if !caller.is_task => {
+                (self.stack.cells[floor], self.stack.top) = (result, floor + 1);
+                self.switch_to(caller)
+            }
+            _ => {
+                self.stack.top = floor;
+                Err(Interruption::Transfer(Transfer::Deliver(result)))
+            }
+        }
+    }
+
+    /// Continues with `frame`, which is the newest.
+    #[inline(always)]
+    fn switch_to(&mut self, frame: Activation<'a>) -> Executed<()> {
+        (self.routine, self.current) = (frame.point.routine, frame.operation as usize);
+        (self.env, self.base, self.top) = (frame.env, frame.base, self.stack.top);
+        if self.library.heap.is_collection_due() {
+            cold_path();
+            return Err(Interruption::Transfer(Transfer::Resume));
+        }
+        Ok(())
+    }
+
+    /// Stops the frame at the instruction at `position`, to continue with the next operation.
+    #[inline(always)]
+    fn suspend(&mut self, operation: &Operation, position: u32) {
+        self.cover(operation.positions.start..position + 1);
+        self.record(position, self.current as u32 + 1);
+    }
+
+    /// Brings the stack up to date.
+    #[inline(always)]
+    fn record(&mut self, position: u32, next_operation: u32) {
+        let next = position as usize + 1;
+        (self.stack.top, self.stack.point) = (self.top, CodePoint { routine: self.routine, next });
+        if let Some(frame) = self.stack.frames.last_mut() {
+            (frame.point.next, frame.operation, frame.env) = (next, next_operation, self.env);
+        }
+    }
+
+    #[inline(always)]
+    fn cover(&mut self, instructions: std::ops::Range<u32>) {
         if COVERS {
-            Meter::<COVERS>::default().step(self.library.host, self.origins[self.next].opcode as u8);
-        }
-        self.next += 1;
-    }
-
-    #[inline(always)]
-    fn push(&mut self, value: Value) {
-        self.cells[self.depth] = value;
-        self.depth += 1;
-    }
-
-    #[inline(always)]
-    fn pop(&mut self) -> Outcome<Value> {
-        let value = *self.cells.get(self.depth.wrapping_sub(1)).ok_or(Fault::EmptyStack)?;
-        self.depth -= 1;
-        Ok(value)
-    }
-
-    /// The depth under the top `count` values.
-    #[inline(always)]
-    fn under(&self, count: u32) -> Outcome<usize> {
-        self.depth.checked_sub(count as usize).ok_or_else(|| Fault::EmptyStack.into())
-    }
-
-    #[inline(always)]
-    fn variable(&mut self, slot: u32, up: u32) -> Outcome<&mut Value> {
-        let mut env = self.env;
-        for _ in 0..up {
-            env = self.library.heap.envs.get_mut(env).ok_or(Fault::NoParent)?.parent;
-        }
-        let slots = &mut self.library.heap.envs.get_mut(env).ok_or(Fault::NoParent)?.slots;
-        slots.get_mut(slot as usize).ok_or_else(|| Fault::NoSlot { slot }.into())
-    }
-
-    #[inline(always)]
-    fn load(&mut self, slot: u32, up: u32) -> Outcome<Value> {
-        match *self.variable(slot, up)? {
-            Value::Unassigned => Err(Fault::Unassigned { slot }.into()),
-            value => Ok(value),
+            for index in instructions {
+                Meter::<COVERS>::default()
+                    .step(self.library.host, self.routine.function.origins[index as usize].opcode as u8);
+            }
         }
     }
+}
+
+#[cold]
+fn unassigned(routine: &DecodedFunction<'_>, position: u32) -> Box<Halt> {
+    let Instruction::Load { slot, .. } = routine.function.code[position as usize] else {
+        unreachable!("only a variable can be unassigned")
+    };
+    Fault::Unassigned { slot }.into()
+}
+
+#[cold]
+fn no_parent() -> Box<Halt> {
+    Fault::NoParent.into()
 }
 
 #[cold]
@@ -238,7 +391,10 @@ fn expected(user: User, wanted: Wanted, got: Value) -> Box<Halt> {
 
 #[inline(always)]
 fn boolean(user: User, got: Value) -> Outcome<bool> {
-    got.boolean().ok_or_else(|| expected(user, Wanted::Boolean, got))
+    if !matches!(got, Value::False | Value::True) {
+        return Err(expected(user, Wanted::Boolean, got));
+    }
+    Ok(matches!(got, Value::True))
 }
 
 #[inline(always)]

@@ -1,74 +1,28 @@
-//! The interpreter's objects, and their mark-and-sweep collector.
+//! The interpreter's objects, and their mark-and-sweep collector. Objects never move.
 //!
-//! Allocation never collects. It only notes that a collection is due, and the machine starts one
-//! between two steps, when it knows every root. So a primitive may hold values as it likes.
+//! Allocation never collects. It only notes that a collection is due. The machine starts one at the next
+//! call, return or jump, where it knows every root. So a primitive may keep values in its own variables.
 
 use unstack_runtime::svml::common::{Fault, FunctionId, Inspect, Primitive, View};
 
 use super::arena::{Arena, Object};
 use super::array::Array;
-use super::strings::Text;
-use super::task::Task;
+use super::env::{Env, NO_ENV};
+use super::function::Function;
+use super::text::{Rope, UnitBuffer};
 use super::value::{Id, Outcome, Value};
 use crate::vm::svml::program::Program;
 
-/// The least that is allocated between two collections, given room. It fits a processor's cache.
+/// The fewest bytes allocated between two collections, unless the limit is near. They fit a processor's
+/// cache.
 const MIN_INTERVAL: usize = 1 << 19;
-
-/// A released environment keeps a buffer of up to this many slots for the next one.
-const KEPT_SLOTS: usize = 32;
-
-/// The parent of the outermost environment.
-pub const NO_ENV: Id = Id::MAX;
-
-#[derive(Default)]
-pub struct Env {
-    pub parent: Id,
-    pub slots: Vec<Value>,
-}
-
-impl Object for Env {
-    fn owned_bytes(&self) -> usize {
-        size_of_val(self.slots.as_slice())
-    }
-
-    fn release(&mut self) {
-        if self.slots.capacity() > KEPT_SLOTS {
-            self.slots = Vec::new();
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-pub enum Function {
-    Closure {
-        index: usize,
-        env: Id,
-    },
-    Primitive(Primitive),
-    Internal(u32),
-    /// The tail of a stream that a primitive made: the rest of that primitive's work.
-    Tail(Task),
-}
-
-impl Default for Function {
-    fn default() -> Self {
-        Self::Closure { index: 0, env: NO_ENV }
-    }
-}
-
-impl Object for Function {
-    fn owned_bytes(&self) -> usize {
-        0
-    }
-}
 
 #[derive(Default)]
 pub struct Heap {
     pub envs: Arena<Env>,
     pub arrays: Arena<Array>,
     pub functions: Arena<Function>,
-    pub texts: Arena<Text>,
+    pub texts: Arena<Rope>,
     /// The most bytes that may be live.
     pub limit: usize,
     /// Live at the last collection, or allocated since.
@@ -85,8 +39,8 @@ impl Heap {
         Self { limit, threshold: MIN_INTERVAL, ..Self::default() }
     }
 
-    /// Makes the first objects, so that a primitive's id is its function's, and a literal's index
-    /// is its string's.
+    /// Allocates the permanent objects first, so that a primitive's id and a literal's index are also
+    /// their ids in the heap.
     pub fn install(&mut self, program: &Program) -> Outcome<()> {
         self.function_texts = program.function_texts.clone();
         for &primitive in Primitive::ALL {
@@ -104,17 +58,19 @@ impl Heap {
         Ok(())
     }
 
-    /// Fails only if a single step has allocated more than the limit, which no collection would mend.
-    #[inline]
+    /// Counts an allocation. Fails only if more than the limit has been allocated since a collection
+    /// became due.
+    #[inline(always)]
     pub fn charge(&mut self, bytes: usize) -> Outcome<()> {
         self.used += bytes;
-        if self.used.saturating_sub(self.threshold) > self.limit {
+        if self.is_collection_due() && self.used - self.threshold > self.limit {
             Err(Fault::OutOfMemory.into())
         } else {
             Ok(())
         }
     }
 
+    #[inline(always)]
     pub fn is_collection_due(&self) -> bool {
         self.used > self.threshold
     }
@@ -125,55 +81,71 @@ impl Heap {
         let env = &mut self.envs[id];
         env.parent = parent;
         env.slots.clear();
-        env.slots.resize(size as usize, Value::Unassigned);
-        env.slots.iter_mut().zip(arguments).for_each(|(slot, &argument)| *slot = argument);
+        let initial = |slot| arguments.get(slot).copied().unwrap_or(Value::Unassigned);
+        env.slots.extend((0..size as usize).map(initial));
         let bytes = env.bytes();
         self.charge(bytes).map(|()| id)
     }
 
+    #[inline(always)]
+    pub fn closure(&mut self, index: usize, env: Id) -> Outcome<Value> {
+        self.function(Function::Closure { index, env })
+    }
+
+    #[inline(always)]
     pub fn array(&mut self, array: Array) -> Outcome<Value> {
         self.charge(array.bytes())?;
-        let id = self.arrays.claim()?;
-        self.arrays[id] = array;
-        Ok(Value::Array(id))
+        self.arrays.insert(array).map(Value::Array)
     }
 
+    #[inline(always)]
     pub fn function(&mut self, function: Function) -> Outcome<Value> {
         self.charge(function.bytes())?;
-        let id = self.functions.claim()?;
-        self.functions[id] = function;
-        Ok(Value::Function(id))
+        self.functions.insert(function).map(Value::Function)
     }
 
-    pub fn new_text(&mut self, text: Text) -> Outcome<Value> {
+    #[inline(always)]
+    pub fn new_text(&mut self, text: Rope) -> Outcome<Value> {
         self.charge(text.bytes())?;
-        let id = self.texts.claim()?;
-        self.texts[id] = text;
-        Ok(Value::String(id))
+        self.texts.insert(text).map(Value::String)
     }
 
+    pub fn string(&mut self, units: Vec<u16>) -> Outcome<Value> {
+        let mut units = UnitBuffer::from_vec(units);
+        units.shrink_to_fit();
+        self.new_text(Rope::Flat(units))
+    }
+
+    #[inline(always)]
     pub fn pair(&mut self, head: Value, tail: Value) -> Outcome<Value> {
         self.array(Array::pair(head, tail))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn store_element(&mut self, array: Id, index: u32, value: Value) -> Outcome<()> {
-        let array = &mut self.arrays[array];
-        if let Some(element) = array.dense_mut(index) {
-            *element = value;
-            return Ok(());
+        match self.arrays[array].dense_mut(index) {
+            Some(element) => *element = value,
+            None => self.extend_array(array, index, value)?,
         }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn extend_array(&mut self, array: Id, index: u32, value: Value) -> Outcome<()> {
+        let array = &mut self.arrays[array];
         let before = array.bytes();
         array.extend(index, value)?;
         let grown = array.bytes().saturating_sub(before);
         self.charge(grown)
     }
 
-    /// Frees what the roots do not reach. Of what stays, `on_stack` bytes count as stack, not heap.
+    /// Frees what the roots do not reach. The stack takes `stack_bytes`, and `on_stack`
+    /// bytes of what stays count as part of it, not of the heap.
     pub fn collect(
         &mut self,
         values: impl Iterator<Item = Value>,
         envs: impl Iterator<Item = Id>,
+        stack_bytes: usize,
         on_stack: usize,
     ) -> Outcome<()> {
         let mut pending = self.permanent.clone();
@@ -184,10 +156,10 @@ impl Heap {
         }
         self.used = self.envs.sweep() + self.arrays.sweep() + self.functions.sweep() + self.texts.sweep();
         let room = self.limit.checked_sub(self.used.saturating_sub(on_stack)).ok_or(Fault::OutOfMemory)?;
-        // The next collection waits until the allocation before it outweighs its own work.
+        // The allocation before the next collection pays for that collection's work.
         let places =
             self.envs.places() + self.arrays.places() + self.functions.places() + self.texts.places();
-        let interval = MIN_INTERVAL.max(self.used + on_stack).max(8 * places);
+        let interval = MIN_INTERVAL.max(self.used + stack_bytes).max(8 * places);
         self.threshold = self.used + interval.min(room.max(self.limit / 8) + on_stack);
         Ok(())
     }
@@ -195,17 +167,15 @@ impl Heap {
     fn mark(&mut self, value: Value, pending: &mut Vec<Value>) {
         match value {
             Value::String(id) if self.texts.mark(id) => {
-                if let Text::Joined { left, right, .. } = self.texts[id] {
+                if let Rope::Joined { left, right, .. } = self.texts[id] {
                     pending.extend([Value::String(left), Value::String(right)]);
                 }
             }
-            Value::Array(id) if self.arrays.mark(id) => {
-                pending.extend(self.arrays[id].elements().filter(is_object))
-            }
+            Value::Array(id) if self.arrays.mark(id) => push_objects(self.arrays[id].elements(), pending),
             Value::Function(id) if self.functions.mark(id) => match self.functions[id] {
                 Function::Closure { env, .. } => self.mark_envs(env, pending),
                 Function::Primitive(_) | Function::Internal(_) => {}
-                Function::Tail(task) => pending.extend(task.values()),
+                Function::Tail { variables, .. } => push_objects(variables.into_iter(), pending),
             },
             _ => {}
         }
@@ -213,14 +183,16 @@ impl Heap {
 
     fn mark_envs(&mut self, mut id: Id, pending: &mut Vec<Value>) {
         while id != NO_ENV && self.envs.mark(id) {
-            pending.extend(self.envs[id].slots.iter().copied().filter(is_object));
+            push_objects(self.envs[id].slots.iter().copied(), pending);
             id = self.envs[id].parent;
         }
     }
 }
 
-fn is_object(value: &Value) -> bool {
-    matches!(value, Value::String(_) | Value::Array(_) | Value::Function(_))
+fn push_objects(values: impl Iterator<Item = Value>, pending: &mut Vec<Value>) {
+    let objects =
+        values.filter(|value| matches!(value, Value::String(_) | Value::Array(_) | Value::Function(_)));
+    objects.for_each(|object| pending.push(object));
 }
 
 impl Inspect for Heap {
@@ -248,7 +220,7 @@ impl Inspect for Heap {
 
     fn append_string(&self, string: Value, out: &mut Vec<u16>) {
         if let Value::String(id) = string {
-            self.append_units(id, out);
+            self.texts.append_units(id, out);
         }
     }
 
@@ -258,12 +230,12 @@ impl Inspect for Heap {
             Function::Closure { index, .. } => FunctionId::closure(index),
             Function::Primitive(primitive) => FunctionId::primitive(primitive),
             Function::Internal(_) => return None,
-            Function::Tail(task) => FunctionId::stream_tail(task.primitive),
+            Function::Tail { primitive, .. } => FunctionId::stream_tail(primitive),
         };
         self.function_texts.get(id.0 as usize).map(String::as_str)
     }
 
-    #[inline]
+    #[inline(always)]
     fn as_pair(&self, value: Value) -> Option<(Value, Value)> {
         match value {
             Value::Array(id) => self.arrays[id].as_pair(),

@@ -11,7 +11,7 @@ use super::library::Library;
 use super::value::{Id, Outcome, Value};
 
 impl Library<'_, '_> {
-    /// A value's key is its id, which stays right because nothing is collected during a call.
+    /// A value's key is its id, which stays valid because nothing is collected during a call.
     fn item(&self, value: Value) -> Item {
         Item::of(self.heap.view(value), || match value {
             Value::String(id) | Value::Array(id) => id as u64,

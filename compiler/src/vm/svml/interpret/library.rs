@@ -1,32 +1,24 @@
-//! The primitives that call no function.
+//! The state that primitives work on, and their checks of arguments.
 
-use std::io::{self, BufRead, IsTerminal, Read, Write};
+use unstack_runtime::svml::common::{Fault, Inspect, Primitive, Wanted, World, number};
 
-use smallvec::SmallVec;
-use unstack_runtime::svml::common::syntax::tagged::{self, Step};
-use unstack_runtime::svml::common::syntax::tree::Literal;
-use unstack_runtime::svml::common::{
-    Fault, Inspect, Notation, Primitive, Wanted, World, math, number, print, text,
-};
-
-use super::heap::{Function, Heap};
+use super::heap::Heap;
 use super::server::Server;
 use super::value::{Halt, Id, Outcome, Value};
 use crate::vm::svml::opcode::Opcode;
 use crate::vm::svml::program::Program;
-use crate::vm::svml::source::with_deep_stack;
-use crate::vm::{Host, Meter, Stop};
+use crate::vm::{Host, Meter};
 
 /// What primitives work on.
 pub struct Library<'a, 'h> {
     pub program: &'a Program,
     pub host: &'a mut Host<'h>,
     pub heap: Heap,
-    /// Of a program with host functions.
+    /// The process that runs the program's host functions, if it has any.
     pub server: Option<Server>,
-    world: World,
+    pub world: World,
+    pub has_prompted: bool,
     meter: Meter<false>,
-    has_prompted: bool,
     /// The primitive that is running, which a type error names.
     running: Primitive,
 }
@@ -57,7 +49,7 @@ impl<'a, 'h> Library<'a, 'h> {
         self.tick()
     }
 
-    /// Lets the host end a loop, a recursion, or a primitive that walks a ring.
+    /// Checks the deadline. Every loop, recursion and walk of a list calls it, since any can be endless.
     #[inline(always)]
     pub fn tick(&mut self) -> Outcome<()> {
         Ok(self.meter.tick(self.host)?)
@@ -80,162 +72,34 @@ impl<'a, 'h> Library<'a, 'h> {
         Fault::argument(self.running, wanted, got).into()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn split(&self, pair: Value) -> Outcome<(Value, Value)> {
         self.heap.as_pair(pair).ok_or_else(|| self.type_error(Wanted::Pair, pair))
     }
 
+    #[inline]
     pub fn number(&self, value: Value) -> Outcome<f64> {
         value.number().ok_or_else(|| self.type_error(Wanted::Number, value))
     }
 
-    fn string(&self, value: Value) -> Outcome<Id> {
+    #[inline]
+    pub fn string(&self, value: Value) -> Outcome<Id> {
         match value {
             Value::String(id) => Ok(id),
             _ => Err(self.type_error(Wanted::String, value)),
         }
     }
 
-    fn integer(&self, value: Value, range: std::ops::RangeInclusive<f64>, wanted: Wanted) -> Outcome<usize> {
-        let integer = value.number().filter(|number| number.fract() == 0.0 && range.contains(number));
+    #[inline]
+    pub fn integer(
+        &self,
+        value: Value,
+        range: std::ops::RangeInclusive<f64>,
+        wanted: Wanted,
+    ) -> Outcome<usize> {
+        // The first test is quicker, and settles all but huge numbers.
+        let is_whole = |number| number::array_index(number).is_some() || number.fract() == 0.0;
+        let integer = value.number().filter(|&number| is_whole(number) && range.contains(&number));
         integer.map(|number| number as usize).ok_or_else(|| self.type_error(wanted, value))
-    }
-
-    /// Runs a primitive that is not a [`Task`](super::task::Task), on a number of arguments that it accepts.
-    #[inline(always)]
-    pub fn apply(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<Value> {
-        // Most calls are of these few, which are spared the long prologue of the others.
-        Ok(match (primitive, arguments) {
-            (Primitive::Pair, &[head, tail]) => self.heap.pair(head, tail)?,
-            (Primitive::Head, &[pair]) => self.split(pair)?.0,
-            (Primitive::Tail, &[pair]) => self.split(pair)?.1,
-            (Primitive::IsNull, &[value]) => value.is_null().into(),
-            (Primitive::IsPair, &[value]) => self.heap.as_pair(value).is_some().into(),
-            (Primitive::ArrayLength, &[Value::Array(id)]) => f64::from(self.heap.arrays[id].length()).into(),
-            _ => return self.apply_other(primitive, arguments),
-        })
-    }
-
-    #[inline(never)]
-    fn apply_other(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<Value> {
-        use Primitive::*;
-        let given = |index: usize| arguments.get(index).copied();
-        let [first, second] = [0, 1].map(|index| given(index).unwrap_or(Value::Undefined));
-        let room = self.heap.limit;
-        Ok(match primitive {
-            SetHead | SetTail => match first {
-                Value::Array(id) if self.heap.as_pair(first).is_some() => {
-                    self.heap.store_element(id, (primitive == SetTail).into(), second)?;
-                    Value::Undefined
-                }
-                _ => return Err(self.type_error(Wanted::Pair, first)),
-            },
-            ArrayLength => return Err(self.type_error(Wanted::Array, first)),
-            List => self.list(arguments)?,
-            Length => self.length(first)?,
-            ListRef => self.list_ref(first, second)?,
-            Append => self.append(first, second)?,
-            Reverse => self.reverse(first)?,
-            Member => self.member(first, second)?,
-            Remove | RemoveAll => self.remove(first, second, primitive == RemoveAll)?,
-            EnumList => self.enum_list(first, second)?,
-            Equal => self.equal(first, second)?.into(),
-            IsList => self.is_list(first)?.into(),
-
-            IsArray => matches!(first, Value::Array(_)).into(),
-            IsBoolean => first.boolean().is_some().into(),
-            IsFunction => matches!(first, Value::Function(_)).into(),
-            IsNumber => first.number().is_some().into(),
-            IsString => matches!(first, Value::String(_)).into(),
-            IsUndefined => matches!(first, Value::Undefined).into(),
-
-            Display => self.display(first, given(1), Notation::Plain).map(|()| first)?,
-            DisplayList => self.display(first, given(1), Notation::List).map(|()| first)?,
-            RawDisplay => {
-                self.put_line(&print::raw_display(&self.heap, first, given(1), room)?).map(|()| first)?
-            }
-            Stringify => self.heap.string(print::stringify(&self.heap, first, given(1), given(2), room)?)?,
-            ListToString => self.heap.string(print::list_to_string(&self.heap, first, room)?)?,
-            Error => return Err(print::error(&self.heap, first, given(1), room).into()),
-            Prompt => self.prompt(first)?,
-            DrawData => first,
-            GetTime => self.world.time().into(),
-            Arity => {
-                f64::from(self.arity(first).ok_or_else(|| self.type_error(Wanted::Function, first))?).into()
-            }
-            Parse | Tokenize => self.read_source(primitive, first)?,
-            CharAt => self.char_at(first, second)?,
-            ParseInt => {
-                let (string, radix) = (self.string(first)?, self.integer(second, 2.0..=36.0, Wanted::Radix)?);
-                number::parse_int(self.heap.units(string)?, radix as u32).into()
-            }
-            _ if let Some(function) = math::unary(primitive) => function(self.number(first)?).into(),
-            MathRandom => self.world.random().into(),
-            _ => {
-                let numbers = arguments.iter().map(|&argument| self.number(argument));
-                math::apply(primitive, &numbers.collect::<Outcome<SmallVec<[f64; 4]>>>()?).into()
-            }
-        })
-    }
-
-    pub fn arity(&self, function: Value) -> Option<u32> {
-        let Value::Function(id) = function else { return None };
-        Some(match self.heap.functions[id] {
-            Function::Closure { index, .. } => self.program.functions[index].arity,
-            Function::Primitive(primitive) => primitive.arity(),
-            Function::Tail(_) | Function::Internal(_) => 0,
-        })
-    }
-
-    pub fn display(&mut self, value: Value, prefix: Option<Value>, notation: Notation) -> Outcome<()> {
-        self.put_line(&print::display(&self.heap, value, prefix, notation, self.heap.limit)?)
-    }
-
-    fn put_line(&mut self, line: &[u16]) -> Outcome<()> {
-        Ok(writeln!(self.host.output, "{}", text::to_utf8(line)).map_err(Stop::Output)?)
-    }
-
-    fn prompt(&mut self, question: Value) -> Outcome<Value> {
-        // Whoever is typing should see what the program has said so far.
-        self.host.output.flush().map_err(Stop::Output)?;
-        if self.host.attached && io::stdin().is_terminal() {
-            // Standard error has nowhere to report its own failure.
-            _ = io::stderr().write_all(print::question(&self.heap, question, self.heap.limit)?.as_bytes());
-        }
-        let (mut line, is_first) = (Vec::new(), !std::mem::replace(&mut self.has_prompted, true));
-        let longest = self.heap.limit.min(text::MAX_LENGTH) as u64;
-        match self.host.input.take(longest).read_until(b'\n', &mut line) {
-            Err(cause) if cause.kind() == io::ErrorKind::TimedOut => Err(Stop::TimedOut.into()),
-            Ok(0) | Err(_) => Ok(Value::Null),
-            Ok(length) if length as u64 == longest => Err(Fault::OutOfMemory.into()),
-            Ok(_) => self.heap.string(text::from_utf8(text::content(&line, is_first))),
-        }
-    }
-
-    fn read_source(&mut self, primitive: Primitive, string: Value) -> Outcome<Value> {
-        let string = self.string(string)?;
-        let units = self.heap.units(string)?;
-        let steps = with_deep_stack(|| tagged::steps(primitive, units)).map_err(|_| Fault::OutOfMemory)??;
-        let mut stack = Vec::new();
-        for step in steps {
-            let value = match step {
-                Step::Push(Literal::Null) => Value::Null,
-                Step::Push(Literal::Boolean(boolean)) => boolean.into(),
-                Step::Push(Literal::Number(number)) => number.into(),
-                Step::Push(Literal::String(units)) => self.heap.string(units)?,
-                Step::List(length) => self.list(&stack.split_off(stack.len() - length))?,
-            };
-            stack.push(value);
-        }
-        Ok(stack[0])
-    }
-
-    fn char_at(&mut self, string: Value, position: Value) -> Outcome<Value> {
-        let (string, position) =
-            (self.string(string)?, self.integer(position, 0.0..=f64::MAX, Wanted::Position)?);
-        match self.heap.units(string)?.get(position) {
-            Some(&unit) => self.heap.string(vec![unit]),
-            None => Ok(Value::Undefined),
-        }
     }
 }

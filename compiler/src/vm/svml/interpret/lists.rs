@@ -14,6 +14,7 @@ pub struct ListBuilder {
 }
 
 impl ListBuilder {
+    #[inline(always)]
     pub fn push(&mut self, heap: &mut Heap, element: Value) -> Outcome<()> {
         let pair = heap.pair(element, Value::Null)?;
         self.end_with(heap, pair)?;
@@ -22,6 +23,7 @@ impl ListBuilder {
     }
 
     /// The list, with `tail` after its last element.
+    #[inline(always)]
     fn end_with(&mut self, heap: &mut Heap, tail: Value) -> Outcome<Value> {
         match self.last {
             Value::Array(last) => heap.store_element(last, 1, tail)?,

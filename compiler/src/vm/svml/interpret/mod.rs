@@ -1,18 +1,28 @@
-//! The reference interpreter. It shares neither the encoding of values nor the collector with
-//! compiled code, so that `diff` can catch their bugs.
+//! The reference interpreter. It shares neither the encoding of values, nor the collector, nor any
+//! analysis with compiled code, so that `diff` can catch their bugs.
+//!
+//! [`decode`] turns each function into three-address operations, and [`execute`] has the meaning of each.
+//! [`primitives`] and [`task`] have the primitives, and [`machine`] passes control between them all.
 
 mod arena;
 mod array;
+mod decode;
+mod env;
 mod execute;
+mod function;
 mod heap;
 mod internals;
+mod layout;
 mod library;
 mod lists;
 mod machine;
 mod operators;
+mod primitives;
 mod server;
+mod stack;
 mod strings;
 mod task;
+mod text;
 mod value;
 
 use unstack_runtime::backtrace::{Entry, write_entries};
@@ -22,9 +32,11 @@ use unstack_runtime::svml::common::Notation;
 use super::program::Program;
 use super::source::Compiled;
 use crate::vm::{Flags, Host, Stop};
+use decode::DecodedFunction;
 use library::Library;
-use machine::{Machine, Site};
+use machine::Machine;
 use server::Server;
+use stack::{CallStack, CodePoint};
 use value::{Halt, Value};
 
 /// `compiled` is given for a program that was compiled from Source.
@@ -37,7 +49,8 @@ pub fn run(
     let covers = host.coverage.is_some();
     let mut server = (!flags.host.is_empty()).then(|| Server::start(&flags.host, host)).transpose()?;
     server.as_mut().map(|server| server.receive(host)).transpose()?;
-    let mut machine = Machine::new(Library::new(program, host, server));
+    let routines: Vec<_> = program.functions.iter().map(DecodedFunction::of).collect();
+    let mut machine = Machine::new(Library::new(program, host, server), &routines);
     let result = if covers { machine.run::<true>() } else { machine.run::<false>() };
     machine.library.note_peak();
     let shown = result.and_then(|result| match result {
@@ -48,10 +61,10 @@ pub fn run(
     let ending = shown.map_err(|halt| match *halt {
         Halt::Host(stop) => stop,
         Halt::Fault(fault) => {
-            let address = address_of(program, machine.site);
+            let address = address_of(machine.stack.point);
             let subject = compiled.and_then(|compiled| compiled.listing.subjects.get(&address));
             let detail = fault.detail_about(&machine.library.heap, subject.map(String::as_str));
-            let backtrace = compiled.map(|compiled| backtrace(&machine, compiled)).unwrap_or_default();
+            let backtrace = compiled.map(|compiled| backtrace(&machine.stack, compiled)).unwrap_or_default();
             Fault { kind: fault.kind(), detail, address, backtrace }.into()
         }
     });
@@ -59,19 +72,19 @@ pub fn run(
     ending.and(server.map_or(Ok(()), |server| server.finish(machine.library.host)))
 }
 
-fn address_of(program: &Program, site: Site) -> u32 {
-    program.functions[site.function].origins[site.next.saturating_sub(1)].address
+fn address_of(point: CodePoint<'_>) -> u32 {
+    point.routine.function.origins[point.next.saturating_sub(1)].address
 }
 
-fn backtrace(machine: &Machine<'_, '_>, Compiled { listing, file_name, .. }: &Compiled) -> String {
+fn backtrace<'a>(stack: &CallStack<'a>, Compiled { listing, file_name, .. }: &Compiled) -> String {
     let (mut text, quotes) = (String::new(), listing.quotes());
-    let describe = |site: Site| {
-        let address = address_of(machine.program, site);
+    let describe = |point: CodePoint<'a>| {
+        let address = address_of(point);
         let in_listing = listing.lines[&address];
         let (file, line) = listing.position(file_name, in_listing);
-        let routine = &machine.program.functions[site.function].name;
+        let routine = &point.routine.function.name;
         Entry { address, routine, file, line, quote: &quotes[in_listing as usize - 1] }
     };
-    write_entries(&mut text, machine.backtrace(), describe).expect("a string takes any text");
+    write_entries(&mut text, stack.backtrace(), describe).expect("a string takes any text");
     text
 }

@@ -8,10 +8,12 @@ use super::value::{Outcome, Value};
 impl Heap {
     #[inline(always)]
     pub fn operate(&mut self, operator: Operator, left: Value, right: Value) -> Outcome<Value> {
-        match (left.number(), right.number()) {
-            (Some(left), Some(right)) => Ok(on_numbers(operator, left, right)),
-            _ => self.on_others(operator, left, right),
-        }
+        Ok(match (left.number(), right.number()) {
+            (Some(left), Some(right)) => on_numbers(operator, left, right),
+            _ if operator == Operator::Equal => self.is_same(left, right)?.into(),
+            _ if operator == Operator::NotEqual => (!self.is_same(left, right)?).into(),
+            _ => self.on_strings(operator, left, right)?,
+        })
     }
 
     /// Whether a comparison is true.
@@ -19,10 +21,9 @@ impl Heap {
         Ok(matches!(self.operate(operator, left, right)?, Value::True))
     }
 
-    fn on_others(&mut self, operator: Operator, left: Value, right: Value) -> Outcome<Value> {
+    #[inline(never)]
+    fn on_strings(&mut self, operator: Operator, left: Value, right: Value) -> Outcome<Value> {
         match (operator, left, right) {
-            (Operator::Equal, ..) => Ok(self.is_same(left, right)?.into()),
-            (Operator::NotEqual, ..) => Ok((!self.is_same(left, right)?).into()),
             (Operator::Add, Value::String(left), Value::String(right)) => self.concatenate(left, right),
             (_, Value::String(left), Value::String(right)) if operator.takes_strings() => {
                 let order = self.compare_strings(left, right)? as i8;
@@ -33,6 +34,7 @@ impl Heap {
     }
 
     /// `===`
+    #[inline]
     pub fn is_same(&mut self, left: Value, right: Value) -> Outcome<bool> {
         use Value::*;
         Ok(match (left, right) {

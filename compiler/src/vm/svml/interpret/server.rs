@@ -22,7 +22,7 @@ use crate::{Error, ErrorKind};
 pub struct Server {
     process: Child,
     channel: UnixStream,
-    /// Its standard output, unless that is the process's own.
+    /// The file that takes the server's standard output, unless it shares ours.
     output: Option<File>,
     _scratch: Scratch,
 }
@@ -33,7 +33,7 @@ fn stop(error: impl Into<Error>) -> Stop {
 }
 
 impl Server {
-    /// Links it and starts it. Its first message says that it has started.
+    /// Links the server and starts it. Its first message says that it has started.
     pub fn start(code: &HostCode, host: &Host<'_>) -> Result<Self, Stop> {
         let scratch = Scratch::new().map_err(stop)?;
         code.link_server(scratch.path(), &scratch.path().join("server")).map_err(stop)?;
@@ -81,7 +81,8 @@ impl Server {
         Ok(())
     }
 
-    /// Also passes on what C has printed. If C has ended the process, that ends the program.
+    /// Reads a message, and passes on what C has printed. If C has ended the process, that ends the
+    /// program.
     pub fn receive(&mut self, host: &mut Host<'_>) -> Result<Vec<Item>, Stop> {
         let left = host.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         self.channel.set_read_timeout(left.map(|left| left.max(Duration::from_millis(1))))?;
@@ -105,7 +106,7 @@ impl Server {
         }
     }
 
-    /// Has it run its exit hooks, unless it has ended already.
+    /// Makes the server run its exit hooks and end, unless it has ended already.
     pub fn finish(mut self, host: &mut Host<'_>) -> Result<(), Stop> {
         if self.process.try_wait()?.is_some() {
             return Ok(());

@@ -1,12 +1,13 @@
 //! The primitives that call functions or make streams.
 //!
-//! Each is a loop that is cut at its calls. [`Library::visit`] looks at the current element and asks
-//! the machine for a call, and [`Library::resume`] takes the result and moves on. Heads and tails
-//! are read when Source's own definitions read them, which a callback that mutates can tell.
+//! Each is a loop, written as a state machine that stops at every call. [`Library::visit`] looks at the
+//! current element and asks the machine for a call, and [`Library::resume`] takes the result and moves
+//! on. Heads and tails are read exactly when Source's own definitions read them, since a callback that
+//! mutates its list can observe that.
 
 use unstack_runtime::svml::common::{Inspect, Operator, Primitive, Wanted};
 
-use super::heap::Function;
+use super::function::Function;
 use super::library::Library;
 use super::lists::ListBuilder;
 use super::value::{Outcome, Value};
@@ -29,7 +30,7 @@ pub struct Task {
 /// What a task needs of the machine.
 pub enum Request {
     Done(Value),
-    /// Its result is that of calling this without arguments.
+    /// A tail call of this, without arguments.
     Become(Value),
     Force(Value),
     Call(Value, Value),
@@ -78,7 +79,16 @@ impl Task {
             (Stream, _) => (none, none, none),
             _ => unreachable!("{primitive:?} needs no task"),
         };
+        Self::with_variables(primitive, [at, with, state])
+    }
+
+    pub fn with_variables(primitive: Primitive, [at, with, state]: [Value; 3]) -> Self {
         Self { primitive, forcing: false, at, with, state, list: ListBuilder::default() }
+    }
+
+    fn tail(&self) -> Function {
+        debug_assert!(!self.forcing && self.list.first.is_null());
+        Function::Tail { primitive: self.primitive, variables: [self.at, self.with, self.state] }
     }
 
     /// What the collector must keep.
@@ -108,7 +118,7 @@ impl Library<'_, '_> {
         self.visit(task)
     }
 
-    /// Goes on with the work that a stream's tail put off.
+    /// Continues the task of a stream's tail, when that is forced.
     pub fn wake(&mut self, task: &mut Task) -> Outcome<Request> {
         use Primitive::*;
         self.enter(task.primitive)?;
@@ -123,6 +133,7 @@ impl Library<'_, '_> {
         self.visit(task)
     }
 
+    #[inline(always)]
     fn visit(&mut self, task: &mut Task) -> Outcome<Request> {
         use Primitive::*;
         let Task { primitive, at, with, state, .. } = *task;
@@ -156,6 +167,7 @@ impl Library<'_, '_> {
         })
     }
 
+    #[inline(always)]
     fn visit_pair(&mut self, task: &mut Task) -> Outcome<Request> {
         use Primitive::*;
         let (head, tail) = self.split(task.at)?;
@@ -218,7 +230,7 @@ impl Library<'_, '_> {
             Primitive::StreamRef | Primitive::EvalStream => task.state = self.decrement(task.state)?,
             Primitive::StreamReverse => {
                 let head = self.split(task.at)?.0;
-                let tail = self.heap.function(Function::Tail(Task { at: Value::Null, ..*task }))?;
+                let tail = self.heap.function(Task { at: Value::Null, ..*task }.tail())?;
                 task.state = self.heap.pair(head, tail)?;
             }
             _ => {}
@@ -227,17 +239,19 @@ impl Library<'_, '_> {
         self.visit(task)
     }
 
-    /// Ends the task with a stream whose tail takes it up again.
+    /// Ends the task with a stream whose tail continues it.
     fn stream_of(&mut self, head: Value, task: &Task) -> Outcome<Request> {
-        let tail = self.heap.function(Function::Tail(*task))?;
+        let tail = self.heap.function(task.tail())?;
         self.heap.pair(head, tail).map(Request::Done)
     }
 
+    #[inline(always)]
     fn force(&self, task: &mut Task) -> Outcome<Request> {
         task.forcing = true;
         self.tail_function(task.at).map(Request::Force)
     }
 
+    #[inline(always)]
     fn tail_function(&self, stream: Value) -> Outcome<Value> {
         match self.split(stream)?.1 {
             tail @ Value::Function(_) => Ok(tail),

@@ -10,7 +10,7 @@ pub type Id = usize;
 /// Every payload is an integer word, which lets Rust keep a value in two registers.
 #[derive(Clone, Copy, Debug, Default)]
 pub enum Value {
-    /// Only ever in a slot of an environment.
+    /// The content of a variable that has not been assigned. It is never an operand.
     Unassigned,
     Undefined,
     #[default]
@@ -40,9 +40,9 @@ impl Value {
         }
     }
 
-    /// They follow the primitives in the heap.
-    pub fn internal(id: u32) -> Self {
-        Self::Function(Primitive::ALL.len() + id as Id)
+    /// The VM-internal functions follow the primitives in the heap.
+    pub fn internal_id(id: u32) -> Id {
+        Primitive::ALL.len() + id as Id
     }
 
     pub fn is_null(self) -> bool {
@@ -69,7 +69,7 @@ impl From<Primitive> for Value {
     }
 }
 
-/// Why the program does not go on.
+/// Why the program stops before its end.
 pub enum Halt {
     Fault(Fault<Value>),
     Host(Stop),
