@@ -12,6 +12,9 @@ const MOST_DEPTH: usize = 3;
 /// Each copy of a loop holds several values across its calls, and few registers survive a call.
 const MOST_DEPTH_WITH_LOOP: usize = 2;
 const MOST_BASE_CASE_SIZE: usize = 12;
+/// A function that is too large to take copies of itself still takes its base case, up to this size.
+const MOST_SIZE_FOR_BASE_CASE: usize = 400;
+const MOST_GUARDS: usize = 2;
 
 pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let own_sites = |function: &Function| -> Vec<Site> {
@@ -38,7 +41,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     };
     if !context.outline.references.callees.contains(&context.func)
         || function.inlining == Inlining::Never
-        || size(function) > MOST_SIZE
+        || size(function) > MOST_SIZE_FOR_BASE_CASE
         || own_sites(function).is_empty()
         || calls_the_runtime(function)
     {
@@ -71,6 +74,7 @@ fn calls_the_runtime(function: &Function) -> bool {
 /// A function that makes the first tests of `func`, and returns at once or else calls it. The tests are
 /// then made twice, so they must have no effect.
 fn base_case(mut function: Function, func: Func) -> Option<Function> {
+    let cold = Shape::new(&function).cold;
     let recurse = function.new_block(&[]);
     let (params, loc) = (function.blocks[Block::ENTRY].params.clone(), function.start);
     function.blocks[recurse].terminator = Terminator::exit(Flow::TailCall(Callee::Func(func)), &params, loc);
@@ -79,6 +83,13 @@ fn base_case(mut function: Function, func: Func) -> Option<Function> {
             && data.insts.iter().all(|inst| !matches!(inst.op, Op::Store(_) | Op::Call(_)))
     };
     let (mut best, mut test) = (None, Block::ENTRY);
+    // Guards may come before the first real test. Where one fails, the whole function deals with that.
+    for _ in 0..MOST_GUARDS {
+        let is_guard = is_repeatable(&function.blocks[test]);
+        let edges = &mut function.blocks[test].terminator.edges;
+        let Some(failure) = edges.iter().position(|edge| is_guard && cold[edge.target]) else { break };
+        (edges[failure], test) = (recurse.into(), edges[1 - failure].target);
+    }
     while function.abi == Abi::Tail && is_repeatable(&function.blocks[test]) {
         let Some((edge, shell)) = (0..2).find_map(|edge| {
             let mut shell = function.clone();
