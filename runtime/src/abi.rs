@@ -11,27 +11,27 @@ pub enum Class {
     Ref,
 }
 
-/// A type that is passed in one register. Nothing narrower than 32 bits is, since C ABIs differ
-/// on who extends it.
-pub trait Word {
+/// A type that is passed in one register. None is narrower than 32 bits, because C ABIs disagree on
+/// whether the caller or the callee extends such a value.
+pub trait RegisterType {
     const CLASS: Class;
 }
 
-macro_rules! words {
+macro_rules! register_types {
     ($($rust:ty => $class:ident),*) => {
-        $(impl Word for $rust {
+        $(impl RegisterType for $rust {
             const CLASS: Class = Class::$class;
         })*
     };
 }
 
-words!(i32 => I32, u32 => I32, i64 => I64, u64 => I64, usize => I64, f32 => F32, f64 => F64);
+register_types!(i32 => I32, u32 => I32, i64 => I64, u64 => I64, usize => I64, f32 => F32, f64 => F64);
 
-impl<T> Word for *const T {
+impl<T> RegisterType for *const T {
     const CLASS: Class = Class::I64;
 }
 
-impl<T> Word for *mut T {
+impl<T> RegisterType for *mut T {
     const CLASS: Class = Class::I64;
 }
 
@@ -48,7 +48,7 @@ macro_rules! callable {
         callable!(@impl $($param)*; ; !; None);
     };
     (@impl $($param:ident)*; $($generic:ident)?; $result:ty; $class:expr) => {
-        impl<$($param: Word,)* $($generic: Word)?> Callable
+        impl<$($param: RegisterType,)* $($generic: RegisterType)?> Callable
             for unsafe extern "C" fn($($param),*) -> $result
         {
             const PARAMS: &'static [Class] = &[$($param::CLASS),*];
@@ -65,6 +65,6 @@ callable!(A B C D);
 callable!(A B C D E);
 callable!(A B C D E F);
 
-/// Only the functions whose names start so call the C library's mathematics. An executable that has
-/// none of them is not linked to that, and so is smaller and starts sooner.
+/// The prefix of the only runtime functions that call libm. An executable that refers to none of them is
+/// not linked to libm, which makes it smaller and quicker to start.
 pub const LIBM_USERS: &str = "unstack_svml_";

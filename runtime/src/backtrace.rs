@@ -12,7 +12,7 @@ const MOST_LINES: usize = 48;
 const LONGEST_CYCLE: usize = 8;
 
 /// What a backtrace says of one frame.
-pub struct Entry<'a> {
+pub struct BacktraceEntry<'a> {
     pub address: u32,
     pub routine: &'a str,
     pub file: &'a str,
@@ -63,7 +63,7 @@ pub fn subject(frames: Frames) -> Option<&'static str> {
 }
 
 pub(crate) fn write(out: &mut impl Write, program: &Program, frames: Frames) -> fmt::Result {
-    write_entries(out, places(program, frames), |place| Entry {
+    write_entries(out, places(program, frames), |place| BacktraceEntry {
         address: place.address,
         routine: program.string(place.routine),
         file: note(program, place, 0).unwrap_or(program.string(program.file_name as u32)),
@@ -72,15 +72,16 @@ pub(crate) fn write(out: &mut impl Write, program: &Program, frames: Frames) -> 
     })
 }
 
-/// `frames` start with the innermost, and are equal if they are at one instruction.
+/// Writes a backtrace. `frames` start with the innermost, and compare equal if they are at the same
+/// instruction.
 pub fn write_entries<'a, T: PartialEq>(
     out: &mut impl Write,
     frames: impl Iterator<Item = T> + Clone,
-    describe: impl Fn(T) -> Entry<'a>,
+    describe: impl Fn(T) -> BacktraceEntry<'a>,
 ) -> fmt::Result {
     let cut_short = frames.clone().nth(MOST_FRAMES).is_some();
     let complete = write_folded(out, frames.take(MOST_FRAMES), |out, frame| {
-        let Entry { address, routine, file, line, quote } = describe(frame);
+        let BacktraceEntry { address, routine, file, line, quote } = describe(frame);
         write!(out, "  at {address:#06x} in {routine}")?;
         if line != 0 {
             write!(out, " ({file}:{line})")?;
@@ -96,7 +97,8 @@ pub fn write_entries<'a, T: PartialEq>(
     Ok(())
 }
 
-/// Writes each item, but a cycle that repeats only once. Says whether all of them fitted.
+/// Writes the items, showing a repeated cycle only once. Returns whether they all fitted in
+/// [`MOST_LINES`].
 fn write_folded<W: Write, T: PartialEq>(
     out: &mut W,
     mut items: impl Iterator<Item = T> + Clone,
@@ -120,7 +122,7 @@ fn write_folded<W: Write, T: PartialEq>(
     Ok(items.next().is_none())
 }
 
-/// The length of the cycle that `items` start with, and how often it comes again.
+/// The length of the cycle that `items` start with, and the number of its further repetitions.
 fn leading_cycle<T: PartialEq>(items: &(impl Iterator<Item = T> + Clone)) -> Option<(usize, usize)> {
     (1..=LONGEST_CYCLE).find_map(|period| {
         let matching = items.clone().zip(items.clone().skip(period)).take_while(|(a, b)| a == b).count();

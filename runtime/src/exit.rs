@@ -13,15 +13,15 @@ type Hook = Option<fn()>;
 
 static HOOKS: Global<[Hook; 4]> = Global::new([None; 4]);
 
-/// Has `hook` run once, however the program ends, before any message. The last one registered runs
-/// first, so the flush of standard output comes after all others.
+/// Registers `hook` to run once, however the program ends, and before any message. Hooks run in reverse
+/// order, so the flush of standard output, which is registered first, comes last.
 pub fn at_exit(hook: fn()) {
     let mut hooks = HOOKS.get();
     *hooks.iter_mut().find(|slot| slot.is_none()).expect("a program has few hooks") = Some(hook);
     HOOKS.set(hooks);
 }
 
-/// If a hook ends the program itself, the rest still run.
+/// Runs and removes each hook. If one ends the program itself, the rest still run.
 pub fn run_hooks() {
     loop {
         let mut hooks = HOOKS.get();

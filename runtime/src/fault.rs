@@ -67,7 +67,7 @@ pub struct Fault {
     /// May be empty.
     pub detail: String,
     pub address: u32,
-    /// The lines that stand in place of the address, if there are any.
+    /// A backtrace to show instead of the address. May be empty.
     pub backtrace: String,
 }
 
@@ -106,8 +106,8 @@ fn write_headline(out: &mut impl Write, kind: FaultKind, detail: impl Display) -
     writeln!(out)
 }
 
-/// Puts a colon before a detail that is not empty, and keeps a program's text from driving the
-/// terminal.
+/// Writes a colon before a detail that is not empty, and escapes control characters so that a program's
+/// text cannot drive the terminal.
 struct Detail<'a, W> {
     out: &'a mut W,
     started: bool,
@@ -151,8 +151,8 @@ pub(crate) fn raise_in(kind: FaultKind, detail: impl Display, frames: Frames) ->
     end_at_breakpoint()
 }
 
-/// A trap instruction stops a debugger by itself. This does so for the other faults: a debugger hears
-/// even of a signal that is ignored.
+/// Stops a debugger at a fault that no trap instruction raised, and then exits. A debugger sees even an
+/// ignored signal, so `SIGTRAP` has no effect without one.
 fn end_at_breakpoint() -> ! {
     // SAFETY: ignoring a signal needs no handler.
     unsafe {
@@ -162,7 +162,7 @@ fn end_at_breakpoint() -> ! {
     exit::unstack_exit(STATUS.into())
 }
 
-/// Ends the executable with a fault that a signal has brought.
+/// Ends the executable with a fault, from a signal handler.
 pub(crate) fn raise_from_signal(kind: FaultKind, detail: &str, frames: Frames) -> ! {
     report(kind, &detail, None, frames);
     exit::unstack_exit(STATUS.into())

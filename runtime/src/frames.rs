@@ -8,7 +8,7 @@ use crate::{arch, running, watermark};
 
 /// A function that is running or waiting for a call to return.
 #[derive(Clone, Copy)]
-pub struct Frame {
+pub struct NativeFrame {
     /// An address inside the instruction that it is at.
     pub pc: usize,
     pub fp: usize,
@@ -17,7 +17,7 @@ pub struct Frame {
 /// Frames from the innermost outwards, the runtime's own included.
 #[derive(Clone)]
 pub struct Frames {
-    next: Option<Frame>,
+    next: Option<NativeFrame>,
     stack: Range<usize>,
 }
 
@@ -25,56 +25,58 @@ impl Frames {
     /// Starts at the calling function, whose `pc` is given as 0.
     #[inline(always)]
     pub fn here() -> Self {
-        Self::from(Frame { pc: 0, fp: arch::frame_pointer() })
+        Self::from(NativeFrame { pc: 0, fp: arch::frame_pointer() })
     }
 
     /// Starts at the code that a signal interrupted.
     pub fn interrupted(context: &libc::ucontext_t) -> Self {
         let (pc, fp) = arch::pc_and_fp(&context.uc_mcontext);
-        Self::from(Frame { pc, fp })
+        Self::from(NativeFrame { pc, fp })
     }
 
-    /// Whether a frame record at `fp` lies in the stack. The C library may be using the frame pointer
-    /// for something else.
+    /// Whether a frame record at `fp` lies in the stack. It may not, since the C library can use the
+    /// frame pointer's register for other data.
     fn holds(&self, fp: usize) -> bool {
         fp.is_multiple_of(8) && fp >= self.stack.start && fp.saturating_add(16) <= self.stack.end
     }
 }
 
-impl From<Frame> for Frames {
-    fn from(frame: Frame) -> Self {
+impl From<NativeFrame> for Frames {
+    fn from(frame: NativeFrame) -> Self {
         Self { next: Some(frame), stack: running::stack() }
     }
 }
 
 impl Iterator for Frames {
-    type Item = Frame;
+    type Item = NativeFrame;
 
     #[inline]
-    fn next(&mut self) -> Option<Frame> {
+    fn next(&mut self) -> Option<NativeFrame> {
         let frame = self.next.take()?;
         if self.holds(frame.fp) {
             // SAFETY: both words lie inside the stack.
             let [fp, mut return_address] = unsafe { *(frame.fp as *const [usize; 2]) };
             if watermark::is_barrier(return_address) && self.holds(fp) {
-                // SAFETY: that is what was just tested.
+                // SAFETY: the caller's frame lies in the stack, and this frame returns to a barrier.
                 return_address = unsafe { watermark::real_return_address(fp) };
             }
             if fp > frame.fp {
-                self.next = Some(Frame { pc: return_address.wrapping_sub(1), fp });
+                self.next = Some(NativeFrame { pc: return_address.wrapping_sub(1), fp });
             }
         }
         Some(frame)
     }
 }
 
-/// Saves a binary search for each frame of a deep recursion.
+/// Maps a return address to its stack map, which saves a binary search for each frame of a deep
+/// recursion.
 static PAYLOAD_CACHE: Global<[(usize, u32); 256]> = Global::new([(0, NONE); 256]);
 
-impl Frame {
-    /// Visits the frames that may have run since the last call, and moves the watermark up to them.
+impl NativeFrame {
+    /// Visits the frames from the innermost up to the first return barrier, and installs new barriers
+    /// among them. Only these frames can have run since the previous call.
     #[inline(never)]
-    pub fn for_each_above_watermark(mut visit: impl FnMut(Frame)) {
+    pub fn for_each_above_watermark(mut visit: impl FnMut(NativeFrame)) {
         let mut frames = Frames::here();
         while let Some(frame) = frames.next() {
             visit(frame);
@@ -89,8 +91,8 @@ impl Frame {
         }
     }
 
-    /// Visits the slot of each reference that this frame holds across the call that it is at.
-    /// A frame of the runtime has none, and neither has a call that cannot collect.
+    /// Visits the slot of each reference that is live at this frame's safepoint. There are none in a
+    /// frame of the runtime, or at a call that cannot collect.
     #[inline]
     pub fn for_each_root(self, mut visit: impl FnMut(*mut u64)) {
         // SAFETY: this is the cache's only use, and the reference is not held across `visit`.

@@ -35,7 +35,8 @@ impl<T: Copy> Global<T> {
 }
 
 impl<T: Default> Global<T> {
-    /// Lends the content. Meanwhile the static holds the default, so no two references can meet.
+    /// Passes the content to `action`. Meanwhile the static holds the default, so a nested call cannot
+    /// alias the reference.
     pub fn with<R>(&self, action: impl FnOnce(&mut T) -> R) -> R {
         // SAFETY: there is one thread, and no reference outlives either statement.
         let mut content = unsafe { self.0.get().replace(T::default()) };

@@ -25,8 +25,8 @@ pub fn mapped() -> usize {
     in_force(libc::RLIMIT_AS).min(in_force(libc::RLIMIT_DATA))
 }
 
-/// A group's ancestors limit it too. In a container the group's own folder is often mounted as the
-/// root, where the walk ends.
+/// The lowest limit of the process's control groups and their ancestors. The walk includes the root,
+/// because a container often has its own group mounted there.
 fn of_control_groups(read: impl Fn(Vec<u8>) -> Option<Vec<u8>>) -> Option<usize> {
     let groups = read(b"/proc/self/cgroup".into())?;
     let mut least = None;

@@ -6,7 +6,7 @@ use core::ptr::{self, NonNull};
 use crate::exit;
 use crate::global::Global;
 
-/// Larger than any page, and than any step that code takes down a stack without touching it.
+/// Larger than any page, and than any frame that code could step over without touching it.
 pub const GUARD_SIZE: usize = 1 << 20;
 const GRANULE: usize = 1 << 16;
 /// More than this cannot be mapped on any machine.
@@ -24,10 +24,10 @@ pub fn map(size: usize) -> Option<NonNull<u8>> {
     NonNull::new(start.cast()).filter(|_| start != libc::MAP_FAILED)
 }
 
-/// If the advice is not taken, nothing changes.
+/// Calls `madvise`. A failure is ignored, since the advice only affects speed and resident size.
 ///
 /// # Safety
-/// The range was mapped here. If the advice can change its content, that is not needed.
+/// The range comes from [`map`]. If the advice can discard its content, nothing needs that content.
 pub(crate) unsafe fn advise(range: Range<usize>, advice: core::ffi::c_int) {
     if !range.is_empty() {
         // SAFETY: the caller promises this.
@@ -35,8 +35,8 @@ pub(crate) unsafe fn advise(range: Range<usize>, advice: core::ffi::c_int) {
     }
 }
 
-/// Maps a stack of `size` bytes, rounded up, or of as many as can be had. Touching memory up to
-/// [`GUARD_SIZE`] beyond either end is the fault `stack overflow`.
+/// Maps a stack of `size` bytes, rounded up, or a smaller one if address space is short. Touching memory
+/// up to [`GUARD_SIZE`] beyond either end is the fault `stack overflow`.
 pub fn map_stack(size: usize) -> Range<usize> {
     let mut size = size.min(LARGEST_MAPPING).next_multiple_of(GRANULE);
     let base = loop {

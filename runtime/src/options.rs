@@ -35,8 +35,8 @@ impl Default for Options {
     fn default() -> Self {
         let (resident, mapped) = (limits::resident(), limits::mapped());
         Self {
-            // An exact tier has up to three stacks, and a collected heap can take half as much again as
-            // its limit. What is mapped must also leave room for the code and the guards.
+            // An exact tier has up to three stacks, and a collected heap can grow to 1.5 times its
+            // limit. The address space must also hold the code and the guard pages.
             max_stack: (1 << 30).min(resident / 8).min(mapped / 16),
             max_heap: (resident / 2).min(mapped / 4),
             stats: false,

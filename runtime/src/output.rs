@@ -14,7 +14,7 @@ pub const WRITE_FAILED_STATUS: u8 = 74;
 /// The exit status when the reader closed the pipe: what a shell shows for other commands then.
 pub const PIPE_CLOSED_STATUS: u8 = 141;
 
-/// How long a program that a signal has ended waits for a reader of its last output.
+/// How long a program that is dying of a signal waits for its last output to be read.
 pub const RESCUE_TIME: Duration = Duration::from_secs(1);
 
 const CAPACITY: usize = 1 << 16;
@@ -27,8 +27,8 @@ static IS_FLUSHING: AtomicBool = AtomicBool::new(false);
 /// The signal that is ending the program, or 0.
 static FATAL_SIGNAL: AtomicI32 = AtomicI32::new(0);
 
-/// Writes out the buffer, and then lets the signal take its course. A flush that it has interrupted
-/// does so itself.
+/// Flushes the buffer, and then dies of the signal. If the signal has interrupted a flush, that flush
+/// finishes and then dies instead.
 extern "C" fn on_fatal_signal(signal: c_int) {
     FATAL_SIGNAL.store(signal, SeqCst);
     // SAFETY: the handler takes a signal's number.
@@ -81,7 +81,7 @@ pub fn put_bytes(bytes: &[u8]) {
     put_all(bytes, |byte| byte);
 }
 
-/// Writes the low byte of each.
+/// Writes the low byte of each unit.
 #[inline]
 pub fn put_narrowed(units: &[u16]) {
     put_all(units, |unit| unit as u8);

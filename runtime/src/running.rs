@@ -1,4 +1,4 @@
-//! What an executable is running, and with which options. Its start records them.
+//! The program that an executable is running, with its options and its stack. `start` records them.
 
 use core::ops::Range;
 

@@ -1,28 +1,28 @@
 //! Records stacks for `unstack profile`, when [`SAMPLES_VARIABLE`] names a file to write them to.
 //!
-//! Timers of CPU time tick only a few hundred times a second, so a timer of real time takes the
-//! samples and each is weighed by the CPU time since the last. While the program waits, a timer of
-//! CPU time takes over. Each sample is written at once, so none is lost however the program ends.
+//! A CPU-time timer ticks only a few hundred times a second. So a real-time timer takes the samples, and
+//! each is weighted by the CPU time since the previous one. While the program is blocked, a CPU-time
+//! timer takes over. Each sample is written at once, so none is lost however the program ends.
 //!
 //! The file is a series of 64-bit words: the address of the compiled code, then for each sample its
-//! [`Kind`], its weight, its depth, and that many addresses, innermost first.
+//! [`SampleKind`], its weight, its depth, and that many addresses, innermost first.
 
 use core::ffi::{CStr, c_int};
 
-use crate::frames::Frames;
+use crate::frames::{Frames, NativeFrame};
 use crate::global::Global;
 use crate::{exit, running, sys};
 
 pub const SAMPLES_VARIABLE: &CStr = c"UNSTACK_SAMPLES";
 pub const PERIOD_NANOSECONDS: u64 = 1_000_000;
-/// Stands last in a stack whose outer frames were left out.
+/// The last address of a stack whose outer frames were left out.
 pub const CUT_SHORT: u64 = 0;
 
 #[derive(Clone, Copy)]
-pub enum Kind {
-    /// Weighed in nanoseconds.
+pub enum SampleKind {
+    /// The weight is in nanoseconds.
     Time = 0,
-    /// Weighed in bytes.
+    /// The weight is in bytes.
     Allocation = 1,
 }
 
@@ -58,12 +58,12 @@ pub(crate) fn start_if_asked() {
     }
 }
 
-/// Charges `bytes` to the allocation that is running. A collector calls it when space runs out: the
-/// more a place allocates, the likelier it is to be the one that hits the limit.
+/// Charges `bytes` to the allocation site that is running. A collector calls this when space runs out,
+/// which samples sites in proportion to how much they allocate.
 #[inline(never)]
 pub fn note_allocation(bytes: usize) {
     if FILE.get().is_some() {
-        record(Kind::Allocation, bytes as u64, Frames::here().skip(1));
+        record(SampleKind::Allocation, bytes as u64, Frames::here().skip(1));
     }
 }
 
@@ -77,11 +77,11 @@ extern "C" fn on_tick(_: c_int, _: &libc::siginfo_t, context: &libc::ucontext_t)
         return arm(libc::ITIMER_PROF);
     }
     CPU_TIME_SAMPLED.set(CPU_TIME_SAMPLED.get() + spent);
-    record(Kind::Time, spent, Frames::interrupted(context));
+    record(SampleKind::Time, spent, Frames::interrupted(context));
     arm(libc::ITIMER_REAL);
 }
 
-fn record(kind: Kind, weight: u64, mut frames: impl Iterator<Item = crate::frames::Frame>) {
+fn record(kind: SampleKind, weight: u64, mut frames: impl Iterator<Item = NativeFrame>) {
     let mut words = [CUT_SHORT; HEADER_WORDS + MOST_FRAMES_KEPT + 1];
     let stack = &mut words[HEADER_WORDS..];
     let mut depth = 0;

@@ -1,5 +1,5 @@
-//! Turns trap instructions and touches of a guard page into faults, so that a check in compiled
-//! code is one branch and a stack check is none.
+//! Turns trap instructions and accesses to a guard page into faults. A check in compiled code then costs
+//! one branch, and a stack check costs nothing.
 
 use core::ffi::c_int;
 
@@ -23,7 +23,7 @@ pub fn install() {
         for signal in [libc::SIGILL, libc::SIGSEGV, libc::SIGBUS] {
             sys::handle_signal(signal, on_trap as *const () as usize, flags);
         }
-        // Both come back as errors of `write`.
+        // With these ignored, `write` returns an error instead.
         sys::handle_signal(libc::SIGPIPE, libc::SIG_IGN, 0);
         sys::handle_signal(libc::SIGXFSZ, libc::SIG_IGN, 0);
     }
@@ -43,8 +43,8 @@ extern "C" fn on_trap(signal: c_int, info: &libc::siginfo_t, context: &libc::uco
         Some((kind, detail)) => {
             fault::raise_from_signal(FaultKind::ALL[kind as usize], program.string(detail), frames)
         }
-        // A bug of ours, or a processor without the instructions that were asked for. Returning
-        // runs the instruction again, and then the signal ends the process as it would any other.
+        // This is a bug in unstack, or a processor that lacks an instruction. Returning runs the
+        // instruction again, and the signal then kills the process.
         None => {
             exit::run_hooks();
             // SAFETY: the default action needs no handler.

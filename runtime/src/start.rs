@@ -2,11 +2,10 @@
 
 use alloc::boxed::Box;
 
-pub use crate::exit::{at_exit, fail, unstack_exit};
+use crate::exit::{fail, unstack_exit};
 use crate::global::Global;
 use crate::options::{self, Options};
-use crate::running::{OPTIONS, PROGRAM, STACK};
-pub use crate::running::{options, program};
+use crate::running::{self, OPTIONS, PROGRAM, STACK};
 use crate::tables::Program;
 use crate::{arch, memory, output, sampler, signals};
 
@@ -19,8 +18,8 @@ const STACK_ALLOWANCE: usize = 1 << 16;
 /// A return address and a frame pointer.
 const SMALLEST_FRAME: usize = 16;
 
-/// How deep calls can nest. A recursion that the optimiser has made a loop counts against this,
-/// so that it still overflows the stack.
+/// The greatest depth of calls that the stack could hold. When the optimiser turns a recursion into a
+/// loop, the loop counts its iterations against this, so that it still overflows the stack.
 #[unsafe(export_name = "unstack_call_limit")]
 pub static CALL_LIMIT: Global<usize> = Global::new(0);
 pub const CALL_LIMIT_SYMBOL: &str = "unstack_call_limit";
@@ -45,7 +44,7 @@ pub fn start<'a>(program: &'static Program, arguments: impl Iterator<Item = &'a 
     sampler::start_if_asked();
 
     extern "C" fn run() -> ! {
-        (self::program().entry)();
+        (running::program().entry)();
         unstack_exit(0)
     }
     // SAFETY: the stack was mapped for this.

@@ -9,13 +9,13 @@ pub struct Stats {
     pub peak_heap_bytes: u64,
     pub collections: u64,
     pub longest_pause_microseconds: u64,
-    /// How often compiled code found a guess wrong and left its fast path.
+    /// How often a guard failed and compiled code took a side exit.
     pub bail_outs: u64,
     /// Only for a VM whose executables can interpret.
     pub interpreted_opcodes: Option<u64>,
 }
 
-/// How the figures start, and how one of their lines does.
+/// The prefixes by which `diff` finds the first line of the figures, and the line of side exits.
 pub const OPENING: &str = "peak heap: ";
 pub const BAIL_OUTS: &str = "bail-outs: ";
 

@@ -1,4 +1,4 @@
-//! Safe forms of the calls of the C library that the core of the runtime makes.
+//! Safe wrappers for the C library calls that the core of the runtime makes.
 
 use alloc::vec::Vec;
 use core::ffi::{CStr, c_int, c_void};
@@ -10,7 +10,7 @@ pub fn errno() -> c_int {
     unsafe { *libc::__errno_location() }
 }
 
-/// For a signal handler, which must leave it as it was.
+/// Lets a signal handler restore `errno`.
 pub fn set_errno(errno: c_int) {
     // SAFETY: as for `errno`.
     unsafe { *libc::__errno_location() = errno };
@@ -54,7 +54,7 @@ pub fn set_timer(timer: c_int, first: u64, interval: u64) {
     unsafe { libc::setitimer(timer, &setting, core::ptr::null_mut()) };
 }
 
-/// The start of a file, as much as one that describes the process can hold.
+/// The first 4 KiB of a file, which is enough for the files in `/proc` and `/sys` that are read.
 pub fn read_start(path: &CStr) -> Option<Vec<u8>> {
     let mut page = [0; 1 << 12];
     // SAFETY: the path is terminated.
@@ -73,7 +73,7 @@ pub fn environment(name: &CStr) -> Option<&'static CStr> {
     }
 }
 
-/// `SIG_DFL`, `SIG_IGN` or a function.
+/// The current handler: `SIG_DFL`, `SIG_IGN` or a function.
 pub fn handler_of(signal: c_int) -> libc::sighandler_t {
     // SAFETY: zeros are a valid action, and with no new one the call only reads.
     unsafe {
@@ -83,7 +83,7 @@ pub fn handler_of(signal: c_int) -> libc::sighandler_t {
     }
 }
 
-/// Gives the former handler.
+/// Installs a handler, and returns the previous one.
 ///
 /// # Safety
 /// `handler` is `SIG_DFL`, `SIG_IGN`, or a function of the shape that `flags` asks for.
@@ -105,8 +105,8 @@ pub fn read(fd: c_int, buffer: &mut [u8]) -> Result<usize, c_int> {
     usize::try_from(unsafe { libc::read(fd, buffer.as_mut_ptr().cast(), buffer.len()) }).map_err(|_| errno())
 }
 
-/// Whether a call that failed with `errno` should be made again. If it is because the descriptor does
-/// not block, this first waits for `event`.
+/// Whether a call that failed with `errno` should be retried. For a non-blocking descriptor, this first
+/// waits for `event`.
 pub fn should_retry(errno: c_int, fd: c_int, event: i16) -> bool {
     if errno == libc::EAGAIN {
         // SAFETY: there is one request, as the count says.

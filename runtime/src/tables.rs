@@ -30,12 +30,12 @@ pub struct Program {
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct Site {
-    /// From [`Program::code`].
+    /// In bytes from [`Program::code`].
     pub offset: u32,
     pub place: u32,
-    /// An index into [`Program::payloads`], or [`NONE`]. For a trap it finds the kind of fault
-    /// and the index of its detail. For a call it finds the number of live
-    /// references and then the distance of each below the frame pointer, in bytes.
+    /// An index into [`Program::payloads`], or [`NONE`]. A trap's payload is the kind of fault and the
+    /// index of its detail. A safepoint's payload is its stack map: the number of live references, and
+    /// then the distance of each below the frame pointer, in bytes.
     pub payload: u32,
 }
 
@@ -50,8 +50,8 @@ pub struct Place {
     pub line: u32,
     /// The call that this routine was inlined at, or [`NONE`].
     pub caller: u32,
-    /// An index into [`Program::payloads`], or [`NONE`]. It finds three strings: the name of the
-    /// file, the text of the line, and the name of what the instruction works on.
+    /// An index into [`Program::payloads`], or [`NONE`]. The payload is the indexes of three strings:
+    /// the name of the file, the text of the line, and the name of what the instruction works on.
     pub notes: u32,
 }
 

@@ -1,27 +1,30 @@
 //! Stack watermarks, which keep a deep stack from being scanned by every minor collection.
 //!
 //! After a collection every reference on the stack is old, and a frame cannot change until its callee
-//! returns. So some return addresses are replaced by that of a return barrier, and a scan ends at
-//! the first that is still there.
+//! returns. So the collector replaces some return addresses by the address of a return barrier, which
+//! removes itself when it runs. The frames beyond a barrier that is still in place have not run since,
+//! and hold only old references. A minor collection therefore stops scanning there.
 //!
-//! The stack is divided into zones, each with one entry in a table. The real return address lies in
-//! the entry for the zone of the frame that is returned *to*. That frame stays where it is, whereas a
-//! tail call can move the callee's frame record and leave a dead copy behind. So the barrier and the
-//! stack walker both find the entry from a live frame pointer, and nothing searches the stack.
+//! The stack is divided into zones, each with one entry in a table. A barrier's real return address is
+//! kept in the entry for the zone of the *caller's* frame. That frame never moves, whereas a tail call
+//! can move the callee's frame record and leave a dead copy behind. So the barrier and the stack walker
+//! both find the entry from a live frame pointer, and nothing searches the stack.
 
 use core::ops::Range;
 
 use crate::global::Global;
 use crate::memory;
 
-/// A minor collection scans again at most about one zone of frames that have not changed.
+/// Zones have 8 KiB. A minor collection rescans at most about one zone of unchanged frames.
 const ZONE_BITS: u32 = 13;
 
-/// The address that the entry for address 0 would have. An entry is 0 while its zone has no barrier.
+/// The table's address, biased so that a frame pointer's zone number indexes it directly. An entry is 0
+/// while its zone has no barrier.
 static TABLE: Global<*mut usize> = Global::new(core::ptr::null_mut());
 
-/// Clears its entry, and goes on to the address that was there. It changes no register, so it suits
-/// every calling convention. It jumps, since a second `ret` would unbalance the return predictor.
+/// Clears the caller's entry, and continues at the real return address. It preserves every register, so
+/// it suits every calling convention. It ends with a jump, since a second `ret` would unbalance the
+/// return predictor.
 #[cfg(target_arch = "x86_64")]
 #[unsafe(naked)]
 extern "C" fn return_barrier() {
@@ -65,7 +68,7 @@ fn entry(frame_pointer: usize) -> *mut usize {
     TABLE.get().wrapping_add(frame_pointer >> ZONE_BITS)
 }
 
-/// Where a barrier goes on to.
+/// The return address that a barrier has replaced.
 ///
 /// # Safety
 /// The frame at `caller` lies in the stack, and its callee returns to a barrier.
@@ -83,11 +86,12 @@ pub unsafe fn set_if_due(callee: usize, caller: usize, stack: &Range<usize>) {
     if callee >> ZONE_BITS == caller >> ZONE_BITS || (TABLE.get().is_null() && !map_table(stack)) {
         return;
     }
+    debug_assert!(callee < caller && stack.contains(&callee) && stack.contains(&caller));
     let (entry, slot) = (entry(caller), (callee + 8) as *mut usize);
     // SAFETY: the table covers the stack, and a frame record's second word is its return address. The
     // entry is written first, because the sampler may walk the stack between the two stores.
     unsafe {
-        // It can be in use, if a tail call has moved a frame with a barrier up into this zone.
+        // The entry can be in use if a tail call has moved a frame with a barrier up into this zone.
         if *entry == 0 {
             entry.write_volatile(*slot);
             slot.write_volatile(return_barrier as *const () as usize);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::flags::vm_parser;
-use super::{Outcome, console};
+use super::{CommandResult, console};
 use crate::files::{self, Mode};
 use crate::program::Loaded;
 use crate::vm::{Flags, Vm, detect, host_code};
@@ -28,7 +28,7 @@ pub struct Asm {
 }
 
 impl Asm {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         let source = console::read_program(&self.file)?;
         files::spare_inputs(&self.output, [&*self.file].into_iter().chain(self.internal.as_deref()))?;
         let extension = self.output.extension().unwrap_or_default().to_string_lossy().to_lowercase();

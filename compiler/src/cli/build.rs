@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 
 use super::flags::{self, CompileFlags, LoadFlags};
-use super::{Outcome, console};
+use super::{CommandResult, console};
 use crate::codegen::{self, Progress, Target};
 use crate::error::shown;
 use crate::files::{self, Mode};
@@ -64,7 +64,7 @@ pub struct Build {
 }
 
 impl Build {
-    pub fn run(mut self) -> Outcome {
+    pub fn run(mut self) -> CommandResult {
         if self.emits_assembly || self.emits_object {
             self.emit = if self.emits_assembly { Emit::Asm } else { Emit::Obj };
         }
@@ -85,7 +85,7 @@ impl Build {
         Ok(status)
     }
 
-    /// For each file; None is standard output.
+    /// The output path of each file. None stands for standard output.
     fn outputs(&self) -> Result<Vec<Option<PathBuf>>, Error> {
         let outputs: Vec<_> = match (&self.output, &self.files[..]) {
             (Some(output), [_]) => vec![Some(output.clone()).filter(|path| !console::is_dash(path))],

@@ -30,7 +30,8 @@ pub fn error(message: impl Display) {
     note(format_args!("{}: {message}\n", if is_coloured { "\x1b[1;31merror\x1b[0m" } else { "error" }));
 }
 
-/// A reader that has closed the pipe wants no more, and no message either.
+/// The error for a failed write to standard output. If the reader has closed the pipe, this exits
+/// without a message instead.
 pub fn output_error(cause: &io::Error) -> Error {
     if cause.kind() == io::ErrorKind::BrokenPipe {
         super::interrupt::clean_up();
@@ -39,7 +40,7 @@ pub fn output_error(cause: &io::Error) -> Error {
     Error::writing(Path::new("to standard output"), cause)
 }
 
-/// Without a buffer. Unlike [`io::stdout`], it does not hide that it has been closed.
+/// Standard output, unbuffered. Unlike [`io::stdout`], it reports an error if the descriptor is closed.
 pub fn standard_output() -> Result<File, Error> {
     io::stdout().as_fd().try_clone_to_owned().map(File::from).map_err(|cause| output_error(&cause))
 }
@@ -48,7 +49,7 @@ pub fn print(bytes: impl AsRef<[u8]>) -> Result<(), Error> {
     standard_output()?.write_all(bytes.as_ref()).map_err(|cause| output_error(&cause))
 }
 
-/// Whether it stands for standard input or output.
+/// Whether the path stands for standard input or output.
 pub fn is_dash(path: &Path) -> bool {
     path == Path::new("-")
 }
@@ -71,7 +72,7 @@ pub fn read_program(file: &Path) -> Result<Source, Error> {
     if is_dash(file) { Source::read_from(Path::new("<stdin>"), io::stdin()) } else { Source::read(file) }
 }
 
-/// It shows only on a terminal.
+/// A progress bar, which shows only on a terminal.
 pub fn progress_bar(steps: u64) -> ProgressBar {
     let style =
         ProgressStyle::with_template("{msg} [{bar:40}] {pos}/{len}").expect("the template is well formed");

@@ -8,10 +8,12 @@ use super::console;
 use crate::error::{printable, shown};
 use crate::ir::blame;
 
-/// The file being compiled, until a panic has been reported: several threads can meet one bug.
+/// The file being compiled. The first panic takes it, so a bug that several threads meet is reported
+/// once.
 static SUSPECT: Mutex<Option<String>> = Mutex::new(None);
 
-/// From now on, a panic is put down to compiling `file`. Rust's own report follows under `RUST_BACKTRACE`.
+/// Reports any later panic as a failure to compile `file`. Rust's own report follows if `RUST_BACKTRACE`
+/// is set.
 pub fn report_panics(file: &Path, is_optimising: bool) {
     static HOOK: Once = Once::new();
     let suspect = || SUSPECT.lock().unwrap_or_else(PoisonError::into_inner);

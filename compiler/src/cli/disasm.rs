@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::flags::{self, LoadFlags};
-use super::{Outcome, console};
+use super::{CommandResult, console};
 use crate::files::Mode;
 
 /// Print a program as assembly text that `asm` reads back
@@ -22,7 +22,7 @@ pub struct Disasm {
 }
 
 impl Disasm {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         let loaded = self.loading.load(&self.file)?;
         let text = loaded.program.disassembly().map_err(|refusal| refusal.of(&loaded.source))?;
         flags::warn_of_unused_names(&loaded);

@@ -58,7 +58,7 @@ pub struct LoadFlags {
 }
 
 impl LoadFlags {
-    /// Fills in what these leave open from `others`, whose paths start at `folder`.
+    /// Takes each flag that is not set here from `others`, whose paths are relative to `folder`.
     pub fn or(self, others: Self, folder: &Path) -> Self {
         Self {
             vm: self.vm.or(others.vm),
@@ -169,7 +169,8 @@ impl CompileFlags {
     }
 }
 
-/// What an executable takes. Its arguments may also stand before `--`, where the help leaves them out.
+/// The arguments of the program. They may also come before `--`, though the help does not list them
+/// there.
 #[derive(Args)]
 pub struct ProgramArguments {
     /// The program's arguments
@@ -208,7 +209,8 @@ impl ProgramArguments {
     }
 }
 
-/// For a program that has been lifted or disassembled, and so has asked for the names that it has use for.
+/// Warns of each entry of the names map that matches no function. Call it after lifting or disassembly,
+/// which is when names are looked up.
 pub fn warn_of_unused_names(loaded: &Loaded) {
     for (address, name) in loaded.flags.names.unused() {
         log::warn(format_args!("no function starts at {address:#06x}, so the name `{name}` is not used"));
@@ -229,7 +231,7 @@ pub struct RunFlags {
 }
 
 impl RunFlags {
-    /// The report goes to standard error, since the program has standard output to itself.
+    /// Builds the executable. `--report` goes to standard error, since standard output is the program's.
     pub fn build(&self, loaded: &Loaded) -> Result<(Executable, CodeMap, ir::Module), Error> {
         self.compiling.report_panics(&self.file);
         let (module, settings) = (loaded.lift()?, self.compiling.settings(Target::default())?);
@@ -245,7 +247,7 @@ impl RunFlags {
     }
 }
 
-/// Fails for a target that only objects are made for.
+/// The platform to link for. Fails for a target that has no runtime.
 pub fn platform(target: &Target) -> Result<link::Platform, Error> {
     link::Platform::of(target.triple()).ok_or_else(|| {
         Error::usage(format_args!(

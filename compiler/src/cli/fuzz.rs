@@ -8,15 +8,16 @@ use serde_json::{Value, json};
 
 use super::flags::{parse_seconds, vm_parser};
 use super::workers::Workers;
-use super::{Outcome, console, diff};
+use super::{CommandResult, console, diff};
 use crate::Error;
 use crate::diff::Comparison;
 use crate::fuzz::{FuzzSummary, Fuzzer, excess, is_finding};
 use crate::vm::Vm;
 
-/// Programs that share one call of the linker.
+/// How many programs share one call of the linker.
 const BATCH: u64 = 50;
-/// How long each finding may be shrunk. One bug tends to cause many, so the last time is for all the rest.
+/// How long each successive finding may be shrunk. One bug tends to cause many findings, so all after
+/// the third get the last, short time.
 const SHRINKING_SECONDS: [u64; 4] = [30, 30, 30, 3];
 const FINDINGS_FOLDER: &str = "unstack-findings";
 
@@ -53,7 +54,7 @@ pub struct Fuzz {
 }
 
 impl Fuzz {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         let end = self
             .seed
             .checked_add(self.count)
@@ -111,7 +112,7 @@ impl Fuzz {
         Ok((differ > 0).into())
     }
 
-    /// Gives its report as text and as JSON.
+    /// Saves a finding, shrunk if possible, and returns its report as text and as JSON.
     fn save_finding(
         &self,
         fuzzer: &Fuzzer<'_>,
@@ -121,7 +122,7 @@ impl Fuzz {
     ) -> Result<(String, Value), Error> {
         let original = fuzzer.case(seed);
         let (mut name, mut headline) = (format!("{}-{seed}", self.vm.name), format!("seed {seed}: differs"));
-        // What fails only now and then is kept whole.
+        // A failure that does not reproduce after shrinking is saved whole.
         let shrunk = shrinking
             .map(|time| fuzzer.shrink(seed, &comparison, time))
             .transpose()?

@@ -6,7 +6,7 @@ use clap::{Args, CommandFactory};
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::{CommandLine, Outcome, console};
+use super::{CommandLine, CommandResult, console};
 
 /// Print the script that completes commands and flags in a shell
 #[derive(Args)]
@@ -19,7 +19,7 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut CommandLine::command(), "unstack", &mut script);
         console::print(script).map(|()| 0)
@@ -32,7 +32,7 @@ impl Completions {
 pub struct Manual {}
 
 impl Manual {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         console::print(manual_page().expect("a vector takes any bytes")).map(|()| 0)
     }
 }

@@ -1,6 +1,7 @@
-//! Removes temporary files, ends the programs under test and writes out buffered output when a signal ends the command.
+//! Cleans up when a signal ends the command: removes temporary files, kills the programs under test and
+//! flushes buffered output.
 //!
-//! A handler can do little, so it only wakes a thread through a pipe.
+//! Little is safe in a signal handler, so the handler only wakes a thread through a pipe.
 
 use std::io::{self, Read, Write};
 use std::os::fd::IntoRawFd;
@@ -13,7 +14,7 @@ use crate::diff::process;
 use crate::files;
 
 static PIPE: AtomicI32 = AtomicI32::new(-1);
-/// The process that a request to end is passed on to, or 0.
+/// The child to which signals are forwarded, or 0.
 static CHILD: AtomicI32 = AtomicI32::new(0);
 
 static OUTPUT: Mutex<Option<Box<dyn Write + Send>>> = Mutex::new(None);
@@ -42,13 +43,13 @@ impl Write for Rescued {
     }
 }
 
-/// Gives up if nobody reads the output.
+/// Flushes the interpreter's output, but gives up after [`RESCUE_TIME`] if nobody reads it.
 fn rescue_output() {
     let (done, wait) = mpsc::channel();
     let flush = move || {
         let mut output = OUTPUT.lock().unwrap_or_else(PoisonError::into_inner);
         _ = output.as_mut().map(|output| output.flush());
-        // The program must print no more.
+        // The lock is never released, so the program prints no more.
         std::mem::forget(output);
         _ = done.send(());
     };
@@ -95,7 +96,8 @@ pub fn install() {
     }
 }
 
-/// For a process that is about to end without running destructors.
+/// Kills children and removes temporary files, in a process that is about to end without running
+/// destructors.
 pub fn clean_up() {
     process::abandon_all();
     files::abandon_scratch_folders();

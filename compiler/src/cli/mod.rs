@@ -66,10 +66,11 @@ enum Command {
     },
 }
 
-/// What a command ends with: its exit status, or what kept it from its work.
-type Outcome = Result<u8, crate::Error>;
+/// A command's exit status, or the error that stopped it.
+type CommandResult = Result<u8, crate::Error>;
 
-/// Gives each bare `-O` a level. A flag whose value is optional would take the next file for one.
+/// Replaces each bare `-O` by `-O2`. If the flag's value were optional instead, it would take the next
+/// file as its value.
 fn with_levels(mut words: Vec<OsString>) -> Vec<OsString> {
     let is_level =
         |word: &OsString| word.to_str().is_some_and(|word| flags::Level::from_str(word, false).is_ok());

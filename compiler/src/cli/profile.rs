@@ -10,10 +10,10 @@ use clap::Args;
 use unstack_runtime::sampler::SAMPLES_VARIABLE;
 
 use super::flags::RunFlags;
-use super::{Outcome, console, interrupt};
+use super::{CommandResult, console, interrupt};
 use crate::error::{Error, ErrorKind, shown};
 use crate::files::Mode;
-use crate::profile::{self, Recording, Resolver};
+use crate::profile::{self, Recording, Symboliser};
 use crate::program::{Executable, parse_arguments};
 
 /// Build a program, run it, and report where the time went
@@ -39,7 +39,7 @@ pub struct Profile {
 }
 
 impl Profile {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         parse_arguments(&self.program.arguments.words())?;
         let loaded = self.program.loading.load(&self.program.file)?;
         for output in [&self.output, &self.flamegraph, &self.folded, &self.firefox].into_iter().flatten() {
@@ -49,7 +49,7 @@ impl Profile {
         let (executable, map, module) = self.program.build(&loaded)?;
         let (status, recording) = self.record(&executable)?;
         let bytes = executable.bytes()?;
-        let profile = Resolver::new(&module, &map, &bytes)
+        let profile = Symboliser::new(&module, &map, &bytes)
             .map_err(|cause| Error::new(ErrorKind::Output, cause))?
             .resolve(&recording);
         let report = profile.report(&loaded.program.listing()).to_string();
@@ -60,7 +60,7 @@ impl Profile {
         self.export(&profile).map(|()| status)
     }
 
-    /// Also returns the program's exit status, as a shell would give it.
+    /// Runs the program. Returns its exit status, as a shell would give it, and its samples.
     fn record(&self, executable: &Executable) -> Result<(u8, Recording), Error> {
         let samples = executable.scratch.write("samples", &[])?;
         let child = Command::new(&executable.path)

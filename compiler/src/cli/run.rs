@@ -11,7 +11,7 @@ use unstack_runtime::fault;
 use unstack_runtime::options::Options;
 
 use super::flags::RunFlags;
-use super::{Outcome, console, interrupt};
+use super::{CommandResult, console, interrupt};
 use crate::Error;
 use crate::program::{Loaded, parse_arguments};
 use crate::vm::{Host, Stop};
@@ -28,15 +28,15 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         let options = parse_arguments(&self.program.arguments.words())?;
         let loaded = self.program.loading.load(&self.program.file)?;
         if self.interpret {
             return interpret(&loaded, &options);
         }
         let (executable, ..) = self.program.build(&loaded)?;
-        // The program takes this process over, so signals and the terminal are its own. Its file is
-        // open, so the folder can go first.
+        // The program replaces this process, so it gets signals and the terminal directly. It is started
+        // through an open descriptor, so its temporary folder can be removed first.
         let file = File::open(&executable.path).map_err(|cause| Error::starting(&cause))?;
         drop(executable);
         Err(Error::starting(
@@ -48,7 +48,7 @@ impl Run {
     }
 }
 
-fn interpret(loaded: &Loaded, options: &Options) -> Outcome {
+fn interpret(loaded: &Loaded, options: &Options) -> CommandResult {
     let (mut input, output) = (io::stdin().lock(), console::standard_output()?);
     let buffered: Box<dyn Write + Send> = if output.is_terminal() {
         Box::new(LineWriter::new(output))

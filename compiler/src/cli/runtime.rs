@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{Outcome, console, flags};
+use super::{CommandResult, console, flags};
 use crate::codegen::Target;
 use crate::files::Mode;
 use crate::link;
@@ -27,7 +27,7 @@ pub struct Runtime {
 }
 
 impl Runtime {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         let library = link::runtime(flags::platform(&self.target.unwrap_or_default())?)?;
         if let Some(header) = &self.header {
             console::deliver(Some(header), unstack_runtime::svml::host::HEADER.as_bytes(), Mode::Data)?;

@@ -18,8 +18,9 @@ pub struct Workers {
 }
 
 impl Workers {
-    /// Stops early if `take` says false or fails. Each worker compiles on its own thread alone: sharing
-    /// out small functions costs more than it saves.
+    /// Runs `work` on each job, and passes the results to `take` in order. Stops early if `take` returns
+    /// false or fails. Each worker has threads of its own, because sharing small functions between
+    /// workers costs more than it saves.
     pub fn in_order<T: Send>(
         &self,
         jobs: u64,

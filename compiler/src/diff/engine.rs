@@ -21,7 +21,7 @@ use crate::files::Scratch;
 use crate::program::Executable;
 use crate::vm::{Coverage, Host, Program, Stop};
 
-/// A run that prints more is taken not to end.
+/// A run that prints more than this counts as timed out.
 pub const MOST_OUTPUT: usize = 256 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,9 +48,9 @@ pub struct Run {
     pub output: Vec<u8>,
     /// What went to standard error, apart from the figures of `--stats`.
     pub messages: String,
-    /// Those figures say that compiled code left its fast path.
+    /// The figures of `--stats` count at least one side exit.
     pub bailed_out: bool,
-    /// Of an executable, 0 unless it ran with `--stats`.
+    /// For an executable this is 0 unless it ran with `--stats`.
     pub peak_heap_bytes: u64,
     /// Empty unless it was built to record them.
     pub fast_loops: Vec<FastLoop>,
@@ -122,7 +122,7 @@ pub fn execute(
     run_command(command.current_dir(executable.scratch.path()), &executable.scratch, input, timeout)
 }
 
-/// It gets a process group of its own, so that a timeout also ends whatever it has started.
+/// Runs a command in a process group of its own, so that a timeout also kills whatever it has started.
 pub fn run_command(
     command: &mut Command,
     scratch: &Scratch,

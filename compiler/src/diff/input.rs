@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use unstack_runtime::sys;
 
 const MOST_BYTES: usize = 256 << 20;
-/// How long one run waits for input before it lets the others look at their deadlines.
-const TURN_MILLISECONDS: i32 = 20;
+/// How long one run holds the lock while it waits for input. Releasing it lets the other runs check
+/// their deadlines.
+const POLL_MILLISECONDS: i32 = 20;
 
-/// If no bytes are given, they are those of our own standard input. That is read only as far as a
-/// program asks, since it may be a terminal or a pipe that never ends.
+/// A program's input. By default it is our own standard input, which is read only as far as a program
+/// asks, since it may be a terminal or a pipe that never ends.
 #[derive(Default)]
 pub struct Input(Mutex<Received>);
 
@@ -29,11 +30,12 @@ impl From<Vec<u8>> for Input {
 
 impl Input {
     /// Reading fails with [`io::ErrorKind::TimedOut`] if it has to wait past `deadline`.
-    pub(super) fn reader(&self, deadline: Option<Instant>) -> BufReader<Reader<'_>> {
-        BufReader::new(Reader { input: self, position: 0, deadline, has_timed_out: false })
+    pub(super) fn reader(&self, deadline: Option<Instant>) -> BufReader<InputReader<'_>> {
+        BufReader::new(InputReader { input: self, position: 0, deadline, has_timed_out: false })
     }
 
-    /// The interpreter runs first, so this is all that the program wants.
+    /// The input that has been read. The interpreter runs first, so this is all that an executable
+    /// should need.
     pub(super) fn read_so_far(&self) -> Vec<u8> {
         self.received().bytes.clone()
     }
@@ -53,7 +55,7 @@ impl Received {
         }
         let mut request = libc::pollfd { fd: sys::STDIN, events: libc::POLLIN, revents: 0 };
         // SAFETY: there is one request, as the count says.
-        if unsafe { libc::poll(&mut request, 1, TURN_MILLISECONDS) } != 1 {
+        if unsafe { libc::poll(&mut request, 1, POLL_MILLISECONDS) } != 1 {
             return;
         }
         let mut piece = [0; 1 << 16];
@@ -66,14 +68,14 @@ impl Received {
     }
 }
 
-pub(super) struct Reader<'a> {
+pub(super) struct InputReader<'a> {
     input: &'a Input,
     position: usize,
     deadline: Option<Instant>,
     pub has_timed_out: bool,
 }
 
-impl Read for Reader<'_> {
+impl Read for InputReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let mut received = self.input.received();
@@ -88,7 +90,7 @@ impl Read for Reader<'_> {
             }
             received.wait_for_more();
             drop(received);
-            // The lock is not fair.
+            // The lock is not fair, so this gives other runs time to take it.
             std::thread::sleep(Duration::from_millis(1));
         }
     }

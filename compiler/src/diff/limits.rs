@@ -1,8 +1,9 @@
 //! Whether a limit of memory excuses two runs that end differently.
 //!
-//! Engines lay out objects and frames differently, so they meet `--max-heap` and `--max-stack` at
-//! different moments. That excuses nothing if the other engine stayed far below the limit. To tell, it runs
-//! again with a small share of the limit, and is far below if it still gets further.
+//! Engines lay out objects and frames differently, so they reach `--max-heap` and `--max-stack` at
+//! different moments. That is no excuse if the other engine stayed far below the limit. A *probe* tests
+//! this: the other engine runs again with a small fraction of the limit. If it still gets further, the
+//! first engine reached the limit too soon.
 
 use std::ffi::OsString;
 
@@ -12,13 +13,15 @@ use super::engine::{Ending, Run};
 use super::{Runs, Setup};
 use crate::error::Error;
 
-/// What the limits are divided by. The sizes of frames differ more than those of objects.
+/// A probe's limit is the real one divided by these. Frames differ more in size between engines than
+/// objects do.
 const HEAP_DIVISOR: usize = 16;
 const STACK_DIVISOR: usize = 64;
 
 /// A run with a small share of the limit that another engine met.
 pub struct Probe {
-    /// The interpreter, or else `-O0`: the optimiser may rightly do away with any amount of memory.
+    /// The probe ran on the interpreter, or else at `-O0`. It never runs at `-O2`, where the optimiser
+    /// may rightly remove any amount of memory use.
     pub is_interpreted: bool,
     pub limit: FaultKind,
     pub run: Run,
@@ -40,7 +43,7 @@ impl Runs {
             .find(|probe| probe.outlasts(if probe.is_interpreted { native } else { &self.all[0] }))
     }
 
-    /// Adds the probes that the runs call for. `run` is told whether to interpret.
+    /// Runs the probes that are needed. The first argument of `run` says whether to use the interpreter.
     pub(super) fn probe_limits(
         &mut self,
         setup: &Setup<'_>,

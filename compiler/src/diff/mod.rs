@@ -50,7 +50,8 @@ pub struct Setup<'a> {
 impl<'a> Setup<'a> {
     pub fn new(arguments: &[OsString], input: &'a Input, timeout: Duration) -> Result<Self, Error> {
         let mut arguments = [arguments, &["--pinned".into()]].concat();
-        // Executables run in a folder of their own, and the last word counts.
+        // Executables run in a folder of their own, so they need an absolute path. The last `--events`
+        // overrides any other.
         if let Some(events) = parse_arguments(&arguments)?
             .events
             .and_then(|path| std::path::absolute(OsStr::from_bytes(&path)).ok())
@@ -60,7 +61,7 @@ impl<'a> Setup<'a> {
         Ok(Self { options: parse_arguments(&arguments)?, arguments, input, timeout })
     }
 
-    /// Whether the arguments change the limit that this kind of fault comes of.
+    /// Whether the arguments change the limit that causes this kind of fault.
     fn limits(&self, kind: FaultKind) -> bool {
         match kind {
             FaultKind::StackOverflow => self.options.max_stack != Options::default().max_stack,
@@ -88,12 +89,13 @@ pub struct Runs {
     /// The interpreter timed out while it waited for standard input.
     lacked_input: bool,
     pub tiers: Vec<ir::Tier>,
-    /// The passes that changed it at `-O2`.
+    /// The passes that changed the program at `-O2`.
     pub passes: Vec<&'static str>,
     /// The VM fixes the size of any stack that overflowed, so all engines must overflow at the same moment.
     has_exact_stack: bool,
-    /// The faults whose limits the arguments set. An executable has no other excuse for such a fault
-    /// where the interpreter ends, or any miscompiled loop or recursion would pass for agreement.
+    /// The faults whose limits the arguments set. Only these may stop an executable where the
+    /// interpreter finishes. Otherwise a miscompiled loop or recursion that exhausts memory would pass
+    /// for agreement.
     limited: Vec<FaultKind>,
     probes: Vec<Probe>,
     /// The processor time of the thread that built both executables.
@@ -167,7 +169,8 @@ pub struct Trial<'a> {
 }
 
 impl Trial<'_> {
-    /// With the passes that changed the module. Fails with the compiler's message.
+    /// Compiles the module. Returns the object file and the passes that changed it, or else the
+    /// compiler's message.
     fn object(&self, module: &ir::Module, pass_limit: usize) -> Result<(Vec<u8>, Vec<&'static str>), String> {
         let settings = compile::Settings {
             optimiser: opt::Settings {

@@ -71,7 +71,8 @@ impl Comparison {
 }
 
 impl Trial<'_> {
-    /// Runs a shell command in which `{}` is the program's file. Without one, it gets a copy.
+    /// Runs a shell command in which `{}` is the program's file. If `file` is None, the program is
+    /// written to a temporary one.
     pub fn run_against(&self, command: &str, file: Option<&Path>) -> Result<Oracle, Error> {
         let (scratch, source) = (Scratch::new()?, &self.loaded.source);
         let file = match file {
@@ -88,8 +89,8 @@ impl Trial<'_> {
     }
 }
 
-/// Makes each `{}` the script's first argument, as one word whatever quotes it stands in. The shell
-/// never reads the name itself as code. Without a `{}` the name comes last.
+/// Replaces each `{}` by the script's first argument, quoted so that it is one word wherever it stands.
+/// So the shell never reads the file's name as code. If there is no `{}`, the argument is appended.
 fn script(command: &str) -> String {
     let (mut script, mut quote, mut is_escaped) = (String::new(), None, false);
     for (index, piece) in command.split("{}").enumerate() {

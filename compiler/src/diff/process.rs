@@ -16,7 +16,7 @@ pub(super) fn spawn(command: &mut Command) -> io::Result<Child> {
     command.spawn().inspect(|child| running.push(child.id()))
 }
 
-/// Whether the child has ended by then. It is not yet waited for, so its id stays its own.
+/// Whether the child ends within `time`. It is not reaped, so its id cannot yet be reused.
 pub(super) fn ends_within(child: &Child, time: Duration) -> bool {
     let (start, mut pause) = (Instant::now(), Duration::from_micros(20));
     loop {
@@ -40,8 +40,8 @@ fn kill_group(leader: u32) {
     unsafe { libc::kill(-leader.cast_signed(), libc::SIGKILL) };
 }
 
-/// Kills what is left of a child's process group. The child is forgotten first, since its id is then
-/// free for reuse.
+/// Kills what is left of a child's process group, and reaps the child. It leaves the list of running
+/// children first, since its id can be reused once it is reaped.
 pub(super) fn end(mut child: Child) -> io::Result<ExitStatus> {
     kill_group(child.id());
     running().retain(|&id| id != child.id());
@@ -55,7 +55,7 @@ pub fn abandon_all() {
     std::mem::forget(running);
 }
 
-/// The processor time that this thread has taken. Unlike the clock's, it does not depend on other work.
+/// The CPU time that this thread has used. Unlike wall-clock time, it does not depend on other work.
 pub(super) fn thread_time() -> Duration {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: the call writes only the structure that it is given.

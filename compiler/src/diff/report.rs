@@ -12,7 +12,7 @@ use crate::error::printable;
 const MOST_CONTEXT_BYTES: usize = 60;
 
 /// A run's name, and its line unless its output has ended.
-type Version = (&'static str, Option<String>);
+type LineOfRun = (&'static str, Option<String>);
 
 impl Verdict {
     pub(crate) const fn name(self) -> &'static str {
@@ -46,7 +46,7 @@ impl Runs {
     }
 
     /// The number of the first line that is not the same in all outputs, and each one's version.
-    fn first_difference(&self) -> Option<(usize, Vec<Version>)> {
+    fn first_difference(&self) -> Option<(usize, Vec<LineOfRun>)> {
         let is_known =
             |name: &str| self.oracles.iter().all(|oracle| oracle.name != name || oracle.knows_output);
         let (names, outputs): (Vec<_>, Vec<_>) = self

@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use unstack_runtime::svml::host::HEADER;
 use unstack_runtime::tables::{PROGRAM_SECTION, Program};
 
-use super::toolchain::Compiler;
+use super::toolchain::CCompiler;
 use super::{Error, Settings};
 
 /// What `--internal` and `--host` give.
 #[derive(Clone, Debug, Default)]
 pub struct HostCode {
-    /// Identifiers of C, by id.
+    /// The functions' C identifiers, by id.
     pub names: Vec<String>,
     /// C sources, objects and libraries.
     pub files: Vec<PathBuf>,
@@ -25,10 +25,11 @@ impl HostCode {
     }
 
     /// Compiles the sources in `scratch`, and gives the linker's input for each file.
-    pub(super) fn inputs(&self, compiler: &Compiler, scratch: &Path) -> Result<Vec<PathBuf>, Error> {
+    pub(super) fn inputs(&self, compiler: &CCompiler, scratch: &Path) -> Result<Vec<PathBuf>, Error> {
         let mut inputs = Vec::new();
         for (index, file) in self.files.iter().enumerate() {
-            // So that no name passes for an option, and a shared library is found from any folder.
+            // An absolute path cannot be taken for an option, and lets the executable find a shared
+            // library from any folder.
             let path = std::path::absolute(file)?;
             if path.extension().is_none_or(|extension| extension != "c") {
                 inputs.push(path);
@@ -46,7 +47,7 @@ impl HostCode {
         Ok(inputs)
     }
 
-    /// Has the linker look for each name, and say which files define it and refer to it.
+    /// Options that make the linker resolve each name, and trace which files define it and refer to it.
     pub(super) fn link_options(&self, inputs: &[PathBuf]) -> Vec<OsString> {
         let mut options: Vec<OsString> =
             self.names.iter().map(|name| format!("-Wl,-u,{name},-y,{name}").into()).collect();
@@ -58,8 +59,9 @@ impl HostCode {
         options
     }
 
-    /// That a link succeeds is not enough: a missing `sleep` would be the C library's, and a host's
-    /// `write` would take the place of the one that the runtime needs.
+    /// Checks in the linker's trace that a host file defines each name, and that the runtime uses none.
+    /// A successful link does not show that: a missing `sleep` would resolve to the C library's, and a
+    /// host's `write` would replace the one that the runtime needs.
     pub(super) fn check(&self, trace: &str, inputs: &[PathBuf], runtime: &Path) -> Result<(), Error> {
         let says = |file: &Path, what: &str, name: &str| {
             let (file, ending) = (file.to_string_lossy(), format!(" {what} {name}"));
@@ -97,11 +99,11 @@ impl HostCode {
     }
 }
 
-/// How GNU ld, gold, lld and mold all word the lines of `-y`.
+/// The phrases in the trace of `-y`, which are the same in GNU ld, gold, lld and mold.
 const DEFINES: &str = "definition of";
 const REFERS: &str = "reference to";
 
-/// The linker's messages without those lines. Its own "undefined reference to" quotes the name.
+/// The linker's messages without the trace. An "undefined reference to" stays, since it quotes its name.
 pub(super) fn without_trace(messages: &str) -> String {
     let is_trace = |line: &str| {
         line.rsplit_once(' ').is_some_and(|(start, name)| {

@@ -13,14 +13,14 @@ use unstack_runtime::abi::LIBM_USERS;
 
 pub use host::HostCode;
 pub use runtime::library as runtime;
-use toolchain::Compiler;
+use toolchain::CCompiler;
 pub use toolchain::Platform;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Settings {
-    /// None leaves it to the user's C compiler.
+    /// If None, the executable is for whatever the user's C compiler targets.
     pub platform: Option<Platform>,
-    /// Needs no shared library.
+    /// The executable needs no shared library.
     pub is_static: bool,
     pub strip: bool,
 }
@@ -58,9 +58,9 @@ fn how_to_get_rust(platform: Platform) -> String {
     )
 }
 
-/// Writes the executable `output`, and its inputs in the folder `scratch`.
+/// Links the executable `output`. The linker's input files are written to the folder `scratch`.
 ///
-/// Given several objects, it runs the one whose index is in the environment variable
+/// An executable of several objects runs the one whose index is in the environment variable
 /// [`PROGRAM_VARIABLE`](unstack_runtime::start::PROGRAM_VARIABLE).
 pub fn link(
     objects: &[&[u8]],
@@ -69,7 +69,7 @@ pub fn link(
     scratch: &Path,
     output: &Path,
 ) -> Result<(), Error> {
-    let compiler = Compiler::find(settings.platform)?;
+    let compiler = CCompiler::find(settings.platform)?;
     let mut command = compiler.command();
     // The `musl-gcc` wrapper does not know `-static-pie`, and would silently link dynamically.
     let names_start_files = settings.is_static
@@ -94,7 +94,7 @@ pub fn link(
     command.args(["-Wl,--gc-sections,--as-needed,-z,relro,-z,now", "-o"]).arg(output);
     command.args(settings.is_static.then_some("-static-pie")).args(settings.strip.then_some("-s"));
     if !host.is_empty() {
-        // The trace is read in English.
+        // The linker's trace is parsed, so it must not be translated.
         command.env("LC_ALL", "C");
     }
     let linked = run(&mut command, scratch)?;
@@ -113,7 +113,7 @@ fn name(command: &Command) -> String {
     command.get_program().to_string_lossy().into_owned()
 }
 
-/// Gives all that the compiler printed, as an error if it failed.
+/// Runs the C compiler. The inner result holds all that it printed, and is an error if it failed.
 fn run(command: &mut Command, scratch: &Path) -> Result<Result<String, String>, Error> {
     let words: Vec<_> = [command.get_program()]
         .into_iter()

@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs, io};
 
-/// Makes the profile whatever the user's configuration says of `release`.
+/// The start of the manifest. Its profile is spelled out, so that the user's settings for `release` do
+/// not change it.
 const PACKAGE: &str = r#"
 [package]
 name = "unstack-runtime"
@@ -36,8 +37,8 @@ overflow-checks = false
 /// `src`, and perhaps a `Cargo.lock` whose versions are to be used.
 pub type Sources<'a> = [(&'a str, &'a str)];
 
-/// Builds in `folder`, and gives the library's path there. `strip` is the command of that name that
-/// knows the target. Only with `may_download` does Cargo go to the network.
+/// Builds the library in `folder`, and returns its path. `strip` is a `strip` command that knows the
+/// target. Cargo uses the network only if `may_download` is set.
 pub fn build(
     sources: &Sources,
     triple: &str,

@@ -8,7 +8,8 @@ use std::{env, fs, io};
 use super::{Error, Platform, recipe};
 use crate::files::{self, Mode, Scratch};
 
-/// It uses only what glibc and musl have in common, so it serves both.
+/// The library for this machine's architecture. It uses only what glibc and musl have in common, so it
+/// serves both.
 const EMBEDDED: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime/runtime.a"));
 const SOURCES: &recipe::Sources = include!(concat!(env!("OUT_DIR"), "/sources.rs"));
 

@@ -81,19 +81,21 @@ impl Platform {
     }
 }
 
-/// The first of the usual names that is on the `PATH`. Without any, it is the one to ask for.
+/// The first of the usual C compilers that is on the `PATH`. If none is, it returns `cc` for the error
+/// to name.
 fn installed_compiler() -> &'static str {
     let path = env::var_os("PATH").unwrap_or_default();
     let is_installed = |name: &&str| env::split_paths(&path).any(|folder| folder.join(name).is_file());
     ["cc", "gcc", "clang"].into_iter().find(is_installed).unwrap_or("cc")
 }
 
-/// A command with its first arguments.
-pub struct Compiler(Vec<OsString>);
+/// A C compiler's command, with its first arguments.
+pub struct CCompiler(Vec<OsString>);
 
-impl Compiler {
-    /// With no platform it is the user's choice, whatever that links for. With one it is checked, so
-    /// that an executable is never silently made for another.
+impl CCompiler {
+    /// Finds a C compiler. With no platform it is the user's choice, whatever that targets. With a
+    /// platform, each candidate's target is checked, so that an executable is never silently made for
+    /// another.
     pub fn find(platform: Option<Platform>) -> Result<Self, Error> {
         let Some(platform) = platform else { return Ok(Self::of_user()) };
         let usual =
@@ -120,7 +122,8 @@ impl Compiler {
         command
     }
 
-    /// What it compiles for, by the macros that it and its C library define. musl defines none.
+    /// The platform that it targets, judged by the macros that it and its C library define. musl defines
+    /// none.
     pub fn platform(&self) -> Option<Platform> {
         let mut command = self.command();
         command

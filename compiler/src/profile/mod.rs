@@ -11,13 +11,13 @@ mod tests;
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 
 pub use self::recording::Recording;
-pub use self::resolve::Resolver;
+pub use self::resolve::Symboliser;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Row(u32);
 entity_impl!(Row, "row");
 
-/// What time can be spent in: a routine of the program, or a part of the runtime.
+/// One row of the report: a routine of the program, or a part of the runtime.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct RowData {
     /// Printable, and without the `;` that separates the frames of a folded stack.
@@ -26,25 +26,25 @@ pub struct RowData {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Frame {
+pub struct SampleFrame {
     pub row: Row,
-    /// Of the bytecode instruction. The runtime has none.
+    /// The address of the bytecode instruction. A frame of the runtime has none.
     pub address: Option<u32>,
 }
 
 pub struct Sample {
     pub weight: u64,
     /// Outermost first, and never empty.
-    pub stack: Vec<Frame>,
+    pub stack: Vec<SampleFrame>,
 }
 
 #[derive(Default)]
 pub struct Profile {
     pub rows: PrimaryMap<Row, RowData>,
-    /// What `--report` says of each.
+    /// What `--report` says of each row.
     pub notes: SecondaryMap<Row, Vec<String>>,
-    /// Weighed in nanoseconds of CPU time, in the order in which they were taken.
+    /// In the order in which they were taken, weighted by nanoseconds of CPU time.
     pub time: Vec<Sample>,
-    /// Weighed in bytes.
+    /// Weighted by bytes.
     pub allocations: Vec<Sample>,
 }

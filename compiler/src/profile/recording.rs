@@ -1,6 +1,6 @@
 //! Reads the file that [`unstack_runtime::sampler`] writes.
 
-use unstack_runtime::sampler::Kind;
+use unstack_runtime::sampler::SampleKind;
 
 pub struct RawSample {
     pub is_allocation: bool,
@@ -26,7 +26,7 @@ impl Recording {
             && let Some((stack, later)) = after.split_at_checked(*depth as usize)
         {
             samples.push(RawSample {
-                is_allocation: *kind == Kind::Allocation as u64,
+                is_allocation: *kind == SampleKind::Allocation as u64,
                 weight: *weight,
                 stack: stack.to_vec(),
             });

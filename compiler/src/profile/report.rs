@@ -4,26 +4,26 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
 
-use super::{Frame, Profile, Row, Sample};
+use super::{Profile, Row, Sample, SampleFrame};
 use crate::vm::Listing;
 
-/// Fewer say nothing worth printing.
+/// With fewer samples than this, there is no report.
 const FEWEST_SAMPLES: usize = 5;
 /// Below this, shares are rough.
 const ENOUGH_SAMPLES: usize = 100;
 const MOST_ROWS: usize = 25;
 const MOST_INSTRUCTIONS: usize = 10;
 const MOST_ALLOCATION_SITES: usize = 8;
-/// Around a hot instruction.
+/// The lines shown before and after a hot instruction.
 const CONTEXT_LINES: u32 = 2;
 
 impl Profile {
     pub fn report<'a>(&'a self, listing: &'a Listing) -> impl Display + 'a {
-        Report { profile: self, listing, lines: listing.text.lines().collect() }
+        ProfileReport { profile: self, listing, lines: listing.text.lines().collect() }
     }
 }
 
-struct Report<'a> {
+struct ProfileReport<'a> {
     profile: &'a Profile,
     listing: &'a Listing,
     lines: Vec<&'a str>,
@@ -41,8 +41,8 @@ fn milliseconds(nanoseconds: u64) -> f64 {
     nanoseconds as f64 / 1e6
 }
 
-/// The weight of each bytecode instruction, with that of what it asked of the runtime.
-fn by_instruction(samples: &[Sample]) -> BTreeMap<Frame, u64> {
+/// The weight of each bytecode instruction, including the runtime calls that it made.
+fn by_instruction(samples: &[Sample]) -> BTreeMap<SampleFrame, u64> {
     let mut weights = BTreeMap::new();
     for sample in samples {
         if let Some(&frame) = sample.stack.iter().rfind(|frame| frame.address.is_some()) {
@@ -59,7 +59,7 @@ fn heaviest<K: Copy>(weights: &BTreeMap<K, u64>, count: usize) -> Vec<(K, u64)> 
     sorted
 }
 
-impl Display for Report<'_> {
+impl Display for ProfileReport<'_> {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let samples = &self.profile.time;
         if samples.len() < FEWEST_SAMPLES {
@@ -78,7 +78,7 @@ impl Display for Report<'_> {
     }
 }
 
-impl Report<'_> {
+impl ProfileReport<'_> {
     fn write_functions(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let mut times: BTreeMap<Row, (u64, u64)> = BTreeMap::new();
         for Sample { weight, stack } in &self.profile.time {
@@ -108,7 +108,7 @@ impl Report<'_> {
         if rows.len() > MOST_ROWS { writeln!(out, "and {} more", rows.len() - MOST_ROWS) } else { Ok(()) }
     }
 
-    fn line_of(&self, frame: Frame) -> Option<u32> {
+    fn line_of(&self, frame: SampleFrame) -> Option<u32> {
         self.listing.line_at(frame.address?)
     }
 
@@ -120,7 +120,7 @@ impl Report<'_> {
             .map_or(String::new(), |import| format!(" in {}", self.listing.imports[import].1))
     }
 
-    /// A program's text must not drive the terminal.
+    /// The text of a line, without control characters that could drive the terminal.
     fn text_of(&self, line: u32) -> Option<String> {
         Some(self.lines.get(line.checked_sub(1)? as usize)?.replace(char::is_control, " "))
     }

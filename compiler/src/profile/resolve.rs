@@ -8,17 +8,17 @@ use cranelift_object::object::{self, Object, ObjectSymbol, SymbolKind};
 use rustc_hash::FxHashMap;
 use unstack_runtime::sampler::CUT_SHORT;
 
-use super::{Frame, Profile, Recording, Row, RowData, Sample};
+use super::{Profile, Recording, Row, RowData, Sample, SampleFrame};
 use crate::codegen::CodeMap;
 use crate::ir::{Module, Tier};
 
 const RUNTIME: &str = "runtime";
 
-/// Parts of the runtime with a row of their own, by a piece of their symbols' names. Any other part
-/// is named after the function by which compiled code entered it.
+/// The parts of the runtime that have a row of their own, each with a substring of its symbols. Any
+/// other part is named after the function through which compiled code entered it.
 const PARTS: [(&str, &str); 2] = [("collect", "[collector]"), ("interpret", "[interpreter]")];
 
-pub struct Resolver<'a> {
+pub struct Symboliser<'a> {
     module: &'a Module,
     map: &'a CodeMap,
     /// The executable's functions in order, by offset from the compiled code.
@@ -27,7 +27,7 @@ pub struct Resolver<'a> {
     known_rows: FxHashMap<RowData, Row>,
 }
 
-impl<'a> Resolver<'a> {
+impl<'a> Symboliser<'a> {
     pub fn new(module: &'a Module, map: &'a CodeMap, executable: &'a [u8]) -> Result<Self, object::Error> {
         let file = ElfFile64::<object::Endianness>::parse(executable)?;
         let functions =
@@ -53,15 +53,15 @@ impl<'a> Resolver<'a> {
         self.profile
     }
 
-    fn frame(&mut self, name: &str, tier: &'static str, address: Option<u32>) -> Frame {
+    fn frame(&mut self, name: &str, tier: &'static str, address: Option<u32>) -> SampleFrame {
         let data = RowData { name: name.replace(|c: char| c.is_control() || c == ';', "_"), tier };
-        Frame {
+        SampleFrame {
             row: *self.known_rows.entry(data).or_insert_with_key(|data| self.profile.rows.push(data.clone())),
             address,
         }
     }
 
-    fn stack(&mut self, addresses: &[u64], code_address: u64) -> Vec<Frame> {
+    fn stack(&mut self, addresses: &[u64], code_address: u64) -> Vec<SampleFrame> {
         let (mut stack, mut in_runtime) = (Vec::new(), Vec::new());
         for &address in addresses {
             let offset = address.wrapping_sub(code_address) as i64;
@@ -93,7 +93,8 @@ impl<'a> Resolver<'a> {
                 });
             }
         }
-        // What lies outside all compiled code is the start-up, unless there is nothing else.
+        // The frames outside the outermost compiled one are start-up code, and are dropped unless there
+        // are no others.
         if stack.is_empty() {
             stack.push(self.frame(&runtime_row(&in_runtime), RUNTIME, None));
         }
@@ -111,7 +112,8 @@ impl<'a> Resolver<'a> {
     }
 }
 
-/// Names a run of the runtime's frames, given innermost first. A shared library has no symbols.
+/// Names a sequence of the runtime's frames, given innermost first. A frame in a shared library has no
+/// symbol.
 pub fn runtime_row(symbols: &[Option<&str>]) -> String {
     if let [None, Some("unstack_fovium_start"), ..] = symbols {
         return "[generated code]".to_owned();

@@ -19,8 +19,8 @@ fn recorded() -> Profile {
     let [main, outer, inner, collector] =
         [("main", "structured"), ("outer", "exact"), ("a<b", "structured"), ("[collector]", "runtime")]
             .map(|(name, tier)| profile.rows.push(RowData { name: name.to_owned(), tier }));
-    let at = |row, address| Frame { row, address: Some(address) };
-    let collecting = vec![at(main, 0), at(outer, 2), Frame { row: collector, address: None }];
+    let at = |row, address| SampleFrame { row, address: Some(address) };
+    let collecting = vec![at(main, 0), at(outer, 2), SampleFrame { row: collector, address: None }];
     for (count, stack) in [
         (75, vec![at(main, 0), at(outer, 1), at(outer, 1), at(inner, 3)]),
         (20, vec![at(main, 0), at(outer, 2)]),

@@ -25,8 +25,8 @@ pub struct Console {
 }
 
 impl Console {
-    /// The console that `options` ask for. It looks for a terminal only if the run `owns_stdio`,
-    /// and saves nothing without an `image_name`.
+    /// Opens the console that `options` ask for. It uses a terminal only if `owns_stdio` is set, and
+    /// saves nothing without an `image_name`.
     pub fn open(options: &Options, owns_stdio: bool, image_name: Option<&[u8]>) -> Result<Self, Failure> {
         let mut script = options.events.as_deref().map(script::read).transpose()?;
         let display = if options.screen {
@@ -74,7 +74,7 @@ impl Console {
         }
     }
 
-    /// No event means that input has ended, and the program with it.
+    /// Returns None when input has ended, which ends the program.
     pub fn wait_event(&mut self, microseconds: u32) -> Option<Event> {
         match &mut self.script {
             Some(script) => script.next(),

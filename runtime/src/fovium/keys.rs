@@ -47,7 +47,8 @@ pub fn nearest(mistake: &str) -> &'static str {
     }
 }
 
-/// Insertions and deletions only, so that two swapped letters cost no more than one wrong one.
+/// The edit distance with insertions and deletions only, so that two swapped letters cost no more than
+/// one wrong one.
 fn edit_distance(from: &[u8], to: &[u8]) -> usize {
     let mut row: Vec<usize> = (0..=to.len()).collect();
     for &letter in from {

@@ -15,7 +15,7 @@ use alloc::string::String;
 
 pub const MEMORY_SIZE: u32 = 1 << 20;
 pub const ADDRESS_MASK: u32 = MEMORY_SIZE - 1;
-/// The items that the data stack holds, and the return stack.
+/// How many items each of the data stack and the return stack can hold.
 pub const STACK_CAPACITY: u32 = 1024;
 
 /// The numbers of the system calls that do something.

@@ -90,12 +90,12 @@ impl Opcode {
     }
 }
 
-/// Those of an instruction word that can run.
+/// The opcodes of an instruction word that can run.
 #[derive(Clone, Copy)]
 pub struct Opcodes {
     all: [Opcode; 6],
     count: usize,
-    /// The bits after the last.
+    /// The bits after the last opcode.
     pub rest: u32,
 }
 
@@ -109,7 +109,7 @@ impl Opcodes {
         opcodes
     }
 
-    /// In bytes, with the literals.
+    /// The bytes that the word and its literals take.
     pub fn size(&self) -> u32 {
         4 + 4 * self.iter().filter(|&&opcode| opcode == Opcode::Lit).count() as u32
     }
@@ -144,7 +144,7 @@ impl Deref for Opcodes {
 pub struct Word {
     pub bits: u32,
     pub opcodes: Opcodes,
-    /// Of a call or a branch.
+    /// The target, if the word ends with a call or a branch.
     pub target: Option<u32>,
     /// The address after its literals.
     pub end: u32,
@@ -170,7 +170,7 @@ impl Word {
         self.target.filter(|_| self.callee().is_none())
     }
 
-    /// A call or a branch and nothing else, which a program can point elsewhere with one store.
+    /// Whether the word is only a call or a branch, which a program can redirect with one store.
     pub fn is_vector(&self) -> bool {
         matches!(*self.opcodes, [Opcode::Branch | Opcode::Call])
     }

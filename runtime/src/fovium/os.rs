@@ -1,4 +1,4 @@
-//! Safe forms of the calls of the C library that Fovium's devices make.
+//! Safe wrappers for the C library calls that Fovium's devices make. An error is an `errno`.
 
 use alloc::ffi::CString;
 use alloc::vec::Vec;
@@ -30,7 +30,7 @@ pub fn signal_job(signal: c_int) {
     unsafe { libc::kill(if is_in_foreground() == Some(true) { 0 } else { getpid() }, signal) };
 }
 
-/// Gives the former mask.
+/// Blocks or unblocks one signal, and returns the previous mask.
 fn change_mask(how: c_int, signal: c_int) -> libc::sigset_t {
     // SAFETY: zeros are an empty set, and the pointers are to live ones.
     unsafe {
@@ -70,25 +70,25 @@ fn terminated(path: &[u8]) -> Result<CString, c_int> {
     CString::new(path).map_err(|_| libc::EINVAL)
 }
 
-struct File(c_int);
+struct OwnedFile(c_int);
 
-impl File {
+impl OwnedFile {
     fn open(path: &[u8], flags: c_int) -> Result<Self, c_int> {
         // SAFETY: the path is terminated.
         checked(unsafe { libc::open(terminated(path)?.as_ptr(), flags, 0o666) }).map(Self)
     }
 }
 
-impl Drop for File {
+impl Drop for OwnedFile {
     fn drop(&mut self) {
         // SAFETY: this value owns the descriptor.
         unsafe { libc::close(self.0) };
     }
 }
 
-/// Stops soon after `limit` bytes. Fails with `errno`, as everything here does.
+/// Reads a file, but stops soon after `limit` bytes.
 pub fn read_file(path: &[u8], limit: usize) -> Result<Vec<u8>, c_int> {
-    let file = File::open(path, libc::O_RDONLY)?;
+    let file = OwnedFile::open(path, libc::O_RDONLY)?;
     let (mut bytes, mut buffer) = (Vec::new(), [0; 4096]);
     while bytes.len() <= limit {
         match sys::read(file.0, &mut buffer)? {
@@ -101,7 +101,7 @@ pub fn read_file(path: &[u8], limit: usize) -> Result<Vec<u8>, c_int> {
 
 /// Fails if the file exists. Once this returns, the bytes are on the disk or the file is gone.
 pub fn create_file(path: &[u8], bytes: &[u8]) -> Result<(), c_int> {
-    let file = File::open(path, libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL)?;
+    let file = OwnedFile::open(path, libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL)?;
     sys::write_all(file.0, bytes)
         // SAFETY: the descriptor is open.
         .and_then(|()| checked(unsafe { libc::fsync(file.0) }))
@@ -116,12 +116,13 @@ pub fn remove_file(path: &[u8]) {
     }
 }
 
-/// Gives the file a name that must be free, in one step. It may keep its old name as well.
+/// Atomically gives the file a name that must not be in use. It may keep its old name as well.
 pub fn publish_file(from: &[u8], to: &[u8]) -> Result<(), c_int> {
     let (from, to) = (terminated(from)?, terminated(to)?);
     // SAFETY: both paths are terminated.
     unsafe {
-        // Some file systems have only the one call, and some only the other. musl has no function for the first.
+        // Some file systems support only `renameat2`, and some only `link`. musl has no wrapper for the
+        // first.
         let (here, flags) = (libc::AT_FDCWD, libc::RENAME_NOREPLACE);
         checked(libc::syscall(libc::SYS_renameat2, here, from.as_ptr(), here, to.as_ptr(), flags) as c_int)
             .or_else(|_| checked(libc::link(from.as_ptr(), to.as_ptr())))
@@ -175,8 +176,8 @@ impl LineSettings {
         self
     }
 
-    /// Drops unread input, which was not meant for the shell. But once the shell has the terminal, the
-    /// input is its own, and so are any modes other than ours.
+    /// Restores these modes, and drops unread input, which was not meant for the shell. If the shell
+    /// already has the terminal, the input is left alone, and so are any modes that the shell has set.
     pub fn restore(&self) {
         let modes = |Self(settings): Self| (settings.c_iflag, settings.c_lflag);
         if is_in_foreground() != Some(false) {

@@ -57,7 +57,7 @@ impl Screen {
         screen
     }
 
-    /// Its column and row, which may lie just outside the grid.
+    /// The cursor's column and row, which may lie just outside the grid.
     pub fn cursor(&self) -> (usize, usize) {
         (self.column, self.row)
     }

@@ -31,7 +31,7 @@ pub fn read(path: &[u8]) -> Result<Vec<Event>, Failure> {
 pub struct BadLine {
     /// Counted from 1.
     pub number: usize,
-    /// In the decoded text.
+    /// The line's bytes in the decoded text.
     pub span: Range<usize>,
     pub cause: String,
 }
@@ -83,7 +83,7 @@ fn parse_key(name: &str) -> Result<u32, String> {
     }
 }
 
-/// A word of the script, short and harmless to a terminal.
+/// A word of the script for a message: shortened, and with control characters escaped.
 fn shown(word: &str) -> String {
     word.chars().take(40).flat_map(char::escape_debug).collect()
 }

@@ -26,17 +26,17 @@ pub extern "C" fn unstack_fvm_map_stack() -> usize {
     memory::map_stack(running::options().max_stack).start
 }
 
-/// Moves a call's arguments up by `gap` bytes, to make room for its frame's header.
+/// Moves a call's arguments up by `distance` bytes, to make room for its frame's header.
 ///
 /// # Safety
-/// The `size` bytes at `arguments` are the top of the stack, and `gap` is less than its guard.
+/// The `size` bytes at `arguments` are the top of the stack, and `distance` is less than its guard.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_fvm_move_arguments(arguments: *mut u8, size: usize, gap: usize) {
+pub unsafe extern "C" fn unstack_fvm_move_arguments(arguments: *mut u8, size: usize, distance: usize) {
     // SAFETY: the destination is in the stack or its guard, where a write is the fault it should be.
-    unsafe { arguments.copy_to(arguments.add(gap), size) }
+    unsafe { arguments.copy_to(arguments.add(distance), size) }
 }
 
-/// For code that stands for the instructions at many addresses.
+/// Raises a fault from code that is shared by many instructions, and so has no address of its own.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_fvm_fault(kind: u32, address: u32) -> ! {
     fault::raise_at(FaultKind::ALL[kind as usize], "", address)

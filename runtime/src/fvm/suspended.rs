@@ -1,8 +1,11 @@
-//! Carries the frames of structured code over to the exact tier.
+//! Deoptimisation for FVM: moves the frames of structured code to the exact tier's stack.
 //!
-//! At a side exit each function in turn, innermost first, puts its words at the head of a list and
-//! returns the list. So the list starts with the outermost frame, and making it is a pure function:
-//! the optimiser can treat code with side exits like any other.
+//! At a side exit each function, innermost first, prepends its live words to a linked list and returns
+//! the list. The finished list starts with the outermost frame. `resume` then pushes the frames, with
+//! the headers that their calls would have pushed in the exact tier.
+//!
+//! A node is immutable and is reached only through its list, so building one is a pure function. That
+//! lets the optimiser treat code with side exits like any other.
 
 use alloc::vec::Vec;
 
@@ -11,27 +14,29 @@ use crate::global::Global;
 use crate::stats;
 
 pub const WORDS_PER_NODE: usize = 4;
-/// Room for more than this is given back after each exit.
+/// Capacity beyond this many nodes is freed after each side exit.
 const MOST_NODES_KEPT: usize = 4096;
-/// For the `return_address` of the top level, which has no header.
+/// The `return_address` of the top level, whose frame has no header.
 pub const NO_CALLER: i64 = -1;
 
-struct Node {
+struct SuspendedWords {
     next: usize,
     shape: Shape,
     words: [i64; WORDS_PER_NODE],
 }
 
-/// Says how many words a node has, and if they end a frame, where that goes on.
+/// Packs a node's number of words and, if they are the last of a frame, the address at which that frame
+/// continues.
 #[derive(Clone, Copy)]
 pub struct Shape(pub u64);
 
 impl Shape {
-    /// Where the address lies. It may be added to a shape that was made with address 0.
+    /// The address fills the bits from here up, so compiled code can add one to a constant shape.
     pub const ADDRESS_SHIFT: u32 = 8;
     const ENDS_FRAME: u64 = 0x80;
 
     pub fn new(count: usize, ends_frame: bool) -> Self {
+        debug_assert!(count <= WORDS_PER_NODE);
         Self(count as u64 | if ends_frame { Self::ENDS_FRAME } else { 0 })
     }
 
@@ -44,7 +49,7 @@ impl Shape {
     }
 }
 
-/// Where the exact tier goes on.
+/// The state in which the exact tier continues.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Registers {
@@ -54,14 +59,14 @@ pub struct Registers {
 }
 
 /// A list is the number of its first node, counting from 1, or 0 if it is empty.
-static NODES: Global<Vec<Node>> = Global::new(Vec::new());
+static NODES: Global<Vec<SuspendedWords>> = Global::new(Vec::new());
 static REGISTERS: Global<Registers> = Global::new(Registers { ip: 0, depth: 0, fp: 0 });
 
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_fvm_suspend(next: usize, shape: u64, a: i64, b: i64, c: i64, d: i64) -> usize {
     // SAFETY: there is one thread, and nothing else is using the nodes.
     let nodes = unsafe { &mut *NODES.as_ptr() };
-    nodes.push(Node { next, shape: Shape(shape), words: [a, b, c, d] });
+    nodes.push(SuspendedWords { next, shape: Shape(shape), words: [a, b, c, d] });
     nodes.len()
 }
 

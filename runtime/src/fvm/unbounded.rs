@@ -1,8 +1,9 @@
 //! Unbounded integers as 64-bit words.
 //!
-//! An integer from -2^62 up to 2^62 is its own word. Any other lies in a [`Heap`], and its word is a
-//! handle: one from outside that range, with the integer's sign and its low 8 bits. So code that tests a
-//! word for zero, uses it as an address, a count or a character, or exits with it need not know which it is.
+//! An integer from -2^62 up to 2^62 is *small*, and is its own word. Any other lies in a [`IntegerHeap`], and
+//! its word is a handle. A handle lies outside the small range, and has the integer's sign and low 8
+//! bits. So code need not know which kind a word is to test it for zero, to use it as an address, a
+//! count or a character, or to exit with it.
 
 use alloc::vec::Vec;
 
@@ -13,10 +14,10 @@ use crate::fault::{self, FaultKind};
 use crate::global::Global;
 use crate::{running, stats};
 
-/// A word is small if it is not negative once this has been added, wrapping.
+/// A word is small if adding this, with wrapping, gives a result that is not negative.
 pub const SMALL_BIAS: i64 = 1 << 62;
 const INDEX_SHIFT: u32 = 8;
-/// In bytes: how much may be allocated between collections, at least. It fits a processor's cache.
+/// The fewest bytes that are allocated between two collections. They fit a processor's cache.
 const LEAST_GROWTH: usize = 256 << 10;
 
 pub fn is_small(word: i64) -> bool {
@@ -28,7 +29,7 @@ pub enum Operation {
     Add,
     Subtract,
     Multiply,
-    /// It floors. The divisor is not zero, and neither is that of `Modulo`.
+    /// Rounds down. Here and in `Modulo`, the caller has checked that the divisor is not zero.
     Divide,
     Modulo,
     /// Gives -1, 0 or 1.
@@ -44,7 +45,7 @@ impl Operation {
 
 /// The large integers, with a mark-and-sweep collector. They refer to nothing, so the roots are all
 /// that it marks.
-pub struct Heap {
+pub struct IntegerHeap {
     /// A free slot holds zero.
     slots: Vec<IBig>,
     free: Vec<usize>,
@@ -59,16 +60,17 @@ fn size_of_integer(integer: &IBig) -> usize {
 }
 
 fn index_of(handle: i64) -> usize {
+    debug_assert!(!is_small(handle));
     (handle & (SMALL_BIAS - 1)) as usize >> INDEX_SHIFT
 }
 
-impl Default for Heap {
+impl Default for IntegerHeap {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl Heap {
+impl IntegerHeap {
     pub const fn new() -> Self {
         Self {
             slots: Vec::new(),
@@ -80,8 +82,8 @@ impl Heap {
         }
     }
 
-    /// `stack` and `fp` are all the words that are still needed, apart from the operands. Fails if they
-    /// and the result would take more than `limit` bytes.
+    /// Computes one operation, and may collect. The roots are `stack`, `fp` and the result. Fails if the
+    /// live integers then take more than `limit` bytes.
     pub fn compute(
         &mut self,
         operation: Operation,
@@ -97,7 +99,7 @@ impl Heap {
             match operation {
                 Operation::Add => x + y,
                 Operation::Subtract => x - y,
-                // A product that is far too large is not worth the wait.
+                // A product that must exceed the limit is refused before the time is spent on it.
                 Operation::Multiply
                     if size_of_integer(x) + size_of_integer(y) > limit.saturating_add(64)
                         && !x.is_zero()
@@ -125,7 +127,7 @@ impl Heap {
         let word = self.word_for(result);
         if self.bytes > self.collects_at.min(limit) {
             self.collect(stack.iter().copied().chain([fp, word]));
-            // The next collection waits for as much allocation as it will have to look at.
+            // The allocation before the next collection pays for that collection's work.
             let scanned = size_of_val(stack) + size_of_val(&*self.slots) / 2;
             self.collects_at = self.bytes + LEAST_GROWTH.max(self.bytes).max(scanned);
         }
@@ -176,9 +178,9 @@ impl Heap {
     }
 }
 
-static HEAP: Global<Heap> = Global::new(Heap::new());
+static HEAP: Global<IntegerHeap> = Global::new(IntegerHeap::new());
 
-fn with_heap<T>(action: impl FnOnce(&mut Heap) -> T) -> T {
+fn with_heap<T>(action: impl FnOnce(&mut IntegerHeap) -> T) -> T {
     // SAFETY: there is one thread, and no action comes back here.
     let heap = unsafe { &mut *HEAP.as_ptr() };
     let (before, result) = ((heap.peak_bytes, heap.collections), action(heap));
@@ -190,7 +192,7 @@ fn with_heap<T>(action: impl FnOnce(&mut Heap) -> T) -> T {
     result
 }
 
-/// Never collects, so the words that it has given need not be on the stack yet.
+/// Never collects, so its earlier results need not be on the stack yet.
 pub(super) fn word_for(integer: i64) -> i64 {
     if is_small(integer) { integer } else { with_heap(|heap| heap.word_for(integer.into())) }
 }

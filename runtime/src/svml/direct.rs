@@ -1,4 +1,5 @@
-//! Numbers and strings to and from text, without the layout that other values need and without `malloc`.
+//! Fast paths that convert numbers and short strings to and from text. They bypass the layout of arrays,
+//! and reuse one buffer instead of calling `malloc`.
 
 use alloc::vec::Vec;
 
@@ -8,10 +9,10 @@ use super::value::{Tag, Value};
 use crate::global::Global;
 use crate::output::{self, StandardOutput};
 
-/// A longer string takes the general way, which sets a limit to its memory.
+/// A longer string takes the general path, which limits the memory that it uses.
 const LONGEST: usize = 1 << 14;
 
-/// Only ever grows, so that it is not cleared for each use.
+/// The buffer never shrinks, so it need not be cleared for each use.
 static SCRATCH: Global<Vec<u16>> = Global::new(Vec::new());
 
 fn with_scratch<T>(length: usize, action: impl FnOnce(&mut [u16]) -> T) -> T {
@@ -44,7 +45,8 @@ pub fn put_units(units: &[u16]) {
     }
 }
 
-/// Writes the line of `display`, if it is a simple one. Says whether it was.
+/// Writes the line of `display` for a number or a short string. Returns false, having written nothing,
+/// for any other value.
 pub fn display(value: Value, prefix: Value) -> bool {
     let number = value.number();
     if !(number.is_some() || is_short_string(value))
@@ -73,7 +75,8 @@ pub fn display(value: Value, prefix: Value) -> bool {
     true
 }
 
-/// The result of `stringify`, if it is a simple one. It may collect, but not if it gives none.
+/// The result of `stringify` for a number, or for a short string that needs no escapes. May collect,
+/// unless it returns None.
 pub fn stringify(value: Value) -> Option<Value> {
     if let Some(number) = value.number() {
         return Some(match number::natural(number) {
@@ -96,7 +99,7 @@ fn from_ascii(ascii: &[u8]) -> Value {
     })
 }
 
-/// The string that bytes from outside stand for. It may collect.
+/// Decodes bytes from outside the program into a string. May collect.
 pub fn from_utf8(bytes: &[u8]) -> Value {
     if bytes.len() <= LONGEST && bytes.is_ascii() {
         from_ascii(bytes)

@@ -1,14 +1,14 @@
 //! The faults that compiled code finds, with their offending values.
 
 use super::common::{Fault, Operator, Primitive, User, Wanted};
-use super::inspect::Values;
+use super::inspect::HeapValues;
 use super::value::Value;
 use crate::frames::Frames;
 use crate::{backtrace, fault};
 
 const USERS: [User; 5] = [User::Not, User::Negate, User::Condition, User::Call, User::Element];
 
-/// How compiled code names a user to [`unstack_svml_expected`].
+/// The number by which compiled code passes `user` to [`unstack_svml_expected`].
 pub fn user_code(user: User) -> u32 {
     match user {
         User::Primitive(primitive) => USERS.len() as u32 + primitive as u32,
@@ -18,7 +18,7 @@ pub fn user_code(user: User) -> u32 {
 
 #[cold]
 pub(super) fn raise(fault: Fault<Value>) -> ! {
-    fault::raise(fault.kind(), fault.detail_about(&Values, backtrace::subject(Frames::here())))
+    fault::raise(fault.kind(), fault.detail_about(&HeapValues, backtrace::subject(Frames::here())))
 }
 
 #[unsafe(no_mangle)]

@@ -12,21 +12,22 @@ pub(super) const HAS_REST: u32 = u32::MAX - 1;
 
 #[derive(Clone, Copy)]
 #[repr(C)]
-pub struct Description {
-    /// A primitive's id, or one of the two constants above.
-    pub(super) sort: u32,
+pub struct FunctionDescription {
+    /// A primitive's id, or for a closure [`FIXED_ARITY`] or [`HAS_REST`].
+    pub(super) kind: u32,
     pub(super) arity: u32,
-    /// In the table of texts. It is empty in a program from bytecode.
+    /// The range in the table of texts that the function prints as. It is empty in a program from
+    /// bytecode.
     text: [u32; 2],
 }
 
-impl Description {
+impl FunctionDescription {
     pub fn primitive(primitive: Primitive) -> Self {
-        Self { sort: primitive as u32, arity: primitive.arity(), text: [0; 2] }
+        Self { kind: primitive as u32, arity: primitive.arity(), text: [0; 2] }
     }
 
     pub fn closure(arity: u32, has_rest: bool) -> Self {
-        Self { sort: if has_rest { HAS_REST } else { FIXED_ARITY }, arity, text: [0; 2] }
+        Self { kind: if has_rest { HAS_REST } else { FIXED_ARITY }, arity, text: [0; 2] }
     }
 
     pub fn with_text(self, text: Range<u32>) -> Self {
@@ -34,15 +35,15 @@ impl Description {
     }
 
     pub fn to_bytes(self) -> impl Iterator<Item = u8> {
-        [self.sort, self.arity, self.text[0], self.text[1]].into_iter().flat_map(u32::to_le_bytes)
+        [self.kind, self.arity, self.text[0], self.text[1]].into_iter().flat_map(u32::to_le_bytes)
     }
 }
 
 /// The descriptions, and their texts in UTF-8.
-pub(super) static TABLES: Global<(*const Description, *const u8)> =
+pub(super) static TABLES: Global<(*const FunctionDescription, *const u8)> =
     Global::new((core::ptr::null(), core::ptr::null()));
 
-pub(super) fn describe(function: Value) -> Description {
+pub(super) fn describe(function: Value) -> FunctionDescription {
     debug_assert!(function.is(Tag::Function));
     // SAFETY: the program's start set the table, and it has an entry for each index that compiled code uses.
     unsafe { *TABLES.get().0.add(function.word(field::INDEX) as usize) }

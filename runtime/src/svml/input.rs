@@ -6,24 +6,24 @@ use crate::{output, sys};
 
 const PIECE: usize = 1 << 16;
 
-/// A line is longer than it may be.
-pub struct TooLong;
+/// A line is longer than the caller allows.
+pub struct LineTooLong;
 
 #[derive(Default)]
-pub struct Lines {
+pub struct InputLines {
     buffer: Vec<u8>,
     /// The bytes from `start` up to `end` have been read and not yet given out.
     start: usize,
     end: usize,
 }
 
-impl Lines {
+impl InputLines {
     pub const fn new() -> Self {
         Self { buffer: Vec::new(), start: 0, end: 0 }
     }
 
     /// The next line with its ending, or nothing at the end of the input.
-    pub fn next(&mut self, longest: usize) -> Result<&[u8], TooLong> {
+    pub fn next(&mut self, longest: usize) -> Result<&[u8], LineTooLong> {
         let mut searched = 0;
         let length = loop {
             let unread = &self.buffer[self.start..self.end];
@@ -32,7 +32,7 @@ impl Lines {
             }
             searched = unread.len();
             if searched >= longest {
-                return Err(TooLong);
+                return Err(LineTooLong);
             }
             if !self.read_more() {
                 break searched;
@@ -42,7 +42,7 @@ impl Lines {
         Ok(&self.buffer[self.start - length..self.start])
     }
 
-    /// Says whether there was more.
+    /// Reads another piece. Returns false at the end of the input.
     #[cold]
     fn read_more(&mut self) -> bool {
         if self.start > 0 {

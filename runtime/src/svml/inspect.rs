@@ -1,4 +1,4 @@
-//! Shows values to the code that prints them.
+//! The [`Inspect`] implementation through which printing reads compiled code's values.
 
 use alloc::vec::Vec;
 
@@ -6,9 +6,9 @@ use super::common::{Inspect, View};
 use super::value::{Tag, Value};
 use super::{array, functions, string};
 
-pub struct Values;
+pub struct HeapValues;
 
-impl Inspect for Values {
+impl Inspect for HeapValues {
     type Value = Value;
 
     fn view(&self, value: Value) -> View {

@@ -1,12 +1,15 @@
 //! What compiled SVML programs call.
 //!
 //! # Safety
-//! Outside this module a [`Value`](value::Value) is only bits: nothing that is safe to call from there
-//! follows one. The way in is through the `unsafe` functions whose names start with `unstack_`, and
-//! they have one condition. The caller is the executable's one thread, it has called
-//! `unstack_svml_start`, each value that it passes is a constant or a live object, and each other
-//! reference that it holds is a root. Within, a reference is not kept across a collection unless
-//! it is named to `heap::prepare`.
+//! Outside this module a [`Value`](value::Value) is only bits: no safe function that is visible there
+//! dereferences one. The entry points are the `unsafe` functions whose names start with `unstack_`. They
+//! all require that:
+//!
+//! - the caller is the executable's one thread, and has called `unstack_svml_start`;
+//! - each value that it passes is a constant or a live object;
+//! - each other reference that it holds is a root.
+//!
+//! Inside the module, a reference is kept across a collection only by passing it to `heap::prepare`.
 
 mod array;
 pub mod common;

@@ -6,7 +6,7 @@ use super::common::{Fault, Primitive, Wanted, math};
 use super::faults::raise;
 use super::value::{Tag, Value, field};
 
-/// A primitive of one argument, which ignores `second`, or of two.
+/// Applies a mathematical primitive of one or two arguments. One of one argument ignores `second`.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_svml_math(primitive: u32, first: f64, second: f64) -> f64 {
     let primitive = Primitive::ALL[primitive as usize];
@@ -24,7 +24,7 @@ pub extern "C" fn unstack_svml_remainder(dividend: f64, divisor: f64) -> f64 {
     math::remainder(dividend, divisor)
 }
 
-/// Takes a fresh list of the arguments.
+/// `list` is a new list of the arguments.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_hypot(list: Value) -> f64 {
     let pairs = core::iter::successors(Some(list), |pair| pair.is(Tag::Pair).then(|| pair.get(field::TAIL)));

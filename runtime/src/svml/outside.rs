@@ -1,19 +1,19 @@
-//! The start of a program, its printing, and what it learns from outside.
+//! A program's contact with the outside: start-up, printing, input, the clock and random numbers.
 
 use alloc::vec::Vec;
 
 use super::common::{Fault, Notation, World, print, text};
 use super::faults::raise;
-use super::functions::{self, Description};
-use super::input::Lines;
-use super::inspect::Values;
+use super::functions::{self, FunctionDescription};
+use super::input::InputLines;
+use super::inspect::HeapValues;
 use super::value::Value;
 use super::{direct, heap, string};
 use crate::global::Global;
 use crate::{exit, output, running, stats, sys};
 
 static WORLD: Global<Option<World>> = Global::new(None);
-static INPUT: Global<Lines> = Global::new(Lines::new());
+static INPUT: Global<InputLines> = Global::new(InputLines::new());
 /// Whether standard input is a terminal; None before the first `prompt`.
 static IS_TYPED: Global<Option<bool>> = Global::new(None);
 
@@ -21,7 +21,7 @@ fn ask_world(question: impl FnOnce(&mut World) -> f64) -> f64 {
     WORLD.with(|world| question(world.get_or_insert_with(|| World::new(running::options().pinned))))
 }
 
-/// Compiled code counts here.
+/// Compiled code increments this at each side exit.
 #[unsafe(export_name = "unstack_svml_side_exits")]
 static SIDE_EXITS: Global<u64> = Global::new(0);
 pub const SIDE_EXITS_SYMBOL: &str = "unstack_svml_side_exits";
@@ -31,13 +31,13 @@ pub const SIDE_EXITS_SYMBOL: &str = "unstack_svml_side_exits";
 pub unsafe extern "C" fn unstack_svml_start(
     globals: *mut u64,
     count: usize,
-    descriptions: *const Description,
+    descriptions: *const FunctionDescription,
     texts: *const u8,
 ) {
     let (options, globals) = (running::options(), core::ptr::slice_from_raw_parts_mut(globals, count));
     // The constructors of host code may have printed.
     sys::flush_c_streams();
-    heap::open(heap::Settings { limit: options.max_heap, stress: options.gc_stress, globals });
+    heap::open(heap::HeapSettings { limit: options.max_heap, stress: options.gc_stress, globals });
     functions::TABLES.set((descriptions, texts));
     exit::at_exit(|| {
         heap::note_peak();
@@ -60,20 +60,21 @@ pub unsafe extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_li
         return;
     }
     let notation = if as_list == 0 { Notation::Plain } else { Notation::List };
-    put_line(print::display(&Values, value, Some(prefix), notation, heap::scratch_room()));
+    put_line(print::display(&HeapValues, value, Some(prefix), notation, heap::scratch_room()));
 }
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_raw_display(value: Value, prefix: Value) {
-    put_line(print::raw_display(&Values, value, Some(prefix), heap::scratch_room()));
+    put_line(print::raw_display(&HeapValues, value, Some(prefix), heap::scratch_room()));
 }
 
-/// For a debugger to call: what `display` would print, terminated, and good until the next call.
+/// For a debugger to call. Returns what `display` would print, as a C string that is valid until the
+/// next call.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_show(value: Value) -> *const u8 {
     const ROOM: usize = 1 << 20;
     static SHOWN: Global<Vec<u8>> = Global::new(Vec::new());
-    let printed = print::display(&Values, value, None, Notation::Plain, ROOM);
+    let printed = print::display(&HeapValues, value, None, Notation::Plain, ROOM);
     let text = printed.map_or_else(|_| "<too long to show>".into(), |units| text::to_utf8(&units));
     SHOWN.with(|shown| {
         *shown = (text + "\0").into();
@@ -85,14 +86,14 @@ pub unsafe extern "C" fn unstack_svml_show(value: Value) -> *const u8 {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_display_result(value: Value) {
     if value != Value::UNDEFINED {
-        // SAFETY: it has the same condition.
+        // SAFETY: both functions have the same requirements.
         unsafe { unstack_svml_display(value, Value::UNDEFINED, 0) };
     }
 }
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_error(value: Value, prefix: Value) -> ! {
-    raise(print::error(&Values, value, Some(prefix), heap::scratch_room()))
+    raise(print::error(&HeapValues, value, Some(prefix), heap::scratch_room()))
 }
 
 #[unsafe(no_mangle)]
@@ -103,7 +104,7 @@ pub unsafe extern "C" fn unstack_svml_stringify(value: Value, indent: Value, wid
         return string;
     }
     string::from_units(&printed(print::stringify(
-        &Values,
+        &HeapValues,
         value,
         Some(indent),
         Some(width),
@@ -113,7 +114,7 @@ pub unsafe extern "C" fn unstack_svml_stringify(value: Value, indent: Value, wid
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_list_to_string(value: Value) -> Value {
-    string::from_units(&printed(print::list_to_string(&Values, value, heap::scratch_room())))
+    string::from_units(&printed(print::list_to_string(&HeapValues, value, heap::scratch_room())))
 }
 
 #[unsafe(no_mangle)]
@@ -133,11 +134,11 @@ pub unsafe extern "C" fn unstack_svml_prompt(question: Value) -> Value {
     IS_TYPED.set(Some(is_typed));
     if is_typed {
         output::flush();
-        let question = print::question(&Values, question, heap::scratch_room());
+        let question = print::question(&HeapValues, question, heap::scratch_room());
         // Standard error has nowhere to report its own failure.
         _ = sys::write_all(sys::STDERR, question.unwrap_or_else(|fault| raise(fault)).as_bytes());
     }
-    // A byte of the line takes three until the string is made: itself, and a unit.
+    // Until the string is made, each byte of the line takes three: itself, and a UTF-16 unit.
     INPUT.with(|input| match input.next((heap::scratch_room() / 3).min(text::MAX_LENGTH)) {
         Err(_) => raise(Fault::OutOfMemory),
         Ok([]) => Value::NULL,

@@ -1,6 +1,6 @@
 //! Strings: flat runs of UTF-16 units, and ropes, which make joining long ones take constant time.
 //!
-//! A string of one unit is always a *character*: no object, but its unit above the tag.
+//! A string of one unit is always a *character*: an immediate value with the unit above the tag.
 //!
 //! A rope is flattened when its units are first needed. It then keeps the flat string as its left
 //! half, and has no right half.
@@ -39,7 +39,7 @@ fn is_rope(string: Value) -> bool {
     as_character(string).is_none() && string.word(0) != header::FLAT_STRING
 }
 
-/// The units of a string that is no rope, until the next collection.
+/// The units of a character or a flat string. They are valid until the next collection.
 pub(super) enum Units<'a> {
     Character([u16; 1]),
     Flat(&'a [u16]),
@@ -64,7 +64,7 @@ impl Deref for Units<'_> {
     }
 }
 
-/// Of a string that is no rope, to the end of `out`. Returns what is left before it.
+/// Copies a character or a flat string to the end of `out`, and returns the part of `out` before it.
 #[inline(always)]
 fn copy_to_end(string: Value, out: &mut [u16]) -> &mut [u16] {
     if let Some(unit) = as_character(string) {
@@ -78,7 +78,7 @@ fn copy_to_end(string: Value, out: &mut [u16]) -> &mut [u16] {
     rest
 }
 
-/// Of a flat string, until the next collection.
+/// The units of a flat string. They are valid until the next collection.
 fn flat_units<'a>(flat: Value) -> &'a mut [u16] {
     // SAFETY: a flat string has this many units, and only its maker writes them.
     unsafe {
@@ -87,6 +87,7 @@ fn flat_units<'a>(flat: Value) -> &'a mut [u16] {
 }
 
 fn new_flat(length: usize) -> Value {
+    debug_assert_ne!(length, 1, "a string of one unit is a character");
     let flat = Value::tagged(heap::allocate(flat_words(length)), Tag::String);
     flat.initialise(0, header::FLAT_STRING);
     flat.initialise(field::LENGTH, length as u64);
@@ -111,8 +112,8 @@ fn copy_piece(from: &[u16], to: &mut [u16]) {
     }
 }
 
-/// Fills `out`, which has the string's length, from the end: a string that was built by appending
-/// then needs no list of pending halves to speak of.
+/// Copies a string to `out`, which has its length. It works from the end, so that the stack of pending
+/// halves stays shallow for a string that was built by appending.
 pub(super) fn copy_units(mut string: Value, mut out: &mut [u16]) {
     if !is_rope(string) {
         copy_to_end(string, out);
@@ -134,7 +135,8 @@ pub(super) fn copy_units(mut string: Value, mut out: &mut [u16]) {
     })
 }
 
-/// Good until the next collection. It may collect, and so move any other string.
+/// The units of any string, valid until the next collection. Flattening may collect, and so move other
+/// strings.
 #[inline]
 pub(super) fn units<'a>(string: Value) -> Units<'a> {
     let [units] = units_of([string]);
@@ -160,12 +162,12 @@ fn flatten(held: &mut [Value], index: usize) {
     rope.initialise(field::RIGHT, NONE.0);
 }
 
-/// It may collect.
+/// Makes a string. May collect.
 pub(super) fn from_units(units: &[u16]) -> Value {
     from_units_holding(units, &mut [])
 }
 
-/// It may collect, and then updates `held`.
+/// Makes a string. May collect, and then updates `held`.
 #[inline]
 pub(super) fn from_units_holding(units: &[u16], held: &mut [Value]) -> Value {
     if let [unit] = *units {
@@ -177,7 +179,7 @@ pub(super) fn from_units_holding(units: &[u16], held: &mut [Value]) -> Value {
     flat
 }
 
-/// Its digits, without the layout that other values need. It may collect.
+/// The decimal digits of `natural`. May collect.
 pub(super) fn from_natural(mut natural: u64) -> Value {
     if natural < 10 {
         return character(u16::from(b'0') + natural as u16);
@@ -192,9 +194,10 @@ pub(super) fn from_natural(mut natural: u64) -> Value {
     flat
 }
 
-/// Of two strings that are not empty. It may collect.
+/// Concatenates two strings that are not empty. May collect.
 #[inline]
 pub(super) fn join(left: Value, right: Value) -> Value {
+    debug_assert!(length(left) > 0 && length(right) > 0);
     let total = length(left) + length(right);
     let mut halves = [left, right];
     heap::prepare(flat_words(LONGEST_COPIED), &mut halves);

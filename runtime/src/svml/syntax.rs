@@ -3,11 +3,11 @@
 
 use alloc::vec::Vec;
 
-use super::common::syntax::tagged::{self, Step};
+use super::common::syntax::tagged::{self, BuildStep};
 use super::common::syntax::tree::Literal;
 use super::common::{Fault, Inspect, Primitive, View, Wanted};
 use super::faults::raise;
-use super::inspect::Values;
+use super::inspect::HeapValues;
 use super::value::{Tag, Value, field};
 use super::{heap, string};
 
@@ -24,19 +24,19 @@ pub unsafe extern "C" fn unstack_svml_tokenize(text: Value) -> Value {
 }
 
 fn read(primitive: Primitive, text: Value) -> Value {
-    let View::String { .. } = Values.view(text) else {
+    let View::String { .. } = HeapValues.view(text) else {
         raise(Fault::argument(primitive, Wanted::String, text))
     };
     let (mut units, mut stack) = (Vec::new(), Vec::new());
-    Values.append_string(text, &mut units);
+    HeapValues.append_string(text, &mut units);
     for step in tagged::steps(primitive, &units).unwrap_or_else(|fault| raise(fault)) {
         let value = match step {
-            Step::Push(Literal::Null) => Value::NULL,
-            Step::Push(Literal::Boolean(true)) => Value::TRUE,
-            Step::Push(Literal::Boolean(false)) => Value::FALSE,
-            Step::Push(Literal::Number(number)) => Value::from_double(number),
-            Step::Push(Literal::String(units)) => string::from_units_holding(&units, &mut stack),
-            Step::List(length) => {
+            BuildStep::Push(Literal::Null) => Value::NULL,
+            BuildStep::Push(Literal::Boolean(true)) => Value::TRUE,
+            BuildStep::Push(Literal::Boolean(false)) => Value::FALSE,
+            BuildStep::Push(Literal::Number(number)) => Value::from_double(number),
+            BuildStep::Push(Literal::String(units)) => string::from_units_holding(&units, &mut stack),
+            BuildStep::List(length) => {
                 stack.push(Value::NULL);
                 (0..length).for_each(|_| pair_top_two(&mut stack));
                 continue;

@@ -9,16 +9,17 @@
 //! A pair is two words and has no header. Every other object starts with one, which no value looks
 //! like, so the heap can be walked.
 
-use crate::abi::{Class, Word};
+use crate::abi::{Class, RegisterType};
 
 /// Small integers lie from minus this up to, but not including, this.
 pub const INT_LIMIT: i64 = 1 << 49;
 pub const INT_BIAS: u64 = 2 * INT_LIMIT as u64;
 pub const LOWEST_NUMBER: u64 = INT_BIAS / 2;
 pub const DOUBLE_BIAS: u64 = 7 << 48;
-/// A hole among unboxed doubles. It is a NaN that no operation gives, and with the bias it is `undefined`.
+/// A hole among unboxed doubles. It is a NaN that no operation produces, and adding the bias turns it
+/// into `undefined`.
 pub const DOUBLE_HOLE: u64 = Value::UNDEFINED.0.wrapping_sub(DOUBLE_BIAS);
-/// Leaves a pointer's or a constant's tag, and something else of a number.
+/// Extracts the tag of a pointer or a constant. For a number it gives something that is no tag.
 pub const TAG_MASK: u64 = 0xffff_0000_0000_0007;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,8 +28,8 @@ pub enum Tag {
     Array = 2,
     Function = 3,
     String = 4,
-    /// Words after a header: a backing store, a shared variable, or as a value a *tuple*, which is an
-    /// array that the compiler has proved never to grow.
+    /// A header and then values: a backing store, a shared variable or a *tuple*. A tuple is an array
+    /// that the compiler has proved never to grow.
     Words = 5,
     Header = 7,
 }
@@ -37,18 +38,19 @@ pub enum Tag {
 pub mod field {
     pub const HEAD: usize = 0;
     pub const TAIL: usize = 1;
-    /// Of an array: how many elements lie in a row in `ELEMENTS`.
+    /// In an array: the number of dense elements, which lie in the backing store `ELEMENTS`.
     pub const COUNT: usize = 1;
     pub const ELEMENTS: usize = 2;
-    /// How far `COUNT` can grow in place. It is 0 while there are far elements.
-    pub const ROOM: usize = 3;
-    /// A table of the elements beyond a large gap, or 0.
-    pub const FAR: usize = 4;
+    /// How far `COUNT` can grow in place. It is 0 while there are sparse elements, so that every such
+    /// store goes to the runtime.
+    pub const CAPACITY: usize = 3;
+    /// The hash table of the sparse elements, or 0.
+    pub const SPARSE: usize = 4;
     pub const ARRAY_WORDS: usize = 5;
-    /// Of a function: its index in the program's tables. What it has captured follows.
+    /// In a function: its index in the program's tables. The captured values follow.
     pub const INDEX: usize = 1;
     pub const CAPTURES: usize = 2;
-    /// Of a string. A flat one's units follow; a rope has two halves.
+    /// In a string: the number of units. A flat string's units follow, and a rope's two halves.
     pub const LENGTH: usize = 1;
     pub const UNITS: usize = 2;
     pub const LEFT: usize = 2;
@@ -56,7 +58,7 @@ pub mod field {
     pub const FIRST_WORD: usize = 1;
 }
 
-/// The size of a flat string of so many units.
+/// The size in words of a flat string of `length` units.
 pub const fn flat_words(length: usize) -> usize {
     field::UNITS + length.div_ceil(4)
 }
@@ -72,7 +74,7 @@ pub mod header {
         (size as u64) << SIZE_SHIFT | WORDS
     }
 
-    /// Of a row of doubles without their bias.
+    /// The header of a backing store of unboxed doubles.
     pub const fn doubles(size: usize) -> u64 {
         (size as u64) << SIZE_SHIFT | DOUBLES
     }
@@ -81,7 +83,7 @@ pub mod header {
         header & 0xff == DOUBLES
     }
 
-    /// None for a flat string, whose length tells.
+    /// The size in a header. A flat string's has none, since its size follows from its length.
     pub const fn size(header: u64) -> Option<usize> {
         match header & 0xff {
             WORDS | DOUBLES => Some((header >> SIZE_SHIFT) as usize),
@@ -94,7 +96,7 @@ pub mod header {
 #[repr(transparent)]
 pub struct Value(pub u64);
 
-impl Word for Value {
+impl RegisterType for Value {
     const CLASS: Class = Class::Ref;
 }
 
@@ -104,7 +106,7 @@ impl Value {
     pub const FALSE: Self = Self(0x16);
     pub const TRUE: Self = Self(0x1e);
     pub const UNASSIGNED: Self = Self(0x26);
-    /// The head of a pair that has grown. Its tail is then the array that it stands for.
+    /// The head of a pair that has grown beyond two elements. Its tail then forwards to an array.
     pub const GROWN: Self = Self(0x2e);
 
     pub const fn from_double(number: f64) -> Self {
@@ -128,6 +130,7 @@ impl Value {
     }
 
     pub fn tagged(object: *mut u64, tag: Tag) -> Self {
+        debug_assert_eq!(object as u64 & TAG_MASK, 0);
         Self(object as u64 + tag as u64)
     }
 
@@ -136,10 +139,9 @@ impl Value {
         ((self.0 & !7) as *mut u64).wrapping_add(index)
     }
 
-    /// Every caller has checked the tag, and knows from it that the object has this word. That the
-    /// object is there is the condition on which [`svml`](super) is entered.
+    /// Reads a word of an object. The caller must know from the tag that the object has this word.
     pub(super) fn word(self, index: usize) -> u64 {
-        // SAFETY: see above.
+        // SAFETY: the object is live, which every entry point of `svml` requires, and it has this word.
         unsafe { *self.slot(index) }
     }
 
@@ -147,7 +149,8 @@ impl Value {
         Self(self.word(index))
     }
 
-    /// For a new object, or a word that is no pointer. Otherwise use [`heap::store`](super::heap::store).
+    /// Writes a word without the write barrier, so the object must be new or the word must not be a
+    /// reference. Otherwise use [`heap::store`](super::heap::store).
     pub(super) fn initialise(self, index: usize, word: u64) {
         // SAFETY: as for `word`.
         unsafe { *self.slot(index) = word }

@@ -60,11 +60,11 @@ struct SavedFlags {
     loading: LoadFlags,
 }
 
-/// A program's file.
+/// A program's file, beside which its flags, input and expected results may lie.
 #[derive(Clone, Copy)]
-pub struct Case<'a>(pub &'a Path);
+pub struct CaseFile<'a>(pub &'a Path);
 
-impl Case<'_> {
+impl CaseFile<'_> {
     /// The content of `NAME.EXTENSION`, or else of `NAME.EXTENSION.xz`.
     pub fn bytes(self, extension: &str) -> Result<Option<Vec<u8>>, Error> {
         let plain = self.0.with_extension(extension);
@@ -104,7 +104,8 @@ impl Case<'_> {
         })
     }
 
-    /// None if it has none of the three files and `is_required` is false.
+    /// The results in `NAME.out`, `NAME.exit` and `NAME.err`. If none of these exists, it is an error
+    /// when `is_required` is set, and otherwise None.
     pub fn expectation(self, is_required: bool) -> Result<Option<Oracle>, Error> {
         let (output, status, message) = (self.bytes("out")?, self.text("exit")?, self.text("err")?);
         if output.is_none() && status.is_none() && message.is_none() {

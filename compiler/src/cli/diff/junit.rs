@@ -3,36 +3,36 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::Entry;
+use super::FileResult;
 use super::cases::Skipped;
 use crate::diff::Verdict;
 use crate::error::shown;
 
-/// The element that a test holds unless it passed: its name, message and text.
-type Mark = (&'static str, String, String);
+/// The XML element in a test that did not pass: its name, message and text.
+type Problem = (&'static str, String, String);
 
-pub fn document(entries: &[Entry<'_>], skipped: &[Skipped]) -> String {
-    let compared = entries.iter().map(|entry| (entry.file, entry.time, mark(entry)));
+pub fn document(entries: &[FileResult<'_>], skipped: &[Skipped]) -> String {
+    let compared = entries.iter().map(|entry| (entry.file, entry.time, problem(entry)));
     let skipped = skipped
         .iter()
         .map(|(file, reason)| (&**file, Duration::ZERO, Some(("skipped", (*reason).into(), String::new()))));
     let tests: Vec<_> = compared.chain(skipped).collect();
     let [failures, errors, skipped] = ["failure", "error", "skipped"].map(|name| {
-        tests.iter().filter(|(.., mark)| mark.as_ref().is_some_and(|mark| mark.0 == name)).count()
+        tests.iter().filter(|(.., problem)| problem.as_ref().is_some_and(|problem| problem.0 == name)).count()
     });
     let time = tests.iter().map(|(_, time, _)| time).sum::<Duration>().as_secs_f64();
     let counts = format!(
         r#"tests="{}" failures="{failures}" errors="{errors}" skipped="{skipped}" time="{time:.3}""#,
         tests.len()
     );
-    let tests: String = tests.into_iter().map(|(file, time, mark)| test(file, time, mark)).collect();
+    let tests: String = tests.into_iter().map(|(file, time, problem)| test(file, time, problem)).collect();
     format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {counts}>\n  \
          <testsuite name=\"unstack diff\" {counts}>\n{tests}  </testsuite>\n</testsuites>\n"
     )
 }
 
-fn mark(entry: &Entry<'_>) -> Option<Mark> {
+fn problem(entry: &FileResult<'_>) -> Option<Problem> {
     match &entry.result {
         Ok(compared) if compared.verdict == Verdict::Agree => None,
         Ok(compared) => Some(("failure", compared.verdict.name().into(), compared.report.clone())),
@@ -44,8 +44,8 @@ fn mark(entry: &Entry<'_>) -> Option<Mark> {
     }
 }
 
-fn test(file: &Path, time: Duration, mark: Option<Mark>) -> String {
-    let inside = mark.map(|(name, message, text)| {
+fn test(file: &Path, time: Duration, problem: Option<Problem>) -> String {
+    let inside = problem.map(|(name, message, text)| {
         format!(r#"<{name} message="{}">{}</{name}>"#, escaped(&message), escaped(&text))
     });
     let (name, time) = (escaped(&shown(file)), time.as_secs_f64());

@@ -11,10 +11,10 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use serde_json::{Value, json};
 
-use self::cases::{Case, Found};
+use self::cases::{CaseFile, Found};
 use super::flags::{Level, LoadFlags, ProgramArguments, parse_seconds};
 use super::workers::Workers;
-use super::{Outcome, console};
+use super::{CommandResult, console};
 use crate::diff::{Input, Setup, Trial, Verdict};
 use crate::error::{Error, ErrorKind, shown};
 use crate::files::{self, Mode};
@@ -65,27 +65,28 @@ struct Compared {
     has_expectation: bool,
 }
 
-struct Entry<'a> {
+struct FileResult<'a> {
     file: &'a Path,
     result: Result<Compared, Error>,
-    /// A folder may hold files that are not programs, so only one that was named fails by its refusal.
+    /// The file was named on the command line. Only then does its refusal fail the command, since a
+    /// folder may hold files that are not programs.
     is_named: bool,
     time: Duration,
 }
 
-impl Entry<'_> {
+impl FileResult<'_> {
     fn is_refused(&self) -> bool {
         self.result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Refused)
     }
 
-    /// What kept it from being compared, if that fails the command.
+    /// The error that kept it from being compared, if that fails the command.
     fn failure(&self) -> Option<&Error> {
         self.result.as_ref().err().filter(|_| self.is_named || !self.is_refused())
     }
 }
 
 impl Diff {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> CommandResult {
         parse_arguments(&self.arguments.words())?;
         let Found { programs, skipped } = Found::in_places(&self.places)?;
         if let Some(junit) = &self.junit {
@@ -117,7 +118,7 @@ impl Diff {
         } else {
             format!("{agree} agree, {differ} differ, {timed_out} timed out, {refused} refused\n")
         })?;
-        Ok(match entries.iter().find_map(Entry::failure) {
+        Ok(match entries.iter().find_map(FileResult::failure) {
             _ if differ + timed_out > 0 => 1,
             Some(error) => error.exit_status(),
             None if agree == 0 => fail("nothing was compared, since every file was refused"),
@@ -128,7 +129,7 @@ impl Diff {
         })
     }
 
-    fn compare_all<'a>(&self, programs: &'a [PathBuf]) -> Result<Vec<Entry<'a>>, Error> {
+    fn compare_all<'a>(&self, programs: &'a [PathBuf]) -> Result<Vec<FileResult<'a>>, Error> {
         let (input, bar, mut entries) =
             (Input::default(), console::progress_bar(programs.len() as u64), Vec::new());
         self.workers.in_order(
@@ -136,9 +137,9 @@ impl Diff {
             |job| {
                 let (file, start) = (&programs[job as usize], Instant::now());
                 let is_named = self.places.contains(file);
-                Entry {
+                FileResult {
                     file,
-                    result: self.compare(Case(file), is_named, &input),
+                    result: self.compare(CaseFile(file), is_named, &input),
                     is_named,
                     time: start.elapsed(),
                 }
@@ -155,8 +156,8 @@ impl Diff {
         Ok(entries)
     }
 
-    fn compare(&self, case: Case<'_>, is_named: bool, shared_input: &Input) -> Result<Compared, Error> {
-        let Case(file) = case;
+    fn compare(&self, case: CaseFile<'_>, is_named: bool, shared_input: &Input) -> Result<Compared, Error> {
+        let CaseFile(file) = case;
         let folder = file.parent().unwrap_or(file);
         let expectation = if self.expected { case.expectation(is_named)? } else { None };
         let has_expectation = expectation.is_some();
@@ -188,7 +189,7 @@ impl Diff {
         Ok(Compared { verdict, report, record, has_expectation })
     }
 
-    fn show(&self, entry: &Entry<'_>) -> Result<(), Error> {
+    fn show(&self, entry: &FileResult<'_>) -> Result<(), Error> {
         let file = shown(entry.file);
         match &entry.result {
             Ok(Compared { verdict: Verdict::Agree, has_expectation: false, .. }) if self.expected => {
@@ -209,7 +210,7 @@ impl Diff {
         }
     }
 
-    fn record(&self, entry: &Entry<'_>) -> Value {
+    fn record(&self, entry: &FileResult<'_>) -> Value {
         let mut record = match &entry.result {
             Ok(compared) => compared.record.clone(),
             Err(error) => {
@@ -221,7 +222,7 @@ impl Diff {
         record
     }
 
-    /// This command line, for one file, and without what writes the results.
+    /// This command line for just one file, without `--json` and `--junit`.
     fn reproduction(&self, file: &Path) -> String {
         let mut words = std::env::args_os().skip_while(|word| word != "diff").skip(1);
         let mut kept = vec![file.into()];

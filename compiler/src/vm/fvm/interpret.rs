@@ -5,7 +5,7 @@ use std::mem::ManuallyDrop;
 use unstack_runtime::fault::Fault;
 use unstack_runtime::fault::FaultKind::{self, *};
 use unstack_runtime::fvm::character;
-use unstack_runtime::fvm::unbounded::{Heap, Operation, is_small};
+use unstack_runtime::fvm::unbounded::{IntegerHeap, Operation, is_small};
 
 use super::instruction::{Opcode, address_in};
 use crate::vm::stack::Stack;
@@ -40,7 +40,7 @@ struct Machine<'a> {
     code: &'a [u8],
     word: FvmWord,
     /// Of the large integers, if words are unbounded.
-    heap: Box<Heap>,
+    heap: Box<IntegerHeap>,
     max_heap: usize,
     stack: Stack<i64>,
     /// Any word at all, since a program can change a saved one.

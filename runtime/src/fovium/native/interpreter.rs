@@ -1,9 +1,12 @@
-//! Runs code that did not exist at the build, or has changed since: as [threaded](super::threaded)
-//! code where it can, and otherwise one opcode at a time, with every check that can end in a fault.
-//! What stays hot goes to the [template compiler](super::templates).
+//! The interpreter, for code that did not exist at the build or has changed since.
+//!
+//! A word runs as [threaded](super::threaded) code if the depths of the stacks show that it cannot
+//! overflow or underflow. Otherwise it runs one opcode at a time, with every check, so that a fault
+//! comes at exactly the right opcode. Code that stays hot goes to the [template
+//! compiler](super::templates).
 
 use super::machine::{Description, Machine, STACK_MARGIN};
-use super::processor::{Outcome, Processor};
+use super::processor::{Flow, Processor};
 use super::syscalls;
 use super::templates::Templates;
 use super::threaded::{Cache, Decoded, Readiness};
@@ -14,8 +17,8 @@ use crate::fovium::{MEMORY_SIZE, STACK_CAPACITY, detail};
 const STACK_NAMES: [&str; 2] = [detail::DATA_STACK, detail::RETURN_STACK];
 
 impl Machine {
-    /// Runs at least one instruction word, or the rest of one, and stops where compiled code can go on,
-    /// or at the return address of a `caller` in the runtime.
+    /// Runs at least one instruction word, or the rest of one. Stops where compiled code can continue,
+    /// or at the return address `caller`.
     pub(super) fn interpret(
         &mut self,
         program: &Description,
@@ -68,9 +71,9 @@ impl Machine {
             let outcome = unsafe { processor.execute(opcode, word_address, target) };
             processor.finish();
             match outcome {
-                Outcome::Continues => {}
-                Outcome::EndsWord => self.iw = 0,
-                Outcome::CallsSystem => syscalls::on_stack(self),
+                Flow::Continues => {}
+                Flow::EndsWord => self.iw = 0,
+                Flow::CallsSystem => syscalls::on_stack(self),
             }
         }
     }

@@ -5,15 +5,18 @@ use core::mem::offset_of;
 use crate::fovium::{ByteOrder, MEMORY_SIZE, STACK_CAPACITY};
 use crate::global::Global;
 
-/// Three spare bytes follow memory, for accesses that straddle its end; one more keeps the rest aligned.
+/// Three spare bytes follow memory, for accesses that straddle its end. A fourth keeps later fields
+/// aligned.
 const PADDED_SIZE: usize = MEMORY_SIZE as usize + 4;
-/// The cells of memory, and the one after.
+/// The number of cells in memory, plus one for an `ip` that has run off the end.
 pub(super) const CELLS: usize = MEMORY_SIZE as usize / 4 + 1;
 pub const MOST_ROUTINES: usize = 1 << 17;
-/// Cells below each stack that mean nothing. Code may keep them in registers as if they were items.
+/// Unused cells below each stack. They let code cache the top items in registers even when the stack is
+/// shallower than that.
 pub const STACK_MARGIN: usize = 16;
 
-/// In [`Machine::marks`]: some of these are set if a routine or a region was compiled from the byte.
+/// In [`Machine::marks`]: these bits are not all zero if a routine or a region was compiled from the
+/// byte.
 pub const CODE_MARKS: u8 = 0x7f;
 /// In [`Machine::marks`]: some routine or region keeps a copy of the byte in a register.
 pub const VARIABLE_MARK: u8 = 0x80;
@@ -26,14 +29,14 @@ pub(super) static MACHINE: Global<Machine> = Global::new(unsafe { core::mem::zer
 #[repr(C)]
 pub struct Machine {
     pub memory: [u8; PADDED_SIZE],
-    /// For each byte of memory.
+    /// Flags for each byte of memory.
     pub marks: [u8; PADDED_SIZE],
     pub data: [u32; STACK_MARGIN + STACK_CAPACITY as usize],
     pub returns: [u32; STACK_MARGIN + STACK_CAPACITY as usize],
 
     pub data_depth: u32,
     pub return_depth: u32,
-    /// The ring, turned so that the top is bit 0 and the flag popped last is bit 31.
+    /// The ring of flags, rotated so that the top is bit 0 and the flag popped last is bit 31.
     pub flags: u32,
     /// Only the low 20 bits count.
     pub a: u32,
@@ -42,9 +45,9 @@ pub struct Machine {
     /// The address that `iw` was fetched from.
     pub word_address: u32,
 
-    /// After a side exit: how far `flags` is still to be turned.
+    /// After a side exit: how far `flags` must still be rotated.
     pub flag_turn: u32,
-    /// After a side exit: the exact code to go on with.
+    /// After a side exit: the address in the exact tier at which to continue.
     pub resume: usize,
     pub bail_outs: u64,
     pub(super) interpreted_opcodes: u64,
@@ -94,14 +97,14 @@ impl<T> Table<T> {
         unsafe { core::slice::from_raw_parts(self.first, self.length) }
     }
 
-    /// The items that have `wanted` for the key by which the table is sorted.
+    /// The items whose key is `wanted`. The table must be sorted by that key.
     pub(super) fn with_key(&self, key: fn(&T) -> u32, wanted: u32) -> impl Iterator<Item = &T> {
         let first = self.items().partition_point(|item| key(item) < wanted);
         self.items()[first..].iter().take_while(move |item| key(item) == wanted)
     }
 }
 
-/// The code can run the cell at `address` while that holds `word`.
+/// An entry point of compiled code, which is valid while the cell at `address` holds `word`.
 #[repr(C)]
 pub struct Entry {
     pub code: usize,
@@ -109,7 +112,7 @@ pub struct Entry {
     pub word: u32,
 }
 
-/// The routine is right only while the cell at `address` holds `word`.
+/// A dependency: the routine is valid only while the cell at `address` holds `word`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(C)]
 pub struct Watch {
@@ -118,7 +121,7 @@ pub struct Watch {
     pub routine: u32,
 }
 
-/// The caller is right only while the callee is. Calls form no cycle.
+/// A dependency: the caller is valid only while the callee is. Calls form no cycle.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(C)]
 pub struct Call {

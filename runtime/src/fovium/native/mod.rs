@@ -1,4 +1,11 @@
-//! Runs an executable: passes control between compiled code and the interpreter.
+//! The dispatcher of a Fovium executable, which passes control between compiled code and the
+//! interpreter.
+//!
+//! Code that the build saw is compiled ahead of time. Code that is generated or changed later runs in
+//! the [`interpreter`], first as [`threaded`] code and, once it is hot, as [`templates`]. All tiers
+//! share one [`Machine`], whose registers are up to date whenever control is here. Compiled code returns
+//! when it cannot run the word at `ip`, and the interpreter then runs at least that word, so the loop
+//! always makes progress.
 
 mod interpreter;
 pub mod machine;
@@ -14,7 +21,8 @@ use super::ADDRESS_MASK;
 use crate::global::Global;
 use crate::{exit, stats};
 
-/// A return address that no code can have, since it is not aligned.
+/// A return address that no code can have, since it is not aligned. It marks a return to
+/// [`unstack_fovium_call`].
 const BACK_TO_CALLER: u32 = ADDRESS_MASK;
 
 static PROGRAM: Global<Option<&Description>> = Global::new(None);
@@ -52,8 +60,9 @@ pub unsafe extern "C" fn unstack_fovium_start(program: *const Description) -> ! 
     }
 }
 
-/// Calls the word at `address` on the machine's stacks. Structured code does this where they may
-/// be too full for it, and only for a word that never looks at its return address, which is replaced.
+/// Calls the word at `address` on the machine's stacks. Structured code does this when the stacks may be
+/// too full for the word's structured code. The return address is replaced, so the word must be one that
+/// never inspects it.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_fovium_call(address: u32) {
     let program = program();
@@ -70,7 +79,7 @@ pub extern "C" fn unstack_fovium_call(address: u32) {
     }
 }
 
-/// Stores `size` bytes, some of which code was compiled from.
+/// Stores `size` bytes over memory that code was compiled from.
 #[unsafe(no_mangle)]
 pub extern "C" fn unstack_fovium_store(address: u32, size: u32, value: u32) {
     with_machine(|machine| machine.store_into_code(program(), address, size as usize, value));

@@ -7,10 +7,10 @@ use crate::fovium::opcode::Opcode::{self, *};
 use crate::fovium::{ADDRESS_MASK, ByteOrder};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Outcome {
+pub enum Flow {
     Continues,
     EndsWord,
-    /// The number is still on the stack.
+    /// The system call's number is still on the stack.
     CallsSystem,
 }
 
@@ -20,10 +20,10 @@ pub struct Processor<'a> {
     pub ip: u32,
     pub data_depth: usize,
     pub return_depth: usize,
-    /// Of the data stack. Its cell in memory is out of date.
+    /// The top of the data stack. Its cell in memory is out of date.
     top: u32,
     flags: u32,
-    /// How many have been interpreted, leaving out `next`.
+    /// How many opcodes have been interpreted, not counting `next`.
     pub opcodes: u64,
 }
 
@@ -59,10 +59,10 @@ impl<'a> Processor<'a> {
     /// # Safety
     /// The stacks hold what it takes, and have room for what it leaves.
     #[inline(always)]
-    pub unsafe fn execute(&mut self, opcode: Opcode, word_address: u32, target: u32) -> Outcome {
+    pub unsafe fn execute(&mut self, opcode: Opcode, word_address: u32, target: u32) -> Flow {
         self.opcodes += u64::from(opcode != Next);
         match opcode {
-            Next => return Outcome::EndsWord,
+            Next => return Flow::EndsWord,
             Lit => {
                 self.push(self.load::<4>(self.ip));
                 self.ip += 4;
@@ -91,9 +91,10 @@ impl<'a> Processor<'a> {
             Branch => return self.jump(target),
             BranchIf | BranchUnless => {
                 if self.pop_flag() != (opcode == BranchIf) {
-                    return Outcome::EndsWord;
+                    return Flow::EndsWord;
                 }
-                // As a conditional move, the next word would have to wait for the flag.
+                // This keeps the branch a branch. With a conditional move, fetching the next word would
+                // wait for the flag.
                 core::hint::black_box(());
                 return self.jump(target);
             }
@@ -155,19 +156,19 @@ impl<'a> Processor<'a> {
             Store => self.store_popped::<4>(Self::pop),
             StoreHalf => self.store_popped::<2>(Self::pop),
             StoreByte => self.store_popped::<1>(Self::pop),
-            Syscall => return Outcome::CallsSystem,
+            Syscall => return Flow::CallsSystem,
         }
-        Outcome::Continues
+        Flow::Continues
     }
 
     #[inline(always)]
-    fn jump(&mut self, target: u32) -> Outcome {
+    fn jump(&mut self, target: u32) -> Flow {
         self.ip = target & ADDRESS_MASK;
-        Outcome::EndsWord
+        Flow::EndsWord
     }
 
     #[inline(always)]
-    fn leave(&mut self) -> Outcome {
+    fn leave(&mut self) -> Flow {
         let target = self.pop_return();
         self.jump(target)
     }

@@ -1,5 +1,5 @@
-//! The system calls of an executable. Structured code calls each by itself, with its operands in
-//! registers; other code leaves the number and the operands on the stack.
+//! The system calls of an executable. Structured code calls the function for each directly, with its
+//! operands in registers. Other code leaves the number and the operands on the stack.
 
 use super::machine::Machine;
 use super::with_machine;
@@ -11,7 +11,7 @@ use crate::{exit, output, running};
 
 /// Set in the result of [`unstack_fovium_wait_event`] unless it timed out.
 pub const EVENT_BIT: u32 = 33;
-/// Set in the same result if the key, which fills the low half, went down.
+/// Set in the same result if the key went down. The key is in the low 32 bits.
 pub const DOWN_BIT: u32 = 32;
 
 static CONSOLE: Global<Option<Console>> = Global::new(None);

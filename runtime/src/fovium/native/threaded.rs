@@ -1,11 +1,12 @@
-//! Token-threaded code. An instruction word is decoded once into tokens, each for a run of opcodes,
-//! and into the depths of the stacks at which none of them can overflow or underflow.
+//! Token-threaded code with superinstructions. An instruction word is decoded once into tokens, each for
+//! a sequence of opcodes. Decoding also finds the depths of the stacks at which none of the opcodes can
+//! overflow or underflow, so one test for the word replaces a test for each opcode.
 //!
-//! Each fetch compares the word with the one that was decoded, and literals are read from memory.
-//! So no store can make threaded code wrong, and compiled code need not look out for it.
+//! Each fetch compares the word in memory with the one that was decoded, and literals are read from
+//! memory. So no store can make threaded code wrong, and stores need not invalidate it.
 
 use super::machine::{CELLS, Description, Machine};
-use super::processor::{Outcome, Processor};
+use super::processor::{Flow, Processor};
 use super::syscalls;
 use crate::fovium::MEMORY_SIZE;
 use crate::fovium::opcode::Opcode::{self, *};
@@ -27,9 +28,9 @@ pub enum Readiness {
 #[repr(C, align(32))]
 pub struct Decoded {
     key: u64,
-    /// One a byte, the first lowest. A zero is `next`.
+    /// One token in each byte, the first in the lowest. The zeros after the last are `next`.
     tokens: u64,
-    /// Of a call or a branch. After a system call, the rest of the word.
+    /// The target of a call or a branch, or the rest of the word after a system call.
     rest: u32,
     /// For each stack, the least depth that suits the word, and how many depths do.
     least: [u16; 2],
@@ -39,7 +40,7 @@ pub struct Decoded {
 }
 
 impl Decoded {
-    /// Tells one word at one address from all others.
+    /// The word at `address`, combined with that address.
     #[inline(always)]
     pub fn key(memory: &[u8], address: u32) -> u64 {
         let bytes = memory[address as usize..][..4].try_into().expect("there are four bytes");
@@ -77,21 +78,25 @@ impl Decoded {
     }
 }
 
-/// Takes the longest run each time.
+/// Covers the opcodes greedily, with the longest superinstruction each time.
 fn tokens(mut opcodes: &[Opcode]) -> u64 {
     let (mut tokens, mut shift) = (0, 0);
     while !opcodes.is_empty() {
         let packed = pack(opcodes);
-        let is_prefix = |&token: &usize| packed & ((1 << (8 * length(RUNS[token]))) - 1) == RUNS[token];
-        let token = (0..RUNS.len()).filter(is_prefix).max_by_key(|&token| RUNS[token]);
-        let token = token.expect("each opcode is a run");
+        let is_prefix = |&token: &usize| {
+            packed & ((1 << (8 * length(SUPERINSTRUCTIONS[token]))) - 1) == SUPERINSTRUCTIONS[token]
+        };
+        let token =
+            (0..SUPERINSTRUCTIONS.len()).filter(is_prefix).max_by_key(|&token| SUPERINSTRUCTIONS[token]);
+        let token = token.expect("each opcode has a token");
         (tokens, shift) = (tokens | (token as u64) << shift, shift + 8);
-        opcodes = &opcodes[length(RUNS[token])..];
+        opcodes = &opcodes[length(SUPERINSTRUCTIONS[token])..];
     }
     tokens
 }
 
-/// One opcode a byte, the first lowest, and none of them zero.
+/// Packs one opcode into each byte, the first in the lowest. Each is its number plus one, so no byte is
+/// zero.
 const fn pack(opcodes: &[Opcode]) -> u64 {
     match opcodes {
         [] => 0,
@@ -103,36 +108,36 @@ fn length(packed: u64) -> usize {
     packed.ilog2() as usize / 8 + 1
 }
 
-/// Gives a run's token a name that a pattern can use.
-struct Run<const PACKED: u64>;
+/// Gives a superinstruction's token a name that a pattern can use.
+struct Superinstruction<const PACKED: u64>;
 
-impl<const PACKED: u64> Run<PACKED> {
+impl<const PACKED: u64> Superinstruction<PACKED> {
     const TOKEN: u8 = {
         let mut token = 0;
-        while RUNS[token as usize] != PACKED {
+        while SUPERINSTRUCTIONS[token as usize] != PACKED {
             token += 1;
         }
         token
     };
 }
 
-macro_rules! runs {
+macro_rules! superinstructions {
     ($($($opcode:ident)+),+ $(,)?) => {
-        const RUNS: &[u64] = &[$(pack(&[$($opcode),+])),+];
+        const SUPERINSTRUCTIONS: &[u64] = &[$(pack(&[$($opcode),+])),+];
 
         /// # Safety
-        /// The token is one of [`RUNS`], and the stacks suit its opcodes.
+        /// The token is one of [`SUPERINSTRUCTIONS`], and the stacks suit its opcodes.
         #[inline(always)]
-        unsafe fn execute(processor: &mut Processor<'_>, token: u8, word: &Decoded) -> Outcome {
+        unsafe fn execute(processor: &mut Processor<'_>, token: u8, word: &Decoded) -> Flow {
             // SAFETY: the caller vouches for the token and the stacks.
             unsafe {
                 match token {
-                    $(Run::<{ pack(&[$($opcode),+]) }>::TOKEN => {
+                    $(Superinstruction::<{ pack(&[$($opcode),+]) }>::TOKEN => {
                         $(match processor.execute($opcode, word.key as u32, word.rest) {
-                            Outcome::Continues => {}
+                            Flow::Continues => {}
                             other => return other,
                         })+
-                        Outcome::Continues
+                        Flow::Continues
                     })+
                     _ => core::hint::unreachable_unchecked(),
                 }
@@ -141,7 +146,7 @@ macro_rules! runs {
     };
 }
 
-runs! {
+superinstructions! {
     Next, Dup, Call, Lit, Drop, Swap, Over, Nip, Rot, ToR, CopyToR, RFetch, FromR, RDrop, Return, Branch,
     BranchIf, BranchUnless, ReturnIf, ReturnUnless, ReturnTrue, ReturnFalse, Test, IsZero, Equal, Less,
     FlagAnd, FlagOr, FlagXor, FlagNot, And, Or, Xor, Not, ShiftRight, ShiftRightSigned, ShiftLeft, RotateLeft,
@@ -171,8 +176,8 @@ runs! {
 }
 
 impl Machine {
-    /// Runs words for as long as they are [`Readiness::Threaded`], and at most to a system call,
-    /// or until it has run out of `patience`, which counts opcodes.
+    /// Runs words while they are [`Readiness::Threaded`]. Stops after a system call, or when `patience`,
+    /// which counts opcodes, runs out.
     #[inline(never)]
     pub(super) fn run_threaded(&mut self, program: &Description, cache: &Cache, patience: &mut u64) {
         let deadline = self.interpreted_opcodes.saturating_add(*patience);
@@ -194,9 +199,9 @@ impl Machine {
             loop {
                 // SAFETY: `Decoded::new` made the tokens, and the depths suit them all.
                 match unsafe { execute(&mut processor, tokens as u8, word) } {
-                    Outcome::Continues => tokens >>= 8,
-                    Outcome::EndsWord => break,
-                    Outcome::CallsSystem => break 'words Some(word),
+                    Flow::Continues => tokens >>= 8,
+                    Flow::EndsWord => break,
+                    Flow::CallsSystem => break 'words Some(word),
                 }
             }
         };

@@ -1,15 +1,19 @@
-//! Keeps [`Machine::stale`] true as stores change the cells that routines were compiled from.
+//! Code invalidation: keeps [`Machine::stale`] up to date as stores change the cells that routines were
+//! compiled from.
 //!
-//! A routine's count is the number of its cells that differ plus the number of its callees that
-//! are stale. So it is zero exactly while all the code that it can run is in memory, whether that
-//! has been patched and put back, or was only generated after the start.
+//! The invariant is that a routine's count is the number of its cells that differ from what was
+//! compiled, plus the number of its callees that are stale. So the count is zero exactly while all the
+//! code that the routine can run is in memory. That includes code that was patched and restored, and
+//! code that was generated after the start. A change propagates to callers only when a count reaches or
+//! leaves zero, and it ends because calls form no cycle.
 
 use alloc::vec::Vec;
 
 use super::machine::{CODE_MARKS, Description, Machine, VARIABLE_MARK, Watch};
 
-/// How often a cell may change before its routines are given up. It is data then, or patched too
-/// often to be worth leaving structured code for. The count is kept in [`Machine::marks`].
+/// How often a cell may change before its routines stay stale for good. Such a cell is data, or is
+/// patched too often to be worth a side exit each time. The remaining count is kept in
+/// [`Machine::marks`].
 const PATIENCE: u8 = 64;
 
 impl Machine {
@@ -47,7 +51,7 @@ impl Machine {
         if after == before || patience == 0 {
             return;
         }
-        // All routines were compiled from one word for each cell.
+        // Every routine that watches a cell was compiled from the same word there.
         let mut is_intact = false;
         for &Watch { word, routine, .. } in program.watches.with_key(|watch| watch.address, cell) {
             is_intact = after == word;
@@ -65,6 +69,7 @@ impl Machine {
         let mut pending = Vec::from([routine]);
         while let Some(routine) = pending.pop() {
             let count = &mut self.stale[routine as usize];
+            debug_assert!(adds || *count > 0);
             *count = if adds { *count + 1 } else { *count - 1 };
             if *count == u32::from(adds) {
                 pending.extend(program.calls.with_key(|call| call.callee, routine).map(|call| call.caller));

@@ -1,11 +1,13 @@
-//! The object that holds an array's dense elements: values, or doubles without their bias.
+//! The backing store of an array's dense elements. Its element kind is either tagged values or unboxed
+//! doubles.
 //!
-//! The compiler chooses the element kind where an array is made, and stores only numbers among doubles.
+//! The compiler chooses the element kind at each allocation site, and has proved that only numbers are
+//! stored among doubles.
 
 use crate::svml::heap;
 use crate::svml::value::{DOUBLE_HOLE, Tag, Value, field, header};
 
-/// An array of values that has no capacity has no backing store.
+/// `store` is 0 for an array of values that has no capacity.
 fn holds_doubles(store: Value) -> bool {
     store.0 != 0 && header::is_doubles(store.word(0))
 }
@@ -23,6 +25,7 @@ pub fn capacity(store: Value) -> usize {
 }
 
 pub fn get(store: Value, index: usize) -> Value {
+    debug_assert!(index < capacity(store));
     match store.word(field::FIRST_WORD + index) {
         word if !holds_doubles(store) => Value(word),
         bits => Value::from_double(f64::from_bits(bits)),
@@ -30,6 +33,7 @@ pub fn get(store: Value, index: usize) -> Value {
 }
 
 pub fn set(store: Value, index: usize, value: Value) {
+    debug_assert!(index < capacity(store));
     if holds_doubles(store) {
         store.initialise(field::FIRST_WORD + index, value.number().map_or(DOUBLE_HOLE, f64::to_bits));
     } else {
@@ -43,8 +47,10 @@ pub fn stored(store: Value, count: usize, enough: usize) -> usize {
     (0..count).filter(|index| store.word(field::FIRST_WORD + index) != hole).take(enough).count()
 }
 
-/// One of the same kind with the first `count` elements, and then holes.
+/// A new backing store of the same element kind, with the first `count` elements of `old` and then
+/// holes.
 pub fn enlarged(old: Value, count: usize, capacity: usize) -> Value {
+    debug_assert!(count <= capacity);
     let (size, hole) = (words(capacity), hole(old));
     let store = Value::tagged(heap::allocate(size), Tag::Words);
     store.initialise(0, if holds_doubles(old) { header::doubles(size) } else { header::words(size) });

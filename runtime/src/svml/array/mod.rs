@@ -1,7 +1,8 @@
 //! Arrays and pairs, in the cases that compiled code does not handle in line.
 //!
-//! An array's first elements lie in a backing store, which may have holes. Those that would leave it
-//! too empty lie in a hash table. A tuple is a backing store by itself.
+//! An array's *dense* elements lie in a backing store, which may have holes. Its *sparse* elements,
+//! which would leave the backing store too empty, lie in a hash table. A tuple is a backing store by
+//! itself.
 
 mod backing_store;
 mod growth;
@@ -9,12 +10,12 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 
-use growth::{Plan, table_of};
+use growth::{Growth, table_of};
 
 use super::heap;
 use super::value::{Tag, Value, field};
 
-/// A pair that has grown stands for an array.
+/// Follows a pair that has grown to the array that replaces it.
 fn resolved(array: Value) -> Value {
     if array.is(Tag::Pair) && array.get(field::HEAD) == Value::GROWN { array.get(field::TAIL) } else { array }
 }
@@ -45,7 +46,7 @@ pub(super) fn get(array: Value, index: u32) -> Value {
     table_of(array).and_then(|table| table.get(index)).unwrap_or(Value::UNDEFINED)
 }
 
-/// Makes the store if that takes no allocation, and says whether it did.
+/// Stores the element if that needs no allocation, and returns whether it did.
 fn try_set(array: Value, index: usize, value: Value) -> bool {
     let array = resolved(array);
     if array.is(Tag::Pair) {
@@ -57,16 +58,16 @@ fn try_set(array: Value, index: usize, value: Value) -> bool {
         return true;
     }
     let count = array.word(field::COUNT);
-    if index as u64 >= count.max(array.word(field::ROOM)) {
+    if index as u64 >= count.max(array.word(field::CAPACITY)) {
         return table_of(array).is_some_and(|table| table.try_set(index, value));
     }
-    // What lies between the count and the room is holes already.
+    // The slots between the count and the capacity already hold holes.
     array.initialise(field::COUNT, count.max(index as u64 + 1));
     backing_store::set(array.get(field::ELEMENTS), index, value);
     true
 }
 
-/// It may collect.
+/// Stores an element. May collect.
 pub(super) fn set(array: Value, index: usize, value: Value) {
     if try_set(array, index, value) {
         return;
@@ -77,12 +78,12 @@ pub(super) fn set(array: Value, index: usize, value: Value) {
         held[0] = grow_pair(held[0]);
     }
     let length = (length(held[0]) as usize).max(index + 1);
-    let plan = Plan::new(held[0], index, length);
+    let plan = Growth::new(held[0], index, length);
     heap::prepare(plan.words(), &mut held);
     plan.carry_out(held[0], index, length, held[1]);
 }
 
-/// Makes the array that the pair stands for from now on.
+/// Replaces a pair by an array with the same elements, and leaves the pair forwarding to it.
 fn grow_pair(pair: Value) -> Value {
     let array = heap::new_words(Tag::Array, field::ARRAY_WORDS - 1, Value(0));
     let store = backing_store::enlarged(Value(0), 0, 2);

@@ -3,7 +3,8 @@
 use crate::svml::heap;
 use crate::svml::value::{Tag, Value};
 
-/// Its words. After them come the entries: an index plus 1, or 0 if free, and a value.
+/// The word indexes of the table's fields. Each entry has two words: an index plus 1, or 0 if the entry
+/// is free, and a value.
 const LENGTH: usize = 1;
 const USED: usize = 2;
 const SIZE: usize = 3;
@@ -12,15 +13,16 @@ const ENTRIES: usize = 4;
 const LEAST_SIZE: usize = 8;
 
 #[derive(Clone, Copy)]
-pub struct Table(pub Value);
+pub struct SparseTable(pub Value);
 
-impl Table {
-    /// Leaves it at most a third full, so that rebuilding is paid for by the stores before it is half full.
+impl SparseTable {
+    /// A new table is at most a third full and is rebuilt when half full, so the stores between pay for
+    /// rebuilding it.
     fn size_for(elements: usize) -> usize {
         (3 * elements).next_power_of_two().max(LEAST_SIZE)
     }
 
-    /// What [`Table::new`] allocates.
+    /// The words that [`SparseTable::new`] allocates.
     pub fn words(elements: usize) -> usize {
         ENTRIES + 2 * Self::size_for(elements)
     }
@@ -31,7 +33,7 @@ impl Table {
         Self(table)
     }
 
-    /// The array's: one more than the highest index.
+    /// The array's length: one more than the highest index.
     pub fn length(self) -> usize {
         self.0.word(LENGTH) as usize
     }
@@ -39,7 +41,9 @@ impl Table {
     /// Where the entry for `index` is, or would go.
     fn entry(self, index: usize) -> usize {
         let size = self.0.word(SIZE) as usize;
-        // The product's top bits depend on all of the index, so multiples of a power of two spread too.
+        debug_assert!(size.is_power_of_two() && (self.0.word(USED) as usize) < size, "probing must end");
+        // Fibonacci hashing: the product's top bits depend on the whole index, so multiples of a power
+        // of two spread out too.
         let mut position = index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (size.leading_zeros() + 1);
         while ![0, index as u64 + 1].contains(&self.0.word(ENTRIES + 2 * position)) {
             position = (position + 1) & (size - 1);
@@ -52,7 +56,7 @@ impl Table {
         (self.0.word(entry) != 0).then(|| self.0.get(entry + 1))
     }
 
-    /// Says whether there was room.
+    /// Stores an element, unless the table would be more than half full. Returns whether it did.
     pub fn try_set(self, index: usize, value: Value) -> bool {
         let (table, entry) = (self.0, self.entry(index));
         if table.word(entry) == 0 {

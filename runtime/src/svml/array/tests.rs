@@ -54,7 +54,7 @@ fn new_array(start: Start) -> Value {
 
 /// A store as compiled code makes it: in line if there is room, where the runtime does not see it.
 fn store(array: Value, index: usize, value: Value) {
-    if array.is(Tag::Array) && (index as u64) < array.word(field::COUNT).max(array.word(field::ROOM)) {
+    if array.is(Tag::Array) && (index as u64) < array.word(field::COUNT).max(array.word(field::CAPACITY)) {
         array.initialise(field::COUNT, array.word(field::COUNT).max(index as u64 + 1));
         backing_store::set(array.get(field::ELEMENTS), index, value);
     } else {

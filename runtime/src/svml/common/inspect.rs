@@ -9,17 +9,17 @@ use super::Primitive;
 pub struct FunctionId(pub u32);
 
 impl FunctionId {
-    /// Of a primitive as a value.
+    /// The id of a primitive as a value.
     pub const fn primitive(primitive: Primitive) -> Self {
         Self(primitive as u32)
     }
 
-    /// Of the tail of a stream that `maker` made.
+    /// The id of the tail of a stream that `maker` made.
     pub const fn stream_tail(maker: Primitive) -> Self {
         Self(Primitive::ALL.len() as u32 + maker as u32)
     }
 
-    /// Of the closures of the program's function at `index`.
+    /// The id of the closures of the program's function at `index`.
     pub const fn closure(index: usize) -> Self {
         Self((2 * Primitive::ALL.len() + index) as u32)
     }

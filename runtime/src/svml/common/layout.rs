@@ -26,13 +26,13 @@ pub enum Notation {
 
 /// Where lines break, and how far they are indented.
 #[derive(Clone, Copy)]
-pub(super) struct Style {
+pub(super) struct PrintStyle {
     pub notation: Notation,
     pub indent: usize,
     pub width: f64,
 }
 
-impl Style {
+impl PrintStyle {
     pub const DEFAULT: Self = Self { notation: Notation::Plain, indent: 2, width: 80.0 };
 }
 
@@ -83,7 +83,7 @@ impl Page {
         &mut self,
         values: &I,
         value: I::Value,
-        style: Style,
+        style: PrintStyle,
     ) -> Result<(), TooLong> {
         let View::Array { .. } = values.view(value) else {
             return self.push_atom(values, value);
@@ -153,35 +153,35 @@ enum Part {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Form {
+enum Bracketing {
     Pair,
     Array,
     List,
 }
 
-impl Form {
+impl Bracketing {
     fn brackets(self) -> (&'static str, &'static str) {
         if self == Self::List { ("list(", ")") } else { ("[", "]") }
     }
 }
 
-struct Array {
-    form: Form,
+struct OutlinedArray {
+    bracketing: Bracketing,
     parts: Vec<Part>,
     /// The length of the one-line text between the brackets.
     inner_length: usize,
-    /// It holds a function whose text has several lines, so it is broken at any width.
+    /// It holds a function whose text has several lines, so it is broken into lines at any width.
     is_tall: bool,
 }
 
 struct Outline {
     atoms: Page,
-    arrays: Vec<Array>,
+    arrays: Vec<OutlinedArray>,
 }
 
 /// An array whose opening bracket has been written.
 struct Open<'a> {
-    array: &'a Array,
+    array: &'a OutlinedArray,
     written: usize,
     /// The indentation of its first element and of the others, if it is broken into lines.
     columns: Option<(usize, usize)>,
@@ -200,17 +200,17 @@ impl Outline {
             Part::Atom { start, end } => (end - start) as usize,
             Part::Array(index) => {
                 let array = &self.arrays[index as usize];
-                let (open, close) = array.form.brackets();
+                let (open, close) = array.bracketing.brackets();
                 array.inner_length + open.len() + close.len()
             }
         }
     }
 
-    fn write(&self, root: Part, style: Style, page: &mut Page) -> Result<(), TooLong> {
+    fn write(&self, root: Part, style: PrintStyle, page: &mut Page) -> Result<(), TooLong> {
         let mut stack = Vec::from_iter(self.begin(root, 0, style, page)?);
         while let Some(open) = stack.last_mut() {
             let Some(&part) = open.array.parts.get(open.written) else {
-                page.push_ascii(open.array.form.brackets().1)?;
+                page.push_ascii(open.array.bracketing.brackets().1)?;
                 stack.pop();
                 continue;
             };
@@ -234,7 +234,7 @@ impl Outline {
         &self,
         part: Part,
         column: usize,
-        style: Style,
+        style: PrintStyle,
         page: &mut Page,
     ) -> Result<Option<Open<'_>>, TooLong> {
         let array = match part {
@@ -249,13 +249,13 @@ impl Outline {
                 return Ok(None);
             }
         };
-        let bracket = array.form.brackets().0;
+        let bracket = array.bracketing.brackets().0;
         page.push_ascii(bracket)?;
         let mut columns = None;
         if array.is_tall || (array.inner_length as f64 > style.width && !array.parts.is_empty()) {
             let step = style.indent.max(bracket.len());
             page.push_spaces(step - bracket.len())?;
-            let rest = if array.form == Form::Pair { 0 } else { step };
+            let rest = if array.bracketing == Bracketing::Pair { 0 } else { step };
             columns = Some((column + step, column + rest));
         }
         Ok(Some(Open { array, written: 0, columns }))
@@ -269,7 +269,7 @@ struct Outliner<'a, I> {
     enclosing: Vec<u64>,
     /// Arrays with no cycle inside, which print the same wherever they appear again.
     finished: BTreeMap<(u64, Notation), Part>,
-    /// Keeps the outline within the room of the page, however long a sparse array claims to be.
+    /// Bounds the outline's memory by the page's limit, however long a sparse array is.
     parts_left: usize,
 }
 
@@ -303,13 +303,13 @@ impl<I: Inspect> Outliner<'_, I> {
 
     fn array(&mut self, array: I::Value, length: u32, notation: Notation) -> Result<(Part, bool), TooLong> {
         let values = self.values;
-        let (form, count, notation) = match (length, notation) {
-            (2, Notation::Plain) => (Form::Pair, 2, notation),
+        let (bracketing, count, notation) = match (length, notation) {
+            (2, Notation::Plain) => (Bracketing::Pair, 2, notation),
             (2, Notation::List) => match list_length(values, array) {
-                Some(count) => (Form::List, count, notation),
-                None => (Form::Pair, 2, notation),
+                Some(count) => (Bracketing::List, count, notation),
+                None => (Bracketing::Pair, 2, notation),
             },
-            _ => (Form::Array, length as usize, Notation::Plain),
+            _ => (Bracketing::Array, length as usize, Notation::Plain),
         };
         self.parts_left = self.parts_left.checked_sub(count).ok_or(TooLong)?;
         let mut parts = Vec::new();
@@ -317,7 +317,7 @@ impl<I: Inspect> Outliner<'_, I> {
         let (mut inner_length, mut circular) = (2 * count.saturating_sub(1), false);
         let mut rest = array;
         for index in 0..count {
-            let element = if form == Form::List {
+            let element = if bracketing == Bracketing::List {
                 let pair = rest;
                 rest = values.element(pair, 1);
                 values.element(pair, 0)
@@ -334,12 +334,12 @@ impl<I: Inspect> Outliner<'_, I> {
         }
         let index = self.outline.arrays.len() as u32;
         let is_tall = parts.iter().any(|&part| self.outline.is_tall(part));
-        self.outline.arrays.push(Array { form, parts, inner_length, is_tall });
+        self.outline.arrays.push(OutlinedArray { bracketing, parts, inner_length, is_tall });
         Ok((Part::Array(index), circular))
     }
 }
 
-/// The number of pairs in a chain of tails that ends in `null`. Brent's method finds a ring.
+/// The number of pairs in a chain of tails that ends in `null`. Brent's algorithm detects a cycle.
 fn list_length<I: Inspect>(values: &I, mut rest: I::Value) -> Option<usize> {
     let (mut count, mut landmark) = (0usize, None);
     while let View::Array { identity, length: 2 } = values.view(rest) {

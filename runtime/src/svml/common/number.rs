@@ -8,7 +8,7 @@ const EXACT_INTEGERS: f64 = 9_007_199_254_740_992.0;
 /// The array index that `number` stands for, if it is one.
 #[inline]
 pub fn array_index(number: f64) -> Option<u32> {
-    // Adding 2^52 leaves an integer in the low bits, sooner than a saturating cast does.
+    // Adding 2^52 leaves the integer in the low bits, which is quicker than a saturating cast.
     let index = (number + EXACT_INTEGERS / 2.0).to_bits() as u32;
     (f64::from(index) == number && index != u32::MAX).then_some(index)
 }
@@ -81,7 +81,7 @@ pub fn parse_int(text: &[u16], radix: u32) -> f64 {
 /// Correctly rounded.
 #[cold]
 fn value_of_decimal(digits: impl Iterator<Item = u32>) -> f64 {
-    // So many significant digits are infinity already.
+    // A number with this many significant digits overflows to infinity.
     let (mut text, mut length) = ([0; 310], 0);
     for (byte, digit) in text.iter_mut().zip(digits.skip_while(|&digit| digit == 0)) {
         (*byte, length) = (b'0' + digit as u8, length + 1);

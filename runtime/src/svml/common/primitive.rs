@@ -138,8 +138,8 @@ primitives! {
 }
 
 impl Primitive {
-    /// Those that bytecode can name. Only a program compiled from Source has the next three, and only
-    /// the compiler's own code for host functions has those with `%`.
+    /// The primitives that bytecode can name. The next three exist only in programs compiled from
+    /// Source. Those with `%` are used only by the compiler's own code for host functions.
     pub const STANDARD: &[Self] = Self::ALL.split_at(Self::RawDisplay as usize).0;
 
     /// The primitive that bytecode means by `id`.

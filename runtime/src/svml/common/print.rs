@@ -1,7 +1,7 @@
 //! The primitives that turn values into text.
 //!
-//! Each takes `room`, the bytes that its text may fill: a sparse, shared or circular value can ask
-//! for far more text than it takes memory, and that is `out of memory`.
+//! Each takes `room`, the most bytes that its text may fill. A sparse, shared or circular value can need
+//! far more text than it takes memory, and passing `room` is `out of memory`.
 
 use alloc::collections::BTreeSet;
 use alloc::format;
@@ -9,7 +9,7 @@ use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::layout::{Page, Style, TooLong};
+use super::layout::{Page, PrintStyle, TooLong};
 use super::{Fault, Inspect, Notation, Primitive, View, Wanted, text};
 
 const MAX_INDENT: f64 = 10.0;
@@ -38,7 +38,7 @@ pub fn display<I: Inspect>(
         Notation::List => Primitive::DisplayList,
     };
     let mut page = page_after_prefix(values, primitive, prefix, room)?;
-    page.push_value(values, value, Style { notation, ..Style::DEFAULT })?;
+    page.push_value(values, value, PrintStyle { notation, ..PrintStyle::DEFAULT })?;
     Ok(page.units)
 }
 
@@ -92,7 +92,7 @@ pub fn error<I: Inspect>(
     room: usize,
 ) -> Fault<I::Value> {
     let message = page_after_prefix(values, Primitive::Error, prefix, room).and_then(|mut page| {
-        page.push_value(values, value, Style::DEFAULT)?;
+        page.push_value(values, value, PrintStyle::DEFAULT)?;
         Ok(text::to_utf8(&page.units))
     });
     message.map_or_else(|fault| fault, Fault::Program)
@@ -130,7 +130,7 @@ pub fn stringify<I: Inspect>(
         Some((_, View::Number(number))) => Ok(Some(number)),
         Some((other, _)) => Err(Fault::argument(Primitive::Stringify, Wanted::Number, other)),
     };
-    let mut style = Style::DEFAULT;
+    let mut style = PrintStyle::DEFAULT;
     if let Some(indent) = setting(indent)? {
         style.indent = indent.clamp(0.0, MAX_INDENT) as usize;
     }
@@ -148,14 +148,14 @@ pub fn list_to_string<I: Inspect>(values: &I, value: I::Value, room: usize) -> P
     while let Some((mut next, mut closing)) = pending.pop() {
         while let Some((head, tail)) = values.as_pair(next) {
             page.push_ascii("[")?;
-            // A ring through heads grows this faster than the page.
+            // With a cycle through heads, this stack grows faster than the page.
             if size_of_val(pending.as_slice()) > room || pending.try_reserve(1).is_err() {
                 return Err(Fault::OutOfMemory);
             }
             pending.push((tail, closing + 1));
             (next, closing) = (head, 0);
         }
-        page.push_value(values, next, Style::DEFAULT)?;
+        page.push_value(values, next, PrintStyle::DEFAULT)?;
         (0..closing).try_for_each(|_| page.push_ascii("]"))?;
         if !pending.is_empty() {
             page.push_ascii(",")?;
@@ -168,7 +168,7 @@ pub fn list_to_string<I: Inspect>(values: &I, value: I::Value, room: usize) -> P
 pub(super) fn describe<I: Inspect>(values: &I, value: I::Value) -> String {
     let mut page = Page::new(DESCRIPTION_ROOM);
     page.keeps_to_one_line = true;
-    let one_line = Style { width: f64::INFINITY, ..Style::DEFAULT };
+    let one_line = PrintStyle { width: f64::INFINITY, ..PrintStyle::DEFAULT };
     match (page.push_value(values, value, one_line), values.view(value)) {
         (Err(TooLong), View::String { length }) => format!("a string of length {length}"),
         (Err(TooLong), View::Array { length, .. }) => format!("an array of length {length}"),

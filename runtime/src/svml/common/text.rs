@@ -13,19 +13,20 @@ pub fn to_utf8(units: &[u16]) -> String {
     String::from_utf16_lossy(units)
 }
 
-/// The string that bytes from outside stand for. What is not UTF-8 becomes U+FFFD.
+/// Decodes bytes from outside the program. What is not UTF-8 becomes U+FFFD.
 pub fn from_utf8(bytes: &[u8]) -> Vec<u16> {
     String::from_utf8_lossy(bytes).encode_utf16().collect()
 }
 
-/// What `prompt` takes of a line of input: not its ending, nor the byte-order mark of the first.
+/// A line of input as `prompt` returns it: without its line ending, and the first without a byte-order
+/// mark.
 pub fn content(line: &[u8], is_first: bool) -> &[u8] {
     match line.strip_prefix("\u{feff}".as_bytes()).filter(|_| is_first).unwrap_or(line) {
         [line @ .., b'\r', b'\n'] | [line @ .., b'\n'] | line => line,
     }
 }
 
-/// Whether it is all ASCII that needs no escape between quotes.
+/// Whether all the units are ASCII that needs no escape between quotes.
 pub fn is_plain(units: &[u16]) -> bool {
     // Without an early exit, so that it is vectorised.
     let is_plain = |unit: u16| (0x20..0x80).contains(&unit) & (unit != b'"'.into()) & (unit != b'\\'.into());

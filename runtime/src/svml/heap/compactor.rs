@@ -1,9 +1,14 @@
-//! The full collection: marking, then sliding compaction in one pass (the Compressor of Kermany and
+//! The full collection: mark-compact, with sliding compaction in one pass (the Compressor of Kermany and
 //! Petrank). The nursery and the remembered set are empty when it starts.
 //!
-//! Marking sets the bit of every word of every live object. The block table then gets the number of
-//! live words before each block, so an object's new address follows from the tables alone, whether or
-//! not it has moved yet. Objects keep their order, and no second space is needed.
+//! Marking sets the bit of every word of every live object. An object is pushed on the mark stack only
+//! when its first bit is set, so marking ends. A prefix sum then gives the number of live words before
+//! each block.
+//!
+//! An object's new address is `bottom` plus the live words before it, which is its block's sum plus a
+//! population count. That depends only on the tables, so a reference can be updated whether or not its
+//! target has moved yet. Objects keep their order and only move down, so none is overwritten before it
+//! has moved, and no second space is needed.
 
 use alloc::vec::Vec;
 use core::cell::Cell;
@@ -52,14 +57,15 @@ pub fn mark(roots: &mut Roots) -> Marks {
 }
 
 impl Marks {
-    /// The index of the word that `value` refers to, if it is a reference to the old space.
+    /// The index in the old space of the word that `value` points to, if it points there.
     #[inline(always)]
     fn word_of(&self, value: u64) -> Option<usize> {
         let offset = (value as usize).wrapping_sub(self.start);
         (offset < self.size).then_some(offset / 8)
     }
 
-    /// Sets only an object's first bit, so the object itself is not read until it leaves the stack.
+    /// Marks and pushes the object in `slot`, if it is not yet marked. Only its first bit is set, so the
+    /// object is not read until it is popped.
     #[inline(always)]
     fn reach(&self, slot: *mut u64, pending: &mut Vec<u64>) {
         // SAFETY: a slot is a root or a word of an object.
@@ -73,8 +79,8 @@ impl Marks {
         }
     }
 
-    /// An entry of `pending` is a reference, which has a tag. Two entries without one are the end and
-    /// the start of the slots that remain of a long array.
+    /// Empties the mark stack. A tagged entry is an object. Two untagged entries are the end and the
+    /// start of the slots that remain of a long array.
     #[inline(never)]
     fn drain(&self, pending: &mut Vec<u64>) {
         while let Some(entry) = pending.pop() {
@@ -111,7 +117,7 @@ impl Marks {
         }
     }
 
-    /// The first word from `word` on that is live, or that is dead.
+    /// The first word at or after `word` whose mark equals `live`.
     fn find(&self, word: usize, live: bool) -> Option<usize> {
         let mut unseen = u64::MAX << (word % BLOCK_WORDS);
         (word / BLOCK_WORDS..self.bitmap.len()).find_map(|block| {
@@ -128,9 +134,11 @@ impl Marks {
         Some(self.start + 8 * first..self.start + 8 * end)
     }
 
-    /// Slides the live objects together so that they start at `bottom`, which is not above the first.
+    /// Slides the live objects together so that they start at `bottom`, which must not be above the
+    /// first of them.
     pub fn compact(self, roots: &mut Roots, bottom: usize) {
-        // What has outlived earlier collections seldom dies, so the first run is often long and stays.
+        // Objects that survived earlier collections seldom die, so the first run is often long and does
+        // not move.
         let settled = self.run_from(bottom).filter(|run| run.start == bottom).map_or(bottom, |run| run.end);
         let moving = self.start + self.size - settled;
         let update = |slot: *mut u64| {
@@ -151,6 +159,7 @@ impl Marks {
             while next < run.end {
                 next = spaces::scan_object(next, update);
             }
+            debug_assert!(next == run.end && top <= run.start);
             if top != run.start {
                 // SAFETY: the run moves down within the old space, over words that are dead or have moved.
                 unsafe { (top as *mut u8).copy_from(run.start as *const u8, run.len()) };

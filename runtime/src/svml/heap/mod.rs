@@ -1,8 +1,28 @@
-//! A precise, generational heap: allocation, and the write barrier.
+//! A precise generational collector. This file has allocation and the write barrier.
 //!
-//! Compiled code bumps a pointer through the nursery. A function of the runtime collects only in
-//! [`prepare`], to which it names the references that it holds, and then allocates what it prepared
-//! for. So none of its other code has to keep track of references.
+//! Objects are bump-allocated in the *nursery*. A minor collection ([`scavenger`]) copies every survivor
+//! to the *old space*, and so empties the nursery. When the old space passes a threshold ([`policy`]), a
+//! full collection ([`compactor`]) marks it and slides the live objects together.
+//!
+//! # Invariants
+//!
+//! 1. Every live reference outside the heap is a root ([`roots`]). Compiled code has a stack map at
+//!    each safepoint, which is a call that may collect.
+//! 2. An old object that points to a young one has that slot in the remembered set ([`remembered`]), or
+//!    was allocated in the old space since the last collection. The write barrier, [`store`], keeps
+//!    this true.
+//! 3. The stack frames beyond a return barrier ([`crate::watermark`]) hold only old references.
+//! 4. At a collection every object is fully initialised, so the spaces can be walked.
+//!
+//! By 1 a full collection finds every live object. By 2 and 3 a minor collection finds every live young
+//! one without scanning the old space or the whole stack. `--gc-stress` checks the outcome of each
+//! collection ([`verify`]).
+//!
+//! # Allocation in the runtime
+//!
+//! A runtime function can collect only in [`prepare`], to which it passes the references that it holds.
+//! It then calls [`allocate`] for what it has prepared. So none of its other code has to keep track of
+//! references.
 
 mod compactor;
 mod policy;
@@ -16,7 +36,7 @@ pub(super) mod testing;
 mod tests;
 mod verify;
 
-pub(super) use policy::{Settings, note_peak, open};
+pub(super) use policy::{HeapSettings, note_peak, open};
 use spaces::{NURSERY, OLD, is_young};
 pub use spaces::{NURSERY_SIZE, NURSERY_SYMBOL, Nursery};
 
@@ -24,7 +44,7 @@ use super::value::{Tag, Value, header};
 use crate::global::Global;
 use crate::sampler;
 
-/// Larger objects start in the old space, which saves copying them.
+/// An object of more bytes than this is allocated in the old space, which saves copying it.
 const LARGE: usize = NURSERY_SIZE / 16;
 
 /// The bytes that the last slow [`prepare`] made room for, and that are not allocated yet.
@@ -35,8 +55,8 @@ pub(super) fn limit() -> usize {
     policy::SETTINGS.get().limit
 }
 
-/// The bytes that a text may take outside the heap, while it is built and then copied into the heap,
-/// without resident memory passing one and a half times the limit.
+/// How many bytes a text may take while it is built outside the heap. The bound leaves room to copy it
+/// into the heap without resident memory passing 1.5 times the limit.
 pub(super) fn scratch_room() -> usize {
     ((limit() / 2 * 3 + 4 * NURSERY_SIZE).saturating_sub(policy::used_bytes()) / 2).min(limit())
 }
@@ -65,15 +85,15 @@ fn make_room(bytes: usize, held: &mut [Value]) {
     PREPARED.set(bytes);
 }
 
-/// Takes some of what was prepared for, and never collects. The caller fills every word before the
-/// next collection.
+/// Allocates part of what [`prepare`] made room for, and never collects. The caller must fill every word
+/// before the next collection.
 #[inline(always)]
 pub(super) fn allocate(words: usize) -> *mut u64 {
     let bytes = 8 * words;
     if fits_in_nursery(bytes) { bump(&NURSERY.top, bytes) } else { allocate_slowly(bytes) }
 }
 
-/// Under `--gc-stress` every allocation comes here, so a path that could never collect is found.
+/// Under `--gc-stress` every allocation comes here, so one that lacks a [`prepare`] is caught.
 #[cold]
 fn allocate_slowly(bytes: usize) -> *mut u64 {
     PREPARED.set(PREPARED.get().checked_sub(bytes).expect("every allocation is prepared for"));
@@ -96,7 +116,7 @@ pub(super) fn new_words(tag: Tag, count: usize, fill: Value) -> Value {
     object
 }
 
-/// Stores a value in an object of any age.
+/// Stores a value, with the write barrier.
 #[inline]
 pub(super) fn store(object: Value, index: usize, value: Value) {
     if is_young(value.0) && !is_young(object.0) {

@@ -1,8 +1,8 @@
 //! When each kind of collection runs, and how far the heap may grow.
 //!
-//! The old space stays within a sixteenth above the limit. Its tables add a thirty-second, and the
-//! mark stack at worst a third, so resident memory stays within one and a half times the limit,
-//! apart from the nursery and the room for its survivors.
+//! The old space grows to at most a sixteenth above the limit. Its tables add a thirty-second, and the
+//! mark stack at worst a third. So resident memory stays within 1.5 times the limit, apart from the
+//! nursery and the room for its survivors.
 
 use super::roots::Roots;
 use super::spaces::{self, NURSERY, NURSERY_SIZE, OLD};
@@ -16,16 +16,17 @@ use crate::{stats, sys};
 const LEAST_THRESHOLD: usize = 6 << 20;
 /// More than any machine has, and little enough that sums of sizes cannot overflow.
 const LARGEST_LIMIT: usize = 1 << 44;
-/// Compaction waits until the live objects are less than this many times the dead ones.
+/// The old space is compacted only if the live bytes are fewer than this many times the dead ones, or
+/// memory is short.
 const LIVE_PER_DEAD: usize = 8;
 /// Under `--gc-stress`, one collection in this many is a full one.
 const STRESS_FULL_EVERY: u64 = 8;
-/// Under `--gc-stress` the objects start this far up, and each full collection moves them all down by
-/// a word more than it must. A stale reference to an old object then shows too.
+/// Under `--gc-stress` the first object lies this far into the old space, and each full collection moves
+/// every object down by an extra word. That exposes stale references to old objects too.
 const STRESS_RUNWAY: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
-pub struct Settings {
+pub struct HeapSettings {
     /// The most bytes that may be live.
     pub limit: usize,
     pub stress: bool,
@@ -33,17 +34,19 @@ pub struct Settings {
     pub globals: *mut [u64],
 }
 
-pub static SETTINGS: Global<Settings> = Global::new(Settings { limit: 0, stress: false, globals: &mut [] });
+pub static SETTINGS: Global<HeapSettings> =
+    Global::new(HeapSettings { limit: 0, stress: false, globals: &mut [] });
 /// The size at which the old space is collected.
 static THRESHOLD: Global<usize> = Global::new(0);
 
-/// Above the limit, or a heap that is nearly full would be collected at every allocation.
+/// The threshold may exceed the limit. Otherwise a nearly full heap would be collected at every
+/// allocation.
 fn highest_threshold(limit: usize) -> usize {
     limit + limit / 16
 }
 
-/// Starts with an empty heap. If there is not the address space for the limit, that is lowered.
-pub fn open(settings: Settings) {
+/// Creates an empty heap. The limit is lowered if there is not enough address space for it.
+pub fn open(settings: HeapSettings) {
     let (mut limit, runway) =
         (settings.limit.min(LARGEST_LIMIT), usize::from(settings.stress) * STRESS_RUNWAY);
     while !spaces::map(runway + highest_threshold(limit) + scavenger::HEADROOM) {
@@ -53,7 +56,7 @@ pub fn open(settings: Settings) {
         limit /= 2;
     }
     [&OLD.bottom, &OLD.top, &OLD.scanned].iter().for_each(|field| field.set(field.get() + runway));
-    SETTINGS.set(Settings { limit, ..settings });
+    SETTINGS.set(HeapSettings { limit, ..settings });
     THRESHOLD.set(LEAST_THRESHOLD.min(limit));
     NURSERY.limit.set(if settings.stress { 0 } else { NURSERY.start.get() + NURSERY_SIZE.min(limit) });
     remembered::reset();
@@ -64,7 +67,7 @@ pub fn out_of_memory() -> ! {
     fault::raise(FaultKind::OutOfMemory, format_args!("the heap's limit is {} bytes", SETTINGS.get().limit))
 }
 
-/// Of objects, live or not.
+/// The bytes of all objects, live or dead.
 pub fn used_bytes() -> usize {
     NURSERY.top.get() - NURSERY.start.get() + OLD.objects().len()
 }
@@ -77,7 +80,8 @@ pub fn old_space_has_room(bytes: usize) -> bool {
     OLD.objects().len() + bytes <= THRESHOLD.get()
 }
 
-/// Afterwards the nursery is empty, and the old space has room for `needed` bytes.
+/// Runs a minor collection, and a full one if it is due. Afterwards the nursery is empty, and the old
+/// space has room for `needed` bytes.
 #[inline(never)]
 pub fn collect(needed: usize, held: &mut [Value]) {
     let (settings, began) = (SETTINGS.get(), sys::nanoseconds(libc::CLOCK_MONOTONIC));
@@ -91,6 +95,7 @@ pub fn collect(needed: usize, held: &mut [Value]) {
     if !old_space_has_room(needed) || (settings.stress && earlier.is_multiple_of(STRESS_FULL_EVERY)) {
         collect_old_space(needed, &mut roots);
     }
+    debug_assert!(remembered::is_empty() && OLD.top.get() + needed <= OLD.end.get());
     OLD.scanned.set(OLD.top.get());
     if settings.stress {
         verify::poison(NURSERY.start.get()..NURSERY.top.get());
@@ -105,13 +110,14 @@ pub fn collect(needed: usize, held: &mut [Value]) {
 }
 
 fn collect_old_space(needed: usize, roots: &mut Roots) {
-    let (Settings { limit, stress, .. }, before) = (SETTINGS.get(), OLD.objects());
+    let (HeapSettings { limit, stress, .. }, before) = (SETTINGS.get(), OLD.objects());
+    debug_assert!(remembered::is_empty(), "marking takes over the remembered set's bitmap");
     let marks = compactor::mark(roots);
     let (live, dead) = (marks.live_bytes + needed, before.len() - marks.live_bytes);
     if live > limit {
         out_of_memory();
     }
-    // Marking a heap that only grows is wasted work, so then the next time comes later.
+    // Marking a heap that only grows is wasted work, so its next full collection comes later.
     let is_mostly_live = dead * LIVE_PER_DEAD <= live;
     let wanted = live * if is_mostly_live { 3 } else { 2 };
     THRESHOLD.set(wanted.max(LEAST_THRESHOLD).min(highest_threshold(limit)));
@@ -120,7 +126,7 @@ fn collect_old_space(needed: usize, roots: &mut Roots) {
         verify::poison(OLD.top.get()..before.end);
     } else if !is_mostly_live || THRESHOLD.get() < 2 * live {
         marks.compact(roots, before.start);
-        // What will soon be filled again stays in memory.
+        // The pages that will be filled again before the next full collection stay resident.
         spaces::release(THRESHOLD.get() + NURSERY_SIZE, before.end);
     }
 }

@@ -1,7 +1,8 @@
-//! The remembered set: the slots of old objects that were given a young one.
+//! The remembered set: the slots of old objects in which a young reference has been stored.
 //!
-//! A slot is a bit of the old space's bitmap, and the block table lists the words of the bitmap that
-//! are not zero. So the set has no duplicates, and needs no memory of its own however large it grows.
+//! Each slot has a bit in the old space's bitmap, and the block table lists the *dirty* blocks, which
+//! are those with a bit set. So the set has no duplicates, takes time in proportion to its size to
+//! drain, and needs no memory of its own however large it grows.
 
 use super::spaces::{BLOCK_WORDS, OLD};
 use crate::global::Global;
@@ -10,12 +11,17 @@ static DIRTY_BLOCKS: Global<usize> = Global::new(0);
 
 #[inline]
 pub fn insert(slot: *mut u64) {
+    debug_assert!((OLD.start.get()..OLD.end.get()).contains(&(slot as usize)));
     let word = (slot as usize - OLD.start.get()) / 8;
     let bits = &OLD.bitmap.get()[word / BLOCK_WORDS];
     if bits.replace(bits.get() | 1 << (word % BLOCK_WORDS)) == 0 {
         OLD.block_table.get()[DIRTY_BLOCKS.get()].set((word / BLOCK_WORDS) as u64);
         DIRTY_BLOCKS.set(DIRTY_BLOCKS.get() + 1);
     }
+}
+
+pub fn is_empty() -> bool {
+    DIRTY_BLOCKS.get() == 0
 }
 
 /// Visits each slot, and leaves the set empty.
@@ -32,7 +38,7 @@ pub fn drain(mut visit: impl FnMut(*mut u64)) {
     DIRTY_BLOCKS.set(0);
 }
 
-/// For a new heap.
+/// Empties the set for a new heap, whose bitmap is clear.
 pub fn reset() {
     DIRTY_BLOCKS.set(0);
 }

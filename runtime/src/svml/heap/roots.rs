@@ -1,11 +1,12 @@
-//! The references that lie outside the heap.
+//! The roots: the references that lie outside the heap.
 
-use crate::frames::{Frame, Frames};
+use crate::frames::{Frames, NativeFrame};
 use crate::svml::value::Value;
 
-/// Each slot is visited once, which the compactor relies on.
+/// A traversal visits each slot exactly once. The compactor relies on that, since its update is not
+/// idempotent.
 pub struct Roots<'a> {
-    /// What the running function of the runtime needs afterwards.
+    /// The references that the running runtime function needs after the collection.
     pub held: &'a mut [Value],
     /// The program's top-level variables.
     pub globals: *mut [u64],
@@ -17,11 +18,11 @@ impl Roots<'_> {
         Frames::here().for_each(|frame| frame.for_each_root(&mut visit));
     }
 
-    /// Leaves out the frames beyond the watermark, and moves that up. So `visit` must make
-    /// each reference old.
+    /// Skips the frames beyond the first return barrier, and installs barriers among the rest. So
+    /// `visit` must leave every reference old.
     pub fn for_each_that_may_be_young(&mut self, mut visit: impl FnMut(*mut u64)) {
         self.for_each_off_the_stack(&mut visit);
-        Frame::for_each_above_watermark(|frame| frame.for_each_root(&mut visit));
+        NativeFrame::for_each_above_watermark(|frame| frame.for_each_root(&mut visit));
     }
 
     fn for_each_off_the_stack(&mut self, mut visit: impl FnMut(*mut u64)) {

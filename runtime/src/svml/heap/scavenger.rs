@@ -1,11 +1,14 @@
-//! The minor collection: copies what lives in the nursery to the top of the old space.
+//! The minor collection: a copying collector that promotes every live object of the nursery to the top
+//! of the old space. It leaves a forwarding address in each, so an object is copied once and the
+//! traversal ends.
 //!
-//! It finds every live young object, because a reference to one lies in a root above the watermark,
-//! in a slot of the remembered set, or in an object that has entered the old space since last time.
+//! It finds every live young object. By the heap's invariants, a reference that enters the nursery from
+//! outside lies in a root above the first return barrier, in a slot of the remembered set, or in an
+//! object that was allocated in the old space since the last collection.
 //!
-//! It copies depth first, with a stack of the slots that still hold young references. That puts an
-//! array beside its backing store and a list's pairs in order, which spares the program and the marker
-//! many of the cache misses that Cheney's breadth-first order would give them.
+//! It copies depth first, with a stack of the slots that still hold young references. That puts an array
+//! beside its backing store, and a list's pairs in order. Cheney's breadth-first order would scatter
+//! them, and cost the program and the marker many cache misses.
 
 use alloc::vec::Vec;
 
@@ -14,9 +17,9 @@ use super::roots::Roots;
 use super::spaces::{self, NURSERY, NURSERY_SIZE, OLD};
 use crate::svml::value::{TAG_MASK, Tag, Value};
 
-/// Objects up to this size are copied as if they had it, which is quicker than a call of `memcpy`.
+/// A smaller object is copied as if it had this many words, which is quicker than a call of `memcpy`.
 const SMALL_WORDS: usize = 8;
-/// So the old space needs this many bytes free.
+/// The free bytes that the old space needs: a whole nursery, and the excess of the last such copy.
 pub const HEADROOM: usize = NURSERY_SIZE + 8 * SMALL_WORDS;
 
 pub fn run(roots: &mut Roots) {
@@ -41,12 +44,14 @@ fn holds_young(slot: *mut u64, nursery: usize) -> bool {
     (unsafe { *slot } as usize).wrapping_sub(nursery) < NURSERY_SIZE
 }
 
-/// Makes old the young object in `slot`, and all that it reaches. `pending` is empty before and after.
+/// Promotes the young object in `slot`, and all the young objects that it reaches. `pending` is empty
+/// before and after.
 #[inline(never)]
 fn promote(mut slot: *mut u64, pending: &mut Vec<*mut u64>) {
+    debug_assert!(pending.is_empty());
     let (nursery, mut top) = (NURSERY.start.get(), OLD.top.get() as *mut u64);
     loop {
-        // The first young field of a copy is next, and the others wait.
+        // The copy's first young field is promoted next, and the others are pushed.
         let mut next = None;
         let mut follow = |field| {
             if holds_young(field, nursery)
@@ -59,7 +64,8 @@ fn promote(mut slot: *mut u64, pending: &mut Vec<*mut u64>) {
         // past the nursery's end stays in the mapping, since the old space follows.
         unsafe {
             let object = Value(*slot);
-            // A moved object starts with its new address, which has no tag.
+            // A forwarded object starts with its new address. That has no tag, unlike any value or
+            // header.
             if object.word(0) & TAG_MASK != 0 {
                 let copy = top;
                 if object.0 & 7 == Tag::Pair as u64 {

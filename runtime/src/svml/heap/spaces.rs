@@ -1,7 +1,7 @@
 //! The memory of the heap: the nursery, the old space, and two tables that describe the old space.
 //!
-//! Any word that points into a space is a reference: numbers lie far above all addresses, and counts
-//! far below the heap's.
+//! A word is a reference exactly if it points into a space. Numbers are encoded far above all addresses,
+//! and untagged counts lie far below the heap.
 
 use core::cell::Cell;
 use core::ops::Range;
@@ -10,17 +10,17 @@ use crate::global::Global;
 use crate::memory;
 use crate::svml::value::{Tag, Value, field, flat_words, header};
 
-/// Fits the last cache of most processors, and gives most objects the time to die.
+/// Fits the last-level cache of most processors, and gives most objects time to die.
 pub const NURSERY_SIZE: usize = 4 << 20;
 const HUGE_PAGE: usize = 2 << 20;
-/// The words of the old space that one word of each table describes.
+/// The size of a *block*: the words of the old space that one word of each table describes.
 pub const BLOCK_WORDS: usize = u64::BITS as usize;
 
-/// What compiled code reads and writes.
+/// The allocation state, which compiled code reads and writes.
 #[repr(C)]
 pub struct Nursery {
     pub top: Global<usize>,
-    /// 0 sends every allocation to the runtime.
+    /// Where inline allocation stops. A limit of 0 sends every allocation to the runtime.
     pub limit: Global<usize>,
     pub start: Global<usize>,
 }
@@ -35,12 +35,14 @@ pub struct OldSpace {
     /// Objects lie side by side from here to `top`. It is `start`, except under `--gc-stress`.
     pub bottom: Global<usize>,
     pub top: Global<usize>,
-    /// Objects from here up were made since the last collection, and may point at young ones.
+    /// Objects from here up were allocated since the last collection. They may point to young ones
+    /// without being in the remembered set.
     pub scanned: Global<usize>,
     /// A bit for each word. It holds the marks during a full collection, and otherwise the
     /// remembered set.
     pub bitmap: Global<&'static [Cell<u64>]>,
-    /// A word for each word of the bitmap, for whichever is using that.
+    /// A word for each block. During a full collection it counts the live words before the block.
+    /// Otherwise it is the remembered set's list of dirty blocks.
     pub block_table: Global<&'static [Cell<u64>]>,
 }
 
@@ -59,13 +61,14 @@ impl OldSpace {
         self.bottom.get()..self.top.get()
     }
 
-    /// The part of the tables that describes the objects.
+    /// How many blocks lie below `top`.
     pub fn blocks_in_use(&self) -> usize {
         (self.top.get() - self.start.get()).div_ceil(8 * BLOCK_WORDS)
     }
 }
 
-/// Maps an empty heap whose old space can hold `capacity` bytes. Says whether that could be had.
+/// Maps an empty heap whose old space can hold `capacity` bytes. Returns false if there is not enough
+/// address space.
 pub fn map(capacity: usize) -> bool {
     let capacity = capacity.next_multiple_of(HUGE_PAGE);
     let blocks = capacity / (8 * BLOCK_WORDS);
@@ -82,13 +85,14 @@ pub fn map(capacity: usize) -> bool {
     true
 }
 
-/// They make a busy heap cheaper to fill, and an idle one larger.
+/// Asks for huge pages, which make a busy heap cheaper to fill but an idle one larger.
 pub fn use_huge_pages() {
     // SAFETY: this is the heap's mapping, and its content stays.
     unsafe { memory::advise(NURSERY.start.get()..OLD.end.get(), libc::MADV_HUGEPAGE) };
 }
 
-/// Gives the system back what lies above the objects and `kept` bytes from the bottom, up to `end`.
+/// Returns the old space's unused pages below `end` to the system, apart from the first `kept` bytes
+/// above `bottom`.
 pub fn release(kept: usize, end: usize) {
     let start = (OLD.bottom.get() + kept).max(OLD.top.get()).next_multiple_of(HUGE_PAGE);
     // SAFETY: this part of the old space holds no objects.

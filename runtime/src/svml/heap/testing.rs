@@ -3,25 +3,25 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::vec;
 
-use super::{Settings, policy};
+use super::{HeapSettings, policy};
 use crate::svml::value::Value;
 
-/// There is one heap in a process, so the tests take turns.
-static TURN: Mutex<()> = Mutex::new(());
+/// A process has one heap, so the tests run one at a time.
+static IN_USE: Mutex<()> = Mutex::new(());
 
 pub struct TestHeap {
     globals: *mut [u64],
     random: u64,
-    _turn: MutexGuard<'static, ()>,
+    _lock: MutexGuard<'static, ()>,
 }
 
 impl TestHeap {
     /// An empty heap, with `roots` top-level variables that hold `null`.
     pub fn open(limit: usize, stress: bool, roots: usize, seed: u64) -> Self {
-        let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+        let lock = IN_USE.lock().unwrap_or_else(PoisonError::into_inner);
         let globals: *mut [u64] = vec![Value::NULL.0; roots].leak();
-        policy::open(Settings { limit, stress, globals });
-        Self { globals, random: seed, _turn: turn }
+        policy::open(HeapSettings { limit, stress, globals });
+        Self { globals, random: seed, _lock: lock }
     }
 
     pub fn root(&self, index: usize) -> Value {

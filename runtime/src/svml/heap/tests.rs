@@ -11,43 +11,43 @@ use crate::stats::STATS;
 const ROOTS: usize = 24;
 
 #[derive(Clone, Copy)]
-enum Field {
+enum ModelField {
     Plain(Value),
-    Node(usize),
+    ModelNode(usize),
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum ObjectKind {
     Pair,
     Words,
     /// Its words are raw bits, which the collector must not follow.
     Doubles,
 }
 
-struct Node {
-    kind: Kind,
-    fields: Vec<Field>,
+struct ModelNode {
+    kind: ObjectKind,
+    fields: Vec<ModelField>,
 }
 
-impl Node {
+impl ModelNode {
     fn first_field(&self) -> usize {
-        usize::from(self.kind != Kind::Pair)
+        usize::from(self.kind != ObjectKind::Pair)
     }
 }
 
-struct Trial {
+struct ModelledHeap {
     heap: TestHeap,
-    nodes: Vec<Node>,
-    roots: [Field; ROOTS],
+    nodes: Vec<ModelNode>,
+    roots: [ModelField; ROOTS],
 }
 
-impl Trial {
+impl ModelledHeap {
     /// A value that is a short walk from a root, in the model and in the heap.
-    fn pick(&mut self) -> (Field, Value) {
+    fn pick(&mut self) -> (ModelField, Value) {
         let root = self.heap.below(ROOTS);
         let (mut field, mut value) = (self.roots[root], self.heap.root(root));
-        while let Field::Node(id) = field
-            && self.nodes[id].kind != Kind::Doubles
+        while let ModelField::ModelNode(id) = field
+            && self.nodes[id].kind != ObjectKind::Doubles
             && self.heap.below(3) == 0
         {
             let index = self.heap.below(self.nodes[id].fields.len());
@@ -57,16 +57,20 @@ impl Trial {
     }
 
     fn make(&mut self, large: usize) {
-        let kind = [Kind::Pair, Kind::Pair, Kind::Words, Kind::Doubles][self.heap.below(4)];
+        let kind =
+            [ObjectKind::Pair, ObjectKind::Pair, ObjectKind::Words, ObjectKind::Doubles][self.heap.below(4)];
         let most = if self.heap.below(200) == 0 { large } else { 12 };
-        let count = if kind == Kind::Pair { 2 } else { 1 + self.heap.below(most) };
-        let mut node = Node { kind, fields: Vec::new() };
+        let count = if kind == ObjectKind::Pair { 2 } else { 1 + self.heap.below(most) };
+        let mut node = ModelNode { kind, fields: Vec::new() };
         let (words, (held_field, held)) = (node.first_field() + count, self.pick());
         let mut held = [held];
         prepare(words, &mut held);
-        let object = Value::tagged(allocate(words), if kind == Kind::Pair { Tag::Pair } else { Tag::Words });
-        object
-            .initialise(0, if kind == Kind::Doubles { header::doubles(words) } else { header::words(words) });
+        let object =
+            Value::tagged(allocate(words), if kind == ObjectKind::Pair { Tag::Pair } else { Tag::Words });
+        object.initialise(
+            0,
+            if kind == ObjectKind::Doubles { header::doubles(words) } else { header::words(words) },
+        );
         for index in 0..count {
             let (mut field, value) = if index == count - 1 {
                 (held_field, held[0])
@@ -74,23 +78,23 @@ impl Trial {
                 self.pick()
             } else {
                 let number = Value::from_double(index as f64);
-                (Field::Plain(number), number)
+                (ModelField::Plain(number), number)
             };
-            if kind == Kind::Doubles {
-                field = Field::Plain(value);
+            if kind == ObjectKind::Doubles {
+                field = ModelField::Plain(value);
             }
             object.initialise(node.first_field() + index, value.0);
             node.fields.push(field);
         }
         let root = self.heap.below(ROOTS);
         self.heap.set_root(root, object);
-        self.roots[root] = Field::Node(self.nodes.len());
+        self.roots[root] = ModelField::ModelNode(self.nodes.len());
         self.nodes.push(node);
     }
 
     fn mutate(&mut self) {
-        if let ((Field::Node(id), object), (field, value)) = (self.pick(), self.pick())
-            && self.nodes[id].kind != Kind::Doubles
+        if let ((ModelField::ModelNode(id), object), (field, value)) = (self.pick(), self.pick())
+            && self.nodes[id].kind != ObjectKind::Doubles
         {
             let index = self.heap.below(self.nodes[id].fields.len());
             self.nodes[id].fields[index] = field;
@@ -104,13 +108,13 @@ impl Trial {
         let (mut objects, mut addresses, mut words) = (HashMap::new(), HashSet::new(), 0);
         while let Some((field, value)) = pending.pop() {
             match field {
-                Field::Plain(expected) => assert_eq!(value, expected),
-                Field::Node(id) => match objects.insert(id, value) {
+                ModelField::Plain(expected) => assert_eq!(value, expected),
+                ModelField::ModelNode(id) => match objects.insert(id, value) {
                     Some(before) => assert_eq!(value, before, "one node has two objects"),
                     None => {
                         let node = &self.nodes[id];
                         assert!(addresses.insert(value.0), "two nodes have one object");
-                        assert!(value.is(if node.kind == Kind::Pair { Tag::Pair } else { Tag::Words }));
+                        assert!(value.is(if node.kind == ObjectKind::Pair { Tag::Pair } else { Tag::Words }));
                         let values = (node.first_field()..).map(|index| value.get(index));
                         pending.extend(node.fields.iter().copied().zip(values));
                         words += node.first_field() + node.fields.len();
@@ -124,7 +128,7 @@ impl Trial {
 
 fn run_against_model(limit: usize, stress: bool, steps: usize, large: usize, seed: u64) {
     let heap = TestHeap::open(limit, stress, ROOTS, seed);
-    let mut trial = Trial { heap, nodes: Vec::new(), roots: [Field::Plain(Value::NULL); ROOTS] };
+    let mut trial = ModelledHeap { heap, nodes: Vec::new(), roots: [ModelField::Plain(Value::NULL); ROOTS] };
     let before = STATS.get().collections;
     for step in 0..steps {
         trial.make(large);

@@ -15,7 +15,8 @@ pub fn poison(range: Range<usize>) {
     (0..range.len() / 8).for_each(|index| Value(range.start as u64).initialise(index, POISON));
 }
 
-/// After a collection, every reference points at the start of an old object of its kind.
+/// Asserts that every reference points to the start of an old object that suits its tag. That must hold
+/// after a collection.
 pub fn heap(roots: &mut Roots) {
     let (objects, reserved) = (OLD.objects(), NURSERY.start.get()..OLD.end.get());
     let mut is_start = vec![false; objects.len() / 8];

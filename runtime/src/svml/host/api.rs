@@ -3,7 +3,7 @@
 use alloc::string::String;
 use core::ffi::{CStr, c_char};
 
-use super::call::{CALL, Handle, Node};
+use super::call::{CALL, Handle, HostValue};
 use super::item::Item;
 use crate::fault::FaultKind;
 
@@ -64,7 +64,7 @@ extern "C" fn unstack_array_get(array: Handle, index: usize) -> Handle {
 }
 
 fn make(item: Item) -> Handle {
-    CALL.with(|call| call.add(Node::Plain(item)))
+    CALL.with(|call| call.add(HostValue::Plain(item)))
 }
 
 #[unsafe(no_mangle)]
@@ -88,7 +88,8 @@ extern "C" fn unstack_number(number: f64) -> Handle {
     make(Item::Number(if number.is_nan() { f64::NAN } else { number }))
 }
 
-/// Charges the call for a copy. C may pass a null pointer with a length of 0, which no slice can have.
+/// The slice that C has passed, after charging the call for a copy of it. C may pass a null pointer with
+/// a length of 0, which a slice cannot have.
 ///
 /// # Safety
 /// There are `length` items at `start`.
@@ -108,7 +109,9 @@ unsafe extern "C" fn unstack_string(utf8: *const u8, length: usize) -> Handle {
 unsafe extern "C" fn unstack_array(elements: *const Handle, length: usize) -> Handle {
     // SAFETY: C passes so many values.
     let elements = unsafe { given(elements, length) };
-    CALL.with(|call| call.add(Node::Array(elements.iter().map(|&element| call.index(element)).collect())))
+    CALL.with(|call| {
+        call.add(HostValue::Array(elements.iter().map(|&element| call.index(element)).collect()))
+    })
 }
 
 #[unsafe(no_mangle)]

@@ -13,14 +13,14 @@ use crate::running;
 /// How an engine builds a result. It keeps a table whose entry 0 is the array of the arguments. Each
 /// step adds an entry, and the last is the result. A step is one of these numbers and its operands.
 ///
-/// An argument's part is thus found again by the way that C found it, so a compiler sees the result
-/// flow from the arguments through ordinary loads.
+/// A part of an argument is thus reloaded along the path by which C reached it. So the compiler's
+/// analyses see the result flow from the arguments through ordinary loads.
 pub mod step {
-    /// An item that is in no heap.
+    /// Followed by an item that is in no heap.
     pub const SCALAR: usize = 0;
-    /// The entry of an array, and an index.
+    /// Followed by the entry of an array, and an index into that array.
     pub const ELEMENT: usize = 1;
-    /// A length, and so many entries.
+    /// Followed by a length, and then the entry of each element.
     pub const ARRAY: usize = 2;
 }
 
@@ -35,21 +35,22 @@ const BEYOND_THE_END: (u64, u32) = (0, u32::MAX);
 #[repr(transparent)]
 pub struct Handle(u64);
 
-impl crate::abi::Word for Handle {
+impl crate::abi::RegisterType for Handle {
     const CLASS: crate::abi::Class = crate::abi::Class::I64;
 }
 
-/// What runs the program. The keys are those of [`Item`].
+/// The compiled code or the interpreter that is running the program. It knows arrays and strings by the
+/// keys in [`Item`].
 pub trait Engine {
     fn element(&self, array: u64, index: u32) -> Item;
-    /// An [`Item::Text`].
+    /// The contents of a string, as an [`Item::Text`].
     fn text(&self, string: u64) -> Item;
     fn fault(&self, kind: FaultKind, detail: fmt::Arguments<'_>) -> !;
 }
 
-/// A node refers only to earlier ones.
-pub enum Node {
-    /// One that needs no engine, or the array of the arguments.
+/// A value that C has a handle to. A node refers only to earlier nodes.
+pub enum HostValue {
+    /// A value that can be built without the engine, or the array of the arguments.
     Plain(Item),
     Element {
         item: Item,
@@ -60,20 +61,21 @@ pub enum Node {
 }
 
 #[derive(Default)]
-pub struct Call {
+pub struct HostCall {
     /// None between calls.
     engine: Option<&'static dyn Engine>,
     serial: u32,
-    nodes: Vec<Node>,
+    nodes: Vec<HostValue>,
     arguments: Vec<Handle>,
-    /// What has been read, by the array's key and the index, so that reading it again takes no memory.
+    /// The elements that have been read, by the array's key and the index, so that reading one again
+    /// takes no memory.
     elements: BTreeMap<(u64, u32), Handle>,
-    /// What C has pointers into, by node.
+    /// The text of each string that C has a pointer into, by node.
     texts: BTreeMap<u32, Vec<u8>>,
     bytes: usize,
 }
 
-pub static CALL: Global<Call> = Global::new(Call {
+pub static CALL: Global<HostCall> = Global::new(HostCall {
     engine: None,
     serial: 0,
     nodes: Vec::new(),
@@ -83,11 +85,11 @@ pub static CALL: Global<Call> = Global::new(Call {
     bytes: 0,
 });
 
-impl Call {
+impl HostCall {
     /// Takes the array of the arguments, and gives their handles.
     pub fn begin(&mut self, engine: &'static dyn Engine, arguments: Item) -> &[Handle] {
         (self.engine, self.serial, self.bytes) = (Some(engine), self.serial.checked_add(1).unwrap_or(1), 0);
-        let array = self.add(Node::Plain(arguments));
+        let array = self.add(HostValue::Plain(arguments));
         let count = self.length(array);
         for index in 0..count {
             let argument = self.element(array, index);
@@ -97,11 +99,12 @@ impl Call {
         &self.arguments[..count]
     }
 
-    /// Gives the number of steps that build the result, and then those. With none, the result itself follows.
+    /// Returns the number of steps that build the result, and then the steps. If that number is 0, the
+    /// result itself follows.
     pub fn end(&mut self, result: Handle) -> Vec<Item> {
         let last = self.index(result) as usize;
         let items = match &mut self.nodes[last] {
-            Node::Plain(item) => vec![Item::count(0), core::mem::replace(item, Item::Undefined)],
+            HostValue::Plain(item) => vec![Item::count(0), core::mem::replace(item, Item::Undefined)],
             _ => steps(&self.nodes[..=last]),
         };
         self.engine = None;
@@ -144,7 +147,7 @@ impl Call {
         index
     }
 
-    /// Counts memory against `--max-heap`, before it is taken.
+    /// Counts memory against `--max-heap`, before it is allocated.
     pub fn charge(&mut self, bytes: usize) {
         self.bytes = self.bytes.saturating_add(bytes);
         if self.bytes > running::options().max_heap || self.nodes.len() >= MISSING as usize {
@@ -152,9 +155,9 @@ impl Call {
         }
     }
 
-    pub fn add(&mut self, node: Node) -> Handle {
+    pub fn add(&mut self, node: HostValue) -> Handle {
         self.engine();
-        self.charge(size_of::<Node>());
+        self.charge(size_of::<HostValue>());
         self.nodes.push(node);
         self.handle(self.nodes.len() as u32 - 1)
     }
@@ -162,8 +165,8 @@ impl Call {
     /// None for an array that C has made.
     pub fn item(&self, handle: Handle) -> Option<&Item> {
         match &self.nodes[self.index(handle) as usize] {
-            Node::Plain(item) | Node::Element { item, .. } => Some(item),
-            Node::Array(_) => None,
+            HostValue::Plain(item) | HostValue::Element { item, .. } => Some(item),
+            HostValue::Array(_) => None,
         }
     }
 
@@ -188,7 +191,7 @@ impl Call {
 
     pub fn length(&self, array: Handle) -> usize {
         match (&self.nodes[self.index(array) as usize], self.item(array)) {
-            (Node::Array(elements), _) => elements.len(),
+            (HostValue::Array(elements), _) => elements.len(),
             (_, Some(&Item::Array { length, .. })) => length as usize,
             _ => self.type_error("an array", array),
         }
@@ -197,7 +200,7 @@ impl Call {
     pub fn element(&mut self, array: Handle, index: usize) -> Handle {
         let place = match (&self.nodes[self.index(array) as usize], self.item(array)) {
             _ if index >= self.length(array) => BEYOND_THE_END,
-            (Node::Array(elements), _) => return self.handle(elements[index]),
+            (HostValue::Array(elements), _) => return self.handle(elements[index]),
             (_, Some(&Item::Array { key, .. })) => (key, index as u32),
             _ => unreachable!("it has a length"),
         };
@@ -209,15 +212,15 @@ impl Call {
         self.charge(size_of::<((u64, u32), Handle)>());
         let element = self.add(match item {
             Item::String(_) | Item::Array { .. } | Item::Function => {
-                Node::Element { item, array: self.index(array), index: place.1 }
+                HostValue::Element { item, array: self.index(array), index: place.1 }
             }
-            scalar => Node::Plain(scalar),
+            scalar => HostValue::Plain(scalar),
         });
         self.elements.insert(place, element);
         element
     }
 
-    /// With a NUL at its end. It stays where it is until the call ends.
+    /// The UTF-8 of a string, with a NUL at its end. It does not move until the call ends.
     pub fn text(&mut self, string: Handle) -> &[u8] {
         let node = self.index(string);
         if !self.texts.contains_key(&node) {
@@ -235,13 +238,13 @@ impl Call {
 }
 
 /// The steps for the last node, and for those that it needs.
-fn steps(nodes: &[Node]) -> Vec<Item> {
+fn steps(nodes: &[HostValue]) -> Vec<Item> {
     let mut is_needed = vec![false; nodes.len()];
     is_needed[nodes.len() - 1] = true;
     for (index, node) in nodes.iter().enumerate().rev() {
         match node {
-            Node::Element { array, .. } if is_needed[index] => is_needed[*array as usize] = true,
-            Node::Array(elements) if is_needed[index] => {
+            HostValue::Element { array, .. } if is_needed[index] => is_needed[*array as usize] = true,
+            HostValue::Array(elements) if is_needed[index] => {
                 elements.iter().for_each(|&element| is_needed[element as usize] = true)
             }
             _ => {}
@@ -251,11 +254,11 @@ fn steps(nodes: &[Node]) -> Vec<Item> {
     for (index, node) in nodes.iter().enumerate().skip(1).filter(|&(index, _)| is_needed[index]) {
         let entry = |node: u32| Item::count(entries[node as usize]);
         match node {
-            Node::Plain(item) => items.extend([Item::count(step::SCALAR), item.clone()]),
-            &Node::Element { array, index, .. } => {
+            HostValue::Plain(item) => items.extend([Item::count(step::SCALAR), item.clone()]),
+            &HostValue::Element { array, index, .. } => {
                 items.extend([Item::count(step::ELEMENT), entry(array), Item::count(index as usize)])
             }
-            Node::Array(elements) => {
+            HostValue::Array(elements) => {
                 items.extend([step::ARRAY, elements.len()].map(Item::count));
                 items.extend(elements.iter().copied().map(entry));
             }

@@ -1,8 +1,9 @@
 //! The exit hooks of C code.
 //!
 //! A hook is likely to call `printf` or `malloc`, which is unsafe in a signal handler that has
-//! interrupted them. So a signal that comes during a host function waits for it to return. One that
-//! does not return in time is most likely blocked in a system call, and the hooks then run anyway.
+//! interrupted one of them. So a signal that arrives during a host function is deferred until the
+//! function returns. A function that does not return in time is most likely blocked in a system call,
+//! and the hooks then run anyway.
 
 use alloc::vec::Vec;
 use core::ffi::c_int;
@@ -54,8 +55,9 @@ extern "C" fn unstack_at_exit(hook: Option<extern "C" fn()>) {
     }
 }
 
-/// A second Ctrl-C ends the process at once. The other signals often come twice by themselves: to the
-/// process and to its group, or for each thread of a dying parent.
+/// Installs a handler. A second Ctrl-C ends the process at once. The other signals keep their handler,
+/// because they often arrive twice: for the process and for its group, or for each thread of a dying
+/// parent.
 fn handle(signal: c_int, handler: extern "C" fn(c_int)) {
     let flags =
         libc::SA_ONSTACK | libc::SA_NODEFER | if signal == libc::SIGINT { libc::SA_RESETHAND } else { 0 };
@@ -68,7 +70,8 @@ fn after(delay: Duration, handler: extern "C" fn(c_int)) {
     sys::set_timer(libc::ITIMER_REAL, delay.as_micros() as u64, 0);
 }
 
-/// One hook at a time, and this is registered again first, so that if one faults the rest still run.
+/// Runs one hook, after registering itself again for the rest. So if a hook faults, the others still
+/// run.
 fn run_hooks() {
     IS_ENDING.store(true, SeqCst);
     sys::set_timer(libc::ITIMER_REAL, 0, 0);

@@ -13,9 +13,9 @@ pub enum Item {
     Null,
     Boolean(bool),
     Number(f64),
-    /// Meant to be UTF-8.
+    /// The contents of a string, in UTF-8.
     Text(Vec<u8>),
-    /// The rest stay in the engine, which knows them by these numbers.
+    /// A string that stays in the engine, which knows it by this key. An array does likewise.
     String(u64),
     Array {
         key: u64,
@@ -53,7 +53,7 @@ impl Item {
         if let Self::Number(number) = *self { Some(number as usize) } else { None }
     }
 
-    /// A kind, a word, and a length that bytes may follow.
+    /// Appends a byte for the kind, a word and a length. The bytes of a text follow those.
     fn encode(&self, out: &mut Vec<u8>) {
         let (kind, word, length, bytes): (u8, u64, u32, &[u8]) = match *self {
             Self::Undefined => (0, 0, 0, &[]),

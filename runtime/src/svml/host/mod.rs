@@ -1,8 +1,9 @@
 //! Host functions: C code that a program calls as VM-internal functions.
 //!
-//! C never sees the heap. It gets handles to the nodes of a [`Call`](call::Call), which reads the
-//! arguments on demand and holds whatever C makes. Nothing is allocated in the heap until C has
-//! returned, so nothing moves meanwhile. The engine then builds the result from a list of [`step`]s.
+//! C never sees the heap. It gets handles to the nodes of a [`HostCall`](call::HostCall), which reads
+//! the arguments on demand and holds whatever C makes. Nothing is allocated in the heap until C has
+//! returned, so no object moves while C runs. The engine then builds the result from a list of
+//! [`step`]s.
 //!
 //! Compiled code calls C directly ([`native`]). The interpreter talks to a second process that has
 //! the same C code and the same interface ([`server`]), so each run starts with fresh C state.

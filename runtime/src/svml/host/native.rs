@@ -8,33 +8,33 @@ use super::call::{CALL, Engine};
 use super::hooks;
 use super::item::Item;
 use crate::fault::{self, FaultKind};
-use crate::frames::{Frame, Frames};
+use crate::frames::{Frames, NativeFrame};
 use crate::global::Global;
 use crate::svml::common::Inspect;
 use crate::svml::direct;
-use crate::svml::inspect::Values;
+use crate::svml::inspect::HeapValues;
 use crate::svml::value::Value;
 use crate::sys;
 
 /// The frame that calls the host function. A backtrace starts there, since C may keep no frame pointers.
-static CALLER: Global<Option<Frame>> = Global::new(None);
-/// What is left of the result, last first.
+static CALLER: Global<Option<NativeFrame>> = Global::new(None);
+/// The items of the result that compiled code has not yet taken, in reverse order.
 static ITEMS: Global<Vec<Item>> = Global::new(Vec::new());
 
-/// Its keys are the values' own bits, which stay right because nothing collects while C runs.
-struct Compiled;
+/// Its keys are the values' own bits, which stay valid because nothing collects while C runs.
+struct CompiledEngine;
 
 fn item(value: Value) -> Item {
-    Item::of(Values.view(value), || value.0)
+    Item::of(HeapValues.view(value), || value.0)
 }
 
-impl Engine for Compiled {
+impl Engine for CompiledEngine {
     fn element(&self, array: u64, index: u32) -> Item {
-        item(Values.element(Value(array), index))
+        item(HeapValues.element(Value(array), index))
     }
 
     fn text(&self, string: u64) -> Item {
-        Item::text_of(&Values, Value(string))
+        Item::text_of(&HeapValues, Value(string))
     }
 
     fn fault(&self, kind: FaultKind, detail: fmt::Arguments<'_>) -> ! {
@@ -49,10 +49,11 @@ impl Engine for Compiled {
 pub unsafe extern "C" fn unstack_svml_host_enter(arguments: Value) -> *const Handle {
     CALLER.set(Frames::here().nth(1));
     hooks::enter_c();
-    CALL.with(|call| call.begin(&Compiled, item(arguments)).as_ptr())
+    CALL.with(|call| call.begin(&CompiledEngine, item(arguments)).as_ptr())
 }
 
-/// Takes what C returned. The items of [`Call::end`](super::call::Call::end) then come from [`unstack_svml_host_next`].
+/// Takes what C returned. The items of [`HostCall::end`](super::call::HostCall::end) then come
+/// from [`unstack_svml_host_next`].
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_host_leave(result: Handle) {
     hooks::leave_c();
@@ -61,7 +62,7 @@ pub unsafe extern "C" fn unstack_svml_host_leave(result: Handle) {
     ITEMS.with(|rest| *rest = items);
 }
 
-/// It may collect.
+/// The next item of the result, as a value. May collect.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_host_next() -> Value {
     match ITEMS.with(Vec::pop) {

@@ -15,24 +15,26 @@ use crate::fault::FaultKind;
 use crate::global::Global;
 use crate::{exit, sys};
 
-/// Holds the descriptor of the channel.
+/// The environment variable that holds the channel's file descriptor.
 pub const CHANNEL_VARIABLE: &CStr = c"UNSTACK_HOST_CHANNEL";
 
 /// The first item of a message from the server.
 pub mod request {
-    /// With an array and an index. The answer is that element.
+    /// Followed by an array and an index. The answer is that element.
     pub const ELEMENT: usize = 0;
-    /// With a string. The answer is its text.
+    /// Followed by a string. The answer is its text.
     pub const TEXT: usize = 1;
-    /// With the kind's number and the detail.
+    /// Followed by the kind's number and the detail.
     pub const FAULT: usize = 2;
-    /// With the result. The first one, which has none, says that the server has started.
+    /// Followed by the result. The server's first message is one without a result, which says that it
+    /// has started.
     pub const RETURN: usize = 3;
 }
 
 static CHANNEL: Global<c_int> = Global::new(-1);
 
-/// The interpreter has all of C's output so far by the time it reads the request.
+/// Sends a request and waits for the answer. C's output is flushed first, so that the interpreter sees
+/// it in order.
 fn ask(request: usize, operands: &[Item]) -> Vec<Item> {
     sys::flush_c_streams();
     let answer = item::send(CHANNEL.get(), &[&[Item::count(request)], operands].concat());

@@ -2,17 +2,18 @@
 
 use crate::svml::common::{Fault, Primitive, Wanted};
 use crate::svml::faults::raise;
-use crate::svml::functions::{Description, FIXED_ARITY, HAS_REST, describe};
+use crate::svml::functions::{FIXED_ARITY, FunctionDescription, HAS_REST, describe};
 use crate::svml::value::{Tag, Value};
 
-/// Faults unless the function takes so many arguments.
+/// Faults unless the function accepts `count` arguments.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_check_arity(function: Value, count: Value) {
-    let (Description { sort, arity, .. }, got) = (describe(function), count.number().unwrap_or(0.0) as u32);
-    match Primitive::ALL.get(sort as usize) {
+    let (FunctionDescription { kind, arity, .. }, got) =
+        (describe(function), count.number().unwrap_or(0.0) as u32);
+    match Primitive::ALL.get(kind as usize) {
         Some(&primitive) if !primitive.accepts(got) => raise(Fault::PrimitiveArity { primitive, got }),
-        None if sort == HAS_REST && got < arity => raise(Fault::TooFewArguments { least: arity, got }),
-        None if sort == FIXED_ARITY && got != arity => raise(Fault::Arity { expected: arity, got }),
+        None if kind == HAS_REST && got < arity => raise(Fault::TooFewArguments { least: arity, got }),
+        None if kind == FIXED_ARITY && got != arity => raise(Fault::Arity { expected: arity, got }),
         _ => {}
     }
 }

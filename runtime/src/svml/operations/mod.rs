@@ -1,5 +1,5 @@
-//! The operations on objects that compiled code does not do in line. They check their operands and
-//! raise faults, and so lie above the objects themselves, which a fault needs in order to print.
+//! The operations on objects that compiled code does not do inline. They check their operands and raise
+//! faults. A fault prints objects, so these form a layer above the objects' own modules.
 
 pub mod arrays;
 pub mod functions;

@@ -25,7 +25,7 @@ mod task;
 mod text;
 mod value;
 
-use unstack_runtime::backtrace::{Entry, write_entries};
+use unstack_runtime::backtrace::{BacktraceEntry, write_entries};
 use unstack_runtime::fault::Fault;
 use unstack_runtime::svml::common::Notation;
 
@@ -83,7 +83,7 @@ fn backtrace<'a>(stack: &CallStack<'a>, Compiled { listing, file_name, .. }: &Co
         let in_listing = listing.lines[&address];
         let (file, line) = listing.position(file_name, in_listing);
         let routine = &point.routine.function.name;
-        Entry { address, routine, file, line, quote: &quotes[in_listing as usize - 1] }
+        BacktraceEntry { address, routine, file, line, quote: &quotes[in_listing as usize - 1] }
     };
     write_entries(&mut text, stack.backtrace(), describe).expect("a string takes any text");
     text

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, IsTerminal, Read, Write};
 
 use smallvec::SmallVec;
-use unstack_runtime::svml::common::syntax::tagged::{self, Step};
+use unstack_runtime::svml::common::syntax::tagged::{self, BuildStep};
 use unstack_runtime::svml::common::syntax::tree::Literal;
 use unstack_runtime::svml::common::{Fault, Inspect, Notation, Primitive, Wanted, math, number, print, text};
 
@@ -137,11 +137,11 @@ impl Library<'_, '_> {
         let mut stack = Vec::new();
         for step in steps {
             let value = match step {
-                Step::Push(Literal::Null) => Value::Null,
-                Step::Push(Literal::Boolean(boolean)) => boolean.into(),
-                Step::Push(Literal::Number(number)) => number.into(),
-                Step::Push(Literal::String(units)) => self.heap.string(units)?,
-                Step::List(length) => self.list(&stack.split_off(stack.len() - length))?,
+                BuildStep::Push(Literal::Null) => Value::Null,
+                BuildStep::Push(Literal::Boolean(boolean)) => boolean.into(),
+                BuildStep::Push(Literal::Number(number)) => number.into(),
+                BuildStep::Push(Literal::String(units)) => self.heap.string(units)?,
+                BuildStep::List(length) => self.list(&stack.split_off(stack.len() - length))?,
             };
             stack.push(value);
         }

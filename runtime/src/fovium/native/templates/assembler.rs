@@ -31,7 +31,7 @@ impl From<Register> for Operand {
     }
 }
 
-/// Each with its number in the encoding, as are the next two.
+/// The discriminants here, and in [`Shift`] and [`Condition`], are the numbers in the encoding.
 #[derive(Clone, Copy)]
 pub enum Arithmetic {
     Add = 0,
@@ -55,7 +55,7 @@ pub enum Shift {
 
 #[derive(Clone, Copy)]
 pub enum Condition {
-    /// Or below.
+    /// Also the unsigned comparison "below".
     Carry = 2,
     NoCarry = 3,
     Equal = 4,
@@ -70,7 +70,7 @@ pub struct Label(usize);
 pub struct Assembler {
     code: Vec<u8>,
     labels: Vec<usize>,
-    /// Where each jump ends.
+    /// The offset just after each jump, with its target.
     jumps: Vec<(usize, Label)>,
 }
 
@@ -100,7 +100,8 @@ impl Assembler {
         self.code
     }
 
-    /// `field` is a register's number, or more of the opcode.
+    /// Emits an instruction with a ModRM byte. `field` is a register's number, or an extension of the
+    /// opcode.
     fn encode(&mut self, rex: u8, opcode: &[u8], field: u8, operand: Operand) {
         let (index, base) = match operand {
             Operand::Register(register) => (RAX, register),
@@ -136,7 +137,7 @@ impl Assembler {
         self.load_sized(4, to, from.into());
     }
 
-    /// Of 1, 2, 4 or 8 bytes, extended with zeros.
+    /// Loads 1, 2, 4 or 8 bytes, extended with zeros.
     pub fn load_sized(&mut self, size: u32, to: Register, from: Operand) {
         match size {
             1 => self.encode(REX, &[0x0f, 0xb6], to.0, from),
@@ -149,7 +150,7 @@ impl Assembler {
         self.store_sized(4, to, from);
     }
 
-    /// Of 1, 2 or 4 bytes.
+    /// Stores 1, 2 or 4 bytes.
     pub fn store_sized(&mut self, size: u32, to: Operand, from: Register) {
         if size == 2 {
             self.emit(&[0x66]);
@@ -182,7 +183,7 @@ impl Assembler {
         self.immediate(mask);
     }
 
-    /// Of all 64 bits.
+    /// Tests all 64 bits for zero.
     pub fn test_address(&mut self, register: Register) {
         self.encode(REX_WIDE, &[0x85], register.0, register.into());
     }

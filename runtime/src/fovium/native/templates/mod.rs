@@ -1,12 +1,14 @@
-//! A template compiler for hot code that the build did not see, on x86-64.
+//! A template JIT compiler for hot code that the build did not see, on x86-64. Each opcode becomes a
+//! fixed sequence of machine instructions.
 //!
-//! It keeps a list of the places where the interpreter was found busy, and each time translates all
-//! that they lead to afresh. The interpreter must first do work in proportion to the last translation,
-//! so code that keeps changing costs a bounded share of the time.
+//! The *roots* are the addresses at which the interpreter was found to be hot. Each translation discards
+//! the previous one, and compiles every word that the roots reach. Before the next, the interpreter must
+//! do work in proportion to the size of the last, so code that keeps changing spends a bounded share of
+//! its time here.
 //!
 //! Like the exact tier, the code checks each word as it fetches it, reads literals from memory, and
-//! leaves whatever is unusual to the interpreter. So no store can make it wrong. It makes no calls,
-//! so none of it is in use while it is replaced. Its pages are writable or executable, never both.
+//! leaves anything unusual to the interpreter. So no store can make it wrong. It makes no native calls,
+//! so none of it is on the stack when it is replaced. Its pages are writable or executable, never both.
 
 mod assembler;
 mod opcodes;
@@ -24,9 +26,10 @@ use crate::memory;
 
 const MOST_WORDS: usize = 16_384;
 const MOST_ROOTS: usize = 1024;
-/// In bytes. No word takes a thousand.
+/// In bytes. The code of a word takes less than 1 KiB.
 const BUFFER_SIZE: usize = 1024 * MOST_WORDS;
-/// In threaded opcodes: the wait before a translation, and what each word of the last one adds.
+/// The wait before a translation, in threaded opcodes: a fixed part, and a part for each word of the
+/// previous translation.
 const FIRST_WAIT: u64 = 4096;
 const WAIT_PER_WORD: u64 = 128;
 
@@ -34,7 +37,7 @@ pub struct Templates {
     /// How many more opcodes may run as threaded code before the next translation.
     pub patience: u64,
     buffer: Option<NonNull<u8>>,
-    /// The latest last.
+    /// The most recent is last.
     roots: Vec<u32>,
     /// The entries of the machine that lead into the buffer, with what they held before.
     replaced: Vec<(u32, usize)>,
@@ -72,8 +75,8 @@ impl Templates {
 
     /// The words that the roots lead to, in order of address.
     ///
-    /// Stops at code that the build compiled, which is better. Beyond the image, though, one word that
-    /// is as it was in training says little about the next, so only a call stops there.
+    /// The search stops at code that the build compiled, which is faster. Beyond the image it stops only
+    /// at a call: there, a word that matches the training run says little about the word after it.
     fn find_words(&self, machine: &Machine, program: &Description) -> Vec<(u32, Word)> {
         let word_at = |address| Word::decode(address, machine.cell(program, address));
         let mut found = CellSet::new();
@@ -95,7 +98,7 @@ impl Templates {
         found.addresses().map(|address| (address, word_at(address))).collect()
     }
 
-    /// Gives the address where the code then lies.
+    /// Copies the code into the executable buffer, and returns its address.
     fn install(&mut self, code: &[u8]) -> Option<usize> {
         assert!(code.len() <= BUFFER_SIZE);
         self.buffer = self.buffer.or_else(|| memory::map(BUFFER_SIZE));

@@ -4,20 +4,21 @@ use core::mem::offset_of;
 
 use super::assembler::Arithmetic::{self, AddWithCarry, Compare, SubtractWithBorrow};
 use super::assembler::{Condition, Operand, R9, R10, RAX, RCX, RDX, Register, Shift};
-use super::translator::{A, DATA_DEPTH, FLAGS, Place, RETURN_DEPTH, TOP, Translator, cell, item};
+use super::translator::{A, DATA_DEPTH, FLAGS, RETURN_DEPTH, ResumePoint, TOP, Translator, cell, item};
 use crate::fovium::native::machine::{CODE_MARKS, Machine, STACK_MARGIN};
 use crate::fovium::opcode::Opcode::{self, *};
 use crate::fovium::{ADDRESS_MASK, ByteOrder};
 
 const RETURN_TOP: Operand =
     Operand::Element(offset_of!(Machine, returns) + 4 * (STACK_MARGIN - 1), RETURN_DEPTH, 4);
-/// At the address in `r9`.
+/// The byte of memory at the address in `r9`, and its marks.
 const MEMORY: Operand = Operand::Element(offset_of!(Machine, memory), R9, 1);
 const MARKS: Operand = Operand::Element(offset_of!(Machine, marks), R9, 1);
 
 impl Translator {
-    /// `place` is just before the opcode. The stacks suit it.
-    pub fn opcode(&mut self, opcode: Opcode, place: Place) {
+    /// Emits an opcode. `place` is just before it, and the word's checks have shown that the stacks suit
+    /// it.
+    pub fn opcode(&mut self, opcode: Opcode, place: ResumePoint) {
         let target = place.iw >> Opcode::BITS & ADDRESS_MASK;
         match opcode {
             Next => {}
@@ -141,9 +142,10 @@ impl Translator {
         }
     }
 
-    /// Runs the word at `address` if it is any `branch`.
+    /// Emits code that runs the word at `address` if it is a `branch` to any target, and otherwise
+    /// leaves it to the interpreter.
     pub fn any_branch(&mut self, address: u32) {
-        let other = self.interpreter(Place { word_address: address, ip: address, iw: 0 });
+        let other = self.interpreter(ResumePoint { word_address: address, ip: address, iw: 0 });
         self.fetch(4, R9, cell(address));
         self.code.compute_with(Arithmetic::Xor, R9, Branch as u32);
         self.code.test(R9, (1 << Opcode::BITS) - 1);
@@ -197,7 +199,8 @@ impl Translator {
         self.drop(dropped);
     }
 
-    /// The popped flag fills a register, and `neutralise` keeps it from changing any flag but the top.
+    /// Spreads the popped flag over a whole register. `neutralise` then sets that register's upper bits
+    /// so that `operation` changes only the top flag.
     fn combine_flags(&mut self, operation: Arithmetic, neutralise: (Arithmetic, u32)) {
         self.pop_flag(true);
         self.code.compute(SubtractWithBorrow, R9, R9);
@@ -218,7 +221,7 @@ impl Translator {
         self.code.load(RCX, R9);
     }
 
-    fn divide(&mut self, leaves_remainder: bool, place: Place) {
+    fn divide(&mut self, leaves_remainder: bool, place: ResumePoint) {
         let interpreter = self.interpreter(place);
         self.code.compute_with(Compare, TOP, 0);
         self.code.jump_if(Condition::Equal, interpreter);
@@ -235,7 +238,7 @@ impl Translator {
         self.code.load(RDX, R10);
     }
 
-    /// Changes between a number of `size` bytes and those bytes as they lie in memory.
+    /// Converts between a number of `size` bytes and the image's byte order.
     fn reorder(&mut self, size: u32, register: Register) {
         if self.order == ByteOrder::Big && size > 1 {
             self.code.swap_bytes(register);
@@ -269,7 +272,7 @@ impl Translator {
     }
 
     /// Stores at the address in `r9`, unless the build compiled code from there.
-    fn store(&mut self, size: u32, value: Operand, place: Place) {
+    fn store(&mut self, size: u32, value: Operand, place: ResumePoint) {
         let interpreter = self.interpreter(place);
         self.code.load_sized(size, R10, MARKS);
         self.code.test(R10, u32::from_ne_bytes([CODE_MARKS; 4]));
@@ -279,13 +282,13 @@ impl Translator {
         self.code.store_sized(size, MEMORY, R10);
     }
 
-    fn store_at_top(&mut self, size: u32, place: Place) {
+    fn store_at_top(&mut self, size: u32, place: ResumePoint) {
         self.locate(R9, TOP, 0);
         self.store(size, item(1), place);
         self.drop(2);
     }
 
-    fn store_through_a(&mut self, size: u32, step: i32, place: Place) {
+    fn store_through_a(&mut self, size: u32, step: i32, place: ResumePoint) {
         self.locate(R9, A, step);
         self.store(size, TOP.into(), place);
         self.add(A, step);

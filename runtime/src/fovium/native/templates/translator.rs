@@ -19,7 +19,7 @@ pub const DATA_DEPTH: Register = RDI;
 pub const RETURN_DEPTH: Register = RSI;
 pub const FLAGS: Register = RDX;
 pub const A: Register = RCX;
-/// Of the data stack. Its cell in memory is out of date.
+/// The top of the data stack. Its cell in memory is out of date.
 pub const TOP: Register = RAX;
 
 /// The cell of the data stack's item that lies `below` the top.
@@ -31,18 +31,18 @@ pub const fn cell(address: u32) -> Operand {
     Operand::Field(offset_of!(Machine, memory) + address as usize)
 }
 
-/// A point in the code, as the interpreter takes it up.
+/// The registers with which the interpreter continues at some opcode.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct ResumePoint {
     pub word_address: u32,
     pub ip: u32,
     pub iw: u32,
 }
 
-/// Code that rarely runs, and follows the rest.
-enum Aside {
-    Interpret(Place),
-    /// The word has changed. It is a `branch`, and so most likely a vector that is now another one.
+/// Code that rarely runs, and is placed after all the words.
+enum ColdPath {
+    Interpret(ResumePoint),
+    /// A word that was only a `branch` has changed. It is most likely a vector with a new target.
     Revector(u32),
     /// Goes to a word that is not among those translated.
     Leave(u32),
@@ -53,17 +53,18 @@ pub struct Translator {
     pub order: ByteOrder,
     /// Of each word, in order of address.
     labels: Vec<(u32, Label)>,
-    asides: Vec<(Label, Aside)>,
+    cold_paths: Vec<(Label, ColdPath)>,
     /// Interprets at the address in `r9`.
     unknown_target: Label,
 }
 
 /// The code, and for each word the offset at which other code can enter it. `words` are in order of address.
 pub fn translate(words: &[(u32, Word)], machine: &Machine, order: ByteOrder) -> (Vec<u8>, Vec<(u32, usize)>) {
+    debug_assert!(words.is_sorted_by_key(|&(address, _)| address));
     let mut code = Assembler::default();
     let labels = words.iter().map(|&(address, _)| (address, code.new_label())).collect();
     let mut translator =
-        Translator { unknown_target: code.new_label(), code, order, labels, asides: Vec::new() };
+        Translator { unknown_target: code.new_label(), code, order, labels, cold_paths: Vec::new() };
     let (mut entrances, mut inner, mut falls_to) = (Vec::new(), Vec::new(), None);
     let mut enter = |code: &mut Assembler, address| {
         entrances.push((address, code.position()));
@@ -90,13 +91,16 @@ pub fn translate(words: &[(u32, Word)], machine: &Machine, order: ByteOrder) -> 
 }
 
 impl Translator {
-    /// Says whether control can reach the end of its code.
+    /// Translates a word, and returns whether control can fall off the end of its code.
     fn word(&mut self, address: u32, word: &Word) -> bool {
         let label = self.label_of(address);
         self.code.bind(label);
-        let refused = self.interpreter(Place { word_address: address, ip: address, iw: 0 });
-        let changed =
-            if *word.opcodes == [Opcode::Branch] { self.aside(Aside::Revector(address)) } else { refused };
+        let refused = self.interpreter(ResumePoint { word_address: address, ip: address, iw: 0 });
+        let changed = if *word.opcodes == [Opcode::Branch] {
+            self.cold_path(ColdPath::Revector(address))
+        } else {
+            refused
+        };
         let bytes = if self.order == ByteOrder::Big { word.bits.swap_bytes() } else { word.bits };
         self.code.compute_with(Compare, cell(address), bytes);
         self.code.jump_if(Condition::NotEqual, changed);
@@ -110,7 +114,7 @@ impl Translator {
                 self.code.jump_if(Condition::Above, refused);
             }
         }
-        let mut place = Place { word_address: address, ip: address + 4, iw: word.bits };
+        let mut place = ResumePoint { word_address: address, ip: address + 4, iw: word.bits };
         for &opcode in word.opcodes.iter() {
             self.opcode(opcode, place);
             place.iw >>= Opcode::BITS;
@@ -119,21 +123,21 @@ impl Translator {
         word.next().is_some() && word.callee().is_none()
     }
 
-    fn aside(&mut self, aside: Aside) -> Label {
+    fn cold_path(&mut self, cold_path: ColdPath) -> Label {
         let label = self.code.new_label();
-        self.asides.push((label, aside));
+        self.cold_paths.push((label, cold_path));
         label
     }
 
-    /// Leaves the code at `place` to the interpreter.
-    pub fn interpreter(&mut self, place: Place) -> Label {
-        self.aside(Aside::Interpret(place))
+    /// A label that continues in the interpreter at `place`.
+    pub fn interpreter(&mut self, place: ResumePoint) -> Label {
+        self.cold_path(ColdPath::Interpret(place))
     }
 
     pub fn label_of(&mut self, address: u32) -> Label {
         match self.labels.binary_search_by_key(&address, |&(address, _)| address) {
             Ok(index) => self.labels[index].1,
-            Err(_) => self.aside(Aside::Leave(address)),
+            Err(_) => self.cold_path(ColdPath::Leave(address)),
         }
     }
 
@@ -162,17 +166,17 @@ impl Translator {
 
     fn finish(mut self) -> Vec<u8> {
         let (leave, field) = (self.code.new_label(), Operand::Field);
-        while let Some((label, aside)) = self.asides.pop() {
+        while let Some((label, cold_path)) = self.cold_paths.pop() {
             self.code.bind(label);
-            match aside {
-                Aside::Interpret(place) => {
+            match cold_path {
+                ColdPath::Interpret(place) => {
                     self.code.set(field(offset_of!(Machine, word_address)), place.word_address);
                     self.code.set(field(offset_of!(Machine, ip)), place.ip);
                     self.code.set(field(offset_of!(Machine, iw)), place.iw);
                     self.code.jump(leave);
                 }
-                Aside::Revector(address) => self.any_branch(address),
-                Aside::Leave(address) => {
+                ColdPath::Revector(address) => self.any_branch(address),
+                ColdPath::Leave(address) => {
                     self.code.set(R9, address);
                     if address.is_multiple_of(4) {
                         self.enter_cell()

@@ -1,7 +1,8 @@
-//! The parser's place among the tokens, and how it goes on after a mistake.
+//! The parser's position among the tokens, and its recovery from mistakes.
 //!
-//! JavaScript that is not Source is parsed, reported and passed over. After any other mistake the
-//! parser skips to the end of the statement, taking each pair of brackets as one token.
+//! JavaScript that is not Source is parsed and reported, and parsing continues. After any other mistake
+//! the parser recovers in panic mode: it skips to the end of the statement, taking each pair of brackets
+//! as one token.
 
 use alloc::format;
 use alloc::string::String;
@@ -24,7 +25,8 @@ pub type Parse<T> = Result<T, Abandoned>;
 pub struct Parser<'a> {
     text: &'a str,
     tokens: Vec<Token>,
-    /// For each token, the index of the bracket that closes it, or else its own.
+    /// For each opening bracket, the index of the token that closes it. For any other token, its own
+    /// index.
     closers: Vec<usize>,
     pub position: usize,
     pub dialect: Dialect,
@@ -52,7 +54,8 @@ impl<'a> Parser<'a> {
                 "[" => open.push((index, "]")),
                 "{" => open.push((index, "}")),
                 closer @ (")" | "]" | "}") => {
-                    // Braces are the most likely to be right, so one closes what is open inside it.
+                    // Braces are the most likely to be right, so a `}` also closes any other bracket
+                    // that is still open inside it.
                     while closer == "}" && open.pop_if(|(_, wanted)| *wanted != "}").is_some() {}
                     if let Some((opener, _)) = open.pop_if(|(_, wanted)| *wanted == closer) {
                         closers[opener] = index;
@@ -102,7 +105,8 @@ impl<'a> Parser<'a> {
         self.ahead(0)
     }
 
-    /// The text of what follows the next token, and the brackets that it may open.
+    /// The text of the token after the next one. If the next one opens a bracket, it is the token after
+    /// the closer.
     pub fn after_group(&self) -> &'a str {
         self.ahead(self.closers[self.position] + 1 - self.position)
     }
@@ -183,7 +187,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Any word, as after a `.`.
+    /// Reads a name or a keyword, as after a `.`.
     pub fn word(&mut self) -> Parse<Name<'a>> {
         if self.token().kind != Kind::Word {
             return Err(self.expected("a name"));
@@ -239,7 +243,8 @@ impl<'a> Parser<'a> {
         result
     }
 
-    /// Notes that what has been read of the current subtree moves a level down, as a left operand does.
+    /// Records that the part of the current subtree read so far moves one level down, as a left operand
+    /// does.
     pub fn deepen(&mut self) -> Parse<()> {
         self.deepest += 1;
         if self.deepest <= MAX_NESTING {

@@ -66,7 +66,8 @@ impl<'a> Parser<'a> {
         Ok(self.finish(start, kind))
     }
 
-    /// Takes the operator.
+    /// Consumes the assignment operator, and reports one that Source lacks or a target that cannot be
+    /// assigned.
     fn check_assignment(&mut self, target: &Expression<'a>) {
         let (symbol, span) = (self.peek(), self.advance());
         match target.kind {
@@ -100,7 +101,7 @@ impl<'a> Parser<'a> {
         Ok(self.finish(start, ExpressionKind::Lambda(function)))
     }
 
-    /// With operators that bind more tightly than `floor`.
+    /// Reads an expression whose operators bind more tightly than `floor`.
     fn binary(&mut self, floor: u8) -> Parse<Expression<'a>> {
         let start = self.span();
         let mut left = self.unary()?;

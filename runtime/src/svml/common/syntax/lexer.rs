@@ -8,7 +8,7 @@ use super::tree::Span;
 use super::{MAX_MISTAKES, Mistake};
 use crate::svml::common::number;
 
-/// Each comes before those that it starts with.
+/// Longer punctuators come before their prefixes, so the first match is the longest.
 const PUNCTUATORS: &str = "( ) { } [ ] ; , : ? ~ ... . === == => = !== != ! ++ += + -- -= - *= * /= / %= % \
                            <<= << <= < >>>= >>> >>= >> >= > && &= & || |= | ^= ^";
 
@@ -129,7 +129,7 @@ impl<'a> Lexer<'a> {
         Kind::Invalid
     }
 
-    /// Skips comments too, and says whether a line ended.
+    /// Skips white space and comments, and returns whether they held a line break.
     fn skip_space(&mut self) -> bool {
         let first = self.offset;
         loop {

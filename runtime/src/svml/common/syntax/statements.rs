@@ -120,7 +120,7 @@ impl<'a> Parser<'a> {
         self.semicolon().map(|()| StatementKind::Import { specifiers, path, path_span })
     }
 
-    /// Takes the keyword and the brace first.
+    /// Reads the specifiers of an import or an export, starting at its keyword.
     fn specifiers(
         &mut self,
         name: fn(&mut Self) -> Parse<Name<'a>>,
@@ -173,7 +173,7 @@ impl<'a> Parser<'a> {
         Ok(self.finish_statement(start, kind))
     }
 
-    /// One that ends in a semicolon, without that.
+    /// Reads a statement that ends in a semicolon, up to the semicolon.
     fn simple_statement(&mut self) -> Parse<StatementKind<'a>> {
         let (word, start) = (self.peek(), self.span());
         Ok(match word {
@@ -328,7 +328,8 @@ impl<'a> Parser<'a> {
         Ok(Box::new(ForLoop { start, test, update, body: self.loop_body()? }))
     }
 
-    /// Takes what comes before a part of a `for` loop's head, and checks that the part is there.
+    /// Consumes the separator before a part of a `for` loop's head, and checks that the part is not
+    /// empty.
     fn part_after(&mut self, separator: &str) -> Parse<()> {
         self.require(separator)?;
         if matches!(self.peek(), ";" | ")") {
@@ -348,7 +349,7 @@ impl<'a> Parser<'a> {
             self.require(")")?;
             handler = Some((name, self.block()?));
         }
-        // `parse` gives nothing of this block.
+        // The result of `parse` leaves this block out.
         if self.take("finally") {
             self.block()?;
         }
@@ -357,7 +358,7 @@ impl<'a> Parser<'a> {
         ))
     }
 
-    /// Those that are named, and the rest parameter.
+    /// Reads the named parameters, and the rest parameter if there is one.
     pub fn parameters(&mut self) -> Parse<(Vec<Name<'a>>, Option<Name<'a>>)> {
         self.require("(")?;
         let mut has_rest = false;
@@ -384,7 +385,7 @@ impl<'a> Parser<'a> {
         statements.map(Body::Block)
     }
 
-    /// From the parameters on.
+    /// Reads a function's parameters and body.
     pub fn function(&mut self) -> Parse<Box<Function<'a>>> {
         let (parameters, rest) = self.parameters()?;
         let body = self.function_body()?;

@@ -159,7 +159,7 @@ pub enum StatementKind<'a> {
         path: Vec<u16>,
         path_span: Span,
     },
-    /// Of a declaration.
+    /// `export` before a declaration.
     Export(Box<Statement<'a>>),
     ExportNames(Vec<Specifier<'a>>),
 }

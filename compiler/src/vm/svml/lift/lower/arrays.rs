@@ -71,9 +71,12 @@ impl Lowerer<'_, '_> {
             [elements.len(), capacity].map(|number| self.ir.int(Type::I64, number as i64));
         let (store, none) = (self.new_object(Tag::Words, &words), self.ir.int(Type::Ref, 0));
         let mut words = [self.header(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
-        for (index, value) in
-            [(field::COUNT, count), (field::ELEMENTS, store), (field::ROOM, capacity), (field::FAR, none)]
-        {
+        for (index, value) in [
+            (field::COUNT, count),
+            (field::ELEMENTS, store),
+            (field::CAPACITY, capacity),
+            (field::SPARSE, none),
+        ] {
             words[index] = (value, region::shape(arrays.elements));
         }
         self.new_object(Tag::Array, &words)
@@ -125,7 +128,7 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn expect_dense(&mut self, arrays: Arrays, object: Value, otherwise: &mut Exit) {
-        let sparse = self.ir.load(Type::Ref, object, 0, shape(arrays, field::FAR));
+        let sparse = self.ir.load(Type::Ref, object, 0, shape(arrays, field::SPARSE));
         let is_dense = self.ir.eq(sparse, 0);
         self.guard(is_dense, otherwise);
     }
@@ -266,7 +269,7 @@ impl Lowerer<'_, '_> {
                 );
             }
             this.rejoin(&[], beyond, |this| {
-                let capacity = this.ir.load(Type::I64, object, 0, shape(arrays, field::ROOM));
+                let capacity = this.ir.load(Type::I64, object, 0, shape(arrays, field::CAPACITY));
                 this.expect_below(position, capacity, &mut rare);
                 let count = this.ir.add(position, 1);
                 this.ir.store(count, object, 0, shape(arrays, field::COUNT));

@@ -6,7 +6,7 @@ use std::collections::btree_map::{BTreeMap, Entry};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::FunctionId;
-use unstack_runtime::svml::functions::Description;
+use unstack_runtime::svml::functions::FunctionDescription;
 use unstack_runtime::svml::heap::NURSERY_SYMBOL;
 use unstack_runtime::svml::outside::SIDE_EXITS_SYMBOL;
 use unstack_runtime::svml::value::flat_words;
@@ -201,10 +201,10 @@ impl<'a> Statics<'a> {
     }
 
     /// Adds what it prints as to `texts`.
-    fn describe(&self, callable: Callable, texts: &mut Vec<u8>) -> Description {
+    fn describe(&self, callable: Callable, texts: &mut Vec<u8>) -> FunctionDescription {
         let (description, id) = match callable {
             Callable::Primitive(primitive) => {
-                (Description::primitive(primitive), Some(FunctionId::primitive(primitive)))
+                (FunctionDescription::primitive(primitive), Some(FunctionId::primitive(primitive)))
             }
             Callable::Closure(proc) => {
                 let procedure = &self.context.script.procedures[proc];
@@ -214,7 +214,7 @@ impl<'a> Statics<'a> {
                     Origin::Adapter(_) | Origin::Internal(_) => None,
                 };
                 (
-                    Description::closure(
+                    FunctionDescription::closure(
                         procedure.arity as u32 - u32::from(procedure.has_rest),
                         procedure.has_rest,
                     ),
