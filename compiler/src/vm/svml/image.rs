@@ -1,7 +1,7 @@
-//! The whole contents of a file, dead code included, with indexes in place of addresses.
+//! The whole contents of a bytecode file, dead code included, with item indexes in place of addresses.
 //!
-//! JSON, assembly text and generated programs all become an image, which gives them the addresses
-//! and the bytes of the binary form.
+//! JSON, assembly text and generated programs are all converted to an image, which then determines their
+//! addresses and their bytes in the binary format.
 
 use super::opcode::{Op, Operand, Shape};
 
@@ -9,7 +9,7 @@ pub const MAGIC: [u8; 4] = 0x5005_ACAD_u32.to_le_bytes();
 pub const FILE_HEADER_SIZE: u32 = 16;
 pub const CONSTANT_HEADER_SIZE: u32 = 6;
 pub const FUNCTION_HEADER_SIZE: u32 = 4;
-/// Of constants and of functions.
+/// Constants and functions start at multiples of this many bytes.
 pub const ALIGNMENT: u32 = 4;
 /// The only type of constant that the specification defines.
 pub const STRING_TYPE: u16 = 1;
@@ -17,7 +17,8 @@ pub const STRING_TYPE: u16 = 1;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Image {
     pub version: [u16; 2],
-    /// An index of `items`, as is the [`Operand::Place`] of each instruction.
+    /// The index in `items` of the entry function. Each instruction's [`Operand::Place`] is such an index
+    /// too.
     pub entry: u32,
     pub items: Vec<Item>,
 }
@@ -30,14 +31,14 @@ pub enum Item {
     },
     Function(Header),
     Op(Op),
-    /// Whatever is none of those.
+    /// Bytes that decode as no other item, such as non-zero padding or unreachable garbage.
     Bytes(Vec<u8>),
 }
 
 /// A function's header. JSON allows numbers that do not fit the bytes of the binary form.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Header {
-    /// Not to be trusted: `svmc` writes it modulo 256.
+    /// Unreliable, because `svmc` writes it modulo 256.
     pub stack_size: u32,
     pub env_size: u32,
     pub arity: u32,
@@ -73,7 +74,7 @@ impl Item {
         }
     }
 
-    /// The item that this one refers to.
+    /// The index of the item that this instruction's operand refers to.
     pub fn place(&self) -> Option<u32> {
         match *self {
             Self::Op(Op { operand: Operand::Place(place), .. }) => Some(place),
@@ -97,7 +98,7 @@ pub fn string_text(kind: u16, data: &[u8]) -> Option<&[u8]> {
 }
 
 impl Image {
-    /// Where each item lies in the binary form.
+    /// The address of each item in the binary format.
     pub fn addresses(&self) -> Vec<u32> {
         let mut end = FILE_HEADER_SIZE;
         let place = |item: &Item| {
@@ -111,7 +112,7 @@ impl Image {
         self.items.iter().map(place).collect()
     }
 
-    /// The binary form. The caller has made sure that sizes, slots and counts fit in a byte.
+    /// Encodes the binary format. The caller must have checked that sizes, slots and counts fit in a byte.
     pub fn encode(&self) -> Vec<u8> {
         let addresses = self.addresses();
         let constants = self.items.iter().filter(|item| matches!(item, Item::Constant { .. })).count() as u32;

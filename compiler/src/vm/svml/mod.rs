@@ -75,7 +75,7 @@ impl Loaded {
         if let Contents::Source(compiled) = &self.contents { Some(compiled) } else { None }
     }
 
-    /// With counts that need not fit the binary form.
+    /// The program as an image. Its counts may be too large for the binary format.
     fn image(&self) -> Result<Cow<'_, Image>, Refusal> {
         Ok(match &self.contents {
             Contents::Binary(bytes) | Contents::Text(bytes, _) => {

@@ -1,4 +1,4 @@
-//! The instruction set as files spell it: opcodes, their operands, and their binary encoding.
+//! The instruction set as it appears in files: opcodes, their operands, and their binary encoding.
 
 macro_rules! opcodes {
     ($($number:literal $variant:ident $name:literal $shape:ident,)*) => {
@@ -9,7 +9,7 @@ macro_rules! opcodes {
         }
 
         impl Opcode {
-            /// In the order of their numbers.
+            /// Every opcode, in numerical order.
             pub const ALL: &[Self] = &[$(Self::$variant,)*];
 
             pub fn name(self) -> &'static str {
@@ -120,12 +120,12 @@ impl Opcode {
         Self::ALL.get(number as usize).copied()
     }
 
-    /// Whether its first operand is a primitive's id.
+    /// Whether the opcode's first operand is a primitive's id.
     pub fn names_primitive(self) -> bool {
         matches!(self, Self::CallP | Self::CallTP | Self::NewCP)
     }
 
-    /// The bytes of a whole instruction in the binary form.
+    /// The encoded size of an instruction with this opcode, in bytes.
     pub fn size(self) -> u32 {
         match self.shape() {
             Shape::None => 1,
@@ -137,7 +137,7 @@ impl Opcode {
     }
 }
 
-/// The operands that follow an opcode.
+/// The kind of operand that follows an opcode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
     None,
@@ -152,9 +152,9 @@ pub enum Shape {
     Branch,
     /// The address of an instruction.
     Jump,
-    /// A slot, size, count or id: a byte in the binary form.
+    /// A slot, size, count or id, which takes one byte in the binary format.
     One,
-    /// Two such.
+    /// Two operands of the kind of [`Self::One`].
     Two,
 }
 
@@ -171,7 +171,7 @@ pub enum Operand {
     Two(u32, u32),
 }
 
-/// An instruction whose operand has the shape that its opcode asks for.
+/// An instruction as a file has it. The operand's kind matches the opcode.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Op {
     pub opcode: Opcode,
@@ -197,7 +197,8 @@ impl Op {
         Some(Self { opcode, operand })
     }
 
-    /// Appends the instruction to `file`. A place is an address, and small operands fit a byte.
+    /// Appends the instruction to `file`. An [`Operand::Place`] must hold an address, and slots, sizes,
+    /// counts and ids must fit in a byte.
     pub fn encode(self, file: &mut Vec<u8>) {
         let next = file.len() as u32 + self.opcode.size();
         file.push(self.opcode as u8);

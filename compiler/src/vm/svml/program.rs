@@ -1,15 +1,16 @@
-//! A loaded program, the same from every form of file.
+//! A loaded program, independent of the file format that it came from.
 //!
-//! It holds only what control can reach, with the typed forms of each opcode folded into one. The
-//! loader has checked every branch, function and string. It has not checked the depth of the stack
-//! or of the environments, which may even differ between two ways to one instruction.
+//! A program holds only reachable code, and the typed variants of each opcode are folded into one
+//! instruction. The loader has checked every reference to a branch target, function or string. It has not
+//! checked the depth of the operand stack or of the environment chain, which may even differ between two
+//! paths to one instruction.
 
 use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
 use super::opcode::Opcode;
 use crate::ir::Local;
 
-/// The most slots of an environment and the most arguments of a call.
+/// The maximum number of slots in an environment, and of arguments in a call.
 pub const MAX_COUNT: u32 = 65_535;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -17,10 +18,11 @@ pub struct Program {
     /// In order of address.
     pub functions: Vec<Function>,
     pub entry: usize,
-    /// The string literals in UTF-16, each once.
+    /// The distinct string literals, in UTF-16.
     pub strings: Vec<Vec<u16>>,
-    /// What functions print as, by [`FunctionId`](unstack_runtime::svml::common::FunctionId). It is
-    /// empty for bytecode, which has no text.
+    /// The text that each function prints as, indexed by
+    /// [`FunctionId`](unstack_runtime::svml::common::FunctionId). Empty for bytecode, which has no source
+    /// text.
     pub function_texts: Vec<String>,
     /// The names of the VM-internal functions, by id.
     pub internals: Vec<String>,
@@ -28,24 +30,26 @@ pub struct Program {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Function {
-    /// What listings, reports and profiles call it.
+    /// The name used in listings, reports and profiles.
     pub name: String,
-    /// Of its first instruction. A JSON program has the addresses that its binary form would have.
+    /// The address of the first instruction. A JSON program has the addresses that its binary encoding
+    /// would have.
     pub address: u32,
     pub env_size: u32,
     /// At most `env_size`.
     pub arity: u32,
-    /// It also takes more than `arity` arguments. The slot `arity` starts as a new array of those.
+    /// Whether the function has a rest parameter. If so, slot `arity` starts as a new array of the extra
+    /// arguments.
     pub has_rest: bool,
-    /// Starts at index 0. The last instruction does not fall through.
+    /// Execution starts at index 0. The last instruction never falls through.
     pub code: Vec<Instruction>,
-    /// One for each instruction.
+    /// Parallel to `code`.
     pub origins: Vec<Origin>,
-    /// What [`Instruction::Show`] gives values to.
+    /// The variables that a debugger can see. [`Instruction::Show`] updates them.
     pub locals: Vec<Local>,
 }
 
-/// An instruction as the file has it.
+/// The address and opcode that an instruction had in the file.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Origin {
     pub address: u32,
@@ -67,7 +71,7 @@ pub enum Instruction {
     /// One of [`Program::internals`] as a value.
     Internal(u32),
     Pop,
-    /// Pops a value, for a debugger to show as one of [`Function::locals`].
+    /// Pops a value and shows it to a debugger as this entry of [`Function::locals`].
     Show(u32),
     Dup,
     Binary(Operator),
@@ -76,7 +80,7 @@ pub enum Instruction {
     /// An index of [`Program::functions`].
     NewClosure(u32),
     NewArray,
-    /// From the environment `up` parents away from the current one.
+    /// Pushes a slot of the environment that is `up` levels above the current one.
     Load {
         slot: u32,
         up: u32,
@@ -87,7 +91,7 @@ pub enum Instruction {
     },
     LoadElement,
     StoreElement,
-    /// Goes to an index of [`Function::code`] if the boolean that it pops is `when`.
+    /// Pops a boolean, and jumps to this index of [`Function::code`] if it equals `when`.
     Branch {
         when: bool,
         target: u32,
@@ -115,15 +119,14 @@ pub enum Instruction {
     Return,
     ReturnUndefined,
     ReturnNull,
-    /// With the size of the new environment.
+    /// Enters a new environment with this many slots.
     NewEnv(u32),
     PopEnv,
-    /// Faults before it touches the stack.
+    /// Faults without touching the stack.
     Invalid(Unknown),
 }
 
 impl Instruction {
-    /// How many values it takes from the stack, and how many it leaves.
     pub fn stack_effect(self) -> (usize, usize) {
         use Instruction::*;
         match self {
@@ -148,7 +151,7 @@ impl Instruction {
         }
     }
 
-    /// Whether the next instruction can follow this one.
+    /// Whether control can continue with the next instruction.
     pub fn falls_through(self) -> bool {
         match self {
             Self::Call { tail, .. }

@@ -21,7 +21,7 @@ fn assemble(text: &str) -> Vec<u8> {
     (VM.assemble)(&source("a.svms", text)).unwrap_or_else(|refusal| panic!("{refusal:?} in\n{text}"))
 }
 
-/// The text from the place of the refusal on, and its cause.
+/// The text from the refusal's position to the end, and the refusal's cause.
 fn refusal_of<'a>(name: &str, text: &'a str) -> (&'a str, String) {
     match load(name, text).err() {
         Some(Refusal { place: Place::Text(span), cause, .. }) => (&text[span.start..], cause),

@@ -1,5 +1,5 @@
-//! Runs the files in `tests/hir`. Each is a Source program whose comments say, as [`file_check`]
-//! describes, what to expect of its HIR.
+//! Runs the files in `tests/hir`. Each is a Source program whose comments give the expected HIR, in the
+//! syntax that [`file_check`] describes.
 
 use super::{hir, with_context};
 use crate::file_check;

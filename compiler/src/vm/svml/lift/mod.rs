@@ -1,8 +1,17 @@
-//! Lifts an SVML program to the IR, using the fact that all of it is in sight.
+//! Lifts an SVML program to the shared IR by whole-program analysis.
 //!
-//! Bytecode becomes a [`script`] with named variables, and then [`hir`]. The [`analysis`] proves a type
-//! for each value, [`specialise`] chooses representations, and [`lower`] writes each instance. Proofs
-//! are global and speculation is local: a guard that fails changes nothing beyond its own expression.
+//! | stage | result |
+//! |---|---|
+//! | [`script`] | stack code with resolved variables, and a storage class for each variable |
+//! | [`hir`] | a control-flow graph in SSA form for each procedure |
+//! | [`analysis`] | a proved type for each value, and the call graph |
+//! | [`specialise`] | a representation for each number, and a layout for each array |
+//! | [`lower`] | one IR function for each instance of a procedure |
+//!
+//! Proofs are global and speculation is local. The analysis assumes nothing, so its types hold on every
+//! execution, and lowering omits a check only if a type rules its failure out. Lowering may also speculate
+//! behind a guard, but the guard's slow path produces a value of the same proved type, so a failure affects
+//! nothing beyond its own expression.
 
 mod analysis;
 #[cfg(test)]
@@ -22,7 +31,7 @@ use super::program::Program;
 use crate::ir::{Listing, Module};
 use crate::vm::Flags;
 
-/// Everything that is known of a program before any IR is written.
+/// The results of all the stages before lowering.
 #[derive(Clone, Copy)]
 struct Context<'a> {
     program: &'a Program,
@@ -53,7 +62,7 @@ pub fn lift(program: &Program, source: Option<&Listing>, flags: &Flags) -> Modul
     with_context(program, source, |context| lower::module(context, flags))
 }
 
-/// What `--emit hir` writes.
+/// The text that `--emit hir` writes.
 pub fn hir_text(program: &Program, source: Option<&Listing>) -> String {
     with_context(program, source, |context| context.to_string())
 }

@@ -10,7 +10,7 @@ use super::script::{Arguments, Callable, Literal};
 use super::specialise::{Elements, Facts};
 use crate::ir;
 
-/// A longer list of functions is given as a count.
+/// A type with more possible functions than this is printed as just `function`.
 const MOST_NAMED_FUNCTIONS: usize = 4;
 
 fn list(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {

@@ -1,4 +1,4 @@
-//! Reads the binary form. Its places are addresses.
+//! Reads the binary format, in which a *place* is a byte address.
 
 use unstack_runtime::svml::common::text;
 

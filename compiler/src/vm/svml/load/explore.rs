@@ -1,9 +1,9 @@
-//! Finds a program's functions and instructions by following control from the entry point.
+//! Finds a program's functions and instructions by recursive traversal from the entry point.
 //!
-//! The binary form records neither how many functions it has nor where they end, and dead code
-//! need not make sense. So a function is taken to extend to the next one that is found. Each place
-//! is decoded once, whichever function reaches it; an instruction that two functions reach is
-//! outside the extent of one of them, which is refused.
+//! The binary format records neither the number of functions nor where they end, and dead code need not be
+//! valid. So a function is taken to extend to the next function found. Each place is decoded at most once,
+//! which bounds the work. An instruction that two functions reach lies outside the extent of one of them,
+//! so the file is refused.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ use crate::vm::svml::image::Header;
 use crate::vm::svml::opcode::{Op, Opcode};
 use crate::vm::svml::program::{Function, Instruction, Origin, Program};
 
-/// Why a file is not a program, and the place that shows it.
+/// Why a file is not a valid program, and where.
 #[derive(Debug)]
 pub struct Flaw {
     pub place: u32,
@@ -29,13 +29,15 @@ impl Flaw {
     }
 }
 
-/// One of the two file forms. Places are numbers that grow through the file.
+/// The binary or the JSON format. A *place* identifies a position in the file, and places increase through
+/// it.
 pub trait Form {
-    /// The place after the last.
+    /// The place just past the end of the file.
     fn end(&self) -> u32;
-    /// The function at `place`, if one can be there, and the place of its first instruction.
+    /// The function header at `place`, if one can be there, and the place of the function's first
+    /// instruction.
     fn header(&self, place: u32) -> Option<(Header, u32)>;
-    /// The instruction at a place before the end, and the place after it.
+    /// The instruction at `place`, which must be before the end, and the place after it.
     fn op(&self, place: u32) -> Result<(Op, u32), Flaw>;
     fn string(&self, place: u32) -> Option<Vec<u16>>;
     fn address(&self, place: u32) -> u32;
@@ -61,7 +63,7 @@ struct Explorer<'a, F> {
     form: &'a F,
     internal_count: usize,
     decoded: Vec<bool>,
-    /// By the place of the header.
+    /// Keyed by the place of the function's header.
     bodies: BTreeMap<u32, Body>,
     unexplored: Vec<u32>,
     string_by_place: FxHashMap<u32, u32>,
@@ -69,7 +71,7 @@ struct Explorer<'a, F> {
     strings: Vec<Vec<u16>>,
 }
 
-/// Loads the program whose entry function is at `entry`, as the place `entry_field` says.
+/// Loads the program whose entry function is at `entry`. An invalid entry is reported at `entry_field`.
 pub fn explore(
     form: &impl Form,
     entry: u32,
@@ -129,7 +131,7 @@ impl<F: Form> Explorer<'_, F> {
         let mut reached = Vec::new();
         let mut pending = vec![self.bodies[&start].first];
         while let Some(place) = pending.pop() {
-            // A place past the end is refused with the others that are outside the function.
+            // A place past the end is skipped here, and refused by `finish` as outside the function.
             if self.decoded.get_mut(place as usize).is_none_or(|seen| std::mem::replace(seen, true)) {
                 continue;
             }
@@ -207,7 +209,8 @@ fn finish(
         let successor = successor.filter(|_| next <= extent.end).ok_or_else(|| Flaw::new(place, RUNS_OFF))?;
         indexes.push(code.len() as u32);
         code.push(instruction);
-        // A branch into the middle of this instruction put another between it and its successor.
+        // A branch into the middle of this instruction decoded another one before its successor, so jump
+        // over that.
         code.extend((successor != position + 1).then_some(Instruction::Jump(successor as u32)));
         origins.resize(code.len(), origin);
     }
@@ -233,7 +236,7 @@ fn finish(
     })
 }
 
-/// The cause for an opcode past the end of the table.
+/// The refusal's text for an opcode past the end of the table.
 pub fn unknown_opcode(number: impl Into<u32>) -> String {
     let number = number.into();
     let is_python = (85..=103).contains(&number);

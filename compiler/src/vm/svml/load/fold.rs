@@ -1,11 +1,12 @@
-//! Folds the 85 opcodes into [`Instruction`]. A typed form means what its `.g` form means.
+//! Folds the 85 opcodes into [`Instruction`]. A typed opcode means the same as its generic `.g` variant.
 
 use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
 use crate::vm::svml::opcode::{Op, Opcode, Operand, Shape};
 use crate::vm::svml::program::Instruction;
 
-/// Strings, functions and targets are still the places that `op` names, and an internal function may not exist.
+/// The result still refers to strings, functions and targets by place, and its internal function id is
+/// unchecked.
 pub fn fold(op: Op) -> Instruction {
     use Instruction as I;
     use Opcode::*;
@@ -69,7 +70,8 @@ pub fn fold(op: Op) -> Instruction {
     }
 }
 
-/// The generic opcode that folds to `instruction`. What only Source has takes the size of a call.
+/// The generic opcode that folds to `instruction`. `Apply` has no opcode, and becomes a call so that it has
+/// a size.
 pub fn unfold(instruction: Instruction) -> Op {
     use Instruction as I;
     use Opcode::*;
@@ -106,7 +108,7 @@ pub fn unfold(instruction: Instruction) -> Op {
     Op { opcode, operand }
 }
 
-/// A NaN with a payload could pass for a pointer where values are boxed in NaNs.
+/// Canonicalises NaN, because a NaN with a payload could pass for a pointer in a NaN-boxed value.
 fn number(value: f64) -> Instruction {
     Instruction::Number(if value.is_nan() { f64::NAN } else { value })
 }

@@ -1,4 +1,4 @@
-//! Tells the four forms of file apart.
+//! Detects which of the four kinds of SVML file an input is, and loads it.
 
 use super::Binary;
 use super::json::Json;
@@ -45,10 +45,10 @@ pub enum Form {
 }
 
 impl Form {
-    /// It is told by the content first, and by the extension second.
+    /// Decides by content first, and by extension second.
     pub fn of(source: &Source) -> Self {
         let (opening, extension) = (opening(source), source.extension());
-        // A statement can start with a bracket too, but cannot end with one.
+        // A Source statement can also start with a bracket, but it cannot end with one.
         let is_array = || extension != SOURCE_EXTENSION || source.text().trim_end().ends_with("]]]]");
         match extension.as_str() {
             _ if source.bytes.starts_with(&MAGIC) => Self::Binary,
@@ -64,7 +64,7 @@ impl Form {
     }
 }
 
-/// What a listing is made from.
+/// What is kept of a file so that it can be listed or converted.
 pub enum Contents {
     Binary(Vec<u8>),
     Json(Image),

@@ -1,4 +1,4 @@
-//! Reads the JSON form into an [`Image`]. Its places are the indexes of the image's items.
+//! Reads the JSON format into an [`Image`]. A *place* here is the index of an item of the image.
 
 use std::ops::RangeInclusive;
 
@@ -11,17 +11,18 @@ use crate::vm::svml::image::{Header, Image, Item};
 use crate::vm::svml::opcode::{Op, Opcode, Operand, Shape};
 use crate::vm::svml::program::{MAX_COUNT, Program};
 
-/// Stands for an instruction that is refused only if it is reachable.
+/// The filler byte for an invalid instruction, which is refused only if it is reachable.
 const NO_OPCODE: u8 = 0xff;
 
 pub struct Json {
     pub image: Image,
-    /// Where each item stands in the text.
+    /// The offset of each item in the text.
     offsets: Vec<u32>,
     addresses: Vec<u32>,
-    /// The constants, which are the first items. These may hold what UTF-8 cannot.
+    /// The string constants, which are the first items. They are UTF-16 because they may hold lone
+    /// surrogates.
     strings: Vec<Vec<u16>>,
-    /// Why the instruction at an offset is not one.
+    /// Why each invalid instruction is invalid, by its offset in the text.
     excuses: FxHashMap<u32, String>,
 }
 
@@ -75,7 +76,8 @@ impl Form for Json {
     }
 }
 
-/// Until [`Reader::link`], a place counts strings, functions, or instructions of one function.
+/// Until [`Reader::link`], an operand's place indexes the strings, the functions, or its own function's
+/// instructions.
 #[derive(Default)]
 struct Reader {
     items: Vec<Item>,
@@ -221,7 +223,7 @@ impl Reader {
     }
 }
 
-/// `[function]` or `[function, instruction]`.
+/// Parses `[function]` or `[function, instruction]`.
 fn address(scanner: &mut Scanner) -> Result<(u32, Option<u32>), Flaw> {
     scanner.require("[", "an address, [function] or [function, instruction]")?;
     let function = natural(scanner, "the index of a function")?;

@@ -1,9 +1,9 @@
-//! The syntax of JSON. A general parser will not do: strings may hold half a surrogate pair, and a
-//! value of the wrong shape must be refused with its place. Places here are offsets in the text.
+//! A JSON scanner. A general-purpose parser would not do: strings may hold lone surrogates, and a value of
+//! the wrong shape must be refused at its position. A *place* here is an offset in the text.
 
 use super::explore::Flaw;
 
-/// Values may nest this deep; a program needs 6.
+/// The nesting limit. A program needs only 6 levels.
 const MAX_DEPTH: usize = 128;
 
 pub struct Scanner<'a> {
@@ -12,7 +12,7 @@ pub struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
-    /// A scanner at the start of `text`, which it has checked to be one JSON value.
+    /// Checks that `text` is one JSON value, and returns a scanner at its start.
     pub fn new(text: &'a str) -> Result<Self, Flaw> {
         let mut checker = Self { text, offset: 0 };
         checker.skip_nested(0)?;
@@ -22,7 +22,7 @@ impl<'a> Scanner<'a> {
         Ok(Self { text, offset: 0 })
     }
 
-    /// Where the next token starts.
+    /// Skips white space, and returns the offset of the next token.
     pub fn place(&mut self) -> u32 {
         self.offset = self.text.len() - self.rest().trim_start_matches([' ', '\t', '\n', '\r']).len();
         self.offset as u32
@@ -45,7 +45,7 @@ impl<'a> Scanner<'a> {
         found
     }
 
-    /// Takes `token`, or fails with `what` as the name of what is missing.
+    /// Takes `token`, or fails with "expected `what`".
     pub fn require(&mut self, token: &str, what: &str) -> Result<(), Flaw> {
         if self.take(token) { Ok(()) } else { Err(self.expected(what)) }
     }

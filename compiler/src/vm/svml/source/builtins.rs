@@ -1,10 +1,10 @@
-//! The names that every program starts with, and what their functions print as.
+//! The predeclared names, and the text that their functions print as.
 
 use std::f64::consts;
 
 use unstack_runtime::svml::common::{FunctionId, Primitive};
 
-/// The one function that is written in Source, and is compiled with the programs that use it.
+/// The one predeclared function that is compiled as part of each program that uses it.
 pub const APPLY: &str = "apply_in_underlying_javascript";
 pub const APPLY_TEXT: &str = include_str!("library.js");
 
@@ -42,7 +42,8 @@ pub fn hidden_text(name: &str, parameters: &str) -> String {
     format!("function {name}({parameters}) {{\n\t[implementation hidden]\n}}")
 }
 
-/// The start of a table of texts: those of the primitives, and of their streams' tails.
+/// The start of [`Program::function_texts`](crate::vm::svml::program::Program::function_texts): the texts
+/// of the primitives and of their streams' tails.
 pub fn function_texts() -> Vec<String> {
     let mut texts = vec![String::new(); FunctionId::closure(0).0 as usize];
     for &primitive in Primitive::ALL {

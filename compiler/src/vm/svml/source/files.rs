@@ -11,15 +11,15 @@ use super::Mistakes;
 use crate::error::shown;
 use crate::vm::Source;
 
-/// Of a chain of imports.
+/// The limit on the length of a chain of imports.
 const MAX_DEPTH: usize = 1000;
 
 pub struct File {
     pub source: Source,
     pub text: String,
-    /// What backtraces call it: its path from the folder of the program.
+    /// The file's path relative to the program's folder, as backtraces show it.
     pub name: String,
-    /// The index of the file that each import names, by the start of its path.
+    /// The index of each imported file, keyed by the offset of the import's path.
     pub imports: FxHashMap<u32, usize>,
 }
 
@@ -30,9 +30,9 @@ impl File {
 }
 
 pub struct Files {
-    /// The program's own is the first.
+    /// The main file is first.
     pub all: Vec<File>,
-    /// Each file comes after those that it imports.
+    /// Indexes into `all`, with each file after the files that it imports.
     pub order: Vec<usize>,
     by_identity: FxHashMap<PathBuf, usize>,
 }
@@ -59,7 +59,7 @@ impl Files {
         index
     }
 
-    /// Fails with a cause, and perhaps help.
+    /// Returns the imported file's index, or a cause and a help text that may be empty.
     fn import(
         &mut self,
         from: usize,
@@ -99,7 +99,8 @@ impl Files {
     }
 }
 
-/// A tree borrows its text, so it cannot be kept while more files are added.
+/// Parses the text just for its imports. The tree borrows the text, so it cannot be kept while more files
+/// are added.
 fn imports_of(text: &str) -> Vec<(String, Span)> {
     if !text.contains("import") {
         return Vec::new();
@@ -116,7 +117,7 @@ fn identity(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.to_owned())
 }
 
-/// Without `.`, and without `..` where it can be. It is only for showing.
+/// Removes `.`, and `..` where possible. This ignores symbolic links, so the result is only for display.
 fn simplified(path: &Path) -> PathBuf {
     let mut simple = PathBuf::new();
     for component in path.components() {

@@ -1,18 +1,18 @@
-//! What a function prints as. Source's evaluator writes it anew from its tree: without comments,
-//! one statement to a line, and with only the parentheses that it needs.
+//! The text that a function prints as. Like Source's evaluator, this regenerates it from the syntax tree:
+//! without comments, one statement per line, and with minimal parentheses.
 
 use unstack_runtime::svml::common::syntax::precedence;
 use unstack_runtime::svml::common::syntax::tree::{
     Body, Expression, ExpressionKind, Function, Statement, StatementKind,
 };
 
-/// How tightly each kind of expression binds. The binary operators lie between the first two.
+/// The binding power of each kind of expression. Binary operators lie between `LOOSEST` and `UNARY`.
 const LOOSEST: u8 = 0;
 const UNARY: u8 = 20;
 const LITERAL: u8 = 21;
 const POSTFIX: u8 = 22;
 
-/// `name` is that of a declaration. It gives up soon after `room` bytes.
+/// `name` is given for a function declaration. The text is cut off soon after `room` bytes.
 pub fn function_text(source: &str, name: Option<&str>, function: &Function<'_>, room: usize) -> String {
     let mut writer = Writer { source, text: String::new(), indent: 0, room };
     writer.function(name, function);
@@ -142,7 +142,7 @@ impl Writer<'_> {
         }
     }
 
-    /// In parentheses if it binds less tightly than `power`.
+    /// Writes an expression, in parentheses if it binds less tightly than `power`.
     fn operand(&mut self, expression: &Expression<'_>, power: u8) -> &mut Self {
         self.enclosed(expression, binding_power(expression, self.source) < power)
     }

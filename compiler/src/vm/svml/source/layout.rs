@@ -1,4 +1,5 @@
-//! Gives emitted functions their names, addresses and lines, and finds what files cannot hold.
+//! Assigns names, addresses and source lines to emitted functions, and finds what bytecode files cannot
+//! express.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +14,7 @@ use crate::vm::svml::image::{Header, Image, Item};
 use crate::vm::svml::load::unfold;
 use crate::vm::svml::program::{Function, Instruction, MAX_COUNT, Origin, Program};
 
-/// The entry function is the last.
+/// The last of `drafts` is the entry function.
 pub fn lay_out(
     files: &[File],
     drafts: &[Draft<'_>],
@@ -78,7 +79,7 @@ pub fn lay_out(
 struct Lines {
     /// For each file, the offset of each line.
     starts: Vec<Vec<u32>>,
-    /// For each file, the lines of those before it.
+    /// For each file, the total number of lines in the files before it.
     before: Vec<u32>,
 }
 
@@ -96,7 +97,7 @@ impl Lines {
         Self { before: before.collect(), starts }
     }
 
-    /// In its own file, from 1.
+    /// The 1-based line of `site` within its own file.
     fn of(&self, site: &Site<'_>) -> u32 {
         self.starts[site.file].partition_point(|&start| start <= site.span.start) as u32
     }
@@ -115,7 +116,8 @@ impl Lines {
     }
 }
 
-/// Distinct names. The first function to be declared with a name keeps it, and the others add their line.
+/// Gives each function a distinct name. The first function declared with a name keeps it, and later ones
+/// get their line as a suffix.
 fn names(drafts: &[Draft<'_>], lines: &Lines) -> Vec<String> {
     let mut order: Vec<usize> = (0..drafts.len()).collect();
     order.sort_by_key(|&index| {
@@ -141,7 +143,7 @@ pub enum Format {
     Json,
 }
 
-/// What `format` cannot hold of the functions: each place, and the cause.
+/// The places in the program that `format` cannot express, each with the reason.
 pub fn obstacles<'a>(drafts: &[Draft<'a>], strings: &[Vec<u16>], format: Format) -> Vec<(Site<'a>, String)> {
     let (most, form) = if format == Format::Binary { (255, "the binary form") } else { (MAX_COUNT, "SVML") };
     let too_many = |count: u32, what: &str| {
@@ -185,7 +187,7 @@ pub fn obstacles<'a>(drafts: &[Draft<'a>], strings: &[Vec<u16>], format: Format)
             };
             found.extend(cause.map(|cause| (site, cause)));
         }
-        // Sinter trusts this size, unlike our own engines.
+        // Sinter relies on the stack size in the header, although unstack ignores it.
         if found.len() == known && format == Format::Binary {
             found.extend(too_many(draft.stack_size, "operands at once").map(|cause| (draft.site, cause)));
         }

@@ -1,4 +1,4 @@
-//! Makes the copy of a program whose variables a debugger can see.
+//! Instruments a copy of a program so that a debugger can see its variables.
 
 use std::ops::Range;
 
@@ -11,15 +11,15 @@ const SOURCE_VALUE: LocalType =
 /// A function's variables, and the places where they may have changed.
 #[derive(Clone, Default)]
 pub struct Locals {
-    /// Each with the indexes of the instructions in its scope.
+    /// Each variable's name, and the indexes of the instructions in its scope.
     pub declared: Vec<(String, Range<usize>)>,
-    /// In order.
+    /// Sorted by position.
     pub changes: Vec<Change>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Change {
-    /// How many instructions come before it. A branch to the next one passes it by.
+    /// The number of instructions before the change. A branch to the next instruction skips the change.
     pub after: usize,
     /// An index of [`Locals::declared`].
     pub local: u32,

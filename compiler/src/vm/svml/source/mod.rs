@@ -29,11 +29,11 @@ use crate::vm::{Listing, Refusal, Source};
 
 pub struct Compiled {
     pub listing: Listing,
-    /// What backtraces call the program's own file.
+    /// The main file's name, as backtraces show it.
     pub file_name: String,
     /// The other files that were read.
     pub imports: Vec<PathBuf>,
-    /// For each function.
+    /// Parallel to the program's functions.
     locals: Vec<Locals>,
     image: Image,
     obstacles: Vec<(Format, Refusal)>,
@@ -53,7 +53,7 @@ impl Compiled {
     }
 }
 
-/// Each with the index of its file.
+/// The mistakes found so far, each with the index of its file.
 #[derive(Default)]
 struct Mistakes(Vec<(usize, Mistake)>);
 
@@ -80,7 +80,7 @@ impl Mistakes {
     }
 }
 
-/// Runs `work`, which walks a syntax tree, on a stack that holds the highest one.
+/// Runs `work` on a stack that is large enough to recurse through the deepest syntax tree allowed.
 pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> std::io::Result<T> {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(syntax::STACK_BYTES).spawn_scoped(scope, work)?;

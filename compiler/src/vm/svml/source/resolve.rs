@@ -1,8 +1,8 @@
-//! Finds the declaration of each name, and the mistakes that need scopes to be seen.
+//! Name resolution: binds each name to its declaration, and reports the mistakes that depend on scope.
 //!
-//! Source hoists nothing and has no jump back into a scope. So a use that follows its declaration
-//! in the text also follows it in time, even from a function, which is made after the declaration
-//! too. Only a use that comes earlier in the text can find the variable unassigned.
+//! Source hoists nothing and cannot jump back into a scope. So a use that follows its declaration in the
+//! text also follows it in time. That holds inside a function too, because the closure is created after the
+//! declaration. Only a use that comes earlier in the text can find the variable unassigned.
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::syntax::MAX_MISTAKES;
@@ -28,21 +28,21 @@ pub enum Binding {
 enum Role {
     Constant,
     Variable,
-    /// Only the update of its `for` loop may assign it.
+    /// A `for` loop's variable, which only that loop's update may assign.
     Counter,
 }
 
 pub struct Variable {
     role: Role,
-    /// How many functions enclose its declaration.
+    /// The number of functions that enclose the declaration.
     depth: usize,
-    /// From this offset on, it has been assigned.
+    /// Uses at or after this offset always find the variable assigned.
     pub assigned_from: u32,
-    /// A function captures it, or it may be found unassigned. Either could tell if two iterations
-    /// of a loop shared its slot.
+    /// Whether a function captures the variable or a use may find it unassigned. Either could detect two
+    /// loop iterations sharing one slot.
     pub needs_fresh_slot: bool,
     pub is_used: bool,
-    /// By an inner function, and so perhaps during any call.
+    /// Whether an inner function assigns the variable, so that any call may change it.
     pub is_assigned_inside: bool,
     /// For an import, the variable whose value it starts with.
     pub imported: Option<usize>,
@@ -51,7 +51,7 @@ pub struct Variable {
 #[derive(Default)]
 pub struct Resolution {
     pub variables: Vec<Variable>,
-    /// Of each name that is declared or used, by its file and offset.
+    /// The binding of each declared or used name, keyed by its file and offset.
     pub bindings: FxHashMap<(usize, u32), Binding>,
 }
 
@@ -61,7 +61,7 @@ pub struct Resolver<'a, 'm> {
     mistakes: &'m mut Mistakes,
     /// For each name, its declarations in scope, innermost last.
     visible: FxHashMap<&'a str, Vec<Binding>>,
-    /// Those declarations' names, in order.
+    /// The names of the declarations in scope, in order of declaration.
     declared: Vec<&'a str>,
     exports: FxHashMap<(usize, &'a str), usize>,
     file: usize,
@@ -77,13 +77,13 @@ impl<'a, 'm> Resolver<'a, 'm> {
         Self { resolution, files, mistakes, visible, declared, exports, file: 0, depth: 0 }
     }
 
-    /// Its names stay in scope for the files that follow.
+    /// Resolves the library, whose names stay in scope for all later files.
     pub fn library(&mut self, file: usize, statements: &[Statement<'a>]) {
         self.file = file;
         self.statements(statements);
     }
 
-    /// The files that it imports have been resolved.
+    /// Resolves a file. The files that it imports must have been resolved already.
     pub fn file(&mut self, file: usize, statements: &[Statement<'a>]) {
         self.file = file;
         self.scope(|resolver| resolver.statements(statements));
@@ -267,7 +267,7 @@ impl<'a, 'm> Resolver<'a, 'm> {
         }
     }
 
-    /// `counter` is the variable of the loop whose update this is.
+    /// If the assignment is the update of a `for` loop, `counter` is that loop's variable.
     fn assignment(&mut self, target: &Expression<'a>, value: &Expression<'a>, counter: Option<usize>) {
         self.expression(value);
         let ExpressionKind::Name(name) = target.kind else { return self.expression(target) };

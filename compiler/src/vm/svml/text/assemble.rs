@@ -16,7 +16,7 @@ use crate::vm::{Listing, Refusal};
 const DIRECTIVES: [&str; 6] = [".version", ".entry", ".string", ".constant", ".function", ".byte"];
 const HEADER_FIELDS: [&str; 4] = ["args", "env", "stack", "padding"];
 
-/// Text that has been assembled, and found to be a program.
+/// An assembled text that has also been loaded as a valid program.
 pub struct Assembly {
     pub bytes: Vec<u8>,
     pub program: Program,
@@ -51,9 +51,9 @@ impl Assembly {
 
 struct Entry<'a> {
     item: Item,
-    /// What a refusal points at; for a function, its name.
+    /// The token that a refusal points at. For a function, this is its name.
     token: Token<'a>,
-    /// The label or the string that stands for its place.
+    /// The label or quoted string that the operand refers to, until it is resolved.
     reference: Option<Token<'a>>,
 }
 
@@ -67,11 +67,11 @@ enum Position {
 struct Reader<'a> {
     version: [u16; 2],
     entry: Option<Token<'a>>,
-    /// What comes before the first function or instruction.
+    /// The constants, and any raw bytes before the first function.
     constants: Vec<Entry<'a>>,
     code: Vec<Entry<'a>>,
     labels: Labels<'a, Position>,
-    /// Labels for the next item.
+    /// The labels that will name the next item.
     waiting: Vec<Token<'a>>,
 }
 
@@ -162,7 +162,7 @@ impl<'a> Reader<'a> {
         self.push(Item::Op(Op { opcode, operand }), mnemonic, reference)
     }
 
-    /// The constant that each quoted operand means, which is added if no `.string` has its text.
+    /// Maps each quoted operand to its constant, adding a constant if no `.string` has that text.
     fn intern_strings(&mut self) -> Result<FxHashMap<&'a str, Position>, Refusal> {
         let mut by_text = FxHashMap::default();
         for (index, entry) in self.constants.iter().enumerate().rev() {
@@ -243,7 +243,7 @@ fn float<T: FromStr>(line: &mut Line) -> Result<T, Refusal> {
     token.text.parse().map_err(|_| token.is_not("a number"))
 }
 
-/// The fields of a `.function`. The environment holds just the arguments unless it says otherwise.
+/// Parses the fields of a `.function`. By default the environment has one slot per argument.
 fn header(line: &mut Line) -> Result<Header, Refusal> {
     let mut values = [None; HEADER_FIELDS.len()];
     while let Some(field) = line.next() {

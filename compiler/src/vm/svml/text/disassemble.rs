@@ -15,7 +15,7 @@ struct Writer<'a> {
     image: &'a Image,
     names: &'a Names,
     addresses: Vec<u32>,
-    /// For each constant that its text can stand for, that text.
+    /// For each item, its text if it is a string constant that operands can quote in place.
     inline: Vec<Option<&'a [u8]>>,
 }
 
@@ -71,7 +71,7 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
 }
 
 impl Writer<'_> {
-    /// How an operand names an item.
+    /// The text by which an operand refers to an item.
     fn reference(&self, index: u32) -> String {
         let address = self.addresses[index as usize];
         match (&self.image.items[index as usize], self.inline[index as usize]) {

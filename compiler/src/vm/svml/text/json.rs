@@ -6,7 +6,7 @@ use crate::vm::Refusal;
 use crate::vm::svml::image::{Header, Image, Item};
 use crate::vm::svml::opcode::{Op, Operand, Shape};
 
-/// Fails at the address of what the form cannot hold.
+/// Fails, with the address, if the image has something that JSON cannot express.
 pub fn json(image: &Image) -> Result<String, Refusal> {
     let is_header = |&index: &usize| matches!(image.items[index], Item::Function(_));
     let headers: Vec<usize> = (0..image.items.len()).filter(is_header).collect();
@@ -77,6 +77,6 @@ fn number(value: f64) -> Result<String, &'static str> {
     if value.is_nan() {
         return Err("the constant NaN");
     }
-    // JSON has no word for infinity, but a number that is too large is read as that.
+    // JSON cannot write infinity, but a number that is too large is read as infinity.
     Ok(format!("{value:?}").replace("inf", "1e999"))
 }

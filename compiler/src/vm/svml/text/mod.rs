@@ -1,4 +1,4 @@
-//! Assembly text, which can spell every byte of a binary file.
+//! Assembly text, which can express every byte of a binary file, and the JSON writer.
 
 mod assemble;
 mod disassemble;

@@ -1,8 +1,9 @@
-//! Accounts for every byte of a binary file, as an [`Image`] that encodes to the same bytes.
+//! Disassembles every byte of a binary file by linear sweep, into an [`Image`] that encodes to the same
+//! bytes.
 //!
-//! What control reaches is known from the loaded program. The rest is read as instructions where
-//! they fit between the known ones, and a dead `new.c` is believed if a function can start where it
-//! points. Whatever the text could not give back exactly stays plain bytes.
+//! The loaded program gives the boundaries of reachable instructions. Other bytes are decoded as
+//! instructions where they fit between those boundaries, and a dead `new.c` is trusted if a function can
+//! start at its target. Anything that assembly text could not reproduce exactly stays raw bytes.
 
 use std::collections::BTreeSet;
 
@@ -63,7 +64,7 @@ impl Sweep<'_> {
         &self.file[self.end as usize..address as usize]
     }
 
-    /// Passes the bytes before an aligned item, which need no mention if they are zero.
+    /// Skips the padding before an aligned item. Padding needs an item of its own only if it is not zero.
     fn pad_to(&mut self, address: u32) {
         if self.up_to(address).iter().any(|&byte| byte != 0) {
             self.push(Item::Bytes(self.up_to(address).to_vec()));
@@ -120,7 +121,8 @@ impl Sweep<'_> {
         }
     }
 
-    /// The instruction with an item's index for its place, if text can spell it.
+    /// Replaces the operand's address by an item index. Returns `None` if assembly text cannot express the
+    /// instruction.
     fn resolved(&self, op: Op) -> Option<Op> {
         match op.operand {
             Operand::Place(address) => {

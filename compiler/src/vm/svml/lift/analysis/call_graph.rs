@@ -1,7 +1,11 @@
-//! Resolves each call among the functions that can reach it, as 0-CFA does.
+//! Builds the call graph during the fixpoint, as 0-CFA does: a call's callees are the functions in its
+//! operand's type.
 //!
-//! Where they are few, each gets an instance that suits the arguments. A megamorphic call passes its
-//! arguments to cells of the callees' sites instead, which feed one indirect instance of each function.
+//! If there are few callees, the call is direct, and each callee gets an instance chosen for the arguments.
+//! Otherwise the call is *megamorphic*. It then stores its arguments in parameter cells of the callees'
+//! allocation sites, and loads its result from a result cell. Those cells are linked to one *indirect*
+//! instance of each function, so the number of edges grows with calls plus functions, not with their
+//! product.
 
 use std::collections::BTreeMap;
 
@@ -14,19 +18,21 @@ use crate::vm::svml::lift::hir::{Block, Callee, Value};
 use crate::vm::svml::lift::script::{Arguments, Callable, Proc};
 
 const MOST_DIRECT_CALLEES: usize = 4;
-/// A call of a class with more functions is megamorphic, however few of them take its arguments.
+/// A call of a points-to class with more functions than this is megamorphic, even if few of them accept its
+/// arguments.
 const MOST_CALLABLES_SEARCHED: usize = 64;
 
-/// A function that a call can run, with the sites that make it.
+/// A procedure that a call can run, and the allocation sites of its closures.
 struct Candidate {
     proc: Proc,
     sites: Sites,
 }
 
 impl Solver<'_> {
-    /// `args` start with the closure.
+    /// Evaluates the current instruction, a call. `args[0]` is the closure.
     pub(super) fn call(&mut self, caller: Instance, callee: Callee, args: &[Node]) {
-        // The recording sweep keeps the last target, since unified sites might now suggest a new instance.
+        // The recording pass keeps the last targets. Resolving again could create an unsolved instance,
+        // because sites may have been unified since.
         if !self.is_recording {
             let target = self.resolve(caller, callee, args);
             self.analysis.targets.insert(self.current, target);
@@ -45,7 +51,7 @@ impl Solver<'_> {
         }
     }
 
-    /// Without the closure.
+    /// The nodes of an instance's parameters, not counting the closure.
     fn params(&self, instance: Instance) -> impl Iterator<Item = Node> + use<> {
         let data = &self.analysis.instances[instance];
         data.body.blocks[Block::ENTRY]
@@ -87,7 +93,7 @@ impl Solver<'_> {
         Target::Direct { callees: callees.collect(), may_mismatch }
     }
 
-    /// Also says whether any function does not take the arguments. None if they are too many.
+    /// Returns `None` if there are too many candidates for a direct call.
     fn candidates(
         &mut self,
         function: Type,
@@ -122,6 +128,8 @@ impl Solver<'_> {
         }
     }
 
+    /// Records that megamorphic calls pass `arguments` to a class, and connects the class's functions on
+    /// first use.
     fn expect_calls(&mut self, site: Site, arguments: Arguments) {
         let leader = self.analysis.points_to.leader(site);
         if !self.called_with[leader].contains(&arguments) {
@@ -132,6 +140,7 @@ impl Solver<'_> {
         }
     }
 
+    /// Links the parameter and result cells of a class to the indirect instance of one of its functions.
     fn connect(&mut self, site: Site, callable: Callable, arguments: Arguments) {
         let Some(proc) = self.script.target(callable, arguments) else { return };
         let instance = self.analysis.indirect.get(&(arguments, callable)).copied();
@@ -147,6 +156,7 @@ impl Solver<'_> {
         self.link(self.analysis.instances[instance].result, result);
     }
 
+    /// Connects the functions of two unified classes to each other's megamorphic calls.
     pub(super) fn unify_functions(&mut self, Unification { absorbed, new_callables }: Unification) {
         let leader = self.analysis.points_to.leader(absorbed);
         for arguments in self.called_with[leader].clone() {

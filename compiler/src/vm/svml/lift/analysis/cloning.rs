@@ -1,8 +1,13 @@
-//! Chooses the instance that a direct call runs. Any choice is sound, since an instance's parameters
-//! join the arguments of all its calls; a good one keeps unrelated calls from blurring each other.
+//! Context sensitivity by procedure cloning: chooses which instance of its callee a direct call runs.
 //!
-//! Calls share an instance if their arguments have the same *shapes*. Each procedure has its own
-//! allowance of instances, past which shapes get coarser, so one helper cannot use up another's.
+//! Calls share an instance if their arguments have the same *shapes*, which are coarse summaries of their
+//! types. For example, `swap(xs)` and `swap(ys)` get separate instances if the arrays come from different
+//! allocation sites. Any choice is sound, because an instance's parameters join the arguments of all its
+//! calls. A good choice only keeps unrelated types from being joined.
+//!
+//! Each procedure has its own allowance of instances. Past it, shapes ignore sites and constants, and past
+//! twice the allowance all new calls share one general instance. That bounds the number of instances, which
+//! the fixpoint needs in order to terminate.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -16,13 +21,14 @@ use super::types::{Kinds, Type};
 use crate::vm::svml::lift::hir::{Block, Body, Op, Value};
 use crate::vm::svml::lift::script::{Callable, Proc, Script};
 
-/// A procedure's instances of one precision have at most so many instructions in all, and are at most so many.
+/// The limits on a procedure's instances at one level of precision: their total instructions, and their
+/// number.
 const ALLOWANCE: usize = 1600;
 const MOST_INSTANCES: usize = 24;
-/// Larger procedures are not told apart by their pairs. Those of a program's data structures mostly
-/// mix anyway, and their layout is the same.
+/// Larger procedures are not cloned by the allocation sites of pair arguments. A program's pairs mostly end
+/// up in the same types anyway, and all have one layout.
 const LARGEST_CLONED_FOR_PAIRS: usize = 60;
-/// How far back a call is recognised as recursive.
+/// How many ancestors of the caller are searched to recognise a recursive call.
 const MOST_ANCESTORS: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -30,9 +36,9 @@ enum Shape {
     Other,
     Whole,
     Fraction,
-    /// The bits of a whole number that a closure captures, such as a generator's modulus.
+    /// A whole constant that a closure captures, such as a generator's modulus, as the bits of its double.
     Constant(u64),
-    /// A literal that the procedure compares, as an object does with its message.
+    /// A string literal that the procedure compares, as a dispatch function does with its message.
     Message(u32),
     Function(Option<Callable>, Option<Site>),
     Array(Site),
@@ -53,20 +59,21 @@ type Shapes = SmallVec<[Shape; 4]>;
 
 #[derive(Clone, Default)]
 struct Lineage {
-    /// The instance whose call it was made for, and the one that made its closure.
+    /// The caller that the instance was created for, and the instance that created its closure.
     parents: SmallVec<[Instance; 2]>,
-    /// Coarsened.
+    /// The coarsened shapes of the instance's arguments.
     shapes: Shapes,
 }
 
 pub struct Clones {
-    /// A procedure's general instance has no shapes.
+    /// A procedure's general instance is keyed by an empty list of shapes.
     keyed: FxHashMap<(Proc, Shapes), Instance>,
     lineages: SecondaryMap<Instance, Lineage>,
-    /// Where each site of closures is.
+    /// The instance that contains each closure allocation site.
     pub makers: SecondaryMap<Site, Option<Instance>>,
     counts: SecondaryMap<Proc, usize>,
-    /// In instructions. It only stops a build that would grow out of all proportion to its program.
+    /// The instructions left for all clones together. This only stops growth far out of proportion to the
+    /// program.
     budget: usize,
 }
 
@@ -83,7 +90,7 @@ impl Clones {
         }
     }
 
-    /// The instance itself, then those that led to it, nearest first.
+    /// The instance itself, then its ancestors in breadth-first order.
     fn ancestors(&self, instance: Instance) -> SmallVec<[Instance; MOST_ANCESTORS]> {
         let (mut found, mut visited) = (SmallVec::from_slice(&[instance]), 0);
         while let Some(&next) = found.get(visited) {
@@ -107,7 +114,7 @@ impl Solver<'_> {
         let shape = |((param, &ty), &operand): ((Value, &Type), &Value)| match self
             .shape(proc, &body, param, ty)
         {
-            // A computed constant is mostly the first of a series.
+            // A constant that is not a literal is usually the first value of a counter, and will widen.
             Shape::Constant(_) if !matches!(calling.body.insts[operand].op, Op::Literal(_)) => Shape::Whole,
             shape => shape,
         };
@@ -117,7 +124,7 @@ impl Solver<'_> {
             if let Shape::Function(_, Some(site)) = fine[0] { self.clones.makers[site] } else { None };
         let coarse: Shapes = fine.iter().map(|shape| shape.coarsened()).collect();
         let clones = &self.clones;
-        // A recursion would otherwise get a new instance for the objects of each level.
+        // Reuse an ancestor, or a recursion would get a new instance for the objects of each level.
         let is_alike = |&ancestor: &Instance| {
             self.analysis.instances[ancestor].proc == proc && clones.lineages[ancestor].shapes == coarse
         };

@@ -1,7 +1,8 @@
-//! What lies in objects, as a cell for each field of each site.
+//! The abstract heap: one cell for each field of each allocation site. All updates are weak.
 //!
-//! The first elements of an array have a cell each, so a record's fields keep their own types. A store
-//! at an index that is not known goes to a cell that every load reads.
+//! The first elements of an array have a cell each, so a record's fields keep separate types. A store at an
+//! imprecise index goes to a cell that every precise load also reads, and an imprecise load reads a cell
+//! that every store writes. So each load sees every store that can reach it.
 
 use std::ops::RangeInclusive;
 
@@ -15,36 +16,39 @@ use crate::vm::svml::lift::script::{Arguments, Callable, Var};
 const INDEXES: Interval = Interval::whole(0.0, (u32::MAX - 1) as f64);
 /// Elements below this index have a cell each.
 const TRACKED_ELEMENTS: u32 = 32;
-/// An access that can touch more of those is taken to touch any.
+/// An access whose index can take more values than this is imprecise.
 const MOST_TOUCHED: f64 = 4.0;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Field {
     Element(u32),
-    /// What is stored at an index that is not tracked.
+    /// The values stored at imprecise indexes.
     Untracked,
-    /// Everything that is stored.
+    /// The values stored at any index.
     AllElements,
-    /// The lengths that the arrays are made with. They never shrink.
+    /// The lengths that the arrays are allocated with. Arrays never shrink, so these are lower bounds.
     InitialLength,
-    /// One more than each index that is stored to.
+    /// One more than each index that is stored to, which bounds the length that the arrays can grow to.
     Extent,
-    /// In a closure or a box.
+    /// A variable in a closure or a box.
     Variable(Var),
-    /// Grows with the number of functions that a class makes.
+    /// Grows with the number of functions in a class. Calls read it so that they are resolved again when
+    /// the class grows.
     CallableCount,
-    /// Of the megamorphic calls of a class.
+    /// An argument of the megamorphic calls of a class.
     Param(Arguments, u32),
+    /// The result of the megamorphic calls of a class.
     Result(Arguments),
 }
 
+/// The element cells that an access touches, or `None` if the access is imprecise.
 fn tracked(indexes: Interval) -> Option<RangeInclusive<u32>> {
     let is_few = indexes.high < TRACKED_ELEMENTS.into() && indexes.high - indexes.low < MOST_TOUCHED;
     is_few.then_some(indexes.low as u32..=indexes.high as u32)
 }
 
 impl Solver<'_> {
-    /// The current instruction's site, and the type of its objects.
+    /// The allocation site of the current instruction, and the type of its objects.
     pub(super) fn allocate(&mut self, kind: SiteKind, callable: Option<Callable>) -> (Site, Type) {
         let points_to = &mut self.analysis.points_to;
         let site = *self
@@ -94,7 +98,7 @@ impl Solver<'_> {
         self.copy(value, cell, Widening::Eventually);
     }
 
-    /// The leader's cells come to include the absorbed class's, and whoever read those reads again.
+    /// Joins the absorbed class's cells into its leader's, and reschedules the instructions that read them.
     pub(super) fn unify(&mut self, unification: Unification) {
         let absorbed = unification.absorbed;
         for field in std::mem::take(&mut self.known_fields[absorbed]) {
@@ -116,7 +120,8 @@ impl Solver<'_> {
         self.give(ty);
     }
 
-    /// The runtime makes it, of pairs and arrays that hold each other and any value but a function.
+    /// Models the result of `parse` and `tokenize`: pairs and arrays that hold each other and any value
+    /// except a function.
     pub(super) fn syntax_tree(&mut self) {
         let leaves = Type::from(Kinds::BOOLEAN | Kinds::STRING | Kinds::NULL | Kinds::UNDEFINED);
         self.give(leaves.with_numbers(Interval::ANY));
@@ -157,7 +162,8 @@ impl Solver<'_> {
         }
     }
 
-    /// It faults unless the array has two elements, so it makes none grow.
+    /// Models `set_head` and `set_tail`. They fault unless the array has two elements, so they never grow
+    /// it.
     pub(super) fn store_half(&mut self, array: Type, index: Interval, value: Node) {
         for site in self.analysis.sites(array, Kinds::ARRAY) {
             self.store_at(site, index, value);

@@ -1,24 +1,26 @@
-//! The lattice of sets of numbers: an interval of doubles, with a flag each for fractions, NaN and −0.
+//! The abstract domain of numbers: an interval of doubles, with flags for fractions, NaN and −0.
 //!
-//! IEEE operations are monotonic, so applying one to the bounds, with its own rounding, bounds every
-//! result. Widening moves a bound to the next of a few thresholds, which makes the lattice's height small.
+//! IEEE rounding is monotonic, so applying an operation to the bounds, with the same rounding, bounds every
+//! result. Widening moves a bound to the next of a fixed set of thresholds, so every widened chain is
+//! short.
 
 use std::fmt;
 
 use unstack_runtime::svml::common::{Operator, Primitive, math};
 use unstack_runtime::svml::value::INT_LIMIT;
 
-/// A counter stops growing at 2^53, and a sum of bounded terms at 2^128, so neither reaches infinity.
+/// The widening thresholds are 0, infinity and ± these powers of two. Rounding makes 2^53 a fixpoint of
+/// `x + 1`, and 2^128 one of any sum of bounded terms, so neither widens to infinity.
 const THRESHOLD_EXPONENTS: [i32; 13] = [0, 4, 8, 12, 16, 20, 24, 28, 32, 40, 48, 53, 128];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
-    /// Above `high` if there is no number but NaN. Neither is NaN or −0.
+    /// Greater than `high` if the set is empty or holds only NaN. Neither bound is ever NaN or −0.
     pub low: f64,
     pub high: f64,
     pub fraction: bool,
     pub nan: bool,
-    /// Only if the bounds include 0.
+    /// Set only if the bounds include 0.
     pub negative_zero: bool,
 }
 
@@ -36,7 +38,7 @@ impl Interval {
         negative_zero: true,
         ..Self::whole(f64::NEG_INFINITY, f64::INFINITY)
     };
-    /// The integers that a value holds without a double.
+    /// The *small integers*, which a tagged value holds without a double.
     pub const SMALL: Self = Self::whole(-INT_LIMIT as f64, (INT_LIMIT - 1) as f64);
 
     pub const fn whole(low: f64, high: f64) -> Self {
@@ -86,7 +88,7 @@ impl Interval {
         self.high.max(-self.low).max(0.0)
     }
 
-    /// It has no fraction, NaN or −0, though it may be huge.
+    /// Whether the set has no fraction, NaN or −0. Its members may still be huge or infinite.
     pub fn is_plain(self) -> bool {
         !(self.fraction || self.nan || self.negative_zero)
     }
@@ -120,7 +122,7 @@ impl Interval {
         met.normalised()
     }
 
-    /// Moves each bound that has passed that of `before` on to a threshold.
+    /// Widens each bound that lies beyond the same bound of `before` to the next threshold.
     pub fn widened(self, before: Self) -> Self {
         let at_least = |bound: f64| {
             let powers = THRESHOLD_EXPONENTS.map(|exponent| 2f64.powi(exponent));
@@ -139,7 +141,7 @@ impl Interval {
         Self { low: -self.high, high: -self.low, negative_zero: true, ..self }.normalised()
     }
 
-    /// Of an arithmetic operator.
+    /// The results of an arithmetic operator.
     pub fn binary(self, operator: Operator, other: Self) -> Self {
         if !self.has_bounds() || !other.has_bounds() {
             return Self { nan: !self.is_empty() && !other.is_empty(), ..Self::EMPTY };
@@ -197,7 +199,7 @@ impl Interval {
         Self { low, high: corners.into_iter().fold(f64::NEG_INFINITY, f64::max), ..self }
     }
 
-    /// Of a number times itself.
+    /// The results of multiplying a number by itself.
     pub fn squared(self) -> Self {
         let size = self.absolute();
         Self { nan: self.nan, ..size.binary(Operator::Multiply, size) }
@@ -211,7 +213,7 @@ impl Interval {
             .normalised()
     }
 
-    /// Of a mathematical primitive. One with a single argument ignores `other`.
+    /// The results of a `math_` primitive. For a unary primitive, pass `self` as `other`.
     pub fn apply(self, primitive: Primitive, other: Self) -> Self {
         use Primitive::*;
         if self.is_empty() || other.is_empty() {
@@ -254,7 +256,7 @@ impl Interval {
         result.normalised()
     }
 
-    /// Those for which an ordering with one of `other`, on the right, gives this answer.
+    /// The members `x` for which `x OPERATOR y` equals `holds`, for some `y` in `other`.
     pub fn ordered(self, operator: Operator, other: Self, holds: bool) -> Self {
         if !holds && other.nan {
             return self;
@@ -270,12 +272,12 @@ impl Interval {
         self.meet(Self { nan: !holds, ..bounds })
     }
 
-    /// Those that equal one of `other`.
+    /// The members that equal some member of `other`.
     pub fn equal_to(self, other: Self) -> Self {
         self.meet(Self { nan: false, negative_zero: true, ..other })
     }
 
-    /// Those that differ from a number.
+    /// The members that differ from `number`. Only a bound can be removed.
     pub fn except(self, number: f64) -> Self {
         let low = if self.low == number { number.next_up() } else { self.low };
         let high = if self.high == number { number.next_down() } else { self.high };
@@ -333,7 +335,7 @@ mod tests {
         f64::INFINITY,
     ];
 
-    /// Each sample, in an interval with each other one.
+    /// Pairs each sample with the intervals that it forms with every sample.
     fn members() -> impl Iterator<Item = (f64, Interval)> + Clone {
         let with_others =
             |number: f64| SAMPLES.map(|other| (number, Interval::only(number).join(Interval::only(other))));

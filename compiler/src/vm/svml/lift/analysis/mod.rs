@@ -1,11 +1,22 @@
-//! Proofs about the whole program: the type of every value, what lies in every object, and what every
-//! call can reach. Nothing here is a speculation, so no guard protects it.
+//! Whole-program type inference: the type of every value, the contents of every object, and the callees of
+//! every call. Nothing here is speculation, so no guard protects these results.
 //!
-//! It is one sparse conditional propagation (Wegman and Zadeck) over all instances. A *node* holds a
-//! type: it is a value of an instance, or a *cell* such as a global, a result or a field of a site. An
-//! instruction is evaluated again when a node that it read grows. Types only grow, and the lattices are
-//! of finite height once intervals are widened, so this reaches a fixpoint. There, every value that can
-//! occur is in its node's type, by induction on the run.
+//! The algorithm is sparse conditional propagation (Wegman and Zadeck, 1991) over the HIR, combined with
+//! points-to analysis and call graph construction in one fixpoint. It works on *instances*, which are
+//! [clones](cloning) of procedures. A *node* holds a type. It is either a value of an instance, or a
+//! *cell*: a global, an instance's result, or a field of an allocation site.
+//!
+//! The lattice is in [`types`]. Every node starts at bottom, and only the program's entry block starts
+//! reachable. An instruction is evaluated once its block is reachable and its operands have values, and
+//! again whenever a node that it read changes. In `let i = 0; while (i < 10) { i = i + 1; }`, the loop's
+//! parameter goes through `0`, `0..1` and, by widening, `0..16`; in the body it is refined to `0..9`.
+//!
+//! **Termination.** A write only ever joins. Cloning bounds the instances, and so the sites and nodes.
+//! Kinds and site sets are finite, and every cycle of nodes has one whose interval is widened.
+//!
+//! **Soundness.** At the fixpoint, each reachable instruction's [transfer function](operations) has been
+//! applied to the final types of its inputs. By induction on the steps of an execution, every value that
+//! occurs is in its node's type.
 
 mod call_graph;
 mod cloning;
@@ -30,7 +41,7 @@ use super::script::captures::Captures;
 use super::script::{Arguments, Callable, Proc, Script, Var};
 use crate::vm::svml::program::Program;
 
-/// A copy of a procedure, with types of its own.
+/// A clone of a procedure, with its own types.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Instance(u32);
 entity_impl!(Instance, "instance");
@@ -46,10 +57,10 @@ entity_impl!(Node, "node");
 pub struct InstanceData {
     pub proc: Proc,
     pub body: Rc<Body>,
-    /// It is the one that megamorphic calls run.
+    /// Whether this is the instance that megamorphic calls run.
     pub is_indirect: bool,
     pub result: Node,
-    /// The nodes of its values follow this one.
+    /// The node of the body's first value. The other values' nodes follow in order.
     first: Node,
 }
 
@@ -63,19 +74,19 @@ impl InstanceData {
     }
 }
 
-/// What a call can run.
+/// The instances that a call can run.
 #[derive(Clone)]
 pub enum Target {
     Direct {
         callees: Vec<(Callable, Instance)>,
-        /// It can also meet a function that does not take its arguments.
+        /// Whether the call can also meet a function that does not accept its arguments.
         may_mismatch: bool,
     },
-    /// Too many to list. See [`Analysis::indirect`].
+    /// Too many to test for. See [`Analysis::indirect`].
     Megamorphic,
 }
 
-/// An instruction that may run.
+/// A HIR instruction in one instance.
 #[derive(Clone, Copy)]
 pub struct Step<'a> {
     pub instance: &'a InstanceData,
@@ -97,14 +108,15 @@ impl Step<'_> {
 #[derive(Default)]
 pub struct Analysis {
     pub instances: PrimaryMap<Instance, InstanceData>,
-    /// Those that the program may run. The others stood for calls whose arguments have since grown.
+    /// The instances that the program may run. The others were chosen for calls whose argument types later
+    /// changed.
     pub live: Vec<Instance>,
     pub types: PrimaryMap<Node, Type>,
     pub points_to: PointsTo,
     pub targets: FxHashMap<Node, Target>,
-    /// What a megamorphic call runs.
+    /// The instances that megamorphic calls run.
     pub indirect: BTreeMap<(Arguments, Callable), Instance>,
-    /// Each pair of nodes where a value passes unchanged from the first to the second.
+    /// The edges along which a value passes unchanged from one node to another.
     pub copies: Vec<(Node, Node)>,
     pub globals: BTreeMap<Var, Node>,
     may_run: SecondaryMap<Node, bool>,
@@ -116,6 +128,7 @@ impl Analysis {
         solver::Solver::new(program, script, captures).solve()
     }
 
+    /// The instructions of an instance that may run, in order.
     pub fn steps_of(&self, instance: Instance) -> impl Iterator<Item = Step<'_>> {
         let instance = &self.instances[instance];
         let steps = instance.body.insts.iter().map(move |(value, inst)| Step {
@@ -131,7 +144,7 @@ impl Analysis {
         self.live.iter().flat_map(|&instance| self.steps_of(instance))
     }
 
-    /// The leaders of the sites of its arrays, or functions, or boxes.
+    /// The class leaders of the allocation sites in `ty`, restricted to objects of these kinds.
     pub fn sites(&self, ty: Type, kinds: Kinds) -> Sites {
         let mut sites = self.points_to.members(ty.among(kinds).sites);
         sites.retain(|site| ty.kinds.among(kinds).may_be(kinds_of(self.points_to.kind(*site))));

@@ -1,4 +1,7 @@
-//! The transfer functions: what each instruction gives, and where it passes values on.
+//! The transfer functions: the result type of each instruction, and the nodes that it copies values to.
+//!
+//! A transfer function covers only the executions that do not fault, so `a - b` is a number whatever `a`
+//! and `b` are.
 
 use smallvec::SmallVec;
 use unstack_runtime::svml::common::{Operator, Primitive};
@@ -12,7 +15,7 @@ use crate::vm::svml::lift::hir::{Op, Test};
 use crate::vm::svml::lift::script::{Callable, Literal, Var};
 
 impl Solver<'_> {
-    /// Evaluates the current instruction, once each of its operands has a value.
+    /// Evaluates the current instruction. Does nothing while any operand's type is bottom.
     pub(super) fn evaluate(&mut self, instance: Instance) {
         let (node, data) = (self.current, &self.analysis.instances[instance]);
         let (body, value) = (data.body.clone(), data.value(node));
@@ -99,6 +102,7 @@ impl Solver<'_> {
         }
     }
 
+    /// Joins `ty` into the current instruction's result.
     pub(super) fn give(&mut self, ty: impl Into<Type>) {
         self.write(self.current, ty.into(), Widening::Never);
     }

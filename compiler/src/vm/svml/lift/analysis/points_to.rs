@@ -1,8 +1,10 @@
-//! Allocation sites, and the lattice of sets of them.
+//! Allocation sites, and the lattice of points-to sets.
 //!
-//! Sets grow by inclusion, as in Andersen's analysis, so objects that never meet share no facts. When
-//! many sites of one kind meet in a set they are unified into one *class*, as in Steensgaard's, and the
-//! class absorbs any more that meet it. That keeps every set small and the analysis near linear.
+//! Sets grow by inclusion, as in Andersen's analysis, so objects that never meet share no facts. When many
+//! sites of one kind meet in a set, they are unified into one *points-to class*, as in Steensgaard's
+//! analysis, and that class absorbs any other site that it meets. This keeps every set small and the
+//! analysis nearly linear. Unification only loses precision: a class's cells include those of all its
+//! sites.
 
 use std::collections::BTreeSet;
 
@@ -12,15 +14,15 @@ use smallvec::SmallVec;
 
 use crate::vm::svml::lift::script::Callable;
 
-/// Of one kind in one set.
+/// A set with more sites of one kind than this has them unified.
 const MOST_SITES: usize = 12;
 
-/// An allocation site in one instance, or the class that it leads.
+/// An allocation site in one instance. A class's *leader* also stands for the whole class.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Site(u32);
 entity_impl!(Site, "site");
 
-/// Equal sets have equal numbers, and the default is the empty one.
+/// An interned set of sites. The default is the empty set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct SiteSet(u32);
 
@@ -43,17 +45,18 @@ impl SiteKind {
 
 struct SiteData {
     kind: SiteKind,
-    /// Towards the leader of its class.
+    /// The union-find parent. A leader is its own parent.
     parent: Site,
-    /// Of a leader: how many sites its class has, and the functions that they make.
+    /// For a leader, the number of sites in its class.
     size: usize,
+    /// For a leader, the functions that its class allocates.
     callables: BTreeSet<Callable>,
 }
 
-/// A class that has been absorbed by another.
+/// Records that one class has been absorbed by another.
 pub struct Unification {
     pub absorbed: Site,
-    /// The functions that the other did not have.
+    /// The absorbed class's functions that were new to the absorbing class.
     pub new_callables: Vec<Callable>,
 }
 
@@ -61,7 +64,7 @@ pub struct PointsTo {
     sites: PrimaryMap<Site, SiteData>,
     sets: Vec<Sites>,
     numbers: FxHashMap<Sites, SiteSet>,
-    /// For the solver, which must join the facts of the two.
+    /// The unifications whose cells the solver has yet to join.
     pub unifications: Vec<Unification>,
 }
 
@@ -86,7 +89,7 @@ impl PointsTo {
         &self.sites[leader].callables
     }
 
-    /// The one function that these leaders make, if there is just one.
+    /// The function that these classes allocate, if there is exactly one.
     pub fn only_callable(&self, leaders: &[Site]) -> Option<Callable> {
         let mut callables = leaders.iter().flat_map(|&site| self.callables(site)).copied();
         callables.next().filter(|&first| callables.all(|other| other == first))
@@ -105,7 +108,7 @@ impl PointsTo {
         site
     }
 
-    /// The leaders of its sites, in order.
+    /// The distinct leaders of the set's sites, sorted.
     pub fn members(&self, set: SiteSet) -> Sites {
         self.leaders(self.sets[set.0 as usize].iter().copied())
     }
@@ -117,7 +120,7 @@ impl PointsTo {
         leaders
     }
 
-    /// Takes leaders, in order.
+    /// Interns a sorted list of distinct leaders.
     pub fn set_of(&mut self, sites: Sites) -> SiteSet {
         *self.numbers.entry(sites).or_insert_with_key(|sites| {
             self.sets.push(sites.clone());

@@ -1,4 +1,4 @@
-//! The worklist that takes the analysis to its fixpoint, and the last sweep that records the flow of values.
+//! The solver's state: the nodes, the dependencies between them, and the worklist.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -16,28 +16,30 @@ use crate::vm::svml::lift::script::captures::Captures;
 use crate::vm::svml::lift::script::{Arguments, Proc, Script};
 use crate::vm::svml::program::Program;
 
-/// A node that cycles of calls or stores can feed is widened after it has grown so often. Until then
-/// it keeps exact bounds, such as those of a few constant arguments.
+/// A node with [`Widening::Eventually`] is widened after its interval has changed this many times. Until
+/// then it keeps exact bounds, such as those of a few constant arguments.
 const EXACT_CHANGES: u8 = 16;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Widening {
-    /// Every cycle through the node has another that is widened.
+    /// Every cycle through this write has another write that widens.
     Never,
+    /// For parameters, results and heap cells.
     Eventually,
-    /// On a back edge.
+    /// For the arguments of a loop's back edge.
     AtOnce,
 }
 
 #[derive(Clone, Default)]
 struct NodeState {
-    /// None for a cell.
+    /// The instance that the value belongs to, or `None` for a cell.
     owner: Option<Instance>,
     is_reached: bool,
     is_pending: bool,
     changes: u8,
-    /// Of a cell: the instructions that have read it, and the nodes that must include it.
+    /// For a cell, the instructions that have read it.
     readers: Vec<Node>,
+    /// For a cell, the nodes whose types must include its type.
     links: Vec<Node>,
 }
 
@@ -48,20 +50,21 @@ pub struct Solver<'a> {
     pub analysis: Analysis,
     pub clones: Clones,
     pub allocations: FxHashMap<(Node, SiteKind), Site>,
-    /// The fields that each leader has cells for.
+    /// The fields that each class leader has cells for.
     pub known_fields: SecondaryMap<Site, Vec<Field>>,
-    /// How megamorphic calls have called each leader.
+    /// The ways in which megamorphic calls have passed arguments to each class leader.
     pub called_with: SecondaryMap<Site, Vec<Arguments>>,
     /// The instruction being evaluated.
     pub current: Node,
-    /// The fixpoint is reached, and copies are noted instead of made.
+    /// Set once the fixpoint is reached. Copies are then recorded, and types no longer change.
     pub is_recording: bool,
     bodies: SecondaryMap<Proc, Option<Rc<Body>>>,
     states: SecondaryMap<Node, NodeState>,
-    /// Each cell with each of its readers and links.
+    /// Every `(cell, reader)` and `(cell, link)`, so that none is added twice.
     dependencies: FxHashSet<(Node, Node)>,
-    /// Nodes are visited in order, so a loop settles before its exit is seen. A reader that has been
-    /// passed waits for the next sweep, so that it sees many changes at once.
+    /// The worklist. Nodes are visited in ascending order, so a loop stabilises before its exit is visited.
+    /// A cell's reader that this sweep has already passed waits for the next sweep, and so sees many
+    /// changes at once.
     this_sweep: BinaryHeap<Reverse<Node>>,
     next_sweep: BinaryHeap<Reverse<Node>>,
 }
@@ -120,7 +123,8 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// Finds the live instances, and the copies that their final types and targets make.
+    /// Finds the live instances, and records the copies that they make under the final types and call
+    /// targets.
     fn record(&mut self) {
         self.is_recording = true;
         let mut is_live: SecondaryMap<Instance, bool> = SecondaryMap::new();
@@ -173,6 +177,7 @@ impl<'a> Solver<'a> {
         self.analysis.types.push(Type::default())
     }
 
+    /// Marks a block reachable, and schedules its instructions if it was not reachable before.
     pub fn reach(&mut self, instance: Instance, block: Block) {
         let data = &self.analysis.instances[instance];
         let (values, first) = (data.body.blocks[block].all(), data.first);
@@ -205,7 +210,8 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// The current instruction is evaluated again when a cell that it has read grows.
+    /// Returns a node's type. If the node is a cell, the current instruction is rescheduled whenever it
+    /// changes.
     pub fn read(&mut self, node: Node) -> Type {
         if self.states[node].owner.is_none() && self.dependencies.insert((node, self.current)) {
             self.states[node].readers.push(self.current);
@@ -213,6 +219,7 @@ impl<'a> Solver<'a> {
         self.analysis.types[node]
     }
 
+    /// Joins `ty` into a node. If the node changes, schedules its dependants.
     pub fn write(&mut self, node: Node, ty: Type, widening: Widening) {
         if self.is_recording {
             return;
@@ -240,7 +247,7 @@ impl<'a> Solver<'a> {
         body.users[value].iter().for_each(|user| self.schedule(Node(first.0 + user.as_u32())));
     }
 
-    /// Passes on those values of `from` that are in `ty`.
+    /// Copies to `to` the values of `from` that are in `ty`.
     pub fn copy_part(&mut self, from: Node, ty: Type, to: Node, widening: Widening) {
         if self.is_recording {
             self.analysis.copies.push((from, to));
@@ -253,7 +260,7 @@ impl<'a> Solver<'a> {
         self.copy_part(from, ty, to, widening);
     }
 
-    /// Makes a node include a cell from now on.
+    /// Makes the type of `to` include the cell's type, now and after every change.
     pub fn link(&mut self, cell: Node, to: Node) {
         if self.dependencies.insert((cell, to)) {
             self.states[cell].links.push(to);

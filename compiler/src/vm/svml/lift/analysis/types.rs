@@ -1,5 +1,6 @@
-//! The lattice of types. A type is a set of values: their kinds, an interval for the numbers among
-//! them, and the allocation sites of the objects. The join is the union of each part.
+//! The lattice of types. A type is a set of values, described by their kinds, an interval for the numbers,
+//! and the allocation sites of the objects. The order is inclusion, and the join works on each part
+//! separately.
 
 use std::ops::BitOr;
 
@@ -8,6 +9,7 @@ use unstack_runtime::svml::common::{Operator, Primitive};
 use super::intervals::Interval;
 use super::points_to::{PointsTo, SiteSet};
 
+/// A set of kinds of value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Kinds(u16);
 
@@ -18,18 +20,20 @@ impl Kinds {
     pub const FALSE: Self = Self(1 << 2);
     pub const UNDEFINED: Self = Self(1 << 3);
     pub const NULL: Self = Self(1 << 4);
-    /// A string of one unit. Equal ones have equal bits.
+    /// A string of one UTF-16 unit. It is an immediate, so equal characters have equal bits.
     pub const CHARACTER: Self = Self(1 << 5);
-    /// Any other string of the program's text. Equal ones are one object.
+    /// Any other string literal. Literals are interned, so equal ones are the same object.
     pub const LITERAL: Self = Self(1 << 6);
+    /// A string that is allocated at run time.
     pub const BUILT_STRING: Self = Self(1 << 7);
-    /// The three layouts of an array. Until those are chosen, a type has all of them or none.
+    /// The three array layouts. The analysis runs before layouts are chosen, so its types have all three or
+    /// none.
     pub const PAIR: Self = Self(1 << 8);
     pub const TUPLE: Self = Self(1 << 9);
     pub const GROWABLE: Self = Self(1 << 10);
     pub const FUNCTION: Self = Self(1 << 11);
     pub const UNASSIGNED: Self = Self(1 << 12);
-    /// The home of a variable that closures share.
+    /// The heap cell of a variable that closures share.
     pub const BOX: Self = Self(1 << 13);
 
     pub const BOOLEAN: Self = Self(Self::TRUE.0 | Self::FALSE.0);
@@ -37,7 +41,7 @@ impl Kinds {
     pub const ARRAY: Self = Self(Self::PAIR.0 | Self::TUPLE.0 | Self::GROWABLE.0);
     pub const HAS_SITE: Self = Self(Self::ARRAY.0 | Self::FUNCTION.0 | Self::BOX.0);
     pub const ON_HEAP: Self = Self(Self::BUILT_STRING.0 | Self::HAS_SITE.0);
-    /// What a load from an array of numbers can give.
+    /// The possible results of a load from an array of numbers.
     pub const NUMBER_OR_HOLE: Self = Self(Self::NUMBER.0 | Self::UNDEFINED.0);
 
     pub const fn may_be(self, other: Self) -> bool {
@@ -56,7 +60,7 @@ impl Kinds {
         Self(self.0 & !other.0)
     }
 
-    /// These if the condition holds, and else none.
+    /// These kinds if the condition holds, and otherwise the empty set.
     pub const fn when(self, condition: bool) -> Self {
         if condition { self } else { Self::NONE }
     }
@@ -65,7 +69,8 @@ impl Kinds {
         Self::TRUE.when(may_be_true) | Self::FALSE.when(may_be_false)
     }
 
-    /// Those that can pass a primitive such as `is_null`. All of them do, unless it is `is_pair`.
+    /// The kinds that can satisfy a type predicate such as `is_null`, or `None` for any other primitive.
+    /// Every value of those kinds satisfies it, except that `is_pair` also depends on the length.
     pub fn passing(test: Primitive) -> Option<Self> {
         Some(match test {
             Primitive::IsArray | Primitive::IsPair => Self::ARRAY,
@@ -79,7 +84,7 @@ impl Kinds {
         })
     }
 
-    /// The names of the types that a user knows.
+    /// The names of these kinds as a Source programmer knows them.
     pub fn names(self) -> Vec<&'static str> {
         let all = [
             (Self::NUMBER, "number"),
@@ -102,13 +107,13 @@ impl BitOr for Kinds {
     }
 }
 
-/// The default is the bottom: no value has it, so whatever would give one does not finish.
+/// The default is bottom, the empty set. An instruction of that type never completes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Type {
     pub kinds: Kinds,
-    /// Empty exactly if it has no numbers.
+    /// Empty if and only if `kinds` lacks [`Kinds::NUMBER`].
     pub numbers: Interval,
-    /// The program's literal that is its only string.
+    /// The index of a string literal, if that is the type's only string.
     pub string: Option<u32>,
     pub sites: SiteSet,
 }
@@ -170,13 +175,13 @@ impl Type {
         }
     }
 
-    /// Its values for which a primitive such as `is_null` gives this answer.
+    /// The values for which a type predicate such as `is_null` returns `holds`.
     pub fn tested(self, test: Primitive, holds: bool) -> Self {
         let passing = Kinds::passing(test).expect("it is a test");
         if holds { self.among(passing) } else { self.without(passing.when(test != Primitive::IsPair)) }
     }
 
-    /// Its values for which a comparison with one of `other`, on the right, gives this answer.
+    /// The values `x` for which `x OPERATOR y` equals `holds`, for some `y` in `other`.
     pub fn compared(self, operator: Operator, other: Self, holds: bool) -> Self {
         match operator {
             Operator::Equal | Operator::NotEqual if holds == (operator == Operator::Equal) => {
@@ -201,7 +206,7 @@ impl Type {
             .with_numbers(self.numbers.equal_to(other.numbers))
     }
 
-    /// Only a type of one value rules anything out.
+    /// A value can be excluded only if `other` is a singleton.
     fn differing_from(self, other: Self) -> Self {
         match (other.kinds, other.numbers.constant()) {
             (Kinds::TRUE | Kinds::FALSE | Kinds::UNDEFINED | Kinds::NULL, _) => self.without(other.kinds),

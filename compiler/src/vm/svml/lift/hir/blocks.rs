@@ -1,7 +1,8 @@
-//! Cuts a procedure's stack code into basic blocks.
+//! Splits a procedure's stack code into basic blocks, and threads jumps.
 //!
-//! `a && b` leaves a boolean that a branch then tests. Here a jump to a branch becomes that branch, and
-//! a branch on a literal becomes a jump, so that `a` and `b` each decide an edge and can refine it.
+//! `a && b` compiles to code that leaves a boolean for a later branch to test. Here a jump to a branch
+//! becomes a copy of that branch, and a branch on a literal becomes a jump. Then `a` and `b` each control
+//! an edge of their own, on which their operands can be refined.
 
 use std::ops::Range;
 
@@ -9,18 +10,20 @@ use rustc_hash::FxHashMap;
 
 use crate::vm::svml::lift::script::{Literal, Op, Procedure};
 
-/// A longer chain of jumps is left as it is, since it may be a ring.
+/// Jump threading stops after this many jumps, because they may form a cycle.
 const MOST_JUMPS_FOLLOWED: usize = 16;
 
 pub struct BasicBlock {
-    /// Without its jump or branch.
+    /// The block's operations, without the final jump or branch.
     pub ops: Range<usize>,
-    /// Of the stack, at its start.
+    /// The stack depth at entry.
     pub depth: usize,
-    /// None if its last operation leaves, or one, or those for true and for false.
+    /// Empty if the block leaves the procedure, one block for a jump, or the true and false blocks of a
+    /// branch.
     pub successors: Vec<usize>,
-    /// Of its jump or branch.
+    /// The bytecode address of the final jump or branch.
     pub address: u32,
+    /// Whether the block lies between a backward jump and that jump's target.
     pub may_repeat: bool,
 }
 
@@ -32,7 +35,8 @@ struct Cutter<'a> {
     pending: Vec<usize>,
 }
 
-/// In reverse postorder. A branch leads to two empty blocks of its own.
+/// Returns the reachable blocks in reverse postorder. Both edges of each branch are split by an empty
+/// block.
 pub fn cut(procedure: &Procedure) -> Vec<BasicBlock> {
     let mut is_target = vec![false; procedure.code.len() + 1];
     let mut loops_opened = vec![0; procedure.code.len() + 1];

@@ -1,9 +1,12 @@
-//! Builds a procedure's HIR from its stack code, by Cytron's algorithm.
+//! Builds a procedure's HIR from its stack code, by the SSA construction of Cytron et al. (1991).
 //!
-//! Variables in registers and the slots of the stack are *places*. A place gets a parameter at the
-//! iterated dominance frontier of its stores. One walk of the dominator tree then runs the code over
-//! values instead of data. A `refine` or a check renames its operand in the blocks that it dominates,
-//! so it needs no parameters of its own.
+//! The SSA variables are the stack slots and the script variables that are not in memory. Each gets a block
+//! parameter at the iterated dominance frontier of its stores. The form is semi-pruned: a variable that is
+//! never live across blocks gets no parameter. One walk of the dominator tree then executes each block
+//! symbolically, keeping every variable's current value in a map with an undo log.
+//!
+//! A `refine` or a `check_assigned` gives its operand a new name in the blocks that it dominates. The old
+//! name denotes the same run-time value and stays valid at joins, so renaming needs no block parameters.
 
 use std::collections::BTreeMap;
 
@@ -22,9 +25,10 @@ enum Place {
     Stack(usize),
     /// The variable's value, or its box.
     Register(Var),
-    /// These two are no places of the program, but are undone like them. They hold the name that a
-    /// value now goes by, and the value that such a name stands for.
+    /// The latest name of an original value. This and `Original` are not program variables, but they are
+    /// scoped by the same undo log.
     Renamed(Value),
+    /// The original value behind a name.
     Original(Value),
 }
 
@@ -33,7 +37,7 @@ struct Builder<'a> {
     captures: &'a Captures,
     proc: Proc,
     blocks: &'a [BasicBlock],
-    /// What the parameters of each block stand for.
+    /// For each block, the variables that its parameters stand for.
     merged: Vec<Vec<Place>>,
     insts: PrimaryMap<Value, Inst>,
     contents: Vec<Vec<Value>>,
@@ -77,13 +81,14 @@ pub fn build(script: &Script, captures: &Captures, proc: Proc) -> Body {
 }
 
 impl Builder<'_> {
-    /// Whether a store changes what the variable's place holds.
+    /// Whether the variable is an SSA value of this procedure, so that a store redefines it.
     fn is_in_register(&self, var: Var) -> bool {
         self.script.owner(var) == self.proc
             && !matches!(self.captures.storage[var], Storage::Global | Storage::Shared)
     }
 
-    /// A variable that is stored in every block before it is read there needs none.
+    /// Chooses each block's parameters. A variable that is stored before it is read in every block needs
+    /// none.
     fn place_params(&self, frontiers: &[SmallVec<[u32; 2]>]) -> Vec<Vec<Place>> {
         let mut stores: BTreeMap<Place, Vec<u32>> = BTreeMap::new();
         let mut crosses_blocks = FxHashSet::default();
@@ -128,7 +133,7 @@ impl Builder<'_> {
     fn walk(&mut self, dominators: &[u32]) {
         let mut children = vec![Vec::new(); dominators.len()];
         (1..dominators.len()).for_each(|block| children[dominators[block] as usize].push(block));
-        // Each block with the length that the log had when its dominator was done.
+        // Each entry is a block, and the length of the undo log at the end of its immediate dominator.
         let mut pending = vec![(0, self.undo.len())];
         while let Some((block, logged)) = pending.pop() {
             for (place, earlier) in self.undo.drain(logged..).rev() {
@@ -186,7 +191,7 @@ impl Builder<'_> {
         self.held.get(&Place::Renamed(self.original(value))).copied().unwrap_or(value)
     }
 
-    /// The value that has been renamed to this one, perhaps in several steps.
+    /// The value that `value` is a name for, through any number of renamings.
     fn original(&self, value: Value) -> Value {
         self.held.get(&Place::Original(value)).copied().unwrap_or(value)
     }
@@ -293,7 +298,7 @@ impl Builder<'_> {
         }
     }
 
-    /// What a closure would copy of a variable: its value, or its box.
+    /// What a closure captures for a variable: its value, or its box.
     fn holding(&mut self, var: Var) -> Value {
         if self.script.owner(var) == self.proc {
             self.get(Place::Register(var))

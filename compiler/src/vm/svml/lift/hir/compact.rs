@@ -1,5 +1,8 @@
-//! Finishes a body: drops the checks of variables that are always assigned and the values that nothing
-//! needs, and numbers the rest in order.
+//! Cleans up a newly built body: removes redundant `check_assigned` instructions and dead values, and
+//! renumbers the remaining values in block order.
+//!
+//! A check is redundant unless an unassigned value can reach it through block parameters. Dead values are
+//! found by mark and sweep from the instructions that may have an effect or fault.
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
@@ -9,7 +12,6 @@ use crate::vm::svml::lift::script::captures::Captures;
 
 type Insts = PrimaryMap<Value, Inst>;
 
-/// Takes each block's values, with whether it may repeat.
 pub fn run(mut insts: Insts, blocks: Vec<(Vec<Value>, bool)>, captures: &Captures) -> Body {
     let mut incoming: SecondaryMap<Value, Values> = SecondaryMap::new();
     for inst in insts.values() {

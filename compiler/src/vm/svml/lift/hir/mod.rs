@@ -1,8 +1,17 @@
-//! The high-level IR: each procedure as a control-flow graph in SSA form, over Source's own values.
+//! The high-level IR (HIR): each procedure as a control-flow graph in SSA form, over Source's own values.
 //!
-//! Block parameters stand for phis. The form is extended SSA (Bodík, Gupta and Sarkar): after a branch,
-//! a `refine` gives the tested value a new name, so one type for each value says all that is known of
-//! it. A body is shared by the instances of its procedure, and each instance has its own types.
+//! Block parameters stand for phis. The form is extended SSA (Bodík, Gupta and Sarkar, 2000): after a
+//! branch, a `refine` gives the tested value a new name, so one type per value captures flow-sensitive
+//! facts.
+//!
+//! ```text
+//! v2 = is_null v1                v1: null | pair
+//! branch b1 b2 v2
+//! b2: v3 = refine not is_null v1     v3: pair, so `head v3` needs no check
+//! ```
+//!
+//! All instances of a procedure share its body, and each instance has its own types. [`verify`] checks the
+//! invariants.
 
 mod blocks;
 mod build;
@@ -21,7 +30,7 @@ pub use self::build::build;
 use super::script::{Arguments, Literal, Proc, Var};
 pub use crate::ir::Block;
 
-/// An instruction, and what it gives.
+/// Identifies an instruction and its result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Value(u32);
 entity_impl!(Value, "v");
@@ -36,16 +45,16 @@ pub type Values = SmallVec<[Value; 4]>;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Callee {
     Known(Proc),
-    /// Whatever the first operand is.
+    /// The function value in the first operand.
     Value(Arguments),
 }
 
-/// What a branch has shown of a `refine`'s first operand.
+/// What a branch has established about a `refine`'s first operand.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Test {
-    /// A primitive such as `is_null` gave this answer.
+    /// A type predicate such as `is_null` returned this boolean.
     Is(Primitive, bool),
-    /// So did a comparison with the second operand, which was on the right.
+    /// The comparison `first OPERATOR second` of the two operands returned this boolean.
     Compares(Operator, bool),
 }
 
@@ -57,20 +66,20 @@ pub enum Op {
     Not,
     Negate,
     Primitive(Primitive),
-    /// The operands are its elements.
+    /// The operands are the elements.
     NewArray,
     LoadElement,
     StoreElement,
-    /// The operands are what it holds.
+    /// The operands are the captured values and boxes.
     NewClosure(Proc),
-    /// From the closure that is its operand.
+    /// Loads a captured variable from the closure operand.
     LoadCapture(Var),
     NewBox(Var),
     LoadBox(Var),
     StoreBox(Var),
     LoadGlobal(Var),
     StoreGlobal(Var),
-    /// Its operand, or the fault `uninitialised variable`.
+    /// Returns its operand, or faults with `uninitialised variable`.
     CheckAssigned,
     Refine(Test),
     /// The first operand is the callee's closure. A tail call is followed by the return of its result.
@@ -78,13 +87,14 @@ pub enum Op {
         callee: Callee,
         tail: bool,
     },
-    /// `closure, count`
+    /// Faults unless the first operand, a function, accepts the argument count in the second.
     CheckArity,
     CheckDepth,
     Show(u32),
-    /// The operands are the target's parameters.
+    /// The operands are the arguments for the target's parameters.
     Jump(Block),
-    /// To the first if its operand is true. Nothing else leads to either.
+    /// Goes to the first block if the operand is true, and otherwise to the second. Neither has another
+    /// predecessor.
     Branch([Block; 2]),
     Return,
     Fail(FaultKind, &'static str),
@@ -121,18 +131,18 @@ impl Op {
 pub struct Inst {
     pub op: Op,
     pub args: Values,
-    /// Of the bytecode.
+    /// The bytecode address.
     pub address: u32,
-    /// The first variable that held it.
+    /// The first variable that held the result, for reports.
     pub name: Option<Var>,
 }
 
 #[derive(Clone, Debug)]
 pub struct BlockData {
-    /// Its parameters, then its other instructions.
+    /// The indexes of the block's values: parameters first, and the terminator last.
     pub values: Range<usize>,
     pub param_count: usize,
-    /// It lies between a backward jump and that jump's target.
+    /// Whether the block lies between a backward jump and that jump's target.
     pub may_repeat: bool,
 }
 
@@ -155,12 +165,12 @@ impl BlockData {
 pub struct Body {
     pub insts: PrimaryMap<Value, Inst>,
     pub blocks: PrimaryMap<Block, BlockData>,
-    /// In order.
+    /// The instructions that use each value, in ascending order.
     pub users: SecondaryMap<Value, Values>,
 }
 
 impl Body {
-    /// The blocks' edges, by index.
+    /// The control-flow edges, as pairs of block indexes.
     fn edges(&self) -> Vec<(u32, u32)> {
         let from = |(block, data): (Block, &BlockData)| {
             let successors = self.insts[data.terminator()].op.successors();

@@ -1,4 +1,4 @@
-//! What taking one way out of a branch shows about the values that its condition was made from.
+//! Derives the `refine` instructions for one edge of a branch from the branch's condition.
 
 use cranelift_entity::PrimaryMap;
 use smallvec::smallvec;
@@ -6,7 +6,7 @@ use unstack_runtime::svml::common::{Operator, Primitive};
 
 use super::{Inst, Op, Test, Value, Values};
 
-/// The same comparison with its operands exchanged. None for arithmetic.
+/// The same comparison with its operands exchanged, or `None` for an arithmetic operator.
 fn mirrored(operator: Operator) -> Option<Operator> {
     Some(match operator {
         Operator::Less => Operator::Greater,
@@ -18,7 +18,7 @@ fn mirrored(operator: Operator) -> Option<Operator> {
     })
 }
 
-/// Each test with the operands of its `refine`.
+/// The refinements that are valid where `condition` equals `holds`. Literals are not refined.
 pub fn lessons(
     insts: &PrimaryMap<Value, Inst>,
     mut condition: Value,

@@ -1,5 +1,9 @@
-//! Checks that a body is well formed: each block is parameters, instructions and one terminator; each
-//! operand has a value and dominates its use; and each edge suits its target.
+//! The HIR verifier. It checks these invariants:
+//!
+//! - Each block consists of parameters, then instructions, then one terminator.
+//! - Each instruction has the right number of operands, and each operand's definition dominates its use.
+//! - A branch's targets have one predecessor and no parameters.
+//! - A tail call is followed by the return of its result.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 
@@ -70,7 +74,7 @@ fn dominated_spans(dominators: &[u32]) -> Vec<std::ops::Range<usize>> {
     spans
 }
 
-/// None if it can vary.
+/// `None` if the operation takes a variable number of operands.
 fn operand_count(body: &Body, op: Op) -> Option<usize> {
     Some(match op {
         Op::Param | Op::Literal(_) | Op::NewBox(_) | Op::LoadGlobal(_) | Op::Fail(..) => 0,

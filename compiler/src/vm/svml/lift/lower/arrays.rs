@@ -1,4 +1,5 @@
-//! Elements of arrays: a path in line for each layout that an access can meet, and the rest in the runtime.
+//! Lowers array operations: an inline path for each layout that an access can meet, and a runtime call for
+//! the rare cases.
 
 use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
@@ -13,19 +14,20 @@ use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::Op;
 use crate::vm::svml::lift::specialise::{Arrays, Elements, Facts};
 
-/// An empty array that can grow is about to, so it is made with room for so many elements.
+/// An empty growable array is about to grow, so it is allocated with this capacity.
 const FIRST_CAPACITY: usize = 4;
 
+/// A field of a growable array's own object.
 pub fn shape(arrays: Arrays, index: usize) -> Access {
     word(Tag::Array, index, region::shape(arrays.elements))
 }
 
-/// In a tuple or a backing store, which are laid out alike.
+/// The first element of a tuple or a backing store, which have the same layout.
 fn element(arrays: Arrays) -> Access {
     word(Tag::Words, field::FIRST_WORD, region::element(arrays.elements))
 }
 
-/// What the runtime can change when it stores in one of these.
+/// The regions that the runtime can write when it stores an element in one of these arrays.
 fn written_regions(arrays: Arrays) -> Regions {
     let halves = Regions::of(&[region::HEAD, region::TAIL]);
     let own = Regions::of(&[region::element(arrays.elements), region::shape(arrays.elements)]);
@@ -34,7 +36,7 @@ fn written_regions(arrays: Arrays) -> Regions {
     when(Kinds::PAIR, halves) | when(Kinds::TUPLE | Kinds::GROWABLE, own)
 }
 
-/// Whether the index is proved to be within the literal that made the array.
+/// Whether the index is proved to be below the array's initial length.
 fn is_inside(index: Operand, arrays: Arrays) -> bool {
     let numbers = index.facts.numbers;
     index.is_only(Kinds::NUMBER)
@@ -82,7 +84,8 @@ impl Lowerer<'_, '_> {
         self.new_object(Tag::Array, &words)
     }
 
-    /// Runs `path` for each layout that the array can have, given the layout and the object. It has one of them.
+    /// Dispatches on the array's layout, and calls `path` with the layout and the object to emit each case.
+    /// The operand must be an array.
     pub(super) fn by_layout(
         &mut self,
         array: Operand,
@@ -98,14 +101,15 @@ impl Lowerer<'_, '_> {
         self.rejoin(&values, no_pair, |this| path(this, others, object))
     }
 
-    /// Whether a call of the runtime should do the whole access, because it is smaller or must fault.
+    /// Whether to leave the whole access to the runtime, because it must fault or because the code is cold
+    /// and a call is smaller.
     fn leaves_to_runtime(&self, array: Operand, index: Operand) -> bool {
         !array.may_be(Kinds::ARRAY)
             || !index.may_be(Kinds::NUMBER)
             || (self.is_cold && !is_inside(index, self.context.plan.arrays(array.facts)))
     }
 
-    /// Of a tuple, or of the dense part of a growable array.
+    /// The length of a tuple, or the number of dense elements of a growable array.
     fn count(&mut self, arrays: Arrays, layout: Kinds, object: Value) -> Value {
         match (layout, arrays.lengths.constant()) {
             (Kinds::TUPLE, Some(length)) => self.ir.int(Type::I64, length as i64),
@@ -118,7 +122,8 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// What holds the elements. It is loaded ahead of any bounds check, so that it can move out of a loop.
+    /// The object that holds the elements. Callers load it before the bounds check, so that the load can be
+    /// hoisted out of a loop.
     pub(super) fn backing_store(&mut self, arrays: Arrays, layout: Kinds, object: Value) -> Value {
         if layout == Kinds::TUPLE {
             object
@@ -159,7 +164,8 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// Whether the program tests the value at once, as it does when it expects to read past the end.
+    /// Whether the loaded value is tested or compared for equality, which suggests that the program expects
+    /// to read past the end.
     fn is_tested(&self, step: Step<'_>) -> bool {
         let body = &self.instance.body;
         let tests = |op: Op| match op {

@@ -1,5 +1,5 @@
-//! Calls: direct with plain arguments, behind a test if a few functions can arrive, or else through a
-//! table with tagged ones.
+//! Lowers calls. A call with few possible callees tests the function's index and calls directly, with
+//! unboxed arguments. A megamorphic call goes through a table, with tagged arguments.
 
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::start::CALL_LIMIT_SYMBOL;
@@ -21,12 +21,12 @@ use crate::vm::svml::lift::specialise::Facts;
 #[derive(Clone, Copy)]
 struct Destination {
     facts: Facts,
-    /// None for a tail call.
+    /// The block that receives the result, or `None` for a tail call.
     join: Option<Block>,
 }
 
 impl Lowerer<'_, '_> {
-    /// Gives the result, unless it is a tail call. `operands` start with the callee.
+    /// Returns the result, or `None` for a tail call. `operands[0]` is the callee.
     pub(super) fn call(
         &mut self,
         step: Step<'_>,
@@ -88,15 +88,15 @@ impl Lowerer<'_, '_> {
                 self.ir.switch_to(mismatch);
             }
         }
-        // Every function takes a spread call, so only a count of arguments can be wrong.
+        // Every function accepts a spread call, so only a fixed argument count can mismatch.
         let count = arguments.operand_count() as f64;
         let count = Operand::exact(self.ir.int(Type::I64, count as i64), Interval::only(count));
         self.check_arity(function, count);
         self.ir.unreachable();
     }
 
-    /// A tail call is a jump if both results have one representation, as they do on any cycle of tail
-    /// calls. One that is on no cycle can take a frame.
+    /// A tail call becomes a jump if caller and callee have the same result representation, as they do on
+    /// every cycle of tail calls. Any other tail call may use a frame, since such frames cannot accumulate.
     fn call_directly(&mut self, instance: Instance, operands: &[Operand], destination: Destination) {
         let func = self.statics.func(self.ir.module, instance);
         let signature = self.ir.module.functions[func].signature.clone();

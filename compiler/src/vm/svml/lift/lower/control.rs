@@ -1,4 +1,4 @@
-//! The shapes of control within one instruction: other ways that rejoin, and checks that end in a fault.
+//! Control flow within one HIR instruction: guards, slow paths that rejoin, and checks that end in a fault.
 
 use unstack_runtime::svml::common::{User, Wanted};
 use unstack_runtime::svml::faults::user_code;
@@ -9,7 +9,8 @@ use crate::ir::{Access, Block, Effects, Foreign, Scope, Type, Value, Values, run
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::script::Origin;
 
-/// Another way to finish an instruction. It gets a block only if something can lead there.
+/// Where failed guards go. The block is created on first use, so a slow path that no guard needs is never
+/// emitted.
 pub struct Exit {
     block: Option<Block>,
     is_rare: bool,
@@ -32,7 +33,7 @@ impl Lowerer<'_, '_> {
             .get_or_insert_with(|| if exit.is_rare { self.ir.new_cold_block() } else { self.ir.new_block() })
     }
 
-    /// Goes on if the condition holds, and otherwise takes the exit.
+    /// Continues if the condition holds, and otherwise takes the exit.
     pub(super) fn guard(&mut self, condition: Value, exit: &mut Exit) {
         if self.ir.function().bits(condition) != Some(1) {
             let (onward, elsewhere) = (self.ir.new_block(), self.exit_block(exit));
@@ -41,7 +42,7 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// Goes on with the operand if it is of these kinds.
+    /// Guards that the operand has one of these kinds, and returns it with its facts narrowed.
     pub(super) fn expect(&mut self, operand: Operand, kinds: Kinds, exit: &mut Exit) -> Operand {
         let holds = self.test(operand, kinds);
         self.guard(holds, exit);
@@ -61,7 +62,8 @@ impl Lowerer<'_, '_> {
         self.guard(passes, exit);
     }
 
-    /// Joins the way so far, which gave `values`, with the exit's, which must give the same types.
+    /// If the exit is used, emits its slow path with `other` and merges that with the current path, whose
+    /// results are `values`. Both paths must produce the same IR types.
     pub(super) fn rejoin(
         &mut self,
         values: &[Value],
@@ -99,7 +101,7 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// Makes the exit call a function of the runtime that reports a fault.
+    /// If the exit is used, makes it call `report`, a runtime function that faults.
     pub(super) fn fail_at(&mut self, exit: Exit, report: Foreign, codes: &[u32], culprits: &[Operand]) {
         let Some(failed) = exit.block else { return };
         let (onward, loc) = (self.ir.current_block().expect("the last test leads on"), self.ir.loc);
@@ -114,6 +116,7 @@ impl Lowerer<'_, '_> {
         self.ir.switch_to(onward);
     }
 
+    /// Faults with a type error unless the operand has one of these kinds.
     pub(super) fn require(&mut self, operand: Operand, kinds: Kinds, user: User, wanted: Wanted) -> Operand {
         let mut wrong = Exit::rare();
         let checked = self.expect(operand, kinds, &mut wrong);
@@ -122,7 +125,8 @@ impl Lowerer<'_, '_> {
         checked
     }
 
-    /// Calls the runtime with operands that it takes tagged, and then with codes. Gives its result, or `undefined`.
+    /// Calls the runtime with the tagged operands followed by the codes. Returns the result, or `undefined`
+    /// if there is none.
     pub(super) fn ask_runtime(
         &mut self,
         function: Foreign,

@@ -1,4 +1,4 @@
-//! Arithmetic in doubles, which is right for any numbers, and the ways from a double to an integer.
+//! Lowers arithmetic to doubles, which is correct for all numbers, and converts doubles to integers.
 
 use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
 use unstack_runtime::svml::value::{DOUBLE_BIAS, INT_BIAS, INT_LIMIT};
@@ -10,11 +10,10 @@ use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::Op;
 use crate::vm::svml::lift::specialise::Facts;
 
-/// Adding this to a double within 2^51 of zero leaves the nearest integer in the low bits, which is
-/// quicker than a conversion that saturates.
+/// Adding this to a double within 2^51 of zero leaves the nearest integer in the low bits, which is faster
+/// than a saturating conversion.
 const SHIFTER: f64 = (3u64 << 51) as f64;
 
-/// For integers, and for doubles.
 pub fn conditions(operator: Operator) -> (Cond, Cond) {
     match operator {
         Operator::Less => (Cond::LtS, Cond::FLt),
@@ -28,7 +27,7 @@ pub fn conditions(operator: Operator) -> (Cond, Cond) {
 }
 
 impl Lowerer<'_, '_> {
-    /// Faults unless the operands are numbers, leaving out those that are `spared`.
+    /// Faults unless each operand is a number. Operands marked in `spared` are not checked.
     pub(super) fn require_numbers(&mut self, op: Op, operands: &[Operand], spared: [bool; 2]) {
         let checked =
             operands.iter().zip(spared).filter(|&(_, is_spared)| !is_spared).map(|(&operand, _)| operand);
@@ -45,7 +44,8 @@ impl Lowerer<'_, '_> {
         checked.for_each(|operand| _ = self.require(operand, Kinds::NUMBER, user, Wanted::Number));
     }
 
-    /// An operator on numbers, or a mathematical primitive. The result suits its facts.
+    /// Lowers an operator on numbers or a `math_` primitive. A numeric result is canonical unless `facts`
+    /// are floating.
     pub(super) fn in_doubles(&mut self, op: Op, operands: &[Operand], facts: Facts) -> Value {
         if let Op::Binary(operator @ (Operator::Equal | Operator::NotEqual)) = op {
             return self.equality(operator, [operands[0], operands[1]]);
@@ -96,7 +96,8 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// The remainder of what may have a fraction. An angle or a phase is mostly in range already.
+    /// The remainder of a dividend that may be fractional. Such a dividend is usually an angle or a phase
+    /// that is already in range.
     fn wrapped(&mut self, x: Value, y: Value) -> Value {
         let ([size, period], mut beyond) =
             ([x, y].map(|double| self.ir.unary(UnaryOp::FAbs, double)), Exit::usual());
@@ -105,7 +106,8 @@ impl Lowerer<'_, '_> {
         self.or_else(x, beyond, |this| this.remainder(x, y))
     }
 
-    /// Most operands are whole, and dividing them as integers is many times quicker than `fmod`.
+    /// The remainder of two doubles. They are usually whole, and integer division is many times faster than
+    /// `fmod`.
     fn remainder(&mut self, x: Value, y: Value) -> Value {
         let library = |this: &mut Self| {
             this.ir.call_runtime(
@@ -120,7 +122,7 @@ impl Lowerer<'_, '_> {
         let mut other = Exit::rare();
         let [dividend, divisor] = [x, y].map(|double| {
             let integer = self.ir.convert(Conversion::FloatToInt, Type::I64, double);
-            // The mask spoils a negative number, and one that saturated.
+            // Masking changes a negative or saturated integer, so the round trip below fails for it.
             let natural = self.ir.and(integer, (1 << 62) - 1);
             let back = self.ir.convert(Conversion::IntToFloat, Type::F64, natural);
             let is_exact = self.ir.compare(Cond::FEq, back, double);
@@ -135,7 +137,8 @@ impl Lowerer<'_, '_> {
         self.or_else(signed, other, library)
     }
 
-    /// As an integer, and as a double. Beyond 2^51, and for NaN, the integer is only known to be as far out.
+    /// Rounds to the nearest integer, with ties to even. For NaN and beyond ±2^51, the integer is only
+    /// guaranteed to be out of that range too.
     pub(super) fn nearest_integer(&mut self, double: Value) -> (Value, Value) {
         let shifter = self.ir.f64(SHIFTER);
         let shifted = self.ir.binary(BinaryOp::FAdd, double, shifter);
@@ -143,7 +146,8 @@ impl Lowerer<'_, '_> {
         (self.ir.sub(bits, SHIFTER.to_bits() as i64), self.ir.binary(BinaryOp::FSub, shifted, shifter))
     }
 
-    /// A double as it is if the facts are floating, and otherwise as a canonical number in an `I64`.
+    /// Returns the double unchanged if `facts` are floating, and otherwise converts it to a canonical
+    /// number in an `I64`.
     pub(super) fn canonical(&mut self, double: Value, facts: Facts) -> Value {
         if facts.is_floating {
             return double;
@@ -165,7 +169,8 @@ impl Lowerer<'_, '_> {
         self.ir.select(is_small, integer, word)
     }
 
-    /// An `I64` that equals the operand if that is a small natural number, and is otherwise far above any length.
+    /// Converts an index to an `I64`. That equals the operand if the operand is a small natural number, and
+    /// otherwise exceeds every length as an unsigned integer.
     pub(super) fn index(&mut self, operand: Operand, otherwise: &mut Exit) -> Value {
         if !operand.facts.is_floating {
             return self.convert(operand, Type::I64);
@@ -177,7 +182,7 @@ impl Lowerer<'_, '_> {
         let is_natural = self.ir.compare(Cond::LtU, word, INT_LIMIT);
         self.guard(is_natural, &mut other);
         self.or_else(word, other, |this| {
-            // Without its bias, anything but a double is a NaN.
+            // Subtracting the double bias turns any value that is not a double into a NaN.
             let bits = this.ir.sub(word, (DOUBLE_BIAS - INT_BIAS) as i64);
             let double = this.ir.convert(Conversion::Bitcast, Type::F64, bits);
             this.expect_whole(double, otherwise)

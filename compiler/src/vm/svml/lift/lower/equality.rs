@@ -1,5 +1,5 @@
-//! `===` and `!==`. Equal bits decide, except between numbers that have several encodings or are NaN,
-//! and between strings of which one may be built.
+//! Lowers `===` and `!==`. Comparing bits is enough, except for numbers that have several encodings or may
+//! both be NaN, and for strings of which one may be built at run time.
 
 use unstack_runtime::svml::common::Operator;
 
@@ -10,7 +10,7 @@ use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::specialise::Facts;
 
 impl Lowerer<'_, '_> {
-    /// Whether two numbers with these facts are equal exactly if their bits are.
+    /// Whether two numbers with these facts are equal if and only if their bits are.
     pub(super) fn have_unique_bits(a: Facts, b: Facts) -> bool {
         let meet_as_zeros = |a: Facts, b: Facts| a.numbers.negative_zero && b.numbers.has_zero();
         !(a.is_floating
@@ -31,7 +31,8 @@ impl Lowerer<'_, '_> {
             return self.is_same_object(a, b);
         }
         let mut others = Exit::usual();
-        // As a double `undefined` is a NaN, which is right unless both can be it.
+        // In an `F64`, `undefined` is a NaN and equals nothing. That is correct unless both operands can be
+        // `undefined`.
         let holes_differ = operands.iter().all(|x| x.is_only(Kinds::NUMBER_OR_HOLE))
             && operands.iter().any(|x| x.is_only(Kinds::NUMBER));
         let numbers = if holes_differ {

@@ -1,4 +1,4 @@
-//! Allocation in line, the words of objects, and the write barrier.
+//! Lowers inline allocation and the write barrier.
 
 use std::mem::offset_of;
 
@@ -16,7 +16,7 @@ pub mod region {
     pub const HEAD: Region = Region(0);
     pub const TAIL: Region = Region(1);
     pub const NURSERY: Region = Region(2);
-    /// What is written only when its object is made.
+    /// Words that are written only when their object is allocated.
     pub const FIXED: Region = Region(3);
     pub const SHARED: Region = Region(4);
     pub const STRESS: Region = Region(5);
@@ -29,7 +29,7 @@ pub mod region {
         Region(FIRST_ELEMENT + elements as u8)
     }
 
-    /// A growable array's count and capacity, and where its elements are.
+    /// A growable array's count, capacity, backing store pointer and sparse table.
     pub const fn shape(elements: Elements) -> Region {
         Region(FIRST_SHAPE + elements as u8)
     }
@@ -39,10 +39,10 @@ pub mod region {
     }
 }
 
-/// Of a call of the runtime that may collect.
+/// The effects of a runtime call that may collect.
 pub const COLLECTS: Effects = Effects::collecting(Regions::of(&[region::NURSERY]));
 
-/// A word of an object with this tag.
+/// Accesses word `index` of an object, through a pointer with this tag.
 pub fn word(tag: Tag, index: usize, region: Region) -> Access {
     Access { immutable: region == region::FIXED, ..Access::new(region, 8 * index as i32 - tag as i32) }
 }
@@ -51,7 +51,7 @@ fn nursery_field(offset: usize, region: Region) -> Access {
     Access { immutable: region == region::FIXED, ..Access::new(region, offset as i32).always_readable() }
 }
 
-/// Adds the module's allocator, which takes a number of words.
+/// Adds the module's bump allocator, which takes a size in words.
 pub fn add_allocator(module: &mut Module, nursery: Data) {
     let routine = module.add_routine("allocate", 0, Tier::Support);
     let allocator = module.declare(routine, Signature::new([Type::I64], [Type::I64]));
@@ -102,7 +102,8 @@ impl Lowerer<'_, '_> {
         self.ir.compare(Cond::LtU, offset, NURSERY_SIZE as i64)
     }
 
-    /// Stores into an object of any age. `index` counts bytes.
+    /// Stores a tagged value into an object, with a write barrier if one may be needed. `index` is in
+    /// bytes.
     pub(super) fn write(&mut self, object: Value, index: Option<Value>, access: Access, operand: Operand) {
         let (value, index) = (self.tagged(operand), index.unwrap_or_else(|| self.ir.int(Type::I64, 0)));
         self.ir.store(value, object, index, access);

@@ -1,8 +1,9 @@
-//! The fast way through a run: each operation on integers, with the guards that make it exact.
+//! The fast path of a [run](super::speculation): each operation in machine integers, behind the guards that
+//! make it agree with doubles.
 //!
-//! In an `I64`, every double and every other value lies at least 2^48 beyond the small integers, and whole
-//! doubles lie in order on the side of their sign. So one guard on a sum often covers its operands too,
-//! and a comparison often needs none.
+//! Guards are omitted using two properties of the `I64` representation. Every double and every non-number
+//! lies at least 2^48 outside the small integers, so one guard on a sum often covers its operands too.
+//! Whole doubles are ordered by their bits on the side of their sign, so a comparison often needs no guard.
 
 use unstack_runtime::svml::common::{Operator, Primitive};
 use unstack_runtime::svml::value::INT_LIMIT;
@@ -17,7 +18,7 @@ use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::{self, Op};
 use crate::vm::svml::lift::specialise::Facts;
 
-/// Adding no more than this cannot take a value that is no small integer to one.
+/// Adding at most this much cannot turn a word that is not a small integer into one that is.
 const SHORT_STEP: f64 = (1u64 << 47) as f64;
 /// A product below this cannot overflow 64 bits, and a double below it converts without saturating.
 const LONG: f64 = (1u64 << 62) as f64;
@@ -30,7 +31,7 @@ fn below(limit: i64) -> Interval {
     Interval::whole(-limit as f64, (limit - 1) as f64)
 }
 
-/// Which operands need no guard of their own, though they may be no small integers.
+/// Which operands need no guard of their own, even though they may not be small integers.
 fn spared(op: Op, operands: &[Operand]) -> [bool; 2] {
     let (Op::Binary(operator), &[a, b]) = (op, operands) else { return [false; 2] };
     let is_small = |x: Operand| x.is_integer() && range(x).is_small();
@@ -56,7 +57,8 @@ fn spared(op: Op, operands: &[Operand]) -> [bool; 2] {
 }
 
 impl Lowerer<'_, '_> {
-    /// Gives a boolean, or an integer below `limit`. None for a quotient that the next step rounds.
+    /// Returns a boolean, or an integer in `-limit..limit`. Returns `None` for a division that is fused
+    /// with the rounding after it.
     pub(super) fn in_integers(&mut self, run: &mut Run, step: Step<'_>, limit: i64) -> Option<Operand> {
         let (op, facts) = (step.inst.op, self.result_facts(step));
         if let Some([dividend, divisor]) = run.quotient.take() {
@@ -107,7 +109,8 @@ impl Lowerer<'_, '_> {
         Some(self.fit(run, value, bounds, facts, limit))
     }
 
-    /// Each as a double if it is floating, and else as an `I64` that has passed its guard or is spared it.
+    /// Returns each floating operand as a double, and each other operand as an `I64` that has passed its
+    /// guard or needs none. The flags mark the operands that were left unguarded.
     fn integer_operands(&mut self, run: &mut Run, step: Step<'_>) -> (Operands, [bool; 2]) {
         let mut operands = self.operands(step);
         let recall = |run: &Run, operand: Operand, arg| run.known.get(arg).copied().unwrap_or(operand);
@@ -119,7 +122,7 @@ impl Lowerer<'_, '_> {
         let is_equality = matches!(step.inst.op, Op::Binary(Operator::Equal | Operator::NotEqual));
         for ((operand, arg), is_spared) in operands.iter_mut().zip(&step.inst.args).zip(spared) {
             *operand = recall(run, *operand, arg);
-            // A value that is no number is a fault, except in a test of equality.
+            // A non-number is a fault, except in an equality test, where it must take the side exit.
             let is_settled = operand.is_integer() && (operand.is_only(Kinds::NUMBER) || !is_equality);
             if !is_spared && !is_settled && !operand.facts.is_floating {
                 let word = self.convert(*operand, Type::I64);
@@ -140,17 +143,17 @@ impl Lowerer<'_, '_> {
         (operands, spared)
     }
 
-    /// Goes on if the word, which stands for a value with these facts, is a small integer.
+    /// Guards that `word`, the `I64` representation of a value with these facts, is a small integer.
     fn small(&mut self, run: &mut Run, word: Value, facts: Facts, reason: Reason) -> Operand {
         let is_small = self.is_within(word, facts.numbers, INT_LIMIT);
         self.guard_run(run, is_small, reason);
         Operand::exact(word, facts.numbers.meet(Interval::SMALL))
     }
 
-    /// Goes on if an exact result within `bounds` is below `limit`.
+    /// Guards that an exact integer result, known to be within `bounds`, lies in `-limit..limit`.
     fn fit(&mut self, run: &mut Run, value: Value, bounds: Interval, facts: Facts, limit: i64) -> Operand {
         let bounds = Self::sharpened(bounds, facts);
-        // A bound of exactly 2^53 may have been rounded, so the lowest integer is left out.
+        // A lower bound of exactly −2^53 may have been rounded up, so it needs the guard too.
         let condition = match (bounds.low <= -limit as f64, bounds.high >= limit as f64) {
             (false, false) => return Operand::exact(value, bounds),
             (false, true) => self.ir.compare(Cond::LtS, value, limit),
@@ -161,12 +164,13 @@ impl Lowerer<'_, '_> {
         Operand::exact(value, bounds.meet(below(limit)))
     }
 
-    /// What is proved of the rounded result bounds the exact one too, to within that rounding.
+    /// Narrows the bounds of an exact result by the proved interval of the rounded result. The two differ
+    /// only beyond 2^53.
     fn sharpened(bounds: Interval, facts: Facts) -> Interval {
         Interval::whole(bounds.low, bounds.high).meet(facts.numbers)
     }
 
-    /// Where −0 is kept, leaves on a zero result if any of `signs` is negative.
+    /// Where −0 is preserved, takes the side exit if the result is zero and any of `signs` is negative.
     fn guard_sign(&mut self, run: &mut Run, result: Value, facts: Facts, signs: &[Value]) {
         if facts.numbers.negative_zero {
             let signs = signs.iter().copied().reduce(|a, b| self.ir.or(a, b)).expect("there is an operand");
@@ -201,7 +205,8 @@ impl Lowerer<'_, '_> {
         (product, bounds)
     }
 
-    /// A mask changes no natural number, but shows the optimiser its range, which makes division cheaper.
+    /// Masks non-negative operands first. The mask changes no value, but tells the optimiser the range,
+    /// which makes division cheaper.
     fn divide(&mut self, division: BinaryOp, a: Operand, b: Operand) -> Value {
         let [x, y] = [a, b].map(|operand| match range(operand) {
             Interval { low: 0.0.., high: high @ ..LONG, .. }
@@ -233,7 +238,8 @@ impl Lowerer<'_, '_> {
         (quotient, Interval::whole(-range(a).magnitude(), range(a).magnitude()))
     }
 
-    /// The integer `x` of `(x - x % d) / d`, which is how Source writes a division that rounds to zero.
+    /// Matches `(x - x % d) / d`, Source's idiom for truncating division, and returns `x` if it is an
+    /// integer.
     fn unreduced_dividend(&mut self, run: &Run, division: Step<'_>) -> Option<Operand> {
         let insts = &self.instance.body.insts;
         let operands_of = |value: hir::Value, operator: Operator| {
@@ -250,7 +256,7 @@ impl Lowerer<'_, '_> {
             .then(|| Operand { value: self.convert(operand, Type::I64), ..operand })
     }
 
-    /// A floating dividend is whole, infinite or NaN.
+    /// A floating dividend is never fractional here, but it may be huge, infinite or NaN.
     fn integer_remainder(
         &mut self,
         run: &mut Run,
@@ -272,7 +278,8 @@ impl Lowerer<'_, '_> {
         (remainder, range(a).binary(Operator::Remainder, range(b)))
     }
 
-    /// Of a double. `math_round` takes a half up, where the processor takes it to the even side.
+    /// Rounds a double to an integer. `math_round` rounds ties up, whereas the processor rounds them to
+    /// even.
     fn rounded(&mut self, run: &mut Run, primitive: Primitive, double: Value, facts: Facts) -> Operand {
         let integer = if primitive == Primitive::MathRound {
             let (integer, nearest) = self.nearest_integer(double);
@@ -313,7 +320,7 @@ impl Lowerer<'_, '_> {
                 let low = self.ir.convert(Conversion::Truncate, Type::I32, product);
                 self.ir.convert(Conversion::SignExtend, Type::I64, low)
             }
-            // An integer is rounded already.
+            // Rounding an integer leaves it unchanged.
             _ => x,
         }
     }

@@ -1,5 +1,8 @@
-//! Writes the IR of each instance. A value has the cheapest representation that its type allows, and a
-//! check is made only for the kinds that the type leaves open.
+//! Lowers each reachable instance to an IR function.
+//!
+//! Each value gets the cheapest representation that its type allows, and an instruction checks only for the
+//! kinds that its operands' types leave possible. Instances and blocks are lowered on demand, once each, so
+//! code that the analysis proved unreachable is never emitted.
 
 mod arrays;
 mod calls;
@@ -57,7 +60,7 @@ struct Lowerer<'l, 'a> {
     values: SecondaryMap<hir::Value, Option<Operand>>,
     blocks: SecondaryMap<hir::Block, Option<Block>>,
     pending: Vec<hir::Block>,
-    /// The code being written runs once or rarely, so its size counts for more than its speed.
+    /// Whether the code being emitted runs once or rarely, so that size matters more than speed.
     is_cold: bool,
 }
 
@@ -77,7 +80,8 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         }
     }
 
-    /// A block is lowered after some path to it, and so after its dominators.
+    /// A block is queued only by a predecessor that has been lowered, so it is lowered after all its
+    /// dominators.
     fn lower(mut self) {
         self.declare_locals();
         self.blocks[hir::Block::ENTRY] = Some(Block::ENTRY);
@@ -86,7 +90,8 @@ impl<'l, 'a> Lowerer<'l, 'a> {
                 (&self.instance.body.blocks[block], self.blocks[block].expect("it has been jumped to"));
             self.ir.switch_to(target);
             self.is_cold = self.is_entry && !data.may_repeat;
-            // An instance that has no use for its closure is not given it.
+            // Match parameters from the end, because an instance that does not need its closure is not
+            // passed one.
             for (param, value) in data
                 .params()
                 .collect::<Vec<_>>()
@@ -107,7 +112,7 @@ impl<'l, 'a> Lowerer<'l, 'a> {
     fn declare_locals(&mut self) {
         let Context { program, script, .. } = self.context;
         if self.is_entry && program.functions.iter().any(|function| !function.locals.is_empty()) {
-            // Only a debugger has use for it, but the linker drops what nothing calls.
+            // Only a debugger needs this function, but the linker would drop it if nothing called it.
             let undefined = self.constant(runtime::Value::UNDEFINED);
             self.ir.call_runtime(
                 runtime_fn!(svml::outside::unstack_svml_show(_)),
@@ -138,20 +143,20 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         step.inst.args.iter().map(|&arg| self.values[arg].unwrap_or(absent)).collect()
     }
 
-    /// Gives a value its own representation, or makes it a constant if its type has just one member.
+    /// Records a value in its own representation, or as a constant if its type is a singleton.
     fn define(&mut self, value: hir::Value, operand: Operand) {
         let facts = self.facts(value);
         if facts.kinds == Kinds::NONE {
             return self.ir.unreachable();
         }
-        // A floating number that may still be an integer stays as it is until a double is needed.
+        // A floating number that may still hold an integer is not converted until a double is needed.
         let may_wait = facts.is_floating && matches!(self.step(value).inst.op, Op::Binary(_) | Op::Refine(_));
         let representation = if may_wait { self.ir.ty(operand.value) } else { facts.representation() };
         let converted = self.only_value(facts).unwrap_or_else(|| self.convert(operand, representation));
         self.values[value] = Some(Operand::new(converted, facts));
     }
 
-    /// Returns the next one.
+    /// Lowers one instruction, and returns the instruction after it.
     fn instruction(&mut self, value: hir::Value) -> hir::Value {
         let step = self.step(value);
         self.ir.at(step.inst.address);
@@ -166,7 +171,7 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         hir::Value::from_u32(value.as_u32() + 1)
     }
 
-    /// None if control has left the block.
+    /// Lowers an instruction that has a result. Returns `None` after a tail call.
     fn compute(&mut self, step: Step<'_>, operands: &[Operand], facts: Facts) -> Option<Value> {
         Some(match step.inst.op {
             Op::Call { callee, tail } => return self.call(step, callee, operands, tail),
@@ -223,7 +228,7 @@ impl<'l, 'a> Lowerer<'l, 'a> {
         }
     }
 
-    /// Asking for it has it lowered.
+    /// The IR block for a HIR block. The first request queues the block for lowering.
     fn block(&mut self, block: hir::Block) -> Block {
         self.blocks[block].unwrap_or_else(|| {
             let params = self.instance.body.blocks[block].params();

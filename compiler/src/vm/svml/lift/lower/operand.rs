@@ -1,4 +1,4 @@
-//! Changes between the representations of a value, and tests of its kind.
+//! Converts values between representations, and tests their kinds.
 
 use unstack_runtime::svml::value::{
     self as runtime, DOUBLE_BIAS, INT_BIAS, INT_LIMIT, LOWEST_NUMBER, TAG_MASK, Tag,
@@ -28,12 +28,13 @@ const TAGS: [(Kinds, Tag); 5] = [
     (Kinds::STRING, Tag::String),
 ];
 
-/// The type of its value tells its representation, which may be more general than its facts need.
+/// An IR value and the facts known about it. The value's IR type gives its representation, which may be
+/// more general than the facts require.
 #[derive(Clone, Copy)]
 pub struct Operand {
     pub value: Value,
     pub facts: Facts,
-    /// Within a run of integer arithmetic: it is a plain integer, even beyond the small ones.
+    /// Set only within a run: the value is an untagged integer, and may lie beyond the small integers.
     pub is_exact: bool,
 }
 
@@ -46,7 +47,7 @@ impl Operand {
         Self { value, facts: Facts::integers(range), is_exact: true }
     }
 
-    /// What an operation on doubles gave, for a value with these facts.
+    /// The result of an operation on doubles.
     pub fn floating(value: Value, facts: Facts) -> Self {
         Self::new(value, Facts { is_floating: true, ..facts })
     }
@@ -59,12 +60,12 @@ impl Operand {
         self.facts.kinds.is_only(kinds)
     }
 
-    /// Whether it is known to be a plain integer, if it is a number at all.
+    /// Whether the operand is held as an integer whenever it is a number.
     pub fn is_integer(&self) -> bool {
         self.is_exact || self.facts.has_small_integers()
     }
 
-    /// Once a test has shown it to be of these kinds.
+    /// Narrows the facts, after a test has shown that the operand has one of these kinds.
     pub fn among(self, kinds: Kinds) -> Self {
         Self { facts: self.facts.among(kinds), ..self }
     }
@@ -108,7 +109,8 @@ impl Lowerer<'_, '_> {
     pub(super) fn literal(&mut self, literal: Literal, facts: Facts) -> Value {
         match literal {
             Literal::Number(number) => self.number(number, facts),
-            // Its site may have been unified with those of other functions.
+            // The type may hold other functions, because the literal's site may have been unified with
+            // theirs.
             Literal::Primitive(primitive) => {
                 self.function_object(Callable::Primitive(primitive)).expect("a primitive has one object")
             }
@@ -116,6 +118,7 @@ impl Lowerer<'_, '_> {
         }
     }
 
+    /// The constant for a singleton type.
     pub(super) fn only_value(&mut self, facts: Facts) -> Option<Value> {
         if let Some(&(_, constant)) = CONSTANTS.iter().find(|&&(kind, _)| kind == facts.kinds) {
             return Some(self.constant(constant));
@@ -146,7 +149,7 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// The same tagged value in another representation, as bits.
+    /// The bits that the same tagged value has in another representation.
     fn rebiased(&mut self, value: Value, representation: Type) -> Value {
         let (bits, change) = (self.bits(value), bias(self.ir.ty(value)) - bias(representation));
         match self.ir.function().bits(bits) {
@@ -160,8 +163,9 @@ impl Lowerer<'_, '_> {
         self.convert(operand, Type::Ref)
     }
 
-    /// If the operand does not fit the representation, the result is junk. A double stays one in an `I64`,
-    /// so it is floating there unless it is made [`canonical`](Self::canonical).
+    /// Changes an operand's representation. The result is meaningless if the operand does not fit it. A
+    /// whole double converted to an `I64` remains a double; [`canonical`](Self::canonical) makes it an
+    /// integer.
     pub(super) fn convert(&mut self, operand: Operand, representation: Type) -> Value {
         match (self.ir.ty(operand.value), representation) {
             (from, to) if from == to => operand.value,
@@ -206,7 +210,7 @@ impl Lowerer<'_, '_> {
             let chosen = self.ir.select(is_integer, converted, unbiased);
             return self.cast(chosen, Type::F64);
         }
-        // Neither way is marked rare, since the doubles of a value that overflows tend to persist.
+        // Neither path is marked rare, because a value that has overflowed tends to stay a double.
         let mut is_double = Exit::usual();
         self.guard(is_integer, &mut is_double);
         let converted = converted(self);
@@ -216,8 +220,8 @@ impl Lowerer<'_, '_> {
         })
     }
 
-    /// Whether a word lies from `-limit` to just below `limit`, given the numbers that it can stand for.
-    /// With `INT_LIMIT`, that says whether a value in an `I64` is a small integer.
+    /// Tests whether `word`, which represents one of `numbers`, lies in `-limit..limit`. With `INT_LIMIT`,
+    /// this tests whether a value in an `I64` is a small integer.
     pub(super) fn is_within(&mut self, word: Value, numbers: Interval, limit: i64) -> Value {
         if numbers.low >= 0.0 {
             return self.ir.compare(Cond::LtU, word, limit);
@@ -226,13 +230,15 @@ impl Lowerer<'_, '_> {
         self.ir.compare(Cond::LtU, raised, 2 * limit)
     }
 
-    /// Whether the operand is of these kinds, which have both booleans or neither, and all strings or none.
+    /// Tests whether the operand has one of these kinds. They must include both booleans or neither, and
+    /// all strings or none.
     pub(super) fn test(&mut self, operand: Operand, kinds: Kinds) -> Value {
         let (wanted, others) = (operand.facts.kinds.among(kinds), operand.facts.kinds.without(kinds));
         if wanted == Kinds::NONE || others == Kinds::NONE {
             return self.boolean(wanted != Kinds::NONE);
         }
-        // `head` then tests a list just as `is_null` has, and the optimiser drops the second test.
+        // Test the complement if that is a constant. `head` then makes the same test as a preceding
+        // `is_null`, and the optimiser removes it.
         if !CONSTANTS.iter().any(|&(kind, _)| wanted == kind)
             && CONSTANTS.iter().any(|&(kind, _)| others == kind)
         {

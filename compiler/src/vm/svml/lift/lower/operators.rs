@@ -1,4 +1,5 @@
-//! The operators outside any run: on doubles, or on values whose kinds must be tested first.
+//! Lowers the binary operators that are not part of a run: those on doubles, and those whose operands'
+//! kinds must be tested first.
 
 use unstack_runtime::svml::common::Operator;
 use unstack_runtime::svml::value::INT_LIMIT;
@@ -44,6 +45,7 @@ impl Lowerer<'_, '_> {
         self.or_else(result, not_numbers, |this| this.on_strings(operator, operands))
     }
 
+    /// Calls `lower` with the instruction's operands temporarily replaced.
     fn with_operands<R>(
         &mut self,
         step: Step<'_>,
@@ -57,8 +59,9 @@ impl Lowerer<'_, '_> {
         result
     }
 
-    /// Among tagged values, as in an interpreter, one fraction makes all numbers floating though most
-    /// are still integers. So if no operand is a double yet, integers stay integers. Neither way is rare.
+    /// Lowers an operator on numbers. Where many values share one type, as in an interpreter, a single
+    /// fraction makes every number floating although most are still integers. So unless an operand is
+    /// already in an `F64`, this tries integers first, and marks neither path as rare.
     fn on_numbers(
         &mut self,
         step: Step<'_>,

@@ -1,4 +1,4 @@
-//! Pairs. Most are two words, but a growable array is one too while it has two elements.
+//! Lowers pair operations. A pair is usually two words, but a growable array of length 2 is also a pair.
 
 use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::faults::user_code;
@@ -12,7 +12,8 @@ use crate::ir::{Access, Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::specialise::{Arrays, Facts};
 
-/// A tuple never has two elements if it is used as a pair.
+/// Tuples are excluded: a two-element literal that is used as a pair is laid out as a pair or as a growable
+/// array.
 const PAIR_LAYOUTS: Kinds = Kinds::ARRAY.without(Kinds::TUPLE);
 
 pub fn half(index: usize) -> Access {
@@ -25,7 +26,8 @@ impl Lowerer<'_, '_> {
         self.new_object(Tag::Pair, &words)
     }
 
-    /// Goes on if two words are still a pair, and do not stand for a longer array.
+    /// Guards that a two-word pair has not grown, which would have made it a forwarding pointer to an
+    /// array.
     pub(super) fn expect_ungrown(&mut self, arrays: Arrays, pair: Value, otherwise: &mut Exit) {
         if arrays.pairs_grow {
             let head = self.ir.load(Type::Ref, pair, 0, half(field::HEAD));
@@ -34,7 +36,8 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// Runs `path` on a value that is a pair, given its layout and the object, and otherwise takes the exit.
+    /// Guards that the operand is a pair, and calls `path` with the layout and the object to emit each
+    /// case.
     fn on_pair(
         &mut self,
         operand: Operand,
@@ -65,7 +68,7 @@ impl Lowerer<'_, '_> {
         self.or_else(yes, no, |this| this.boolean(false))
     }
 
-    /// `head`, `tail`, `set_head` or `set_tail`.
+    /// Lowers `head`, `tail`, `set_head` or `set_tail`.
     pub(super) fn access_half(&mut self, primitive: Primitive, operands: &[Operand], facts: Facts) -> Value {
         let index =
             if matches!(primitive, Primitive::Head | Primitive::SetHead) { field::HEAD } else { field::TAIL };

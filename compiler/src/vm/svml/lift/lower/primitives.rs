@@ -1,4 +1,4 @@
-//! The primitives that are not in the library: instructions, or calls of the runtime.
+//! Lowers the primitives that are not in the library, to inline code or to runtime calls.
 
 use unstack_runtime::abi::Callable;
 use unstack_runtime::svml::common::Primitive::{self, *};
@@ -58,12 +58,12 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// Only the procedure of an internal function has this primitive.
+    /// Lowers `%host_call`, which occurs only in the wrapper of an internal function.
     fn call_host(&mut self, arguments: Operand) -> Value {
         let Origin::Internal(id) = self.context.script.procedures[self.instance.proc].origin else {
             unreachable!("no other code can name it")
         };
-        // An import's symbol lasts for ever. This costs a few bytes for each function of a build.
+        // An import's symbol must be `'static`. The leak is a few bytes per host function per build.
         let symbol = self.context.program.internals[id as usize].clone().leak();
         let function = Foreign { symbol, params: HostFunction::PARAMS, result: HostFunction::RESULT };
         let (length, enter) = (

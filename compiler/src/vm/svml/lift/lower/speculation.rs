@@ -1,10 +1,18 @@
-//! Local speculation: a run of arithmetic is tried in integers, behind guards.
+//! Local speculation: a run of arithmetic is computed in integers, behind guards.
 //!
-//! A *run* is a stretch of instructions that compute on canonical numbers and do nothing else. All its
-//! guards lead to one *side exit*, which computes the whole run again in doubles, makes the results
-//! canonical, and rejoins. Starting over is sound because a run has no effect but a type error, and the
-//! side exit checks for those in the same order. The next run tries integers again, so a failed guard
-//! costs only where it fails. In a loop, the optimiser moves side exits out to a cold copy of the body.
+//! A *run* is a sequence of instructions that only compute on canonical numbers. All its guards lead to one
+//! *side exit*, which recomputes the whole run in doubles, makes the results canonical, and rejoins:
+//!
+//! ```text
+//! r = a * b + c     guard a, b and c are small integers    --> side exit:
+//!                   t = a * b; guard |t| < 2^53            -->   r = canonical(a * b + c in doubles)
+//!                   r = t + c; guard r is a small integer  -->   rejoin
+//! ```
+//!
+//! The fast path is exact because doubles hold every integer below 2^53. Recomputing is sound because a run
+//! has no effect except a type error, which the side exit checks for in the same order. The next run tries
+//! integers again, so a failed guard costs only where it fails. In a loop, the optimiser moves side exits
+//! to a cold copy of the body.
 
 use std::collections::BTreeSet;
 
@@ -21,9 +29,9 @@ use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::{self, Op};
 use crate::vm::svml::lift::specialise::{Facts, report};
 
-/// In instructions. A longer run is split, so that one failure does not repeat much work.
+/// The maximum number of instructions in a run, so that a failed guard repeats little work.
 const LONGEST_RUN: usize = 32;
-/// Below this, doubles hold every integer, so integers give what they would.
+/// Doubles hold every integer below this, so integer and double arithmetic agree there.
 pub const EXACT_LIMIT: i64 = 1 << 53;
 
 /// Why a guard can fail.
@@ -64,7 +72,7 @@ impl Run {
 }
 
 impl Lowerer<'_, '_> {
-    /// Lowers the run that starts here, if one does, and returns the instruction after it.
+    /// If a run starts at `first`, lowers it and returns the instruction after it.
     pub(super) fn integer_run(&mut self, first: hir::Value) -> Option<hir::Value> {
         if !self.belongs_in_run(self.step(first)) {
             return None;
@@ -89,7 +97,8 @@ impl Lowerer<'_, '_> {
         Some(next)
     }
 
-    /// Whether it has no effect, cannot fault and uses no result of a run, so that it need not end one.
+    /// Whether the instruction can be emitted ahead of the run that surrounds it: it has no effect, cannot
+    /// fault, and uses no result of the run.
     fn can_go_first(&self, step: Step<'_>) -> bool {
         let types = &self.context.analysis.types;
         match step.inst.op {
@@ -101,7 +110,8 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// An operator that may also be given two strings, or be compared with other kinds, must test for numbers first.
+    /// Excludes an operator that may also see two strings, and an equality that may see other kinds,
+    /// because those must test for numbers first.
     fn belongs_in_run(&self, step: Step<'_>) -> bool {
         let types = &self.context.analysis.types;
         let is_mixed = match step.inst.op {
@@ -116,7 +126,7 @@ impl Lowerer<'_, '_> {
         !is_mixed && !types[step.node].is_empty() && self.context.plan.suits_integers(step)
     }
 
-    /// Gives the results that are used after the run.
+    /// Lowers a run and its side exit. Returns the results that are used after the run.
     pub(super) fn speculate(&mut self, steps: &[Step<'_>]) -> Vec<(hir::Value, Operand)> {
         let mut run = Run::new(Exit::rare());
         let last = steps[steps.len() - 1].value;
@@ -150,7 +160,8 @@ impl Lowerer<'_, '_> {
         self.facts(step.value).among(Kinds::NUMBER | Kinds::BOOLEAN)
     }
 
-    /// None if nothing after the run uses it. One that only doubles are computed from leaves the run as a double.
+    /// The facts of a result as it leaves the run, or `None` if nothing after the run uses it. A result
+    /// that feeds only double arithmetic leaves as a double.
     fn output_facts(&self, step: Step<'_>, last: hir::Value) -> Option<Facts> {
         let users = &self.instance.body.users[step.value];
         let later = &users[users.partition_point(|&user| user <= last)..];
@@ -189,7 +200,7 @@ impl Lowerer<'_, '_> {
             let routine = self.ir.function().scopes[Scope::ROOT].routine;
             report::add_note(&mut self.ir.module.routines[routine], note);
         }
-        // A scope of its own gives it a row in profiles.
+        // A separate scope gives the side exit its own row in profiles.
         let routine = self.statics.support_routine(self.ir.module, &format!("side exit on {reasons}"));
         self.ir.loc.scope = self.ir.new_scope(routine, Some(loc));
         let multiplies = steps.iter().any(|step| step.inst.op == Op::Binary(Operator::Multiply));
@@ -202,7 +213,8 @@ impl Lowerer<'_, '_> {
             self.ir.at(step.inst.address);
             let (operands, facts) =
                 (self.operands(step), Facts { is_floating: true, ..self.result_facts(step) });
-            // A product that overflows tends to do so every time, so its remainder is worth the quick way.
+            // A product that overflows tends to do so every time, so its remainder is worth the inline fast
+            // path.
             self.is_cold = !(step.inst.op == Op::Binary(Operator::Remainder) && overflows_in_product);
             self.values[step.value] =
                 Some(Operand::new(self.in_doubles(step.inst.op, &operands, facts), facts));

@@ -1,5 +1,5 @@
-//! What the instances share: their signatures, the global variables, the constant objects, the tables
-//! of functions, and the program's start.
+//! The module-level state that all instances share: function declarations, globals, constant objects,
+//! function tables, and the start-up code.
 
 use std::collections::btree_map::{BTreeMap, Entry};
 
@@ -24,11 +24,11 @@ pub struct Statics<'a> {
     pub context: Context<'a>,
     pub nursery: Data,
     pub side_exits: Data,
-    /// What decides, with `--stress-guards`, whether a guard fails.
+    /// The state of the pseudo-random generator that makes guards fail under `--stress-guards`.
     pub stress_state: Option<Data>,
     pub globals: Data,
     pub global_slots: SecondaryMap<Var, usize>,
-    /// The collector looks at so many of the first slots.
+    /// The first `root_count` global slots are roots for the collector.
     root_count: usize,
     shows_result: bool,
     funcs: SecondaryMap<Instance, Option<Func>>,
@@ -37,10 +37,11 @@ pub struct Statics<'a> {
     support_routines: FxHashMap<String, Routine>,
     strings: FxHashMap<u32, Data>,
     function_objects: FxHashMap<Callable, Data>,
-    /// A function value holds its position here.
+    /// A function value holds an index into this.
     functions: Vec<Callable>,
     function_indexes: FxHashMap<Callable, u32>,
-    /// By function, the code that a megamorphic call runs, or 0.
+    /// For each way of passing arguments, a table of entry points by function index. An entry is 0 if the
+    /// function does not accept the arguments.
     call_tables: BTreeMap<Arguments, Data>,
 }
 
@@ -80,7 +81,7 @@ impl<'a> Statics<'a> {
         statics
     }
 
-    /// An instance that has been asked for, and has no body yet.
+    /// An instance that has been declared but not yet lowered.
     pub fn next_pending(&mut self) -> Option<(Instance, Func)> {
         self.pending.pop()
     }
@@ -97,7 +98,8 @@ impl<'a> Statics<'a> {
             let signature = Signature::new(Vec::from_iter(params), [plan.result_representation(instance)]);
             let routine = self.routine(module, data.proc);
             let func = module.declare(routine, signature);
-            // The exact tier calls the library several times for each instruction.
+            // The exact tier calls the library several times per instruction, so inlining would multiply
+            // the code's size.
             if script.is_irregular && module.routines[routine].tier == Tier::Support {
                 module.functions[func].inlining = Inlining::Never;
             }
@@ -112,7 +114,8 @@ impl<'a> Statics<'a> {
             (script.name_of(proc, program), if script.is_irregular { Tier::Exact } else { Tier::Structured });
         let address = match script.procedures[proc].origin {
             Origin::Bytecode(index) => program.functions[index].address,
-            // No instruction has this address. Backtraces leave out support code, and must not leave out this.
+            // No instruction has address 0. A wrapper is not marked as support code, because backtraces
+            // omit that.
             Origin::Internal(_) => 0,
             _ => return self.support_routine(module, name),
         };
@@ -143,7 +146,8 @@ impl<'a> Statics<'a> {
         })
     }
 
-    /// The one object of a primitive, of an internal function, or of a closure that holds nothing and need not be told from others.
+    /// The static object for a function, if it needs no allocation: a primitive, an internal function, or a
+    /// closure that captures nothing and is never compared.
     pub fn function_object(&mut self, module: &mut Module, callable: Callable) -> Option<Data> {
         if let Callable::Closure(proc) = callable
             && !matches!(self.context.script.procedures[proc].origin, Origin::Internal(_))
@@ -169,7 +173,7 @@ impl<'a> Statics<'a> {
             .map(|(&(_, callable), &instance)| (callable, instance))
     }
 
-    /// It is filled in at the end, when all functions have their index.
+    /// The table for megamorphic calls. [`Self::finish`] fills it in, once every function has its index.
     pub fn call_table(&mut self, module: &mut Module, arguments: Arguments) -> Data {
         if let Entry::Vacant(entry) = self.call_tables.entry(arguments) {
             entry.insert(constant(module, []));
@@ -200,7 +204,7 @@ impl<'a> Statics<'a> {
         module.entry = Some(self.add_start(module, tables));
     }
 
-    /// Adds what it prints as to `texts`.
+    /// Describes a function to the runtime, and appends its printed text to `texts`.
     fn describe(&self, callable: Callable, texts: &mut Vec<u8>) -> FunctionDescription {
         let (description, id) = match callable {
             Callable::Primitive(primitive) => {

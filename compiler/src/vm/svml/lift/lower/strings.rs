@@ -1,4 +1,4 @@
-//! Strings: characters and quick comparisons in line, and the rest in the runtime.
+//! Lowers string operations. Characters and short comparisons are inline, and the rest call the runtime.
 
 use unstack_runtime::svml::common::Operator;
 use unstack_runtime::svml::string::{CHARACTER_SHIFT, CHARACTERS_END, LONGEST_COPIED, character};
@@ -15,7 +15,8 @@ fn fixed(index: usize) -> Access {
     word(Tag::String, index, region::FIXED)
 }
 
-/// Flattening changes a rope's halves, and it allocates.
+/// A child of a rope. Only flattening changes it, and flattening allocates, so it shares the nursery's
+/// region.
 fn half(index: usize) -> Access {
     word(Tag::String, index, region::NURSERY)
 }
@@ -29,7 +30,7 @@ impl Lowerer<'_, '_> {
         self.ir.data_address(Type::Ref, data, Tag::String as i32)
     }
 
-    /// Goes on with a string that is an object, as all but characters are.
+    /// Guards that the operand is a string object, as every string except a character is.
     fn expect_string_object(&mut self, operand: Operand, otherwise: &mut Exit) -> Value {
         let string = self.expect(operand, Kinds::STRING, otherwise);
         let object = self.tagged(string);
@@ -41,7 +42,8 @@ impl Lowerer<'_, '_> {
         object
     }
 
-    /// Goes on with the flat string that holds its units, unless it is a rope that has none yet.
+    /// Returns the flat string that holds the operand's units. Takes the exit for a character, or for a
+    /// rope that has not been flattened.
     fn expect_flat(&mut self, string: Operand, otherwise: &mut Exit) -> Value {
         let object = self.expect_string_object(string, otherwise);
         let mut rope = Exit::usual();
@@ -80,7 +82,7 @@ impl Lowerer<'_, '_> {
         self.or_else(in_line, rare, |this| this.ask_runtime(function, COLLECTS, &[string, position], &[]))
     }
 
-    /// Faults unless both are strings.
+    /// Lowers `+` or an ordering on strings. Faults unless both operands are strings.
     pub(super) fn on_strings(&mut self, operator: Operator, operands: [Operand; 2]) -> Value {
         if operator == Operator::Add {
             return self.ask_runtime(
@@ -99,7 +101,7 @@ impl Lowerer<'_, '_> {
         if !operands.iter().any(|operand| operand.among(Kinds::STRING).is_only(Kinds::CHARACTER)) {
             return in_runtime(self);
         }
-        // Characters lie in the order of their units.
+        // The bits of characters are ordered like their units.
         let mut longer = Exit::rare();
         let [x, y] = operands.map(|operand| {
             let string = self.expect(operand, Kinds::STRING, &mut longer);
@@ -114,7 +116,8 @@ impl Lowerer<'_, '_> {
         self.or_else(order, longer, in_runtime)
     }
 
-    /// Of two tagged values whose bits differ.
+    /// Compares two tagged values whose bits differ. They are equal only if both are strings with the same
+    /// units.
     pub(super) fn are_equal_strings(&mut self, a: Operand, b: Operand) -> Value {
         let mut differ = Exit::usual();
         let [x, y] = [a, b].map(|operand| self.expect_string_object(operand, &mut differ));
@@ -145,7 +148,8 @@ impl Lowerer<'_, '_> {
         self.or_else(is_equal, differ, |this| this.boolean(false))
     }
 
-    /// Of two strings that are too short to be ropes. The last piece may overlap the one before.
+    /// Guards that the first `count` units of two flat strings are equal. The last load may overlap the one
+    /// before it.
     fn expect_same_units(&mut self, strings: [Value; 2], count: usize, otherwise: &mut Exit) {
         let (piece, ty) = if count < 4 { (2, Type::I32) } else { (4, Type::I64) };
         for start in (0..count).step_by(piece) {

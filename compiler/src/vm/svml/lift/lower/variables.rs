@@ -1,4 +1,4 @@
-//! The variables that lie in memory: in closures, in boxes, and at the top level.
+//! Lowers the variables that live in memory: captures, boxes and globals.
 
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 

@@ -1,5 +1,7 @@
-//! Writes the procedures that stand between a call and a function that does not take the call's
-//! arguments as they are: a primitive, a function with a rest parameter, or any whose arguments are spread.
+//! Generates adapters: procedures that convert a call's arguments to what the callee expects.
+//!
+//! A call needs an adapter if its callee is a primitive or has a rest parameter, or if its arguments are
+//! spread. Afterwards every call of a function value is a call of a procedure with a fixed arity.
 
 use std::collections::BTreeSet;
 
@@ -8,9 +10,9 @@ use unstack_runtime::svml::common::{Operator, Primitive};
 use super::writer::Writer;
 use super::*;
 
-/// Gives each function value an adapter for each way of calling that the program has, if it needs one.
+/// Adds the adapters for each function value, one for each way of passing arguments that the program uses.
 pub fn add(script: &mut Script) {
-    // The library itself passes up to two arguments.
+    // The library calls its callbacks with up to two arguments.
     let (mut callables, mut ways) = (BTreeSet::new(), BTreeSet::from([0, 1, 2].map(Arguments::Exactly)));
     for &op in script.procedures.values().flat_map(|procedure| &procedure.code) {
         match op {
@@ -24,7 +26,7 @@ pub fn add(script: &mut Script) {
     while let Some(callable) = callables.pop_first() {
         let known = script.procedures.len();
         ways.iter().for_each(|&arguments| adapt(script, callable, arguments));
-        // A primitive's adapter can bring in closures of the library.
+        // A primitive's adapter can pull in library procedures, whose closures need adapters too.
         for &op in script.procedures.values().skip(known).flat_map(|procedure| &procedure.code) {
             if let Op::Closure(proc) = op {
                 callables.insert(Callable::Closure(proc));
@@ -109,7 +111,7 @@ fn spread_to_primitive(writer: &mut Writer<'_>, array: Var, primitive: Primitive
             writer.call_library(&format!("{}.over", primitive.name()), 3, true);
         }
         _ => {
-            // The others that take any number ignore all but the least.
+            // The remaining variadic primitives ignore every argument beyond their minimum.
             let least = primitive.least_arguments();
             let most = primitive.most_arguments().unwrap_or(least);
             for count in least..=most {

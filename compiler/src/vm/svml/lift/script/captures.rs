@@ -1,7 +1,22 @@
-//! Decides where each variable lives, so that no environment exists at run time.
+//! Closure conversion: chooses a storage class for each variable, so that no environment exists at run
+//! time.
 //!
-//! The reasoning is by position in the code: control moves forward, except along jumps, and an
-//! environment is entered only where it is opened.
+//! Closures are flat. A closure copies each variable that cannot be assigned once the closure exists, and
+//! holds a pointer to a box for each other variable. Globals and constants need no capture.
+//!
+//! ```js
+//! function f(n) {          // n: Local, copied into the closure
+//!     const step = 2;      // step: Constant
+//!     let count = 0;       // count: Boxed, because the closure assigns it
+//!     return () => count = count + step * n;
+//! }
+//! ```
+//!
+//! The analysis is one pass over the procedures, innermost first, and compares code positions instead of
+//! solving a data-flow problem. That is sound because control moves to an earlier position only along a
+//! backward jump, and because an environment's code is entered only through its `Open`, which creates fresh
+//! variables. So a store cannot run after a capture of the same variable if it precedes the capture in the
+//! code and every loop around it also contains the `Open`.
 
 use std::collections::BinaryHeap;
 
@@ -11,31 +26,31 @@ use super::*;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Storage {
-    /// In a register of its procedure. Closures copy it, since it is never assigned after one is made.
+    /// An SSA value of its procedure. Closures copy it, since it is never assigned after it is captured.
     #[default]
     Local,
-    /// Likewise, but it always holds this when a closure reads it, so they need no copy.
+    /// Like `Local`, but closures always see this literal, so they need no copy.
     Constant(Literal),
-    /// Likewise, but it holds the closure of this procedure, which needs no copy of itself.
+    /// Like `Local`, but it holds the closure of this procedure, which refers to itself without a copy.
     Own(Proc),
-    /// At the top level and in no loop, so made once: in static memory.
+    /// Static memory. The variable is at the top level and outside every loop, so it is created only once.
     Global,
-    /// In a box on the heap, which closures share.
+    /// A box on the heap, shared by the owner and its closures.
     Shared,
 }
 
 #[derive(Default)]
 pub struct Captures {
     pub storage: SecondaryMap<Var, Storage>,
-    /// Of a captured variable: whether it might be read before its first store.
+    /// Whether a captured variable might be read before its first store.
     pub starts_unassigned: SecondaryMap<Var, bool>,
-    /// What a procedure's closures hold, in order.
+    /// The variables that each procedure's closures hold, sorted.
     pub held: SecondaryMap<Proc, Vec<Var>>,
     /// Whether a procedure must be passed its closure.
     pub needs_closure: SecondaryMap<Proc, bool>,
 }
 
-/// Indexes in the code of a variable's procedure.
+/// Where a variable is used, as indexes into the code of the procedure that owns it.
 #[derive(Clone, Default)]
 struct Uses {
     opened: usize,
@@ -75,7 +90,8 @@ impl Captures {
     }
 }
 
-/// Returns the variables of other procedures that this one or its closures use.
+/// Records the procedure's uses of variables in `uses`. Returns its free variables, including those of its
+/// closures.
 fn note_uses(
     script: &Script,
     proc: Proc,
@@ -105,19 +121,20 @@ fn note_uses(
     foreign
 }
 
-/// For each index of a procedure's code.
+/// The jumps around each position in a procedure's code. The vectors are indexed by position.
 struct Layout<'a> {
     code: &'a [Op],
-    /// The latest target, at or before it, of a jump back from after it.
+    /// The start of the innermost loop around the position, or 0. A loop spans from a backward jump's
+    /// target to the jump.
     loop_start: Vec<usize>,
-    /// The latest jump before it that goes past it.
+    /// The last forward jump that skips the position, or 0.
     skip_start: Vec<usize>,
-    /// The last operation before it that can run other code or go elsewhere.
+    /// The last jump, call or return before the position, or 0.
     last_departure: Vec<usize>,
     is_target: Vec<bool>,
 }
 
-/// For each index below `length`, the highest start among the spans that include it, or 0.
+/// For each index below `length`, the highest start among the spans that contain the index, or 0.
 fn latest_starts(length: usize, mut spans: Vec<(usize, usize)>) -> Vec<usize> {
     spans.sort_unstable_by(|a, b| b.cmp(a));
     let mut open = BinaryHeap::new();
@@ -159,7 +176,8 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// Whether its first store cannot be skipped, and nothing can read it before.
+    /// Whether the variable's first store cannot be skipped, and neither the owner nor a closure can read
+    /// the variable before that store.
     fn is_assigned_first(&self, uses: &Uses) -> bool {
         uses.stores.first().is_some_and(|&store| {
             self.skip_start[store] <= uses.opened

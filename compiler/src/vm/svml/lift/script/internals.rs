@@ -1,14 +1,14 @@
-//! Writes the procedures that stand for VM-internal functions.
+//! Generates the procedures that wrap VM-internal (host) functions.
 //!
-//! Each takes an array of its arguments, hands that to C, and has the library build the result. The
-//! analyses see that as ordinary code, so they need know nothing of what C can return.
+//! A wrapper takes an array of arguments, passes it to C, and calls the library to build the result. The
+//! analysis sees the wrapper as ordinary code, so it needs no model of what C can return.
 
 use unstack_runtime::svml::common::Primitive;
 
 use super::writer::Writer;
 use super::*;
 
-/// Written when it is first needed.
+/// The wrapper of an internal function, generated on first use.
 pub fn procedure(script: &mut Script, id: u32) -> Proc {
     if let Some(&known) = script.internals.get(&id) {
         return known;

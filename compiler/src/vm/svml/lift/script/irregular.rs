@@ -1,5 +1,10 @@
-//! Turns any bytecode at all into a script, by making its stack and its environments values: a list,
-//! and a chain that the library's `%` procedures work on. This is SVML's exact tier.
+//! The exact tier: translates bytecode that [`resolve`](super::resolve) rejects, by reifying the VM's
+//! state.
+//!
+//! The operand stack becomes a list, and the environment a chain of heap objects. Each instruction becomes
+//! calls of library procedures that check depths and slots at run time, as the interpreter does. So the
+//! translation assumes nothing about the bytecode, and its own stack depth is path-independent, as a script
+//! requires.
 
 use unstack_runtime::svml::common::{Operator, Primitive};
 
@@ -11,7 +16,7 @@ pub fn script(program: &Program) -> Script {
     let mut script = Script { is_irregular: true, ..Script::default() };
     let support = |name: &str| Origin::Library(name.to_owned(), None);
     let entry = script.declare(support("start"), 0);
-    // A function's maker takes an environment, and gives a closure over it.
+    // Each function gets a maker, which takes an environment and returns a closure over it.
     let makers: Vec<Proc> =
         program.functions.iter().map(|_| script.declare(support("new_closure"), 1)).collect();
 
@@ -69,13 +74,13 @@ fn write_body(mut writer: Writer<'_>, function: &Function, parent: Var, makers: 
     for (index, &instruction) in function.code.iter().enumerate() {
         writer.address = function.origins[index].address;
         writer.place(index);
-        // Only `dup` leaves two, and it can do without taking one.
+        // Only `dup` pushes two values. It is translated as a peek and one push.
         let (read, left) = instruction.stack_effect();
         if left != read {
             let change = Op::Push(Literal::Number(left as f64 - read as f64));
             writer.all([Op::Load(depth), change, Op::Binary(Operator::Add), Op::Store(depth)]);
         }
-        // Only a loop can make it grow without end.
+        // Only a loop can grow the stack without bound, so backward jumps check its depth.
         if matches!(instruction, Instruction::Branch { target, .. } | Instruction::Jump(target) if target as usize <= index)
         {
             writer.all([Op::Load(depth), Op::CheckDepth]);

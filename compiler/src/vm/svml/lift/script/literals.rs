@@ -1,12 +1,13 @@
-//! Finds array literals, so that each array can be made at once from its elements.
+//! Recognises array literals, so that each array can be allocated at once with all its elements.
 //!
-//! `svmc` writes one as `new.a`, then `dup; index; value; sta` for each element. If each value's code
-//! leaves the stack below it alone, and no jump enters or leaves that code, nothing can see the array
-//! before its last store. The values can then wait on the stack instead.
+//! `svmc` emits a literal as `new.a`, then `dup; index; value; sta` for each element. If each value's code
+//! leaves the stack below it untouched, and no jump enters or leaves that code, nothing can observe the
+//! array before its last store. It is then sound to keep the values on the stack and allocate at the end.
 
 use crate::vm::svml::program::Instruction;
 
-/// Further elements are stored one by one, since waiting values are spilled at every allocation.
+/// Elements beyond this count are stored one by one, because pending values are spilled at every
+/// allocation.
 const MOST_ELEMENTS: u32 = 32;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -20,11 +21,11 @@ pub enum Role {
 
 struct Finder<'a> {
     code: &'a [Instruction],
-    /// Of the stack before each instruction that can be reached.
+    /// The stack depth before each instruction, or `None` if the instruction is unreachable.
     depths: &'a [Option<usize>],
-    /// The first and the last instruction that jumps to each.
+    /// For each instruction, the first and last of the jumps that target it.
     sources: Vec<Option<(usize, usize)>>,
-    /// The instruction after each one, or after the whole literal that it starts.
+    /// For each instruction, the next one to scan. This skips the whole of a literal that starts there.
     next: Vec<usize>,
 }
 
@@ -37,7 +38,7 @@ pub fn roles(code: &[Instruction], depths: &[Option<usize>]) -> Vec<Role> {
         }
     }
     let mut roles = vec![Role::None; code.len()];
-    // Inner literals come first, so that outer ones can step over them.
+    // Scanning backwards finds inner literals first, so that outer ones can skip them.
     for start in (0..code.len()).rev().filter(|&index| code[index] == Instruction::NewArray) {
         let Some(depth) = depths[start] else { continue };
         let (mut last, mut length) = (start, 0);
@@ -54,7 +55,8 @@ pub fn roles(code: &[Instruction], depths: &[Option<usize>]) -> Vec<Role> {
 }
 
 impl Finder<'_> {
-    /// The store of the element at `position`, if its `dup` is at `start`. Its value goes on top of `depth` others.
+    /// Matches `dup; position; value; sta` at `start`, and returns the index of the `sta`. `depth` is the
+    /// stack depth at which the value's code starts.
     fn element(&self, start: usize, position: u32, depth: usize) -> Option<usize> {
         let opening = [Instruction::Dup, Instruction::Number(position.into())];
         if !self.code[start..].starts_with(&opening) || self.sources[start..start + 2] != [None; 2] {

@@ -1,5 +1,5 @@
-//! A program with its variables named: stack code in which every path to an operation brings the
-//! same depth. Bytecode and the library both become this, on their way to the HIR.
+//! The script: stack code whose variables are resolved, and whose stack depth at each operation is the same
+//! on every path. Both the bytecode and the library are translated to it, and the HIR is built from it.
 
 mod adapters;
 pub mod captures;
@@ -26,7 +26,7 @@ entity_impl!(Proc, "proc");
 pub struct Var(u32);
 entity_impl!(Var, "var");
 
-/// An environment of the bytecode.
+/// A static environment: one function body or one `newenv` instruction.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Env(u32);
 entity_impl!(Env, "env");
@@ -39,11 +39,11 @@ pub enum Literal {
     Null,
     String(u32),
     Primitive(Primitive),
-    /// What a variable holds before its first store.
+    /// The value of a variable before its first store.
     Unassigned,
 }
 
-/// What a function value runs.
+/// The code that a function value runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Callable {
     Closure(Proc),
@@ -54,7 +54,7 @@ pub enum Callable {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Arguments {
     Exactly(u32),
-    /// In one array.
+    /// As the elements of one array.
     Spread,
 }
 
@@ -76,9 +76,9 @@ pub enum Op {
     Not,
     Negate,
     Closure(Proc),
-    /// Takes so many elements.
+    /// Pops this many elements and pushes an array of them.
     Array(u32),
-    /// Makes an environment's variables afresh, unassigned.
+    /// Creates fresh, unassigned variables for an environment.
     Open(Env),
     Load(Var),
     Store(Var),
@@ -89,8 +89,8 @@ pub enum Op {
         target: usize,
     },
     Jump(usize),
-    /// Without a `callee`, the function lies under the arguments. With one, it captures nothing, or
-    /// else this is its adapter.
+    /// If `callee` is `None`, the function value lies under the arguments. A known `callee` either captures
+    /// nothing, or is called by its own adapter, which passes the closure on.
     Call {
         callee: Option<Proc>,
         arguments: usize,
@@ -100,20 +100,20 @@ pub enum Op {
     Apply {
         tail: bool,
     },
-    /// In an adapter: takes a count of arguments, and faults unless the function accepts so many.
+    /// Pops an argument count, and faults unless the adapter's function accepts that many.
     CheckArity,
-    /// One that the compiler knows by itself, with exactly this many arguments.
+    /// A primitive that is lowered directly and not through the library, with its argument count.
     Primitive(Primitive, usize),
     Return,
-    /// Takes the depth of a stack that is on the heap, and faults if `--max-stack` could not hold it.
+    /// Pops the depth of the exact tier's heap-allocated stack, and faults if it exceeds `--max-stack`.
     CheckDepth,
-    /// Takes a value for a debugger to show as one of the function's locals.
+    /// Pops a value and shows it to a debugger as this local of the function.
     Show(u32),
     Fail(FaultKind, &'static str),
 }
 
 impl Op {
-    /// How many values it takes from the stack.
+    /// How many values the operation pops.
     pub fn operand_count(self) -> usize {
         match self {
             Self::Push(_)
@@ -140,7 +140,7 @@ impl Op {
         }
     }
 
-    /// How many values it leaves there.
+    /// How many values the operation pushes.
     pub fn result_count(self) -> usize {
         match self {
             Self::Dup => 2,
@@ -159,7 +159,7 @@ impl Op {
         }
     }
 
-    /// Whether it returns from the procedure, or faults.
+    /// Whether the operation leaves the procedure, by a return, a tail call or a fault.
     pub fn leaves(self) -> bool {
         matches!(
             self,
@@ -169,24 +169,24 @@ impl Op {
 }
 
 pub enum Origin {
-    /// The index of a function of the bytecode.
+    /// The bytecode function with this index.
     Bytecode(usize),
-    /// With the primitive that its type errors name.
+    /// A procedure of `library.js`. Its type errors name the primitive `blamed`.
     Library(String, Option<Primitive>),
-    /// It rearranges the arguments of a call, and hands them on.
+    /// An [adapter](super::adapters) for this function.
     Adapter(Callable),
-    /// It calls the host function with this id.
+    /// The wrapper of the host function with this id.
     Internal(u32),
 }
 
 pub struct Procedure {
     pub origin: Origin,
-    /// It starts with its arguments on the stack.
+    /// The number of arguments, which are on the stack at entry.
     pub arity: usize,
-    /// Its last argument is an array of those that a call passes beyond the others.
+    /// Whether the last argument is a rest parameter.
     pub has_rest: bool,
     pub code: Vec<Op>,
-    /// One for each operation.
+    /// The bytecode address of each operation.
     pub addresses: Vec<u32>,
 }
 
@@ -197,21 +197,22 @@ pub struct VarData {
 
 pub struct EnvData {
     pub owner: Proc,
-    /// Only those that are used.
+    /// The variables for the slots that are loaded or stored. Unused slots have none.
     pub vars: Vec<Var>,
 }
 
-/// A procedure comes before the closures that it makes.
+/// A whole program as stack code. Each procedure precedes the procedures whose closures capture its
+/// variables.
 #[derive(Default)]
 pub struct Script {
     pub procedures: PrimaryMap<Proc, Procedure>,
     pub vars: PrimaryMap<Var, VarData>,
     pub envs: PrimaryMap<Env, EnvData>,
-    /// The copy of the library that is being written.
+    /// The procedures in the current copy of the library, by name.
     library: FxHashMap<String, Proc>,
     internals: FxHashMap<u32, Proc>,
     adapters: FxHashMap<(Callable, Arguments), Proc>,
-    /// The bytecode's stacks and environments are values on the heap.
+    /// Whether this is the exact tier, whose stacks and environments are values on the heap.
     pub is_irregular: bool,
 }
 
@@ -224,7 +225,7 @@ impl Script {
         script
     }
 
-    /// The procedure that a call runs, unless the callee does not take such arguments.
+    /// The procedure that a call runs, or `None` if the callee does not accept these arguments.
     pub fn target(&self, callee: Callable, arguments: Arguments) -> Option<Proc> {
         match (callee, arguments) {
             (Callable::Closure(proc), Arguments::Exactly(count)) if !self.procedures[proc].has_rest => {

@@ -1,4 +1,5 @@
-//! How reports name variables and places: as the source does if there is one, and else as the bytecode does.
+//! Names variables and code positions in reports: by source name and line if there is a source, and
+//! otherwise by slot and address.
 
 use cranelift_entity::SecondaryMap;
 
@@ -28,7 +29,7 @@ impl<'a> Names<'a> {
         Self { script, source, variables }
     }
 
-    /// As the code of `user` would call it.
+    /// The name of a variable as seen from the procedure `user`.
     pub fn variable(&self, var: Var, user: Proc) -> String {
         let outer = if self.script.owner(var) == user { "" } else { "outer " };
         self.variables[var]

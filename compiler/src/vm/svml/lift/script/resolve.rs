@@ -1,7 +1,11 @@
-//! Turns bytecode into a script by finding which variable each load and store means.
+//! Translates bytecode to a script by resolving each load and store to a variable.
 //!
-//! That takes bytecode in the shape that `svmc` emits: the stack's depth and the environment are the
-//! same on every path to an instruction, and all closures of a function are made in one environment.
+//! A forward abstract interpretation finds the stack depth and the static environment before each
+//! instruction. There is no join: a second path must bring the same state, so each instruction is processed
+//! once. All closures of a function must also be created in one static environment. The run-time
+//! environment chain then always mirrors the static one, so `(slot, up)` identifies one variable.
+//!
+//! Everything that `svmc` emits has this shape. Other bytecode goes to the [exact tier](super::irregular).
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -16,11 +20,11 @@ use crate::vm::svml::program::{Function, Instruction, Program};
 struct Nesting {
     parent: Option<Env>,
     size: u32,
-    /// The index of its first instruction, or 0 for a function's own.
+    /// The index of the environment's first instruction, or 0 for a function's own environment.
     start: usize,
 }
 
-/// Before an instruction.
+/// The abstract state before an instruction.
 #[derive(Clone, Copy, PartialEq)]
 struct Point {
     depth: usize,
@@ -31,12 +35,12 @@ struct Resolver<'a> {
     program: &'a Program,
     nesting: SecondaryMap<Env, Nesting>,
     vars: FxHashMap<(Env, u32), Var>,
-    /// By function: its procedure, and where its closures are made.
+    /// Indexed by bytecode function.
     known: Vec<Option<(Proc, Option<Env>)>>,
     pending: Vec<usize>,
 }
 
-/// None if the bytecode has another shape.
+/// Returns `None` if some stack depth or environment depends on the path.
 pub fn script(program: &Program) -> Option<Script> {
     let mut script = Script::default();
     let mut resolver = Resolver {
@@ -114,7 +118,7 @@ impl Resolver<'_> {
         let mut points = vec![None; function.code.len()];
         let mut pending = vec![(0, Point { depth: 0, env: own })];
         while let Some((index, point)) = pending.pop() {
-            // The analysis of captures takes an environment's code to come after its start.
+            // Closure conversion assumes that an environment's code follows its `newenv`.
             if index < self.nesting[point.env].start || points[index].is_some_and(|known| known != point) {
                 return None;
             }

@@ -1,5 +1,4 @@
-//! Writes a procedure's operations, and reduces each call of a primitive to the library or to a form
-//! with a fixed number of arguments.
+//! Appends operations to a procedure, resolves its labels, and folds constant numbers.
 
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::svml::common::{Operator, Primitive};
@@ -14,14 +13,14 @@ pub struct Writer<'a> {
     pub address: u32,
     code: Vec<Op>,
     addresses: Vec<u32>,
-    /// Until the end, jumps name these rather than operations.
+    /// The position of each label. Until [`Self::finish`], a jump's target is an index into this.
     labels: Vec<usize>,
-    /// Nothing jumps past this index.
+    /// The position of the latest label. Folding must not reach back across it.
     last_label: usize,
 }
 
 impl<'a> Writer<'a> {
-    /// Labels below `labels` exist from the start.
+    /// Labels `0..labels` are allocated in advance.
     pub fn new(script: &'a mut Script, proc: Proc, labels: usize, address: u32) -> Self {
         Self {
             script,
@@ -54,7 +53,8 @@ impl<'a> Writer<'a> {
         self.labels[label] = self.last_label;
     }
 
-    /// Folds the forms in which Source writes a negative number, a fraction, infinity and NaN.
+    /// Appends an operation. Negation and division of literals are folded, because that is how Source
+    /// writes a negative number, a fraction, infinity and NaN.
     pub fn push(&mut self, op: Op) {
         let (operands, number) = match (&self.code[self.last_label..], op) {
             (&[.., Op::Push(Literal::Number(a))], Op::Negate) => (1, -a),
@@ -85,7 +85,8 @@ impl<'a> Writer<'a> {
     }
 
     pub fn call_library(&mut self, name: &str, arguments: usize, tail: bool) {
-        // Each call in the program gets its own copy, so that no other call can blur what is proved of it.
+        // Each call site gets its own copy of the library, so the analysis never joins the types of
+        // unrelated calls.
         if !self.is_library() && !self.script.is_irregular {
             self.script.library.clear();
         }
@@ -103,7 +104,7 @@ impl<'a> Writer<'a> {
         let times = |op: Op, count: usize| std::iter::repeat_n(op, count);
         match (primitive, count) {
             _ if !primitive.accepts(count as u32) => {
-                // Calling it as a value gives the fault its usual words.
+                // Calling the primitive as a value reuses the general `wrong arity` fault and its message.
                 self.all(
                     times(Op::Pop, count)
                         .chain([Op::Push(Literal::Primitive(primitive))])
@@ -128,7 +129,8 @@ impl<'a> Writer<'a> {
                 );
             }
             _ if library::defines(primitive.name()) => {
-                // Only these two end in a call of the program's. For the rest, a backtrace is worth a frame.
+                // Only these two can end by tail-calling the program's code. The others keep the caller's
+                // frame for backtraces.
                 let is_program = matches!(self.script.procedures[self.proc].origin, Origin::Bytecode(_));
                 if tail && (!is_program || matches!(primitive, StreamTail | StreamRemove)) {
                     return self.call_library(primitive.name(), count, true);
@@ -150,7 +152,7 @@ impl<'a> Writer<'a> {
         self.all(tail.then_some(Op::Return));
     }
 
-    /// Any instruction that has nothing to do with environments. Labels are instructions' indexes.
+    /// Translates an instruction that does not involve environments. Label `i` stands for instruction `i`.
     pub fn instruction(&mut self, instruction: Instruction) {
         let op = match instruction {
             Instruction::Nop => return,
@@ -179,7 +181,7 @@ impl<'a> Writer<'a> {
             }
             Instruction::Internal(id) => Op::Closure(super::internals::procedure(self.script, id)),
             Instruction::CallInternal { id, arguments, tail } => {
-                // It is never a tail call, since a backtrace is worth a frame.
+                // Never a tail call, so that backtraces keep the caller's frame.
                 let callee = Some(super::internals::procedure(self.script, id));
                 self.all([Op::Array(arguments), Op::Call { callee, arguments: 1, tail: false }]);
                 return self.all(tail.then_some(Op::Return));

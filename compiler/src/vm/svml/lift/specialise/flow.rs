@@ -1,4 +1,4 @@
-//! Reachability, which is how each choice spreads along the flow of values.
+//! Graph reachability, which propagates each representation choice along the flow of values.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 
@@ -7,7 +7,7 @@ use crate::vm::svml::lift::analysis::Node;
 pub type NodeSet = SecondaryMap<Node, bool>;
 pub type Edges = Vec<(Node, Node)>;
 
-/// The seeds, and all that edges lead to from them.
+/// The seeds, and every key that is reachable from a seed.
 pub fn reachable<K: EntityRef + Ord>(
     seeds: impl IntoIterator<Item = K>,
     edges: impl IntoIterator<Item = (K, K)>,
@@ -27,7 +27,7 @@ pub fn reachable<K: EntityRef + Ord>(
     found
 }
 
-/// The seeds, and all that edges lead from to them.
+/// The seeds, and every node from which a seed is reachable.
 pub fn reaching<'e>(
     seeds: impl IntoIterator<Item = Node>,
     edges: impl IntoIterator<Item = &'e (Node, Node)>,

@@ -1,7 +1,12 @@
 //! Chooses a layout and an element kind for the arrays of each allocation site.
 //!
-//! Sites that one access can meet form a *family*, found by union-find. Pairs aside, a family has one
-//! layout and one element kind, so an access needs at most two paths in line.
+//! Sites that can reach the same access are merged by union-find into a *family*. Sites laid out as pairs
+//! stay outside all families. A family has one layout and one element kind, so an access needs at most two
+//! inline paths: one for pairs and one for the family.
+//!
+//! A family is laid out as tuples only if the analysis proves that no store lies beyond an array's initial
+//! length. It holds unboxed doubles only if the analysis proves that nothing but numbers and `undefined` is
+//! stored.
 
 use std::collections::BTreeMap;
 
@@ -20,22 +25,23 @@ use crate::vm::svml::lift::hir::Op;
 pub enum Elements {
     #[default]
     Values,
-    /// Values that are never references, so storing one cannot change which array another holds.
+    /// Tagged values that never point into the heap. Storing one cannot change which array another array
+    /// holds.
     Plain,
-    /// Doubles without their bias.
+    /// Unboxed doubles.
     Doubles,
 }
 
-/// What holds of all the arrays of a type.
+/// The layout facts that hold for all arrays of a type.
 #[derive(Clone, Copy, Default)]
 pub struct Arrays {
-    /// Two words without a header, a tuple whose elements follow its header, or a growable array.
+    /// A subset of [`Kinds::ARRAY`].
     pub layouts: Kinds,
-    /// Of those that are not laid out as pairs.
+    /// The element kind of the arrays that are not laid out as pairs.
     pub elements: Elements,
-    /// As they are made. They never shrink, and a tuple never grows.
+    /// The initial lengths of those arrays. No array shrinks, and a tuple never grows.
     pub lengths: Interval,
-    /// One that is laid out as a pair may have been given more elements.
+    /// Whether an array that is laid out as a pair can be given more elements.
     pub pairs_grow: bool,
 }
 
@@ -43,7 +49,7 @@ pub struct Arrays {
 struct Family {
     sites: Vec<Site>,
     loads: Vec<Node>,
-    /// Some access has an index that varies, so all positions are likely to hold one sort of value.
+    /// Whether some access has a variable index, which suggests that all elements have one type.
     is_indexed: bool,
     contents: Kinds,
     grows: bool,
@@ -52,9 +58,9 @@ struct Family {
 
 #[derive(Default)]
 pub struct Layouts {
-    /// Literals of two elements that never grow, and that are used as pairs.
+    /// The two-element literals that never grow and are used as pairs.
     couples_as_pairs: FxHashSet<Site>,
-    /// Towards the site that names each family.
+    /// The union-find parent of each site, or `None` for the root of a family.
     parents: SecondaryMap<Site, Option<Site>>,
     families: BTreeMap<Site, Family>,
 }
@@ -92,7 +98,7 @@ impl Layouts {
         for step in &accesses {
             let sites = array_sites(analysis, step.arg(0)).filter(|&site| !layouts.is_pair(analysis, site));
             let names: Vec<Site> = sites.map(|site| layouts.family_name(site)).collect();
-            // The oldest site names the family, which keeps the paths short in practice.
+            // The oldest site becomes the root, which keeps the paths short in practice.
             let oldest = names.iter().copied().min();
             names
                 .into_iter()
@@ -134,7 +140,8 @@ impl Layouts {
         std::iter::successors(Some(site), |&site| self.parents[site]).last().unwrap_or(site)
     }
 
-    /// Edges by which one floating element makes a whole family of numbers floating.
+    /// Extra flow edges for indexed families of numbers, so that one floating element makes every load
+    /// floating.
     pub fn uniform_flows(&self, analysis: &Analysis) -> Edges {
         let mut edges = Edges::new();
         for family in self
@@ -162,7 +169,8 @@ impl Layouts {
         }
     }
 
-    /// Its `elements` mean something only if the sites are of one family, as those of an access are.
+    /// The result's `elements` is meaningful only if the sites belong to one family, as the sites of an
+    /// access do.
     pub fn arrays(&self, analysis: &Analysis, sites: SiteSet) -> Arrays {
         let mut arrays = Arrays::default();
         for site in analysis.sites(Type { kinds: Kinds::ARRAY, sites, ..Type::default() }, Kinds::ARRAY) {

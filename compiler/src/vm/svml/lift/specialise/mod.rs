@@ -1,5 +1,7 @@
-//! Chooses representations from what the analysis has proved: how each number is held, and how each
-//! array is laid out. These choices are heuristics about speed. Every one of them gives the same results.
+//! Representation selection: chooses how each number is held and how each array is laid out.
+//!
+//! The choices are heuristics for speed, made within what the analysis has proved. They never change a
+//! program's results.
 
 mod flow;
 mod layouts;
@@ -21,15 +23,15 @@ use super::hir::Op;
 use super::script::{Callable, Proc};
 use crate::ir;
 
-/// A type, with what the chosen representations add to it.
+/// A value's type, refined by the chosen representations.
 #[derive(Clone, Copy, Default)]
 pub struct Facts {
-    /// Only the layouts that its arrays have.
+    /// Unlike in the analysis, this has only the array layouts that can occur.
     pub kinds: Kinds,
-    /// Without −0 if that is held as 0.
+    /// Lacks −0 if that is represented as 0.
     pub numbers: Interval,
-    /// Its numbers may be doubles even when they are whole. Otherwise they are *canonical*: each is a
-    /// small integer if it can be.
+    /// Whether a whole number may be held as a double. Otherwise numbers are *canonical*: a number that can
+    /// be a small integer is held as one.
     pub is_floating: bool,
     pub string: Option<u32>,
     pub sites: SiteSet,
@@ -48,13 +50,14 @@ impl Facts {
         Self { kinds: self.kinds.among(kinds), ..self }
     }
 
-    /// Whether each number that it can be is held as a small integer.
+    /// Whether every number that the value can be is held as a small integer.
     pub fn has_small_integers(self) -> bool {
         !self.is_floating && self.numbers.is_small()
     }
 
-    /// An `I64` is the tagged value less the bias of integers, and an `F64` the same less that of
-    /// doubles. So each holds its own sort of number plainly, and can still hold `undefined`.
+    /// The IR type that holds the value. An `I64` is the tagged word minus the integer bias, and an `F64`
+    /// is the tagged word minus the double bias. So each holds its own kind of number unboxed, and can
+    /// still hold `undefined`.
     pub fn representation(self) -> ir::Type {
         match self.kinds {
             Kinds::NONE | Kinds::UNDEFINED => ir::Type::Ref,
@@ -70,7 +73,7 @@ pub struct Plan<'a> {
     pub analysis: &'a Analysis,
     layouts: Layouts,
     numbers: Numbers,
-    /// Those whose closures can meet another function in a comparison, so must be told apart.
+    /// The procedures whose closures can be compared with a function, and so need distinct identities.
     compared: FxHashSet<Proc>,
     has_tagged_result: SecondaryMap<Instance, bool>,
 }
@@ -107,7 +110,7 @@ impl<'a> Plan<'a> {
         self.compared.contains(&proc)
     }
 
-    /// Its only function, if it has one.
+    /// The function that the value refers to, if only one is possible.
     pub fn only_callable(&self, facts: Facts) -> Option<Callable> {
         let sites = self
             .analysis
@@ -120,12 +123,13 @@ impl<'a> Plan<'a> {
         if self.has_tagged_result[instance] { ir::Type::Ref } else { result.representation() }
     }
 
-    /// Whether it is a quotient that is only rounded, which integers can do in one step.
+    /// Whether the instruction divides canonical numbers and is immediately rounded, as in
+    /// `math_floor(a / b)`. Integer division does both in one step.
     pub fn is_rounded_quotient(&self, step: Step<'_>) -> bool {
         numbers::is_rounded_at_once(step) && step.args().all(|arg| !self.numbers.floating[arg])
     }
 
-    /// Whether, given numbers, the instruction is tried in integers first.
+    /// Whether the instruction is speculated in integers when its operands are numbers.
     pub fn suits_integers(&self, step: Step<'_>) -> bool {
         use Primitive::*;
         let are_canonical = || {
@@ -161,8 +165,9 @@ fn compared(analysis: &Analysis) -> FxHashSet<Proc> {
         .collect()
 }
 
-/// The entry, the indirect instances, and those whose tail calls lead to one or are megamorphic. All
-/// instances on a cycle of tail calls then have one representation of their result, as a jump needs.
+/// The instances that must return a tagged value: the entry, the indirect instances, and every instance
+/// whose tail calls are megamorphic or lead to one of these. All instances on a cycle of tail calls then
+/// share a result representation, so each of those calls can be a jump.
 fn tagged_results(analysis: &Analysis) -> SecondaryMap<Instance, bool> {
     let (mut seeds, mut edges) = (vec![Instance::ENTRY], Vec::new());
     for &instance in &analysis.live {

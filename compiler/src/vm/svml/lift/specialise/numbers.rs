@@ -1,11 +1,13 @@
-//! Decides which numbers are held as doubles, and where −0 must be kept.
+//! Decides which numbers are held as doubles, and where −0 must be preserved. Both are reachability
+//! problems on the graph of copies and arithmetic operands.
 //!
-//! A number is *floating* if something that is likely to be a fraction, or huge, can flow to it. The
-//! others are canonical, and their arithmetic is tried in integers. The set is closed under copies, so a
-//! whole number in a double never arrives where an integer is expected.
+//! A number is *floating* if a value that is likely to be fractional or huge can flow to it. All other
+//! numbers are *canonical*, and their arithmetic is speculated in integers. The seeds are heuristics.
+//! Soundness needs only that the floating set is closed under copies, so that a whole number held in a
+//! double never arrives where a canonical number is expected.
 //!
-//! Only a divisor, `math_atan2`, the base of `math_pow` and a host function can tell −0 from 0. Where no
-//! −0 can flow to one of those, 0 stands for it.
+//! Only a divisor, `math_atan2`, the base of `math_pow` and a host function can distinguish −0 from 0. A −0
+//! that cannot flow to one of these is represented as 0.
 
 use unstack_runtime::svml::common::{Operator, Primitive};
 
@@ -16,14 +18,15 @@ use crate::vm::svml::lift::analysis::{Analysis, Node, Step};
 use crate::vm::svml::lift::hir::{Op, Value};
 use crate::vm::svml::lift::script::Literal;
 
-/// A constant from here up is a multiplier or modulus whose products are likely to be rounded.
+/// A constant of at least this size is taken for a multiplier or modulus whose products are likely to
+/// exceed 2^53.
 const LARGE: f64 = (1 << 24) as f64;
-/// Below this, doubles hold every integer.
+/// Doubles hold every integer up to this exactly.
 const EXACT: f64 = (1u64 << 53) as f64;
 
 pub struct Numbers {
     pub floating: NodeSet,
-    /// Those that keep a −0.
+    /// The nodes that must preserve −0.
     pub signed_zero: NodeSet,
 }
 
@@ -36,7 +39,8 @@ fn rounds(op: Op) -> bool {
     matches!(op, Op::Primitive(MathFloor | MathCeil | MathRound | MathTrunc))
 }
 
-/// Whether it is a division that only the next instruction uses, to round it down or to zero.
+/// Whether the instruction is a division whose only user is a `math_floor` or `math_trunc` directly after
+/// it.
 pub fn is_rounded_at_once(step: Step<'_>) -> bool {
     let (body, next) = (&step.instance.body, Value::from_u32(step.value.as_u32() + 1));
     step.inst.op == Op::Binary(Operator::Divide)
@@ -44,7 +48,7 @@ pub fn is_rounded_at_once(step: Step<'_>) -> bool {
         && matches!(body.insts[next].op, Op::Primitive(Primitive::MathFloor | Primitive::MathTrunc))
 }
 
-/// Whether it gives a number that is computed from its operands.
+/// Whether the operation computes a number from its operands.
 fn computes(op: Op) -> bool {
     match op {
         Op::Binary(operator) => is_arithmetic(operator),
@@ -55,14 +59,14 @@ fn computes(op: Op) -> bool {
 
 struct Graph<'a> {
     analysis: &'a Analysis,
-    /// Between nodes that can hold numbers.
+    /// The copies between nodes that can hold numbers.
     copies: Edges,
-    /// The instructions that take or give numbers.
+    /// The instructions with a numeric operand or result.
     steps: Vec<Step<'a>>,
 }
 
 impl Numbers {
-    /// A number that is floating at the start of one of `ties` must be so at its end.
+    /// `ties` are extra edges along which being floating propagates.
     pub fn new(analysis: &Analysis, ties: Edges) -> Self {
         let has_numbers = |node: Node| analysis.types[node].may_be(Kinds::NUMBER);
         let copies =
@@ -91,7 +95,7 @@ impl<'a> Graph<'a> {
         self.steps.iter().copied().filter(move |step| step.inst.op == Op::Binary(operator))
     }
 
-    /// From the chosen operands of each computation to its result.
+    /// Edges from the chosen operands of each computation to its result.
     fn operand_edges(&self, is_chosen: impl Fn(Step<'_>, usize) -> bool) -> Edges {
         let mut edges = Edges::new();
         for &step in
@@ -128,8 +132,8 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// Products that would often leave the integers: those of a large constant, as in a random number
-    /// generator, and those that a function hands on to be reduced by `%`, as `square` does in `expmod`.
+    /// The products that would often overflow: products of a large constant, as in a random number
+    /// generator, and products that a function returns to be reduced by `%`, as `square` does in `expmod`.
     fn large_products(&self) -> Vec<Node> {
         let is_large = |step: &&Step<'_>| matches!(step.inst.op, Op::Literal(Literal::Number(number)) if number.abs() >= LARGE);
         let mut edges = self.operand_edges(|step, position| match step.inst.op {
@@ -150,14 +154,14 @@ impl<'a> Graph<'a> {
         self.steps_with(Operator::Multiply).filter(is_likely_huge).map(|step| step.node).collect()
     }
 
-    /// Along which a number bears on what is computed from it, short of being rounded.
+    /// The edges along which a fraction can propagate: copies, and the operands of everything but rounding.
     fn influences(&self) -> Edges {
         let mut edges = self.operand_edges(|step, _| !rounds(step.inst.op));
         edges.extend(&self.copies);
         edges
     }
 
-    /// Those that reach an index or a `%`, which are much quicker on integers.
+    /// The nodes that flow to an index or a `%`, both of which are much faster on integers.
     fn wanted_as_integers(&self) -> NodeSet {
         let mut wanted = Vec::new();
         for step in &self.steps {
@@ -172,8 +176,9 @@ impl<'a> Graph<'a> {
         reaching(wanted, &self.influences())
     }
 
-    /// What grows exponentially: a product that is fed its own result, as in a factorial, or a sum that is
-    /// fed two, as in Pascal's triangle. A sum of calls is left out, since it cannot outgrow their number.
+    /// The results that grow exponentially: a product with an operand that is itself such a product, as in
+    /// a factorial, and a sum with two such operands, as in Pascal's triangle. A sum of call results is
+    /// excluded, because it grows only with the number of calls.
     fn runaways(&self) -> Vec<Node> {
         let is_unbounded = |step: &Step<'_>| self.numbers(step.node).magnitude() == f64::INFINITY;
         let is_call =
@@ -191,7 +196,8 @@ impl<'a> Graph<'a> {
         products.chain(fed_back(sums.filter(is_unbounded).collect(), 2)).collect()
     }
 
-    /// Those that are rounded, tested with `% 1` or mixed with a floating number, so may well have fractions.
+    /// The nodes that flow to a rounding, a `% 1` or an operation with a floating number, which suggests
+    /// that they can be fractional.
     fn doubted(&self, floating: &NodeSet) -> NodeSet {
         let mut doubted = Vec::new();
         for step in &self.steps {
@@ -213,7 +219,8 @@ impl<'a> Graph<'a> {
                 Op::Binary(Operator::Divide) => observers.push(step.arg(1)),
                 Op::Primitive(Primitive::MathPow) => observers.push(step.arg(0)),
                 Op::Primitive(Primitive::MathAtan2) => observers.extend(step.args()),
-                // C can read whatever it could return, and these are the loads that would fetch that.
+                // C can read any value that it could return, and these library loads fetch the returned
+                // values.
                 Op::LoadElement
                     if step.instance.body.insts[step.inst.args[1]].op
                         == Op::Primitive(Primitive::HostNext) =>
@@ -228,7 +235,7 @@ impl<'a> Graph<'a> {
         edges.extend(&self.copies);
         edges.retain(|&(from, to)| may_have_one(from) && may_have_one(to));
         let observed = reaching(observers, &edges);
-        // A −0 that is kept for one use reaches the others too.
+        // A −0 that is preserved for one use also reaches the value's other uses.
         let seeds = observed.iter().filter(|&(_, &is_observed)| is_observed).map(|(node, _)| node);
         reachable(seeds, self.copies.iter().copied())
     }

@@ -1,4 +1,4 @@
-//! Says, for `--report` and `profile`, what stayed dynamic in a function and why.
+//! Writes the notes for `--report` and `profile` on what stayed dynamic in a function, and why.
 
 use crate::ir::{RoutineData, Tier};
 use crate::vm::svml::lift::analysis::types::Kinds;
@@ -24,7 +24,7 @@ pub fn explain(routine: &mut RoutineData, names: &Names<'_>, analysis: &Analysis
         return;
     }
     for step in analysis.steps_of(instance) {
-        // One test of a constant costs next to nothing.
+        // Testing for `null` or `undefined` is one comparison, which is not worth a note.
         let types = analysis.types[step.node].kinds.without(Kinds::NULL | Kinds::UNDEFINED).names();
         let name = |var| names.variable(var, step.instance.proc);
         let note = match (step.inst.op, step.inst.name) {

@@ -1,4 +1,4 @@
-//! Expressions: for their value, for their effect, as a condition, or as the value to return.
+//! Emits expressions in each context: for a value, for effect, as a condition, or in tail position.
 
 use unstack_runtime::svml::common::syntax::tree::{Expression, ExpressionKind, Literal, Name, Span};
 use unstack_runtime::svml::common::{Operator, Primitive};
@@ -39,7 +39,7 @@ impl<'a> Emitter<'a> {
         self.emit(Instruction::Pop, expression.span);
     }
 
-    /// Goes to `label` if `test` is `when`.
+    /// Jumps to `label` if `test` evaluates to `when`.
     pub(super) fn condition(&mut self, test: &Expression<'a>, when: bool, label: &mut Label) {
         match &test.kind {
             // The left operand decides `&&` when it is false, and `||` when it is true.
@@ -56,7 +56,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Pushes the value, or with `tail` returns it.
+    /// Pushes the value, or returns it if `tail` is set.
     fn value(&mut self, expression: &Expression<'a>, tail: bool) {
         let span = expression.span;
         match &expression.kind {
@@ -121,7 +121,7 @@ impl<'a> Emitter<'a> {
         let instruction = match self.binding(name) {
             Binding::Variable(id) => return self.load(self.slots[id], name.span, Some(name.text)),
             Binding::Builtin(Builtin::Undefined) => Instruction::Undefined,
-            // JSON cannot write it.
+            // JSON cannot express NaN, so compute it as 0 / 0.
             Binding::Builtin(Builtin::Number(number)) if number.is_nan() => {
                 (0..2).for_each(|_| self.emit(Instruction::Number(0.0), name.span));
                 Instruction::Binary(Operator::Divide)
@@ -149,7 +149,7 @@ impl<'a> Emitter<'a> {
                 self.expression(array);
                 self.expression(index);
                 self.expression(value);
-                // No instruction reaches under two values, so the value waits in a slot.
+                // No instruction can move a value under two others, so the value is saved in a slot.
                 let kept = keeps_value.then(|| self.new_slot());
                 if let Some(kept) = kept {
                     self.emit(Instruction::Dup, value.span);
@@ -203,7 +203,7 @@ impl<'a> Emitter<'a> {
         self.emit_about(instruction, span, subject);
     }
 
-    /// Of an array's elements, or of a call's arguments.
+    /// Builds an array from a literal's elements or from a spread call's arguments.
     fn array(&mut self, elements: &[Expression<'a>], span: Span) {
         self.emit(Instruction::NewArray, span);
         let known_indexes = elements.iter().position(is_spread).unwrap_or(elements.len());
@@ -219,7 +219,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Pushes the array that is on top again, and its length.
+    /// Duplicates the array on top of the stack, and pushes its length.
     fn next_element(&mut self, length: Option<usize>, span: Span) {
         self.emit(Instruction::Dup, span);
         match length {
@@ -228,7 +228,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Appends the elements of `array` to the array that is on top.
+    /// Appends the elements of `array` to the array on top of the stack.
     fn spread(&mut self, array: &Expression<'a>, span: Span) {
         self.expression(array);
         let [source, index] = self.frame.spread_slots.unwrap_or_else(|| [self.new_slot(), self.new_slot()]);

@@ -1,8 +1,9 @@
-//! Turns resolved trees into bytecode, in the shapes that `svmc` gives it where those are right.
+//! Generates bytecode from resolved syntax trees, in the same shapes as `svmc` except where `svmc` is
+//! wrong.
 //!
-//! A function has one environment, which also holds the variables of its blocks. A block gets one
-//! of its own only if it can run again while a closure, or a use before a declaration, could tell
-//! the old variable from the new. Code that cannot be reached is not emitted.
+//! A function has one environment, which also holds the variables of its blocks. A block in a loop gets its
+//! own environment if a closure, or a use before a declaration, could tell one iteration's variable from
+//! the next. Unreachable code is not emitted.
 
 mod expressions;
 mod statements;
@@ -19,16 +20,19 @@ use super::locals::{Change, Locals};
 use super::resolve::{Binding, Resolution};
 use crate::vm::svml::program::Instruction;
 
-/// Slots in an environment of the binary form. Blocks get environments sooner than pass it.
+/// The binary format's limit on an environment's slots. Blocks get their own environments rather than
+/// exceed it.
 const BINARY_SLOTS: u32 = 255;
 
-/// A function's text holds those of the functions in it, so their total can be quadratic.
+/// The limit on all function texts together. Each text contains its nested functions, so the total can be
+/// quadratic.
 pub const MAX_TEXT_BYTES: usize = 128 << 20;
 
-/// How many variables that inner functions assign are shown afresh after each call.
+/// After each call, the debugger's copy is refreshed for at most this many variables that inner functions
+/// assign.
 const MOST_SHARED: usize = 64;
 
-/// What an instruction was made from.
+/// The source position that an instruction was compiled from.
 #[derive(Clone, Copy)]
 pub struct Site<'a> {
     pub file: usize,
@@ -54,12 +58,12 @@ pub struct Draft<'a> {
 
 #[derive(Clone, Copy, Default)]
 struct Slot {
-    /// How many environments enclose its own.
+    /// The nesting level of the slot's environment.
     level: u32,
     index: u32,
 }
 
-/// The branches to a place that is still to come, and the depth of the stack there.
+/// The branches to a position that has not been emitted yet, and the stack depth there.
 #[derive(Default)]
 struct Label {
     branches: Vec<usize>,
@@ -67,15 +71,15 @@ struct Label {
 }
 
 struct Loop {
-    /// That of the environment in which its test runs.
+    /// The nesting level of the environment in which the loop's test runs.
     level: u32,
     exit: Label,
     next: Label,
 }
 
-/// What closing a block undoes.
+/// The state to restore when a block closes.
 struct OpenBlock {
-    /// That of its environment, or 0 if it has none.
+    /// The size of the block's environment, or 0 if it has none.
     size: u32,
     locals: Range<usize>,
     outer_shared: usize,
@@ -84,14 +88,14 @@ struct OpenBlock {
 /// The function being emitted.
 struct Frame<'a> {
     draft: Draft<'a>,
-    /// That of its own environment.
+    /// The nesting level of the function's own environment.
     level: u32,
     depth: usize,
     is_reachable: bool,
     loops: Vec<Loop>,
-    /// The array and the index of a spread argument.
+    /// The temporary slots for the array and the index of a spread argument.
     spread_slots: Option<[Slot; 2]>,
-    /// Its variables that are in scope and have a value, and that an inner function may assign.
+    /// The initialised variables in scope that an inner function may assign.
     shared: Vec<usize>,
 }
 
@@ -101,13 +105,13 @@ pub struct Emitter<'a> {
     slots: Vec<Slot>,
     /// For each variable, its index among its function's locals.
     local_indexes: Vec<u32>,
-    /// In the order in which they end.
+    /// The finished functions, inner ones first.
     pub functions: Vec<Draft<'a>>,
     pub strings: FxHashMap<Vec<u16>, u32>,
     pub text_bytes: usize,
     frame: Frame<'a>,
     file: usize,
-    /// That of the current environment.
+    /// The nesting level of the current environment.
     level: u32,
 }
 
@@ -198,7 +202,7 @@ impl<'a> Emitter<'a> {
         self.frame.draft.code.len() as u32
     }
 
-    /// Goes to `label` if the boolean that it pops is `when`, or without one in any case.
+    /// Pops a boolean and jumps to `label` if it equals `when`. Jumps unconditionally if `when` is `None`.
     fn branch(&mut self, when: Option<bool>, label: &mut Label, span: Span) {
         if self.frame.is_reachable {
             label.branches.push(self.here() as usize);
@@ -246,7 +250,8 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Its scope lasts to the function's end, unless a block closes it.
+    /// Declares a variable to the debugger. Its scope lasts to the end of the function, unless a block
+    /// closes it.
     fn declare(&mut self, name: Name<'a>) -> usize {
         let (id, start, declared) =
             (self.variable(name), self.here() as usize, &mut self.frame.draft.locals.declared);
@@ -255,7 +260,7 @@ impl<'a> Emitter<'a> {
         id
     }
 
-    /// Notes for a debugger that a variable may have a new value, if it is this function's own.
+    /// Tells the debugger that a variable may have changed. Variables of outer functions are ignored.
     fn show(&mut self, id: usize) {
         let slot = self.slots[id];
         if self.frame.is_reachable && slot.level >= self.frame.level {
@@ -265,7 +270,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// For a variable that has just got its first value.
+    /// Tells the debugger that a variable has received its first value.
     fn show_new(&mut self, name: Name<'a>) {
         let id = self.variable(name);
         self.frame.shared.extend(self.resolution.variables[id].is_assigned_inside.then_some(id));
@@ -277,7 +282,7 @@ impl<'a> Emitter<'a> {
         (count.saturating_sub(MOST_SHARED)..count).for_each(|index| self.show(self.frame.shared[index]));
     }
 
-    /// Pops its first value.
+    /// Pops a value and stores it as the variable's first value.
     fn initialise(&mut self, name: Name<'a>, span: Span) {
         self.store(self.slots[self.variable(name)], span, Some(name.text));
         self.show_new(name);

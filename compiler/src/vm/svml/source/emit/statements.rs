@@ -1,7 +1,7 @@
-//! Statements, and the value of the program.
+//! Emits statements, and computes the program's result.
 //!
-//! That value is the one of the last expression statement to run, except that an `if` or a loop
-//! first resets it to `undefined`. Only the statements that can be that last one store their value.
+//! The result is the value of the last expression statement to run, except that an `if` or a loop first
+//! resets it to `undefined`. Only a statement that can be the last such one stores its value.
 
 use unstack_runtime::svml::common::syntax::tree::{
     Expression, ExpressionKind, ForLoop, Span, Statement, StatementKind,
@@ -10,9 +10,9 @@ use unstack_runtime::svml::common::syntax::tree::{
 use super::{Emitter, Label, Loop, Slot, last_byte};
 use crate::vm::svml::program::Instruction;
 
-/// What a list of statements does before it ends, or leaves by a `break` or `continue` outside any `if`.
+/// Describes a list of statements, up to its end or its first unconditional `break` or `continue`.
 struct Summary {
-    /// The index of the last that has a value.
+    /// The index of the last statement that produces a value.
     last_value: Option<usize>,
     leaves: bool,
 }
@@ -40,7 +40,7 @@ fn summary(statements: &[Statement<'_>]) -> Summary {
     Summary { last_value, leaves: false }
 }
 
-/// Whether it has a `break` or `continue` of the loop around it.
+/// Whether the statement contains a `break` or `continue` of the enclosing loop.
 fn may_leave(statement: &Statement<'_>) -> bool {
     match &statement.kind {
         StatementKind::Break | StatementKind::Continue => true,
@@ -53,7 +53,7 @@ fn may_leave(statement: &Statement<'_>) -> bool {
 }
 
 impl<'a> Emitter<'a> {
-    /// The program's own statements, and the return of their value.
+    /// Emits the main file's statements, and returns their value.
     pub(super) fn statements_to_result(&mut self, statements: &[Statement<'a>]) {
         let end = statements.last().map_or(Span::default(), |last| last_byte(last.span));
         if let [others @ .., Statement { kind: StatementKind::Expression(last), .. }] = statements {
@@ -70,7 +70,7 @@ impl<'a> Emitter<'a> {
         self.emit(Instruction::Return, end);
     }
 
-    /// Leaves their value in `result`, if there are both.
+    /// If `result` is given and the statements produce a value, stores that value there.
     pub(super) fn statements(&mut self, statements: &[Statement<'a>], result: Option<Slot>) {
         let last_value = result.and_then(|_| summary(statements).last_value);
         for (index, statement) in statements.iter().enumerate() {
@@ -172,9 +172,10 @@ impl<'a> Emitter<'a> {
         self.place(exit);
     }
 
-    /// Each iteration has a variable of its own, which starts as a copy of the one before. If that
-    /// takes an environment, all iterations open theirs with one instruction, as the compiler's
-    /// structured tier needs. So the update lies after it, and the first iteration skips the update.
+    /// Each iteration has its own variable, initialised from the previous iteration's. If the variable
+    /// needs an environment, every iteration must open it with the same instruction, or the program would
+    /// fall to the exact tier. So the update is placed after that instruction, and the first iteration
+    /// skips the update.
     fn for_loop(&mut self, ForLoop { start, test, update, body }: &ForLoop<'a>, result: Option<Slot>) {
         let counter = start.declared().map(|(name, _)| name);
         let opened = self.open_block(counter, true, start.span);
