@@ -1,5 +1,6 @@
 //! SVML, the bytecode of Source Academy's language Source.
 
+mod file_kind;
 mod generate;
 mod image;
 mod interpret;
@@ -20,15 +21,13 @@ use unstack_runtime::svml::common::Primitive;
 
 use super::{Flags, Host, Listing, Names, Refusal, Source, Stop, Vm};
 use crate::ir;
+use file_kind::{Contents, Form, SOURCE_EXTENSION, TEXT_EXTENSION, recognise};
 use image::Image;
-use load::{Binary, Contents, Form, recognise};
+use load::Binary;
 use opcode::Opcode;
 use program::Program;
 use source::{Compiled, Format};
 use text::Assembly;
-
-const SOURCE_EXTENSION: &str = "js";
-const TEXT_EXTENSION: &str = "svms";
 
 pub static VM: Vm = Vm {
     name: "svml",

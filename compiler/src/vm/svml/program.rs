@@ -127,27 +127,37 @@ pub enum Instruction {
 }
 
 impl Instruction {
-    pub fn stack_effect(self) -> (usize, usize) {
+    /// How many values the instruction pops.
+    pub fn operand_count(self) -> usize {
         use Instruction::*;
         match self {
-            Nop | Jump(_) | ReturnUndefined | ReturnNull | NewEnv(_) | PopEnv | Invalid(_) => (0, 0),
-            Number(_)
-            | Boolean(_)
-            | Undefined
-            | Null
-            | String(_)
-            | Primitive(_)
-            | Internal(_)
-            | NewClosure(_)
-            | NewArray
-            | Load { .. } => (0, 1),
-            Pop | Show(_) | Store { .. } | Branch { .. } | Return => (1, 0),
-            Dup => (1, 2),
-            Not | Negate => (1, 1),
-            Binary(_) | LoadElement | Apply { .. } => (2, 1),
-            StoreElement => (3, 0),
-            Call { arguments, .. } => (arguments as usize + 1, 1),
-            CallPrimitive { arguments, .. } | CallInternal { arguments, .. } => (arguments as usize, 1),
+            Nop | Jump(_) | ReturnUndefined | ReturnNull | NewEnv(_) | PopEnv | Invalid(_) => 0,
+            Number(_) | Boolean(_) | Undefined | Null | String(_) | Primitive(_) | Internal(_) => 0,
+            NewClosure(_) | NewArray | Load { .. } => 0,
+            Pop | Show(_) | Store { .. } | Branch { .. } | Return | Dup | Not | Negate => 1,
+            Binary(_) | LoadElement | Apply { .. } => 2,
+            StoreElement => 3,
+            Call { arguments, .. } => arguments as usize + 1,
+            CallPrimitive { arguments, .. } | CallInternal { arguments, .. } => arguments as usize,
+        }
+    }
+
+    /// How many values the instruction pushes.
+    pub fn result_count(self) -> usize {
+        use Instruction::*;
+        match self {
+            Nop | Jump(_) | ReturnUndefined | ReturnNull | NewEnv(_) | PopEnv | Invalid(_) => 0,
+            Pop | Show(_) | Store { .. } | Branch { .. } | Return | StoreElement => 0,
+            Dup => 2,
+            _ => 1,
+        }
+    }
+
+    /// The index of the instruction that a jump or branch can go to.
+    pub fn jump_target(self) -> Option<usize> {
+        match self {
+            Self::Branch { target, .. } | Self::Jump(target) => Some(target as usize),
+            _ => None,
         }
     }
 

@@ -209,13 +209,14 @@ impl OperationDecoder<'_> {
             matches!(action, Action::Call { .. } | Action::CallBuiltin { .. } | Action::Apply { .. });
         let falls_through = self.code[position].falls_through() && !leaves;
         let has_result =
-            falls_through && self.code[position].stack_effect().1 > 0 && !matches!(action, Action::Push);
+            falls_through && self.code[position].result_count() > 0 && !matches!(action, Action::Push);
         let is_taken = has_result
             && self.continues_to(position + 1)
             && matches!(self.code[position + 1], Instruction::Store { .. } | Instruction::Branch { .. });
         let last = position + usize::from(is_taken);
-        let effects = self.code[first_load..=last].iter().map(|instruction| instruction.stack_effect());
-        let growth = effects.map(|(popped, pushed)| pushed as i32 - popped as i32).sum();
+        let growth = (self.code[first_load..=last].iter())
+            .map(|instruction| instruction.result_count() as i32 - instruction.operand_count() as i32)
+            .sum();
         let destination = match self.code[last] {
             Instruction::Branch { when, target } => Destination::Branch { when, target },
             Instruction::Store { slot, up } => self.variable(last, slot, up).into(),

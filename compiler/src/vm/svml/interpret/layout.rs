@@ -86,7 +86,7 @@ impl FrameLayout {
                 None => {}
             }
             let instruction = function.code[index];
-            let (popped, pushed) = instruction.stack_effect();
+            let (popped, pushed) = (instruction.operand_count(), instruction.result_count());
             state.depth = state.depth.checked_sub(popped as u32)? + pushed as u32;
             match instruction {
                 Instruction::NewEnv(size) => {

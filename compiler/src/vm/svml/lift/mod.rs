@@ -14,6 +14,7 @@
 //! nothing beyond its own expression.
 
 mod analysis;
+mod context;
 #[cfg(test)]
 mod file_tests;
 mod hir;
@@ -22,8 +23,7 @@ mod print;
 mod script;
 mod specialise;
 
-use self::analysis::Analysis;
-use self::script::Script;
+use self::context::Context;
 use self::script::captures::Captures;
 use self::script::names::Names;
 use self::specialise::Plan;
@@ -31,21 +31,10 @@ use super::program::Program;
 use crate::ir::{Listing, Module};
 use crate::vm::Flags;
 
-/// The results of all the stages before lowering.
-#[derive(Clone, Copy)]
-struct Context<'a> {
-    program: &'a Program,
-    script: &'a Script,
-    captures: &'a Captures,
-    analysis: &'a Analysis,
-    plan: &'a Plan<'a>,
-    names: &'a Names<'a>,
-}
-
 fn with_context<R>(program: &Program, source: Option<&Listing>, work: impl FnOnce(Context<'_>) -> R) -> R {
-    let script = Script::new(program);
+    let script = script::build(program);
     let captures = Captures::new(&script);
-    let analysis = Analysis::new(program, &script, &captures);
+    let analysis = analysis::analyse(program, &script, &captures);
     let plan = Plan::new(&analysis);
     work(Context {
         program,

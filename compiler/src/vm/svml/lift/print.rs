@@ -2,9 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::Context;
 use super::analysis::types::Kinds;
 use super::analysis::{Instance, Node, Step, Target};
+use super::context::Context;
 use super::hir::{Callee, Op, Test};
 use super::script::{Arguments, Callable, Literal};
 use super::specialise::{Elements, Facts};
@@ -105,7 +105,7 @@ impl Context<'_> {
             Op::Call { callee, tail } => {
                 let targets = match &self.analysis.targets[&step.node] {
                     Target::Direct { callees, .. } => {
-                        list(callees.iter().map(|&(_, callee)| self.instance_name(callee)), " | ")
+                        list(callees.iter().map(|callee| self.instance_name(callee.instance)), " | ")
                     }
                     Target::Megamorphic => "megamorphic".to_owned(),
                 };

@@ -3,10 +3,9 @@
 mod binary;
 mod explore;
 mod fold;
-mod form;
 mod json;
 mod scanner;
 
 pub use binary::Binary;
 pub use fold::{fold, unfold};
-pub use form::{Contents, Form, recognise};
+pub use json::Json;

@@ -7,12 +7,14 @@ use unstack_runtime::svml::common::syntax::tree::{Span, StatementKind};
 use unstack_runtime::svml::common::syntax::{self, Dialect};
 use unstack_runtime::svml::common::text;
 
-use super::Mistakes;
+use super::mistakes::Mistakes;
 use crate::error::shown;
 use crate::vm::Source;
 
 /// The limit on the length of a chain of imports.
 const MAX_DEPTH: usize = 1000;
+/// The index of the program's main file, as opposed to the files that it imports.
+pub const MAIN_FILE: usize = 0;
 
 pub struct File {
     pub source: Source,
@@ -73,7 +75,7 @@ impl Files {
             return Err((cause, "the name of a local file starts with `./` or `../`"));
         }
         // As in Source Academy, `/` is the folder of the program.
-        let base = &self.all[if path.starts_with('/') { 0 } else { from }];
+        let base = &self.all[if path.starts_with('/') { MAIN_FILE } else { from }];
         let beside = |file: &Path| file.parent().unwrap_or(file).join(path.trim_start_matches('/'));
         let [mut found, mut name] = [&*base.source.path, base.name.as_ref()].map(beside);
         if !found.is_file() {

@@ -9,19 +9,20 @@ mod files;
 mod function_text;
 mod layout;
 mod locals;
+mod mistakes;
 mod resolve;
 #[cfg(test)]
 mod tests;
 
 use std::path::PathBuf;
 
-use unstack_runtime::svml::common::syntax::tree::Span;
-use unstack_runtime::svml::common::syntax::{self, Dialect, MAX_MISTAKES, Mistake};
+use unstack_runtime::svml::common::syntax::{self, Dialect};
 
 use self::emit::{Emitter, MAX_TEXT_BYTES};
-use self::files::{File, Files};
+use self::files::{File, Files, MAIN_FILE};
 pub use self::layout::Format;
 use self::locals::Locals;
+use self::mistakes::Mistakes;
 use self::resolve::Resolver;
 use super::image::Image;
 use super::program::Program;
@@ -53,33 +54,6 @@ impl Compiled {
     }
 }
 
-/// The mistakes found so far, each with the index of its file.
-#[derive(Default)]
-struct Mistakes(Vec<(usize, Mistake)>);
-
-impl Mistakes {
-    /// `help` may be empty.
-    fn add(&mut self, file: usize, span: Span, cause: String, help: &str) {
-        self.0.push((
-            file,
-            Mistake { span, cause, help: Some(help.to_owned()).filter(|help| !help.is_empty()) },
-        ));
-    }
-
-    fn count(&self) -> usize {
-        self.0.len()
-    }
-
-    fn check(mut self, files: &[File]) -> Result<(), Refusal> {
-        self.0.sort_by_key(|(file, mistake)| (*file, mistake.span));
-        self.0.dedup_by_key(|(file, mistake)| (*file, mistake.span.start));
-        let refusals = self.0.into_iter().take(MAX_MISTAKES).map(|(file, Mistake { span, cause, help })| {
-            Refusal { help, ..Refusal::in_text(span.range(), cause) }.of(&files[file].source)
-        });
-        Refusal::several(refusals.collect()).map_or(Ok(()), Err)
-    }
-}
-
 /// Runs `work` on a stack that is large enough to recurse through the deepest syntax tree allowed.
 pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> std::io::Result<T> {
     std::thread::scope(|scope| {
@@ -103,21 +77,22 @@ fn compile_here(source: &Source, internals: &[String]) -> Result<(Program, Compi
 
     let mut trees: Vec<_> = files.iter().map(|file| syntax::parse(&file.text, Dialect::Program)).collect();
     for (file, tree) in trees.iter_mut().enumerate() {
-        mistakes.0.extend(tree.mistakes.drain(..).map(|mistake| (file, mistake)));
+        mistakes.extend(file, tree.mistakes.drain(..));
     }
     let is_whole = trees.iter().all(|tree| tree.is_whole);
     let mut resolver = Resolver::new(&files, internals, &mut mistakes);
     resolver.library(library, &trees[library].statements);
     order.iter().filter(|_| is_whole).for_each(|&file| resolver.file(file, &trees[file].statements));
     let resolution = resolver.resolution;
-    mistakes.check(&files)?;
+    let sources: Vec<&Source> = files.iter().map(|file| &file.source).collect();
+    mistakes.check(&sources)?;
 
-    let uses_library = resolution.variables[0].is_used;
+    let uses_library = resolution.uses_library();
     let mut emitter = Emitter::new(&files, &resolution);
     for &file in [library].iter().filter(|_| uses_library).chain(&order[..order.len() - 1]) {
         emitter.imported_file(file, &trees[file].statements);
     }
-    emitter.program(&trees[0].statements);
+    emitter.program(&trees[MAIN_FILE].statements);
     if emitter.text_bytes > MAX_TEXT_BYTES {
         let cause = format!(
             "functions nest so deeply that their texts pass the limit of {} MiB",
@@ -138,7 +113,7 @@ fn compile_here(source: &Source, internals: &[String]) -> Result<(Program, Compi
             };
             mistakes.add(site.file, site.span, cause, help);
         }
-        Some((format, mistakes.check(&files).err()?))
+        Some((format, mistakes.check(&sources).err()?))
     });
     let obstacles = obstacles.collect();
     let (program, image, listing) = layout::lay_out(
@@ -148,5 +123,8 @@ fn compile_here(source: &Source, internals: &[String]) -> Result<(Program, Compi
         internals,
     );
     let locals = emitter.functions.into_iter().map(|draft| draft.locals).collect();
-    Ok((program, Compiled { listing, file_name: files[0].name.clone(), imports, locals, image, obstacles }))
+    Ok((
+        program,
+        Compiled { listing, file_name: files[MAIN_FILE].name.clone(), imports, locals, image, obstacles },
+    ))
 }

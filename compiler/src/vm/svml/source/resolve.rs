@@ -11,9 +11,9 @@ use unstack_runtime::svml::common::syntax::tree::{
     StatementKind,
 };
 
-use super::Mistakes;
 use super::builtins::{self, Builtin};
 use super::files::File;
+use super::mistakes::Mistakes;
 use crate::vm::assembly::Token;
 use crate::vm::svml::program::MAX_COUNT;
 
@@ -53,6 +53,12 @@ pub struct Resolution {
     pub variables: Vec<Variable>,
     /// The binding of each declared or used name, keyed by its file and offset.
     pub bindings: FxHashMap<(usize, u32), Binding>,
+}
+impl Resolution {
+    /// The library is resolved first, so its one function is the first variable.
+    pub fn uses_library(&self) -> bool {
+        self.variables.first().is_some_and(|apply| apply.is_used)
+    }
 }
 
 pub struct Resolver<'a, 'm> {

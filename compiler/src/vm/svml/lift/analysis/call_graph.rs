@@ -9,11 +9,12 @@
 
 use std::collections::BTreeMap;
 
+use super::cloning::InstanceChoice;
 use super::intervals::Interval;
 use super::points_to::{Site, Sites, Unification};
+use super::results::{DirectCallee, Field, Instance, Node, Target};
 use super::solver::{Solver, Widening};
 use super::types::{Kinds, Type};
-use super::{Field, Instance, Node, Target};
 use crate::vm::svml::lift::hir::{Block, Callee, Value};
 use crate::vm::svml::lift::script::{Arguments, Callable, Proc};
 
@@ -26,6 +27,13 @@ const MOST_CALLABLES_SEARCHED: usize = 64;
 struct Candidate {
     proc: Proc,
     sites: Sites,
+}
+/// The functions that can reach a direct call.
+#[derive(Default)]
+struct Candidates {
+    accepting: BTreeMap<Callable, Candidate>,
+    /// Whether another function can reach the call, and does not accept its arguments.
+    may_mismatch: bool,
 }
 
 impl Solver<'_> {
@@ -41,7 +49,7 @@ impl Solver<'_> {
             (Target::Megamorphic, Callee::Value(arguments)) => self.call_indirectly(arguments, args),
             (Target::Megamorphic, Callee::Known(_)) => unreachable!("it has one callee"),
             (Target::Direct { callees, .. }, _) => {
-                for (_, callee) in callees {
+                for DirectCallee { instance: callee, .. } in callees {
                     self.params(callee)
                         .zip(&args[1..])
                         .for_each(|(param, &arg)| self.copy(arg, param, Widening::Eventually));
@@ -66,6 +74,20 @@ impl Solver<'_> {
         self.write(self.analysis.instances[instance].node(Value::CLOSURE), closure, Widening::Never);
     }
 
+    /// The instance of `proc` that the current call runs, which is created if necessary. `arguments[0]` is the
+    /// closure.
+    fn instance_for(&mut self, caller: Instance, proc: Proc, arguments: &[Type]) -> Instance {
+        let body = self.body(proc);
+        let call = self.analysis.step(caller, self.analysis.instances[caller].value(self.current));
+        match self.clones.choose(&self.analysis, caller, &call.inst.args, proc, &body, arguments) {
+            InstanceChoice::Existing(instance) => instance,
+            InstanceChoice::New(request) => {
+                let instance = self.add_instance(proc, false);
+                self.clones.register(request, instance);
+                instance
+            }
+        }
+    }
     fn resolve(&mut self, caller: Instance, callee: Callee, args: &[Node]) -> Target {
         let mut types: Vec<Type> = args.iter().map(|&arg| self.analysis.types[arg]).collect();
         let function = types[0];
@@ -77,29 +99,28 @@ impl Solver<'_> {
         };
         let arguments = match callee {
             Callee::Known(proc) => {
-                let callees = vec![(Callable::Closure(proc), enter(self, proc, function))];
+                let callees = vec![DirectCallee {
+                    callable: Callable::Closure(proc),
+                    instance: enter(self, proc, function),
+                }];
                 return Target::Direct { callees, may_mismatch: false };
             }
             Callee::Value(arguments) => arguments,
         };
-        let Some((candidates, may_mismatch)) = self.candidates(function, arguments) else {
+        let Some(Candidates { accepting, may_mismatch }) = self.candidates(function, arguments) else {
             return Target::Megamorphic;
         };
-        let callees = candidates.into_iter().map(|(callable, Candidate { proc, sites })| {
+        let callees = accepting.into_iter().map(|(callable, Candidate { proc, sites })| {
             let closure =
                 Type { sites: self.analysis.points_to.set_of(sites), ..function.among(Kinds::FUNCTION) };
-            (callable, enter(self, proc, closure))
+            DirectCallee { callable, instance: enter(self, proc, closure) }
         });
         Target::Direct { callees: callees.collect(), may_mismatch }
     }
 
     /// Returns `None` if there are too many candidates for a direct call.
-    fn candidates(
-        &mut self,
-        function: Type,
-        arguments: Arguments,
-    ) -> Option<(BTreeMap<Callable, Candidate>, bool)> {
-        let (mut candidates, mut may_mismatch) = (BTreeMap::new(), false);
+    fn candidates(&mut self, function: Type, arguments: Arguments) -> Option<Candidates> {
+        let mut candidates = Candidates::default();
         let sites = self.analysis.sites(function, Kinds::FUNCTION);
         sites.iter().for_each(|&site| _ = self.read_field(site, Field::CallableCount));
         for site in sites {
@@ -107,15 +128,16 @@ impl Solver<'_> {
             for &callable in (callables.len() <= MOST_CALLABLES_SEARCHED).then_some(callables)? {
                 match self.script.target(callable, arguments) {
                     Some(proc) => candidates
+                        .accepting
                         .entry(callable)
                         .or_insert(Candidate { proc, sites: Sites::new() })
                         .sites
                         .push(site),
-                    None => may_mismatch = true,
+                    None => candidates.may_mismatch = true,
                 }
             }
         }
-        (candidates.len() <= MOST_DIRECT_CALLEES).then_some((candidates, may_mismatch))
+        (candidates.accepting.len() <= MOST_DIRECT_CALLEES).then_some(candidates)
     }
 
     fn call_indirectly(&mut self, arguments: Arguments, args: &[Node]) {

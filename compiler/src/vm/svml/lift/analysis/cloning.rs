@@ -14,11 +14,11 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use unstack_runtime::svml::common::Operator;
 
-use super::Instance;
 use super::points_to::{Site, SiteKind};
-use super::solver::Solver;
+use super::results::{Analysis, Instance};
 use super::types::{Kinds, Type};
 use crate::vm::svml::lift::hir::{Block, Body, Op, Value};
+use crate::vm::svml::lift::script::captures::Captures;
 use crate::vm::svml::lift::script::{Callable, Proc, Script};
 
 /// The limits on a procedure's instances at one level of precision: their total instructions, and their
@@ -30,6 +30,10 @@ const MOST_INSTANCES: usize = 24;
 const LARGEST_CLONED_FOR_PAIRS: usize = 60;
 /// How many ancestors of the caller are searched to recognise a recursive call.
 const MOST_ANCESTORS: usize = 32;
+/// All clones together may have this many instructions, plus [`BUDGET_PER_OPERATION`] for each operation of the
+/// script.
+const BASE_BUDGET: usize = 20_000;
+const BUDGET_PER_OPERATION: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Shape {
@@ -65,7 +69,22 @@ struct Lineage {
     shapes: Shapes,
 }
 
-pub struct Clones {
+pub enum InstanceChoice {
+    Existing(Instance),
+    /// The solver must create an instance, and pass it to [`Clones::register`].
+    New(CloneRequest),
+}
+
+pub struct CloneRequest {
+    proc: Proc,
+    shapes: Shapes,
+    lineage: Lineage,
+    /// The number of instructions in the procedure's body.
+    size: usize,
+}
+
+pub struct Clones<'a> {
+    captures: &'a Captures,
     /// A procedure's general instance is keyed by an empty list of shapes.
     keyed: FxHashMap<(Proc, Shapes), Instance>,
     lineages: SecondaryMap<Instance, Lineage>,
@@ -77,11 +96,12 @@ pub struct Clones {
     budget: usize,
 }
 
-impl Clones {
-    pub fn new(script: &Script) -> Self {
+impl<'a> Clones<'a> {
+    pub fn new(script: &Script, captures: &'a Captures) -> Self {
         let size: usize = script.procedures.values().map(|procedure| procedure.code.len()).sum();
-        let budget = if script.is_irregular { 0 } else { 20_000 + 4 * size };
+        let budget = if script.is_irregular { 0 } else { BASE_BUDGET + BUDGET_PER_OPERATION * size };
         Self {
+            captures,
             keyed: FxHashMap::default(),
             lineages: SecondaryMap::new(),
             makers: SecondaryMap::new(),
@@ -103,58 +123,72 @@ impl Clones {
         }
         found
     }
-}
 
-impl Solver<'_> {
-    /// For the current instruction. `arguments` start with the closure.
-    pub(super) fn instance_for(&mut self, caller: Instance, proc: Proc, arguments: &[Type]) -> Instance {
-        let body = self.body(proc);
-        let calling = &self.analysis.instances[caller];
-        let operands = &calling.body.insts[calling.value(self.current)].args;
-        let shape = |((param, &ty), &operand): ((Value, &Type), &Value)| match self
-            .shape(proc, &body, param, ty)
-        {
-            // A constant that is not a literal is usually the first value of a counter, and will widen.
-            Shape::Constant(_) if !matches!(calling.body.insts[operand].op, Op::Literal(_)) => Shape::Whole,
-            shape => shape,
+    /// Chooses the instance of `proc`, whose HIR is `body`, for a call in `caller`. `operands` are the call's
+    /// values and `arguments` their types. Both start with the closure.
+    pub fn choose(
+        &self,
+        analysis: &Analysis,
+        caller: Instance,
+        operands: &[Value],
+        proc: Proc,
+        body: &Body,
+        arguments: &[Type],
+    ) -> InstanceChoice {
+        let shape = |((param, &ty), &operand): ((Value, &Type), &Value)| {
+            let is_literal = matches!(analysis.instances[caller].body.insts[operand].op, Op::Literal(_));
+            match self.shape(analysis, proc, body, param, ty) {
+                // A constant that is not a literal is usually the first value of a counter, and will widen.
+                Shape::Constant(_) if !is_literal => Shape::Whole,
+                shape => shape,
+            }
         };
         let fine: Shapes =
             body.blocks[Block::ENTRY].params().zip(arguments).zip(operands).map(shape).collect();
-        let maker =
-            if let Shape::Function(_, Some(site)) = fine[0] { self.clones.makers[site] } else { None };
+        let maker = if let Shape::Function(_, Some(site)) = fine[0] { self.makers[site] } else { None };
         let coarse: Shapes = fine.iter().map(|shape| shape.coarsened()).collect();
-        let clones = &self.clones;
         // Reuse an ancestor, or a recursion would get a new instance for the objects of each level.
         let is_alike = |&ancestor: &Instance| {
-            self.analysis.instances[ancestor].proc == proc && clones.lineages[ancestor].shapes == coarse
+            analysis.instances[ancestor].proc == proc && self.lineages[ancestor].shapes == coarse
         };
-        if let Some(ancestor) = clones.ancestors(caller).into_iter().find(is_alike) {
-            return ancestor;
+        if let Some(ancestor) = self.ancestors(caller).into_iter().find(is_alike) {
+            return InstanceChoice::Existing(ancestor);
         }
-        let (size, count) = (body.insts.len(), clones.counts[proc]);
-        let allowed = if size <= clones.budget { (ALLOWANCE / size).clamp(1, MOST_INSTANCES) } else { 0 };
+        let (size, count) = (body.insts.len(), self.counts[proc]);
+        let allowed = if size <= self.budget { (ALLOWANCE / size).clamp(1, MOST_INSTANCES) } else { 0 };
         let choices = [(fine, count < allowed), (coarse.clone(), count < 2 * allowed), (Shapes::new(), true)];
-        let (shapes, _) = (choices.into_iter())
-            .find(|(shapes, is_allowed)| *is_allowed || clones.keyed.contains_key(&(proc, shapes.clone())))
-            .expect("the general instance is always allowed");
-        let key = (proc, shapes);
-        clones.keyed.get(&key).copied().unwrap_or_else(|| {
-            let instance = self.add_instance(proc, false);
-            self.clones.keyed.insert(key, instance);
-            self.clones.lineages[instance] =
-                Lineage { parents: maker.into_iter().chain([caller]).collect(), shapes: coarse };
-            self.clones.counts[proc] += 1;
-            self.clones.budget = self.clones.budget.saturating_sub(if count == 0 { 0 } else { size });
-            instance
-        })
+        for (shapes, may_create) in choices {
+            if let Some(&instance) = self.keyed.get(&(proc, shapes.clone())) {
+                return InstanceChoice::Existing(instance);
+            }
+            if may_create {
+                let lineage =
+                    Lineage { parents: maker.into_iter().chain([caller]).collect(), shapes: coarse };
+                return InstanceChoice::New(CloneRequest { proc, shapes, lineage, size });
+            }
+        }
+        unreachable!("the general instance is always allowed")
     }
 
-    fn shape(&self, proc: Proc, body: &Body, param: Value, ty: Type) -> Shape {
+    pub fn register(
+        &mut self,
+        CloneRequest { proc, shapes, lineage, size }: CloneRequest,
+        instance: Instance,
+    ) {
+        self.keyed.insert((proc, shapes), instance);
+        self.lineages[instance] = lineage;
+        // A procedure's first instance is not a copy, so it is free.
+        self.budget = self.budget.saturating_sub(if self.counts[proc] == 0 { 0 } else { size });
+        self.counts[proc] += 1;
+        debug_assert!(self.counts[proc] <= 2 * MOST_INSTANCES + 1, "termination needs a bound on instances");
+    }
+
+    fn shape(&self, analysis: &Analysis, proc: Proc, body: &Body, param: Value, ty: Type) -> Shape {
         let is_compared =
             |&user: &Value| matches!(body.insts[user].op, Op::Binary(Operator::Equal | Operator::NotEqual));
         let is_captured = |&user: &Value| matches!(body.insts[user].op, Op::NewClosure(_));
-        let (points_to, kinds) = (&self.analysis.points_to, ty.kinds.without(Kinds::UNDEFINED | Kinds::NULL));
-        let sites = self.analysis.sites(ty, kinds);
+        let (points_to, kinds) = (&analysis.points_to, ty.kinds.without(Kinds::UNDEFINED | Kinds::NULL));
+        let sites = analysis.sites(ty, kinds);
         match (kinds, ty.string, sites.first()) {
             _ if body.users[param].is_empty()
                 || (param == Value::CLOSURE && !self.captures.needs_closure[proc]) =>

@@ -7,11 +7,11 @@
 use std::ops::RangeInclusive;
 
 use super::intervals::Interval;
-use super::points_to::{Site, SiteKind, Unification};
+use super::points_to::{Site, SiteKind};
+use super::results::{Field, Node, kinds_of};
 use super::solver::{Solver, Widening};
 use super::types::{Kinds, Type};
-use super::{Node, kinds_of};
-use crate::vm::svml::lift::script::{Arguments, Callable, Var};
+use crate::vm::svml::lift::script::Callable;
 
 const INDEXES: Interval = Interval::whole(0.0, (u32::MAX - 1) as f64);
 /// Elements below this index have a cell each.
@@ -19,44 +19,26 @@ const TRACKED_ELEMENTS: u32 = 32;
 /// An access whose index can take more values than this is imprecise.
 const MOST_TOUCHED: f64 = 4.0;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Field {
-    Element(u32),
-    /// The values stored at imprecise indexes.
-    Untracked,
-    /// The values stored at any index.
-    AllElements,
-    /// The lengths that the arrays are allocated with. Arrays never shrink, so these are lower bounds.
-    InitialLength,
-    /// One more than each index that is stored to, which bounds the length that the arrays can grow to.
-    Extent,
-    /// A variable in a closure or a box.
-    Variable(Var),
-    /// Grows with the number of functions in a class. Calls read it so that they are resolved again when
-    /// the class grows.
-    CallableCount,
-    /// An argument of the megamorphic calls of a class.
-    Param(Arguments, u32),
-    /// The result of the megamorphic calls of a class.
-    Result(Arguments),
-}
-
 /// The element cells that an access touches, or `None` if the access is imprecise.
 fn tracked(indexes: Interval) -> Option<RangeInclusive<u32>> {
+    debug_assert!(indexes.low >= 0.0 && !indexes.fraction);
     let is_few = indexes.high < TRACKED_ELEMENTS.into() && indexes.high - indexes.low < MOST_TOUCHED;
     is_few.then_some(indexes.low as u32..=indexes.high as u32)
 }
 
 impl Solver<'_> {
-    /// The allocation site of the current instruction, and the type of its objects.
-    pub(super) fn allocate(&mut self, kind: SiteKind, callable: Option<Callable>) -> (Site, Type) {
+    /// Joins the current instruction's allocation site into its result, and returns the leader of the
+    /// site's class.
+    pub(super) fn allocate(&mut self, kind: SiteKind, callable: Option<Callable>) -> Site {
         let points_to = &mut self.analysis.points_to;
         let site = *self
             .allocations
             .entry((self.current, kind))
             .or_insert_with(|| points_to.new_site(kind, callable));
         let site = points_to.leader(site);
-        (site, self.object(site))
+        let object = self.object(site);
+        self.give(object);
+        site
     }
 
     pub(super) fn object(&mut self, leader: Site) -> Type {
@@ -99,25 +81,20 @@ impl Solver<'_> {
     }
 
     /// Joins the absorbed class's cells into its leader's, and reschedules the instructions that read them.
-    pub(super) fn unify(&mut self, unification: Unification) {
-        let absorbed = unification.absorbed;
+    pub(super) fn merge_cells(&mut self, absorbed: Site) {
         for field in std::mem::take(&mut self.known_fields[absorbed]) {
             let (old, new) = (self.analysis.fields[&(absorbed, field)], self.cell(absorbed, field));
             self.link(old, new);
             self.schedule_readers(old);
         }
-        if self.analysis.points_to.kind(absorbed) == SiteKind::Function {
-            self.unify_functions(unification);
-        }
     }
 
     pub(super) fn new_array(&mut self, kind: SiteKind, elements: &[Node]) {
-        let (site, ty) = self.allocate(kind, None);
+        let site = self.allocate(kind, None);
         self.write_field(site, Field::InitialLength, Interval::only(elements.len() as f64).into());
         for (&element, index) in elements.iter().zip(0..) {
             self.store_at(site, Interval::only(index.into()), element);
         }
-        self.give(ty);
     }
 
     /// Models the result of `parse` and `tokenize`: pairs and arrays that hold each other and any value
@@ -127,9 +104,7 @@ impl Solver<'_> {
         self.give(leaves.with_numbers(Interval::ANY));
         for (kind, length, extent) in [(SiteKind::Pair, 2.0, 2.0), (SiteKind::Array, 0.0, INDEXES.high + 1.0)]
         {
-            let (_, ty) = self.allocate(kind, None);
-            self.give(ty);
-            let (site, _) = self.allocate(kind, None);
+            let site = self.allocate(kind, None);
             self.write_field(site, Field::InitialLength, Interval::only(length).into());
             self.write_field(site, Field::Extent, Interval::only(extent).into());
         }

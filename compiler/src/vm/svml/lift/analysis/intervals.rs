@@ -61,6 +61,7 @@ impl Interval {
         }
         let negative_zero = self.negative_zero && low <= 0.0 && 0.0 <= high;
         let fraction = self.fraction && (low < high || low.trunc() != low);
+        debug_assert!(!low.is_nan() && !high.is_nan());
         Self { low: low + 0.0, high: high + 0.0, negative_zero, fraction, ..self }
     }
 

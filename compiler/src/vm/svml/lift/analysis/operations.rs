@@ -8,9 +8,9 @@ use unstack_runtime::svml::common::{Operator, Primitive};
 
 use super::intervals::Interval;
 use super::points_to::SiteKind;
+use super::results::{Field, Instance, Node};
 use super::solver::{Solver, Widening};
 use super::types::{Kinds, Type};
-use super::{Field, Instance, Node};
 use crate::vm::svml::lift::hir::{Op, Test};
 use crate::vm::svml::lift::script::{Callable, Literal, Var};
 
@@ -29,10 +29,7 @@ impl Solver<'_> {
         self.analysis.may_run[node] = true;
         match inst.op {
             Op::Param | Op::CheckArity | Op::CheckDepth | Op::Show(_) | Op::Fail(..) => {}
-            Op::Literal(literal) => {
-                let ty = self.literal(literal);
-                self.give(ty)
-            }
+            Op::Literal(literal) => self.literal(literal),
             Op::Binary(operator) => self.give(binary(operator, types[0], types[1], args[0] == args[1])),
             Op::Not => self.give(Kinds::boolean(types[0].may_be(Kinds::FALSE), types[0].may_be(Kinds::TRUE))),
             Op::Negate => self.give(types[0].numbers.negated()),
@@ -43,18 +40,16 @@ impl Solver<'_> {
             Op::LoadElement => self.load_element(types[0], types[1].numbers),
             Op::StoreElement => self.store_element(types[0], types[1].numbers, args[2]),
             Op::NewClosure(proc) => {
-                let (site, ty) = self.allocate(SiteKind::Function, Some(Callable::Closure(proc)));
+                let site = self.allocate(SiteKind::Function, Some(Callable::Closure(proc)));
                 self.clones.makers[site].get_or_insert(instance);
                 for (&var, &arg) in self.captures.held[proc].iter().zip(&args) {
                     self.store_field(site, Field::Variable(var), arg);
                 }
-                self.give(ty)
             }
             Op::NewBox(var) => {
-                let (site, ty) = self.allocate(SiteKind::Box, None);
+                let site = self.allocate(SiteKind::Box, None);
                 let unassigned = Kinds::UNASSIGNED.when(self.captures.starts_unassigned[var]);
                 self.write_field(site, Field::Variable(var), unassigned.into());
-                self.give(ty)
             }
             Op::LoadCapture(var) | Op::LoadBox(var) => {
                 for site in self.analysis.sites(types[0], Kinds::FUNCTION | Kinds::BOX) {
@@ -115,22 +110,20 @@ impl Solver<'_> {
         })
     }
 
-    fn literal(&mut self, literal: Literal) -> Type {
+    fn literal(&mut self, literal: Literal) {
         match literal {
-            Literal::Number(number) => Interval::only(number).into(),
-            Literal::Boolean(truth) => Kinds::boolean(truth, !truth).into(),
-            Literal::Undefined => Kinds::UNDEFINED.into(),
-            Literal::Null => Kinds::NULL.into(),
-            Literal::Unassigned => Kinds::UNASSIGNED.into(),
+            Literal::Number(number) => self.give(Interval::only(number)),
+            Literal::Boolean(truth) => self.give(Kinds::boolean(truth, !truth)),
+            Literal::Undefined => self.give(Kinds::UNDEFINED),
+            Literal::Null => self.give(Kinds::NULL),
+            Literal::Unassigned => self.give(Kinds::UNASSIGNED),
             Literal::String(index) => {
                 let is_character = self.program.strings[index as usize].len() == 1;
-                Type {
-                    string: Some(index),
-                    ..if is_character { Kinds::CHARACTER } else { Kinds::LITERAL }.into()
-                }
+                let kinds = if is_character { Kinds::CHARACTER } else { Kinds::LITERAL };
+                self.give(Type { string: Some(index), ..kinds.into() })
             }
             Literal::Primitive(primitive) => {
-                self.allocate(SiteKind::Function, Some(Callable::Primitive(primitive))).1
+                _ = self.allocate(SiteKind::Function, Some(Callable::Primitive(primitive)))
             }
         }
     }

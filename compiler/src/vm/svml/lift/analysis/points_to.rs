@@ -86,6 +86,7 @@ impl PointsTo {
     }
 
     pub fn callables(&self, leader: Site) -> &BTreeSet<Callable> {
+        debug_assert_eq!(self.leader(leader), leader);
         &self.sites[leader].callables
     }
 
@@ -122,6 +123,7 @@ impl PointsTo {
 
     /// Interns a sorted list of distinct leaders.
     pub fn set_of(&mut self, sites: Sites) -> SiteSet {
+        debug_assert!(sites.is_sorted_by(|a, b| a < b), "equal sets must be interned as equal lists");
         *self.numbers.entry(sites).or_insert_with_key(|sites| {
             self.sets.push(sites.clone());
             SiteSet(self.sets.len() as u32 - 1)
@@ -146,6 +148,10 @@ impl PointsTo {
     }
 
     fn unify(&mut self, absorbed: Site, leader: Site) {
+        debug_assert!(
+            absorbed != leader && self.leader(absorbed) == absorbed && self.leader(leader) == leader
+        );
+        debug_assert_eq!(self.kind(absorbed), self.kind(leader));
         self.sites[absorbed].parent = leader;
         self.sites[leader].size += self.sites[absorbed].size;
         let callables = std::mem::take(&mut self.sites[absorbed].callables);

@@ -9,9 +9,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cloning::Clones;
 use super::points_to::{Site, SiteKind};
+use super::results::{Analysis, Field, FlowEdge, Instance, InstanceData, Node};
 use super::types::{Kinds, Type};
-use super::{Analysis, Field, Instance, InstanceData, Node, Target};
-use crate::vm::svml::lift::hir::{self, Block, Body, Value};
+use crate::vm::svml::lift::hir::{self, Block, Body};
 use crate::vm::svml::lift::script::captures::Captures;
 use crate::vm::svml::lift::script::{Arguments, Proc, Script};
 use crate::vm::svml::program::Program;
@@ -48,7 +48,7 @@ pub struct Solver<'a> {
     pub script: &'a Script,
     pub captures: &'a Captures,
     pub analysis: Analysis,
-    pub clones: Clones,
+    pub clones: Clones<'a>,
     pub allocations: FxHashMap<(Node, SiteKind), Site>,
     /// The fields that each class leader has cells for.
     pub known_fields: SecondaryMap<Site, Vec<Field>>,
@@ -76,11 +76,11 @@ impl<'a> Solver<'a> {
             script,
             captures,
             analysis: Analysis::default(),
-            clones: Clones::new(script),
+            clones: Clones::new(script, captures),
             allocations: FxHashMap::default(),
             known_fields: SecondaryMap::new(),
             called_with: SecondaryMap::new(),
-            current: Node(0),
+            current: Node::from_u32(0),
             is_recording: false,
             bodies: SecondaryMap::new(),
             states: SecondaryMap::new(),
@@ -90,65 +90,31 @@ impl<'a> Solver<'a> {
         }
     }
 
-    pub fn solve(mut self) -> Analysis {
-        let entry = self.add_instance(Script::ENTRY, false);
-        self.write(
-            self.analysis.instances[entry].node(Value::CLOSURE),
-            Kinds::UNDEFINED.into(),
-            Widening::Never,
-        );
-        while !self.this_sweep.is_empty() || !self.next_sweep.is_empty() {
+    /// Takes the next node from the worklist, and makes it the current one.
+    pub fn advance(&mut self) -> Option<Node> {
+        if self.this_sweep.is_empty() {
             self.this_sweep.append(&mut self.next_sweep);
-            while let Some(Reverse(node)) = self.this_sweep.pop() {
-                (self.current, self.states[node].is_pending) = (node, false);
-                self.visit();
-                while let Some(unification) = self.analysis.points_to.unifications.pop() {
-                    self.unify(unification);
-                }
-            }
         }
-        self.record();
-        self.analysis
+        let Reverse(node) = self.this_sweep.pop()?;
+        (self.current, self.states[node].is_pending) = (node, false);
+        Some(node)
     }
 
-    fn visit(&mut self) {
-        let node = self.current;
-        match self.states[node].owner {
-            Some(instance) => self.evaluate(instance),
-            None => {
-                for link in self.states[node].links.clone() {
-                    self.write(link, self.analysis.types[node], Widening::Eventually);
-                }
-            }
+    /// The instance that a node is a value of, or `None` for a cell.
+    pub fn owner(&self, node: Node) -> Option<Instance> {
+        self.states[node].owner
+    }
+
+    /// Joins a cell's type into the nodes that are linked to it.
+    pub fn propagate(&mut self, cell: Node) {
+        for link in self.states[cell].links.clone() {
+            self.write(link, self.analysis.types[cell], Widening::Eventually);
         }
     }
 
-    /// Finds the live instances, and records the copies that they make under the final types and call
-    /// targets.
-    fn record(&mut self) {
-        self.is_recording = true;
-        let mut is_live: SecondaryMap<Instance, bool> = SecondaryMap::new();
-        let mut indirect: Vec<Instance> = self.analysis.indirect.values().copied().collect();
-        let mut pending = vec![Instance::ENTRY];
-        while let Some(instance) = pending.pop() {
-            if std::mem::replace(&mut is_live[instance], true) {
-                continue;
-            }
-            for node in self.analysis.steps_of(instance).map(|step| step.node).collect::<Vec<_>>() {
-                self.current = node;
-                self.evaluate(instance);
-                match self.analysis.targets.get(&node) {
-                    Some(Target::Direct { callees, .. }) => {
-                        pending.extend(callees.iter().map(|&(_, callee)| callee))
-                    }
-                    Some(Target::Megamorphic) => pending.append(&mut indirect),
-                    None => {}
-                }
-            }
-        }
-        self.analysis.live = self.analysis.instances.keys().filter(|&instance| is_live[instance]).collect();
+    pub fn record_links(&mut self) {
         for (cell, state) in self.states.iter() {
-            self.analysis.copies.extend(state.links.iter().map(|&link| (cell, link)));
+            self.analysis.copies.extend(state.links.iter().map(|&link| FlowEdge { from: cell, to: link }));
         }
     }
 
@@ -181,7 +147,7 @@ impl<'a> Solver<'a> {
     pub fn reach(&mut self, instance: Instance, block: Block) {
         let data = &self.analysis.instances[instance];
         let (values, first) = (data.body.blocks[block].all(), data.first);
-        for node in values.map(|value| Node(first.0 + value.as_u32())) {
+        for node in values.map(|value| Node::from_u32(first.as_u32() + value.as_u32())) {
             if std::mem::replace(&mut self.states[node].is_reached, true) {
                 return;
             }
@@ -221,7 +187,9 @@ impl<'a> Solver<'a> {
 
     /// Joins `ty` into a node. If the node changes, schedules its dependants.
     pub fn write(&mut self, node: Node, ty: Type, widening: Widening) {
+        debug_assert_eq!(ty.may_be(Kinds::NUMBER), !ty.numbers.is_empty());
         if self.is_recording {
+            debug_assert!(self.includes(node, ty), "the types are not a fixpoint at {node}");
             return;
         }
         let before = self.analysis.types[node];
@@ -235,6 +203,7 @@ impl<'a> Solver<'a> {
         {
             joined.numbers = joined.numbers.widened(before.numbers);
         }
+        debug_assert_eq!(joined.numbers.join(before.numbers), joined.numbers, "types never shrink");
         self.analysis.types[node] = joined;
         let Some(instance) = state.owner else {
             if !state.links.is_empty() {
@@ -244,13 +213,24 @@ impl<'a> Solver<'a> {
         };
         let data = &self.analysis.instances[instance];
         let (body, first, value) = (data.body.clone(), data.first, data.value(node));
-        body.users[value].iter().for_each(|user| self.schedule(Node(first.0 + user.as_u32())));
+        body.users[value]
+            .iter()
+            .for_each(|user| self.schedule(Node::from_u32(first.as_u32() + user.as_u32())));
     }
 
+    /// Whether the node's type is at least `ty` in the lattice.
+    fn includes(&self, node: Node, ty: Type) -> bool {
+        let own = self.analysis.types[node];
+        let own_sites = self.analysis.sites(own, Kinds::HAS_SITE);
+        ty.kinds.is_only(own.kinds)
+            && own.numbers.join(ty.numbers) == own.numbers
+            && (!ty.may_be(Kinds::STRING) || own.string.is_none() || own.string == ty.string)
+            && self.analysis.sites(ty, Kinds::HAS_SITE).iter().all(|site| own_sites.contains(site))
+    }
     /// Copies to `to` the values of `from` that are in `ty`.
     pub fn copy_part(&mut self, from: Node, ty: Type, to: Node, widening: Widening) {
         if self.is_recording {
-            self.analysis.copies.push((from, to));
+            self.analysis.copies.push(FlowEdge { from, to });
         }
         self.write(to, ty, widening);
     }
@@ -262,6 +242,7 @@ impl<'a> Solver<'a> {
 
     /// Makes the type of `to` include the cell's type, now and after every change.
     pub fn link(&mut self, cell: Node, to: Node) {
+        debug_assert!(self.owner(cell).is_none());
         if self.dependencies.insert((cell, to)) {
             self.states[cell].links.push(to);
             self.write(to, self.analysis.types[cell], Widening::Eventually);

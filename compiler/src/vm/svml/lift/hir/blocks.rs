@@ -41,7 +41,7 @@ pub fn cut(procedure: &Procedure) -> Vec<BasicBlock> {
     let mut is_target = vec![false; procedure.code.len() + 1];
     let mut loops_opened = vec![0; procedure.code.len() + 1];
     for (index, &op) in procedure.code.iter().enumerate() {
-        if let Op::Branch { target, .. } | Op::Jump(target) = op {
+        if let Some(target) = op.jump_target() {
             is_target[target] = true;
             if target <= index {
                 loops_opened[target] += 1;

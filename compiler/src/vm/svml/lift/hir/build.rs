@@ -15,7 +15,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::blocks::{self, BasicBlock};
-use super::{Block, Body, Callee, Inst, Op, Value, Values, compact, refine};
+use super::body::{Block, Body, Callee, Inst, Op, Value, Values};
+use super::compact::{self, DraftBlock};
+use super::refine;
 use crate::ir::dominance::{frontiers, immediate_dominators};
 use crate::vm::svml::lift::script::captures::{Captures, Storage};
 use crate::vm::svml::lift::script::{self, Arguments, Literal, Origin, Proc, Script, Var};
@@ -76,8 +78,9 @@ pub fn build(script: &Script, captures: &Captures, proc: Proc) -> Body {
     (0..procedure.arity).for_each(|_| builder.push(Op::Param, &[]));
     builder.unassigned = builder.add(Op::Literal(Literal::Unassigned), &[]);
     builder.walk(&dominators);
-    let may_repeat = blocks.iter().map(|block| block.may_repeat);
-    compact::run(builder.insts, builder.contents.into_iter().zip(may_repeat).collect(), captures)
+    let drafts = builder.contents.into_iter().zip(&blocks);
+    let drafts = drafts.map(|(values, block)| DraftBlock { values, may_repeat: block.may_repeat });
+    compact::run(builder.insts, &drafts.collect::<Vec<_>>(), captures)
 }
 
 impl Builder<'_> {
@@ -158,7 +161,9 @@ impl Builder<'_> {
             && let Some(&branch) = self.contents[dominator].last()
             && let Op::Branch(_) = self.insts[branch].op
         {
-            for (test, args) in refine::lessons(&self.insts, self.insts[branch].args[0], way == 0) {
+            for refine::Refinement { test, args } in
+                refine::on_edge(&self.insts, self.insts[branch].args[0], way == 0)
+            {
                 let args: Values = args.into_iter().map(|arg| self.latest_name(arg)).collect();
                 self.rename(Op::Refine(test), &args);
             }
@@ -170,6 +175,7 @@ impl Builder<'_> {
         self.address = block.address;
         match block.successors[..] {
             [next] => {
+                debug_assert_eq!(self.depth, self.blocks[next].depth, "the depth is the same on every path");
                 let args: Values = self.merged[next].iter().map(|&place| self.get(place)).collect();
                 self.add(Op::Jump(Block::new(next)), &args);
             }

@@ -6,21 +6,25 @@
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
-use super::{Block, BlockData, Body, Inst, Op, Value, Values};
+use super::body::{Block, BlockData, Body, Inst, Op, Value, Values};
 use crate::vm::svml::lift::script::Literal;
 use crate::vm::svml::lift::script::captures::Captures;
 
 type Insts = PrimaryMap<Value, Inst>;
 
-pub fn run(mut insts: Insts, blocks: Vec<(Vec<Value>, bool)>, captures: &Captures) -> Body {
+/// A block as the builder leaves it.
+pub struct DraftBlock {
+    /// Parameters first.
+    pub values: Vec<Value>,
+    pub may_repeat: bool,
+}
+
+pub fn run(mut insts: Insts, blocks: &[DraftBlock], captures: &Captures) -> Body {
     let mut incoming: SecondaryMap<Value, Values> = SecondaryMap::new();
     for inst in insts.values() {
         if let Op::Jump(target) = inst.op {
-            blocks[target.index()]
-                .0
-                .iter()
-                .zip(&inst.args)
-                .for_each(|(&param, &arg)| incoming[param].push(arg));
+            let params = &blocks[target.index()].values;
+            params.iter().zip(&inst.args).for_each(|(&param, &arg)| incoming[param].push(arg));
         }
     }
     let is_unassigned = maybe_unassigned(&insts, &incoming, captures);
@@ -31,7 +35,7 @@ pub fn run(mut insts: Insts, blocks: Vec<(Vec<Value>, bool)>, captures: &Capture
     arguments.chain(incoming.values_mut().flatten()).for_each(|arg| *arg = replacements[arg.index()]);
 
     let entry_params =
-        blocks[Block::ENTRY.index()].0.iter().copied().take_while(|&value| insts[value].op == Op::Param);
+        blocks[Block::ENTRY.index()].values.iter().copied().take_while(|&value| insts[value].op == Op::Param);
     let effects =
         insts.keys().filter(|&value| !is_removable(insts[value].op) && replacements[value.index()] == value);
     let mut pending: Vec<Value> = entry_params.chain(effects).collect();
@@ -41,7 +45,7 @@ pub fn run(mut insts: Insts, blocks: Vec<(Vec<Value>, bool)>, captures: &Capture
             pending.extend(insts[value].args.iter().chain(&incoming[value]));
         }
     }
-    renumber(&insts, &blocks, &is_live)
+    renumber(&insts, blocks, &is_live)
 }
 
 fn is_removable(op: Op) -> bool {
@@ -74,17 +78,17 @@ fn maybe_unassigned(
     found
 }
 
-fn renumber(insts: &Insts, blocks: &[(Vec<Value>, bool)], is_live: &SecondaryMap<Value, bool>) -> Body {
+fn renumber(insts: &Insts, blocks: &[DraftBlock], is_live: &SecondaryMap<Value, bool>) -> Body {
     let mut numbers = SecondaryMap::with_default(Value::CLOSURE);
-    let live = blocks.iter().flat_map(|(values, _)| values).filter(|&&value| is_live[value]);
+    let live = blocks.iter().flat_map(|block| &block.values).filter(|&&value| is_live[value]);
     live.enumerate().for_each(|(number, &value)| numbers[value] = Value::new(number));
     let mut body = Body::default();
-    for (values, may_repeat) in blocks {
+    for DraftBlock { values, may_repeat } in blocks {
         let (start, mut param_count) = (body.insts.len(), 0);
         for &value in values.iter().filter(|&&value| is_live[value]) {
             let inst = &insts[value];
             let is_passed = |position: usize| match inst.op {
-                Op::Jump(target) => is_live[blocks[target.index()].0[position]],
+                Op::Jump(target) => is_live[blocks[target.index()].values[position]],
                 _ => true,
             };
             let passed = inst.args.iter().enumerate().filter(|&(position, _)| is_passed(position));

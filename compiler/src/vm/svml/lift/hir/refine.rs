@@ -4,7 +4,7 @@ use cranelift_entity::PrimaryMap;
 use smallvec::smallvec;
 use unstack_runtime::svml::common::{Operator, Primitive};
 
-use super::{Inst, Op, Test, Value, Values};
+use super::body::{Inst, Op, Test, Value, Values};
 
 /// The same comparison with its operands exchanged, or `None` for an arithmetic operator.
 fn mirrored(operator: Operator) -> Option<Operator> {
@@ -18,30 +18,32 @@ fn mirrored(operator: Operator) -> Option<Operator> {
     })
 }
 
+/// A `refine` instruction that is yet to be added.
+pub struct Refinement {
+    pub test: Test,
+    /// The refined value, and for a comparison the value that it was compared with.
+    pub args: Values,
+}
 /// The refinements that are valid where `condition` equals `holds`. Literals are not refined.
-pub fn lessons(
-    insts: &PrimaryMap<Value, Inst>,
-    mut condition: Value,
-    mut holds: bool,
-) -> Vec<(Test, Values)> {
+pub fn on_edge(insts: &PrimaryMap<Value, Inst>, mut condition: Value, mut holds: bool) -> Vec<Refinement> {
     use Primitive::*;
     while insts[condition].op == Op::Not {
         (condition, holds) = (insts[condition].args[0], !holds);
     }
-    let mut lessons = match (insts[condition].op, &insts[condition].args[..]) {
+    let mut refinements = match (insts[condition].op, &insts[condition].args[..]) {
         (
             Op::Primitive(
                 test @ (IsArray | IsBoolean | IsFunction | IsNull | IsNumber | IsPair | IsString
                 | IsUndefined),
             ),
             &[tested],
-        ) => vec![(Test::Is(test, holds), smallvec![tested])],
+        ) => vec![Refinement { test: Test::Is(test, holds), args: smallvec![tested] }],
         (Op::Binary(operator), &[left, right]) if let Some(mirrored) = mirrored(operator) => vec![
-            (Test::Compares(operator, holds), smallvec![left, right]),
-            (Test::Compares(mirrored, holds), smallvec![right, left]),
+            Refinement { test: Test::Compares(operator, holds), args: smallvec![left, right] },
+            Refinement { test: Test::Compares(mirrored, holds), args: smallvec![right, left] },
         ],
         _ => Vec::new(),
     };
-    lessons.retain(|(_, args): &(Test, Values)| !matches!(insts[args[0]].op, Op::Literal(_)));
-    lessons
+    refinements.retain(|refinement| !matches!(insts[refinement.args[0]].op, Op::Literal(_)));
+    refinements
 }

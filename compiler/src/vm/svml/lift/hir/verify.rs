@@ -7,7 +7,7 @@
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 
-use super::{Block, Body, Inst, Op, Test, Value};
+use super::body::{Block, Body, Inst, Op, Test, Value};
 use crate::ir::dominance::immediate_dominators;
 
 pub fn body(body: &Body) -> Result<(), String> {

@@ -5,9 +5,9 @@ use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
 use super::control::Exit;
-use super::heap::{COLLECTS, region, word};
-use super::pairs::half;
-use super::{Lowerer, Operand};
+use super::lowerer::Lowerer;
+use super::memory::{COLLECTS, HEADER, ObjectWord, WORD_SHIFT, array_field, pair_field, region, word};
+use super::operand::Operand;
 use crate::ir::{Access, Cond, Conversion, Effects, Regions, Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::Step;
 use crate::vm::svml::lift::analysis::types::Kinds;
@@ -16,11 +16,6 @@ use crate::vm::svml::lift::specialise::{Arrays, Elements, Facts};
 
 /// An empty growable array is about to grow, so it is allocated with this capacity.
 const FIRST_CAPACITY: usize = 4;
-
-/// A field of a growable array's own object.
-pub fn shape(arrays: Arrays, index: usize) -> Access {
-    word(Tag::Array, index, region::shape(arrays.elements))
-}
 
 /// The first element of a tuple or a backing store, which have the same layout.
 fn element(arrays: Arrays) -> Access {
@@ -52,7 +47,7 @@ impl Lowerer<'_, '_> {
             return self.new_pair(elements[0], elements[1]);
         }
         let holds_doubles = arrays.elements == Elements::Doubles;
-        let (first, representation) = if holds_doubles {
+        let (header_for, representation) = if holds_doubles {
             (header::doubles as fn(usize) -> u64, Type::F64)
         } else {
             (header::words as _, Type::Ref)
@@ -64,22 +59,20 @@ impl Lowerer<'_, '_> {
         };
         let hole = Operand::new(self.undefined(), Facts::of(Kinds::UNDEFINED));
         let contents = elements.iter().copied().chain(std::iter::repeat(hole)).take(capacity);
-        let mut words = vec![self.header(first(field::FIRST_WORD + capacity))];
-        words.extend(contents.map(|value| (self.convert(value, representation), element(arrays).region)));
+        let mut words = vec![self.fixed_word(header_for(field::FIRST_WORD + capacity))];
+        let region = element(arrays).region;
+        words.extend(contents.map(|value| ObjectWord { value: self.convert(value, representation), region }));
         if arrays.layouts == Kinds::TUPLE {
             return self.new_object(Tag::Words, &words);
         }
         let [count, capacity] =
             [elements.len(), capacity].map(|number| self.ir.int(Type::I64, number as i64));
         let (store, none) = (self.new_object(Tag::Words, &words), self.ir.int(Type::Ref, 0));
-        let mut words = [self.header(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
-        for (index, value) in [
-            (field::COUNT, count),
-            (field::ELEMENTS, store),
-            (field::CAPACITY, capacity),
-            (field::SPARSE, none),
-        ] {
-            words[index] = (value, region::shape(arrays.elements));
+        let mut words = [self.fixed_word(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
+        for (index, value) in
+            [(field::COUNT, count), (field::ELEMENTS, store), (field::CAPACITY, capacity), (field::SPARSE, none)]
+        {
+            words[index] = ObjectWord { value, region: region::shape(arrays.elements) };
         }
         self.new_object(Tag::Array, &words)
     }
@@ -92,6 +85,10 @@ impl Lowerer<'_, '_> {
         mut path: impl FnMut(&mut Self, Kinds, Value) -> Values,
     ) -> Values {
         let (object, others) = (self.tagged(array), array.facts.kinds.without(Kinds::PAIR));
+        debug_assert!(
+            !(others.may_be(Kinds::TUPLE) && others.may_be(Kinds::GROWABLE)),
+            "a family has one layout"
+        );
         if !array.may_be(Kinds::PAIR) {
             return path(self, others, object);
         }
@@ -114,11 +111,11 @@ impl Lowerer<'_, '_> {
         match (layout, arrays.lengths.constant()) {
             (Kinds::TUPLE, Some(length)) => self.ir.int(Type::I64, length as i64),
             (Kinds::TUPLE, None) => {
-                let first = self.ir.load(Type::I64, object, 0, word(Tag::Words, 0, region::FIXED));
-                let size = self.ir.shr_u(first, i64::from(header::SIZE_SHIFT));
+                let header_word = self.ir.load(Type::I64, object, 0, word(Tag::Words, HEADER, region::FIXED));
+                let size = self.ir.shr_u(header_word, i64::from(header::SIZE_SHIFT));
                 self.ir.sub(size, field::FIRST_WORD as i64)
             }
-            _ => self.ir.load(Type::I64, object, 0, shape(arrays, field::COUNT)),
+            _ => self.ir.load(Type::I64, object, 0, array_field(arrays, field::COUNT)),
         }
     }
 
@@ -128,12 +125,12 @@ impl Lowerer<'_, '_> {
         if layout == Kinds::TUPLE {
             object
         } else {
-            self.ir.load(Type::Ref, object, 0, shape(arrays, field::ELEMENTS))
+            self.ir.load(Type::Ref, object, 0, array_field(arrays, field::ELEMENTS))
         }
     }
 
     pub(super) fn expect_dense(&mut self, arrays: Arrays, object: Value, otherwise: &mut Exit) {
-        let sparse = self.ir.load(Type::Ref, object, 0, shape(arrays, field::SPARSE));
+        let sparse = self.ir.load(Type::Ref, object, 0, array_field(arrays, field::SPARSE));
         let is_dense = self.ir.eq(sparse, 0);
         self.guard(is_dense, otherwise);
     }
@@ -144,7 +141,7 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn read_element(&mut self, arrays: Arrays, store: Value, index: Value, facts: Facts) -> Value {
-        let offset = self.ir.shl(index, 3);
+        let offset = self.ir.shl(index, WORD_SHIFT);
         let found = self.ir.load(
             if arrays.elements == Elements::Doubles { Type::F64 } else { Type::Ref },
             store,
@@ -155,7 +152,7 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn write_element(&mut self, arrays: Arrays, store: Value, index: Value, value: Operand) {
-        let offset = self.ir.shl(index, 3);
+        let offset = self.ir.shl(index, WORD_SHIFT);
         if arrays.elements == Elements::Doubles {
             let double = self.convert(value, Type::F64);
             self.ir.store(double, store, offset, element(arrays));
@@ -234,7 +231,7 @@ impl Lowerer<'_, '_> {
         self.expect_ungrown(arrays, pair, rare);
         self.expect_below(index, 2, rare);
         let [head, tail] =
-            [field::HEAD, field::TAIL].map(|index| self.ir.load(Type::Ref, pair, 0, half(index)));
+            [field::HEAD, field::TAIL].map(|index| self.ir.load(Type::Ref, pair, 0, pair_field(index)));
         let is_head = self.ir.eq(index, 0);
         let found = self.ir.select(is_head, head, tail);
         self.convert(Operand::new(found, facts), facts.representation())
@@ -275,10 +272,10 @@ impl Lowerer<'_, '_> {
                 );
             }
             this.rejoin(&[], beyond, |this| {
-                let capacity = this.ir.load(Type::I64, object, 0, shape(arrays, field::CAPACITY));
+                let capacity = this.ir.load(Type::I64, object, 0, array_field(arrays, field::CAPACITY));
                 this.expect_below(position, capacity, &mut rare);
                 let count = this.ir.add(position, 1);
-                this.ir.store(count, object, 0, shape(arrays, field::COUNT));
+                this.ir.store(count, object, 0, array_field(arrays, field::COUNT));
                 Values::new()
             });
             this.write_element(arrays, store, position, value);
@@ -299,9 +296,9 @@ impl Lowerer<'_, '_> {
         self.expect_below(index, 2, rare);
         let (is_head, mut is_tail) = (self.ir.eq(index, 0), Exit::usual());
         self.guard(is_head, &mut is_tail);
-        self.write(pair, None, half(field::HEAD), value);
+        self.write(pair, None, pair_field(field::HEAD), value);
         self.rejoin(&[], is_tail, |this| {
-            this.write(pair, None, half(field::TAIL), value);
+            this.write(pair, None, pair_field(field::TAIL), value);
             Values::new()
         });
     }

@@ -7,12 +7,13 @@ use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::value::{Tag, field};
 
 use super::control::Exit;
-use super::heap::{region, word};
-use super::{Lowerer, Operand};
+use super::lowerer::Lowerer;
+use super::memory::{WORD_SHIFT, region, word};
+use super::operand::Operand;
 use crate::ir::{Access, Block, Cond, Conversion, DataContent, Effects, Type, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::intervals::Interval;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::analysis::{Instance, Step, Target};
+use crate::vm::svml::lift::analysis::{DirectCallee, Instance, Step, Target};
 use crate::vm::svml::lift::hir::Callee;
 use crate::vm::svml::lift::script::{Arguments, Origin};
 use crate::vm::svml::lift::specialise::Facts;
@@ -39,7 +40,7 @@ impl Lowerer<'_, '_> {
             Destination { facts, join: (!tail).then(|| self.ir.new_block_with(&[facts.representation()])) };
         match (callee, &self.context.analysis.targets[&step.node]) {
             (Callee::Known(_), Target::Direct { callees, .. }) => {
-                self.call_directly(callees[0].1, operands, destination)
+                self.call_directly(callees[0].instance, operands, destination)
             }
             (Callee::Known(_), Target::Megamorphic) => unreachable!("it has one callee"),
             (Callee::Value(arguments), target) => self.call_value(target, arguments, operands, destination),
@@ -57,7 +58,7 @@ impl Lowerer<'_, '_> {
     ) {
         let is_forcing = matches!(
             self.context.script.procedures[self.instance.proc].origin,
-            Origin::Library(_, Some(Primitive::StreamTail))
+            Origin::Library { blamed: Some(Primitive::StreamTail), .. }
         );
         let wanted = if is_forcing { Wanted::StreamTail } else { Wanted::Function };
         let function = self.require(operands[0], Kinds::FUNCTION, self.blame(User::Call), wanted);
@@ -65,7 +66,7 @@ impl Lowerer<'_, '_> {
         let index = self.ir.load(Type::I64, closure, 0, word(Tag::Function, field::INDEX, region::FIXED));
         match target {
             Target::Direct { callees, may_mismatch } => {
-                for (position, &(callable, instance)) in callees.iter().enumerate() {
+                for (position, &DirectCallee { callable, instance }) in callees.iter().enumerate() {
                     if position + 1 == callees.len() && !may_mismatch {
                         return self.call_directly(instance, operands, destination);
                     }
@@ -79,7 +80,8 @@ impl Lowerer<'_, '_> {
             }
             Target::Megamorphic => {
                 let table = self.statics.call_table(self.ir.module, arguments);
-                let (table, offset) = (self.ir.data_address(Type::I64, table, 0), self.ir.shl(index, 3));
+                let (table, offset) =
+                    (self.ir.data_address(Type::I64, table, 0), self.ir.shl(index, WORD_SHIFT));
                 let code = self.ir.load(Type::I64, table, offset, Access::new(region::FIXED, 0).immutable());
                 let (accepts, mut mismatch) = (self.ir.ne(code, 0), Exit::rare());
                 self.guard(accepts, &mut mismatch);
@@ -116,6 +118,7 @@ impl Lowerer<'_, '_> {
     fn call_indirectly(&mut self, code: Value, operands: &[Operand], destination: Destination) {
         let args: Vec<Value> = operands.iter().map(|&operand| self.tagged(operand)).collect();
         if destination.join.is_none() {
+            debug_assert_eq!(self.ir.function().signature.results[..], [Type::Ref]);
             return self.ir.tail_call_indirect(code, &args);
         }
         let result = self.ir.call_indirect(code, &args, &[Type::Ref])[0];

@@ -3,8 +3,9 @@
 use unstack_runtime::svml::common::{User, Wanted};
 use unstack_runtime::svml::faults::user_code;
 
-use super::heap::region;
-use super::{Lowerer, Operand};
+use super::lowerer::Lowerer;
+use super::memory::region;
+use super::operand::Operand;
 use crate::ir::{Access, Block, Effects, Foreign, Scope, Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::script::Origin;
@@ -54,6 +55,8 @@ impl Lowerer<'_, '_> {
         let Some(state) = self.statics.stress_state else { return };
         let (base, access) = (self.ir.data_address(Type::I64, state, 0), Access::new(region::STRESS, 0));
         let before = self.ir.load(Type::I64, base, 0, access);
+        // The linear congruential generator of the C standard's `rand`, whose high bits are the random
+        // ones.
         let scrambled = self.ir.mul(before, 1_103_515_245);
         let after = self.ir.add(scrambled, 12_345);
         self.ir.store(after, base, 0, access);
@@ -71,13 +74,18 @@ impl Lowerer<'_, '_> {
         other: impl FnOnce(&mut Self) -> Values,
     ) -> Values {
         let Some(block) = exit.block else { return values.into() };
-        let join = self.ir.new_block_with(&values.iter().map(|&value| self.ir.ty(value)).collect::<Vec<_>>());
+        let types: Vec<Type> = values.iter().map(|&value| self.ir.ty(value)).collect();
+        let join = self.ir.new_block_with(&types);
         self.ir.jump((join, values));
         self.ir.switch_to(block);
         let was_cold = self.is_cold;
         self.is_cold |= exit.is_rare;
         let values = other(self);
         self.is_cold = was_cold;
+        debug_assert!(
+            values.iter().map(|&value| self.ir.ty(value)).eq(types),
+            "both paths give the same types"
+        );
         self.ir.jump((join, &values[..]));
         self.ir.switch_to(join);
         self.ir.params(join)
@@ -96,7 +104,7 @@ impl Lowerer<'_, '_> {
     /// In the library, a type error names the primitive that the program called.
     pub(super) fn blame(&self, user: User) -> User {
         match self.context.script.procedures[self.instance.proc].origin {
-            Origin::Library(_, Some(primitive)) => User::Primitive(primitive),
+            Origin::Library { blamed: Some(primitive), .. } => User::Primitive(primitive),
             _ => user,
         }
     }

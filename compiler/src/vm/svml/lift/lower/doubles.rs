@@ -4,7 +4,8 @@ use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
 use unstack_runtime::svml::value::{DOUBLE_BIAS, INT_BIAS, INT_LIMIT};
 
 use super::control::Exit;
-use super::{Lowerer, Operand};
+use super::lowerer::Lowerer;
+use super::operand::Operand;
 use crate::ir::{BinaryOp, Cond, Conversion, Effects, Type, UnaryOp, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::Op;
@@ -14,15 +15,19 @@ use crate::vm::svml::lift::specialise::Facts;
 /// than a saturating conversion.
 const SHIFTER: f64 = (3u64 << 51) as f64;
 
-pub fn conditions(operator: Operator) -> (Cond, Cond) {
+/// A double rounded to the nearest integer, in both representations.
+pub struct NearestInteger {
+    pub integer: Value,
+    pub double: Value,
+}
+
+fn double_condition(operator: Operator) -> Cond {
     match operator {
-        Operator::Less => (Cond::LtS, Cond::FLt),
-        Operator::Greater => (Cond::GtS, Cond::FGt),
-        Operator::LessOrEqual => (Cond::LeS, Cond::FLe),
-        Operator::GreaterOrEqual => (Cond::GeS, Cond::FGe),
-        Operator::Equal => (Cond::Eq, Cond::FEq),
-        Operator::NotEqual => (Cond::Ne, Cond::FNe),
-        _ => unreachable!("{operator:?} compares nothing"),
+        Operator::Less => Cond::FLt,
+        Operator::Greater => Cond::FGt,
+        Operator::LessOrEqual => Cond::FLe,
+        Operator::GreaterOrEqual => Cond::FGe,
+        _ => unreachable!("{operator:?} is not an ordering"),
     }
 }
 
@@ -63,7 +68,7 @@ impl Lowerer<'_, '_> {
                 self.wrapped(x, y)
             }
             Op::Binary(Operator::Remainder) => self.remainder(x, y),
-            Op::Binary(operator) => return self.ir.compare(conditions(operator).1, x, y),
+            Op::Binary(operator) => return self.ir.compare(double_condition(operator), x, y),
             Op::Primitive(primitive) => self.double_mathematics(primitive, x, y),
             _ => self.ir.unary(UnaryOp::FNeg, x),
         };
@@ -139,11 +144,12 @@ impl Lowerer<'_, '_> {
 
     /// Rounds to the nearest integer, with ties to even. For NaN and beyond ±2^51, the integer is only
     /// guaranteed to be out of that range too.
-    pub(super) fn nearest_integer(&mut self, double: Value) -> (Value, Value) {
+    pub(super) fn nearest_integer(&mut self, double: Value) -> NearestInteger {
         let shifter = self.ir.f64(SHIFTER);
         let shifted = self.ir.binary(BinaryOp::FAdd, double, shifter);
         let bits = self.bits(shifted);
-        (self.ir.sub(bits, SHIFTER.to_bits() as i64), self.ir.binary(BinaryOp::FSub, shifted, shifter))
+        let integer = self.ir.sub(bits, SHIFTER.to_bits() as i64);
+        NearestInteger { integer, double: self.ir.binary(BinaryOp::FSub, shifted, shifter) }
     }
 
     /// Returns the double unchanged if `facts` are floating, and otherwise converts it to a canonical
@@ -152,7 +158,7 @@ impl Lowerer<'_, '_> {
         if facts.is_floating {
             return double;
         }
-        let (integer, nearest) = self.nearest_integer(double);
+        let NearestInteger { integer, double: nearest } = self.nearest_integer(double);
         if facts.numbers.is_small() {
             return integer;
         }
@@ -190,7 +196,7 @@ impl Lowerer<'_, '_> {
     }
 
     fn expect_whole(&mut self, double: Value, otherwise: &mut Exit) -> Value {
-        let (integer, nearest) = self.nearest_integer(double);
+        let NearestInteger { integer, double: nearest } = self.nearest_integer(double);
         let is_whole = self.ir.compare(Cond::FEq, nearest, double);
         self.guard(is_whole, otherwise);
         integer

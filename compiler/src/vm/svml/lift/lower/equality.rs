@@ -4,7 +4,8 @@
 use unstack_runtime::svml::common::Operator;
 
 use super::control::Exit;
-use super::{Lowerer, Operand};
+use super::lowerer::Lowerer;
+use super::operand::Operand;
 use crate::ir::{Cond, Type, Value};
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::specialise::Facts;

@@ -8,9 +8,10 @@
 use unstack_runtime::svml::common::{Operator, Primitive};
 use unstack_runtime::svml::value::INT_LIMIT;
 
-use super::doubles::conditions;
-use super::speculation::{Reason, Run};
-use super::{Lowerer, Operand, Operands};
+use super::doubles::NearestInteger;
+use super::lowerer::Lowerer;
+use super::operand::{Operand, Operands};
+use super::run::{Reason, Run};
 use crate::ir::{Arithmetic, BinaryOp, Cond, Conversion, Type, UnaryOp, Value};
 use crate::vm::svml::lift::analysis::Step;
 use crate::vm::svml::lift::analysis::intervals::Interval;
@@ -23,6 +24,31 @@ const SHORT_STEP: f64 = (1u64 << 47) as f64;
 /// A product below this cannot overflow 64 bits, and a double below it converts without saturating.
 const LONG: f64 = (1u64 << 62) as f64;
 
+/// An exact integer result that has not yet been checked against the run's limit.
+struct UncheckedInteger {
+    value: Value,
+    bounds: Interval,
+}
+
+/// The operands of one step of a run.
+struct IntegerOperands {
+    /// A double for each floating operand, and otherwise an `I64`.
+    operands: Operands,
+    /// Which operands were left without a guard. The operation's own guard must cover them.
+    spared: [bool; 2],
+}
+
+pub fn integer_condition(operator: Operator) -> Cond {
+    match operator {
+        Operator::Less => Cond::LtS,
+        Operator::Greater => Cond::GtS,
+        Operator::LessOrEqual => Cond::LeS,
+        Operator::GreaterOrEqual => Cond::GeS,
+        Operator::Equal => Cond::Eq,
+        Operator::NotEqual => Cond::Ne,
+        _ => unreachable!("{operator:?} is not a comparison"),
+    }
+}
 fn range(operand: Operand) -> Interval {
     operand.facts.numbers
 }
@@ -62,6 +88,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn in_integers(&mut self, run: &mut Run, step: Step<'_>, limit: i64) -> Option<Operand> {
         let (op, facts) = (step.inst.op, self.result_facts(step));
         if let Some([dividend, divisor]) = run.quotient.take() {
+            debug_assert!(matches!(op, Op::Primitive(Primitive::MathFloor | Primitive::MathTrunc)));
             let division =
                 if op == Op::Primitive(Primitive::MathFloor) { BinaryOp::DivFloor } else { BinaryOp::DivS };
             let quotient = self.divide(division, dividend, divisor);
@@ -69,9 +96,9 @@ impl Lowerer<'_, '_> {
             let size = range(dividend).magnitude();
             return Some(self.fit(run, quotient, Interval::whole(-size, size), facts, limit));
         }
-        let (operands, spared) = self.integer_operands(run, step);
+        let IntegerOperands { operands, spared } = self.integer_operands(run, step);
         let (a, b) = (operands[0], operands[operands.len() - 1]);
-        let (value, bounds) = match op {
+        let UncheckedInteger { value, bounds } = match op {
             Op::Binary(Operator::Divide) if self.context.plan.is_rounded_quotient(step) => {
                 run.quotient = Some([a, self.nonzero(run, b)]);
                 return None;
@@ -85,33 +112,36 @@ impl Lowerer<'_, '_> {
                 if spared.contains(&true) {
                     return Some(self.small(run, sum, facts, Reason::Overflow));
                 }
-                (sum, range(a).binary(operator, range(b)))
+                UncheckedInteger { value: sum, bounds: range(a).binary(operator, range(b)) }
             }
             Op::Binary(Operator::Multiply) => self.product(run, a, b, facts),
             Op::Binary(Operator::Divide) => self.whole_quotient(run, step, a, b, facts),
             Op::Binary(Operator::Remainder) => self.integer_remainder(run, a, b, facts),
             Op::Binary(operator) => {
-                return Some(Operand::new(self.ir.compare(conditions(operator).0, a.value, b.value), facts));
+                return Some(Operand::new(
+                    self.ir.compare(integer_condition(operator), a.value, b.value),
+                    facts,
+                ));
             }
             Op::Negate => {
                 let (negated, minus) = (self.negated(a.value), self.ir.int(Type::I64, -1));
                 self.guard_sign(run, negated, facts, &[minus]);
-                (negated, range(a).negated())
+                UncheckedInteger { value: negated, bounds: range(a).negated() }
             }
             Op::Primitive(primitive) if a.facts.is_floating => {
                 return Some(self.rounded(run, primitive, a.value, facts));
             }
-            Op::Primitive(primitive) => {
-                (self.integer_mathematics(primitive, a.value, b.value), range(a).apply(primitive, range(b)))
-            }
+            Op::Primitive(primitive) => UncheckedInteger {
+                value: self.integer_mathematics(primitive, a.value, b.value),
+                bounds: range(a).apply(primitive, range(b)),
+            },
             _ => unreachable!("{op:?} does not suit integers"),
         };
         Some(self.fit(run, value, bounds, facts, limit))
     }
 
-    /// Returns each floating operand as a double, and each other operand as an `I64` that has passed its
-    /// guard or needs none. The flags mark the operands that were left unguarded.
-    fn integer_operands(&mut self, run: &mut Run, step: Step<'_>) -> (Operands, [bool; 2]) {
+    /// Guards the operands of a step, and converts them to the representation that it computes in.
+    fn integer_operands(&mut self, run: &mut Run, step: Step<'_>) -> IntegerOperands {
         let mut operands = self.operands(step);
         let recall = |run: &Run, operand: Operand, arg| run.known.get(arg).copied().unwrap_or(operand);
         operands
@@ -140,7 +170,7 @@ impl Lowerer<'_, '_> {
                 ..number
             };
         }
-        (operands, spared)
+        IntegerOperands { operands, spared }
     }
 
     /// Guards that `word`, the `I64` representation of a value with these facts, is a small integer.
@@ -193,7 +223,7 @@ impl Lowerer<'_, '_> {
         self.ir.sub(zero, integer)
     }
 
-    fn product(&mut self, run: &mut Run, a: Operand, b: Operand, facts: Facts) -> (Value, Interval) {
+    fn product(&mut self, run: &mut Run, a: Operand, b: Operand, facts: Facts) -> UncheckedInteger {
         let bounds = Self::sharpened(range(a).binary(Operator::Multiply, range(b)), facts);
         if bounds.magnitude() >= LONG {
             let overflows = self.ir.overflows(Arithmetic::Mul, a.value, b.value);
@@ -202,7 +232,7 @@ impl Lowerer<'_, '_> {
         }
         let product = self.ir.mul(a.value, b.value);
         self.guard_sign(run, product, facts, &[a.value, b.value]);
-        (product, bounds)
+        UncheckedInteger { value: product, bounds }
     }
 
     /// Masks non-negative operands first. The mask changes no value, but tells the optimiser the range,
@@ -226,7 +256,7 @@ impl Lowerer<'_, '_> {
         a: Operand,
         b: Operand,
         facts: Facts,
-    ) -> (Value, Interval) {
+    ) -> UncheckedInteger {
         let (b, unreduced) = (self.nonzero(run, b), self.unreduced_dividend(run, step));
         let quotient = self.divide(BinaryOp::DivS, unreduced.unwrap_or(a), b);
         if unreduced.is_none() {
@@ -235,7 +265,10 @@ impl Lowerer<'_, '_> {
             self.guard_run(run, is_whole, Reason::Fraction);
         }
         self.guard_sign(run, quotient, facts, &[b.value]);
-        (quotient, Interval::whole(-range(a).magnitude(), range(a).magnitude()))
+        UncheckedInteger {
+            value: quotient,
+            bounds: Interval::whole(-range(a).magnitude(), range(a).magnitude()),
+        }
     }
 
     /// Matches `(x - x % d) / d`, Source's idiom for truncating division, and returns `x` if it is an
@@ -263,7 +296,7 @@ impl Lowerer<'_, '_> {
         mut a: Operand,
         b: Operand,
         facts: Facts,
-    ) -> (Value, Interval) {
+    ) -> UncheckedInteger {
         let sign = self.bits(a.value);
         if a.facts.is_floating {
             let (size, long) = (self.ir.unary(UnaryOp::FAbs, a.value), self.ir.f64(LONG));
@@ -275,21 +308,21 @@ impl Lowerer<'_, '_> {
         let b = self.nonzero(run, b);
         let remainder = self.divide(BinaryOp::RemS, a, b);
         self.guard_sign(run, remainder, facts, &[sign]);
-        (remainder, range(a).binary(Operator::Remainder, range(b)))
+        UncheckedInteger { value: remainder, bounds: range(a).binary(Operator::Remainder, range(b)) }
     }
 
     /// Rounds a double to an integer. `math_round` rounds ties up, whereas the processor rounds them to
     /// even.
     fn rounded(&mut self, run: &mut Run, primitive: Primitive, double: Value, facts: Facts) -> Operand {
         let integer = if primitive == Primitive::MathRound {
-            let (integer, nearest) = self.nearest_integer(double);
+            let NearestInteger { integer, double: nearest } = self.nearest_integer(double);
             let (rest, half) = (self.ir.binary(BinaryOp::FSub, double, nearest), self.ir.f64(0.5));
             let went_down = self.ir.compare(Cond::FGe, rest, half);
             let correction = self.ir.convert(Conversion::ZeroExtend, Type::I64, went_down);
             self.ir.add(integer, correction)
         } else {
             let whole = self.double_mathematics(primitive, double, double);
-            self.nearest_integer(whole).0
+            self.nearest_integer(whole).integer
         };
         let sign = self.bits(double);
         self.guard_sign(run, integer, facts, &[sign]);

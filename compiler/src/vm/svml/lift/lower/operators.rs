@@ -5,8 +5,9 @@ use unstack_runtime::svml::common::Operator;
 use unstack_runtime::svml::value::INT_LIMIT;
 
 use super::control::Exit;
-use super::speculation::Run;
-use super::{Lowerer, Operand};
+use super::lowerer::Lowerer;
+use super::operand::Operand;
+use super::run::Run;
 use crate::ir::{Type, Value};
 use crate::vm::svml::lift::analysis::Step;
 use crate::vm::svml::lift::analysis::intervals::Interval;
@@ -36,7 +37,7 @@ impl Lowerer<'_, '_> {
         let facts = facts.among(Kinds::NUMBER | Kinds::BOOLEAN);
         let result = if self.context.plan.suits_integers(step) {
             let result = self.with_operands(step, numbers, |this| this.speculate(&[step]).pop());
-            result.map_or_else(|| self.undefined(), |(_, result)| result.value)
+            result.map_or_else(|| self.undefined(), |result| result.operand.value)
         } else {
             self.on_numbers(step, operator, numbers, facts)
         };

@@ -4,11 +4,11 @@ use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::faults::user_code;
 use unstack_runtime::svml::value::{self as runtime, Tag, field};
 
-use super::arrays::shape;
 use super::control::Exit;
-use super::heap::{region, word};
-use super::{Lowerer, Operand};
-use crate::ir::{Access, Type, Value, Values, runtime_fn};
+use super::lowerer::Lowerer;
+use super::memory::{ObjectWord, array_field, pair_field, region};
+use super::operand::Operand;
+use crate::ir::{Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::specialise::{Arrays, Facts};
 
@@ -16,13 +16,10 @@ use crate::vm::svml::lift::specialise::{Arrays, Facts};
 /// array.
 const PAIR_LAYOUTS: Kinds = Kinds::ARRAY.without(Kinds::TUPLE);
 
-pub fn half(index: usize) -> Access {
-    word(Tag::Pair, index, if index == field::HEAD { region::HEAD } else { region::TAIL })
-}
-
 impl Lowerer<'_, '_> {
     pub(super) fn new_pair(&mut self, head: Operand, tail: Operand) -> Value {
-        let words = [(self.tagged(head), region::HEAD), (self.tagged(tail), region::TAIL)];
+        let words = [(head, region::HEAD), (tail, region::TAIL)]
+            .map(|(operand, region)| ObjectWord { value: self.tagged(operand), region });
         self.new_object(Tag::Pair, &words)
     }
 
@@ -30,7 +27,7 @@ impl Lowerer<'_, '_> {
     /// array.
     pub(super) fn expect_ungrown(&mut self, arrays: Arrays, pair: Value, otherwise: &mut Exit) {
         if arrays.pairs_grow {
-            let head = self.ir.load(Type::Ref, pair, 0, half(field::HEAD));
+            let head = self.ir.load(Type::Ref, pair, 0, pair_field(field::HEAD));
             let is_ungrown = self.ir.ne(head, runtime::Value::GROWN.0 as i64);
             self.guard(is_ungrown, otherwise);
         }
@@ -48,7 +45,7 @@ impl Lowerer<'_, '_> {
             (self.context.plan.arrays(operand.facts), self.expect(operand, PAIR_LAYOUTS, otherwise));
         self.by_layout(candidate, |this, layout, object| {
             if layout == Kinds::GROWABLE {
-                let count = this.ir.load(Type::I64, object, 0, shape(arrays, field::COUNT));
+                let count = this.ir.load(Type::I64, object, 0, array_field(arrays, field::COUNT));
                 let has_two = this.ir.eq(count, 2);
                 this.guard(has_two, otherwise);
                 this.expect_dense(arrays, object, otherwise);
@@ -79,11 +76,11 @@ impl Lowerer<'_, '_> {
             match (operands.get(1), store) {
                 (None, Some(store)) => return this.read_element(arrays, store, position, facts),
                 (None, None) => {
-                    let found = this.ir.load(Type::Ref, object, 0, half(index));
+                    let found = this.ir.load(Type::Ref, object, 0, pair_field(index));
                     return this.convert(Operand::new(found, facts), facts.representation());
                 }
                 (Some(&new), Some(store)) => this.write_element(arrays, store, position, new),
-                (Some(&new), None) => this.write(object, None, half(index), new),
+                (Some(&new), None) => this.write(object, None, pair_field(index), new),
             }
             this.undefined()
         });

@@ -4,8 +4,9 @@ use unstack_runtime::abi::Callable;
 use unstack_runtime::svml::common::Primitive::{self, *};
 use unstack_runtime::svml::host::HostFunction;
 
-use super::heap::COLLECTS;
-use super::{Lowerer, Operand};
+use super::lowerer::Lowerer;
+use super::memory::COLLECTS;
+use super::operand::Operand;
 use crate::ir::{Conversion, Effects, Foreign, Type, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::Op;

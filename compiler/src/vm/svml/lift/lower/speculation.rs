@@ -16,14 +16,15 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::Operator;
 use unstack_runtime::svml::value::INT_LIMIT;
 
 use super::control::Exit;
-use super::heap::region;
-use super::{Lowerer, Operand};
-use crate::ir::{Access, Scope, Type, Value, Values};
+use super::lowerer::Lowerer;
+use super::memory::region;
+use super::operand::Operand;
+use super::run::{Reason, Run};
+use crate::ir::{Access, Scope, Type, Values};
 use crate::vm::svml::lift::analysis::Step;
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::{self, Op};
@@ -32,45 +33,13 @@ use crate::vm::svml::lift::specialise::{Facts, report};
 /// The maximum number of instructions in a run, so that a failed guard repeats little work.
 const LONGEST_RUN: usize = 32;
 /// Doubles hold every integer below this, so integer and double arithmetic agree there.
-pub const EXACT_LIMIT: i64 = 1 << 53;
+const EXACT_LIMIT: i64 = 1 << 53;
 
-/// Why a guard can fail.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Reason {
-    Operand,
-    Overflow,
-    Fraction,
-    ZeroDivisor,
-    NegativeZero,
+/// A result that is used after its run.
+pub struct RunOutput {
+    value: hir::Value,
+    pub operand: Operand,
 }
-
-impl Reason {
-    fn phrase(self) -> &'static str {
-        match self {
-            Self::Operand => "an operand that is no small integer",
-            Self::Overflow => "overflow",
-            Self::Fraction => "a quotient with a fraction",
-            Self::ZeroDivisor => "division by zero",
-            Self::NegativeZero => "-0",
-        }
-    }
-}
-
-pub struct Run {
-    pub exit: Exit,
-    reasons: BTreeSet<Reason>,
-    /// The results so far, and the operands that have passed a guard.
-    pub known: FxHashMap<hir::Value, Operand>,
-    /// The operands of a division that the next instruction rounds.
-    pub quotient: Option<[Operand; 2]>,
-}
-
-impl Run {
-    pub fn new(exit: Exit) -> Self {
-        Self { exit, reasons: BTreeSet::new(), known: FxHashMap::default(), quotient: None }
-    }
-}
-
 impl Lowerer<'_, '_> {
     /// If a run starts at `first`, lowers it and returns the instruction after it.
     pub(super) fn integer_run(&mut self, first: hir::Value) -> Option<hir::Value> {
@@ -91,7 +60,7 @@ impl Lowerer<'_, '_> {
             }
             next = hir::Value::from_u32(next.as_u32() + 1);
         }
-        for (value, operand) in self.speculate(&steps) {
+        for RunOutput { value, operand } in self.speculate(&steps) {
             self.values[value] = Some(operand);
         }
         Some(next)
@@ -127,10 +96,10 @@ impl Lowerer<'_, '_> {
     }
 
     /// Lowers a run and its side exit. Returns the results that are used after the run.
-    pub(super) fn speculate(&mut self, steps: &[Step<'_>]) -> Vec<(hir::Value, Operand)> {
+    pub(super) fn speculate(&mut self, steps: &[Step<'_>]) -> Vec<RunOutput> {
         let mut run = Run::new(Exit::rare());
         let last = steps[steps.len() - 1].value;
-        let (mut outputs, mut values) = (Vec::new(), Values::new());
+        let mut outputs = Vec::new();
         self.stress(&mut run.exit);
         for &step in steps {
             self.ir.at(step.inst.address);
@@ -143,21 +112,17 @@ impl Lowerer<'_, '_> {
             };
             run.known.insert(step.value, result);
             if let Some(facts) = output {
-                values.push(self.convert(result, facts.representation()));
-                outputs.push((step.value, facts));
+                let operand = Operand::new(self.convert(result, facts.representation()), facts);
+                outputs.push(RunOutput { value: step.value, operand });
             }
         }
-        let values = self.rejoin(&values, run.exit, |this| this.side_exit(steps, &outputs, &run.reasons));
-        let defined = outputs.into_iter().zip(values);
-        defined
-            .map(|((output, facts), value)| {
-                (output, Operand::new(self.only_value(facts).unwrap_or(value), facts))
-            })
-            .collect()
-    }
-
-    pub(super) fn result_facts(&self, step: Step<'_>) -> Facts {
-        self.facts(step.value).among(Kinds::NUMBER | Kinds::BOOLEAN)
+        debug_assert!(run.quotient.is_none(), "a fused division is in the same run as its rounding");
+        let fast: Values = outputs.iter().map(|output| output.operand.value).collect();
+        let merged = self.rejoin(&fast, run.exit, |this| this.side_exit(steps, &outputs, &run.reasons));
+        for (RunOutput { operand, .. }, value) in outputs.iter_mut().zip(merged) {
+            operand.value = self.only_value(operand.facts).unwrap_or(value);
+        }
+        outputs
     }
 
     /// The facts of a result as it leaves the run, or `None` if nothing after the run uses it. A result
@@ -178,17 +143,7 @@ impl Lowerer<'_, '_> {
         (!later.is_empty()).then_some(Facts { is_floating, ..facts })
     }
 
-    pub(super) fn guard_run(&mut self, run: &mut Run, condition: Value, reason: Reason) {
-        run.reasons.insert(reason);
-        self.guard(condition, &mut run.exit);
-    }
-
-    fn side_exit(
-        &mut self,
-        steps: &[Step<'_>],
-        outputs: &[(hir::Value, Facts)],
-        reasons: &BTreeSet<Reason>,
-    ) -> Values {
+    fn side_exit(&mut self, steps: &[Step<'_>], outputs: &[RunOutput], reasons: &BTreeSet<Reason>) -> Values {
         let can_overflow = reasons.contains(&Reason::Overflow);
         let (loc, reasons) =
             (self.ir.loc, Vec::from_iter(reasons.iter().map(|reason| reason.phrase())).join(", or "));
@@ -219,8 +174,9 @@ impl Lowerer<'_, '_> {
             self.values[step.value] =
                 Some(Operand::new(self.in_doubles(step.inst.op, &operands, facts), facts));
         }
-        let finish = |&(output, facts): &(hir::Value, Facts)| {
-            let result = self.values[output].expect("it has just been computed").value;
+        let finish = |output: &RunOutput| {
+            let facts = output.operand.facts;
+            let result = self.values[output.value].expect("it has just been computed").value;
             if facts.representation() == Type::I64 { self.canonical(result, facts) } else { result }
         };
         let values = outputs.iter().map(finish).collect();

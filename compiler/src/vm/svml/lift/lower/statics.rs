@@ -9,16 +9,22 @@ use unstack_runtime::svml::common::FunctionId;
 use unstack_runtime::svml::functions::FunctionDescription;
 use unstack_runtime::svml::heap::NURSERY_SYMBOL;
 use unstack_runtime::svml::outside::SIDE_EXITS_SYMBOL;
-use unstack_runtime::svml::value::flat_words;
-use unstack_runtime::svml::value::{field, header};
+use unstack_runtime::svml::value::{field, flat_words, header};
 
-use super::heap;
+use super::memory::{self, WORD_BYTES};
 use crate::ir::*;
 use crate::vm::Flags;
 use crate::vm::svml::lift::analysis::Instance;
 use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::context::Context;
+use crate::vm::svml::lift::hir;
 use crate::vm::svml::lift::script::{Arguments, Callable, Origin, Proc, Var};
-use crate::vm::svml::lift::{Context, hir};
+
+/// An instance that has been declared but not yet lowered.
+pub struct PendingInstance {
+    pub instance: Instance,
+    pub func: Func,
+}
 
 pub struct Statics<'a> {
     pub context: Context<'a>,
@@ -32,7 +38,7 @@ pub struct Statics<'a> {
     root_count: usize,
     shows_result: bool,
     funcs: SecondaryMap<Instance, Option<Func>>,
-    pending: Vec<(Instance, Func)>,
+    pending: Vec<PendingInstance>,
     routines: SecondaryMap<Proc, Option<Routine>>,
     support_routines: FxHashMap<String, Routine>,
     strings: FxHashMap<u32, Data>,
@@ -52,7 +58,7 @@ fn constant(module: &mut Module, bytes: impl IntoIterator<Item = u8>) -> Data {
 impl<'a> Statics<'a> {
     pub fn new(module: &mut Module, context: Context<'a>, flags: &Flags) -> Self {
         let nursery = module.data.push(DataContent::Runtime(NURSERY_SYMBOL));
-        heap::add_allocator(module, nursery);
+        memory::add_allocator(module, nursery);
         let is_root =
             |var: &Var| context.analysis.types[context.analysis.globals[var]].may_be(Kinds::ON_HEAP);
         let (roots, others): (Vec<Var>, Vec<Var>) =
@@ -61,8 +67,10 @@ impl<'a> Statics<'a> {
             context,
             nursery,
             side_exits: module.data.push(DataContent::Runtime(SIDE_EXITS_SYMBOL)),
-            stress_state: flags.stress_guards.then(|| module.data.push(DataContent::Zeroed(8))),
-            globals: module.data.push(DataContent::Zeroed(8 * context.analysis.globals.len().max(1))),
+            stress_state: flags.stress_guards.then(|| module.data.push(DataContent::Zeroed(WORD_BYTES))),
+            globals: module
+                .data
+                .push(DataContent::Zeroed(WORD_BYTES * context.analysis.globals.len().max(1))),
             global_slots: roots.iter().chain(&others).copied().zip(0..).collect(),
             root_count: roots.len(),
             shows_result: !flags.no_result,
@@ -81,8 +89,7 @@ impl<'a> Statics<'a> {
         statics
     }
 
-    /// An instance that has been declared but not yet lowered.
-    pub fn next_pending(&mut self) -> Option<(Instance, Func)> {
+    pub fn next_pending(&mut self) -> Option<PendingInstance> {
         self.pending.pop()
     }
 
@@ -90,6 +97,10 @@ impl<'a> Statics<'a> {
         self.funcs[instance].unwrap_or_else(|| {
             let Context { analysis, plan, captures, script, .. } = self.context;
             let data = &analysis.instances[instance];
+            debug_assert!(
+                analysis.live.binary_search(&instance).is_ok(),
+                "only live instances have representations"
+            );
             let takes_closure = data.is_indirect || captures.needs_closure[data.proc];
             let params = data.body.blocks[hir::Block::ENTRY].params().skip((!takes_closure).into());
             let params = params.map(|param| {
@@ -103,7 +114,7 @@ impl<'a> Statics<'a> {
             if script.is_irregular && module.routines[routine].tier == Tier::Support {
                 module.functions[func].inlining = Inlining::Never;
             }
-            self.pending.push((instance, func));
+            self.pending.push(PendingInstance { instance, func });
             *self.funcs[instance].insert(func)
         })
     }
@@ -135,7 +146,7 @@ impl<'a> Statics<'a> {
             let start = [header::FLAT_STRING, units.len() as u64].into_iter().flat_map(u64::to_le_bytes);
             let bytes =
                 start.chain(units.iter().flat_map(|unit| unit.to_le_bytes())).chain(std::iter::repeat(0));
-            constant(module, bytes.take(8 * flat_words(units.len())))
+            constant(module, bytes.take(WORD_BYTES * flat_words(units.len())))
         })
     }
 
@@ -186,13 +197,18 @@ impl<'a> Statics<'a> {
     }
 
     pub fn finish(mut self, module: &mut Module) {
+        debug_assert!(self.pending.is_empty());
         for (arguments, table) in std::mem::take(&mut self.call_tables) {
             let instances = self.indirect_instances(arguments);
             let entry = |(callable, instance)| {
-                (8 * self.function_index(callable), Pointer::Func(self.func(module, instance)))
+                (
+                    WORD_BYTES as u32 * self.function_index(callable),
+                    Pointer::Func(self.func(module, instance)),
+                )
             };
             let pointers = instances.map(entry).collect();
-            module.data[table] = DataContent::Constant { bytes: vec![0; 8 * self.functions.len()], pointers };
+            module.data[table] =
+                DataContent::Constant { bytes: vec![0; WORD_BYTES * self.functions.len()], pointers };
         }
         let mut texts = Vec::new();
         let descriptions: Vec<u8> = self
@@ -214,7 +230,7 @@ impl<'a> Statics<'a> {
                 let procedure = &self.context.script.procedures[proc];
                 let id = match procedure.origin {
                     Origin::Bytecode(index) => Some(FunctionId::closure(index)),
-                    Origin::Library(_, maker) => maker.map(FunctionId::stream_tail),
+                    Origin::Library { blamed, .. } => blamed.map(FunctionId::stream_tail),
                     Origin::Adapter(_) | Origin::Internal(_) => None,
                 };
                 (

@@ -5,9 +5,10 @@ use unstack_runtime::svml::string::{CHARACTER_SHIFT, CHARACTERS_END, LONGEST_COP
 use unstack_runtime::svml::value::{INT_LIMIT, Tag, field, header};
 
 use super::control::Exit;
-use super::doubles::conditions;
-use super::heap::{COLLECTS, region, word};
-use super::{Lowerer, Operand};
+use super::integers::integer_condition;
+use super::lowerer::Lowerer;
+use super::memory::{COLLECTS, HEADER, region, word};
+use super::operand::Operand;
 use crate::ir::{Access, Cond, Conversion, Type, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
 
@@ -17,7 +18,7 @@ fn fixed(index: usize) -> Access {
 
 /// A child of a rope. Only flattening changes it, and flattening allocates, so it shares the nursery's
 /// region.
-fn half(index: usize) -> Access {
+fn rope_child(index: usize) -> Access {
     word(Tag::String, index, region::NURSERY)
 }
 
@@ -48,15 +49,15 @@ impl Lowerer<'_, '_> {
         let object = self.expect_string_object(string, otherwise);
         let mut rope = Exit::usual();
         if string.may_be(Kinds::BUILT_STRING) {
-            let header = self.ir.load(Type::I64, object, 0, fixed(0));
+            let header = self.ir.load(Type::I64, object, 0, fixed(HEADER));
             let is_flat = self.ir.eq(header, header::FLAT_STRING as i64);
             self.guard(is_flat, &mut rope);
         }
         self.or_else(object, rope, |this| {
-            let right = this.ir.load(Type::Ref, object, 0, half(field::RIGHT));
+            let right = this.ir.load(Type::Ref, object, 0, rope_child(field::RIGHT));
             let is_flattened = this.ir.eq(right, 0);
             this.guard(is_flattened, otherwise);
-            this.ir.load(Type::Ref, object, 0, half(field::LEFT))
+            this.ir.load(Type::Ref, object, 0, rope_child(field::LEFT))
         })
     }
 
@@ -92,7 +93,7 @@ impl Lowerer<'_, '_> {
                 &[],
             );
         }
-        let cond = conditions(operator).0;
+        let cond = integer_condition(operator);
         let in_runtime = |this: &mut Self| {
             let function = runtime_fn!(svml::operations::strings::unstack_svml_order(_, _, _));
             let order = this.ask_runtime(function, COLLECTS, &operands, &[operator as u32]);
@@ -151,6 +152,7 @@ impl Lowerer<'_, '_> {
     /// Guards that the first `count` units of two flat strings are equal. The last load may overlap the one
     /// before it.
     fn expect_same_units(&mut self, strings: [Value; 2], count: usize, otherwise: &mut Exit) {
+        debug_assert!((2..=LONGEST_COPIED).contains(&count), "longer strings may be ropes");
         let (piece, ty) = if count < 4 { (2, Type::I32) } else { (4, Type::I64) };
         for start in (0..count).step_by(piece) {
             let offset = 2 * start.min(count - piece) as i64;

@@ -2,11 +2,18 @@
 
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
-use super::heap::{region, word};
-use super::{Lowerer, Operand};
+use super::lowerer::Lowerer;
+use super::memory::{ObjectWord, WORD_BYTES, region, word};
+use super::operand::Operand;
 use crate::ir::{Access, Type, Value};
 use crate::vm::svml::lift::script::{Callable, Proc, Var};
 
+/// Where a global variable lives, and how it is represented there.
+struct GlobalSlot {
+    base: Value,
+    access: Access,
+    representation: Type,
+}
 fn boxed_variable() -> Access {
     word(Tag::Words, field::FIRST_WORD, region::SHARED)
 }
@@ -16,9 +23,15 @@ impl Lowerer<'_, '_> {
         let callable = Callable::Closure(proc);
         self.function_object(callable).unwrap_or_else(|| {
             let index = self.statics.function_index(callable);
-            let mut words =
-                vec![self.header(header::words(field::CAPTURES + captured.len())), self.header(index.into())];
-            words.extend(captured.iter().map(|&operand| (self.tagged(operand), region::FIXED)));
+            let mut words = vec![
+                self.fixed_word(header::words(field::CAPTURES + captured.len())),
+                self.fixed_word(index.into()),
+            ];
+            words.extend(
+                captured
+                    .iter()
+                    .map(|&operand| ObjectWord { value: self.tagged(operand), region: region::FIXED }),
+            );
             self.new_object(Tag::Function, &words)
         })
     }
@@ -35,9 +48,10 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn new_box(&mut self) -> Value {
-        let words =
-            [self.header(header::words(2)), (self.constant(runtime::Value::UNASSIGNED), region::SHARED)];
-        self.new_object(Tag::Words, &words)
+        let header = self.fixed_word(header::words(field::FIRST_WORD + 1));
+        let contents =
+            ObjectWord { value: self.constant(runtime::Value::UNASSIGNED), region: region::SHARED };
+        self.new_object(Tag::Words, &[header, contents])
     }
 
     pub(super) fn load_box(&mut self, shared: Operand) -> Value {
@@ -48,23 +62,20 @@ impl Lowerer<'_, '_> {
         self.write(shared.value, None, boxed_variable(), operand);
     }
 
-    fn global(&mut self, var: Var) -> (Value, Access, Type) {
+    fn global(&mut self, var: Var) -> GlobalSlot {
         let (slot, cell) = (self.statics.global_slots[var], self.context.analysis.globals[&var]);
-        let access = Access::new(region::global(slot), 8 * slot as i32).always_readable();
-        (
-            self.ir.data_address(Type::I64, self.statics.globals, 0),
-            access,
-            self.context.plan.facts(cell).representation(),
-        )
+        let access = Access::new(region::global(slot), (WORD_BYTES * slot) as i32).always_readable();
+        let base = self.ir.data_address(Type::I64, self.statics.globals, 0);
+        GlobalSlot { base, access, representation: self.context.plan.facts(cell).representation() }
     }
 
     pub(super) fn load_global(&mut self, var: Var) -> Value {
-        let (base, access, representation) = self.global(var);
+        let GlobalSlot { base, access, representation } = self.global(var);
         self.ir.load(representation, base, 0, access)
     }
 
     pub(super) fn store_global(&mut self, var: Var, operand: Operand) {
-        let (base, access, representation) = self.global(var);
+        let GlobalSlot { base, access, representation } = self.global(var);
         let value = self.convert(operand, representation);
         self.ir.store(value, base, 0, access);
     }

@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use unstack_runtime::svml::common::{Operator, Primitive};
 
+use super::code::*;
 use super::writer::Writer;
-use super::*;
 
 /// Adds the adapters for each function value, one for each way of passing arguments that the program uses.
 pub fn add(script: &mut Script) {
@@ -48,7 +48,7 @@ fn adapt(script: &mut Script, callable: Callable, arguments: Arguments) {
     }
     let adapter = script.declare(Origin::Adapter(callable), arguments.operand_count());
     script.adapters.insert((callable, arguments), adapter);
-    let mut writer = Writer::new(script, adapter, 0, 0);
+    let mut writer = Writer::new(script, adapter);
     match (callable, arguments) {
         (Callable::Primitive(primitive), Arguments::Exactly(count)) => {
             writer.call_primitive(primitive, count as usize, true)
@@ -92,7 +92,7 @@ fn spread_to_closure(writer: &mut Writer<'_>, array: Var, proc: Proc) {
     if has_rest {
         writer.push(Op::Load(array));
         writer.number(named);
-        writer.call_library("%slice", 2, false);
+        writer.call_library("$slice", 2, false);
     }
     writer.push(tail_call(proc, arity));
 }
@@ -102,13 +102,13 @@ fn spread_to_primitive(writer: &mut Writer<'_>, array: Var, primitive: Primitive
     match primitive {
         List | Stream | MathHypot => {
             writer.push(Op::Load(array));
-            writer.call_library("%list", 1, false);
+            writer.call_library("$list", 1, false);
             writer.call_with_list(primitive, true);
         }
         MathMax | MathMin => {
             writer.all([Op::Load(array), Op::Push(Literal::Number(0.0))]);
             writer.call_primitive(primitive, 0, false);
-            writer.call_library(&format!("{}.over", primitive.name()), 3, true);
+            writer.call_library(&format!("{}$over", primitive.name()), 3, true);
         }
         _ => {
             // The remaining variadic primitives ignore every argument beyond their minimum.

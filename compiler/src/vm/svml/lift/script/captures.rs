@@ -21,8 +21,9 @@
 use std::collections::BinaryHeap;
 
 use cranelift_entity::SecondaryMap;
+use std::ops::Range;
 
-use super::*;
+use super::code::*;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Storage {
@@ -55,7 +56,9 @@ pub struct Captures {
 struct Uses {
     opened: usize,
     stores: Vec<usize>,
+    /// The positions that create a closure which captures the variable.
     captures: Vec<usize>,
+    /// Whether a closure assigns the variable.
     first_load: Option<usize>,
     is_stored_elsewhere: bool,
 }
@@ -135,11 +138,12 @@ struct Layout<'a> {
 }
 
 /// For each index below `length`, the highest start among the spans that contain the index, or 0.
-fn latest_starts(length: usize, mut spans: Vec<(usize, usize)>) -> Vec<usize> {
-    spans.sort_unstable_by(|a, b| b.cmp(a));
+fn latest_starts(length: usize, mut spans: Vec<Range<usize>>) -> Vec<usize> {
+    spans.sort_unstable_by_key(|span| std::cmp::Reverse(span.start));
     let mut open = BinaryHeap::new();
     let latest_at = |index: usize| {
-        open.extend(std::iter::from_fn(|| spans.pop_if(|span| span.0 <= index)));
+        let starting = std::iter::from_fn(|| spans.pop_if(|span| span.start <= index));
+        open.extend(starting.map(|span| (span.start, span.end)));
         while open.peek().is_some_and(|&(_, end)| end <= index) {
             open.pop();
         }
@@ -153,11 +157,11 @@ impl<'a> Layout<'a> {
         let (mut loops, mut skips, mut last_departure, mut is_target) =
             (Vec::new(), Vec::new(), vec![0], vec![false; code.len() + 1]);
         for (index, &op) in code.iter().enumerate() {
-            if let Op::Branch { target, .. } | Op::Jump(target) = op {
+            if let Some(target) = op.jump_target() {
                 if target <= index {
-                    loops.push((target, index))
+                    loops.push(target..index)
                 } else {
-                    skips.push((index, target))
+                    skips.push(index..target)
                 }
                 is_target[target] = true;
             }
@@ -187,6 +191,7 @@ impl<'a> Layout<'a> {
     }
 
     fn storage(&self, uses: &Uses, is_global: bool, starts_unassigned: bool) -> Storage {
+        debug_assert!(!uses.captures.is_empty() && uses.captures.is_sorted() && uses.stores.is_sorted());
         let last_store = uses.stores.last().copied().unwrap_or(uses.opened);
         let only_value = (uses.stores.len() == 1 && !uses.is_stored_elsewhere && !self.is_target[last_store])
             .then(|| self.code[last_store - 1]);

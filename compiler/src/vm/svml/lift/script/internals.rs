@@ -5,8 +5,8 @@
 
 use unstack_runtime::svml::common::Primitive;
 
+use super::code::*;
 use super::writer::Writer;
-use super::*;
 
 /// The wrapper of an internal function, generated on first use.
 pub fn procedure(script: &mut Script, id: u32) -> Proc {
@@ -16,9 +16,9 @@ pub fn procedure(script: &mut Script, id: u32) -> Proc {
     let proc = script.declare(Origin::Internal(id), 1);
     script.procedures[proc].has_rest = true;
     script.internals.insert(id, proc);
-    let mut writer = Writer::new(script, proc, 0, 0);
+    let mut writer = Writer::new(script, proc);
     writer.all([Op::Dup, Op::Primitive(Primitive::HostCall, 1), Op::Pop]);
-    writer.call_library("%host_result", 1, false);
+    writer.call_library("$host_result", 1, false);
     writer.push(Op::Return);
     writer.finish();
     proc

@@ -8,19 +8,19 @@
 
 use unstack_runtime::svml::common::{Operator, Primitive};
 
+use super::code::*;
 use super::writer::Writer;
-use super::*;
 use crate::vm::svml::program::{Function, Instruction, Program};
 
 pub fn script(program: &Program) -> Script {
     let mut script = Script { is_irregular: true, ..Script::default() };
-    let support = |name: &str| Origin::Library(name.to_owned(), None);
+    let support = |name: &str| Origin::Library { name: name.to_owned(), blamed: None };
     let entry = script.declare(support("start"), 0);
     // Each function gets a maker, which takes an environment and returns a closure over it.
     let makers: Vec<Proc> =
         program.functions.iter().map(|_| script.declare(support("new_closure"), 1)).collect();
 
-    let mut writer = Writer::new(&mut script, entry, 0, 0);
+    let mut writer = Writer::new(&mut script, entry);
     writer.all([
         Op::Push(Literal::Null),
         call(makers[program.entry]),
@@ -33,15 +33,10 @@ pub fn script(program: &Program) -> Script {
         let body = script.declare_function(program, index);
         let env = script.new_env(makers[index]);
         let parent = script.new_var(env, 0);
-        let mut writer = Writer::new(&mut script, makers[index], 0, 0);
+        let mut writer = Writer::new(&mut script, makers[index]);
         writer.all([Op::Open(env), Op::Store(parent), Op::Closure(body), Op::Return]);
         writer.finish();
-        write_body(
-            Writer::new(&mut script, body, function.code.len(), function.address),
-            function,
-            parent,
-            &makers,
-        );
+        write_body(Writer::for_function(&mut script, body, function), function, parent, &makers);
     }
     script
 }
@@ -53,7 +48,8 @@ fn call(maker: Proc) -> Op {
 fn write_body(mut writer: Writer<'_>, function: &Function, parent: Var, makers: &[Proc]) {
     let own = writer.script.new_env(writer.proc);
     let [stack, env, depth] = [0, 1, 2].map(|slot| writer.script.new_var(own, slot));
-    let with = |writer: &mut Writer<'_>, var: Var, numbers: &[u32], name: &str, values: usize| {
+    // Calls a library function with `values` operands from the stack, then `var`, then `numbers`.
+    let call_with = |writer: &mut Writer<'_>, var: Var, numbers: &[u32], name: &str, values: usize| {
         writer.push(Op::Load(var));
         numbers.iter().for_each(|&number| writer.number(number));
         writer.call_library(name, values + 1 + numbers.len(), false);
@@ -65,41 +61,40 @@ fn write_body(mut writer: Writer<'_>, function: &Function, parent: Var, makers: 
         Op::Push(Literal::Number(0.0)),
         Op::Store(depth),
     ]);
-    with(&mut writer, parent, &[function.env_size], "%open", 0);
+    call_with(&mut writer, parent, &[function.env_size], "$open", 0);
     writer.push(Op::Store(env));
     for slot in (0..function.arity + u32::from(function.has_rest)).rev() {
-        with(&mut writer, env, &[slot, 0], "%store", 1);
+        call_with(&mut writer, env, &[slot, 0], "$store", 1);
         writer.push(Op::Pop);
     }
     for (index, &instruction) in function.code.iter().enumerate() {
         writer.address = function.origins[index].address;
         writer.place(index);
         // Only `dup` pushes two values. It is translated as a peek and one push.
-        let (read, left) = instruction.stack_effect();
+        let (read, left) = (instruction.operand_count(), instruction.result_count());
         if left != read {
             let change = Op::Push(Literal::Number(left as f64 - read as f64));
             writer.all([Op::Load(depth), change, Op::Binary(Operator::Add), Op::Store(depth)]);
         }
         // Only a loop can grow the stack without bound, so backward jumps check its depth.
-        if matches!(instruction, Instruction::Branch { target, .. } | Instruction::Jump(target) if target as usize <= index)
-        {
+        if instruction.jump_target().is_some_and(|target| target <= index) {
             writer.all([Op::Load(depth), Op::CheckDepth]);
         }
-        (0..read as u32).rev().for_each(|below| with(&mut writer, stack, &[below], "%peek", 0));
+        (0..read as u32).rev().for_each(|below| call_with(&mut writer, stack, &[below], "$peek", 0));
         if read > 0 && instruction != Instruction::Dup {
-            with(&mut writer, stack, &[read as u32], "%drop", 0);
+            call_with(&mut writer, stack, &[read as u32], "$drop", 0);
             writer.push(Op::Store(stack));
         }
         match instruction {
             Instruction::Dup => {}
             Instruction::NewClosure(callee) => writer.all([Op::Load(env), call(makers[callee as usize])]),
-            Instruction::Load { slot, up } => with(&mut writer, env, &[slot, up], "%load", 0),
+            Instruction::Load { slot, up } => call_with(&mut writer, env, &[slot, up], "$load", 0),
             Instruction::Store { slot, up } => {
-                with(&mut writer, env, &[slot, up], "%store", 1);
+                call_with(&mut writer, env, &[slot, up], "$store", 1);
                 writer.push(Op::Pop);
             }
-            Instruction::NewEnv(size) => with(&mut writer, env, &[size], "%open", 0),
-            Instruction::PopEnv => with(&mut writer, env, &[1], "%ancestor", 0),
+            Instruction::NewEnv(size) => call_with(&mut writer, env, &[size], "$open", 0),
+            Instruction::PopEnv => call_with(&mut writer, env, &[1], "$ancestor", 0),
             _ => writer.instruction(instruction),
         }
         if matches!(instruction, Instruction::NewEnv(_) | Instruction::PopEnv) {

@@ -1,176 +1,278 @@
-//! Compiles the procedures of `library.scm`, each when it is first needed.
+//! Compiles the functions of `library.js` on demand, and expands each call of a primitive to a call of one
+//! of them or to an operation with a fixed number of arguments.
 //!
-//! The language has `define`, `if`, `(let NAME VALUE BODY...)`, `lambda` without parameters, calls,
-//! and whole numbers.
+//! The library does not go through the Source front end, because each call site needs its own copy of it,
+//! with direct calls and no environment. It shares the parser, and is limited to this subset of Source:
+//!
+//! - A function's body is a sequence of `const` declarations, calls and element assignments, which ends in
+//!   a `return` or in an `if` with such a body on each side.
+//! - An expression is a literal other than a string, a local name, `[]`, an element, a binary operator,
+//!   `? :`, a call by name, or a lambda without parameters.
 
 use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
-use unstack_runtime::svml::common::{Operator, Primitive};
+use unstack_runtime::svml::common::Primitive;
+use unstack_runtime::svml::common::syntax::tree::{
+    self, Expression, ExpressionKind, Statement, StatementKind,
+};
+use unstack_runtime::svml::common::syntax::{self, Dialect};
 
+use super::code::*;
 use super::writer::Writer;
-use super::*;
 
-enum Form {
-    Word(&'static str),
-    List(Vec<Form>),
-}
-
-impl Form {
-    fn word(&self) -> &'static str {
-        let Self::Word(word) = self else { unreachable!("the library has a name here") };
-        word
-    }
-
-    fn items(&self) -> &[Form] {
-        let Self::List(items) = self else { unreachable!("the library has a list here") };
-        items
-    }
-}
-
-/// Each `(define (NAME PARAMETER...) BODY)`, by name.
-static DEFINITIONS: LazyLock<FxHashMap<&str, Form>> = LazyLock::new(|| {
-    let mut open = vec![Vec::new()];
-    let lines = include_str!("library.scm").lines().filter(|line| !line.starts_with(';'));
-    for piece in lines.flat_map(str::split_whitespace).flat_map(|word| word.split_inclusive(['(', ')'])) {
-        let word = piece.trim_end_matches(['(', ')']);
-        let depth = open.len();
-        open[depth - 1].extend((!word.is_empty()).then_some(Form::Word(word)));
-        if piece.ends_with('(') {
-            open.push(Vec::new());
-        } else if let Some(list) = open.pop_if(|_| piece.ends_with(')')) {
-            open[depth - 2].push(Form::List(list));
-        }
-    }
-    open.remove(0)
-        .into_iter()
-        .map(|definition| (definition.items()[1].items()[0].word(), definition))
-        .collect()
+static DEFINITIONS: LazyLock<FxHashMap<&str, Box<tree::Function<'_>>>> = LazyLock::new(|| {
+    let parsed = syntax::parse(include_str!("library.js"), Dialect::Program);
+    assert!(parsed.mistakes.is_empty(), "the library is valid Source");
+    let definition = |statement: Statement<'static>| match statement.kind {
+        StatementKind::Function { name, function } => (name.text, function),
+        _ => unreachable!("the library declares only functions"),
+    };
+    parsed.statements.into_iter().map(definition).collect()
 });
 
-pub fn defines(name: &str) -> bool {
-    DEFINITIONS.contains_key(name)
-}
+/// The intrinsics that the library calls to end the program with a fault.
+const FAULTS: [(&str, Op); 3] = [
+    ("$stack_underflow", Op::Fail(FaultKind::StackUnderflow, "")),
+    ("$invalid_address", Op::Fail(FaultKind::InvalidAddress, "there is no such environment or slot")),
+    ("$uninitialised", Op::Fail(FaultKind::UninitialisedVariable, "a slot is read before it is assigned")),
+];
 
+/// A primitive's hidden name `%name` is spelled `$name` in the library, to make it an identifier.
 fn primitive_named(name: &str) -> Option<Primitive> {
+    let name = name.replace('$', "%");
     Primitive::ALL.iter().copied().find(|primitive| primitive.name() == name)
 }
 
-pub fn procedure(script: &mut Script, name: &str) -> Option<Proc> {
+/// The library function `name` in the current copy of the library, compiled on first use.
+fn procedure(script: &mut Script, name: &str) -> Proc {
     if let Some(&known) = script.library.get(name) {
-        return Some(known);
+        return known;
     }
-    let [_, head, body] = DEFINITIONS.get(name)?.items() else {
-        unreachable!("a definition has a head and a body")
-    };
-    let (params, family) = (&head.items()[1..], name.split('.').next()?);
-    let proc = script.declare(
-        Origin::Library(family.trim_start_matches('%').to_owned(), primitive_named(family)),
-        params.len(),
-    );
+    let function = &DEFINITIONS[name];
+    let family = name.split('$').find(|part| !part.is_empty()).expect("a name has a letter");
+    let blamed = primitive_named(family).filter(|_| !name.starts_with('$'));
+    let proc = script.declare(Origin::Library { name: family.to_owned(), blamed }, function.parameters.len());
     script.library.insert(name.to_owned(), proc);
-    compile(script, proc, params, body, Vec::new());
-    Some(proc)
+    compile(script, proc, function, FxHashMap::default());
+    proc
 }
 
-fn compile(script: &mut Script, proc: Proc, params: &[Form], body: &Form, names: Vec<(&'static str, Var)>) {
+/// `scope` holds the variables of the enclosing function, if `function` is a lambda.
+fn compile(
+    script: &mut Script,
+    proc: Proc,
+    function: &tree::Function<'static>,
+    scope: FxHashMap<&'static str, Var>,
+) {
     let env = script.new_env(proc);
-    let mut compiler = Compiler { writer: Writer::new(script, proc, 0, 0), env, names };
+    let mut compiler = LibraryCompiler { writer: Writer::new(script, proc), env, scope };
     compiler.writer.push(Op::Open(env));
-    params.iter().rev().for_each(|param| compiler.bind(param.word()));
-    compiler.expression(body, true);
+    function.parameters.iter().rev().for_each(|parameter| compiler.bind(parameter.text));
+    match &function.body {
+        tree::Body::Expression(value) => compiler.expression(value, true),
+        tree::Body::Block(statements) => {
+            statements.iter().for_each(|statement| compiler.statement(statement))
+        }
+    }
     compiler.writer.finish();
 }
 
-struct Compiler<'a> {
+struct LibraryCompiler<'a> {
     writer: Writer<'a>,
     env: Env,
-    names: Vec<(&'static str, Var)>,
+    scope: FxHashMap<&'static str, Var>,
 }
 
-impl Compiler<'_> {
+impl LibraryCompiler<'_> {
+    /// Pops a value into a new variable.
     fn bind(&mut self, name: &'static str) {
         let var = self.writer.script.new_var(self.env, 0);
-        self.names.push((name, var));
+        let shadowed = self.scope.insert(name, var);
+        debug_assert!(
+            shadowed.is_none(),
+            "a library function has one scope, so it cannot declare {name} twice"
+        );
         self.writer.push(Op::Store(var));
     }
 
-    fn variable(&self, name: &str) -> Option<Var> {
-        self.names.iter().rfind(|(known, _)| *known == name).map(|&(_, var)| var)
+    fn statement(&mut self, statement: &Statement<'static>) {
+        match &statement.kind {
+            StatementKind::Return(value) => self.expression(value, true),
+            StatementKind::Block(statements) => {
+                statements.iter().for_each(|statement| self.statement(statement))
+            }
+            StatementKind::Declaration { name, value, .. } => {
+                self.expression(value, false);
+                self.bind(name.text);
+            }
+            StatementKind::If { test, consequent, alternative: Some(alternative) } => {
+                let otherwise = self.branch_unless(test);
+                self.statement(consequent);
+                debug_assert!(self.writer.has_left(), "each side of an `if` returns");
+                self.writer.place(otherwise);
+                self.statement(alternative);
+            }
+            StatementKind::Expression(Expression {
+                kind: ExpressionKind::Assignment { target, value },
+                ..
+            }) if let ExpressionKind::Element { array, index } = &target.kind => {
+                [array, index, value].into_iter().for_each(|operand| self.expression(operand, false));
+                self.writer.push(Op::StoreElement);
+            }
+            StatementKind::Expression(effect) => {
+                self.expression(effect, false);
+                self.writer.push(Op::Pop);
+            }
+            _ => unreachable!("the library's subset of Source has no such statement"),
+        }
     }
 
-    fn expression(&mut self, form: &Form, tail: bool) {
-        let op = match form {
-            Form::Word("null") => Op::Push(Literal::Null),
-            Form::Word(word @ ("true" | "false")) => Op::Push(Literal::Boolean(*word == "true")),
-            Form::Word(word) => self
-                .variable(word)
-                .map_or_else(|| Op::Push(Literal::Number(word.parse().expect("it is a number"))), Op::Load),
-            Form::List(items) => match (items[0].word(), &items[1..]) {
-                ("if", [condition, if_true, if_false]) => {
-                    return self.conditional(condition, [if_true, if_false], tail);
-                }
-                ("let", [name, value, steps @ .., last]) => {
-                    self.expression(value, false);
-                    self.bind(name.word());
-                    for step in steps {
-                        self.expression(step, false);
-                        self.writer.push(Op::Pop);
-                    }
-                    return self.expression(last, tail);
-                }
-                ("lambda", [body]) => {
-                    let Origin::Library(name, blamed) =
-                        &self.writer.script.procedures[self.writer.proc].origin
-                    else {
-                        unreachable!("this is the library")
-                    };
-                    let closure = self.writer.script.declare(Origin::Library(name.clone(), *blamed), 0);
-                    compile(self.writer.script, closure, &[], body, self.names.clone());
-                    Op::Closure(closure)
-                }
-                (name, arguments) => return self.call(name, arguments, tail),
-            },
+    /// Returns the label that control goes to if `test` is false.
+    fn branch_unless(&mut self, test: &Expression<'static>) -> usize {
+        let otherwise = self.writer.new_label();
+        self.expression(test, false);
+        self.writer.push(Op::Branch { when: false, target: otherwise });
+        otherwise
+    }
+
+    /// Pushes the value, or returns it if `tail` is set.
+    fn expression(&mut self, expression: &Expression<'static>, tail: bool) {
+        let op = match &expression.kind {
+            ExpressionKind::Literal(tree::Literal::Null) => Op::Push(Literal::Null),
+            &ExpressionKind::Literal(tree::Literal::Boolean(truth)) => Op::Push(Literal::Boolean(truth)),
+            &ExpressionKind::Literal(tree::Literal::Number(number)) => Op::Push(Literal::Number(number)),
+            ExpressionKind::Name(name) => Op::Load(self.scope[name.text]),
+            ExpressionKind::Array(elements) if elements.is_empty() => Op::Array(0),
+            ExpressionKind::Binary { operator, left, right, .. } => {
+                [left, right].into_iter().for_each(|operand| self.expression(operand, false));
+                Op::Binary(*operator)
+            }
+            ExpressionKind::Element { array, index } => {
+                [array, index].into_iter().for_each(|operand| self.expression(operand, false));
+                Op::LoadElement
+            }
+            ExpressionKind::Conditional { test, consequent, alternative } => {
+                let (otherwise, end) = (self.branch_unless(test), self.writer.new_label());
+                self.expression(consequent, tail);
+                self.writer.all((!tail).then_some(Op::Jump(end)));
+                self.writer.place(otherwise);
+                self.expression(alternative, tail);
+                return self.writer.place(end);
+            }
+            ExpressionKind::Lambda(function) if function.parameters.is_empty() => {
+                let origin = self.writer.script.procedures[self.writer.proc].origin.clone();
+                let closure = self.writer.script.declare(origin, 0);
+                compile(self.writer.script, closure, function, self.scope.clone());
+                Op::Closure(closure)
+            }
+            ExpressionKind::Call { callee, arguments } if let ExpressionKind::Name(name) = callee.kind => {
+                return self.call(name.text, arguments, tail);
+            }
+            _ => unreachable!("the library's subset of Source has no such expression"),
         };
         self.writer.all([op].into_iter().chain(tail.then_some(Op::Return)));
     }
 
-    fn conditional(&mut self, condition: &Form, [if_true, if_false]: [&Form; 2], tail: bool) {
-        let (otherwise, end) = (self.writer.new_label(), self.writer.new_label());
-        self.expression(condition, false);
-        self.writer.push(Op::Branch { when: false, target: otherwise });
-        self.expression(if_true, tail);
-        self.writer.all((!tail).then_some(Op::Jump(end)));
-        self.writer.place(otherwise);
-        self.expression(if_false, tail);
-        self.writer.place(end);
+    fn call(&mut self, name: &str, arguments: &[Expression<'static>], tail: bool) {
+        let variable = self.scope.get(name).copied();
+        self.writer.all(variable.map(Op::Load));
+        arguments.iter().for_each(|argument| self.expression(argument, false));
+        if variable.is_some() {
+            self.writer.push(Op::Call { callee: None, arguments: arguments.len(), tail });
+        } else if let Some(&(_, fail)) = FAULTS.iter().find(|&&(intrinsic, _)| intrinsic == name) {
+            self.writer.all([fail].into_iter().chain(tail.then_some(Op::Return)));
+        } else if let Some(primitive) = primitive_named(name) {
+            self.writer.call_primitive(primitive, arguments.len(), tail);
+        } else {
+            self.writer.call_library(name, arguments.len(), tail);
+        }
+    }
+}
+
+impl Writer<'_> {
+    fn is_library(&self) -> bool {
+        matches!(self.script.procedures[self.proc].origin, Origin::Library { .. })
     }
 
-    fn call(&mut self, name: &str, arguments: &[Form], tail: bool) {
-        let function = self.variable(name);
-        self.writer.all(function.map(Op::Load));
-        arguments.iter().for_each(|argument| self.expression(argument, false));
-        let ops: &[Op] = match (name, Operator::ALL.iter().find(|operator| operator.symbol() == name)) {
-            _ if function.is_some() => {
-                return self.writer.push(Op::Call { callee: None, arguments: arguments.len(), tail });
+    pub fn call_library(&mut self, name: &str, arguments: usize, tail: bool) {
+        // Each call site gets its own copy of the library, so the analysis never joins the types of
+        // unrelated calls.
+        if !self.is_library() && !self.script.is_irregular {
+            self.script.library.clear();
+        }
+        let callee = procedure(self.script, name);
+        debug_assert_eq!(self.script.procedures[callee].arity, arguments, "the arity of {name}");
+        self.push(Op::Call { callee: Some(callee), arguments, tail });
+    }
+
+    /// Calls a primitive whose `count` arguments are on the stack.
+    pub fn call_primitive(&mut self, primitive: Primitive, count: usize, tail: bool) {
+        use Primitive::*;
+        let times = |op: Op, count: usize| std::iter::repeat_n(op, count);
+        match (primitive, count) {
+            _ if !primitive.accepts(count as u32) => {
+                // Calling the primitive as a value reuses the general `wrong arity` fault and its message.
+                self.all(
+                    times(Op::Pop, count)
+                        .chain([Op::Push(Literal::Primitive(primitive))])
+                        .chain(times(Op::Push(Literal::Null), count)),
+                );
+                return self.push(Op::Call { callee: None, arguments: count, tail });
             }
-            (_, Some(&operator)) => &[Op::Binary(operator)],
-            ("%array", _) => &[Op::Array(0)],
-            ("%get", _) => &[Op::LoadElement],
-            ("%set", _) => &[Op::StoreElement, Op::Push(Literal::Null)],
-            ("%underflow", _) => &[Op::Fail(FaultKind::StackUnderflow, "")],
-            ("%misplaced", _) => {
-                &[Op::Fail(FaultKind::InvalidAddress, "there is no such environment or slot")]
+            (List | Stream | MathHypot, _) => {
+                self.all([Op::Push(Literal::Null)].into_iter().chain(times(Op::Primitive(Pair, 2), count)));
+                return self.call_with_list(primitive, tail);
             }
-            ("%unassigned", _) => {
-                &[Op::Fail(FaultKind::UninitialisedVariable, "a slot is read before it is assigned")]
+            (MathMax, 0) => self.number(f64::NEG_INFINITY),
+            (MathMin, 0) => self.number(f64::INFINITY),
+            (MathMax | MathMin, 1) => self.all([Op::Dup, Op::Primitive(primitive, 2)]),
+            (MathMax | MathMin, _) => self.all(times(Op::Primitive(primitive, 2), count - 1)),
+            (DrawData, _) => self.all(times(Op::Pop, count - 1)),
+            (MathRandom, _) => self.all(times(Op::Pop, count).chain([Op::Primitive(primitive, 0)])),
+            (Display | DisplayList | RawDisplay | Error | Stringify, _) => {
+                let most = primitive.most_arguments().map_or(count, |most| most as usize);
+                self.all(
+                    times(Op::Push(Literal::Undefined), most - count).chain([Op::Primitive(primitive, most)]),
+                );
             }
-            _ => match primitive_named(name) {
-                Some(primitive) => return self.writer.call_primitive(primitive, arguments.len(), tail),
-                None => return self.writer.call_library(name, arguments.len(), tail),
-            },
-        };
-        self.writer.all(ops.iter().copied().chain(tail.then_some(Op::Return)));
+            _ if DEFINITIONS.contains_key(primitive.name()) => {
+                // Only these two can end by tail-calling the program's code. The others keep the caller's
+                // frame for backtraces.
+                let is_program = matches!(self.script.procedures[self.proc].origin, Origin::Bytecode(_));
+                if tail && (!is_program || matches!(primitive, StreamTail | StreamRemove)) {
+                    return self.call_library(primitive.name(), count, true);
+                }
+                self.call_library(primitive.name(), count, false);
+            }
+            _ => self.push(Op::Primitive(primitive, count)),
+        }
+        self.all(tail.then_some(Op::Return));
+    }
+
+    /// Calls `list`, `stream` or `math_hypot`, whose arguments are in a fresh list on the stack.
+    pub fn call_with_list(&mut self, primitive: Primitive, tail: bool) {
+        match primitive {
+            Primitive::Stream => return self.call_library("stream$of", 1, tail),
+            Primitive::MathHypot => self.push(Op::Primitive(primitive, 1)),
+            _ => {}
+        }
+        self.all(tail.then_some(Op::Return));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_function_compiles_to_code_that_ends_in_a_return() {
+        let mut script = Script::default();
+        DEFINITIONS.keys().for_each(|name| _ = procedure(&mut script, name));
+        assert_eq!(script.library.len(), DEFINITIONS.len());
+        for procedure in script.procedures.values() {
+            assert!(procedure.code.last().is_some_and(|op| op.leaves()), "{:?}", procedure.code);
+        }
     }
 }

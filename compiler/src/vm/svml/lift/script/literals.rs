@@ -5,10 +5,13 @@
 //! array before its last store. It is then sound to keep the values on the stack and allocate at the end.
 
 use crate::vm::svml::program::Instruction;
+use std::ops::RangeInclusive;
 
 /// Elements beyond this count are stored one by one, because pending values are spilled at every
 /// allocation.
 const MOST_ELEMENTS: u32 = 32;
+/// The `dup` and the index that precede each element's value.
+const PREFIX_LENGTH: usize = 2;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -24,7 +27,7 @@ struct Finder<'a> {
     /// The stack depth before each instruction, or `None` if the instruction is unreachable.
     depths: &'a [Option<usize>],
     /// For each instruction, the first and last of the jumps that target it.
-    sources: Vec<Option<(usize, usize)>>,
+    sources: Vec<Option<RangeInclusive<usize>>>,
     /// For each instruction, the next one to scan. This skips the whole of a literal that starts there.
     next: Vec<usize>,
 }
@@ -33,8 +36,9 @@ pub fn roles(code: &[Instruction], depths: &[Option<usize>]) -> Vec<Role> {
     let mut finder =
         Finder { code, depths, sources: vec![None; code.len()], next: (1..=code.len()).collect() };
     for (index, instruction) in code.iter().enumerate() {
-        if let Instruction::Branch { target, .. } | Instruction::Jump(target) = *instruction {
-            finder.sources[target as usize].get_or_insert((index, index)).1 = index;
+        if let Some(target) = instruction.jump_target() {
+            let first = finder.sources[target].as_ref().map_or(index, |sources| *sources.start());
+            finder.sources[target] = Some(first..=index);
         }
     }
     let mut roles = vec![Role::None; code.len()];
@@ -43,9 +47,9 @@ pub fn roles(code: &[Instruction], depths: &[Option<usize>]) -> Vec<Role> {
         let Some(depth) = depths[start] else { continue };
         let (mut last, mut length) = (start, 0);
         while length < MOST_ELEMENTS
-            && let Some(store) = finder.element(last + 1, length, depth + 3)
+            && let Some(store) = finder.element(last + 1, length, depth + 1 + PREFIX_LENGTH)
         {
-            roles[last..last + 3].fill(Role::Scaffolding);
+            roles[last..=last + PREFIX_LENGTH].fill(Role::Scaffolding);
             (last, length) = (store, length + 1);
         }
         roles[last] = Role::Completes(length);
@@ -58,26 +62,24 @@ impl Finder<'_> {
     /// Matches `dup; position; value; sta` at `start`, and returns the index of the `sta`. `depth` is the
     /// stack depth at which the value's code starts.
     fn element(&self, start: usize, position: u32, depth: usize) -> Option<usize> {
-        let opening = [Instruction::Dup, Instruction::Number(position.into())];
-        if !self.code[start..].starts_with(&opening) || self.sources[start..start + 2] != [None; 2] {
+        let prefix: [_; PREFIX_LENGTH] = [Instruction::Dup, Instruction::Number(position.into())];
+        let first = start + PREFIX_LENGTH;
+        if !self.code[start..].starts_with(&prefix) || self.sources[start..first].iter().any(Option::is_some)
+        {
             return None;
         }
-        let first = start + 2;
         let (mut index, mut farthest) = (first, first);
         loop {
             let instruction = *self.code.get(index)?;
-            let target = match instruction {
-                Instruction::Branch { target, .. } | Instruction::Jump(target) => Some(target as usize),
-                _ => None,
-            };
-            for other in self.sources[index].into_iter().flat_map(<[usize; 2]>::from).chain(target) {
+            let sources = self.sources[index].iter().flat_map(|sources| [*sources.start(), *sources.end()]);
+            for other in sources.chain(instruction.jump_target()) {
                 farthest = farthest.max((other >= first).then_some(other)?);
             }
             match self.depths[index] {
                 Some(here) if instruction == Instruction::StoreElement && here == depth + 1 => {
                     return (farthest <= index).then_some(index);
                 }
-                Some(here) if here < depth + instruction.stack_effect().0 => return None,
+                Some(here) if here < depth + instruction.operand_count() => return None,
                 _ => index = self.next[index],
             }
         }

@@ -3,7 +3,7 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::{Op, Origin, Proc, Script, Var};
+use super::code::{Op, Origin, Proc, Script, Var};
 use crate::ir::Listing;
 
 pub struct Names<'a> {

@@ -11,9 +11,9 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 
+use super::code::*;
 use super::literals::{self, Role};
 use super::writer::Writer;
-use super::*;
 use crate::vm::svml::program::{Function, Instruction, Program};
 
 #[derive(Clone, Copy, Default)]
@@ -24,6 +24,13 @@ struct Nesting {
     start: usize,
 }
 
+/// A bytecode function that the program can reach.
+#[derive(Clone, Copy)]
+struct ReachedFunction {
+    proc: Proc,
+    /// The environment in which its closures are created, or `None` for the entry function.
+    parent: Option<Env>,
+}
 /// The abstract state before an instruction.
 #[derive(Clone, Copy, PartialEq)]
 struct Point {
@@ -36,7 +43,7 @@ struct Resolver<'a> {
     nesting: SecondaryMap<Env, Nesting>,
     vars: FxHashMap<(Env, u32), Var>,
     /// Indexed by bytecode function.
-    known: Vec<Option<(Proc, Option<Env>)>>,
+    known: Vec<Option<ReachedFunction>>,
     pending: Vec<usize>,
 }
 
@@ -61,22 +68,23 @@ pub fn script(program: &Program) -> Option<Script> {
 
 impl Resolver<'_> {
     fn procedure(&mut self, script: &mut Script, index: usize, made_in: Option<Env>) -> Option<Proc> {
-        let (proc, first_made_in) = *self.known[index].get_or_insert_with(|| {
+        let reached = *self.known[index].get_or_insert_with(|| {
             self.pending.push(index);
-            (script.declare_function(self.program, index), made_in)
+            ReachedFunction { proc: script.declare_function(self.program, index), parent: made_in }
         });
-        (first_made_in == made_in).then_some(proc)
+        (reached.parent == made_in).then_some(reached.proc)
     }
 
     fn function(&mut self, script: &mut Script, index: usize) -> Option<()> {
-        let (function, (proc, parent)) = (&self.program.functions[index], self.known[index]?);
+        let (function, ReachedFunction { proc, parent }) =
+            (&self.program.functions[index], self.known[index]?);
         let own = script.new_env(proc);
         self.nesting[own] = Nesting { parent, size: function.env_size, start: 0 };
         let points = self.points(script, function, proc, own)?;
         let targets = jump_targets(function);
         let depths: Vec<Option<usize>> = points.iter().map(|point| Some(point.as_ref()?.depth)).collect();
         let roles = literals::roles(&function.code, &depths);
-        let mut writer = Writer::new(script, proc, function.code.len(), function.address);
+        let mut writer = Writer::for_function(script, proc, function);
         writer.push(Op::Open(own));
         for slot in (0..function.arity + u32::from(function.has_rest)).rev() {
             self.access(&mut writer, own, slot, 0, Op::Store);
@@ -88,7 +96,7 @@ impl Resolver<'_> {
                 writer.place(index);
             }
             match instruction {
-                _ if depth < instruction.stack_effect().0 => {
+                _ if depth < instruction.operand_count() => {
                     writer.push(Op::Fail(FaultKind::StackUnderflow, ""))
                 }
                 _ if roles[index] == Role::Scaffolding => {}
@@ -122,7 +130,8 @@ impl Resolver<'_> {
             if index < self.nesting[point.env].start || points[index].is_some_and(|known| known != point) {
                 return None;
             }
-            let (instruction, (taken, left)) = (function.code[index], function.code[index].stack_effect());
+            let instruction = function.code[index];
+            let (taken, left) = (instruction.operand_count(), instruction.result_count());
             if points[index].replace(point).is_some() || point.depth < taken {
                 continue;
             }
@@ -136,9 +145,7 @@ impl Resolver<'_> {
                 _ => point.env,
             };
             let after = Point { depth: point.depth - taken + left, env };
-            if let Instruction::Branch { target, .. } | Instruction::Jump(target) = instruction {
-                pending.push((target as usize, after));
-            }
+            pending.extend(instruction.jump_target().map(|target| (target, after)));
             pending.extend(instruction.falls_through().then_some((index + 1, after)));
         }
         Some(points)
@@ -160,10 +167,10 @@ impl Resolver<'_> {
 
 fn jump_targets(function: &Function) -> Vec<bool> {
     let mut targets = vec![false; function.code.len()];
-    for instruction in &function.code {
-        if let Instruction::Branch { target, .. } | Instruction::Jump(target) = *instruction {
-            targets[target as usize] = true;
-        }
-    }
+    function
+        .code
+        .iter()
+        .filter_map(|instruction| instruction.jump_target())
+        .for_each(|target| targets[target] = true);
     targets
 }

@@ -2,15 +2,15 @@
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 
-use crate::vm::svml::lift::analysis::Node;
+use crate::vm::svml::lift::analysis::{FlowEdge, Node};
 
 pub type NodeSet = SecondaryMap<Node, bool>;
-pub type Edges = Vec<(Node, Node)>;
+pub type Edges = Vec<FlowEdge>;
 
 /// The seeds, and every key that is reachable from a seed.
 pub fn reachable<K: EntityRef + Ord>(
     seeds: impl IntoIterator<Item = K>,
-    edges: impl IntoIterator<Item = (K, K)>,
+    edges: impl IntoIterator<Item = FlowEdge<K>>,
 ) -> SecondaryMap<K, bool> {
     let (mut pending, mut found) = (Vec::from_iter(seeds), SecondaryMap::new());
     if pending.is_empty() {
@@ -20,8 +20,8 @@ pub fn reachable<K: EntityRef + Ord>(
     edges.sort_unstable();
     while let Some(key) = pending.pop() {
         if !std::mem::replace(&mut found[key], true) {
-            let onward = &edges[edges.partition_point(|&(from, _)| from < key)..];
-            pending.extend(onward.iter().take_while(|&&(from, _)| from == key).map(|&(_, to)| to));
+            let onward = &edges[edges.partition_point(|edge| edge.from < key)..];
+            pending.extend(onward.iter().take_while(|edge| edge.from == key).map(|edge| edge.to));
         }
     }
     found
@@ -30,7 +30,7 @@ pub fn reachable<K: EntityRef + Ord>(
 /// The seeds, and every node from which a seed is reachable.
 pub fn reaching<'e>(
     seeds: impl IntoIterator<Item = Node>,
-    edges: impl IntoIterator<Item = &'e (Node, Node)>,
+    edges: impl IntoIterator<Item = &'e FlowEdge>,
 ) -> NodeSet {
-    reachable(seeds, edges.into_iter().map(|&(from, to)| (to, from)))
+    reachable(seeds, edges.into_iter().map(|edge| FlowEdge { from: edge.to, to: edge.from }))
 }

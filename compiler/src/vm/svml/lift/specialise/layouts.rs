@@ -18,7 +18,7 @@ use super::flow::{Edges, NodeSet};
 use crate::vm::svml::lift::analysis::intervals::Interval;
 use crate::vm::svml::lift::analysis::points_to::{Site, SiteKind, SiteSet};
 use crate::vm::svml::lift::analysis::types::{Kinds, Type};
-use crate::vm::svml::lift::analysis::{Analysis, Field, Node, Step};
+use crate::vm::svml::lift::analysis::{Analysis, Field, FlowEdge, Node, Step};
 use crate::vm::svml::lift::hir::Op;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -121,6 +121,7 @@ impl Layouts {
                 continue;
             };
             let family = layouts.families.entry(layouts.family_name(site)).or_default();
+            debug_assert!(family.sites.contains(&site));
             let is_load =
                 matches!(step.inst.op, Op::LoadElement | Op::Primitive(Primitive::Head | Primitive::Tail));
             family
@@ -151,7 +152,8 @@ impl Layouts {
         {
             let mut cells = family.cells(analysis);
             let Some(hub) = cells.next() else { continue };
-            edges.extend(cells.map(|cell| (cell, hub)).chain(family.loads.iter().map(|&load| (hub, load))));
+            edges.extend(cells.map(|cell| FlowEdge { from: cell, to: hub }));
+            edges.extend(family.loads.iter().map(|&load| FlowEdge { from: hub, to: load }));
         }
         edges
     }

@@ -18,7 +18,7 @@ use self::numbers::Numbers;
 use super::analysis::intervals::Interval;
 use super::analysis::points_to::SiteSet;
 use super::analysis::types::{Kinds, Type};
-use super::analysis::{Analysis, Instance, Node, Step, Target};
+use super::analysis::{Analysis, FlowEdge, Instance, Node, Step, Target};
 use super::hir::Op;
 use super::script::{Callable, Proc};
 use crate::ir;
@@ -176,9 +176,8 @@ fn tagged_results(analysis: &Analysis) -> SecondaryMap<Instance, bool> {
             analysis.steps_of(instance).filter(|step| matches!(step.inst.op, Op::Call { tail: true, .. }))
         {
             match &analysis.targets[&step.node] {
-                Target::Direct { callees, .. } => {
-                    edges.extend(callees.iter().map(|&(_, callee)| (callee, instance)))
-                }
+                Target::Direct { callees, .. } => edges
+                    .extend(callees.iter().map(|callee| FlowEdge { from: callee.instance, to: instance })),
                 Target::Megamorphic => seeds.push(instance),
             }
         }

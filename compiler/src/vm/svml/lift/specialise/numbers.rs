@@ -14,7 +14,7 @@ use unstack_runtime::svml::common::{Operator, Primitive};
 use super::flow::{Edges, NodeSet, reachable, reaching};
 use crate::vm::svml::lift::analysis::intervals::Interval;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::analysis::{Analysis, Node, Step};
+use crate::vm::svml::lift::analysis::{Analysis, FlowEdge, Node, Step};
 use crate::vm::svml::lift::hir::{Op, Value};
 use crate::vm::svml::lift::script::Literal;
 
@@ -70,7 +70,7 @@ impl Numbers {
     pub fn new(analysis: &Analysis, ties: Edges) -> Self {
         let has_numbers = |node: Node| analysis.types[node].may_be(Kinds::NUMBER);
         let copies =
-            analysis.copies.iter().copied().filter(|&(from, to)| has_numbers(from) && has_numbers(to));
+            analysis.copies.iter().copied().filter(|edge| has_numbers(edge.from) && has_numbers(edge.to));
         let steps = analysis.steps().filter(|step| has_numbers(step.node) || step.args().any(has_numbers));
         let graph = Graph { analysis, copies: copies.collect(), steps: steps.collect() };
         let mut edges = graph.operand_edges(|step, position| graph.passes_floating(step, position));
@@ -82,7 +82,14 @@ impl Numbers {
         let quotients = graph.steps_with(Operator::Divide).map(|step| step.node);
         seeds.extend(quotients.filter(|&node| !wanted[node] || doubted[node]));
         seeds.extend(graph.runaways().into_iter().filter(|&node| !wanted[node]));
-        Self { floating: reachable(seeds, edges), signed_zero: graph.signed_zeros() }
+        let (floating, signed_zero) = (reachable(seeds, edges), graph.signed_zeros());
+        for set in [&floating, &signed_zero] {
+            debug_assert!(
+                graph.copies.iter().all(|edge| !set[edge.from] || set[edge.to]),
+                "closed under copies"
+            );
+        }
+        Self { floating, signed_zero }
     }
 }
 
@@ -102,7 +109,7 @@ impl<'a> Graph<'a> {
             self.steps.iter().filter(|step| computes(step.inst.op) && !self.numbers(step.node).is_empty())
         {
             let chosen = step.args().enumerate().filter(|&(position, _)| is_chosen(step, position));
-            edges.extend(chosen.map(|(_, arg)| (arg, step.node)));
+            edges.extend(chosen.map(|(_, arg)| FlowEdge { from: arg, to: step.node }));
         }
         edges
     }
@@ -233,7 +240,7 @@ impl<'a> Graph<'a> {
         observers.retain(|&node| may_have_one(node));
         let mut edges = self.operand_edges(|_, _| true);
         edges.extend(&self.copies);
-        edges.retain(|&(from, to)| may_have_one(from) && may_have_one(to));
+        edges.retain(|edge| may_have_one(edge.from) && may_have_one(edge.to));
         let observed = reaching(observers, &edges);
         // A −0 that is preserved for one use also reaches the value's other uses.
         let seeds = observed.iter().filter(|&(_, &is_observed)| is_observed).map(|(node, _)| node);

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::syntax::tree::{self, Body, Name, Span, Statement};
 
 use super::builtins;
-use super::files::File;
+use super::files::{File, MAIN_FILE};
 use super::function_text::function_text;
 use super::locals::{Change, Locals};
 use super::resolve::{Binding, Resolution};
@@ -146,7 +146,7 @@ impl<'a> Emitter<'a> {
     pub fn new(files: &'a [File], resolution: &'a Resolution) -> Self {
         let (slots, frame) = (
             vec![Slot::default(); resolution.variables.len()],
-            Frame::new(Site { file: 0, span: Span::default(), subject: None }, 0),
+            Frame::new(Site { file: MAIN_FILE, span: Span::default(), subject: None }, 0),
         );
         Self {
             files,
@@ -157,7 +157,7 @@ impl<'a> Emitter<'a> {
             strings: FxHashMap::default(),
             text_bytes: 0,
             frame,
-            file: 0,
+            file: MAIN_FILE,
             level: 0,
         }
     }
@@ -170,7 +170,7 @@ impl<'a> Emitter<'a> {
 
     /// Ends the entry function with the program's own file, and makes it the last function.
     pub fn program(&mut self, statements: &[Statement<'a>]) {
-        self.open_file(0, statements);
+        self.open_file(MAIN_FILE, statements);
         self.statements_to_result(statements);
         let finished = Frame::new(self.frame.draft.site, 0);
         self.functions.push(std::mem::replace(&mut self.frame, finished).draft);
@@ -189,8 +189,7 @@ impl<'a> Emitter<'a> {
     fn emit_about(&mut self, instruction: Instruction, span: Span, subject: Option<&'a str>) {
         let frame = &mut self.frame;
         if frame.is_reachable {
-            let (taken, left) = instruction.stack_effect();
-            frame.depth = frame.depth - taken + left;
+            frame.depth = frame.depth - instruction.operand_count() + instruction.result_count();
             frame.draft.stack_size = frame.draft.stack_size.max(frame.depth as u32);
             frame.draft.code.push(instruction);
             frame.draft.sites.push(Site { file: self.file, span, subject });
@@ -367,6 +366,10 @@ impl<'a> Emitter<'a> {
                 self.emit(Instruction::ReturnUndefined, last_byte(span));
             }
         }
+        debug_assert!(
+            self.frame.loops.is_empty() && self.level == self.frame.level,
+            "every block has been closed"
+        );
         let draft = std::mem::replace(&mut self.frame, outer).draft;
         self.level -= 1;
         let (arity, has_rest) = (function.parameters.len() as u32, function.rest.is_some());

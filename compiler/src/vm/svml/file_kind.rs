@@ -1,14 +1,14 @@
 //! Detects which of the four kinds of SVML file an input is, and loads it.
 
-use super::Binary;
-use super::json::Json;
-use crate::vm::svml::image::{Image, MAGIC};
-use crate::vm::svml::program::Program;
-use crate::vm::svml::source::{self, Compiled};
-use crate::vm::svml::text::Assembly;
-use crate::vm::svml::{SOURCE_EXTENSION, TEXT_EXTENSION};
+use super::image::{Image, MAGIC};
+use super::load::{Binary, Json};
+use super::program::Program;
+use super::source::{self, Compiled};
+use super::text::Assembly;
 use crate::vm::{Likeness, Listing, Refusal, Source, detect};
 
+pub const SOURCE_EXTENSION: &str = "js";
+pub const TEXT_EXTENSION: &str = "svms";
 /// The start of a file as text, without white space or comments.
 fn opening(source: &Source) -> String {
     source

@@ -1,0 +1,66 @@
+//! Runs the worklist to a fixpoint, and then records the live instances and the flow of values.
+//!
+//! The recording pass evaluates every live instruction once more. With debug assertions, it also checks
+//! that no type would change, which is the premise of the analysis's soundness.
+
+use cranelift_entity::SecondaryMap;
+
+use super::points_to::SiteKind;
+use super::results::{Analysis, Instance, Target};
+use super::solver::{Solver, Widening};
+use super::types::Kinds;
+use crate::vm::svml::lift::hir::Value;
+use crate::vm::svml::lift::script::Script;
+use crate::vm::svml::lift::script::captures::Captures;
+use crate::vm::svml::program::Program;
+
+pub fn analyse(program: &Program, script: &Script, captures: &Captures) -> Analysis {
+    let mut solver = Solver::new(program, script, captures);
+    let entry = solver.add_instance(Script::ENTRY, false);
+    debug_assert_eq!(entry, Instance::ENTRY);
+    solver.write(
+        solver.analysis.instances[entry].node(Value::CLOSURE),
+        Kinds::UNDEFINED.into(),
+        Widening::Never,
+    );
+    while let Some(node) = solver.advance() {
+        match solver.owner(node) {
+            Some(instance) => solver.evaluate(instance),
+            None => solver.propagate(node),
+        }
+        while let Some(unification) = solver.analysis.points_to.unifications.pop() {
+            solver.merge_cells(unification.absorbed);
+            if solver.analysis.points_to.kind(unification.absorbed) == SiteKind::Function {
+                solver.unify_functions(unification);
+            }
+        }
+    }
+    record(&mut solver);
+    solver.analysis
+}
+
+/// Finds the live instances, and records the copies that they make under the final types and call targets.
+fn record(solver: &mut Solver<'_>) {
+    solver.is_recording = true;
+    let mut is_live: SecondaryMap<Instance, bool> = SecondaryMap::new();
+    let mut indirect: Vec<Instance> = solver.analysis.indirect.values().copied().collect();
+    let mut pending = vec![Instance::ENTRY];
+    while let Some(instance) = pending.pop() {
+        if std::mem::replace(&mut is_live[instance], true) {
+            continue;
+        }
+        for node in solver.analysis.steps_of(instance).map(|step| step.node).collect::<Vec<_>>() {
+            solver.current = node;
+            solver.evaluate(instance);
+            match solver.analysis.targets.get(&node) {
+                Some(Target::Direct { callees, .. }) => {
+                    pending.extend(callees.iter().map(|callee| callee.instance))
+                }
+                Some(Target::Megamorphic) => pending.append(&mut indirect),
+                None => {}
+            }
+        }
+    }
+    solver.analysis.live = solver.analysis.instances.keys().filter(|&instance| is_live[instance]).collect();
+    solver.record_links();
+}

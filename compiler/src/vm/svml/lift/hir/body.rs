@@ -1,0 +1,161 @@
+//! The data types of the HIR.
+
+use std::ops::Range;
+
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
+use smallvec::SmallVec;
+use unstack_runtime::fault::FaultKind;
+use unstack_runtime::svml::common::{Operator, Primitive};
+
+pub use crate::ir::Block;
+use crate::vm::svml::lift::script::{Arguments, Literal, Proc, Var};
+
+/// Identifies an instruction and its result.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Value(u32);
+entity_impl!(Value, "v");
+
+impl Value {
+    /// The entry block's first parameter: the function that was called. Its arguments follow.
+    pub const CLOSURE: Self = Self(0);
+}
+
+pub type Values = SmallVec<[Value; 4]>;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Callee {
+    Known(Proc),
+    /// The function value in the first operand.
+    Value(Arguments),
+}
+
+/// What a branch has established about a `refine`'s first operand.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Test {
+    /// A type predicate such as `is_null` returned this boolean.
+    Is(Primitive, bool),
+    /// The comparison `first OPERATOR second` of the two operands returned this boolean.
+    Compares(Operator, bool),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Op {
+    Param,
+    Literal(Literal),
+    Binary(Operator),
+    Not,
+    Negate,
+    Primitive(Primitive),
+    /// The operands are the elements.
+    NewArray,
+    LoadElement,
+    StoreElement,
+    /// The operands are the captured values and boxes.
+    NewClosure(Proc),
+    /// Loads a captured variable from the closure operand.
+    LoadCapture(Var),
+    NewBox(Var),
+    LoadBox(Var),
+    StoreBox(Var),
+    LoadGlobal(Var),
+    StoreGlobal(Var),
+    /// Returns its operand, or faults with `uninitialised variable`.
+    CheckAssigned,
+    Refine(Test),
+    /// The first operand is the callee's closure. A tail call is followed by the return of its result.
+    Call {
+        callee: Callee,
+        tail: bool,
+    },
+    /// Faults unless the first operand, a function, accepts the argument count in the second.
+    CheckArity,
+    CheckDepth,
+    Show(u32),
+    /// The operands are the arguments for the target's parameters.
+    Jump(Block),
+    /// Goes to the first block if the operand is true, and otherwise to the second. Neither has another
+    /// predecessor.
+    Branch([Block; 2]),
+    Return,
+    Fail(FaultKind, &'static str),
+}
+
+impl Op {
+    pub fn is_terminator(self) -> bool {
+        matches!(self, Self::Jump(_) | Self::Branch(_) | Self::Return | Self::Fail(..))
+    }
+
+    pub fn has_value(self) -> bool {
+        !self.is_terminator()
+            && !matches!(
+                self,
+                Self::StoreElement
+                    | Self::StoreBox(_)
+                    | Self::StoreGlobal(_)
+                    | Self::CheckArity
+                    | Self::CheckDepth
+                    | Self::Show(_)
+            )
+    }
+
+    pub fn successors(&self) -> &[Block] {
+        match self {
+            Self::Jump(target) => std::slice::from_ref(target),
+            Self::Branch(targets) => targets,
+            _ => &[],
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Inst {
+    pub op: Op,
+    pub args: Values,
+    /// The bytecode address.
+    pub address: u32,
+    /// The first variable that held the result, for reports.
+    pub name: Option<Var>,
+}
+
+#[derive(Clone, Debug)]
+pub struct BlockData {
+    /// The indexes of the block's values: parameters first, and the terminator last.
+    pub values: Range<usize>,
+    pub param_count: usize,
+    /// Whether the block lies between a backward jump and that jump's target.
+    pub may_repeat: bool,
+}
+
+impl BlockData {
+    pub fn all(&self) -> impl Iterator<Item = Value> + use<> {
+        self.values.clone().map(Value::new)
+    }
+
+    pub fn params(&self) -> impl Iterator<Item = Value> + use<> {
+        self.all().take(self.param_count)
+    }
+
+    pub fn terminator(&self) -> Value {
+        Value::new(self.values.end - 1)
+    }
+}
+
+/// Blocks are numbered in reverse postorder, and values in the order of their blocks.
+#[derive(Clone, Debug, Default)]
+pub struct Body {
+    pub insts: PrimaryMap<Value, Inst>,
+    pub blocks: PrimaryMap<Block, BlockData>,
+    /// The instructions that use each value, in ascending order.
+    pub users: SecondaryMap<Value, Values>,
+}
+
+impl Body {
+    /// The control-flow edges, as pairs of block indexes.
+    pub(super) fn edges(&self) -> Vec<(u32, u32)> {
+        let from = |(block, data): (Block, &BlockData)| {
+            let successors = self.insts[data.terminator()].op.successors();
+            successors.iter().map(move |next| (block.as_u32(), next.as_u32())).collect::<SmallVec<[_; 2]>>()
+        };
+        self.blocks.iter().flat_map(from).collect()
+    }
+}

@@ -1,0 +1,58 @@
+//! The state for lowering one instance. The other modules of this folder add its methods.
+
+use cranelift_entity::SecondaryMap;
+use unstack_runtime::svml::value as runtime;
+
+use super::operand::{Operand, Operands};
+use super::statics::Statics;
+use crate::ir::{Block, Builder};
+use crate::vm::svml::lift::analysis::types::Kinds;
+use crate::vm::svml::lift::analysis::{Instance, InstanceData, Step};
+use crate::vm::svml::lift::context::Context;
+use crate::vm::svml::lift::hir;
+use crate::vm::svml::lift::specialise::Facts;
+
+pub struct Lowerer<'l, 'a> {
+    pub ir: Builder<'l>,
+    pub statics: &'l mut Statics<'a>,
+    pub context: Context<'a>,
+    pub instance: &'a InstanceData,
+    pub is_entry: bool,
+    /// The operand that each lowered HIR value became.
+    pub values: SecondaryMap<hir::Value, Option<Operand>>,
+    pub blocks: SecondaryMap<hir::Block, Option<Block>>,
+    pub pending: Vec<hir::Block>,
+    /// Whether the code being emitted runs once or rarely, so that size matters more than speed.
+    pub is_cold: bool,
+}
+
+impl<'l, 'a> Lowerer<'l, 'a> {
+    pub fn new(ir: Builder<'l>, statics: &'l mut Statics<'a>, instance: Instance) -> Self {
+        let context = statics.context;
+        Self {
+            ir,
+            statics,
+            context,
+            instance: &context.analysis.instances[instance],
+            is_entry: instance == Instance::ENTRY,
+            values: SecondaryMap::new(),
+            blocks: SecondaryMap::with_default(None),
+            pending: vec![hir::Block::ENTRY],
+            is_cold: false,
+        }
+    }
+
+    pub fn step(&self, value: hir::Value) -> Step<'a> {
+        self.instance.step(value)
+    }
+
+    pub fn facts(&self, value: hir::Value) -> Facts {
+        self.context.plan.facts(self.instance.node(value))
+    }
+
+    pub fn operands(&mut self, step: Step<'_>) -> Operands {
+        // A closure that was not passed has no operand, and neither has a result inside a run.
+        let absent = Operand::new(self.constant(runtime::Value::UNDEFINED), Facts::of(Kinds::UNDEFINED));
+        step.inst.args.iter().map(|&arg| self.values[arg].unwrap_or(absent)).collect()
+    }
+}
