@@ -1,4 +1,4 @@
-//! Compiles functions in parallel, and keeps of each what the object file needs.
+//! Compiles functions in parallel, and extracts from Cranelift's output what the object file needs.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -23,12 +23,12 @@ pub struct Code {
     /// Only padding and constants follow this offset.
     pub instructions_end: usize,
     pub relocations: Vec<Relocation>,
-    /// Where ranges of `bytes` came from, in order. Prologues and tables are in none.
+    /// The bytecode location of each range of `bytes`, sorted. Prologues and jump tables are in no range.
     pub locs: Vec<(Range<u32>, Loc)>,
-    /// By offset.
+    /// Sorted by offset.
     pub sites: Vec<Site>,
     pub unwind: Option<UnwindInfo>,
-    /// How many bytes below the frame pointer the first numbered slot lies.
+    /// The distance in bytes from the frame pointer down to root slot 0.
     pub slots_depth: u32,
 }
 
@@ -46,7 +46,7 @@ pub enum RelocationTarget {
     Label(u32),
 }
 
-/// See [`unstack_runtime::tables::Site`].
+/// A trap or a call that the runtime must be able to look up. See [`unstack_runtime::tables`].
 pub struct Site {
     pub offset: u32,
     pub loc: Loc,
@@ -57,7 +57,7 @@ pub struct Site {
 pub enum SiteKind {
     Trap(Trap),
     Call,
-    /// A call with live references. Their first slot lies `depth` bytes below the frame pointer.
+    /// A call with live references. Root slot 0 lies `depth` bytes below the frame pointer.
     Safepoint {
         depth: u32,
         roots: Roots,

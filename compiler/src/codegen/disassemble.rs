@@ -1,4 +1,4 @@
-//! The texts of `--emit clif` and `--emit asm`, with the bytecode address of each instruction.
+//! The text that `--emit clif` and `--emit asm` write, with the bytecode address of each instruction.
 
 use std::fmt::Write;
 
@@ -14,7 +14,7 @@ use crate::codegen::{SILENT, Settings};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Loc, Module};
 
-/// As in `0x0031 in gcd < 0x00a4 in main`.
+/// Formats a location and its inlined calls, as in `0x0031 in gcd < 0x00a4 in main`.
 fn describe(module: &Module, function: &Function, loc: Loc) -> String {
     let name = |loc: Loc| module.routines[function.scopes[loc.scope].routine].name.escape_debug();
     function
@@ -32,7 +32,7 @@ pub fn clif_text(module: &Module, settings: &Settings) -> String {
         let lowered = lower::lower(module, func, &*isa);
         text += &format!("; {}\n", function.name.escape_debug());
         for line in lowered.clif.display().to_string().lines() {
-            // An instruction's line starts with its source location, which is an index of ours.
+            // An instruction's line starts with its source location, which is an index into `origins`.
             let located = line.strip_prefix('@').and_then(|line| {
                 let (index, inst) = line.split_once(' ')?;
                 Some((lowered.origins.get(usize::from_str_radix(index, 16).ok()?)?.loc, inst.trim()))
@@ -81,7 +81,7 @@ fn write_function(
     let mut relocations = code.relocations.iter().peekable();
     let mut ranges = code.locs.iter().peekable();
     let mut shown = None;
-    // Decoding starts afresh with each range, so data before it cannot put it out of step.
+    // Decoding restarts at each range, so that inline data cannot desynchronise it.
     let mut starts: Vec<usize> =
         [0].into_iter().chain(code.locs.iter().map(|(range, _)| range.start as usize)).collect();
     starts.push(code.instructions_end);

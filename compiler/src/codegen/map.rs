@@ -1,4 +1,4 @@
-//! From an offset in the compiled code back to the bytecode, for the profiler.
+//! Maps an offset in the compiled code back to the bytecode, for the profiler.
 
 use std::ops::Range;
 
@@ -27,8 +27,8 @@ impl CodeMap {
         Self { first_symbol, functions: placed.into_iter().map(map).collect() }
     }
 
-    /// The routine and address of the instruction at `offset`, then of each call that it was
-    /// inlined through. None outside the code.
+    /// The routine and bytecode address of the instruction at `offset`, followed by those of each call that
+    /// it was inlined through. `None` if the offset is outside the code.
     pub fn instructions_at(&self, module: &Module, offset: u32) -> Option<Vec<(Routine, u32)>> {
         let mapped =
             self.functions.get(self.functions.partition_point(|mapped| mapped.range.end <= offset))?;

@@ -1,4 +1,4 @@
-//! From the IR to machine code, through Cranelift. Nothing outside this folder sees CLIF.
+//! Compiles the IR to machine code through Cranelift. Nothing outside this folder sees CLIF.
 
 mod code;
 mod debug;
@@ -21,9 +21,9 @@ use crate::ir::Listing;
 
 pub struct Settings {
     pub target: Target,
-    /// Has Cranelift check its input.
+    /// Whether Cranelift verifies its input.
     pub verify: bool,
-    /// Leaves out debug information. Backtraces of faults do not need it.
+    /// Whether to omit debug information. Fault backtraces do not need it.
     pub strip: bool,
 }
 
@@ -35,7 +35,7 @@ pub struct Lines<'a> {
     pub listing: &'a Listing,
 }
 
-/// Told of the work done, from any thread: a stage's name, and how many of its steps are over.
+/// A progress callback, called from any thread with a stage's name, its finished steps and its total steps.
 pub type Progress<'a> = &'a (dyn Fn(&'static str, usize, usize) + Sync);
 
 pub const SILENT: Progress<'static> = &|_, _, _| ();

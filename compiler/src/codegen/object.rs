@@ -1,5 +1,5 @@
-//! Writes the object file: code, data, and the description that the runtime starts from. It
-//! exports no symbol, so any number of them link together.
+//! Writes the object file: code, data, and the program description that the runtime starts from. The file
+//! exports no symbol, so any number of them can be linked together.
 
 use std::mem::offset_of;
 
@@ -65,8 +65,8 @@ pub fn object(
     Ok(Object { bytes: product.emit().map_err(Error::new)?, map: CodeMap::new(first_symbol, placed) })
 }
 
-/// The name of each reachable function and datum and of each import: distinct, and plain enough
-/// for any tool.
+/// Symbol names for the reachable functions and data, and for the imports. They are distinct, and use only
+/// characters that every tool accepts.
 pub fn symbol_names(module: &Module, graph: &CallGraph) -> Vec<(Symbol, String)> {
     let imports =
         module.imports.iter().map(|(import, data)| (Symbol::Import(import), data.function.symbol.to_owned()));
@@ -201,7 +201,7 @@ impl Writer<'_> {
         program.define(bytes.into());
         program.set_align(align_of::<Program>() as u64);
         program.set_custom_section(PROGRAM_SECTION);
-        // Nothing refers to it by name.
+        // No symbol refers to the description, so the linker must be told to keep it.
         program.set_used(true);
         self.point(&mut program, offset_of!(Program, code), first_function, 0);
         if let Some(entry) = self.module.entry {

@@ -22,7 +22,7 @@ pub struct Tables {
 }
 
 impl Tables {
-    /// `placed` has each function's offset in the code, in rising order.
+    /// `placed` has each function with its offset in the code, in ascending order.
     pub fn new(module: &Module, placed: &[(u32, Code)], lines: Lines<'_>) -> Self {
         let mut tables = Self { quotes: lines.listing.quotes(), ..Self::default() };
         tables.file_name = tables.string(lines.path);
@@ -46,7 +46,7 @@ impl Tables {
             return known;
         }
         let index = self.strings.len() as u32;
-        // These end up on a terminal.
+        // These strings are printed to a terminal, so control characters are replaced.
         let shown: String =
             text.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect();
         self.strings.extend(shown.bytes().chain([0]));
@@ -54,7 +54,8 @@ impl Tables {
         index
     }
 
-    /// Support code has no address in the program, so it is left out.
+    /// Interns a location and its chain of inlined calls. Support code has no bytecode address, so it is
+    /// omitted.
     fn place(&mut self, module: &Module, function: &Function, loc: Loc, lines: Lines<'_>) -> u32 {
         let chain: Vec<Loc> = function.inline_chain(loc).collect();
         chain.into_iter().rev().fold(NONE, |caller, Loc { scope, address }| {

@@ -9,8 +9,8 @@ use target_lexicon::{Architecture, BinaryFormat, Endianness, OperatingSystem, Po
 #[derive(Clone, Debug)]
 pub struct Target {
     triple: Triple,
-    /// Uses all that this processor has, rather than only what any of its architecture has (which
-    /// for x86-64 means x86-64-v2). Only for the host.
+    /// Whether to use every feature of the host's processor, instead of the architecture's baseline
+    /// (x86-64-v2 on x86-64). Ignored for other architectures.
     pub native_cpu: bool,
 }
 
@@ -45,12 +45,12 @@ impl Target {
         &self.triple
     }
 
-    /// Whether this machine's processor runs its code.
+    /// Whether the host's processor can run code for this target.
     pub fn is_host(&self) -> bool {
         self.triple.architecture == Triple::host().architecture
     }
 
-    /// Whether every processor of its architecture has 128-bit vectors.
+    /// Whether the architecture's baseline includes 128-bit vectors.
     pub fn has_vectors(&self) -> bool {
         matches!(self.triple.architecture, Architecture::X86_64 | Architecture::Aarch64(_))
     }
@@ -58,12 +58,12 @@ impl Target {
     pub(super) fn isa(&self, verify: bool) -> OwnedTargetIsa {
         let mut shared = settings::builder();
         for (name, value) in [
-            // Our passes have done what Cranelift's would, and it keeps their placement this way.
+            // Our passes have already done this work, and Cranelift's would move instructions again.
             ("opt_level", "none"),
             ("enable_verifier", if verify { "true" } else { "false" }),
             // Every symbol is near, so code is position-independent without a global offset table.
             ("is_pic", "false"),
-            // Tail calls, backtraces, profiles and the collector all need them.
+            // Tail calls, backtraces, profiles and the collector all need frame pointers.
             ("preserve_frame_pointers", "true"),
             // A large frame must not step over the guard page.
             ("enable_probestack", "true"),
@@ -104,7 +104,7 @@ fn host_features() -> impl Iterator<Item = &'static str> {
     .filter_map(|(feature, present)| present.then_some(feature))
 }
 
-/// No optional feature of the other architectures bears on the instructions that we use.
+/// On the other architectures, no optional feature affects the instructions that we use.
 #[cfg(not(target_arch = "x86_64"))]
 fn host_features() -> impl Iterator<Item = &'static str> {
     std::iter::empty()

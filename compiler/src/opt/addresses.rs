@@ -1,8 +1,8 @@
 //! Moves the constant parts of addresses into their offsets, and joins stores of adjacent constants. In an
 //! innermost loop, a term of an index that does not change is added to the base before the loop.
 //!
-//! It comes late, once unrolling has made its constants. A sum that goes round a loop stays as it is, since
-//! using its operand instead would keep both alive.
+//! It runs late, after unrolling has created those constants. A sum that is passed along a back edge is not
+//! folded, because using its operand instead would keep both values live.
 
 use cranelift_entity::SecondaryMap;
 

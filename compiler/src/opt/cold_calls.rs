@@ -1,8 +1,9 @@
-//! Routes rare calls into the runtime through wrappers that preserve every register.
+//! Routes rare runtime calls through wrappers that preserve every register.
 //!
-//! The register allocator does not know that a block is cold. One ordinary call there, to grow an
-//! array or to collect, would cost the loop around it all its float registers and most others.
-//! Arguments and the result pass through memory, so that no value is drawn to a fixed register.
+//! The register allocator does not know that a block is cold. One ordinary call there, to grow an array or
+//! to collect, would cost the surrounding loop all its float registers and most of the others. Arguments
+//! and the result pass through static cells, so that no value is constrained to a fixed register. The cells
+//! can be shared because a program has one thread, and a wrapper reads them before it calls.
 
 use rustc_hash::FxHashMap;
 
@@ -11,10 +12,10 @@ use crate::ir::cfg::Cfg;
 use crate::ir::loops::cold_blocks;
 use crate::ir::*;
 
-/// As many as a function of the runtime takes.
+/// The most arguments that a runtime function takes.
 const CELLS: usize = 6;
 
-/// No pass that cares about regions runs after this one.
+/// The region is arbitrary, because no later pass depends on aliasing.
 fn cell(index: usize) -> Access {
     Access::new(Region(0), 8 * index as i32)
 }
@@ -34,6 +35,7 @@ pub fn run(module: &mut Module) {
                 let (base, zero) =
                     (function.constant(Type::I64, Constant::Data(cells, 0)), function.int(Type::I64, 0));
                 let insts = &mut function.blocks[block].insts;
+                debug_assert!(inst.args.len() <= CELLS && inst.results.len() <= 1);
                 insts.extend(inst.args.iter().enumerate().map(|(index, &arg)| {
                     Inst::new(Op::Store(cell(index)), &[base, zero, arg], &[], inst.loc)
                 }));
@@ -48,7 +50,7 @@ pub fn run(module: &mut Module) {
     }
 }
 
-/// The blocks marked cold, and the cold ones from which hot code can be reached.
+/// The blocks that are marked cold, and the inferred cold blocks from which control returns to hot code.
 fn rare_blocks(function: &Function) -> Vec<Block> {
     let cfg = Cfg::new(function);
     let cold = cold_blocks(function, &cfg);

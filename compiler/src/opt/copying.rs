@@ -1,21 +1,22 @@
-//! Copies blocks within a function.
+//! Duplicates blocks within a function, and repairs SSA form.
 //!
-//! A value that is defined in copied code has several definitions afterwards. So first each one that
-//! is used outside passes through a variable, whose assignment is copied with the rest, and at the
-//! end [`ssa::construct`](crate::ir::ssa::construct) merges them.
+//! After copying, a value from the copied blocks has several definitions. So [`isolate`] first routes each
+//! value that is used outside its group through a variable, whose assignment is then copied with the block.
+//! The pass finishes with [`ssa::construct`](crate::ir::ssa::construct), which merges the definitions.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
 use crate::ir::*;
 
-/// Prepares groups of blocks for copying. They do not overlap, and each is entered only at a block
-/// that dominates the rest of it.
+/// Prepares groups of blocks for copying. The groups must be disjoint, and each must be entered only at a
+/// block that dominates the rest of the group.
 pub fn isolate<'a>(function: &mut Function, groups: impl IntoIterator<Item = &'a [Block]>) {
     let mut group_of: SecondaryMap<Block, usize> = SecondaryMap::new();
     let mut home: SecondaryMap<Value, Option<Block>> = SecondaryMap::new();
     for (blocks, group) in groups.into_iter().zip(1..) {
         for &block in blocks {
+            debug_assert_eq!(group_of[block], 0, "{block} is in two groups");
             group_of[block] = group;
             function.blocks[block].definitions().for_each(|value| home[value] = Some(block));
         }
@@ -52,7 +53,8 @@ pub fn isolate<'a>(function: &mut Function, groups: impl IntoIterator<Item = &'a
     }
 }
 
-/// Returns the copies, in the same order. Edges between the blocks lead between the copies.
+/// Returns the copies, in the same order. An edge between two of the blocks becomes an edge between their
+/// copies.
 pub fn copy(function: &mut Function, blocks: &[Block]) -> Vec<Block> {
     let copies: Vec<Block> =
         blocks.iter().map(|&block| function.blocks.push(function.blocks[block].clone())).collect();
@@ -69,7 +71,7 @@ pub fn copy(function: &mut Function, blocks: &[Block]) -> Vec<Block> {
     copies
 }
 
-/// Makes the edges from `blocks` to `old` lead to `new`.
+/// Retargets every edge from one of `blocks` to `old`, so that it leads to `new`.
 pub fn redirect(function: &mut Function, blocks: &[Block], old: Block, new: Block) {
     for &block in blocks {
         function.blocks[block]

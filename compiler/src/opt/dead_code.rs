@@ -1,7 +1,9 @@
-//! Removes the instructions and block parameters that nothing with an effect depends on.
+//! Dead code elimination by mark and sweep: removes the instructions and block parameters that no effect
+//! depends on.
 //!
-//! Liveness spreads from effects and terminators, so a value that only feeds itself round a loop
-//! goes too. The loop itself stays, since it might not end.
+//! Marking starts from the operands of terminators and of instructions with effects, and visits each value
+//! once. So a value that only feeds itself around a loop is removed too. Branches are never removed, so a
+//! loop that might not terminate stays.
 
 use cranelift_entity::SecondaryMap;
 
@@ -30,13 +32,14 @@ pub fn run(function: &mut Function, summaries: &Summaries) {
     }
 }
 
-/// Removes parameters of a block, and their values from each edge to it.
+/// Removes parameters from a block, and the matching arguments from each edge to it.
 pub fn remove_params(function: &mut Function, cfg: &Cfg, block: Block, is_removed: impl Fn(Value) -> bool) {
     if !function.blocks[block].params.iter().any(|&param| is_removed(param)) {
         return;
     }
     let params = std::mem::take(&mut function.blocks[block].params);
     for &from in &cfg.predecessors[block] {
+        debug_assert_eq!(function.edge(from).args.len(), params.len());
         let mut params = params.iter();
         function.edge_mut(from).args.retain(|_| params.next().is_some_and(|&param| !is_removed(param)));
     }

@@ -1,19 +1,24 @@
-//! What each function can do when it is called: the union of what it and its callees do.
+//! Interprocedural side-effect analysis: each function's summary is the union of its own effects and its
+//! callees'.
 //!
-//! A summary tells what a caller can see once the call returns, so it leaves out the blocks that end the
-//! program. Those can read and print anything. A pure function may therefore be spared a second call, but
-//! no call may move past a store, and no store past a call.
+//! Summaries are computed bottom up over the call graph's strongly connected components. An indirect call
+//! has the effects of every function whose address is taken, so the computation repeats until that union
+//! stops growing. Effects form a finite lattice, so this terminates.
+//!
+//! A summary describes what a caller can observe after the call returns. It therefore omits blocks that end
+//! the program, although those can read and print anything. As a result, a repeated call of a pure function
+//! may be removed, but no call and store may be reordered.
 
 use cranelift_entity::SecondaryMap;
 
 use crate::ir::calls::CallGraph;
 use crate::ir::*;
 
-/// What a function does itself, and the calls that add to that.
+/// The effects of a function's own instructions, and the calls that add to them.
 #[derive(Clone)]
 pub struct OwnEffects {
     effects: Effects,
-    /// With whether its block ends the program, which leaves a caller nothing to see.
+    /// Each callee, and whether the call is in a block that ends the program.
     calls: Vec<(Callee, bool)>,
 }
 
@@ -43,6 +48,7 @@ impl OwnEffects {
     }
 }
 
+/// Whether the access is to a `--stats` counter, which does not count as an effect.
 fn is_counting(op: Op) -> bool {
     matches!(op, Op::Load(access) | Op::Store(access) if access.region == Region::STATISTICS)
 }
@@ -58,7 +64,7 @@ fn of_memory_access(op: Op) -> Effects {
 pub struct Summaries {
     functions: SecondaryMap<Func, Effects>,
     imports: SecondaryMap<Import, Effects>,
-    /// Of any function whose address is taken.
+    /// The union of the summaries of all functions whose address is taken.
     indirect: Effects,
 }
 
@@ -72,7 +78,8 @@ impl Summaries {
         for (import, data) in &module.imports {
             summaries.imports[import] = data.effects;
         }
-        // The first round finds what an indirect call can do, and the second tells those who make one.
+        // Each pass may raise the effects of an indirect call, which the next pass propagates to the
+        // callers.
         let components = graph.components();
         loop {
             for component in &components {
@@ -94,7 +101,7 @@ impl Summaries {
 
     fn of_body(&self, own: &OwnEffects) -> Effects {
         let calls = own.calls.iter().map(|&(callee, ends)| match self.of_call(callee) {
-            // The collector still walks the caller's frame.
+            // Only a collection matters here, because the collector still walks the caller's frame.
             Effects { collects, .. } if ends => Effects { collects, pure: !collects, ..Effects::PURE },
             effects => effects,
         });
@@ -116,8 +123,8 @@ impl Summaries {
         }
     }
 
-    /// Whether an instruction can go when nothing uses its results. A call of one of the program's
-    /// functions cannot: it might fault, or never return.
+    /// Whether an instruction can be removed when its results are unused. A call of one of the program's
+    /// functions cannot be, because it might fault or never return.
     pub fn is_removable(&self, op: Op) -> bool {
         match op {
             Op::Load(_) | Op::Address | Op::Reload(_) => true,

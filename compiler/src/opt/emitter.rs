@@ -1,4 +1,5 @@
-//! How a pass appends instructions to a block. Nothing is folded here, since cleaning follows.
+//! Appends instructions to a block on behalf of a pass. It folds nothing, because the clean-up passes
+//! follow.
 
 use crate::ir::*;
 
@@ -9,12 +10,12 @@ pub struct Emitter<'a> {
 }
 
 impl<'a> Emitter<'a> {
-    /// With the location of the block's terminator.
+    /// An emitter that uses the location of the block's terminator.
     pub fn at_end_of(function: &'a mut Function, block: Block) -> Self {
         Self { loc: function.blocks[block].terminator.loc, function, block }
     }
 
-    /// For another block, with the same location.
+    /// An emitter for another block, with the same location.
     pub fn at(&mut self, block: Block) -> Emitter<'_> {
         Emitter { function: self.function, block, loc: self.loc }
     }
@@ -23,7 +24,7 @@ impl<'a> Emitter<'a> {
         self.function.append(self.block, op, args, result, self.loc)
     }
 
-    /// An instruction without a result.
+    /// Appends an instruction that has no result.
     pub fn effect(&mut self, op: Op, args: &[Value]) {
         self.function.blocks[self.block].insts.push(Inst::new(op, args, &[], self.loc));
     }
@@ -45,12 +46,12 @@ impl<'a> Emitter<'a> {
         self.op(Op::Select, &[condition, if_true, if_false], ty)
     }
 
-    /// Does nothing to a value that has the type already.
+    /// Returns the value unchanged if it already has the type.
     pub fn convert(&mut self, conversion: Conversion, ty: Type, value: Value) -> Value {
         if self.function.ty(value) == ty { value } else { self.op(Op::Convert(conversion), &[value], ty) }
     }
 
-    /// Of two unsigned integers.
+    /// The unsigned minimum.
     pub fn min(&mut self, a: Value, b: impl Operand) -> Value {
         let is_less = self.compare(Cond::LtU, a, b);
         self.select(is_less, a, b)

@@ -1,8 +1,13 @@
-//! Removes objects that never leave a function: their fields become variables.
+//! Escape analysis and scalar replacement: an object that never leaves its function is removed, and its
+//! fields become variables.
 //!
-//! An object is a `Ref` made from what the module's allocator returned. It does not escape if it is
-//! only ever the base of loads and stores at fixed offsets, so nothing else can know its address.
-//! Each allocation holds one object, and goes with it.
+//! An object is a `Ref` made from a result of the module's allocator. It does not escape if its only uses
+//! are as the base of whole-word loads and stores at constant offsets. Any other use counts as an escape,
+//! including being stored or passed to a block. No alias of the object can then exist, so those accesses
+//! are the only ones to its fields.
+//!
+//! The allocator call is left unused, and the next run of the pass removes it. That run also finds the
+//! objects that were stored only in removed ones.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -46,8 +51,8 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     changed || !fields.is_empty()
 }
 
-/// The offset and type of a load or store of a whole word, if it has no index. Such accesses from one
-/// base either coincide or are apart.
+/// The offset and type of a whole-word load or store without an index. Two such accesses from one base
+/// either coincide or are disjoint.
 fn field(function: &Function, inst: &Inst) -> Option<(i32, Type)> {
     let (Op::Load(access) | Op::Store(access)) = inst.op else { return None };
     let ty = function.ty(*inst.results.first().or(inst.args.last())?);
@@ -57,7 +62,7 @@ fn field(function: &Function, inst: &Inst) -> Option<(i32, Type)> {
 fn local_objects(function: &Function, blocks: &[Block], allocator: Func) -> SecondaryMap<Value, bool> {
     let (mut is_fresh, mut is_local) = (SecondaryMap::<Value, bool>::new(), SecondaryMap::new());
     let mut types: FxHashMap<(Value, i32), Type> = FxHashMap::default();
-    // A definition comes before its uses in this order.
+    // Reverse postorder visits a definition before its uses.
     for block in blocks.iter().map(|&block| &function.blocks[block]) {
         for inst in &block.insts {
             let is_plain_access = field(function, inst).is_some_and(|(offset, ty)| {

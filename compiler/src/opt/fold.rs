@@ -1,11 +1,11 @@
-//! Evaluates pure operations on constants, and follows values back to the operations that made them.
+//! Constant folding, and lookup of the expression that defines a value.
 
 use cranelift_entity::SecondaryMap;
 
 use crate::ir::*;
 
-/// `operand` is the type of the first operand. None for what is undefined, and for NaN, whose bits
-/// are the target's to choose.
+/// Folds an operation whose first operand has the type `operand`. Returns `None` if the result is
+/// undefined, or is a NaN, whose bits depend on the target.
 pub fn evaluate(op: Op, operand: Type, result: Type, args: &[i64]) -> Option<i64> {
     let bits = match (op, args) {
         (Op::Binary(op), &[a, b]) if op.is_float() => {
@@ -75,7 +75,8 @@ pub fn float(ty: Type, bits: i64) -> f64 {
     if ty == Type::F32 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits as u64) }
 }
 
-/// A double has over twice a single's digits, so rounding twice gives the single operation's result.
+/// The bits of `number` rounded to `ty`, or `None` for NaN. A double has more than twice a single's
+/// precision, so computing in doubles and rounding again gives the single-precision result.
 pub fn float_bits(ty: Type, number: f64) -> Option<i64> {
     let bits = if ty == Type::F32 { (number as f32).to_bits().into() } else { number.to_bits() as i64 };
     (!number.is_nan()).then_some(bits)
@@ -133,7 +134,7 @@ fn convert(conversion: Conversion, from: Type, to: Type, a: i64) -> Option<i64> 
     }
 }
 
-/// A pure or checked operation on scalars. Operands that it does not have repeat its first.
+/// A pure or checked operation on scalars. Unused entries of `args` repeat the first operand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Expression {
     pub op: Op,
@@ -158,7 +159,7 @@ impl Expression {
         }
     }
 
-    /// Its result, given those of its operands.
+    /// Folds the expression, given the bits of its operands.
     pub fn evaluate(
         &self,
         function: &Function,
@@ -185,7 +186,7 @@ pub fn expressions(function: &Function, blocks: &[Block]) -> Expressions {
     expressions
 }
 
-/// A value as another plus a constant, modulo its width.
+/// Splits a value into `(root, offset)`, where `value == root + offset` modulo its width.
 pub fn split_offset(function: &Function, expressions: &Expressions, value: Value) -> (Value, i64) {
     const MOST_TERMS: usize = 16;
     let (mut root, mut offset) = (value, 0_i64);
@@ -199,13 +200,15 @@ pub fn split_offset(function: &Function, expressions: &Expressions, value: Value
     (root, function.ty(value).wrap(offset))
 }
 
-/// The bits of `value`, if a few operations compute it from constants and from what `given` knows.
+/// The bits of `value`, if a shallow expression computes it from constants and from the values that `given`
+/// knows.
 pub fn evaluate_value(
     function: &Function,
     expressions: &Expressions,
     value: Value,
     given: &impl Fn(Value) -> Option<i64>,
 ) -> Option<i64> {
+    const MOST_DEPTH: u32 = 5;
     fn at_depth(
         function: &Function,
         expressions: &Expressions,
@@ -220,5 +223,5 @@ pub fn evaluate_value(
             })
         })
     }
-    at_depth(function, expressions, value, given, 5)
+    at_depth(function, expressions, value, given, MOST_DEPTH)
 }

@@ -1,4 +1,8 @@
-//! The optimiser: the order of the passes, and what they share. No pass knows any VM.
+//! The optimiser's pass manager and pipeline. No pass depends on any VM.
+//!
+//! Every pass takes valid SSA to valid SSA, and preserves the program's output and the order of its faults.
+//! Each function that a pass changes is then cleaned by `tidy`, `simplify` and `dead_code`. The pipeline is
+//! a fixed list, and cleaning has a fixed limit of repetitions.
 
 mod addresses;
 mod cold_calls;
@@ -37,10 +41,10 @@ use crate::ir::*;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
-    /// How many of [`passes`] run: none at `-O0`, all at `-O2`, and some when `diff` looks for the
-    /// first that changes what a program does.
+    /// How many of [`passes`] to run: none at `-O0`, all at `-O2`, and a prefix when `diff` searches for
+    /// the first pass that changes a program's behaviour.
     pub pass_limit: usize,
-    /// Checks the IR after each pass, and panics if it is malformed.
+    /// Whether to verify the IR after each pass, and panic if it is malformed.
     pub verify: bool,
     /// Makes the program record which kinds of optimised loop it enters.
     pub records_coverage: bool,
@@ -57,14 +61,15 @@ impl Default for Settings {
     }
 }
 
-/// What changed is cleaned afterwards, so a pass may leave needless jumps, copies and dead code.
+/// Changed functions are cleaned afterwards, so a pass may leave redundant jumps, copies and dead code.
 #[derive(Clone, Copy)]
 enum Pass {
-    /// On each function that it suits. It says whether there is anything to clean.
+    /// Runs on each function whose outline passes the filter, and returns whether the function needs
+    /// cleaning.
     Local(fn(&Outline) -> bool, Work),
-    /// On the module. It says which functions to clean.
+    /// Runs on the module, and returns the functions that need cleaning.
     Global(fn(&mut Module, &Surroundings) -> Vec<Func>),
-    /// Likewise, but it cleans those itself.
+    /// Like `Global`, but cleans the changed functions itself.
     Thorough(fn(&mut Module, &Surroundings) -> Vec<Func>),
 }
 
@@ -117,9 +122,10 @@ const COALESCE: Named = ("coalesce-counters", on_loops(loops::coalesce::run));
 const NAN_TESTS: Named = ("nan-tests", on_loops(nan_tests::run));
 const SINK: Named = ("sink", costly(sink::run));
 
-/// Calls go first, so that loops are seen whole. Loops change shape after the first range analysis,
-/// which is sharpest with their tests at the top. Versioning and selects come after the last, which
-/// learns from the branches that they remove. No analysis of intervals ever sees a vector.
+/// The passes on calls come first, so that loop passes see whole loops. Loops are reshaped after the first
+/// range analysis, which is most precise when their tests are at the top. Versioning and if-conversion
+/// follow the last range analysis, because it learns from the branches that they remove. Range analysis
+/// never sees a vector.
 const PIPELINE: &[Named] = &[
     SIMPLIFY,
     THREAD,
@@ -178,7 +184,7 @@ pub fn passes() -> Vec<&'static str> {
     PIPELINE.iter().map(|&(name, _)| name).collect()
 }
 
-/// `progress` is told how many passes are done, and of how many.
+/// `progress` is called with the number of finished passes and the total.
 pub fn run(
     module: &mut Module,
     settings: Settings,
@@ -220,13 +226,13 @@ fn show_roots(module: &mut Module) {
         |function, context| {
             dead_code::run(function, context.summaries);
             roots::run(function, context.summaries);
-            // No pass follows that would want its outline.
+            // No later pass needs the function's outline, so report no change.
             false
         },
     );
 }
 
-/// Says whether any function had to be cleaned.
+/// Returns whether any function changed.
 fn apply(pass: Pass, module: &mut Module, surroundings: &mut Surroundings) -> bool {
     let (run, is_untidy) = match pass {
         Pass::Local(suits, work) => {

@@ -1,8 +1,9 @@
-//! Removes the block parameters that always hold one other value.
+//! Removes redundant block parameters (phis): those that always equal one other value.
 //!
-//! Values flow from each edge's arguments to its target's parameters, and all other values flow from an
-//! imagined root. A parameter is a copy of whatever dominates it in that graph, since nothing reaches it
-//! by another way. This finds whole cycles of copies at once, those of irreducible loops too.
+//! Consider the graph with an edge from each edge argument to its parameter, and from a virtual root to
+//! every value that is not a parameter. If a value dominates a parameter in that graph, no other definition
+//! can reach the parameter, so the parameter is a copy of it. One dominator computation finds whole cycles
+//! of copies, including those in irreducible loops.
 
 use cranelift_entity::SecondaryMap;
 
@@ -14,7 +15,8 @@ use crate::ir::*;
 const ROOT: u32 = 0;
 
 pub fn run(function: &mut Function, cfg: &Cfg) {
-    // The value of each node after the root. A value's dominator comes before it, or is no parameter.
+    // The value of each node except the root. A parameter's dominator is either an earlier parameter or not
+    // a parameter.
     let mut values: Vec<Value> =
         cfg.order[1..].iter().flat_map(|&block| &function.blocks[block].params).copied().collect();
     let param_count = values.len();

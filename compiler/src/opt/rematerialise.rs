@@ -1,21 +1,27 @@
-//! Computes a block's parameter again, instead of passing it, where one addition or shift gives it.
+//! Rematerialises a block parameter inside its block, where one shift and one addition can compute it.
 //!
-//! Either every edge passes the same value plus the same constant, or every edge passes one linear function of
-//! what it passes for another parameter. Rotation and the arms of a branch leave many such. Without them, equal
-//! addresses and the steps of induction variables are plain to see.
+//! That is possible in two cases. Either every edge passes the same `(root << shift) + offset`, or every
+//! edge passes the same linear function of its argument for another parameter:
+//!
+//! ```text
+//! jump b(i, i + 4) ... jump b(j, j + 4)     b(x, y):   =>   b(x): y = x + 4
+//! ```
+//!
+//! Loop rotation and the arms of branches leave many such parameters. Removing them exposes equal addresses
+//! and the steps of induction variables.
 
 use super::Context;
 use super::fold::{self, Expression, Expressions};
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
-/// Pairs of parameters are compared.
+/// Parameters are compared in pairs, so larger blocks are skipped.
 const MOST_PARAMS: usize = 12;
 const MOST_EDGES: usize = 8;
-/// How far a value is followed back.
+/// How many shifts a value is followed back through.
 const MOST_SHIFTS: usize = 4;
 
-/// `(root << shift) + offset`, or only the offset.
+/// `(root << shift) + offset`, or just `offset` if there is no root.
 #[derive(Clone, Copy, PartialEq)]
 struct Linear {
     root: Option<Value>,
@@ -68,7 +74,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             if !ty.is_int() || is_source[index] {
                 continue;
             }
-            // What every edge can see dominates the block.
+            // A value that is available on every incoming edge dominates the block.
             let common =
                 Some(own[0]).filter(|&first| first.root.is_some() && own.iter().all(|&form| form == first));
             let found = common.or_else(|| {
@@ -91,7 +97,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     changed
 }
 
-/// The shift and the offset that take `source` to `own` on every edge.
+/// The `(shift, offset)` for which `own == (source << shift) + offset` on every edge.
 fn relation(ty: Type, own: &[Linear], source: &[Linear]) -> Option<(i64, i64)> {
     let pairs = || own.iter().zip(source);
     let shift = pairs()
@@ -105,7 +111,8 @@ fn relation(ty: Type, own: &[Linear], source: &[Linear]) -> Option<(i64, i64)> {
     pairs().all(|pair| offset_of(pair) == Some(offset)).then_some((shift, offset))
 }
 
-/// Makes a parameter the result of instructions. An unused one takes its place, for cleaning to remove.
+/// Redefines a parameter as the result of new instructions. An unused parameter takes its place, and
+/// cleaning removes that.
 fn define(
     function: &mut Function,
     block: Block,

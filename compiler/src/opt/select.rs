@@ -1,8 +1,9 @@
-//! Turns a branch over a few cheap instructions into selects, which cannot be mispredicted.
+//! If-conversion: replaces a branch over a few cheap instructions with selects, which cannot be
+//! mispredicted.
 //!
-//! Both arms then run, so they may hold only what is harmless to run for nothing. A check in an arm
-//! runs too, and only when it fails asks whether that arm was the one to take. A guard could fail
-//! whenever its arm is not taken, so only overflow checks are treated so.
+//! Both arms then always run, so they may contain only instructions that are safe to speculate. An overflow
+//! check is speculated too: when it fails, cold code faults only if its arm was the one selected. Other
+//! checks are not, because they could fail every time that their arm is not selected.
 
 use unstack_runtime::fault::FaultKind;
 
@@ -11,7 +12,7 @@ use super::roots::makes_reference;
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
-/// About what a mispredicted branch costs, spread over those that are predicted.
+/// Roughly the cost of a misprediction, averaged over the branches that are predicted correctly.
 const MOST_COST: usize = 9;
 
 pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
@@ -26,7 +27,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     changed
 }
 
-/// The instructions on one way from a branch, and the edge by which it reaches the other way.
+/// The instructions on one side of a branch, and the edge by which that side reaches the join.
 struct Arm {
     insts: Vec<Inst>,
     onward: Edge,
@@ -86,7 +87,7 @@ fn convert(function: &mut Function, mut block: Block, [if_true, if_false]: [Arm;
     function.blocks[block].terminator = Terminator::jump(onward, loc);
 }
 
-/// Adds an arm's instruction to `block`, and returns the block that goes on from there.
+/// Appends an arm's instruction to `block`, and returns the block in which execution continues.
 fn speculate(function: &mut Function, block: Block, inst: Inst, taken: Value) -> Block {
     let Op::Checked(op) = inst.op else {
         function.blocks[block].insts.push(inst);

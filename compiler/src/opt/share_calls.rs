@@ -1,8 +1,9 @@
-//! Removes partly redundant calls: those of a pure function whose result some earlier call may have given.
+//! Removes partially redundant calls of pure functions, by memoising them in variables.
 //!
-//! Simplifying reuses a call only where it dominates. Inlining a recursion into itself leaves equal calls
-//! under different conditions, so here the first of them to run keeps its results in variables, with a flag
-//! that the others test. Without a loop each value is computed once, so equal operands stay equal.
+//! `simplify` reuses a call's result only where that call dominates. Inlining a recursion into itself
+//! leaves equal calls under different conditions. Here the first of them to run saves its results and sets
+//! a flag that the others test; the flag starts as 0, like every variable. The function must have no cycle,
+//! so that each SSA value is computed at most once and equal operands really are equal.
 
 use rustc_hash::FxHashMap;
 
@@ -38,7 +39,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let mut counts: FxHashMap<&Key, usize> = FxHashMap::default();
     sites.iter().for_each(|(.., key)| *counts.entry(key).or_default() += 1);
     let mut memos: FxHashMap<&Key, Memo> = FxHashMap::default();
-    // From the end of a block, so that the earlier calls stay where they are.
+    // Split each block from its end, so that the indexes of earlier calls stay valid.
     for (block, index, key) in sites.iter().rev().filter(|(.., key)| counts[key] > 1) {
         let (call, rest) = function.split_at_call(*block, *index);
         let memo = memos.entry(key).or_insert_with(|| Memo {

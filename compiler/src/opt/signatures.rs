@@ -1,13 +1,16 @@
-//! Narrows the signature of a function whose callers are all in sight. A parameter goes if it is
-//! unused or is the same constant at every call, and a result goes if no caller uses it or it is
-//! always one constant.
+//! Dead argument elimination and interprocedural constant propagation, for functions whose address is not
+//! taken.
+//!
+//! A parameter is removed if it is unused, or is the same constant at every call. A result is removed if no
+//! caller uses it, or if it is always the same constant. One survey of all reachable functions sees every
+//! call, and one rewrite then updates the callers and callees together.
 
 use cranelift_entity::SecondaryMap;
 
 use super::Surroundings;
 use crate::ir::*;
 
-/// The values seen at one position of a signature.
+/// The constant-propagation lattice for one parameter or result.
 #[derive(Clone, Copy, PartialEq)]
 enum Seen {
     Nothing,
@@ -72,7 +75,7 @@ fn survey(function: &Function, func: Func, usages: &mut SecondaryMap<Func, Usage
         for (callee, args) in block.calls() {
             let Callee::Func(callee) = callee else { continue };
             for (index, &arg) in args.iter().enumerate() {
-                // Handing a parameter on to itself neither uses it nor gives it a new value.
+                // Passing a parameter back to itself neither uses it nor gives it a new value.
                 if callee == func && arg == params[index] {
                     uses[arg] -= 1;
                 } else {
@@ -89,7 +92,7 @@ fn survey(function: &Function, func: Func, usages: &mut SecondaryMap<Func, Usage
                     .for_each(|(position, &result)| position.used |= uses[result] > 0);
             }
         }
-        // Both ends of a tail call must keep the same results.
+        // The caller and the callee of a tail call must keep the same results.
         let mut keep_results =
             |func: Func| usages[func].results.fill(Position { seen: Seen::Various, used: true });
         match block.terminator.flow {
@@ -110,11 +113,13 @@ fn survey(function: &Function, func: Func, usages: &mut SecondaryMap<Func, Usage
         .for_each(|(position, &param)| position.used |= uses[param] > 0);
 }
 
-/// Keeps the items whose positions stay, and returns the others with their positions.
+/// Keeps the items whose positions stay in the signature, and returns the removed items with their
+/// positions.
 fn keep_staying<T: Copy, C: FromIterator<T> + std::ops::Deref<Target = [T]>>(
     items: &mut C,
     positions: &[Position],
 ) -> Vec<(T, Position)> {
+    debug_assert_eq!(items.len(), positions.len());
     let (kept, gone): (Vec<_>, Vec<_>) =
         items.iter().copied().zip(positions.iter().copied()).partition(|(_, position)| position.stays());
     *items = kept.into_iter().map(|(item, _)| item).collect();

@@ -1,7 +1,7 @@
-//! What passes know of the module beyond the function in hand, kept up as functions change.
+//! The module-level facts that passes use, updated incrementally as functions change.
 //!
-//! Most passes change few functions. So each function has an outline, which is made again only when
-//! it changes, and the call graph and the summaries are derived from outlines alone.
+//! Most passes change few functions. So each function has an *outline*, which is recomputed only when the
+//! function changes, and the call graph and effect summaries are derived from the outlines alone.
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use rayon::prelude::*;
@@ -18,7 +18,7 @@ pub struct Outline {
     pub references: References,
     pub effects: OwnEffects,
     pub has_cycle: bool,
-    /// A fallback is large and rarely hot, so it gets only the cheap passes.
+    /// False for fallback code, which is large and rarely hot, and so gets only the cheap passes.
     pub deserves_effort: bool,
 }
 
@@ -34,10 +34,10 @@ impl Outline {
     }
 }
 
-/// What a pass on one function may know of the rest.
+/// What a pass on one function may know about the rest of the module.
 pub struct Context<'a> {
     pub func: Func,
-    /// As the function was before the pass.
+    /// The function's outline from before the pass.
     pub outline: &'a Outline,
     pub allocator: Option<Func>,
     pub block_moves: BlockMoves,
@@ -50,14 +50,15 @@ pub struct Context<'a> {
 
 pub struct Surroundings {
     pub outlines: SecondaryMap<Func, Outline>,
-    /// These two stay true while functions change one by one, since they only ever come to do less.
+    /// The graph and the summaries stay conservative between refreshes, because a local pass adds no call
+    /// or effect that a caller could observe.
     pub graph: CallGraph,
     summaries: Summaries,
-    /// An outline has changed since those were derived.
+    /// Whether an outline has changed since the graph and the summaries were derived.
     is_stale: bool,
     allocator: Option<Func>,
     block_moves: BlockMoves,
-    /// Whether the target has.
+    /// Whether the target has vector instructions.
     pub has_vectors: bool,
     pub coverage: LoopCoverage,
     signatures: PrimaryMap<Func, Signature>,
@@ -84,7 +85,7 @@ impl Surroundings {
         }
     }
 
-    /// Makes the call graph exact, and the summaries as sharp as they can be.
+    /// Recomputes the call graph and the summaries, if any outline has changed.
     pub fn refresh(&mut self, module: &Module) {
         if std::mem::take(&mut self.is_stale) {
             (self.graph, self.summaries) = derive(module, &self.outlines);
@@ -110,8 +111,8 @@ impl Surroundings {
         }
     }
 
-    /// Works on the reachable functions that are chosen, in parallel. `work` says whether it changed
-    /// one, and so does this of any.
+    /// Runs `work` in parallel on the chosen reachable functions. `work` returns whether it changed its
+    /// function, and this returns whether any changed.
     pub fn rework(
         &mut self,
         module: &mut Module,

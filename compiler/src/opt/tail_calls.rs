@@ -1,12 +1,13 @@
-//! Turns a function's calls of itself into a loop, where nothing but returning comes after them.
+//! Tail recursion elimination: turns a function's calls of itself into a loop, where only a return follows
+//! them.
 //!
-//! One operation may come in between, if it is associative and commutative, as a wrapping sum is. Its other
-//! operand then goes into an accumulator, which every return applies to its result. A checked sum is not,
-//! since the order of its terms decides whether it overflows.
+//! One associative and commutative operation, such as a wrapping sum, may lie between the call and the
+//! return. Its other operand then goes into an accumulator, which every return applies to its result. A
+//! checked sum does not qualify, because the order of its terms decides whether it overflows.
 //!
-//! An ordinary call takes stack, and a program that never stops making them must end in `stack
-//! overflow`. So such a loop counts its iterations against the depth that the stack could hold. A real
-//! tail call promises to take none, and its loop counts nothing.
+//! An ordinary call uses stack, so endless recursion must end in `stack overflow`. A loop made from such
+//! calls therefore counts its iterations against the depth that the stack could hold. A real tail call uses
+//! no stack, so it is not counted.
 
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::start::CALL_LIMIT_SYMBOL;
@@ -18,13 +19,13 @@ use crate::ir::*;
 
 const CALL_LIMIT: Access = Access::new(Region(0), 0).immutable().always_readable();
 
-/// How a block ends in a call of its own function.
+/// The way in which a block ends in a call of its own function.
 #[derive(Clone, Copy, PartialEq)]
 enum Site {
     TailCall,
-    /// Its last instruction is the call.
+    /// The block's last instruction is the call.
     Call,
-    /// The call comes before its last instruction, which combines the result with this value.
+    /// The call is followed by one instruction, which combines its result with this value.
     Combined(BinaryOp, Value),
 }
 
@@ -104,8 +105,8 @@ fn apply_at_returns(function: &mut Function, op: BinaryOp, accumulator: Variable
     }
 }
 
-/// None if the function makes a real tail call, which could not apply the accumulator. None
-/// for a tree recursion either, which gains more from being inlined into itself.
+/// The operation to accumulate. There is none if the function makes a real tail call, which could not apply
+/// the accumulator, or if it is a tree recursion, which gains more from being inlined into itself.
 fn accumulated_operation(
     function: &Function,
     func: Func,
@@ -145,7 +146,7 @@ fn site(function: &Function, func: Func, block: Block) -> Option<Site> {
     (returned_values(function, terminator)? == insts.last()?.results).then_some(site)
 }
 
-/// What a terminator returns, at once or by way of an empty block.
+/// The values that a terminator returns, directly or through an empty block.
 fn returned_values(function: &Function, terminator: &Terminator) -> Option<Values> {
     match (&terminator.flow, &*terminator.edges) {
         (Flow::Return, _) => Some(terminator.args.clone()),

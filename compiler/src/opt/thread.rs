@@ -1,8 +1,13 @@
-//! Jump threading: where the way into a small block decides the branch at its end, that way gets its
-//! own copy of the block, without the branch.
+//! Jump threading: if an incoming edge determines the branch at the end of a small block, that edge gets
+//! its own copy of the block, ending in a jump.
 //!
-//! This undoes the flags that `&&`, `||` and inlined predicates compute only to test again. Loop
-//! headers are left alone, since a second way into a loop would make it no loop.
+//! ```text
+//! jump b(1)     b(f): branch f, yes, no     =>     jump yes
+//! ```
+//!
+//! This removes the flags that `&&`, `||` and inlined predicates compute only to test again. The copy runs
+//! the same instructions as the original, so no effect moves. Loop headers are not threaded, because a
+//! second entry would make the loop irreducible.
 
 use super::fold::{self, Expression, Expressions};
 use super::{Context, copying};
@@ -34,7 +39,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         return false;
     }
     copying::isolate(function, decided.iter().map(|(block, _)| std::slice::from_ref(block)));
-    // Later blocks first, so that a copy inherits the edges that were threaded from its original.
+    // Later blocks go first, so that a copy inherits its original's already threaded edges.
     for (block, ways) in decided.into_iter().rev() {
         for same_way in ways.chunk_by(|a, b| a.0 == b.0) {
             let copy = copying::copy(function, &[block])[0];
@@ -46,13 +51,13 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     true
 }
 
-/// Which edge leaves the block that `from` enters, if that is known.
+/// The edge by which control leaves the target of `from`, if entering by `from` determines it.
 fn edge_taken(function: &Function, expressions: &Expressions, from: Predecessor) -> Option<usize> {
     let (edge, source) = (function.edge(from), &function.blocks[from.block].terminator);
     let target = &function.blocks[edge.target];
     let passed =
         |value: Value| target.params.iter().position(|&param| param == value).map(|index| edge.args[index]);
-    // What the source's own test tells, of values as they are at the source.
+    // What the source block's own branch implies about values at the source.
     let tested = (source.flow == Flow::Branch).then(|| (source.args[0], i64::from(from.edge == 0)));
     let test = tested.and_then(|(condition, truth)| Some((expressions[condition]?, truth)));
     let known_at_source = |value: Value| match (tested?, test) {

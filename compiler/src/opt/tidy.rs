@@ -1,5 +1,5 @@
-//! Tidies control flow: drops parameters that always hold one value, steps over empty blocks, turns
-//! a branch to a trap into a `trap_if`, and joins a block to its only predecessor.
+//! CFG simplification: removes redundant parameters, bypasses empty blocks, turns a branch to a trap into a
+//! `trap_if`, and merges a block into its only predecessor.
 
 use cranelift_entity::SecondaryMap;
 
@@ -21,7 +21,7 @@ pub fn run(function: &mut Function) {
 }
 
 fn bypass_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
-    // A block whose parameters are used further on has to stay.
+    // A block must stay if other blocks use its parameters.
     let mut uses: SecondaryMap<Value, usize> = SecondaryMap::with_capacity(function.values.len());
     cfg.order.iter().flat_map(|&block| function.blocks[block].uses()).for_each(|value| uses[value] += 1);
     let mut is_empty: SecondaryMap<Block, bool> = SecondaryMap::new();
@@ -29,7 +29,7 @@ fn bypass_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
         let BlockData { params, insts, terminator, cold, .. } = &function.blocks[block];
         let is_local =
             |&param: &Value| uses[param] == terminator.uses().filter(|&value| value == param).count();
-        // Without the head of a loop, that loop and one that starts it would become one.
+        // Bypassing a loop's header could merge that loop with an inner one that starts at its target.
         let is_header = || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block));
         is_empty[block] = insts.is_empty()
             && terminator.flow == Flow::Jump
@@ -38,7 +38,7 @@ fn bypass_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
             && !is_header();
     }
     let mut changed = false;
-    // Going backwards, each empty block already jumps past those that follow it.
+    // In postorder, each empty block has already been made to jump past the empty blocks after it.
     for &block in cfg.order.iter().rev() {
         for index in 0..function.blocks[block].terminator.edges.len() {
             let edge = &function.blocks[block].terminator.edges[index];

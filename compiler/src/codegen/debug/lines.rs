@@ -1,4 +1,4 @@
-//! The line table: from machine code to lines of the program's listing.
+//! The DWARF line table, which maps machine code to lines of the program's listing.
 
 use gimli::write::{FileId, LineProgram, LineString};
 use gimli::{Encoding, LineEncoding};
@@ -8,7 +8,7 @@ use crate::codegen::Lines;
 use crate::ir::Listing;
 use crate::ir::{Function, Loc, Module, Tier};
 
-/// No real folder, so that a build gives the same bytes anywhere.
+/// The compilation directory. It is relative, so that a build gives the same bytes in any folder.
 pub const FOLDER: &str = ".";
 
 /// The files that make up a listing.
@@ -18,14 +18,14 @@ pub struct Files<'a> {
 }
 
 impl Files<'_> {
-    /// The file that a line of the listing is in, and its line there.
+    /// Converts a line of the whole listing to a file and a line within that file.
     pub fn locate(&self, line: u64) -> (FileId, u64) {
         let (import, line) = self.listing.locate(line as u32);
         (self.ids[import.map_or(0, |import| import + 1)], line.into())
     }
 }
 
-/// Support code has no line of its own, so it takes that of its call, or 0 for none.
+/// The listing line for `loc`, or 0 if it has none. Inlined support code takes the line of its call.
 pub fn line_of(module: &Module, function: &Function, listing: &Listing, loc: Loc) -> u64 {
     let own = function
         .inline_chain(loc)
@@ -47,7 +47,7 @@ pub fn program<'a>(text: &Text<'_>, lines: Lines<'a>, encoding: Encoding) -> (Li
             code.locs.iter().map(|(range, loc)| (range.start, line_at(*loc))).collect();
         rows.dedup_by_key(|&mut (_, line)| line);
         program.begin_sequence(Some(address(*start)));
-        // Debuggers take the second row for the end of the prologue.
+        // Debuggers take the line table's second row as the end of the prologue.
         for (index, (offset, line)) in [(0, line_at(function.start))].into_iter().chain(rows).enumerate() {
             let (row, (file, line)) = (program.row(), files.locate(line));
             (row.file, row.address_offset, row.line, row.prologue_end) =

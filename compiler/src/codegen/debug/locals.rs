@@ -9,7 +9,8 @@ use rustc_hash::FxHashMap;
 use crate::codegen::code::Code;
 use crate::ir::{Local, LocalType};
 
-/// From the frame pointer up to the canonical frame address: the saved pointer and the return address.
+/// The distance from the frame pointer up to the canonical frame address: the saved frame pointer and the
+/// return address.
 const LINKAGE_BYTES: i64 = 16;
 
 #[derive(Default)]
@@ -23,7 +24,7 @@ impl Types {
             .unwrap_or_else(|| *self.0.entry(ty.clone()).or_insert(describe_type(unit, ty)))
     }
 
-    /// The content of the section from which `gdb` loads scripts.
+    /// The contents of `.debug_gdb_scripts`, from which `gdb` loads pretty-printers.
     pub fn gdb_scripts(&self) -> Vec<u8> {
         /// Marks an entry that holds a Python script's name and text.
         const PYTHON_TEXT: char = '\x04';
@@ -63,11 +64,11 @@ fn describe_type(unit: &mut Unit, ty: &LocalType) -> UnitEntryId {
 struct Scope {
     addresses: Range<u32>,
     parent: Option<usize>,
-    /// Bytes of the function, those of inner scopes included.
+    /// The ranges of machine code in the scope, including its inner scopes.
     code: Vec<Range<u32>>,
 }
 
-/// Outer ones first, in order of their start.
+/// The lexical scopes, sorted by start address, with outer scopes before inner ones.
 fn scopes(locals: &[Local], code: &Code) -> Vec<Scope> {
     let mut ranges: Vec<Range<u32>> = locals.iter().map(|local| local.scope.clone()).collect();
     ranges.sort_by_key(|range| (range.start, Reverse(range.end)));
@@ -95,7 +96,7 @@ fn scopes(locals: &[Local], code: &Code) -> Vec<Scope> {
     scopes
 }
 
-/// `function` is the entry of the code that lies at `start`.
+/// Adds the variables to `function`, the DWARF entry of the code at offset `start`.
 pub fn describe(
     unit: &mut Unit,
     types: &mut Types,

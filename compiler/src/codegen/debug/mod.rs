@@ -15,12 +15,12 @@ use super::code::Code;
 use crate::codegen::Lines;
 use crate::ir::Module;
 
-/// The compiled functions, which lie one after another.
+/// The text section: the compiled functions, laid out consecutively.
 pub struct Text<'a> {
     pub module: &'a Module,
-    /// That of the first function.
+    /// The symbol of the first function.
     pub symbol: SymbolId,
-    /// With the offset of each.
+    /// Each function with its offset.
     pub placed: &'a [(u32, Code)],
     pub size: u32,
 }
@@ -52,7 +52,7 @@ pub fn write_debug_info(
         gimli::DW_AT_producer,
         AttributeValue::String(concat!("unstack ", env!("CARGO_PKG_VERSION")).into()),
     );
-    // Debuggers know no VM, and treat C's functions and lines most plainly.
+    // Debuggers do not know the VMs' languages, and handle C with the fewest assumptions.
     root.set(gimli::DW_AT_language, AttributeValue::Language(gimli::DW_LANG_C99));
     root.set(gimli::DW_AT_name, AttributeValue::String(lines.path.into()));
     root.set(gimli::DW_AT_comp_dir, AttributeValue::String(lines::FOLDER.into()));

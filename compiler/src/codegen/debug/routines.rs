@@ -1,4 +1,4 @@
-//! Describes each function and the calls inlined in it, so that a debugger shows those as frames.
+//! Describes each function and its inlined calls, so that a debugger shows those calls as frames.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +11,7 @@ use super::{Text, address};
 use crate::codegen::code::Code;
 use crate::ir::{Function, Routine, Scope, ScopeData, Tier};
 
-/// Gives the types of the variables that it has described.
+/// Returns the types of the variables that were described.
 pub fn describe(unit: &mut Unit, text: &Text<'_>, files: &Files<'_>) -> Types {
     let mut describer =
         Describer { unit, text, files, inlined: FxHashMap::default(), types: Types::default() };
@@ -85,7 +85,7 @@ impl Describer<'_> {
     }
 }
 
-/// The code of each scope but the function's own, that of the scopes within it included.
+/// The machine code ranges of each inlined call, including the calls inlined within it.
 fn scope_ranges(function: &Function, code: &Code) -> BTreeMap<Scope, Vec<std::ops::Range<u32>>> {
     let mut scopes: BTreeMap<Scope, Vec<std::ops::Range<u32>>> = BTreeMap::new();
     // As in the line table, bytes with no location belong to the instruction before them.

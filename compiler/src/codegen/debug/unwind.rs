@@ -1,4 +1,4 @@
-//! The table of `.eh_frame`.
+//! Builds the unwind table for `.eh_frame`.
 
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::isa::unwind::UnwindInfo;
@@ -9,7 +9,7 @@ use super::{Text, address};
 pub fn table(text: &Text<'_>, isa: &dyn TargetIsa) -> FrameTable {
     let mut table = FrameTable::default();
     let mut common = isa.create_systemv_cie().expect("every target is a System V one");
-    // An absolute address would need relocating at each start.
+    // An absolute address would need a dynamic relocation every time the program starts.
     common.fde_address_encoding = gimli::DW_EH_PE_pcrel | gimli::DW_EH_PE_sdata4;
     let common = table.add_cie(common);
     for (start, code) in text.placed {

@@ -26,7 +26,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// Whether the low bits of its result depend only on as many low bits of its operands.
+    /// Whether the low bits of the result depend only on the same low bits of the operands.
     fn ignores_upper_bits(&self, inst: &Inst) -> bool {
         use BinaryOp::*;
         match inst.op {
@@ -35,7 +35,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// A cheaper way than the plain instruction, if there is one.
+    /// Lowers the instruction to something cheaper than its direct translation, if possible.
     fn shortcut(&mut self, inst: &Inst) -> Option<clif::Value> {
         if let (Op::Convert(Conversion::ZeroExtend), Some(extended)) = (inst.op, self.extended[inst.args[0]])
         {
@@ -66,7 +66,7 @@ impl Lowering<'_> {
                 let shifted = self.builder.ins().ishl(a, count);
                 Some(self.builder.ins().iadd(a, shifted))
             }
-            // Cranelift takes a wide operand from memory for a subtraction, but not for an addition.
+            // Cranelift can take a 64-bit constant from memory in a subtraction, but not in an addition.
             (BinaryOp::Add, addend) if i32::try_from(addend).is_err() => {
                 let (a, negated) = (self.value(x), self.int(ty, addend.wrapping_neg()));
                 Some(self.builder.ins().isub(a, negated))
@@ -162,8 +162,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// On x86-64 a division of 32 bits is faster, on some processors several times, and needs no correction
-    /// for signs.
+    /// Emits a 64-bit division that uses 32 bits when both operands fit. On x86-64 that is faster, on some
+    /// processors by several times, and needs no sign correction.
     fn divide_narrowly_if_possible(&mut self, op: BinaryOp, a: clif::Value, b: clif::Value) -> clif::Value {
         let [narrow, wide, done] = [(); 3].map(|()| self.builder.create_block());
         let result = self.builder.append_block_param(done, types::I64);
@@ -182,7 +182,8 @@ impl Lowering<'_> {
         result
     }
 
-    /// Processors fault on the lowest value divided by -1, so that divisor negates instead.
+    /// Signed division that wraps. Processors fault on the lowest value divided by -1, so that divisor
+    /// negates instead.
     fn wrapping_quotient(&mut self, a: clif::Value, b: clif::Value) -> clif::Value {
         let [negate, divide, done] = [(); 3].map(|()| self.builder.create_block());
         let ty = self.builder.func.dfg.value_type(a);
@@ -200,7 +201,8 @@ impl Lowering<'_> {
         quotient
     }
 
-    /// -1 if a truncating division left a remainder whose sign is not the divisor's, and else 0.
+    /// -1 if a truncating division left a non-zero remainder whose sign differs from the divisor's, and
+    /// otherwise 0.
     fn floor_correction(&mut self, remainder: clif::Value, divisor: clif::Value) -> clif::Value {
         let signs = self.builder.ins().bxor(remainder, divisor);
         let differ = self.sign(signs);
@@ -258,7 +260,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// The wrapped result, and whether it wrapped.
+    /// Returns the wrapped result and the overflow flag.
     fn overflowing(&mut self, op: Arithmetic, a: clif::Value, b: clif::Value) -> (clif::Value, clif::Value) {
         if self.isa.name() == "riscv64" {
             return self.overflowing_without_flags(op, a, b);
@@ -281,7 +283,8 @@ impl Lowering<'_> {
             let (upper, sign) = (self.builder.ins().smulhi(a, b), self.sign(result));
             self.builder.ins().icmp(IntCC::NotEqual, upper, sign)
         } else {
-            // Unless it wraps, a sum is below `a` just when `b` is negative, and a difference is above.
+            // Without overflow, the sum is below `a`, and the difference above it, exactly when `b` is
+            // negative.
             let moved = if op == Arithmetic::Add { IntCC::SignedLessThan } else { IntCC::SignedGreaterThan };
             let has_moved = self.builder.ins().icmp(moved, result, a);
             let is_negative = self.builder.ins().icmp_imm_s(IntCC::SignedLessThan, b, 0);
@@ -290,7 +293,7 @@ impl Lowering<'_> {
         (result, overflowed)
     }
 
-    /// -1 if it is negative, and else 0.
+    /// -1 if the value is negative, and otherwise 0.
     fn sign(&mut self, value: clif::Value) -> clif::Value {
         let ty = self.builder.func.dfg.value_type(value);
         let top_bit = self.builder.ins().iconst(ty, i64::from(ty.bits() - 1));

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::{Lowering, Role, Symbol, TRAP_CODE};
 use crate::ir::*;
 
-/// A switch with this many cases is a jump table, unless the table would be too sparse.
+/// A switch becomes a jump table if it has at least this many cases and the table would not be too sparse.
 const FEWEST_TABLE_CASES: usize = 5;
 const MOST_SLOTS_PER_CASE: u64 = 32;
 
@@ -44,7 +44,8 @@ impl Lowering<'_> {
             match self.function.ty(arg) {
                 _ if !self.cuts.contains(&(arg, edge.target)) => value,
                 Type::F32 | Type::F64 | Type::V128 => self.builder.ins().band(value, value),
-                // Unlike other operations, this is not tied to its operand's register.
+                // A copy that starts a new web. Unlike other operations, this one is not tied to its
+                // operand's register.
                 _ => self.builder.ins().iadd_imm_s(value, 0),
             }
         };
@@ -56,10 +57,10 @@ impl Lowering<'_> {
         self.builder.ins().jump(target, &args);
     }
 
-    /// Cranelift puts a branch's second successor next, so that should be the likelier one.
+    /// Cranelift places a branch's second successor next, so the likelier edge is made the second.
     fn branch(&mut self, block: Block, condition: clif::Value, if_true: &Edge, if_false: &Edge) {
         let shape = self.shape;
-        // A loop is likelier to be entered than skipped, and to go on than to end.
+        // A loop is more likely to be entered than skipped, and to continue than to exit.
         let depth = |edge: &Edge| match &self.function.blocks[edge.target].terminator {
             Terminator { flow: Flow::Jump, edges, .. } => {
                 shape.loops.depth(edge.target).max(shape.loops.depth(edges[0].target))
@@ -93,7 +94,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// Fills a block that only passes an edge's values.
+    /// Fills a landing block, which only passes an edge's arguments to its target.
     fn land(&mut self, landing: clif::Block, edge: &Edge, is_cold: bool) {
         self.builder.switch_to_block(landing);
         self.addresses.clear();
@@ -128,7 +129,7 @@ impl Lowering<'_> {
             }
             ty => (ty, value),
         };
-        // Each distinct edge with values gets a block that passes them.
+        // Each distinct edge with arguments needs a landing block to pass them.
         let mut landings: Vec<(clif::Block, &Edge)> = Vec::new();
         let mut known: FxHashMap<(Block, &[Value]), clif::Block> = FxHashMap::default();
         let mut targets = Vec::new();

@@ -1,7 +1,7 @@
-//! Translates one function to CLIF, block for block.
+//! Translates one function to CLIF, block by block.
 //!
 //! Cranelift's optimiser is off, so instructions stay where our passes put them. Constants are
-//! written again at each use, where instruction selection folds most of them in.
+//! rematerialised at each use, where instruction selection turns most of them into immediates.
 
 mod arithmetic;
 mod control;
@@ -17,7 +17,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 
-/// Marks our trap instructions; which fault each is comes from its [`Origin`].
+/// The code of all our traps. A trap's kind of fault comes from its [`Origin`].
 pub const TRAP_CODE: clif::TrapCode = clif::TrapCode::unwrap_user(1);
 
 /// What a relocation points at.
@@ -47,7 +47,7 @@ impl Symbol {
     }
 }
 
-/// What the runtime needs to know of a machine instruction, besides where it came from.
+/// What the runtime needs to know about a machine instruction, besides its location.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Role {
     Plain,
@@ -55,7 +55,7 @@ pub enum Role {
     Collects(Roots),
 }
 
-/// The slots that hold references during a call: this many from the first, and some others.
+/// The root slots that hold references during a call: slots `0..residents`, and `others`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Roots {
     pub residents: u32,
@@ -72,11 +72,12 @@ pub struct Origin {
 pub struct Lowered {
     pub clif: clif::Function,
     pub origins: Vec<Origin>,
-    /// Holds the numbered slots, eight bytes each.
+    /// The stack slot that contains all root slots, eight bytes each.
     pub root_area: Option<clif::StackSlot>,
 }
 
-/// An `I16` lies in 32 bits whose upper half means nothing, since x86-64 is slow to write 16 alone.
+/// An `I16` is held in 32 bits with an undefined upper half, because 16-bit register writes are slow on
+/// x86-64.
 fn clif_type(ty: Type) -> clif::Type {
     match ty {
         Type::I8 => types::I8,
@@ -135,22 +136,23 @@ struct Lowering<'a> {
     module: &'a Module,
     function: &'a Function,
     shape: &'a Shape,
+    /// The edge arguments that are passed as copies. See [`webs`].
     cuts: FxHashSet<(Value, Block)>,
     isa: &'a dyn TargetIsa,
     builder: FunctionBuilder<'a>,
     blocks: SecondaryMap<Block, Option<clif::Block>>,
     values: SecondaryMap<Value, Option<clif::Value>>,
-    /// Narrow loads as the processor made them, zero-extended to 64 bits.
+    /// For each 8-bit or 16-bit load, the result zero-extended to 64 bits, which the load gives for free.
     extended: SecondaryMap<Value, Option<clif::Value>>,
-    /// Addresses of data that were computed since the block began or last made a call.
+    /// The data addresses computed since the start of the block or its last call.
     addresses: FxHashMap<Data, clif::Value>,
-    /// Quotients, and results of tests for overflow, that this block has computed already.
+    /// The quotients, and the wrapped results of overflow tests, that this block has already computed.
     by_products: FxHashMap<(BinaryOp, Value, Value), clif::Value>,
     callees: FxHashMap<Symbol, clif::FuncRef>,
     globals: FxHashMap<Data, clif::GlobalValue>,
     origins: Vec<Origin>,
     root_area: Option<clif::StackSlot>,
-    /// Those of the call that comes next.
+    /// The roots of the next call.
     roots: Option<Roots>,
 }
 
@@ -210,7 +212,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// With exactly the bits of its type.
+    /// The value at its type's exact width. This narrows an `I16`, which is otherwise held in 32 bits.
     fn exact_value(&mut self, value: Value) -> clif::Value {
         match (self.function.ty(value), self.function.bits(value)) {
             (Type::I16, Some(bits)) => self.builder.ins().iconst(types::I16, Type::I16.unsigned(bits) as i64),
@@ -330,7 +332,7 @@ impl Lowering<'_> {
         self.builder.ins().iadd(base, index)
     }
 
-    /// Grows the area to hold `slot`.
+    /// The root area, grown if necessary to contain `slot`.
     fn root_area(&mut self, slot: u32) -> clif::StackSlot {
         let empty = clif::StackSlotData::new(clif::StackSlotKind::ExplicitSlot, 0, 3);
         let area = *self.root_area.get_or_insert_with(|| self.builder.create_sized_stack_slot(empty));

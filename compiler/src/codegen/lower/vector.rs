@@ -1,4 +1,5 @@
-//! Lowers the operations on vectors. Between them a vector is sixteen bytes, whatever its lanes.
+//! Lowers vector operations. Between operations every vector has the type `I8X16`, and is bitcast to its
+//! lanes at each use.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, ConstantData, Endianness, InstBuilder, MemFlagsData, types};
@@ -36,7 +37,7 @@ impl Lowering<'_> {
         self.with_lanes(result, types::I8X16)
     }
 
-    /// A scalar stays as it is.
+    /// Bitcasts a vector to another lane type. A scalar is returned unchanged.
     fn with_lanes(&mut self, value: clif::Value, to: clif::Type) -> clif::Value {
         let from = self.builder.func.dfg.value_type(value);
         if from.is_vector() && from != to {

@@ -1,8 +1,9 @@
-//! Bounds the webs of values that edges tie to block parameters.
+//! Limits the size of *webs*: the sets of values that edges connect through block parameters.
 //!
-//! The register allocator merges a web from the function's end, and each step can copy or scan all that it
-//! has merged so far. A web through thousands of loops would cost their square. So where a web has grown
-//! large, an edge passes a copy instead, which starts a new web.
+//! The register allocator coalesces each web from the end of the function, and each merge can copy or scan
+//! everything merged so far. A web through thousands of loops would take quadratic time. So this finds the
+//! webs by union-find, in the same order, and makes an edge pass a copy where a web would grow too large.
+//! The copy starts a new web.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashSet;
@@ -11,16 +12,17 @@ use crate::ir::cfg::Cfg;
 use crate::ir::{Block, Function, Value};
 
 const LARGEST_WEB: usize = 256;
-/// The values that meet at a block with more edges are one web, copied or not.
+/// At a block with more predecessors than this, the incoming values form one large web even if they are
+/// copied.
 const MOST_PREDECESSORS: usize = 4;
 
-/// The values to copy, each with the target of its edge.
+/// The values to copy, each with the target of the edge that passes it.
 pub fn cuts(function: &Function, cfg: &Cfg) -> FxHashSet<(Value, Block)> {
     let mut cuts = FxHashSet::default();
     if cfg.order.len() < LARGEST_WEB {
         return cuts;
     }
-    // A union-find forest. Joining by size keeps it shallow.
+    // A union-find forest. Union by size keeps it shallow.
     let mut parents: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
     let mut sizes: SecondaryMap<Value, usize> = SecondaryMap::with_default(1);
     for &block in cfg.order.iter().rev() {

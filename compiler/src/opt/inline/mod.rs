@@ -1,5 +1,9 @@
-//! Inlining. Callees are finished before their callers, so a decision rests on real sizes, and the
-//! functions of one level of the call graph are done in parallel.
+//! Bottom-up inlining. Callees are inlined into and cleaned before their callers, so each decision uses the
+//! callee's final size. The functions on one level of the call graph are processed in parallel.
+//!
+//! A call is inlined if the callee is within a size limit that depends on how hot the call is, and if the
+//! caller's growth budget allows. Each function is processed once per run, so recursion cannot make it
+//! diverge.
 
 pub mod paths;
 pub mod recursion;
@@ -15,26 +19,28 @@ use crate::ir::calls::CallGraph;
 use crate::ir::loops::Shape;
 use crate::ir::*;
 
-/// No bigger than the call.
+/// The size limit for any call: about the size of the call itself.
 const TINY: usize = 8;
-/// For a call that can run often, and for one in a loop or with constant arguments.
+/// The size limit for a call that can run often.
 const SMALL: usize = 45;
+/// The size limit for such a call if it is in a loop, has a constant argument, or is the callee's only
+/// call.
 const MEDIUM: usize = 130;
-/// For the only call of a function.
+/// The size limit for the only call of a function that has no loop and whose address is not taken.
 const LARGE: usize = 400;
-/// What a function may gain, beyond as much again as it has.
+/// A function may grow by its own size plus this many instructions.
 const GROWTH: usize = 900;
-/// Each instruction remembers the calls that it was inlined through, so a long chain of tiny functions
-/// would otherwise cost the square of its length.
+/// Each instruction records the calls that it was inlined through, so without this limit a long chain of
+/// tiny functions would cost quadratic space.
 const MOST_DEPTH: usize = 20;
 
 #[derive(Clone, Copy, Default)]
 struct Profile {
     size: usize,
-    /// Without its cold blocks.
+    /// The size without cold blocks.
     hot_size: usize,
     has_loop: bool,
-    /// How many calls deep its code has been inlined.
+    /// The length of the longest chain of calls already inlined into the function.
     depth: usize,
 }
 
@@ -61,7 +67,7 @@ fn inlining_depth(function: &Function, blocks: &[Block]) -> usize {
     locs.map(|loc| depths[loc.scope]).max().unwrap_or(0)
 }
 
-/// The functions that can run many times: those that a loop, a recursion or an indirect call reaches.
+/// The functions that can run many times, because a loop, a recursion or an indirect call reaches them.
 fn repeated_functions(
     module: &Module,
     graph: &CallGraph,
@@ -84,7 +90,7 @@ fn repeated_functions(
     repeated
 }
 
-/// Functions call only those of earlier levels, and those of their own recursion.
+/// Groups functions so that each calls only functions of earlier levels or of its own component.
 fn levels(graph: &CallGraph, components: Vec<Vec<Func>>) -> Vec<Vec<Func>> {
     let mut levels_below: SecondaryMap<Func, usize> = SecondaryMap::new();
     let mut levels: Vec<Vec<Func>> = Vec::new();
@@ -102,7 +108,7 @@ fn levels(graph: &CallGraph, components: Vec<Vec<Func>>) -> Vec<Vec<Func>> {
     levels
 }
 
-/// Returns the functions that grew. It cleans them as it goes.
+/// Returns the functions that changed, already cleaned.
 pub fn run(module: &mut Module, surroundings: &Surroundings) -> Vec<Func> {
     let graph = &surroundings.graph;
     let components = graph.components();
@@ -134,7 +140,7 @@ pub fn run(module: &mut Module, surroundings: &Surroundings) -> Vec<Func> {
     changed
 }
 
-/// Inlines every call of the module's allocator. Returns the functions that had one.
+/// Inlines every call of the module's allocator. Returns the functions that changed.
 pub fn allocator(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Vec<Func> {
     let Some(allocator) = module.allocator else { return Vec::new() };
     let body = module.functions[allocator].clone();

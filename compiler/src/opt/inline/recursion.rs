@@ -1,12 +1,13 @@
-//! Inlines a small recursive function into itself, which saves most of its calls. Those that remain
-//! get its base case in line, since about half of all calls would meet only that.
+//! Recursive inlining: inlines a small recursive function into itself, which removes most of its calls. The
+//! remaining calls get the function's base case inline, because in a tree recursion about half of all calls
+//! reach only that.
 
 use super::splice::{Site, sites, splice_all};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::{Context, clean, copying};
 
-/// A function takes copies of itself up to this size, and this depth.
+/// A function is inlined into itself until it reaches this size or this depth.
 const MOST_SIZE: usize = 160;
 const MOST_DEPTH: usize = 3;
 /// Each copy of a loop holds several values across its calls, and few registers survive a call.
@@ -20,7 +21,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let own_sites = |function: &Function| -> Vec<Site> {
         sites(function).into_iter().filter(|site| site.callee == context.func && !site.cold).collect()
     };
-    // Copies of a pure function can share their calls, which is worth having its side exits copied too.
+    // Copies of a pure function can share their calls, which is worth the cost of copying its side exits.
     let is_pure =
         function.blocks.values().flat_map(|data| &data.insts).any(|inst| {
             inst.op == Op::Call(Callee::Func(context.func)) && context.summaries.of_inst(inst).pure
@@ -32,7 +33,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
         }
         let Shape { cfg, cold, .. } = Shape::new(function);
         let hot: Vec<Block> = cfg.order.iter().copied().filter(|&block| !cold[block]).collect();
-        // The guards of those exits stand where plain checks would, so they count for less.
+        // The guards of side exits take the place of ordinary checks, so they count for less.
         if hot.len() == cfg.order.len() {
             whole
         } else {
@@ -63,7 +64,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     true
 }
 
-/// On a hot path. Beside that, the cost of its own calls is small.
+/// Whether a hot path calls the runtime. Next to such a call, the cost of the recursive calls is small.
 fn calls_the_runtime(function: &Function) -> bool {
     let Shape { cfg, cold, .. } = Shape::new(function);
     let mut calls =
@@ -71,8 +72,8 @@ fn calls_the_runtime(function: &Function) -> bool {
     calls.any(|(callee, _)| matches!(callee, Callee::Import(_)))
 }
 
-/// A function that makes the first tests of `func`, and returns at once or else calls it. The tests are
-/// then made twice, so they must have no effect.
+/// Builds a function that makes the leading tests of `func`, and then either returns or tail-calls `func`.
+/// That call repeats the tests, so they must have no effect.
 fn base_case(mut function: Function, func: Func) -> Option<Function> {
     let cold = Shape::new(&function).cold;
     let recurse = function.new_block(&[]);
@@ -101,7 +102,8 @@ fn base_case(mut function: Function, func: Func) -> Option<Function> {
         }) else {
             break;
         };
-        // A base case that stores must not lead on to the next test.
+        // Stop if the base case can continue to the next test, because it may have stored something by
+        // then.
         let (next, shell_blocks) =
             (function.blocks[test].terminator.edges[edge].target, shell.reachable_blocks());
         (best, test) = (Some(shell), next);

@@ -1,5 +1,5 @@
-//! Finds calls, and replaces them by their callee's body. Each copied instruction keeps its own
-//! location, under a scope that names the call.
+//! Finds direct calls, and replaces them with copies of their callees. Each copied instruction keeps its
+//! location, inside a new scope that records the call.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 
@@ -7,7 +7,7 @@ use crate::ir::cfg::Cfg;
 use crate::ir::loops::{Loops, cold_blocks};
 use crate::ir::*;
 
-/// A direct call: an instruction, or else the block's tail call.
+/// A direct call. `inst` is its index in the block, or `None` for the block's tail call.
 #[derive(Clone, Copy)]
 pub struct Site {
     block: Block,
@@ -49,12 +49,15 @@ pub fn sites(function: &Function) -> Vec<Site> {
 }
 
 pub fn splice_all<'a>(function: &mut Function, mut sites: Vec<Site>, callee: impl Fn(Func) -> &'a Function) {
-    // From the end of a block, so that the earlier calls stay where they are.
+    // Splice each block from its end, so that the indexes of earlier calls stay valid.
     sites.sort_by_key(|site| (site.block, std::cmp::Reverse(site.inst.unwrap_or(usize::MAX))));
     sites.into_iter().for_each(|site| splice(function, site, callee(site.callee)));
 }
 
 fn splice(function: &mut Function, site: Site, callee: &Function) {
+    debug_assert!(site.inst.is_none_or(
+        |index| function.blocks[site.block].insts[index].op == Op::Call(Callee::Func(site.callee))
+    ));
     let terminator = &function.blocks[site.block].terminator;
     let (args, loc, continuation) = match site.inst {
         None => (terminator.args.clone(), terminator.loc, None),
@@ -82,7 +85,7 @@ fn splice(function: &mut Function, site: Site, callee: &Function) {
     }
 }
 
-/// Copies the callee's blocks into `function`, its entry first.
+/// Copies the callee's blocks into `function`, and returns them with the entry first.
 fn import_body(function: &mut Function, callee: &Function, call: Loc) -> Vec<Block> {
     let mut scopes: SecondaryMap<Scope, Option<Scope>> = SecondaryMap::new();
     let order = callee.reachable_blocks();
@@ -111,7 +114,8 @@ fn import_body(function: &mut Function, callee: &Function, call: Loc) -> Vec<Blo
     order.iter().map(import_block).collect()
 }
 
-/// Copies a scope when code first needs it. Copying those whose code is gone could double them at each level.
+/// Translates a location, copying its scopes on first use. Copying unused scopes too could double their
+/// number at each level of inlining.
 fn import_loc(
     function: &mut Function,
     callee: &Function,

@@ -1,11 +1,11 @@
-//! Keeps in registers, through a loop that makes no calls, the few constants that no instruction can
-//! hold: addresses and floats. Elsewhere they are made again at each use.
+//! Hoists the constants that cannot be immediates, which are addresses and floats, into the preheader of a
+//! loop without calls, so that they stay in registers. Elsewhere, constants are rematerialised at each use.
 
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::*;
 use crate::opt::Context;
 
-/// More would crowd out the loop's own values.
+/// Holding more would crowd the loop's own values out of the registers.
 const MOST_INTEGERS: usize = 2;
 const MOST_FLOATS: usize = 4;
 
@@ -41,7 +41,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     false
 }
 
-/// A wide integer is not: an instruction can take it from memory.
+/// A 64-bit integer is not costly, because an instruction can take it from memory.
 fn is_costly(function: &Function, value: Value) -> bool {
     match function.values[value] {
         ValueData { ty: Type::I64, constant: Some(Constant::Data(..)) } => true,

@@ -1,9 +1,18 @@
-//! Takes the rare paths out of a loop, such as the one that makes an array grow, or the general code that an
-//! overflow falls back on.
+//! Moves the rare paths out of a loop by tail duplication, as in superblock formation. Such a path might
+//! grow an array, or be the side exit for an overflow.
 //!
-//! An iteration that meets one is finished in a cold copy, which then enters the loop afresh. So cold code
-//! only ever leaves the loop or starts it. The loop is then a natural and innermost one, whatever cycles the
-//! cold code has and wherever it jumped in. It also writes less, so more can move out of it.
+//! The part of the body that cold code can jump back into is duplicated. An iteration that takes a rare
+//! path finishes in that copy, and then re-enters the loop through a new outer header:
+//!
+//! ```text
+//! header: a; if rare goto cold      outer:  goto header
+//! join:   b; goto header        =>  header: a; if rare goto cold; b; goto header
+//! cold:   c; goto join              cold:   c; b; goto outer
+//! ```
+//!
+//! Every path executes the same instructions as before. But cold code now only leaves or restarts the loop,
+//! so the hot blocks form an innermost natural loop, whatever cycles the cold code has. The loop also
+//! writes less memory, so more can be hoisted from it.
 
 use rustc_hash::FxHashMap;
 
@@ -18,10 +27,11 @@ const MOST_SIZE: usize = 300;
 struct Plan<'a> {
     /// The loop's hot blocks, the header first.
     blocks: &'a [Block],
-    /// The edges to the header from all other blocks.
+    /// The edges to the header from outside the hot blocks.
     entries: Vec<Predecessor>,
-    /// The edges from cold code to the rest of the loop, and the blocks that those can reach.
+    /// The edges from cold code to the other hot blocks.
     side_entries: Vec<Predecessor>,
+    /// The hot blocks that the side entries reach before the header. These are duplicated.
     tail: Vec<Block>,
 }
 
@@ -34,9 +44,10 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         let growth = copying::size(function, &plan.tail);
         Some((plan, growth))
     }));
-    // A copy is entered in its middle, so every value that crosses blocks can have two definitions.
+    // The copy has several entries, so each block is its own group.
     copying::isolate(function, plans.iter().flat_map(|plan| plan.blocks.chunks(1)));
-    // An edge from one loop can enter the next, and its copy must lead where it does.
+    // Add every header before copying: an edge from one loop can enter the next, and its copy must have the
+    // new target.
     let outer_headers: Vec<Block> = plans.iter().map(|plan| plan.add_outer_header(function)).collect();
     plans.iter().zip(outer_headers).for_each(|(plan, outer_header)| plan.copy_tail(function, outer_header));
     ssa::construct(function);
@@ -45,7 +56,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
 
 impl<'a> Plan<'a> {
     fn new(function: &Function, shape: &Shape, blocks: &'a [Block]) -> Option<Self> {
-        // A call would cost more in the cold copy, and would keep the loads in the loop anyway.
+        // A call would cost more in the cold copy, and would prevent hoisting loads anyway.
         if copying::size(function, blocks) > MOST_SIZE
             || blocks.iter().any(|&block| function.blocks[block].calls().next().is_some())
             || is_whole_loop(shape, blocks)
@@ -85,7 +96,7 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// Whether the hot blocks are the whole of a natural loop already.
+/// Whether the hot blocks already form a whole innermost natural loop.
 fn is_whole_loop(shape: &Shape, hot: &[Block]) -> bool {
     let data = shape.loops.innermost[hot[0]].map(|id| &shape.loops.loops[id]);
     data.is_some_and(|data| {

@@ -1,7 +1,8 @@
-//! Hands a long loop that only fills or copies memory to `memset` or `memmove`.
+//! Loop idiom recognition: runs a [prefix](super::prefix) of a long fill or copy loop as one call of
+//! `memset` or `memmove`.
 //!
-//! A loop that copies onto what it has yet to read repeats its first elements, which `memmove` would not. So
-//! the addresses are compared first, and such a loop runs as it is.
+//! A loop that stores onto elements it has yet to read repeats its first elements, which `memmove` would
+//! not do. So the addresses are compared first, and such a loop runs unchanged.
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::coverage::FastLoop;
@@ -13,10 +14,10 @@ use crate::ir::BinaryOp::{Add, Mul, Sub};
 use crate::ir::*;
 use crate::opt::{Context, fold};
 
-/// For fewer, a call costs more than a loop of vectors.
+/// For fewer bytes, the call costs more than a vector loop.
 const FEWEST_BYTES: i64 = 512;
 
-/// The two functions of the C library, whose results are not needed.
+/// The imports of the two C functions. Their results are ignored.
 #[derive(Clone, Copy)]
 pub struct BlockMoves {
     memset: Import,
@@ -51,7 +52,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
 
 #[derive(Clone, Copy)]
 enum Source<'a> {
-    /// Every byte is the lowest of this.
+    /// A fill with the low byte of this value.
     Byte(Value),
     Memory(&'a Stream),
 }
@@ -61,7 +62,7 @@ fn classify<'a>(
     induction: &Induction<'_>,
     path: &'a Path,
 ) -> Option<(Source<'a>, &'a Stream)> {
-    // The library may write its last byte first, beyond a guard page.
+    // The C library may access its last byte first, and so skip a guard page.
     if path.streams().any(|stream| stream.access.may_fault) {
         return None;
     }
@@ -116,7 +117,7 @@ fn add_call(
             (FastLoop::Copy, context.block_moves.memmove, from)
         }
     };
-    // As a cold call it spares the registers of the code around it.
+    // A cold call goes through a wrapper that preserves the registers of the surrounding code.
     let block = prefix.emit().function.new_block(&[]);
     prefix.emit().function.blocks[block].cold = true;
     let mut emit = prefix.emit().at(block);

@@ -1,9 +1,11 @@
-//! Moves what does not change during a loop to just before it.
+//! Loop-invariant code motion into the preheader, from inner loops outwards.
 //!
-//! Arithmetic that cannot fail moves from anywhere, and so does a load that is readable anywhere. What
-//! can fail moves only from the very start of an iteration, where it would have run first anyway. A call
-//! does not pass a store either, since even a pure function can read memory on its way to a fault.
-//! [`peel`](super::peel) deals with the rest.
+//! An instruction is invariant if its operands are defined outside the loop and the loop writes nothing
+//! that it reads. An invariant instruction that cannot fault is hoisted from any hot block, since running
+//! it needlessly is harmless. One that can fault is hoisted only from the start of the header, before
+//! anything else that can stop, where it would have run first anyway. A call is not hoisted above a store,
+//! because even a pure function can read memory on its way to a fault. [`peel`](super::peel) handles the
+//! remaining cases.
 
 use cranelift_entity::SecondaryMap;
 
@@ -16,15 +18,15 @@ use crate::opt::fold::{self, Expressions};
 use crate::opt::roots::makes_reference;
 use crate::opt::simplify::Cell;
 
-/// With more stores than this in a loop, only their regions are told apart.
+/// Beyond this many stores, a loop's writes are tracked only by region.
 const MOST_STORES: usize = 32;
 
-/// What the turns of a loop write.
+/// The memory that a loop may write.
 #[derive(Clone, Default)]
 pub struct Writes {
-    /// At addresses that are not listed.
+    /// The regions that are written at unknown addresses.
     regions: Regions,
-    /// At constant addresses.
+    /// The cells that are written through a constant base.
     cells: Vec<(Region, Cell)>,
     collects: bool,
 }
@@ -61,7 +63,7 @@ impl Writes {
         inner.cells.iter().for_each(|&(region, cell)| self.add_cell(region, cell));
     }
 
-    /// Whether every turn would get the same from an instruction whose operands do not change.
+    /// Whether an instruction with invariant operands gives the same result in every iteration.
     pub fn spares(&self, function: &Function, inst: &Inst, summaries: &Summaries) -> bool {
         match inst.op {
             Op::Load(access) => {

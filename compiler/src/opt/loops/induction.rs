@@ -1,9 +1,12 @@
-//! Induction variables: the integers of a loop that are linear in the number of its iteration.
+//! Induction variable analysis: finds the integers of a loop that are linear in the iteration number.
 //!
-//! A value with the step `s` is `first + k * s` in iteration `k`, modulo its width. A header's parameter is
-//! linear if the back edge adds a constant to it, and sums, constant multiples and truncations of linear
-//! values are linear. A mask or an extension is linear only until its operand wraps. It gets a step here all
-//! the same, so a step may be relied on only as far as a [`Span`](super::span::Span) has assumed it.
+//! A value with step `s` equals `first + k * s` in iteration `k`, modulo its width. A header parameter is a
+//! basic induction variable if the back edge adds a constant to it. Sums, constant multiples and
+//! truncations of linear values are linear, which one pass over the body in reverse postorder establishes.
+//!
+//! A mask or an extension is linear only until its operand wraps: `(i + 1) & 0xffff` has step 1 until it
+//! reaches `0xffff`. It is given a step anyway. So a step is valid only within an
+//! [`IterationSpan`](super::span::IterationSpan) that has assumed the value to be linear.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -14,23 +17,23 @@ use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::fold::{self, Expression, Expressions};
 
-/// It keeps arithmetic on steps exact.
+/// Larger steps are ignored, so that arithmetic on steps cannot overflow.
 const LARGEST_STEP: i64 = 1 << 24;
-/// A value that wraps within fewer iterations is not worth calling linear.
+/// A value that wraps in fewer iterations than this is not treated as linear.
 const SHORTEST_PERIOD: u64 = 256;
 
 pub struct Induction<'a> {
     pub expressions: &'a Expressions,
     pub header: Block,
-    /// The only one. Its source is the latch.
+    /// The loop's only back edge. Its source is the latch.
     pub back_edge: Predecessor,
     /// The values that the loop defines.
     pub varying: FxHashSet<Value>,
     steps: FxHashMap<Value, i64>,
 }
 
-/// A comparison of linear values that, once it holds, goes on holding for a number of iterations that can
-/// be computed. If it is an ordering, `a` is the lesser.
+/// A comparison of linear values. If it holds in one iteration, the number of iterations for which it keeps
+/// holding can be computed. For an ordering, `a` is the smaller side.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Test {
     pub cond: Cond,
@@ -39,17 +42,18 @@ pub struct Test {
     pub course: Course,
 }
 
+/// How the operands of a comparison move relative to each other.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Course {
     Invariant,
-    /// `a` gains this much on `b` in each iteration.
+    /// `a` approaches `b` by this much in each iteration.
     Closing(i64),
-    /// This operand moves away from the other, until it wraps.
+    /// This operand moves away from the other, so the comparison holds until it wraps.
     Parting(Value),
 }
 
 impl<'a> Induction<'a> {
-    /// None unless the loop has one back edge, and no other cycle.
+    /// Returns `None` unless the loop has one back edge and contains no other cycle.
     pub fn new(
         function: &Function,
         shape: &Shape,
@@ -108,17 +112,18 @@ impl<'a> Induction<'a> {
         }
     }
 
-    /// 0 for what is defined outside the loop.
+    /// The value's step, or `None` if it is not linear. A loop invariant has step 0.
     pub fn step(&self, value: Value) -> Option<i64> {
         if self.varying.contains(&value) { self.steps.get(&value).copied() } else { Some(0) }
     }
 
-    /// The instruction in the loop that computes a value, if it is pure or checked.
+    /// The pure or checked expression that defines a value, if the definition is in the loop.
     pub fn expression(&self, value: Value) -> Option<Expression> {
         self.expressions[value].filter(|_| self.varying.contains(&value))
     }
 
-    /// Adds to `found` the masks and extensions that a linear value rests on, operands first.
+    /// Adds to `found` the masks and extensions that a linear value depends on, operands before their
+    /// users.
     pub fn collect_wrapping(&self, function: &Function, value: Value, found: &mut Vec<Value>) {
         let (mut pending, mut seen) = (vec![(value, false)], FxHashSet::default());
         while let Some((value, is_expanded)) = pending.pop() {
@@ -133,7 +138,7 @@ impl<'a> Induction<'a> {
         }
     }
 
-    /// That a comparison has this outcome.
+    /// The statement `condition == outcome` as a linear test, if it is one.
     pub fn test(&self, condition: Value, outcome: bool) -> Option<Test> {
         let Expression { op: Op::Compare(cond), args: [a, b, _] } = self.expressions[condition]? else {
             return None;
@@ -157,7 +162,7 @@ impl<'a> Induction<'a> {
         Some(Test { cond, a, b, course })
     }
 
-    /// The test that takes the back edge, if the loop is counted.
+    /// The test that keeps the loop running, if the loop is counted.
     pub fn continuation(&self, function: &Function) -> Option<Test> {
         let terminator = &function.blocks[self.back_edge.block].terminator;
         let condition = *terminator.args.first().filter(|_| terminator.flow == Flow::Branch)?;
@@ -165,7 +170,7 @@ impl<'a> Induction<'a> {
             .filter(|test| matches!(test.course, Course::Closing(_)))
     }
 
-    /// Conditions with outcomes that, all together, give `condition` this outcome.
+    /// Splits `condition == outcome` into simpler statements of that form, whose conjunction implies it.
     pub fn conjuncts(&self, function: &Function, condition: Value, outcome: bool) -> Vec<(Value, bool)> {
         let is_test =
             |value: Value| matches!(self.expressions[value], Some(Expression { op: Op::Compare(_), .. }));
@@ -182,7 +187,8 @@ impl<'a> Induction<'a> {
         }
     }
 
-    /// Adds a parameter to the header, and its next value to the back edge. The caller passes the first.
+    /// Adds an induction variable: a header parameter, and its increment on the back edge. The caller must
+    /// pass the initial value.
     pub fn add_variable(&self, function: &mut Function, ty: Type, step: i64) -> Value {
         let (param, step) = (function.new_value(ty), function.int(ty, step));
         let (latch, loc) = (self.back_edge.block, function.blocks[self.back_edge.block].terminator.loc);
@@ -193,7 +199,7 @@ impl<'a> Induction<'a> {
     }
 }
 
-/// For a mask of low bits or an extension, how many values it has, less one.
+/// For a low-bit mask or an extension, the number of values that its result can take, minus one.
 pub fn wrapping_point(function: &Function, Expression { op, args: [a, b, _] }: Expression) -> Option<u64> {
     match op {
         Op::Binary(And) => function

@@ -1,4 +1,4 @@
-//! Passes on loops, and what they share.
+//! The loop passes, and the queries and transformations that they share.
 
 pub mod coalesce;
 pub mod constants;
@@ -47,7 +47,7 @@ pub fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
         .then(|| if function.blocks.len() == block_count { shape } else { Shape::new(function) })
 }
 
-/// A new block that only hands its parameters on to `header`.
+/// A new block that only passes its parameters on to `header`.
 fn block_before(function: &mut Function, header: Block, loc: Loc) -> Block {
     let types: Vec<Type> = function.blocks[header].params.iter().map(|&param| function.ty(param)).collect();
     let block = function.new_block(&types);
@@ -56,10 +56,11 @@ fn block_before(function: &mut Function, header: Block, loc: Loc) -> Block {
 }
 
 fn preheader(shape: &Shape, current: Loop) -> Block {
+    debug_assert_eq!(shape.entries(current).count(), 1, "the loop has been given a preheader");
     shape.entries(current).next().expect("a loop has an entry").block
 }
 
-/// The condition of a branch that has one cold successor, and the outcome that leads to the other.
+/// For a branch with exactly one cold successor, its condition and the outcome that takes the hot edge.
 fn likely_outcome(terminator: &Terminator, shape: &Shape) -> Option<(Value, bool)> {
     let (Flow::Branch, [if_true, if_false]) = (&terminator.flow, &*terminator.edges) else { return None };
     (shape.cold[if_true.target] != shape.cold[if_false.target])
@@ -89,7 +90,7 @@ impl<'a> InnerLoop<'a> {
             .collect()
     }
 
-    /// Those that may well run many iterations.
+    /// The hot innermost loops, except those that are known to run few iterations.
     fn long(function: &Function, shape: &'a Shape) -> Vec<Self> {
         let mut all = Self::all(function, shape);
         all.retain(|inner| !function.blocks[inner.header()].heads_short_loop);
@@ -108,7 +109,7 @@ impl<'a> InnerLoop<'a> {
         self.blocks.iter().copied().filter(|&block| !shape.cold[block])
     }
 
-    /// The edges that leave it.
+    /// The edges that leave the loop.
     fn exits(&self, function: &Function) -> Vec<Predecessor> {
         let edges = self.blocks.iter().flat_map(|&block| {
             (0..function.blocks[block].terminator.edges.len() as u32)
@@ -117,7 +118,7 @@ impl<'a> InnerLoop<'a> {
         edges.filter(|&from| !self.blocks.contains(&function.edge(from).target)).collect()
     }
 
-    /// Whether it can leave from the middle of an iteration for other reasons than a rare failure.
+    /// Whether the loop has a hot exit from a block other than a latch.
     fn exits_early(&self, function: &Function, shape: &Shape) -> bool {
         self.exits(function).into_iter().any(|exit| {
             let is_latch =
@@ -126,7 +127,7 @@ impl<'a> InnerLoop<'a> {
         })
     }
 
-    /// Puts a block after the preheader, through which the loop can be started again.
+    /// Inserts a block between the preheader and the header, through which the loop can be restarted.
     fn add_outer_header(&self, function: &mut Function) -> Block {
         let outer_header =
             block_before(function, self.header(), function.blocks[self.preheader].terminator.loc);
@@ -134,7 +135,8 @@ impl<'a> InnerLoop<'a> {
         outer_header
     }
 
-    /// Puts a copy of one turn between `sources` and the header, and returns its blocks.
+    /// Inserts a copy of one iteration on the edges from `sources` to the header, and returns the copy's
+    /// blocks.
     fn insert_turn_after(&self, function: &mut Function, sources: &[Block]) -> Vec<Block> {
         let copy = copying::copy(function, self.blocks);
         copying::redirect(function, &copy, copy[0], self.header());
@@ -143,10 +145,11 @@ impl<'a> InnerLoop<'a> {
     }
 }
 
-/// Keeps the plans that fit, in order, into what one pass may add to a function. It is a constant,
-/// so that a huge function does not take long to build.
+/// Keeps the plans that fit, in order, into the growth that one pass may add to a function. Each plan comes
+/// with its growth in instructions. The budget is constant, so that a huge function stays quick to build.
 fn within_budget<T>(plans: impl Iterator<Item = (T, usize)>) -> Vec<T> {
-    let mut room: usize = 2500;
+    const MOST_GROWTH: usize = 2500;
+    let mut room = MOST_GROWTH;
     plans
         .filter_map(|(plan, growth)| room.checked_sub(growth).map(|left| room = left).map(|()| plan))
         .collect()

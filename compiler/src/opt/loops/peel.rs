@@ -1,6 +1,8 @@
-//! Runs a loop's first turn on its own, if each turn repeats a check or a load that does not change.
-//! The copy dominates the loop, so simplifying then removes those from the later turns, with every
-//! fault still in its order.
+//! Loop peeling: copies a loop's first iteration in front of it, if every iteration repeats an invariant
+//! check or load.
+//!
+//! The copy dominates the loop, so `simplify` then removes the repeated instructions from the loop. Unlike
+//! hoisting, this keeps every fault in its order.
 
 use super::hoist::Writes;
 use super::{InnerLoop, shape_with_preheaders, within_budget};

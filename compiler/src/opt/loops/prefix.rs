@@ -1,8 +1,9 @@
-//! What `fill-copy` and `vectorise` share: running the first iterations of a loop in some faster way.
+//! The scaffolding of `fill-copy` and `vectorise`, which run a loop's first iterations, its *prefix*, in a
+//! faster way.
 //!
-//! The loop is counted, and its body is one path that walks through memory element by element. The prefix
-//! stays within a [`Span`] and short of its last iteration. The loop itself then resumes, so it alone leaves,
-//! faults, and computes the values that are used afterwards.
+//! The loop must be counted, and its body must be a single path that accesses memory element by element.
+//! The prefix stays within an [`IterationSpan`] and stops before the span's last iteration. The original
+//! loop then resumes, so only it takes exits, faults, and computes the values that are used afterwards.
 
 use rustc_hash::FxHashMap;
 
@@ -14,16 +15,17 @@ use crate::ir::*;
 use crate::opt::emitter::Emitter;
 
 const MOST_SIZE: usize = 80;
-/// It keeps a prefix's length in bytes from wrapping.
+/// Limits a prefix so that its length in bytes cannot overflow.
 const MOST_ITERATIONS: i64 = 1 << 40;
 
-/// A load or a store whose address moves by its own size in each iteration, or a load that stays put.
+/// A load or store whose address moves by its own size in each iteration, or a load from an invariant
+/// address.
 #[derive(Clone)]
 pub struct Stream {
     pub access: Access,
     base: Value,
     index: Value,
-    /// What is loaded or stored.
+    /// The value that is loaded or stored.
     pub value: Value,
     pub is_store: bool,
     /// In bytes.
@@ -35,16 +37,17 @@ pub struct Stream {
 #[derive(Clone)]
 pub enum Event {
     Access(Stream),
-    /// A condition that is not linear, and the outcome that stays in the loop.
+    /// A condition that is not a linear test, and the outcome that stays in the loop.
     Guard(Value, bool),
 }
 
-/// The body of a suitable loop.
+/// The body of a loop that is a single path.
 pub struct Path {
-    /// In order.
+    /// In execution order.
     pub events: Vec<Event>,
     continuation: Test,
     tests: Vec<Test>,
+    /// The results of the checked operations, all of which are linear.
     checked: Vec<Value>,
 }
 
@@ -116,18 +119,18 @@ impl Path {
     }
 }
 
-/// The code before a loop. Nothing reaches it until [`Prefix::attach`], so a pass may give it up.
+/// The code in front of a loop. It is unreachable until [`Prefix::attach`], so a pass may abandon it.
 pub struct Prefix<'a> {
     /// The prefix may run any number of iterations up to `span.last`.
     pub span: Span<'a>,
     preheader: Block,
     start: Block,
-    /// To the loop's header, for no prefix at all.
+    /// The original edge to the header, which skips the prefix.
     entry: Edge,
 }
 
 impl<'a> Prefix<'a> {
-    /// A loop with fewer than `fewest` iterations pays for one test only.
+    /// A loop that runs fewer than `fewest` iterations skips the prefix after a single test.
     pub fn new(
         function: &'a mut Function,
         inner: &InnerLoop<'_>,
@@ -160,7 +163,8 @@ impl<'a> Prefix<'a> {
         &mut self.span.firsts.emit
     }
 
-    /// The bits of a value that the loop does not change. No collection comes while a prefix runs.
+    /// An invariant value as an integer. A reference's address stays valid, because a prefix never
+    /// collects.
     pub fn bits_of(&mut self, value: Value) -> Value {
         let first = self.span.firsts.of(value);
         if self.emit().function.ty(first) == Type::Ref {
@@ -170,15 +174,15 @@ impl<'a> Prefix<'a> {
         }
     }
 
-    /// Of a stream's first element.
+    /// The address of a stream's first element.
     pub fn address(&mut self, stream: &Stream) -> Value {
         let (base, index) = (self.bits_of(stream.base), self.span.firsts.of(stream.index));
         let sum = self.emit().binary(BinaryOp::Add, base, index);
         self.emit().binary(BinaryOp::Add, sum, i64::from(stream.access.offset))
     }
 
-    /// Ends `block` by resuming the loop after `count` iterations. `given` has the parameters whose next
-    /// value is not linear, or else this fails.
+    /// Ends `block` by resuming the loop after `count` iterations. `given` must supply each header
+    /// parameter whose next value is not linear, or this returns `None`.
     pub fn resume(&mut self, block: Block, count: Value, given: &FxHashMap<Value, Value>) -> Option<()> {
         let (induction, mut edge) = (self.span.firsts.induction, self.entry.clone());
         let function = &*self.emit().function;
@@ -204,7 +208,8 @@ impl<'a> Prefix<'a> {
         Some(())
     }
 
-    /// Puts the prefix before the loop. It takes `onward` if the span exists.
+    /// Inserts the prefix before the loop. Control takes `onward` if the span's conditions hold, and
+    /// otherwise skips the prefix.
     pub fn attach(mut self, onward: Edge) {
         let (exists, entry, preheader, start) =
             (self.span.exists, self.entry.clone(), self.preheader, self.start);

@@ -1,8 +1,11 @@
-//! Scalar promotion: a cell of memory that a loop reads and writes becomes a variable.
+//! Scalar promotion: keeps a memory cell that a loop reads and writes in a variable.
 //!
-//! Its address must not change, and nothing else in the loop may write it. Its loads then read the variable.
-//! Its stores move to the loop's exits too, if nothing in the loop could see the difference: a fault does not
-//! read memory, but a call can.
+//! The cell's address must be invariant, and nothing else in the loop may write to it. The preheader loads
+//! the cell, which is safe if it is always readable or if the header would load it before anything that can
+//! stop. Loads in the loop then read the variable.
+//!
+//! Stores are also deferred to the loop's exits if the cell is static and nothing in the loop could observe
+//! the delay. A fault reads no memory, but a call or an overlapping load can.
 
 use super::{InnerLoop, shape_with_preheaders, speculation};
 use crate::ir::loops::Shape;
@@ -13,7 +16,7 @@ use crate::opt::fold::{self, Expressions};
 use crate::opt::simplify::Cell;
 
 const MOST_SIZE: usize = 300;
-/// More would not fit into registers.
+/// More cells than this would not fit in registers.
 const MOST_CELLS: usize = 6;
 const MOST_EXITS: usize = 8;
 

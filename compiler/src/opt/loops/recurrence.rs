@@ -1,7 +1,8 @@
-//! Shortens the chain of dependent operations that carries a value from one iteration to the next.
+//! Shortens the dependency chain that carries a value from one iteration to the next, by reassociation.
 //!
-//! Once `h = h * 31 + c` is unrolled, each copy waits for the one before. But wrapping arithmetic is a ring,
-//! so the next `h` is `h * 31 * 31 + rest`, where `rest` is the same chain run on 0 and waits for nothing.
+//! After `h = h * 31 + c` is unrolled, each copy waits for the previous one. But wrapping arithmetic is a
+//! ring, so two copies equal `h * (31 * 31) + rest`. There `rest` is the same chain applied to 0, and does
+//! not depend on `h`.
 
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::BinaryOp::{Add, Mul, Shl, Sub};
@@ -12,11 +13,17 @@ use crate::opt::fold::{self, Expression, Expressions};
 
 const MOST_SIZE: usize = 80;
 const MULTIPLICATION_CYCLES: usize = 3;
-/// How many instructions a processor starts in a cycle, at a guess.
+/// An estimate of how many instructions a processor issues per cycle.
 const WIDTH: usize = 5;
 
-/// An operation, and which of its operands carries the value.
-type Link = (BinaryOp, [Value; 2], usize);
+/// One operation of a chain.
+#[derive(Clone, Copy)]
+struct ChainLink {
+    op: BinaryOp,
+    operands: [Value; 2],
+    /// The index of the operand that depends on the loop-carried value.
+    carrier: usize,
+}
 
 pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
@@ -38,14 +45,15 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     changed
 }
 
-/// The operations from `param` to `next`, if it gets there by one way, and all of them are linear.
+/// The operations from `param` to `next`, if there is exactly one such path and all its operations are
+/// linear.
 fn chain(
     function: &Function,
     expressions: &Expressions,
     inner: &InnerLoop<'_>,
     param: Value,
     next: Value,
-) -> Option<Vec<Link>> {
+) -> Option<Vec<ChainLink>> {
     let mut dependent = vec![param];
     for inst in inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
         if inst.args.iter().any(|arg| dependent.contains(arg)) {
@@ -61,25 +69,26 @@ fn chain(
             (Mul | Shl, true, false) if function.bits(b).is_some() => 0,
             _ => return None,
         };
-        chain.push((op, [a, b], carrier));
+        chain.push(ChainLink { op, operands: [a, b], carrier });
         value = [a, b][carrier];
     }
     chain.reverse();
     Some(chain)
 }
 
-/// Only if the loop waits for the chain, since the old chain may be needed beside the new one.
-fn is_worthwhile(chain: &[Link], loop_size: usize) -> bool {
-    let multiplications = chain.iter().filter(|link| link.0 == Mul).count();
+/// Whether the chain's latency limits the loop. Otherwise nothing is gained, and the old chain may still be
+/// needed beside the new one.
+fn is_worthwhile(chain: &[ChainLink], loop_size: usize) -> bool {
+    let multiplications = chain.iter().filter(|link| link.op == Mul).count();
     let cycles = chain.len() + multiplications * (MULTIPLICATION_CYCLES - 1);
     let cycles_after = if multiplications > 0 { MULTIPLICATION_CYCLES + 1 } else { 1 };
     cycles >= 2 * cycles_after && cycles * WIDTH > loop_size
 }
 
-fn shorten(emit: &mut Emitter<'_>, param: Value, chain: &[Link]) -> Value {
+fn shorten(emit: &mut Emitter<'_>, param: Value, chain: &[ChainLink]) -> Value {
     let ty = emit.function.ty(param);
     let (mut factor, mut rest) = (emit.function.int(ty, 1), emit.function.int(ty, 0));
-    for &(op, mut operands, carrier) in chain {
+    for &ChainLink { op, mut operands, carrier } in chain {
         operands[carrier] = rest;
         rest = emit.binary(op, operands[0], operands[1]);
         match (op, carrier) {

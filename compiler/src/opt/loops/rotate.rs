@@ -1,5 +1,8 @@
-//! Moves a loop's test from its top to its bottom, with a copy before the loop for the first turn.
-//! A turn then takes one jump instead of two, and its body is sure to run once it is entered.
+//! Loop rotation: turns `while (c) body` into `if (c) do body while (c)`, by copying the header in front of
+//! the loop.
+//!
+//! An iteration then takes one jump instead of two. The body is also certain to run once the loop is
+//! entered, so more can be hoisted.
 
 use super::{preheader, shape_with_preheaders, within_budget};
 use crate::ir::loops::{Loop, LoopData, Shape};
@@ -8,7 +11,8 @@ use crate::opt::{Context, copying};
 
 const MOST_INSTS: usize = 24;
 
-/// These go first: the copy of their test often repeats one that the loop around them has just made.
+/// Innermost loops are rotated first, because the copy of their test often repeats one that the outer loop
+/// has just made.
 pub fn innermost(function: &mut Function, _: &Context<'_>) -> bool {
     rotate(function, |data| data.children.is_empty())
 }
@@ -38,7 +42,7 @@ fn rotate(function: &mut Function, is_chosen: fn(&LoopData) -> bool) -> bool {
     !plans.is_empty()
 }
 
-/// Whether the block ends in a branch that can leave the loop for other reasons than a rare failure.
+/// Whether the block ends in a branch with an edge that leaves the loop and is not cold.
 fn tests_for_exit(function: &Function, shape: &Shape, current: Loop, block: Block) -> bool {
     let terminator = &function.blocks[block].terminator;
     terminator.flow == Flow::Branch

@@ -1,9 +1,17 @@
-//! Trip counts: code before a loop that finds how many of its first iterations are free of surprises.
+//! Emits code before a loop that computes its *span*: how many of its first iterations certainly satisfy a
+//! set of assumptions.
 //!
-//! Each assumption is checked for iteration 0, and gives the room that is left until it could fail: the
-//! distance of an index from its bound, say. That room divided by the step is the last iteration in which it
-//! surely holds, and the span ends at the least of these. The loop's own test counts too, so every iteration
-//! of the span but the last takes the back edge if it reaches the latch.
+//! Each assumption is tested for iteration 0, and yields the room that is left until it could fail.
+//! Dividing that room by the step gives the last iteration in which it certainly holds, and the span ends
+//! at the minimum of these. For `for (i = s; i < n; i++) a[i]`, assuming `i < length` gives:
+//!
+//! ```text
+//! exists = s < length
+//! last   = min(s < n ? n - s : 0, length - s - 1)
+//! ```
+//!
+//! The loop's own test is always included, so every iteration of the span except the last takes the back
+//! edge if it reaches the latch. All rounding makes the span shorter, which is always safe.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -14,7 +22,7 @@ use crate::opt::emitter::Emitter;
 use crate::opt::fold::Expression;
 use crate::opt::ranges::divide;
 
-/// The loop's values as they are in iteration 0, computed before it.
+/// Computes, before the loop, the values that the loop has in iteration 0.
 pub struct Firsts<'a> {
     pub emit: Emitter<'a>,
     pub induction: &'a Induction<'a>,
@@ -22,13 +30,13 @@ pub struct Firsts<'a> {
 }
 
 impl<'a> Firsts<'a> {
-    /// `entry` has the first values of the header's parameters.
+    /// `entry` holds the initial values of the header's parameters.
     pub fn new(emit: Emitter<'a>, induction: &'a Induction<'a>, entry: &[Value]) -> Self {
         let params = emit.function.blocks[induction.header].params.iter().copied();
         Self { known: params.zip(entry.iter().copied()).collect(), emit, induction }
     }
 
-    /// Of a linear value, or a parameter of the header.
+    /// The value in iteration 0 of a linear value or a header parameter.
     pub fn of(&mut self, value: Value) -> Value {
         if let Some(&known) = self.known.get(&value) {
             return known;
@@ -46,11 +54,11 @@ impl<'a> Firsts<'a> {
 
 pub struct Span<'a> {
     pub firsts: Firsts<'a>,
-    /// Whether iteration 0 is in the span. None if it always is.
+    /// The condition under which iteration 0 is in the span, or `None` if it always is.
     pub exists: Option<Value>,
-    /// The number of its last iteration, as an unsigned `I64`.
+    /// The number of the span's last iteration, as an unsigned `I64`.
     pub last: Value,
-    /// The masks and extensions that are linear within it, operands first.
+    /// The masks and extensions that are linear within the span, operands before their users.
     pub wrapping: Vec<Value>,
     unwrapped: FxHashSet<(Value, bool)>,
 }
@@ -69,7 +77,7 @@ impl<'a> Span<'a> {
         span
     }
 
-    /// A condition that has been computed before the loop.
+    /// Makes the span depend on a condition that is computed before the loop.
     pub fn require(&mut self, condition: Value) {
         self.exists =
             Some(self.exists.map_or(condition, |others| self.firsts.emit.binary(And, others, condition)));
@@ -79,6 +87,7 @@ impl<'a> Span<'a> {
         self.last = self.firsts.emit.min(self.last, last);
     }
 
+    /// Limits the span to iterations in which `test` holds.
     pub fn assume(&mut self, test: Test) {
         self.assume_linear(test.a);
         self.assume_linear(test.b);
@@ -87,7 +96,7 @@ impl<'a> Span<'a> {
         last.into_iter().for_each(|last| self.end_by(last));
     }
 
-    /// That a value which has a step keeps to it.
+    /// Limits the span to iterations in which a value with a step really is linear.
     pub fn assume_linear(&mut self, value: Value) {
         let (induction, known) = (self.firsts.induction, self.wrapping.len());
         induction.collect_wrapping(self.firsts.emit.function, value, &mut self.wrapping);
@@ -107,8 +116,9 @@ impl<'a> Span<'a> {
         }
     }
 
-    /// That a checked operation which has a step does not overflow. If it does not at first, and neither its
-    /// operands nor its result wrap, then all three move by their exact steps, so it stays exact.
+    /// Limits the span to iterations in which a linear checked operation does not overflow. If it is exact
+    /// in iteration 0, and neither its operands nor its result wrap, then all three move by their exact
+    /// steps and it stays exact.
     pub fn assume_exact(&mut self, result: Value) {
         let Some(Expression { op: Op::Checked(op), args: [a, b, _] }) =
             self.firsts.induction.expression(result)
@@ -175,7 +185,7 @@ impl Firsts<'_> {
         }
     }
 
-    /// The last iteration in which a value that starts between two bounds still lies between them.
+    /// The last iteration in which a value that starts within `low..=high` is still within it.
     fn last_within(&mut self, value: Value, low: i64, high: i64) -> Option<Value> {
         let (step, first) = (self.induction.step(value).expect("it is linear"), self.of(value));
         let room = match step {
@@ -189,8 +199,10 @@ impl Firsts<'_> {
         Some(self.iterations(room, step.abs()))
     }
 
-    /// How many steps of this length fit into an unsigned distance, or fewer if there are billions.
+    /// How many steps of `length` fit into the unsigned distance `room`. It may underestimate if `room`
+    /// exceeds 2^31.
     fn iterations(&mut self, room: Value, length: i64) -> Value {
+        debug_assert!(length > 0);
         let room = self.emit.convert(Conversion::ZeroExtend, Type::I64, room);
         if length.count_ones() == 1 {
             return self.emit.binary(ShrU, room, i64::from(length.ilog2()));

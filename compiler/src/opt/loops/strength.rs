@@ -1,5 +1,7 @@
-//! Strength reduction: an index that is linear, but takes arithmetic to compute, becomes an induction
-//! variable of its own. A constant offset and a small scale stay, since an address can hold those.
+//! Strength reduction: gives a linear index that takes arithmetic to compute its own induction variable.
+//!
+//! Constant offsets and small scales are left alone, because an addressing mode can hold them. An index
+//! that depends on a mask or an extension is skipped, so its step is valid in every iteration.
 
 use rustc_hash::FxHashMap;
 
@@ -12,7 +14,7 @@ use crate::opt::emitter::Emitter;
 use crate::opt::fold::{self, Expression};
 
 const MOST_SIZE: usize = 200;
-/// Each takes a register.
+/// Each new induction variable takes a register.
 const MOST_VARIABLES: usize = 3;
 
 pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
@@ -50,7 +52,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     changed
 }
 
-/// With its step.
+/// The part of an index that an addressing mode cannot compute, and its step.
 fn costly_part(function: &Function, induction: &Induction<'_>, index: Value) -> Option<(Value, i64)> {
     let without_offset = |value: Value| fold::split_offset(function, induction.expressions, value).0;
     let mut part = without_offset(index);

@@ -1,6 +1,8 @@
-//! Unrolls loops. A copy of an iteration keeps its own test, so the number of copies is no matter of
-//! correctness: where the trip count is a constant, simplifying folds the tests away. Only within a
-//! [`Span`] do the copies of a small counted loop go without, and the loop itself then runs the rest.
+//! Loop unrolling, complete and partial.
+//!
+//! Each copy of the body normally keeps its exit test, so any number of copies is correct. Where the trip
+//! count is constant, `simplify` then folds the tests away. Only a small counted loop gets copies without
+//! tests. Those run within an [`IterationSpan`], and the original loop runs the remaining iterations.
 
 use super::induction::{Induction, Test};
 use super::span::{Firsts, Span};
@@ -13,7 +15,7 @@ use crate::opt::{Context, copying, fold};
 
 const MOST_TURNS: usize = 16;
 const MOST_STRAIGHT_SIZE: usize = 200;
-/// A small loop is repeated until it has about this size, since a taken jump ends a fetch.
+/// A small loop is unrolled to about this size, because every taken jump ends an instruction fetch.
 const UNROLLED_SIZE: usize = 36;
 /// A loop that only searches tends to be short. Any other may grow further.
 const UNROLLED_SIZE_OF_LONG_LOOP: usize = 52;
@@ -23,7 +25,7 @@ const MOST_SIZE_WITHOUT_TESTS: usize = 26;
 /// Fewer do not repay the counting of groups.
 const FEWEST_ITERATIONS_FOR_GROUPS: i64 = 8;
 
-/// Replaces a short loop with a constant count of turns by that many copies.
+/// Replaces a short loop that has a constant trip count with that many copies of its body.
 pub fn completely(function: &mut Function, _: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
@@ -40,7 +42,7 @@ pub fn completely(function: &mut Function, _: &Context<'_>) -> bool {
     !plans.is_empty()
 }
 
-/// Runs the test at the bottom of the loop on those of its parameters that start as constants.
+/// Finds the trip count by evaluating the latch's test on the parameters that start as constants.
 fn count_turns(
     function: &Function,
     shape: &Shape,

@@ -1,11 +1,11 @@
-//! Takes a branch whose condition does not change out of a loop, by making one copy of the loop for
-//! each way that it can go.
+//! Loop unswitching: moves a branch on an invariant condition into the preheader, with one copy of the loop
+//! for each of its edges. The condition is defined before the loop, and testing it early has no effect.
 
 use super::{InnerLoop, shape_with_preheaders, within_budget};
 use crate::ir::*;
 use crate::opt::{Context, copying};
 
-/// Of all the copies of one loop together.
+/// The limit on the total size of one loop's copies.
 const MOST_SIZE: usize = 400;
 
 pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
@@ -33,7 +33,8 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
 fn split(function: &mut Function, inner: &InnerLoop<'_>, index: usize) {
     let deciding = &function.blocks[inner.blocks[index]];
     let mut choice = deciding.terminator.clone();
-    // If another loop defines the condition, this one now reads it from a variable.
+    // If another loop defines the condition, `isolate` has replaced it here by a variable read, which must
+    // be repeated.
     if let Some(read) = deciding.insts.iter().find(|inst| inst.results.contains(&choice.args[0])) {
         choice.args[0] =
             function.append(inner.preheader, read.op, &[], function.ty(choice.args[0]), choice.loc);

@@ -1,15 +1,17 @@
-//! Loop versioning: tests before a counted loop replace its bounds, depth and overflow checks and its masks.
+//! Loop versioning: replaces a counted loop's bounds, depth and overflow checks, and its address masks,
+//! with tests before the loop.
 //!
-//! They find a [`Span`] of iterations in which no such check can fail and no masked address wraps. The loop
-//! runs that far without them. If it has not ended by then, the tests are made again. Where few iterations
-//! are left, or no span, a copy with every check runs the rest, so faults keep their order and their output.
+//! The tests compute an [`IterationSpan`] in which no such check can fail and no masked address wraps. A
+//! fast version runs that span without the checks, and if the loop has not ended, the tests run again. When
+//! few iterations remain or there is no span, a checked version runs the rest. Only that version can fail
+//! those checks, so faults keep their order and their output.
 //!
 //! ```text
 //! start:   if the loop is short, goto checked
-//! tests:   if no span, goto checked
-//! fast:    the body without checks; if the span goes on, goto fast
-//!          if the loop goes on, goto start
-//! checked: the loop as it was
+//! tests:   if there is no span, goto checked
+//! fast:    the body without checks; if the span continues, goto fast
+//!          if the loop continues, goto start
+//! checked: the original loop
 //! ```
 
 use cranelift_entity::SecondaryMap;
@@ -27,16 +29,17 @@ use crate::opt::emitter::Emitter;
 use crate::opt::{Context, copying, fold};
 
 const MOST_SIZE: usize = 200;
-/// What removing a check or a mask is worth, and a check for overflow.
+/// The estimated gain from removing a check or a mask, and from removing an overflow check.
 const CHECK_GAIN: usize = 3;
 const OVERFLOW_GAIN: usize = 1;
-/// A loop that can end early is often short, so it must gain more from each iteration.
+/// The least gain that justifies versioning. A loop with an early exit is often short, so it must gain more
+/// per iteration.
 const LEAST_GAIN: usize = 3;
 const LEAST_GAIN_WITH_EARLY_EXIT: usize = 12;
-/// Fewer do not repay the tests.
+/// Fewer iterations do not repay the tests.
 const FEWEST_ITERATIONS: i64 = 12;
 
-/// What to take out of a loop.
+/// The checks to remove from one loop.
 struct Plan<'a> {
     inner: InnerLoop<'a>,
     induction: Induction<'a>,
@@ -56,22 +59,24 @@ struct Guard {
     test: Test,
 }
 
-/// The tests before a loop, and what the loop is to use of them.
+/// The tests emitted before a loop, and the values that the fast version needs from them.
 struct Tests {
     start: Block,
     is_long: Value,
     block: Block,
     span_exists: Option<Value>,
-    /// An induction variable, and its value in the span's last iteration.
-    counter: (Value, Value),
+    /// An induction variable, which ends the fast version when it reaches `counter_end`.
+    counter: Value,
+    /// The counter's value in the span's last iteration.
+    counter_end: Value,
     unwrapped: Vec<(Value, Unwrapped)>,
 }
 
-/// What stands for a mask or an extension within the span.
+/// What replaces a mask or an extension within the span.
 enum Unwrapped {
-    /// An induction variable of its own, with this first value.
+    /// A new induction variable with this initial value.
     Variable(Value),
-    /// Another such value, plus a constant.
+    /// The replacement of another such value, plus a constant.
     Beside(Value, i64),
 }
 
@@ -141,7 +146,7 @@ impl<'a> Plan<'a> {
             .expect("a closing test has an operand that moves");
         let first = span.firsts.of(counter);
         let end = span.firsts.emit.advance(first, span.last, step);
-        Tests { start, is_long, block, span_exists: span.exists, counter: (counter, end), unwrapped }
+        Tests { start, is_long, block, span_exists: span.exists, counter, counter_end: end, unwrapped }
     }
 
     fn split(&self, function: &mut Function, tests: &Tests, coverage: LoopCoverage) {
@@ -151,7 +156,7 @@ impl<'a> Plan<'a> {
         function.blocks[checked.target].heads_short_loop = true;
         Emitter::at_end_of(function, tests.start).branch(tests.is_long, tests.block, checked.clone());
 
-        // The loop's own test is made only once the span has ended.
+        // The loop's own test runs only after the span has ended.
         let [after_span, again] = [(); 2].map(|()| function.new_block(&[]));
         let (mut own_test, onward) =
             (function.blocks[back_edge.block].terminator.clone(), function.edge(back_edge).clone());
@@ -190,10 +195,10 @@ impl<'a> Plan<'a> {
             replaced.insert(*value, replacement);
         }
 
-        // The counter may come to its end sooner, by wrapping all the way round, but never later.
+        // If the counter wraps around, it may equal its end value early. That only shortens the span.
         let onward = function.edge(back_edge).clone();
         let mut latch = Emitter::at_end_of(function, back_edge.block);
-        let span_goes_on = latch.compare(Cond::Ne, tests.counter.0, tests.counter.1);
+        let span_goes_on = latch.compare(Cond::Ne, tests.counter, tests.counter_end);
         latch.branch(span_goes_on, onward, after_span);
         for &block in self.inner.blocks.iter().chain(&[after_span, again]) {
             let data = &mut function.blocks[block];
@@ -215,7 +220,8 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// A guard that only some iterations meet could lie out of range in all the others, and leave no span.
+/// The guards that every hot path through the body passes. A guard that only some iterations reach could be
+/// out of range in all the others, which would leave no span.
 fn guards_on_every_path(
     function: &Function,
     shape: &Shape,
@@ -247,8 +253,9 @@ fn guards_on_every_path(
     guards
 }
 
-/// Values that mask or extend neighbouring addresses share one induction variable, so as to spare registers.
-/// They have one step, so they keep the distance that they have at first.
+/// Chooses the replacement for each mask and extension. Those of neighbouring addresses share one induction
+/// variable, to save registers. They have the same step, so the distance that is tested in iteration 0
+/// holds throughout the span.
 fn unwrap_values(span: &mut Span<'_>) -> Vec<(Value, Unwrapped)> {
     let induction = span.firsts.induction;
     let mut unwrapped: Vec<(Value, Unwrapped)> = Vec::new();
@@ -266,7 +273,7 @@ fn unwrap_values(span: &mut Span<'_>) -> Vec<(Value, Unwrapped)> {
         let (leader, leaders_offset) =
             *leaders.entry((expression.op, function.ty(value), highest, root)).or_insert((value, offset));
         let (distance, first) = (offset.wrapping_sub(leaders_offset), span.firsts.of(value));
-        // Further apart, one would too often have wrapped without the other.
+        // If they were further apart, one would too often have wrapped without the other.
         if leader == value || distance.unsigned_abs() > highest / 16 {
             unwrapped.push((value, Unwrapped::Variable(first)));
             continue;

@@ -1,5 +1,6 @@
 //! Replaces a division by a constant with a multiplication by its scaled reciprocal (Granlund and
-//! Montgomery, 1994). The fewer bits the dividend has, the shorter the sequence.
+//! Montgomery, 1994). The fewer bits the dividend's interval needs, the shorter the sequence. For example,
+//! `n / 10` becomes `n * 205 >> 11` if `n` is from 0 to 255.
 
 use super::interval::Interval;
 use crate::ir::BinaryOp::*;
@@ -7,7 +8,7 @@ use crate::ir::*;
 use crate::opt::emitter::Emitter;
 
 impl Emitter<'_> {
-    /// -1 if it is negative, and else 0.
+    /// -1 if the value is negative, and otherwise 0.
     fn sign(&mut self, value: Value) -> Value {
         self.binary(ShrS, value, i64::from(self.function.ty(value).bits() - 1))
     }
@@ -49,7 +50,8 @@ fn by_variable(
             emitter.convert(Conversion::ZeroExtend, ty, narrow)
         }
         DivFloor | ModFloor if divisor.is_natural() => {
-            // See `quotient`. The remainder of the complement is counted from the other end.
+            // Complement a negative dividend, as `quotient` does. Its remainder is then counted down from
+            // the divisor.
             let sign = emitter.sign(a);
             let natural = emitter.binary(Xor, a, sign);
             let result = emitter.binary(if op == DivFloor { DivU } else { RemU }, natural, b);
@@ -62,7 +64,7 @@ fn by_variable(
     }
 }
 
-/// The quotient that goes with `op`, which may be a remainder. None leaves it to the hardware.
+/// The quotient of the division or remainder `op`, or `None` if the hardware should divide.
 fn quotient(
     emitter: &mut Emitter<'_>,
     op: BinaryOp,
@@ -92,9 +94,9 @@ fn quotient(
     }
 }
 
-/// The least shift from `least` up, with its multiplier, for which `n * multiplier >> shift` is
-/// `n / divisor` for every `n` up to `highest`. It is also one less than the truncated quotient for
-/// every `n` from `-highest` to -1. Both numbers are below 2^64.
+/// The smallest shift of at least `least`, and its multiplier, for which `n * multiplier >> shift` equals
+/// `n / divisor` for every `n` in `0..=highest`. For every `n` in `-highest..0`, it is one less than the
+/// truncated quotient. The multiplier is below 2^64.
 fn reciprocal(highest: u64, divisor: i64, least: u32) -> (u128, i64) {
     let divisor = divisor as u128;
     let with_shift = |shift: u32| {
@@ -105,8 +107,9 @@ fn reciprocal(highest: u64, divisor: i64, least: u32) -> (u128, i64) {
     (least..128).find_map(with_shift).expect("a shift by the bits of both numbers is enough")
 }
 
-/// Of a dividend from 0 to `highest`.
+/// Divides a dividend in `0..=highest` by a positive constant.
 pub fn natural_quotient(emitter: &mut Emitter<'_>, a: Value, highest: i64, divisor: i64) -> Value {
+    debug_assert!(highest >= 0 && divisor > 0);
     if divisor.count_ones() == 1 {
         return emitter.binary(ShrU, a, i64::from(divisor.trailing_zeros()));
     }
@@ -139,7 +142,7 @@ fn truncating_quotient(emitter: &mut Emitter<'_>, a: Value, dividend: Interval, 
     } else {
         let (multiplier, shift) = reciprocal(highest, divisor, 64);
         let upper = emitter.binary(MulHighS, wide, multiplier as i64);
-        // A multiplier with its top bit set was read as 2^64 less than it is.
+        // The signed multiplication read a multiplier with its top bit set as 2^64 less than it is.
         let upper = if multiplier >> 63 == 0 { upper } else { emitter.binary(Add, upper, wide) };
         emitter.binary(ShrS, upper, shift - 64)
     };

@@ -1,4 +1,5 @@
-//! Sets of integers as signed intervals, and what each operation makes of them.
+//! The lattice of signed integer intervals, and the transfer function of each operation. An operation that
+//! may wrap gives the full range of its type.
 
 use crate::ir::*;
 use crate::opt::fold;
@@ -25,7 +26,7 @@ impl Interval {
         (low <= high).then_some(Self { low, high })
     }
 
-    /// None unless both ends fit the type.
+    /// Returns `None` unless both bounds fit in the type.
     pub fn fitting(ty: Type, (low, high): (i128, i128)) -> Option<Self> {
         (low >= ty.lowest().into() && high <= ty.highest().into())
             .then_some(Self { low: low as i64, high: high as i64 })
@@ -56,8 +57,9 @@ impl Interval {
         Self::new(self.low.max(other.low), self.high.min(other.high))
     }
 
-    /// Moves each end that lies outside `before` on to one of a few bounds, so that a loop settles in
-    /// a few rounds. They are where counters, flags and guarded integers tend to stop.
+    /// Widening with thresholds: moves each bound that lies outside `before` to the next of a few values,
+    /// so that a loop converges in a few walks. The thresholds are where counters, flags and guarded
+    /// integers tend to stop.
     pub fn widen(self, before: Self, ty: Type) -> Self {
         let top = ty.highest();
         let bounds = [0, 1, top >> (ty.bits() / 2), top >> 1, top - 1, top];
@@ -73,12 +75,13 @@ impl Interval {
         }
     }
 
-    /// The smallest mask of low bits that covers a natural interval.
+    /// The smallest mask of low bits that covers a non-negative interval.
     pub fn covering_mask(self) -> i64 {
+        debug_assert!(self.is_natural());
         (u64::MAX.checked_shr(self.high.leading_zeros()).unwrap_or(0)) as i64
     }
 
-    /// The ends of a function that is monotonic in each operand.
+    /// The bounds of a function that is monotonic in each operand.
     fn corners(self, other: Self, function: impl Fn(i128, i128) -> i128) -> (i128, i128) {
         let all =
             [(self.low, other.low), (self.low, other.high), (self.high, other.low), (self.high, other.high)];
@@ -87,7 +90,7 @@ impl Interval {
             .fold((i128::MAX, i128::MIN), |(low, high), corner| (low.min(corner), high.max(corner)))
     }
 
-    /// The ends of the result before any wrapping.
+    /// The bounds of the mathematical result, before any wrapping.
     pub fn exact(self, op: Arithmetic, other: Self) -> (i128, i128) {
         self.corners(other, |a, b| match op {
             Arithmetic::Add => a + b,
@@ -96,7 +99,8 @@ impl Interval {
         })
     }
 
-    /// The part of this interval that can stand in the relation `cond` to something in `other`.
+    /// Narrows this interval to the values `x` for which `x COND y` can hold for some `y` in `other`.
+    /// `None` if there are none.
     pub fn satisfying(self, cond: Cond, other: Self) -> Option<Self> {
         match cond {
             Cond::Eq => self.meet(other),
@@ -120,7 +124,7 @@ impl Interval {
     }
 }
 
-/// The same test for operands that are both natural.
+/// The signed comparison that is equivalent to `cond` on non-negative operands.
 pub const fn signed(cond: Cond) -> Cond {
     match cond {
         Cond::LtU => Cond::LtS,
@@ -166,7 +170,7 @@ fn binary(op: BinaryOp, ty: Type, a: Interval, b: Interval) -> Option<Interval> 
     let fit = |ends: (i128, i128)| Interval::fitting(ty, ends);
     let is_count = b.is_natural() && b.high < ty.bits().into();
     let unsigned_top = ty.unsigned(-1);
-    // Whoever divides has ruled out a zero divisor.
+    // The IR requires a check for a zero divisor before every division.
     let divisor = b.satisfying(Cond::Ne, Interval::only(0)).unwrap_or(b);
     let has_one_sign = divisor.low > 0 || divisor.high < 0;
     match op {

@@ -1,10 +1,16 @@
-//! Range analysis: finds an interval for every integer, across calls, and removes the overflow, sign,
-//! mask and bounds checks that it shows to be needless. A constant is an interval of one value, so
-//! this is conditional constant propagation too.
+//! Value range analysis: finds an interval for every integer, across calls, and removes the overflow, sign,
+//! mask and bounds checks that the intervals prove redundant. A constant is a singleton interval, so this
+//! is also conditional constant propagation.
 //!
-//! Within a function it starts from the guess that nothing comes round a loop or a recursion, and
-//! widens the guess until a walk finds nothing new; then the guess is true, and further walks can
-//! only sharpen it. Between functions it starts from knowing nothing, so each round is true as it is.
+//! Within a function it is abstract interpretation with widening and narrowing. Each [walk](walk) assumes
+//! an interval for what arrives along each back edge or recursive call, and computes what then does arrive.
+//! The first walk optimistically assumes that nothing arrives. The assumptions are widened until they
+//! include what arrives, at which point they are inductive, and so sound. A few more walks then narrow
+//! them, and each of those is sound because it starts from sound assumptions. After [`MOST_WIDENINGS`]
+//! walks every assumption becomes the full range, which guarantees termination.
+//!
+//! Between functions it is pessimistic. Arguments and results start unknown, and each of a fixed number of
+//! passes uses only what the previous one proved.
 
 pub mod divide;
 pub mod interval;
@@ -28,15 +34,15 @@ use crate::ir::*;
 
 const MOST_WIDENINGS: usize = 40;
 const NARROWINGS: usize = 2;
-/// How many calls deep a fact travels.
+/// The number of passes over the module, which is how many calls deep a fact can travel.
 const ROUNDS: usize = 4;
 
 type Intervals = SmallVec<[Interval; 4]>;
 
-/// What holds between functions. None stands for anything.
+/// The interprocedural facts. `None` means that nothing is known.
 #[derive(Default, PartialEq)]
 struct Knowledge {
-    /// As other functions pass them.
+    /// The arguments that other functions pass. Recursive calls are not included.
     arguments: SecondaryMap<Func, Option<Intervals>>,
     results: SecondaryMap<Func, Option<Intervals>>,
 }
@@ -152,5 +158,5 @@ fn analyse(walk: &Walk<'_>) -> Outcome {
             return (0..narrowings).fold(outcome, |outcome, _| walk.run(&outcome.arrivals, &mut ()));
         }
     }
-    unreachable!("a guess of anything at all settles")
+    unreachable!("assuming the full ranges reaches a fixpoint")
 }

@@ -1,5 +1,5 @@
-//! Uses the intervals: an operand with one possible value becomes that constant, and an operation
-//! becomes a cheaper one that agrees with it on the operands that it can meet.
+//! Rewrites a function using its intervals. An operand with one possible value becomes that constant, and
+//! an operation becomes a cheaper one that agrees with it on every possible operand.
 
 use super::divide;
 use super::interval::{self, Interval};
@@ -22,11 +22,11 @@ enum Edit {
     /// The operand at this index is a constant.
     Operand(usize, i64),
     Op(Op),
-    /// The result is this value, which has its type.
+    /// The result equals this value, which has the same type.
     Identity(Value),
-    /// With the intervals of the dividend and the divisor.
+    /// Expand a division, given the intervals of its dividend and divisor.
     Division(Interval, Interval),
-    /// The remainder of a flooring division is only compared with zero.
+    /// A flooring remainder is compared with zero, so the cheaper truncating remainder will do.
     TestRemainder(Value, Value),
     /// A comparison of a sum with a constant is made of this value and this constant instead.
     CompareTerm(Value, i64),
@@ -98,7 +98,7 @@ fn cheaper(
         Op::Binary(And) if a.is_natural() && b.constant()? & a.covering_mask() == a.covering_mask() => {
             Some(Edit::Identity(x))
         }
-        // One form for both, so that a loop's test answers a bounds check.
+        // Canonicalise to signed, so that a loop's test and a bounds check become the same comparison.
         Op::Compare(cond) if are_natural && interval::signed(cond) != cond => {
             Some(Edit::Op(Op::Compare(interval::signed(cond))))
         }
@@ -199,7 +199,7 @@ fn edit_inst(emitter: &mut Emitter<'_>, inst: &mut Inst, edit: &Edit) {
         Edit::Division(dividend, divisor) => divide::expand(emitter, inst, dividend, divisor),
         Edit::Cases(_) => unreachable!("only a terminator has cases"),
     };
-    // Simplifying makes this a plain replacement.
+    // `simplify` replaces `x | x` by `x`.
     (inst.op, inst.args) = (Op::Binary(Or), Values::from_slice(&[same, same]));
 }
 

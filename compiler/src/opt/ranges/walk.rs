@@ -1,4 +1,5 @@
-//! One pass over a function with an interval for each integer, narrowed by the tests on the way.
+//! One walk of the dominator tree, which computes an interval for each integer. A branch or a check narrows
+//! its operands in the blocks that it dominates, and an undo log restores them afterwards.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -11,17 +12,17 @@ use crate::ir::loops::{Loops, Shape};
 use crate::ir::*;
 use crate::opt::fold::{self, Expression, Expressions};
 
-/// How far a test on a value is followed back into its operands.
+/// How many levels of operands a test on a value is propagated back through.
 const MOST_DEPTH: u32 = 4;
 /// More than any address space holds.
 const MOST_GUARDED_CELLS: i64 = 1 << 60;
 
-/// A point that control comes back to, so that what arrives there must be guessed beforehand.
+/// A point that control can return to, so that a walk must assume its values before it has seen them all.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Cycle {
-    /// By a retreating edge, or to the entry by a call of the function itself.
+    /// The target of a retreating edge, or the entry block of a function that calls itself.
     Block(Block),
-    /// The results of such a call.
+    /// The results of a recursive call.
     Return,
 }
 
@@ -34,7 +35,7 @@ pub fn join_into(known: &mut Option<Intervals>, more: Intervals) {
     }
 }
 
-/// What stays the same from one walk to the next.
+/// The facts about a function that all its walks share.
 pub struct Layout {
     pub cfg: Cfg,
     dominators: Dominators,
@@ -95,7 +96,8 @@ impl State<'_> {
         self.undo.drain(mark..).rev().for_each(|(value, earlier)| self.intervals[value] = earlier);
     }
 
-    /// Learns that `value` lies in `bounds`. None if it cannot.
+    /// Narrows `value` to `bounds`, and its operands accordingly. Returns `None` if that is impossible,
+    /// which means that the point is unreachable.
     fn narrow(&mut self, value: Value, bounds: Interval, depth: u32) -> Option<()> {
         let before = self.of(value);
         let now = before.meet(bounds)?;
@@ -125,7 +127,7 @@ impl State<'_> {
                 let at_most = Interval { low: 0, high: now.high };
                 self.narrow(a, at_most, depth).and_then(|()| self.narrow(b, at_most, depth))
             }
-            // Wrapped or not, subtracting a term from the sum gives the other.
+            // Even if the sum wrapped, subtracting one term from it gives the other.
             (Op::Binary(BinaryOp::Add) | Op::Checked(Arithmetic::Add), _) => {
                 [(a, b), (b, a)].into_iter().try_for_each(|(term, other)| {
                     let (low, high) = now.exact(Arithmetic::Sub, self.of(other));
@@ -181,7 +183,7 @@ impl State<'_> {
     }
 }
 
-/// Sees each instruction that can run, with the state before it.
+/// Is shown each reachable instruction, with the state before it.
 pub trait Observer {
     fn inst(&mut self, _state: &State<'_>, _block: Block, _index: usize) {}
     fn terminator(&mut self, _state: &State<'_>, _block: Block) {}
@@ -193,9 +195,9 @@ impl Observer for () {}
 #[derive(Default)]
 pub struct Outcome {
     pub arrivals: Arrivals,
-    /// What the walk took the values at each cycle to be.
+    /// The intervals that the walk used at each cycle.
     pub assumed: Arrivals,
-    /// The arguments of its calls of other functions.
+    /// The arguments of each call of another function.
     pub calls: Vec<(Func, Intervals)>,
 }
 
@@ -207,7 +209,8 @@ pub struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// Sound if nothing arrives at a cycle but what `guesses` has for it.
+    /// The result is sound if every value that arrives at a cycle lies within that cycle's entry in
+    /// `assumptions`.
     pub fn run(&self, guesses: &Arrivals, observer: &mut impl Observer) -> Outcome {
         let Layout { cfg, dominators, expressions, counted_loops, .. } = self.layout;
         let intervals = SecondaryMap::with_capacity(self.function.values.len());
@@ -266,7 +269,7 @@ impl Walk<'_> {
         outcome
     }
 
-    /// None if the end of the block cannot be reached.
+    /// Returns `None` if the end of the block is unreachable.
     fn insts(
         &self,
         state: &mut State<'_>,
@@ -304,7 +307,8 @@ impl Walk<'_> {
         Some(())
     }
 
-    /// Its results, which may be empty if nothing is known. None if it is not yet known to return.
+    /// The call's result intervals, which are empty if nothing is known. `None` for a recursive call that
+    /// is assumed not to return.
     fn call(&self, callee: Func, args: Intervals, outcome: &mut Outcome) -> Option<Intervals> {
         if callee == self.func {
             arrive(outcome, Cycle::Block(Block::ENTRY), args);

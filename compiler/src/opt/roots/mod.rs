@@ -1,12 +1,14 @@
-//! Shows the collector every reference that is live across a call that may collect.
+//! Makes every reference that is live across a safepoint visible to the collector. A safepoint is a call
+//! that may collect.
 //!
-//! Such a reference is stored in a slot of the frame before the call and read back after it, and
-//! the call lists its slots. Code that cannot collect pays nothing, and when the call is on a cold
-//! path, so is the whole cost.
+//! Such a reference is spilled to a root slot of the frame before the call and reloaded after it, because
+//! the collector may move its object. The call lists its slots in a stack map. Code that cannot collect
+//! pays nothing, and a call on a cold path has its whole cost there.
 //!
-//! A slot stays right from the first store for as long as its reference is live, because every
-//! call in between lists it. So a store that another dominates is left out, and then most reloads
-//! are dead. This pass runs last, at every level.
+//! A slot stays valid from its first spill for as long as the reference is live, because every safepoint in
+//! between lists the slot and the collector updates it. So a spill that another spill dominates is omitted,
+//! and most reloads are then dead. This pass runs last, at every optimisation level, so that nothing moves
+//! a reference across a safepoint afterwards.
 
 mod residents;
 
@@ -71,22 +73,22 @@ pub fn run(function: &mut Function, summaries: &Summaries) {
 
 #[derive(Clone, Copy)]
 struct Root {
-    /// Holds the reference as it is after the latest collection.
+    /// Holds the reference's current value, which a collection may have changed.
     variable: Variable,
     slot: u32,
-    /// Where it is defined, since a loop would otherwise store it on each turn.
+    /// Whether to spill at the definition, because a loop would otherwise spill in every iteration.
     stored_early: bool,
 }
 
-/// Of references alone.
+/// Liveness of references, computed by walking backwards from each use to the definition.
 struct Liveness {
     home: SecondaryMap<Value, Option<Block>>,
     live_in: SecondaryMap<Block, Vec<Value>>,
     live_out: SecondaryMap<Block, Vec<Value>>,
 }
 
-/// Whether it makes a reference from bits. That may not run ahead of the tests that guard it: the bits
-/// could look like an address, and the collector would follow it.
+/// Whether the instruction makes a reference from an integer. It must not move above the tests that guard
+/// it, because the integer could look like an address and the collector would follow it.
 pub fn makes_reference(function: &Function, inst: &Inst) -> bool {
     inst.op == Op::Convert(Conversion::Bitcast) && function.ty(inst.results[0]) == Type::Ref
 }
@@ -124,7 +126,8 @@ impl Liveness {
         liveness
     }
 
-    /// Walks a block backwards, and shows each instruction what is live after it.
+    /// Walks a block backwards, calling `visit` with each instruction and the references that are live
+    /// across it.
     fn walk_back(&self, function: &Function, block: Block, mut visit: impl FnMut(&Inst, &FxHashSet<Value>)) {
         let data = &function.blocks[block];
         let mut live: FxHashSet<Value> = self.live_out[block].iter().copied().collect();
@@ -136,7 +139,7 @@ impl Liveness {
         }
     }
 
-    /// For each call in the block that may collect, last first, the references live across it.
+    /// The references that are live across each safepoint of the block, last safepoint first.
     fn across_collections(
         &self,
         function: &Function,
@@ -155,8 +158,8 @@ impl Liveness {
     }
 }
 
-/// Two references share a slot if they are never live together. In SSA form it is enough to give
-/// each, at its definition, the lowest slot that nothing live has.
+/// Lets references share a slot if they are never live together. In SSA form, greedy colouring in dominance
+/// order is enough: each definition takes the lowest slot that no live reference holds.
 fn assign_slots(
     function: &Function,
     cfg: &Cfg,
@@ -191,7 +194,7 @@ fn assign_slots(
 struct Rewriter {
     roots: SecondaryMap<Value, Option<Root>>,
     residents: u32,
-    /// Whether a store that dominates this point has put a reference in its slot.
+    /// Whether a spill of the reference dominates the current point.
     stored: SecondaryMap<Value, bool>,
     stored_in_order: Vec<Value>,
     insts: Vec<Inst>,
@@ -212,9 +215,14 @@ impl Rewriter {
             let (results, loc) = (inst.results.clone(), inst.loc);
             inst.args.iter_mut().for_each(|arg| *arg = self.current(function, *arg, loc));
             let collects = summaries.of_inst(&inst).collects;
-            let live = if collects { crossing.pop().unwrap_or_default() } else { Vec::new() };
+            let live =
+                if collects { crossing.pop().expect("each safepoint has its live set") } else { Vec::new() };
             live.iter().for_each(|&value| self.store(function, value, loc));
             let live: Vec<Root> = live.into_iter().filter_map(|value| self.roots[value]).collect();
+            debug_assert!(
+                live.iter().map(|root| root.slot).collect::<FxHashSet<_>>().len() == live.len(),
+                "references that are live together have distinct slots"
+            );
             if !live.is_empty() || (collects && self.residents > 0) {
                 let slots: Values =
                     live.iter().map(|root| function.int(Type::I32, root.slot.into())).collect();
@@ -228,6 +236,7 @@ impl Rewriter {
             }
             self.define(function, &results, loc);
         }
+        debug_assert!(crossing.is_empty());
         let loc = terminator.loc;
         terminator.uses_mut().for_each(|arg| *arg = self.current(function, *arg, loc));
         function.blocks[block].terminator = terminator;

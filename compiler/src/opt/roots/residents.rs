@@ -1,9 +1,9 @@
-//! Keeps long-lived references in the frame for good, where listing them at each safepoint would cost
-//! the square of a function's size, as it does for a literal with thousands of nested lists.
+//! Keeps long-lived references permanently in the frame, when listing them at every safepoint would take
+//! quadratic space. A literal with thousands of nested lists is such a case.
 //!
-//! A resident has a slot of its own, which every safepoint shows to the collector. The slot holds 0 from
-//! the function's entry, and the reference from its definition on. Each use reads it back, so what is
-//! left of the reference crosses no safepoint.
+//! A *resident* has its own slot, which every safepoint reports to the collector. The slot holds 0 from the
+//! function's entry, and the reference from its definition on. Each use reloads it, so no SSA value of the
+//! reference crosses a safepoint.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -14,13 +14,13 @@ use crate::ir::*;
 use crate::opt::copying;
 use crate::opt::effects::Summaries;
 
-/// What the spans of a function's references may add up to: this, and that for each instruction.
+/// The budget for the total length of a function's live ranges: a fixed part, and a part per instruction.
 const BUDGET: usize = 10_000;
 const BUDGET_PER_INST: usize = 4;
-/// Over the budget, a reference with a longer span becomes a resident.
+/// If the budget is exceeded, each reference with a longer live range than this becomes a resident.
 const LONGEST_SPAN: usize = 24;
 
-/// A place between two safepoints of a block.
+/// A position in a block, to the precision of its safepoints.
 #[derive(Clone, Copy)]
 struct Point {
     block: Block,
@@ -30,7 +30,7 @@ struct Point {
 #[derive(Clone)]
 struct Life {
     definition: Point,
-    /// The last in each block, in reverse postorder.
+    /// The last use in each block, in reverse postorder.
     uses: Vec<Point>,
 }
 
@@ -40,7 +40,8 @@ struct Lives<'a> {
     safepoints: SecondaryMap<Block, usize>,
 }
 
-/// Returns how many slots the residents take, after those of the function's locals.
+/// Returns the number of permanently reported slots: those of the function's locals, then those of the
+/// residents.
 pub fn run(function: &mut Function, cfg: &Cfg, summaries: &Summaries) -> u32 {
     let lives = Lives::new(function, cfg, summaries);
     let all = || lives.of.iter().filter_map(|(value, life)| Some((value, life.as_ref()?)));
@@ -99,7 +100,8 @@ impl<'a> Lives<'a> {
         }
     }
 
-    /// Takes from `budget` about one for each block and safepoint that a reference lives through.
+    /// Subtracts the length of a live range from `budget`: about one for each edge and safepoint that it
+    /// crosses. Returns `None` if the budget runs out.
     fn spend_on_span(&self, life: &Life, mut budget: usize) -> Option<usize> {
         let (mut pending, mut seen) = (life.uses.clone(), rustc_hash::FxHashSet::default());
         while let Some(Point { block, safepoints_before }) = pending.pop() {
@@ -116,7 +118,7 @@ impl<'a> Lives<'a> {
     }
 }
 
-/// Those from which control might come to the same block again, or to an earlier one.
+/// The blocks from which control might return to the same block or to an earlier one.
 fn blocks_within_cycles(function: &Function, cfg: &Cfg) -> SecondaryMap<Block, bool> {
     let (mut within, mut earliest_target) = (SecondaryMap::new(), usize::MAX);
     for (position, &block) in cfg.order.iter().enumerate().rev() {
@@ -127,8 +129,8 @@ fn blocks_within_cycles(function: &Function, cfg: &Cfg) -> SecondaryMap<Block, b
     within
 }
 
-/// `released` are the slots that nothing reads after this block. They are cleared after their last
-/// read, so that they keep no garbage alive.
+/// `released` lists the slots that nothing reads after this block. Each is cleared after its last read, so
+/// that it keeps no garbage alive.
 fn rewrite(
     function: &mut Function,
     block: Block,
@@ -163,7 +165,7 @@ struct Rewriter<'a> {
     function: &'a mut Function,
     slots: &'a SecondaryMap<Value, Option<u32>>,
     uses_left: FxHashMap<u32, usize>,
-    /// What has been read since the last safepoint.
+    /// The slots that have been reloaded since the last safepoint.
     loaded: FxHashMap<u32, Value>,
     insts: Vec<Inst>,
 }

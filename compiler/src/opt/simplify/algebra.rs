@@ -1,4 +1,5 @@
-//! Identities that hold for all operands. Each rule gives something simpler, so they end.
+//! Algebraic simplification: identities that hold for all operands. Each rule yields an expression that is
+//! smaller or closer to a canonical form, and no rule undoes another, so rewriting terminates.
 
 use super::Simplifier;
 use crate::ir::BinaryOp::*;
@@ -6,7 +7,7 @@ use crate::ir::Conversion::*;
 use crate::ir::*;
 use crate::opt::fold::{self, Expression};
 
-/// For floats too: no VM can tell which NaN it was given.
+/// Float operations count too, because no VM can observe which NaN it was given.
 pub fn commutes(op: Op) -> bool {
     matches!(
         op,
@@ -68,7 +69,7 @@ impl Simplifier<'_> {
         self.make(Op::Compare(cond), &[a, b], Type::BOOL)
     }
 
-    /// Extends `value` as given if `ty` is wider, and cuts it if `ty` is narrower.
+    /// Applies `extension` if `ty` is wider than `value`, and truncates if `ty` is narrower.
     fn resize(&mut self, extension: Conversion, ty: Type, value: Value) -> Value {
         match self.function.ty(value).bits().cmp(&ty.bits()) {
             std::cmp::Ordering::Less => self.make(Op::Convert(extension), &[value], ty),
@@ -77,7 +78,7 @@ impl Simplifier<'_> {
         }
     }
 
-    /// If `value` is an operation on something and a constant.
+    /// Matches `x OP constant`.
     fn operation_with_constant(&self, value: Value) -> Option<(BinaryOp, Value, i64)> {
         let Expression { op: Op::Binary(op), args: [a, b, _] } = self.expressions[value]? else {
             return None;
@@ -92,7 +93,7 @@ impl Simplifier<'_> {
         Some((conversion, source))
     }
 
-    /// Whether it is an `I8` that is plainly 0 or 1.
+    /// Whether the value is an `I8` whose definition shows it to be 0 or 1.
     pub(super) fn is_boolean(&self, value: Value) -> bool {
         let is_test = |value: Value| {
             matches!(self.expressions[value], Some(Expression { op: Op::Compare(_) | Op::Overflows(_), .. }))
@@ -168,7 +169,8 @@ impl Simplifier<'_> {
             (Shl, And) if ty.unsigned(constant) >> earlier == 0 => Some(self.function.int(ty, 0)),
             (Or | Xor, And) if earlier & constant == 0 => Some(self.binary(And, x, constant)),
             (Or, And) if earlier & constant == constant => Some(self.function.int(ty, constant)),
-            // What the mask keeps of a sum depends only on as many low bits of its terms.
+            // The low bits of a sum depend only on the same low bits of its terms, so the inner mask is
+            // redundant.
             (Add, And) if constant > 0 && log2(ty, constant.wrapping_add(1)).is_some() => {
                 match self.operation_with_constant(x)? {
                     (And, unmasked, mask) if mask & constant == constant => {
@@ -201,7 +203,7 @@ impl Simplifier<'_> {
             _ => None,
         }
         .or_else(|| match (op, self.converted(a)?, self.converted(b)?) {
-            // Conditions combine as conditions, where a branch can use them.
+            // Combine the conditions before extending them, so that a branch can use the result.
             (And | Or | Xor, (ZeroExtend, x), (ZeroExtend, y))
                 if self.is_boolean(x) && self.is_boolean(y) =>
             {
@@ -212,7 +214,8 @@ impl Simplifier<'_> {
         })
     }
 
-    /// The operation and the divisor, if `multiple` is `dividend / divisor * divisor`.
+    /// If `multiple` is `dividend / divisor * divisor`, returns the matching remainder operation and the
+    /// divisor.
     fn as_remainder(&self, dividend: Value, multiple: Value) -> Option<(BinaryOp, Value)> {
         let Expression { op: Op::Binary(Mul), args: [x, y, _] } = self.expressions[multiple]? else {
             return None;
@@ -227,7 +230,7 @@ impl Simplifier<'_> {
 
     fn float_with_constant(&mut self, op: BinaryOp, ty: Type, a: Value, bits: i64) -> Option<Value> {
         let number = fold::float(ty, bits);
-        // Its reciprocal is then exact in either type.
+        // The reciprocal of such a number is exact in both float types.
         let is_power_of_two = number.to_bits() << 12 == 0 && (1e-30..1e30).contains(&number.abs());
         match op {
             FMul if number == 2.0 => Some(self.binary(FAdd, a, a)),
@@ -248,7 +251,8 @@ impl Simplifier<'_> {
         }
     }
 
-    /// As a comparison, which Cranelift fuses with its branch, and which does not wait for the result.
+    /// Rewrites the test as a comparison, which Cranelift fuses with its branch and which does not wait for
+    /// the result.
     fn overflows_with_constant(&mut self, op: Arithmetic, a: Value, constant: i64) -> Option<Value> {
         let ty = self.function.ty(a);
         let (lowest, highest) = (ty.lowest(), ty.highest());
@@ -292,7 +296,7 @@ impl Simplifier<'_> {
             }
             _ if !is_equality || constant != 0 => None,
             (Op::Binary(Xor), _) => Some(self.compare(cond, x, y)),
-            // Only the remainder's sign depends on the rounding.
+            // Whether a remainder is zero does not depend on how the division rounds.
             (Op::Binary(RemS), Some(divisor)) if log2(ty, divisor).is_some() => {
                 let low_bits = self.binary(And, x, divisor.wrapping_sub(1));
                 Some(self.compare(cond, low_bits, 0))
@@ -301,7 +305,7 @@ impl Simplifier<'_> {
         }
     }
 
-    /// A condition and two constants, if `value` is whichever of them it chooses.
+    /// Matches `condition ? constant : constant`, including a boolean and its extension.
     fn choice_of_constants(&self, value: Value) -> Option<(Value, i64, i64)> {
         match self.expressions[value]? {
             _ if self.is_boolean(value) => Some((value, 1, 0)),

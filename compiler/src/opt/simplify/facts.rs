@@ -1,4 +1,5 @@
-//! What is known at a point of the walk. Leaving a block forgets what was learnt since entering it.
+//! The scoped tables of the dominator walk. Leaving a block undoes everything that was learnt since
+//! entering it.
 
 use rustc_hash::FxHashMap;
 
@@ -6,8 +7,8 @@ use super::memory::Cell;
 use crate::ir::*;
 use crate::opt::fold::Expression;
 
-/// A set of the ways in which two integers can compare. Apart from being equal, they can be ordered
-/// either way when read as signed, and either way when read as unsigned.
+/// A bit set of the five ways in which two integers can compare: equal, or each combination of less or
+/// greater as signed with less or greater as unsigned.
 type Orders = u8;
 
 const EQUAL: Orders = 0b00001;
@@ -33,12 +34,13 @@ fn orders(cond: Cond) -> Option<Orders> {
     })
 }
 
-/// With the lower-numbered value first.
+/// Normalises a comparison so that the lower-numbered value is first.
 fn relation(cond: Cond, a: Value, b: Value) -> Option<((Value, Value), Orders)> {
     Some(if a <= b { ((a, b), orders(cond)?) } else { ((b, a), orders(cond.swapped())?) })
 }
 
-/// Only the key is ordered: in the instruction, the order decides which register is overwritten.
+/// Sorts the operands of a commutative expression, for use as a key. The instruction keeps its own order,
+/// which decides the register that is overwritten.
 fn canonical(mut expression: Expression) -> Expression {
     let [a, b, _] = expression.args;
     if b < a && super::algebra::commutes(expression.op) {
@@ -61,7 +63,7 @@ pub struct Facts {
     computed: FxHashMap<(Expression, Type), Value>,
     relations: FxHashMap<(Value, Value), Orders>,
     calls: FxHashMap<(Op, Values), Values>,
-    /// By the version of memory.
+    /// Keyed by cell and memory version.
     loaded: FxHashMap<(Cell, u32), Value>,
     learnt: Vec<Learnt>,
     marks: Vec<usize>,
@@ -102,7 +104,7 @@ impl Facts {
         self.learnt.push(Learnt::Computed(canonical(expression), ty));
     }
 
-    /// Of a comparison, if earlier ones of the same two values decide it.
+    /// The outcome of a comparison, if earlier comparisons of the same two values imply it.
     pub fn outcome(&self, expression: Expression) -> Option<bool> {
         let Expression { op: Op::Compare(cond), args: [a, b, _] } = expression else { return None };
         let (pair, wanted) = relation(cond, a, b)?;

@@ -1,8 +1,9 @@
-//! Replaces a load by the value that was last stored or loaded there.
+//! Redundant load elimination and store-to-load forwarding, on a lightweight memory SSA.
 //!
-//! Each region of memory has a version, which changes at a store, at a call that writes the region,
-//! where paths with different versions meet, and at the head of a loop that writes it. A version made
-//! by a store remembers the one before, so a load can look past stores to other addresses.
+//! Each region of memory has a version. It changes at a store, at a call that writes the region, at a join
+//! of different versions, and at the header of a loop that writes the region. So two loads of one cell at
+//! the same version give the same value. A version that a store created links to the previous one, so a
+//! load can look past stores to cells that are provably disjoint.
 
 use cranelift_entity::SecondaryMap;
 
@@ -13,9 +14,9 @@ use crate::ir::*;
 use crate::opt::effects::Summaries;
 use crate::opt::fold::Expression;
 
-/// Where objects are counts as one more region, which every collection writes.
+/// The addresses of heap objects are versioned as one more region, which every collection writes.
 const POSITIONS: usize = Region::COUNT;
-/// The version of what is never written again.
+/// The version of all immutable memory.
 const IMMUTABLE: u32 = 0;
 const MOST_STORES_PASSED: usize = 24;
 
@@ -33,7 +34,7 @@ pub struct Cell {
 }
 
 impl Cell {
-    /// That of a load or a store.
+    /// The cell that a load or store accesses.
     pub fn of(function: &Function, inst: &Inst, access: Access) -> Self {
         let ty = function.ty(*inst.results.first().unwrap_or_else(|| &inst.args[2]));
         Self {
@@ -45,6 +46,7 @@ impl Cell {
         }
     }
 
+    /// Whether two cells of the same region are provably disjoint.
     pub fn is_apart_from(self, other: Self, function: &Function) -> bool {
         match (function.values[self.base].constant, function.values[other.base].constant) {
             (Some(Constant::Data(one, _)), Some(Constant::Data(another, _))) if one != another => true,
@@ -68,13 +70,13 @@ struct Store {
 }
 
 pub struct Memory {
-    /// Functions without loads need none of this.
+    /// Whether the function has any load. Versions are not maintained if it has none.
     is_read: bool,
     current: Versions,
     at_end: SecondaryMap<Block, Option<Box<Versions>>>,
-    /// By loop header.
+    /// The effects of each loop, keyed by its header.
     loop_effects: SecondaryMap<Block, Option<Effects>>,
-    /// By version.
+    /// For each version, the store that created it, if any.
     stores: Vec<Option<Store>>,
 }
 
@@ -100,7 +102,8 @@ impl Memory {
         self.stores.len() as u32 - 1
     }
 
-    /// `incoming` has the live forward edges. An edge from elsewhere could bring anything.
+    /// Joins the versions of the live forward edges in `incoming`. If the block also has an irreducible
+    /// entry, all versions become unknown.
     pub fn enter(&mut self, block: Block, incoming: &[Predecessor], may_be_entered_later: bool) {
         if !self.is_read {
             return;
@@ -146,7 +149,7 @@ impl Simplifier<'_> {
     pub(super) fn access(&mut self, mut inst: Inst) {
         self.fold_offset(&mut inst);
         match inst.op {
-            // Versions are not kept up then, so they say nothing of what a store would overwrite.
+            // Without versions, nothing is known about what a store would overwrite.
             _ if !self.memory.is_read => self.insts.push(inst),
             Op::Load(access) => {
                 let cell = self.cell(&inst, access);
@@ -228,8 +231,8 @@ impl Simplifier<'_> {
         }
     }
 
-    /// Sees through a small constant added to the base or the index. The instruction keeps the sum,
-    /// since using its operand would keep both alive.
+    /// The accessed cell, looking through a small constant added to the base or the index. The instruction
+    /// keeps the sum, because using its operand would keep both values live.
     fn cell(&self, inst: &Inst, access: Access) -> Cell {
         let mut cell = Cell::of(self.function, inst, access);
         for part in [&mut cell.base, &mut cell.index] {

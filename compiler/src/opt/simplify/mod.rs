@@ -1,9 +1,15 @@
-//! Folds constants, applies algebra, and reuses what is already known: a value computed before, the
-//! outcome of a test, the content of memory, the result of a pure call.
+//! Dominator-based value numbering, combined with constant folding, [algebra], branch folding, [load
+//! elimination](memory) and the reuse of pure calls.
 //!
-//! It is one walk down the dominator tree. Whatever is learnt in a block holds in the blocks that it
-//! dominates, and is forgotten on the way back up. A branch that is decided kills its other edges
-//! at once, so a whole chain of them folds in one walk.
+//! The pass is one walk of the dominator tree with scoped tables. A fact that is learnt in a block, or on
+//! its only incoming edge, is about SSA values, so it holds in every block that this one dominates. It is
+//! forgotten when the walk leaves the block. Folding a branch kills its other edges immediately, so a whole
+//! chain of branches folds in one walk.
+//!
+//! ```text
+//! c = lt x, y; branch c, b1, b2
+//! b1: d = le x, y; branch d, b3, b4     =>     b1: jump b3
+//! ```
 
 mod algebra;
 mod facts;
@@ -20,7 +26,7 @@ use super::fold::{Expression, Expressions};
 use crate::ir::cfg::{Cfg, Dominators, Predecessor, Visit};
 use crate::ir::*;
 
-/// Says whether control flow changed, after which another walk may find more.
+/// Returns whether control flow changed, in which case another walk may find more.
 pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let cfg = Cfg::new(function);
     let dominators = Dominators::new(&cfg);
@@ -67,12 +73,12 @@ struct Simplifier<'a> {
     function: &'a mut Function,
     context: &'a Context<'a>,
     expressions: Expressions,
-    /// By a value that is itself final.
+    /// Each value's replacement, which is never itself replaced.
     replaced: SecondaryMap<Value, Option<Value>>,
     facts: Facts,
     memory: Memory,
     live_edges: SecondaryMap<Block, Vec<Predecessor>>,
-    /// Of the block being rewritten.
+    /// The new instructions of the block being rewritten.
     insts: Vec<Inst>,
     loc: Loc,
     flow_changed: bool,
@@ -128,7 +134,7 @@ impl Simplifier<'_> {
         self.memory.leave(block);
     }
 
-    /// Fails with the trap that the instruction is sure to take.
+    /// Returns `Err` if the instruction always traps.
     fn inst(&mut self, mut inst: Inst) -> Result<(), Trap> {
         if let Some(expression) = Expression::of(&inst) {
             let result = inst.results[0];
@@ -161,10 +167,11 @@ impl Simplifier<'_> {
     }
 
     fn replace(&mut self, value: Value, by: Value) {
+        debug_assert_eq!(self.function.ty(value), self.function.ty(by));
         self.replaced[value] = Some(by).filter(|&by| by != value);
     }
 
-    /// The simplest value equal to `expression`. If that needs an instruction, `result` names it.
+    /// The simplest value that equals `expression`. If a new instruction is needed, it defines `result`.
     fn compute(&mut self, expression: Expression, ty: Type, result: Option<Value>) -> Value {
         if let Some(bits) = expression.evaluate(self.function, ty, |operand| self.function.bits(operand)) {
             return self.function.int(ty, bits);
@@ -212,7 +219,8 @@ impl Simplifier<'_> {
         }
     }
 
-    /// A call through a constant address is direct, unless it is dead code of the wrong type.
+    /// Devirtualises a call through a constant address. A call with the wrong signature is dead code, and
+    /// is left alone.
     fn make_direct(&self, callee: Callee, args: &mut Values, results: &[Type]) -> Callee {
         if callee == Callee::Indirect
             && let Some(Constant::Func(func)) = self.function.values[args[0]].constant
@@ -263,7 +271,7 @@ impl Simplifier<'_> {
             }
             _ => return,
         };
-        // What was the rare way is now the only one.
+        // The taken edge may have been the rare one, but it is now the only one.
         if terminator.successors().any(|other| !self.function.blocks[other].cold) {
             self.function.blocks[terminator.edges[taken].target].cold = false;
         }

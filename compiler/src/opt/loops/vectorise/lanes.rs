@@ -1,9 +1,9 @@
-//! Builds the vector loop, computing each scalar value for a group of iterations when it is first needed.
+//! Builds the vector loop. Each scalar value is vectorised on demand, for a whole group of iterations.
 //!
-//! A value takes as many vectors as its lanes fill, in the order of their addresses. It is asked for at a
-//! number of bits, since the low bits of a sum or a product depend only on the low bits of its operands. So
-//! bytes that a VM widened to words are computed as bytes. A comparison or a right shift needs all of its
-//! operands' bits, and takes the narrowest lanes that their intervals fit.
+//! A value occupies as many vectors as its lanes fill, in address order. It is requested at a number of
+//! bits, because the low bits of a sum or product depend only on the low bits of its operands. So bytes
+//! that a VM widened to words are computed as bytes. A comparison or right shift needs all the bits of its
+//! operands, and uses the narrowest lanes that their intervals fit in.
 
 use rustc_hash::FxHashMap;
 
@@ -15,22 +15,22 @@ use crate::opt::fold::Expression;
 use crate::opt::loops::prefix::{Prefix, Stream};
 use crate::opt::ranges::interval::{self, Interval};
 
-/// How far an interval is followed back through operands.
+/// How many levels of operands are followed to find a value's interval.
 const MOST_DEPTH: u32 = 6;
 
 pub struct Lanes<'a> {
     pub prefix: Prefix<'a>,
     width: i64,
     direction: i64,
-    /// Of the vector loop: the header first, and the one being filled last.
+    /// The vector loop's blocks. The header is first, and the block being filled is last.
     blocks: Vec<Block>,
     entry: Values,
-    /// The parameters that hold induction variables, each with its lanes' type and what a group adds to it.
+    /// Each vector induction variable: its parameter, its lane type, and its increment per group.
     counters: Vec<(Value, Type, Value)>,
-    /// By a scalar value and the bits of its lanes.
+    /// The vectors for each scalar value, keyed by the value and the lane width in bits.
     known: FxHashMap<(Value, u32), Values>,
     masks: FxHashMap<(Value, u32), Values>,
-    /// The masks of guards that have yet to be tested.
+    /// The failure masks of the guards that have not been tested yet.
     failures: Values,
 }
 
@@ -58,7 +58,7 @@ impl<'a> Lanes<'a> {
         self.prefix.span.firsts.emit.function.ty(value)
     }
 
-    /// A new parameter of the vector loop.
+    /// Adds a parameter to the vector loop, with this initial value.
     pub fn carry(&mut self, first: Value) -> Value {
         let function = &mut *self.prefix.emit().function;
         let param = function.new_value(function.ty(first));
@@ -67,8 +67,8 @@ impl<'a> Lanes<'a> {
         param
     }
 
-    /// Ends the loop, and gives the edge into it and its blocks. `state` has the next values of the parameters
-    /// that the caller has asked for, which come first.
+    /// Finishes the loop, and returns its entry edge and its blocks. `state` holds the next values of the
+    /// parameters that the caller created, which precede those of the induction variables.
     pub fn close(mut self, goes_on: Value, state: &[Value], exit: Block) -> (Prefix<'a>, Edge, Vec<Block>) {
         let mut back = Edge::from((self.blocks[0], state));
         for (param, lane, stride) in std::mem::take(&mut self.counters) {
@@ -78,23 +78,23 @@ impl<'a> Lanes<'a> {
         (self.prefix, Edge { target: self.blocks[0], args: self.entry }, self.blocks)
     }
 
-    /// Gives a scalar value its lanes, with all of their bits.
+    /// Records the vectors of a scalar value, at its full width.
     pub fn define(&mut self, value: Value, parts: Values) {
         self.known.insert((value, self.ty(value).bits()), parts);
     }
 
-    /// How many vectors lanes of this size fill. None if not even one.
+    /// How many vectors a group fills with lanes of this width, or `None` if it is less than one.
     fn part_count(&self, bits: u32) -> Option<usize> {
         Some((self.width as u32 * bits / Type::V128.bits()) as usize).filter(|&count| count > 0)
     }
 
-    /// The sizes of lanes that fill a vector, from `least` up to a value's own.
+    /// The lane widths, from `least` up to the value's own, at which a group fills at least one vector.
     fn sizes(&self, value: Value, least: u32) -> impl Iterator<Item = u32> + use<> {
         let range = least.max(Type::V128.bits() / self.width as u32)..=self.ty(value).bits();
         [8, 16, 32, 64].into_iter().filter(move |bits| range.contains(bits))
     }
 
-    /// The operands and the access of each vector that a stream has in the group at `position`.
+    /// The access and its operands for each of a stream's vectors, in the group at `position`.
     fn places(
         &mut self,
         stream: &Stream,
@@ -131,7 +131,7 @@ impl<'a> Lanes<'a> {
         Some(())
     }
 
-    /// Notes the lanes in which a condition does not have this outcome.
+    /// Records the lanes in which a condition does not have this outcome.
     pub fn guard(&mut self, condition: Value, outcome: bool) -> Option<()> {
         let bits = self.mask_size(condition);
         let failures = match self.prefix.span.firsts.induction.expression(condition) {
@@ -162,7 +162,7 @@ impl<'a> Lanes<'a> {
         self.blocks.push(next);
     }
 
-    /// The low bits of a value from before the loop, in every lane.
+    /// Broadcasts the low bits of an invariant value to every lane.
     pub fn splat(&mut self, scalar: Value, bits: u32) -> Option<Values> {
         let (count, scalar) = (self.part_count(bits)?, self.prefix.bits_of(scalar));
         let emit = self.prefix.emit();
@@ -215,7 +215,7 @@ impl<'a> Lanes<'a> {
         Some((0..first.len()).map(part).collect())
     }
 
-    /// Applies an operation to the corresponding parts of its operands.
+    /// Applies an operation to the corresponding vectors of its operands.
     fn each(&mut self, op: VectorOp, lane: Type, operands: &[Values]) -> Values {
         let part = |part: usize| {
             let args: Values = operands.iter().map(|parts| parts[part]).collect();
@@ -231,10 +231,10 @@ impl<'a> Lanes<'a> {
         bits: u32,
     ) -> Option<Values> {
         let ty = self.ty(value);
-        // What is computed, and with how many bits.
+        // The result's vectors and their lane width.
         let (parts, size) = match op.wrapping() {
             Op::Binary(op @ (Add | Sub | And | Or | Xor | Mul)) => {
-                // Processors multiply neither bytes nor 64-bit lanes.
+                // The targets have no multiplication for 8-bit or 64-bit lanes.
                 let size = if op == Mul {
                     Some(bits.max(16)).filter(|&size| size <= ty.bits().min(32))?
                 } else {
@@ -305,7 +305,7 @@ impl<'a> Lanes<'a> {
         parts
     }
 
-    /// Vectors of a value's own type whose lanes add up to its sum over the group.
+    /// Vectors with lanes of the value's own type, which add up to the value's sum over the group.
     pub fn partial_sums(&mut self, value: Value) -> Option<Values> {
         let (range, own_bits) = (self.range(value), self.ty(value).bits());
         let fits = |size: u32| {
@@ -313,7 +313,8 @@ impl<'a> Lanes<'a> {
         };
         let mut size = self.sizes(value, 0).find(|&size| fits(size))?;
         let mut parts = self.of(value, size)?;
-        // The sum of two narrower lanes is far from the sign bit, so only the first step can need unsigned ones.
+        // A sum of two narrower lanes cannot reach the sign bit, so only the first widening can be
+        // unsigned.
         let mut is_signed = Interval::full(Type::int(size)).includes(range);
         while size < own_bits.min(32) {
             let op = if is_signed { LaneOp::PairSumsS } else { LaneOp::PairSumsU };
@@ -349,7 +350,7 @@ impl<'a> Lanes<'a> {
         Some(self.each(VectorOp::Binary(And), Type::int(bits), &operands))
     }
 
-    /// The size of lanes that a condition is found in.
+    /// The lane width in which a condition is computed.
     fn mask_size(&self, condition: Value) -> u32 {
         let own = match self.prefix.span.firsts.induction.expression(condition) {
             Some(Expression { op: Op::Compare(cond), args: [a, b, _] }) => {
@@ -360,7 +361,7 @@ impl<'a> Lanes<'a> {
         own.map_or(Type::V128.bits() / self.width as u32, |(_, size)| size)
     }
 
-    /// All ones in the lanes where a condition holds, and else zero.
+    /// A mask with all ones in the lanes where the condition holds, and zero elsewhere.
     fn mask(&mut self, condition: Value, bits: u32) -> Option<Values> {
         if let Some(known) = self.masks.get(&(condition, bits)) {
             return Some(known.clone());
@@ -390,7 +391,7 @@ impl<'a> Lanes<'a> {
         Some(parts)
     }
 
-    /// Its mask, in the narrowest lanes that will do.
+    /// The mask of a comparison, in the narrowest lanes that give the right result.
     fn compare(&mut self, cond: Cond, a: Value, b: Value) -> Option<Values> {
         let (cond, size) = self.narrowest_comparison(cond, a, b)?;
         let operands = [self.of(a, size)?, self.of(b, size)?];
@@ -401,12 +402,12 @@ impl<'a> Lanes<'a> {
         ))
     }
 
-    /// A comparison of the low bits of the operands that agrees with this one, and how many bits.
+    /// The narrowest comparison of the operands' low bits that agrees with the original, and its width.
     fn narrowest_comparison(&self, cond: Cond, a: Value, b: Value) -> Option<(Cond, u32)> {
         let (ty, x, y) = (self.ty(a), self.range(a), self.range(b));
         self.sizes(a, if ty.is_int() { 0 } else { ty.bits() }).find_map(|size| {
             let (unsigned, both) = (unsigned_range(size), x.join(y));
-            // A negative value is above the bound when read as unsigned, and so are its low bits.
+            // Read as unsigned, a small negative value is above the bound, and so are its low bits.
             let is_range_test = || {
                 cond.unsigned() == cond
                     && unsigned.includes(y)

@@ -1,10 +1,10 @@
-//! Runs a [prefix](super::prefix) of a loop on vectors, as many iterations at once as its smallest elements
-//! fit into 128 bits.
+//! Loop vectorisation: runs a [prefix](super::prefix) of a loop on 128-bit vectors. A *group* is as many
+//! iterations as a vector holds of the loop's smallest element.
 //!
-//! A group of iterations makes its loads and tests its guards in order, and only then stores. So if a guard
-//! fails in any lane, the scalar loop can resume at the group's start. Tests before the loop make sure that no
-//! store of a group overlaps an access that it has changed places with. The only values that may pass from
-//! one iteration to the next are induction variables and [reductions](reduction) of integers.
+//! A group performs its loads and tests its guards in order, and stores only after that. So if a guard
+//! fails in any lane, nothing has been written, and the scalar loop can resume at the start of the group.
+//! Run-time alias checks before the loop ensure that no store overlaps an access that it is reordered with.
+//! The only values carried between iterations are induction variables and integer [reductions](reduction).
 
 mod lanes;
 mod reduction;
@@ -23,18 +23,19 @@ use crate::ir::*;
 use crate::opt::{Context, copying, fold};
 
 const VECTOR_BYTES: i64 = Type::V128.bytes() as i64;
-/// Fewer do not repay the tests before the loop.
+/// Fewer iterations do not repay the tests before the loop.
 const FEWEST_ITERATIONS: i64 = 8;
 const MOST_OVERLAP_TESTS: usize = 12;
-/// The vector loop may have this many tenths of the instructions that it replaces.
+/// The vector loop may have at most this many tenths of the instructions of the iterations that it
+/// replaces.
 const MOST_TENTHS: usize = 7;
 
 struct Plan {
     path: Path,
     reductions: Vec<Reduction>,
-    /// The iterations in a group.
+    /// The number of iterations in a group.
     width: i64,
-    /// 1 if the loop walks up through memory, and -1 if down.
+    /// 1 if the loop's addresses increase, and -1 if they decrease.
     direction: i64,
 }
 
@@ -60,7 +61,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     changed
 }
 
-/// The values of a loop that depend on some of `sources`.
+/// The loop's values that depend on any of `sources`, including those themselves.
 fn dependents(
     function: &Function,
     inner: &InnerLoop<'_>,
@@ -97,7 +98,8 @@ impl Plan {
             .filter(|&(_, next)| induction.step(next).is_none())
             .map(|(param, next)| Reduction::new(function, induction, &carried, param, next))
             .collect::<Option<_>>()?;
-        // A guard on induction variables alone could be what keeps a later iteration's load in bounds.
+        // A guard on induction variables alone is rejected, because it could be what keeps a later lane's
+        // load in bounds.
         let suits = |event: &Event| match event {
             Event::Access(stream) => !carried.contains(&stream.value) && stream.step * direction >= 0,
             Event::Guard(condition, _) => !carried.contains(condition) && loaded.contains(condition),
@@ -108,7 +110,7 @@ impl Plan {
             .then_some(plan)
     }
 
-    /// The pairs of accesses that might touch the same bytes, one of them by a store, the earlier first.
+    /// The pairs of accesses that may alias and include a store, each in execution order.
     fn conflicts(&self) -> impl Iterator<Item = (&Stream, &Stream)> {
         let pairs = self.path.streams().enumerate().flat_map(|(position, later)| {
             self.path.streams().take(position).map(move |earlier| (earlier, later))
@@ -125,7 +127,7 @@ impl Plan {
         let end = prefix.emit().binary(Mul, count, self.direction);
 
         let mut lanes = Lanes::new(prefix, self.width, self.direction);
-        // How many elements the group lies from the first, in the direction of the loop.
+        // The signed distance in elements from the first group to the current one.
         let zero = lanes.body().function.int(Type::I64, 0);
         let position = lanes.carry(zero);
         let accumulators: Vec<Values> =
@@ -176,6 +178,8 @@ impl Plan {
         Some(())
     }
 
+    /// Makes the span depend on a run-time check that reordering the two streams within a group is
+    /// harmless.
     fn require_independence(&self, prefix: &mut Prefix<'_>, earlier: &Stream, later: &Stream) {
         let (addresses, last) = ([prefix.address(earlier), prefix.address(later)], prefix.span.last);
         let emit = prefix.emit();
@@ -183,7 +187,8 @@ impl Plan {
             let (group_bytes, distance) =
                 (self.width * later.size, emit.binary(Sub, addresses[1], addresses[0]));
             let lead = emit.binary(Mul, distance, self.direction);
-            // A load that comes first anyway need only stay clear of the stores of earlier iterations.
+            // A load that already precedes the store only has to avoid the stores of earlier iterations in
+            // its group.
             let least_harmful = if earlier.is_store { 1 - group_bytes } else { 1 };
             let shifted = emit.binary(Sub, lead, least_harmful);
             let is_clear = emit.compare(Cond::GeU, shifted, group_bytes - least_harmful);

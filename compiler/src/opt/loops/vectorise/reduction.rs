@@ -1,5 +1,6 @@
-//! Integers that a loop only gathers, by an operation whose order does not matter. Each lane gathers its own
-//! share, and the lanes are combined afterwards. A sum of floats depends on its order, so it is none.
+//! Reductions: integers that a loop accumulates with an associative and commutative operation. Each lane
+//! accumulates its own share, and the lanes are combined after the loop. A floating-point sum depends on
+//! its order, so it is not a reduction.
 
 use rustc_hash::FxHashSet;
 
@@ -10,7 +11,7 @@ use crate::opt::emitter::Emitter;
 use crate::opt::fold::Expression;
 use crate::opt::loops::induction::Induction;
 
-/// It bounds the search for a reduction's shape.
+/// The depth limit for matching a reduction's expression.
 const MOST_DEPTH: u32 = 8;
 
 pub struct Reduction {
@@ -21,15 +22,15 @@ pub struct Reduction {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
-    /// One term is added in each iteration, so any lane can take it.
+    /// Each iteration adds this one term, so the terms may be summed in any lanes.
     SumOf(Value),
     Fold(BinaryOp),
-    /// A value that stands in this relation to the best so far replaces it.
+    /// A minimum or maximum: a candidate replaces the current value if `candidate COND current` holds.
     Extreme(Cond),
 }
 
 impl Reduction {
-    /// `carried` has the values that depend on any parameter that is not linear.
+    /// `carried` holds the values that depend on a header parameter that is not linear.
     pub fn new(
         function: &Function,
         induction: &Induction<'_>,
@@ -61,7 +62,7 @@ impl Reduction {
         Some(Self { param, next, kind })
     }
 
-    /// The vectors that the loop carries for it.
+    /// Creates the accumulator vectors, as parameters of the vector loop.
     pub fn start(&self, lanes: &mut Lanes<'_>) -> Option<Values> {
         let ty = lanes.body().function.ty(self.param);
         let neutral = match self.kind {
@@ -77,7 +78,7 @@ impl Reduction {
         Some(accumulator)
     }
 
-    /// Those vectors after one more group of iterations.
+    /// The accumulator vectors after one more group of iterations.
     pub fn accumulate(&self, lanes: &mut Lanes<'_>, accumulator: &[Value]) -> Option<Values> {
         let ty = lanes.body().function.ty(self.param);
         let Kind::SumOf(term) = self.kind else { return lanes.of(self.next, ty.bits()) };
@@ -86,7 +87,7 @@ impl Reduction {
         Some(Values::from_slice(&[sum]))
     }
 
-    /// Its scalar value, given the one that it had before the vector loop.
+    /// Combines the lanes with `first`, the scalar's value before the vector loop.
     pub fn total(&self, emit: &mut Emitter<'_>, first: Value, accumulator: &[Value]) -> Value {
         let (ty, mut total) = (emit.function.ty(first), first);
         for &part in accumulator {
