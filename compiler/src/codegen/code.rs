@@ -32,6 +32,15 @@ pub struct Code {
     pub slots_depth: u32,
 }
 
+impl Code {
+    /// `locs`, with each range extended to the next one. As in the line table, bytes that have no location then
+    /// belong to the instruction before them.
+    pub fn contiguous_locs(&self) -> impl Iterator<Item = (Range<u32>, Loc)> {
+        let ends = self.locs.iter().skip(1).map(|(range, _)| range.start).chain([self.bytes.len() as u32]);
+        self.locs.iter().zip(ends).map(|((range, loc), end)| (range.start..end, *loc))
+    }
+}
+
 pub struct Relocation {
     pub offset: u32,
     pub kind: Reloc,

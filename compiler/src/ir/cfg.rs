@@ -63,25 +63,37 @@ impl Function {
     }
 
     fn blocks_reached_without(&self, is_left_out: impl Fn(Block) -> bool) -> Vec<Block> {
-        let mut seen = vec![false; self.blocks.len()];
-        let mut order = Vec::with_capacity(self.blocks.len());
-        let mut stack = vec![(Block::ENTRY, self.blocks[Block::ENTRY].terminator.edges.len())];
-        seen[Block::ENTRY.index()] = true;
-        while let Some((block, edges_left)) = stack.last_mut() {
-            let Some(edge) = edges_left.checked_sub(1) else {
+        reverse_postorder(self.blocks.len(), |block| {
+            self.blocks[block]
+                .terminator
+                .edges
+                .iter()
+                .map(|edge| edge.target)
+                .filter(|&next| !is_left_out(next))
+        })
+    }
+}
+
+/// The blocks that the entry reaches in any graph of `count` blocks, in reverse postorder. Of a block's
+/// successors, the first is placed earliest.
+pub fn reverse_postorder<S>(count: usize, successors: impl Fn(Block) -> S) -> Vec<Block>
+where
+    S: DoubleEndedIterator<Item = Block>,
+{
+    let (mut seen, mut order) = (vec![false; count], Vec::with_capacity(count));
+    let mut stack = vec![(Block::ENTRY, successors(Block::ENTRY))];
+    seen[Block::ENTRY.index()] = true;
+    while let Some((block, unvisited)) = stack.last_mut() {
+        match unvisited.rfind(|next| !std::mem::replace(&mut seen[next.index()], true)) {
+            Some(next) => stack.push((next, successors(next))),
+            None => {
                 order.push(*block);
                 stack.pop();
-                continue;
-            };
-            *edges_left = edge;
-            let next = self.blocks[*block].terminator.edges[edge].target;
-            if !std::mem::replace(&mut seen[next.index()], true) && !is_left_out(next) {
-                stack.push((next, self.blocks[next].terminator.edges.len()));
             }
         }
-        order.reverse();
-        order
     }
+    order.reverse();
+    order
 }
 
 pub struct Cfg {
@@ -145,11 +157,16 @@ impl Dominators {
         let edges = cfg.order.iter().flat_map(|&block| {
             cfg.predecessors[block].iter().map(move |from| (cfg.position[from.block], cfg.position[block]))
         });
-        let parents = immediate_dominators(cfg.order.len(), &edges.collect::<Vec<_>>());
+        Self::of_graph(&cfg.order, &edges.collect::<Vec<_>>(), |block| cfg.position(block))
+    }
+
+    /// For any graph, given its blocks in reverse postorder. Edges join positions in that order.
+    pub fn of_graph(order: &[Block], edges: &[(u32, u32)], position: impl Fn(Block) -> usize) -> Self {
+        let parents = immediate_dominators(order.len(), edges);
         let mut parent = SecondaryMap::new();
         let mut children = vec![SmallVec::<[Block; 2]>::new(); parents.len()];
-        for (&block, &parent_position) in cfg.order.iter().zip(&parents).skip(1) {
-            parent[block] = Some(cfg.order[parent_position as usize]);
+        for (&block, &parent_position) in order.iter().zip(&parents).skip(1) {
+            parent[block] = Some(order[parent_position as usize]);
             children[parent_position as usize].push(block);
         }
         let mut walk = Vec::with_capacity(2 * parents.len());
@@ -160,8 +177,7 @@ impl Dominators {
                 Visit::Enter(block) => {
                     span[block].0 = walk.len() as u32;
                     stack.push(Visit::Leave(block));
-                    stack
-                        .extend(children[cfg.position(block)].iter().rev().map(|&child| Visit::Enter(child)));
+                    stack.extend(children[position(block)].iter().rev().map(|&child| Visit::Enter(child)));
                 }
                 Visit::Leave(block) => span[block].1 = walk.len() as u32,
             }

@@ -8,7 +8,6 @@ use rayon::prelude::*;
 
 use super::effects::{OwnEffects, Summaries};
 use super::loops::coverage::LoopCoverage;
-use super::loops::fill_copy::BlockMoves;
 use crate::ir::blame::Blame;
 use crate::ir::calls::{CallGraph, References};
 use crate::ir::*;
@@ -31,6 +30,23 @@ impl Outline {
             has_cycle: function.has_cycle(&order),
             deserves_effort: routines[function.scopes[Scope::ROOT].routine].tier != Tier::Fallback,
         }
+    }
+}
+
+/// The imports of `memset` and `memmove`. Their results are ignored.
+#[derive(Clone, Copy)]
+pub struct BlockMoves {
+    pub memset: Import,
+    pub memmove: Import,
+}
+
+impl BlockMoves {
+    fn import(module: &mut Module) -> Self {
+        use unstack_runtime::abi::Class::{I32, I64};
+        let mut import = |symbol, params| {
+            module.import(Foreign { symbol, params, result: None }, Effects::writing(Regions::ALL))
+        };
+        Self { memset: import("memset", &[I64, I32, I64]), memmove: import("memmove", &[I64, I64, I64]) }
     }
 }
 

@@ -82,14 +82,12 @@ fn scopes(locals: &[Local], code: &Code) -> Vec<Scope> {
     for addresses in ranges {
         scopes.push(Scope { parent: innermost(&scopes, addresses.start), addresses, code: Vec::new() });
     }
-    // As in the line table, bytes with no location belong to the instruction before them.
-    let ends = code.locs.iter().skip(1).map(|(range, _)| range.start).chain([code.bytes.len() as u32]);
-    for ((range, loc), end) in code.locs.iter().zip(ends) {
+    for (range, loc) in code.contiguous_locs() {
         let mut next = innermost(&scopes, loc.address);
         while let Some(scope) = next.map(|index| &mut scopes[index]) {
             let start =
                 scope.code.pop_if(|last| last.end == range.start).map_or(range.start, |last| last.start);
-            scope.code.push(start..end);
+            scope.code.push(start..range.end);
             next = scope.parent;
         }
     }

@@ -88,14 +88,12 @@ impl Describer<'_> {
 /// The machine code ranges of each inlined call, including the calls inlined within it.
 fn scope_ranges(function: &Function, code: &Code) -> BTreeMap<Scope, Vec<std::ops::Range<u32>>> {
     let mut scopes: BTreeMap<Scope, Vec<std::ops::Range<u32>>> = BTreeMap::new();
-    // As in the line table, bytes with no location belong to the instruction before them.
-    let ends = code.locs.iter().skip(1).map(|(range, _)| range.start).chain([code.bytes.len() as u32]);
-    for ((range, loc), end) in code.locs.iter().zip(ends) {
-        for loc in function.inline_chain(*loc).filter(|loc| loc.scope != Scope::ROOT) {
+    for (range, loc) in code.contiguous_locs() {
+        for loc in function.inline_chain(loc).filter(|loc| loc.scope != Scope::ROOT) {
             let ranges = scopes.entry(loc.scope).or_default();
             match ranges.last_mut() {
-                Some(last) if last.end == range.start => last.end = end,
-                _ => ranges.push(range.start..end),
+                Some(last) if last.end == range.start => last.end = range.end,
+                _ => ranges.push(range.clone()),
             }
         }
     }

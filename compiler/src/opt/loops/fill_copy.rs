@@ -17,23 +17,6 @@ use crate::opt::{Context, fold};
 /// For fewer bytes, the call costs more than a vector loop.
 const FEWEST_BYTES: i64 = 512;
 
-/// The imports of the two C functions. Their results are ignored.
-#[derive(Clone, Copy)]
-pub struct BlockMoves {
-    memset: Import,
-    memmove: Import,
-}
-
-impl BlockMoves {
-    pub fn import(module: &mut Module) -> Self {
-        use unstack_runtime::abi::Class::{I32, I64};
-        let mut import = |symbol, params| {
-            module.import(Foreign { symbol, params, result: None }, Effects::writing(Regions::ALL))
-        };
-        Self { memset: import("memset", &[I64, I32, I64]), memmove: import("memmove", &[I64, I64, I64]) }
-    }
-}
-
 pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);

@@ -12,7 +12,6 @@
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
-use unstack_runtime::svml::common::Operator;
 
 use super::points_to::{Site, SiteKind};
 use super::results::{Analysis, Instance};
@@ -184,8 +183,7 @@ impl<'a> Clones<'a> {
     }
 
     fn shape(&self, analysis: &Analysis, proc: Proc, body: &Body, param: Value, ty: Type) -> Shape {
-        let is_compared =
-            |&user: &Value| matches!(body.insts[user].op, Op::Binary(Operator::Equal | Operator::NotEqual));
+        let is_compared = |&user: &Value| body.insts[user].op.is_equality();
         let is_captured = |&user: &Value| matches!(body.insts[user].op, Op::NewClosure(_));
         let (points_to, kinds) = (&analysis.points_to, ty.kinds.without(Kinds::UNDEFINED | Kinds::NULL));
         let sites = analysis.sites(ty, kinds);

@@ -6,8 +6,11 @@
 
 use std::ops::Range;
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
+use crate::ir::Block;
+use crate::ir::cfg::reverse_postorder;
 use crate::vm::svml::lift::script::{Literal, Op, Procedure};
 
 /// Jump threading stops after this many jumps, because they may form a cycle.
@@ -124,30 +127,21 @@ impl Cutter<'_> {
     }
 }
 
-/// A block's first successor comes soonest, which puts a loop's body before its exit.
+/// Sorts and renumbers the blocks. A first successor is placed earliest, which puts a loop's body before its
+/// exit.
 fn in_reverse_postorder(blocks: Vec<BasicBlock>) -> Vec<BasicBlock> {
-    let mut positions = vec![None; blocks.len()];
-    let (mut path, mut unnumbered) = (vec![(0, blocks[0].successors.iter())], blocks.len());
-    positions[0] = Some(0);
-    while let Some((block, successors)) = path.last_mut() {
-        match successors.next_back() {
-            Some(&next) if positions[next].is_none() => {
-                positions[next] = Some(0);
-                path.push((next, blocks[next].successors.iter()));
-            }
-            Some(_) => {}
-            None => {
-                unnumbered -= 1;
-                positions[*block] = Some(unnumbered);
-                path.pop();
-            }
+    let successors = |block: Block| blocks[block.index()].successors.iter().map(|&next| Block::new(next));
+    let order = reverse_postorder(blocks.len(), successors);
+    debug_assert_eq!(order.len(), blocks.len(), "a block is created only when an edge leads to it");
+    let mut positions = vec![0; blocks.len()];
+    order.iter().enumerate().for_each(|(position, block)| positions[block.index()] = position);
+    let renumbered = |block: &Block| {
+        let block = &blocks[block.index()];
+        BasicBlock {
+            ops: block.ops.clone(),
+            successors: block.successors.iter().map(|&next| positions[next]).collect(),
+            ..*block
         }
-    }
-    let positions: Vec<usize> = positions.into_iter().flatten().collect();
-    let mut numbered: Vec<(usize, BasicBlock)> = positions.iter().copied().zip(blocks).collect();
-    numbered.sort_unstable_by_key(|&(position, _)| position);
-    for (_, block) in &mut numbered {
-        block.successors.iter_mut().for_each(|next| *next = positions[*next]);
-    }
-    numbered.into_iter().map(|(_, block)| block).collect()
+    };
+    order.iter().map(renumbered).collect()
 }

@@ -85,6 +85,11 @@ impl Op {
         matches!(self, Self::Jump(_) | Self::Branch(_) | Self::Return | Self::Fail(..))
     }
 
+    /// Whether this is `===` or `!==`.
+    pub fn is_equality(self) -> bool {
+        matches!(self, Self::Binary(Operator::Equal | Operator::NotEqual))
+    }
+
     pub fn has_value(self) -> bool {
         !self.is_terminator()
             && !matches!(

@@ -8,7 +8,7 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 
 use super::body::{Block, Body, Inst, Op, Test, Value};
-use crate::ir::dominance::immediate_dominators;
+use crate::ir::cfg::Dominators;
 
 pub fn body(body: &Body) -> Result<(), String> {
     let mut homes = SecondaryMap::with_default(Block::ENTRY);
@@ -26,12 +26,10 @@ pub fn body(body: &Body) -> Result<(), String> {
     let edges = body.edges();
     let mut predecessors = vec![0; body.blocks.len()];
     edges.iter().for_each(|&(_, to)| predecessors[to as usize] += 1);
-    let spans = dominated_spans(&immediate_dominators(body.blocks.len(), &edges));
+    let dominators = Dominators::of_graph(&body.blocks.keys().collect::<Vec<_>>(), &edges, Block::index);
     for (value, inst) in &body.insts {
         let is_available = |&arg: &Value| {
-            arg < value
-                && body.insts[arg].op.has_value()
-                && spans[homes[arg].index()].contains(&spans[homes[value].index()].start)
+            arg < value && body.insts[arg].op.has_value() && dominators.dominates(homes[arg], homes[value])
         };
         if let Some(arg) = inst.args.iter().find(|arg| !is_available(arg)) {
             return Err(format!("{value} uses {arg}, which is not defined there"));
@@ -58,20 +56,6 @@ pub fn body(body: &Body) -> Result<(), String> {
 
 fn returns(inst: &Inst, value: Value) -> bool {
     inst.op == Op::Return && inst.args[..] == [value]
-}
-
-/// Numbers the dominator tree in preorder, and gives each block the numbers of its subtree.
-fn dominated_spans(dominators: &[u32]) -> Vec<std::ops::Range<usize>> {
-    let mut sizes = vec![1; dominators.len()];
-    (1..sizes.len()).rev().for_each(|block| sizes[dominators[block] as usize] += sizes[block]);
-    let mut spans = vec![0..1; sizes.len()];
-    for block in 1..sizes.len() {
-        let siblings = &mut spans[dominators[block] as usize];
-        let start = siblings.end;
-        siblings.end += sizes[block];
-        spans[block] = start..start + 1;
-    }
-    spans
 }
 
 /// `None` if the operation takes a variable number of operands.

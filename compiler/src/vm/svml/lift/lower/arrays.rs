@@ -1,7 +1,7 @@
 //! Lowers array operations: an inline path for each layout that an access can meet, and a runtime call for
 //! the rare cases.
 
-use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
+use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
 use super::control::Exit;
@@ -167,7 +167,7 @@ impl Lowerer<'_, '_> {
         let body = &self.instance.body;
         let tests = |op: Op| match op {
             Op::Primitive(primitive) => Kinds::passing(primitive).is_some(),
-            _ => matches!(op, Op::Binary(Operator::Equal | Operator::NotEqual)),
+            _ => op.is_equality(),
         };
         body.users[step.value].iter().any(|&user| tests(body.insts[user].op))
     }

@@ -149,7 +149,7 @@ impl Lowerer<'_, '_> {
             .zip(&step.inst.args)
             .for_each(|(operand, arg)| *operand = recall(run, *operand, arg));
         let spared = spared(step.inst.op, &operands);
-        let is_equality = matches!(step.inst.op, Op::Binary(Operator::Equal | Operator::NotEqual));
+        let is_equality = step.inst.op.is_equality();
         for ((operand, arg), is_spared) in operands.iter_mut().zip(&step.inst.args).zip(spared) {
             *operand = recall(run, *operand, arg);
             // A non-number is a fault, except in an equality test, where it must take the side exit.

@@ -153,8 +153,7 @@ impl<'a> Plan<'a> {
 
 fn compared(analysis: &Analysis) -> FxHashSet<Proc> {
     let compares_functions = |step: &Step<'_>| {
-        matches!(step.inst.op, Op::Binary(Operator::Equal | Operator::NotEqual))
-            && step.args().all(|arg| analysis.types[arg].may_be(Kinds::FUNCTION))
+        step.inst.op.is_equality() && step.args().all(|arg| analysis.types[arg].may_be(Kinds::FUNCTION))
     };
     let operands = analysis.steps().filter(compares_functions).flat_map(|step| [step.arg(0), step.arg(1)]);
     let sites: FxHashSet<_> =
