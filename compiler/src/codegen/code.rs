@@ -11,9 +11,10 @@ use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use rayon::prelude::*;
 
+use super::error::Error;
 use super::lower::{self, Lowered, Origin, Role, Roots, Symbol};
-use super::{Error, overflow};
-use crate::codegen::Progress;
+use super::overflow;
+use super::settings::Progress;
 use crate::ir::blame::Blame;
 use crate::ir::{Func, Loc, Module, PROLOGUE, Trap};
 

@@ -6,11 +6,11 @@ use capstone::prelude::*;
 use cranelift_codegen::isa::TargetIsa;
 use rustc_hash::FxHashMap;
 
-use super::Error;
 use super::code::{self, Code, RelocationTarget};
+use super::error::Error;
 use super::lower::{self, Symbol};
 use super::object::symbol_names;
-use crate::codegen::{SILENT, Settings};
+use super::settings::{SILENT, Settings};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Loc, Module};
 

@@ -11,10 +11,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use unstack_runtime::tables::{PROGRAM_SECTION, Program};
 
 use super::code::{self, Code, RelocationTarget};
+use super::debug;
+use super::error::Error;
 use super::lower::{Symbol, clif_signature};
+use super::map::CodeMap;
+use super::settings::{Lines, Progress, Settings};
 use super::tables::Tables;
-use super::{CodeMap, Error, debug};
-use crate::codegen::{Lines, Progress, Settings};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Abi, DataContent, Module, Pointer};
 

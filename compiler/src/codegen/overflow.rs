@@ -14,7 +14,8 @@ use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::{CodegenResult, Context, MachTrap};
 use rustc_hash::FxHashMap;
 
-use super::{Error, lower};
+use super::error::Error;
+use super::lower;
 
 pub const ADDITION: TrapCode = TrapCode::unwrap_user(2);
 pub const SUBTRACTION: TrapCode = TrapCode::unwrap_user(3);

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::tables::{NONE, Place, Site};
 
 use super::code::{Code, SiteKind};
-use crate::codegen::Lines;
+use super::settings::Lines;
 use crate::ir::{Function, Loc, Module, Tier, Trap};
 
 #[derive(Default)]

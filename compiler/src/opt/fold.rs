@@ -134,6 +134,18 @@ fn convert(conversion: Conversion, from: Type, to: Type, a: i64) -> Option<i64> 
     }
 }
 
+/// Whether the operands can be exchanged. Float operations count too, because no VM can
+/// observe which NaN it was given.
+pub fn commutes(op: Op) -> bool {
+    use BinaryOp::*;
+    matches!(
+        op,
+        Op::Binary(Add | Mul | And | Or | Xor | FAdd | FMul)
+            | Op::Checked(Arithmetic::Add | Arithmetic::Mul)
+            | Op::Overflows(Arithmetic::Add | Arithmetic::Mul)
+    )
+}
+
 /// A pure or checked operation on scalars. Unused entries of `args` repeat the first operand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Expression {

@@ -4,7 +4,7 @@ use gimli::write::{FileId, LineProgram, LineString};
 use gimli::{Encoding, LineEncoding};
 
 use super::{Text, address};
-use crate::codegen::Lines;
+use crate::codegen::settings::Lines;
 use crate::ir::Listing;
 use crate::ir::{Function, Loc, Module, Tier};
 

@@ -12,7 +12,7 @@ use cranelift_object::object::write::{Object, SymbolId};
 use gimli::write::{Address, AttributeValue, DwarfUnit};
 
 use super::code::Code;
-use crate::codegen::Lines;
+use crate::codegen::settings::Lines;
 use crate::ir::Module;
 
 /// The text section: the compiled functions, laid out consecutively.

@@ -5,17 +5,7 @@ use super::Simplifier;
 use crate::ir::BinaryOp::*;
 use crate::ir::Conversion::*;
 use crate::ir::*;
-use crate::opt::fold::{self, Expression};
-
-/// Float operations count too, because no VM can observe which NaN it was given.
-pub fn commutes(op: Op) -> bool {
-    matches!(
-        op,
-        Op::Binary(Add | Mul | And | Or | Xor | FAdd | FMul)
-            | Op::Checked(Arithmetic::Add | Arithmetic::Mul)
-            | Op::Overflows(Arithmetic::Add | Arithmetic::Mul)
-    )
-}
+use crate::opt::fold::{self, Expression, commutes};
 
 fn log2(ty: Type, bits: i64) -> Option<i64> {
     ty.unsigned(bits).is_power_of_two().then(|| bits.trailing_zeros().into())

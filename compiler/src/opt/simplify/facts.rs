@@ -3,9 +3,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::memory::Cell;
+use super::cell::Cell;
 use crate::ir::*;
-use crate::opt::fold::Expression;
+use crate::opt::fold::{Expression, commutes};
 
 /// A bit set of the five ways in which two integers can compare: equal, or each combination of less or
 /// greater as signed with less or greater as unsigned.
@@ -43,7 +43,7 @@ fn relation(cond: Cond, a: Value, b: Value) -> Option<((Value, Value), Orders)> 
 /// which decides the register that is overwritten.
 fn canonical(mut expression: Expression) -> Expression {
     let [a, b, _] = expression.args;
-    if b < a && super::algebra::commutes(expression.op) {
+    if b < a && commutes(expression.op) {
         expression = Expression::new(expression.op, &[b, a]);
     }
     expression

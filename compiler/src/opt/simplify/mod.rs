@@ -12,15 +12,17 @@
 //! ```
 
 mod algebra;
+mod cell;
 mod facts;
 mod memory;
+mod versions;
 
 use cranelift_entity::SecondaryMap;
 use unstack_runtime::fault::FaultKind;
 
+pub use self::cell::Cell;
 use self::facts::Facts;
-pub use self::memory::Cell;
-use self::memory::Memory;
+use self::versions::Memory;
 use super::Context;
 use super::fold::{Expression, Expressions};
 use crate::ir::cfg::{Cfg, Dominators, Predecessor, Visit};
