@@ -28,8 +28,9 @@ pub struct Stream {
     /// The value that is loaded or stored.
     pub value: Value,
     pub is_store: bool,
-    /// In bytes.
+    /// The size of the value in bytes.
     pub size: i64,
+    /// How many bytes the address moves in each iteration.
     pub step: i64,
     pub loc: Loc,
 }

@@ -80,7 +80,7 @@ fn quotient(
             Some(natural_quotient(emitter, a, highest, divisor))
         }
         DivFloor | ModFloor if divisor > 1 => {
-            // For a negative dividend, floor(a / d) is !(!a / d), and !a is natural.
+            // For a negative dividend, floor(a / d) is !(!a / d), and !a is not negative.
             let sign = emitter.sign(a);
             let natural = emitter.binary(Xor, a, sign);
             let quotient = natural_quotient(emitter, natural, dividend.high.max(!dividend.low), divisor);

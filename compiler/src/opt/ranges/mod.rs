@@ -2,7 +2,7 @@
 //! mask and bounds checks that the intervals prove redundant. A constant is a singleton interval, so this
 //! is also conditional constant propagation.
 //!
-//! Within a function it is abstract interpretation with widening and narrowing. Each [walk](walk) assumes
+//! Within a function it is abstract interpretation with widening and narrowing. Each [walk] assumes
 //! an interval for what arrives along each back edge or recursive call, and computes what then does arrive.
 //! The first walk optimistically assumes that nothing arrives. The assumptions are widened until they
 //! include what arrives, at which point they are inductive, and so sound. A few more walks then narrow

@@ -35,7 +35,7 @@ pub enum Item {
     Bytes(Vec<u8>),
 }
 
-/// A function's header. JSON allows numbers that do not fit the bytes of the binary form.
+/// A function's header. JSON allows numbers that do not fit the bytes of the binary format.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Header {
     /// Unreliable, because `svmc` writes it modulo 256.
@@ -82,7 +82,7 @@ impl Item {
         }
     }
 
-    /// Whether an operand of this shape may refer to the item.
+    /// Whether an operand of this kind may refer to the item.
     pub fn suits(&self, shape: Shape) -> bool {
         match self {
             Self::Constant { .. } => shape == Shape::String,

@@ -27,7 +27,7 @@ pub struct Json {
 }
 
 impl Json {
-    /// The place of a flaw is an offset in `text`.
+    /// An error's place is an offset in `text`.
     pub fn open(text: &str) -> Result<Self, Flaw> {
         let mut scanner = Scanner::new(text)?;
         let mut reader = Reader::default();
@@ -40,7 +40,7 @@ impl Json {
         reader.link(entry, entry_offset)
     }
 
-    /// The place of a flaw is an offset in the text.
+    /// An error's place is an offset in the text.
     pub fn program(&self, internals: &[String]) -> Result<Program, Flaw> {
         let in_text = |flaw: Flaw| Flaw::new(self.offsets[flaw.place as usize], flaw.cause);
         explore(self, self.image.entry, self.image.entry, internals).map_err(in_text)

@@ -139,7 +139,7 @@ fn names(drafts: &[Draft<'_>], lines: &Lines) -> Vec<String> {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
     Binary,
-    /// Assembly text has the same limits.
+    /// JSON, and also the listing that `disasm` prints, which has the same limits.
     Json,
 }
 

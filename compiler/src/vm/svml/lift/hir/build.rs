@@ -42,8 +42,11 @@ struct Builder<'a> {
     /// For each block, the variables that its parameters stand for.
     merged: Vec<Vec<Place>>,
     insts: PrimaryMap<Value, Inst>,
+    /// The instructions of each block.
     contents: Vec<Vec<Value>>,
+    /// The current value of each SSA variable.
     held: FxHashMap<Place, Value>,
+    /// The earlier value of each variable that was set on the path from the root of the dominator tree.
     undo: Vec<(Place, Option<Value>)>,
     unassigned: Value,
     current: usize,
