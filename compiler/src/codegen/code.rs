@@ -124,7 +124,7 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
     })
 }
 
-/// Trap instructions, which may come last, belong to no source location.
+/// The offset after the last instruction. That may be a trap, which no source location covers.
 fn instructions_end(compiled: &CompiledCode, isa: &dyn TargetIsa) -> usize {
     let trap_size = if isa.name() == "x64" { 2 } else { 4 };
     let located = compiled.buffer.get_srclocs_sorted().last().map(|range| range.end);

@@ -1,8 +1,10 @@
-//! Makes a checked addition `add; jo` on x86-64, and a checked subtraction `sub; jo`.
+//! Patches checked additions and subtractions on x86-64 into `add; jo` and `sub; jo`.
 //!
-//! Cranelift fuses only an addition with a branch, and only on the carry flag. So lowering asks for that, under
-//! a trap code of its own. Here the branch is changed to test the overflow flag, and for a subtraction the `add`
-//! is changed to a `sub` with the same operands.
+//! Cranelift can fuse only an addition with a branch, and only on the carry flag. So lowering emits that
+//! instruction for both operations, under special trap codes. This module then finds each branch to such a
+//! trap and changes it to test the overflow flag. For a subtraction it also changes the `add` to a `sub`
+//! with the same operands. Each patch keeps the instruction's length, and a check that is not found is an
+//! error.
 
 use std::ops::Range;
 
@@ -22,7 +24,7 @@ pub const SUBTRACTION: TrapCode = TrapCode::unwrap_user(3);
 
 const JUMP_IF_CARRY: [u8; 2] = [0x0f, 0x82];
 const JUMP_IF_OVERFLOW: [u8; 2] = [0x0f, 0x80];
-/// With its 32-bit distance.
+/// The size of a conditional jump with a 32-bit displacement.
 const JUMP_SIZE: usize = 6;
 /// The opcodes of `add r, r/m` and `sub r, r/m`.
 const ADD: u8 = 0x03;
@@ -72,7 +74,7 @@ pub fn patch_checks(
         .collect();
     let mut subtractions = Vec::new();
     for check in checks {
-        // Backwards, since an operand's constant comes before the branch and could look like one.
+        // Search backwards, because an immediate operand precedes the branch and could look like one.
         for end in (check.start as usize + JUMP_SIZE..=check.end as usize).rev() {
             let (opcode, distance) = code[end - JUMP_SIZE..end].split_at_mut(JUMP_IF_CARRY.len());
             let distance = i32::from_le_bytes([distance[0], distance[1], distance[2], distance[3]]);
@@ -94,7 +96,7 @@ pub fn patch_checks(
     subtractions.into_iter().try_for_each(|range| make_subtraction(&decoder, &mut code[range]))
 }
 
-/// Changes the last `add` in `code`. The register allocator may have put moves around it.
+/// Changes the last `add` in `code` to `sub`. The register allocator may have put moves around it.
 fn make_subtraction(decoder: &Capstone, code: &mut [u8]) -> Result<(), Error> {
     let decoded = decoder.disasm_all(code, 0).map_err(Error::new)?;
     let addition = decoded.iter().rfind(|inst| inst.mnemonic() == Some("add"));

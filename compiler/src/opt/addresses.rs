@@ -1,5 +1,6 @@
-//! Moves the constant parts of addresses into their offsets, and joins stores of adjacent constants. In an
-//! innermost loop, a term of an index that does not change is added to the base before the loop.
+//! Addressing-mode selection: folds the constant parts of addresses into access offsets, and merges stores
+//! of constants to adjacent addresses. In an innermost loop, it also adds an index's invariant term to the
+//! base in the preheader.
 //!
 //! It runs late, after unrolling has created those constants. A sum that is passed along a back edge is not
 //! folded, because using its operand instead would keep both values live.

@@ -46,7 +46,7 @@ pub struct Settings {
     pub pass_limit: usize,
     /// Whether to verify the IR after each pass, and panic if it is malformed.
     pub verify: bool,
-    /// Makes the program record which kinds of optimised loop it enters.
+    /// Whether the program records which kinds of optimised loop it enters.
     pub records_coverage: bool,
 }
 

@@ -1,7 +1,8 @@
-//! Guards the rare test for one particular NaN by a test for any NaN.
+//! Guards a rarely true test for one particular NaN, such as a hole, with a test for any NaN.
 //!
-//! Comparing a double's bits moves it to an integer register. One unordered comparison is cheaper, and tests two
-//! doubles at once. If neither is a NaN, neither can have those bits. Otherwise the old tests decide, in cold code.
+//! Comparing a double's bits needs a move to an integer register. An unordered comparison is cheaper, and
+//! tests two doubles at once. If neither is a NaN, neither can have those bits. Otherwise the original
+//! tests decide, in cold code.
 
 use super::Context;
 use super::emitter::Emitter;
@@ -9,7 +10,7 @@ use super::fold::{self, Expression, Expressions};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 
-/// The end of a block that goes to cold code if `double` is a certain NaN, and otherwise along `onward`.
+/// A branch that goes to cold code if `double` is one particular NaN, and otherwise takes `onward`.
 struct NanTest {
     double: Value,
     onward: Edge,
@@ -37,7 +38,8 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             });
         let second = nan_test(function, &shape, &expressions, next).filter(|_| only_tests);
         if second.is_some() {
-            // They must dominate what follows, which can now be reached without `next`.
+            // The second block's instructions must dominate its successor, which can now be reached without
+            // it.
             let tests = std::mem::take(&mut function.blocks[next].insts);
             function.blocks[block].insts.extend(tests);
             paired.push(next);

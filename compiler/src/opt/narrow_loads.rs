@@ -1,6 +1,7 @@
-//! Loads the halves of a 64-bit cell separately, where only its halves are used: a tag and a payload.
+//! Load narrowing: splits a 64-bit load into two 32-bit loads if only its halves are used, as with a tag
+//! and a payload.
 //!
-//! That spares the shift that extracts the upper half. Both new loads stand where the old one stood, so they
+//! This saves the shift that extracts the upper half. Both new loads replace the old one in place, so they
 //! read the same bytes.
 
 use cranelift_entity::SecondaryMap;
@@ -37,7 +38,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         }
         function.blocks[block].terminator.uses().for_each(|value| is_used_whole[value] = true);
     }
-    // A definition comes before its uses in this order.
+    // Reverse postorder visits a definition before its uses.
     let mut halves: SecondaryMap<Value, Option<[Value; 2]>> = SecondaryMap::new();
     for &block in &blocks {
         for mut inst in std::mem::take(&mut function.blocks[block].insts) {

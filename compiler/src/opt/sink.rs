@@ -1,6 +1,8 @@
-//! Moves a pure instruction down into the blocks that use it, if they all run less often: cold paths, the arms
-//! of a branch, or the ways out of a loop. Each of those blocks gets a copy. The operands dominate the old place,
-//! which dominates every use, so they are available there.
+//! Code sinking: moves a pure instruction down into the blocks that use it, if they all run less often.
+//! Those are cold paths, the arms of a branch, and a loop's exits.
+//!
+//! Each such block gets its own copy. The operands dominate the original position, which dominates every
+//! use, so they are available there.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -12,10 +14,10 @@ use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
 
-/// An instruction that more blocks use stays where it is.
+/// An instruction that is used in more blocks than this is not sunk.
 const MOST_COPIES: usize = 4;
 
-/// For each value, the blocks that use it. One more than [`MOST_COPIES`] stands for any larger number.
+/// The blocks that use each value. A list stops growing at one more than [`MOST_COPIES`].
 #[derive(Default)]
 struct Users(SecondaryMap<Value, SmallVec<[Block; 2]>>);
 
@@ -33,7 +35,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     let expressions = fold::expressions(function, &shape.cfg.order);
     shape.cfg.order.iter().for_each(|&block| repeat_scaling(function, &expressions, block));
     let mut users = Users::default();
-    // Last first, which is the order in which they are found.
+    // The instructions sunk into each block, in reverse order.
     let mut arrivals: SecondaryMap<Block, Vec<Inst>> = SecondaryMap::new();
     // Going backwards, every use of a value is seen before its definition.
     for &block in shape.cfg.order.iter().rev() {
@@ -42,7 +44,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         for inst in std::mem::take(&mut function.blocks[block].insts).into_iter().rev() {
             let destinations =
                 inst.results.first().map(|&result| users.0[result].clone()).unwrap_or_default();
-            // A reference made from an address has to exist before the next collection.
+            // A reference that is made from an address must exist before the next collection.
             let sinks = (1..=MOST_COPIES).contains(&destinations.len())
                 && inst.op.is_pure()
                 && function.ty(inst.results[0]) != Type::Ref
@@ -72,8 +74,8 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     false
 }
 
-/// Gives each load and store its own copy of the shift that scales its index. The address absorbs that copy, and
-/// the original is then free to follow its other uses.
+/// Gives each load and store its own copy of the shift that scales its index. The addressing mode absorbs
+/// that copy, and the original can then sink to its other uses.
 fn repeat_scaling(function: &mut Function, expressions: &Expressions, block: Block) {
     for mut inst in std::mem::take(&mut function.blocks[block].insts) {
         if let Op::Load(_) | Op::Store(_) = inst.op
@@ -90,8 +92,9 @@ fn is_better_place(function: &Function, shape: &Shape, inst: &Inst, home: Block,
     let Shape { cfg, dominators, loops, cold } = shape;
     let is_in_same_loop = user != home && loops.innermost[user] == loops.innermost[home];
     let is_arm = matches!(*cfg.predecessors[user], [from] if from.block == home);
-    // With one operand, a long move keeps no more values in registers than before. Outside loops it pays for a sum
-    // with a constant, which is cheap to repeat and would otherwise take a register across the calls in between.
+    // An instruction with one variable operand can move far without adding register pressure. Outside loops
+    // that pays only for a sum with a constant, which is cheap to repeat and would otherwise hold a
+    // register across the calls in between.
     let gains_from_long_move = || {
         let can_skip_user = |from: Predecessor| !cold[from.block] && !dominators.dominates(user, from.block);
         inst.args.iter().filter(|&&arg| !function.is_constant(arg)).count() == 1
@@ -107,7 +110,7 @@ fn is_better_place(function: &Function, shape: &Shape, inst: &Inst, home: Block,
         || (cold[user] && !cold[home] && loops.depth(user) <= loops.depth(home))
 }
 
-/// Puts instructions, given last first, at the start of a block. Each gets a result of its own there.
+/// Inserts instructions, given in reverse order, at the start of a block, and gives each a fresh result.
 fn insert_copies(function: &mut Function, block: Block, arrivals: Vec<Inst>) {
     if arrivals.is_empty() {
         return;
@@ -120,8 +123,8 @@ fn insert_copies(function: &mut Function, block: Block, arrivals: Vec<Inst>) {
     function.blocks[block].rename(|value| *renamed.get(&value).unwrap_or(&value), |target| target);
 }
 
-/// Gives each edge that passes values to cold code, or out of a loop, a block in which to compute them.
-/// Returns the edges that now lead to those of the second kind.
+/// Splits each edge that passes values to cold code or out of a loop, so that the values can be computed on
+/// the edge. Returns the split loop exits.
 fn add_landings(function: &mut Function) -> (Shape, Vec<Predecessor>) {
     let (shape, block_count) = (Shape::new(function), function.blocks.len());
     let mut exits = Vec::new();

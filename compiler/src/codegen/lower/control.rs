@@ -73,10 +73,11 @@ impl Lowering<'_> {
         let ((taken, taken_odds), (next, next_odds)) =
             if next_is_true { (if_false, if_true) } else { (if_true, if_false) };
         let is_back_edge = shape.cfg.is_retreating(block, next.target);
-        // Cranelift would put the moves of an edge to a join right here, in the way of the likelier edge.
+        // Cranelift would put the moves for an edge to a join block right here, in the way of the likelier
+        // edge.
         let is_cold =
             taken_odds < next_odds && shape.cfg.predecessors[taken.target].len() > 1 && !is_back_edge;
-        // And its constants would be made before the branch, whichever way that goes.
+        // It would also materialise the edge's constants before the branch, on both paths.
         let has_constants = taken.args.iter().any(|&arg| self.function.is_constant(arg));
         let landing =
             (is_cold || (has_constants && taken_odds < next_odds)).then(|| self.builder.create_block());
@@ -85,7 +86,8 @@ impl Lowering<'_> {
             Some(landing) => (landing, Vec::new()),
             None => (self.clif_block(taken.target), self.edge_args(taken)),
         };
-        // A loop's header cannot come next, and as the second successor it would cost a jump of its own.
+        // A loop's header cannot be placed next, and as the second successor it would need a jump of its
+        // own.
         let (first, second) = if is_back_edge { (likely, unlikely) } else { (unlikely, likely) };
         let condition = if next_is_true == is_back_edge { condition } else { self.negate(condition) };
         self.builder.ins().brif(condition, first.0, &first.1, second.0, &second.1);

@@ -1,10 +1,11 @@
 //! Jump threading along whole paths, for a recursive function that has been inlined into itself.
 //!
-//! The copies compare one argument with a series of constants. Where `n < 3` has been found to hold, the later tests
-//! `n < 4` and `n < 5` are decided too. So that edge gets its own copy of the blocks on the one path that it can take,
-//! without their branches, and simplifying then joins their arithmetic.
+//! The inlined copies compare one argument with a series of constants. Where `n < 3` holds, the later tests
+//! `n < 4` and `n < 5` are decided too. So that edge gets its own copy of the blocks on the only path that
+//! it can take, without their branches, and `simplify` then combines their arithmetic.
 //!
-//! A path follows no retreating edge and enters no loop, so the tested value is not defined again along it.
+//! A path stops before any target of a retreating edge. So it is finite, and the tested value is not
+//! redefined along it.
 
 use crate::ir::cfg::{Cfg, Predecessor};
 use crate::ir::*;
@@ -50,7 +51,7 @@ fn size(function: &Function, path: &[Step]) -> usize {
     path.iter().map(|step| copying::size(function, &[step.block])).sum()
 }
 
-/// The value that a block's branch compares with a constant, the condition, and the constant.
+/// If the block branches on `value COND constant`, returns those three.
 fn test_of(function: &Function, expressions: &Expressions, block: Block) -> Option<(Value, Cond, Interval)> {
     let Terminator { flow: Flow::Branch, args, .. } = &function.blocks[block].terminator else { return None };
     let Expression { op: Op::Compare(cond), args: [value, bound, _] } = expressions[args[0]]? else {
@@ -59,7 +60,7 @@ fn test_of(function: &Function, expressions: &Expressions, block: Block) -> Opti
     function.ty(value).is_int().then_some((value, cond, Interval::only(function.bits(bound)?)))
 }
 
-/// None unless taking `from` decides a later branch.
+/// The path that control must follow after `from`, or `None` if taking `from` decides no later branch.
 fn decided_path(
     function: &Function,
     cfg: &Cfg,

@@ -13,7 +13,7 @@ const MOST_DEPTH: usize = 3;
 /// Each copy of a loop holds several values across its calls, and few registers survive a call.
 const MOST_DEPTH_WITH_LOOP: usize = 2;
 const MOST_BASE_CASE_SIZE: usize = 12;
-/// A function that is too large to take copies of itself still takes its base case, up to this size.
+/// A function too large to be inlined into itself still has its base case inlined, up to this size.
 const MOST_SIZE_FOR_BASE_CASE: usize = 400;
 const MOST_GUARDS: usize = 2;
 
@@ -84,7 +84,7 @@ fn base_case(mut function: Function, func: Func) -> Option<Function> {
             && data.insts.iter().all(|inst| !matches!(inst.op, Op::Store(_) | Op::Call(_)))
     };
     let (mut best, mut test) = (None, Block::ENTRY);
-    // Guards may come before the first real test. Where one fails, the whole function deals with that.
+    // Guards may come before the first real test. A failed guard falls back to the full call.
     for _ in 0..MOST_GUARDS {
         let is_guard = is_repeatable(&function.blocks[test]);
         let edges = &mut function.blocks[test].terminator.edges;

@@ -1,8 +1,8 @@
 //! Lets an induction variable and its next value share a register, so that the back edge needs no move.
 //!
-//! They cannot share one while the old value is used after the increment. So the increment moves down to its
-//! first use, and the code after the loop gets the old value back by subtracting the step. Simplifying would undo
-//! that, so no cleaning follows this pass.
+//! They cannot share one while the old value is used after the increment. So the increment moves down to
+//! its first use, and code that the latch's exit dominates recomputes the old value by subtracting the
+//! step. `simplify` would undo that, so no cleaning follows this pass.
 
 use cranelift_entity::SecondaryMap;
 
@@ -35,7 +35,8 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         }
         exits.push(exit);
         let BlockData { insts, terminator, .. } = &mut function.blocks[exit.block];
-        // Otherwise the test would be the increment's first use, and hold it up.
+        // Delay the test first, or it would be the increment's first use and keep the increment from
+        // moving.
         let is_test = |inst: &Inst| matches!(inst.op, Op::Compare(_)) && inst.results == terminator.args;
         if let Some(test) = insts.iter().position(is_test) {
             delay(insts, test);
@@ -46,7 +47,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
                 delay_increment(function, exit.block, old, next).map(|step| Increment { next, step, exit });
         }
     }
-    // Landings come last, since `shape` does not know them.
+    // Split the exit edges last, because `shape` does not include the new blocks.
     for &block in &shape.cfg.order {
         replace_uses(function, block, |function, old| {
             increments[old].filter(|found| {
@@ -78,13 +79,14 @@ fn delay_increment(function: &mut Function, latch: Block, old: Value, next: Valu
 
 /// Moves a pure instruction down to just before its first use in the block. Returns the position after it.
 fn delay(insts: &mut [Inst], position: usize) -> usize {
+    debug_assert!(insts[position].op.is_pure());
     let result = insts[position].results[0];
     let first_use = insts.iter().position(|inst| inst.args.contains(&result)).unwrap_or(insts.len());
     insts[position..first_use].rotate_left(1);
     first_use
 }
 
-/// Computes each old value that `increment_of` accepts from its next value, at the start of `block`.
+/// In `block`, replaces each old value that `increment_of` accepts by its next value minus the step.
 fn replace_uses(
     function: &mut Function,
     block: Block,

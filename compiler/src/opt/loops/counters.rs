@@ -1,10 +1,11 @@
-//! Induction variable elimination: a variable that only counts, or only indexes, is computed from another one.
+//! Induction variable elimination: computes a variable that only counts, or only indexes, from another one.
 //!
-//! If `p` and `q` move by steps of the same length, then `p = ±q + distance` in every iteration, modulo the width
-//! of `p`, and the distance is known before the loop. Then no iteration has to compute `p`:
-//! - a test of `p` for inequality becomes a test of `q`;
-//! - where `p` is an index, `addresses` adds the distance to the base before the loop;
-//! - where `p` is used after the loop or in cold code, `sink` moves the sum there.
+//! If `p` and `q` have steps of the same size, then `p = ±q + distance` in every iteration, modulo the
+//! width of `p`, and the distance is known before the loop. No iteration then has to compute `p`:
+//!
+//! - An inequality test of `p` becomes a test of `q`.
+//! - Where `p` is an index, `addresses` adds the distance to the base before the loop.
+//! - Where `p` is used after the loop or in cold code, `sink` moves the sum there.
 
 use std::cmp::Reverse;
 
@@ -18,17 +19,17 @@ use crate::ir::*;
 use crate::opt::emitter::Emitter;
 use crate::opt::{Context, fold};
 
-/// What the hot code of a loop needs a value for, apart from the loop's own test.
+/// How the hot code of a loop uses a value, apart from the loop's own test.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Need {
     #[default]
     Nothing,
-    /// As an index from a base that does not change and is no reference.
+    /// Only as an index from an invariant base that is not a reference.
     Index,
     Anything,
 }
 
-/// A parameter of the header that has a step.
+/// A basic induction variable: a header parameter with a step.
 #[derive(Clone, Copy)]
 struct Counter {
     position: usize,
@@ -76,7 +77,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     changed
 }
 
-/// A backward liveness analysis of one iteration. It only chooses what to eliminate, so it need not be exact.
+/// A backward liveness analysis of one iteration. It only guides the choice, so it need not be exact.
 fn needs(
     function: &Function,
     shape: &Shape,
@@ -126,6 +127,7 @@ fn eliminate(
     counter: Counter,
     leader: Counter,
 ) {
+    debug_assert_eq!(counter.step.abs(), leader.step.abs());
     let (header, ty, sign) = (inner.header(), function.ty(counter.param), counter.step / leader.step);
     let signed = |emit: &mut Emitter<'_>, value: Value| {
         let narrow = emit.convert(Conversion::Truncate, ty, value);
@@ -141,7 +143,7 @@ fn eliminate(
         if root != counter.param {
             continue;
         }
-        // `p + offset == limit` just when `±(q + its step) == limit - offset - distance + the step of p`.
+        // `p + offset == limit` exactly when `±(q + step of q) == limit - offset - distance + step of p`.
         let mut before = Emitter::at_end_of(function, inner.preheader);
         let reached = before.binary(Sub, limit, distance);
         let reached = before.binary(Add, reached, counter.step.wrapping_sub(offset));

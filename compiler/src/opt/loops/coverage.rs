@@ -1,4 +1,5 @@
-//! Lets `fuzz` see that an optimised loop really ran, and not only the checked loop beside it.
+//! Instruments optimised loops, so that `fuzz` can see that one really ran and not only its checked
+//! version.
 //!
 //! The store lies on the way into the loop and in a region of its own, so later passes see the same loop as
 //! in an ordinary build.
@@ -17,7 +18,7 @@ impl LoopCoverage {
         Self(Some(module.data.push(DataContent::Runtime(ENTERED_SYMBOL))))
     }
 
-    /// An edge to take in place of `entry`.
+    /// Returns an edge that records `kind` and then continues as `entry` does.
     pub fn entering(self, kind: FastLoop, emit: &mut Emitter<'_>, entry: Edge) -> Edge {
         let Some(flags) = self.0 else { return entry };
         let function = &mut *emit.function;

@@ -28,8 +28,8 @@ use crate::ir::cfg::Predecessor;
 use crate::ir::loops::{Loop, Shape};
 use crate::ir::*;
 
-/// Gives each loop a single edge from outside, from a block that leads nowhere else. Returns the
-/// shape afterwards, or none if there are no loops.
+/// Gives each loop a preheader: a block that jumps to the header, and is its only predecessor outside the
+/// loop. Returns the resulting loop structure, or `None` if there are no loops.
 pub fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
     let shape = Shape::new(function);
     let block_count = function.blocks.len();
@@ -43,8 +43,12 @@ pub fn shape_with_preheaders(function: &mut Function) -> Option<Shape> {
         let preheader = block_before(function, shape.loops.loops[current].header, loc);
         entries.into_iter().for_each(|from| function.edge_mut(from).target = preheader);
     }
-    (!shape.loops.loops.is_empty())
-        .then(|| if function.blocks.len() == block_count { shape } else { Shape::new(function) })
+    let shape = if function.blocks.len() == block_count { shape } else { Shape::new(function) };
+    debug_assert!(
+        shape.loops.loops.keys().all(|id| shape.entries(id).count() == 1),
+        "every loop has one entry"
+    );
+    (!shape.loops.loops.is_empty()).then_some(shape)
 }
 
 /// A new block that only passes its parameters on to `header`.
@@ -56,7 +60,6 @@ fn block_before(function: &mut Function, header: Block, loc: Loc) -> Block {
 }
 
 fn preheader(shape: &Shape, current: Loop) -> Block {
-    debug_assert_eq!(shape.entries(current).count(), 1, "the loop has been given a preheader");
     shape.entries(current).next().expect("a loop has an entry").block
 }
 
@@ -67,11 +70,12 @@ fn likely_outcome(terminator: &Terminator, shape: &Shape) -> Option<(Value, bool
         .then(|| (terminator.args[0], shape.cold[if_false.target]))
 }
 
-/// A loop that is not cold and has no loop inside it: the kind that is worth copying.
+/// A hot innermost loop, which is the kind that is worth copying.
 pub struct InnerLoop<'a> {
     pub id: Loop,
+    /// Meaningful only for a shape from [`shape_with_preheaders`]. Otherwise the loop may have several entries.
     pub preheader: Block,
-    /// The header first.
+    /// In reverse postorder, so the header is first.
     pub blocks: &'a [Block],
     size: usize,
 }

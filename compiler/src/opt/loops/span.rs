@@ -143,11 +143,11 @@ impl<'a> Span<'a> {
 }
 
 impl Firsts<'_> {
-    /// A cheap guess at whether the loop takes its back edge at least `fewest` times. It spares a short loop the
-    /// computing of a span, and nothing may rely on it.
+    /// A cheap estimate of whether the loop takes its back edge at least `fewest` times. It saves a short loop
+    /// from computing a span, and correctness must not depend on it.
     pub fn seems_long(&mut self, Test { cond, a, b, course }: Test, fewest: i64) -> Value {
         let Course::Closing(speed) = course else { unreachable!("the test is closing") };
-        // So far can `a` lie beyond `b` in a loop of one iteration.
+        // How far `a` can already be past `b` in a loop that runs once.
         let overshoot = match cond {
             Cond::Ne => 0,
             Cond::LeS | Cond::LeU => speed,
@@ -159,7 +159,8 @@ impl Firsts<'_> {
         self.emit.compare(Cond::GeU, distance, (fewest * speed).min(self.emit.function.ty(a).highest()))
     }
 
-    /// Whether a test holds at first, and if so the last iteration up to which it surely does.
+    /// Returns whether a test holds in iteration 0, and the last iteration up to which it then certainly
+    /// holds. That is `None` for an invariant test.
     fn duration(&mut self, Test { cond, a, b, course }: Test) -> (Value, Option<Value>) {
         let (a, b) = (self.of(a), self.of(b));
         let last = match course {

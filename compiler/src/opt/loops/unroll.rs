@@ -17,12 +17,12 @@ const MOST_TURNS: usize = 16;
 const MOST_STRAIGHT_SIZE: usize = 200;
 /// A small loop is unrolled to about this size, because every taken jump ends an instruction fetch.
 const UNROLLED_SIZE: usize = 36;
-/// A loop that only searches tends to be short. Any other may grow further.
+/// A loop that stores, or has no early exit, tends to run longer than a search, so it may grow further.
 const UNROLLED_SIZE_OF_LONG_LOOP: usize = 52;
 const MOST_REPEATS: usize = 4;
-/// In a larger loop the tests cost too little to be worth a second loop.
+/// In a larger loop, the exit tests cost too little to justify a second loop.
 const MOST_SIZE_WITHOUT_TESTS: usize = 26;
-/// Fewer do not repay the counting of groups.
+/// Fewer iterations do not repay the cost of counting the groups.
 const FEWEST_ITERATIONS_FOR_GROUPS: i64 = 8;
 
 /// Replaces a short loop that has a constant trip count with that many copies of its body.
@@ -115,19 +115,23 @@ fn repeat_with_tests(function: &mut Function, inner: &InnerLoop<'_>, copies: usi
     }
 }
 
-/// Runs of iterations that all take the back edge.
+/// Groups of iterations that all take the back edge, and so need no exit tests.
 struct Groups {
-    /// The block before them, which a short loop skips.
+    /// The block that counts the groups. A short loop skips it.
     setup: Block,
-    /// Whether there is any.
+    /// The condition that there is at least one group.
     exists: Value,
-    /// The position of an induction variable among the header's parameters, and its value after the last group.
-    /// It may reach that value sooner by wrapping, which only leaves more iterations to the loop itself.
-    counter: (usize, Value),
-    /// How many iterations each has: a power of two.
+    /// The position of an induction variable among the header's parameters.
+    counter: usize,
+    /// The counter's value after the last group. If the counter wraps around, it may equal this early, which
+    /// only leaves more iterations to the original loop.
+    counter_end: Value,
+    /// The number of iterations in a group, which is a power of two.
     length: usize,
-    /// The position of the latch among the loop's blocks, and that of the back edge among its edges.
-    latch: (usize, usize),
+    /// The index of the latch among the loop's blocks.
+    latch: usize,
+    /// The index of the back edge among the latch's edges.
+    back_edge: usize,
 }
 
 impl Groups {
@@ -156,9 +160,11 @@ impl Groups {
         Self {
             setup,
             exists: emit.compare(Cond::Ne, iterations, 0),
-            counter: (position, emit.advance(entry[position], iterations, step)),
+            counter: position,
+            counter_end: emit.advance(entry[position], iterations, step),
             length,
-            latch: (latch.expect("the latch is in the loop"), induction.back_edge.edge as usize),
+            latch: latch.expect("the latch is in the loop"),
+            back_edge: induction.back_edge.edge as usize,
         }
     }
 
@@ -166,7 +172,7 @@ impl Groups {
         let turns: Vec<Vec<Block>> =
             (0..self.length).map(|_| inner.insert_turn_after(function, &[])).collect();
         for (turn, next) in turns.iter().zip(turns.iter().cycle().skip(1)) {
-            copying::take_edge(function, turn[self.latch.0], self.latch.1);
+            copying::take_edge(function, turn[self.latch], self.back_edge);
             copying::redirect(function, turn, inner.header(), next[0]);
         }
         let choose = |emit: &mut Emitter<'_>, has_group: Value| {
@@ -174,9 +180,9 @@ impl Groups {
             emit.branch(has_group, (turns[0][0], &*args), (inner.header(), &*args));
         };
         choose(&mut Emitter::at_end_of(function, self.setup), self.exists);
-        let mut latch = Emitter::at_end_of(function, turns[self.length - 1][self.latch.0]);
-        let next = latch.function.blocks[latch.block].terminator.edges[0].args[self.counter.0];
-        let has_group = latch.compare(Cond::Ne, next, self.counter.1);
+        let mut latch = Emitter::at_end_of(function, turns[self.length - 1][self.latch]);
+        let next = latch.function.blocks[latch.block].terminator.edges[0].args[self.counter];
+        let has_group = latch.compare(Cond::Ne, next, self.counter_end);
         choose(&mut latch, has_group);
     }
 }

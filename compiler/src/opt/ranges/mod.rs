@@ -27,7 +27,7 @@ use smallvec::SmallVec;
 
 use self::interval::Interval;
 pub use self::rewrite::Goal;
-use self::walk::{Arrivals, Cycle, Layout, Outcome, Walk, join_into};
+use self::walk::{Arrivals, Cycle, Knowledge, Layout, Outcome, Walk, join_into};
 use super::Surroundings;
 use crate::ir::blame::Blame;
 use crate::ir::*;
@@ -36,16 +36,6 @@ const MOST_WIDENINGS: usize = 40;
 const NARROWINGS: usize = 2;
 /// The number of passes over the module, which is how many calls deep a fact can travel.
 const ROUNDS: usize = 4;
-
-type Intervals = SmallVec<[Interval; 4]>;
-
-/// The interprocedural facts. `None` means that nothing is known.
-#[derive(Default, PartialEq)]
-struct Knowledge {
-    /// The arguments that other functions pass. Recursive calls are not included.
-    arguments: SecondaryMap<Func, Option<Intervals>>,
-    results: SecondaryMap<Func, Option<Intervals>>,
-}
 
 /// Returns the functions that changed.
 pub fn run(

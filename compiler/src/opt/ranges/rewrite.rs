@@ -14,7 +14,8 @@ use crate::opt::fold::Expression;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
     Simplify,
-    /// Also expands divisions and widens indexes. That hides ranges and common values, so it comes last.
+    /// Also expands divisions and widens indexes. That obscures ranges and common subexpressions, so it is
+    /// done last.
     ExpandDivisions,
 }
 
@@ -28,15 +29,16 @@ enum Edit {
     Division(Interval, Interval),
     /// A flooring remainder is compared with zero, so the cheaper truncating remainder will do.
     TestRemainder(Value, Value),
-    /// A comparison of a sum with a constant is made of this value and this constant instead.
+    /// Replace a comparison of a sum with a constant by a comparison of this term with this constant.
     CompareTerm(Value, i64),
-    /// The index of a load or a store.
+    /// Replace the index of a load or store.
     Index(WideIndex),
-    /// The cases of a switch that cannot happen lie outside this.
+    /// Remove the cases of a switch that lie outside this interval.
     Cases(Interval),
 }
 
-/// By block, and within it by instruction. A terminator's index is one past the last instruction.
+/// Edits grouped by block and sorted by instruction index. A terminator's index is one past the last
+/// instruction.
 pub struct Edits(Vec<(Block, usize, Edit)>);
 
 struct Planner<'a> {
@@ -61,7 +63,7 @@ impl Observer for Planner<'_> {
         }
         if let Some(expression) = Expression::of(inst).filter(|_| state.function.ty(inst.args[0]).is_int()) {
             let edit = cheaper(state, expression, state.function.ty(inst.results[0]), self.goal);
-            // In a loop the sum is often the next value of the term, and using the term would keep both alive.
+            // In a loop, the sum is often the term's next value, and using the term would keep both live.
             let edit =
                 edit.or_else(|| compare_term(state, expression).filter(|_| self.loops.depth(block) == 0));
             self.edits.extend(edit.map(|edit| (block, index, edit)));
@@ -162,7 +164,7 @@ impl Planner<'_> {
 }
 
 impl Edits {
-    /// Says whether there were any.
+    /// Returns whether anything changed.
     pub fn apply(self, function: &mut Function) -> bool {
         for same_block in self.0.chunk_by(|a, b| a.0 == b.0) {
             let block = same_block[0].0;

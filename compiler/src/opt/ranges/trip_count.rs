@@ -1,15 +1,15 @@
 //! Bounds the induction variables of a counted loop by its trip count.
 //!
-//! Intervals alone learn nothing about a variable that the loop's test does not mention, nor from a test for
-//! inequality. But if the back edge is taken at most `n` times, a variable with the step `s` stays within
-//! `n * s` of its first value:
+//! Intervals alone learn nothing about a variable that the loop's test does not mention, nor from an
+//! inequality test. But if the back edge is taken at most `n` times, a variable with step `s` stays within
+//! `n * s` of its initial value:
 //!
 //! ```text
 //! for (left = 63, k = 0; left != 0; left -= 1, k += 4)      left is in 1..=63, and k in 0..=248
 //! ```
 //!
-//! The count rests only on the intervals at the loop's entry, so it needs no fixpoint. A bound is given only
-//! where neither the counter nor the variable can wrap.
+//! The count depends only on the intervals at the loop's entry, so it needs no fixpoint. A bound is given
+//! only where neither the counter nor the variable can wrap.
 
 use rustc_hash::FxHashMap;
 
@@ -27,13 +27,13 @@ pub struct CountedLoop {
     /// The position of the counter among those parameters.
     counter: usize,
     offset: i64,
-    /// An ordering has the counter on the side that it moves away from.
+    /// The test's condition. An ordering holds until the counter passes the limit.
     cond: Cond,
-    /// Defined outside the loop.
+    /// A value that is defined outside the loop.
     pub limit: Value,
 }
 
-/// By header.
+/// The function's counted innermost loops, keyed by header.
 pub fn counted_loops(
     function: &Function,
     shape: &Shape,
@@ -70,7 +70,7 @@ impl CountedLoop {
         entry: &[Interval],
         limit: Interval,
     ) -> Vec<Option<Interval>> {
-        let count = self.most_back_edges(types(self.counter), entry[self.counter], limit);
+        let count = self.max_back_edges(types(self.counter), entry[self.counter], limit);
         let bound = |(position, (step, first)): (usize, (&Option<i64>, &Interval))| {
             let distance = count? * i128::from((*step)?);
             let ends = (i128::from(first.low) + distance.min(0), i128::from(first.high) + distance.max(0));
@@ -79,14 +79,14 @@ impl CountedLoop {
         self.steps.iter().zip(entry).enumerate().map(bound).collect()
     }
 
-    fn most_back_edges(&self, ty: Type, counter: Interval, limit: Interval) -> Option<i128> {
+    fn max_back_edges(&self, ty: Type, counter: Interval, limit: Interval) -> Option<i128> {
         let step = i128::from(self.steps[self.counter]?);
         let first = Interval::fitting(ty, counter.exact(Arithmetic::Add, Interval::only(self.offset)))?;
-        let (least_gap, widest_gap) =
+        let (min_distance, max_distance) =
             if step > 0 { limit.exact(Arithmetic::Sub, first) } else { first.exact(Arithmetic::Sub, limit) };
         if self.cond == Cond::Ne {
             // A longer step could pass the limit, and a counter that starts beyond it would wrap.
-            return (step.abs() == 1 && least_gap >= 0).then_some(widest_gap);
+            return (step.abs() == 1 && min_distance >= 0).then_some(max_distance);
         }
         let cond = interval::signed(self.cond);
         let strictness = i128::from(cond == Cond::LtS);
@@ -96,7 +96,7 @@ impl CountedLoop {
             (i128::from(limit.low) + overshoot.min(0), i128::from(limit.high) + overshoot.max(0));
         let reached = Interval::fitting(ty, (low, high))?.join(first);
         (cond == self.cond || reached.is_natural())
-            .then(|| ((widest_gap - strictness).div_euclid(step.abs()) + 1).max(0))
+            .then(|| ((max_distance - strictness).div_euclid(step.abs()) + 1).max(0))
     }
 }
 

@@ -3,10 +3,10 @@
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::interval::{self, Interval};
 use super::trip_count::{self, CountedLoop};
-use super::{Intervals, Knowledge};
 use crate::ir::cfg::{Cfg, Dominators, Visit};
 use crate::ir::loops::{Loops, Shape};
 use crate::ir::*;
@@ -14,7 +14,7 @@ use crate::opt::fold::{self, Expression, Expressions};
 
 /// How many levels of operands a test on a value is propagated back through.
 const MOST_DEPTH: u32 = 4;
-/// More than any address space holds.
+/// A bound on the index of an access that a guard page protects. No address space holds this many cells.
 const MOST_GUARDED_CELLS: i64 = 1 << 60;
 
 /// A point that control can return to, so that a walk must assume its values before it has seen them all.
@@ -26,6 +26,15 @@ pub enum Cycle {
     Return,
 }
 
+pub type Intervals = SmallVec<[Interval; 4]>;
+
+/// The interprocedural facts. `None` means that nothing is known.
+#[derive(Default, PartialEq)]
+pub struct Knowledge {
+    /// The arguments that other functions pass. Recursive calls are not included.
+    pub arguments: SecondaryMap<Func, Option<Intervals>>,
+    pub results: SecondaryMap<Func, Option<Intervals>>,
+}
 pub type Arrivals = FxHashMap<Cycle, Intervals>;
 
 pub fn join_into(known: &mut Option<Intervals>, more: Intervals) {
@@ -62,7 +71,7 @@ pub struct State<'a> {
 }
 
 impl State<'_> {
-    /// A sum with a constant gains from tests of its term that came after it was computed.
+    /// A value's interval. For `term + constant`, this also uses any tests of `term` that followed the sum.
     pub fn of(&self, value: Value) -> Interval {
         let from_term = || {
             let sum = self.expressions[value].filter(|made| made.op == Op::Binary(BinaryOp::Add))?;
@@ -76,7 +85,7 @@ impl State<'_> {
         from_term().and_then(|derived| derived.meet(recorded)).unwrap_or(recorded)
     }
 
-    /// What is not an integer can hold any bits.
+    /// A value that is not an integer gets the full range.
     fn recorded(&self, value: Value) -> Interval {
         self.intervals[value].unwrap_or_else(|| {
             let ty = self.function.ty(value);
@@ -158,7 +167,8 @@ impl State<'_> {
         }
     }
 
-    /// Learns that an access with [`Access::may_fault`] did not fault. None if it must.
+    /// Narrows by the fact that an access with [`Access::may_fault`] did not fault. Returns `None` if it
+    /// must fault.
     fn pass_guard_page(&mut self, access: &Inst) -> Option<()> {
         let cell = self.function.ty(*access.results.first().unwrap_or_else(|| &access.args[2]));
         match self.expressions[access.args[1]] {
@@ -171,7 +181,7 @@ impl State<'_> {
         }
     }
 
-    /// Learns that a terminator took an edge. None if it cannot.
+    /// Narrows by the fact that a terminator took an edge. Returns `None` if that edge is infeasible.
     fn take(&mut self, terminator: &Terminator, edge: usize) -> Option<()> {
         match &terminator.flow {
             Flow::Branch => self.narrow(terminator.args[0], Interval::only((edge == 0).into()), MOST_DEPTH),
@@ -251,7 +261,7 @@ impl Walk<'_> {
             }
             state.define(params, &arrived);
             for (&param, bound) in params.iter().zip(bounds.into_iter().flatten()) {
-                // Both intervals hold the value at the loop's entry, so they meet.
+                // Both intervals contain the value at the loop's entry, so their meet is not empty.
                 state.intervals[param] =
                     bound.and_then(|bound| bound.meet(state.of(param))).or(state.intervals[param]);
             }

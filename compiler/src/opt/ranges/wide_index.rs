@@ -1,7 +1,8 @@
-//! Computes an index in 64 bits instead of extending it, so that an address can absorb its offset and scale.
+//! Index widening: computes an index in 64 bits instead of extending it, so that an addressing mode can
+//! absorb its offset and scale.
 //!
-//! `zero_extend((i << 2) + 112)` becomes `(zero_extend(i) << 2) + 112`. The two agree if every operand and
-//! result on the way is known not to be negative and not to wrap.
+//! `zero_extend((i << 2) + 112)` becomes `(zero_extend(i) << 2) + 112`. The two agree because the intervals
+//! prove that no variable operand is negative, and that no result is negative or wraps.
 
 use super::interval::Interval;
 use super::walk::State;
@@ -13,14 +14,14 @@ use crate::opt::fold::Expression;
 const MOST_DEPTH: u32 = 4;
 
 pub enum WideIndex {
-    /// A narrow value, to be extended with zeros.
+    /// A narrow value, to be zero-extended.
     Extended(Value),
     Constant(i64),
     Binary(BinaryOp, Box<[WideIndex; 2]>),
 }
 
 impl WideIndex {
-    /// None unless `index` extends a sum or a shift that can be made wide.
+    /// Returns `None` unless `index` zero-extends a sum or a shift that can be widened.
     pub fn of(state: &State<'_>, index: Value) -> Option<Self> {
         let made = state.expressions[index].filter(|made| made.op == Op::Convert(Conversion::ZeroExtend))?;
         Self::operation(state, made.args[0], MOST_DEPTH)

@@ -146,7 +146,8 @@ impl Simplifier<'_> {
             (Shl, Shl) | (ShrS, ShrS) | (ShrU, ShrU) if earlier + constant < ty.bits().into() => {
                 Some(self.binary(op, x, earlier + constant))
             }
-            // Then neighbouring elements share their scaled index, and differ in a constant offset.
+            // Distribute the shift, so that neighbouring elements share a scaled index and differ by a
+            // constant offset.
             (Add, Shl) if ty.bits() >= 32 && constant <= 3 && i16::try_from(earlier).is_ok() => {
                 let scaled = self.binary(Shl, x, constant);
                 Some(self.binary(Add, scaled, earlier << constant))

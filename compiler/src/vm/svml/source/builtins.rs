@@ -42,8 +42,7 @@ pub fn hidden_text(name: &str, parameters: &str) -> String {
     format!("function {name}({parameters}) {{\n\t[implementation hidden]\n}}")
 }
 
-/// The start of [`Program::function_texts`](crate::vm::svml::program::Program::function_texts): the texts
-/// of the primitives and of their streams' tails.
+/// The start of a program's `function_texts`: the texts of the primitives and of their streams' tails.
 pub fn function_texts() -> Vec<String> {
     let mut texts = vec![String::new(); FunctionId::closure(0).0 as usize];
     for &primitive in Primitive::ALL {
