@@ -30,8 +30,9 @@ const JUMP_SIZE: usize = 6;
 const ADD: u8 = 0x03;
 const SUB: u8 = 0x2b;
 
-/// Gives the plain form to each subtraction that could not be patched. Cranelift exchanges the operands of an addition
-/// if the first is a constant or a load, and encodes a constant second operand in another way.
+/// Replaces each subtraction that could not be patched with an ordinary overflow check. Cranelift swaps the
+/// operands of an addition if the first is a constant or a load, and encodes a constant second operand
+/// differently.
 pub fn unfuse_subtractions(context: &mut Context, isa: &dyn TargetIsa) -> CodegenResult<()> {
     let function = &context.func;
     let subtractions: Vec<clif::Inst> = (function.layout.blocks())
@@ -41,7 +42,7 @@ pub fn unfuse_subtractions(context: &mut Context, isa: &dyn TargetIsa) -> Codege
         })
         .collect();
     if !subtractions.is_empty() {
-        // This replaces each block parameter that has only one value, which may be a constant.
+        // Run Cranelift's removal of single-valued block parameters now, since it can expose a constant.
         context.optimize(isa, &mut ControlPlane::default())?;
     }
     for inst in subtractions {
@@ -62,7 +63,7 @@ pub fn unfuse_subtractions(context: &mut Context, isa: &dyn TargetIsa) -> Codege
     Ok(())
 }
 
-/// `checks` are the ranges of `code` that checks were lowered to.
+/// `checks` are the ranges of `code` that the checked operations were lowered to.
 pub fn patch_checks(
     code: &mut [u8],
     traps: &[MachTrap],

@@ -1,7 +1,7 @@
 //! Scalar promotion: keeps a memory cell that a loop reads and writes in a variable.
 //!
 //! The cell's address must be invariant, and nothing else in the loop may write to it. The preheader loads
-//! the cell, which is safe if it is always readable or if the header would load it before anything that can
+//! the cell, which is safe if it is provably readable or if the header would load it before anything that can
 //! stop. Loads in the loop then read the variable.
 //!
 //! Stores are also deferred to the loop's exits if the cell is static and nothing in the loop could observe

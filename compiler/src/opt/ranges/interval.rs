@@ -2,7 +2,7 @@
 //! may wrap gives the full range of its type.
 
 use crate::ir::*;
-use crate::opt::fold;
+use crate::opt::fold::{self, Expressions};
 
 /// Never empty: `low <= high`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -132,6 +132,21 @@ pub const fn signed(cond: Cond) -> Cond {
         Cond::GtU => Cond::GtS,
         Cond::GeU => Cond::GeS,
         _ => cond,
+    }
+}
+
+/// The interval that a value's definition implies, following up to `depth` levels of operands. It uses no
+/// branch condition, so it holds wherever the value is computed.
+pub fn of_definition(function: &Function, expressions: &Expressions, value: Value, depth: u32) -> Interval {
+    let ty = function.ty(value);
+    match (function.bits(value), expressions[value]) {
+        (Some(bits), _) if ty.is_int() => Interval::only(bits),
+        (_, Some(made)) if ty.is_int() && depth > 0 => {
+            let operand = |&operand: &Value| of_definition(function, expressions, operand, depth - 1);
+            let operands: Vec<Interval> = made.operands().iter().map(operand).collect();
+            result_of(made.op, function.ty(made.args[0]), ty, &operands)
+        }
+        _ => Interval::full(ty),
     }
 }
 

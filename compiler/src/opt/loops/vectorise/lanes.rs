@@ -325,20 +325,8 @@ impl<'a> Lanes<'a> {
     }
 
     fn range(&self, value: Value) -> Interval {
-        self.range_within(value, MOST_DEPTH)
-    }
-
-    fn range_within(&self, value: Value, depth: u32) -> Interval {
-        let (firsts, ty) = (&self.prefix.span.firsts, self.ty(value));
-        match (firsts.emit.function.bits(value), firsts.induction.expressions[value]) {
-            (Some(bits), _) if ty.is_int() => Interval::only(bits),
-            (_, Some(made)) if ty.is_int() && depth > 0 => {
-                let operands: Vec<Interval> =
-                    made.operands().iter().map(|&operand| self.range_within(operand, depth - 1)).collect();
-                interval::result_of(made.op, self.ty(made.args[0]), ty, &operands)
-            }
-            _ => Interval::full(ty),
-        }
+        let firsts = &self.prefix.span.firsts;
+        interval::of_definition(firsts.emit.function, firsts.induction.expressions, value, MOST_DEPTH)
     }
 
     fn is_condition(&self, value: Value) -> bool {
