@@ -69,9 +69,12 @@ impl Lowerer<'_, '_> {
             [elements.len(), capacity].map(|number| self.ir.int(Type::I64, number as i64));
         let (store, none) = (self.new_object(Tag::Words, &words), self.ir.int(Type::Ref, 0));
         let mut words = [self.fixed_word(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
-        for (index, value) in
-            [(field::COUNT, count), (field::ELEMENTS, store), (field::CAPACITY, capacity), (field::SPARSE, none)]
-        {
+        for (index, value) in [
+            (field::COUNT, count),
+            (field::ELEMENTS, store),
+            (field::CAPACITY, capacity),
+            (field::SPARSE, none),
+        ] {
             words[index] = ObjectWord { value, region: region::shape(arrays.elements) };
         }
         self.new_object(Tag::Array, &words)
