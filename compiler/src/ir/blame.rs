@@ -1,4 +1,4 @@
-//! Which function each thread is working on, so that a panic can name it.
+//! Records which function each thread is compiling, so that a panic can name it.
 
 use std::cell::RefCell;
 
@@ -6,7 +6,7 @@ thread_local! {
     static FUNCTION: RefCell<String> = const { RefCell::new(String::new()) };
 }
 
-/// An empty name stands for none.
+/// An empty name clears the record.
 pub fn set(name: &str) {
     FUNCTION.with_borrow_mut(|current| name.clone_into(current));
 }
@@ -15,7 +15,7 @@ pub fn current() -> Option<String> {
     FUNCTION.with_borrow(|name| Some(name.clone()).filter(|name| !name.is_empty()))
 }
 
-/// Blames a function until it is dropped.
+/// A guard that records a function's name until the guard is dropped.
 pub struct Blame(());
 
 impl Blame {

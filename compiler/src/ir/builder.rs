@@ -1,9 +1,10 @@
-//! How lifters write a function's body. Blocks can be filled in any order, and variables become
-//! SSA values at the end. Nothing is folded here, so `-O0` code is what the lifter wrote.
+//! The builder with which lifters write a function's body. Blocks can be filled in any order, and
+//! [`Builder::finish`] converts variables to SSA form. Nothing is folded here, so `-O0` code is exactly
+//! what the lifter wrote.
 
 use super::*;
 
-/// A value, or an integer that takes the type that its place calls for.
+/// A value, or an integer literal that becomes a constant of the type that the instruction needs.
 pub trait Operand: Copy {
     fn value(self, function: &mut Function, ty: Type) -> Value;
 }
@@ -25,7 +26,7 @@ pub struct Builder<'m> {
     func: Func,
     /// None after a terminator, until the next `switch_to`.
     current: Option<Block>,
-    /// Given to each instruction that is added.
+    /// The source location given to each new instruction.
     pub loc: Loc,
 }
 
@@ -62,13 +63,14 @@ impl<'m> Builder<'m> {
         self.function().ty(value)
     }
 
-    /// Sets the bytecode address of what is added next.
+    /// Sets the bytecode address of the instructions that are added next.
     pub fn at(&mut self, address: u32) {
         self.loc.address = address;
     }
 
-    /// For code of another routine: one that the lifter inlines at `caller`, or a neighbour in a
-    /// function that holds several. Put the result in [`Builder::loc`].
+    /// Opens a scope for the code of another routine. `caller` is the call site if the lifter inlines that
+    /// routine, and `None` if the function simply holds several routines. To use the scope, store it in
+    /// [`Builder::loc`].
     pub fn new_scope(&mut self, routine: Routine, caller: Option<Loc>) -> Scope {
         self.function_mut().scopes.push(ScopeData { routine, caller })
     }
@@ -87,7 +89,7 @@ impl<'m> Builder<'m> {
         block
     }
 
-    /// Those of [`Block::ENTRY`] are the function's.
+    /// A block's parameters. The parameters of [`Block::ENTRY`] are the function's.
     pub fn params(&self, block: Block) -> Values {
         self.function().blocks[block].params.clone()
     }
@@ -96,7 +98,7 @@ impl<'m> Builder<'m> {
         self.current = Some(block);
     }
 
-    /// The block being filled, unless it has just been ended.
+    /// The block being filled, or `None` after its terminator.
     pub fn current_block(&self) -> Option<Block> {
         self.current
     }
@@ -111,6 +113,7 @@ impl<'m> Builder<'m> {
 
     pub fn set(&mut self, variable: Variable, value: impl Operand) {
         let value = self.operand(value, self.function().variables[variable]);
+        debug_assert_eq!(self.ty(value), self.function().variables[variable]);
         self.push(Op::Set(variable), &[value], &[]);
     }
 
@@ -127,7 +130,7 @@ impl<'m> Builder<'m> {
         self.int(Type::F64, number.to_bits() as i64)
     }
 
-    /// As an `I64`, or as a `Ref` to an object that the collector does not move.
+    /// The address of data. `ty` is `I64`, or `Ref` for an object that the collector does not move.
     pub fn data_address(&mut self, ty: Type, data: Data, offset: i32) -> Value {
         self.function_mut().constant(ty, Constant::Data(data, offset))
     }
@@ -152,7 +155,7 @@ impl<'m> Builder<'m> {
 
     shorthands!(compare(Cond): eq = Eq, ne = Ne);
 
-    /// The opposite of a condition.
+    /// Negates a condition.
     pub fn not(&mut self, condition: Value) -> Value {
         self.xor(condition, 1)
     }
@@ -191,6 +194,7 @@ impl<'m> Builder<'m> {
     }
 
     pub fn call(&mut self, func: Func, args: &[Value]) -> Values {
+        debug_assert_eq!(args.len(), self.module.functions[func].signature.params.len());
         let results = self.module.functions[func].signature.results.clone();
         self.push(Op::Call(Callee::Func(func)), args, &results)
     }
@@ -200,7 +204,7 @@ impl<'m> Builder<'m> {
         self.push(Op::Call(Callee::Import(import)), args, &function.signature().results)
     }
 
-    /// It is taken to do what any function whose address is taken can do.
+    /// The optimiser assumes that the callee may be any function whose address is taken.
     pub fn call_indirect(&mut self, address: Value, args: &[Value], results: &[Type]) -> Values {
         self.push(Op::Call(Callee::Indirect), &[&[address], args].concat(), results)
     }
@@ -217,7 +221,7 @@ impl<'m> Builder<'m> {
         self.end(Terminator::branch(condition, if_true, if_false, self.loc));
     }
 
-    /// The cases are distinct. Dense ones become a jump table.
+    /// The cases must be distinct. Dense cases become a jump table.
     pub fn switch(
         &mut self,
         value: Value,
@@ -269,6 +273,7 @@ impl<'m> Builder<'m> {
 
     fn two_operands(&mut self, op: Op, a: Value, b: impl Operand, result: Type) -> Value {
         let b = self.operand(b, self.ty(a));
+        debug_assert_eq!(self.ty(a), self.ty(b), "the operands of `{op}` have one type");
         self.single(op, &[a, b], result)
     }
 

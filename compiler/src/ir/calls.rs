@@ -1,4 +1,4 @@
-//! Which functions and data a program can reach, and who calls whom.
+//! The call graph, and the functions and data that are reachable from the module's entry.
 
 use cranelift_entity::SecondaryMap;
 
@@ -7,7 +7,7 @@ use super::{
 };
 
 impl BlockData {
-    /// Its calls with their operands, a tail call included.
+    /// The block's calls with their operands, including a tail call.
     pub fn calls(&self) -> impl Iterator<Item = (Callee, &[Value])> {
         let calls = self.insts.iter().filter_map(|inst| match inst.op {
             Op::Call(callee) => Some((callee, &*inst.args)),
@@ -29,10 +29,10 @@ impl DataContent {
     }
 }
 
-/// What one function calls, and what it takes the address of.
+/// The functions that one function calls, and the functions and data whose addresses it takes.
 #[derive(Clone, Default)]
 pub struct References {
-    /// Once for each direct call.
+    /// One entry for each direct call, so a callee can repeat.
     pub callees: Vec<Func>,
     pointers: Vec<Pointer>,
 }
@@ -57,18 +57,18 @@ impl References {
 }
 
 #[derive(Clone, Default)]
-pub struct Node {
+pub struct CallGraphNode {
     pub reachable: bool,
-    /// Once for each direct call that it makes.
+    /// One entry for each direct call that the function makes.
     pub callees: Vec<Func>,
-    /// How many direct calls of it there are.
+    /// The number of direct calls of the function.
     pub call_sites: usize,
-    /// It can be called by others than those: through its address, or by the runtime.
+    /// The function may have unknown callers: its address is taken, or the runtime calls it.
     pub escapes: bool,
 }
 
 pub struct CallGraph {
-    pub nodes: SecondaryMap<Func, Node>,
+    pub nodes: SecondaryMap<Func, CallGraphNode>,
     pub data_reachable: SecondaryMap<Data, bool>,
     /// The reachable functions, in the module's order.
     pub functions: Vec<Func>,
@@ -83,7 +83,7 @@ impl CallGraph {
     }
 
     pub fn from_references(module: &Module, references: impl Fn(Func) -> References) -> Self {
-        let mut nodes: SecondaryMap<Func, Node> = SecondaryMap::new();
+        let mut nodes: SecondaryMap<Func, CallGraphNode> = SecondaryMap::new();
         let mut data_reachable: SecondaryMap<Data, bool> = SecondaryMap::new();
         let mut pointers: Vec<Pointer> = module.entry.into_iter().map(Pointer::Func).collect();
         let mut pending = Vec::new();
@@ -114,32 +114,33 @@ impl CallGraph {
         Self { nodes, data_reachable, functions }
     }
 
-    /// The groups of mutually recursive functions, callees before their callers (Tarjan's algorithm).
+    /// The strongly connected components, callees before their callers, by Tarjan's algorithm with an
+    /// explicit stack.
     pub fn components(&self) -> Vec<Vec<Func>> {
         const DONE: usize = usize::MAX;
-        // The lowest height of `open` that a function reaches, from 1; 0 until it is seen.
-        let mut lowest: SecondaryMap<Func, usize> = SecondaryMap::new();
+        // Tarjan's low link, as a position in `open` counted from 1. It is 0 for an unvisited function.
+        let mut low_link: SecondaryMap<Func, usize> = SecondaryMap::new();
         let (mut components, mut open) = (Vec::new(), Vec::new());
         for &root in &self.functions {
             let mut path = Vec::new();
-            let mut next = Some(root).filter(|&root| lowest[root] == 0);
+            let mut next = Some(root).filter(|&root| low_link[root] == 0);
             loop {
                 if let Some(func) = next.take() {
                     open.push(func);
-                    lowest[func] = open.len();
+                    low_link[func] = open.len();
                     path.push((func, open.len(), 0));
                 }
                 let Some((func, height, callees_done)) = path.last_mut() else { break };
                 match self.nodes[*func].callees.get(*callees_done) {
-                    Some(&callee) if lowest[callee] == 0 => next = Some(callee),
+                    Some(&callee) if low_link[callee] == 0 => next = Some(callee),
                     Some(&callee) => {
-                        lowest[*func] = lowest[*func].min(lowest[callee]);
+                        low_link[*func] = low_link[*func].min(low_link[callee]);
                         *callees_done += 1;
                     }
                     None => {
-                        if lowest[*func] == *height {
+                        if low_link[*func] == *height {
                             let component = open.split_off(*height - 1);
-                            component.iter().for_each(|&member| lowest[member] = DONE);
+                            component.iter().for_each(|&member| low_link[member] = DONE);
                             components.push(component);
                         }
                         path.pop();
@@ -147,6 +148,7 @@ impl CallGraph {
                 }
             }
         }
+        debug_assert!(open.is_empty(), "every function is in a component");
         components
     }
 }

@@ -1,14 +1,16 @@
-//! The graph of a function's reachable blocks, and its dominator tree.
+//! The control-flow graph of a function's reachable blocks, and its dominator tree.
+
+use std::ops::Range;
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use smallvec::SmallVec;
 
-use super::dominance::immediate_dominators;
-use super::{Block, BlockData, Edge, Function, Inst, Terminator};
+use super::dominance;
+use super::{Block, BlockData, Edge, Function, Inst, Op, Terminator};
 
 const UNREACHED: u32 = u32::MAX;
 
-/// One edge, named by where it starts.
+/// An edge, identified by its source block and its index among that block's edges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Predecessor {
     pub block: Block,
@@ -24,7 +26,7 @@ impl Function {
         &mut self.blocks[from.block].terminator.edges[from.edge as usize]
     }
 
-    /// Puts an empty block on an edge.
+    /// Inserts an empty block on an edge, and returns it.
     pub fn split_edge(&mut self, from: Predecessor) -> Block {
         let (landing, loc) = (self.new_block(&[]), self.blocks[from.block].terminator.loc);
         self.blocks[landing].terminator =
@@ -32,12 +34,13 @@ impl Function {
         landing
     }
 
-    /// Takes a call out of a block. What followed it becomes a new block, whose parameters are its results.
-    /// The caller must end the old block anew.
+    /// Removes the call at `index` from a block. The instructions after it move to a new block, whose
+    /// parameters are the call's results. The old block then needs a new terminator.
     pub fn split_at_call(&mut self, block: Block, index: usize) -> (Inst, Block) {
         let data = &mut self.blocks[block];
         let (insts, terminator) = (data.insts.split_off(index + 1), data.terminator.clone());
         let call = data.insts.pop().expect("the block holds the call");
+        debug_assert!(matches!(call.op, Op::Call(_)));
         let rest = self.blocks.push(BlockData {
             params: call.results.clone(),
             insts,
@@ -48,7 +51,8 @@ impl Function {
         (call, rest)
     }
 
-    /// Given its reachable blocks. Much cheaper than finding its loops.
+    /// Whether the control-flow graph has a cycle, given its blocks in reverse postorder. This is much
+    /// cheaper than finding its loops.
     pub fn has_cycle(&self, order: &[Block]) -> bool {
         let mut seen = vec![false; self.blocks.len()];
         order.iter().any(|&block| {
@@ -57,7 +61,7 @@ impl Function {
         })
     }
 
-    /// The reachable blocks in reverse postorder, with a block's first successor soonest.
+    /// The reachable blocks in reverse postorder. Of a block's successors, the first is placed earliest.
     pub fn reachable_blocks(&self) -> Vec<Block> {
         self.blocks_reached_without(|_| false)
     }
@@ -100,7 +104,7 @@ pub struct Cfg {
     /// Reverse postorder.
     pub order: Vec<Block>,
     position: SecondaryMap<Block, u32>,
-    /// In the order of `order`.
+    /// Each list is sorted by the position of the source block in `order`.
     pub predecessors: SecondaryMap<Block, SmallVec<[Predecessor; 2]>>,
 }
 
@@ -109,7 +113,7 @@ impl Cfg {
         Self::without(function, |_| false)
     }
 
-    /// As if some blocks, other than the entry, did not exist.
+    /// The graph with some blocks removed. The entry is never removed.
     pub fn without(function: &Function, is_left_out: impl Fn(Block) -> bool) -> Self {
         let order = function.blocks_reached_without(is_left_out);
         let mut position = SecondaryMap::with_default(UNREACHED);
@@ -130,9 +134,17 @@ impl Cfg {
         self.position[block] as usize
     }
 
-    /// Whether an edge goes against the order, as at least one edge of every cycle does.
+    /// Whether an edge goes backward in reverse postorder. Every cycle has at least one such edge.
     pub fn is_retreating(&self, from: Block, to: Block) -> bool {
         self.position[from] >= self.position[to]
+    }
+
+    /// Every edge, as the positions of its source and its target.
+    fn numbered_edges(&self) -> Vec<(u32, u32)> {
+        let edges_to = |&block: &Block| {
+            self.predecessors[block].iter().map(move |from| (self.position[from.block], self.position[block]))
+        };
+        self.order.iter().flat_map(edges_to).collect()
     }
 }
 
@@ -145,24 +157,21 @@ pub enum Visit {
 
 pub struct Dominators {
     parent: SecondaryMap<Block, Option<Block>>,
-    /// Children come in reverse postorder, so a block is entered after all blocks that have a
-    /// forward edge to it.
+    /// A depth-first walk of the tree. Children come in reverse postorder, so a block is entered after
+    /// every block that has a forward edge to it.
     pub walk: Vec<Visit>,
-    /// The indexes in `walk` of a block's two steps.
-    span: SecondaryMap<Block, (u32, u32)>,
+    /// The indexes in `walk` from a block's `Enter` up to its `Leave`.
+    span: SecondaryMap<Block, Range<u32>>,
 }
 
 impl Dominators {
     pub fn new(cfg: &Cfg) -> Self {
-        let edges = cfg.order.iter().flat_map(|&block| {
-            cfg.predecessors[block].iter().map(move |from| (cfg.position[from.block], cfg.position[block]))
-        });
-        Self::of_graph(&cfg.order, &edges.collect::<Vec<_>>(), |block| cfg.position(block))
+        Self::of_graph(&cfg.order, &cfg.numbered_edges(), |block| cfg.position(block))
     }
 
     /// For any graph, given its blocks in reverse postorder. Edges join positions in that order.
     pub fn of_graph(order: &[Block], edges: &[(u32, u32)], position: impl Fn(Block) -> usize) -> Self {
-        let parents = immediate_dominators(order.len(), edges);
+        let parents = dominance::immediate_dominators(order.len(), edges);
         let mut parent = SecondaryMap::new();
         let mut children = vec![SmallVec::<[Block; 2]>::new(); parents.len()];
         for (&block, &parent_position) in order.iter().zip(&parents).skip(1) {
@@ -170,16 +179,16 @@ impl Dominators {
             children[parent_position as usize].push(block);
         }
         let mut walk = Vec::with_capacity(2 * parents.len());
-        let mut span = SecondaryMap::with_default((UNREACHED, 0));
+        let mut span = SecondaryMap::with_default(UNREACHED..UNREACHED);
         let mut stack = vec![Visit::Enter(Block::ENTRY)];
         while let Some(visit) = stack.pop() {
             match visit {
                 Visit::Enter(block) => {
-                    span[block].0 = walk.len() as u32;
+                    span[block].start = walk.len() as u32;
                     stack.push(Visit::Leave(block));
                     stack.extend(children[position(block)].iter().rev().map(|&child| Visit::Enter(child)));
                 }
-                Visit::Leave(block) => span[block].1 = walk.len() as u32,
+                Visit::Leave(block) => span[block].end = walk.len() as u32,
             }
             walk.push(visit);
         }
@@ -190,8 +199,17 @@ impl Dominators {
         self.parent[block]
     }
 
-    /// Both blocks are reachable. A block dominates itself.
+    /// Both blocks must be reachable. A block dominates itself.
     pub fn dominates(&self, above: Block, below: Block) -> bool {
-        (self.span[above].0..self.span[above].1).contains(&self.span[below].0)
+        self.span[above].contains(&self.span[below].start)
+    }
+
+    /// The dominance frontier of each block. Blocks are given by their positions in [`Cfg::order`].
+    pub fn frontiers(&self, cfg: &Cfg) -> Vec<SmallVec<[u32; 2]>> {
+        let parent_position = |&block: &Block| cfg.position[self.parent[block].unwrap_or(block)];
+        dominance::frontiers(
+            &cfg.order.iter().map(parent_position).collect::<Vec<_>>(),
+            &cfg.numbered_edges(),
+        )
     }
 }

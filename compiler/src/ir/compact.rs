@@ -1,15 +1,16 @@
-//! Forgets a function's unreachable blocks and unused values. Passes size their tables by those
-//! counts, which otherwise only grow.
+//! Removes a function's unreachable blocks and unused values, and renumbers the rest. Passes size their
+//! tables by the numbers of blocks and values, which otherwise only grow.
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
 use super::{Block, BlockData, Function, Value};
 
 impl Function {
-    /// Does nothing unless most blocks would go. What stays keeps its order.
+    /// Does nothing unless at least a third of the blocks are unreachable. The remaining blocks and values
+    /// keep their order.
     pub fn compact(&mut self) {
-        const FEWEST_BLOCKS: usize = 16;
-        if self.blocks.len() < FEWEST_BLOCKS {
+        const MIN_BLOCKS: usize = 16;
+        if self.blocks.len() < MIN_BLOCKS {
             return;
         }
         let mut kept = self.reachable_blocks();

@@ -1,15 +1,19 @@
-//! Immediate dominators of any graph, by the simple algorithm of Lengauer and Tarjan (1979). It takes
-//! O(edges · log nodes) steps whatever the graph's shape, where iterating to a fixpoint takes a sweep
-//! for each rung of an irreducible ladder.
+//! Immediate dominators and dominance frontiers of any graph whose nodes are numbered.
+//!
+//! Dominators come from the simple algorithm of Lengauer and Tarjan (1979). It visits the nodes in reverse
+//! depth-first preorder and finds the semidominator of each, which is the earliest node with a path to it
+//! whose inner nodes all come later than it. A last forward sweep derives the dominators from the
+//! semidominators. With path compression this takes O(edges · log nodes) steps on any graph, whereas the
+//! iterative algorithm needs one sweep for each rung of an irreducible ladder.
 
 use smallvec::SmallVec;
 
 const NONE: u32 = u32::MAX;
 
-/// One list of numbers for each node, all linked through one table.
+/// A linked list of numbers for each node. All the lists share one allocation.
 struct Lists {
     first: Vec<u32>,
-    /// An item, and the link that follows it.
+    /// Each link holds an item and the index of the next link.
     links: Vec<(u32, u32)>,
 }
 
@@ -30,11 +34,12 @@ impl Lists {
     }
 }
 
-/// A node, named like those in its fields by its number in depth-first preorder.
+/// The algorithm's state for one node. Vertices are indexed by preorder number, and every field except
+/// `node` holds such a number.
 #[derive(Clone, Copy)]
 struct Vertex {
     node: u32,
-    /// In the depth-first tree at first; compressing a path moves it up.
+    /// The parent in the depth-first tree, until path compression replaces it by a higher ancestor.
     ancestor: u32,
     semidominator: u32,
     /// The vertex with the least semidominator on the path from here to just below `ancestor`.
@@ -42,11 +47,11 @@ struct Vertex {
     dominator: u32,
 }
 
-/// For each of `count` nodes, its immediate dominator. Node 0 is the root and its own dominator, and it
-/// reaches every node.
+/// The immediate dominator of each of `count` nodes. Node 0 is the root, which must reach every node and is
+/// given as its own dominator.
 pub fn immediate_dominators(count: usize, edges: &[(u32, u32)]) -> Vec<u32> {
     let (mut vertices, numbers) = depth_first(count, edges);
-    debug_assert_eq!(vertices.len(), count);
+    debug_assert_eq!(vertices.len(), count, "the root reaches every node");
     let (mut predecessors, mut buckets) = (Lists::new(count, edges.len()), Lists::new(count, count));
     edges.iter().for_each(|&(from, to)| predecessors.push(numbers[to as usize], numbers[from as usize]));
     let mut path = Vec::new();
@@ -71,12 +76,16 @@ pub fn immediate_dominators(count: usize, edges: &[(u32, u32)]) -> Vec<u32> {
         if dominator != semidominator {
             vertices[current].dominator = vertices[dominator as usize].dominator;
         }
+        debug_assert!(
+            (vertices[current].dominator as usize) < current,
+            "a dominator comes earlier in preorder"
+        );
         dominators[node as usize] = vertices[vertices[current].dominator as usize].node;
     }
     dominators
 }
 
-/// The vertices in preorder, and each node's number in it.
+/// Returns the vertices in preorder, and the preorder number of each node.
 fn depth_first(count: usize, edges: &[(u32, u32)]) -> (Vec<Vertex>, Vec<u32>) {
     let mut successors = Lists::new(count, edges.len());
     edges.iter().for_each(|&(from, to)| successors.push(from, to));
@@ -93,7 +102,8 @@ fn depth_first(count: usize, edges: &[(u32, u32)]) -> (Vec<Vertex>, Vec<u32>) {
     (vertices, numbers)
 }
 
-/// Of `start` and its ancestors from `first_linked` up, the one with the least semidominator.
+/// Lengauer and Tarjan's `EVAL`, with path compression: the vertex with the least semidominator among
+/// `start` and its ancestors that are numbered `first_linked` or higher.
 fn best_on_path(vertices: &mut [Vertex], start: u32, first_linked: u32, path: &mut Vec<u32>) -> u32 {
     if start < first_linked {
         return start;
@@ -114,7 +124,8 @@ fn best_on_path(vertices: &mut [Vertex], start: u32, first_linked: u32, path: &m
     vertices[start as usize].best
 }
 
-/// The dominance frontier of each node, by Cooper, Harvey and Kennedy's walk up from each edge.
+/// The dominance frontier of each node, in ascending order. This is Cooper, Harvey and Kennedy's algorithm,
+/// which walks up the dominator tree from the source of each edge.
 pub fn frontiers(dominators: &[u32], edges: &[(u32, u32)]) -> Vec<SmallVec<[u32; 2]>> {
     let mut by_target = edges.to_vec();
     by_target.sort_unstable_by_key(|&(_, to)| to);

@@ -1,4 +1,4 @@
-//! Functions of the runtime, as compiled code sees them.
+//! The signatures and effects of the runtime functions that compiled code calls.
 
 use unstack_runtime::abi::{Callable, Class};
 
@@ -12,7 +12,7 @@ pub struct Foreign {
 }
 
 impl Foreign {
-    /// Use [`runtime_fn`].
+    /// Call this through [`runtime_fn`], which takes the path and the function from one name.
     pub fn describe<F: Callable>(path: &'static str, _function: F) -> Self {
         Self { symbol: path.rsplit(':').next().unwrap_or(path).trim(), params: F::PARAMS, result: F::RESULT }
     }
@@ -37,14 +37,14 @@ macro_rules! runtime_fn {
 }
 pub(crate) use runtime_fn;
 
-/// What a call can do to the state that compiled code sees.
+/// The effects of a call on the state that compiled code can observe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Effects {
     pub writes: Regions,
     /// The collector may run and move objects. That alone does not count as writing a `Ref`.
     pub collects: bool,
-    /// Once a call has returned, a second with the same arguments would add nothing. An import that is
-    /// pure also reads nothing and always returns, so an unused call of it goes.
+    /// Repeating the call with the same arguments gives the same results and has no further effect. A pure
+    /// import must also read no memory and always return, so a call whose result is unused can be removed.
     pub pure: bool,
 }
 

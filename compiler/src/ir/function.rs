@@ -14,11 +14,11 @@ pub struct Block(u32);
 entity_impl!(Block, "b");
 
 impl Block {
-    /// Its parameters are the function's, and nothing jumps to it.
+    /// The entry block. Its parameters are the function's, and no edge leads to it.
     pub const ENTRY: Self = Self(0);
 }
 
-/// A place that can be assigned many times. It holds zero until the first.
+/// A mutable variable, which exists only before SSA construction. It holds zero until it is first assigned.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Variable(u32);
 entity_impl!(Variable, "var");
@@ -29,18 +29,18 @@ pub struct Scope(u32);
 entity_impl!(Scope, "s");
 
 impl Scope {
-    /// That of the routine which the function was declared for.
+    /// The scope of the routine for which the function was declared.
     pub const ROOT: Self = Self(0);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ScopeData {
     pub routine: Routine,
-    /// The call that was inlined. It lies in an earlier scope.
+    /// The call site at which the routine was inlined. That site lies in a scope with a lower number.
     pub caller: Option<Loc>,
 }
 
-/// A bytecode instruction.
+/// A source location: the address of a bytecode instruction, and the scope in which it was compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Loc {
     pub scope: Scope,
@@ -67,9 +67,11 @@ pub struct BlockData {
     pub params: Values,
     pub insts: Vec<Inst>,
     pub terminator: Terminator,
-    /// Rarely runs, and so do the blocks that only it leads to.
+    /// The block rarely runs. [`cold_blocks`](super::loops::cold_blocks) spreads this mark to its
+    /// neighbours.
     pub cold: bool,
-    /// Its loop runs only what a faster copy leaves over, so it is not worth copying again.
+    /// The block heads a remainder loop, which runs only the iterations that a faster copy leaves over.
+    /// Such a loop is not worth copying again.
     pub heads_short_loop: bool,
 }
 
@@ -82,7 +84,7 @@ impl BlockData {
         self.insts.iter_mut().flat_map(|inst| &mut inst.args).chain(self.terminator.uses_mut())
     }
 
-    /// Maps every value that it defines or uses, and every successor.
+    /// Renames every value that the block defines or uses, and every successor.
     pub fn rename(&mut self, mut value: impl FnMut(Value) -> Value, block: impl Fn(Block) -> Block) {
         self.uses_mut().for_each(|used| *used = value(*used));
         let results = self.insts.iter_mut().flat_map(|inst| &mut inst.results);
@@ -90,7 +92,7 @@ impl BlockData {
         self.terminator.edges.iter_mut().for_each(|edge| edge.target = block(edge.target));
     }
 
-    /// The values that it defines.
+    /// The block's parameters and the results of its instructions.
     pub fn definitions(&self) -> impl Iterator<Item = Value> + '_ {
         self.params.iter().chain(self.insts.iter().flat_map(|inst| &inst.results)).copied()
     }
@@ -98,11 +100,11 @@ impl BlockData {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Abi {
-    /// Any number of results, and tail calls.
+    /// Allows any number of results, and tail calls.
     Tail,
-    /// What the runtime can call.
+    /// The platform's C convention, for functions that the runtime calls.
     C,
-    /// No results, and the caller keeps all its registers.
+    /// The callee preserves every register, and has no results.
     PreserveAll,
 }
 
@@ -115,25 +117,25 @@ pub enum Inlining {
 
 #[derive(Clone, Debug)]
 pub struct Function {
-    /// Its symbol. Code generation tells equal names apart.
+    /// The symbol name. It need not be unique: code generation disambiguates equal names.
     pub name: String,
     pub signature: Signature,
     pub abi: Abi,
     pub inlining: Inlining,
-    /// Blocks that the entry does not reach mean nothing, and every pass ignores them.
+    /// May include unreachable blocks, which need not be well formed and which every pass ignores.
     pub blocks: PrimaryMap<Block, BlockData>,
     pub values: PrimaryMap<Value, ValueData>,
     pub variables: PrimaryMap<Variable, Type>,
     pub scopes: PrimaryMap<Scope, ScopeData>,
-    /// The first instruction of its routine.
+    /// The location of the first bytecode instruction of the function's routine.
     pub start: Loc,
-    /// They have the first numbered slots of the frame.
+    /// The variables shown to a debugger. Local `n` lives in spill slot `n`.
     pub locals: Vec<Local>,
     constants: FxHashMap<(Type, Constant), Value>,
 }
 
 impl Function {
-    /// Has only its entry block.
+    /// Creates a function that has only an entry block.
     pub fn new(name: String, signature: Signature, routine: Routine, address: u32) -> Self {
         let mut function = Self {
             name,
@@ -156,7 +158,7 @@ impl Function {
         self.values.push(ValueData { ty, constant: None })
     }
 
-    /// It ends in [`Flow::Unreachable`] until it is given another terminator.
+    /// The new block ends in [`Flow::Unreachable`] until it is given another terminator.
     pub fn new_block(&mut self, params: &[Type]) -> Block {
         let params = params.iter().map(|&ty| self.new_value(ty)).collect();
         let terminator = Terminator::exit(Flow::Unreachable, &[], self.start);
@@ -176,7 +178,7 @@ impl Function {
         result
     }
 
-    /// Equal constants are one value.
+    /// Interns a constant, so that equal constants are the same value.
     pub fn constant(&mut self, ty: Type, constant: Constant) -> Value {
         let values = &mut self.values;
         *self

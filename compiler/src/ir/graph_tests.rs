@@ -1,4 +1,4 @@
-//! Dominators, loops and cold blocks against their definitions, on random graphs.
+//! Checks dominators, loops and cold blocks against their definitions, on random graphs.
 
 use std::collections::BTreeSet;
 
@@ -17,7 +17,7 @@ fn random_function(seed: u64) -> Function {
         let next = Some(block.index() + 1).filter(|&next| next < count && choices.chance(70));
         let others = (0..choices.below(3)).map(|_| 1 + choices.below(count - 1));
         data.terminator.edges = others.chain(next).map(|target| Block::new(target).into()).collect();
-        // No block is cold for where it leads.
+        // A block that ends in a return is never cold because of its successors.
         data.terminator.flow = Flow::Return;
         data.cold = block != Block::ENTRY && choices.chance(15);
     }
@@ -48,11 +48,25 @@ fn for_random_graphs(check: impl Fn(&Function, &Shape, Block, u64)) {
 }
 
 #[test]
-fn a_block_dominates_those_that_no_path_reaches_without_it() {
+fn a_dominator_lies_on_every_path_from_the_entry() {
     for_random_graphs(|function, shape, above, seed| {
         for &below in &shape.cfg.order {
             assert_eq!(shape.dominators.dominates(above, below), dominates(function, above, below), "{seed}");
         }
+    });
+}
+
+#[test]
+fn a_frontier_holds_the_blocks_where_dominance_ends() {
+    for_random_graphs(|_, Shape { cfg, dominators, .. }, above, seed| {
+        let is_in_frontier = |&join: &Block| {
+            cfg.predecessors[join].iter().any(|from| dominators.dominates(above, from.block))
+                && (join == above || !dominators.dominates(above, join))
+        };
+        let expected: Vec<Block> = cfg.order.iter().copied().filter(is_in_frontier).collect();
+        let frontier = &dominators.frontiers(cfg)[cfg.position(above)];
+        let found: Vec<Block> = frontier.iter().map(|&join| cfg.order[join as usize]).collect();
+        assert_eq!(found, expected, "{seed}");
     });
 }
 

@@ -30,11 +30,11 @@ macro_rules! named {
 }
 
 named! {
-    /// Both operands and the result have one type. Integers wrap, and a count of bits is taken
-    /// modulo the width.
+    /// Both operands and the result have the same type. Integer arithmetic wraps, and shift and rotate
+    /// counts are taken modulo the width.
     ///
-    /// The lifter must rule out a zero divisor. The lowest value divided by -1 wraps for `DivS`, and
-    /// must be ruled out for `DivFloor`. The remainder of that division is 0.
+    /// The lifter must rule out a zero divisor. The lowest value divided by -1 wraps for `DivS`, and must
+    /// be ruled out for `DivFloor`. The remainder of that division is 0.
     BinaryOp {
         Add = "add",
         Sub = "sub",
@@ -64,7 +64,7 @@ named! {
         FSub = "fsub",
         FMul = "fmul",
         FDiv = "fdiv",
-        /// NaN if either is; -0 is below 0.
+        /// Gives NaN if either operand is NaN, and treats -0 as less than 0. So does `FMax`.
         FMin = "fmin",
         FMax = "fmax",
         FCopySign = "fcopysign",
@@ -76,7 +76,7 @@ impl BinaryOp {
         matches!(self, Self::DivS | Self::RemS | Self::DivU | Self::RemU | Self::DivFloor | Self::ModFloor)
     }
 
-    /// What is left over by this kind of quotient.
+    /// The remainder operation that matches this division.
     pub const fn remainder(self) -> Option<Self> {
         match self {
             Self::DivS => Some(Self::RemS),
@@ -170,7 +170,8 @@ impl Cond {
         }
     }
 
-    /// The opposite test. Because of NaN, an ordering of floats has none.
+    /// The opposite test. An ordered comparison of floats has none, because both it and its reverse fail on
+    /// NaN.
     pub const fn negated(self) -> Option<Self> {
         Some(match self {
             Self::Eq => Self::Ne,
@@ -209,7 +210,7 @@ impl Cond {
 }
 
 named! {
-    /// A change to the result's type.
+    /// A conversion from the operand's type to the result's type.
     Conversion {
         SignExtend = "sign_extend",
         ZeroExtend = "zero_extend",
@@ -220,20 +221,21 @@ named! {
         FloatToInt = "float_to_int",
         /// Between an integer and a float or a `Ref` of the same width.
         ///
-        /// It is pure, so the bits of a `Ref` may be those from before a collection: use only what
-        /// a move leaves alone, such as a tag or a boxed number. See [`Op::Address`].
+        /// A bitcast is pure and may move across a collection, so the bits of a `Ref` may be stale. Use
+        /// only the bits that moving an object leaves alone, such as a tag or a boxed number.
+        /// [`Op::Address`] gives a current address.
         Bitcast = "bitcast",
     }
 }
 
 named! {
-    /// What only vectors can do. A mask has all the bits of a lane set, or none.
+    /// Vector operations that have no scalar counterpart. In a mask, each lane is all ones or all zeros.
     LaneOp {
         /// A scalar in every lane.
         Splat = "splat",
-        /// From two constants: the first lane, and what each next one adds.
+        /// An arithmetic sequence. The two constant operands are the first lane and the step.
         Ramp = "ramp",
-        /// The scalar in the lane that a constant numbers.
+        /// `vector, lane`, where the lane's index is a constant.
         Extract = "extract",
         /// `mask, if_true, if_false`
         Select = "select",
@@ -254,7 +256,7 @@ named! {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum VectorOp {
-    /// In each lane. The count of a shift is a scalar `I32`.
+    /// Applied to each lane. The count of a shift is a scalar `I32`.
     Binary(BinaryOp),
     Unary(UnaryOp),
     /// Gives a mask.
@@ -262,22 +264,22 @@ pub enum VectorOp {
     Lanes(LaneOp),
 }
 
-/// What a load or store touches: the bytes at `base + index + offset`, little-endian, aligned or
-/// not. The base is an `I64` or a `Ref`, and the index an `I64`.
+/// Describes a load or store of the bytes at `base + index + offset`, which are little-endian and need not
+/// be aligned. The base is an `I64` or a `Ref`, and the index an `I64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Access {
     pub offset: i32,
     pub region: Region,
-    /// No store changes these bytes once they could be loaded. Set it on the store that
-    /// initialises them too.
+    /// The bytes never change after they are initialised. The store that initialises them must have this
+    /// flag too.
     pub immutable: bool,
-    /// The address can be read at any time if `index + offset` is not negative and is below this. A load that
-    /// plainly keeps to that may move above any test.
+    /// The address is always readable if `index + offset` lies from 0 up to this bound, exclusive. A load
+    /// that is evidently in that range may be hoisted above any test.
     pub readable_below: u32,
     /// The index is not negative, so no byte below `base + offset` is touched.
     pub forward: bool,
-    /// Only a guard page keeps it in bounds, so a run of such accesses must keep its order. Its index is
-    /// the number of a cell, shifted by the cell's size, and that shift does not wrap.
+    /// Only a guard page keeps the access in bounds, so such accesses must not be reordered. The index is
+    /// the number of a cell shifted by the cell's size, and that shift does not wrap.
     pub may_fault: bool,
 }
 
@@ -304,10 +306,10 @@ pub enum Callee {
     Indirect,
 }
 
-/// A way to stop that needs no values.
+/// A fault whose message is known at compile time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Trap {
-    /// With a detail, which may be empty.
+    /// The kind of fault, and a detail that may be empty.
     Fault(FaultKind, &'static str),
 }
 
@@ -325,15 +327,17 @@ pub enum Op {
     Convert(Conversion),
     /// `condition, if_true, if_false`
     Select,
-    /// The exact result, or the fault `integer overflow`, even if the result is not used.
+    /// Gives the exact result or raises the fault `integer overflow`. The check stays even if the result is
+    /// unused.
     Checked(Arithmetic),
     /// Whether the exact result would not fit.
     Overflows(Arithmetic),
-    /// With the type of its operands' lanes. Only the last passes make these.
+    /// A vector operation, with the lane type of its operands. Only late passes create these.
     Vector(VectorOp, Type),
-    /// The bits of a `Ref` as an `I64`, good until the next call that collects.
+    /// The bits of a `Ref` as an `I64`, valid until the next call that may collect.
     Address,
-    /// A constant that is to stay in a register. Simplifying would not see through it.
+    /// An opaque copy of a constant, which keeps the constant in a register. The simplifier cannot see
+    /// through it.
     Hold,
     /// `base, index`
     Load(Access),
@@ -345,12 +349,12 @@ pub enum Op {
     /// Variables exist only until [`ssa::construct`](super::ssa::construct) runs.
     Get(Variable),
     Set(Variable),
-    /// Puts a `Ref` in a numbered slot of the frame. Only the last pass makes these three, except
-    /// that a lifter shows a [`Local`](super::Local) of any type this way.
+    /// Stores a `Ref` in a numbered slot of the frame. Only the `roots` pass creates `Spill`, `Reload` and
+    /// `Roots`, except that a lifter spills a [`Local`](super::Local) of any type for the debugger.
     Spill(u32),
     Reload(u32),
-    /// During the call that comes next, the collector must see this many slots from the first, and those
-    /// that the operands number.
+    /// The stack map of the next call. `Roots(n)` lists slots 0 to `n - 1`, and the slots whose numbers are
+    /// its operands.
     Roots(u32),
 }
 
@@ -369,12 +373,12 @@ impl Op {
         )
     }
 
-    /// Whether the next instruction is sure to run after it.
+    /// Whether the operation can neither trap nor fail to return, so that the next instruction always runs.
     pub const fn cannot_stop(self) -> bool {
         self.is_pure() || matches!(self, Self::Load(_) | Self::Store(_) | Self::Address)
     }
 
-    /// Without its check for overflow, if it has one.
+    /// The same operation without its overflow check.
     pub const fn wrapping(self) -> Self {
         match self {
             Self::Checked(op) => Self::Binary(op.wrapping()),
@@ -397,7 +401,7 @@ impl Inst {
     }
 }
 
-/// A jump, with the values of the target's parameters.
+/// A control-flow edge, with the arguments for the target's parameters.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Edge {
     pub target: Block,
@@ -421,10 +425,11 @@ pub enum Flow {
     Jump,
     /// Takes the first edge if its operand is 1, and the second if it is 0.
     Branch,
-    /// Has one edge for each of these distinct values of its operand, then one for all others.
+    /// Has one edge for each listed value of its operand, then a default edge. The values are distinct.
     Switch(Box<[i64]>),
     Return,
-    /// Takes no stack. Caller and callee have [`Abi::Tail`](super::Abi::Tail) and the same results.
+    /// Reuses the caller's frame. Caller and callee have [`Abi::Tail`](super::Abi::Tail) and the same
+    /// result types.
     TailCall(Callee),
     Trap(Trap),
     /// Follows a call that does not return.
@@ -453,7 +458,7 @@ pub struct Terminator {
 }
 
 impl Terminator {
-    /// One that has no successor.
+    /// A terminator without successors.
     pub fn exit(flow: Flow, args: &[Value], loc: Loc) -> Self {
         Self { flow, args: args.into(), edges: SmallVec::new(), loc }
     }
@@ -471,7 +476,7 @@ impl Terminator {
         self.edges.iter().map(|edge| edge.target)
     }
 
-    /// Its own operands and those of its edges.
+    /// The terminator's operands, and the arguments of its edges.
     pub fn uses(&self) -> impl Iterator<Item = Value> + '_ {
         self.args.iter().chain(self.edges.iter().flat_map(|edge| &edge.args)).copied()
     }

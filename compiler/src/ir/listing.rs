@@ -1,11 +1,11 @@
-//! A program as text. `disasm`, backtraces, debug information and profiles all take their lines
-//! from here, so they agree.
+//! A program's text, with a map from bytecode addresses to lines. `disasm`, backtraces, debug information
+//! and profiles all take their line numbers from it, so they agree.
 
 use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
 
-/// In characters.
-const LONGEST_QUOTE: usize = 120;
+/// The most characters of a line that a fault quotes.
+const MAX_QUOTE_LENGTH: usize = 120;
 
 #[derive(Clone, Debug, Default)]
 pub struct Listing {
@@ -14,11 +14,12 @@ pub struct Listing {
     pub lines: BTreeMap<u32, u32>,
     /// The text is the user's own file, not a disassembly.
     pub is_source: bool,
-    /// The text is in a language above the bytecode, so a fault quotes its line.
+    /// The text is in a high-level language, so a fault quotes its line.
     pub is_high_level: bool,
-    /// The files whose text follows that of the first, each with the number of lines before it.
+    /// The imported files, whose text follows the main file's. Each comes with the number of lines before
+    /// it.
     pub imports: Vec<(u32, String)>,
-    /// By an instruction's address, the name of what it works on.
+    /// The source name that an instruction works on, by the instruction's address.
     pub subjects: BTreeMap<u32, String>,
     line_count: u32,
 }
@@ -45,29 +46,30 @@ impl Listing {
         self.lines.insert(address, self.line_count);
     }
 
-    /// The index in `imports` of the file that a line is in, unless it is the first, and its line there.
+    /// Maps a line of the whole text to its file and its line in that file. The file is an index into
+    /// `imports`, or `None` for the main file.
     pub fn locate(&self, line: u32) -> (Option<usize>, u32) {
         let import = self.imports.partition_point(|&(before, _)| before < line).checked_sub(1);
         (import, line - import.map_or(0, |import| self.imports[import].0))
     }
 
-    /// How messages name the file that a line is in, given the first file's name, and its line there.
+    /// Like [`Self::locate`], but gives the file's name. `first_file` is the name of the main file.
     pub fn position<'a>(&'a self, first_file: &'a str, line: u32) -> (&'a str, u32) {
         let (import, line) = self.locate(line);
         (import.map_or(first_file, |import| &self.imports[import].1), line)
     }
 
-    /// What a fault quotes of each line: nothing, unless the text is high level.
+    /// The text that a fault quotes for each line. The list is empty unless the text is high level.
     pub fn quotes(&self) -> Vec<String> {
         let quote = |line: &str| {
             let mut characters = line.trim().chars().map(|each| if each.is_control() { ' ' } else { each });
-            let start: String = characters.by_ref().take(LONGEST_QUOTE).collect();
+            let start: String = characters.by_ref().take(MAX_QUOTE_LENGTH).collect();
             start + characters.next().map_or("", |_| "...")
         };
         if self.is_high_level { self.text.split('\n').map(quote).collect() } else { Vec::new() }
     }
 
-    /// The line of the instruction that starts at `address`, or else of the one before it.
+    /// The line of the last instruction that starts at or before `address`.
     pub fn line_at(&self, address: u32) -> Option<u32> {
         self.lines.range(..=address).next_back().map(|(_, &line)| line)
     }

@@ -1,20 +1,20 @@
-//! The variables that a debugger shows. A lifter copies each new value of one to a slot of the frame.
-//! No pass of the optimiser knows of those slots, so this is for unoptimised builds alone.
+//! The variables that a debugger shows. The lifter copies each new value of a variable to a slot of the
+//! frame. The optimiser does not know about those slots, so only unoptimised builds have them.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Builder, Inst, Op, Type, Value};
+use super::{Block, Builder, Inst, Op, Type, Value};
 
-/// The address to give what shows a function's parameters. A debugger takes that code, and all
-/// before it, for the prologue.
+/// The bytecode address given to the code that stores a function's parameters in their slots. A debugger
+/// treats everything up to the end of that code as the prologue.
 pub const PROLOGUE: u32 = u32::MAX;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Local {
     pub name: String,
     pub ty: LocalType,
-    /// The addresses of the bytecode in its scope. Two scopes are nested, or else apart.
+    /// The bytecode addresses at which the variable is in scope. Any two scopes are nested or disjoint.
     pub scope: Range<u32>,
 }
 
@@ -24,7 +24,8 @@ pub enum LocalType {
     Float32,
     /// An `I32` that indexes these texts.
     Enumeration(Arc<[String]>),
-    /// A `Ref`, or 0 before it has a value. `gdb_script` prints the type of this name.
+    /// A `Ref`, or 0 while uninitialised. `name` is its type in the debug information, and `gdb_script`
+    /// holds the pretty-printer for that type.
     Reference {
         name: &'static str,
         gdb_script: &'static str,
@@ -32,8 +33,9 @@ pub enum LocalType {
 }
 
 impl Builder<'_> {
-    /// To be called first in the entry block.
+    /// Must be called at the start of the entry block.
     pub fn declare_locals(&mut self, locals: Vec<Local>) {
+        debug_assert_eq!(self.current_block(), Some(Block::ENTRY));
         let (address, zero) = (self.loc.address, self.int(Type::Ref, 0));
         self.at(PROLOGUE);
         (0..locals.len()).for_each(|index| self.show_local(index, zero));

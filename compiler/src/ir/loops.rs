@@ -1,4 +1,12 @@
-//! Natural loops, and which blocks are cold. A cycle with several entries is not a loop here.
+//! The loop nesting forest, and the cold blocks.
+//!
+//! A back edge is an edge whose target dominates its source. The natural loop of a header holds the blocks
+//! that reach one of its back edges without passing through the header. An irreducible cycle has no such
+//! header, and is not a loop here.
+//!
+//! Headers are visited in postorder, so inner loops are found first. From each back edge a backward search
+//! claims blocks until it reaches the header. A block that is already claimed belongs to an inner loop,
+//! which becomes a child and is skipped as a whole. Each block is therefore claimed once.
 
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 
@@ -13,7 +21,7 @@ pub struct LoopData {
     pub header: Block,
     pub parent: Option<Loop>,
     pub children: Vec<Loop>,
-    /// Those that are in no inner loop, in reverse postorder.
+    /// The loop's blocks that are in no inner loop, in reverse postorder.
     pub own_blocks: Vec<Block>,
     /// 1 for an outermost loop.
     pub depth: u32,
@@ -61,18 +69,21 @@ impl Loops {
             }
         }
         for current in found.loops.keys().rev() {
+            debug_assert!(found.loops[current].parent.is_none_or(|parent| parent > current));
             found.loops[current].depth +=
                 found.loops[current].parent.map_or(0, |parent| found.loops[parent].depth);
         }
         for &block in &cfg.order {
             if let Some(current) = found.innermost[block] {
+                debug_assert!(dominators.dominates(found.loops[current].header, block));
                 found.loops[current].own_blocks.push(block);
             }
         }
         found
     }
 
-    /// Those of the hot blocks alone. Cold code that jumps into a loop's middle does not hide it here.
+    /// The loops of the graph without its cold blocks. This finds a loop even if cold code jumps into its
+    /// middle, which makes it irreducible in the whole graph.
     pub fn of_hot_blocks(function: &Function, cold: &SecondaryMap<Block, bool>) -> Self {
         let cfg = Cfg::without(function, |block| cold[block]);
         Self::new(&cfg, &Dominators::new(&cfg))
@@ -89,8 +100,9 @@ impl Loops {
     }
 }
 
-/// The blocks that are marked cold, that only cold blocks lead to, or that lead only to cold blocks
-/// or to the program's end.
+/// A block is cold if every path from the entry to it includes a marked block. It is also cold if it does
+/// not return and all its successors are cold, which covers a block that ends the program. The entry is
+/// never cold.
 pub fn cold_blocks(function: &Function, cfg: &Cfg) -> SecondaryMap<Block, bool> {
     let mut cold = SecondaryMap::with_capacity(function.blocks.len());
     cfg.order[1..].iter().for_each(|&block| cold[block] = true);
@@ -128,7 +140,8 @@ impl Shape {
         Self { cfg, dominators, loops, cold }
     }
 
-    /// The edges to a loop's header from outside. In irreducible flow such an edge can be retreating.
+    /// The edges that enter a loop's header from outside the loop. In irreducible flow such an edge can be
+    /// retreating.
     pub fn entries(&self, id: Loop) -> impl Iterator<Item = Predecessor> {
         self.edges_to_header(id, false)
     }

@@ -16,8 +16,8 @@ entity_impl!(Import, "import");
 pub struct Data(u32);
 entity_impl!(Data, "d");
 
-/// A function as the user knows it, which backtraces, profiles and `--report` name. Any number of
-/// IR functions can hold code of one routine, and one of them code of many.
+/// A function of the user's program, as backtraces, profiles and `--report` name it. Several IR functions
+/// can hold code of one routine, and one IR function can hold code of several routines.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Routine(u32);
 entity_impl!(Routine, "r");
@@ -25,13 +25,13 @@ entity_impl!(Routine, "r");
 /// How a routine was compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Tier {
-    /// The VM's stack and variables are machine registers.
+    /// The VM's stack and variables are SSA values.
     Structured,
-    /// Structured, but some values carry their type as the program runs.
+    /// Structured, but some values carry a type tag at run time.
     Dynamic,
     /// The VM's stack lies in memory.
     Exact,
-    /// An exact copy of structured code, for when a guess fails.
+    /// An exact copy of structured code, which runs after a side exit.
     Fallback,
     /// Not the user's code: start-up, or a primitive.
     Support,
@@ -52,10 +52,10 @@ impl Tier {
 #[derive(Clone, Debug)]
 pub struct RoutineData {
     pub name: String,
-    /// Of its first instruction.
+    /// The address of the routine's first instruction.
     pub address: u32,
     pub tier: Tier,
-    /// For `--report`: why it missed the fast path, or what it guesses. One sentence each.
+    /// Sentences for `--report` that say why the routine missed the fast path, or what it speculates on.
     pub notes: Vec<String>,
 }
 
@@ -65,7 +65,7 @@ pub struct ImportData {
     pub effects: Effects,
 }
 
-/// What the eight bytes at an offset in data point at. The bytes themselves are ignored.
+/// A relocation: the target of an eight-byte pointer in data. It overrides the bytes at its offset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pointer {
     Func(Func),
@@ -81,7 +81,7 @@ impl From<Pointer> for Constant {
     }
 }
 
-/// Data of our own is aligned to 16 bytes.
+/// Data that the module defines is aligned to 16 bytes.
 #[derive(Clone, Debug)]
 pub enum DataContent {
     /// Never written, so a load at a constant offset is a constant.
@@ -100,12 +100,13 @@ pub struct Module {
     pub routines: PrimaryMap<Routine, RoutineData>,
     /// Where the program starts. If it returns, the exit status is 0.
     pub entry: Option<Func>,
-    /// Gives the address of fresh memory for one object, and has no other effect that a program can
-    /// tell. It is inlined last, once the objects that do not escape are gone.
+    /// A function that returns the address of fresh memory for one object, and has no other observable
+    /// effect. It is inlined last, after escape analysis has removed the allocations that it can.
     pub allocator: Option<Func>,
-    /// For a VM whose stacks have fixed sizes: the native stack's, in bytes, whatever `--max-stack` is.
+    /// The size in bytes of the native stack, if the VM's stacks have fixed sizes. It overrides
+    /// `--max-stack`.
     pub fixed_stack_size: Option<usize>,
-    /// The names of the optimiser's passes that have changed it.
+    /// The names of the optimiser's passes that have changed the module.
     pub applied_passes: Vec<&'static str>,
 }
 
@@ -127,7 +128,7 @@ impl Module {
         func
     }
 
-    /// Asking twice gives the same import.
+    /// Interns an import, so that equal requests give the same one.
     pub fn import(&mut self, function: Foreign, effects: Effects) -> Import {
         let known =
             self.imports.iter().find(|(_, import)| import.function == function && import.effects == effects);

@@ -1,6 +1,6 @@
-//! Reads the text that [`print`](super::print) writes. Only tests need to, so a mistake panics.
+//! Parses the text that [`print`](super::print) writes. Only tests parse IR, so a syntax error panics.
 //!
-//! For brevity a test may leave out locations, the routines and each function's own.
+//! For brevity a test may leave out locations, `routine` lines, and the routine in a function's header.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
@@ -16,7 +16,7 @@ pub fn module(text: &str) -> Module {
     let mut module = Module::default();
     let mut lines = text
         .lines()
-        .map(Line::new)
+        .map(LineParser::new)
         .filter(|line| !line.rest.is_empty() && !line.rest.starts_with(';'))
         .peekable();
     while let Some(mut line) = lines.next() {
@@ -41,7 +41,7 @@ pub fn module(text: &str) -> Module {
             "allocator" => module.allocator = Some(line.entity("f")),
             "function" => {
                 let func: Func = line.entity("f");
-                let mut body = Body {
+                let mut body = BodyParser {
                     function: line.function_header(&mut module),
                     values: FxHashMap::default(),
                     block: Block::ENTRY,
@@ -63,12 +63,12 @@ pub fn module(text: &str) -> Module {
 }
 
 #[derive(Clone, Copy)]
-struct Line<'a> {
+struct LineParser<'a> {
     whole: &'a str,
     rest: &'a str,
 }
 
-impl<'a> Line<'a> {
+impl<'a> LineParser<'a> {
     fn new(whole: &'a str) -> Self {
         Self { whole, rest: whole.trim() }
     }
@@ -135,7 +135,7 @@ impl<'a> Line<'a> {
         String::from_utf8(self.bytes()).expect("names are text")
     }
 
-    /// Items between commas.
+    /// Parses one or more items separated by commas.
     fn several<T>(&mut self, mut item: impl FnMut(&mut Self) -> T) -> Vec<T> {
         let mut items = vec![item(self)];
         while self.eat(",") {
@@ -307,14 +307,14 @@ fn find<T: Copy>(all: &[T], name: fn(T) -> &'static str, word: &str) -> Option<T
     all.iter().copied().find(|&item| name(item) == word)
 }
 
-struct Body<'a> {
+struct BodyParser<'a> {
     function: Function,
     values: FxHashMap<&'a str, Value>,
     block: Block,
 }
 
-impl<'a> Body<'a> {
-    fn line(&mut self, line: &mut Line<'a>) {
+impl<'a> BodyParser<'a> {
+    fn line(&mut self, line: &mut LineParser<'a>) {
         if line.eat("scope") {
             let (_, routine) = (line.word(), line.entity("r"));
             self.function.scopes.push(ScopeData { routine, caller: line.loc() });
@@ -345,7 +345,7 @@ impl<'a> Body<'a> {
         }
     }
 
-    fn terminator(&mut self, name: &str, line: &mut Line<'a>) -> Option<Terminator> {
+    fn terminator(&mut self, name: &str, line: &mut LineParser<'a>) -> Option<Terminator> {
         let mut cases = Vec::new();
         let (flow, args, edges) = match name {
             "jump" => (Flow::Jump, Values::new(), vec![self.edge(line)]),
@@ -368,7 +368,7 @@ impl<'a> Body<'a> {
         Some(Terminator { flow, args, edges: edges.into(), loc: line.loc().unwrap_or(self.function.start) })
     }
 
-    fn label(&mut self, line: &mut Line<'a>) -> Block {
+    fn label(&mut self, line: &mut LineParser<'a>) -> Block {
         let block: Block = line.entity("b");
         while !self.function.blocks.is_valid(block) {
             self.function.new_block(&[]);
@@ -376,27 +376,28 @@ impl<'a> Body<'a> {
         block
     }
 
-    fn edge(&mut self, line: &mut Line<'a>) -> Edge {
+    fn edge(&mut self, line: &mut LineParser<'a>) -> Edge {
         Edge { target: self.label(line), args: self.operands(line) }
     }
 
-    /// A value can be used above its definition, which then gives it its type.
+    /// A use may precede the definition in the text, so a new value is `I64` until its definition sets the
+    /// type.
     fn named(&mut self, name: &'a str) -> Value {
         *self.values.entry(name).or_insert_with(|| self.function.new_value(Type::I64))
     }
 
-    fn definition(&mut self, line: &mut Line<'a>) -> Value {
+    fn definition(&mut self, line: &mut LineParser<'a>) -> Value {
         let value = self.named(line.word());
         line.expect(":");
         self.function.values[value].ty = line.ty();
         value
     }
 
-    fn operands(&mut self, line: &mut Line<'a>) -> Values {
+    fn operands(&mut self, line: &mut LineParser<'a>) -> Values {
         line.list(|line| self.operand(line)).into()
     }
 
-    fn operand(&mut self, line: &mut Line<'a>) -> Value {
+    fn operand(&mut self, line: &mut LineParser<'a>) -> Value {
         let constant = match line.rest.as_bytes()[0] {
             b'v' => return self.named(line.word()),
             b'd' | b'f' => line.pointer().into(),

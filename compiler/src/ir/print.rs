@@ -1,7 +1,7 @@
-//! The text form of the IR, as `--emit ir` writes it and the tests of the passes read it.
+//! The text form of the IR, which `--emit ir` writes and the file tests of the passes read.
 //!
-//! Values and blocks are numbered afresh in the order of their appearance, so the text does not
-//! depend on what a pass made and threw away.
+//! Values and blocks are renumbered in order of appearance, so the text does not depend on the temporaries
+//! that a pass created and discarded.
 
 use std::fmt::{self, Display, Formatter};
 

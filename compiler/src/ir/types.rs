@@ -1,10 +1,10 @@
-//! The types of values, and the classes of memory that cannot overlap.
+//! The types of values, and the alias classes of memory.
 
 use std::ops::BitOr;
 
 use unstack_runtime::abi::Class;
 
-/// Integers have no sign of their own; operations say how they read them. A condition is an `I8`
+/// Integers are neither signed nor unsigned: each operation says how it reads them. A condition is an `I8`
 /// that holds 0 or 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Type {
@@ -17,7 +17,7 @@ pub enum Type {
     /// A 64-bit word that the collector may inspect and rewrite during any call that collects.
     /// It can be the base of a load or store, be compared for equality, and be selected.
     Ref,
-    /// Lanes of any one type, which each [`Op::Vector`](super::Op::Vector) names. Its only constant is 0.
+    /// A vector, whose lane type each [`Op::Vector`](super::Op::Vector) names. Its only constant is 0.
     V128,
 }
 
@@ -60,7 +60,7 @@ impl Type {
         64_u32.saturating_sub(self.bits())
     }
 
-    /// The low bits of `value`, sign-extended: the form in which constants are kept.
+    /// The low bits of `value`, sign-extended. This is the canonical representation of a constant.
     pub const fn wrap(self, value: i64) -> i64 {
         let spare = self.spare_bits();
         value << spare >> spare
@@ -104,17 +104,18 @@ impl Signature {
     }
 }
 
-/// A class of memory, numbered below [`Region::COUNT`] by the lifter. A store in one region never
+/// An alias class of memory, numbered below [`Region::COUNT`] by the lifter. A store in one region never
 /// changes what a load in another reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Region(pub u8);
 
 impl Region {
     pub const COUNT: usize = 64;
-    /// Counters that only the runtime reports. A function is no less pure for adding to one.
+    /// The counters of `--stats`. A function that increments one can still count as pure.
     pub const STATISTICS: Self = Self(Self::COUNT as u8 - 1);
 }
 
+/// A set of regions, with one bit for each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Regions(pub u64);
 

@@ -1,4 +1,5 @@
-//! Checks that a module is well formed: types agree, and definitions dominate their uses.
+//! The verifier. It checks that types agree, that each value is defined once, and that definitions dominate
+//! their uses.
 
 use cranelift_entity::SecondaryMap;
 
