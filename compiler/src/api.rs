@@ -1,4 +1,5 @@
-//! The library's public face: load, interpret, compile and diff. Its types are opaque, or can grow.
+//! The library's public interface: load, interpret, compile and diff. Each type is opaque or
+//! non-exhaustive, so that it can gain fields without breaking its users.
 
 use std::ffi::OsString;
 use std::fmt;
@@ -12,35 +13,36 @@ use crate::program::{Executable, Loaded, parse_arguments};
 use crate::vm::{Flags, FvmWord, RvmOrder, Source, detect, host_code};
 use crate::{Error, codegen, compile, link, opt};
 
-/// What a file means. Start from [`Default`].
+/// How to read a file and interpret its program. Start from [`Default`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct LoadOptions {
-    /// The VM's name as `--vm` takes it. By default the file's content and extension tell.
+    /// The VM's name, as `--vm` takes it. By default the VM is detected from the file's content and
+    /// extension.
     pub vm: Option<String>,
     /// SVML, RVM, Taro: do not print the program's result.
     pub no_result: bool,
-    /// FVM's word.
+    /// FVM: the width of a word, and what overflow does.
     pub fvm_word: FvmWord,
-    /// RVM's order of operands.
+    /// RVM: the order of operands.
     pub rvm_order: RvmOrder,
     /// Fovium: an event script to train on while compiling.
     pub train: Option<PathBuf>,
     /// SVML: a JSON list of the names of the VM-internal functions.
     pub internal: Option<PathBuf>,
-    /// SVML: the C sources, objects and libraries that define those.
+    /// SVML: the C sources, objects and libraries that define the VM-internal functions.
     pub host: Vec<PathBuf>,
 }
 
-/// What a program is run with. Start from [`Default`].
+/// The arguments, input and time limit of a run. Start from [`Default`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct RunOptions {
-    /// As a built executable takes them, such as `--max-heap=64M`.
+    /// The program's arguments, as a built executable takes them, such as `--max-heap=64M`.
     pub arguments: Vec<OsString>,
-    /// Its standard input.
+    /// The program's standard input.
     pub input: Vec<u8>,
-    /// For each run. By default there is none, but a run also stops after 256 MiB of output.
+    /// The time limit of each run. By default there is none, but a run also stops after 256 MiB of output.
     pub timeout: Option<Duration>,
 }
 
@@ -48,25 +50,25 @@ pub struct RunOptions {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct CompileOptions {
-    /// As `-O0`.
+    /// Turns the optimiser off, as `-O0` does.
     pub unoptimised: bool,
-    /// As `--static`.
+    /// Links statically, as `--static` does.
     pub link_statically: bool,
-    /// As `--strip`.
+    /// Leaves out symbols and debug information, as `--strip` does.
     pub strip: bool,
 }
 
-/// What a run did.
+/// The result of a run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// Its standard output.
+    /// The program's standard output.
     pub output: Vec<u8>,
-    /// Its exit status, unless it was stopped.
+    /// The exit status, or `None` if the run was stopped by a limit.
     pub status: Option<u8>,
-    /// The kind of its fault, such as `division by zero`.
+    /// The kind of fault that ended the run, such as `division by zero`.
     pub fault: Option<&'static str>,
-    /// What it would write to standard error.
+    /// The text that an executable would write to standard error.
     pub message: String,
 }
 
@@ -95,7 +97,8 @@ impl Program {
         Self::from_source(Source::read(path.as_ref())?, options)
     }
 
-    /// Loads from memory. `name` serves for its extension, in messages, and to find the files that Source imports.
+    /// Loads a program from memory. `name` gives the extension, appears in messages, and locates the files
+    /// that a Source program imports.
     pub fn from_bytes(
         name: impl AsRef<Path>,
         bytes: impl Into<Vec<u8>>,
@@ -116,9 +119,9 @@ impl Program {
         Loaded::new(source, vm.as_deref().map(named).transpose()?, flags).map(Self)
     }
 
-    /// Runs it on the reference interpreter, which touches neither the terminal nor any file but an
-    /// event script. Host functions are built with `cc`, and run in a process of their own.
-    /// A fault is an [`Outcome`], not an error.
+    /// Runs the program on the reference interpreter, which touches neither the terminal nor any file but
+    /// an event script. Host functions are built with `cc`, and run in a process of their own. A fault is
+    /// an [`Outcome`], not an error.
     pub fn interpret(&self, options: &RunOptions) -> Result<Outcome, Error> {
         let timeout = options.timeout.unwrap_or(Duration::MAX);
         let (run, _) = engine::interpret(
@@ -147,7 +150,8 @@ impl Program {
         files::replace(output.as_ref(), &executable.bytes()?, Mode::Executable)
     }
 
-    /// Runs it on the interpreter, at `-O0` and at `-O2`, with the clock and random numbers pinned.
+    /// Compares the interpreter with executables built at `-O0` and `-O2`. All three get the same clock and
+    /// random numbers.
     pub fn diff(&self, options: &RunOptions) -> Result<Comparison, Error> {
         let input = Input::from(options.input.clone());
         let setup = Setup::new(&options.arguments, &input, options.timeout.unwrap_or(Duration::MAX))?;

@@ -1,4 +1,4 @@
-//! What a build is asked for, and the step from a lifted module to an optimised one.
+//! The settings of a build, the optimisation stage, and the text of `--report`.
 
 use crate::codegen::{self, Progress, Target};
 use crate::ir::Module;
@@ -27,7 +27,7 @@ pub fn optimised(mut module: Module, settings: &Settings, progress: Progress<'_>
     module
 }
 
-/// What `--report` prints.
+/// The text of `--report`: each routine of the user's program, with its tier and notes.
 pub fn report(module: &Module) -> String {
     let mut routines: Vec<_> =
         module.routines.values().filter(|routine| routine.tier <= crate::ir::Tier::Exact).collect();

@@ -1,4 +1,4 @@
-//! What can keep a command from doing its work, and the exit status of each.
+//! The errors that stop a command, and the exit status of each.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -6,7 +6,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
-/// Why something could not be done. It displays as a message for the user.
+/// A failure to load, compile or run a program. It displays as a message for the user.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
@@ -18,7 +18,7 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The request makes no sense, as with an unknown argument.
+    /// The request is invalid, for example because an argument is unknown.
     Usage,
     /// A file is not a program.
     Refused,
@@ -40,6 +40,11 @@ impl Error {
 
     pub(crate) fn usage(message: impl Display) -> Self {
         Self::new(ErrorKind::Usage, message)
+    }
+
+    /// Refuses a binary file because of the byte at `offset`.
+    pub(crate) fn refused_at(path: &Path, offset: usize, cause: impl Display) -> Self {
+        Self::new(ErrorKind::Refused, format_args!("{}: offset {offset} ({offset:#x}): {cause}", shown(path)))
     }
 
     pub(crate) fn reading(path: &Path, cause: &io::Error) -> Self {
@@ -80,7 +85,7 @@ fn forbids_execution(folder: &Path) -> bool {
     })
 }
 
-/// Text from outside, made harmless for a terminal.
+/// Replaces control characters, so that untrusted text is safe to print on a terminal.
 pub fn printable(text: &str) -> String {
     text.replace(char::is_control, "\u{fffd}")
 }

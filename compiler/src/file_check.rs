@@ -1,7 +1,8 @@
-//! What file tests share. A file's comments say what to expect of the text that is made from it:
+//! The checker of file tests, in the manner of LLVM's FileCheck. A test file's comments state what the
+//! compiler's output for that file must contain:
 //!
-//! - `check: TEXT` must be in a line of the result, below the line of the check before it.
-//! - `not: TEXT` must be in no line.
+//! - `check: TEXT` must occur in a line below the line that matched the previous `check`.
+//! - `not: TEXT` must occur in no line.
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,4 @@
-//! Temporary folders that even an interrupt removes, and outputs that appear whole or not at all.
+//! Temporary folders that are removed even on an interrupt, and atomic replacement of output files.
 
 use std::fs::{self, OpenOptions};
 use std::io::{self, IsTerminal, Write};
@@ -14,11 +14,12 @@ fn scratch_folders() -> MutexGuard<'static, Vec<PathBuf>> {
     SCRATCH_FOLDERS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Removes every scratch folder, and keeps new ones from being made: the process is about to end.
+/// Removes every scratch folder before the process ends. The lock is never released, so no thread can
+/// create another.
 pub fn abandon_scratch_folders() {
     let folders = scratch_folders();
     for folder in folders.iter() {
-        // The linker may still be adding a file.
+        // The first attempt fails if the linker adds a file meanwhile.
         _ = fs::remove_dir_all(folder).or_else(|_| fs::remove_dir_all(folder));
     }
     std::mem::forget(folders);
@@ -58,7 +59,7 @@ impl Drop for Scratch {
     }
 }
 
-/// Fails if writing `output` would destroy one of `inputs`, under whatever name.
+/// Fails if `output` is the same file as one of `inputs`, even through a link.
 pub fn spare_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<(), Error> {
     let identity = |path: &Path| {
         fs::metadata(path).ok().filter(fs::Metadata::is_file).map(|file| (file.dev(), file.ino()))
@@ -92,7 +93,8 @@ pub fn spare_terminal(file: &impl IsTerminal, bytes: &[u8]) -> Result<(), Error>
     Ok(())
 }
 
-/// Where a file is to be, and a folder beside that to write it in first. A symbolic link stays one.
+/// Returns the real path of an output, and a scratch folder beside it in which to write the file first.
+/// Symbolic links are resolved, so that the link's target is replaced and the link survives.
 fn staging(path: &Path) -> io::Result<(PathBuf, Scratch)> {
     let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let folder = target.parent().unwrap_or(&target);
@@ -101,7 +103,7 @@ fn staging(path: &Path) -> io::Result<(PathBuf, Scratch)> {
     Ok((target, scratch))
 }
 
-/// Fails as [`replace`] would, as far as that can be told without writing.
+/// Reports in advance the errors of [`replace`] that can be detected without writing.
 pub fn check_writable(path: &Path) -> Result<(), Error> {
     match fs::metadata(path) {
         Ok(existing) if existing.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
@@ -111,7 +113,7 @@ pub fn check_writable(path: &Path) -> Result<(), Error> {
     .map_err(|cause| Error::writing(path, &cause))
 }
 
-/// Replaces a file in one step. A device or a pipe is written to as it is.
+/// Replaces a file atomically. A device or a pipe is written to directly.
 pub fn replace(path: &Path, bytes: &[u8], mode: Mode) -> Result<(), Error> {
     let failed = |cause| Error::writing(path, &cause);
     if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {

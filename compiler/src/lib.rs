@@ -31,7 +31,7 @@ mod program;
 mod vm;
 
 pub use api::{Comparison, CompileOptions, LoadOptions, Outcome, Program, RunOptions};
-/// The `unstack` command, for its binary alone.
+/// The entry point of the `unstack` binary. It is not part of the library's interface.
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use diff::Verdict;

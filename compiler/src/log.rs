@@ -1,4 +1,5 @@
-//! What a command says on standard error beside its results. The library says nothing.
+//! Warnings and timings on standard error. They are off until a command calls [`start`], so the library
+//! prints nothing.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -38,7 +39,7 @@ pub fn detail(line: impl Display) {
     say(Verbosity::Verbose, line);
 }
 
-/// Says how long `work` took.
+/// Runs `work`, and logs its duration in verbose mode.
 pub fn stage<T>(name: &str, work: impl FnOnce() -> T) -> T {
     let (start, result) = (Instant::now(), work());
     detail(format_args!("{name:16}{:8.1} ms", start.elapsed().as_secs_f64() * 1e3));

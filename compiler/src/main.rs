@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-/// A compiler makes many small allocations, which this serves faster than the C library.
+/// A compiler makes many small allocations, which mimalloc serves faster than the C library.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

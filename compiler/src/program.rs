@@ -13,7 +13,7 @@ use crate::files::{self, Scratch};
 use crate::vm::{self, Flags, Listing, Refusal, Source, Vm, detect};
 use crate::{compile, ir, link, log};
 
-/// Added to a binary file's name for that of its disassembly.
+/// The name of a binary file's disassembly is the file's name with this suffix.
 const LISTING_SUFFIX: &str = ".dis";
 
 pub struct Loaded {
@@ -41,7 +41,8 @@ impl Loaded {
         self.lift_by(vm::Program::lift)
     }
 
-    /// For a file that is kept, and so may be debugged.
+    /// Lifts for an executable that the user keeps. An unoptimised, unstripped one shows its variables to a
+    /// debugger.
     pub fn lift_for(&self, settings: &compile::Settings) -> Result<ir::Module, Error> {
         let shows_locals = settings.optimiser.pass_limit == 0 && !settings.strip;
         self.lift_by(if shows_locals { vm::Program::lift_with_locals } else { vm::Program::lift })
@@ -55,14 +56,14 @@ impl Loaded {
             .map_err(|refusal| refusal.of(self.flags.train.as_ref().unwrap_or(&self.source)))
     }
 
-    /// The file that line numbers refer to. It has no folder, so that a build gives the same bytes
-    /// anywhere.
+    /// The name of the file that line numbers refer to. It omits the folder, so that a build gives the same
+    /// bytes wherever it runs.
     pub fn listing_name(&self, listing: &Listing) -> String {
         let name = self.source.path.file_name().unwrap_or("program".as_ref()).to_string_lossy();
         format!("{name}{}", if listing.is_source { "" } else { LISTING_SUFFIX })
     }
 
-    /// Also returns the module as it was compiled.
+    /// Optimises the module and generates its code. Returns the object file and the optimised module.
     pub fn compile(
         &self,
         module: ir::Module,
@@ -79,7 +80,7 @@ impl Loaded {
     }
 }
 
-/// A linked program in a folder of its own.
+/// A linked executable in a scratch folder, which is removed when this value is dropped.
 pub struct Executable {
     pub scratch: Scratch,
     pub path: PathBuf,

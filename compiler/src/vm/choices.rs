@@ -1,40 +1,40 @@
-//! The random decisions of a program generator, recorded so that `fuzz` can shrink a program by
-//! replaying fewer and smaller ones.
+//! The random decisions of a program generator. They are recorded, so that `fuzz` can shrink a program by
+//! replaying a shorter list of smaller decisions. A replay that runs out of decisions gives zeros.
 //!
-//! For that to work a generator makes 0 its simplest option, and asks [`Choices::chance`] before
-//! each item of a list rather than drawing the list's length. A replay that runs out gives zeros.
+//! For shrinking to work, a generator must make 0 its simplest option. It should also call
+//! [`Choices::chance`] before each item of a list, instead of drawing the list's length.
 
 use std::ops::RangeInclusive;
 
 pub struct Choices {
-    /// The state of SplitMix64, or none in a replay.
+    /// The state of the SplitMix64 generator, or `None` in a replay.
     random: Option<u64>,
-    made: Vec<u64>,
+    decisions: Vec<u64>,
     next: usize,
 }
 
 impl Choices {
     pub fn seeded(seed: u64) -> Self {
-        Self { random: Some(mix(seed)), made: Vec::new(), next: 0 }
+        Self { random: Some(mix(seed)), decisions: Vec::new(), next: 0 }
     }
 
-    pub fn replaying(made: Vec<u64>) -> Self {
-        Self { random: None, made, next: 0 }
+    pub fn replaying(decisions: Vec<u64>) -> Self {
+        Self { random: None, decisions, next: 0 }
     }
 
     /// The decisions that were used.
     pub fn into_made(mut self) -> Vec<u64> {
-        self.made.truncate(self.next);
-        self.made
+        self.decisions.truncate(self.next);
+        self.decisions
     }
 
     fn up_to(&mut self, highest: u64) -> u64 {
         if let Some(state) = &mut self.random {
             *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-            self.made.push(((u128::from(mix(*state)) * (u128::from(highest) + 1)) >> 64) as u64);
+            self.decisions.push(((u128::from(mix(*state)) * (u128::from(highest) + 1)) >> 64) as u64);
         }
         self.next += 1;
-        self.made.get(self.next - 1).map_or(0, |&made| made.min(highest))
+        self.decisions.get(self.next - 1).map_or(0, |&decisions| decisions.min(highest))
     }
 
     /// Any 64 bits.
@@ -42,8 +42,9 @@ impl Choices {
         self.up_to(u64::MAX)
     }
 
-    /// `count` is not 0.
+    /// A number below `count`, which must not be 0.
     pub fn below(&mut self, count: usize) -> usize {
+        debug_assert!(count > 0);
         self.up_to(count as u64 - 1) as usize
     }
 

@@ -1,4 +1,4 @@
-//! Finds which VM a file is for: by its content first, and its extension second.
+//! Detects which VM a file is for, by its content first and its extension second.
 
 use super::{ALL, Likeness, Refusal, Source, Vm};
 
@@ -14,7 +14,7 @@ pub fn names() -> String {
     ALL.map(|vm| vm.name).join(", ")
 }
 
-/// `chosen` is the user's word, which wins.
+/// `chosen` is the VM given by `--vm`, which overrides detection.
 pub fn vm_of(source: &Source, chosen: Option<&'static Vm>) -> Result<&'static Vm, Refusal> {
     if source.bytes.is_empty() && chosen.or(by_extension(&source.extension())).is_none() {
         return Err(Refusal::at_offset(0, "the file is empty"));
@@ -63,7 +63,8 @@ pub fn reads_like_source(source: &Source) -> bool {
         && has_statement(source, &["function ", "const ", "let ", "display(", "import {", "export "])
 }
 
-/// For a file that `vm` has refused, if it is in a language that the VM does not read.
+/// A more helpful refusal for a file that failed to load, if it looks like source code that `vm` cannot
+/// read.
 pub fn source_code_refusal(source: &Source, vm: Option<&Vm>) -> Option<Refusal> {
     let quoted =
         |path: &std::path::Path| shlex::try_quote(&path.to_string_lossy()).unwrap_or_default().into_owned();

@@ -1,5 +1,6 @@
-//! The world as a reference interpreter sees it. Many run at once in one process, so none may use
-//! the real standard streams or the runtime's globals, unless it is attached.
+//! The environment of a reference interpreter: its streams, limits and statistics. Many interpreters run at
+//! once in one process, so an interpreter may use the real standard streams and the runtime's globals only
+//! if [`Host::attached`] is set.
 
 use std::io::{self, BufRead, Write};
 use std::time::Instant;
@@ -8,7 +9,7 @@ use unstack_runtime::fault::Fault;
 use unstack_runtime::options::Options;
 use unstack_runtime::stats::Stats;
 
-/// How seldom the clock is read.
+/// The clock is read once in this many ticks.
 const TICKS_PER_READING: u16 = 1 << 12;
 
 /// Why an interpreter stopped before the program's end.
@@ -20,8 +21,8 @@ pub enum Stop {
     Exit(u8),
     /// Standard output could not be written.
     Output(io::Error),
-    /// Not the program's fault, as with a bad event script. An executable prints `error: ` and the
-    /// message, and exits with the status.
+    /// An error that is not a fault of the program, such as a bad event script. An executable prints
+    /// `error: ` and the message, and exits with the status.
     Error {
         status: u8,
         message: String,
@@ -46,17 +47,18 @@ pub type Coverage = [bool; 256];
 pub struct Host<'a> {
     pub options: &'a Options,
     pub input: &'a mut dyn BufRead,
-    /// The caller buffers and flushes it.
+    /// The interpreter's caller buffers and flushes the output.
     pub output: &'a mut dyn Write,
-    /// The streams are the process's own, and nothing else runs in it, so the interpreter may take
-    /// over the terminal and write files. Not so under `diff` and `fuzz`.
+    /// The streams are the process's own and no other program runs in the process, so the interpreter may
+    /// take over the terminal and write files. This is false under `diff` and `fuzz`.
     pub attached: bool,
     pub deadline: Option<Instant>,
-    /// Recorded only if it is there at the start, since that takes time.
+    /// Coverage slows the interpreter, so it is recorded only if this is `Some` at the start.
     pub coverage: Option<Coverage>,
-    /// A stack overflowed whose size the VM fixes, so every engine must overflow at the same moment.
+    /// The program overflowed a stack whose size the VM fixes, so every engine must overflow at the same
+    /// instruction.
     pub overflowed_fixed_stack: bool,
-    /// The caller prints them for `--stats`.
+    /// The figures for `--stats`, which the interpreter's caller prints.
     pub stats: Stats,
 }
 
@@ -80,14 +82,14 @@ impl<'a> Host<'a> {
     }
 }
 
-/// Watches an interpreter's deadline, and with `COVERS` records what it runs.
+/// Enforces an interpreter's deadline. If `COVERS` is true, it also records coverage.
 #[derive(Clone, Copy, Default)]
 pub struct Meter<const COVERS: bool> {
     ticks: u16,
 }
 
 impl<const COVERS: bool> Meter<COVERS> {
-    /// To be called for each instruction.
+    /// Must be called for each instruction.
     #[inline(always)]
     pub fn step(&self, host: &mut Host<'_>, feature: u8) {
         if COVERS && let Some(coverage) = &mut host.coverage {
@@ -95,7 +97,7 @@ impl<const COVERS: bool> Meter<COVERS> {
         }
     }
 
-    /// To be called in each loop that a program can make endless.
+    /// Must be called on every path that a program can repeat for ever.
     #[inline(always)]
     pub fn tick(&mut self, host: &Host<'_>) -> Result<(), Stop> {
         self.ticks = self.ticks.wrapping_add(1);

@@ -1,8 +1,9 @@
-//! Reads what `--internal` and `--host` name.
+//! Reads the files that `--internal` and `--host` name.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use super::assembly::is_word;
 use super::{Refusal, Source};
 use crate::Error;
 use crate::link::HostCode;
@@ -31,11 +32,8 @@ fn names(text: &str) -> Result<Vec<String>, Refusal> {
         Refusal::in_text(offset..offset, format!("this is not a JSON list of names: {cause}"))
             .with_help(r#"write it as ["drive", "turn"]"#)
     })?;
-    let is_identifier = |name: &str| {
-        name.starts_with(|first: char| !first.is_ascii_digit())
-            && name.chars().all(|character| character.is_ascii_alphanumeric() || character == '_')
-    };
-    match names.iter().find(|name| !is_identifier(name)) {
+
+    match names.iter().find(|name| !is_word(name)) {
         None => Ok(names),
         Some(name) => {
             let span = text.find(&format!("\"{name}\"")).map_or(0..0, |start| start..start + name.len() + 2);

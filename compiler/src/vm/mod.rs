@@ -1,4 +1,4 @@
-//! The five VMs, and what the rest of the compiler asks of each.
+//! The five VMs, and the interface that each presents to the rest of the compiler.
 
 mod assembly;
 mod choices;
@@ -35,83 +35,86 @@ pub static ALL: [&Vm; 5] = [&fvm::VM, &svml::VM, &fovium::VM, &rvm::VM, &taro::V
 type Load = fn(&Source, &Flags) -> Result<Box<dyn Program>, Refusal>;
 
 pub struct Vm {
-    /// As `--vm` takes it.
+    /// The VM's name, as `--vm` takes it.
     pub name: &'static str,
-    /// In lower case, without the dot: those of its own files, then that of its assembly text.
+    /// File extensions, in lower case and without the dot. The extension of assembly text comes last.
     pub extensions: &'static [&'static str],
-    /// How much a file looks like one of this VM's. Assembly text that opens with the line
-    /// `# vm: NAME`, as [`Listing::new`] writes it, is recognised without asking.
+    /// Rates how much a file looks like a program of this VM. It is not called for assembly text that opens
+    /// with `# vm: NAME`, the line that [`Listing::new`] writes.
     pub recognise: fn(&Source) -> Likeness,
-    /// Takes every form of file, assembly text included.
+    /// Loads any of the VM's formats, including assembly text.
     pub load: Load,
-    /// From assembly text to the VM's own file format.
+    /// Translates assembly text to the VM's own file format.
     pub assemble: fn(&Source) -> Result<Vec<u8>, Refusal>,
-    /// Makes a program that loads and ends soon, whatever the choices are.
+    /// Generates a program for `fuzz`. For any choices, the program must load and must end quickly.
     pub generate: fn(&mut Choices) -> Generated,
-    /// The names of what [`Meter::step`] counts, by number: opcodes, then perhaps primitives.
+    /// The names of the features that [`Meter::step`] records, indexed by number: opcodes, then any
+    /// primitives.
     pub features: fn() -> Vec<&'static str>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Likeness {
     None,
-    /// Other files could look so by chance, and the extension counts for more.
+    /// Other files could match by chance, so the extension takes priority.
     Weak,
     Certain,
 }
 
 /// A loaded program.
 pub trait Program: Send + Sync {
-    /// Runs it on the reference interpreter, to its exit status.
+    /// Runs the program on the reference interpreter, and returns its exit status.
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop>;
 
-    /// Fails only if a file that the flags name is bad.
+    /// Lifts the program to the IR. This fails only if a file that the flags name is invalid.
     fn lift(&self) -> Result<ir::Module, Refusal>;
 
-    /// Its high-level IR as text, if its VM has one.
+    /// The text of the program's high-level IR, if its VM has one.
     fn hir(&self) -> Option<String> {
         None
     }
 
-    /// For an unoptimised build: a debugger also sees its [variables](ir::Local), if it has named ones.
+    /// Lifts for an unoptimised build, in which a debugger also sees the program's named
+    /// [variables](ir::Local).
     fn lift_with_locals(&self) -> Result<ir::Module, Refusal> {
         self.lift()
     }
 
-    /// Its source if it was loaded from text, and its disassembly otherwise.
+    /// The program's source if it was loaded from text, and its disassembly otherwise.
     fn listing(&self) -> Listing;
 
-    /// Text that its VM assembles.
+    /// Assembly text that [`Vm::assemble`] accepts.
     fn disassembly(&self) -> Result<String, Refusal> {
         Ok(self.listing().text)
     }
 
-    /// Its binary form, if it was compiled from another language and so depends on the flags.
+    /// The program's binary form, if it was compiled from another language and so depends on the flags.
     fn bytecode(&self) -> Option<Result<Vec<u8>, Refusal>> {
         None
     }
 
-    /// Its JSON form, if its VM has one.
+    /// The program's JSON form, if its VM has one.
     fn json(&self) -> Option<Result<String, Refusal>> {
         None
     }
 
-    /// The other files that it was loaded from.
+    /// The files that the program imports.
     fn imports(&self) -> &[PathBuf] {
         &[]
     }
 }
 
-/// The flags that choose what a program means, or what is known of it. A VM ignores the others'.
+/// The flags that affect a program's meaning or supply facts about it. Each VM ignores the flags of the
+/// other VMs.
 #[derive(Clone, Debug, Default)]
 pub struct Flags {
     pub no_result: bool,
     pub fvm_word: FvmWord,
     pub rvm_order: RvmOrder,
-    /// An event script.
+    /// The event script of `--train`.
     pub train: Option<Source>,
     pub names: Names,
-    /// Guards fail at random, so that every side exit is taken.
+    /// Makes guards fail at random, to test every side exit.
     pub stress_guards: bool,
     pub host: crate::link::HostCode,
 }
@@ -147,7 +150,7 @@ pub enum RvmOrder {
 pub struct Generated {
     pub extension: &'static str,
     pub bytes: Vec<u8>,
-    /// Without `train` and `names`.
+    /// Leaves `train` and `names` unset.
     pub flags: Flags,
     /// Arguments of the program, apart from `--events`.
     pub arguments: Vec<&'static str>,

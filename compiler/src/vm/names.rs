@@ -10,7 +10,7 @@ use super::assembly::{Syntax, Token, is_word};
 #[derive(Clone, Debug, Default)]
 pub struct Names {
     pub by_address: BTreeMap<u32, String>,
-    /// The addresses of those that a routine has taken.
+    /// The addresses whose names have been given to a routine. The rest get a warning.
     used: Arc<Mutex<BTreeSet<u32>>>,
 }
 
@@ -20,8 +20,8 @@ impl From<BTreeMap<u32, String>> for Names {
     }
 }
 
-/// The name that follows `address` on its line. It reaches to the next space, since a Forth word may
-/// hold any other character, but a plain word also ends at a comment.
+/// Reads the name that follows `address` on its line. A name runs to the next space, because a Forth word
+/// may hold any other character. A name that is an identifier also ends at a `#`.
 fn name_after<'a>(text: &'a str, address: Token<'_>) -> Result<Token<'a>, Refusal> {
     let line = text[address.span().end..].split('\n').next().unwrap_or_default();
     let rest = line.strip_prefix(',').unwrap_or(line).trim_start();
@@ -50,13 +50,13 @@ impl Names {
         for mut line in Syntax::PLAIN.lines(text) {
             let address = line.expect("an address")?;
             let (number, name) = (address.integer(0..=u32::MAX)?, name_after(text, address)?);
-            // Those belong to the addresses that they spell.
-            let is_made_up = |prefix: &&str| {
+            // A name such as `fn_001c` could collide with the name generated for that address.
+            let is_generated = |prefix: &&str| {
                 name.text
                     .strip_prefix(prefix)
                     .is_some_and(|digits| digits.len() >= 4 && u32::from_str_radix(digits, 16).is_ok())
             };
-            if ["fn_", "at_"].iter().any(is_made_up) {
+            if ["fn_", "at_"].iter().any(is_generated) {
                 return Err(name.refuse("names of this form are reserved for those made from addresses"));
             }
             if !taken.insert(name.text) {
@@ -73,13 +73,13 @@ impl Names {
         self.used.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Those that no routine has taken so far.
+    /// The entries whose names have not been given to any routine.
     pub fn unused(&self) -> impl Iterator<Item = (&u32, &String)> {
         self.by_address.iter().filter(|(address, _)| !self.used().contains(address))
     }
 
-    /// What a disassembly calls a routine. Assemblers take only words, so another name is spelled
-    /// as one, with the address to keep it distinct.
+    /// A routine's label in a disassembly. Assemblers accept only identifiers, so any other name is mangled
+    /// into one, and includes the address to stay unique.
     pub fn label(&self, address: u32) -> String {
         match self.routine(address, None) {
             name if is_word(&name) => name,

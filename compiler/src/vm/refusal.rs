@@ -1,4 +1,4 @@
-//! Why a file is not a program, and where.
+//! A refusal: the reason why a file is not a valid program, and the place of the mistake.
 
 use std::ops::Range;
 
@@ -15,17 +15,17 @@ pub struct Refusal {
     pub place: Place,
     /// In lower case, without a full stop.
     pub cause: String,
-    /// What to do about it.
+    /// Advice on how to fix the mistake.
     pub help: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Place {
-    /// In the bytes of a binary file.
+    /// A byte offset in a binary file.
     Offset(usize),
     /// Bytes of [`Source::text`](super::Source::text); shown as a line and a column.
     Text(Range<usize>),
-    /// In several, perhaps in other files. The cause is the whole message.
+    /// Several places, perhaps in other files. The refusal's `cause` is then the whole message.
     Several,
 }
 
@@ -38,7 +38,7 @@ impl Refusal {
         Self { place: Place::Text(span), cause: cause.into(), help: None }
     }
 
-    /// None if there is no error.
+    /// Combines errors into one refusal, or gives `None` if there are none.
     pub fn several(errors: Vec<Error>) -> Option<Self> {
         let messages: Vec<String> = errors.iter().map(Error::to_string).collect();
         (!errors.is_empty()).then(|| Self {
@@ -57,7 +57,7 @@ impl Refusal {
         let (path, cause) = (shown(&source.path), printable(&self.cause));
         let mut message = match &self.place {
             Place::Several => self.cause.clone(),
-            Place::Offset(offset) => format!("{path}: offset {offset} ({offset:#x}): {cause}"),
+            Place::Offset(offset) => Error::refused_at(&source.path, *offset, cause).to_string(),
             Place::Text(span) => {
                 let text = source.text();
                 let start = text.floor_char_boundary(span.start);

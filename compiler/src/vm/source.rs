@@ -4,12 +4,11 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::Refusal;
 use crate::error::Error;
 
 const MOST_MEBIBYTES: usize = 64;
 const MOST_BYTES: usize = MOST_MEBIBYTES << 20;
-/// How much of a file is looked at to tell what it is.
+/// How much of a file is examined to detect its format.
 const OPENING_BYTES: usize = 4096;
 
 #[derive(Clone, Debug)]
@@ -35,7 +34,7 @@ impl Source {
         Self::read_from(path, file)
     }
 
-    /// `file` may be a pipe or a device, which does not tell its size.
+    /// `file` may be a pipe or a device, whose size is unknown in advance.
     pub fn read_from(path: &Path, file: impl Read) -> Result<Self, Error> {
         let mut bytes = Vec::new();
         file.take(MOST_BYTES as u64 + 1)
@@ -44,19 +43,20 @@ impl Source {
         Self::new(path, bytes)
     }
 
-    /// In lower case, without the dot.
+    /// The file's extension, in lower case and without the dot.
     pub fn extension(&self) -> String {
         self.path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
     }
 
-    /// Decoded, with LF for line ends and U+FFFD for what could not be decoded.
+    /// The decoded text, with LF for line ends and U+FFFD for bytes that could not be decoded.
     pub fn text(&self) -> String {
         unstack_runtime::text::decode(&self.bytes)
     }
 
-    /// Where a piece of [`Source::text`] stands for bytes that could not be decoded.
+    /// The offset in `piece`, a part of [`Source::text`], of the first U+FFFD that stands for undecodable
+    /// bytes.
     pub fn undecodable_in(&self, piece: &str) -> Option<usize> {
-        // The character may be meant, if the file has it in one of the encodings.
+        // The file may really contain U+FFFD, in UTF-8 or in a wide encoding.
         let is_meant = || {
             let is_wide = self.bytes.iter().take(4).any(|&byte| byte == 0);
             str::from_utf8(&self.bytes).is_ok()
@@ -83,5 +83,5 @@ impl Source {
 
 fn too_large(path: &Path) -> Error {
     let cause = format!("the file is larger than the limit of {MOST_MEBIBYTES} MiB");
-    Refusal::at_offset(MOST_BYTES, cause).of(&Source { path: path.to_owned(), bytes: Vec::new() })
+    Error::refused_at(path, MOST_BYTES, cause)
 }

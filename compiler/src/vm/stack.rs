@@ -1,22 +1,23 @@
 //! The stack of a reference interpreter.
 //!
-//! An interpreter is fast only while its state stays in registers, and Rust keeps it there only if
-//! no function that is not inlined gets its address. So `Vec`, which grows through a reference, will
-//! not do. For the same reason interpreters inline their methods, and are not dropped on a panic.
+//! An interpreter is fast only while its state stays in registers, and Rust keeps the state there only if
+//! its address never reaches a function that is not inlined. `Vec` grows through such a function, so this
+//! stack passes its storage by value instead. For the same reason, interpreters inline their methods and
+//! wrap their state in `ManuallyDrop`, which removes the drop on a panic.
 
 use unstack_runtime::fault::FaultKind::{self, StackOverflow, StackUnderflow};
 
-const FIRST_CELLS: usize = 256;
+const INITIAL_CAPACITY: usize = 256;
 
-pub struct Stack<T> {
-    /// Those from `depth` on are room to grow.
+pub struct InterpreterStack<T> {
+    /// The cells from `depth` on are spare capacity.
     cells: Box<[T]>,
     depth: usize,
     limit: usize,
 }
 
-impl<T: Copy> Stack<T> {
-    /// It overflows when it would hold more than `limit` items.
+impl<T: Copy> InterpreterStack<T> {
+    /// A push overflows if the stack already holds `limit` items.
     #[inline(always)]
     pub fn new(limit: usize) -> Self {
         Self { cells: Box::default(), depth: 0, limit }
@@ -80,12 +81,12 @@ impl<T: Copy> Stack<T> {
     }
 }
 
-/// The same cells if there can be no more.
+/// Returns larger storage, or the same storage if the limit is reached or memory runs out.
 #[cold]
 #[inline(never)]
 fn grown<T: Copy>(cells: Box<[T]>, filler: T, limit: usize) -> Box<[T]> {
     let mut cells = cells.into_vec();
-    let size = (2 * cells.len()).max(FIRST_CELLS).min(limit);
+    let size = (2 * cells.len()).max(INITIAL_CAPACITY).min(limit);
     if cells.try_reserve_exact(size - cells.len()).is_ok() {
         cells.resize(size, filler);
     }

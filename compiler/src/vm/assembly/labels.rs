@@ -1,11 +1,11 @@
-//! Names that a text defines once and may use anywhere.
+//! A symbol table for names that a text defines once and may use anywhere.
 
 use std::collections::BTreeMap;
 
 use super::Token;
 use crate::vm::Refusal;
 
-/// Bounds the search for a suggestion.
+/// The most names that are compared when suggesting a correction.
 const MOST_COMPARED: usize = 100_000;
 
 #[derive(Debug)]

@@ -7,7 +7,8 @@ use crate::vm::{Likeness, Refusal};
 pub struct Syntax {
     /// What starts a comment, which runs to the end of its line.
     pub comments: &'static [&'static str],
-    /// Characters that only part tokens. Unless `"` is one, a quoted string is one token.
+    /// Characters that separate tokens and are otherwise ignored. A quoted string is one token, unless `"`
+    /// is a separator.
     pub separators: &'static [char],
     /// Characters that are tokens by themselves.
     pub punctuation: &'static [char],
@@ -27,10 +28,11 @@ impl Syntax {
         })
     }
 
-    /// How much a text looks like a language that alone starts lines with one of the `telling` words.
-    pub fn likeness(self, text: &str, telling: &[&str], parses: impl FnOnce() -> bool) -> Likeness {
+    /// Rates how much a text looks like this language. `distinctive` lists the mnemonics that no other VM
+    /// has.
+    pub fn likeness(self, text: &str, distinctive: &[&str], parses: impl FnOnce() -> bool) -> Likeness {
         let mut heads = self.lines(text).filter_map(|mut line| line.next());
-        if !heads.any(|head| telling.iter().any(|word| word.eq_ignore_ascii_case(head.text))) {
+        if !heads.any(|head| distinctive.iter().any(|word| word.eq_ignore_ascii_case(head.text))) {
             Likeness::None
         } else if parses() {
             Likeness::Certain
@@ -43,7 +45,7 @@ impl Syntax {
         self.comments.iter().any(|comment| text.starts_with(comment))
     }
 
-    /// In bytes, of the token that opens `text`; 0 if there is none.
+    /// The length in bytes of the token that opens `text`, or 0 if there is none.
     fn token_length(&self, text: &str) -> usize {
         if text.starts_with('"') {
             let mut escaped = false;
@@ -74,7 +76,7 @@ pub struct Line<'a> {
     pub number: u32,
     syntax: Syntax,
     rest: &'a str,
-    /// Of `rest` in the whole text.
+    /// The offset of `rest` in the whole text.
     start: usize,
 }
 
@@ -117,7 +119,7 @@ impl<'a> Line<'a> {
         if token.text == text { Ok(()) } else { Err(token.is_not(&what)) }
     }
 
-    /// Takes the next token and its colon, if one follows it directly.
+    /// Takes a label: a token that is directly followed by a colon.
     pub fn label(&mut self) -> Option<Token<'a>> {
         let mut ahead = self.clone();
         let name = ahead.next()?;

@@ -5,20 +5,20 @@ use std::ops::{Range, RangeInclusive};
 
 use crate::vm::Refusal;
 
-/// In characters. Messages cut a longer token short, and suggest nothing for it.
-const LONGEST_SHOWN: usize = 60;
+/// Messages truncate a token with more characters than this, and suggest no correction for it.
+const MAX_SHOWN_LENGTH: usize = 60;
 
-/// An ASCII letter or `_`, then letters, digits and `_`.
+/// Whether `text` is an identifier: an ASCII letter or `_`, then letters, digits and `_`.
 pub fn is_word(text: &str) -> bool {
     text.starts_with(|first: char| !first.is_ascii_digit())
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
 }
 
-/// Displays in backquotes, safe for a terminal.
+/// A token displays in backquotes, escaped for a terminal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Token<'a> {
     pub text: &'a str,
-    /// In bytes from the start of the whole text.
+    /// The offset in bytes from the start of the whole text.
     pub start: usize,
     pub line: u32,
 }
@@ -46,16 +46,16 @@ impl Token<'_> {
         }
     }
 
-    /// `what` completes "expected ...".
+    /// Refuses the token with "expected `what`, found ...".
     pub fn is_not(self, what: &str) -> Refusal {
         self.refuse(format!("expected {what}, found {self}"))
     }
 
-    /// Refuses the token as an unknown `kind`, suggesting the first of the nearest `known` names.
+    /// Refuses the token as an unknown `kind`, and suggests the `known` name at the least edit distance.
     pub fn unknown(self, kind: &str, known: impl IntoIterator<Item = impl AsRef<str>>) -> Refusal {
         let refusal = self.refuse(format!("unknown {kind} {self}"));
         let length = self.text.chars().count();
-        if length > LONGEST_SHOWN {
+        if length > MAX_SHOWN_LENGTH {
             return refusal;
         }
         let (wanted, tolerance) = (self.text.to_lowercase(), (length / 3).max(1));
@@ -71,7 +71,7 @@ impl Token<'_> {
         }
     }
 
-    /// In decimal, or in hexadecimal after `0x`; with an optional sign.
+    /// Parses a decimal integer, or a hexadecimal one after `0x`. Either may have a sign.
     pub fn integer<T>(self, range: RangeInclusive<T>) -> Result<T, Refusal>
     where
         T: TryFrom<i128> + PartialOrd + Display,
@@ -82,7 +82,7 @@ impl Token<'_> {
         }
     }
 
-    /// With an optional sign.
+    /// Parses a decimal integer, which may have a sign.
     pub fn decimal<T>(self, range: RangeInclusive<T>) -> Result<T, Refusal>
     where
         T: TryFrom<i128> + PartialOrd + Display,
@@ -116,7 +116,7 @@ impl Display for Token<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str("`")?;
         let mut characters = self.text.chars();
-        for character in characters.by_ref().take(LONGEST_SHOWN) {
+        for character in characters.by_ref().take(MAX_SHOWN_LENGTH) {
             match character {
                 '"' | '\'' | '\\' => write!(out, "{character}")?,
                 _ => write!(out, "{}", character.escape_debug())?,

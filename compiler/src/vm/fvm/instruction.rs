@@ -3,9 +3,15 @@
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::fvm::unbounded::Operation;
 
+#[derive(Clone, Copy)]
+pub struct StackEffect {
+    pub pops: usize,
+    pub pushes: usize,
+}
+
 macro_rules! opcodes {
     ($($opcode:ident $name:literal $pops:literal $pushes:literal,)*) => {
-        /// In the order of their numbers.
+        /// The variants are in the order of their opcode numbers.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Opcode {
             $($opcode,)*
@@ -30,11 +36,10 @@ macro_rules! opcodes {
                 }
             }
 
-            /// How many words it pops and pushes, apart from a call's arguments and frame. A peek
-            /// counts as both.
-            pub const fn stack_effect(self) -> (usize, usize) {
+            /// Leaves out a call's arguments and frame header. A peek counts as a pop and a push.
+            pub const fn stack_effect(self) -> StackEffect {
                 match self {
-                    $(Self::$opcode => ($pops, $pushes),)*
+                    $(Self::$opcode => StackEffect { pops: $pops, pushes: $pushes },)*
                 }
             }
         }
@@ -116,7 +121,8 @@ impl Opcode {
         matches!(self, Self::Jump | Self::JumpNotZero | Self::JumpZero)
     }
 
-    /// What it asks of the runtime, if it needs the values of unbounded words. A negation is `0 - x`.
+    /// The runtime operation that implements the opcode on large integers, if it needs one. A negation is
+    /// `0 - x`.
     pub const fn unbounded_operation(self) -> Option<Operation> {
         use Opcode::*;
         Some(match self {
@@ -134,7 +140,7 @@ impl Opcode {
         matches!(self, Self::Add | Self::Subtract | Self::Multiply | Self::Divide | Self::Negate)
     }
 
-    /// Appends it, with the low bytes of `operand` if it takes one.
+    /// Appends the opcode to `code`, with the low bytes of `operand` if it takes one.
     pub fn encode(self, operand: i64, code: &mut Vec<u8>) {
         code.push(self as u8);
         code.extend(&operand.to_le_bytes()[..self.immediate().map_or(0, |immediate| immediate.bytes)]);
@@ -144,13 +150,13 @@ impl Opcode {
 #[derive(Clone, Copy, Debug)]
 pub struct Instruction {
     pub opcode: Opcode,
-    /// What a push pushes.
+    /// The immediate of a push.
     pub operand: Option<i64>,
     pub next: u32,
 }
 
 impl Instruction {
-    /// Fails with the fault of running it.
+    /// The error is the fault that running the bytes at `address` would raise.
     #[inline]
     pub fn decode(code: &[u8], address: u32) -> Result<Self, FaultKind> {
         let rest = code.get(address as usize..).unwrap_or_default();

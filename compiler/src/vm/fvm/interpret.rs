@@ -8,7 +8,7 @@ use unstack_runtime::fvm::character;
 use unstack_runtime::fvm::unbounded::{IntegerHeap, Operation, is_small};
 
 use super::instruction::{Opcode, address_in};
-use crate::vm::stack::Stack;
+use crate::vm::stack::InterpreterStack;
 use crate::vm::{FvmWord, Host, Meter, Stop};
 
 pub fn run(code: &[u8], word: FvmWord, host: &mut Host<'_>) -> Result<u8, Stop> {
@@ -20,35 +20,35 @@ pub fn run(code: &[u8], word: FvmWord, host: &mut Host<'_>) -> Result<u8, Stop> 
 }
 
 fn run_metered<const COVERS: bool>(code: &[u8], word: FvmWord, host: &mut Host<'_>) -> Result<u8, Stop> {
-    let stack = Stack::new(host.options.max_stack / size_of::<i64>());
+    let stack = InterpreterStack::new(host.options.max_stack / size_of::<i64>());
     let (heap, max_heap) = (Box::default(), host.options.max_heap);
-    let mut machine = ManuallyDrop::new(Machine { code, word, heap, max_heap, stack, fp: 0, ip: 0 });
+    let mut machine = ManuallyDrop::new(FvmMachine { code, word, heap, max_heap, stack, fp: 0, ip: 0 });
     let ending = machine.run(Meter::<COVERS>::default(), host);
     drop(ManuallyDrop::into_inner(machine));
     ending
 }
 
-/// What an instruction does beyond the stack.
-enum Event {
+/// An instruction's effect outside the stack.
+enum Action {
     None,
     Jump,
     Put(char),
     Halt(i64),
 }
 
-struct Machine<'a> {
+struct FvmMachine<'a> {
     code: &'a [u8],
     word: FvmWord,
-    /// Of the large integers, if words are unbounded.
+    /// Holds the large integers, if words are unbounded.
     heap: Box<IntegerHeap>,
     max_heap: usize,
-    stack: Stack<i64>,
-    /// Any word at all, since a program can change a saved one.
+    stack: InterpreterStack<i64>,
+    /// The frame pointer. It can be any word, because a program can overwrite a saved one.
     fp: i64,
     ip: usize,
 }
 
-impl Machine<'_> {
+impl FvmMachine<'_> {
     #[inline(always)]
     fn run<const COVERS: bool>(&mut self, mut meter: Meter<COVERS>, host: &mut Host<'_>) -> Result<u8, Stop> {
         loop {
@@ -58,22 +58,22 @@ impl Machine<'_> {
             let opcode = Opcode::from_number(number).ok_or(InvalidInstruction).map_err(fault)?;
             meter.step(host, number);
             match self.execute(opcode).map_err(fault)? {
-                Event::None => {}
-                Event::Jump => meter.tick(host)?,
-                Event::Put(character) => {
+                Action::None => {}
+                Action::Jump => meter.tick(host)?,
+                Action::Put(character) => {
                     host.output.write_all(character.encode_utf8(&mut [0; 4]).as_bytes())?
                 }
-                Event::Halt(status) => return Ok(status as u8),
+                Action::Halt(status) => return Ok(status as u8),
             }
         }
     }
 
     #[inline(always)]
-    fn execute(&mut self, opcode: Opcode) -> Result<Event, FaultKind> {
+    fn execute(&mut self, opcode: Opcode) -> Result<Action, FaultKind> {
         use Opcode::*;
         match opcode {
-            Halt => return self.stack.pop().map(Event::Halt),
-            PutChr => return character(*self.stack.peek()?).map(Event::Put).ok_or(InvalidOperand),
+            Halt => return self.stack.pop().map(Action::Halt),
+            PutChr => return character(*self.stack.peek()?).map(Action::Put).ok_or(InvalidOperand),
             NoOperation => {}
             Jump => {
                 let target = self.stack.pop()?;
@@ -138,7 +138,7 @@ impl Machine<'_> {
             And => self.logic(|x, y| x != 0 && y != 0)?,
             Or => self.logic(|x, y| x != 0 || y != 0)?,
         }
-        Ok(Event::None)
+        Ok(Action::None)
     }
 
     #[inline(always)]
@@ -159,7 +159,7 @@ impl Machine<'_> {
     }
 
     #[inline(always)]
-    fn call(&mut self) -> Result<Event, FaultKind> {
+    fn call(&mut self) -> Result<Action, FaultKind> {
         let [target, count] = self.stack.take()?;
         let frame = self.stack.depth().checked_sub(count.max(0) as usize).ok_or(StackUnderflow)?;
         // The saved registers go under the arguments.
@@ -174,7 +174,7 @@ impl Machine<'_> {
     }
 
     #[inline(always)]
-    fn ret(&mut self) -> Result<Event, FaultKind> {
+    fn ret(&mut self) -> Result<Action, FaultKind> {
         let (result, frame) = (*self.stack.peek()?, self.fp as usize);
         let (saved_fp, target) = (std::mem::replace(self.local(0)?, result), *self.local(1)?);
         self.fp = saved_fp;
@@ -183,14 +183,14 @@ impl Machine<'_> {
     }
 
     #[inline(always)]
-    fn jump(&mut self, target: i64) -> Result<Event, FaultKind> {
+    fn jump(&mut self, target: i64) -> Result<Action, FaultKind> {
         self.ip = address_in(self.code, target).ok_or(InvalidAddress)? as usize;
-        Ok(Event::Jump)
+        Ok(Action::Jump)
     }
 
     #[inline(always)]
     fn local(&mut self, offset: i64) -> Result<&mut i64, FaultKind> {
-        // Only another large integer can bring a large frame pointer back into the stack.
+        // If the frame pointer is a large integer, only a large offset can give a sum inside the stack.
         let index = match self.word == FvmWord::Unbounded && !is_small(offset) {
             true => Some(self.compute(Operation::Add, [self.fp, offset])?),
             false => self.fp.checked_add(offset),
@@ -203,7 +203,7 @@ impl Machine<'_> {
         self.heap.compute(operation, operands, (self.stack.items(), self.fp), self.max_heap)
     }
 
-    /// `operation` gives the result modulo 2^64, and whether that is not the exact one.
+    /// `operation` gives the result modulo 2^64, and whether it overflowed.
     #[inline(always)]
     fn arithmetic(
         &mut self,
@@ -230,7 +230,8 @@ impl Machine<'_> {
         self.logic(relation)
     }
 
-    /// Takes the words as they are, which is enough to tell a large integer from zero.
+    /// Compares the raw words. That is enough for a test against zero, since no large integer's handle is
+    /// zero.
     #[inline(always)]
     fn logic(&mut self, relation: impl Fn(i64, i64) -> bool) -> Result<(), FaultKind> {
         let (y, x) = (self.stack.pop()?, self.stack.peek()?);

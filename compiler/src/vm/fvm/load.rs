@@ -1,4 +1,4 @@
-//! FVM's file format: a header, the code, and perhaps trailing data that means nothing.
+//! FVM's file format: a header, the code, and optional trailing data that the VM ignores.
 
 use crate::vm::{Likeness, Refusal};
 

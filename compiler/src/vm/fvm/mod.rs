@@ -26,7 +26,7 @@ pub static VM: Vm = Vm {
 };
 
 struct Fvm {
-    /// Has neither labels nor lines if the file was binary.
+    /// Its labels and lines are empty if the file was binary.
     assembly: Assembly,
     text: Option<String>,
     flags: Flags,

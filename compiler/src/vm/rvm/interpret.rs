@@ -6,7 +6,7 @@ use unstack_runtime::fault::{Fault, FaultKind};
 
 use super::Program;
 use super::instruction::{Condition, Instruction};
-use crate::vm::stack::Stack;
+use crate::vm::stack::InterpreterStack;
 use crate::vm::{Host, Meter, RvmOrder, Stop};
 
 /// What a call counts toward `--max-stack`: as much as the smallest native frame.
@@ -34,10 +34,10 @@ enum Flow {
 
 struct Machine {
     order: RvmOrder,
-    stack: Stack<i16>,
-    calls: Stack<Call>,
+    stack: InterpreterStack<i16>,
+    calls: InterpreterStack<Call>,
     /// Those of all frames; the current one's start at `first_variable`.
-    variables: Stack<Variable>,
+    variables: InterpreterStack<Variable>,
     first_variable: usize,
     most_variables: usize,
 }
@@ -63,9 +63,9 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
 fn run_metered<const COVERS: bool>(program: &Program, host: &mut Host<'_>) -> (Machine, Result<(), Stop>) {
     let mut machine = ManuallyDrop::new(Machine {
         order: program.flags.rvm_order,
-        stack: Stack::new(host.options.max_stack / size_of::<i16>()),
-        calls: Stack::new(host.options.max_stack / CALL_BYTES),
-        variables: Stack::new(host.options.max_heap / size_of::<Variable>()),
+        stack: InterpreterStack::new(host.options.max_stack / size_of::<i16>()),
+        calls: InterpreterStack::new(host.options.max_stack / CALL_BYTES),
+        variables: InterpreterStack::new(host.options.max_heap / size_of::<Variable>()),
         first_variable: 0,
         most_variables: 0,
     });
@@ -219,6 +219,10 @@ impl Machine {
 
 /// One of the frame whose variables start at `first`.
 #[inline(always)]
-fn variable(variables: &mut Stack<Variable>, first: usize, number: u8) -> Result<&mut Variable, FaultKind> {
+fn variable(
+    variables: &mut InterpreterStack<Variable>,
+    first: usize,
+    number: u8,
+) -> Result<&mut Variable, FaultKind> {
     variables.get(first + usize::from(number)).ok_or(FaultKind::UninitialisedVariable)
 }

@@ -9,7 +9,7 @@ use unstack_runtime::taro::float_text;
 
 use super::instruction::{Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty, Value};
 use super::{Program, SLOTS, STACK_SIZE};
-use crate::vm::stack::Stack;
+use crate::vm::stack::InterpreterStack;
 use crate::vm::{Host, Meter, Stop};
 
 /// What outlives calls.
@@ -25,14 +25,14 @@ struct Machine<'a> {
     local_counts: &'a [usize],
     storage: &'a mut Storage,
     max_stack: usize,
-    stack: Stack<Value>,
+    stack: InterpreterStack<Value>,
     /// Of the last comparison. None is unequal and unordered, as at the start.
     flags: Option<Ordering>,
     /// Those of all calls; the current one's start at `first_local`.
-    locals: Stack<Value>,
+    locals: InterpreterStack<Value>,
     first_local: usize,
     /// Where each returns to, and its caller's `first_local`.
-    calls: Stack<(usize, usize)>,
+    calls: InterpreterStack<(usize, usize)>,
 }
 
 /// How an instruction ends.
@@ -71,7 +71,10 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
 }
 
 /// Gives the final stack.
-fn run_metered<const COVERS: bool>(program: &Program, host: &mut Host<'_>) -> Result<Stack<Value>, Stop> {
+fn run_metered<const COVERS: bool>(
+    program: &Program,
+    host: &mut Host<'_>,
+) -> Result<InterpreterStack<Value>, Stop> {
     let addresses = 0..program.code.len() as u32;
     let local_counts: Vec<usize> =
         addresses.map(|address| program.function_at(address).locals.len()).collect();
@@ -81,11 +84,11 @@ fn run_metered<const COVERS: bool>(program: &Program, host: &mut Host<'_>) -> Re
         local_counts: &local_counts,
         storage: &mut storage,
         max_stack: host.options.max_stack,
-        stack: Stack::new(STACK_SIZE),
+        stack: InterpreterStack::new(STACK_SIZE),
         flags: None,
-        locals: Stack::new(usize::MAX),
+        locals: InterpreterStack::new(usize::MAX),
         first_local: 0,
-        calls: Stack::new(usize::MAX),
+        calls: InterpreterStack::new(usize::MAX),
     });
     let ending = machine.run(Meter::<COVERS>::default(), host);
     let Machine { stack, .. } = ManuallyDrop::into_inner(machine);

@@ -1,6 +1,6 @@
 //! Writes bytecode with labels, and keeps count of the words in the frame.
 
-use crate::vm::fvm::instruction::Opcode;
+use crate::vm::fvm::instruction::{Opcode, StackEffect};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct CodeLabel(usize);
@@ -40,7 +40,7 @@ impl BytecodeWriter {
     }
 
     pub fn op_with(&mut self, opcode: Opcode, operand: i64) {
-        let (pops, pushes) = opcode.stack_effect();
+        let StackEffect { pops, pushes } = opcode.stack_effect();
         self.depth = self.depth.saturating_sub(pops) + pushes;
         opcode.encode(operand, &mut self.code);
     }

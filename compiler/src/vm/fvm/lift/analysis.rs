@@ -1,89 +1,116 @@
-//! Finds the functions of the structured tier, and the depth of the stack in each of their blocks.
+//! Finds the functions of the structured tier, the stack depth in each of their blocks, and the possible
+//! callees of each indirect call.
 //!
-//! A function is an address with a count of arguments, since one address can be entered with
-//! several. It is followed for as long as it keeps to its own frame above the header, at depths
-//! that are known. Anything else is an obstacle, at which it takes a side exit to the exact tier. So in a
-//! program without obstacles no header is ever touched, every `RETURN` goes back to its `CALL`, and
-//! every move of a word is one that [`Cells`] has been told of, whichever tier makes it.
+//! A function is an address together with an argument count, because one address can be called with several
+//! counts. Each function is interpreted abstractly, one visit to a block, on the symbolic stacks of
+//! [`PointsToGraph`]. The walk stops at an *obstacle*: a step that [`check_step`] rejects, or an edge whose depth
+//! differs from the depth first found for its target. Structured code takes a side exit there.
+//!
+//! The call graph is built on the fly. Resolving an indirect call can reveal a new function, whose walk can
+//! merge more points-to classes, so the two steps alternate until a fixpoint. Classes only merge, and the
+//! [`Budget`] bounds the number of functions, so a fixpoint exists. The analysis gives up on it after
+//! [`MAX_ITERATIONS`] iterations.
+//!
+//! # Soundness
+//!
+//! A program without obstacles never touches a frame header, so every `RETURN` goes back to its `CALL`, and
+//! the walk has seen every move of a word, whichever tier makes the move. A closed class then lists all the
+//! callees, and the call needs no guard. A call is *speculative* if its class is open, if the fixpoint was
+//! not reached, or if the program has an obstacle anywhere. A speculative call tests its callee, and takes
+//! a side exit for any that is not listed.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::frame::{DeadEnd, HEADER, judge};
-use super::step::{Code, Step};
-use super::values::{Cell, Cells, Class};
-use crate::vm::fvm::instruction::Opcode;
+use super::frame::{DeadEnd, HEADER, Rejection, check_step};
+use super::step::{Bytecode, FusedStep};
+use super::values::{PointsToClass, PointsToGraph, StackCell};
+use crate::vm::fvm::instruction::{Opcode, StackEffect};
 use crate::vm::lifting::{Arrival, Budget, Depths, Graph, Obstacle};
 
-/// How often calls through values may lead to new functions with new such calls.
-const MOST_ROUNDS: usize = 64;
-/// Each side exit hands over the whole frame. This is how many words all those of a function may
-/// hand over, and how many more for each of its steps.
-const MOST_SUSPENDED: usize = 4000;
-const MOST_SUSPENDED_PER_STEP: usize = 12;
+/// The most iterations that are spent on reaching the fixpoint.
+const MAX_ITERATIONS: usize = 64;
+/// Each side exit copies the whole frame, so code size could grow quadratically. The exits of one function
+/// may copy this many words in all, plus the second amount for each of its steps.
+const MAX_SUSPENDED_WORDS: usize = 4000;
+const MAX_SUSPENDED_WORDS_PER_STEP: usize = 12;
 
-pub struct Function {
+pub struct FvmFunction {
     pub address: u32,
-    /// The words from the frame pointer up that it starts with: a header and the arguments.
+    /// The number of header words below the arguments: [`HEADER`], or 0 for the top level.
     pub header: usize,
     pub argument_count: usize,
-    /// None if the budget ran out.
+    /// `None` if the function runs only in the exact tier, because a size limit was reached.
     pub graph: Option<Graph>,
-    pub depths: Depths<Cell>,
-    /// The first place found at which it always takes a side exit.
+    pub depths: Depths<StackCell>,
+    /// The first place found at which the function always takes a side exit.
     pub obstacle: Option<Obstacle>,
-    /// It or a callee may take one. Known after [`Analysis::find_exits`].
+    /// The function or one of its callees may take a side exit. Set by [`FvmAnalysis::find_exits`].
     pub has_exits: bool,
     can_overflow: bool,
-    /// How many words its side exits would hand over, if every call and every check had one.
+    /// How many words its side exits would copy, if every call and every overflow check had an exit.
     suspended_words: usize,
     callers: Vec<usize>,
-    arguments: Cell,
-    result: Cell,
+    arguments: StackCell,
+    result: StackCell,
 }
 
-/// A call through a value.
-#[derive(Clone, Copy)]
-struct Site {
-    function: usize,
+/// Identifies a function.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct FunctionKey {
     address: u32,
+    argument_count: usize,
+}
+
+/// A call instruction in one function. Functions can share code, so the address alone is ambiguous.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct CallLocation {
+    pub function: usize,
+    pub address: u32,
+}
+
+/// A call whose callee is a value on the stack.
+#[derive(Clone, Copy)]
+struct IndirectCall {
+    location: CallLocation,
     /// The stack, with the callee on top of the arguments.
-    callee: Cell,
+    callee: StackCell,
     count: usize,
-    result: Cell,
+    result: StackCell,
 }
 
-/// What a call through a value can reach.
+/// The possible callees of an indirect call.
 pub struct Targets {
-    /// In the order of their addresses.
+    /// Indexes into [`FvmAnalysis::functions`], in the order of their addresses.
     pub functions: Vec<usize>,
-    /// It may be something else, which the exact tier then runs.
-    pub is_guess: bool,
+    /// The list may be incomplete, so the call needs a guard. The exact tier runs any other callee.
+    pub is_speculative: bool,
 }
 
-pub struct Analysis<'a> {
-    code: Code<'a>,
-    /// The first is the top level.
-    pub functions: Vec<Function>,
-    by_entry: FxHashMap<(u32, usize), usize>,
+pub struct FvmAnalysis<'a> {
+    code: Bytecode<'a>,
+    /// The first function is the top level.
+    pub functions: Vec<FvmFunction>,
+    by_entry: FxHashMap<FunctionKey, usize>,
     pub targets: Vec<Targets>,
-    /// From a function and the address of a call in it to an index of `targets`.
-    pub sites: BTreeMap<(usize, u32), usize>,
-    unresolved: Vec<Site>,
-    cells: Cells,
-    /// Holds every function whose address is pushed as a compiler would: the guess for a callee
-    /// that is computed.
-    address_taken: Cell,
+    /// For each indirect call, an index into `targets`.
+    pub sites: BTreeMap<CallLocation, usize>,
+    indirect_calls: Vec<IndirectCall>,
+    cells: PointsToGraph,
+    /// Its class lists every function whose address is pushed by `PUSH_U32`, as Funcy's compiler does. A
+    /// call of an open class speculates on these functions.
+    address_taken: StackCell,
     walked: usize,
     budget: Budget,
 }
 
-impl<'a> Analysis<'a> {
-    pub fn new(code: Code<'a>) -> Self {
-        let mut cells = Cells::new();
-        let address_taken = cells.push(Cell::EMPTY, Class { addresses: Vec::new(), open: true });
-        let (functions, by_entry, targets, sites, unresolved) = Default::default();
+impl<'a> FvmAnalysis<'a> {
+    pub fn new(code: Bytecode<'a>) -> Self {
+        let mut cells = PointsToGraph::new();
+        let address_taken =
+            cells.push(StackCell::EMPTY, PointsToClass { addresses: Vec::new(), is_open: true });
+        let (functions, by_entry, targets, sites, indirect_calls) = Default::default();
         let budget = Budget::for_size(code.bytes.len());
         let mut analysis = Self {
             code,
@@ -91,59 +118,64 @@ impl<'a> Analysis<'a> {
             by_entry,
             targets,
             sites,
-            unresolved,
+            indirect_calls,
             cells,
             address_taken,
             walked: 0,
             budget,
         };
         analysis.add_function(0, 0, 0);
-        analysis.settle();
+        analysis.run_to_fixpoint();
         analysis
     }
 
     /// Adds the functions that these steps call directly.
-    pub fn include(&mut self, steps: impl Iterator<Item = Step>) {
+    pub fn include(&mut self, steps: impl Iterator<Item = FusedStep>) {
         for step in steps {
             if let (Some(address), Some(count)) = (self.code.target(step.callee), step.argument_count())
-                && !self.by_entry.contains_key(&(address, count))
+                && self.function_at(address, count).is_none()
                 && self.budget.spend(count).is_some()
             {
-                self.enter(address, count);
+                self.find_or_add_function(address, count);
             }
         }
-        self.settle();
+        self.run_to_fixpoint();
     }
 
     /// The function that a step calls directly.
-    pub fn callee(&self, step: Step) -> Option<usize> {
-        self.by_entry.get(&(self.code.target(step.callee)?, step.argument_count()?)).copied()
+    pub fn callee(&self, step: FusedStep) -> Option<usize> {
+        self.function_at(self.code.target(step.callee)?, step.argument_count()?)
     }
 
-    /// Whether the program may do what the analysis has not followed.
+    fn function_at(&self, address: u32, argument_count: usize) -> Option<usize> {
+        self.by_entry.get(&FunctionKey { address, argument_count }).copied()
+    }
+
+    /// Whether the program may run code, or move words, in a way that the analysis has not seen.
     pub fn is_open(&self) -> bool {
         self.functions.iter().any(|function| function.obstacle.is_some())
-            || self.targets.iter().any(|targets| targets.is_guess)
+            || self.targets.iter().any(|targets| targets.is_speculative)
     }
 
-    /// Finds the functions that have side exits: at an obstacle, a guess, or an overflow if that
-    /// `exits_on_overflow`, and after each call of such a function.
+    /// Finds the functions that have side exits. A function has one at an obstacle, at a speculative call,
+    /// at an overflow if `exits_on_overflow`, and after a call of any function that has one.
     pub fn find_exits(&mut self, exits_on_overflow: bool) {
-        // What is not followed may move any word anywhere.
+        // Code that the analysis has not seen may move any word anywhere.
         let is_open = self.is_open();
-        self.targets.iter_mut().for_each(|targets| targets.is_guess |= is_open);
+        self.targets.iter_mut().for_each(|targets| targets.is_speculative |= is_open);
         let (mut users, mut listed_in) =
             (vec![Vec::new(); self.targets.len()], vec![Vec::new(); self.functions.len()]);
-        self.sites.iter().for_each(|(&(function, _), &targets)| users[targets].push(function));
+        self.sites.iter().for_each(|(call, &targets)| users[targets].push(call.function));
         let mut pending = Vec::new();
         for (index, targets) in self.targets.iter().enumerate() {
             targets.functions.iter().for_each(|&function| listed_in[function].push(index));
-            if targets.is_guess {
+            if targets.is_speculative {
                 pending.append(&mut users[index]);
             }
         }
-        let exits =
-            |function: &Function| function.obstacle.is_some() || (exits_on_overflow && function.can_overflow);
+        let exits = |function: &FvmFunction| {
+            function.obstacle.is_some() || (exits_on_overflow && function.can_overflow)
+        };
         pending.extend((0..self.functions.len()).filter(|&function| exits(&self.functions[function])));
         while let Some(number) = pending.pop() {
             let function = &mut self.functions[number];
@@ -153,8 +185,9 @@ impl<'a> Analysis<'a> {
             pending.extend(&function.callers);
             listed_in[number].iter().for_each(|&targets| pending.append(&mut users[targets]));
             let steps = function.graph.iter().flat_map(Graph::addresses).count();
-            if function.suspended_words > MOST_SUSPENDED + MOST_SUSPENDED_PER_STEP * steps {
-                // The exact tier moves its words just as the analysis saw, so the program stays closed.
+            if function.suspended_words > MAX_SUSPENDED_WORDS + MAX_SUSPENDED_WORDS_PER_STEP * steps {
+                // The exact tier moves the function's words just as the analysis saw, so this obstacle does
+                // not make any call speculative.
                 let cause = "its frame is too large to hand over at each side exit";
                 (function.graph, function.obstacle) =
                     (None, Some(Obstacle { address: function.address, cause }));
@@ -163,11 +196,12 @@ impl<'a> Analysis<'a> {
     }
 
     pub fn has_exits(&self, targets: &Targets) -> bool {
-        targets.is_guess || targets.functions.iter().any(|&function| self.functions[function].has_exits)
+        targets.is_speculative || targets.functions.iter().any(|&function| self.functions[function].has_exits)
     }
 
-    fn enter(&mut self, address: u32, count: usize) -> usize {
-        let function = *self.by_entry.entry((address, count)).or_insert(self.functions.len());
+    fn find_or_add_function(&mut self, address: u32, count: usize) -> usize {
+        let key = FunctionKey { address, argument_count: count };
+        let function = *self.by_entry.entry(key).or_insert(self.functions.len());
         if function == self.functions.len() {
             self.add_function(address, HEADER, count);
         }
@@ -176,10 +210,10 @@ impl<'a> Analysis<'a> {
 
     fn add_function(&mut self, address: u32, header: usize, argument_count: usize) {
         let arguments = (0..header + argument_count)
-            .fold(Cell::EMPTY, |below, _| self.cells.push(below, Class::default()));
-        let result = self.cells.push(Cell::EMPTY, Class::default());
+            .fold(StackCell::EMPTY, |below, _| self.cells.push(below, PointsToClass::default()));
+        let result = self.cells.push(StackCell::EMPTY, PointsToClass::default());
         let (graph, obstacle, callers) = Default::default();
-        self.functions.push(Function {
+        self.functions.push(FvmFunction {
             address,
             header,
             argument_count,
@@ -195,93 +229,101 @@ impl<'a> Analysis<'a> {
         });
     }
 
-    /// Walks new functions and follows calls through values, until neither finds anything more.
-    fn settle(&mut self) {
-        let mut settled = false;
-        for _ in 0..MOST_ROUNDS {
+    /// Alternates between walking new functions and resolving indirect calls, until neither changes
+    /// anything.
+    fn run_to_fixpoint(&mut self) {
+        let mut converged = false;
+        for _ in 0..MAX_ITERATIONS {
             self.walk_new_functions();
             let before = (self.cells.unions, self.functions.len());
-            if self.follow_sites().is_none() {
+            if self.resolve_indirect_calls().is_none() {
                 break;
             }
-            settled = before == (self.cells.unions, self.functions.len());
-            if settled {
+            converged = before == (self.cells.unions, self.functions.len());
+            if converged {
                 break;
             }
         }
         self.walk_new_functions();
-        self.list_targets(settled);
+        self.list_targets(converged);
     }
 
     fn walk_new_functions(&mut self) {
         while self.walked < self.functions.len() {
             let (function, address) = (self.walked, self.functions[self.walked].address);
             if self.walk(function).is_none() {
-                self.obstruct(function, address, "the functions share too much code to be copied");
+                self.add_obstacle(function, address, "the functions share too much code to be copied");
             }
             self.walked += 1;
         }
     }
 
-    /// Sites with one class of callee and one count pass their words to the same places.
-    fn follow_sites(&mut self) -> Option<()> {
-        let mut leaders: BTreeMap<(Cell, usize), Site> = BTreeMap::new();
-        for site in self.unresolved.clone() {
-            if self.cells.class(site.callee).open {
+    /// Unifies the arguments and result of each indirect call with those of its callees. Calls with the
+    /// same class and argument count are first unified with one leader, which avoids quadratic work. Fails
+    /// if the budget runs out.
+    fn resolve_indirect_calls(&mut self) -> Option<()> {
+        let mut leaders: BTreeMap<(StackCell, usize), IndirectCall> = BTreeMap::new();
+        for site in self.indirect_calls.clone() {
+            if self.cells.class(site.callee).is_open {
                 self.cells.unite(site.callee, self.address_taken);
             }
             let leader = *leaders.entry((self.cells.root(site.callee), site.count)).or_insert(site);
-            self.pass(site, self.cells.pop(leader.callee, 1), leader.result);
+            self.unify_call(site, self.cells.pop(leader.callee, 1), leader.result);
         }
         for site in leaders.into_values() {
             for address in self.addresses(site.callee) {
-                if !self.by_entry.contains_key(&(address, site.count)) {
+                if self.function_at(address, site.count).is_none() {
                     self.budget.spend(1 + site.count)?;
                 }
-                let callee = self.enter(address, site.count);
-                self.pass(site, self.functions[callee].arguments, self.functions[callee].result);
+                let callee = self.find_or_add_function(address, site.count);
+                self.unify_call(site, self.functions[callee].arguments, self.functions[callee].result);
             }
         }
         Some(())
     }
 
-    fn pass(&mut self, site: Site, arguments: Cell, result: Cell) {
+    fn unify_call(&mut self, site: IndirectCall, arguments: StackCell, result: StackCell) {
         self.cells.unite_tops(self.cells.pop(site.callee, 1), arguments, site.count);
         self.cells.unite(site.result, result);
     }
 
-    fn addresses(&mut self, cell: Cell) -> Vec<u32> {
+    fn addresses(&mut self, cell: StackCell) -> Vec<u32> {
         let addresses = &mut self.cells.class(cell).addresses;
         addresses.sort_unstable();
         addresses.dedup();
         addresses.clone()
     }
 
-    fn list_targets(&mut self, settled: bool) {
+    fn list_targets(&mut self, converged: bool) {
         self.targets.clear();
-        let mut listed: BTreeMap<(Cell, usize), usize> = BTreeMap::new();
-        for site in self.unresolved.clone() {
+        let mut listed: BTreeMap<(StackCell, usize), usize> = BTreeMap::new();
+        for site in self.indirect_calls.clone() {
             let index =
                 *listed.entry((self.cells.root(site.callee), site.count)).or_insert(self.targets.len());
             if index == self.targets.len() {
-                let addresses = self.addresses(site.callee).into_iter();
-                let functions = addresses
-                    .filter_map(|address| self.by_entry.get(&(address, site.count)).copied())
-                    .collect();
-                self.targets
-                    .push(Targets { functions, is_guess: !settled || self.cells.class(site.callee).open });
+                let addresses = self.addresses(site.callee);
+                let functions: Vec<usize> =
+                    addresses.iter().filter_map(|&address| self.function_at(address, site.count)).collect();
+                debug_assert!(
+                    !converged || functions.len() == addresses.len(),
+                    "every callee has been entered"
+                );
+                self.targets.push(Targets {
+                    functions,
+                    is_speculative: !converged || self.cells.class(site.callee).is_open,
+                });
             }
-            self.sites.insert((site.function, site.address), index);
+            self.sites.insert(site.location, index);
         }
     }
 
-    fn obstruct(&mut self, function: usize, address: u32, cause: &'static str) {
+    fn add_obstacle(&mut self, function: usize, address: u32, cause: &'static str) {
         self.functions[function].obstacle.get_or_insert(Obstacle { address, cause });
     }
 
-    /// An edge that does not bring its block's depth is an obstacle.
+    /// Finds a function's blocks and their depths. Fails if the budget runs out.
     fn walk(&mut self, function: usize) -> Option<()> {
-        let Function { address, arguments, .. } = self.functions[function];
+        let FvmFunction { address, arguments, .. } = self.functions[function];
         let code = self.code;
         let graph = Graph::find(&[address], &mut self.budget, |address| code.exit(address))?;
         let mut depths = Depths::new(graph.blocks.len());
@@ -301,7 +343,7 @@ impl<'a> Analysis<'a> {
                     Arrival::Again(first) => self.budget.spend(self.cells.unite_tops(first, stack, depth))?,
                     Arrival::Uneven => {
                         self.functions[function].suspended_words += depth;
-                        self.obstruct(function, graph.blocks[next].first(), Obstacle::UNEVEN);
+                        self.add_obstacle(function, graph.blocks[next].first(), Obstacle::UNEVEN);
                     }
                 }
             }
@@ -311,15 +353,15 @@ impl<'a> Analysis<'a> {
         Some(())
     }
 
-    /// The stack after a step, unless it is a dead end.
-    fn step(&mut self, function: usize, address: u32, stack: Cell) -> Option<Cell> {
-        let Function { header, result, .. } = self.functions[function];
-        let step = match judge(self.code, address, header, self.cells.depth(stack)) {
+    /// The transfer function: the stack after a step, or `None` if the step faults or is an obstacle.
+    fn step(&mut self, function: usize, address: u32, stack: StackCell) -> Option<StackCell> {
+        let FvmFunction { header, result, .. } = self.functions[function];
+        let step = match check_step(self.code, address, header, self.cells.depth(stack)) {
             Ok(step) => step,
-            Err((_, DeadEnd::Fault(_))) => return None,
-            Err((address, DeadEnd::Exit(cause))) => {
+            Err(Rejection { dead_end: DeadEnd::Fault(_), .. }) => return None,
+            Err(Rejection { address, dead_end: DeadEnd::Exit(cause) }) => {
                 self.functions[function].suspended_words += self.cells.depth(stack);
-                self.obstruct(function, address, cause);
+                self.add_obstacle(function, address, cause);
                 return None;
             }
         };
@@ -327,7 +369,7 @@ impl<'a> Analysis<'a> {
         if step.opcode.can_overflow() || step.opcode == Opcode::Call {
             self.functions[function].suspended_words += self.cells.depth(stack);
         }
-        let (pops, pushes) = step.stack_effect();
+        let StackEffect { pops, pushes } = step.stack_effect();
         let rest = self.cells.pop(stack, pops);
         Some(match (step.opcode, step.constant) {
             (Opcode::Call, _) => self.call(function, step, stack, rest),
@@ -350,20 +392,23 @@ impl<'a> Analysis<'a> {
                 if opcode == Opcode::PushU32 {
                     self.cells.class(self.address_taken).addresses.extend(address);
                 }
-                self.cells
-                    .push(rest, Class { addresses: address.into_iter().collect(), open: address.is_none() })
+                self.cells.push(
+                    rest,
+                    PointsToClass { addresses: address.into_iter().collect(), is_open: address.is_none() },
+                )
             }
         })
     }
 
-    fn call(&mut self, function: usize, step: Step, stack: Cell, rest: Cell) -> Cell {
+    fn call(&mut self, function: usize, step: FusedStep, stack: StackCell, rest: StackCell) -> StackCell {
         let count = step.argument_count().expect("a call with a computed count is an obstacle");
         let Some(address) = self.code.target(step.callee) else {
-            let result = self.cells.push(rest, Class::default());
-            self.unresolved.push(Site { function, address: step.address, callee: stack, count, result });
+            let result = self.cells.push(rest, PointsToClass::default());
+            let location = CallLocation { function, address: step.address };
+            self.indirect_calls.push(IndirectCall { location, callee: stack, count, result });
             return result;
         };
-        let callee = self.enter(address, count);
+        let callee = self.find_or_add_function(address, count);
         self.functions[callee].callers.push(function);
         self.cells.unite_tops(stack, self.functions[callee].arguments, count);
         self.cells.push_copy(rest, self.functions[callee].result)

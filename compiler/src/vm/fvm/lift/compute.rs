@@ -1,8 +1,9 @@
-//! The instructions that mean the same in both tiers: all but control and locals.
+//! Lifts the instructions that both tiers compile alike, which are all but jumps, calls, returns and
+//! accesses to locals.
 
 use unstack_runtime::fault::FaultKind;
 
-use super::step::Step;
+use super::step::FusedStep;
 use crate::ir::{
     Access, Arithmetic, BinaryOp, Builder, Cond, Conversion, Data, Effects, Region, Type, Value, runtime_fn,
 };
@@ -13,17 +14,18 @@ use crate::vm::lifting::{Stack, check_divisor};
 const PROGRAM_MEMORY: Region = Region(1);
 
 #[derive(Clone, Copy)]
-pub struct Computer {
+pub struct CommonLifter {
     pub word: Type,
-    /// If it is `Unbounded`, each tier rules out overflow before it comes here.
+    /// With `Unbounded`, arithmetic here wraps, so each tier must test for overflow itself.
     pub mode: FvmWord,
-    /// The code as data, and its size.
-    pub program: (Data, usize),
+    /// The bytecode as constant data, which `UNARY_DEREFERENCE` reads.
+    pub program: Data,
+    pub program_size: usize,
 }
 
-impl Computer {
-    pub fn lift(self, b: &mut Builder<'_>, stack: &mut Stack<Type>, step: Step) {
-        let operands = stack.pop_as(b, &[self.word; 2][..step.stack_effect().0]);
+impl CommonLifter {
+    pub fn lift(self, b: &mut Builder<'_>, stack: &mut Stack<Type>, step: FusedStep) {
+        let operands = stack.pop_as(b, &[self.word; 2][..step.stack_effect().pops]);
         let result = match (step.opcode, &operands[..]) {
             (Opcode::NoOperation | Opcode::Drop, _) => return,
             (Opcode::Halt, &[status]) => return halt(b, status),
@@ -40,7 +42,7 @@ impl Computer {
 
     /// Faults unless `word` is an address in the program.
     pub fn check_address(self, b: &mut Builder<'_>, word: Value) {
-        let outside = b.compare(Cond::GeU, word, self.program.1 as i64);
+        let outside = b.compare(Cond::GeU, word, self.program_size as i64);
         b.trap_if(outside, FaultKind::InvalidAddress);
     }
 
@@ -53,7 +55,7 @@ impl Computer {
             }
             Opcode::Dereference => {
                 self.check_address(b, x);
-                let (base, index) = (b.data_address(Type::I64, self.program.0, 0), resize(b, x, Type::I64));
+                let (base, index) = (b.data_address(Type::I64, self.program, 0), resize(b, x, Type::I64));
                 let byte = b.load(Type::I8, base, index, Access::new(PROGRAM_MEMORY, 0).immutable());
                 b.convert(Conversion::ZeroExtend, self.word, byte)
             }
@@ -99,7 +101,7 @@ impl Computer {
         if self.mode == FvmWord::Checked64 { b.checked(op, x, y) } else { b.binary(op.wrapping(), x, y) }
     }
 
-    /// Division by -1 can overflow, so it is a negation, on a path of its own.
+    /// Only division by -1 can overflow, so it is compiled as a negation on a cold path.
     fn divide(self, b: &mut Builder<'_>, x: Value, y: Value) -> Value {
         check_divisor(b, y);
         let (by_minus_one, by_other, done) =
@@ -122,7 +124,7 @@ impl Computer {
     }
 }
 
-/// Whether the result of an opcode that can overflow does, given its operands.
+/// Emits the test of whether `opcode` overflows on these operands.
 pub fn overflows(b: &mut Builder<'_>, opcode: Opcode, operands: &[Value]) -> Value {
     match (opcode, operands) {
         (Opcode::Add, &[x, y]) => b.overflows(Arithmetic::Add, x, y),
@@ -146,7 +148,7 @@ pub fn is_taken(b: &mut Builder<'_>, opcode: Opcode, tested: Value) -> Value {
     if opcode == Opcode::JumpZero { b.eq(tested, 0) } else { b.ne(tested, 0) }
 }
 
-/// A signed integer in another width.
+/// Sign-extends or truncates an integer to `ty`.
 pub fn resize(b: &mut Builder<'_>, value: Value, ty: Type) -> Value {
     match b.ty(value).bits().cmp(&ty.bits()) {
         std::cmp::Ordering::Less => b.convert(Conversion::SignExtend, ty, value),

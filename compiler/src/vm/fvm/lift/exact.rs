@@ -1,11 +1,13 @@
-//! The exact tier: the stack lies in memory as the specification has it, and any byte can be
-//! jumped to.
+//! The exact tier. The stack lies in memory as the specification describes, and any byte can be a jump
+//! target, so this tier can run every program.
 //!
-//! The code is cut into chunks, one native function each, so that its cost stays linear. A chunk
-//! starts with a table over its addresses, and returns to a driver to leave. The blocks that the
-//! code seems to have are compiled whole, with the top of the stack cached. Every other address
-//! gets its one step, which runs on until it meets a block. A direct call goes back to the structured
-//! tier, unless the callee has been taking side exits too often to be worth it.
+//! The code is cut into chunks of one native function each, so that compile time stays linear. A chunk
+//! starts with a switch over its addresses, and returns to a driver loop to reach another chunk. The likely
+//! basic blocks are compiled whole, with the top of the stack cached in SSA values. Every other address
+//! gets a cold block for its single step. Nothing is cached between blocks, so a wrong prediction of the
+//! blocks only costs time.
+//!
+//! A direct call re-enters the structured tier, unless the callee has been taking side exits too often.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -15,10 +17,10 @@ use unstack_runtime::fault::FaultKind;
 use unstack_runtime::fvm::suspended::NO_CALLER;
 
 use super::compute::{halt, is_taken, resize};
-use super::exits;
+use super::exits::{self, ExactState};
 use super::frame::HEADER;
-use super::step::{Code, Step};
-use super::structured::Structured;
+use super::step::{Bytecode, FusedStep};
+use super::structured::StructuredTier;
 use super::unbounded::{self, Unbounded};
 use crate::ir::{
     Access, Arithmetic, Block, Builder, Cond, Data, DataContent, Effects, Func, Inlining, Module, Region,
@@ -31,22 +33,22 @@ use crate::vm::lifting::{Exit, Graph, Memory, Stack};
 const CHUNK_BITS: u32 = 11;
 /// A call with more arguments than this moves them in memory.
 const MOST_CACHED_ARGUMENTS: usize = 32;
-/// A side exit adds this to its callee's debt, and a call that stays in this tier pays one off. Calls
-/// stay here while the debt is over the limit, so exits take a small share of the time.
-const DEBT_PER_EXIT: i64 = 64;
-const MOST_DEBT: i64 = 1000 * DEBT_PER_EXIT;
-const DEBTS: Region = Region(3);
-/// What a chunk is given, after the bottom of the stack, and gives back: the instruction pointer,
+/// Each side exit adds this amount to the callee's penalty. While the penalty is over the limit, calls stay
+/// in this tier and each subtracts one. That bounds the share of time spent on side exits.
+const PENALTY_PER_EXIT: i64 = 64;
+const MAX_PENALTY: i64 = 1000 * PENALTY_PER_EXIT;
+const PENALTIES: Region = Region(3);
+/// The registers that a chunk takes, after the stack's base address, and returns: the instruction pointer,
 /// the depth and the frame pointer.
 const REGISTERS: [Type; 3] = [Type::I32, Type::I64, Type::I64];
 
-/// The blocks that the code seems to have: those that known jumps and calls lead to, and whatever
-/// follows the end of one.
-pub fn likely_blocks(code: Code<'_>) -> Graph {
+/// Predicts the basic blocks. One starts at each constant target of a jump or call, and after each jump,
+/// call, return and halt.
+pub fn likely_blocks(code: Bytecode<'_>) -> Graph {
     Graph::find_all(&[0], |address| match code.step(address) {
         Err(_) if address as usize == code.bytes.len() => Exit::Stop,
         Err(_) => Exit::Jump(address + 1),
-        Ok(Step { opcode, constant, callee, next, .. }) => {
+        Ok(FusedStep { opcode, constant, callee, next, .. }) => {
             match code.target(if opcode.is_jump() { constant } else { callee }) {
                 Some(taken) => Exit::Branch { taken, next },
                 None if opcode.is_jump()
@@ -60,48 +62,58 @@ pub fn likely_blocks(code: Code<'_>) -> Graph {
     })
 }
 
-struct Exact<'a, 'c> {
-    structured: &'a mut Structured<'c>,
-    /// By the address of the first step, the addresses of all.
+struct ExactTier<'a, 'c> {
+    structured: &'a mut StructuredTier<'c>,
+    /// The addresses of each likely block's steps, by the block's first address.
     blocks: FxHashMap<u32, &'a [u32]>,
-    /// Each owns the code from its address to the next one's.
+    /// Each routine owns the code from its address up to the next routine's.
     routines: &'a BTreeMap<u32, Routine>,
-    /// 32 bits for each function.
-    debts: Data,
+    /// A 32-bit penalty for each structured function.
+    penalties: Data,
 }
 
-/// Gives the function that starts the program, and runs this tier after the top level's side exit.
+/// Lifts the tier, and returns the program's entry. The entry calls the structured top level, and runs this
+/// tier after its side exit.
 pub fn lift(
     module: &mut Module,
-    structured: &mut Structured<'_>,
+    structured: &mut StructuredTier<'_>,
     graph: &Graph,
     routines: &BTreeMap<u32, Routine>,
 ) -> Func {
     // Running off the end is a fault at the address after the last.
     let end = structured.code.bytes.len() as u32 + 1;
     let blocks = graph.blocks.iter().map(|block| (block.first(), &block.addresses[..])).collect();
-    let debts = module.data.push(DataContent::Zeroed(4 * structured.analysis.functions.len()));
-    let mut exact = Exact { structured, blocks, routines, debts };
+    let penalties = module.data.push(DataContent::Zeroed(4 * structured.analysis.functions.len()));
+    let mut exact = ExactTier { structured, blocks, routines, penalties };
     let support = module.add_routine("exact_tier", 0, Tier::Fallback);
     let chunks: Vec<Func> = (0..end)
         .step_by(1 << CHUNK_BITS)
-        .map(|start| Chunk::lift(module, &mut exact, support, start..end.min(start + (1 << CHUNK_BITS))))
+        .map(|start| {
+            ChunkLifter::lift(module, &mut exact, support, start..end.min(start + (1 << CHUNK_BITS)))
+        })
         .collect();
     driver(module, structured, support, &chunks)
 }
 
-fn driver(module: &mut Module, structured: &mut Structured<'_>, routine: Routine, chunks: &[Func]) -> Func {
+fn driver(
+    module: &mut Module,
+    structured: &mut StructuredTier<'_>,
+    routine: Routine,
+    chunks: &[Func],
+) -> Func {
     let func = module.declare_start(routine);
     let mut b = Builder::new(module, func);
-    let frames = structured.call(&mut b, 0, &[])[1];
+    let frames = structured.call(&mut b, 0, &[]).suspended.expect("the top level has side exits");
     let base = b.call_runtime(runtime_fn!(fvm::unstack_fvm_map_stack()), Effects::OUTPUT, &[])[0];
     let [zero, no_caller] = [0, NO_CALLER].map(|number| b.int(Type::I64, number));
-    let first = exits::resume(&mut b, structured.computer.mode, [frames, base, zero, zero, no_caller]);
+    let caller = ExactState { ip: no_caller, depth: zero, fp: zero };
+    let first = exits::resume(&mut b, structured.common.mode, frames, base, caller).values();
     let choose = b.new_block_with(&REGISTERS);
     b.jump((choose, &first[..]));
     b.switch_to(choose);
     let registers = b.params(choose);
-    let number = b.shr_u(registers[0], i64::from(CHUNK_BITS));
+    let [ip, ..] = registers[..] else { unreachable!("as declared") };
+    let number = b.shr_u(ip, i64::from(CHUNK_BITS));
     let calls: Vec<Block> = chunks.iter().map(|_| b.new_block()).collect();
     b.switch(number, (0..).zip(&calls).skip(1).map(|(number, &call)| (number, call.into())), calls[0]);
     for (&chunk, call) in chunks.iter().zip(calls) {
@@ -113,24 +125,24 @@ fn driver(module: &mut Module, structured: &mut Structured<'_>, routine: Routine
     func
 }
 
-struct Chunk<'a, 'e, 'c> {
-    exact: &'a mut Exact<'e, 'c>,
-    code: Code<'c>,
+struct ChunkLifter<'a, 'e, 'c> {
+    exact: &'a mut ExactTier<'e, 'c>,
+    code: Bytecode<'c>,
     b: Builder<'a>,
     stack: Stack<Type>,
-    /// Holds its value only on the way to `dispatch`.
+    /// Valid only on the edges to `dispatch`.
     ip: Variable,
     fp: Variable,
     dispatch: Block,
-    /// For each address in the chunk that does more than halt or fault.
+    /// The block for each address in the chunk, except those that only halt or fault.
     entries: BTreeMap<u32, Block>,
     scopes: FxHashMap<Routine, Scope>,
 }
 
-impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
+impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
     fn lift(
         module: &'a mut Module,
-        exact: &'a mut Exact<'e, 'c>,
+        exact: &'a mut ExactTier<'e, 'c>,
         routine: Routine,
         addresses: Range<u32>,
     ) -> Func {
@@ -178,7 +190,7 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         self.stack.enter(&[]);
     }
 
-    /// Most bytes of operands and strings halt or fault when they are run, so those share code.
+    /// Most bytes of operands and strings halt or fault when run as code, so those addresses share blocks.
     fn lift_dispatch(&mut self, addresses: Range<u32>) {
         const FAULTS: [FaultKind; 3] =
             [FaultKind::StackUnderflow, FaultKind::InvalidInstruction, FaultKind::InvalidAddress];
@@ -233,8 +245,8 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         self.b.at(address);
     }
 
-    /// Gives the address after the step.
-    fn lift_step(&mut self, step: Step) -> u32 {
+    /// Returns the address after the step.
+    fn lift_step(&mut self, step: FusedStep) -> u32 {
         self.b.at(step.address);
         match step.opcode {
             Opcode::Jump => {
@@ -256,18 +268,18 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
                 self.stack.memory().store(&mut self.b, top, index, 0);
             }
             opcode if self.unbounded().is_some_and(|mut words| words.lift(opcode)) => {}
-            _ => self.exact.structured.computer.lift(&mut self.b, &mut self.stack, step),
+            _ => self.exact.structured.common.lift(&mut self.b, &mut self.stack, step),
         }
         step.next
     }
 
     fn unbounded(&mut self) -> Option<Unbounded<'_, 'a>> {
-        let computer = self.exact.structured.computer;
-        let words = Unbounded { b: &mut self.b, stack: &mut self.stack, fp: self.fp, computer };
-        (computer.mode == FvmWord::Unbounded).then_some(words)
+        let common = self.exact.structured.common;
+        let words = Unbounded { b: &mut self.b, stack: &mut self.stack, fp: self.fp, common };
+        (common.mode == FvmWord::Unbounded).then_some(words)
     }
 
-    fn branch(&mut self, step: Step) {
+    fn branch(&mut self, step: FusedStep) {
         let (target, tested) = (self.operand(step.constant), self.operand(None));
         let condition = is_taken(&mut self.b, step.opcode, tested);
         self.stack.flush(&mut self.b);
@@ -278,7 +290,7 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         self.start(next);
     }
 
-    fn call(&mut self, step: Step) {
+    fn call(&mut self, step: FusedStep) {
         let (count, target) = (self.operand(step.constant), self.operand(step.callee));
         let Some(count) = step.argument_count().filter(|&count| count <= MOST_CACHED_ARGUMENTS) else {
             self.open_frame_in_memory(count, step.next);
@@ -298,51 +310,53 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         self.jump(target);
     }
 
-    /// Goes to `refused`, with nothing changed, if the call had better stay in this tier.
+    /// Calls the structured version of a function. Branches to `refused`, with the stack unchanged, if an
+    /// argument is a large integer or the callee's penalty is too high.
     fn call_structured(&mut self, callee: usize, arguments: &[Value], return_address: u32, refused: Block) {
-        let (b, mode) = (&mut self.b, self.exact.structured.computer.mode);
+        let (b, mode) = (&mut self.b, self.exact.structured.common.mode);
         if mode == FvmWord::Unbounded {
             let (is_large, small) = (unbounded::any_is_large(b, arguments), b.new_block());
             b.branch(is_large, refused, small);
             b.switch_to(small);
         }
-        let (debts, own) =
-            (b.data_address(Type::I64, self.exact.debts, 0), Access::new(DEBTS, 4 * callee as i32));
-        let add_debt = |b: &mut Builder<'_>, amount: i64| {
-            let debt = b.load(Type::I32, debts, 0, own);
-            let debt = b.add(debt, amount);
-            b.store(debt, debts, 0, own);
+        let (penalties, own) =
+            (b.data_address(Type::I64, self.exact.penalties, 0), Access::new(PENALTIES, 4 * callee as i32));
+        let add_penalty = |b: &mut Builder<'_>, amount: i64| {
+            let penalty = b.load(Type::I32, penalties, 0, own);
+            let penalty = b.add(penalty, amount);
+            b.store(penalty, penalties, 0, own);
         };
         if self.exact.structured.analysis.functions[callee].has_exits {
-            let (debt, pay, call) = (b.load(Type::I32, debts, 0, own), b.new_block(), b.new_block());
-            let is_over = b.compare(Cond::GtS, debt, MOST_DEBT);
-            b.branch(is_over, pay, call);
-            b.switch_to(pay);
-            add_debt(b, -1);
+            let (penalty, back_off, call) =
+                (b.load(Type::I32, penalties, 0, own), b.new_block(), b.new_block());
+            let is_over = b.compare(Cond::GtS, penalty, MAX_PENALTY);
+            b.branch(is_over, back_off, call);
+            b.switch_to(back_off);
+            add_penalty(b, -1);
             b.jump(refused);
             b.switch_to(call);
         }
         let results = self.exact.structured.call(b, callee, arguments);
-        if let Some(&frames) = results.get(1) {
+        if let Some(frames) = results.suspended {
             let (has_exited, exited, returned) = (b.ne(frames, 0), b.new_cold_block(), b.new_block());
             b.branch(has_exited, exited, returned);
             b.switch_to(exited);
-            add_debt(b, DEBT_PER_EXIT);
+            add_penalty(b, PENALTY_PER_EXIT);
             let (base, depth, fp) = (self.stack.memory().base, self.stack.depth(b), b.get(self.fp));
-            let return_address = b.int(Type::I64, return_address.into());
-            let [ip, depth, fp] = exits::resume(b, mode, [frames, base, depth, fp, return_address]);
+            let caller = ExactState { ip: b.int(Type::I64, return_address.into()), depth, fp };
+            let ExactState { ip, depth, fp } = exits::resume(b, mode, frames, base, caller);
             b.set(self.ip, ip);
             b.set(self.fp, fp);
             self.stack.set_depth(b, depth);
             b.jump(self.dispatch);
             b.switch_to(returned);
         }
-        let result = self.unbounded().map_or(results[0], |mut words| words.widen(results[0]));
+        let result = self.unbounded().map_or(results.value, |mut words| words.widen(results.value));
         self.push(result);
         self.go_to(return_address);
     }
 
-    /// Sets the frame pointer, and gives the header to put there.
+    /// Sets the frame pointer to `frame`, and returns the header to store there.
     fn open_frame(&mut self, frame: Value, return_address: u32) -> [Value; HEADER] {
         let caller = self.b.get(self.fp);
         self.b.set(self.fp, frame);
@@ -388,10 +402,11 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         self.jump(target);
     }
 
-    /// The index of a local, with the whole stack in memory.
+    /// Flushes the stack to memory, and returns the checked index of a local.
     fn local(&mut self, offset: Value) -> Value {
         let (depth, fp) = (self.stack.flush(&mut self.b), self.b.get(self.fp));
-        // A sum that wraps is a valid index only if both terms are huge, and no constant is.
+        // A sum that wraps can be a valid index only if both terms are huge, and constants have at most 32
+        // bits.
         let can_wrap = self.code.word == Type::I64 && !self.b.function().is_constant(offset);
         let is_unbounded = self.unbounded().is_some();
         if can_wrap && !is_unbounded {
@@ -412,7 +427,7 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         if let Some(address) = self.code.target(self.b.function().bits(target)) {
             return self.go_to(address);
         }
-        self.exact.structured.computer.check_address(&mut self.b, target);
+        self.exact.structured.common.check_address(&mut self.b, target);
         let ip = resize(&mut self.b, target, Type::I32);
         self.b.set(self.ip, ip);
         self.stack.flush(&mut self.b);
@@ -428,7 +443,7 @@ impl<'a, 'e, 'c> Chunk<'a, 'e, 'c> {
         self.b.jump(block);
     }
 
-    /// The step's constant, or else the top word.
+    /// The step's constant operand if it has one, or else a word popped from the stack.
     fn operand(&mut self, constant: Option<i64>) -> Value {
         match constant {
             Some(constant) => self.b.int(self.code.word, constant),

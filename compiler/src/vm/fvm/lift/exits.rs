@@ -1,7 +1,9 @@
 //! Side exits, by which structured code hands its frames to the exact tier.
 //!
-//! A function that can take one has a second result: the list of suspended frames, which is empty
-//! after a plain return. A caller that gets a list adds its own frame, and returns that in turn.
+//! A function that can take a side exit has a second result: the list of suspended frames, which is empty
+//! (0) after a normal return. A caller that receives a list adds its own frame and returns the longer list.
+//! The exact tier finally pushes the frames on its stack, with the headers that the calls would have
+//! written.
 
 use std::mem::offset_of;
 
@@ -18,13 +20,27 @@ use crate::vm::lifting::Memory;
 
 const REGISTERS: Region = Region(2);
 
-/// For each number of words, a function that suspends a frame of them. So an exit is a single call,
-/// across which nothing has to be kept.
+/// The state of the exact tier, apart from the contents of its stack.
+#[derive(Clone, Copy)]
+pub struct ExactState {
+    pub ip: Value,
+    pub depth: Value,
+    pub fp: Value,
+}
+
+impl ExactState {
+    pub fn values(self) -> [Value; 3] {
+        [self.ip, self.depth, self.fp]
+    }
+}
+
+/// One helper function for each frame size. A side exit is then a single call, with no value live across
+/// it.
 #[derive(Default)]
 pub struct Suspenders(FxHashMap<usize, Func>);
 
 impl Suspenders {
-    /// Adds a frame that goes on at `address` to `list`.
+    /// Adds a frame to `list`, and returns the new list. The frame holds `words` and resumes at `address`.
     pub fn suspend(
         &mut self,
         b: &mut Builder<'_>,
@@ -46,14 +62,14 @@ fn write_suspender(b: &mut Builder<'_>, word: Type, count: usize) -> Func {
     b.module.functions[func].inlining = Inlining::Never;
     let mut b = Builder::new(b.module, func);
     let params = b.params(Block::ENTRY);
-    let (mut list, words) = (params[0], &params[2..]);
+    let [mut list, address, ref words @ ..] = params[..] else { unreachable!("as declared") };
     let nodes = count.div_ceil(WORDS_PER_NODE).max(1);
     for node in (0..nodes).rev() {
         let (held, ends_frame) =
             (&words[node * WORDS_PER_NODE..count.min((node + 1) * WORDS_PER_NODE)], node + 1 == nodes);
         let mut shape = b.int(Type::I64, Shape::new(held.len(), ends_frame).0 as i64);
         if ends_frame {
-            let address = b.shl(params[1], i64::from(Shape::ADDRESS_SHIFT));
+            let address = b.shl(address, i64::from(Shape::ADDRESS_SHIFT));
             shape = b.or(address, shape);
         }
         let mut arguments = vec![list, shape];
@@ -66,9 +82,16 @@ fn write_suspender(b: &mut Builder<'_>, word: Type, count: usize) -> Func {
     func
 }
 
-/// Puts suspended frames on the exact tier's stack, and gives the instruction pointer, the depth and
-/// the frame pointer. `arguments` are the list, the stack, its depth, `fp`, and the return address.
-pub fn resume(b: &mut Builder<'_>, mode: FvmWord, arguments: [Value; 5]) -> [Value; 3] {
+/// Pushes the suspended frames on the stack at `base`, as if the outermost one had been called from the
+/// state `caller`, whose `ip` is the return address as an `I64`. Returns the state in which the innermost
+/// frame resumes.
+pub fn resume(
+    b: &mut Builder<'_>,
+    mode: FvmWord,
+    frames: Value,
+    base: Value,
+    caller: ExactState,
+) -> ExactState {
     let function = match mode {
         FvmWord::Wrap32 => runtime_fn!(fvm::suspended::unstack_fvm_resume_32(_, _, _, _, _)),
         FvmWord::Checked64 | FvmWord::Wrap64 => {
@@ -77,9 +100,9 @@ pub fn resume(b: &mut Builder<'_>, mode: FvmWord, arguments: [Value; 5]) -> [Val
         FvmWord::Unbounded => runtime_fn!(fvm::suspended::unstack_fvm_resume_unbounded(_, _, _, _, _)),
     };
     let effects = Effects::writing(Regions::of(&[Memory::<Type>::REGION, REGISTERS]));
-    let registers = b.call_runtime(function, effects, &arguments)[0];
+    let registers = b.call_runtime(function, effects, &[frames, base, caller.depth, caller.fp, caller.ip])[0];
     let [ip, depth, fp] =
         [offset_of!(Registers, ip), offset_of!(Registers, depth), offset_of!(Registers, fp)]
             .map(|offset| b.load(Type::I64, registers, 0, Access::new(REGISTERS, offset as i32)));
-    [resize(b, ip, Type::I32), depth, fp]
+    ExactState { ip: resize(b, ip, Type::I32), depth, fp }
 }

@@ -1,5 +1,12 @@
-//! From FVM bytecode to the IR. A program starts in the structured tier. If that can meet something
-//! that it cannot do, the exact tier is built too, and a side exit goes on there in place.
+//! Lifts FVM bytecode to the IR, in two tiers.
+//!
+//! - [`analysis`] recovers functions, stack depths and the targets of indirect calls.
+//! - [`structured`] compiles each function with its stack in SSA values. A program starts in this tier.
+//! - [`exact`] compiles every address with the stack in memory. It is built only if structured code has a
+//!   side exit.
+//!
+//! A side exit ([`exits`]) rebuilds the stack that the VM would have at that instruction, so the choice of
+//! tier never affects what a program does.
 
 mod analysis;
 mod compute;
@@ -13,16 +20,16 @@ mod values;
 
 use std::collections::BTreeMap;
 
-use self::analysis::Analysis;
-use self::compute::Computer;
-use self::step::Code;
-use self::structured::Structured;
+use self::analysis::{CallLocation, FvmAnalysis};
+use self::compute::CommonLifter;
+use self::step::Bytecode;
+use self::structured::StructuredTier;
 use crate::ir::{DataContent, Module, Routine, RoutineData, Tier, Type};
 use crate::vm::FvmWord;
 
 pub fn lift(bytes: &[u8], mode: FvmWord, name_at: impl Fn(u32) -> String) -> Module {
-    let code = Code { bytes, word: if mode == FvmWord::Wrap32 { Type::I32 } else { Type::I64 } };
-    let mut analysis = Analysis::new(code);
+    let code = Bytecode { bytes, word: if mode == FvmWord::Wrap32 { Type::I32 } else { Type::I64 } };
+    let mut analysis = FvmAnalysis::new(code);
     if analysis.is_open() {
         analysis
             .include(exact::likely_blocks(code).addresses().filter_map(|address| code.step(address).ok()));
@@ -31,10 +38,10 @@ pub fn lift(bytes: &[u8], mode: FvmWord, name_at: impl Fn(u32) -> String) -> Mod
 
     let mut module = Module::default();
     let data = module.data.push(DataContent::Constant { bytes: bytes.to_vec(), pointers: Vec::new() });
-    let computer = Computer { word: code.word, mode, program: (data, bytes.len()) };
+    let common = CommonLifter { word: code.word, mode, program: data, program_size: bytes.len() };
     let routines = add_routines(&mut module, &analysis, name_at);
     let of_each_function = analysis.functions.iter().map(|function| routines[&function.address]).collect();
-    let mut structured = Structured::new(code, computer, &analysis, of_each_function);
+    let mut structured = StructuredTier::new(code, common, &analysis, of_each_function);
     module.entry = Some(if analysis.functions[0].has_exits {
         let routines =
             routines.iter().map(|(&address, &routine)| (address, as_exact(&mut module, routine))).collect();
@@ -46,10 +53,10 @@ pub fn lift(bytes: &[u8], mode: FvmWord, name_at: impl Fn(u32) -> String) -> Mod
     module
 }
 
-/// One for each address at which functions start.
+/// Adds one routine for each address at which a function starts.
 fn add_routines(
     module: &mut Module,
-    analysis: &Analysis<'_>,
+    analysis: &FvmAnalysis<'_>,
     name_at: impl Fn(u32) -> String,
 ) -> BTreeMap<u32, Routine> {
     let mut routines = BTreeMap::new();
@@ -64,8 +71,8 @@ fn add_routines(
             routine.notes.push(format!("{obstacle}; if that is reached, it goes on in the exact tier"));
         }
     }
-    for (&(function, address), &targets) in &analysis.sites {
-        if analysis.targets[targets].is_guess {
+    for (&CallLocation { function, address }, &targets) in &analysis.sites {
+        if analysis.targets[targets].is_speculative {
             let note = format!("at {address:#06x}, it guesses that a computed callee is a known function");
             module.routines[routines[&analysis.functions[function].address]].notes.push(note);
         }

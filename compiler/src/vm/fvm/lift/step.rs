@@ -1,37 +1,40 @@
-//! Reads code as the lifter sees it. FVM takes targets, offsets and counts from the stack, but
-//! they are nearly always pushed just before; such a push and its user make one step. That depends
-//! on the address alone, so a jump between the two simply finds another step there.
+//! Decodes bytecode into *steps*, which fuse an instruction with the pushes of its constant operands.
+//!
+//! FVM takes jump targets, offsets and argument counts from the stack, but they are nearly always pushed
+//! just before their use. For example, `push_u32 f; push_u8 2; call` is one step. Fusion depends only on
+//! the starting address, so a jump into the middle of a step decodes a shorter step, which pops the operand
+//! instead.
 
 use unstack_runtime::fault::FaultKind;
 
 use crate::ir::Type;
-use crate::vm::fvm::instruction::{Instruction, Opcode, address_in};
+use crate::vm::fvm::instruction::{Instruction, Opcode, StackEffect, address_in};
 use crate::vm::lifting::Exit;
 
 #[derive(Clone, Copy)]
-pub struct Code<'a> {
+pub struct Bytecode<'a> {
     pub bytes: &'a [u8],
     pub word: Type,
 }
 
 #[derive(Clone, Copy)]
-pub struct Step {
+pub struct FusedStep {
     pub opcode: Opcode,
-    /// What a push pushes, or the constant that another opcode takes in place of the top word.
+    /// The immediate of a push, or the fused constant that replaces another opcode's top operand.
     pub constant: Option<i64>,
-    /// The constant that a call takes in place of the word below that.
+    /// The fused constant that replaces a call's second operand.
     pub callee: Option<i64>,
-    /// Of its last instruction.
+    /// The address of the step's last instruction, which is where a fault is reported.
     pub address: u32,
     pub next: u32,
 }
 
-impl Step {
-    /// The words that it takes from the stack and puts there, a call's arguments included.
-    pub fn stack_effect(self) -> (usize, usize) {
-        let (pops, pushes) = self.opcode.stack_effect();
+impl FusedStep {
+    /// Includes a call's arguments, and leaves out the fused constants.
+    pub fn stack_effect(self) -> StackEffect {
+        let StackEffect { pops, pushes } = self.opcode.stack_effect();
         let constants = usize::from(self.constant.is_some()) + usize::from(self.callee.is_some());
-        (pops.saturating_sub(constants) + self.argument_count().unwrap_or(0), pushes)
+        StackEffect { pops: pops.saturating_sub(constants) + self.argument_count().unwrap_or(0), pushes }
     }
 
     pub fn argument_count(self) -> Option<usize> {
@@ -39,12 +42,12 @@ impl Step {
     }
 }
 
-impl Code<'_> {
-    pub fn step(self, address: u32) -> Result<Step, FaultKind> {
+impl Bytecode<'_> {
+    pub fn step(self, address: u32) -> Result<FusedStep, FaultKind> {
         let decode = |address| Instruction::decode(self.bytes, address);
         let pushed = |instruction: Instruction| instruction.operand.map(|operand| self.word.wrap(operand));
         let step = |address, last: Instruction, constant, callee| {
-            Ok(Step { opcode: last.opcode, constant, callee, address, next: last.next })
+            Ok(FusedStep { opcode: last.opcode, constant, callee, address, next: last.next })
         };
         let first = decode(address)?;
         if let (Some(_), Ok(second)) = (first.operand, decode(first.next)) {
@@ -67,7 +70,8 @@ impl Code<'_> {
         address_in(self.bytes, word?)
     }
 
-    /// Follows only known jumps, and takes a call to come back.
+    /// How control leaves the step at `address`. Only constant jumps are followed, and a call is assumed to
+    /// return.
     pub fn exit(self, address: u32) -> Exit {
         let Ok(step) = self.step(address) else { return Exit::Stop };
         match (step.opcode, self.target(step.constant)) {
@@ -78,8 +82,8 @@ impl Code<'_> {
         }
     }
 
-    /// `word` as an address, if a function may well start there: a file has no table of them, but
-    /// they follow code that does not run on.
+    /// `word` as an address, if a function probably starts there. A file has no table of functions, but
+    /// each follows an instruction that does not fall through.
     pub fn likely_function(self, word: i64) -> Option<u32> {
         let address = address_in(self.bytes, word)?;
         let before = Opcode::ALL.get(usize::from(self.bytes[address.checked_sub(1)? as usize]))?;

@@ -1,48 +1,70 @@
-//! The structured tier: a function's words are IR variables, and its calls are native.
+//! The structured tier, in which a function's stack slots are IR variables and its calls are native.
+//!
+//! The analysis gives each block one stack depth, so each slot is a fixed variable. An edge that arrives
+//! with another depth takes a side exit. An indirect call becomes a switch over direct calls, which the
+//! optimiser can inline.
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 
-use super::analysis::{Analysis, Function, Targets};
-use super::compute::{self, Computer, is_taken, resize};
+use super::analysis::{CallLocation, FvmAnalysis, FvmFunction, Targets};
+use super::compute::{self, CommonLifter, is_taken, resize};
 use super::exits::Suspenders;
-use super::frame::{DeadEnd, judge};
-use super::step::{Code, Step};
+use super::frame::{DeadEnd, Rejection, check_step};
+use super::step::{Bytecode, FusedStep};
 use crate::ir::{Block, Builder, Func, Module, Routine, Signature, Tier, Type, Value, Values};
 use crate::vm::FvmWord;
 use crate::vm::fvm::instruction::Opcode;
 use crate::vm::lifting::{Exit, Stack};
 
-/// With more targets than this, calls through values share a function that chooses among them.
-const MOST_TARGETS_IN_LINE: usize = 8;
+/// An indirect call with more targets than this goes through a shared dispatcher function.
+const MAX_INLINE_TARGETS: usize = 8;
 
-/// Declares functions as they are called, and then lifts them.
-pub struct Structured<'a> {
-    pub code: Code<'a>,
-    pub computer: Computer,
-    pub analysis: &'a Analysis<'a>,
-    /// Of each function.
+/// The results of a call of structured code.
+#[derive(Clone, Copy)]
+pub struct CallResults {
+    pub value: Value,
+    /// The list of suspended frames, if the callee has side exits.
+    pub suspended: Option<Value>,
+}
+
+impl CallResults {
+    fn from_values(results: &[Value]) -> Self {
+        Self { value: results[0], suspended: results.get(1).copied() }
+    }
+
+    fn values(self) -> Values {
+        [self.value].into_iter().chain(self.suspended).collect()
+    }
+}
+
+/// Declares each function when its first call is lifted, so unreachable functions are never compiled.
+pub struct StructuredTier<'a> {
+    pub code: Bytecode<'a>,
+    pub common: CommonLifter,
+    pub analysis: &'a FvmAnalysis<'a>,
+    /// The routine of each function in [`FvmAnalysis::functions`].
     routines: Vec<Routine>,
     declared: FxHashMap<usize, Func>,
-    /// By the index of their targets.
+    /// The dispatcher for each index into [`FvmAnalysis::targets`].
     dispatchers: FxHashMap<usize, Func>,
     suspenders: Suspenders,
     unlifted: Vec<usize>,
 }
 
-impl<'a> Structured<'a> {
+impl<'a> StructuredTier<'a> {
     pub fn new(
-        code: Code<'a>,
-        computer: Computer,
-        analysis: &'a Analysis<'a>,
+        code: Bytecode<'a>,
+        common: CommonLifter,
+        analysis: &'a FvmAnalysis<'a>,
         routines: Vec<Routine>,
     ) -> Self {
         let (declared, dispatchers, suspenders, unlifted) = Default::default();
-        Self { code, computer, analysis, routines, declared, dispatchers, suspenders, unlifted }
+        Self { code, common, analysis, routines, declared, dispatchers, suspenders, unlifted }
     }
 
     pub fn declare(&mut self, module: &mut Module, function: usize) -> Func {
-        let Function { header, argument_count, has_exits, .. } = self.analysis.functions[function];
+        let FvmFunction { header, argument_count, has_exits, .. } = self.analysis.functions[function];
         *self.declared.entry(function).or_insert_with(|| {
             self.unlifted.push(function);
             match header {
@@ -53,25 +75,32 @@ impl<'a> Structured<'a> {
         })
     }
 
-    /// Gives the result, and the suspended frames if the function has side exits.
-    pub fn call(&mut self, b: &mut Builder<'_>, function: usize, arguments: &[Value]) -> Values {
+    pub fn call(&mut self, b: &mut Builder<'_>, function: usize, arguments: &[Value]) -> CallResults {
         let func = self.declare(b.module, function);
-        b.call(func, arguments)
+        CallResults::from_values(&b.call(func, arguments))
     }
 
     pub fn lift_declared(&mut self, module: &mut Module) {
         while let Some(number) = self.unlifted.pop() {
             let (b, function) =
                 (Builder::new(module, self.declared[&number]), &self.analysis.functions[number]);
-            Frame { tier: self, b, stack: Stack::in_registers(), number, function, blocks: Vec::new() }
-                .lift();
+            FunctionLifter {
+                tier: self,
+                b,
+                stack: Stack::in_registers(),
+                number,
+                function,
+                blocks: Vec::new(),
+            }
+            .lift();
         }
     }
 
-    /// `words` are the arguments and then the callee.
-    fn call_value(&mut self, b: &mut Builder<'_>, index: usize, words: &[Value]) -> Values {
+    /// Emits an indirect call. `index` selects its targets, and `words` holds the arguments and then the
+    /// callee.
+    fn call_indirect(&mut self, b: &mut Builder<'_>, index: usize, words: &[Value]) -> CallResults {
         let targets = &self.analysis.targets[index];
-        if targets.functions.len() <= MOST_TARGETS_IN_LINE {
+        if targets.functions.len() <= MAX_INLINE_TARGETS {
             return self.dispatch(b, targets, words);
         }
         if !self.dispatchers.contains_key(&index) {
@@ -82,33 +111,35 @@ impl<'a> Structured<'a> {
             let mut b = Builder::new(b.module, func);
             let words = b.params(Block::ENTRY);
             let results = self.dispatch(&mut b, targets, &words);
-            b.ret(&results);
+            b.ret(&results.values());
             b.finish();
             self.dispatchers.insert(index, func);
         }
-        b.call(self.dispatchers[&index], words)
+        CallResults::from_values(&b.call(self.dispatchers[&index], words))
     }
 
-    /// Calls are direct, so the optimiser can inline them.
-    fn dispatch(&mut self, b: &mut Builder<'_>, targets: &Targets, words: &[Value]) -> Values {
+    /// Emits a switch on the callee, with a direct call for each target.
+    fn dispatch(&mut self, b: &mut Builder<'_>, targets: &Targets, words: &[Value]) -> CallResults {
         let (&callee, arguments) = words.split_last().expect("there is a callee");
         let blocks: Vec<Block> = targets.functions.iter().map(|_| b.new_block()).collect();
         let addresses = targets.functions.iter().map(|&function| self.analysis.functions[function].address);
         let mut cases: Vec<(i64, Block)> = addresses.map(i64::from).zip(blocks.iter().copied()).collect();
         let types = signature(self.code.word, 0, self.analysis.has_exits(targets)).results;
         let (other, done, no_frames) = (b.new_cold_block(), b.new_block_with(&types), b.int(Type::I64, 0));
-        let default = if targets.is_guess { other } else { cases.pop().map_or(other, |last| last.1) };
+        let default =
+            if targets.is_speculative { other } else { cases.pop().map_or(other, |(_, block)| block) };
         b.switch(callee, cases.into_iter().map(|(address, block)| (address, block.into())), default);
         for (&function, block) in targets.functions.iter().zip(blocks) {
             b.switch_to(block);
-            let mut results = self.call(b, function, arguments);
+            let mut results = self.call(b, function, arguments).values();
+            debug_assert!(results.len() <= types.len(), "a callee's side exit is passed on");
             results.resize(types.len(), no_frames);
             b.jump((done, &results[..]));
         }
-        if targets.is_guess {
-            // The call is made, and its frame is suspended before its first step.
+        if targets.is_speculative {
+            // An unknown callee gets a frame that is suspended before its first step.
             b.switch_to(other);
-            self.computer.check_address(b, callee);
+            self.common.check_address(b, callee);
             let address = resize(b, callee, Type::I64);
             let results = [
                 b.int(self.code.word, 0),
@@ -117,7 +148,7 @@ impl<'a> Structured<'a> {
             b.jump((done, &results[..]));
         }
         b.switch_to(done);
-        b.params(done)
+        CallResults::from_values(&b.params(done))
     }
 }
 
@@ -128,17 +159,17 @@ fn signature(word: Type, argument_count: usize, has_exits: bool) -> Signature {
     )
 }
 
-/// One function, being lifted. Positions in its stack are offsets from the frame pointer.
-struct Frame<'a, 'c> {
-    tier: &'a mut Structured<'c>,
+/// Lifts one function. Positions in its stack are offsets from the frame pointer.
+struct FunctionLifter<'a, 'c> {
+    tier: &'a mut StructuredTier<'c>,
     b: Builder<'a>,
     stack: Stack<Type>,
     number: usize,
-    function: &'a Function,
+    function: &'a FvmFunction,
     blocks: Vec<Block>,
 }
 
-impl Frame<'_, '_> {
+impl FunctionLifter<'_, '_> {
     fn lift(mut self) {
         self.stack.enter_uniform(self.function.header, self.tier.code.word);
         self.b.params(Block::ENTRY).into_iter().for_each(|argument| self.push(argument));
@@ -159,13 +190,13 @@ impl Frame<'_, '_> {
 
     fn lift_block(&mut self, addresses: &[u32], exit: Exit<usize>) {
         for &address in addresses {
-            match judge(self.tier.code, address, self.function.header, self.stack.cached()) {
+            match check_step(self.tier.code, address, self.function.header, self.stack.cached()) {
                 Ok(step) => self.lift_step(step, exit),
-                Err((address, DeadEnd::Fault(kind))) => {
+                Err(Rejection { address, dead_end: DeadEnd::Fault(kind) }) => {
                     self.b.at(address);
                     return self.b.trap(kind);
                 }
-                Err((_, DeadEnd::Exit(_))) => return self.exit(None, address),
+                Err(Rejection { dead_end: DeadEnd::Exit(_), .. }) => return self.exit(None, address),
             }
         }
         if let Exit::Next(next) | Exit::Jump(next) = exit {
@@ -174,7 +205,7 @@ impl Frame<'_, '_> {
         }
     }
 
-    fn lift_step(&mut self, step: Step, exit: Exit<usize>) {
+    fn lift_step(&mut self, step: FusedStep, exit: Exit<usize>) {
         self.b.at(step.address);
         match (step.opcode, step.constant) {
             (Opcode::Jump, _) => {}
@@ -194,17 +225,17 @@ impl Frame<'_, '_> {
                 self.stack.set(&mut self.b, offset as usize, self.tier.code.word, top);
             }
             (opcode, _) => {
-                if self.tier.computer.mode == FvmWord::Unbounded && opcode.can_overflow() {
-                    let operands = self.words_from(self.stack.cached() - opcode.stack_effect().0);
+                if self.tier.common.mode == FvmWord::Unbounded && opcode.can_overflow() {
+                    let operands = self.words_from(self.stack.cached() - opcode.stack_effect().pops);
                     let overflows = compute::overflows(&mut self.b, opcode, &operands);
                     self.exit_if(overflows, None, step.address);
                 }
-                self.tier.computer.lift(&mut self.b, &mut self.stack, step);
+                self.tier.common.lift(&mut self.b, &mut self.stack, step);
             }
         }
     }
 
-    fn branch(&mut self, step: Step, exit: Exit<usize>) {
+    fn branch(&mut self, step: FusedStep, exit: Exit<usize>) {
         let tested = self.stack.pop(&mut self.b).1;
         let condition = is_taken(&mut self.b, step.opcode, tested);
         match (self.tier.code.target(step.constant), exit) {
@@ -216,26 +247,30 @@ impl Frame<'_, '_> {
         }
     }
 
-    fn call(&mut self, step: Step) {
+    fn call(&mut self, step: FusedStep) {
         let analysis = self.tier.analysis;
-        let words = self.stack.pop_as(&mut self.b, &vec![self.tier.code.word; step.stack_effect().0]);
+        let words = self.stack.pop_as(&mut self.b, &vec![self.tier.code.word; step.stack_effect().pops]);
         let results = match analysis.callee(step) {
             Some(callee) => self.tier.call(&mut self.b, callee, &words),
-            None => self.tier.call_value(&mut self.b, analysis.sites[&(self.number, step.address)], &words),
+            None => {
+                let location = CallLocation { function: self.number, address: step.address };
+                self.tier.call_indirect(&mut self.b, analysis.sites[&location], &words)
+            }
         };
-        if let Some(&frames) = results.get(1) {
+        if let Some(frames) = results.suspended {
             let has_exited = self.b.ne(frames, 0);
             self.exit_if(has_exited, Some(frames), step.next);
         }
-        self.push(results[0]);
+        self.push(results.value);
     }
 
     fn words_from(&mut self, first: usize) -> Vec<Value> {
         (first..self.stack.cached()).map(|position| self.stack.get(&mut self.b, position)).collect()
     }
 
-    /// Suspends this frame, to go on at `address` once the `inner` ones have returned.
+    /// Takes a side exit. This frame resumes at `address`, after the `inner` frames have returned.
     fn exit(&mut self, inner: Option<Value>, address: u32) {
+        debug_assert!(self.function.has_exits, "the analysis foresaw this side exit");
         let (words, word, b) = (self.words_from(self.function.header), self.tier.code.word, &mut self.b);
         let (inner, address) =
             (inner.unwrap_or_else(|| b.int(Type::I64, 0)), b.int(Type::I64, address.into()));
@@ -251,7 +286,7 @@ impl Frame<'_, '_> {
         self.b.switch_to(next);
     }
 
-    /// Where to go for a block: to it, unless it expects another depth.
+    /// The block to branch to for `target`: its own block, or a side exit if it expects another depth.
     fn edge(&mut self, target: usize) -> Block {
         if self.function.depths.at(target) == Some(self.stack.cached() as i64) {
             return self.blocks[target];

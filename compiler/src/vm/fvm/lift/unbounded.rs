@@ -1,25 +1,26 @@
-//! Arithmetic on unbounded words, in the exact tier. It is in line while the operands and the result
-//! are small, and otherwise a call of the runtime, whose `unbounded` module describes the words.
+//! Arithmetic on unbounded words in the exact tier. A word is a small integer or the handle of a large one,
+//! as the runtime's `fvm::unbounded` describes. The fast path is inline, and the slow path calls the
+//! runtime if an operand or the result is large.
 
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::fvm::unbounded::{Operation, SMALL_BIAS};
 
-use super::compute::Computer;
+use super::compute::CommonLifter;
 use crate::ir::{Arithmetic, Block, Builder, Cond, Effects, Type, Value, Variable, runtime_fn};
 use crate::vm::fvm::instruction::Opcode;
 use crate::vm::lifting::{Stack, check_divisor};
 
-/// Each slow path shows the collector the cached words, so there should be few.
+/// Each slow path spills the cached words for the collector, so the cache is flushed above this size.
 const MOST_CACHED: usize = 8;
 
 pub struct Unbounded<'a, 'm> {
     pub b: &'a mut Builder<'m>,
     pub stack: &'a mut Stack<Type>,
     pub fp: Variable,
-    pub computer: Computer,
+    pub common: CommonLifter,
 }
 
-/// Whether any of the words is a handle, or any of the integers needs one.
+/// Whether any value lies outside the range of small integers. For a word, that means that it is a handle.
 pub fn any_is_large(b: &mut Builder<'_>, words: &[Value]) -> Value {
     let zero = b.int(Type::I64, 0);
     let signs = words.iter().fold(zero, |signs, &word| {
@@ -30,7 +31,8 @@ pub fn any_is_large(b: &mut Builder<'_>, words: &[Value]) -> Value {
 }
 
 impl Unbounded<'_, '_> {
-    /// Returns false, having done nothing more than a check, if the opcode can take handles as they are.
+    /// Lifts an opcode that needs the values of large integers. For any other opcode this returns false,
+    /// and the caller lifts it, though `PUT_CHR` gets its range check here.
     pub fn lift(&mut self, opcode: Opcode) -> bool {
         if opcode == Opcode::PutChr {
             let (_, word) = self.stack.pop(self.b);
@@ -41,7 +43,7 @@ impl Unbounded<'_, '_> {
         if opcode.unbounded_operation().is_none() {
             return false;
         }
-        let operands = self.stack.pop_as(self.b, &[Type::I64; 2][..opcode.stack_effect().0]);
+        let operands = self.stack.pop_as(self.b, &[Type::I64; 2][..opcode.stack_effect().pops]);
         let result = match operands[..] {
             [x, y] => self.binary(opcode, x, y),
             _ => {
@@ -65,7 +67,7 @@ impl Unbounded<'_, '_> {
             let overflows = self.b.overflows(Arithmetic::Mul, x, y);
             self.leave_if(overflows, slow);
         }
-        let result = self.computer.binary(self.b, opcode, x, y);
+        let result = self.common.binary(self.b, opcode, x, y);
         if !matches!(operation, Operation::Compare | Operation::Modulo) {
             let is_large = any_is_large(self.b, &[result]);
             self.leave_if(is_large, slow);
@@ -76,12 +78,12 @@ impl Unbounded<'_, '_> {
         let mut result = self.call_runtime(operation, x, y);
         if operation == Operation::Compare {
             let zero = self.b.int(Type::I64, 0);
-            result = self.computer.binary(self.b, opcode, result, zero);
+            result = self.common.binary(self.b, opcode, result, zero);
         }
         self.finish(done, result)
     }
 
-    /// The word for a plain 64-bit integer.
+    /// Converts a plain 64-bit integer to a word.
     pub fn widen(&mut self, integer: Value) -> Value {
         let (slow, done) = self.prepare();
         let is_large = any_is_large(self.b, &[integer]);
@@ -110,7 +112,8 @@ impl Unbounded<'_, '_> {
         self.b.switch_to(next);
     }
 
-    /// Copies the cached words to memory for the collector, which moves nothing, so they stay cached.
+    /// Spills the cached words so that the collector sees them. The collector moves nothing, so the cached
+    /// values stay valid.
     fn call_runtime(&mut self, operation: Operation, x: Value, y: Value) -> Value {
         let (b, memory) = (&mut *self.b, self.stack.memory());
         let depth = self.stack.depth(b);

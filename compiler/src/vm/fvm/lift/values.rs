@@ -1,56 +1,63 @@
-//! Tracks which functions a word can be, by unification (Steensgaard's analysis).
+//! Finds which functions a word can point to, by unification (Steensgaard's analysis).
 //!
-//! Each push makes a *cell*, which stands for that place on the stack until it is popped. A cell
-//! links to the one below it, so a whole stack is its top cell, and paths share what they have in
-//! common. Cells that a word can move between form one class, which lists every function address
-//! put into any of them, and is *open* if anything else may be.
+//! Each push creates a *cell*, which stands for that stack slot until it is popped. A cell links to the one
+//! below it, so a symbolic stack is just its top cell, and stacks share their common part. Whenever a word
+//! can move between two cells, their points-to classes are merged in a union-find forest. A class lists
+//! every function address pushed into any of its cells, and is *open* if any other value may be pushed.
+//! Merging takes the union of both facts, so a class over-approximates each of its cells.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Cell(u32);
+pub struct StackCell(u32);
 
-impl Cell {
+impl StackCell {
     /// The stack with nothing on it.
     pub const EMPTY: Self = Self(0);
 }
 
-struct Link {
+struct CellLink {
     depth: usize,
-    below: Cell,
-    /// Further down, at skew-binary distances, so that any cell is logarithmically many hops away.
-    far_below: Cell,
+    below: StackCell,
+    /// A jump pointer at a skew-binary distance, so that any lower cell is reached in logarithmically many
+    /// hops.
+    far_below: StackCell,
 }
 
 #[derive(Default)]
-pub struct Class {
-    /// May have repeats.
+pub struct PointsToClass {
+    /// May contain duplicates.
     pub addresses: Vec<u32>,
-    pub open: bool,
+    pub is_open: bool,
 }
 
-pub struct Cells {
-    links: Vec<Link>,
-    /// The union-find forest. Only a root's class means anything.
-    parents: Vec<Cell>,
-    classes: Vec<Class>,
+pub struct PointsToGraph {
+    links: Vec<CellLink>,
+    /// The union-find forest. Only a root has a valid entry in `classes`.
+    parents: Vec<StackCell>,
+    classes: Vec<PointsToClass>,
     pub unions: usize,
 }
 
-impl Cells {
+impl PointsToGraph {
     pub fn new() -> Self {
-        let empty = Link { depth: 0, below: Cell::EMPTY, far_below: Cell::EMPTY };
-        Self { links: vec![empty], parents: vec![Cell::EMPTY], classes: vec![Class::default()], unions: 0 }
+        let empty = CellLink { depth: 0, below: StackCell::EMPTY, far_below: StackCell::EMPTY };
+        Self {
+            links: vec![empty],
+            parents: vec![StackCell::EMPTY],
+            classes: vec![PointsToClass::default()],
+            unions: 0,
+        }
     }
 
-    pub fn depth(&self, stack: Cell) -> usize {
+    pub fn depth(&self, stack: StackCell) -> usize {
         self.link(stack).depth
     }
 
-    pub fn push(&mut self, below: Cell, class: Class) -> Cell {
+    pub fn push(&mut self, below: StackCell, class: PointsToClass) -> StackCell {
         let one_hop = self.link(below).far_below;
         let two_hops = self.link(one_hop).far_below;
         let even = self.depth(below) - self.depth(one_hop) == self.depth(one_hop) - self.depth(two_hops);
-        let cell = Cell(self.links.len() as u32);
-        self.links.push(Link {
+        let cell = StackCell(self.links.len() as u32);
+        self.links.push(CellLink {
             depth: self.depth(below) + 1,
             below,
             far_below: if even { two_hops } else { below },
@@ -60,29 +67,32 @@ impl Cells {
         cell
     }
 
-    /// Pushes a word that comes from `source`.
-    pub fn push_copy(&mut self, below: Cell, source: Cell) -> Cell {
-        let copy = self.push(below, Class::default());
+    /// Pushes a copy of the word in `source`.
+    pub fn push_copy(&mut self, below: StackCell, source: StackCell) -> StackCell {
+        let copy = self.push(below, PointsToClass::default());
         self.unite(source, copy);
         copy
     }
 
-    pub fn pop(&self, mut stack: Cell, count: usize) -> Cell {
+    pub fn pop(&self, mut stack: StackCell, count: usize) -> StackCell {
+        debug_assert!(count <= self.depth(stack));
         let depth = self.depth(stack) - count;
         while self.depth(stack) > depth {
-            let Link { below, far_below, .. } = *self.link(stack);
+            let CellLink { below, far_below, .. } = *self.link(stack);
             stack = if self.depth(far_below) >= depth { far_below } else { below };
         }
         stack
     }
 
     /// The cell at an offset from the bottom.
-    pub fn local(&self, stack: Cell, offset: usize) -> Cell {
+    pub fn local(&self, stack: StackCell, offset: usize) -> StackCell {
         self.pop(stack, self.depth(stack) - 1 - offset)
     }
 
-    /// Unites the top `count` cells of two stacks in pairs, and says how many were not one cell.
-    pub fn unite_tops(&mut self, mut one: Cell, mut other: Cell, count: usize) -> usize {
+    /// Unites the top `count` cells of two stacks in pairs, stopping where the stacks share a cell. Returns
+    /// the number of pairs.
+    pub fn unite_tops(&mut self, mut one: StackCell, mut other: StackCell, count: usize) -> usize {
+        debug_assert!(count <= self.depth(one).min(self.depth(other)));
         let mut united = 0;
         while united < count && one != other {
             self.unite(one, other);
@@ -91,7 +101,7 @@ impl Cells {
         united
     }
 
-    pub fn unite(&mut self, one: Cell, other: Cell) {
+    pub fn unite(&mut self, one: StackCell, other: StackCell) {
         let (mut kept, mut merged) = (self.root(one), self.root(other));
         if kept == merged {
             return;
@@ -99,29 +109,29 @@ impl Cells {
         if self.class(kept).addresses.len() < self.class(merged).addresses.len() {
             std::mem::swap(&mut kept, &mut merged);
         }
-        let Class { addresses, open } = std::mem::take(self.class(merged));
+        let PointsToClass { addresses, is_open } = std::mem::take(self.class(merged));
         self.parents[merged.0 as usize] = kept;
         self.class(kept).addresses.extend(addresses);
-        self.class(kept).open |= open;
+        self.class(kept).is_open |= is_open;
         self.unions += 1;
     }
 
-    /// The same cell for all of a class.
-    pub fn root(&mut self, Cell(mut cell): Cell) -> Cell {
+    /// The representative of a cell's class, found with path halving.
+    pub fn root(&mut self, StackCell(mut cell): StackCell) -> StackCell {
         while self.parents[cell as usize].0 != cell {
             let grandparent = self.parents[self.parents[cell as usize].0 as usize];
             self.parents[cell as usize] = grandparent;
             cell = grandparent.0;
         }
-        Cell(cell)
+        StackCell(cell)
     }
 
-    pub fn class(&mut self, cell: Cell) -> &mut Class {
+    pub fn class(&mut self, cell: StackCell) -> &mut PointsToClass {
         let root = self.root(cell);
         &mut self.classes[root.0 as usize]
     }
 
-    fn link(&self, cell: Cell) -> &Link {
+    fn link(&self, cell: StackCell) -> &CellLink {
         &self.links[cell.0 as usize]
     }
 }
@@ -132,12 +142,12 @@ mod tests {
 
     #[test]
     fn every_local_of_every_stack_is_found() {
-        let mut cells = Cells::new();
-        let mut pushed = vec![Cell::EMPTY];
+        let mut cells = PointsToGraph::new();
+        let mut pushed = vec![StackCell::EMPTY];
         for depth in 0..70 {
-            let top = cells.push(pushed[depth], Class::default());
+            let top = cells.push(pushed[depth], PointsToClass::default());
             pushed.push(top);
-            let found: Vec<Cell> = (0..=depth).map(|offset| cells.local(top, offset)).collect();
+            let found: Vec<StackCell> = (0..=depth).map(|offset| cells.local(top, offset)).collect();
             assert_eq!(found, pushed[1..]);
         }
     }

@@ -13,12 +13,12 @@ pub struct Assembly {
     pub image: Image,
     /// The first label at each address that has one.
     pub labels: BTreeMap<u32, String>,
-    /// From addresses to the lines that put bytes there.
+    /// The line that assembled the bytes at each address.
     pub lines: BTreeMap<u32, u32>,
 }
 
-/// A push of a label.
-struct Reference<'a> {
+/// A push whose operand is a label, to be patched once all labels are known.
+struct LabelReference<'a> {
     address: usize,
     opcode: Opcode,
     label: Token<'a>,
@@ -52,7 +52,7 @@ pub fn assemble(text: &str) -> Result<Assembly, Refusal> {
     Ok(assembly)
 }
 
-fn statement<'a>(line: &mut Line<'a>, image: &mut Image) -> Result<Option<Reference<'a>>, Refusal> {
+fn statement<'a>(line: &mut Line<'a>, image: &mut Image) -> Result<Option<LabelReference<'a>>, Refusal> {
     let Some(mnemonic) = line.next() else { return Ok(None) };
     match mnemonic.text {
         BYTE => return data(line, &mut image.code).map(|()| None),
@@ -68,7 +68,7 @@ fn statement<'a>(line: &mut Line<'a>, image: &mut Image) -> Result<Option<Refere
     if let Some(immediate) = opcode.immediate() {
         match line.expect("a number or a label")? {
             label if label.is_word() => {
-                reference = Some(Reference { address: image.code.len(), opcode, label })
+                reference = Some(LabelReference { address: image.code.len(), opcode, label })
             }
             number => operand = number.integer(immediate.range())?,
         }
@@ -88,7 +88,7 @@ fn data(line: &mut Line<'_>, bytes: &mut Vec<u8>) -> Result<(), Refusal> {
     Ok(())
 }
 
-impl Reference<'_> {
+impl LabelReference<'_> {
     fn patch(&self, target: u32, code: &mut [u8]) -> Result<(), Refusal> {
         let Self { address, opcode, label } = *self;
         let immediate = opcode.immediate().expect("it is a push");

@@ -6,9 +6,9 @@ mod disassemble;
 pub use assemble::{Assembly, assemble};
 pub use disassemble::disassemble;
 
-/// Takes numbers and quoted strings.
+/// The directive for raw bytes in the code. It takes numbers and quoted strings.
 const BYTE: &str = ".byte";
-/// The same, for the data that follows the code in a file.
+/// The directive for bytes that follow the code in the file.
 const TRAILING: &str = ".trailing";
 
 #[cfg(test)]
