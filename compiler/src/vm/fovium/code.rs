@@ -1,5 +1,12 @@
-//! Finds the code in an image. Every answer here is a guess that only affects speed: compiled code
-//! runs only while memory holds the words that it was compiled from.
+//! Finds the code in an image, by recursive traversal from address 0 and then a linear sweep for code that
+//! only computed jumps reach.
+//!
+//! Code and data share one memory, so every answer here is a prediction. A wrong one only affects speed,
+//! because compiled code runs only while memory holds the words that it was compiled from.
+//!
+//! Throughout this VM, a *cell* is four aligned bytes, an *instruction word* is a cell of packed opcodes,
+//! and a *Forth word* is a subroutine. A *vector* is an instruction word with a single call or branch,
+//! which the program redirects by storing into it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,7 +17,7 @@ use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE};
 use super::load::Image;
 use super::training::Training;
 
-/// Cells that do not look like code are compiled too, if there are no more than this.
+/// Cells that do not look like code are compiled too, unless there are more of them than this.
 const MOST_UNLIKELY: usize = 512;
 /// How many words in a row must be well formed for a cell to look like code.
 const LOOK_AHEAD: usize = 64;
@@ -20,39 +27,41 @@ pub fn cells_of(address: u32, size: u32) -> impl Iterator<Item = u32> {
     (address & !3..address + size).step_by(4)
 }
 
+/// The values that the program stores into one cell.
 #[derive(Default)]
-pub struct Stored {
+pub struct StoredValues {
     pub constants: BTreeSet<u32>,
-    /// It gets other values too.
+    /// The program also stores values that are not constants.
     pub is_open: bool,
 }
 
 #[derive(Default)]
-pub struct Code {
+pub struct CodeMap {
     pub order: ByteOrder,
     /// What memory is expected to hold while code runs.
     memory: Vec<u8>,
-    /// Nothing but zeros follows.
+    /// The address from which memory holds only zeros.
     extent: u32,
-    /// For each cell that may be an instruction word, its values, the expected one first.
+    /// The known values of each cell that may be an instruction word. The expected value comes first.
     pub versions: BTreeMap<u32, SmallVec<[u32; 2]>>,
-    /// The instruction words that something is known to lead to.
+    /// The instruction words that the traversal reached, as opposed to those that only the sweep found.
     pub reached: BTreeSet<u32>,
-    /// Cells that are expected to change. Structured code reads them as it runs.
+    /// Cells that are expected to change. Routines and regions load them at run time.
     pub volatile: BTreeSet<u32>,
-    /// Where Forth words begin: the start, the targets of calls, and code whose address is data.
-    pub words: BTreeSet<u32>,
-    /// The numbers that stand in the image as literals or data, any of which may be an address.
-    pub named: BTreeSet<u32>,
-    /// The words whose address is used as a value.
+    /// The addresses at which Forth words begin: address 0, the targets of calls, and code whose address
+    /// appears as data.
+    pub forth_words: BTreeSet<u32>,
+    /// The numbers that appear in the image as literals or data. Any of them may be an address.
+    pub possible_addresses: BTreeSet<u32>,
+    /// The Forth words whose address is used as a value.
     pub address_taken: BTreeSet<u32>,
-    /// What the program stores by a constant address, for each cell.
-    pub stored: BTreeMap<u32, Stored>,
-    /// Where the arrays begin that it stores into by a computed address.
+    /// The stores to constant addresses, by cell.
+    pub stored: BTreeMap<u32, StoredValues>,
+    /// The likely base addresses of the stores to computed addresses.
     pub arrays: BTreeSet<u32>,
 }
 
-impl Code {
+impl CodeMap {
     pub fn find(image: &Image, training: &Training) -> Self {
         let mut memory = image.memory();
         let free = image.bytes.len().min(training.memory.len());
@@ -64,9 +73,9 @@ impl Code {
         }
         versions.extend(training.words.iter().map(|(&address, seen)| (address, SmallVec::from_slice(seen))));
         let used = memory[..MEMORY_SIZE as usize].iter().rposition(|&byte| byte != 0).unwrap_or(0);
-        let (extent, words) = ((used as u32 + 1).next_multiple_of(4), [0].into());
+        let (extent, forth_words) = ((used as u32 + 1).next_multiple_of(4), [0].into());
         let mut code =
-            Self { order: image.order, memory, extent, versions, volatile, words, ..Self::default() };
+            Self { order: image.order, memory, extent, versions, volatile, forth_words, ..Self::default() };
         code.reach([0].into_iter().chain(training.words.keys().copied()).collect());
         code.sweep(image.bytes.len() as u32);
         code
@@ -80,12 +89,13 @@ impl Code {
         self.order.read(&self.memory[address as usize..][..size as usize])
     }
 
-    /// Up to the last that is not zero.
+    /// The address of every cell up to the last nonzero one.
     pub fn cells(&self) -> impl Iterator<Item = u32> + use<> {
         (0..self.extent).step_by(4)
     }
 
-    /// Whether anything could be compiled from the cell. A word has at most six literals.
+    /// Whether any code could be compiled from the cell. The last instruction word can be followed by up to
+    /// six literals.
     pub fn may_be_compiled_from(&self, cell: u32) -> bool {
         cell < self.extent + 4 * 6 && !self.volatile.contains(&cell)
     }
@@ -97,14 +107,14 @@ impl Code {
             && (self.versions.contains_key(&address) || self.looks_like_code(address))
     }
 
-    /// Whether a computed jump could sensibly go there.
+    /// Whether `address` is a likely target for a computed jump.
     pub fn is_plausible_target(&self, address: u32) -> bool {
         address != 0 && self.has_code_at(address) && self.is_likely(address)
     }
 
     /// The Forth word that `address` belongs to.
     pub fn word_around(&self, address: u32) -> u32 {
-        self.words.range(..=address).next_back().copied().unwrap_or(0)
+        self.forth_words.range(..=address).next_back().copied().unwrap_or(0)
     }
 
     pub fn has_whole_word_at(&self, address: u32) -> bool {
@@ -117,7 +127,8 @@ impl Code {
         self.reached.contains(&address) || self.looks_like_code(address)
     }
 
-    /// Adds the code that runs from these addresses on.
+    /// Marks as reached all code that these addresses lead to by direct calls, branches and falling
+    /// through.
     pub fn reach(&mut self, mut pending: Vec<u32>) {
         while let Some(address) = pending.pop() {
             if !self.has_whole_word_at(address) || !self.reached.insert(address) {
@@ -125,12 +136,12 @@ impl Code {
             }
             let expected = self.cell(address);
             if expected == 0 {
-                // Zeros slide into whatever follows, which the sweep finds.
+                // A zero word does nothing, so control falls through. The sweep finds any code further on.
                 pending.extend(self.looks_like_code(address + 4).then_some(address + 4));
             }
             for bits in self.versions.entry(address).or_insert(smallvec![expected]).clone() {
                 let word = Word::decode(address, bits);
-                self.words.extend(word.callee().filter(|&callee| self.has_whole_word_at(callee)));
+                self.forth_words.extend(word.callee().filter(|&callee| self.has_whole_word_at(callee)));
                 pending.extend(word.target);
                 // A call that does not return may be followed by data.
                 let goes_on =
@@ -151,7 +162,7 @@ impl Code {
                 return false;
             }
             if let Some(target) = word.target {
-                // Small numbers decode as calls of address 0, which no program makes.
+                // Small numbers decode as calls of address 0, which real programs do not make.
                 return self.has_whole_word_at(target) && word.callee() != Some(0);
             }
             let Some(next) = word.next() else { break };
@@ -160,7 +171,7 @@ impl Code {
         true
     }
 
-    /// Adds the code that only a computed jump can reach.
+    /// The linear sweep, which adds the code that only a computed jump can reach.
     fn sweep(&mut self, image_size: u32) {
         let (mut covered, mut unlikely, mut pointers) = (0, Vec::new(), BTreeSet::new());
         for address in self.cells() {
@@ -173,25 +184,30 @@ impl Code {
                 pointers.extend((!self.reached.contains(&address)).then_some(bits));
             } else if bits != 0 {
                 pointers.insert(bits);
-                // A literal is hardly ever run.
+                // Cells below `covered` are literals, which are hardly ever run.
                 unlikely.extend(
                     (address >= covered && address < image_size).then_some((address, smallvec![bits])),
                 );
             }
         }
-        self.named.extend(&pointers);
+        self.possible_addresses.extend(&pointers);
         let callees =
             self.versions.iter().filter_map(|(&address, all)| Word::decode(address, all[0]).callee());
-        // A number that points into the middle of a run of code is most likely only a number.
+        // An address that other code falls through to is more likely a plain number than a Forth word.
         for &address in &self.reached {
             if let Some(next) = Word::decode(address, self.cell(address)).next() {
                 pointers.remove(&next);
             }
         }
         pointers.retain(|address| self.versions.contains_key(address));
-        self.words.extend(callees.filter(|address| self.versions.contains_key(address)).chain(pointers));
-        self.address_taken =
-            self.words.intersection(&self.named).copied().filter(|&word| word != 0).collect();
+        self.forth_words
+            .extend(callees.filter(|address| self.versions.contains_key(address)).chain(pointers));
+        self.address_taken = self
+            .forth_words
+            .intersection(&self.possible_addresses)
+            .copied()
+            .filter(|&word| word != 0)
+            .collect();
         if unlikely.len() <= MOST_UNLIKELY {
             self.versions.extend(unlikely);
         }

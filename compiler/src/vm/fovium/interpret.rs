@@ -10,8 +10,8 @@ use unstack_runtime::fovium::{
 use super::load::Image;
 use crate::vm::{Host, Meter, Stop};
 
-/// How many opcodes run between two looks at the deadline.
-const BURST: u64 = 1 << 16;
+/// How many opcodes run between two checks of the deadline.
+const OPCODES_PER_DEADLINE_CHECK: u64 = 1 << 16;
 
 impl From<Failure> for Stop {
     fn from(Failure { status, message }: Failure) -> Self {
@@ -21,11 +21,11 @@ impl From<Failure> for Stop {
 
 pub fn run(image: &Image, name: &[u8], host: &mut Host<'_>) -> Result<u8, Stop> {
     let console = Console::open(host.options, host.attached, host.attached.then_some(name))?;
-    let mut machine = Machine::new(image, console);
+    let mut machine = FoviumMachine::new(image, console);
     let result = loop {
         let ran = match host.coverage {
-            Some(_) => machine.run::<true>(BURST, host),
-            None => machine.run::<false>(BURST, host),
+            Some(_) => machine.run::<true>(OPCODES_PER_DEADLINE_CHECK, host),
+            None => machine.run::<false>(OPCODES_PER_DEADLINE_CHECK, host),
         };
         match ran.transpose() {
             Some(result) => break result,
@@ -38,45 +38,45 @@ pub fn run(image: &Image, name: &[u8], host: &mut Host<'_>) -> Result<u8, Stop> 
     result
 }
 
-pub struct Machine {
+pub struct FoviumMachine {
     pub memory: Vec<u8>,
     console: Console,
-    data: Cells,
-    returns: Cells,
-    /// Its memories are lent to it while it runs.
+    data: StackCells,
+    returns: StackCells,
+    /// The registers. [`Self::lend`] attaches memory and the stacks to them while opcodes run.
     core: Core<(), ()>,
     steps: u64,
 }
 
-type Cells = [u32; STACK_CAPACITY as usize];
+type StackCells = [u32; STACK_CAPACITY as usize];
 
 #[derive(Clone, Copy)]
-struct Stack<C> {
+struct BoundedStack<C> {
     cells: C,
     depth: usize,
 }
 
-/// All that opcodes work on. It calls nothing while it runs, so it stays in registers.
+/// The state that opcodes work on. The inner loop makes no calls, so this state stays in machine registers.
 #[derive(Clone, Copy)]
 struct Core<M, C> {
     memory: M,
     order: ByteOrder,
     ip: u32,
     iw: u32,
-    /// Where IW came from.
+    /// The address from which `iw`, the instruction word, was fetched.
     word_address: u32,
-    /// How many have been fetched.
+    /// The number of instruction words fetched so far.
     words: u64,
     a: u32,
-    data: Stack<C>,
-    returns: Stack<C>,
-    /// A ring, with its top at bit 0.
+    data: BoundedStack<C>,
+    returns: BoundedStack<C>,
+    /// The ring of 32 flags, with its top at bit 0.
     flags: u32,
 }
 
-type Running<'a> = Core<&'a mut [u8; MEMORY_SIZE as usize + 3], &'a mut Cells>;
+type Running<'a> = Core<&'a mut [u8; MEMORY_SIZE as usize + 3], &'a mut StackCells>;
 
-/// Why the core cannot go on by itself.
+/// Why the inner loop stopped early: a system call or a fault.
 #[derive(Clone, Copy)]
 enum Pause {
     Syscall,
@@ -95,16 +95,16 @@ impl<M, C> Core<M, C> {
     fn with<N, D>(&self, memory: N, data: D, returns: D) -> Core<N, D> {
         let Self { order, ip, iw, word_address, words, a, flags, .. } = *self;
         let (data, returns) = (
-            Stack { cells: data, depth: self.data.depth },
-            Stack { cells: returns, depth: self.returns.depth },
+            BoundedStack { cells: data, depth: self.data.depth },
+            BoundedStack { cells: returns, depth: self.returns.depth },
         );
         Core { memory, order, ip, iw, word_address, words, a, data, returns, flags }
     }
 }
 
-impl Machine {
+impl FoviumMachine {
     pub fn new(image: &Image, console: Console) -> Self {
-        let (empty, cells) = (Stack { cells: (), depth: 0 }, [0; STACK_CAPACITY as usize]);
+        let (empty, cells) = (BoundedStack { cells: (), depth: 0 }, [0; STACK_CAPACITY as usize]);
         let core = Core {
             memory: (),
             order: image.order,
@@ -128,7 +128,8 @@ impl Machine {
         self.core.ip
     }
 
-    /// Runs this many opcodes, or up to a system call. Gives the exit status if that ends the program.
+    /// Runs `count` opcodes, stopping early after a system call. Returns the exit status if the program has
+    /// ended.
     #[inline]
     pub fn run<const COVERS: bool>(&mut self, count: u64, host: &mut Host<'_>) -> Result<Option<u8>, Stop> {
         match self.run_core::<COVERS>(count, host) {
@@ -210,7 +211,7 @@ impl Machine {
     }
 }
 
-impl Stack<&mut Cells> {
+impl BoundedStack<&mut StackCells> {
     #[inline(always)]
     fn push(&mut self, x: u32) -> Option<()> {
         *self.cells.get_mut(self.depth)? = x;
@@ -390,7 +391,7 @@ impl Running<'_> {
         self.returns.pop().ok_or(Pause::ReturnUnderflow)
     }
 
-    /// Pops items, and gives them deepest first.
+    /// Pops items, and returns them deepest first.
     #[inline(always)]
     fn take<const N: usize>(&mut self) -> Result<[u32; N], Pause> {
         let mut items = [0; N];

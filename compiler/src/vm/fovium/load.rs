@@ -1,11 +1,11 @@
-//! Reads an image: the first bytes of memory, which open with a branch in either byte order.
+//! Reads an image, which is the initial contents of memory. It opens with a branch, in either byte order.
 
 use unstack_runtime::fovium::opcode::Opcode;
 use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE};
 
 use crate::vm::Refusal;
 
-/// They follow memory, for accesses that straddle its end.
+/// Extra bytes after the end of memory, for accesses that straddle it.
 const SPARE_BYTES: usize = 3;
 
 #[derive(Clone, Debug)]
@@ -27,7 +27,7 @@ impl Image {
         Ok(Self { bytes: bytes.to_vec(), order })
     }
 
-    /// As it is at the start, with the spare bytes.
+    /// The initial memory, including the spare bytes.
     pub fn memory(&self) -> Vec<u8> {
         let mut memory = vec![0; MEMORY_SIZE as usize + SPARE_BYTES];
         memory[..self.bytes.len()].copy_from_slice(&self.bytes);
@@ -35,7 +35,7 @@ impl Image {
     }
 }
 
-/// The order in which the first word is a branch.
+/// The byte order in which the first word is a branch.
 pub fn byte_order(bytes: &[u8]) -> Option<ByteOrder> {
     let first = bytes.get(..4)?;
     [ByteOrder::Big, ByteOrder::Little]

@@ -31,7 +31,7 @@ pub static VM: Vm = Vm {
 
 struct Fovium {
     image: Image,
-    /// What `save` names its files after.
+    /// The image's file name, from which `save` derives the names of its files.
     name: Vec<u8>,
     labels: BTreeMap<u32, String>,
     source: Option<Listing>,

@@ -1,4 +1,4 @@
-//! `--train`: runs the image on an event script, and notes the code that it ran.
+//! `--train`: runs the image on an event script, and records the code that it executes.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -8,30 +8,30 @@ use unstack_runtime::fovium::opcode::Opcode;
 use unstack_runtime::fovium::{Event, MEMORY_SIZE};
 use unstack_runtime::options::Options;
 
-use super::interpret::Machine;
+use super::interpret::FoviumMachine;
 use super::load::Image;
 use crate::vm::Host;
 
 const MOST_STEPS: usize = 50_000_000;
-/// Of one cell.
+/// The most values that are recorded for one cell.
 const MOST_VERSIONS: usize = 8;
 
 #[derive(Default)]
 pub struct Training {
     /// The values that each cell had when it was fetched as an instruction word.
     pub words: BTreeMap<u32, Vec<u32>>,
-    /// The same for literals.
+    /// The values that each cell had when it was read as a literal.
     pub literals: BTreeMap<u32, Vec<u32>>,
-    /// As the run left it.
+    /// Memory at the end of the run.
     pub memory: Vec<u8>,
 }
 
 pub fn train(image: &Image, events: Vec<Event>) -> Training {
     let (options, mut input, mut output) = (Options::default(), io::empty(), io::sink());
     let mut host = Host::new(&options, &mut input, &mut output);
-    let mut machine = Machine::new(image, Console::scripted(events));
+    let mut machine = FoviumMachine::new(image, Console::scripted(events));
     let mut training = Training::default();
-    // Spares a search at nearly every fetch.
+    // This cache avoids a map look-up at nearly every fetch.
     let mut last_seen = vec![None; MEMORY_SIZE as usize / 4];
     for _ in 0..MOST_STEPS {
         let (opcode, address) = (machine.upcoming(), machine.ip());
@@ -44,8 +44,8 @@ pub fn train(image: &Image, events: Vec<Event>) -> Training {
             _ => continue,
         };
         let word = image.order.read(&machine.memory[address as usize..][..4]);
-        let is_news = last_seen[address as usize / 4].replace((opcode, word)) != Some((opcode, word));
-        if is_news && (word != 0 || opcode == Opcode::Lit) {
+        let is_new = last_seen[address as usize / 4].replace((opcode, word)) != Some((opcode, word));
+        if is_new && (word != 0 || opcode == Opcode::Lit) {
             let versions = seen.entry(address).or_default();
             if !versions.contains(&word) && versions.len() < MOST_VERSIONS {
                 versions.push(word);

@@ -1,5 +1,21 @@
-//! Lifts an image. All its code gets an exact version. Over that lie regions, which run while the
-//! cells that they were compiled from are unchanged, and the structured routines that they call.
+//! Lifts a Fovium image to the IR, in three tiers.
+//!
+//! - *Routines* are Forth words with a fixed stack effect, compiled as native functions.
+//! - *Regions* are pieces of any other code. They keep items in registers, chain by tail calls, and call
+//!   the routines.
+//! - The *exact tier* has a function for each instruction word, with the stacks in memory. It runs after a
+//!   failed guard.
+//!
+//! [`analysis`] chooses the routines and regions, and [`write`](mod@write) emits all three tiers. Both get
+//! the meaning of each opcode from [`step`](mod@step).
+//!
+//! # Self-modifying code
+//!
+//! The runtime watches every cell that a routine or region was compiled from. A store that would change
+//! such a cell first leaves for the exact tier, and then marks the graph and its native callers as stale. A
+//! region tests its mark on entry, and a routine is reached only through a region, so stale code never
+//! runs. The exact tier compares each instruction word with memory before running it, and hands new or
+//! changed code to the runtime.
 
 mod analysis;
 mod frame;
@@ -12,18 +28,19 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fovium::Event;
 use unstack_runtime::fovium::native::machine::{Call, MACHINE_SYMBOL, Watch};
 
-use self::analysis::graph::{Graph, Way};
-use self::analysis::layout::Layout;
-use self::analysis::plan::{Plan, Planned};
-use self::frame::Cursor;
-use self::write::description::{self, Parts};
-use self::write::exact::Exact;
-use self::write::nodes::{self, Shared};
-use self::write::stores::Buffers;
-use super::code::Code;
+use self::analysis::graph::{NodeKind, OpcodeGraph};
+use self::analysis::layout::MemoryLayout;
+use self::analysis::plan::{ImagePlan, PlannedRoutine};
+use self::frame::CodeCursor;
+use self::write::buffers::Buffers;
+use self::write::description::{self, EntryPoint, Parts};
+use self::write::exact::ExactUnits;
+use self::write::nodes::{self, ImageContext};
+use super::code::CodeMap;
 use super::load::Image;
 use super::training;
 use crate::ir::{DataContent, Module, Routine, Tier};
+use crate::vm::lifting::Obstacle;
 
 /// Room for a native frame for each of the 1,024 return addresses, whatever `--max-stack` says.
 const NATIVE_STACK_SIZE: usize = 8 << 20;
@@ -34,28 +51,30 @@ pub fn lift(
     train: Option<Vec<Event>>,
     name_at: impl Fn(u32) -> String,
 ) -> Module {
-    let mut code = Code::find(image, &train.map(|events| training::train(image, events)).unwrap_or_default());
+    let mut code =
+        CodeMap::find(image, &train.map(|events| training::train(image, events)).unwrap_or_default());
     let (plan, code) = (&analysis::survey::plan(&mut code), &code);
     let mut module = Module { fixed_stack_size: Some(NATIVE_STACK_SIZE), ..Module::default() };
     let machine = module.data.push(DataContent::Runtime(MACHINE_SYMBOL));
     let copies = code
-        .words
+        .forth_words
         .iter()
         .map(|&word| (word, module.add_routine(name_at(word), word, Tier::Fallback)))
         .collect();
-    let mut exact = Exact::new(&mut module, code, machine, copies);
+    let mut exact = ExactUnits::new(&mut module, code, machine, copies);
 
-    // Each with its place in the runtime's table of what is stale.
+    // Each graph has an index into the runtime's table of stale code.
     let live = plan.live_routines();
     let routines = live.iter().map(|planned| (planned.index, &planned.graph));
-    let graphs: Vec<(usize, &Graph)> = routines.chain((plan.order.len()..).zip(&plan.regions)).collect();
-    let layout = Layout::new(code, &graphs.iter().map(|&(_, graph)| graph).collect::<Vec<_>>());
-    let mut shared = Shared {
+    let graphs: Vec<(usize, &OpcodeGraph)> =
+        routines.chain((plan.order.len()..).zip(&plan.regions)).collect();
+    let layout = MemoryLayout::new(code, &graphs.iter().map(|&(_, graph)| graph).collect::<Vec<_>>());
+    let mut shared = ImageContext {
         plan,
         buffers: Buffers::new(&mut module, &layout),
         functions: FxHashMap::default(),
         routines: code
-            .words
+            .forth_words
             .iter()
             .map(|&word| (word, report(&mut module, code, plan, word, name_at(word))))
             .collect(),
@@ -68,9 +87,10 @@ pub fn lift(
                 .functions
                 .insert(entry.ip, module.declare(routine, write::routine::signature(&graph.effect)));
         } else {
-            // One that only calls a routine is not worth optimising, and is no part of a backtrace.
-            let is_gate = graph.nodes[0].way == Way::Call;
-            exact.declare_region(&mut module, entry, Some(routine).filter(|_| !is_gate));
+            // A region that only calls a routine belongs to the fallback code, so it is optimised less and
+            // left out of backtraces.
+            let is_trampoline = graph.nodes[0].kind == NodeKind::Call;
+            exact.declare_region(&mut module, entry, Some(routine).filter(|_| !is_trampoline));
         }
     }
     let (mut watches, mut calls) = (BTreeSet::new(), BTreeSet::new());
@@ -86,8 +106,8 @@ pub fn lift(
 
     let mut entries = Vec::new();
     for (&address, words) in &code.versions {
-        let func = exact.best(&mut module, Cursor::at(address));
-        entries.extend(words.iter().map(|&word| (address, word, func)));
+        let func = exact.best(&mut module, CodeCursor::at(address));
+        entries.extend(words.iter().map(|&word| EntryPoint { address, word, func }));
     }
     exact.write_units(&mut module);
     let enter = exact.write_entrance(&mut module);
@@ -99,18 +119,17 @@ pub fn lift(
 }
 
 /// Adds the routine that `--report` and backtraces show for a Forth word.
-fn report(module: &mut Module, code: &Code, plan: &Plan, word: u32, name: String) -> Routine {
+fn report(module: &mut Module, code: &CodeMap, plan: &ImagePlan, word: u32, name: String) -> Routine {
     let (tier, note) = match plan.routines.get(&word) {
-        Some(Planned { graph, is_structured, .. }) => {
+        Some(PlannedRoutine { graph, is_structured, .. }) => {
             let unstructured = graph.callees().find(|callee| !plan.routines[callee].is_structured);
-            let obstacle = graph
-                .obstacle()
-                .or(unstructured.map(|callee| (callee, "it calls a word without a fixed effect")));
+            let obstacle = graph.obstacle().or(unstructured
+                .map(|address| Obstacle { address, cause: "it calls a word without a fixed effect" }));
             let (tier, manner) = match is_structured {
                 true => (Tier::Structured, "goes on in the exact tier"),
                 false => (Tier::Exact, "runs as regions, for what it does"),
             };
-            (tier, obstacle.map(|(address, reason)| format!("{manner} at {address:#06x}: {reason}")))
+            (tier, obstacle.map(|Obstacle { address, cause }| format!("{manner} at {address:#06x}: {cause}")))
         }
         None if code.volatile.contains(&word) => (Tier::Exact, Some("the program stores into it".to_owned())),
         None if plan.absorbed.contains(&word) => {

@@ -1,37 +1,39 @@
-//! What each opcode does to a [`Frame`], said once for the analysis and for every tier.
+//! The effect of each opcode on a [`SlotFrame`]. The analysis and every tier share this one definition, and
+//! differ only in their [`Domain`].
 
 use unstack_runtime::fovium::opcode::Opcode::{self, *};
 use unstack_runtime::fovium::{ADDRESS_MASK, syscall};
 
-use super::frame::Stack::{Data, Flags, Returns};
-use super::frame::{A, Cursor, Frame, Item};
+use super::frame::StackId::{Data, Flags, Returns};
+use super::frame::{A_SLOT, CodeCursor, SlotFrame, SlotItem};
 use crate::ir::{BinaryOp, Cond};
 
-/// How operations make the items that are not constants.
+/// The operations on items that are not constants: abstract ones in the analysis, and IR instructions when
+/// code is written.
 pub trait Domain {
     type Value: Copy;
 
     /// A division faults if the divisor is zero.
-    fn binary(&mut self, op: BinaryOp, x: Item<Self::Value>, y: Item<Self::Value>) -> Self::Value;
-    fn compare(&mut self, cond: Cond, x: Item<Self::Value>, y: Item<Self::Value>) -> Self::Value;
-    /// The address has 20 bits.
-    fn load(&mut self, address: Item<Self::Value>, size: u32) -> Self::Value;
+    fn binary(&mut self, op: BinaryOp, x: SlotItem<Self::Value>, y: SlotItem<Self::Value>) -> Self::Value;
+    fn compare(&mut self, cond: Cond, x: SlotItem<Self::Value>, y: SlotItem<Self::Value>) -> Self::Value;
+    /// `address` has already been masked to 20 bits.
+    fn load(&mut self, address: SlotItem<Self::Value>, size: u32) -> Self::Value;
 }
 
-/// What is left for the caller of [`step`] to do.
-pub enum Step<T> {
-    Go(Cursor),
-    /// Push the cell at `address`.
+/// The part of an opcode that the caller of [`step`] must carry out.
+pub enum StepResult<T> {
+    Go(CodeCursor),
+    /// The caller must push the cell at `address`.
     Literal {
         address: u32,
-        next: Cursor,
+        next: CodeCursor,
     },
     Store {
         /// Not yet [`masked`].
-        address: Item<T>,
+        address: SlotItem<T>,
         size: u32,
-        value: Item<T>,
-        next: Cursor,
+        value: SlotItem<T>,
+        next: CodeCursor,
     },
     Fork(Fork<T>),
     /// The return address has been pushed.
@@ -41,83 +43,98 @@ pub enum Step<T> {
     },
     /// The return address has not been popped.
     Return,
-    /// The number has not been popped.
+    /// The number of the system call has not been popped.
     Syscall {
-        next: Cursor,
+        next: CodeCursor,
     },
 }
 
+/// A conditional branch or return, whose flag has been popped.
 pub struct Fork<T> {
-    pub flag: Item<T>,
-    /// If the flag is false, and if it is true.
-    ways: [Cursor; 2],
-    keeps: Option<bool>,
+    pub flag: SlotItem<T>,
+    /// The next cursor for a false flag, and for a true one.
+    targets: [CodeCursor; 2],
+    /// The value for which the flag stays on its stack, as with `t;` and `f;`.
+    kept_if: Option<bool>,
 }
 
 impl<T: Copy> Fork<T> {
-    /// The frame and the cursor once the flag has turned out so.
-    pub fn take(&self, frame: &Frame<T>, flag: bool) -> (Frame<T>, Cursor) {
+    /// The frame and cursor that follow if the flag has this value.
+    pub fn take(&self, frame: &SlotFrame<T>, flag: bool) -> (SlotFrame<T>, CodeCursor) {
         let mut frame = frame.clone();
-        frame.push(Flags, Item::Constant(flag.into()));
-        if self.keeps != Some(flag) {
+        frame.push(Flags, SlotItem::Constant(flag.into()));
+        if self.kept_if != Some(flag) {
             frame.pop(Flags);
         }
-        (frame, self.ways[usize::from(flag)])
+        (frame, self.targets[usize::from(flag)])
     }
 }
 
-/// Runs the opcode at `cursor`, whose word has been fetched.
-pub fn step<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, mut cursor: Cursor) -> Step<D::Value> {
+/// Runs the opcode at `cursor`, whose instruction word must have been fetched.
+pub fn step<D: Domain>(
+    domain: &mut D,
+    frame: &mut SlotFrame<D::Value>,
+    mut cursor: CodeCursor,
+) -> StepResult<D::Value> {
+    debug_assert!(cursor.iw != 0, "the instruction word has been fetched");
     let opcode = Opcode::take(&mut cursor.iw);
     let (next, target) = (cursor.normalised(), cursor.iw & ADDRESS_MASK);
     let mut fork = |when: bool, taken, other, keeps: bool| {
-        let ways = if when { [other, taken] } else { [taken, other] };
-        Step::Fork(Fork { flag: frame.pop(Flags), ways, keeps: keeps.then_some(when) })
+        let targets = if when { [other, taken] } else { [taken, other] };
+        StepResult::Fork(Fork { flag: frame.pop(Flags), targets, kept_if: keeps.then_some(when) })
     };
     let returning = cursor.returning();
     match opcode {
-        Lit => {
-            Step::Literal { address: cursor.ip, next: Cursor { ip: cursor.ip + 4, ..cursor }.normalised() }
+        Lit => StepResult::Literal {
+            address: cursor.ip,
+            next: CodeCursor { ip: cursor.ip + 4, ..cursor }.normalised(),
+        },
+        Branch => StepResult::Go(CodeCursor::at(target)),
+        BranchIf | BranchUnless => {
+            fork(opcode == BranchIf, CodeCursor::at(target), CodeCursor::at(cursor.ip), false)
         }
-        Branch => Step::Go(Cursor::at(target)),
-        BranchIf | BranchUnless => fork(opcode == BranchIf, Cursor::at(target), Cursor::at(cursor.ip), false),
         ReturnIf | ReturnUnless => fork(opcode == ReturnIf, returning, next, false),
         ReturnTrue | ReturnFalse => fork(opcode == ReturnTrue, returning, next, true),
-        Return => Step::Return,
-        Syscall => Step::Syscall { next },
+        Return => StepResult::Return,
+        Syscall => StepResult::Syscall { next },
         Call => {
-            frame.push(Returns, Item::Link(cursor.ip));
-            Step::Call { target, link: cursor.ip }
+            frame.push(Returns, SlotItem::Link(cursor.ip));
+            StepResult::Call { target, link: cursor.ip }
         }
         StoreA | StoreNext | StoreNextByte | Store | StoreHalf | StoreByte => {
             let (address, size) = locate(domain, frame, opcode);
-            Step::Store { address, size, value: frame.pop(Data), next }
+            StepResult::Store { address, size, value: frame.pop(Data), next }
         }
         FetchA | FetchNext | FetchNextByte | Fetch | FetchHalf | FetchByte => {
             let (unmasked, size) = locate(domain, frame, opcode);
             let address = masked(domain, unmasked);
-            frame.push(Data, Item::Other(domain.load(address, size)));
-            Step::Go(next)
+            frame.push(Data, SlotItem::Other(domain.load(address, size)));
+            StepResult::Go(next)
         }
         _ => {
             compute(domain, frame, opcode);
-            Step::Go(next)
+            StepResult::Go(next)
         }
     }
 }
 
-/// A is kept with all 32 bits and masked where it is used, so that stepping it is one addition.
-fn locate<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcode) -> (Item<D::Value>, u32) {
+/// The unmasked address and the size of a load or store. Register A keeps all 32 bits and is masked at each
+/// use, so that advancing it is one addition.
+fn locate<D: Domain>(
+    domain: &mut D,
+    frame: &mut SlotFrame<D::Value>,
+    opcode: Opcode,
+) -> (SlotItem<D::Value>, u32) {
     let size = match opcode {
         FetchNextByte | StoreNextByte | FetchByte | StoreByte => 1,
         FetchHalf | StoreHalf => 2,
         _ => 4,
     };
     let address = match opcode {
-        FetchA | StoreA => frame.get(A),
+        FetchA | StoreA => frame.get(A_SLOT),
         FetchNext | FetchNextByte | StoreNext | StoreNextByte => {
-            let stepped = binary(domain, BinaryOp::Add, frame.get(A), Item::Constant(size));
-            frame.set(A, stepped);
+            let stepped = binary(domain, BinaryOp::Add, frame.get(A_SLOT), SlotItem::Constant(size));
+            frame.set(A_SLOT, stepped);
             stepped
         }
         _ => frame.pop(Data),
@@ -125,12 +142,12 @@ fn locate<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcode
     (address, size)
 }
 
-pub fn masked<D: Domain>(domain: &mut D, address: Item<D::Value>) -> Item<D::Value> {
-    binary(domain, BinaryOp::And, address, Item::Constant(ADDRESS_MASK))
+pub fn masked<D: Domain>(domain: &mut D, address: SlotItem<D::Value>) -> SlotItem<D::Value> {
+    binary(domain, BinaryOp::And, address, SlotItem::Constant(ADDRESS_MASK))
 }
 
-fn compute<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcode) {
-    let zero = Item::Constant(0);
+fn compute<D: Domain>(domain: &mut D, frame: &mut SlotFrame<D::Value>, opcode: Opcode) {
+    let zero = SlotItem::Constant(0);
     let (stack, item) = match opcode {
         Dup => return frame.shuffle(|[x]| [x, x]),
         Drop => return frame.shuffle(|[_]| []),
@@ -139,7 +156,7 @@ fn compute<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcod
         Nip => return frame.shuffle(|[_, y]| [y]),
         Rot => return frame.shuffle(|[x, y, z]| [y, z, x]),
         DivideModulo => {
-            // The quotient first, so that code generation can derive the remainder from it.
+            // The quotient comes first, so that code generation can derive the remainder from it.
             return frame.shuffle(|[x, y]| {
                 let [quotient, remainder] =
                     [BinaryOp::DivU, BinaryOp::RemU].map(|op| binary(domain, op, x, y));
@@ -152,9 +169,9 @@ fn compute<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcod
         }
         ToA => {
             let [address] = frame.take();
-            return frame.set(A, address);
+            return frame.set(A_SLOT, address);
         }
-        FromA => (Data, masked(domain, frame.get(A))),
+        FromA => (Data, masked(domain, frame.get(A_SLOT))),
         ToR => (Returns, frame.pop(Data)),
         CopyToR => (Returns, frame.get(frame.top(Data) - 1)),
         RFetch => (Data, frame.get(frame.top(Returns) - 1)),
@@ -166,7 +183,7 @@ fn compute<D: Domain>(domain: &mut D, frame: &mut Frame<D::Value>, opcode: Opcod
         _ => {
             let stack = if matches!(opcode, FlagAnd | FlagOr | FlagXor | FlagNot) { Flags } else { Data };
             let (op, operand) = arithmetic(opcode);
-            let y = operand.map_or_else(|| frame.pop(stack), Item::Constant);
+            let y = operand.map_or_else(|| frame.pop(stack), SlotItem::Constant);
             (stack, binary(domain, op, frame.pop(stack), y))
         }
     };
@@ -199,8 +216,13 @@ fn arithmetic(opcode: Opcode) -> (BinaryOp, Option<u32>) {
     }
 }
 
-/// Folds what addresses, system call numbers and flags are commonly made with.
-fn binary<D: Domain>(domain: &mut D, op: BinaryOp, x: Item<D::Value>, y: Item<D::Value>) -> Item<D::Value> {
+/// Folds the operations that commonly compute addresses, system call numbers and flags.
+fn binary<D: Domain>(
+    domain: &mut D,
+    op: BinaryOp,
+    x: SlotItem<D::Value>,
+    y: SlotItem<D::Value>,
+) -> SlotItem<D::Value> {
     let folded = x.constant().zip(y.constant()).and_then(|(x, y)| match op {
         BinaryOp::Add => Some(x.wrapping_add(y)),
         BinaryOp::Sub => Some(x.wrapping_sub(y)),
@@ -214,14 +236,14 @@ fn binary<D: Domain>(domain: &mut D, op: BinaryOp, x: Item<D::Value>, y: Item<D:
         BinaryOp::RemU => x.checked_rem(y),
         _ => None,
     });
-    folded.map_or_else(|| Item::Other(domain.binary(op, x, y)), Item::Constant)
+    folded.map_or_else(|| SlotItem::Other(domain.binary(op, x, y)), SlotItem::Constant)
 }
 
-fn compare<D: Domain>(domain: &mut D, cond: Cond, [x, y]: [Item<D::Value>; 2]) -> Item<D::Value> {
+fn compare<D: Domain>(domain: &mut D, cond: Cond, [x, y]: [SlotItem<D::Value>; 2]) -> SlotItem<D::Value> {
     match (x.constant().zip(y.constant()), cond) {
-        (Some((x, y)), Cond::LtU) => Item::Constant((x < y).into()),
-        (Some((x, y)), _) => Item::Constant(((x == y) == (cond == Cond::Eq)).into()),
-        (None, _) => Item::Other(domain.compare(cond, x, y)),
+        (Some((x, y)), Cond::LtU) => SlotItem::Constant((x < y).into()),
+        (Some((x, y)), _) => SlotItem::Constant(((x == y) == (cond == Cond::Eq)).into()),
+        (None, _) => SlotItem::Other(domain.compare(cond, x, y)),
     }
 }
 
@@ -234,10 +256,10 @@ pub fn operand_count(system_call: u32) -> usize {
 }
 
 /// The frames after a timeout, and after an event.
-pub fn after_waiting<T: Copy>(mut timeout: Frame<T>, [key, down]: [T; 2]) -> [Frame<T>; 2] {
+pub fn after_waiting<T: Copy>(mut timeout: SlotFrame<T>, [key, down]: [T; 2]) -> [SlotFrame<T>; 2] {
     let mut event = timeout.clone();
-    event.shuffle(|[]| [Item::Other(key), Item::Other(down), Item::Constant(0)]);
-    event.push(Flags, Item::Constant(1));
-    timeout.push(Flags, Item::Constant(0));
+    event.shuffle(|[]| [SlotItem::Other(key), SlotItem::Other(down), SlotItem::Constant(0)]);
+    event.push(Flags, SlotItem::Constant(1));
+    timeout.push(Flags, SlotItem::Constant(0));
     [timeout, event]
 }

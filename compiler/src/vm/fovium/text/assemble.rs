@@ -11,21 +11,28 @@ use crate::vm::fovium::load::{Image, byte_order};
 
 const DIRECTIVES: [&str; 5] = [".big", ".word", ".byte", ".string", ".org"];
 
-pub struct Assembly {
+pub struct FoviumAssembly {
     pub image: Image,
     pub labels: BTreeMap<u32, String>,
     pub lines: BTreeMap<u32, u32>,
 }
 
-struct Assembler<'a> {
-    image: Image,
-    /// The cells that an operand is still to be put in, and the bit that it starts at.
-    operands: Vec<(usize, u32, Token<'a>)>,
+/// An operand that belongs in the cell at offset `at`, from bit `shift` up.
+struct Fixup<'a> {
+    at: usize,
+    shift: u32,
+    token: Token<'a>,
 }
 
-pub fn assemble(text: &str) -> Result<Assembly, Refusal> {
+struct ImageAssembler<'a> {
+    image: Image,
+    /// The operands to patch in once all labels are known.
+    fixups: Vec<Fixup<'a>>,
+}
+
+pub fn assemble(text: &str) -> Result<FoviumAssembly, Refusal> {
     let mut assembler =
-        Assembler { image: Image { bytes: Vec::new(), order: ByteOrder::Little }, operands: Vec::new() };
+        ImageAssembler { image: Image { bytes: Vec::new(), order: ByteOrder::Little }, fixups: Vec::new() };
     let (mut labels, mut names, mut lines) = (Labels::new("label"), BTreeMap::new(), BTreeMap::new());
     for mut line in Syntax::PLAIN.lines(text) {
         let address = assembler.image.bytes.len() as u32;
@@ -48,8 +55,8 @@ pub fn assemble(text: &str) -> Result<Assembly, Refusal> {
             return Err(first.refuse(format!("the image outgrows the {MEMORY_SIZE} bytes of memory")));
         }
     }
-    let Assembler { mut image, operands } = assembler;
-    for (at, shift, token) in operands {
+    let ImageAssembler { mut image, fixups } = assembler;
+    for Fixup { at, shift, token } in fixups {
         let number = if token.is_word() {
             labels.resolve(token)?
         } else {
@@ -66,14 +73,14 @@ pub fn assemble(text: &str) -> Result<Assembly, Refusal> {
     if byte_order(&image.bytes) != Some(image.order) {
         return Err(Refusal::in_text(0..0, "an image must open with a branch, as in `branch main`"));
     }
-    Ok(Assembly { image, labels: names, lines })
+    Ok(FoviumAssembly { image, labels: names, lines })
 }
 
-impl<'a> Assembler<'a> {
+impl<'a> ImageAssembler<'a> {
     fn cell(&mut self, operand: Option<Token<'a>>) -> usize {
         let at = self.image.bytes.len();
         self.image.bytes.extend([0; 4]);
-        self.operands.extend(operand.map(|token| (at, 0, token)));
+        self.fixups.extend(operand.map(|token| Fixup { at, shift: 0, token }));
         at
     }
 
@@ -109,7 +116,11 @@ impl<'a> Assembler<'a> {
             if opcode == Opcode::Lit {
                 self.cell(Some(line.expect("a number or a label")?));
             } else if opcode.has_target() {
-                self.operands.push((at, shift.min(32), line.expect("a label or an address")?));
+                self.fixups.push(Fixup {
+                    at,
+                    shift: shift.min(32),
+                    token: line.expect("a label or an address")?,
+                });
             }
             if opcode.ends_word() {
                 break;

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use unstack_runtime::fovium::ByteOrder;
 use unstack_runtime::fovium::opcode::{Opcode, Word};
 
-use crate::vm::fovium::code::Code;
+use crate::vm::fovium::code::CodeMap;
 use crate::vm::fovium::load::Image;
 use crate::vm::fovium::training::Training;
 use crate::vm::{Listing, Names};
 
 pub fn disassemble(image: &Image, names: &Names) -> Listing {
-    let (code, size) = (Code::find(image, &Training::default()), image.bytes.len() as u32);
+    let (code, size) = (CodeMap::find(image, &Training::default()), image.bytes.len() as u32);
     let (mut words, mut covered) = (BTreeMap::new(), 0);
     for &address in code.versions.keys() {
         let word = Word::decode(address, code.cell(address));
@@ -20,9 +20,9 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
             words.insert(address, word);
         }
     }
-    let targets = words.values().filter_map(|word| word.target).chain(code.words.iter().copied());
+    let targets = words.values().filter_map(|word| word.target).chain(code.forth_words.iter().copied());
     let name = |address| {
-        if code.words.contains(&address) { names.label(address) } else { format!("at_{address:04x}") }
+        if code.forth_words.contains(&address) { names.label(address) } else { format!("at_{address:04x}") }
     };
     let labels: BTreeMap<_, _> =
         targets.filter(|target| words.contains_key(target)).map(|target| (target, name(target))).collect();
@@ -57,7 +57,7 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
     listing
 }
 
-/// Lists one line of the data before `end`, and gives the address after it.
+/// Lists one line of the data between `address` and `end`, and returns the address after that line.
 fn list_data(listing: &mut Listing, image: &Image, address: u32, end: u32) -> u32 {
     let rest = &image.bytes[address as usize..end as usize];
     let zeros = rest.iter().take_while(|&&byte| byte == 0).count() & !3;

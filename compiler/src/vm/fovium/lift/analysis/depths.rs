@@ -1,41 +1,48 @@
-//! Places a region's checks for underflow, as early as they are sure to be wanted.
+//! Places a region's underflow checks, by the two dataflow analyses of partial redundancy elimination.
 //!
-//! One check at the entry, for the deepest item that any path takes, would keep the region from
-//! running whenever a path that is not taken wants more than there is. So each node asks only for
-//! what every path from it takes (anticipability, a backward analysis that rises to a fixpoint), and
-//! checks unless every way in has already done so (availability, a forward one that falls).
+//! A single check at the entry, for the deepest item that any path uses, would reject the region whenever a
+//! path that is not taken needs more items than the stack holds. So each check moves up only as far as
+//! every path needs it.
+//!
+//! - *Anticipability* is a backward analysis. A node needs the greater of its own depth and the least depth
+//!   that its successors need. Depths only rise, and the frame's window bounds them.
+//! - *Availability* is a forward analysis. The depth already checked at a node is the least over its
+//!   incoming edges. These depths start at infinity and only fall.
+//!
+//! A node gets a check if it needs more than is available, so every path checks for an item before it uses
+//! the item. A failed check is a side exit and not a fault, so checking early is always safe.
 
-use super::graph::{Graph, Node, Way};
+use super::graph::{NodeKind, OpcodeGraph, OpcodeNode};
+use crate::vm::fovium::lift::frame::StackDepths;
 
-pub fn place_checks(graph: &mut Graph) {
+pub fn place_checks(graph: &mut OpcodeGraph) {
     let nodes = &mut graph.nodes;
-    let each =
-        |combine: fn(u32, u32) -> u32, a: [u32; 2], b: [u32; 2]| [combine(a[0], b[0]), combine(a[1], b[1])];
+
     let mut changed = true;
     while std::mem::take(&mut changed) {
         for index in (0..nodes.len()).rev() {
-            let node: &Node = &nodes[index];
-            // A switch can leave, and then takes nothing more.
-            let later = node.next().filter(|_| node.way != Way::Switch).map(|next| nodes[next].depths);
-            let sure = later.reduce(|a, b| each(u32::min, a, b)).unwrap_or_default();
-            let depths = each(u32::max, node.depths, sure);
+            let node: &OpcodeNode = &nodes[index];
+            // A switch may take a side exit, so the needs of its successors are not certain.
+            let later = node.next().filter(|_| node.kind != NodeKind::Switch).map(|next| nodes[next].depths);
+            let anticipated = later.reduce(StackDepths::min).unwrap_or_default();
+            let depths = node.depths.max(anticipated);
             changed |= std::mem::replace(&mut nodes[index].depths, depths) != depths;
         }
     }
 
-    let mut checked = vec![[u32::MAX; 2]; nodes.len()];
+    let mut checked = vec![StackDepths::INFINITE; nodes.len()];
     checked[0] = nodes[0].depths;
     let mut pending = vec![0];
     while let Some(index) = pending.pop() {
-        let after = each(u32::max, checked[index], nodes[index].depths);
+        let after = checked[index].max(nodes[index].depths);
         for next in nodes[index].next() {
-            let lower = each(u32::min, checked[next], after);
+            let lower = checked[next].min(after);
             if std::mem::replace(&mut checked[next], lower) != lower {
                 pending.push(next);
             }
         }
     }
     for (node, checked) in nodes.iter_mut().zip(checked) {
-        node.checks_depths = each(u32::max, checked, node.depths) != checked;
+        node.checks_depths = checked.max(node.depths) != checked;
     }
 }

@@ -1,130 +1,150 @@
-//! What a routine or a region does to the stacks, as its callers see it.
+//! The summary of what a routine or region does to the stacks, which is all that its callers know of it.
+//!
+//! Slots are numbered relative to the callee's entry. [`Tops::place`] translates them to a caller's frame.
 
 use unstack_runtime::fovium::STACK_CAPACITY;
 
-use super::hint::{Hint, Origin, UNKNOWN};
+use super::hint::{AbstractValue, Hint, UNKNOWN};
 use crate::ir::{BinaryOp, Cond};
-use crate::vm::fovium::lift::frame::{A, Frame, Item, Slots, Stack, Tops};
+use crate::vm::fovium::lift::frame::{SlotFrame, SlotItem, SlotSet, StackDepths, Tops, all_slots};
 use crate::vm::fovium::lift::step::Domain;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Effect {
-    /// The frame at its returns, the link not yet popped, if it ever returns.
-    pub returned: Option<Box<Frame<Origin>>>,
-    /// The slots of the entry that it reads or writes. At a side exit it puts these in memory, and
-    /// its callers the rest.
-    pub owned: Slots,
-    /// The slots whose values at the entry it uses.
-    pub needed: Slots,
-    /// How far the data stack and the return stack can grow, not counting recursion.
-    pub growth: [u32; 2],
-    /// It calls itself, and so checks its own growth.
+pub struct StackSummary {
+    /// The join of the frames at its returns, with the return address still on the stack. `None` if it
+    /// never returns.
+    pub returned: Option<Box<SlotFrame<AbstractValue>>>,
+    /// The slots that exist at the entry and that it reads or writes. At a side exit it spills these slots,
+    /// and its callers spill the rest.
+    pub owned: SlotSet,
+    /// The slots whose entry values it uses.
+    pub needed: SlotSet,
+    /// How far each stack can grow, not counting recursive calls.
+    pub growth: StackDepths,
+    /// It calls itself, so it checks for stack overflow at its own entry.
     pub is_recursive: bool,
-    /// It calls a recursive routine or is one. Near their limits those work on the stacks in memory.
+    /// It is recursive or calls a recursive routine. Near a stack's limit such a routine runs on the stacks
+    /// in memory, and may overwrite items that its callers hold in registers.
     pub may_overwrite_stacks: bool,
     pub has_exits: bool,
 }
 
-impl Effect {
-    pub fn params(&self) -> Slots {
-        if self.has_exits { Slots(self.owned.0 | self.needed.0) } else { self.needed }
+impl StackSummary {
+    /// The slots that a caller passes. With side exits these include every owned slot, since an exit may
+    /// spill it unchanged.
+    pub fn params(&self) -> SlotSet {
+        if self.has_exits { self.owned.union(self.needed) } else { self.needed }
     }
 
-    /// The slots that it has to put in memory when it leaves, as far as the stacks then reach.
-    pub fn held(&self) -> Slots {
-        (0..=A).filter(|&slot| self.owned.contains(slot) || !Tops::START.holds(slot)).collect()
+    /// The slots that it must spill at an exit, if they are live there: the owned slots, and those above
+    /// the entry's tops.
+    pub fn held(&self) -> SlotSet {
+        all_slots().filter(|&slot| self.owned.contains(slot) || !Tops::START.holds(slot)).collect()
     }
 
-    /// The slots in which it returns something that the caller does not know.
-    pub fn results(&self) -> Slots {
-        let Some(frame) = &self.returned else { return Slots::default() };
-        let is_news = |&slot: &usize| {
-            frame.slots[slot].constant().is_none() && frame.slots[slot] != Origin::entry(slot)
+    /// The slots that are returned in registers. Constants and unchanged entry values are left out, since
+    /// the caller knows them.
+    pub fn results(&self) -> SlotSet {
+        let Some(frame) = &self.returned else { return SlotSet::default() };
+        let is_unknown_to_caller = |&slot: &usize| {
+            frame.slots[slot].constant().is_none() && frame.slots[slot] != AbstractValue::entry(slot)
         };
-        (0..=A).filter(|&slot| frame.tops.holds(slot)).filter(is_news).collect()
+        all_slots().filter(|&slot| frame.tops.holds(slot)).filter(is_unknown_to_caller).collect()
     }
 
-    /// Whether it does more with the return stack that it was given than to return.
+    /// Whether it reads or changes its caller's return stack, other than by returning.
     pub fn uses_return_address(&self) -> bool {
-        self.owned.depths()[Stack::Returns as usize] > 0
+        self.owned.depths().returns > 0
     }
 
+    /// Adds to `owned` those of `slots` that exist at the entry.
     pub fn own(&mut self, slots: impl Iterator<Item = usize>) {
-        self.owned.0 |= slots.filter(|&slot| Tops::START.holds(slot)).collect::<Slots>().0;
+        self.owned = self.owned.union(slots.filter(|&slot| Tops::START.holds(slot)).collect());
     }
 
-    pub fn consume(&mut self, items: &[Item<Origin>]) {
+    /// Records that the items are used, so that any entry value among them becomes a parameter.
+    pub fn consume(&mut self, items: &[SlotItem<AbstractValue>]) {
         for item in items {
-            if let Item::Other(Origin::Entry(slot)) = *item {
+            if let SlotItem::Other(AbstractValue::Entry(slot)) = *item {
                 self.needed.insert(slot.into());
             }
         }
     }
 
-    /// Makes `known` stand for `other` too, and says whether that changed it.
-    pub fn join(&mut self, known: &mut Frame<Origin>, other: &Frame<Origin>) -> bool {
+    /// Joins `other` into `known`, and returns whether `known` changed. Two different items join to a
+    /// computed one.
+    pub fn join(&mut self, known: &mut SlotFrame<AbstractValue>, other: &SlotFrame<AbstractValue>) -> bool {
+        debug_assert_eq!(known.tops, other.tops);
         let mut changed = false;
-        for slot in 0..=A {
+        for slot in all_slots() {
             let items = [known.slots[slot], other.slots[slot]];
             if items[0] != items[1] && other.tops.holds(slot) {
                 self.consume(&items);
                 let [first, second] = match items {
-                    // The constant is only what a loop's first iteration made of the same sum.
-                    [Item::Constant(_), Item::Other(_)] => [items[1], items[0]],
+                    // The constant is probably just the value of a loop's first iteration, so the other
+                    // item's hint takes priority.
+                    [SlotItem::Constant(_), SlotItem::Other(_)] => [items[1], items[0]],
                     _ => items,
                 };
-                known.slots[slot] = Item::Other(Origin::Computed(Hint::of(first).join(Hint::of(second))));
+                known.slots[slot] =
+                    SlotItem::Other(AbstractValue::Computed(Hint::of(first).join(Hint::of(second))));
                 changed |= known.slots[slot] != items[0];
             }
         }
         changed
     }
 
-    pub fn note_growth(&mut self, tops: Tops, further: [u32; 2]) {
-        for ((growth, further), stack) in self.growth.iter_mut().zip(further).zip(Stack::BOUNDED) {
-            let reached = further.saturating_add_signed(tops.growth(stack) as i32);
-            *growth = reached.min(STACK_CAPACITY + 1).max(*growth);
-        }
+    /// Raises `growth` to cover the stacks at `tops`, plus `further` items on each.
+    pub fn note_growth(&mut self, tops: Tops, further: StackDepths) {
+        let reached =
+            |stack| further[stack].saturating_add_signed(tops.growth(stack) as i32).min(STACK_CAPACITY + 1);
+        self.growth = self.growth.max(StackDepths::from_fn(reached));
     }
 
-    /// Whether a call at `tops` keeps all that it owns and returns in the caller's window.
+    /// Whether every slot that a call at `tops` uses or returns lies in the caller's window.
     pub fn fits(&self, tops: Tops) -> bool {
-        let returned_tops = self.returned.iter().flat_map(|frame| frame.tops.0);
+        let returned_tops = self.returned.iter().flat_map(|frame| frame.tops.slots());
         let mut placed = self.owned.iter().chain(returned_tops);
         placed.all(|slot| tops.place(slot).is_some())
     }
 
-    /// Changes the caller's frame as a call does, given the item for each of [`Self::results`].
-    /// The link stays. Returns false if the call never returns.
-    pub fn apply<T: Copy>(&self, frame: &mut Frame<T>, mut result: impl FnMut() -> T) -> bool {
+    /// Applies a call to the caller's frame, leaving the return address on the stack. `result` supplies the
+    /// item for each of [`Self::results`] in order. Returns false if the call never returns.
+    pub fn apply<T: Copy>(&self, frame: &mut SlotFrame<T>, mut result: impl FnMut() -> T) -> bool {
         let Some(returned) = &self.returned else { return false };
         let tops = frame.tops;
-        for slot in
-            (0..=A).filter(|&slot| returned.tops.holds(slot) && returned.slots[slot] != Origin::entry(slot))
+        for slot in all_slots()
+            .filter(|&slot| returned.tops.holds(slot) && returned.slots[slot] != AbstractValue::entry(slot))
         {
-            let item = returned.slots[slot].constant().map_or_else(|| Item::Other(result()), Item::Constant);
+            let item =
+                returned.slots[slot].constant().map_or_else(|| SlotItem::Other(result()), SlotItem::Constant);
             frame.set(tops.place(slot).expect("the call fits"), item);
         }
-        frame.tops = Tops(returned.tops.0.map(|top| tops.place(top).expect("the call fits")));
+        frame.tops = tops.place_tops(returned.tops);
         true
     }
 }
 
-impl Domain for Effect {
-    type Value = Origin;
+impl Domain for StackSummary {
+    type Value = AbstractValue;
 
-    fn binary(&mut self, op: BinaryOp, x: Item<Origin>, y: Item<Origin>) -> Origin {
+    fn binary(
+        &mut self,
+        op: BinaryOp,
+        x: SlotItem<AbstractValue>,
+        y: SlotItem<AbstractValue>,
+    ) -> AbstractValue {
         self.consume(&[x, y]);
-        Origin::Computed(Hint::binary(op, x, y))
+        AbstractValue::Computed(Hint::binary(op, x, y))
     }
 
-    fn compare(&mut self, _: Cond, x: Item<Origin>, y: Item<Origin>) -> Origin {
+    fn compare(&mut self, _: Cond, x: SlotItem<AbstractValue>, y: SlotItem<AbstractValue>) -> AbstractValue {
         self.consume(&[x, y]);
         UNKNOWN
     }
 
-    fn load(&mut self, address: Item<Origin>, size: u32) -> Origin {
+    fn load(&mut self, address: SlotItem<AbstractValue>, size: u32) -> AbstractValue {
         self.consume(&[address]);
-        Origin::Computed(Hint::load(address, size))
+        AbstractValue::Computed(Hint::load(address, size))
     }
 }

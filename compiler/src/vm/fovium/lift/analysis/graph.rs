@@ -1,99 +1,104 @@
-//! The code of one routine or region, as opcodes that each have a fixed frame.
+//! The control-flow graph of one routine or region. A node is one opcode, with fixed stack tops.
 //!
-//! A **routine** is a Forth word with a fixed effect on the stacks, called natively with its items in
-//! registers. A **region** starts anywhere, finds its items in memory by the stacks' depths, and ends
-//! by putting them back and jumping to the next. So regions can run any code, and call routines.
+//! A **routine** is a Forth word with a fixed effect on the stacks. It is called natively, with its items
+//! in registers. A **region** can start at any opcode. It loads its items from the stacks in memory, and
+//! ends by storing them back and jumping to the next code. Regions can therefore run any code, and they
+//! call the routines.
 
 use std::collections::BTreeSet;
 
 use smallvec::SmallVec;
 
-use super::effect::Effect;
-use super::hint::Origin;
-use crate::vm::fovium::lift::frame::{Cursor, Item, Slots, Tops};
+use super::effect::StackSummary;
+use super::hint::AbstractValue;
+use crate::vm::fovium::lift::frame::{CodeCursor, SlotItem, SlotSet, StackDepths, Tops};
+use crate::vm::lifting::Obstacle;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Way {
-    /// As `step` says, to the node's successors.
+pub enum NodeKind {
+    /// Runs the opcode, or fetches the next word, and continues to the successors.
     Step,
-    /// To the routine that starts at the cursor, natively.
+    /// Natively calls the routine that starts at the cursor.
     Call,
-    /// From a routine.
+    /// Returns natively from a routine.
     Return,
-    /// By the address that a `;` takes, or by what a volatile cell holds, to the successor for that
-    /// case. With any other value it leaves.
+    /// Branches on the address that a `;` pops, or on the contents of a volatile cell. Any value that is
+    /// not in [`OpcodeNode::cases`] leaves the graph.
     Switch,
-    /// Leaves at this opcode, for the reason given.
+    /// Leaves the graph before this opcode, for the given reason.
     Exit(&'static str),
 }
 
-/// A call that the graph follows into its callee.
+/// A call that is inlined into the graph.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Inlined {
-    /// An index into [`Graph::inlined`], as is every context.
+pub struct InlinedCall {
+    /// The enclosing inlined call. Every *context* is such an index into [`OpcodeGraph::inlined`], or `None` at
+    /// the outermost level.
     pub context: Option<usize>,
-    /// The word with the call.
+    /// The address of the instruction word that makes the call.
     pub site: u32,
     pub callee: u32,
     pub link: u32,
-    /// Where the link was pushed.
+    /// The slot into which the return address, `link`, was pushed.
     pub slot: usize,
 }
 
 /// What a node does with memory.
 #[derive(Clone, Copy)]
-pub enum Access {
+pub enum MemoryUse {
     None,
-    /// The graph is right only while the cell holds what it does at the build.
+    /// The graph is valid only while this cell keeps its value from build time.
     CompiledFrom(u32),
     LoadsCell(u32),
-    /// Probably from the table at this address.
+    /// Loads from a computed address, probably in the table that starts here.
     LoadsElement(u32),
-    /// The address is masked.
+    /// `address` has already been masked to 20 bits.
     Stores {
-        address: Item<Origin>,
+        address: SlotItem<AbstractValue>,
         size: u32,
-        value: Item<Origin>,
+        value: SlotItem<AbstractValue>,
     },
 }
 
-pub struct Node {
-    pub cursor: Cursor,
+pub struct OpcodeNode {
+    pub cursor: CodeCursor,
     pub context: Option<usize>,
-    /// If it starts a Forth word that could be called natively: the word that led here.
+    /// Set if the node starts a Forth word that could be called natively: the address of the instruction
+    /// word that calls it.
     pub site: Option<u32>,
-    pub way: Way,
-    /// After a fork, the second is for a flag that is true, or an event.
+    pub kind: NodeKind,
+    /// `None` marks an edge that is never taken. A fork has two successors, and takes the second on a true
+    /// flag or an event.
     pub successors: SmallVec<[Option<usize>; 2]>,
-    /// Of a switch, one for each successor.
+    /// For a switch, the value that selects each successor.
     pub cases: Vec<u32>,
-    /// It is a jump that could go to any word whose address is taken.
+    /// The node is an *open jump*: a switch that could go to any Forth word whose address is taken.
     pub is_open: bool,
-    pub access: Access,
+    pub access: MemoryUse,
     pub tops: Tops,
-    /// The slots that hold neither a constant nor what they held at the entry.
-    pub varying: Slots,
-    /// How many items the data stack and the return stack must have held at the entry.
-    pub depths: [u32; 2],
-    /// In a region: nothing before it has made sure of those.
+    /// The slots that hold computed items, which become block parameters if the node is a join.
+    pub varying: SlotSet,
+    /// How many items each stack must have held at the graph's entry for this node to run.
+    pub depths: StackDepths,
+    /// In a region, the node must check `depths`, because some path to it has not.
     pub checks_depths: bool,
 }
 
-impl Node {
-    /// One that does nothing yet.
-    pub fn new(cursor: Cursor, context: Option<usize>, site: Option<u32>) -> Self {
+impl OpcodeNode {
+    /// Creates a node with no effects and no successors.
+    pub fn new(cursor: CodeCursor, context: Option<usize>, site: Option<u32>) -> Self {
         Self {
             cursor,
             context,
             site,
-            way: Way::Step,
+            kind: NodeKind::Step,
             successors: SmallVec::new(),
             cases: Vec::new(),
             is_open: false,
-            access: Access::None,
+            access: MemoryUse::None,
             tops: Tops::START,
-            varying: Slots::default(),
-            depths: [0, 0],
+            varying: SlotSet::default(),
+            depths: StackDepths::ZERO,
             checks_depths: false,
         }
     }
@@ -104,53 +109,60 @@ impl Node {
 }
 
 #[derive(Default)]
-pub struct Graph {
+pub struct OpcodeGraph {
     pub is_region: bool,
-    /// The first is the entry. Those that it does not reach do nothing.
-    pub nodes: Vec<Node>,
-    pub inlined: Vec<Inlined>,
-    pub effect: Effect,
-    /// Where it jumps depends on what it was given on a stack.
+    /// Node 0 is the entry. Unreachable nodes are reset to have no effects.
+    pub nodes: Vec<OpcodeNode>,
+    pub inlined: Vec<InlinedCall>,
+    pub effect: StackSummary,
+    /// The target of some jump depends on an item that was on a stack at the entry.
     pub jumps_to_argument: bool,
-    /// The constants that it stores, passes on or mixes with other values.
+    /// The constants that are stored, passed to other code or joined with other values. Any of them may be
+    /// an execution token.
     pub escaping: BTreeSet<u32>,
-    /// Where its exits lead, and the return addresses that they leave behind.
-    pub onward: Vec<Cursor>,
+    /// The places where execution may continue after an exit: the targets of exits, and the return
+    /// addresses that the graph leaves in memory.
+    pub continuations: Vec<CodeCursor>,
 }
 
-impl Graph {
-    pub fn entry(&self) -> Cursor {
+impl OpcodeGraph {
+    pub fn entry(&self) -> CodeCursor {
         self.nodes[0].cursor
     }
 
-    /// The first place where it always leaves: the address and the reason.
-    pub fn obstacle(&self) -> Option<(u32, &'static str)> {
+    /// The first node that always leaves the graph.
+    pub fn obstacle(&self) -> Option<Obstacle> {
         self.nodes.iter().find_map(|node| {
-            if let Way::Exit(reason) = node.way { Some((node.cursor.word, reason)) } else { None }
+            if let NodeKind::Exit(cause) = node.kind {
+                Some(Obstacle { address: node.cursor.word, cause })
+            } else {
+                None
+            }
         })
     }
 
-    /// The cells that it was compiled from.
+    /// The cells that the graph was compiled from.
     pub fn cells(&self) -> impl Iterator<Item = u32> + '_ {
         self.nodes.iter().filter_map(|node| match node.access {
-            Access::CompiledFrom(cell) => Some(cell),
+            MemoryUse::CompiledFrom(cell) => Some(cell),
             _ => None,
         })
     }
 
-    /// The instruction words that it runs.
+    /// The addresses of the instruction words that the graph runs.
     pub fn fetched(&self) -> impl Iterator<Item = u32> + '_ {
-        let fetches =
-            |node: &&Node| node.cursor.iw == 0 && node.way != Way::Call && node.next().next().is_some();
+        let fetches = |node: &&OpcodeNode| {
+            node.cursor.iw == 0 && node.kind != NodeKind::Call && node.next().next().is_some()
+        };
         self.nodes.iter().filter(fetches).map(|node| node.cursor.ip)
     }
 
-    /// The routines that it calls natively.
+    /// The routines that the graph calls natively.
     pub fn callees(&self) -> impl Iterator<Item = u32> + '_ {
-        self.nodes.iter().filter(|node| node.way == Way::Call).map(|node| node.cursor.ip)
+        self.nodes.iter().filter(|node| node.kind == NodeKind::Call).map(|node| node.cursor.ip)
     }
 
-    /// Where its computed jumps are expected to go.
+    /// The predicted targets of the graph's computed jumps.
     pub fn targets(&self) -> impl Iterator<Item = u32> + '_ {
         self.nodes.iter().filter(|node| node.cursor.iw != 0).flat_map(|node| &node.cases).copied()
     }
@@ -159,7 +171,8 @@ impl Graph {
         self.nodes.iter().any(|node| node.is_open)
     }
 
-    /// Whether an open jump lies in a loop, which an exit to the entry closes too.
+    /// Whether an open jump can be followed by another, or by a return to the graph's entry, as in a
+    /// dispatch loop.
     pub fn repeats_open_jump(&self) -> bool {
         let open = (0..self.nodes.len()).filter(|&index| self.nodes[index].is_open);
         let later = self.reachable_from(open.flat_map(|index| self.nodes[index].next()).collect());
@@ -177,33 +190,35 @@ impl Graph {
     }
 
     pub fn has_loop(&self) -> bool {
-        // Kahn's algorithm: only a cycle keeps a node from running out of ways in.
-        let mut ways_in = self.ways_in();
+        // Kahn's topological sort: a node keeps a positive in-degree only if a cycle leads to it.
+        let mut in_degrees = self.in_degrees();
         let mut pending: Vec<usize> = vec![0];
         while let Some(index) = pending.pop() {
-            ways_in[index] -= 1;
-            if ways_in[index] == 0 {
+            in_degrees[index] -= 1;
+            if in_degrees[index] == 0 {
                 pending.extend(self.nodes[index].next());
             }
         }
-        ways_in.iter().any(|&count| count > 0) || self.reentries().next().is_some()
+        in_degrees.iter().any(|&count| count > 0) || self.reentries().next().is_some()
     }
 
-    /// The exits by which a region enters itself again.
-    pub fn reentries(&self) -> impl Iterator<Item = &Node> {
-        let reenters = |node: &&Node| matches!(node.way, Way::Exit(_)) && node.cursor == self.entry();
+    /// The exits by which a region jumps to its own entry.
+    pub fn reentries(&self) -> impl Iterator<Item = &OpcodeNode> {
+        let reenters =
+            |node: &&OpcodeNode| matches!(node.kind, NodeKind::Exit(_)) && node.cursor == self.entry();
         self.nodes.iter().filter(reenters).filter(|_| self.is_region)
     }
 
-    /// For each node. Entering the graph counts as one.
-    pub fn ways_in(&self) -> Vec<u32> {
-        let mut ways_in = vec![0; self.nodes.len()];
-        self.nodes.iter().flat_map(Node::next).chain([0]).for_each(|next| ways_in[next] += 1);
-        ways_in
+    /// The number of edges into each node. Entering the graph counts as an edge into node 0.
+    pub fn in_degrees(&self) -> Vec<u32> {
+        let mut in_degrees = vec![0; self.nodes.len()];
+        self.nodes.iter().flat_map(OpcodeNode::next).chain([0]).for_each(|next| in_degrees[next] += 1);
+        in_degrees
     }
 
-    /// The calls that are open in a context, innermost first, each with the context inside it.
-    pub fn calls_in(&self, context: Option<usize>) -> impl Iterator<Item = (usize, Inlined)> + '_ {
+    /// The inlined calls that are active in a context, innermost first. Each comes with its index, which is
+    /// the context of its callee.
+    pub fn calls_in(&self, context: Option<usize>) -> impl Iterator<Item = (usize, InlinedCall)> + '_ {
         std::iter::successors(context, |&index| self.inlined[index].context)
             .map(|index| (index, self.inlined[index]))
     }

@@ -1,53 +1,58 @@
-//! What the analysis knows of an item that is not a constant, and where it probably came from.
+//! The abstract values of the analysis, for items that are not constants.
 //!
-//! A hint only chooses what a guard tests for, so a wrong one costs time and nothing else. Hints
-//! form a chain, and a join keeps the higher, so each item changes at most four times.
+//! Such an item is either the unchanged value of an entry slot, which is a proved fact, or a computed value
+//! with a *hint* about its provenance. A hint only chooses what a guard tests for, so a wrong hint costs
+//! time and nothing else.
+//!
+//! Hints are ranked `None < Near < Cell < Element`. A join keeps the hint of higher rank, and the old hint
+//! on a tie. An item therefore changes at most four times: once to become computed, and three times to rise
+//! in rank.
 
 use unstack_runtime::fovium::{ADDRESS_MASK, MEMORY_SIZE};
 
 use crate::ir::BinaryOp;
-use crate::vm::fovium::lift::frame::Item;
+use crate::vm::fovium::lift::frame::SlotItem;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
-    /// It is what this slot held at the entry.
+pub enum AbstractValue {
+    /// The value that this slot held at the entry.
     Entry(u8),
-    /// It could be anything.
+    /// Any value.
     Computed(Hint),
 }
 
-pub const UNKNOWN: Origin = Origin::Computed(Hint::None);
+pub const UNKNOWN: AbstractValue = AbstractValue::Computed(Hint::None);
 
-impl Origin {
-    pub fn entry(slot: usize) -> Item<Self> {
-        Item::Other(Self::Entry(slot as u8))
+impl AbstractValue {
+    pub fn entry(slot: usize) -> SlotItem<Self> {
+        SlotItem::Other(Self::Entry(slot as u8))
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Hint {
     None,
-    /// A little way from `base` plus what `slot` held at the entry.
+    /// Close to the sum of `base` and the entry value of `slot`.
     Near {
         base: u32,
         slot: Option<u8>,
     },
-    /// Fetched from the cell at this address.
+    /// Loaded from the cell at this address.
     Cell(u32),
-    /// Fetched from the table at this address, or from anywhere if it is 0.
+    /// Loaded from the table at this address. An address of 0 means that the table is unknown.
     Element(u32),
 }
 
 impl Hint {
-    pub fn of(item: Item<Origin>) -> Self {
+    pub fn of(item: SlotItem<AbstractValue>) -> Self {
         match item {
-            Item::Constant(number) | Item::Link(number) => {
+            SlotItem::Constant(number) | SlotItem::Link(number) => {
                 // A negative number is an offset, and not an address.
                 let base = if number.wrapping_neg() < MEMORY_SIZE { 0 } else { number & ADDRESS_MASK };
                 Self::Near { base, slot: None }
             }
-            Item::Other(Origin::Entry(slot)) => Self::Near { base: 0, slot: Some(slot) },
-            Item::Other(Origin::Computed(hint)) => hint,
+            SlotItem::Other(AbstractValue::Entry(slot)) => Self::Near { base: 0, slot: Some(slot) },
+            SlotItem::Other(AbstractValue::Computed(hint)) => hint,
         }
     }
 
@@ -69,10 +74,10 @@ impl Hint {
         if rank(other) > rank(self) { other } else { self }
     }
 
-    pub fn binary(op: BinaryOp, x: Item<Origin>, y: Item<Origin>) -> Self {
+    pub fn binary(op: BinaryOp, x: SlotItem<AbstractValue>, y: SlotItem<AbstractValue>) -> Self {
         let (left, right) = (Self::of(x), Self::of(y));
         match op {
-            // Of two numbers that are added, the greater is more likely the address.
+            // Of two addends, the greater is more likely to be the base address.
             BinaryOp::Add | BinaryOp::Or => {
                 Self::Near { base: left.base().max(right.base()), slot: left.slot().or(right.slot()) }
             }
@@ -84,7 +89,7 @@ impl Hint {
         }
     }
 
-    pub fn load(address: Item<Origin>, size: u32) -> Self {
+    pub fn load(address: SlotItem<AbstractValue>, size: u32) -> Self {
         match address.constant() {
             _ if size < 4 => Self::None,
             Some(cell) => Self::Cell(cell),

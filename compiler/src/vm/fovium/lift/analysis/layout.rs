@@ -1,5 +1,8 @@
-//! Divides memory into the cells that code was compiled from, the variables that some loop keeps in a
-//! register, and the buffers between them. A store into a buffer concerns no compiled code.
+//! Divides memory into *compiled* cells, which code was compiled from, *variables*, which some loop caches
+//! in a register, and the *buffers* in the gaps between them.
+//!
+//! A buffer overlaps no compiled cell and no variable of any graph. So a store that lies inside a buffer
+//! can invalidate neither compiled code nor a cached variable.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -7,25 +10,25 @@ use std::ops::Range;
 
 use unstack_runtime::fovium::MEMORY_SIZE;
 
-use super::graph::{Access, Graph};
-use crate::vm::fovium::code::Code;
+use super::graph::{MemoryUse, OpcodeGraph};
+use crate::vm::fovium::code::CodeMap;
 
-/// In bytes. It is more than any store has.
-const SMALLEST_BUFFER: u32 = 16;
+/// In bytes. Every store is narrower, so the bound of a range check cannot wrap.
+const MIN_BUFFER_SIZE: u32 = 16;
 /// A pointer may start this far outside its buffer.
 const SLACK: u32 = 8;
-/// Of one routine or region.
+/// The most variables that one routine or region caches.
 const MOST_VARIABLES: usize = 6;
 
-pub struct Layout {
+pub struct MemoryLayout {
     pub compiled: BTreeSet<u32>,
     pub variables: BTreeSet<u32>,
-    /// In order. They hold no byte of the above.
+    /// Sorted by address, and disjoint from each other.
     pub buffers: Vec<Range<u32>>,
 }
 
-impl Layout {
-    pub fn new(code: &Code, graphs: &[&Graph]) -> Self {
+impl MemoryLayout {
+    pub fn new(code: &CodeMap, graphs: &[&OpcodeGraph]) -> Self {
         let compiled = graphs.iter().flat_map(|graph| graph.cells()).collect();
         let mut layout = Self { compiled, variables: BTreeSet::new(), buffers: Vec::new() };
         layout.variables = graphs.iter().flat_map(|graph| layout.variables_of(code, graph)).collect();
@@ -34,9 +37,9 @@ impl Layout {
             let is_unused_code = || {
                 code.is_likely(start)
                     && code.arrays.range(start..end).next().is_none()
-                    && (end - SMALLEST_BUFFER..end).step_by(4).any(|cell| code.cell(cell) != 0)
+                    && (end - MIN_BUFFER_SIZE..end).step_by(4).any(|cell| code.cell(cell) != 0)
             };
-            if end >= start + SMALLEST_BUFFER && !is_unused_code() {
+            if end >= start + MIN_BUFFER_SIZE && !is_unused_code() {
                 layout.buffers.push(start..end);
             }
             start = end + 4;
@@ -44,20 +47,20 @@ impl Layout {
         layout
     }
 
-    /// The cells that a graph keeps in registers. The optimiser could not: for all it knows, any store
-    /// by a computed address changes them. An element that is reached by arithmetic is left out, since
-    /// it would cut its array in two.
-    pub fn variables_of(&self, code: &Code, graph: &Graph) -> Vec<u32> {
-        let stores = graph.nodes.iter().any(|node| matches!(node.access, Access::Stores { .. }));
+    /// The cells that a graph caches in registers. The optimiser could not promote them itself, since it
+    /// must assume that any store to a computed address changes them. A cell whose address comes from
+    /// arithmetic is left out: it is probably an array element, and would cut its buffer in two.
+    pub fn variables_of(&self, code: &CodeMap, graph: &OpcodeGraph) -> Vec<u32> {
+        let stores = graph.nodes.iter().any(|node| matches!(node.access, MemoryUse::Stores { .. }));
         if !stores || !graph.has_loop() {
             return Vec::new();
         }
         let links: BTreeSet<u32> = graph.inlined.iter().map(|call| call.link).collect();
         let mut loads = BTreeMap::<u32, usize>::new();
         for node in &graph.nodes {
-            if let Access::LoadsCell(cell) = node.access
+            if let MemoryUse::LoadsCell(cell) = node.access
                 && cell.is_multiple_of(4)
-                && (code.named.contains(&cell) || links.contains(&cell))
+                && (code.possible_addresses.contains(&cell) || links.contains(&cell))
                 && !code.arrays.contains(&cell)
                 && !self.compiled.contains(&cell)
             {
@@ -70,7 +73,7 @@ impl Layout {
         cells
     }
 
-    /// The largest buffer that pointers from this range probably walk through.
+    /// Predicts the buffer that pointers starting in this range walk through: the largest one nearby.
     pub fn buffer_near(&self, pointers: Range<u32>) -> Option<Range<u32>> {
         let first = self.buffers.partition_point(|buffer| buffer.end < pointers.start);
         let near = self.buffers[first..].iter().take_while(|buffer| buffer.start < pointers.end + SLACK);

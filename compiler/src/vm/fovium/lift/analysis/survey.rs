@@ -1,31 +1,36 @@
-//! Learns from a first plan which cells are variables and vectors, and what is stored in them.
+//! Plans the image in two passes. The first plan shows what the program stores and loads, and so which
+//! cells are variables, vectors and tables. The second plan is made with those facts, and is the one that
+//! is compiled. The facts are predictions, which compiled code guards.
 
 use std::collections::BTreeSet;
 
 use smallvec::smallvec;
 use unstack_runtime::fovium::opcode::Word;
 
-use super::graph::{Access, Graph};
+use super::graph::{MemoryUse, OpcodeGraph};
 use super::hint::Hint;
-use super::plan::Plan;
-use crate::vm::fovium::code::{Code, cells_of};
+use super::plan::ImagePlan;
+use super::{regions, routines};
+use crate::vm::fovium::code::{CodeMap, cells_of};
 
-/// Of one vector.
+/// The most stored values that are predicted for one vector.
 const MOST_VERSIONS: usize = 32;
 
-/// Adds to what is known of the code, and gives the plan that follows from all of it.
-pub fn plan(code: &mut Code) -> Plan {
-    let first = Plan::new(code);
+/// Refines `code` from a first plan, and returns the second.
+pub fn plan(code: &mut CodeMap) -> ImagePlan {
+    let first = plan_once(code);
     let graphs = || first.routines.values().map(|planned| &planned.graph).chain(&first.regions);
     for graph in graphs() {
-        // What such a word stores for its callers shows where it is inlined.
+        // An inlined word's stores of its arguments show up in its callers' graphs, where they may be
+        // constants.
         let is_inlined = first.routines.get(&graph.entry().ip).is_some_and(|planned| planned.is_inlined);
         note_stores(code, graph, is_inlined);
     }
     let run: BTreeSet<u32> =
-        graphs().flat_map(Graph::fetched).filter(|cell| code.reached.contains(cell)).collect();
+        graphs().flat_map(OpcodeGraph::fetched).filter(|cell| code.reached.contains(cell)).collect();
     for (&cell, stored) in &code.stored {
-        // Other instruction words stay watched, which costs nothing until they change.
+        // Only vectors become volatile. Other instruction words stay watched, which costs nothing until
+        // they change.
         let is_vector = |&word: &u32| cell != 0 && Word::decode(cell, word).is_vector();
         if run.contains(&cell) && !is_vector(&code.cell(cell)) && !stored.constants.iter().any(is_vector) {
             continue;
@@ -40,17 +45,17 @@ pub fn plan(code: &mut Code) -> Plan {
     }
     let accesses = graphs().flat_map(|graph| &graph.nodes).map(|node| node.access);
     let tables: BTreeSet<u32> = accesses
-        .filter_map(|access| if let Access::LoadsElement(table) = access { Some(table) } else { None })
+        .filter_map(|access| if let MemoryUse::LoadsElement(table) = access { Some(table) } else { None })
         .collect();
     let is_data = |cell: &u32| {
         (tables.contains(cell) || code.arrays.contains(cell) || code.stored.contains_key(cell))
             && !code.reached.contains(cell)
     };
-    let data: BTreeSet<u32> = code.words.iter().copied().filter(is_data).collect();
-    code.words.retain(|word| !data.contains(word));
-    // A literal that is only calculated with is a number, whatever word lies at that address.
+    let data: BTreeSet<u32> = code.forth_words.iter().copied().filter(is_data).collect();
+    code.forth_words.retain(|word| !data.contains(word));
+    // A literal that is only used in arithmetic is a number, even if a Forth word lies at that address.
     let compiled: BTreeSet<u32> =
-        graphs().filter(|graph| !data.contains(&graph.entry().word)).flat_map(Graph::cells).collect();
+        graphs().filter(|graph| !data.contains(&graph.entry().word)).flat_map(OpcodeGraph::cells).collect();
     let in_data = code.cells().filter(|cell| !compiled.contains(cell)).map(|cell| code.cell(cell));
     let escaping: BTreeSet<u32> =
         graphs().flat_map(|graph| &graph.escaping).copied().chain(in_data).collect();
@@ -58,22 +63,28 @@ pub fn plan(code: &mut Code) -> Plan {
         escaping.iter().filter_map(|&word| Word::decode(0, word).branch_target()).collect();
     code.address_taken
         .retain(|word| !data.contains(word) && (escaping.contains(word) || vectored.contains(word)));
-    code.reach(graphs().flat_map(Graph::targets).filter(|target| !data.contains(target)).collect());
+    code.reach(graphs().flat_map(OpcodeGraph::targets).filter(|target| !data.contains(target)).collect());
     drop(first);
 
-    let plan = Plan::new(code);
-    // After a failed guard the exact tier needs all of this code.
+    let plan = plan_once(code);
+    // After a side exit, the exact tier must be able to run all of this code.
     let live = plan.live_routines().into_iter().map(|planned| &planned.graph).chain(&plan.regions);
-    for cell in live.flat_map(Graph::fetched) {
+    for cell in live.flat_map(OpcodeGraph::fetched) {
         let word = code.cell(cell);
         code.versions.entry(cell).or_insert(smallvec![word]);
     }
     plan
 }
 
-fn note_stores(code: &mut Code, graph: &Graph, is_inlined: bool) {
+fn plan_once(code: &CodeMap) -> ImagePlan {
+    let mut plan = routines::plan(code);
+    plan.regions = regions::plan(code, &plan);
+    plan
+}
+
+fn note_stores(code: &mut CodeMap, graph: &OpcodeGraph, is_inlined: bool) {
     for node in &graph.nodes {
-        let Access::Stores { address, size, value } = node.access else { continue };
+        let MemoryUse::Stores { address, size, value } = node.access else { continue };
         let Some(address) = address.constant() else {
             code.arrays.extend(Some(Hint::of(address).base()).filter(|&base| base != 0));
             continue;
@@ -82,7 +93,7 @@ fn note_stores(code: &mut Code, graph: &Graph, is_inlined: bool) {
             let stored = code.stored.entry(cell).or_default();
             match value.constant().filter(|_| cell == address && size == 4) {
                 Some(constant) => _ = stored.constants.insert(constant),
-                None => stored.is_open |= !is_inlined || graph.effect.needed.depths()[0] == 0,
+                None => stored.is_open |= !is_inlined || graph.effect.needed.depths().data == 0,
             }
         }
     }

@@ -1,5 +1,5 @@
-//! Predicts where a computed jump goes, and what a vector holds. Each prediction is tested as the
-//! program runs.
+//! Predicts the targets of a computed jump, and the contents of a vector. Compiled code guards each
+//! prediction.
 
 use std::collections::BTreeSet;
 
@@ -7,14 +7,21 @@ use unstack_runtime::fovium::opcode::{Opcode, Word};
 use unstack_runtime::fovium::{ADDRESS_MASK, MEMORY_SIZE};
 
 use super::hint::Hint;
-use crate::vm::fovium::code::Code;
+use crate::vm::fovium::code::CodeMap;
 
 const MOST_TABLE_CELLS: usize = 256;
-/// A table of records has this many other cells between its addresses, at most.
+/// In a table of records, the most consecutive cells that are not code addresses.
 const MOST_OTHER_FIELDS: usize = 3;
 
-/// The addresses, and whether the jump is open: it may well go elsewhere, so they include `guesses`.
-pub fn of_jump(code: &Code, hint: Hint, guesses: &[u32]) -> (Vec<u32>, bool) {
+pub struct Prediction {
+    /// The expected values, in ascending order.
+    pub cases: Vec<u32>,
+    /// Other values are likely too, so `cases` includes the candidates.
+    pub is_open: bool,
+}
+
+/// Predicts the targets of a jump to an address with this hint.
+pub fn of_jump(code: &CodeMap, hint: Hint, candidates: &[u32]) -> Prediction {
     let (mut targets, mut is_open) = (BTreeSet::new(), false);
     let mut add = |cell: u32| {
         let stored = code.stored.get(&cell);
@@ -30,9 +37,10 @@ pub fn of_jump(code: &Code, hint: Hint, guesses: &[u32]) -> (Vec<u32>, bool) {
         Hint::Element(table) if table != 0 => {
             let (first, mut misses) = (table.next_multiple_of(4), 0);
             for (index, cell) in (first..MEMORY_SIZE).step_by(4).take(MOST_TABLE_CELLS).enumerate() {
-                // The base may lie just before the table, or the program may name a field of its first record.
-                let starts_something =
-                    index > 1 && (code.named.contains(&cell) || code.words.contains(&cell));
+                // Another object starts here. The first two cells are exempt, because the base may lie just
+                // before the table, or the program may refer to a field of the first record.
+                let starts_something = index > 1
+                    && (code.possible_addresses.contains(&cell) || code.forth_words.contains(&cell));
                 if starts_something || misses > MOST_OTHER_FIELDS {
                     break;
                 }
@@ -43,19 +51,19 @@ pub fn of_jump(code: &Code, hint: Hint, guesses: &[u32]) -> (Vec<u32>, bool) {
         _ => {}
     }
     is_open |= targets.is_empty();
-    targets.extend(guesses.iter().filter(|_| is_open));
-    (targets.into_iter().collect(), is_open)
+    targets.extend(candidates.iter().filter(|_| is_open));
+    Prediction { cases: targets.into_iter().collect(), is_open }
 }
 
-/// The same for the instruction words that a volatile cell may hold.
-pub fn of_cell(code: &Code, cell: u32, guesses: &[u32]) -> (Vec<u32>, bool) {
+/// Predicts the instruction words that a volatile cell may hold.
+pub fn of_cell(code: &CodeMap, cell: u32, candidates: &[u32]) -> Prediction {
     let mut words: BTreeSet<u32> = code.versions.get(&cell).into_iter().flatten().copied().collect();
     words.retain(|&word| word != 0 && Word::decode(cell, word).end <= MEMORY_SIZE);
     let vector = words.iter().copied().find(|&word| Word::decode(cell, word).is_vector());
     let open = vector.filter(|_| code.stored.get(&cell).is_some_and(|stored| stored.is_open));
     if let Some(vector) = open {
         let opcode = vector & !(ADDRESS_MASK << Opcode::BITS);
-        words.extend(guesses.iter().map(|target| target << Opcode::BITS | opcode));
+        words.extend(candidates.iter().map(|target| target << Opcode::BITS | opcode));
     }
-    (words.into_iter().collect(), open.is_some())
+    Prediction { cases: words.into_iter().collect(), is_open: open.is_some() }
 }

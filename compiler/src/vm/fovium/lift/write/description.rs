@@ -1,4 +1,5 @@
-//! Writes the runtime's [`Description`] of an image and its code, and the function that starts it.
+//! Writes the [`Description`] that tells the runtime about an image and its compiled code, and the entry
+//! function that passes it to the runtime.
 
 use std::collections::BTreeSet;
 use std::mem::offset_of;
@@ -9,27 +10,34 @@ use super::exact::WRITES_MACHINE;
 use crate::ir::{Builder, DataContent, Func, Module, Pointer, Tier, Type, runtime_fn};
 use crate::vm::fovium::load::Image;
 
+/// `func` runs the code at `address` while that cell holds `word`.
+pub struct EntryPoint {
+    pub address: u32,
+    pub word: u32,
+    pub func: Func,
+}
+
 pub struct Parts<'a> {
     pub image: &'a Image,
     pub name: &'a [u8],
     pub enter: Func,
-    /// The code for an address and the word there, in the order of the addresses.
-    pub entries: Vec<(u32, u32, Func)>,
+    /// Sorted by address.
+    pub entries: Vec<EntryPoint>,
     pub watches: BTreeSet<Watch>,
     pub calls: BTreeSet<Call>,
     pub variables: &'a BTreeSet<u32>,
 }
 
-/// Constant data: values of one type, end to end.
+/// An array of one `repr(C)` type, being built as constant data.
 #[derive(Default)]
-struct Array {
+struct ConstantArray {
     bytes: Vec<u8>,
     pointers: Vec<(u32, Pointer)>,
     length: usize,
 }
 
-impl Array {
-    /// Adds a `T`, given its fields by their offsets.
+impl ConstantArray {
+    /// Appends a `T`, given the offset and value of each of its fields.
     fn push<T>(&mut self, numbers: &[(usize, u32)], pointers: &[(usize, Pointer)]) {
         let start = self.bytes.len();
         self.bytes.resize(start + size_of::<T>(), 0);
@@ -45,21 +53,27 @@ impl Array {
     }
 }
 
-impl From<Array> for DataContent {
-    fn from(Array { bytes, pointers, .. }: Array) -> Self {
+impl From<ConstantArray> for DataContent {
+    fn from(ConstantArray { bytes, pointers, .. }: ConstantArray) -> Self {
         Self::Constant { bytes, pointers }
     }
 }
 
 pub fn write(module: &mut Module, parts: &Parts<'_>) {
-    let [mut entries, mut watches, mut calls, mut variables, mut description] = <[Array; 5]>::default();
-    for &(address, word, func) in &parts.entries {
+    debug_assert!(parts.entries.is_sorted_by_key(|entry| entry.address), "the runtime searches by address");
+    let [mut entries, mut watches, mut calls, mut variables, mut description] =
+        <[ConstantArray; 5]>::default();
+    for &EntryPoint { address, word, func } in &parts.entries {
         let numbers = [(offset_of!(Entry, address), address), (offset_of!(Entry, word), word)];
         entries.push::<Entry>(&numbers, &[(offset_of!(Entry, code), Pointer::Func(func))]);
     }
     for &Watch { address, word, routine } in &parts.watches {
-        let offsets = [offset_of!(Watch, address), offset_of!(Watch, word), offset_of!(Watch, routine)];
-        watches.push::<Watch>(&[(offsets[0], address), (offsets[1], word), (offsets[2], routine)], &[]);
+        let numbers = [
+            (offset_of!(Watch, address), address),
+            (offset_of!(Watch, word), word),
+            (offset_of!(Watch, routine), routine),
+        ];
+        watches.push::<Watch>(&numbers, &[]);
     }
     for &Call { callee, caller } in &parts.calls {
         calls.push::<Call>(&[(offset_of!(Call, callee), callee), (offset_of!(Call, caller), caller)], &[]);
@@ -69,8 +83,8 @@ pub fn write(module: &mut Module, parts: &Parts<'_>) {
     let mut numbers = vec![(offset_of!(Description, order), parts.image.order as u32)];
     let mut pointers = vec![(offset_of!(Description, enter), Pointer::Func(parts.enter))];
     for (offset, array) in [
-        (offset_of!(Description, image), Array::of_bytes(&parts.image.bytes)),
-        (offset_of!(Description, image_name), Array::of_bytes(parts.name)),
+        (offset_of!(Description, image), ConstantArray::of_bytes(&parts.image.bytes)),
+        (offset_of!(Description, image_name), ConstantArray::of_bytes(parts.name)),
         (offset_of!(Description, entries), entries),
         (offset_of!(Description, watches), watches),
         (offset_of!(Description, calls), calls),

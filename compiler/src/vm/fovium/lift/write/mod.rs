@@ -1,9 +1,10 @@
 //! Writes the IR of routines, of regions and of the exact tier, and their description for the runtime.
 
+pub mod buffers;
 pub mod description;
 mod emit;
 pub mod exact;
 pub mod nodes;
 mod region;
 pub mod routine;
-pub mod stores;
+mod stores;

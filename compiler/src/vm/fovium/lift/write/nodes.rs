@@ -1,74 +1,90 @@
-//! Writes the nodes of a routine or a region, whose frames are SSA values.
+//! Writes the IR of a routine or region, by replaying [`step`] over its graph with SSA values in the frame.
+//!
+//! A node with one predecessor continues its predecessor's block. A join gets a block with a parameter for
+//! each slot in [`OpcodeNode::varying`]. The analysis has proved that all paths agree on the other slots.
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::fovium::native::syscalls::{DOWN_BIT, EVENT_BIT};
 use unstack_runtime::fovium::syscall;
 
-use super::emit::{Emitter, Registers, slot_type};
-use super::exact::Exact;
-use super::stores::{Buffers, Memory};
+use super::buffers::{Buffers, MemoryCache};
+use super::emit::{MachineEmitter, VmRegisters, slot_type};
+use super::exact::ExactUnits;
 use crate::ir::{
     BinaryOp, Block, Cond, Conversion, Effects, Func, Loc, Module, Routine, Scope, Type, Value, runtime_fn,
 };
-use crate::vm::fovium::lift::analysis::graph::{Graph, Node, Way};
-use crate::vm::fovium::lift::analysis::plan::Plan;
-use crate::vm::fovium::lift::frame::{Cursor, Frame, Item, Stack};
-use crate::vm::fovium::lift::step::{Step, after_waiting, operand_count, step};
+use crate::vm::fovium::lift::analysis::graph::{NodeKind, OpcodeGraph, OpcodeNode};
+use crate::vm::fovium::lift::analysis::plan::ImagePlan;
+use crate::vm::fovium::lift::frame::{CodeCursor, SlotFrame, SlotItem, StackId};
+use crate::vm::fovium::lift::step::{StepResult, after_waiting, operand_count, step};
 
-/// What all routines and regions of an image are written with.
-pub struct Shared<'a> {
-    pub plan: &'a Plan,
+/// The state that all routines and regions of an image share.
+pub struct ImageContext<'a> {
+    pub plan: &'a ImagePlan,
     pub buffers: Buffers<'a>,
-    /// Of each live routine.
+    /// The function of each live routine, by its address.
     pub functions: FxHashMap<u32, Func>,
-    /// What each Forth word is reported as.
+    /// The IR routine that `--report` and backtraces show for each Forth word.
     pub routines: FxHashMap<u32, Routine>,
 }
 
-/// How a region was entered.
+/// The state at a region's entry.
 #[derive(Clone, Copy)]
 pub struct Entrance {
-    pub registers: Registers,
-    /// Takes the registers, and enters it again.
+    pub registers: VmRegisters,
+    /// The block that re-enters the region, with the registers as its parameters.
     pub again: Block,
 }
 
-pub struct Writer<'m, 'a, 'c> {
-    pub(super) e: Emitter<'m>,
-    pub(super) exact: &'a mut Exact<'c>,
-    pub(super) shared: &'a Shared<'a>,
-    pub(super) graph: &'a Graph,
-    /// Of the stacks at the entry, packed as a routine takes them.
+pub struct GraphWriter<'m, 'a, 'c> {
+    pub(super) e: MachineEmitter<'m>,
+    pub(super) exact: &'a mut ExactUnits<'c>,
+    pub(super) shared: &'a ImageContext<'a>,
+    pub(super) graph: &'a OpcodeGraph,
+    /// The stack depths at the entry, packed as a routine takes them.
     pub(super) depths: Value,
-    pub(super) entry: Frame<Value>,
-    /// None in a routine.
+    pub(super) entry: SlotFrame<Value>,
+    /// `None` in a routine.
     pub(super) entrance: Option<Entrance>,
-    pub(super) memory: Memory,
-    /// Of the nodes that several ways lead to.
+    pub(super) memory: MemoryCache,
+    /// The block of each node that has several predecessors.
     blocks: FxHashMap<usize, Block>,
-    /// By context and Forth word.
+    /// The scope of each inlined Forth word, by its context and address.
     scopes: FxHashMap<(usize, u32), Scope>,
-    ways_in: Vec<u32>,
-    pending: Vec<(Block, usize, Frame<Value>)>,
+    in_degrees: Vec<u32>,
+    pending: Vec<PendingNode>,
 }
 
-/// `index` is the graph's place in the runtime's table of what is stale.
-pub fn write(module: &mut Module, exact: &mut Exact<'_>, shared: &Shared<'_>, graph: &Graph, index: usize) {
+/// A node that is still to be written, at the end of `block`.
+struct PendingNode {
+    block: Block,
+    index: usize,
+    frame: SlotFrame<Value>,
+}
+
+/// `index` is the graph's position in the runtime's table of stale code.
+pub fn write(
+    module: &mut Module,
+    exact: &mut ExactUnits<'_>,
+    shared: &ImageContext<'_>,
+    graph: &OpcodeGraph,
+    index: usize,
+) {
     let func =
         if graph.is_region { exact.regions[&graph.entry()] } else { shared.functions[&graph.entry().ip] };
-    let e = Emitter::new(module, func, exact.machine, exact.code.order);
-    let mut writer = Writer {
+    let e = MachineEmitter::new(module, func, exact.machine, exact.code.order);
+    let mut writer = GraphWriter {
         depths: e.b.params(Block::ENTRY)[0],
         e,
         exact,
         shared,
         graph,
-        entry: Frame::new(|_| None),
+        entry: SlotFrame::new(|_| None),
         entrance: None,
-        memory: Memory::default(),
+        memory: MemoryCache::default(),
         blocks: FxHashMap::default(),
         scopes: FxHashMap::default(),
-        ways_in: graph.ways_in(),
+        in_degrees: graph.in_degrees(),
         pending: Vec::new(),
     };
     if graph.is_region {
@@ -78,14 +94,14 @@ pub fn write(module: &mut Module, exact: &mut Exact<'_>, shared: &Shared<'_>, gr
     }
     writer.find_buffers();
     writer.go(Some(0), writer.entry.clone());
-    while let Some((block, index, frame)) = writer.pending.pop() {
+    while let Some(PendingNode { block, index, frame }) = writer.pending.pop() {
         writer.e.b.switch_to(block);
         writer.write_node(&graph.nodes[index], frame);
     }
     writer.e.b.finish();
 }
 
-impl Writer<'_, '_, '_> {
+impl GraphWriter<'_, '_, '_> {
     pub(super) fn cold_if(&mut self, condition: Value, fill: impl FnOnce(&mut Self)) {
         let (cold, next) = (self.e.b.new_cold_block(), self.e.b.new_block());
         self.e.b.branch(condition, cold, next);
@@ -94,24 +110,25 @@ impl Writer<'_, '_, '_> {
         self.e.b.switch_to(next);
     }
 
-    /// A guard has failed, so the exact tier runs the opcode at `cursor`.
-    pub(super) fn bail_out(&mut self, frame: &Frame<Value>, cursor: Cursor) {
+    /// Takes a side exit after a failed guard. The exact tier runs the opcode at `cursor`.
+    pub(super) fn bail_out(&mut self, frame: &SlotFrame<Value>, cursor: CodeCursor) {
         let unit = self.exact.unit(self.e.b.module, cursor);
         match self.entrance {
             None => self.exit_routine(frame, unit),
             Some(entrance) => {
                 self.e.count_bail_out();
                 let registers = self.leave_region(frame, entrance);
-                self.e.b.tail_call(unit, &registers);
+                self.e.b.tail_call(unit, &registers.values());
             }
         }
     }
 
-    /// Ends the block with a jump to a node, which only a way that is never taken lacks.
-    fn go(&mut self, index: Option<usize>, frame: Frame<Value>) {
+    /// Continues at a node. `None` stands for an edge that is never taken.
+    fn go(&mut self, index: Option<usize>, frame: SlotFrame<Value>) {
         let Some(index) = index else { return self.e.b.unreachable() };
-        if self.ways_in[index] == 1 {
-            return self.pending.push((self.e.b.current_block().expect("a block is open"), index, frame));
+        if self.in_degrees[index] == 1 {
+            let block = self.e.b.current_block().expect("a block is open");
+            return self.pending.push(PendingNode { block, index, frame });
         }
         let varying = self.graph.nodes[index].varying.iter();
         let block = *self.blocks.entry(index).or_insert_with(|| {
@@ -120,15 +137,15 @@ impl Writer<'_, '_, '_> {
             varying
                 .clone()
                 .zip(self.e.b.params(block))
-                .for_each(|(slot, param)| joined.slots[slot] = Item::Other(param));
-            self.pending.push((block, index, joined));
+                .for_each(|(slot, param)| joined.slots[slot] = SlotItem::Other(param));
+            self.pending.push(PendingNode { block, index, frame: joined });
             block
         });
         let arguments = self.e.values(&frame, varying);
         self.e.b.jump((block, &arguments[..]));
     }
 
-    fn fork(&mut self, condition: Value, node: &Node, frames: [Frame<Value>; 2]) {
+    fn fork(&mut self, condition: Value, node: &OpcodeNode, frames: [SlotFrame<Value>; 2]) {
         let blocks = [self.e.b.new_block(), self.e.b.new_block()];
         self.e.b.branch(condition, blocks[1], blocks[0]);
         for ((block, &next), frame) in blocks.into_iter().zip(&node.successors).zip(frames) {
@@ -148,64 +165,68 @@ impl Writer<'_, '_, '_> {
         Loc { scope: self.scopes[&(context, word)], address }
     }
 
-    fn write_node(&mut self, node: &Node, mut frame: Frame<Value>) {
+    fn write_node(&mut self, node: &OpcodeNode, mut frame: SlotFrame<Value>) {
+        debug_assert_eq!(frame.tops, node.tops, "the analysis saw the same stacks");
         let (cursor, code) = (node.cursor, self.exact.code);
         self.e.b.loc = match node.context.map(|context| self.graph.inlined[context]) {
-            Some(call) if node.way == Way::Call => self.locate(call.context, call.site),
+            Some(call) if node.kind == NodeKind::Call => self.locate(call.context, call.site),
             _ => self.locate(node.context, cursor.word),
         };
         if node.checks_depths {
             self.check_depths(node, &frame);
         }
-        match node.way {
-            Way::Exit(_) => return self.exit(&frame, cursor),
-            Way::Return => return self.return_from_routine(&frame),
-            Way::Switch => return self.switch(node, frame),
-            Way::Call => {
+        match node.kind {
+            NodeKind::Exit(_) => return self.exit(&frame, cursor),
+            NodeKind::Return => return self.return_from_routine(&frame),
+            NodeKind::Switch => return self.switch(node, frame),
+            NodeKind::Call => {
                 self.call(cursor.ip, &mut frame);
                 return self.go(node.successors[0], frame);
             }
-            Way::Step if cursor.iw == 0 => return self.go(node.successors[0], frame),
-            Way::Step => {}
+            NodeKind::Step if cursor.iw == 0 => return self.go(node.successors[0], frame),
+            NodeKind::Step => {}
         }
         let before = frame.clone();
         match step(self, &mut frame, cursor) {
-            Step::Go(_) | Step::Call { .. } => {}
-            Step::Literal { address, .. } if code.volatile.contains(&address) => {
-                frame.push(Stack::Data, Item::Other(self.load_cell(address)));
+            StepResult::Go(_) | StepResult::Call { .. } => {}
+            StepResult::Literal { address, .. } if code.volatile.contains(&address) => {
+                frame.push(StackId::Data, SlotItem::Other(self.load_cell(address)));
             }
-            Step::Literal { address, .. } => frame.push(Stack::Data, Item::Constant(code.cell(address))),
-            Step::Store { address, size, value, .. } => self.store(node, &before, address, size, value),
-            Step::Fork(fork) => {
+            StepResult::Literal { address, .. } => {
+                frame.push(StackId::Data, SlotItem::Constant(code.cell(address)))
+            }
+            StepResult::Store { address, size, value, .. } => self.store(node, &before, address, size, value),
+            StepResult::Fork(fork) => {
                 let flag = self.e.value(fork.flag, Type::BOOL);
                 return self.fork(flag, node, [false, true].map(|flag| fork.take(&frame, flag).0));
             }
-            Step::Return => _ = frame.pop(Stack::Returns),
-            Step::Syscall { .. } => return self.syscall(node, frame),
+            StepResult::Return => _ = frame.pop(StackId::Returns),
+            StepResult::Syscall { .. } => return self.syscall(node, frame),
         }
         self.go(node.successors[0], frame);
     }
 
-    /// Goes on at `cursor` in the best code that there is for it.
-    fn exit(&mut self, frame: &Frame<Value>, cursor: Cursor) {
+    /// Leaves the graph, and continues in the region or unit at `cursor`.
+    fn exit(&mut self, frame: &SlotFrame<Value>, cursor: CodeCursor) {
         let next = self.exact.best(self.e.b.module, cursor);
         let Some(entrance) = self.entrance else { return self.exit_routine(frame, next) };
         let registers = self.leave_region(frame, entrance);
         if cursor == self.graph.entry() {
-            self.e.b.jump((entrance.again, &registers[..]));
+            self.e.b.jump((entrance.again, &registers.values()[..]));
         } else {
-            self.e.b.tail_call(next, &registers);
+            self.e.b.tail_call(next, &registers.values());
         }
     }
 
-    fn switch(&mut self, node: &Node, before: Frame<Value>) {
+    fn switch(&mut self, node: &OpcodeNode, before: SlotFrame<Value>) {
         let (mut frame, is_jump) = (before.clone(), node.cursor.iw != 0);
         let value = match is_jump {
-            true => self.e.value(frame.pop(Stack::Returns), Type::I32),
+            true => self.e.value(frame.pop(StackId::Returns), Type::I32),
             false => self.load_cell(node.cursor.ip),
         };
         if let Some(&lowest) = node.cases.iter().min() {
-            // The cases agree in their low bits. Turning those to the top makes them dense.
+            // The cases agree in their low bits. Rotating those bits to the top makes the cases dense, and
+            // any other value large.
             let shift =
                 node.cases.iter().map(|case| (case - lowest).trailing_zeros()).min().unwrap_or(0) % 32;
             let distance = self.e.b.sub(value, i64::from(lowest));
@@ -229,10 +250,10 @@ impl Writer<'_, '_, '_> {
         }
     }
 
-    fn syscall(&mut self, node: &Node, mut frame: Frame<Value>) {
-        let number = frame.pop(Stack::Data).constant().expect("the analysis knew the number");
+    fn syscall(&mut self, node: &OpcodeNode, mut frame: SlotFrame<Value>) {
+        let number = frame.pop(StackId::Data).constant().expect("the analysis knew the number");
         let mut operands: Vec<_> =
-            (0..operand_count(number)).map(|_| self.e.value(frame.pop(Stack::Data), Type::I32)).collect();
+            (0..operand_count(number)).map(|_| self.e.value(frame.pop(StackId::Data), Type::I32)).collect();
         operands.reverse();
         let function = match number {
             syscall::EXIT => return self.e.b.exit_program(operands[0]),

@@ -1,70 +1,80 @@
-//! How regions are entered and left. Like the exact tier's units, they take the machine's registers
-//! and end in tail calls.
+//! The entry and exits of regions. Like the exact tier's units, regions take the machine's registers and
+//! end in tail calls.
 //!
-//! A region loads every item that it may use at its entry, whether or not the stack is that deep:
-//! the stacks have margins. It checks a depth before it does anything that depends on such an item.
+//! At its entry a region loads every item that it may use, even if the stack is not that deep. The margin
+//! below each stack makes those loads safe, and the region checks the depth before it uses such an item.
 
 use std::mem::offset_of;
 
 use unstack_runtime::fovium::native::machine::{Machine, STACK_MARGIN};
 
-use super::emit::{Emitter, Registers};
-use super::nodes::{Entrance, Writer};
+use super::emit::{MachineEmitter, VmRegisters};
+use super::nodes::{Entrance, GraphWriter};
 use super::routine::pack_depths;
 use crate::ir::{Cond, Type, Value};
-use crate::vm::fovium::lift::analysis::graph::Node;
-use crate::vm::fovium::lift::frame::{Frame, Slots, Stack};
+use crate::vm::fovium::lift::analysis::graph::OpcodeNode;
+use crate::vm::fovium::lift::frame::{SlotFrame, StackId};
 
-const _: () = assert!(Stack::Data.base() <= STACK_MARGIN);
+const _: () = assert!(StackId::Data.base() <= STACK_MARGIN);
 
-impl Writer<'_, '_, '_> {
+impl GraphWriter<'_, '_, '_> {
     pub(super) fn enter_region(&mut self, index: usize) {
         let (graph, effect) = (self.graph, &self.graph.effect);
         let unit = self.exact.unit(self.e.b.module, graph.entry());
-        // Nothing becomes stale while it runs: a store that changes code leaves first.
+        // One test is enough, because a store that changes code leaves the region first.
         let stale = self.e.field(Type::I32, offset_of!(Machine, stale) + 4 * index);
         let (is_stale, registers) = (self.e.b.ne(stale, 0), self.e.entry_registers());
-        self.e.cold_if(is_stale, |e| e.b.tail_call(unit, &registers));
-        let moves = Stack::BOUNDED.map(|stack| graph.reentries().any(|node| node.tops.growth(stack) != 0));
-        let check = |e: &mut Emitter<'_>, registers: Registers, in_loop: bool| {
+        self.e.cold_if(is_stale, |e| e.b.tail_call(unit, &registers.values()));
+        // A stack whose depth changes between iterations is checked in each. The others are checked once.
+        let moves = |stack| graph.reentries().any(|node| node.tops.growth(stack) != 0);
+        let check = |e: &mut MachineEmitter<'_>, registers: VmRegisters, in_loop: bool| {
             let (refused, next) = (e.b.new_cold_block(), e.b.new_block());
-            for stack in (0..2).filter(|&stack| moves[stack] == in_loop) {
-                e.check_depth(registers[stack], graph.nodes[0].depths[stack], effect.growth[stack], refused);
+            for stack in StackId::BOUNDED.into_iter().filter(|&stack| moves(stack) == in_loop) {
+                e.check_depth(
+                    registers.of(stack),
+                    graph.nodes[0].depths[stack],
+                    effect.growth[stack],
+                    refused,
+                );
             }
             e.b.jump(next);
             e.b.switch_to(refused);
-            e.b.tail_call(unit, &registers);
+            e.b.tail_call(unit, &registers.values());
             e.b.switch_to(next);
         };
         check(&mut self.e, registers, false);
         self.declare_variables();
 
         let e = &mut self.e;
-        let again = e.b.new_block_with(&[Type::I32; 4]);
-        e.b.jump((again, &registers[..]));
+        let again = e.b.new_block_with(&[Type::I32; VmRegisters::COUNT]);
+        e.b.jump((again, &registers.values()[..]));
         e.b.switch_to(again);
-        let registers: Registers = e.b.params(again)[..].try_into().expect("there are four registers");
+        let registers = VmRegisters::from_values(&e.b.params(again));
         check(e, registers, true);
         if graph.callees().any(|callee| self.shared.plan.routines[&callee].graph.effect.has_exits) {
-            e.set_field(offset_of!(Machine, flags), registers[2]);
-            e.set_field(offset_of!(Machine, a), registers[3]);
+            e.set_field(offset_of!(Machine, flags), registers.flags);
+            e.set_field(offset_of!(Machine, a), registers.a);
         }
-        self.entry = e.load_frame(registers, Slots(effect.owned.0 | effect.needed.0));
+        self.entry = e.load_frame(registers, effect.owned.union(effect.needed));
         (self.depths, self.entrance) = (pack_depths(e, registers), Some(Entrance { registers, again }));
     }
 
-    pub(super) fn check_depths(&mut self, node: &Node, frame: &Frame<Value>) {
+    pub(super) fn check_depths(&mut self, node: &OpcodeNode, frame: &SlotFrame<Value>) {
         let registers = self.entrance.expect("only regions check").registers;
-        for (depth, needed) in registers.into_iter().zip(node.depths).filter(|&(_, needed)| needed > 0) {
-            let is_shallow = self.e.b.compare(Cond::LtU, depth, i64::from(needed));
+        for stack in StackId::BOUNDED.into_iter().filter(|&stack| node.depths[stack] > 0) {
+            let is_shallow = self.e.b.compare(Cond::LtU, registers.of(stack), i64::from(node.depths[stack]));
             self.cold_if(is_shallow, |writer| writer.bail_out(frame, node.cursor));
         }
     }
 
-    /// Puts the frame in memory, and gives the registers that go with it.
-    pub(super) fn leave_region(&mut self, frame: &Frame<Value>, entrance: Entrance) -> Registers {
+    /// Spills the frame, and returns the registers for the code that follows.
+    pub(super) fn leave_region(&mut self, frame: &SlotFrame<Value>, entrance: Entrance) -> VmRegisters {
         let effect = &self.graph.effect;
-        let in_memory = if effect.may_overwrite_stacks { &Frame::new(|_| None) } else { &self.entry };
-        self.e.store_frame(&Frame { touched: effect.held(), ..frame.clone() }, in_memory, entrance.registers)
+        let in_memory = if effect.may_overwrite_stacks { &SlotFrame::new(|_| None) } else { &self.entry };
+        self.e.store_frame(
+            &SlotFrame { touched: effect.held(), ..frame.clone() },
+            in_memory,
+            entrance.registers,
+        )
     }
 }

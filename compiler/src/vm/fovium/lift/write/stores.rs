@@ -1,129 +1,94 @@
 //! The loads and stores of routines and regions.
 //!
-//! A store by a computed address first tests that it lies in one buffer, which a loop can do once for
-//! all its iterations. It then needs no mask, and changes neither code nor a variable. Any other store
-//! takes a cold path, which leaves if it would change code, and loads the variables again. A variable
-//! is written through: memory always has its value, so loads by a computed address need no test.
+//! A store to a computed address first tests that it lies in one predicted buffer. The optimiser can often
+//! hoist that test out of a loop. Inside a buffer, the store needs no mask, and changes neither code nor a
+//! cached variable. With no prediction, the store tests the marks of its bytes instead. If either test
+//! fails, a cold path takes a side exit if the store would change code, and otherwise reloads the
+//! variables.
+//!
+//! Variables are cached write-through. Memory always holds their values, so a load from a computed address
+//! needs no test.
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
 use unstack_runtime::fovium::ADDRESS_MASK;
 use unstack_runtime::fovium::native::machine::{CODE_MARKS, VARIABLE_MARK};
 
-use super::nodes::Writer;
-use crate::ir::{self, BinaryOp, Cond, Data, DataContent, Module, Region, Type, Value, Variable};
+use super::buffers::{BufferBounds, CachedVariable};
+use super::nodes::GraphWriter;
+use crate::ir::{BinaryOp, Cond, Type, Value, Variable};
 use crate::vm::fovium::code::cells_of;
-use crate::vm::fovium::lift::analysis::graph::{Access, Node};
+use crate::vm::fovium::lift::analysis::graph::{MemoryUse, OpcodeNode};
 use crate::vm::fovium::lift::analysis::hint::Hint;
-use crate::vm::fovium::lift::analysis::layout::Layout;
-use crate::vm::fovium::lift::frame::{Cursor, Frame, Item};
+
+use crate::vm::fovium::lift::frame::{CodeCursor, SlotFrame, SlotItem};
 use crate::vm::fovium::lift::step::{Domain, masked};
 
-/// Of the table that finds a pointer's buffer.
-const MOST_ROWS: u32 = 2048;
-const TABLE: Region = Region(2);
-
-pub struct Buffers<'a> {
-    pub layout: &'a Layout,
-    /// For each stretch of memory up to the last buffer, the start and the length of a buffer.
-    table: Data,
-    stretch_bits: u32,
-    last_row: u32,
-}
-
-impl<'a> Buffers<'a> {
-    pub fn new(module: &mut Module, layout: &'a Layout) -> Self {
-        let last = layout.buffers.last().cloned().unwrap_or_default();
-        let stretch = (last.start / MOST_ROWS).next_power_of_two().max(4);
-        let last_row = last.start.div_ceil(stretch);
-        let rows = (0..=last_row)
-            .map(|row| layout.buffer_near(row * stretch..(row + 1) * stretch).unwrap_or(last.clone()));
-        let bytes =
-            rows.flat_map(|buffer| [buffer.start, buffer.len() as u32]).flat_map(u32::to_le_bytes).collect();
-        let table = module.data.push(DataContent::Constant { bytes, pointers: Vec::new() });
-        Self { layout, table, stretch_bits: stretch.ilog2(), last_row }
-    }
-}
-
-#[derive(Default)]
-pub struct Memory {
-    variables: Vec<(u32, Variable)>,
-    /// The start and the length of the buffer that a pointer led to at the entry, by its slot and offset.
-    found: FxHashMap<(u8, u32), [Value; 2]>,
-}
-
-fn hint_of(node: &Node) -> Option<Hint> {
+fn hint_of(node: &OpcodeNode) -> Option<Hint> {
     match node.access {
-        Access::Stores { address: address @ Item::Other(_), .. } => Some(Hint::of(address)),
+        MemoryUse::Stores { address: address @ SlotItem::Other(_), .. } => Some(Hint::of(address)),
         _ => None,
     }
 }
 
-impl Writer<'_, '_, '_> {
+impl GraphWriter<'_, '_, '_> {
     pub(super) fn declare_variables(&mut self) {
         let cells = self.shared.buffers.layout.variables_of(self.exact.code, self.graph);
-        self.memory.variables = cells.into_iter().map(|cell| (cell, self.e.b.variable(Type::I32))).collect();
+        self.memory.variables = cells
+            .into_iter()
+            .map(|cell| CachedVariable { cell, variable: self.e.b.variable(Type::I32) })
+            .collect();
         self.load_variables(|_| true);
     }
 
-    /// Looks up the buffers that the pointers among the entry's items lead to.
+    /// At the entry of a graph with a loop, looks up the buffer of each pointer argument that is stored
+    /// through.
     pub(super) fn find_buffers(&mut self) {
         if self.shared.buffers.layout.buffers.len() < 2 || !self.graph.has_loop() {
             return;
         }
         for hint in self.graph.nodes.iter().filter_map(hint_of) {
             if let Hint::Near { base, slot: Some(slot) } = hint
-                && let Item::Other(pointer) = self.entry.slots[usize::from(slot)]
+                && let SlotItem::Other(pointer) = self.entry.slots[usize::from(slot)]
                 && !self.memory.found.contains_key(&(slot, base))
             {
-                let buffer = self.find_buffer(pointer, base);
+                let buffer = self.shared.buffers.look_up(&mut self.e, pointer, base);
                 self.memory.found.insert((slot, base), buffer);
             }
         }
     }
 
-    fn find_buffer(&mut self, pointer: Value, offset: u32) -> [Value; 2] {
-        let (buffers, e) = (&self.shared.buffers, &mut self.e);
-        let address = e.b.add(pointer, i64::from(offset));
-        let address = e.b.and(address, i64::from(ADDRESS_MASK));
-        let row = e.b.shr_u(address, i64::from(buffers.stretch_bits));
-        let is_listed = e.b.compare(Cond::LtU, row, i64::from(buffers.last_row));
-        let row = e.b.select(is_listed, row, i64::from(buffers.last_row));
-        let (row, table) = (e.widen(Type::I64, row), e.b.data_address(Type::I64, buffers.table, 0));
-        let index = e.b.shl(row, 3);
-        [0, 4].map(|field| e.b.load(Type::I32, table, index, ir::Access::new(TABLE, field).immutable()))
-    }
-
     pub(super) fn load_variables(&mut self, is_chosen: impl Fn(u32) -> bool) {
-        for &(cell, variable) in self.memory.variables.iter().filter(|&&(cell, _)| is_chosen(cell)) {
-            let value = self.e.load(Item::Constant(cell), 4);
+        for &CachedVariable { cell, variable } in
+            self.memory.variables.iter().filter(|cached| is_chosen(cached.cell))
+        {
+            let value = self.e.load(SlotItem::Constant(cell), 4);
             self.e.b.set(variable, value);
         }
     }
 
     fn variable_at(&self, address: u32) -> Option<Variable> {
-        self.memory.variables.iter().find(|&&(cell, _)| cell == address).map(|&(_, variable)| variable)
+        self.memory.variables.iter().find(|cached| cached.cell == address).map(|cached| cached.variable)
     }
 
     pub(super) fn load_cell(&mut self, address: u32) -> Value {
         match self.variable_at(address) {
             Some(variable) => self.e.b.get(variable),
-            None => self.e.load(Item::Constant(address), 4),
+            None => self.e.load(SlotItem::Constant(address), 4),
         }
     }
 
-    /// `before` is the frame as the node found it.
+    /// `before` is the frame before the node ran, which a side exit needs.
     pub(super) fn store(
         &mut self,
-        node: &Node,
-        before: &Frame<Value>,
-        address: Item<Value>,
+        node: &OpcodeNode,
+        before: &SlotFrame<Value>,
+        address: SlotItem<Value>,
         size: u32,
-        value: Item<Value>,
+        value: SlotItem<Value>,
     ) {
         let (layout, encoded) = (self.shared.buffers.layout, self.e.encode(value, size));
-        let Item::Other(computed) = address else {
+        let SlotItem::Other(computed) = address else {
             let address = masked(&mut self.e, address);
             let first = address.constant().expect("a mask keeps a constant");
             if cells_of(first, size).any(|cell| layout.compiled.contains(&cell)) {
@@ -147,7 +112,7 @@ impl Writer<'_, '_, '_> {
         };
         let (elsewhere, done) = (self.e.b.new_cold_block(), self.e.b.new_block());
         match (found, expected) {
-            (Some([start, length]), _) => {
+            (Some(BufferBounds { start, length }), _) => {
                 let (distance, limit) =
                     (self.e.b.sub(computed, start), self.e.b.sub(length, i64::from(size - 1)));
                 let is_outside = self.e.b.compare(Cond::GeU, distance, limit);
@@ -155,6 +120,14 @@ impl Writer<'_, '_, '_> {
                 self.e.store(address, encoded);
             }
             (None, Some(Range { start, end })) => {
+                debug_assert!(
+                    layout
+                        .compiled
+                        .range(start..end)
+                        .chain(layout.variables.range(start..end))
+                        .next()
+                        .is_none()
+                );
                 let distance = self.e.b.sub(computed, i64::from(start));
                 let is_outside = self.e.b.compare(Cond::GeU, distance, i64::from(end - start - (size - 1)));
                 self.e.leave_if(is_outside, elsewhere);
@@ -166,7 +139,7 @@ impl Writer<'_, '_, '_> {
                     if self.memory.variables.is_empty() { CODE_MARKS } else { CODE_MARKS | VARIABLE_MARK };
                 let is_marked = self.e.is_marked(place, size, marks);
                 self.e.leave_if(is_marked, elsewhere);
-                self.e.store(Item::Other(place), encoded);
+                self.e.store(SlotItem::Other(place), encoded);
             }
         }
         self.e.b.jump(done);
@@ -180,14 +153,14 @@ impl Writer<'_, '_, '_> {
         self.e.b.switch_to(done);
     }
 
-    /// Leaves a store that would change compiled code to the exact tier.
+    /// Takes a side exit if the store would change a cell that code was compiled from.
     fn leave_if_code_changes(
         &mut self,
-        address: Item<Value>,
+        address: SlotItem<Value>,
         size: u32,
         encoded: Value,
-        frame: &Frame<Value>,
-        cursor: Cursor,
+        frame: &SlotFrame<Value>,
+        cursor: CodeCursor,
     ) {
         debug_assert!(self.graph.effect.has_exits);
         let e = &mut self.e;
@@ -198,18 +171,18 @@ impl Writer<'_, '_, '_> {
     }
 }
 
-impl Domain for Writer<'_, '_, '_> {
+impl Domain for GraphWriter<'_, '_, '_> {
     type Value = Value;
 
-    fn binary(&mut self, op: BinaryOp, x: Item<Value>, y: Item<Value>) -> Value {
+    fn binary(&mut self, op: BinaryOp, x: SlotItem<Value>, y: SlotItem<Value>) -> Value {
         self.e.binary(op, x, y)
     }
 
-    fn compare(&mut self, cond: Cond, x: Item<Value>, y: Item<Value>) -> Value {
+    fn compare(&mut self, cond: Cond, x: SlotItem<Value>, y: SlotItem<Value>) -> Value {
         self.e.compare(cond, x, y)
     }
 
-    fn load(&mut self, address: Item<Value>, size: u32) -> Value {
+    fn load(&mut self, address: SlotItem<Value>, size: u32) -> Value {
         match address.constant() {
             Some(cell) if size == 4 => self.load_cell(cell),
             _ => self.e.load(address, size),

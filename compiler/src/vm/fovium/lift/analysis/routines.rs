@@ -1,0 +1,252 @@
+//! Chooses the routines and the calls to inline, bottom up through the call graph.
+//!
+//! The optimiser inlines too, but too late for two purposes. Inlining here turns a callee's manipulation of
+//! its return address into plain jumps, and gives the callee constant addresses, execution tokens and
+//! system call numbers.
+//!
+//! A routine natively calls only itself and routines that were planned before it, so each call has a known
+//! summary. The rest of a cycle of calls is inlined, and becomes self-recursion. The summary of a
+//! self-recursive routine is found by iteration from the assumption that it never returns. It is accepted
+//! only at a fixpoint, where it holds by induction on the depth of recursion. If there is no fixpoint
+//! within [`MAX_ITERATIONS`] iterations, the recursive calls become exits.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use unstack_runtime::fovium::native::machine::MOST_ROUTINES;
+use unstack_runtime::fovium::opcode::Word;
+
+use super::effect::StackSummary;
+use super::graph::{NodeKind, OpcodeGraph};
+use super::plan::{ImagePlan, MAX_CALLER_SIZE, MAX_CANDIDATES, PlannedRoutine};
+use super::walk::{self, CallTreatment, WalkPolicy};
+use crate::vm::fovium::code::CodeMap;
+use crate::vm::fovium::lift::frame::{CodeCursor, Tops};
+
+/// The sizes, in nodes, up to which a callee is inlined: an ordinary callee, one with exits, and one with a
+/// computed jump that its caller may resolve.
+const INLINE_LIMIT: usize = 40;
+const INLINE_LIMIT_WITH_EXITS: usize = 120;
+const INLINE_LIMIT_WITH_JUMP: usize = 300;
+
+/// The size in nodes of a word that does little more than `execute`.
+const EXECUTE_SIZE: usize = 8;
+/// The size in nodes up to which a recursive routine is inlined into itself.
+const SELF_INLINE_LIMIT: usize = 120;
+const MAX_SELF_INLINED_LEVELS: usize = 3;
+const MAX_SELF_INLINED_SIZE: usize = 400;
+const MAX_ITERATIONS: usize = 6;
+
+/// The most sets of candidates that are tried for one Forth word.
+const MAX_CANDIDATE_SETS: usize = 6;
+/// The most instruction words that are searched for one Forth word's calls.
+const MOST_SEARCHED: usize = 1000;
+
+/// Plans the routines, and leaves the regions empty.
+pub fn plan(code: &CodeMap) -> ImagePlan {
+    let (mut plan, mut budget) = (ImagePlan::default(), 50_000 + 40 * code.versions.len());
+    let called: BTreeSet<u32> =
+        code.reached.iter().filter_map(|&cell| Word::decode(cell, code.cell(cell)).callee()).collect();
+    for entry in callees_first(code) {
+        if budget == 0 || plan.order.len() == MOST_ROUTINES / 2 {
+            break;
+        }
+        if plan.absorbed.contains(&entry) && !called.contains(&entry) {
+            continue;
+        }
+        let graph = plan.build_routine(code, entry, &mut budget);
+        debug_assert!(graph.callees().all(|callee| callee == entry || plan.routines.contains_key(&callee)));
+        if graph.targets().any(|target| target == entry) {
+            plan.absorbed.extend(graph.targets());
+        }
+        let (is_inlined, is_structured) = (is_worth_inlining(&graph), plan.has_rare_exits(&graph));
+        plan.routines
+            .insert(entry, PlannedRoutine { graph, index: plan.order.len(), is_inlined, is_structured });
+        plan.order.push(entry);
+    }
+    plan
+}
+
+impl ImagePlan {
+    /// Native calls speed up recursion so much that a recursive routine is rejected only for an exit in its
+    /// own code, and not for one in an inlined callee.
+    fn has_rare_exits(&self, graph: &OpcodeGraph) -> bool {
+        if graph.effect.is_recursive && graph.effect.returned.is_some() {
+            return !graph
+                .nodes
+                .iter()
+                .any(|node| matches!(node.kind, NodeKind::Exit(_)) && node.context.is_none());
+        }
+        let is_structured = |callee| self.routines.get(&callee).is_none_or(|planned| planned.is_structured);
+        graph.obstacle().is_none() && graph.callees().all(is_structured)
+    }
+
+    /// Builds the graph of one Forth word. For an open jump, it tries sets of candidates until one keeps
+    /// the stacks balanced in the enclosing loop or recursion. With no loop or recursion, nothing tells
+    /// good candidates from bad, so the jump is left for a caller to resolve.
+    fn build_routine(&self, code: &CodeMap, entry: u32, budget: &mut usize) -> OpcodeGraph {
+        let mut follow = |candidates: &[u32], levels| {
+            let graph = self.build_to_fixpoint(code, entry, candidates, levels);
+            *budget = budget.saturating_sub(graph.nodes.len());
+            graph
+        };
+        let plain = follow(&[], 0);
+        if plain.has_open_jump() && !(plain.jumps_to_argument && plain.nodes.len() <= EXECUTE_SIZE) {
+            let is_balanced = |graph: &OpcodeGraph| {
+                graph.obstacle().is_none() && (graph.effect.is_recursive || graph.repeats_open_jump())
+            };
+            return self
+                .candidate_sets(code)
+                .iter()
+                .map(|candidates| follow(candidates, 0))
+                .find(is_balanced)
+                .unwrap_or(plain);
+        }
+        // A small recursive routine is inlined into itself, so that one overflow check serves several
+        // levels.
+        let is_simple_recursion =
+            |graph: &OpcodeGraph| graph.effect.is_recursive && graph.obstacle().is_none();
+        if !is_simple_recursion(&plain) || plain.nodes.len() > SELF_INLINE_LIMIT {
+            return plain;
+        }
+        let deeper = (1..=MAX_SELF_INLINED_LEVELS).map(|levels| follow(&[], levels));
+        deeper
+            .take_while(|graph| is_simple_recursion(graph) && graph.nodes.len() <= MAX_SELF_INLINED_SIZE)
+            .last()
+            .unwrap_or(plain)
+    }
+
+    /// The sets of candidates to try. The Forth words whose address is taken are grouped by stack effect.
+    /// Each group is tried first together with the words that are not yet planned, which may call the
+    /// current word, and then alone.
+    fn candidate_sets(&self, code: &CodeMap) -> Vec<Vec<u32>> {
+        let (mut groups, mut unknown) = (BTreeMap::<Tops, Vec<u32>>::new(), Vec::new());
+        if code.address_taken.len() > MAX_CANDIDATES * MAX_CANDIDATE_SETS {
+            return Vec::new();
+        }
+        for &word in code.address_taken.iter().filter(|&&word| code.is_plausible_target(word)) {
+            match self.routines.get(&word) {
+                None => unknown.push(word),
+                Some(PlannedRoutine { graph, is_structured: true, .. }) => {
+                    graph
+                        .effect
+                        .returned
+                        .iter()
+                        .for_each(|frame| groups.entry(frame.tops).or_default().push(word));
+                }
+                Some(_) => {}
+            }
+        }
+        let mut groups: Vec<Vec<u32>> = groups.into_values().collect();
+        groups.sort_by_key(|group| Reverse(group.len()));
+        let mut candidate_sets: Vec<Vec<u32>> = groups
+            .into_iter()
+            .flat_map(|group| [[&group[..], &unknown].concat(), group])
+            .chain([unknown.clone()])
+            .collect();
+        candidate_sets.dedup();
+        candidate_sets.retain(|candidates| (1..=MAX_CANDIDATES).contains(&candidates.len()));
+        candidate_sets.truncate(MAX_CANDIDATE_SETS);
+        candidate_sets
+    }
+
+    /// Rebuilds a routine's graph until the summary assumed for its recursive calls equals the summary
+    /// found.
+    fn build_to_fixpoint(
+        &self,
+        code: &CodeMap,
+        entry: u32,
+        candidates: &[u32],
+        inlined_levels: usize,
+    ) -> OpcodeGraph {
+        let follow = |own: Option<&StackSummary>| {
+            let callee = &|site: walk::CallQuery| match self.routines.get(&site.target) {
+                _ if site.target == entry && site.level <= inlined_levels && inlined_levels > 0 => {
+                    CallTreatment::Inlined
+                }
+                _ if site.target == entry => own.map_or(CallTreatment::Exit, CallTreatment::Native),
+                Some(callee) if !callee.is_inlined || site.size >= MAX_CALLER_SIZE => {
+                    CallTreatment::Native(&callee.graph.effect)
+                }
+                // The callee is in a cycle with this routine. Inlining it turns the cycle into
+                // self-recursion.
+                None if site.size >= MAX_CALLER_SIZE => CallTreatment::Exit,
+                _ => CallTreatment::Inlined,
+            };
+            // `wait_event` leaves different stack tops after a timeout and after an event, hence two
+            // copies.
+            walk::follow(
+                code,
+                CodeCursor::at(entry),
+                &WalkPolicy { is_region: false, max_copies: 2, candidates, callee },
+            )
+        };
+        let mut assumed =
+            StackSummary { is_recursive: true, may_overwrite_stacks: true, ..StackSummary::default() };
+        for _ in 0..MAX_ITERATIONS {
+            let mut graph = follow(Some(&assumed));
+            if !graph.callees().any(|callee| callee == entry) {
+                return graph;
+            }
+            graph.effect.is_recursive = true;
+            // Near a stack's limit, a routine without exits is run under a substitute return address. One
+            // that inspects its return address needs a side exit there instead.
+            graph.effect.has_exits |= graph.effect.uses_return_address();
+            if graph.effect == assumed {
+                return graph;
+            }
+            assumed = graph.effect;
+        }
+        follow(None)
+    }
+}
+
+fn is_worth_inlining(graph: &OpcodeGraph) -> bool {
+    let largest = match graph.obstacle() {
+        _ if graph.effect.is_recursive => 0,
+        _ if graph.jumps_to_argument => INLINE_LIMIT_WITH_JUMP,
+        Some(_) => INLINE_LIMIT_WITH_EXITS,
+        None if graph.has_loop() => 0,
+        None if graph.has_open_jump() => INLINE_LIMIT_WITH_JUMP,
+        None if graph.effect.has_exits => INLINE_LIMIT_WITH_EXITS,
+        None => INLINE_LIMIT,
+    };
+    graph.nodes.len() <= largest
+}
+
+enum Traversal {
+    Enter(u32),
+    Leave(u32),
+}
+
+/// The Forth words in postorder of the call graph.
+fn callees_first(code: &CodeMap) -> Vec<u32> {
+    let (mut order, mut seen) = (Vec::new(), BTreeSet::new());
+    // Words whose address is taken come first, because any computed jump may call them.
+    let roots = code.address_taken.iter().chain(&code.forth_words);
+    let mut pending: Vec<Traversal> = roots.rev().copied().map(Traversal::Enter).collect();
+    while let Some(visit) = pending.pop() {
+        match visit {
+            Traversal::Leave(word) => order.push(word),
+            Traversal::Enter(word) => {
+                if code.forth_words.contains(&word) && !code.volatile.contains(&word) && seen.insert(word) {
+                    pending.push(Traversal::Leave(word));
+                    pending.extend(callees(code, word).into_iter().map(Traversal::Enter));
+                }
+            }
+        }
+    }
+    order
+}
+
+fn callees(code: &CodeMap, entry: u32) -> Vec<u32> {
+    let (mut callees, mut seen, mut pending) = (Vec::new(), BTreeSet::new(), vec![entry]);
+    while let Some(address) = pending.pop().filter(|_| seen.len() < MOST_SEARCHED) {
+        if code.versions.contains_key(&address) && seen.insert(address) {
+            let word = Word::decode(address, code.cell(address));
+            callees.extend(word.callee());
+            pending.extend(word.branch_target().into_iter().chain(word.next()));
+        }
+    }
+    callees
+}
