@@ -159,7 +159,8 @@ fn diff_excuses_an_early_overflow_only_near_a_limit() {
 fn diff_never_excuses_the_overflow_of_a_fixed_stack() {
     let folder = Folder::with("brim.taro", "pushi 1\nj -1\n");
     folder.write("calls.taro", "func f()\ncall f\nend\ncall f\n");
-    // It overflows only under the smaller limit by which `diff` tells that it was near the given one.
+    // This script overflows only under the reduced limit with which `diff` tests whether a run was near the
+    // given limit.
     folder.write(
         "quiet",
         "#!/bin/sh\ncase $* in *max-stack=*) echo 'fault: stack overflow' >&2; exit 70; esac\n",
@@ -187,7 +188,7 @@ fn the_same_seed_gives_the_same_program() {
 #[test]
 fn profile_keeps_its_report_apart_and_writes_each_form() {
     letter().sh("unstack profile letter.fvmasm").prints("A").says("too short to sample");
-    // The program is busy until its reader has had enough.
+    // The program runs until `head` closes the pipe.
     let folder = Folder::with("flood.fvmasm", FLOOD);
     let run = folder.sh("unstack profile flood.fvmasm --flamegraph a.svg --folded a.txt --firefox a.json | head -c 200000000 | wc -c");
     assert_eq!(run.says("fn_0000").out.trim(), "200000000");
@@ -212,7 +213,7 @@ fn every_command_has_an_example_and_completes() {
 }
 
 #[test]
-fn the_flags_of_other_compilers_are_taken() {
+fn the_flags_of_other_compilers_are_accepted() {
     let folder = Folder::with("a.fvmasm", LETTER);
     let ir = |flags: &str| folder.sh(&format!("unstack build --emit ir {flags} a.fvmasm")).exits(0).out;
     assert_ne!(ir("-O 0"), ir("-O2"));
@@ -291,7 +292,7 @@ fn a_map_takes_any_name_and_warns_of_one_that_is_not_used() {
 }
 
 #[test]
-fn asm_writes_json_that_runs_alike() {
+fn asm_writes_json_with_the_same_behaviour() {
     let program = crate::support::project("examples/svml/countdown.svms");
     let run = Folder::new().sh(&format!(
         "unstack asm '{}' -o a.json && python3 -m json.tool a.json > /dev/null && unstack run a.json",

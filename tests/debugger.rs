@@ -1,8 +1,8 @@
-//! Executables under `gdb`, which `.ci/run` installs. Without it these tests are passed over.
+//! Executables under `gdb`, which `.ci/run` installs. Without `gdb` these tests are skipped.
 
 use crate::support::{Folder, Run};
 
-/// What gdb prints for `commands`, on the build of a file with these flags.
+/// Builds a file with these flags, and returns what gdb prints for `commands`.
 fn debugged(name: &str, text: &str, flags: &str, commands: &[&str]) -> Option<Run> {
     let folder = Folder::with(name, text);
     if folder.sh("gdb --version").status != Some(0) {

@@ -15,7 +15,7 @@ fn json(run: Run) -> Value {
 }
 
 #[test]
-fn comparing_nothing_fails_and_what_was_passed_over_is_listed() {
+fn comparing_nothing_fails_and_skipped_files_are_listed() {
     let folder = Folder::with("package.json", "{}");
     folder.write("notes.txt", "");
     let run = folder.sh("unstack diff .").exits(1).says("nothing was compared");

@@ -1,4 +1,4 @@
-//! What happens when the machine around a command lets it down.
+//! Behaviour in a hostile environment: missing tools, full disks, closed pipes, tight limits and signals.
 
 use std::io::{BufRead, BufReader};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -110,7 +110,7 @@ fn an_interrupted_build_leaves_nothing_behind() {
 #[test]
 fn an_interrupted_diff_ends_the_program_under_test() {
     let folder = Folder::with("letter.fvmasm", LETTER);
-    // The executable holds a pipe open for as long as it lives, and writes to it if it is left to end.
+    // The executable holds a pipe open while it lives, and writes to the pipe only if it is not killed.
     folder.write(
         "lasting",
         "#!/bin/sh\nexec 3> \"$TMPDIR/alive\"\nkill $PPID\nsleep 5 3>&-\necho survived >&3\n",

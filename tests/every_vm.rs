@@ -1,4 +1,4 @@
-//! What must hold of each VM, tried on its cases and examples.
+//! Properties that hold for every VM, tested on its cases and examples.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -69,7 +69,7 @@ fn svml_cases_hold_when_every_allocation_collects() {
     all_hold(chosen, |case| case.compiled("-O2", &["--gc-stress"]));
 }
 
-/// Cases that print something and need nothing, the smallest program first.
+/// The cases that print something and need no input or flags, smallest program first.
 fn plain_cases(vm: &str) -> Vec<Case> {
     let mut plain = cases(vm);
     plain.retain(|case| case.is_plain() && !case.text("out").is_empty());
@@ -84,7 +84,7 @@ fn binaries_survive_disasm_and_asm(vm: &str) {
         let run = folder.sh(&format!(
             "unstack disasm --vm {vm} {program} > text && unstack asm --vm {vm} text -o {again}"
         ));
-        // The texts of RVM and Taro can say more than their binaries.
+        // RVM and Taro text can express programs that their binary forms cannot.
         if !case.is_binary() && run.err.contains("cannot hold") {
             continue;
         }
@@ -93,7 +93,7 @@ fn binaries_survive_disasm_and_asm(vm: &str) {
         let same = match case.extension() {
             "rbc" => assembled.trim_ascii() == original.trim_ascii(),
             _ if case.is_binary() => assembled == original,
-            // Text has no one spelling, but what it assembles to has.
+            // One program has many spellings as text, so compare the binaries that they assemble to.
             _ => {
                 folder
                     .sh(&format!(
@@ -136,7 +136,8 @@ fn damaged_files_are_refused_or_agree(vm: &str) {
     originals.insert("text", plain.iter().take(4).map(disassembly).collect());
     for (form, originals) in originals {
         for (number, original) in originals.iter().take(4).cycle().take(24).enumerate() {
-            // A Fovium image is refused for little but its first word.
+            // Damage rarely makes a Fovium image invalid, so the first file is truncated to guarantee a
+            // refusal.
             let bytes = if number == 0 { original[..3].to_vec() } else { damage.of(original) };
             folder.write(&format!("{number}.{form}"), bytes);
         }

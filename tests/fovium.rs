@@ -1,4 +1,4 @@
-//! What only Fovium has: `save`, `--train`, and code that changes.
+//! Fovium's own features: `save`, `--train`, and self-modifying code.
 
 use crate::support::Folder;
 use crate::support::damage::Damage;
@@ -37,7 +37,7 @@ fn a_bad_script_is_refused_with_its_line() {
 }
 
 #[test]
-fn a_damaged_script_is_refused_or_read_alike() {
+fn a_damaged_script_is_treated_the_same_by_both_engines() {
     let echo = "branch 4\nagain: lit 0 lit 17 syscall\n0branch again\ndrop + lit 16 syscall\nbranch again";
     let (folder, mut damage) = (Folder::with("a.fovasm", echo), Damage::default());
     folder.sh("unstack build a.fovasm").exits(0);
@@ -54,7 +54,7 @@ fn a_damaged_script_is_refused_or_read_alike() {
 }
 
 #[test]
-fn a_number_that_points_into_a_run_of_code_starts_no_word() {
+fn an_address_inside_straight_line_code_starts_no_forth_word() {
     let source = "branch main\nword: 1+ ;\nmain: lit inside lit word\ninside: + lit 0 syscall";
     let report = Folder::with("a.fovasm", source).sh("unstack build a.fovasm --report").exits(0).out;
     let starts: Vec<_> =
@@ -62,7 +62,7 @@ fn a_number_that_points_into_a_run_of_code_starts_no_word() {
     assert_eq!(starts, ["0x0000", "0x0004"]);
 }
 
-/// Runs `body` on 1, `times` times over, and exits with the result.
+/// A program that pushes 1, runs `body` the given number of times, and exits with the top item.
 fn repeating(times: u32, body: &str, words: &str) -> Folder {
     let main = format!("main: lit 1 lit {times} >r\nagain: {body}\nr> 1- ? >r\n?branch again\nlit 0 syscall");
     Folder::with("a.fovasm", format!("branch main\n{words}\n{main}").replace(" | ", "\n"))

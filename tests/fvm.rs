@@ -1,8 +1,8 @@
-//! What only FVM has: unbounded words, and side exits that go on in place.
+//! FVM's own features: unbounded words, and side exits that resume in place.
 
 use crate::support::Folder;
 
-type Exact<'a> = &'a dyn Fn(i128, i128) -> i128;
+type ExactOperation<'a> = &'a dyn Fn(i128, i128) -> i128;
 
 const ENGINES: [&str; 3] = ["run --interpret", "run -O0", "run"];
 
@@ -13,7 +13,7 @@ plain: digits 1 call 10 put_chr return
 digits: 2 load_local 10 binary_less last jump_not_zero 2 load_local 10 binary_divide digits 1 call drop
 last: 2 load_local 10 binary_modulo 48 binary_add put_chr return";
 
-/// Takes instructions in a row, where a number or a label pushes itself.
+/// Assembles a shorthand in which spaces separate instructions, and a bare number or label is a push.
 fn assembled(program: &str) -> Folder {
     let text = format!("{program} {SHOW}");
     let line = |token: &str| match token.parse::<i32>().is_ok() || text.contains(&format!("{token}:")) {
@@ -36,7 +36,7 @@ fn unbounded_arithmetic_is_exact_at_the_edges_of_words() {
     let edges = [1 << 62, 1 << 63].into_iter().flat_map(|edge: i128| [edge - 1, edge, edge + 1]);
     let values: Vec<i128> = edges.chain([1, 7, 3_037_000_500]).flat_map(|value| [value, -value]).collect();
     let floor = |x: i128, y: i128| (x * y.signum()).div_euclid(y.abs());
-    let operations: [(&str, Exact<'_>); 10] = [
+    let operations: [(&str, ExactOperation<'_>); 10] = [
         ("binary_add", &|x, y| x + y),
         ("binary_subtract", &|x, y| x - y),
         ("binary_multiply", &|x, y| x * y),
@@ -48,7 +48,7 @@ fn unbounded_arithmetic_is_exact_at_the_edges_of_words() {
         ("binary_less", &|x, y| (x < y).into()),
         ("unary_negate binary_greater_equals", &|x, y| (x >= -y).into()),
     ];
-    // The values lie at the bottom of the stack, and then the number of the pair.
+    // The values lie at the bottom of the stack, below the index of the current pair of operands.
     let (count, pairs) = (values.len(), values.len().pow(2));
     let mut program = values.iter().map(|&value| number(value) + " ").collect::<String>() + "0 next_pair: ";
     let mut functions = String::new();

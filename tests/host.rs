@@ -9,7 +9,7 @@ use crate::support::{Folder, UNSTACK, project, quoted};
 
 const FLAGS: &str = "--internal functions.internal --host functions.c";
 
-/// With the cases' C code, and a program `a.js`.
+/// A folder with the C code of the host cases, and `program` as `a.js`.
 fn folder_with(program: &str) -> Folder {
     let folder = Folder::with("a.js", program);
     for name in ["functions.internal", "functions.c"] {

@@ -1,9 +1,9 @@
-//! Programs whose functions keep more values alive than a page of the stack holds, or that invite a build
-//! to grow out of proportion.
+//! Programs with stack frames larger than a page, and programs that could make a build grow faster than
+//! their size.
 
 use crate::support::Folder;
 
-/// Eight bytes each, so over a page.
+/// At eight bytes each, this many values fill more than a page.
 const VALUES: usize = 700;
 
 fn repeated(count: usize, line: impl Fn(usize) -> String) -> String {
@@ -13,14 +13,14 @@ fn repeated(count: usize, line: impl Fn(usize) -> String) -> String {
 fn has_large_frame_and_prints(name: &str, text: String, expected: String) {
     let folder = Folder::with(name, text.replace(" | ", "\n"));
     for level in ["-O0", "-O2"] {
-        // Such a frame is entered a page at a time.
+        // A large frame is probed a page at a time.
         folder.sh(&format!("unstack build {level} --emit asm {name} | grep -c 'sub.*0x1000\\b'")).exits(0);
         assert_eq!(folder.sh(&format!("unstack run {level} {name}")).exits(0).out, expected);
     }
 }
 
-/// Each function below keeps `n * k` for every `k` under [`VALUES`] across its call for `n - 1`, and
-/// gives the sum of them and of that call's result. This is its result for 3.
+/// Each function below keeps `n * k`, for every `k` under [`VALUES`], live across its recursive call for `n
+/// - 1`. It returns the sum of those products and that call's result. This is the result for `n = 3`.
 const TOTAL: usize = 6 * VALUES * (VALUES - 1) / 2;
 
 #[test]

@@ -48,7 +48,7 @@ fn a_profile_has_the_names_and_lines() {
 }
 
 #[test]
-fn what_asm_writes_runs_alike_or_is_refused_by_name() {
+fn assembled_source_behaves_the_same_or_is_refused_with_a_reason() {
     let mut written = 0;
     for case in cases("source").iter().filter(|case| case.is_plain()) {
         // Bytecode has no text for functions.

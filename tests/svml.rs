@@ -1,4 +1,4 @@
-//! What only SVML has: local speculation, and its side exits.
+//! SVML's own features: local speculation, and its side exits.
 
 use crate::support::{Folder, project, quoted};
 

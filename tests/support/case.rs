@@ -10,7 +10,7 @@ use super::{Folder, UNSTACK, project};
 
 const BINARY_FORMS: [&str; 6] = ["fyc", "fvm", "svm", "img", "rbc", "bc"];
 
-/// What lies beside programs: expectations, input, sources and baselines.
+/// The extensions of files that accompany programs: expected results, input, sources and baselines.
 const COMPANIONS: [&str; 16] = [
     "out", "exit", "err", "in", "flags", "args", "events", "train", "names", "js", "fy", "fs", "c", "md",
     "keys", "internal",
@@ -40,8 +40,8 @@ pub fn cases(vm: &str) -> Vec<Case> {
 }
 
 pub fn all_hold(cases: Vec<Case>, run: impl Fn(&Case) -> Output + Sync) {
-    let complaints: Vec<_> = cases.par_iter().filter_map(|case| case.complaint(&run(case))).collect();
-    assert!(complaints.is_empty(), "{}", complaints.join("\n"));
+    let mismatches: Vec<_> = cases.par_iter().filter_map(|case| case.mismatch(&run(case))).collect();
+    assert!(mismatches.is_empty(), "{}", mismatches.join("\n"));
 }
 
 fn has_extension(path: &Path, extensions: &[&str]) -> bool {
@@ -49,7 +49,7 @@ fn has_extension(path: &Path, extensions: &[&str]) -> bool {
 }
 
 impl Case {
-    /// The content of a companion, or nothing.
+    /// The content of the companion file with this extension, or an empty string if there is none.
     pub fn text(&self, extension: &str) -> String {
         String::from_utf8_lossy(&fs::read(self.program.with_extension(extension)).unwrap_or_default())
             .into_owned()
@@ -75,7 +75,7 @@ impl Case {
         self.status() != REFUSED
     }
 
-    /// Whether it ends with status 0, given nothing but the program.
+    /// Whether the case needs no input, flags or arguments, and exits with status 0.
     pub fn is_plain(&self) -> bool {
         ["exit", "in", "flags", "args"].iter().all(|extension| self.text(extension).is_empty())
     }
@@ -98,7 +98,7 @@ impl Case {
         self.run(self.unstack(&["run", "--interpret"]).arg("--"), &[])
     }
 
-    /// The run of the executable with `more` arguments, or the build if that fails.
+    /// Builds the case and runs it with `more` arguments. Returns the build's output if the build fails.
     pub fn compiled(&self, level: &str, more: &[&str]) -> Output {
         let folder = Folder::new();
         let executable = folder.path("program");
@@ -106,8 +106,8 @@ impl Case {
         if built.status.success() { self.run(&mut Command::new(executable), more) } else { built }
     }
 
-    /// How a run differs from what the case expects.
-    pub fn complaint(&self, got: &Output) -> Option<String> {
+    /// Describes how a run differs from the expected results, if it does.
+    pub fn mismatch(&self, got: &Output) -> Option<String> {
         let (out, err) = (String::from_utf8_lossy(&got.stdout), String::from_utf8_lossy(&got.stderr));
         let expected = self.text("out");
         let difference = if got.status.code() != Some(self.status()) {

@@ -1,4 +1,4 @@
-//! Runs the command in a folder of its own, and looks at what happened.
+//! Runs the command in a temporary folder, and asserts on its output and exit status.
 
 pub mod case;
 pub mod damage;
@@ -30,7 +30,7 @@ pub fn project(path: &str) -> PathBuf {
 
 #[derive(Debug)]
 pub struct Run {
-    /// None after a signal.
+    /// `None` if a signal ended the process.
     pub status: Option<i32>,
     pub out: String,
     pub err: String,
@@ -90,7 +90,8 @@ impl Folder {
         fs::write(self.path(name), content).unwrap();
     }
 
-    /// Makes `CC='sh bad-cc'` a linker that gives this script, which stands for a bug in the compiler.
+    /// Writes `bad-cc`, a fake linker whose output is `script`. With `CC='sh bad-cc'` it simulates a
+    /// miscompiled executable.
     pub fn link_as(&self, script: &str) {
         self.write("bad-cc", format!("while [ \"$1\" != -o ]; do shift; done\ninstall {script} \"$2\"\n"));
     }
@@ -99,7 +100,7 @@ impl Folder {
         fs::read(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
     }
 
-    /// The names of its entries, in order.
+    /// The names of the folder's entries, sorted.
     pub fn names(&self) -> Vec<String> {
         let entries = fs::read_dir(self.0.path()).unwrap();
         let mut names: Vec<_> =
@@ -118,7 +119,7 @@ impl Folder {
         Run::of(&mut self.shell("sh", script))
     }
 
-    /// For a script in which `unstack` is the binary under test.
+    /// A shell command in which `unstack` is the binary under test.
     pub fn shell(&self, shell: &str, script: &str) -> Command {
         let bin = Path::new(UNSTACK).parent().unwrap().to_owned();
         let path = std::env::var_os("PATH").unwrap_or_default();

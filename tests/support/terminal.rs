@@ -34,7 +34,8 @@ impl Session {
         // SAFETY: these may all be called between `fork` and `exec`.
         unsafe {
             command.pre_exec(|| {
-                // A shell starts a job in the background with some ignored, which a program would inherit.
+                // A shell starts a background job with some of these signals ignored, and the program would
+                // inherit that.
                 for signal in
                     [libc::SIGINT, libc::SIGQUIT, libc::SIGTSTP, libc::SIGTTIN, libc::SIGTTOU, libc::SIGHUP]
                 {
@@ -49,7 +50,8 @@ impl Session {
         Self { child, keyboard, terminal, shown: String::new(), passed: String::new(), _folder: folder }
     }
 
-    /// Reads past `text`. The limit only keeps a failure from hanging.
+    /// Reads the terminal's output up to the end of `text`. The timeout only keeps a failing test from
+    /// hanging.
     pub fn expect(&mut self, text: &str) -> &mut Self {
         while !self.shown.contains(text) {
             let mut request =
