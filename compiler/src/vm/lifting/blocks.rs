@@ -1,14 +1,17 @@
-//! Finds the basic blocks that can be reached from some entries. Instructions may overlap: each
-//! address that control reaches is decoded by itself.
+//! Finds the basic blocks that are reachable from some entries, by recursive traversal.
+//!
+//! A block starts at each *leader*: an entry, a successor of a jump, branch or call, or an address that is
+//! reached twice. Each address is decoded once, so the search ends. Instructions may overlap, because every
+//! reached address is decoded independently of the others.
 
 use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-/// Where control goes after an instruction, by address, or after a block, by block number.
+/// Where control goes next. After an instruction `T` is an address, and after a block it is a block number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit<T = u32> {
-    /// On to the next instruction.
+    /// Falls through to the next instruction.
     Next(T),
     Jump(T),
     Branch {
@@ -21,7 +24,7 @@ pub enum Exit<T = u32> {
         next: T,
     },
     Return,
-    /// The program ends, or goes where the graph does not follow.
+    /// The program ends, or control leaves the graph.
     Stop,
 }
 
@@ -47,8 +50,8 @@ impl<T: Copy> Exit<T> {
     }
 }
 
-/// Steps that an analysis may still take. Routines that share code would otherwise cost time in
-/// the square of the program's size.
+/// The number of steps that an analysis may still take. Without it, routines that share code could cost
+/// time quadratic in the program's size.
 pub struct Budget(usize);
 
 impl Budget {
@@ -70,7 +73,7 @@ impl Budget {
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct BasicBlock {
-    /// Of each instruction; there is at least one.
+    /// The address of each instruction. There is at least one.
     pub addresses: Vec<u32>,
     pub exit: Exit<usize>,
 }
@@ -85,32 +88,38 @@ impl BasicBlock {
     }
 }
 
+struct Reached {
+    exit: Exit,
+    is_leader: bool,
+}
+
 pub struct Graph {
-    /// The entries in the order given, then the others by address.
+    /// The entries come first, in the order given, and then the other blocks by address.
     pub blocks: Vec<BasicBlock>,
     pub entry_count: usize,
 }
 
 impl Graph {
-    /// The entries are distinct. Fails if the budget runs out.
+    /// The entries must be distinct. Fails if the budget runs out.
     pub fn find(entries: &[u32], budget: &mut Budget, exit_of: impl Fn(u32) -> Exit) -> Option<Self> {
-        let mut reached: FxHashMap<u32, (Exit, bool)> = FxHashMap::default();
+        let mut reached: FxHashMap<u32, Reached> = FxHashMap::default();
         let mut pending: Vec<(u32, bool)> = entries.iter().map(|&entry| (entry, true)).collect();
-        while let Some((address, leads)) = pending.pop() {
+        while let Some((address, is_leader)) = pending.pop() {
             match reached.entry(address) {
-                Entry::Occupied(mut joined) => joined.get_mut().1 = true,
+                Entry::Occupied(mut joined) => joined.get_mut().is_leader = true,
                 Entry::Vacant(new) => {
                     budget.spend(1)?;
-                    let (exit, _) = *new.insert((exit_of(address), leads));
+                    let exit = new.insert(Reached { exit: exit_of(address), is_leader }).exit;
                     pending.extend(exit.successors().map(|next| (next, !matches!(exit, Exit::Next(_)))));
                 }
             }
         }
 
         let mut numbers: FxHashMap<u32, usize> = entries.iter().copied().zip(0..).collect();
+        debug_assert_eq!(numbers.len(), entries.len(), "the entries are distinct");
         let mut others: Vec<u32> = reached
             .iter()
-            .filter(|&(address, &(_, leads))| leads && !numbers.contains_key(address))
+            .filter(|&(address, reached)| reached.is_leader && !numbers.contains_key(address))
             .map(|(&address, _)| address)
             .collect();
         others.sort_unstable();
@@ -118,12 +127,12 @@ impl Graph {
 
         let block_at = |&first: &u32| {
             let mut addresses = vec![first];
-            let mut exit = reached[&first].0;
+            let mut exit = reached[&first].exit;
             while let Exit::Next(next) = exit
                 && !numbers.contains_key(&next)
             {
                 addresses.push(next);
-                exit = reached[&next].0;
+                exit = reached[&next].exit;
             }
             BasicBlock { addresses, exit: exit.map(|address| numbers[&address]) }
         };

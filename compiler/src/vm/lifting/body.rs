@@ -1,17 +1,18 @@
-//! Turns a [`Plan`] into functions. A lifter supplies what each instruction computes, and this
-//! adds the blocks, edges, calls and returns around it.
+//! Turns a [`Plan`] into IR functions. A VM's lifter supplies what each instruction computes, and this
+//! module adds the blocks, edges, calls and returns. On every edge it converts the cached values to the
+//! shape that the plan gives the target.
 
 use std::collections::BTreeMap;
 
 use super::{Convention, Exit, Graph, Kind, Memory, Plan, Stack, Version};
 use crate::ir::{Block, Builder, Func, Module, Routine, Signature, Tier, Type, Value, Values};
 
-/// The functions of a plan. Each is declared when the first call of it is lifted.
+/// The IR functions of a plan. Each is declared when its first call is lifted.
 pub struct Functions<'a, K> {
     pub plan: &'a Plan<'a, K>,
     /// The name of a routine, by its number.
     name_of: &'a dyn Fn(usize) -> String,
-    /// What a version takes and gives besides the stack.
+    /// The VM's own parameters and results of a version, apart from the stack.
     extras_of: &'a dyn Fn(Version) -> Signature,
 
     declared: BTreeMap<Version, Func>,
@@ -33,7 +34,7 @@ impl<'a, K: Kind> Functions<'a, K> {
         functions
     }
 
-    /// A version that is called but has no body yet.
+    /// Takes a version that has been called but has no body yet.
     pub fn next_unlifted(&mut self) -> Option<Version> {
         self.unlifted.pop()
     }
@@ -62,7 +63,8 @@ impl<'a, K: Kind> Functions<'a, K> {
         routine
     }
 
-    /// The extras come first. A routine with many entries then takes the address of one.
+    /// The extra parameters come first. A routine with several entries takes the entry's address next, and
+    /// the stack comes last.
     fn signature(&self, version: Version) -> Signature {
         let mut signature = (self.extras_of)(version);
         if self.graph(version).entry_count > 1 {
@@ -92,13 +94,13 @@ pub struct Body<'a, 'p, K> {
     pub version: Version,
     functions: &'a mut Functions<'p, K>,
     blocks: Vec<Block>,
-    /// The number of the block being filled; none in the prologue.
+    /// The number of the block being filled, or `None` in the prologue.
     current: Option<usize>,
 }
 
 impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
-    /// Starts the prologue, and gives the extra arguments. `memory` is asked for only by a version
-    /// that has the stack there.
+    /// Starts the prologue, and returns the extra arguments. `memory` is called only for a version that has
+    /// its stack in memory.
     pub fn open(
         module: &'a mut Module,
         functions: &'a mut Functions<'p, K>,
@@ -125,16 +127,17 @@ impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
         self.functions.plan
     }
 
-    /// Adds to what `--report` says of this version, which is then no faster than `tier`.
+    /// Adds a note to `--report` for this version, and lowers its tier to `tier` if that is slower.
     pub fn note(&mut self, tier: Tier, note: String) {
         let routine = &mut self.b.module.routines[self.functions.routines[&self.version]];
         routine.tier = routine.tier.max(tier);
         routine.notes.push(note);
     }
 
-    /// Ends the prologue or the current block, starts the next one, and gives its instructions.
+    /// Ends the prologue or the current block, starts the next reachable block, and returns the addresses
+    /// of its instructions.
     ///
-    /// Of a block's possible ends, the lifter must add a branch, a call, a return or a stop.
+    /// Jumps and fall-throughs are added here. The lifter must itself add a branch, call, return or stop.
     pub fn next_block(&mut self) -> Option<&'p [u32]> {
         let graph = self.functions.graph(self.version);
         match self.current.map(|block| graph.blocks[block].exit) {
@@ -161,7 +164,7 @@ impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
         self.b.branch(condition, taken, next);
     }
 
-    /// Calls the routine at `address`, and gives its extra results unless it never returns.
+    /// Calls the routine at `address`. Returns its extra results, or `None` if it never returns.
     pub fn call(&mut self, address: u32, extras: &[Value]) -> Option<Values> {
         let callee = self.plan().call(address, self.stack.cached()).callee;
         let shapes = &self.plan().versions[&callee];
@@ -191,7 +194,7 @@ impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
         self.b.ret(&[extras, &results].concat());
     }
 
-    /// The values that hand the stack to, or back from, `version`.
+    /// The values that pass the stack across a call or return of `version`.
     fn pass(&mut self, version: Version, shape: &Option<Vec<K>>) -> Values {
         match version.convention {
             Convention::Registers => self.stack.pop_as(&mut self.b, shape.as_deref().unwrap_or_default()),

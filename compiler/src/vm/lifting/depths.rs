@@ -1,14 +1,23 @@
-//! The depth of the stack at the start of each block of a graph. A block takes that of the first path
-//! found to it, and every other path must agree, so by induction on a run the depths are right.
+//! The stack depth at the start of each block. A block takes the depth of the first path that reaches it,
+//! and every other path is checked against that. If none differs, the depths hold in every run, by
+//! induction on the run's length.
 
-/// `S` is what an analysis knows of the stack, which includes its depth.
-pub struct Depths<S>(Vec<Option<(i64, S)>>);
+/// `S` is whatever else the analysis knows about the stack.
+pub struct Depths<S>(Vec<Option<FirstArrival<S>>>);
 
+#[derive(Clone, Copy)]
+struct FirstArrival<S> {
+    depth: i64,
+    stack: S,
+}
+
+/// The result of reaching a block by one more path.
 pub enum Arrival<S> {
-    /// The block is yet to be walked.
+    /// No path had reached the block, so the caller must walk it.
     First,
-    /// With what the first path brought.
+    /// The depth agrees with that of the first path, whose stack this is.
     Again(S),
+    /// The depth differs from that of the first path.
     Uneven,
 }
 
@@ -19,17 +28,17 @@ impl<S: Copy> Depths<S> {
 
     pub fn arrive(&mut self, block: usize, depth: i64, stack: S) -> Arrival<S> {
         match self.0[block] {
-            Some((known, first)) if known == depth => Arrival::Again(first),
+            Some(first) if first.depth == depth => Arrival::Again(first.stack),
             Some(_) => Arrival::Uneven,
             None => {
-                self.0[block] = Some((depth, stack));
+                self.0[block] = Some(FirstArrival { depth, stack });
                 Arrival::First
             }
         }
     }
 
-    /// None if no path leads there.
+    /// `None` if no path has reached the block.
     pub fn at(&self, block: usize) -> Option<i64> {
-        self.0[block].map(|(depth, _)| depth)
+        self.0[block].map(|first| first.depth)
     }
 }

@@ -1,4 +1,4 @@
-//! Division, with the case that the IR leaves to lifters.
+//! The check for a zero divisor, which the IR leaves to lifters.
 
 use unstack_runtime::fault::FaultKind;
 
@@ -9,7 +9,7 @@ pub fn check_divisor(b: &mut Builder<'_>, divisor: Value) {
     b.trap_if(zero, FaultKind::DivisionByZero);
 }
 
-/// Rounds toward zero, and wraps.
+/// Signed division that rounds toward zero, and wraps on overflow.
 pub fn divide(b: &mut Builder<'_>, x: Value, y: Value) -> Value {
     check_divisor(b, y);
     b.binary(BinaryOp::DivS, x, y)

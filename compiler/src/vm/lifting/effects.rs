@@ -1,8 +1,14 @@
-//! Finds the routines that have a fixed effect on the stack, recursive ones too.
+//! Finds the routines that have a fixed effect on the stack, including recursive ones. This is an
+//! interprocedural analysis with one summary for each routine.
 //!
-//! Heights are counted from the routine's entry. A path waits at a call until some path of the
-//! callee has returned. Every other path must then agree, so by induction on the calls the heights
-//! are right in any run.
+//! Heights are counted from the routine's entry. The first phase walks each block once. A path stops at a
+//! call until some path of the callee has returned, which fixes the callee's net effect. Every other path
+//! must then agree, or the routine gets an [`Obstacle`]. So the heights hold in every run, by induction on
+//! the depth of calls.
+//!
+//! The second phase propagates to callers both the obstacles and the number of inputs that a routine takes
+//! from below its entry. That number only rises, and passing [`MOST_PASSED`] is an obstacle, so this phase
+//! ends too.
 
 use std::fmt;
 
@@ -10,10 +16,10 @@ use super::{Arrival, Depths, Exit, Routines, TOP_LEVEL};
 
 /// The most arguments, or results, that are passed in registers.
 const MOST_PASSED: i64 = 32;
-/// The most values that stay in registers from one block to the next.
+/// The most values that stay cached in registers from one block to the next.
 pub(super) const MOST_CACHED: usize = 256;
 
-/// What an instruction does to the stack. One that only looks at values pops and pushes them.
+/// An instruction's effect on the stack. One that only reads values counts as popping and pushing them.
 #[derive(Clone, Copy)]
 pub enum Effect<K> {
     Fixed {
@@ -21,11 +27,11 @@ pub enum Effect<K> {
         pushes: usize,
         kind: K,
     },
-    /// It needs the whole stack in memory, and leaves it there, because of this.
+    /// The instruction needs the whole stack in memory, for this reason, and leaves it there.
     InMemory(&'static str),
 }
 
-/// Why a routine keeps the stack in memory.
+/// The place and the reason that keep code out of the structured tier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Obstacle {
     pub address: u32,
@@ -44,13 +50,14 @@ impl fmt::Display for Obstacle {
     }
 }
 
-/// For each routine, how many values it can reach below its entry, if its effect is fixed.
+/// For each routine, the number of values that it can reach below its entry, or the obstacle to a fixed
+/// effect.
 pub(super) fn find_inputs<K>(
     routines: &Routines,
     effect_of: &impl Fn(usize, u32) -> Effect<K>,
 ) -> Vec<Result<usize, Obstacle>> {
-    let summaries = routines.graphs.iter().map(|graph| Summary::new(graph.blocks.len())).collect();
-    let mut search = Search { routines, summaries, pending: Vec::new() };
+    let summaries = routines.graphs.iter().map(|graph| RoutineSummary::new(graph.blocks.len())).collect();
+    let mut search = EffectSearch { routines, summaries, pending: Vec::new() };
     for (routine, graph) in routines.graphs.iter().enumerate() {
         if routine == TOP_LEVEL || graph.entry_count > 1 {
             search.fail(routine, routines.address(routine), "the routines share too much code to be copied");
@@ -58,7 +65,7 @@ pub(super) fn find_inputs<K>(
             search.reach(routine, 0, 0);
         }
     }
-    while let Some((routine, block, height)) = search.pending.pop() {
+    while let Some(PendingBlock { routine, block, height }) = search.pending.pop() {
         search.walk(routine, block, height, effect_of);
     }
     search.spread_to_callers();
@@ -66,36 +73,42 @@ pub(super) fn find_inputs<K>(
 }
 
 #[derive(Clone, Copy)]
-struct Call {
+struct CallEdge {
     caller: usize,
     address: u32,
     height: i64,
-    /// The block that it returns to.
+    /// The caller's block to which the call returns.
     next: usize,
 }
 
-struct Summary {
+struct RoutineSummary {
     heights: Depths<()>,
-    /// The height at which it returns.
+    /// The height at which the routine returns, once some path has returned.
     net: Option<i64>,
     inputs: i64,
-    calls_to_it: Vec<Call>,
+    calls_to_it: Vec<CallEdge>,
     obstacle: Option<Obstacle>,
 }
 
-impl Summary {
+impl RoutineSummary {
     fn new(blocks: usize) -> Self {
         Self { heights: Depths::new(blocks), net: None, inputs: 0, calls_to_it: Vec::new(), obstacle: None }
     }
 }
 
-struct Search<'a> {
+struct EffectSearch<'a> {
     routines: &'a Routines,
-    summaries: Vec<Summary>,
-    pending: Vec<(usize, usize, i64)>,
+    summaries: Vec<RoutineSummary>,
+    pending: Vec<PendingBlock>,
 }
 
-impl Search<'_> {
+struct PendingBlock {
+    routine: usize,
+    block: usize,
+    height: i64,
+}
+
+impl EffectSearch<'_> {
     fn fail(&mut self, routine: usize, address: u32, cause: &'static str) {
         self.summaries[routine].obstacle.get_or_insert(Obstacle { address, cause });
     }
@@ -106,7 +119,7 @@ impl Search<'_> {
             Arrival::Uneven => self.fail(routine, address, Obstacle::UNEVEN),
             Arrival::Again(()) => {}
             Arrival::First if height > MOST_CACHED as i64 => self.fail(routine, address, Obstacle::DEEP),
-            Arrival::First => self.pending.push((routine, block, height)),
+            Arrival::First => self.pending.push(PendingBlock { routine, block, height }),
         }
     }
 
@@ -131,7 +144,7 @@ impl Search<'_> {
         match block.exit {
             Exit::Call { callee, next } => {
                 let callee = &mut self.summaries[self.routines.entered_at(callee)];
-                callee.calls_to_it.push(Call { caller: routine, address: block.last(), height, next });
+                callee.calls_to_it.push(CallEdge { caller: routine, address: block.last(), height, next });
                 if let Some(net) = callee.net {
                     self.reach(routine, next, height + net);
                 }
@@ -155,11 +168,12 @@ impl Search<'_> {
         }
     }
 
-    /// A caller reaches as deep as its callees do, and has no fixed effect unless they have one.
+    /// The second phase. A caller reaches as deep as its callees do, and has a fixed effect only if they
+    /// all have one.
     fn spread_to_callers(&mut self) {
         let mut changed: Vec<usize> = (0..self.summaries.len()).collect();
         while let Some(callee) = changed.pop() {
-            let Summary { inputs, net, .. } = self.summaries[callee];
+            let RoutineSummary { inputs, net, .. } = self.summaries[callee];
             if inputs + net.unwrap_or(0).max(0) > MOST_PASSED {
                 self.fail(callee, self.routines.address(callee), "it takes or leaves too many values");
             }

@@ -1,5 +1,8 @@
-//! What lifters share: finding blocks, the stack as variables above memory, and routines that pass
-//! their arguments and results on one stack.
+//! The parts that lifters share: finding basic blocks, and caching the top of a stack in IR variables.
+//!
+//! For a VM whose routines pass arguments and results on one stack, such as RVM and Taro, this is most of a
+//! lifter. [`Routines`] divides the program, [`effects`] finds the routines with a fixed stack effect,
+//! [`Plan`] decides which values are in registers at each block, and [`Body`] emits the control flow.
 
 mod blocks;
 mod body;

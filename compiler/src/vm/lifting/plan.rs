@@ -1,9 +1,14 @@
-//! Decides how each routine is called, and what is cached at the start of each of its blocks.
+//! Decides each routine's calling convention, and which values are cached in registers at the start of each
+//! block. This is a forward dataflow analysis, across calls, with a worklist.
 //!
-//! A *shape* is the kinds of the cached values, bottom first. Where paths meet, the shape is as
-//! long as the shortest of theirs, and holds the joins of their kinds from the top down; each edge
-//! spills and widens what it must. Shapes only shorten and widen, so the search ends. Thus a loop
-//! that grows the stack touches memory, but an even loop inside it does not.
+//! The lattice element is a *shape*: the kinds of the cached values, bottom first. Two shapes are joined by
+//! aligning their tops, cutting the longer to the length of the shorter, and joining the kinds in pairs.
+//! For example, `[int, int, float]` and `[int, int]` join to `[int, tagged]`. Shapes only get shorter and
+//! kinds only get wider, so the analysis reaches a fixpoint.
+//!
+//! At the fixpoint every edge brings a shape that is at least as long, and no wider, than its target's. The
+//! edge can therefore always spill the surplus to memory and widen the rest. So a loop that grows the stack
+//! touches memory, while a balanced loop inside it does not.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,8 +17,8 @@ use super::{Effect, Exit, Kind, Obstacle, Routines, TOP_LEVEL};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Convention {
-    /// Arguments and results are those of a native function. It needs a fixed effect, and a
-    /// caller that has all the arguments cached, which proves that they exist.
+    /// Arguments and results are passed in registers. The routine must have a fixed effect, and the caller
+    /// must have all the arguments cached, which proves that the stack cannot underflow.
     Registers,
     /// The whole stack is in memory at the call and at the return, and its depth is passed.
     Memory,
@@ -30,20 +35,27 @@ impl Version {
     pub const START: Self = Self { routine: TOP_LEVEL, convention: Convention::Memory };
 }
 
-pub(super) struct Shapes<K> {
-    pub arguments: Option<Vec<K>>,
-    /// None for a block that cannot be reached.
-    pub blocks: Vec<Option<Vec<K>>>,
-    /// None if it never returns.
-    pub results: Option<Vec<K>>,
-    /// The blocks that end by calling it.
-    callers: BTreeSet<(Version, usize)>,
+/// A block of one version of a routine.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct VersionBlock {
+    version: Version,
+    block: usize,
 }
 
-/// A call, seen from the caller.
-pub struct Call {
+pub(super) struct VersionShapes<K> {
+    pub arguments: Option<Vec<K>>,
+    /// `None` for an unreachable block.
+    pub blocks: Vec<Option<Vec<K>>>,
+    /// `None` if the version never returns.
+    pub results: Option<Vec<K>>,
+    /// The blocks that end in a call of this version.
+    callers: BTreeSet<VersionBlock>,
+}
+
+/// A call, as its caller sees it.
+pub struct PlannedCall {
     pub callee: Version,
-    /// How many cached values wait for it to return.
+    /// The number of cached values that lie below the arguments, and stay cached across the call.
     pub waiting: usize,
 }
 
@@ -51,8 +63,8 @@ pub struct Plan<'a, K> {
     pub routines: &'a Routines,
     effect_of: &'a dyn Fn(usize, u32) -> Effect<K>,
     inputs: Vec<Result<usize, Obstacle>>,
-    pub(super) versions: BTreeMap<Version, Shapes<K>>,
-    pending: BTreeSet<(Version, usize)>,
+    pub(super) versions: BTreeMap<Version, VersionShapes<K>>,
+    pending: BTreeSet<VersionBlock>,
 }
 
 impl<'a, K: Kind> Plan<'a, K> {
@@ -62,22 +74,24 @@ impl<'a, K: Kind> Plan<'a, K> {
         let mut plan =
             Self { routines, effect_of, inputs, versions: BTreeMap::new(), pending: BTreeSet::new() };
         plan.enter(Version::START, &[]);
-        while let Some((version, block)) = plan.pending.pop_first() {
+        while let Some(VersionBlock { version, block }) = plan.pending.pop_first() {
             plan.propagate(version, block);
         }
         plan
     }
 
-    /// The call of an address by code that has this many values cached.
-    pub fn call(&self, address: u32, cached: usize) -> Call {
+    /// Chooses the convention for a call of `address`, by code that has this many values cached.
+    pub fn call(&self, address: u32, cached: usize) -> PlannedCall {
         let routine = self.routines.entered_at(address);
         match self.inputs[routine].ok().and_then(|inputs| cached.checked_sub(inputs)) {
-            Some(waiting) => Call { callee: Version { routine, convention: Convention::Registers }, waiting },
-            None => Call { callee: Version { routine, convention: Convention::Memory }, waiting: 0 },
+            Some(waiting) => {
+                PlannedCall { callee: Version { routine, convention: Convention::Registers }, waiting }
+            }
+            None => PlannedCall { callee: Version { routine, convention: Convention::Memory }, waiting: 0 },
         }
     }
 
-    /// Why values of a version go to memory before the program's end, if they do.
+    /// For `--report`: the first place where a version moves values to memory before the program's end.
     pub(super) fn obstacle(&self, version: Version) -> Option<Obstacle> {
         if version.convention == Convention::Memory && version != Version::START {
             let in_memory = Obstacle {
@@ -87,7 +101,7 @@ impl<'a, K: Kind> Plan<'a, K> {
             return Some(self.inputs[version.routine].err().unwrap_or(in_memory));
         }
         self.routines.graphs[version.routine].blocks.iter().enumerate().find_map(|(number, block)| {
-            let shape = self.run(version, number)?;
+            let shape = self.shape_after(version, number)?;
             let within = block.addresses.iter().find_map(|&address| {
                 match (self.effect_of)(version.routine, address) {
                     Effect::InMemory(cause) if (block.exit, address) != (Exit::Stop, block.last()) => {
@@ -103,10 +117,10 @@ impl<'a, K: Kind> Plan<'a, K> {
         })
     }
 
-    /// Why leaving a block with this many cached values moves some to memory, if it does.
+    /// The reason why leaving a block with this many cached values spills some, if it does.
     fn spills(&self, version: Version, exit: Exit<usize>, mut cached: usize) -> Option<&'static str> {
         if let Exit::Call { callee, .. } = exit {
-            let Call { callee, waiting } = self.call(callee, cached);
+            let PlannedCall { callee, waiting } = self.call(callee, cached);
             if callee.convention == Convention::Memory {
                 return Some(Obstacle::CALL);
             }
@@ -117,8 +131,9 @@ impl<'a, K: Kind> Plan<'a, K> {
         (kept < cached).then_some(if kept == MOST_CACHED { Obstacle::DEEP } else { Obstacle::UNEVEN })
     }
 
-    /// The shape after the instructions of a block, if it can be reached.
-    fn run(&self, version: Version, block: usize) -> Option<Vec<K>> {
+    /// The transfer function: the shape after a block's instructions, or `None` if the block is
+    /// unreachable.
+    fn shape_after(&self, version: Version, block: usize) -> Option<Vec<K>> {
         let mut shape = self.versions[&version].blocks[block].clone()?;
         for &address in &self.routines.graphs[version.routine].blocks[block].addresses {
             match (self.effect_of)(version.routine, address) {
@@ -133,20 +148,21 @@ impl<'a, K: Kind> Plan<'a, K> {
     }
 
     fn propagate(&mut self, version: Version, block: usize) {
-        let mut shape = self.run(version, block).expect("a pending block has a shape");
+        let mut shape = self.shape_after(version, block).expect("a pending block has a shape");
         let exit = self.routines.graphs[version.routine].blocks[block].exit;
         match exit {
             Exit::Call { callee, .. } => {
-                let Call { callee, waiting } = self.call(callee, shape.len());
+                let PlannedCall { callee, waiting } = self.call(callee, shape.len());
+                debug_assert!(waiting == 0 || callee.convention == Convention::Registers);
                 self.enter(callee, callee.passes(&shape[waiting..]));
                 let callee = self.shapes(callee);
-                callee.callers.insert((version, block));
+                callee.callers.insert(VersionBlock { version, block });
                 let Some(results) = &callee.results else { return };
                 shape.splice(waiting.., results.iter().copied());
             }
             Exit::Return => {
                 let shapes = self.shapes(version);
-                if meet(&mut shapes.results, version.passes(&shape)) {
+                if join_shapes(&mut shapes.results, version.passes(&shape)) {
                     let callers = shapes.callers.clone();
                     self.pending.extend(callers);
                 }
@@ -157,7 +173,7 @@ impl<'a, K: Kind> Plan<'a, K> {
     }
 
     fn enter(&mut self, version: Version, arguments: &[K]) {
-        if meet(&mut self.shapes(version).arguments, arguments) {
+        if join_shapes(&mut self.shapes(version).arguments, arguments) {
             for entry in 0..self.routines.graphs[version.routine].entry_count {
                 self.reach(version, entry, arguments);
             }
@@ -169,13 +185,13 @@ impl<'a, K: Kind> Plan<'a, K> {
             Convention::Registers => 0,
             Convention::Memory => shape.len().saturating_sub(MOST_CACHED),
         };
-        if meet(&mut self.shapes(version).blocks[block], &shape[spilled..]) {
-            self.pending.insert((version, block));
+        if join_shapes(&mut self.shapes(version).blocks[block], &shape[spilled..]) {
+            self.pending.insert(VersionBlock { version, block });
         }
     }
 
-    fn shapes(&mut self, version: Version) -> &mut Shapes<K> {
-        self.versions.entry(version).or_insert_with(|| Shapes {
+    fn shapes(&mut self, version: Version) -> &mut VersionShapes<K> {
+        self.versions.entry(version).or_insert_with(|| VersionShapes {
             arguments: None,
             blocks: vec![None; self.routines.graphs[version.routine].blocks.len()],
             results: None,
@@ -185,18 +201,18 @@ impl<'a, K: Kind> Plan<'a, K> {
 }
 
 impl Version {
-    /// Which of the values that cross a call or a return of it do so in registers.
+    /// The part of `shape` that crosses a call or return of this version in registers.
     fn passes<K>(self, shape: &[K]) -> &[K] {
         if self.convention == Convention::Registers { shape } else { &[] }
     }
 }
 
-/// Makes `known` fit `other` too, and says whether that changed it.
-fn meet<K: Kind>(known: &mut Option<Vec<K>>, other: &[K]) -> bool {
+/// Joins `other` into `known`, and returns whether `known` changed.
+fn join_shapes<K: Kind>(known: &mut Option<Vec<K>>, other: &[K]) -> bool {
     let own = known.as_deref().unwrap_or(other);
-    let mut met: Vec<K> = own.iter().rev().zip(other.iter().rev()).map(|(a, &b)| a.join(b)).collect();
-    met.reverse();
-    let changed = known.as_ref() != Some(&met);
-    *known = Some(met);
+    let mut joined: Vec<K> = own.iter().rev().zip(other.iter().rev()).map(|(a, &b)| a.join(b)).collect();
+    joined.reverse();
+    let changed = known.as_ref() != Some(&joined);
+    *known = Some(joined);
     changed
 }

@@ -1,4 +1,4 @@
-//! Divides a program into routines: the top level, and the code that each call's target reaches.
+//! Divides a program into routines: the top level, and the code that is reachable from each call target.
 
 use rustc_hash::FxHashMap;
 
@@ -13,10 +13,10 @@ pub struct Routines {
 }
 
 impl Routines {
-    /// `exit_of` is told whether it is asked about the top level.
+    /// The first argument of `exit_of` says whether the instruction is run by the top level.
     ///
-    /// Code that several routines reach is copied into each. If that takes more than the budget,
-    /// all but the top level become one routine with many entries.
+    /// Code that several routines reach is copied into each. If that exceeds the budget, all routines but
+    /// the top level are merged into one with many entries.
     pub fn find(start: u32, mut budget: Budget, exit_of: impl Fn(bool, u32) -> Exit) -> Self {
         let top_level = Graph::find_all(&[start], |address| exit_of(true, address));
         let entries = called_from(&top_level, |address| exit_of(false, address));
@@ -40,7 +40,8 @@ impl Routines {
     }
 }
 
-/// The targets of all calls that `graph` leads to, in order.
+/// The target of every call that is reachable from `graph`, directly or through other calls, in ascending
+/// order.
 fn called_from(graph: &Graph, exit_of: impl Fn(u32) -> Exit) -> Vec<u32> {
     let callees = |addresses: &mut dyn Iterator<Item = u32>| {
         let mut callees: Vec<u32> = addresses

@@ -1,23 +1,23 @@
-//! A VM's stack while code is being lifted. Its top values are cached in IR variables, one for
-//! each position, and the rest lie in memory. Structured code is the case where all are cached.
+//! The compile-time model of a VM's stack, known as stack caching. The top values are cached in IR
+//! variables, one for each position, and the rest lie in memory. In structured code, all values are cached.
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 
 use crate::ir::{Access, Block, Builder, Cond, Region, Type, Value, Values, Variable};
 
-/// What is known of a value when it is compiled.
+/// What is known of a value's type at compile time. Kinds form a lattice of finite height.
 pub trait Kind: Copy + Eq {
     fn ty(self) -> Type;
 
-    /// A kind that can stand for both.
+    /// The narrowest kind that can represent both.
     fn join(self, other: Self) -> Self;
 
-    /// Converts a value to a kind that is the join of its own with some other.
+    /// Converts a value of this kind to `to`, which must be the same kind or a wider one.
     fn widen(self, b: &mut Builder<'_>, value: Value, to: Self) -> Value;
 }
 
-/// For a VM whose words are all alike.
+/// For a VM with only one type of word.
 impl Kind for Type {
     fn ty(self) -> Type {
         self
@@ -42,10 +42,10 @@ pub struct Memory<K> {
 }
 
 impl<K: Kind> Memory<K> {
-    /// No other memory of a lifter may be in this region.
+    /// The stack's alias class, which a lifter must not use for any other memory.
     pub const REGION: Region = Region(0);
 
-    /// Of the value `above` places over the one with this index.
+    /// Loads the value at position `index + above`.
     pub fn load(self, b: &mut Builder<'_>, index: Value, above: i32) -> Value {
         let (offset, access) = self.place(b, index, above);
         b.load(self.cell.ty(), self.base, offset, access)
@@ -65,18 +65,24 @@ impl<K: Kind> Memory<K> {
     }
 }
 
+#[derive(Clone, Copy)]
+struct Backing<K> {
+    memory: Memory<K>,
+    /// The number of values in memory.
+    depth: Variable,
+}
+
 pub struct Stack<K> {
-    /// Of the cached values, bottom first.
+    /// The kinds of the cached values, bottom first.
     kinds: Vec<K>,
     variables: FxHashMap<(usize, Type), Variable>,
-    /// With the variable that counts the values in it.
-    memory: Option<(Memory<K>, Variable)>,
-    /// How many values the memory certainly holds.
+    memory: Option<Backing<K>>,
+    /// A lower bound on the number of values in memory, which saves repeated checks for underflow.
     stored: usize,
 }
 
 impl<K: Kind> Stack<K> {
-    /// One that is never popped below what is cached.
+    /// A stack with no part in memory. It must never be popped below its cached values.
     pub fn in_registers() -> Self {
         Self { kinds: Vec::new(), variables: FxHashMap::default(), memory: None, stored: 0 }
     }
@@ -84,7 +90,7 @@ impl<K: Kind> Stack<K> {
     pub fn above(b: &mut Builder<'_>, memory: Memory<K>, depth: Value) -> Self {
         let variable = b.variable(Type::I64);
         b.set(variable, depth);
-        Self { memory: Some((memory, variable)), ..Self::in_registers() }
+        Self { memory: Some(Backing { memory, depth: variable }), ..Self::in_registers() }
     }
 
     pub fn cached(&self) -> usize {
@@ -92,17 +98,17 @@ impl<K: Kind> Stack<K> {
     }
 
     pub fn memory(&self) -> Memory<K> {
-        self.memory_and_depth().0
+        self.backing().memory
     }
 
     /// How many values lie in memory, below the cached ones.
     pub fn depth(&self, b: &mut Builder<'_>) -> Value {
-        b.get(self.memory_and_depth().1)
+        b.get(self.backing().depth)
     }
 
-    /// Says how many values lie in memory after something else has changed it.
+    /// Sets the number of values in memory, after other code has changed it.
     pub fn set_depth(&mut self, b: &mut Builder<'_>, depth: Value) {
-        b.set(self.memory_and_depth().1, depth);
+        b.set(self.backing().depth, depth);
         self.stored = 0;
     }
 
@@ -125,6 +131,7 @@ impl<K: Kind> Stack<K> {
     }
 
     pub fn set(&mut self, b: &mut Builder<'_>, position: usize, kind: K, value: Value) {
+        debug_assert_eq!(b.ty(value), kind.ty());
         self.kinds[position] = kind;
         let variable = self.variable(b, position);
         b.set(variable, value);
@@ -143,7 +150,7 @@ impl<K: Kind> Stack<K> {
             return (kind, value);
         }
         self.require(b, 1);
-        let (memory, variable) = self.memory_and_depth();
+        let Backing { memory, depth: variable } = self.backing();
         let depth = b.get(variable);
         let top = b.sub(depth, 1);
         b.set(variable, top);
@@ -151,12 +158,18 @@ impl<K: Kind> Stack<K> {
         (memory.cell, memory.load(b, top, 0))
     }
 
-    /// Pops values and gives them bottom first, widened to the kinds of `shape`.
+    pub fn pop_value(&mut self, b: &mut Builder<'_>) -> Value {
+        let (_, value) = self.pop(b);
+        value
+    }
+
+    /// Pops values and returns them bottom first, widened to the kinds of `shape`.
     pub fn pop_as(&mut self, b: &mut Builder<'_>, shape: &[K]) -> Values {
         self.require(b, shape.len());
         let mut values = Values::new();
         for &wanted in shape.iter().rev() {
             let (kind, value) = self.pop(b);
+            debug_assert!(kind.join(wanted) == wanted, "a value is only ever widened");
             values.push(kind.widen(b, value, wanted));
         }
         values.reverse();
@@ -174,17 +187,19 @@ impl<K: Kind> Stack<K> {
         }
     }
 
-    /// Moves every value to memory, and gives their number.
+    /// Spills every cached value, and returns the depth of the stack.
     pub fn flush(&mut self, b: &mut Builder<'_>) -> Value {
         self.conform(b, &[]);
         self.depth(b)
     }
 
-    /// Leaves cached just what `shape` says. It is no longer than the cache, and no narrower.
+    /// Spills and widens values until the cache matches `shape`, which must be no longer and no narrower
+    /// than the cache.
     pub fn conform(&mut self, b: &mut Builder<'_>, shape: &[K]) {
         if self.kinds == shape {
             return;
         }
+        debug_assert!(shape.len() <= self.cached(), "an edge only spills, and never reloads");
         let kept = self.pop_as(b, shape);
         if self.cached() > 0 {
             self.spill(b);
@@ -194,7 +209,7 @@ impl<K: Kind> Stack<K> {
         }
     }
 
-    /// A block that conforms the stack to `shape` and goes on to `target`, for an edge of a branch.
+    /// For an edge of a branch: returns a block that conforms the stack to `shape` and jumps to `target`.
     pub fn edge(&mut self, b: &mut Builder<'_>, target: Block, shape: &[K]) -> Block {
         if self.kinds == shape {
             return target;
@@ -210,9 +225,9 @@ impl<K: Kind> Stack<K> {
     }
 
     fn spill(&mut self, b: &mut Builder<'_>) {
-        let (memory, variable) = self.memory_and_depth();
+        let Backing { memory, depth: variable } = self.backing();
         let depth = b.get(variable);
-        // Upward, so that no store skips a guard page.
+        // The stores go upward, so that none skips a guard page.
         for position in 0..self.cached() {
             let value = self.get(b, position);
             let cell = self.kinds[position].widen(b, value, memory.cell);
@@ -230,7 +245,7 @@ impl<K: Kind> Stack<K> {
         *self.variables.entry((position, ty)).or_insert_with(|| b.variable(ty))
     }
 
-    fn memory_and_depth(&self) -> (Memory<K>, Variable) {
+    fn backing(&self) -> Backing<K> {
         self.memory.expect("analysis has shown that a stack without memory needs none")
     }
 }

@@ -9,7 +9,7 @@ use super::Program;
 pub enum Operand {
     None,
     Byte,
-    /// A byte in a file, but any word in text.
+    /// One byte in an `.rbc` file, but any 16-bit word in text.
     Number,
     /// Two bytes, the high one first.
     Address,
@@ -75,7 +75,7 @@ pub enum Instruction<'a> {
     Call(u32),
     Return,
     Push(i16),
-    /// Without its zero.
+    /// The string without its terminating zero.
     PushString(&'a [u8]),
     Pop,
     PopString,
@@ -84,7 +84,7 @@ pub enum Instruction<'a> {
     Halt,
 }
 
-/// What a conditional jump asks of the top two words, or of the top one.
+/// The test that a conditional jump makes on the top two words, or on the top one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Condition {
     NotEqual,
@@ -94,7 +94,8 @@ pub enum Condition {
 }
 
 impl Program {
-    /// The instruction at any address, and the address after it. Past the end lies `hlt`.
+    /// The instruction at any address, and the address after it. Every address past the end decodes as
+    /// `hlt`.
     #[inline(always)]
     pub fn decode(&self, address: u32) -> Result<(Instruction<'_>, u32), Fault> {
         let Some([opcode, rest @ ..]) = self.code.get(address as usize..) else {
@@ -148,7 +149,7 @@ impl Program {
 }
 
 impl Instruction<'_> {
-    /// Where it jumps or calls.
+    /// The target of a jump or call.
     pub fn target(self) -> Option<u32> {
         match self {
             Self::Jump(target) | Self::JumpIf(_, target) | Self::Call(target) => Some(target),

@@ -9,37 +9,37 @@ use super::instruction::{Condition, Instruction};
 use crate::vm::stack::InterpreterStack;
 use crate::vm::{Host, Meter, RvmOrder, Stop};
 
-/// What a call counts toward `--max-stack`: as much as the smallest native frame.
+/// The bytes that a call counts toward `--max-stack`, which is the size of the smallest native frame.
 const CALL_BYTES: usize = 16;
 
 #[derive(Clone, Copy)]
-enum Variable {
+enum VariableValue {
     /// An integer or a reference.
     Word(i16),
     Double([i16; 4]),
 }
 
 #[derive(Clone, Copy)]
-struct Call {
+struct ActiveCall {
     return_address: u32,
     callers_first_variable: usize,
 }
 
-/// How an instruction ends.
-enum Flow {
+/// Where control goes after an instruction.
+enum RvmFlow {
     Next,
     Jump(u32),
     Halt,
 }
 
-struct Machine {
+struct RvmMachine {
     order: RvmOrder,
     stack: InterpreterStack<i16>,
-    calls: InterpreterStack<Call>,
-    /// Those of all frames; the current one's start at `first_variable`.
-    variables: InterpreterStack<Variable>,
+    calls: InterpreterStack<ActiveCall>,
+    /// The variables of all frames. The current frame's start at `first_variable`.
+    variables: InterpreterStack<VariableValue>,
     first_variable: usize,
-    most_variables: usize,
+    peak_variables: usize,
 }
 
 pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
@@ -48,7 +48,7 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
     } else {
         run_metered::<false>(program, host)
     };
-    host.stats.peak_heap_bytes = (machine.most_variables * size_of::<Variable>()) as u64;
+    host.stats.peak_heap_bytes = (machine.peak_variables * size_of::<VariableValue>()) as u64;
     ending?;
     if !program.flags.no_result {
         for (index, word) in machine.stack.items().iter().enumerate() {
@@ -60,14 +60,14 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
 }
 
 #[inline(never)]
-fn run_metered<const COVERS: bool>(program: &Program, host: &mut Host<'_>) -> (Machine, Result<(), Stop>) {
-    let mut machine = ManuallyDrop::new(Machine {
+fn run_metered<const COVERS: bool>(program: &Program, host: &mut Host<'_>) -> (RvmMachine, Result<(), Stop>) {
+    let mut machine = ManuallyDrop::new(RvmMachine {
         order: program.flags.rvm_order,
         stack: InterpreterStack::new(host.options.max_stack / size_of::<i16>()),
         calls: InterpreterStack::new(host.options.max_stack / CALL_BYTES),
-        variables: InterpreterStack::new(host.options.max_heap / size_of::<Variable>()),
+        variables: InterpreterStack::new(host.options.max_heap / size_of::<VariableValue>()),
         first_variable: 0,
-        most_variables: 0,
+        peak_variables: 0,
     });
     let ending = machine.run(program, Meter::<COVERS>::default(), host);
     (ManuallyDrop::into_inner(machine), ending)
@@ -86,7 +86,7 @@ fn fault(program: &Program, kind: FaultKind, address: u32) -> Stop {
     Fault::new(kind, detail, address).into()
 }
 
-impl Machine {
+impl RvmMachine {
     #[inline(always)]
     fn run<const COVERS: bool>(
         &mut self,
@@ -99,9 +99,9 @@ impl Machine {
             let (instruction, next) = program.decode(address)?;
             meter.step(host, opcode);
             address = match self.execute(instruction, next) {
-                Ok(Flow::Next) => next,
-                Ok(Flow::Jump(target)) => meter.tick(host).map(|()| target)?,
-                Ok(Flow::Halt) => break,
+                Ok(RvmFlow::Next) => next,
+                Ok(RvmFlow::Jump(target)) => meter.tick(host).map(|()| target)?,
+                Ok(RvmFlow::Halt) => break,
                 Err(kind) => return Err(fault(program, kind, address)),
             };
         }
@@ -109,7 +109,7 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn execute(&mut self, instruction: Instruction<'_>, next: u32) -> Result<Flow, FaultKind> {
+    fn execute(&mut self, instruction: Instruction<'_>, next: u32) -> Result<RvmFlow, FaultKind> {
         match instruction {
             Instruction::Add => self.combine(i16::wrapping_add)?,
             Instruction::Subtract => self.combine(i16::wrapping_sub)?,
@@ -119,19 +119,19 @@ impl Machine {
             Instruction::Increment => self.stack.peek().map(|x| *x = x.wrapping_add(1))?,
             Instruction::Decrement => self.stack.peek().map(|x| *x = x.wrapping_sub(1))?,
             Instruction::Load(number) => match *variable(&mut self.variables, self.first_variable, number)? {
-                Variable::Word(word) => self.stack.push(word)?,
-                Variable::Double(words) => {
+                VariableValue::Word(word) => self.stack.push(word)?,
+                VariableValue::Double(words) => {
                     for word in words {
                         self.stack.push(word)?;
                     }
                 }
             },
             Instruction::Save(number) => match variable(&mut self.variables, self.first_variable, number)? {
-                Variable::Word(word) => *word = self.stack.pop()?,
-                Variable::Double(words) => *words = self.stack.take()?,
+                VariableValue::Word(word) => *word = self.stack.pop()?,
+                VariableValue::Double(words) => *words = self.stack.take()?,
             },
             Instruction::JumpIf(condition, _) if !self.holds(condition)? => {}
-            Instruction::Jump(target) | Instruction::JumpIf(_, target) => return Ok(Flow::Jump(target)),
+            Instruction::Jump(target) | Instruction::JumpIf(_, target) => return Ok(RvmFlow::Jump(target)),
             Instruction::Equal => self.compare(|x, y| x == y)?,
             Instruction::Greater => self.compare(|x, y| x > y)?,
             Instruction::Less => self.compare(|x, y| x < y)?,
@@ -149,15 +149,15 @@ impl Machine {
             }
             Instruction::Call(target) => {
                 self.calls
-                    .push(Call { return_address: next, callers_first_variable: self.first_variable })?;
+                    .push(ActiveCall { return_address: next, callers_first_variable: self.first_variable })?;
                 self.first_variable = self.variables.depth();
-                return Ok(Flow::Jump(target));
+                return Ok(RvmFlow::Jump(target));
             }
             Instruction::Return => {
                 let call = self.calls.pop()?;
                 self.variables.truncate(self.first_variable);
                 self.first_variable = call.callers_first_variable;
-                return Ok(Flow::Jump(call.return_address));
+                return Ok(RvmFlow::Jump(call.return_address));
             }
             Instruction::Push(word) => self.stack.push(word)?,
             Instruction::PushString(bytes) => {
@@ -168,12 +168,12 @@ impl Machine {
             }
             Instruction::Pop => _ = self.stack.pop()?,
             Instruction::PopString => while self.stack.pop()? != 0 {},
-            Instruction::New(0 | 2) => self.allocate(Variable::Word(0))?,
-            Instruction::New(1) => self.allocate(Variable::Double([0; 4]))?,
+            Instruction::New(0 | 2) => self.allocate(VariableValue::Word(0))?,
+            Instruction::New(1) => self.allocate(VariableValue::Double([0; 4]))?,
             Instruction::New(_) => return Err(FaultKind::InvalidOperand),
-            Instruction::Halt => return Ok(Flow::Halt),
+            Instruction::Halt => return Ok(RvmFlow::Halt),
         }
-        Ok(Flow::Next)
+        Ok(RvmFlow::Next)
     }
 
     /// The left and the right operand of a binary operation.
@@ -210,19 +210,19 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn allocate(&mut self, variable: Variable) -> Result<(), FaultKind> {
+    fn allocate(&mut self, variable: VariableValue) -> Result<(), FaultKind> {
         self.variables.push(variable).map_err(|_| FaultKind::OutOfMemory)?;
-        self.most_variables = self.most_variables.max(self.variables.depth());
+        self.peak_variables = self.peak_variables.max(self.variables.depth());
         Ok(())
     }
 }
 
-/// One of the frame whose variables start at `first`.
+/// A variable of the frame whose variables start at `first`.
 #[inline(always)]
 fn variable(
-    variables: &mut InterpreterStack<Variable>,
+    variables: &mut InterpreterStack<VariableValue>,
     first: usize,
     number: u8,
-) -> Result<&mut Variable, FaultKind> {
+) -> Result<&mut VariableValue, FaultKind> {
     variables.get(first + usize::from(number)).ok_or(FaultKind::UninitialisedVariable)
 }

@@ -1,5 +1,5 @@
-//! Tells an `.rbc` file from assembly text, and reads and writes the former: eight binary digits
-//! for each byte of code.
+//! Tells an `.rbc` file from assembly text, and reads and writes `.rbc`, which has eight binary digits for
+//! each byte of code.
 
 use super::{Program, text};
 use crate::vm::assembly::Token;
@@ -15,14 +15,14 @@ pub fn recognise(source: &Source) -> Likeness {
 }
 
 pub(super) fn load(source: &Source, flags: &Flags) -> Result<Program, Refusal> {
-    read(source, text::Numbers::Words).map(|program| Program { flags: flags.clone(), ..program })
+    read(source, text::NumberRange::Words).map(|program| Program { flags: flags.clone(), ..program })
 }
 
 pub fn assemble(source: &Source) -> Result<Vec<u8>, Refusal> {
-    read(source, text::Numbers::Bytes).map(|program| write_digits(&program.code))
+    read(source, text::NumberRange::Bytes).map(|program| write_digits(&program.code))
 }
 
-fn read(source: &Source, numbers: text::Numbers) -> Result<Program, Refusal> {
+fn read(source: &Source, numbers: text::NumberRange) -> Result<Program, Refusal> {
     let text = source.text();
     let is_rbc =
         opens_with_a_byte(&text) || (source.extension() == "rbc" && text::recognise(&text) == Likeness::None);

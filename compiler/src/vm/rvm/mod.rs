@@ -25,12 +25,12 @@ pub static VM: Vm = Vm {
 #[derive(Debug, Default)]
 struct Program {
     code: Vec<u8>,
-    /// At the address of each `pushn` of a text, the high byte of its number, which `code` has no
-    /// room for. Zero or absent elsewhere.
+    /// Text can push 16-bit numbers, but `code` has room for only the low byte. This holds the high byte at
+    /// the address of each `pushn`, and is zero or absent elsewhere.
     high_bytes: Vec<u8>,
-    /// The first label of a text at each address.
+    /// The first label at each address, if the program was loaded from text.
     labels: BTreeMap<u32, String>,
-    /// The text, if it was loaded from one.
+    /// The program's text, if it was loaded from text.
     source: Option<Listing>,
     flags: Flags,
 }

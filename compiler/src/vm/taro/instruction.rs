@@ -14,8 +14,8 @@ impl Ty {
         ["int", "float", "string"][self as usize]
     }
 
-    /// The detail of the type error when something else is found.
-    pub fn complaint(self) -> &'static str {
+    /// The detail of the type error for a value that should have this type.
+    pub fn type_error(self) -> &'static str {
         ["expected an int", "expected a float", "expected a string"][self as usize]
     }
 }
@@ -26,7 +26,7 @@ pub const MIXED_COMPARISON: &str = "`cmp` expected two values of one type";
 pub enum Value {
     Int(i32),
     Float(f32),
-    /// An index of the program's strings.
+    /// An index into the program's strings.
     String(u32),
 }
 
@@ -71,15 +71,15 @@ pub enum Operator {
     Divide,
 }
 
-/// Its tag is a byte of its own, which an interpreter need not work out from its fields.
+/// `repr(u8)` gives the tag its own byte, so the interpreter need not decode it from a niche in the fields.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(u8)]
 pub enum Instruction {
     Nop,
     Push(Operand),
-    /// A value of that type, or of any; perhaps into a local.
+    /// Pops a value of the given type, or of any type, and stores it in the local if one is given.
     Pop(Option<Ty>, Option<usize>),
-    /// An index of the table, and one of the program's strings.
+    /// An index into the string table, and an index into the program's strings.
     StoreString(u16, u32),
     LoadString(u16),
     Compare(Option<Ty>),
@@ -87,7 +87,7 @@ pub enum Instruction {
     Arithmetic(Operator, Ty),
     Call(u32),
     Return,
-    /// `local` is one too.
+    /// Assigns a local. A `local` declaration assembles to this too.
     Set(usize, Operand),
     If(Operand, Relation, Operand, u32),
     SetSlot(u8),
@@ -131,7 +131,7 @@ pub const FEATURES: [&str; 33] = [
 ];
 
 impl Instruction {
-    /// Its index in [`FEATURES`].
+    /// The instruction's index in [`FEATURES`].
     #[inline(always)]
     pub fn feature(&self) -> u8 {
         match *self {
@@ -152,4 +152,12 @@ impl Instruction {
             Self::Pop(_, Some(_)) => 32,
         }
     }
+}
+
+/// A string as it is printed in the program's result.
+pub fn quoted(text: &str) -> String {
+    format!(
+        "\"{}\"",
+        text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n").replace('\t', "\\t")
+    )
 }

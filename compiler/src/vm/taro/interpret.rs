@@ -7,47 +7,45 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fault::{Fault, FaultKind};
 use unstack_runtime::taro::float_text;
 
-use super::instruction::{Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty, Value};
+use super::instruction::{Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty, Value, quoted};
 use super::{Program, SLOTS, STACK_SIZE};
 use crate::vm::stack::InterpreterStack;
 use crate::vm::{Host, Meter, Stop};
 
-/// What outlives calls.
+/// The global state: the string table and the top level's slots.
 #[derive(Default)]
-struct Storage {
+struct Globals {
     table: FxHashMap<u16, u32>,
     slots: [Option<Value>; SLOTS],
 }
 
-struct Machine<'a> {
-    program: &'a Program,
-    /// By the address of a function, how many locals it has.
-    local_counts: &'a [usize],
-    storage: &'a mut Storage,
-    max_stack: usize,
-    stack: InterpreterStack<Value>,
-    /// Of the last comparison. None is unequal and unordered, as at the start.
-    flags: Option<Ordering>,
-    /// Those of all calls; the current one's start at `first_local`.
-    locals: InterpreterStack<Value>,
+#[derive(Clone, Copy)]
+struct SavedCaller {
+    return_address: usize,
     first_local: usize,
-    /// Where each returns to, and its caller's `first_local`.
-    calls: InterpreterStack<(usize, usize)>,
 }
 
-/// How an instruction ends.
-enum Flow {
+struct TaroMachine<'a> {
+    program: &'a Program,
+    /// The number of locals of the function at each address.
+    local_counts: &'a [usize],
+    globals: &'a mut Globals,
+    max_stack: usize,
+    stack: InterpreterStack<Value>,
+    /// The result of the last comparison. `None` means unequal and unordered, which is also the initial
+    /// state.
+    flags: Option<Ordering>,
+    /// The locals of all active calls. The current call's start at `first_local`.
+    locals: InterpreterStack<Value>,
+    first_local: usize,
+    calls: InterpreterStack<SavedCaller>,
+}
+
+/// Where control goes after an instruction.
+enum TaroFlow {
     Next,
     Jump(usize),
     Halt,
-}
-
-/// A string as the result shows it.
-pub fn quoted(text: &str) -> String {
-    format!(
-        "\"{}\"",
-        text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n").replace('\t', "\\t")
-    )
 }
 
 pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
@@ -70,7 +68,7 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
     Ok(())
 }
 
-/// Gives the final stack.
+/// Returns the final stack.
 fn run_metered<const COVERS: bool>(
     program: &Program,
     host: &mut Host<'_>,
@@ -78,11 +76,11 @@ fn run_metered<const COVERS: bool>(
     let addresses = 0..program.code.len() as u32;
     let local_counts: Vec<usize> =
         addresses.map(|address| program.function_at(address).locals.len()).collect();
-    let mut storage = Storage::default();
-    let mut machine = ManuallyDrop::new(Machine {
+    let mut globals = Globals::default();
+    let mut machine = ManuallyDrop::new(TaroMachine {
         program,
         local_counts: &local_counts,
-        storage: &mut storage,
+        globals: &mut globals,
         max_stack: host.options.max_stack,
         stack: InterpreterStack::new(STACK_SIZE),
         flags: None,
@@ -91,7 +89,7 @@ fn run_metered<const COVERS: bool>(
         calls: InterpreterStack::new(usize::MAX),
     });
     let ending = machine.run(Meter::<COVERS>::default(), host);
-    let Machine { stack, .. } = ManuallyDrop::into_inner(machine);
+    let TaroMachine { stack, .. } = ManuallyDrop::into_inner(machine);
     ending.map(|()| stack)
 }
 
@@ -102,7 +100,7 @@ fn fault(kind: FaultKind, instruction: &Instruction, address: usize, host: &mut 
     let detail = match *instruction {
         _ if kind != FaultKind::TypeError => "",
         Instruction::Pop(Some(ty), _) | Instruction::Compare(Some(ty)) | Instruction::Arithmetic(_, ty) => {
-            ty.complaint()
+            ty.type_error()
         }
         _ => MIXED_COMPARISON,
     };
@@ -156,23 +154,23 @@ fn typed(value: Value, ty: Option<Ty>) -> Result<Value, FaultKind> {
     if ty.is_none_or(|ty| value.ty() == ty) { Ok(value) } else { Err(FaultKind::TypeError) }
 }
 
-impl Machine<'_> {
+impl TaroMachine<'_> {
     #[inline(always)]
     fn run<const COVERS: bool>(&mut self, mut meter: Meter<COVERS>, host: &mut Host<'_>) -> Result<(), Stop> {
         let (code, mut address) = (&*self.program.code, 0);
         loop {
             meter.step(host, code[address].feature());
             address = match self.execute(&code[address], address + 1) {
-                Ok(Flow::Next) => address + 1,
-                Ok(Flow::Jump(target)) => meter.tick(host).map(|()| target)?,
-                Ok(Flow::Halt) => return Ok(()),
+                Ok(TaroFlow::Next) => address + 1,
+                Ok(TaroFlow::Jump(target)) => meter.tick(host).map(|()| target)?,
+                Ok(TaroFlow::Halt) => return Ok(()),
                 Err(kind) => return Err(fault(kind, &code[address], address, host)),
             };
         }
     }
 
     #[inline(always)]
-    fn execute(&mut self, instruction: &Instruction, next: usize) -> Result<Flow, FaultKind> {
+    fn execute(&mut self, instruction: &Instruction, next: usize) -> Result<TaroFlow, FaultKind> {
         let unset = FaultKind::UninitialisedVariable;
         match *instruction {
             Instruction::Nop => {}
@@ -182,9 +180,9 @@ impl Machine<'_> {
             }
             Instruction::Pop(ty, None) => _ = typed(self.stack.pop()?, ty)?,
             Instruction::Pop(ty, Some(local)) => *self.local(local) = typed(self.stack.pop()?, ty)?,
-            Instruction::StoreString(index, string) => _ = self.storage.table.insert(index, string),
+            Instruction::StoreString(index, string) => _ = self.globals.table.insert(index, string),
             Instruction::LoadString(index) => {
-                self.stack.push(Value::String(*self.storage.table.get(&index).ok_or(unset)?))?
+                self.stack.push(Value::String(*self.globals.table.get(&index).ok_or(unset)?))?
             }
             Instruction::Compare(ty) => {
                 let [a, b] = self.stack.take()?;
@@ -194,7 +192,7 @@ impl Machine<'_> {
             Instruction::If(ref a, relation, ref b, _)
                 if !holds(relation, compare(self.program, self.value(a), self.value(b))?) => {}
             Instruction::Jump(_, target) | Instruction::If(.., target) => {
-                return Ok(Flow::Jump(target as usize));
+                return Ok(TaroFlow::Jump(target as usize));
             }
             Instruction::Arithmetic(operator, ty) => {
                 let (b, a) = (self.stack.pop()?, self.stack.peek()?);
@@ -204,24 +202,27 @@ impl Machine<'_> {
                 if size_of_val(self.calls.items()) + size_of_val(self.locals.items()) >= self.max_stack {
                     return Err(FaultKind::StackOverflow);
                 }
-                self.calls.push((next, std::mem::replace(&mut self.first_local, self.locals.depth())))?;
+                let first_local = std::mem::replace(&mut self.first_local, self.locals.depth());
+                self.calls.push(SavedCaller { return_address: next, first_local })?;
                 for _ in 0..self.local_counts[callee as usize] {
                     self.locals.push(Value::Int(0))?;
                 }
-                return Ok(Flow::Jump(callee as usize));
+                return Ok(TaroFlow::Jump(callee as usize));
             }
             Instruction::Return => {
-                let Ok((next, first_local)) = self.calls.pop() else { return Ok(Flow::Halt) };
+                let Ok(SavedCaller { return_address, first_local }) = self.calls.pop() else {
+                    return Ok(TaroFlow::Halt);
+                };
                 self.locals.truncate(std::mem::replace(&mut self.first_local, first_local));
-                return Ok(Flow::Jump(next));
+                return Ok(TaroFlow::Jump(return_address));
             }
             Instruction::Set(local, ref operand) => *self.local(local) = self.value(operand),
-            Instruction::SetSlot(slot) => self.storage.slots[usize::from(slot)] = Some(self.stack.pop()?),
+            Instruction::SetSlot(slot) => self.globals.slots[usize::from(slot)] = Some(self.stack.pop()?),
             Instruction::GetSlot(slot) => {
-                self.stack.push(self.storage.slots[usize::from(slot)].ok_or(unset)?)?
+                self.stack.push(self.globals.slots[usize::from(slot)].ok_or(unset)?)?
             }
         }
-        Ok(Flow::Next)
+        Ok(TaroFlow::Next)
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
-//! Tells the two forms of file apart, and reads and writes the binary one.
+//! Tells a binary file from assembly text, and reads and writes the binary format.
 
 use super::instruction::{Instruction, Operand, Operator, Relation, Ty, Value};
-use super::{Function, Program, SLOTS, text};
+use super::{Function, Program, ProgramText, SLOTS, text};
 use crate::vm::{Likeness, Refusal, Source};
 
 const MAGIC: &[u8] = b"TARO";
@@ -47,7 +47,7 @@ fn decode(opcode: u8, operand: Option<Value>) -> Option<Instruction> {
     })
 }
 
-/// The operand that the binary form would give an instruction.
+/// The operand that an instruction has in the binary format.
 pub(super) fn binary_operand(instruction: Instruction) -> Option<Value> {
     match instruction {
         Instruction::SetSlot(slot) | Instruction::GetSlot(slot) => Some(Value::Int(slot.into())),
@@ -106,9 +106,9 @@ fn read_binary(bytes: &[u8]) -> Result<Program, Refusal> {
     Ok(Program { code, functions: vec![Function::default()], ..Program::default() })
 }
 
-/// For a program that was a text.
+/// The program must have been loaded from text, so that a refusal can point into it.
 pub(super) fn write_binary(program: &Program) -> Result<Vec<u8>, Refusal> {
-    let (listing, spans) = program.source.as_ref().expect("it was a text");
+    let ProgramText { listing, spans } = program.source.as_ref().expect("it was a text");
     let top_level_end =
         program.functions.get(1).map_or(program.code.len(), |function| function.entry as usize) - 1;
     let mut code = Vec::new();

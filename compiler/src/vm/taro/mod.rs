@@ -1,4 +1,5 @@
-//! Taro: ints, singles and strings on one stack, with typed locals and flags.
+//! Taro: 32-bit ints, single-precision floats and strings on one stack, with typed locals and comparison
+//! flags.
 
 mod generate;
 mod instruction;
@@ -31,20 +32,26 @@ struct Function {
     name: Option<String>,
     entry: u32,
     locals: Vec<Ty>,
-    /// One for each, without its `$`.
+    /// The name of each local, without its `$`.
     local_names: Vec<String>,
+}
+
+struct ProgramText {
+    listing: Listing,
+    /// The span in the text of each instruction's mnemonic.
+    spans: Vec<Range<usize>>,
 }
 
 #[derive(Default)]
 struct Program {
-    /// An address is an index here. Each function ends in a `Return` of its own.
+    /// An address is an index into this list. Each function ends in its own `Return`.
     code: Vec<Instruction>,
-    /// By address; the first is the top level.
+    /// Sorted by address. The first is the top level.
     functions: Vec<Function>,
-    /// Distinct.
+    /// The distinct string literals.
     strings: Vec<String>,
-    /// If it was a text: that, and where each instruction's mnemonic is in it.
-    source: Option<(Listing, Vec<Range<usize>>)>,
+    /// Set if the program was loaded from text.
+    source: Option<ProgramText>,
     flags: Flags,
 }
 
@@ -68,7 +75,7 @@ impl super::Program for Program {
     }
 
     fn listing(&self) -> Listing {
-        self.source.as_ref().map_or_else(|| text::disassemble(self), |(listing, _)| listing.clone())
+        self.source.as_ref().map_or_else(|| text::disassemble(self), |text| text.listing.clone())
     }
 }
 

@@ -1,4 +1,4 @@
-//! Taro's two forms of file: what they mean, what is refused, and that they convert without loss.
+//! Taro's text and binary formats: their meaning, their refusals, and conversion between them without loss.
 
 use super::instruction::{Instruction, Operand, Relation, Ty, Value};
 use super::{VM, load, text};

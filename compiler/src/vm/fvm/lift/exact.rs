@@ -447,7 +447,7 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
     fn operand(&mut self, constant: Option<i64>) -> Value {
         match constant {
             Some(constant) => self.b.int(self.code.word, constant),
-            None => self.stack.pop(&mut self.b).1,
+            None => self.stack.pop_value(&mut self.b),
         }
     }
 

@@ -212,7 +212,7 @@ impl FunctionLifter<'_, '_> {
             (Opcode::JumpZero | Opcode::JumpNotZero, _) => self.branch(step, exit),
             (Opcode::Call, _) => self.call(step),
             (Opcode::Return, _) => {
-                let result = self.stack.pop(&mut self.b).1;
+                let result = self.stack.pop_value(&mut self.b);
                 let no_frames = self.function.has_exits.then(|| self.b.int(Type::I64, 0));
                 self.b.ret(&[&[result], no_frames.as_slice()].concat());
             }
@@ -236,7 +236,7 @@ impl FunctionLifter<'_, '_> {
     }
 
     fn branch(&mut self, step: FusedStep, exit: Exit<usize>) {
-        let tested = self.stack.pop(&mut self.b).1;
+        let tested = self.stack.pop_value(&mut self.b);
         let condition = is_taken(&mut self.b, step.opcode, tested);
         match (self.tier.code.target(step.constant), exit) {
             (Some(_), Exit::Branch { taken, next }) => {

@@ -35,7 +35,7 @@ impl Unbounded<'_, '_> {
     /// and the caller lifts it, though `PUT_CHR` gets its range check here.
     pub fn lift(&mut self, opcode: Opcode) -> bool {
         if opcode == Opcode::PutChr {
-            let (_, word) = self.stack.pop(self.b);
+            let word = self.stack.pop_value(self.b);
             self.stack.push(self.b, Type::I64, word);
             let is_large = any_is_large(self.b, &[word]);
             self.b.trap_if(is_large, FaultKind::InvalidOperand);

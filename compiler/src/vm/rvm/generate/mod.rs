@@ -67,7 +67,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
     }
     let (extension, bytes) = if is_binary {
         let program =
-            text::parse(&generator.text, text::Numbers::Bytes).expect("the generator's text is valid");
+            text::parse(&generator.text, text::NumberRange::Bytes).expect("the generator's text is valid");
         ("rbc", load::write_digits(&program.code))
     } else {
         ("rvm", generator.text.into_bytes())

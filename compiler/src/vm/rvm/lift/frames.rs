@@ -1,5 +1,13 @@
-//! Finds the routines whose variables can be registers: those in which each `new`, `ld` and `sv` means
-//! the same variable on every path.
+//! Decides whether a routine's variables can live in registers, by a forward dataflow analysis.
+//!
+//! `new` creates variables at run time, and they are numbered in order of creation. The state at a point is
+//! the list of variables that all paths have created alike, and whether any path has created others. A join
+//! keeps the common prefix, and clears `is_complete` if the states differ. States only shrink, so the
+//! analysis ends.
+//!
+//! It succeeds if each `new` runs in a complete state, and each `ld` and `sv` either names a variable in
+//! the list or runs in a complete state. Every such instruction then means the same variable on all paths,
+//! or faults on all paths.
 
 use rustc_hash::FxHashMap;
 
@@ -7,33 +15,50 @@ use super::super::Program;
 use super::super::instruction::Instruction;
 use crate::vm::lifting::Graph;
 
-/// An operand can name no more.
+/// An operand has one byte, so it cannot name any more variables.
 const MOST_VARIABLES: usize = 256;
 
-/// The variables at a point.
+/// The variables that exist at a point in the code.
 #[derive(Clone, PartialEq)]
-struct Frame {
-    /// In words, of those that every path has made alike.
+struct KnownVariables {
+    /// The width in words of each variable that all paths have created alike.
     widths: Vec<u8>,
-    /// No path has made any others.
-    is_whole: bool,
+    /// No path has created any other variable.
+    is_complete: bool,
 }
 
-/// The words of a variable of a type, if there is such a type.
+#[derive(Clone, Copy)]
+pub struct ResolvedVariable {
+    pub number: usize,
+    /// In words.
+    pub width: u8,
+}
+
+/// The variable that each instruction creates or uses, by the instruction's address. A use of a variable that
+/// does not exist has no entry. The error is an address at which the variable depends on the path.
+pub type VariableMap = Result<FxHashMap<u32, ResolvedVariable>, u32>;
+
+/// The width in words of a variable of this type, or `None` for an invalid type.
 pub fn width_of(type_number: u8) -> Option<u8> {
-    [1, 4, 1].get(usize::from(type_number)).copied()
+    match type_number {
+        // An integer or a reference.
+        0 | 2 => Some(1),
+        // A double.
+        1 => Some(4),
+        _ => None,
+    }
 }
 
-/// By address, the number and width of the variable that an instruction makes or uses. One that is
-/// missing has no entry. Fails with an address at which that depends on the path.
-pub fn find(program: &Program, graph: &Graph) -> Result<FxHashMap<u32, (usize, u8)>, u32> {
-    let mut frames: Vec<Option<Frame>> = vec![None; graph.blocks.len()];
-    let mut pending: Vec<(usize, Frame)> =
-        (0..graph.entry_count).map(|entry| (entry, Frame { widths: Vec::new(), is_whole: true })).collect();
+/// Resolves the variables of one routine.
+pub fn find(program: &Program, graph: &Graph) -> VariableMap {
+    let mut frames: Vec<Option<KnownVariables>> = vec![None; graph.blocks.len()];
+    let mut pending: Vec<(usize, KnownVariables)> = (0..graph.entry_count)
+        .map(|entry| (entry, KnownVariables { widths: Vec::new(), is_complete: true }))
+        .collect();
     let mut variables = FxHashMap::default();
     while let Some((block, mut frame)) = pending.pop() {
         if let Some(known) = &frames[block] {
-            frame.is_whole &= *known == frame;
+            frame.is_complete &= *known == frame;
             frame.widths.truncate(known.widths.iter().zip(&frame.widths).take_while(|(a, b)| a == b).count());
         }
         if frames[block].replace(frame.clone()).as_ref() == Some(&frame) {
@@ -41,7 +66,9 @@ pub fn find(program: &Program, graph: &Graph) -> Result<FxHashMap<u32, (usize, u
         }
         for &address in &graph.blocks[block].addresses {
             let number = match program.decode(address) {
-                Ok((Instruction::New(_), _)) if !frame.is_whole || frame.widths.len() == MOST_VARIABLES => {
+                Ok((Instruction::New(_), _))
+                    if !frame.is_complete || frame.widths.len() == MOST_VARIABLES =>
+                {
                     return Err(address);
                 }
                 Ok((Instruction::New(type_number), _)) => {
@@ -52,8 +79,8 @@ pub fn find(program: &Program, graph: &Graph) -> Result<FxHashMap<u32, (usize, u
                 _ => continue,
             };
             match frame.widths.get(number) {
-                Some(&width) => _ = variables.insert(address, (number, width)),
-                None if frame.is_whole => {}
+                Some(&width) => _ = variables.insert(address, ResolvedVariable { number, width }),
+                None if frame.is_complete => {}
                 None => return Err(address),
             }
         }

@@ -1,11 +1,13 @@
-//! From RVM to the IR. [`lifting`](crate::vm::lifting) places the stack, and [`frames`] the variables.
+//! Lifts RVM to the IR. [`lifting`](crate::vm::lifting) decides where the stack lives, and [`frames`] where
+//! the variables live. A routine whose variables depend on the path keeps them in the runtime instead of in
+//! registers. Both decisions rest on proofs, so there are no guards or side exits.
 
 mod frames;
 
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 
-use self::frames::width_of;
+use self::frames::{ResolvedVariable, VariableMap, width_of};
 use super::Program;
 use super::instruction::{Condition, Instruction};
 use crate::ir::*;
@@ -15,11 +17,9 @@ use crate::vm::lifting::{
 };
 
 const WORD: Type = Type::I16;
-/// Of the cell that holds the stack's address.
+/// The access to the static cell that holds the stack's base address.
 const STACK_BOTTOM: Access = Access::new(Region(1), 0).always_readable();
 const CHANGES_STACK: Effects = Effects::writing(Regions::of(&[Memory::<Type>::REGION]));
-
-type Variables = Result<FxHashMap<u32, (usize, u8)>, u32>;
 
 fn exit_of(program: &Program, is_top_level: bool, address: u32) -> Exit {
     match program.decode(address) {
@@ -33,11 +33,11 @@ fn exit_of(program: &Program, is_top_level: bool, address: u32) -> Exit {
     }
 }
 
-fn effect_of(program: &Program, variables: &Variables, address: u32) -> Effect<Type> {
+fn effect_of(program: &Program, variables: &VariableMap, address: u32) -> Effect<Type> {
     use Instruction::*;
     let width = variables
         .as_ref()
-        .map(|variables| variables.get(&address).map_or(0, |&(_, width)| usize::from(width)));
+        .map(|variables| variables.get(&address).map_or(0, |variable| usize::from(variable.width)));
     let (pops, pushes) = match (program.decode(address).map_or(Return, |(instruction, _)| instruction), width)
     {
         (Load(_) | Save(_), Err(_)) => {
@@ -64,7 +64,7 @@ pub(super) fn lift(program: &Program) -> Module {
     let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| {
         exit_of(program, is_top_level, address)
     });
-    let frames: Vec<Variables> = routines.graphs.iter().map(|graph| frames::find(program, graph)).collect();
+    let frames: Vec<VariableMap> = routines.graphs.iter().map(|graph| frames::find(program, graph)).collect();
     let effect_of = |routine: usize, address: u32| effect_of(program, &frames[routine], address);
     let plan = Plan::new(&routines, &effect_of);
     let (name_of, extras_of) =
@@ -82,7 +82,7 @@ pub(super) fn lift(program: &Program) -> Module {
             }
             Memory { base: b.load(Type::I64, cell, 0, STACK_BOTTOM), cell: WORD }
         });
-        Lifter {
+        RvmLifter {
             program,
             body,
             variables: &frames[version.routine],
@@ -94,17 +94,17 @@ pub(super) fn lift(program: &Program) -> Module {
     module
 }
 
-struct Lifter<'a, 'p> {
+struct RvmLifter<'a, 'p> {
     program: &'a Program,
     body: Body<'a, 'p, Type>,
-    variables: &'a Variables,
-    /// By the number of a variable, and of a word in it.
+    variables: &'a VariableMap,
+    /// The IR variable for each word of each variable, by the variable's number and the word's index.
     words: FxHashMap<(usize, u8), Variable>,
-    /// Where its variables start, if the runtime keeps them.
+    /// The start of the routine's variables, if the runtime keeps them.
     frame: Option<Value>,
 }
 
-impl Lifter<'_, '_> {
+impl RvmLifter<'_, '_> {
     fn routine(mut self) {
         if let Err(address) = self.variables {
             self.body.note(
@@ -126,7 +126,7 @@ impl Lifter<'_, '_> {
         self.body.b.finish();
     }
 
-    /// Bottom first.
+    /// Pops words, and returns them bottom first.
     fn pop(&mut self, count: usize) -> Values {
         self.body.stack.pop_as(&mut self.body.b, &vec![WORD; count])
     }
@@ -157,7 +157,7 @@ impl Lifter<'_, '_> {
         self.push(result);
     }
 
-    fn change(&mut self, op: BinaryOp, constant: i64) {
+    fn apply_constant(&mut self, op: BinaryOp, constant: i64) {
         let word = self.pop(1)[0];
         let result = self.body.b.binary(op, word, constant);
         self.push(result);
@@ -171,7 +171,8 @@ impl Lifter<'_, '_> {
         self.push(flag);
     }
 
-    /// Hands the stack to a function of the runtime, which gives its new depth if it changes it.
+    /// Spills the stack and calls a runtime function on it. A function that changes the depth returns the
+    /// new one.
     fn with_stack_in_memory(&mut self, function: Foreign, args: &[Value]) {
         let depth = self.body.stack.flush(&mut self.body.b);
         if let Some(depth) =
@@ -181,9 +182,10 @@ impl Lifter<'_, '_> {
         }
     }
 
-    /// The registers of the variable that the instruction at `address` means.
+    /// The IR variables that hold the variable used at `address`. Emits a fault if that variable does not
+    /// exist.
     fn registers(&mut self, address: u32) -> Vec<Variable> {
-        let Some(&(number, width)) =
+        let Some(&ResolvedVariable { number, width }) =
             self.variables.as_ref().ok().and_then(|variables| variables.get(&address))
         else {
             let always = self.body.b.int(Type::BOOL, 1);
@@ -210,9 +212,9 @@ impl Lifter<'_, '_> {
             Instruction::Nand => [Instruction::And, Instruction::Not]
                 .into_iter()
                 .for_each(|part| self.instruction(part, address)),
-            Instruction::Increment => self.change(BinaryOp::Add, 1),
-            Instruction::Decrement => self.change(BinaryOp::Sub, 1),
-            Instruction::Not => self.change(BinaryOp::Xor, -1),
+            Instruction::Increment => self.apply_constant(BinaryOp::Add, 1),
+            Instruction::Decrement => self.apply_constant(BinaryOp::Sub, 1),
+            Instruction::Not => self.apply_constant(BinaryOp::Xor, -1),
             Instruction::Equal => self.compare(Cond::Eq),
             Instruction::Greater => self.compare(Cond::GtS),
             Instruction::Less => self.compare(Cond::LtS),

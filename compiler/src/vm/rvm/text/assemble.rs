@@ -2,33 +2,33 @@
 
 use std::collections::BTreeMap;
 
-use super::{LONGEST_PROGRAM, SYNTAX};
+use super::{MAX_CODE_SIZE, SYNTAX};
 use crate::vm::assembly::{Labels, Line, Token};
 use crate::vm::rvm::Program;
 use crate::vm::rvm::instruction::{OPCODES, Operand};
 use crate::vm::{Listing, Refusal};
 
-/// What `pushn` may push.
+/// The range of numbers that `pushn` accepts.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Numbers {
+pub enum NumberRange {
     Words,
-    /// What an `.rbc` can hold.
+    /// Only 0 to 255, which is all that an `.rbc` can hold.
     Bytes,
 }
 
-struct Parser<'a> {
-    numbers: Numbers,
+struct RvmParser<'a> {
+    numbers: NumberRange,
     program: Program,
     lines: BTreeMap<u32, u32>,
     labels: Labels<'a, usize>,
-    /// Each use of a label, and where in the code its address goes.
+    /// Each use of a label, with the offset in the code at which to patch in its address.
     uses: Vec<(Token<'a>, usize)>,
     is_raw: bool,
     has_halt: bool,
 }
 
-pub(in crate::vm::rvm) fn parse(text: &str, numbers: Numbers) -> Result<Program, Refusal> {
-    let mut parser = Parser {
+pub(in crate::vm::rvm) fn parse(text: &str, numbers: NumberRange) -> Result<Program, Refusal> {
+    let mut parser = RvmParser {
         numbers,
         program: Program::default(),
         lines: BTreeMap::new(),
@@ -54,7 +54,7 @@ pub(in crate::vm::rvm) fn parse(text: &str, numbers: Numbers) -> Result<Program,
     Ok(Program { source: Some(Listing::of_source(text.to_owned(), parser.lines)), ..parser.program })
 }
 
-impl<'a> Parser<'a> {
+impl<'a> RvmParser<'a> {
     fn label(&mut self, name: Token<'a>, line: &mut Line<'a>) -> Result<(), Refusal> {
         let address = self.program.code.len();
         self.labels.define(word(name, "a label")?, address)?;
@@ -76,7 +76,7 @@ impl<'a> Parser<'a> {
             }
             _ => self.instruction(head, line)?,
         }
-        if self.program.code.len() > LONGEST_PROGRAM && !self.is_raw {
+        if self.program.code.len() > MAX_CODE_SIZE && !self.is_raw {
             return Err(head.refuse("the code passes 65,535 bytes here"));
         }
         line.finish()
@@ -102,7 +102,7 @@ impl<'a> Parser<'a> {
     fn pushed_number(&mut self, token: Token<'_>) -> Result<(), Refusal> {
         let [.., high, low] = number(token)?.decimal(i16::MIN.into()..=i32::from(u16::MAX))?.to_be_bytes();
         if high != 0 {
-            if self.numbers == Numbers::Bytes {
+            if self.numbers == NumberRange::Bytes {
                 return Err(token
                     .refuse(format!("an .rbc file cannot hold `pushn` of {token}, only of 0 to 255"))
                     .with_help("compute the number from smaller ones, or build the text as it is"));

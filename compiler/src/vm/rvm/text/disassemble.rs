@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::LONGEST_PROGRAM;
+use super::MAX_CODE_SIZE;
 use crate::vm::Listing;
 use crate::vm::assembly::{Quoted, is_word};
 use crate::vm::rvm::instruction::{Instruction, OPCODES, Operand};
@@ -10,11 +10,11 @@ use crate::vm::rvm::{Program, VM};
 
 const BYTES_PER_LINE: usize = 16;
 
-/// Bytes that are read as one.
-struct Piece<'a> {
+/// The bytes of one instruction, or bytes that cannot be decoded.
+struct DecodedBytes<'a> {
     address: u32,
     bytes: &'a [u8],
-    /// None for an unknown opcode, or an instruction that is cut short.
+    /// `None` for an unknown opcode, or a truncated instruction.
     instruction: Option<Instruction<'a>>,
 }
 
@@ -43,7 +43,7 @@ pub(in crate::vm::rvm) fn disassemble(program: &Program) -> Listing {
     listing
 }
 
-fn split(program: &Program) -> Vec<Piece<'_>> {
+fn split(program: &Program) -> Vec<DecodedBytes<'_>> {
     let (mut pieces, mut address, end) = (Vec::new(), 0, program.code.len() as u32);
     while address < end {
         let (instruction, next) = match program.decode(address) {
@@ -51,14 +51,18 @@ fn split(program: &Program) -> Vec<Piece<'_>> {
             Err(_) if usize::from(program.code[address as usize]) >= OPCODES.len() => (None, address + 1),
             Err(_) => (None, end),
         };
-        pieces.push(Piece { address, bytes: &program.code[address as usize..next as usize], instruction });
+        pieces.push(DecodedBytes {
+            address,
+            bytes: &program.code[address as usize..next as usize],
+            instruction,
+        });
         address = next;
     }
     pieces
 }
 
-/// Names the targets that lie between pieces.
-fn labels(program: &Program, pieces: &[Piece<'_>]) -> BTreeMap<u32, String> {
+/// Names each target that is the start of a piece or the end of the code.
+fn labels(program: &Program, pieces: &[DecodedBytes<'_>]) -> BTreeMap<u32, String> {
     let mut is_routine: BTreeMap<u32, bool> =
         program.flags.names.by_address.keys().map(|&at| (at, true)).collect();
     for instruction in pieces.iter().filter_map(|piece| piece.instruction) {
@@ -74,7 +78,7 @@ fn labels(program: &Program, pieces: &[Piece<'_>]) -> BTreeMap<u32, String> {
     let named = is_routine.into_iter().map(|(address, is_routine)| {
         let mut name =
             if is_routine { program.flags.names.label(address) } else { format!("at_{address:04x}") };
-        // The user may have chosen a name that we make too.
+        // A name from the user's map may equal a generated one.
         while !taken.insert(name.clone()) {
             name.push('_');
         }
@@ -83,16 +87,16 @@ fn labels(program: &Program, pieces: &[Piece<'_>]) -> BTreeMap<u32, String> {
     named.collect()
 }
 
-fn needs_raw(program: &Program, pieces: &[Piece<'_>], labels: &BTreeMap<u32, String>) -> bool {
+fn needs_raw(program: &Program, pieces: &[DecodedBytes<'_>], labels: &BTreeMap<u32, String>) -> bool {
     let mut targets = pieces.iter().filter_map(|piece| piece.instruction?.target());
-    program.code.len() > LONGEST_PROGRAM
+    program.code.len() > MAX_CODE_SIZE
         || pieces.iter().all(|piece| piece.instruction != Some(Instruction::Halt))
         || pieces.iter().any(|piece| spell(piece, labels).is_none())
         || targets.any(|target| !labels.contains_key(&target))
 }
 
-/// None if only `.byte` can say it.
-fn spell(piece: &Piece<'_>, labels: &BTreeMap<u32, String>) -> Option<String> {
+/// The text of an instruction, or `None` if it can only be written with `.byte`.
+fn spell(piece: &DecodedBytes<'_>, labels: &BTreeMap<u32, String>) -> Option<String> {
     let instruction = piece.instruction?;
     let (mnemonic, operand) = OPCODES[usize::from(piece.bytes[0])];
     let operand = match operand {
@@ -110,7 +114,7 @@ fn spell(piece: &Piece<'_>, labels: &BTreeMap<u32, String>) -> Option<String> {
     Some(format!("{mnemonic} {operand}"))
 }
 
-fn write_bytes(listing: &mut Listing, piece: &Piece<'_>) {
+fn write_bytes(listing: &mut Listing, piece: &DecodedBytes<'_>) {
     if let Some(Instruction::PushString(string)) = piece.instruction {
         listing.line(format_args!("    # pushs {}", Quoted(string)));
     }

@@ -5,7 +5,7 @@ use crate::vm::rvm::instruction::{Instruction, OPCODES};
 use crate::vm::{Choices, Refusal};
 
 fn code(text: &str) -> Vec<u8> {
-    parse(text, Numbers::Bytes).unwrap().code
+    parse(text, NumberRange::Bytes).unwrap().code
 }
 
 fn disassembly(code: &[u8]) -> String {
@@ -21,9 +21,9 @@ fn every_kind_of_operand_is_encoded() {
 #[test]
 fn a_wide_number_runs_but_is_not_written() {
     let text = "pushn 1\npushn 65534\npushn 2\nhlt";
-    let program = parse(text, Numbers::Words).unwrap();
+    let program = parse(text, NumberRange::Words).unwrap();
     assert_eq!([0, 2, 4].map(|at| program.decode(at).unwrap().0), [1, -2, 2].map(Instruction::Push));
-    assert_eq!(parse(text, Numbers::Bytes).unwrap_err().place, Place::Text(14..19));
+    assert_eq!(parse(text, NumberRange::Bytes).unwrap_err().place, Place::Text(14..19));
 }
 
 #[test]
@@ -48,7 +48,8 @@ fn mistakes_are_marked_and_named() {
         (".raw", "", "the program has no instructions, not even `hlt`"),
         (&"hlt\n".repeat(65_536), "hlt", "the code passes 65,535 bytes here"),
     ] {
-        let Err(Refusal { place: Place::Text(span), cause: found, .. }) = parse(text, Numbers::Words) else {
+        let Err(Refusal { place: Place::Text(span), cause: found, .. }) = parse(text, NumberRange::Words)
+        else {
             panic!("{text} was not refused at a place in the text");
         };
         assert_eq!((&text[span], &*found), (marked, cause));

@@ -1,5 +1,6 @@
-//! What is known of a value's type when it is compiled. Only one whose type depends on the path
-//! carries a tag.
+//! The lattice of compile-time types: int, float and string, with `Tagged` above them. A value carries a
+//! tag only if its type is not known. A tagged value has the tag in its upper 32 bits and the payload in
+//! its lower 32.
 
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::taro::{FLOAT, INT, STRING};
@@ -8,15 +9,23 @@ use super::super::instruction::Ty;
 use crate::ir::{Builder, Conversion, Trap, Type, Value};
 use crate::vm::lifting::Kind;
 
-/// A string is its rank among the program's strings, so it compares as an int does.
+/// A string is represented by its rank among the program's sorted strings, so strings compare as ints.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Known {
     As(Ty),
     Tagged,
 }
 
+/// The position of the tag in a tagged value.
+const TAG_SHIFT: i64 = 32;
+
 pub fn tag(ty: Ty) -> i64 {
-    [INT, FLOAT, STRING][ty as usize].into()
+    match ty {
+        Ty::Int => INT,
+        Ty::Float => FLOAT,
+        Ty::String => STRING,
+    }
+    .into()
 }
 
 impl Kind for Known {
@@ -36,8 +45,12 @@ impl Kind for Known {
         let (Self::As(ty), Self::Tagged) = (self, to) else { return value };
         let bits = if ty == Ty::Float { b.convert(Conversion::Bitcast, Type::I32, value) } else { value };
         let cell = b.convert(Conversion::ZeroExtend, Type::I64, bits);
-        b.or(cell, tag(ty) << 32)
+        b.or(cell, tag(ty) << TAG_SHIFT)
     }
+}
+
+pub fn tag_of(b: &mut Builder<'_>, cell: Value) -> Value {
+    b.shr_u(cell, TAG_SHIFT)
 }
 
 /// The payload of a tagged value, read as this type.
@@ -46,14 +59,14 @@ pub fn untag(b: &mut Builder<'_>, cell: Value, ty: Ty) -> Value {
     if ty == Ty::Float { b.convert(Conversion::Bitcast, Type::F32, bits) } else { bits }
 }
 
-/// Faults unless the value has this type.
+/// Converts a value to an untagged one of type `ty`, and faults if it has another type.
 pub fn narrow(b: &mut Builder<'_>, (known, value): (Known, Value), ty: Ty) -> Value {
     if known == Known::As(ty) {
         return value;
     }
     let cell = known.widen(b, value, Known::Tagged);
-    let found = b.shr_u(cell, 32);
+    let found = tag_of(b, cell);
     let is_wrong = b.ne(found, tag(ty));
-    b.trap_if(is_wrong, Trap::Fault(FaultKind::TypeError, ty.complaint()));
+    b.trap_if(is_wrong, Trap::Fault(FaultKind::TypeError, ty.type_error()));
     untag(b, cell, ty)
 }

@@ -1,15 +1,18 @@
-//! From Taro to the IR. [`lifting`](crate::vm::lifting) places the stack and infers its types.
+//! Lifts Taro to the IR. [`lifting`](crate::vm::lifting) decides where the stack lives, and infers the type
+//! of each value over the lattice in [`known`]. Both results are proofs, so there are no side exits: a
+//! value of unknown type carries a tag, and a wrong tag is a fault.
 //!
-//! The stack's size is exact, so a function in registers is told how many values lie under its own.
-//! Outside recursion that is a small range, and the optimiser drops the checks.
+//! The stack must overflow at exactly its fixed size, even when its values are in registers. So a function
+//! with the register convention is also passed the number of values below its arguments, and each push
+//! checks the total. Outside recursion that number has a small range, and the optimiser removes the checks.
 
 mod known;
 
 use unstack_runtime::fault::FaultKind;
 
-use self::known::{Known, narrow, tag, untag};
+use self::known::{Known, narrow, tag, tag_of, untag};
 use super::instruction::{self, Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty};
-use super::{Function, Program, SLOTS, STACK_SIZE, interpret};
+use super::{Function, Program, SLOTS, STACK_SIZE};
 use crate::ir::{
     Access, BinaryOp, Builder, Cond, Data, DataContent, Effects, Local, LocalType, Module, Region, Signature,
     Tier, Trap, Type, Value, Variable, runtime_fn,
@@ -19,41 +22,77 @@ use crate::vm::lifting::{
     divide,
 };
 
-/// Equal, less and greater.
-type Flags<T> = [T; 3];
+/// The alias class of the slots and the string table.
+const GLOBALS: Region = Region(1);
 
-struct Shared<'a> {
+/// The result of a comparison.
+#[derive(Clone, Copy)]
+struct ComparisonFlags<T> {
+    equal: T,
+    less: T,
+    greater: T,
+}
+
+const FLAG_COUNT: usize = 3;
+
+impl<T> ComparisonFlags<T> {
+    /// The flags in the order in which calls pass them.
+    fn in_order(self) -> [T; FLAG_COUNT] {
+        [self.equal, self.less, self.greater]
+    }
+
+    fn map<U>(self, mut convert: impl FnMut(T) -> U) -> ComparisonFlags<U> {
+        ComparisonFlags {
+            equal: convert(self.equal),
+            less: convert(self.less),
+            greater: convert(self.greater),
+        }
+    }
+}
+
+struct ProgramData<'a> {
     program: &'a Program,
     stack: Data,
-    /// The slots and then the string table, as tagged values; 0 is unset.
+    /// The slots and then the string table, as tagged values. An unset cell holds 0.
     cells: Data,
-    /// By index of a string.
+    /// The rank of each string, by its index.
     ranks: Vec<u32>,
-    /// What prints each rank: offsets, and the text that they divide.
-    printed: [Data; 2],
-    /// The type of strings, if a debugger is to see the locals.
+    /// The printed text of all strings, in order of rank.
+    texts: Data,
+    /// The offsets in `texts` that separate the strings.
+    text_bounds: Data,
+    /// The debugger's type for strings, if locals are shown to a debugger.
     shown_string: Option<LocalType>,
-    /// Some jump may see flags from across a call or a return.
+    /// Some jump may test flags that were set before a call or return, so calls must pass them.
     passes_flags: bool,
 }
 
-impl<'a> Shared<'a> {
+impl<'a> ProgramData<'a> {
     fn new(module: &mut Module, program: &'a Program, shows_locals: bool) -> Self {
         let mut sorted: Vec<usize> = (0..program.strings.len()).collect();
         sorted.sort_by_key(|&index| &program.strings[index]);
-        let quoted = sorted.iter().map(|&index| interpret::quoted(&program.strings[index]));
+        let quoted = sorted.iter().map(|&index| instruction::quoted(&program.strings[index]));
         let shown_string = shows_locals.then(|| LocalType::Enumeration(quoted.collect()));
         let (mut ranks, mut bounds, mut texts) = (vec![0; sorted.len()], vec![0; 4], Vec::new());
         for (index, rank) in sorted.into_iter().zip(0..) {
             ranks[index] = rank;
-            texts.extend(interpret::quoted(&program.strings[index]).bytes());
+            texts.extend(instruction::quoted(&program.strings[index]).bytes());
             bounds.extend((texts.len() as u32).to_le_bytes());
         }
         let [stack, cells] = [STACK_SIZE, SLOTS + (1 << u16::BITS)]
             .map(|count| module.data.push(DataContent::Zeroed(8 * count)));
-        let printed = [bounds, texts]
+        let [text_bounds, texts] = [bounds, texts]
             .map(|bytes| module.data.push(DataContent::Constant { bytes, pointers: Vec::new() }));
-        Self { program, stack, cells, ranks, printed, shown_string, passes_flags: passes_flags(program) }
+        Self {
+            program,
+            stack,
+            cells,
+            ranks,
+            texts,
+            text_bounds,
+            shown_string,
+            passes_flags: passes_flags(program),
+        }
     }
 }
 
@@ -68,7 +107,8 @@ fn exit_of(program: &Program, is_top_level: bool, address: u32) -> Exit {
     }
 }
 
-/// Whether a jump on the flags can follow a function's start or a call with no `cmp` in between.
+/// Whether a jump on the flags is reachable from a function's start, or from a call, with no `cmp` in
+/// between.
 fn passes_flags(program: &Program) -> bool {
     let after_calls = program
         .code
@@ -113,7 +153,7 @@ pub(super) fn lift(program: &Program, shows_locals: bool) -> Module {
     let effect_of = |routine: usize, address: u32| effect_of(program, routine, address);
     let plan = Plan::new(&routines, &effect_of);
     let mut module = Module::default();
-    let shared = Shared::new(&mut module, program, shows_locals);
+    let shared = ProgramData::new(&mut module, program, shows_locals);
     let name_of = |routine: usize| {
         program.flags.names.routine(
             routines.address(routine),
@@ -121,7 +161,8 @@ pub(super) fn lift(program: &Program, shows_locals: bool) -> Module {
         )
     };
     let extras_of = |version: Version| {
-        let flags = vec![Type::BOOL; if shared.passes_flags && version != Version::START { 3 } else { 0 }];
+        let flags =
+            vec![Type::BOOL; if shared.passes_flags && version != Version::START { FLAG_COUNT } else { 0 }];
         let below = (version.convention == Convention::Registers).then_some(Type::I64);
         Signature::new(flags.iter().copied().chain(below).collect::<Vec<_>>(), flags)
     };
@@ -138,8 +179,9 @@ pub(super) fn lift(program: &Program, shows_locals: bool) -> Module {
             .iter()
             .map(|&ty| body.b.variable(Known::As(ty).ty()))
             .collect();
-        let flags = [(); 3].map(|()| body.b.variable(Type::BOOL));
-        let mut lifter = Lifter { shared: &shared, body, below, locals, flags, checks_tags: false };
+        let flags =
+            ComparisonFlags { equal: (), less: (), greater: () }.map(|()| body.b.variable(Type::BOOL));
+        let mut lifter = TaroLifter { shared: &shared, body, below, locals, flags, checks_tags: false };
         lifter.declare_locals(program.function_at(routines.address(version.routine)));
         lifter.set_flags(&extras);
         lifter.routine();
@@ -147,26 +189,26 @@ pub(super) fn lift(program: &Program, shows_locals: bool) -> Module {
     module
 }
 
-struct Lifter<'a, 'p> {
-    shared: &'a Shared<'a>,
+struct TaroLifter<'a, 'p> {
+    shared: &'a ProgramData<'a>,
     body: Body<'a, 'p, Known>,
-    /// The number of values under its arguments, if it has the stack in registers.
+    /// The number of values below the arguments, if the function has the register convention.
     below: Option<Value>,
     locals: Vec<Variable>,
-    flags: Flags<Variable>,
+    flags: ComparisonFlags<Variable>,
     checks_tags: bool,
 }
 
-fn compare(b: &mut Builder<'_>, x: Value, y: Value) -> Flags<Value> {
+fn compare(b: &mut Builder<'_>, x: Value, y: Value) -> ComparisonFlags<Value> {
     let conds = if b.ty(x) == Type::F32 {
-        [Cond::FEq, Cond::FLt, Cond::FGt]
+        ComparisonFlags { equal: Cond::FEq, less: Cond::FLt, greater: Cond::FGt }
     } else {
-        [Cond::Eq, Cond::LtS, Cond::GtS]
+        ComparisonFlags { equal: Cond::Eq, less: Cond::LtS, greater: Cond::GtS }
     };
     conds.map(|cond| b.compare(cond, x, y))
 }
 
-impl Lifter<'_, '_> {
+impl TaroLifter<'_, '_> {
     fn routine(mut self) {
         while let Some(addresses) = self.body.next_block() {
             for &address in addresses {
@@ -198,11 +240,16 @@ impl Lifter<'_, '_> {
     }
 
     fn set_flags(&mut self, flags: &[Value]) {
-        self.flags.into_iter().zip(flags).for_each(|(variable, &flag)| self.body.b.set(variable, flag));
+        self.flags
+            .in_order()
+            .into_iter()
+            .zip(flags)
+            .for_each(|(variable, &flag)| self.body.b.set(variable, flag));
     }
 
     fn passed_flags(&mut self) -> Vec<Value> {
         self.flags
+            .in_order()
             .into_iter()
             .filter(|_| self.shared.passes_flags)
             .map(|flag| self.body.b.get(flag))
@@ -221,7 +268,7 @@ impl Lifter<'_, '_> {
         self.body.stack.push(&mut self.body.b, known, value);
     }
 
-    /// Bottom first.
+    /// Pops values, and returns them bottom first.
     fn pop<const COUNT: usize>(&mut self) -> [(Known, Value); COUNT] {
         let mut values = [(); COUNT].map(|()| self.body.stack.pop(&mut self.body.b));
         values.reverse();
@@ -257,7 +304,7 @@ impl Lifter<'_, '_> {
     fn cell(&mut self, index: usize) -> (Value, Access) {
         (
             self.body.b.data_address(Type::I64, self.shared.cells, 0),
-            Access::new(Region(1), 8 * index as i32).always_readable(),
+            Access::new(GLOBALS, 8 * index as i32).always_readable(),
         )
     }
 
@@ -274,7 +321,11 @@ impl Lifter<'_, '_> {
         cell
     }
 
-    fn branch(&mut self, relation: Relation, [equal, less, greater]: Flags<Value>) {
+    fn branch(
+        &mut self,
+        relation: Relation,
+        ComparisonFlags { equal, less, greater }: ComparisonFlags<Value>,
+    ) {
         let holds = match relation {
             Relation::Equal => equal,
             Relation::NotEqual => self.body.b.not(equal),
@@ -284,32 +335,38 @@ impl Lifter<'_, '_> {
         self.body.branch(holds);
     }
 
-    fn compare_any(&mut self) -> Flags<Value> {
+    fn compare_any(&mut self) -> ComparisonFlags<Value> {
         let (values, b) = (self.pop::<2>(), &mut self.body.b);
-        if values[0].0 == values[1].0 && values[0].0 != Known::Tagged {
-            return compare(b, values[0].1, values[1].1);
+        let [(x_known, x), (y_known, y)] = values;
+        if x_known == y_known && x_known != Known::Tagged {
+            return compare(b, x, y);
         }
         let cells = values.map(|(known, value)| known.widen(b, value, Known::Tagged));
-        let tags = cells.map(|cell| b.shr_u(cell, 32));
-        let (differ, are_floats) = (b.ne(tags[0], tags[1]), b.eq(tags[0], tag(Ty::Float)));
+        let [x_tag, y_tag] = cells.map(|cell| tag_of(b, cell));
+        let (differ, are_floats) = (b.ne(x_tag, y_tag), b.eq(x_tag, tag(Ty::Float)));
         b.trap_if(differ, Trap::Fault(FaultKind::TypeError, MIXED_COMPARISON));
         let [as_floats, as_ints] = [Ty::Float, Ty::Int].map(|ty| {
             let [x, y] = cells.map(|cell| untag(b, cell, ty));
             compare(b, x, y)
         });
-        [0, 1, 2].map(|flag| b.select(are_floats, as_floats[flag], as_ints[flag]))
+        ComparisonFlags {
+            equal: b.select(are_floats, as_floats.equal, as_ints.equal),
+            less: b.select(are_floats, as_floats.less, as_ints.less),
+            greater: b.select(are_floats, as_floats.greater, as_ints.greater),
+        }
     }
 
     fn arithmetic(&mut self, operator: Operator, ty: Ty) {
         let ([x, y], b) = (self.pop_as(ty), &mut self.body.b);
         let result = match (ty, operator) {
             (Ty::Int, Operator::Divide) => divide(b, x, y),
-            (Ty::Int, _) => b.binary([BinaryOp::Add, BinaryOp::Sub, BinaryOp::Mul][operator as usize], x, y),
-            _ => b.binary(
-                [BinaryOp::FAdd, BinaryOp::FSub, BinaryOp::FMul, BinaryOp::FDiv][operator as usize],
-                x,
-                y,
-            ),
+            (Ty::Int, Operator::Add) => b.add(x, y),
+            (Ty::Int, Operator::Subtract) => b.sub(x, y),
+            (Ty::Int, Operator::Multiply) => b.mul(x, y),
+            (_, Operator::Add) => b.binary(BinaryOp::FAdd, x, y),
+            (_, Operator::Subtract) => b.binary(BinaryOp::FSub, x, y),
+            (_, Operator::Multiply) => b.binary(BinaryOp::FMul, x, y),
+            (_, Operator::Divide) => b.binary(BinaryOp::FDiv, x, y),
         };
         self.body.stack.push(b, Known::As(ty), result);
     }
@@ -329,7 +386,7 @@ impl Lifter<'_, '_> {
     fn end(&mut self) {
         let b = &mut self.body.b;
         if !self.shared.program.flags.no_result {
-            let [cells, bounds, texts] = [self.shared.stack, self.shared.printed[0], self.shared.printed[1]]
+            let [cells, bounds, texts] = [self.shared.stack, self.shared.text_bounds, self.shared.texts]
                 .map(|data| b.data_address(Type::I64, data, 0));
             let depth = self.body.stack.flush(b);
             b.call_runtime(
@@ -375,7 +432,7 @@ impl Lifter<'_, '_> {
                     Some([x, y]) => compare(&mut self.body.b, x, y),
                     None => self.compare_any(),
                 };
-                self.set_flags(&flags);
+                self.set_flags(&flags.in_order());
             }
             Instruction::Jump(Some(relation), _) => {
                 let flags = self.flags.map(|flag| self.body.b.get(flag));

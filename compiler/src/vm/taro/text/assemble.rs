@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::{FLOAT_BITS, SYNTAX};
 use crate::vm::assembly::{Labels, Line, Token};
 use crate::vm::taro::instruction::{Instruction, Operand, Operator, Relation, Ty, Value};
-use crate::vm::taro::{Function, Program, SLOTS};
+use crate::vm::taro::{Function, Program, ProgramText, SLOTS};
 use crate::vm::{Listing, Refusal};
 
 const MNEMONICS: [&str; 46] = [
@@ -17,10 +17,18 @@ const MNEMONICS: [&str; 46] = [
     "divi", "add.f", "sub.f", "mul.f", "div.f", "mulf", "divf",
 ];
 
-/// The top level or a function, with its targets and callees yet to be found.
+#[derive(Clone, Copy)]
+struct Unlinked<'a> {
+    instruction: Instruction,
+    mnemonic: Token<'a>,
+    /// The jump target or callee that is still to be resolved.
+    name: Option<Token<'a>>,
+}
+
+/// The top level or a function, before its jump targets and callees are resolved.
 struct Unit<'a> {
     name: Option<Token<'a>>,
-    code: Vec<(Instruction, Token<'a>, Option<Token<'a>>)>,
+    code: Vec<Unlinked<'a>>,
     labels: Labels<'a, usize>,
     local_names: Labels<'a, Operand>,
     locals: Vec<(Ty, &'a str)>,
@@ -37,7 +45,7 @@ impl<'a> Unit<'a> {
         }
     }
 
-    /// Counted from its first instruction. The closing `Return` is a target too.
+    /// Resolves a jump target to an index in this unit. The closing `Return` is a valid target.
     fn target(&self, token: Token<'_>, from: usize) -> Result<usize, Refusal> {
         if token.text.starts_with('.') {
             return self.labels.resolve(token);
@@ -55,7 +63,7 @@ impl<'a> Unit<'a> {
     }
 }
 
-struct Parser<'a> {
+struct TaroParser<'a> {
     units: Vec<Unit<'a>>,
     current: usize,
     functions: Labels<'a, usize>,
@@ -63,7 +71,7 @@ struct Parser<'a> {
 }
 
 pub(in crate::vm::taro) fn parse(text: String) -> Result<Program, Refusal> {
-    let mut parser = Parser {
+    let mut parser = TaroParser {
         units: vec![Unit::new(None)],
         current: 0,
         functions: Labels::new("function"),
@@ -78,19 +86,23 @@ pub(in crate::vm::taro) fn parse(text: String) -> Result<Program, Refusal> {
     if let Some(name) = parser.units[parser.current].name {
         return Err(name.refuse("this `func` has no `end`"));
     }
-    // A comment alone is a program: the disassembly of a binary without code.
+    // A text with only a comment is valid, because it is the disassembly of a binary without code.
     let last = last
         .or_else(|| (!text.trim().is_empty()).then_some(Token { text: "", start: 0, line: 1 }))
         .ok_or_else(|| Refusal::in_text(0..0, "the file is empty"))?;
-    parser.units[0].code.push((Instruction::Return, last, None));
-    let (mut program, lines, spans) = parser.link()?;
-    program.source = Some((Listing::of_source(text, lines), spans));
+    parser.units[0].code.push(Unlinked { instruction: Instruction::Return, mnemonic: last, name: None });
+    let Linked { mut program, lines, spans } = parser.link()?;
+    program.source = Some(ProgramText { listing: Listing::of_source(text, lines), spans });
     Ok(program)
 }
 
-type Linked = (Program, BTreeMap<u32, u32>, Vec<std::ops::Range<usize>>);
+struct Linked {
+    program: Program,
+    lines: BTreeMap<u32, u32>,
+    spans: Vec<std::ops::Range<usize>>,
+}
 
-impl<'a> Parser<'a> {
+impl<'a> TaroParser<'a> {
     fn link(self) -> Result<Linked, Refusal> {
         let entries: Vec<usize> = self
             .units
@@ -105,7 +117,7 @@ impl<'a> Parser<'a> {
                 locals: unit.locals.iter().map(|&(ty, _)| ty).collect(),
                 local_names: unit.locals.iter().map(|&(_, name)| name.to_owned()).collect(),
             });
-            for (index, &(mut instruction, mnemonic, name)) in unit.code.iter().enumerate() {
+            for (index, &Unlinked { mut instruction, mnemonic, name }) in unit.code.iter().enumerate() {
                 match (&mut instruction, name) {
                     (Instruction::Call(callee), Some(name)) => {
                         *callee = entries[self.functions.resolve(name)?] as u32
@@ -122,7 +134,7 @@ impl<'a> Parser<'a> {
         }
         program.strings = vec![String::new(); self.strings.len()];
         self.strings.into_iter().for_each(|(string, index)| program.strings[index as usize] = string);
-        Ok((program, lines, spans))
+        Ok(Linked { program, lines, spans })
     }
 
     fn unit(&mut self) -> &mut Unit<'a> {
@@ -160,7 +172,7 @@ impl<'a> Parser<'a> {
             "local" => (self.declaration(mnemonic, line)?, None),
             _ => (self.plain(mnemonic, &word, line)?, None),
         };
-        self.unit().code.push((instruction, mnemonic, name));
+        self.unit().code.push(Unlinked { instruction, mnemonic, name });
         if word == "end" {
             self.current = 0;
         }
@@ -286,10 +298,10 @@ impl<'a> Parser<'a> {
 }
 
 fn wrong_type(token: Token<'_>, found: Ty, wanted: Ty) -> Refusal {
-    token.refuse(format!("{}, but the type of this is {}", wanted.complaint(), found.name()))
+    token.refuse(format!("{}, but the type of this is {}", wanted.type_error(), found.name()))
 }
 
-/// Jumps and `if` differ in how they spell `greater`.
+/// `greater` is the spelling of that relation, which is `gr` in a jump and `gt` in an `if`.
 fn relation(word: &str, greater: &str) -> Option<Relation> {
     match word {
         "eq" => Some(Relation::Equal),
@@ -299,7 +311,7 @@ fn relation(word: &str, greater: &str) -> Option<Relation> {
     }
 }
 
-/// With or without `$` before it and `()` after it.
+/// Reads a function's name, which may have `$` before it and `()` after it.
 fn function_name<'a>(line: &mut Line<'a>) -> Result<Token<'a>, Refusal> {
     let token = line.expect("a function's name")?;
     if line.take_if("(") {

@@ -1,4 +1,4 @@
-//! From a program that was a binary to assembly text.
+//! Disassembles a program that was loaded from a binary file.
 
 use unstack_runtime::taro::float_text;
 

@@ -10,7 +10,7 @@ use crate::vm::Likeness;
 use crate::vm::assembly::Syntax;
 
 const SYNTAX: Syntax = Syntax { punctuation: &[':', '=', '(', ')'], ..Syntax::PLAIN };
-/// Starts the bits of a float in hexadecimal, for those that no decimal spells.
+/// The prefix of a float written as its bits in hexadecimal, for infinities and NaNs.
 const FLOAT_BITS: &str = "0f";
 
 pub fn recognise(text: &str) -> Likeness {
