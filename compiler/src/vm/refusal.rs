@@ -8,7 +8,7 @@ use super::Source;
 use crate::error::{Error, ErrorKind, printable, shown};
 
 /// How much of a long line is shown on each side of a mistake.
-const MOST_CONTEXT_BYTES: usize = 60;
+const MAX_CONTEXT_BYTES: usize = 60;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal {
@@ -80,9 +80,9 @@ impl Refusal {
 
 /// A line of text with a mark under `span`.
 fn marked(line: &str, number: usize, span: Range<usize>) -> String {
-    let from = line.floor_char_boundary(span.start.saturating_sub(MOST_CONTEXT_BYTES));
-    let end = line.floor_char_boundary(span.end.min(span.start + MOST_CONTEXT_BYTES));
-    let to = line.floor_char_boundary(end + MOST_CONTEXT_BYTES);
+    let from = line.floor_char_boundary(span.start.saturating_sub(MAX_CONTEXT_BYTES));
+    let end = line.floor_char_boundary(span.end.min(span.start + MAX_CONTEXT_BYTES));
+    let to = line.floor_char_boundary(end + MAX_CONTEXT_BYTES);
     let piece = |range: Range<usize>| printable(&line[range].replace('\t', "    "));
     let before = format!("{}{}", if from > 0 { "..." } else { "" }, piece(from..span.start));
     let mistake = piece(span.start..end);
@@ -91,7 +91,7 @@ fn marked(line: &str, number: usize, span: Range<usize>) -> String {
     let group =
         Group::with_level(Level::ERROR).element(Snippet::source(&shown).line_start(number).annotation(mark));
     Renderer::plain()
-        .term_width(4 * MOST_CONTEXT_BYTES)
+        .term_width(4 * MAX_CONTEXT_BYTES)
         .render(&[group])
         .lines()
         .map(str::trim_end)

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use crate::error::Error;
 
-const MOST_MEBIBYTES: usize = 64;
-const MOST_BYTES: usize = MOST_MEBIBYTES << 20;
+const MAX_MEBIBYTES: usize = 64;
+const MAX_BYTES: usize = MAX_MEBIBYTES << 20;
 /// How much of a file is examined to detect its format.
 const OPENING_BYTES: usize = 4096;
 
@@ -19,16 +19,12 @@ pub struct Source {
 
 impl Source {
     pub fn new(path: &Path, bytes: Vec<u8>) -> Result<Self, Error> {
-        if bytes.len() > MOST_BYTES {
-            Err(too_large(path))
-        } else {
-            Ok(Self { path: path.to_owned(), bytes })
-        }
+        if bytes.len() > MAX_BYTES { Err(too_large(path)) } else { Ok(Self { path: path.to_owned(), bytes }) }
     }
 
     pub fn read(path: &Path) -> Result<Self, Error> {
         let file = File::open(path).map_err(|cause| Error::reading(path, &cause))?;
-        if file.metadata().is_ok_and(|file| file.len() > MOST_BYTES as u64) {
+        if file.metadata().is_ok_and(|file| file.len() > MAX_BYTES as u64) {
             return Err(too_large(path));
         }
         Self::read_from(path, file)
@@ -37,7 +33,7 @@ impl Source {
     /// `file` may be a pipe or a device, whose size is unknown in advance.
     pub fn read_from(path: &Path, file: impl Read) -> Result<Self, Error> {
         let mut bytes = Vec::new();
-        file.take(MOST_BYTES as u64 + 1)
+        file.take(MAX_BYTES as u64 + 1)
             .read_to_end(&mut bytes)
             .map_err(|cause| Error::reading(path, &cause))?;
         Self::new(path, bytes)
@@ -82,6 +78,6 @@ impl Source {
 }
 
 fn too_large(path: &Path) -> Error {
-    let cause = format!("the file is larger than the limit of {MOST_MEBIBYTES} MiB");
-    Error::refused_at(path, MOST_BYTES, cause)
+    let cause = format!("the file is larger than the limit of {MAX_MEBIBYTES} MiB");
+    Error::refused_at(path, MAX_BYTES, cause)
 }

@@ -6,7 +6,7 @@ use super::Token;
 use crate::vm::Refusal;
 
 /// The most names that are compared when suggesting a correction.
-const MOST_COMPARED: usize = 100_000;
+const MAX_COMPARED: usize = 100_000;
 
 #[derive(Debug)]
 pub struct Labels<'a, T> {
@@ -33,7 +33,7 @@ impl<'a, T: Copy> Labels<'a, T> {
     pub fn resolve(&self, name: Token<'_>) -> Result<T, Refusal> {
         match self.defined.get(name.text) {
             Some(&(value, _)) => Ok(value),
-            None => Err(name.unknown(self.kind, self.defined.keys().take(MOST_COMPARED))),
+            None => Err(name.unknown(self.kind, self.defined.keys().take(MAX_COMPARED))),
         }
     }
 }

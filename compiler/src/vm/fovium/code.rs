@@ -18,7 +18,7 @@ use super::load::Image;
 use super::training::Training;
 
 /// Cells that do not look like code are compiled too, unless there are more of them than this.
-const MOST_UNLIKELY: usize = 512;
+const MAX_UNLIKELY: usize = 512;
 /// How many words in a row must be well formed for a cell to look like code.
 const LOOK_AHEAD: usize = 64;
 
@@ -208,7 +208,7 @@ impl CodeMap {
             .copied()
             .filter(|&word| word != 0)
             .collect();
-        if unlikely.len() <= MOST_UNLIKELY {
+        if unlikely.len() <= MAX_UNLIKELY {
             self.versions.extend(unlikely);
         }
     }

@@ -12,9 +12,9 @@ use super::interpret::FoviumMachine;
 use super::load::Image;
 use crate::vm::Host;
 
-const MOST_STEPS: usize = 50_000_000;
+const MAX_STEPS: usize = 50_000_000;
 /// The most values that are recorded for one cell.
-const MOST_VERSIONS: usize = 8;
+const MAX_VERSIONS: usize = 8;
 
 #[derive(Default)]
 pub struct Training {
@@ -33,7 +33,7 @@ pub fn train(image: &Image, events: Vec<Event>) -> Training {
     let mut training = Training::default();
     // This cache avoids a map look-up at nearly every fetch.
     let mut last_seen = vec![None; MEMORY_SIZE as usize / 4];
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         let (opcode, address) = (machine.upcoming(), machine.ip());
         if !matches!(machine.run::<false>(1, &mut host), Ok(None)) {
             break;
@@ -47,7 +47,7 @@ pub fn train(image: &Image, events: Vec<Event>) -> Training {
         let is_new = last_seen[address as usize / 4].replace((opcode, word)) != Some((opcode, word));
         if is_new && (word != 0 || opcode == Opcode::Lit) {
             let versions = seen.entry(address).or_default();
-            if !versions.contains(&word) && versions.len() < MOST_VERSIONS {
+            if !versions.contains(&word) && versions.len() < MAX_VERSIONS {
                 versions.push(word);
             }
         }

@@ -7,7 +7,7 @@
 //! the depth of calls.
 //!
 //! The second phase propagates to callers both the obstacles and the number of inputs that a routine takes
-//! from below its entry. That number only rises, and passing [`MOST_PASSED`] is an obstacle, so this phase
+//! from below its entry. That number only rises, and passing [`MAX_PASSED`] is an obstacle, so this phase
 //! ends too.
 
 use std::fmt;
@@ -15,9 +15,9 @@ use std::fmt;
 use super::{Arrival, Depths, Exit, Routines, TOP_LEVEL};
 
 /// The most arguments, or results, that are passed in registers.
-const MOST_PASSED: i64 = 32;
+const MAX_PASSED: i64 = 32;
 /// The most values that stay cached in registers from one block to the next.
-pub(super) const MOST_CACHED: usize = 256;
+pub(super) const MAX_CACHED: usize = 256;
 
 /// An instruction's effect on the stack. One that only reads values counts as popping and pushing them.
 #[derive(Clone, Copy)]
@@ -118,7 +118,7 @@ impl EffectSearch<'_> {
         match self.summaries[routine].heights.arrive(block, height, ()) {
             Arrival::Uneven => self.fail(routine, address, Obstacle::UNEVEN),
             Arrival::Again(()) => {}
-            Arrival::First if height > MOST_CACHED as i64 => self.fail(routine, address, Obstacle::DEEP),
+            Arrival::First if height > MAX_CACHED as i64 => self.fail(routine, address, Obstacle::DEEP),
             Arrival::First => self.pending.push(PendingBlock { routine, block, height }),
         }
     }
@@ -158,7 +158,7 @@ impl EffectSearch<'_> {
         match self.summaries[routine].net {
             Some(net) if net != height => self.fail(routine, address, Obstacle::UNEVEN),
             Some(_) => {}
-            None if height.abs() > MOST_PASSED => self.fail(routine, address, Obstacle::DEEP),
+            None if height.abs() > MAX_PASSED => self.fail(routine, address, Obstacle::DEEP),
             None => {
                 self.summaries[routine].net = Some(height);
                 for call in self.summaries[routine].calls_to_it.clone() {
@@ -174,7 +174,7 @@ impl EffectSearch<'_> {
         let mut changed: Vec<usize> = (0..self.summaries.len()).collect();
         while let Some(callee) = changed.pop() {
             let RoutineSummary { inputs, net, .. } = self.summaries[callee];
-            if inputs + net.unwrap_or(0).max(0) > MOST_PASSED {
+            if inputs + net.unwrap_or(0).max(0) > MAX_PASSED {
                 self.fail(callee, self.routines.address(callee), "it takes or leaves too many values");
             }
             let failed = self.summaries[callee].obstacle.is_some();

@@ -12,7 +12,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::effects::{MOST_CACHED, find_inputs};
+use super::effects::{MAX_CACHED, find_inputs};
 use super::{Effect, Exit, Kind, Obstacle, Routines, TOP_LEVEL};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -128,7 +128,7 @@ impl<'a, K: Kind> Plan<'a, K> {
         }
         let blocks = &self.versions[&version].blocks;
         let kept = exit.successors().filter_map(|next| blocks[next].as_ref()).map(Vec::len).min()?;
-        (kept < cached).then_some(if kept == MOST_CACHED { Obstacle::DEEP } else { Obstacle::UNEVEN })
+        (kept < cached).then_some(if kept == MAX_CACHED { Obstacle::DEEP } else { Obstacle::UNEVEN })
     }
 
     /// The transfer function: the shape after a block's instructions, or `None` if the block is
@@ -183,7 +183,7 @@ impl<'a, K: Kind> Plan<'a, K> {
     fn reach(&mut self, version: Version, block: usize, shape: &[K]) {
         let spilled = match version.convention {
             Convention::Registers => 0,
-            Convention::Memory => shape.len().saturating_sub(MOST_CACHED),
+            Convention::Memory => shape.len().saturating_sub(MAX_CACHED),
         };
         if join_shapes(&mut self.shapes(version).blocks[block], &shape[spilled..]) {
             self.pending.insert(VersionBlock { version, block });

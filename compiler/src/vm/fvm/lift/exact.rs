@@ -32,7 +32,7 @@ use crate::vm::lifting::{Exit, Graph, Memory, Stack};
 
 const CHUNK_BITS: u32 = 11;
 /// A call with more arguments than this moves them in memory.
-const MOST_CACHED_ARGUMENTS: usize = 32;
+const MAX_CACHED_ARGUMENTS: usize = 32;
 /// Each side exit adds this amount to the callee's penalty. While the penalty is over the limit, calls stay
 /// in this tier and each subtracts one. That bounds the share of time spent on side exits.
 const PENALTY_PER_EXIT: i64 = 64;
@@ -292,11 +292,11 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
 
     fn call(&mut self, step: FusedStep) {
         let (count, target) = (self.operand(step.constant), self.operand(step.callee));
-        let Some(count) = step.argument_count().filter(|&count| count <= MOST_CACHED_ARGUMENTS) else {
+        let Some(count) = step.argument_count().filter(|&count| count <= MAX_CACHED_ARGUMENTS) else {
             self.open_frame_in_memory(count, step.next);
             return self.jump(target);
         };
-        let arguments = self.stack.pop_as(&mut self.b, &[self.code.word; MOST_CACHED_ARGUMENTS][..count]);
+        let arguments = self.stack.pop_as(&mut self.b, &[self.code.word; MAX_CACHED_ARGUMENTS][..count]);
         let frame = self.stack.flush(&mut self.b);
         let functions = &self.exact.structured.analysis.functions;
         let callee =

@@ -11,7 +11,7 @@ use crate::vm::fvm::instruction::Opcode;
 use crate::vm::lifting::{Stack, check_divisor};
 
 /// Each slow path spills the cached words for the collector, so the cache is flushed above this size.
-const MOST_CACHED: usize = 8;
+const MAX_CACHED: usize = 8;
 
 pub struct Unbounded<'a, 'm> {
     pub b: &'a mut Builder<'m>,
@@ -94,7 +94,7 @@ impl Unbounded<'_, '_> {
     }
 
     fn prepare(&mut self) -> (Block, Block) {
-        if self.stack.cached() > MOST_CACHED {
+        if self.stack.cached() > MAX_CACHED {
             self.stack.flush(self.b);
         }
         (self.b.new_cold_block(), self.b.new_block_with(&[Type::I64]))

@@ -16,7 +16,7 @@ use super::super::instruction::Instruction;
 use crate::vm::lifting::Graph;
 
 /// An operand has one byte, so it cannot name any more variables.
-const MOST_VARIABLES: usize = 256;
+const MAX_VARIABLES: usize = 256;
 
 /// The variables that exist at a point in the code.
 #[derive(Clone, PartialEq)]
@@ -66,9 +66,7 @@ pub fn find(program: &Program, graph: &Graph) -> VariableMap {
         }
         for &address in &graph.blocks[block].addresses {
             let number = match program.decode(address) {
-                Ok((Instruction::New(_), _))
-                    if !frame.is_complete || frame.widths.len() == MOST_VARIABLES =>
-                {
+                Ok((Instruction::New(_), _)) if !frame.is_complete || frame.widths.len() == MAX_VARIABLES => {
                     return Err(address);
                 }
                 Ok((Instruction::New(type_number), _)) => {

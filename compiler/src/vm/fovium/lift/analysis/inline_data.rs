@@ -11,7 +11,7 @@ use crate::vm::fovium::code::CodeMap;
 use crate::vm::fovium::lift::frame::{CodeCursor, SlotFrame, SlotItem, StackId};
 use crate::vm::fovium::lift::step::{Domain, StepResult, operand_count, step};
 
-const MOST_STEPS: usize = 20_000;
+const MAX_STEPS: usize = 20_000;
 
 /// `step` folds operations on constants, so an operation that gets here has an unknown result. Only a load
 /// from a constant address gives a known value.
@@ -35,7 +35,7 @@ impl Domain for &CodeMap {
 pub fn resumption(mut code: &CodeMap, callee: u32, link: u32) -> Option<u32> {
     let (mut frame, mut cursor, mut guess) = (SlotFrame::new(|_| Some(None)), CodeCursor::at(callee), false);
     frame.push(StackId::Returns, SlotItem::Constant(link));
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         if !frame.tops.have_room() || (cursor.iw == 0 && !code.has_code_at(cursor.ip)) {
             return None;
         }

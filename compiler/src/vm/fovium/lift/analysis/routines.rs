@@ -40,7 +40,7 @@ const MAX_ITERATIONS: usize = 6;
 /// The most sets of candidates that are tried for one Forth word.
 const MAX_CANDIDATE_SETS: usize = 6;
 /// The most instruction words that are searched for one Forth word's calls.
-const MOST_SEARCHED: usize = 1000;
+const MAX_SEARCHED: usize = 1000;
 
 /// Plans the routines, and leaves the regions empty.
 pub fn plan(code: &CodeMap) -> ImagePlan {
@@ -241,7 +241,7 @@ fn callees_first(code: &CodeMap) -> Vec<u32> {
 
 fn callees(code: &CodeMap, entry: u32) -> Vec<u32> {
     let (mut callees, mut seen, mut pending) = (Vec::new(), BTreeSet::new(), vec![entry]);
-    while let Some(address) = pending.pop().filter(|_| seen.len() < MOST_SEARCHED) {
+    while let Some(address) = pending.pop().filter(|_| seen.len() < MAX_SEARCHED) {
         if code.versions.contains_key(&address) && seen.insert(address) {
             let word = Word::decode(address, code.cell(address));
             callees.extend(word.callee());

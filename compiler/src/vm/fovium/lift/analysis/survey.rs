@@ -14,7 +14,7 @@ use super::{regions, routines};
 use crate::vm::fovium::code::{CodeMap, cells_of};
 
 /// The most stored values that are predicted for one vector.
-const MOST_VERSIONS: usize = 32;
+const MAX_VERSIONS: usize = 32;
 
 /// Refines `code` from a first plan, and returns the second.
 pub fn plan(code: &mut CodeMap) -> ImagePlan {
@@ -40,7 +40,7 @@ pub fn plan(code: &mut CodeMap) -> ImagePlan {
             let initial = code.cell(cell);
             let versions = code.versions.entry(cell).or_insert(smallvec![initial]);
             let others = stored.constants.iter().filter(|word| is_vector(word) && !versions.contains(word));
-            versions.extend(others.take(MOST_VERSIONS).copied().collect::<Vec<_>>());
+            versions.extend(others.take(MAX_VERSIONS).copied().collect::<Vec<_>>());
         }
     }
     let accesses = graphs().flat_map(|graph| &graph.nodes).map(|node| node.access);

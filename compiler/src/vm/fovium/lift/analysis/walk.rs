@@ -10,7 +10,7 @@
 //!
 //! Each slot of a node's frame starts as a constant or an entry value. It becomes a computed item when two
 //! paths disagree, and after that only its [`Hint`] can rise, three times at most. A node is revisited only
-//! when its frame changes. Beyond [`MOST_NODES`], every new node is an exit and has no successors.
+//! when its frame changes. Beyond [`MAX_NODES`], every new node is an exit and has no successors.
 //!
 //! # Soundness
 //!
@@ -38,7 +38,7 @@ use crate::vm::fovium::lift::frame::{
 };
 use crate::vm::fovium::lift::step::{StepResult, after_waiting, masked, operand_count, step};
 
-const MOST_NODES: usize = 3000;
+const MAX_NODES: usize = 3000;
 const NO_ROOM: &str = "it uses more of a stack than registers can hold";
 
 /// How the walk treats a call.
@@ -166,7 +166,7 @@ impl Walker<'_, '_> {
         } else if !frame.tops.have_room() {
             Some(NO_ROOM)
         } else {
-            (nodes.len() >= MOST_NODES).then_some("it is too long")
+            (nodes.len() >= MAX_NODES).then_some("it is too long")
         };
         copies.push(nodes.len());
         self.pending.insert(nodes.len());
