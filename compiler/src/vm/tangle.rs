@@ -1,13 +1,13 @@
-//! Arbitrary jumps between blocks, for the generators: loops that overlap, and that have several entries.
+//! Random control-flow graphs for the generators, with overlapping and irreducible loops.
 
 use super::Choices;
 
-/// The most blocks that one run through a tangle enters.
+/// The most blocks that one run through a tangle may enter.
 pub const FUEL: usize = 12;
 
-/// For each block, the blocks that it may jump to; otherwise it runs on into the next. The first is the way
-/// in, and nothing jumps to it. So that a program ends, every other block should spend one of [`FUEL`], and
-/// leave the tangle if none is left.
+/// The jump targets of each block. A block that takes none of its jumps falls through to the next. Block 0
+/// is the entry, and nothing jumps to it. So that the program ends, the generator must make each other
+/// block spend one unit of [`FUEL`], and leave the tangle when none is left.
 pub fn draw(choices: &mut Choices) -> Vec<Vec<usize>> {
     let blocks = 2 + choices.below(4);
     let jumps = |block: usize| {

@@ -3,8 +3,8 @@
 //!
 //! A function is an address together with an argument count, because one address can be called with several
 //! counts. Each function is interpreted abstractly, one visit to a block, on the symbolic stacks of
-//! [`PointsToGraph`]. The walk stops at an *obstacle*: a step that [`check_step`] rejects, or an edge whose depth
-//! differs from the depth first found for its target. Structured code takes a side exit there.
+//! [`PointsToGraph`]. The walk stops at an *obstacle*: a step that [`check_step`] rejects, or an edge whose
+//! depth differs from the depth first found for its target. Structured code takes a side exit there.
 //!
 //! The call graph is built on the fly. Resolving an indirect call can reveal a new function, whose walk can
 //! merge more points-to classes, so the two steps alternate until a fixpoint. Classes only merge, and the

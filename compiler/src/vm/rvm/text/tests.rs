@@ -73,10 +73,10 @@ fn_0007:
 #[test]
 fn any_code_reads_back() {
     let mut choices = Choices::seeded(6);
-    for round in 0..2000 {
+    for iteration in 0..2000 {
         let bound = choices.pick(&[OPCODES.len(), OPCODES.len() + 2, 256]);
         let bytes: Vec<u8> =
-            (0..=round % 40).map(|_| choices.below(bound) as u8 * u8::from(choices.chance(80))).collect();
+            (0..=iteration % 40).map(|_| choices.below(bound) as u8 * u8::from(choices.chance(80))).collect();
         assert_eq!(code(&disassembly(&bytes)), bytes);
     }
     let long = [vec![8, 255, 255], vec![29; 70_000]].concat();

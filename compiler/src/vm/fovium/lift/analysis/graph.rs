@@ -32,8 +32,8 @@ pub enum NodeKind {
 /// A call that is inlined into the graph.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct InlinedCall {
-    /// The enclosing inlined call. Every *context* is such an index into [`OpcodeGraph::inlined`], or `None` at
-    /// the outermost level.
+    /// The enclosing inlined call. Every *context* is such an index into [`OpcodeGraph::inlined`], or
+    /// `None` at the outermost level.
     pub context: Option<usize>,
     /// The address of the instruction word that makes the call.
     pub site: u32,

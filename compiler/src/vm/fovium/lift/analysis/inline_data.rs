@@ -33,7 +33,8 @@ impl Domain for &CodeMap {
 
 /// The address at which the call of `callee` that pushed `link` probably returns.
 pub fn resumption(mut code: &CodeMap, callee: u32, link: u32) -> Option<u32> {
-    let (mut frame, mut cursor, mut guess) = (SlotFrame::new(|_| Some(None)), CodeCursor::at(callee), false);
+    let (mut frame, mut cursor, mut assumed_flag) =
+        (SlotFrame::new(|_| Some(None)), CodeCursor::at(callee), false);
     frame.push(StackId::Returns, SlotItem::Constant(link));
     for _ in 0..MAX_STEPS {
         if !frame.tops.have_room() || (cursor.iw == 0 && !code.has_code_at(cursor.ip)) {
@@ -51,8 +52,9 @@ pub fn resumption(mut code: &CodeMap, callee: u32, link: u32) -> Option<u32> {
             }
             StepResult::Fork(fork) => {
                 // Alternating on unknown flags gets out of a loop whose trip count is unknown.
-                guess ^= fork.flag.constant().is_none();
-                (frame, cursor) = fork.take(&frame, fork.flag.constant().map_or(guess, |flag| flag == 1));
+                assumed_flag ^= fork.flag.constant().is_none();
+                (frame, cursor) =
+                    fork.take(&frame, fork.flag.constant().map_or(assumed_flag, |flag| flag == 1));
                 cursor
             }
             StepResult::Call { target, .. } => CodeCursor::at(target),

@@ -64,10 +64,17 @@ pub struct CachedVariable {
     pub variable: Variable,
 }
 
+/// The address that is `offset` plus the entry value of `slot`.
+#[derive(PartialEq, Eq, Hash)]
+pub struct EntryPointer {
+    pub slot: u8,
+    pub offset: u32,
+}
+
 /// What one graph keeps in registers about memory.
 #[derive(Default)]
 pub struct MemoryCache {
     pub variables: Vec<CachedVariable>,
-    /// The buffers that were looked up at the entry, by the slot of a pointer and the offset added to it.
-    pub found: FxHashMap<(u8, u32), BufferBounds>,
+    /// The buffers that were looked up at the entry.
+    pub found: FxHashMap<EntryPointer, BufferBounds>,
 }

@@ -14,7 +14,7 @@ use std::ops::Range;
 use unstack_runtime::fovium::ADDRESS_MASK;
 use unstack_runtime::fovium::native::machine::{CODE_MARKS, VARIABLE_MARK};
 
-use super::buffers::{BufferBounds, CachedVariable};
+use super::buffers::{BufferBounds, CachedVariable, EntryPointer};
 use super::nodes::GraphWriter;
 use crate::ir::{BinaryOp, Cond, Type, Value, Variable};
 use crate::vm::fovium::code::cells_of;
@@ -50,10 +50,10 @@ impl GraphWriter<'_, '_, '_> {
         for hint in self.graph.nodes.iter().filter_map(hint_of) {
             if let Hint::Near { base, slot: Some(slot) } = hint
                 && let SlotItem::Other(pointer) = self.entry.slots[usize::from(slot)]
-                && !self.memory.found.contains_key(&(slot, base))
+                && !self.memory.found.contains_key(&EntryPointer { slot, offset: base })
             {
                 let buffer = self.shared.buffers.look_up(&mut self.e, pointer, base);
-                self.memory.found.insert((slot, base), buffer);
+                self.memory.found.insert(EntryPointer { slot, offset: base }, buffer);
             }
         }
     }
@@ -105,7 +105,10 @@ impl GraphWriter<'_, '_, '_> {
         };
 
         let hint = hint_of(node).unwrap_or(Hint::None);
-        let found = hint.slot().and_then(|slot| self.memory.found.get(&(slot, hint.base()))).copied();
+        let found = hint
+            .slot()
+            .and_then(|slot| self.memory.found.get(&EntryPointer { slot, offset: hint.base() }))
+            .copied();
         let expected = match &layout.buffers[..] {
             [only] => Some(only.clone()),
             _ => layout.buffer_near(hint.base()..hint.base() + 1).filter(|_| hint.base() != 0),
