@@ -14,7 +14,7 @@ use smallvec::{SmallVec, smallvec};
 use unstack_runtime::fovium::opcode::Word;
 use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE};
 
-use super::load::Image;
+use super::load::FoviumImage;
 use super::training::Training;
 
 /// Cells that do not look like code are compiled too, unless there are more of them than this.
@@ -62,7 +62,7 @@ pub struct CodeMap {
 }
 
 impl CodeMap {
-    pub fn find(image: &Image, training: &Training) -> Self {
+    pub fn find(image: &FoviumImage, training: &Training) -> Self {
         let mut memory = image.memory();
         let free = image.bytes.len().min(training.memory.len());
         memory[free..training.memory.len()].copy_from_slice(&training.memory[free..]);

@@ -7,7 +7,7 @@ use unstack_runtime::fovium::{
     ADDRESS_MASK, ByteOrder, Event, Failure, MEMORY_SIZE, STACK_CAPACITY, detail, syscall,
 };
 
-use super::load::Image;
+use super::load::FoviumImage;
 use crate::vm::{Host, Meter, Stop};
 
 /// How many opcodes run between two checks of the deadline.
@@ -19,7 +19,7 @@ impl From<Failure> for Stop {
     }
 }
 
-pub fn run(image: &Image, name: &[u8], host: &mut Host<'_>) -> Result<u8, Stop> {
+pub fn run(image: &FoviumImage, name: &[u8], host: &mut Host<'_>) -> Result<u8, Stop> {
     let console = Console::open(host.options, host.attached, host.attached.then_some(name))?;
     let mut machine = FoviumMachine::new(image, console);
     let result = loop {
@@ -103,7 +103,7 @@ impl<M, C> Core<M, C> {
 }
 
 impl FoviumMachine {
-    pub fn new(image: &Image, console: Console) -> Self {
+    pub fn new(image: &FoviumImage, console: Console) -> Self {
         let (empty, cells) = (BoundedStack { cells: (), depth: 0 }, [0; STACK_CAPACITY as usize]);
         let core = Core {
             memory: (),

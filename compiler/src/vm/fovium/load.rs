@@ -9,12 +9,12 @@ use crate::vm::Refusal;
 const SPARE_BYTES: usize = 3;
 
 #[derive(Clone, Debug)]
-pub struct Image {
+pub struct FoviumImage {
     pub bytes: Vec<u8>,
     pub order: ByteOrder,
 }
 
-impl Image {
+impl FoviumImage {
     pub fn read(bytes: &[u8]) -> Result<Self, Refusal> {
         if bytes.len() < 4 {
             return Err(Refusal::at_offset(bytes.len(), "a Fovium image has at least 4 bytes"));

@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 use unstack_runtime::fovium::opcode::Opcode;
 use unstack_runtime::fovium::script;
 
-use self::load::Image;
+use self::load::FoviumImage;
 use super::{Flags, Host, Likeness, Listing, Program, Refusal, Source, Stop, Vm};
 use crate::ir;
 
@@ -30,7 +30,7 @@ pub static VM: Vm = Vm {
 };
 
 struct Fovium {
-    image: Image,
+    image: FoviumImage,
     /// The image's file name, from which `save` derives the names of its files.
     name: Vec<u8>,
     labels: BTreeMap<u32, String>,
@@ -45,7 +45,7 @@ fn load(source: &Source, flags: &Flags) -> Result<Box<dyn Program>, Refusal> {
         let assembly = text::assemble(&text)?;
         (assembly.image, assembly.labels, Some(Listing::of_source(text, assembly.lines)))
     } else {
-        (Image::read(&source.bytes)?, BTreeMap::new(), None)
+        (FoviumImage::read(&source.bytes)?, BTreeMap::new(), None)
     };
     Ok(Box::new(Fovium { image, name, labels, source, flags: flags.clone() }))
 }

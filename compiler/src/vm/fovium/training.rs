@@ -9,7 +9,7 @@ use unstack_runtime::fovium::{Event, MEMORY_SIZE};
 use unstack_runtime::options::Options;
 
 use super::interpret::FoviumMachine;
-use super::load::Image;
+use super::load::FoviumImage;
 use crate::vm::Host;
 
 const MAX_STEPS: usize = 50_000_000;
@@ -26,7 +26,7 @@ pub struct Training {
     pub memory: Vec<u8>,
 }
 
-pub fn train(image: &Image, events: Vec<Event>) -> Training {
+pub fn train(image: &FoviumImage, events: Vec<Event>) -> Training {
     let (options, mut input, mut output) = (Options::default(), io::empty(), io::sink());
     let mut host = Host::new(&options, &mut input, &mut output);
     let mut machine = FoviumMachine::new(image, Console::scripted(events));

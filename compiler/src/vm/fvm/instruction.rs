@@ -13,11 +13,11 @@ macro_rules! opcodes {
     ($($opcode:ident $name:literal $pops:literal $pushes:literal,)*) => {
         /// The variants are in the order of their opcode numbers.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub enum Opcode {
+        pub enum FvmOpcode {
             $($opcode,)*
         }
 
-        impl Opcode {
+        impl FvmOpcode {
             pub const ALL: &[Self] = &[$(Self::$opcode),*];
 
             #[inline(always)]
@@ -103,7 +103,7 @@ impl Immediate {
     }
 }
 
-impl Opcode {
+impl FvmOpcode {
     pub const fn immediate(self) -> Option<Immediate> {
         let (bytes, signed) = match self {
             Self::PushU8 => (1, false),
@@ -124,7 +124,7 @@ impl Opcode {
     /// The runtime operation that implements the opcode on large integers, if it needs one. A negation is
     /// `0 - x`.
     pub const fn unbounded_operation(self) -> Option<Operation> {
-        use Opcode::*;
+        use FvmOpcode::*;
         Some(match self {
             Add => Operation::Add,
             Subtract | Negate => Operation::Subtract,
@@ -148,20 +148,20 @@ impl Opcode {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Instruction {
-    pub opcode: Opcode,
+pub struct FvmInstruction {
+    pub opcode: FvmOpcode,
     /// The immediate of a push.
     pub operand: Option<i64>,
     pub next: u32,
 }
 
-impl Instruction {
+impl FvmInstruction {
     /// The error is the fault that running the bytes at `address` would raise.
     #[inline]
     pub fn decode(code: &[u8], address: u32) -> Result<Self, FaultKind> {
         let rest = code.get(address as usize..).unwrap_or_default();
         let (&number, rest) = rest.split_first().ok_or(FaultKind::InvalidAddress)?;
-        let opcode = Opcode::from_number(number).ok_or(FaultKind::InvalidInstruction)?;
+        let opcode = FvmOpcode::from_number(number).ok_or(FaultKind::InvalidInstruction)?;
         let Some(immediate) = opcode.immediate() else {
             return Ok(Self { opcode, operand: None, next: address + 1 });
         };

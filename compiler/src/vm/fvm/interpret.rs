@@ -7,7 +7,7 @@ use unstack_runtime::fault::FaultKind::{self, *};
 use unstack_runtime::fvm::character;
 use unstack_runtime::fvm::unbounded::{IntegerHeap, Operation, is_small};
 
-use super::instruction::{Opcode, address_in};
+use super::instruction::{FvmOpcode, address_in};
 use crate::vm::stack::InterpreterStack;
 use crate::vm::{FvmWord, Host, Meter, Stop};
 
@@ -55,7 +55,7 @@ impl FvmMachine<'_> {
             let address = self.ip as u32;
             let fault = move |kind| Stop::from(Fault::new(kind, "", address));
             let [number] = self.fetch().map_err(fault)?;
-            let opcode = Opcode::from_number(number).ok_or(InvalidInstruction).map_err(fault)?;
+            let opcode = FvmOpcode::from_number(number).ok_or(InvalidInstruction).map_err(fault)?;
             meter.step(host, number);
             match self.execute(opcode).map_err(fault)? {
                 Action::None => {}
@@ -69,8 +69,8 @@ impl FvmMachine<'_> {
     }
 
     #[inline(always)]
-    fn execute(&mut self, opcode: Opcode) -> Result<Action, FaultKind> {
-        use Opcode::*;
+    fn execute(&mut self, opcode: FvmOpcode) -> Result<Action, FaultKind> {
+        use FvmOpcode::*;
         match opcode {
             Halt => return self.stack.pop().map(Action::Halt),
             PutChr => return character(*self.stack.peek()?).map(Action::Put).ok_or(InvalidOperand),

@@ -7,7 +7,7 @@ const VERSION: u32 = 2;
 const HEADER_SIZE: usize = 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Image {
+pub struct FvmImage {
     pub code: Vec<u8>,
     pub trailing: Vec<u8>,
 }
@@ -21,7 +21,7 @@ pub fn recognise(bytes: &[u8]) -> Likeness {
     }
 }
 
-impl Image {
+impl FvmImage {
     pub fn read(bytes: &[u8]) -> Result<Self, Refusal> {
         check_identifier(bytes)?;
         let Some((header, rest)) = bytes.split_first_chunk::<HEADER_SIZE>() else {
@@ -68,20 +68,20 @@ mod tests {
     use super::*;
     use crate::vm::refusal::Place;
 
-    fn sample() -> Image {
-        Image { code: vec![9, 7, 0], trailing: vec![0xff] }
+    fn sample() -> FvmImage {
+        FvmImage { code: vec![9, 7, 0], trailing: vec![0xff] }
     }
 
     #[test]
     fn trailing_data_is_kept_apart_from_the_code() {
-        assert_eq!(Image::read(&sample().write()), Ok(sample()));
+        assert_eq!(FvmImage::read(&sample().write()), Ok(sample()));
     }
 
     #[test]
     fn a_file_cut_anywhere_in_its_code_is_refused_at_its_end() {
         let bytes = sample().write();
         for length in 0..HEADER_SIZE + 3 {
-            assert_eq!(Image::read(&bytes[..length]).unwrap_err().place, Place::Offset(length));
+            assert_eq!(FvmImage::read(&bytes[..length]).unwrap_err().place, Place::Offset(length));
         }
     }
 
@@ -90,7 +90,7 @@ mod tests {
         for offset in 0..12 {
             let mut bytes = sample().write();
             bytes[offset] ^= 1;
-            assert_eq!(Image::read(&bytes).unwrap_err().place, Place::Offset(offset.min(8)));
+            assert_eq!(FvmImage::read(&bytes).unwrap_err().place, Place::Offset(offset.min(8)));
         }
     }
 }

@@ -7,9 +7,9 @@ mod lift;
 mod load;
 mod text;
 
-use self::instruction::Opcode;
-use self::load::Image;
-use self::text::Assembly;
+use self::instruction::FvmOpcode;
+use self::load::FvmImage;
+use self::text::FvmAssembly;
 use super::{Flags, Host, Likeness, Listing, Program, Refusal, Source, Stop, Vm};
 use crate::ir;
 
@@ -22,12 +22,12 @@ pub static VM: Vm = Vm {
     load,
     assemble: |source| Ok(text::assemble(&source.text())?.image.write()),
     generate: generate::generate,
-    features: || Opcode::ALL.iter().map(|opcode| opcode.name()).collect(),
+    features: || FvmOpcode::ALL.iter().map(|opcode| opcode.name()).collect(),
 };
 
 struct Fvm {
     /// Its labels and lines are empty if the file was binary.
-    assembly: Assembly,
+    assembly: FvmAssembly,
     text: Option<String>,
     flags: Flags,
 }
@@ -36,7 +36,7 @@ fn load(source: &Source, flags: &Flags) -> Result<Box<dyn Program>, Refusal> {
     let text = is_text(source).then(|| source.text());
     let assembly = match &text {
         Some(text) => text::assemble(text)?,
-        None => Assembly { image: Image::read(&source.bytes)?, ..Assembly::default() },
+        None => FvmAssembly { image: FvmImage::read(&source.bytes)?, ..FvmAssembly::default() },
     };
     Ok(Box::new(Fvm { assembly, text, flags: flags.clone() }))
 }
@@ -52,7 +52,7 @@ impl Program for Fvm {
     }
 
     fn lift(&self) -> Result<ir::Module, Refusal> {
-        let Assembly { image, labels, .. } = &self.assembly;
+        let FvmAssembly { image, labels, .. } = &self.assembly;
         let name_at = |address| self.flags.names.routine(address, labels.get(&address).map(String::as_str));
         Ok(lift::lift(&image.code, self.flags.fvm_word, name_at))
     }

@@ -93,13 +93,13 @@ struct Reached {
     is_leader: bool,
 }
 
-pub struct Graph {
+pub struct BlockGraph {
     /// The entries come first, in the order given, and then the other blocks by address.
     pub blocks: Vec<BasicBlock>,
     pub entry_count: usize,
 }
 
-impl Graph {
+impl BlockGraph {
     /// The entries must be distinct. Fails if the budget runs out.
     pub fn find(entries: &[u32], budget: &mut Budget, exit_of: impl Fn(u32) -> Exit) -> Option<Self> {
         let mut reached: FxHashMap<u32, Reached> = FxHashMap::default();
@@ -168,12 +168,12 @@ mod tests {
             BasicBlock { addresses: vec![2, 3], exit: Exit::Branch { taken: 1, next: 2 } },
             BasicBlock { addresses: vec![4, 5], exit: Exit::Return },
         ];
-        assert_eq!(Graph::find_all(&[0], counted_loop).blocks, expected);
+        assert_eq!(BlockGraph::find_all(&[0], counted_loop).blocks, expected);
     }
 
     #[test]
     fn each_instruction_costs_one_step() {
-        assert!(Graph::find(&[0], &mut Budget(6), counted_loop).is_some());
-        assert!(Graph::find(&[0], &mut Budget(5), counted_loop).is_none());
+        assert!(BlockGraph::find(&[0], &mut Budget(6), counted_loop).is_some());
+        assert!(BlockGraph::find(&[0], &mut Budget(5), counted_loop).is_none());
     }
 }

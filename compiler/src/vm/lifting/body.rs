@@ -1,51 +1,51 @@
-//! Turns a [`Plan`] into IR functions. A VM's lifter supplies what each instruction computes, and this
+//! Turns a [`StackPlan`] into IR functions. A VM's lifter supplies what each instruction computes, and this
 //! module adds the blocks, edges, calls and returns. On every edge it converts the cached values to the
 //! shape that the plan gives the target.
 
 use std::collections::BTreeMap;
 
-use super::{Convention, Exit, Graph, Kind, Memory, Plan, Stack, Version};
+use super::{BlockGraph, CachedStack, Convention, Exit, RoutineVersion, StackMemory, StackPlan, ValueKind};
 use crate::ir::{Block, Builder, Func, Module, Routine, Signature, Tier, Type, Value, Values};
 
 /// The IR functions of a plan. Each is declared when its first call is lifted.
 pub struct Functions<'a, K> {
-    pub plan: &'a Plan<'a, K>,
+    pub plan: &'a StackPlan<'a, K>,
     /// The name of a routine, by its number.
     name_of: &'a dyn Fn(usize) -> String,
     /// The VM's own parameters and results of a version, apart from the stack.
-    extras_of: &'a dyn Fn(Version) -> Signature,
+    extras_of: &'a dyn Fn(RoutineVersion) -> Signature,
 
-    declared: BTreeMap<Version, Func>,
-    routines: BTreeMap<Version, Routine>,
-    unlifted: Vec<Version>,
+    declared: BTreeMap<RoutineVersion, Func>,
+    routines: BTreeMap<RoutineVersion, Routine>,
+    unlifted: Vec<RoutineVersion>,
 }
 
-impl<'a, K: Kind> Functions<'a, K> {
+impl<'a, K: ValueKind> Functions<'a, K> {
     /// Declares the top level, as the module's entry.
     pub fn new(
         module: &mut Module,
-        plan: &'a Plan<'a, K>,
+        plan: &'a StackPlan<'a, K>,
         name_of: &'a dyn Fn(usize) -> String,
-        extras_of: &'a dyn Fn(Version) -> Signature,
+        extras_of: &'a dyn Fn(RoutineVersion) -> Signature,
     ) -> Self {
         let (declared, routines) = Default::default();
         let mut functions = Self { plan, name_of, extras_of, declared, routines, unlifted: Vec::new() };
-        module.entry = Some(functions.function(module, Version::START));
+        module.entry = Some(functions.function(module, RoutineVersion::START));
         functions
     }
 
     /// Takes a version that has been called but has no body yet.
-    pub fn next_unlifted(&mut self) -> Option<Version> {
+    pub fn next_unlifted(&mut self) -> Option<RoutineVersion> {
         self.unlifted.pop()
     }
 
-    fn function(&mut self, module: &mut Module, version: Version) -> Func {
+    fn function(&mut self, module: &mut Module, version: RoutineVersion) -> Func {
         if let Some(&func) = self.declared.get(&version) {
             return func;
         }
         let routine = self.add_routine(module, version);
         let func = match version {
-            Version::START => module.declare_start(routine),
+            RoutineVersion::START => module.declare_start(routine),
             _ => module.declare(routine, self.signature(version)),
         };
         self.declared.insert(version, func);
@@ -54,7 +54,7 @@ impl<'a, K: Kind> Functions<'a, K> {
         func
     }
 
-    fn add_routine(&self, module: &mut Module, version: Version) -> Routine {
+    fn add_routine(&self, module: &mut Module, version: RoutineVersion) -> Routine {
         let obstacle = self.plan.obstacle(version);
         let tier = if obstacle.is_some() { Tier::Exact } else { Tier::Structured };
         let address = self.plan.routines.address(version.routine);
@@ -65,7 +65,7 @@ impl<'a, K: Kind> Functions<'a, K> {
 
     /// The extra parameters come first. A routine with several entries takes the entry's address next, and
     /// the stack comes last.
-    fn signature(&self, version: Version) -> Signature {
+    fn signature(&self, version: RoutineVersion) -> Signature {
         let mut signature = (self.extras_of)(version);
         if self.graph(version).entry_count > 1 {
             signature.params.push(Type::I32);
@@ -82,39 +82,39 @@ impl<'a, K: Kind> Functions<'a, K> {
         signature
     }
 
-    fn graph(&self, version: Version) -> &'a Graph {
+    fn graph(&self, version: RoutineVersion) -> &'a BlockGraph {
         &self.plan.routines.graphs[version.routine]
     }
 }
 
 /// One version of a routine, being lifted.
-pub struct Body<'a, 'p, K> {
+pub struct BodyBuilder<'a, 'p, K> {
     pub b: Builder<'a>,
-    pub stack: Stack<K>,
-    pub version: Version,
+    pub stack: CachedStack<K>,
+    pub version: RoutineVersion,
     functions: &'a mut Functions<'p, K>,
     blocks: Vec<Block>,
     /// The number of the block being filled, or `None` in the prologue.
     current: Option<usize>,
 }
 
-impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
+impl<'a, 'p, K: ValueKind> BodyBuilder<'a, 'p, K> {
     /// Starts the prologue, and returns the extra arguments. `memory` is called only for a version that has
     /// its stack in memory.
     pub fn open(
         module: &'a mut Module,
         functions: &'a mut Functions<'p, K>,
-        version: Version,
-        memory: impl FnOnce(&mut Builder<'_>) -> Memory<K>,
+        version: RoutineVersion,
+        memory: impl FnOnce(&mut Builder<'_>) -> StackMemory<K>,
     ) -> (Self, Values) {
         let mut b = Builder::new(module, functions.declared[&version]);
         let mut params = b.params(Block::ENTRY);
         let extras = params.drain(..(functions.extras_of)(version).params.len()).collect();
-        let mut stack = Stack::in_registers();
+        let mut stack = CachedStack::in_registers();
         if version.convention == Convention::Memory {
             let depth = params.pop().unwrap_or_else(|| b.int(Type::I64, 0));
             let memory = memory(&mut b);
-            stack = Stack::above(&mut b, memory, depth);
+            stack = CachedStack::above(&mut b, memory, depth);
         }
         for (&kind, &value) in functions.plan.versions[&version].arguments.iter().flatten().zip(&params) {
             stack.push(&mut b, kind, value);
@@ -123,7 +123,7 @@ impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
         (Self { b, stack, version, functions, blocks, current: None }, extras)
     }
 
-    pub fn plan(&self) -> &'p Plan<'p, K> {
+    pub fn plan(&self) -> &'p StackPlan<'p, K> {
         self.functions.plan
     }
 
@@ -195,14 +195,14 @@ impl<'a, 'p, K: Kind> Body<'a, 'p, K> {
     }
 
     /// The values that pass the stack across a call or return of `version`.
-    fn pass(&mut self, version: Version, shape: &Option<Vec<K>>) -> Values {
+    fn pass(&mut self, version: RoutineVersion, shape: &Option<Vec<K>>) -> Values {
         match version.convention {
             Convention::Registers => self.stack.pop_as(&mut self.b, shape.as_deref().unwrap_or_default()),
             Convention::Memory => Values::from_slice(&[self.stack.flush(&mut self.b)]),
         }
     }
 
-    fn end_prologue(&mut self, graph: &Graph) {
+    fn end_prologue(&mut self, graph: &BlockGraph) {
         if graph.entry_count == 1 {
             return self.jump(0);
         }

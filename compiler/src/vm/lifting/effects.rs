@@ -21,7 +21,7 @@ pub(super) const MAX_CACHED: usize = 256;
 
 /// An instruction's effect on the stack. One that only reads values counts as popping and pushing them.
 #[derive(Clone, Copy)]
-pub enum Effect<K> {
+pub enum InstructionEffect<K> {
     Fixed {
         pops: usize,
         pushes: usize,
@@ -54,7 +54,7 @@ impl fmt::Display for Obstacle {
 /// effect.
 pub(super) fn find_inputs<K>(
     routines: &Routines,
-    effect_of: &impl Fn(usize, u32) -> Effect<K>,
+    effect_of: &impl Fn(usize, u32) -> InstructionEffect<K>,
 ) -> Vec<Result<usize, Obstacle>> {
     let summaries = routines.graphs.iter().map(|graph| RoutineSummary::new(graph.blocks.len())).collect();
     let mut search = EffectSearch { routines, summaries, pending: Vec::new() };
@@ -128,17 +128,17 @@ impl EffectSearch<'_> {
         routine: usize,
         block: usize,
         mut height: i64,
-        effect_of: impl Fn(usize, u32) -> Effect<K>,
+        effect_of: impl Fn(usize, u32) -> InstructionEffect<K>,
     ) {
         let block = &self.routines.graphs[routine].blocks[block];
         for &address in &block.addresses {
             match effect_of(routine, address) {
-                Effect::Fixed { pops, pushes, .. } => {
+                InstructionEffect::Fixed { pops, pushes, .. } => {
                     let inputs = &mut self.summaries[routine].inputs;
                     *inputs = (pops as i64 - height).max(*inputs);
                     height += pushes as i64 - pops as i64;
                 }
-                Effect::InMemory(cause) => return self.fail(routine, address, cause),
+                InstructionEffect::InMemory(cause) => return self.fail(routine, address, cause),
             }
         }
         match block.exit {

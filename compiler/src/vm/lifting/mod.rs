@@ -2,7 +2,8 @@
 //!
 //! For a VM whose routines pass arguments and results on one stack, such as RVM and Taro, this is most of a
 //! lifter. [`Routines`] divides the program, [`effects`] finds the routines with a fixed stack effect,
-//! [`Plan`] decides which values are in registers at each block, and [`Body`] emits the control flow.
+//! [`StackPlan`] decides which values are in registers at each block, and [`BodyBuilder`] emits the control
+//! flow.
 
 mod blocks;
 mod body;
@@ -13,11 +14,11 @@ mod plan;
 mod routines;
 mod stack;
 
-pub use blocks::{Budget, Exit, Graph};
-pub use body::{Body, Functions};
+pub use blocks::{BlockGraph, Budget, Exit};
+pub use body::{BodyBuilder, Functions};
 pub use depths::{Arrival, Depths};
 pub use division::{check_divisor, divide};
-pub use effects::{Effect, Obstacle};
-pub use plan::{Convention, Plan, Version};
+pub use effects::{InstructionEffect, Obstacle};
+pub use plan::{Convention, RoutineVersion, StackPlan};
 pub use routines::{Routines, TOP_LEVEL};
-pub use stack::{Kind, Memory, Stack};
+pub use stack::{CachedStack, StackMemory, ValueKind};

@@ -13,7 +13,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::effects::{MAX_CACHED, find_inputs};
-use super::{Effect, Exit, Kind, Obstacle, Routines, TOP_LEVEL};
+use super::{Exit, InstructionEffect, Obstacle, Routines, TOP_LEVEL, ValueKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Convention {
@@ -26,19 +26,19 @@ pub enum Convention {
 
 /// One compiled copy of a routine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Version {
+pub struct RoutineVersion {
     pub routine: usize,
     pub convention: Convention,
 }
 
-impl Version {
+impl RoutineVersion {
     pub const START: Self = Self { routine: TOP_LEVEL, convention: Convention::Memory };
 }
 
 /// A block of one version of a routine.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct VersionBlock {
-    version: Version,
+    version: RoutineVersion,
     block: usize,
 }
 
@@ -54,26 +54,26 @@ pub(super) struct VersionShapes<K> {
 
 /// A call, as its caller sees it.
 pub struct PlannedCall {
-    pub callee: Version,
+    pub callee: RoutineVersion,
     /// The number of cached values that lie below the arguments, and stay cached across the call.
     pub waiting: usize,
 }
 
-pub struct Plan<'a, K> {
+pub struct StackPlan<'a, K> {
     pub routines: &'a Routines,
-    effect_of: &'a dyn Fn(usize, u32) -> Effect<K>,
+    effect_of: &'a dyn Fn(usize, u32) -> InstructionEffect<K>,
     inputs: Vec<Result<usize, Obstacle>>,
-    pub(super) versions: BTreeMap<Version, VersionShapes<K>>,
+    pub(super) versions: BTreeMap<RoutineVersion, VersionShapes<K>>,
     pending: BTreeSet<VersionBlock>,
 }
 
-impl<'a, K: Kind> Plan<'a, K> {
+impl<'a, K: ValueKind> StackPlan<'a, K> {
     /// `effect_of` takes a routine and an address.
-    pub fn new(routines: &'a Routines, effect_of: &'a dyn Fn(usize, u32) -> Effect<K>) -> Self {
+    pub fn new(routines: &'a Routines, effect_of: &'a dyn Fn(usize, u32) -> InstructionEffect<K>) -> Self {
         let inputs = find_inputs(routines, &effect_of);
         let mut plan =
             Self { routines, effect_of, inputs, versions: BTreeMap::new(), pending: BTreeSet::new() };
-        plan.enter(Version::START, &[]);
+        plan.enter(RoutineVersion::START, &[]);
         while let Some(VersionBlock { version, block }) = plan.pending.pop_first() {
             plan.propagate(version, block);
         }
@@ -85,15 +85,17 @@ impl<'a, K: Kind> Plan<'a, K> {
         let routine = self.routines.entered_at(address);
         match self.inputs[routine].ok().and_then(|inputs| cached.checked_sub(inputs)) {
             Some(waiting) => {
-                PlannedCall { callee: Version { routine, convention: Convention::Registers }, waiting }
+                PlannedCall { callee: RoutineVersion { routine, convention: Convention::Registers }, waiting }
             }
-            None => PlannedCall { callee: Version { routine, convention: Convention::Memory }, waiting: 0 },
+            None => {
+                PlannedCall { callee: RoutineVersion { routine, convention: Convention::Memory }, waiting: 0 }
+            }
         }
     }
 
     /// For `--report`: the first place where a version moves values to memory before the program's end.
-    pub(super) fn obstacle(&self, version: Version) -> Option<Obstacle> {
-        if version.convention == Convention::Memory && version != Version::START {
+    pub(super) fn obstacle(&self, version: RoutineVersion) -> Option<Obstacle> {
+        if version.convention == Convention::Memory && version != RoutineVersion::START {
             let in_memory = Obstacle {
                 address: self.routines.address(version.routine),
                 cause: "a caller has its arguments in memory",
@@ -104,7 +106,9 @@ impl<'a, K: Kind> Plan<'a, K> {
             let shape = self.shape_after(version, number)?;
             let within = block.addresses.iter().find_map(|&address| {
                 match (self.effect_of)(version.routine, address) {
-                    Effect::InMemory(cause) if (block.exit, address) != (Exit::Stop, block.last()) => {
+                    InstructionEffect::InMemory(cause)
+                        if (block.exit, address) != (Exit::Stop, block.last()) =>
+                    {
                         Some(Obstacle { address, cause })
                     }
                     _ => None,
@@ -118,7 +122,7 @@ impl<'a, K: Kind> Plan<'a, K> {
     }
 
     /// The reason why leaving a block with this many cached values spills some, if it does.
-    fn spills(&self, version: Version, exit: Exit<usize>, mut cached: usize) -> Option<&'static str> {
+    fn spills(&self, version: RoutineVersion, exit: Exit<usize>, mut cached: usize) -> Option<&'static str> {
         if let Exit::Call { callee, .. } = exit {
             let PlannedCall { callee, waiting } = self.call(callee, cached);
             if callee.convention == Convention::Memory {
@@ -133,21 +137,21 @@ impl<'a, K: Kind> Plan<'a, K> {
 
     /// The transfer function: the shape after a block's instructions, or `None` if the block is
     /// unreachable.
-    fn shape_after(&self, version: Version, block: usize) -> Option<Vec<K>> {
+    fn shape_after(&self, version: RoutineVersion, block: usize) -> Option<Vec<K>> {
         let mut shape = self.versions[&version].blocks[block].clone()?;
         for &address in &self.routines.graphs[version.routine].blocks[block].addresses {
             match (self.effect_of)(version.routine, address) {
-                Effect::Fixed { pops, pushes, kind } => {
+                InstructionEffect::Fixed { pops, pushes, kind } => {
                     shape.truncate(shape.len().saturating_sub(pops));
                     shape.resize(shape.len() + pushes, kind);
                 }
-                Effect::InMemory(_) => shape.clear(),
+                InstructionEffect::InMemory(_) => shape.clear(),
             }
         }
         Some(shape)
     }
 
-    fn propagate(&mut self, version: Version, block: usize) {
+    fn propagate(&mut self, version: RoutineVersion, block: usize) {
         let mut shape = self.shape_after(version, block).expect("a pending block has a shape");
         let exit = self.routines.graphs[version.routine].blocks[block].exit;
         match exit {
@@ -172,7 +176,7 @@ impl<'a, K: Kind> Plan<'a, K> {
         exit.successors().for_each(|next| self.reach(version, next, &shape));
     }
 
-    fn enter(&mut self, version: Version, arguments: &[K]) {
+    fn enter(&mut self, version: RoutineVersion, arguments: &[K]) {
         if join_shapes(&mut self.shapes(version).arguments, arguments) {
             for entry in 0..self.routines.graphs[version.routine].entry_count {
                 self.reach(version, entry, arguments);
@@ -180,7 +184,7 @@ impl<'a, K: Kind> Plan<'a, K> {
         }
     }
 
-    fn reach(&mut self, version: Version, block: usize, shape: &[K]) {
+    fn reach(&mut self, version: RoutineVersion, block: usize, shape: &[K]) {
         let spilled = match version.convention {
             Convention::Registers => 0,
             Convention::Memory => shape.len().saturating_sub(MAX_CACHED),
@@ -190,7 +194,7 @@ impl<'a, K: Kind> Plan<'a, K> {
         }
     }
 
-    fn shapes(&mut self, version: Version) -> &mut VersionShapes<K> {
+    fn shapes(&mut self, version: RoutineVersion) -> &mut VersionShapes<K> {
         self.versions.entry(version).or_insert_with(|| VersionShapes {
             arguments: None,
             blocks: vec![None; self.routines.graphs[version.routine].blocks.len()],
@@ -200,7 +204,7 @@ impl<'a, K: Kind> Plan<'a, K> {
     }
 }
 
-impl Version {
+impl RoutineVersion {
     /// The part of `shape` that crosses a call or return of this version in registers.
     fn passes<K>(self, shape: &[K]) -> &[K] {
         if self.convention == Convention::Registers { shape } else { &[] }
@@ -208,7 +212,7 @@ impl Version {
 }
 
 /// Joins `other` into `known`, and returns whether `known` changed.
-fn join_shapes<K: Kind>(known: &mut Option<Vec<K>>, other: &[K]) -> bool {
+fn join_shapes<K: ValueKind>(known: &mut Option<Vec<K>>, other: &[K]) -> bool {
     let own = known.as_deref().unwrap_or(other);
     let mut joined: Vec<K> = own.iter().rev().zip(other.iter().rev()).map(|(a, &b)| a.join(b)).collect();
     joined.reverse();

@@ -7,7 +7,7 @@ use unstack_runtime::fault::FaultKind;
 use crate::ir::{Access, Block, Builder, Cond, Region, Type, Value, Values, Variable};
 
 /// What is known of a value's type at compile time. Kinds form a lattice of finite height.
-pub trait Kind: Copy + Eq {
+pub trait ValueKind: Copy + Eq {
     fn ty(self) -> Type;
 
     /// The narrowest kind that can represent both.
@@ -18,7 +18,7 @@ pub trait Kind: Copy + Eq {
 }
 
 /// For a VM with only one type of word.
-impl Kind for Type {
+impl ValueKind for Type {
     fn ty(self) -> Type {
         self
     }
@@ -35,13 +35,13 @@ impl Kind for Type {
 /// The part of a stack that lies in memory. It grows upward, and a guard page or the lifter's
 /// own checks keep it in bounds.
 #[derive(Clone, Copy)]
-pub struct Memory<K> {
+pub struct StackMemory<K> {
     pub base: Value,
     /// The kind of every value in it.
     pub cell: K,
 }
 
-impl<K: Kind> Memory<K> {
+impl<K: ValueKind> StackMemory<K> {
     /// The stack's alias class, which a lifter must not use for any other memory.
     pub const REGION: Region = Region(0);
 
@@ -67,12 +67,12 @@ impl<K: Kind> Memory<K> {
 
 #[derive(Clone, Copy)]
 struct Backing<K> {
-    memory: Memory<K>,
+    memory: StackMemory<K>,
     /// The number of values in memory.
     depth: Variable,
 }
 
-pub struct Stack<K> {
+pub struct CachedStack<K> {
     /// The kinds of the cached values, bottom first.
     kinds: Vec<K>,
     variables: FxHashMap<(usize, Type), Variable>,
@@ -81,13 +81,13 @@ pub struct Stack<K> {
     stored: usize,
 }
 
-impl<K: Kind> Stack<K> {
+impl<K: ValueKind> CachedStack<K> {
     /// A stack with no part in memory. It must never be popped below its cached values.
     pub fn in_registers() -> Self {
         Self { kinds: Vec::new(), variables: FxHashMap::default(), memory: None, stored: 0 }
     }
 
-    pub fn above(b: &mut Builder<'_>, memory: Memory<K>, depth: Value) -> Self {
+    pub fn above(b: &mut Builder<'_>, memory: StackMemory<K>, depth: Value) -> Self {
         let variable = b.variable(Type::I64);
         b.set(variable, depth);
         Self { memory: Some(Backing { memory, depth: variable }), ..Self::in_registers() }
@@ -97,7 +97,7 @@ impl<K: Kind> Stack<K> {
         self.kinds.len()
     }
 
-    pub fn memory(&self) -> Memory<K> {
+    pub fn memory(&self) -> StackMemory<K> {
         self.backing().memory
     }
 

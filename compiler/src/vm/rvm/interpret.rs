@@ -4,8 +4,8 @@ use std::mem::ManuallyDrop;
 
 use unstack_runtime::fault::{Fault, FaultKind};
 
-use super::Program;
-use super::instruction::{Condition, Instruction};
+use super::RvmProgram;
+use super::instruction::{JumpCondition, RvmInstruction};
 use crate::vm::stack::InterpreterStack;
 use crate::vm::{Host, Meter, RvmOrder, Stop};
 
@@ -42,7 +42,7 @@ struct RvmMachine {
     peak_variables: usize,
 }
 
-pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
+pub(super) fn run(program: &RvmProgram, host: &mut Host<'_>) -> Result<(), Stop> {
     let (mut machine, ending) = if host.coverage.is_some() {
         run_metered::<true>(program, host)
     } else {
@@ -60,7 +60,10 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
 }
 
 #[inline(never)]
-fn run_metered<const COVERS: bool>(program: &Program, host: &mut Host<'_>) -> (RvmMachine, Result<(), Stop>) {
+fn run_metered<const COVERS: bool>(
+    program: &RvmProgram,
+    host: &mut Host<'_>,
+) -> (RvmMachine, Result<(), Stop>) {
     let mut machine = ManuallyDrop::new(RvmMachine {
         order: program.flags.rvm_order,
         stack: InterpreterStack::new(host.options.max_stack / size_of::<i16>()),
@@ -74,13 +77,16 @@ fn run_metered<const COVERS: bool>(program: &Program, host: &mut Host<'_>) -> (R
 }
 
 #[cold]
-fn fault(program: &Program, kind: FaultKind, address: u32) -> Stop {
+fn fault(program: &RvmProgram, kind: FaultKind, address: u32) -> Stop {
     let detail = match (kind, program.decode(address).map(|(instruction, _)| instruction)) {
-        (FaultKind::UninitialisedVariable, Ok(Instruction::Load(number) | Instruction::Save(number))) => {
+        (
+            FaultKind::UninitialisedVariable,
+            Ok(RvmInstruction::Load(number) | RvmInstruction::Save(number)),
+        ) => {
             format!("this frame has no variable {number}")
         }
-        (FaultKind::InvalidOperand, Ok(Instruction::New(number))) => format!("there is no type {number}"),
-        (_, Ok(Instruction::Return)) => "`ret` with no call".into(),
+        (FaultKind::InvalidOperand, Ok(RvmInstruction::New(number))) => format!("there is no type {number}"),
+        (_, Ok(RvmInstruction::Return)) => "`ret` with no call".into(),
         _ => String::new(),
     };
     Fault::new(kind, detail, address).into()
@@ -90,7 +96,7 @@ impl RvmMachine {
     #[inline(always)]
     fn run<const COVERS: bool>(
         &mut self,
-        program: &Program,
+        program: &RvmProgram,
         mut meter: Meter<COVERS>,
         host: &mut Host<'_>,
     ) -> Result<(), Stop> {
@@ -109,69 +115,74 @@ impl RvmMachine {
     }
 
     #[inline(always)]
-    fn execute(&mut self, instruction: Instruction<'_>, next: u32) -> Result<RvmFlow, FaultKind> {
+    fn execute(&mut self, instruction: RvmInstruction<'_>, next: u32) -> Result<RvmFlow, FaultKind> {
         match instruction {
-            Instruction::Add => self.combine(i16::wrapping_add)?,
-            Instruction::Subtract => self.combine(i16::wrapping_sub)?,
-            Instruction::Multiply => self.combine(i16::wrapping_mul)?,
-            Instruction::Divide if self.operands()?[1] == 0 => return Err(FaultKind::DivisionByZero),
-            Instruction::Divide => self.combine(i16::wrapping_div)?,
-            Instruction::Increment => self.stack.peek().map(|x| *x = x.wrapping_add(1))?,
-            Instruction::Decrement => self.stack.peek().map(|x| *x = x.wrapping_sub(1))?,
-            Instruction::Load(number) => match *variable(&mut self.variables, self.first_variable, number)? {
-                VariableValue::Word(word) => self.stack.push(word)?,
-                VariableValue::Double(words) => {
-                    for word in words {
-                        self.stack.push(word)?;
+            RvmInstruction::Add => self.combine(i16::wrapping_add)?,
+            RvmInstruction::Subtract => self.combine(i16::wrapping_sub)?,
+            RvmInstruction::Multiply => self.combine(i16::wrapping_mul)?,
+            RvmInstruction::Divide if self.operands()?[1] == 0 => return Err(FaultKind::DivisionByZero),
+            RvmInstruction::Divide => self.combine(i16::wrapping_div)?,
+            RvmInstruction::Increment => self.stack.peek().map(|x| *x = x.wrapping_add(1))?,
+            RvmInstruction::Decrement => self.stack.peek().map(|x| *x = x.wrapping_sub(1))?,
+            RvmInstruction::Load(number) => {
+                match *variable(&mut self.variables, self.first_variable, number)? {
+                    VariableValue::Word(word) => self.stack.push(word)?,
+                    VariableValue::Double(words) => {
+                        for word in words {
+                            self.stack.push(word)?;
+                        }
                     }
                 }
-            },
-            Instruction::Save(number) => match variable(&mut self.variables, self.first_variable, number)? {
+            }
+            RvmInstruction::Save(number) => match variable(&mut self.variables, self.first_variable, number)?
+            {
                 VariableValue::Word(word) => *word = self.stack.pop()?,
                 VariableValue::Double(words) => *words = self.stack.take()?,
             },
-            Instruction::JumpIf(condition, _) if !self.holds(condition)? => {}
-            Instruction::Jump(target) | Instruction::JumpIf(_, target) => return Ok(RvmFlow::Jump(target)),
-            Instruction::Equal => self.compare(|x, y| x == y)?,
-            Instruction::Greater => self.compare(|x, y| x > y)?,
-            Instruction::Less => self.compare(|x, y| x < y)?,
-            Instruction::And => self.combine(|x, y| x & y)?,
-            Instruction::Or => self.combine(|x, y| x | y)?,
-            Instruction::Nand => self.combine(|x, y| !(x & y))?,
-            Instruction::Xor => self.combine(|x, y| x ^ y)?,
-            Instruction::Not => self.stack.peek().map(|x| *x = !*x)?,
-            Instruction::Duplicate(count) => {
+            RvmInstruction::JumpIf(condition, _) if !self.holds(condition)? => {}
+            RvmInstruction::Jump(target) | RvmInstruction::JumpIf(_, target) => {
+                return Ok(RvmFlow::Jump(target));
+            }
+            RvmInstruction::Equal => self.compare(|x, y| x == y)?,
+            RvmInstruction::Greater => self.compare(|x, y| x > y)?,
+            RvmInstruction::Less => self.compare(|x, y| x < y)?,
+            RvmInstruction::And => self.combine(|x, y| x & y)?,
+            RvmInstruction::Or => self.combine(|x, y| x | y)?,
+            RvmInstruction::Nand => self.combine(|x, y| !(x & y))?,
+            RvmInstruction::Xor => self.combine(|x, y| x ^ y)?,
+            RvmInstruction::Not => self.stack.peek().map(|x| *x = !*x)?,
+            RvmInstruction::Duplicate(count) => {
                 for _ in 0..count {
                     let index = self.stack.depth().wrapping_sub(count.into());
                     let word = *self.stack.get(index).ok_or(FaultKind::StackUnderflow)?;
                     self.stack.push(word)?;
                 }
             }
-            Instruction::Call(target) => {
+            RvmInstruction::Call(target) => {
                 self.calls
                     .push(ActiveCall { return_address: next, callers_first_variable: self.first_variable })?;
                 self.first_variable = self.variables.depth();
                 return Ok(RvmFlow::Jump(target));
             }
-            Instruction::Return => {
+            RvmInstruction::Return => {
                 let call = self.calls.pop()?;
                 self.variables.truncate(self.first_variable);
                 self.first_variable = call.callers_first_variable;
                 return Ok(RvmFlow::Jump(call.return_address));
             }
-            Instruction::Push(word) => self.stack.push(word)?,
-            Instruction::PushString(bytes) => {
+            RvmInstruction::Push(word) => self.stack.push(word)?,
+            RvmInstruction::PushString(bytes) => {
                 self.stack.push(0)?;
                 for &byte in bytes.iter().rev() {
                     self.stack.push(byte.into())?;
                 }
             }
-            Instruction::Pop => _ = self.stack.pop()?,
-            Instruction::PopString => while self.stack.pop()? != 0 {},
-            Instruction::New(0 | 2) => self.allocate(VariableValue::Word(0))?,
-            Instruction::New(1) => self.allocate(VariableValue::Double([0; 4]))?,
-            Instruction::New(_) => return Err(FaultKind::InvalidOperand),
-            Instruction::Halt => return Ok(RvmFlow::Halt),
+            RvmInstruction::Pop => _ = self.stack.pop()?,
+            RvmInstruction::PopString => while self.stack.pop()? != 0 {},
+            RvmInstruction::New(0 | 2) => self.allocate(VariableValue::Word(0))?,
+            RvmInstruction::New(1) => self.allocate(VariableValue::Double([0; 4]))?,
+            RvmInstruction::New(_) => return Err(FaultKind::InvalidOperand),
+            RvmInstruction::Halt => return Ok(RvmFlow::Halt),
         }
         Ok(RvmFlow::Next)
     }
@@ -200,12 +211,12 @@ impl RvmMachine {
     }
 
     #[inline(always)]
-    fn holds(&mut self, condition: Condition) -> Result<bool, FaultKind> {
+    fn holds(&mut self, condition: JumpCondition) -> Result<bool, FaultKind> {
         match condition {
-            Condition::NotEqual => self.stack.top().map(|[x, y]| x != y),
-            Condition::Equal => self.stack.top().map(|[x, y]| x == y),
-            Condition::Zero => self.stack.peek().map(|x| *x == 0),
-            Condition::NotZero => self.stack.peek().map(|x| *x != 0),
+            JumpCondition::NotEqual => self.stack.top().map(|[x, y]| x != y),
+            JumpCondition::Equal => self.stack.top().map(|[x, y]| x == y),
+            JumpCondition::Zero => self.stack.peek().map(|x| *x == 0),
+            JumpCondition::NotZero => self.stack.peek().map(|x| *x != 0),
         }
     }
 

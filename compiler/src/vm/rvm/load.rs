@@ -1,7 +1,7 @@
 //! Tells an `.rbc` file from assembly text, and reads and writes `.rbc`, which has eight binary digits for
 //! each byte of code.
 
-use super::{Program, text};
+use super::{RvmProgram, text};
 use crate::vm::assembly::Token;
 use crate::vm::{Flags, Likeness, Refusal, Source};
 
@@ -14,20 +14,20 @@ pub fn recognise(source: &Source) -> Likeness {
     }
 }
 
-pub(super) fn load(source: &Source, flags: &Flags) -> Result<Program, Refusal> {
-    read(source, text::NumberRange::Words).map(|program| Program { flags: flags.clone(), ..program })
+pub(super) fn load(source: &Source, flags: &Flags) -> Result<RvmProgram, Refusal> {
+    read(source, text::NumberRange::Words).map(|program| RvmProgram { flags: flags.clone(), ..program })
 }
 
 pub fn assemble(source: &Source) -> Result<Vec<u8>, Refusal> {
     read(source, text::NumberRange::Bytes).map(|program| write_digits(&program.code))
 }
 
-fn read(source: &Source, numbers: text::NumberRange) -> Result<Program, Refusal> {
+fn read(source: &Source, numbers: text::NumberRange) -> Result<RvmProgram, Refusal> {
     let text = source.text();
     let is_rbc =
         opens_with_a_byte(&text) || (source.extension() == "rbc" && text::recognise(&text) == Likeness::None);
     if is_rbc {
-        read_digits(&text).map(|code| Program { code, ..Program::default() })
+        read_digits(&text).map(|code| RvmProgram { code, ..RvmProgram::default() })
     } else {
         text::parse(&text, numbers)
     }

@@ -23,7 +23,7 @@ pub static VM: Vm = Vm {
 };
 
 #[derive(Debug, Default)]
-struct Program {
+struct RvmProgram {
     code: Vec<u8>,
     /// Text can push 16-bit numbers, but `code` has room for only the low byte. This holds the high byte at
     /// the address of each `pushn`, and is zero or absent elsewhere.
@@ -35,14 +35,14 @@ struct Program {
     flags: Flags,
 }
 
-impl Program {
+impl RvmProgram {
     /// The name of the routine that starts at `address`.
     fn name(&self, address: u32) -> String {
         self.flags.names.routine(address, self.labels.get(&address).map(String::as_str))
     }
 }
 
-impl super::Program for Program {
+impl super::Program for RvmProgram {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
         interpret::run(self, host).map(|()| 0)
     }

@@ -23,14 +23,14 @@ impl Ty {
 pub const MIXED_COMPARISON: &str = "`cmp` expected two values of one type";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Value {
+pub enum TaroValue {
     Int(i32),
     Float(f32),
     /// An index into the program's strings.
     String(u32),
 }
 
-impl Value {
+impl TaroValue {
     pub fn ty(self) -> Ty {
         match self {
             Self::Int(_) => Ty::Int,
@@ -41,12 +41,12 @@ impl Value {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Operand {
-    Literal(Value),
+pub enum TaroOperand {
+    Literal(TaroValue),
     Local(usize, Ty),
 }
 
-impl Operand {
+impl TaroOperand {
     pub fn ty(self) -> Ty {
         match self {
             Self::Literal(value) => value.ty(),
@@ -64,7 +64,7 @@ pub enum Relation {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
+pub enum TaroOperator {
     Add,
     Subtract,
     Multiply,
@@ -74,9 +74,9 @@ pub enum Operator {
 /// `repr(u8)` gives the tag its own byte, so the interpreter need not decode it from a niche in the fields.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(u8)]
-pub enum Instruction {
+pub enum TaroInstruction {
     Nop,
-    Push(Operand),
+    Push(TaroOperand),
     /// Pops a value of the given type, or of any type, and stores it in the local if one is given.
     Pop(Option<Ty>, Option<usize>),
     /// An index into the string table, and an index into the program's strings.
@@ -84,12 +84,12 @@ pub enum Instruction {
     LoadString(u16),
     Compare(Option<Ty>),
     Jump(Option<Relation>, u32),
-    Arithmetic(Operator, Ty),
+    Arithmetic(TaroOperator, Ty),
     Call(u32),
     Return,
     /// Assigns a local. A `local` declaration assembles to this too.
-    Set(usize, Operand),
-    If(Operand, Relation, Operand, u32),
+    Set(usize, TaroOperand),
+    If(TaroOperand, Relation, TaroOperand, u32),
     SetSlot(u8),
     GetSlot(u8),
 }
@@ -130,7 +130,7 @@ pub const FEATURES: [&str; 33] = [
     "pop into a local",
 ];
 
-impl Instruction {
+impl TaroInstruction {
     /// The instruction's index in [`FEATURES`].
     #[inline(always)]
     pub fn feature(&self) -> u8 {

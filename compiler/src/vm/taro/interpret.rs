@@ -7,8 +7,10 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fault::{Fault, FaultKind};
 use unstack_runtime::taro::float_text;
 
-use super::instruction::{Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty, Value, quoted};
-use super::{Program, SLOTS, STACK_SIZE};
+use super::instruction::{
+    MIXED_COMPARISON, Relation, TaroInstruction, TaroOperand, TaroOperator, TaroValue, Ty, quoted,
+};
+use super::{SLOTS, STACK_SIZE, TaroProgram};
 use crate::vm::stack::InterpreterStack;
 use crate::vm::{Host, Meter, Stop};
 
@@ -16,7 +18,7 @@ use crate::vm::{Host, Meter, Stop};
 #[derive(Default)]
 struct Globals {
     table: FxHashMap<u16, u32>,
-    slots: [Option<Value>; SLOTS],
+    slots: [Option<TaroValue>; SLOTS],
 }
 
 #[derive(Clone, Copy)]
@@ -26,17 +28,17 @@ struct SavedCaller {
 }
 
 struct TaroMachine<'a> {
-    program: &'a Program,
+    program: &'a TaroProgram,
     /// The number of locals of the function at each address.
     local_counts: &'a [usize],
     globals: &'a mut Globals,
     max_stack: usize,
-    stack: InterpreterStack<Value>,
+    stack: InterpreterStack<TaroValue>,
     /// The result of the last comparison. `None` means unequal and unordered, which is also the initial
     /// state.
     flags: Option<Ordering>,
     /// The locals of all active calls. The current call's start at `first_local`.
-    locals: InterpreterStack<Value>,
+    locals: InterpreterStack<TaroValue>,
     first_local: usize,
     calls: InterpreterStack<SavedCaller>,
 }
@@ -48,16 +50,16 @@ enum TaroFlow {
     Halt,
 }
 
-pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
+pub(super) fn run(program: &TaroProgram, host: &mut Host<'_>) -> Result<(), Stop> {
     let mut stack = if host.coverage.is_some() {
         run_metered::<true>(program, host)
     } else {
         run_metered::<false>(program, host)
     }?;
-    let text = |&value: &Value| match value {
-        Value::Int(number) => number.to_string(),
-        Value::Float(number) => float_text(number),
-        Value::String(index) => quoted(&program.strings[index as usize]),
+    let text = |&value: &TaroValue| match value {
+        TaroValue::Int(number) => number.to_string(),
+        TaroValue::Float(number) => float_text(number),
+        TaroValue::String(index) => quoted(&program.strings[index as usize]),
     };
     if !program.flags.no_result {
         for (index, value) in stack.items().iter().enumerate() {
@@ -70,9 +72,9 @@ pub(super) fn run(program: &Program, host: &mut Host<'_>) -> Result<(), Stop> {
 
 /// Returns the final stack.
 fn run_metered<const COVERS: bool>(
-    program: &Program,
+    program: &TaroProgram,
     host: &mut Host<'_>,
-) -> Result<InterpreterStack<Value>, Stop> {
+) -> Result<InterpreterStack<TaroValue>, Stop> {
     let addresses = 0..program.code.len() as u32;
     let local_counts: Vec<usize> =
         addresses.map(|address| program.function_at(address).locals.len()).collect();
@@ -94,14 +96,14 @@ fn run_metered<const COVERS: bool>(
 }
 
 #[cold]
-fn fault(kind: FaultKind, instruction: &Instruction, address: usize, host: &mut Host<'_>) -> Stop {
+fn fault(kind: FaultKind, instruction: &TaroInstruction, address: usize, host: &mut Host<'_>) -> Stop {
     host.overflowed_fixed_stack =
-        kind == FaultKind::StackOverflow && !matches!(instruction, Instruction::Call(_));
+        kind == FaultKind::StackOverflow && !matches!(instruction, TaroInstruction::Call(_));
     let detail = match *instruction {
         _ if kind != FaultKind::TypeError => "",
-        Instruction::Pop(Some(ty), _) | Instruction::Compare(Some(ty)) | Instruction::Arithmetic(_, ty) => {
-            ty.type_error()
-        }
+        TaroInstruction::Pop(Some(ty), _)
+        | TaroInstruction::Compare(Some(ty))
+        | TaroInstruction::Arithmetic(_, ty) => ty.type_error(),
         _ => MIXED_COMPARISON,
     };
     Fault::new(kind, detail, address as u32).into()
@@ -118,11 +120,11 @@ fn holds(relation: Relation, order: Option<Ordering>) -> bool {
 }
 
 #[inline(always)]
-fn compare(program: &Program, a: Value, b: Value) -> Result<Option<Ordering>, FaultKind> {
+fn compare(program: &TaroProgram, a: TaroValue, b: TaroValue) -> Result<Option<Ordering>, FaultKind> {
     match (a, b) {
-        (Value::Int(a), Value::Int(b)) => Ok(a.partial_cmp(&b)),
-        (Value::Float(a), Value::Float(b)) => Ok(a.partial_cmp(&b)),
-        (Value::String(a), Value::String(b)) => {
+        (TaroValue::Int(a), TaroValue::Int(b)) => Ok(a.partial_cmp(&b)),
+        (TaroValue::Float(a), TaroValue::Float(b)) => Ok(a.partial_cmp(&b)),
+        (TaroValue::String(a), TaroValue::String(b)) => {
             Ok(program.strings[a as usize].partial_cmp(&program.strings[b as usize]))
         }
         _ => Err(FaultKind::TypeError),
@@ -130,27 +132,27 @@ fn compare(program: &Program, a: Value, b: Value) -> Result<Option<Ordering>, Fa
 }
 
 #[inline(always)]
-fn compute(operator: Operator, ty: Ty, a: Value, b: Value) -> Result<Value, FaultKind> {
+fn compute(operator: TaroOperator, ty: Ty, a: TaroValue, b: TaroValue) -> Result<TaroValue, FaultKind> {
     Ok(match (ty, a, b) {
-        (Ty::Int, Value::Int(a), Value::Int(b)) => Value::Int(match operator {
-            Operator::Add => a.wrapping_add(b),
-            Operator::Subtract => a.wrapping_sub(b),
-            Operator::Multiply => a.wrapping_mul(b),
-            Operator::Divide if b == 0 => return Err(FaultKind::DivisionByZero),
-            Operator::Divide => a.wrapping_div(b),
+        (Ty::Int, TaroValue::Int(a), TaroValue::Int(b)) => TaroValue::Int(match operator {
+            TaroOperator::Add => a.wrapping_add(b),
+            TaroOperator::Subtract => a.wrapping_sub(b),
+            TaroOperator::Multiply => a.wrapping_mul(b),
+            TaroOperator::Divide if b == 0 => return Err(FaultKind::DivisionByZero),
+            TaroOperator::Divide => a.wrapping_div(b),
         }),
-        (Ty::Float, Value::Float(a), Value::Float(b)) => Value::Float(match operator {
-            Operator::Add => a + b,
-            Operator::Subtract => a - b,
-            Operator::Multiply => a * b,
-            Operator::Divide => a / b,
+        (Ty::Float, TaroValue::Float(a), TaroValue::Float(b)) => TaroValue::Float(match operator {
+            TaroOperator::Add => a + b,
+            TaroOperator::Subtract => a - b,
+            TaroOperator::Multiply => a * b,
+            TaroOperator::Divide => a / b,
         }),
         _ => return Err(FaultKind::TypeError),
     })
 }
 
 #[inline(always)]
-fn typed(value: Value, ty: Option<Ty>) -> Result<Value, FaultKind> {
+fn typed(value: TaroValue, ty: Option<Ty>) -> Result<TaroValue, FaultKind> {
     if ty.is_none_or(|ty| value.ty() == ty) { Ok(value) } else { Err(FaultKind::TypeError) }
 }
 
@@ -170,55 +172,55 @@ impl TaroMachine<'_> {
     }
 
     #[inline(always)]
-    fn execute(&mut self, instruction: &Instruction, next: usize) -> Result<TaroFlow, FaultKind> {
+    fn execute(&mut self, instruction: &TaroInstruction, next: usize) -> Result<TaroFlow, FaultKind> {
         let unset = FaultKind::UninitialisedVariable;
         match *instruction {
-            Instruction::Nop => {}
-            Instruction::Push(ref operand) => {
+            TaroInstruction::Nop => {}
+            TaroInstruction::Push(ref operand) => {
                 let value = self.value(operand);
                 self.stack.push(value)?;
             }
-            Instruction::Pop(ty, None) => _ = typed(self.stack.pop()?, ty)?,
-            Instruction::Pop(ty, Some(local)) => *self.local(local) = typed(self.stack.pop()?, ty)?,
-            Instruction::StoreString(index, string) => _ = self.globals.table.insert(index, string),
-            Instruction::LoadString(index) => {
-                self.stack.push(Value::String(*self.globals.table.get(&index).ok_or(unset)?))?
+            TaroInstruction::Pop(ty, None) => _ = typed(self.stack.pop()?, ty)?,
+            TaroInstruction::Pop(ty, Some(local)) => *self.local(local) = typed(self.stack.pop()?, ty)?,
+            TaroInstruction::StoreString(index, string) => _ = self.globals.table.insert(index, string),
+            TaroInstruction::LoadString(index) => {
+                self.stack.push(TaroValue::String(*self.globals.table.get(&index).ok_or(unset)?))?
             }
-            Instruction::Compare(ty) => {
+            TaroInstruction::Compare(ty) => {
                 let [a, b] = self.stack.take()?;
                 self.flags = compare(self.program, typed(a, ty)?, b)?;
             }
-            Instruction::Jump(Some(relation), _) if !holds(relation, self.flags) => {}
-            Instruction::If(ref a, relation, ref b, _)
+            TaroInstruction::Jump(Some(relation), _) if !holds(relation, self.flags) => {}
+            TaroInstruction::If(ref a, relation, ref b, _)
                 if !holds(relation, compare(self.program, self.value(a), self.value(b))?) => {}
-            Instruction::Jump(_, target) | Instruction::If(.., target) => {
+            TaroInstruction::Jump(_, target) | TaroInstruction::If(.., target) => {
                 return Ok(TaroFlow::Jump(target as usize));
             }
-            Instruction::Arithmetic(operator, ty) => {
+            TaroInstruction::Arithmetic(operator, ty) => {
                 let (b, a) = (self.stack.pop()?, self.stack.peek()?);
                 *a = compute(operator, ty, *a, b)?;
             }
-            Instruction::Call(callee) => {
+            TaroInstruction::Call(callee) => {
                 if size_of_val(self.calls.items()) + size_of_val(self.locals.items()) >= self.max_stack {
                     return Err(FaultKind::StackOverflow);
                 }
                 let first_local = std::mem::replace(&mut self.first_local, self.locals.depth());
                 self.calls.push(SavedCaller { return_address: next, first_local })?;
                 for _ in 0..self.local_counts[callee as usize] {
-                    self.locals.push(Value::Int(0))?;
+                    self.locals.push(TaroValue::Int(0))?;
                 }
                 return Ok(TaroFlow::Jump(callee as usize));
             }
-            Instruction::Return => {
+            TaroInstruction::Return => {
                 let Ok(SavedCaller { return_address, first_local }) = self.calls.pop() else {
                     return Ok(TaroFlow::Halt);
                 };
                 self.locals.truncate(std::mem::replace(&mut self.first_local, first_local));
                 return Ok(TaroFlow::Jump(return_address));
             }
-            Instruction::Set(local, ref operand) => *self.local(local) = self.value(operand),
-            Instruction::SetSlot(slot) => self.globals.slots[usize::from(slot)] = Some(self.stack.pop()?),
-            Instruction::GetSlot(slot) => {
+            TaroInstruction::Set(local, ref operand) => *self.local(local) = self.value(operand),
+            TaroInstruction::SetSlot(slot) => self.globals.slots[usize::from(slot)] = Some(self.stack.pop()?),
+            TaroInstruction::GetSlot(slot) => {
                 self.stack.push(self.globals.slots[usize::from(slot)].ok_or(unset)?)?
             }
         }
@@ -226,15 +228,15 @@ impl TaroMachine<'_> {
     }
 
     #[inline(always)]
-    fn local(&mut self, local: usize) -> &mut Value {
+    fn local(&mut self, local: usize) -> &mut TaroValue {
         self.locals.get(self.first_local + local).expect("a call has made room for its locals")
     }
 
     #[inline(always)]
-    fn value(&mut self, operand: &Operand) -> Value {
+    fn value(&mut self, operand: &TaroOperand) -> TaroValue {
         match *operand {
-            Operand::Literal(value) => value,
-            Operand::Local(local, _) => *self.local(local),
+            TaroOperand::Literal(value) => value,
+            TaroOperand::Local(local, _) => *self.local(local),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Tells a binary file from assembly text, and reads and writes the binary format.
 
-use super::instruction::{Instruction, Operand, Operator, Relation, Ty, Value};
-use super::{Function, Program, ProgramText, SLOTS, text};
+use super::instruction::{Relation, TaroInstruction, TaroOperand, TaroOperator, TaroValue, Ty};
+use super::{ProgramText, SLOTS, TaroFunction, TaroProgram, text};
 use crate::vm::{Likeness, Refusal, Source};
 
 const MAGIC: &[u8] = b"TARO";
@@ -13,14 +13,14 @@ pub fn recognise(source: &Source) -> Likeness {
     if source.bytes.starts_with(MAGIC) { Likeness::Certain } else { text::recognise(&source.text()) }
 }
 
-pub(super) fn load(source: &Source) -> Result<Program, Refusal> {
+pub(super) fn load(source: &Source) -> Result<TaroProgram, Refusal> {
     let is_binary =
         source.bytes.starts_with(MAGIC) || (source.extension() == "bc" && source.declared_vm().is_none());
     if is_binary { read_binary(&source.bytes) } else { text::parse(source.text()) }
 }
 
 /// The instruction with this opcode and operand, if there is one.
-fn decode(opcode: u8, operand: Option<Value>) -> Option<Instruction> {
+fn decode(opcode: u8, operand: Option<TaroValue>) -> Option<TaroInstruction> {
     let slot = |number: i32| u8::try_from(number).ok().filter(|&slot| usize::from(slot) < SLOTS);
     let relations = [
         None,
@@ -30,35 +30,35 @@ fn decode(opcode: u8, operand: Option<Value>) -> Option<Instruction> {
         Some(Relation::Greater),
     ];
     Some(match (opcode, operand) {
-        (0, None) => Instruction::Nop,
-        (1, Some(Value::Int(number))) => Instruction::SetSlot(slot(number)?),
-        (2, Some(Value::Int(number))) => Instruction::GetSlot(slot(number)?),
-        (3, Some(value @ Value::Int(_))) | (4, Some(value @ Value::Float(_))) => {
-            Instruction::Push(Operand::Literal(value))
+        (0, None) => TaroInstruction::Nop,
+        (1, Some(TaroValue::Int(number))) => TaroInstruction::SetSlot(slot(number)?),
+        (2, Some(TaroValue::Int(number))) => TaroInstruction::GetSlot(slot(number)?),
+        (3, Some(value @ TaroValue::Int(_))) | (4, Some(value @ TaroValue::Float(_))) => {
+            TaroInstruction::Push(TaroOperand::Literal(value))
         }
-        (5, None) => Instruction::Pop(None, None),
-        (7, Some(Value::Int(index))) => Instruction::LoadString(index.try_into().ok()?),
-        (8 | 9, None) => Instruction::Compare(Some(Ty::ALL[usize::from(opcode - 8)])),
-        (10..=14, Some(Value::Int(target))) => {
-            Instruction::Jump(relations[usize::from(opcode - 10)], target.try_into().ok()?)
+        (5, None) => TaroInstruction::Pop(None, None),
+        (7, Some(TaroValue::Int(index))) => TaroInstruction::LoadString(index.try_into().ok()?),
+        (8 | 9, None) => TaroInstruction::Compare(Some(Ty::ALL[usize::from(opcode - 8)])),
+        (10..=14, Some(TaroValue::Int(target))) => {
+            TaroInstruction::Jump(relations[usize::from(opcode - 10)], target.try_into().ok()?)
         }
-        (15, None) => Instruction::Arithmetic(Operator::Add, Ty::Int),
+        (15, None) => TaroInstruction::Arithmetic(TaroOperator::Add, Ty::Int),
         _ => return None,
     })
 }
 
 /// The operand that an instruction has in the binary format.
-pub(super) fn binary_operand(instruction: Instruction) -> Option<Value> {
+pub(super) fn binary_operand(instruction: TaroInstruction) -> Option<TaroValue> {
     match instruction {
-        Instruction::SetSlot(slot) | Instruction::GetSlot(slot) => Some(Value::Int(slot.into())),
-        Instruction::Push(Operand::Literal(value)) => Some(value),
-        Instruction::LoadString(index) => Some(Value::Int(index.into())),
-        Instruction::Jump(_, target) => Some(Value::Int(target as i32)),
+        TaroInstruction::SetSlot(slot) | TaroInstruction::GetSlot(slot) => Some(TaroValue::Int(slot.into())),
+        TaroInstruction::Push(TaroOperand::Literal(value)) => Some(value),
+        TaroInstruction::LoadString(index) => Some(TaroValue::Int(index.into())),
+        TaroInstruction::Jump(_, target) => Some(TaroValue::Int(target as i32)),
         _ => None,
     }
 }
 
-fn read_binary(bytes: &[u8]) -> Result<Program, Refusal> {
+fn read_binary(bytes: &[u8]) -> Result<TaroProgram, Refusal> {
     let word = |offset: usize| Some(i32::from_le_bytes(*bytes.get(offset..)?.first_chunk()?));
     let size = word(8).ok_or_else(|| {
         Refusal::at_offset(bytes.len(), format!("the file ends inside its {HEADER_SIZE}-byte header"))
@@ -83,8 +83,8 @@ fn read_binary(bytes: &[u8]) -> Result<Program, Refusal> {
                 return Err(refuse("the binary form has no encoding for the text of `stores`"));
             }
             (0, ..) => None,
-            (1, [1, 0, ..], Some(bits)) => Some(Value::Int(bits)),
-            (1, [2, 0, ..], Some(bits)) => Some(Value::Float(f32::from_bits(bits as u32))),
+            (1, [1, 0, ..], Some(bits)) => Some(TaroValue::Int(bits)),
+            (1, [2, 0, ..], Some(bits)) => Some(TaroValue::Float(f32::from_bits(bits as u32))),
             (1, _, None) => return Err(refuse("the code ends inside an operand")),
             (1, ..) => return Err(refuse("the operand is neither an int nor a float")),
             _ => return Err(refuse("no instruction has more than one operand")),
@@ -98,16 +98,16 @@ fn read_binary(bytes: &[u8]) -> Result<Program, Refusal> {
         offset += 1 + operand.map_or(0, |_| OPERAND_SIZE);
     }
     if let Some(index) = code.iter().position(
-        |instruction| matches!(*instruction, Instruction::Jump(_, target) if target as usize > code.len()),
+        |instruction| matches!(*instruction, TaroInstruction::Jump(_, target) if target as usize > code.len()),
     ) {
         return Err(Refusal::at_offset(offsets[index], "the jump's target is out of range"));
     }
-    code.push(Instruction::Return);
-    Ok(Program { code, functions: vec![Function::default()], ..Program::default() })
+    code.push(TaroInstruction::Return);
+    Ok(TaroProgram { code, functions: vec![TaroFunction::default()], ..TaroProgram::default() })
 }
 
 /// The program must have been loaded from text, so that a refusal can point into it.
-pub(super) fn write_binary(program: &Program) -> Result<Vec<u8>, Refusal> {
+pub(super) fn write_binary(program: &TaroProgram) -> Result<Vec<u8>, Refusal> {
     let ProgramText { listing, spans } = program.source.as_ref().expect("it was a text");
     let top_level_end =
         program.functions.get(1).map_or(program.code.len(), |function| function.entry as usize) - 1;
@@ -132,8 +132,8 @@ pub(super) fn write_binary(program: &Program) -> Result<Vec<u8>, Refusal> {
         })?;
         code.push(opcode << 4 | u8::from(operand.is_some()));
         match operand {
-            Some(Value::Int(number)) => code.extend([1, 0].into_iter().chain(number.to_le_bytes())),
-            Some(Value::Float(number)) => code.extend([2, 0].into_iter().chain(number.to_le_bytes())),
+            Some(TaroValue::Int(number)) => code.extend([1, 0].into_iter().chain(number.to_le_bytes())),
+            Some(TaroValue::Float(number)) => code.extend([2, 0].into_iter().chain(number.to_le_bytes())),
             _ => {}
         }
     }

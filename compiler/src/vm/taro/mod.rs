@@ -10,7 +10,7 @@ mod text;
 
 use std::ops::Range;
 
-use self::instruction::{Instruction, Ty};
+use self::instruction::{TaroInstruction, Ty};
 use super::{Flags, Host, Listing, Refusal, Stop, Vm};
 use crate::ir;
 
@@ -18,7 +18,7 @@ pub static VM: Vm = Vm {
     name: "taro",
     extensions: &["bc", "taro"],
     recognise: load::recognise,
-    load: |source, flags| Ok(Box::new(Program { flags: flags.clone(), ..load::load(source)? })),
+    load: |source, flags| Ok(Box::new(TaroProgram { flags: flags.clone(), ..load::load(source)? })),
     assemble: |source| load::write_binary(&text::parse(source.text())?),
     generate: generate::generate,
     features: || instruction::FEATURES.to_vec(),
@@ -28,7 +28,7 @@ const STACK_SIZE: usize = 16_384;
 const SLOTS: usize = 16;
 
 #[derive(Default)]
-struct Function {
+struct TaroFunction {
     name: Option<String>,
     entry: u32,
     locals: Vec<Ty>,
@@ -43,11 +43,11 @@ struct ProgramText {
 }
 
 #[derive(Default)]
-struct Program {
+struct TaroProgram {
     /// An address is an index into this list. Each function ends in its own `Return`.
-    code: Vec<Instruction>,
+    code: Vec<TaroInstruction>,
     /// Sorted by address. The first is the top level.
-    functions: Vec<Function>,
+    functions: Vec<TaroFunction>,
     /// The distinct string literals.
     strings: Vec<String>,
     /// Set if the program was loaded from text.
@@ -55,13 +55,13 @@ struct Program {
     flags: Flags,
 }
 
-impl Program {
-    fn function_at(&self, address: u32) -> &Function {
+impl TaroProgram {
+    fn function_at(&self, address: u32) -> &TaroFunction {
         &self.functions[self.functions.partition_point(|function| function.entry <= address) - 1]
     }
 }
 
-impl super::Program for Program {
+impl super::Program for TaroProgram {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
         interpret::run(self, host).map(|()| 0)
     }

@@ -1,6 +1,6 @@
 //! Taro's text and binary formats: their meaning, their refusals, and conversion between them without loss.
 
-use super::instruction::{Instruction, Operand, Relation, Ty, Value};
+use super::instruction::{Relation, TaroInstruction, TaroOperand, TaroValue, Ty};
 use super::{VM, load, text};
 use crate::vm::refusal::Place;
 use crate::vm::{Choices, Refusal, Source};
@@ -29,18 +29,18 @@ fn assert_refused(text: &str, marked: &str, cause: &str) {
 fn functions_follow_the_top_level_and_targets_become_addresses() {
     let text = "call f\n.a:\nFUNC f()\nlocal $s:STRING=\"x\"\n.a:\nif $s LT \"x\" .a\nj 0\njeq +1\nEnd\nj .a";
     let program = text::parse(text.into()).unwrap();
-    let string = Operand::Literal(Value::String(0));
+    let string = TaroOperand::Literal(TaroValue::String(0));
     assert_eq!(
         program.code,
         [
-            Instruction::Call(3),
-            Instruction::Jump(None, 1),
-            Instruction::Return,
-            Instruction::Set(0, string),
-            Instruction::If(Operand::Local(0, Ty::String), Relation::Less, string, 4),
-            Instruction::Jump(None, 3),
-            Instruction::Jump(Some(Relation::Equal), 7),
-            Instruction::Return,
+            TaroInstruction::Call(3),
+            TaroInstruction::Jump(None, 1),
+            TaroInstruction::Return,
+            TaroInstruction::Set(0, string),
+            TaroInstruction::If(TaroOperand::Local(0, Ty::String), Relation::Less, string, 4),
+            TaroInstruction::Jump(None, 3),
+            TaroInstruction::Jump(Some(Relation::Equal), 7),
+            TaroInstruction::Return,
         ]
     );
 }

@@ -37,7 +37,7 @@ use self::write::description::{self, EntryPoint, Parts};
 use self::write::exact::ExactUnits;
 use self::write::nodes::{self, ImageContext};
 use super::code::CodeMap;
-use super::load::Image;
+use super::load::FoviumImage;
 use super::training;
 use crate::ir::{DataContent, Module, Routine, Tier};
 use crate::vm::lifting::Obstacle;
@@ -46,7 +46,7 @@ use crate::vm::lifting::Obstacle;
 const NATIVE_STACK_SIZE: usize = 8 << 20;
 
 pub fn lift(
-    image: &Image,
+    image: &FoviumImage,
     name: &[u8],
     train: Option<Vec<Event>>,
     name_at: impl Fn(u32) -> String,

@@ -7,12 +7,12 @@ use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE};
 
 use crate::vm::Refusal;
 use crate::vm::assembly::{Labels, Line, Syntax, Token};
-use crate::vm::fovium::load::{Image, byte_order};
+use crate::vm::fovium::load::{FoviumImage, byte_order};
 
 const DIRECTIVES: [&str; 5] = [".big", ".word", ".byte", ".string", ".org"];
 
 pub struct FoviumAssembly {
-    pub image: Image,
+    pub image: FoviumImage,
     pub labels: BTreeMap<u32, String>,
     pub lines: BTreeMap<u32, u32>,
 }
@@ -25,14 +25,16 @@ struct Fixup<'a> {
 }
 
 struct ImageAssembler<'a> {
-    image: Image,
+    image: FoviumImage,
     /// The operands to patch in once all labels are known.
     fixups: Vec<Fixup<'a>>,
 }
 
 pub fn assemble(text: &str) -> Result<FoviumAssembly, Refusal> {
-    let mut assembler =
-        ImageAssembler { image: Image { bytes: Vec::new(), order: ByteOrder::Little }, fixups: Vec::new() };
+    let mut assembler = ImageAssembler {
+        image: FoviumImage { bytes: Vec::new(), order: ByteOrder::Little },
+        fixups: Vec::new(),
+    };
     let (mut labels, mut names, mut lines) = (Labels::new("label"), BTreeMap::new(), BTreeMap::new());
     for mut line in Syntax::PLAIN.lines(text) {
         let address = assembler.image.bytes.len() as u32;

@@ -6,11 +6,11 @@ use unstack_runtime::fovium::ByteOrder;
 use unstack_runtime::fovium::opcode::{Opcode, Word};
 
 use crate::vm::fovium::code::CodeMap;
-use crate::vm::fovium::load::Image;
+use crate::vm::fovium::load::FoviumImage;
 use crate::vm::fovium::training::Training;
 use crate::vm::{Listing, Names};
 
-pub fn disassemble(image: &Image, names: &Names) -> Listing {
+pub fn disassemble(image: &FoviumImage, names: &Names) -> Listing {
     let (code, size) = (CodeMap::find(image, &Training::default()), image.bytes.len() as u32);
     let (mut words, mut covered) = (BTreeMap::new(), 0);
     for &address in code.versions.keys() {
@@ -58,7 +58,7 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
 }
 
 /// Lists one line of the data between `address` and `end`, and returns the address after that line.
-fn list_data(listing: &mut Listing, image: &Image, address: u32, end: u32) -> u32 {
+fn list_data(listing: &mut Listing, image: &FoviumImage, address: u32, end: u32) -> u32 {
     let rest = &image.bytes[address as usize..end as usize];
     let zeros = rest.iter().take_while(|&&byte| byte == 0).count() & !3;
     let (directive, length, items): (_, _, Vec<_>) = if zeros > 16 {

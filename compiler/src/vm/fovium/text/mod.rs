@@ -11,7 +11,7 @@ mod tests {
     use super::*;
     use crate::vm::Choices;
     use crate::vm::Names;
-    use crate::vm::fovium::load::Image;
+    use crate::vm::fovium::load::FoviumImage;
 
     #[test]
     fn opcodes_fill_a_word_from_the_low_end() {
@@ -37,7 +37,7 @@ mod tests {
                 bytes[at] = choices.bits() as u8;
             }
             bytes.truncate(bytes.len() - choices.below(8));
-            let text = disassemble(&Image::read(&bytes).unwrap(), &Names::default()).text;
+            let text = disassemble(&FoviumImage::read(&bytes).unwrap(), &Names::default()).text;
             assert_eq!(assemble(&text).unwrap().image.bytes, bytes, "seed {seed}");
         }
     }

@@ -3,7 +3,7 @@
 
 use super::{FIRST_LOCAL, FvmGenerator, SlotRole, TEXT};
 use crate::vm::FvmWord;
-use crate::vm::fvm::instruction::Opcode::*;
+use crate::vm::fvm::instruction::FvmOpcode::*;
 
 const MASK_PERIOD: i64 = 256;
 

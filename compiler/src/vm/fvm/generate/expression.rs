@@ -1,10 +1,10 @@
 //! Expressions. Each leaves one word; `depth` bounds how far it nests.
 
 use super::{FvmGenerator, FvmProduction, GeneratedFunction, MOST_FUEL, SlotRole, TEXT};
-use crate::vm::fvm::instruction::Opcode::{self, *};
+use crate::vm::fvm::instruction::FvmOpcode::{self, *};
 use crate::vm::{Choices, FvmWord};
 
-pub const COMPARISONS: [Opcode; 6] = [Less, LessEquals, Greater, GreaterEquals, Equals, NotEquals];
+pub const COMPARISONS: [FvmOpcode; 6] = [Less, LessEquals, Greater, GreaterEquals, Equals, NotEquals];
 
 #[derive(Clone, Copy, PartialEq)]
 enum ConditionKind {

@@ -10,8 +10,8 @@ mod statement;
 mod writer;
 
 use self::writer::{BytecodeWriter, CodeLabel};
-use super::instruction::Opcode::*;
-use super::load::Image;
+use super::instruction::FvmOpcode::*;
+use super::load::FvmImage;
 use crate::vm::{Choices, Flags, FvmWord, Generated};
 
 /// Roughly how many expressions one call of a function may evaluate.
@@ -122,7 +122,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
     let trailing = vec![Halt as u8; generator.choices.below(2)];
     Generated {
         extension: "fyc",
-        bytes: Image { code: generator.out.finish(), trailing }.write(),
+        bytes: FvmImage { code: generator.out.finish(), trailing }.write(),
         flags: Flags { fvm_word: word, ..Flags::default() },
         arguments: vec!["--max-stack", "1M", "--max-heap", "4K"],
         ..Generated::default()

@@ -2,7 +2,7 @@
 //! was.
 
 use super::{FIRST_LOCAL, FvmGenerator, SlotRole};
-use crate::vm::fvm::instruction::Opcode::{self, *};
+use crate::vm::fvm::instruction::FvmOpcode::{self, *};
 
 /// The offsets of the two words of a frame's header.
 const SAVED_FRAME_POINTER: usize = 0;
@@ -51,7 +51,7 @@ impl FvmGenerator<'_> {
         self.out.place(after);
     }
 
-    fn ops(&mut self, opcodes: &[Opcode]) {
+    fn ops(&mut self, opcodes: &[FvmOpcode]) {
         opcodes.iter().for_each(|&opcode| self.out.op(opcode));
     }
 
@@ -224,7 +224,7 @@ impl FvmGenerator<'_> {
     fn fault(&mut self) {
         let wild = self.choices.pick(&[-1, 1 << 30, (1 << 32) - 1]);
         match self.choices.below(9) {
-            0 => self.out.bytes(&[Opcode::ALL.len() as u8]),
+            0 => self.out.bytes(&[FvmOpcode::ALL.len() as u8]),
             1 => self.out.with(Jump, wild),
             2 => self.out.with(LoadLocal, self.out.depth as i64),
             3 => self.out.with(LoadLocal, -(1 << 30)),

@@ -2,7 +2,7 @@
 
 use super::expression::COMPARISONS;
 use super::{FvmGenerator, FvmProduction, LocalSlot, LoopTargets, SlotRole, TEXT};
-use crate::vm::fvm::instruction::Opcode::{self, *};
+use crate::vm::fvm::instruction::FvmOpcode::{self, *};
 use crate::vm::{FvmWord, tangle};
 
 impl<'a> FvmGenerator<'a> {
@@ -260,7 +260,7 @@ impl<'a> FvmGenerator<'a> {
         });
     }
 
-    pub fn compare_locals(&mut self, left: usize, test: Opcode, right: usize) {
+    pub fn compare_locals(&mut self, left: usize, test: FvmOpcode, right: usize) {
         self.out.load(left);
         self.out.load(right);
         self.out.op(test);

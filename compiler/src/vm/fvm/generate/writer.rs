@@ -1,6 +1,6 @@
 //! Writes bytecode with labels, and keeps count of the words in the frame.
 
-use crate::vm::fvm::instruction::{Opcode, StackEffect};
+use crate::vm::fvm::instruction::{FvmOpcode, StackEffect};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct CodeLabel(usize);
@@ -39,76 +39,76 @@ impl BytecodeWriter {
         self.code.extend(bytes);
     }
 
-    pub fn op_with(&mut self, opcode: Opcode, operand: i64) {
+    pub fn op_with(&mut self, opcode: FvmOpcode, operand: i64) {
         let StackEffect { pops, pushes } = opcode.stack_effect();
         self.depth = self.depth.saturating_sub(pops) + pushes;
         opcode.encode(operand, &mut self.code);
     }
 
-    pub fn op(&mut self, opcode: Opcode) {
+    pub fn op(&mut self, opcode: FvmOpcode) {
         self.op_with(opcode, 0);
     }
 
     pub fn drop_to(&mut self, depth: usize) {
         while self.depth > depth {
-            self.op(Opcode::Drop);
+            self.op(FvmOpcode::Drop);
         }
     }
 
     /// Pushes any word, computing one that is too wide for an operand.
     pub fn number(&mut self, number: i64) {
-        let fits = |opcode: &&Opcode| {
+        let fits = |opcode: &&FvmOpcode| {
             opcode.immediate().is_some_and(|immediate| immediate.range().contains(&number))
         };
-        if let Some(&opcode) = Opcode::ALL.iter().find(fits) {
+        if let Some(&opcode) = FvmOpcode::ALL.iter().find(fits) {
             return self.op_with(opcode, number);
         }
         self.number(number >> 31);
-        self.with(Opcode::Multiply, 1 << 31);
-        self.with(Opcode::Add, number & 0x7fff_ffff);
+        self.with(FvmOpcode::Multiply, 1 << 31);
+        self.with(FvmOpcode::Add, number & 0x7fff_ffff);
     }
 
     /// Applies an opcode to a number, and to whatever else it takes.
-    pub fn with(&mut self, opcode: Opcode, number: i64) {
+    pub fn with(&mut self, opcode: FvmOpcode, number: i64) {
         self.number(number);
         self.op(opcode);
     }
 
     pub fn address(&mut self, label: CodeLabel) {
         self.references.push((self.code.len(), label));
-        self.op(Opcode::PushU32);
+        self.op(FvmOpcode::PushU32);
     }
 
-    pub fn jump(&mut self, opcode: Opcode, label: CodeLabel) {
+    pub fn jump(&mut self, opcode: FvmOpcode, label: CodeLabel) {
         self.address(label);
         self.op(opcode);
     }
 
     /// The arguments and the callee have been pushed.
     pub fn call(&mut self, count: usize) {
-        self.with(Opcode::Call, count as i64);
+        self.with(FvmOpcode::Call, count as i64);
         self.depth -= count;
     }
 
     pub fn load(&mut self, local: usize) {
-        self.with(Opcode::LoadLocal, local as i64);
+        self.with(FvmOpcode::LoadLocal, local as i64);
     }
 
     /// Pops into a local.
     pub fn assign(&mut self, local: usize) {
-        self.with(Opcode::StoreLocal, local as i64);
-        self.op(Opcode::Drop);
+        self.with(FvmOpcode::StoreLocal, local as i64);
+        self.op(FvmOpcode::Drop);
     }
 
     pub fn increase(&mut self, local: usize, step: i64) {
         self.load(local);
-        self.with(Opcode::Add, step);
+        self.with(FvmOpcode::Add, step);
         self.assign(local);
     }
 
     pub fn put(&mut self, character: u8) {
-        self.with(Opcode::PutChr, character.into());
-        self.op(Opcode::Drop);
+        self.with(FvmOpcode::PutChr, character.into());
+        self.op(FvmOpcode::Drop);
     }
 
     pub fn finish(mut self) -> Vec<u8> {

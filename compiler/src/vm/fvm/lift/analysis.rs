@@ -26,8 +26,8 @@ use rustc_hash::FxHashMap;
 use super::frame::{DeadEnd, HEADER, Rejection, check_step};
 use super::step::{Bytecode, FusedStep};
 use super::values::{PointsToClass, PointsToGraph, StackCell};
-use crate::vm::fvm::instruction::{Opcode, StackEffect};
-use crate::vm::lifting::{Arrival, Budget, Depths, Graph, Obstacle};
+use crate::vm::fvm::instruction::{FvmOpcode, StackEffect};
+use crate::vm::lifting::{Arrival, BlockGraph, Budget, Depths, Obstacle};
 
 /// The most iterations that are spent on reaching the fixpoint.
 const MAX_ITERATIONS: usize = 64;
@@ -42,7 +42,7 @@ pub struct FvmFunction {
     pub header: usize,
     pub argument_count: usize,
     /// `None` if the function runs only in the exact tier, because a size limit was reached.
-    pub graph: Option<Graph>,
+    pub graph: Option<BlockGraph>,
     pub depths: Depths<StackCell>,
     /// The first place found at which the function always takes a side exit.
     pub obstacle: Option<Obstacle>,
@@ -184,7 +184,7 @@ impl<'a> FvmAnalysis<'a> {
             }
             pending.extend(&function.callers);
             listed_in[number].iter().for_each(|&targets| pending.append(&mut users[targets]));
-            let steps = function.graph.iter().flat_map(Graph::addresses).count();
+            let steps = function.graph.iter().flat_map(BlockGraph::addresses).count();
             if function.suspended_words > MAX_SUSPENDED_WORDS + MAX_SUSPENDED_WORDS_PER_STEP * steps {
                 // The exact tier moves the function's words just as the analysis saw, so this obstacle does
                 // not make any call speculative.
@@ -325,7 +325,7 @@ impl<'a> FvmAnalysis<'a> {
     fn walk(&mut self, function: usize) -> Option<()> {
         let FvmFunction { address, arguments, .. } = self.functions[function];
         let code = self.code;
-        let graph = Graph::find(&[address], &mut self.budget, |address| code.exit(address))?;
+        let graph = BlockGraph::find(&[address], &mut self.budget, |address| code.exit(address))?;
         let mut depths = Depths::new(graph.blocks.len());
         depths.arrive(0, self.cells.depth(arguments) as i64, arguments);
         let mut pending = vec![(0, arguments)];
@@ -366,30 +366,30 @@ impl<'a> FvmAnalysis<'a> {
             }
         };
         self.functions[function].can_overflow |= step.opcode.can_overflow();
-        if step.opcode.can_overflow() || step.opcode == Opcode::Call {
+        if step.opcode.can_overflow() || step.opcode == FvmOpcode::Call {
             self.functions[function].suspended_words += self.cells.depth(stack);
         }
         let StackEffect { pops, pushes } = step.stack_effect();
         let rest = self.cells.pop(stack, pops);
         Some(match (step.opcode, step.constant) {
-            (Opcode::Call, _) => self.call(function, step, stack, rest),
-            (Opcode::Return, _) => {
+            (FvmOpcode::Call, _) => self.call(function, step, stack, rest),
+            (FvmOpcode::Return, _) => {
                 self.cells.unite(result, stack);
                 rest
             }
-            (Opcode::LoadLocal, Some(offset)) => {
+            (FvmOpcode::LoadLocal, Some(offset)) => {
                 self.cells.push_copy(stack, self.cells.local(stack, offset as usize))
             }
-            (Opcode::StoreLocal, Some(offset)) => {
+            (FvmOpcode::StoreLocal, Some(offset)) => {
                 self.cells.unite(self.cells.local(stack, offset as usize), stack);
                 stack
             }
-            (Opcode::Duplicate, _) => self.cells.push_copy(stack, stack),
-            (Opcode::PutChr, _) => stack,
+            (FvmOpcode::Duplicate, _) => self.cells.push_copy(stack, stack),
+            (FvmOpcode::PutChr, _) => stack,
             _ if pushes == 0 => rest,
             (opcode, constant) => {
                 let address = constant.and_then(|word| self.code.likely_function(word));
-                if opcode == Opcode::PushU32 {
+                if opcode == FvmOpcode::PushU32 {
                     self.cells.class(self.address_taken).addresses.extend(address);
                 }
                 self.cells.push(

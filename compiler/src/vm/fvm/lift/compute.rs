@@ -8,8 +8,8 @@ use crate::ir::{
     Access, Arithmetic, BinaryOp, Builder, Cond, Conversion, Data, Effects, Region, Type, Value, runtime_fn,
 };
 use crate::vm::FvmWord;
-use crate::vm::fvm::instruction::Opcode;
-use crate::vm::lifting::{Stack, check_divisor};
+use crate::vm::fvm::instruction::FvmOpcode;
+use crate::vm::lifting::{CachedStack, check_divisor};
 
 const PROGRAM_MEMORY: Region = Region(1);
 
@@ -24,12 +24,12 @@ pub struct CommonLifter {
 }
 
 impl CommonLifter {
-    pub fn lift(self, b: &mut Builder<'_>, stack: &mut Stack<Type>, step: FusedStep) {
+    pub fn lift(self, b: &mut Builder<'_>, stack: &mut CachedStack<Type>, step: FusedStep) {
         let operands = stack.pop_as(b, &[self.word; 2][..step.stack_effect().pops]);
         let result = match (step.opcode, &operands[..]) {
-            (Opcode::NoOperation | Opcode::Drop, _) => return,
-            (Opcode::Halt, &[status]) => return halt(b, status),
-            (Opcode::Duplicate, &[x]) => {
+            (FvmOpcode::NoOperation | FvmOpcode::Drop, _) => return,
+            (FvmOpcode::Halt, &[status]) => return halt(b, status),
+            (FvmOpcode::Duplicate, &[x]) => {
                 stack.push(b, self.word, x);
                 x
             }
@@ -46,20 +46,20 @@ impl CommonLifter {
         b.trap_if(outside, FaultKind::InvalidAddress);
     }
 
-    fn unary(self, b: &mut Builder<'_>, opcode: Opcode, x: Value) -> Value {
+    fn unary(self, b: &mut Builder<'_>, opcode: FvmOpcode, x: Value) -> Value {
         match opcode {
-            Opcode::Negate => self.negate(b, x),
-            Opcode::Not => {
+            FvmOpcode::Negate => self.negate(b, x),
+            FvmOpcode::Not => {
                 let zero = b.eq(x, 0);
                 self.truth(b, zero)
             }
-            Opcode::Dereference => {
+            FvmOpcode::Dereference => {
                 self.check_address(b, x);
                 let (base, index) = (b.data_address(Type::I64, self.program, 0), resize(b, x, Type::I64));
                 let byte = b.load(Type::I8, base, index, Access::new(PROGRAM_MEMORY, 0).immutable());
                 b.convert(Conversion::ZeroExtend, self.word, byte)
             }
-            Opcode::PutChr => {
+            FvmOpcode::PutChr => {
                 let word = resize(b, x, Type::I64);
                 b.call_runtime(runtime_fn!(fvm::unstack_fvm_put(_)), Effects::OUTPUT, &[word]);
                 x
@@ -68,25 +68,25 @@ impl CommonLifter {
         }
     }
 
-    pub fn binary(self, b: &mut Builder<'_>, opcode: Opcode, x: Value, y: Value) -> Value {
+    pub fn binary(self, b: &mut Builder<'_>, opcode: FvmOpcode, x: Value, y: Value) -> Value {
         let holds = match opcode {
-            Opcode::Add => return self.arithmetic(b, Arithmetic::Add, x, y),
-            Opcode::Subtract => return self.arithmetic(b, Arithmetic::Sub, x, y),
-            Opcode::Multiply => return self.arithmetic(b, Arithmetic::Mul, x, y),
-            Opcode::Divide => return self.divide(b, x, y),
-            Opcode::Modulo => {
+            FvmOpcode::Add => return self.arithmetic(b, Arithmetic::Add, x, y),
+            FvmOpcode::Subtract => return self.arithmetic(b, Arithmetic::Sub, x, y),
+            FvmOpcode::Multiply => return self.arithmetic(b, Arithmetic::Mul, x, y),
+            FvmOpcode::Divide => return self.divide(b, x, y),
+            FvmOpcode::Modulo => {
                 check_divisor(b, y);
                 return b.binary(BinaryOp::ModFloor, x, y);
             }
-            Opcode::Equals => b.eq(x, y),
-            Opcode::NotEquals => b.ne(x, y),
-            Opcode::Greater => b.compare(Cond::GtS, x, y),
-            Opcode::GreaterEquals => b.compare(Cond::GeS, x, y),
-            Opcode::Less => b.compare(Cond::LtS, x, y),
-            Opcode::LessEquals => b.compare(Cond::LeS, x, y),
-            Opcode::And | Opcode::Or => {
+            FvmOpcode::Equals => b.eq(x, y),
+            FvmOpcode::NotEquals => b.ne(x, y),
+            FvmOpcode::Greater => b.compare(Cond::GtS, x, y),
+            FvmOpcode::GreaterEquals => b.compare(Cond::GeS, x, y),
+            FvmOpcode::Less => b.compare(Cond::LtS, x, y),
+            FvmOpcode::LessEquals => b.compare(Cond::LeS, x, y),
+            FvmOpcode::And | FvmOpcode::Or => {
                 let (x, y) = (b.ne(x, 0), b.ne(y, 0));
-                if opcode == Opcode::And { b.and(x, y) } else { b.or(x, y) }
+                if opcode == FvmOpcode::And { b.and(x, y) } else { b.or(x, y) }
             }
             _ => unreachable!("each tier lifts {opcode:?} itself"),
         };
@@ -125,12 +125,12 @@ impl CommonLifter {
 }
 
 /// Emits the test of whether `opcode` overflows on these operands.
-pub fn overflows(b: &mut Builder<'_>, opcode: Opcode, operands: &[Value]) -> Value {
+pub fn overflows(b: &mut Builder<'_>, opcode: FvmOpcode, operands: &[Value]) -> Value {
     match (opcode, operands) {
-        (Opcode::Add, &[x, y]) => b.overflows(Arithmetic::Add, x, y),
-        (Opcode::Subtract, &[x, y]) => b.overflows(Arithmetic::Sub, x, y),
-        (Opcode::Multiply, &[x, y]) => b.overflows(Arithmetic::Mul, x, y),
-        (Opcode::Divide, &[x, y]) => {
+        (FvmOpcode::Add, &[x, y]) => b.overflows(Arithmetic::Add, x, y),
+        (FvmOpcode::Subtract, &[x, y]) => b.overflows(Arithmetic::Sub, x, y),
+        (FvmOpcode::Multiply, &[x, y]) => b.overflows(Arithmetic::Mul, x, y),
+        (FvmOpcode::Divide, &[x, y]) => {
             let (is_lowest, by_minus_one) = (b.eq(x, i64::MIN), b.eq(y, -1));
             b.and(is_lowest, by_minus_one)
         }
@@ -144,8 +144,8 @@ pub fn halt(b: &mut Builder<'_>, status: Value) {
 }
 
 /// Whether a conditional jump is taken.
-pub fn is_taken(b: &mut Builder<'_>, opcode: Opcode, tested: Value) -> Value {
-    if opcode == Opcode::JumpZero { b.eq(tested, 0) } else { b.ne(tested, 0) }
+pub fn is_taken(b: &mut Builder<'_>, opcode: FvmOpcode, tested: Value) -> Value {
+    if opcode == FvmOpcode::JumpZero { b.eq(tested, 0) } else { b.ne(tested, 0) }
 }
 
 /// Sign-extends or truncates an integer to `ty`.

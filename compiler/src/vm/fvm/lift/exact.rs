@@ -27,8 +27,8 @@ use crate::ir::{
     Regions, Routine, Scope, Signature, Tier, Type, Value, Variable, runtime_fn,
 };
 use crate::vm::FvmWord;
-use crate::vm::fvm::instruction::Opcode;
-use crate::vm::lifting::{Exit, Graph, Memory, Stack};
+use crate::vm::fvm::instruction::FvmOpcode;
+use crate::vm::lifting::{BlockGraph, CachedStack, Exit, StackMemory};
 
 const CHUNK_BITS: u32 = 11;
 /// A call with more arguments than this moves them in memory.
@@ -44,15 +44,15 @@ const REGISTERS: [Type; 3] = [Type::I32, Type::I64, Type::I64];
 
 /// Predicts the basic blocks. One starts at each constant target of a jump or call, and after each jump,
 /// call, return and halt.
-pub fn likely_blocks(code: Bytecode<'_>) -> Graph {
-    Graph::find_all(&[0], |address| match code.step(address) {
+pub fn likely_blocks(code: Bytecode<'_>) -> BlockGraph {
+    BlockGraph::find_all(&[0], |address| match code.step(address) {
         Err(_) if address as usize == code.bytes.len() => Exit::Stop,
         Err(_) => Exit::Jump(address + 1),
         Ok(FusedStep { opcode, constant, callee, next, .. }) => {
             match code.target(if opcode.is_jump() { constant } else { callee }) {
                 Some(taken) => Exit::Branch { taken, next },
                 None if opcode.is_jump()
-                    || matches!(opcode, Opcode::Call | Opcode::Return | Opcode::Halt) =>
+                    || matches!(opcode, FvmOpcode::Call | FvmOpcode::Return | FvmOpcode::Halt) =>
                 {
                     Exit::Jump(next)
                 }
@@ -77,7 +77,7 @@ struct ExactTier<'a, 'c> {
 pub fn lift(
     module: &mut Module,
     structured: &mut StructuredTier<'_>,
-    graph: &Graph,
+    graph: &BlockGraph,
     routines: &BTreeMap<u32, Routine>,
 ) -> Func {
     // Running off the end is a fault at the address after the last.
@@ -129,7 +129,7 @@ struct ChunkLifter<'a, 'e, 'c> {
     exact: &'a mut ExactTier<'e, 'c>,
     code: Bytecode<'c>,
     b: Builder<'a>,
-    stack: Stack<Type>,
+    stack: CachedStack<Type>,
     /// Valid only on the edges to `dispatch`.
     ip: Variable,
     fp: Variable,
@@ -153,14 +153,14 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
         let [base, first_ip, depth, first_fp] = b.params(Block::ENTRY)[..] else {
             unreachable!("as declared")
         };
-        let stack = Stack::above(&mut b, Memory { base, cell: code.word }, depth);
+        let stack = CachedStack::above(&mut b, StackMemory { base, cell: code.word }, depth);
         let (ip, fp, dispatch) = (b.variable(Type::I32), b.variable(Type::I64), b.new_block());
         b.set(ip, first_ip);
         b.set(fp, first_fp);
         b.jump(dispatch);
         let entries: BTreeMap<u32, Block> = addresses
             .clone()
-            .filter(|&address| code.step(address).is_ok_and(|step| step.opcode != Opcode::Halt))
+            .filter(|&address| code.step(address).is_ok_and(|step| step.opcode != FvmOpcode::Halt))
             .map(|address| {
                 (
                     address,
@@ -249,20 +249,20 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
     fn lift_step(&mut self, step: FusedStep) -> u32 {
         self.b.at(step.address);
         match step.opcode {
-            Opcode::Jump => {
+            FvmOpcode::Jump => {
                 let target = self.operand(step.constant);
                 self.jump(target);
             }
-            Opcode::JumpZero | Opcode::JumpNotZero => self.branch(step),
-            Opcode::Call => self.call(step),
-            Opcode::Return => self.ret(),
-            Opcode::LoadLocal => {
+            FvmOpcode::JumpZero | FvmOpcode::JumpNotZero => self.branch(step),
+            FvmOpcode::Call => self.call(step),
+            FvmOpcode::Return => self.ret(),
+            FvmOpcode::LoadLocal => {
                 let offset = self.operand(step.constant);
                 let index = self.local(offset);
                 let local = self.stack.memory().load(&mut self.b, index, 0);
                 self.push(local);
             }
-            Opcode::StoreLocal => {
+            FvmOpcode::StoreLocal => {
                 let (offset, top) = (self.operand(step.constant), self.peek());
                 let index = self.local(offset);
                 self.stack.memory().store(&mut self.b, top, index, 0);
@@ -378,7 +378,7 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
             b.mul(count, word_size),
             b.int(Type::I64, HEADER as i64 * word_size),
         ];
-        let effects = Effects::writing(Regions::of(&[Memory::<Type>::REGION]));
+        let effects = Effects::writing(Regions::of(&[StackMemory::<Type>::REGION]));
         b.call_runtime(runtime_fn!(fvm::unstack_fvm_move_arguments(_, _, _)), effects, &moved);
         let grown = b.add(depth, HEADER as i64);
         self.stack.set_depth(b, grown);
@@ -415,7 +415,7 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
         }
         let offset = resize(&mut self.b, offset, Type::I64);
         let index = match self.unbounded().filter(|_| can_wrap) {
-            Some(mut words) => words.binary(Opcode::Add, fp, offset),
+            Some(mut words) => words.binary(FvmOpcode::Add, fp, offset),
             None => self.b.add(fp, offset),
         };
         let outside = self.b.compare(Cond::GeU, index, depth);

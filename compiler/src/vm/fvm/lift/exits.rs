@@ -16,7 +16,7 @@ use crate::ir::{
     runtime_fn,
 };
 use crate::vm::FvmWord;
-use crate::vm::lifting::Memory;
+use crate::vm::lifting::StackMemory;
 
 const REGISTERS: Region = Region(2);
 
@@ -99,7 +99,7 @@ pub fn resume(
         }
         FvmWord::Unbounded => runtime_fn!(fvm::suspended::unstack_fvm_resume_unbounded(_, _, _, _, _)),
     };
-    let effects = Effects::writing(Regions::of(&[Memory::<Type>::REGION, REGISTERS]));
+    let effects = Effects::writing(Regions::of(&[StackMemory::<Type>::REGION, REGISTERS]));
     let registers = b.call_runtime(function, effects, &[frames, base, caller.depth, caller.fp, caller.ip])[0];
     let [ip, depth, fp] =
         [offset_of!(Registers, ip), offset_of!(Registers, depth), offset_of!(Registers, fp)]

@@ -5,7 +5,7 @@
 use unstack_runtime::fault::FaultKind;
 
 use super::step::{Bytecode, FusedStep};
-use crate::vm::fvm::instruction::Opcode;
+use crate::vm::fvm::instruction::FvmOpcode;
 
 /// The words in a frame's header: the saved frame pointer and the return address.
 pub const HEADER: usize = 2;
@@ -32,7 +32,7 @@ pub fn check_step(
     header: usize,
     depth: usize,
 ) -> Result<FusedStep, Rejection> {
-    use Opcode::*;
+    use FvmOpcode::*;
     debug_assert!(depth >= header, "no accepted step pops the header");
     let step = code.step(address).map_err(|kind| Rejection { address, dead_end: DeadEnd::Fault(kind) })?;
     let invalid_address = DeadEnd::Fault(FaultKind::InvalidAddress);

@@ -8,7 +8,7 @@
 use unstack_runtime::fault::FaultKind;
 
 use crate::ir::Type;
-use crate::vm::fvm::instruction::{Instruction, Opcode, StackEffect, address_in};
+use crate::vm::fvm::instruction::{FvmInstruction, FvmOpcode, StackEffect, address_in};
 use crate::vm::lifting::Exit;
 
 #[derive(Clone, Copy)]
@@ -19,7 +19,7 @@ pub struct Bytecode<'a> {
 
 #[derive(Clone, Copy)]
 pub struct FusedStep {
-    pub opcode: Opcode,
+    pub opcode: FvmOpcode,
     /// The immediate of a push, or the fused constant that replaces another opcode's top operand.
     pub constant: Option<i64>,
     /// The fused constant that replaces a call's second operand.
@@ -38,25 +38,25 @@ impl FusedStep {
     }
 
     pub fn argument_count(self) -> Option<usize> {
-        self.constant.filter(|_| self.opcode == Opcode::Call).map(|count| count.max(0) as usize)
+        self.constant.filter(|_| self.opcode == FvmOpcode::Call).map(|count| count.max(0) as usize)
     }
 }
 
 impl Bytecode<'_> {
     pub fn step(self, address: u32) -> Result<FusedStep, FaultKind> {
-        let decode = |address| Instruction::decode(self.bytes, address);
-        let pushed = |instruction: Instruction| instruction.operand.map(|operand| self.word.wrap(operand));
-        let step = |address, last: Instruction, constant, callee| {
+        let decode = |address| FvmInstruction::decode(self.bytes, address);
+        let pushed = |instruction: FvmInstruction| instruction.operand.map(|operand| self.word.wrap(operand));
+        let step = |address, last: FvmInstruction, constant, callee| {
             Ok(FusedStep { opcode: last.opcode, constant, callee, address, next: last.next })
         };
         let first = decode(address)?;
         if let (Some(_), Ok(second)) = (first.operand, decode(first.next)) {
             if second.opcode.is_jump()
-                || matches!(second.opcode, Opcode::Call | Opcode::LoadLocal | Opcode::StoreLocal)
+                || matches!(second.opcode, FvmOpcode::Call | FvmOpcode::LoadLocal | FvmOpcode::StoreLocal)
             {
                 return step(first.next, second, pushed(first), None);
             }
-            if let (Some(_), Ok(call @ Instruction { opcode: Opcode::Call, .. })) =
+            if let (Some(_), Ok(call @ FvmInstruction { opcode: FvmOpcode::Call, .. })) =
                 (second.operand, decode(second.next))
             {
                 return step(second.next, call, pushed(second), pushed(first));
@@ -75,9 +75,11 @@ impl Bytecode<'_> {
     pub fn exit(self, address: u32) -> Exit {
         let Ok(step) = self.step(address) else { return Exit::Stop };
         match (step.opcode, self.target(step.constant)) {
-            (Opcode::Jump, Some(target)) => Exit::Jump(target),
-            (Opcode::JumpZero | Opcode::JumpNotZero, Some(taken)) => Exit::Branch { taken, next: step.next },
-            (Opcode::Jump | Opcode::Halt | Opcode::Return, _) => Exit::Stop,
+            (FvmOpcode::Jump, Some(target)) => Exit::Jump(target),
+            (FvmOpcode::JumpZero | FvmOpcode::JumpNotZero, Some(taken)) => {
+                Exit::Branch { taken, next: step.next }
+            }
+            (FvmOpcode::Jump | FvmOpcode::Halt | FvmOpcode::Return, _) => Exit::Stop,
             _ => Exit::Next(step.next),
         }
     }
@@ -86,8 +88,9 @@ impl Bytecode<'_> {
     /// each follows an instruction that does not fall through.
     pub fn likely_function(self, word: i64) -> Option<u32> {
         let address = address_in(self.bytes, word)?;
-        let before = Opcode::ALL.get(usize::from(self.bytes[address.checked_sub(1)? as usize]))?;
-        let starts_well = self.step(address).is_ok_and(|step| step.opcode != Opcode::Halt);
-        (matches!(before, Opcode::Halt | Opcode::Jump | Opcode::Return) && starts_well).then_some(address)
+        let before = FvmOpcode::ALL.get(usize::from(self.bytes[address.checked_sub(1)? as usize]))?;
+        let starts_well = self.step(address).is_ok_and(|step| step.opcode != FvmOpcode::Halt);
+        (matches!(before, FvmOpcode::Halt | FvmOpcode::Jump | FvmOpcode::Return) && starts_well)
+            .then_some(address)
     }
 }

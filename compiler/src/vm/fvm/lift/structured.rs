@@ -14,8 +14,8 @@ use super::frame::{DeadEnd, Rejection, check_step};
 use super::step::{Bytecode, FusedStep};
 use crate::ir::{Block, Builder, Func, Module, Routine, Signature, Tier, Type, Value, Values};
 use crate::vm::FvmWord;
-use crate::vm::fvm::instruction::Opcode;
-use crate::vm::lifting::{Exit, Stack};
+use crate::vm::fvm::instruction::FvmOpcode;
+use crate::vm::lifting::{CachedStack, Exit};
 
 /// An indirect call with more targets than this goes through a shared dispatcher function.
 const MAX_INLINE_TARGETS: usize = 8;
@@ -87,7 +87,7 @@ impl<'a> StructuredTier<'a> {
             FunctionLifter {
                 tier: self,
                 b,
-                stack: Stack::in_registers(),
+                stack: CachedStack::in_registers(),
                 number,
                 function,
                 blocks: Vec::new(),
@@ -163,7 +163,7 @@ fn signature(word: Type, argument_count: usize, has_exits: bool) -> Signature {
 struct FunctionLifter<'a, 'c> {
     tier: &'a mut StructuredTier<'c>,
     b: Builder<'a>,
-    stack: Stack<Type>,
+    stack: CachedStack<Type>,
     number: usize,
     function: &'a FvmFunction,
     blocks: Vec<Block>,
@@ -208,19 +208,19 @@ impl FunctionLifter<'_, '_> {
     fn lift_step(&mut self, step: FusedStep, exit: Exit<usize>) {
         self.b.at(step.address);
         match (step.opcode, step.constant) {
-            (Opcode::Jump, _) => {}
-            (Opcode::JumpZero | Opcode::JumpNotZero, _) => self.branch(step, exit),
-            (Opcode::Call, _) => self.call(step),
-            (Opcode::Return, _) => {
+            (FvmOpcode::Jump, _) => {}
+            (FvmOpcode::JumpZero | FvmOpcode::JumpNotZero, _) => self.branch(step, exit),
+            (FvmOpcode::Call, _) => self.call(step),
+            (FvmOpcode::Return, _) => {
                 let result = self.stack.pop_value(&mut self.b);
                 let no_frames = self.function.has_exits.then(|| self.b.int(Type::I64, 0));
                 self.b.ret(&[&[result], no_frames.as_slice()].concat());
             }
-            (Opcode::LoadLocal, Some(offset)) => {
+            (FvmOpcode::LoadLocal, Some(offset)) => {
                 let local = self.stack.get(&mut self.b, offset as usize);
                 self.push(local);
             }
-            (Opcode::StoreLocal, Some(offset)) => {
+            (FvmOpcode::StoreLocal, Some(offset)) => {
                 let top = self.stack.get(&mut self.b, self.stack.cached() - 1);
                 self.stack.set(&mut self.b, offset as usize, self.tier.code.word, top);
             }

@@ -7,15 +7,15 @@ use unstack_runtime::fvm::unbounded::{Operation, SMALL_BIAS};
 
 use super::compute::CommonLifter;
 use crate::ir::{Arithmetic, Block, Builder, Cond, Effects, Type, Value, Variable, runtime_fn};
-use crate::vm::fvm::instruction::Opcode;
-use crate::vm::lifting::{Stack, check_divisor};
+use crate::vm::fvm::instruction::FvmOpcode;
+use crate::vm::lifting::{CachedStack, check_divisor};
 
 /// Each slow path spills the cached words for the collector, so the cache is flushed above this size.
 const MAX_CACHED: usize = 8;
 
 pub struct Unbounded<'a, 'm> {
     pub b: &'a mut Builder<'m>,
-    pub stack: &'a mut Stack<Type>,
+    pub stack: &'a mut CachedStack<Type>,
     pub fp: Variable,
     pub common: CommonLifter,
 }
@@ -33,8 +33,8 @@ pub fn any_is_large(b: &mut Builder<'_>, words: &[Value]) -> Value {
 impl Unbounded<'_, '_> {
     /// Lifts an opcode that needs the values of large integers. For any other opcode this returns false,
     /// and the caller lifts it, though `PUT_CHR` gets its range check here.
-    pub fn lift(&mut self, opcode: Opcode) -> bool {
-        if opcode == Opcode::PutChr {
+    pub fn lift(&mut self, opcode: FvmOpcode) -> bool {
+        if opcode == FvmOpcode::PutChr {
             let word = self.stack.pop_value(self.b);
             self.stack.push(self.b, Type::I64, word);
             let is_large = any_is_large(self.b, &[word]);
@@ -48,14 +48,14 @@ impl Unbounded<'_, '_> {
             [x, y] => self.binary(opcode, x, y),
             _ => {
                 let zero = self.b.int(Type::I64, 0);
-                self.binary(Opcode::Subtract, zero, operands[0])
+                self.binary(FvmOpcode::Subtract, zero, operands[0])
             }
         };
         self.stack.push(self.b, Type::I64, result);
         true
     }
 
-    pub fn binary(&mut self, opcode: Opcode, x: Value, y: Value) -> Value {
+    pub fn binary(&mut self, opcode: FvmOpcode, x: Value, y: Value) -> Value {
         let operation = opcode.unbounded_operation().expect("it is arithmetic or a comparison");
         if matches!(operation, Operation::Divide | Operation::Modulo) {
             check_divisor(self.b, y);

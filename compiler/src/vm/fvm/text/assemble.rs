@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use super::{BYTE, TRAILING};
 use crate::vm::Refusal;
 use crate::vm::assembly::{Labels, Line, Syntax, Token};
-use crate::vm::fvm::instruction::Opcode;
-use crate::vm::fvm::load::Image;
+use crate::vm::fvm::instruction::FvmOpcode;
+use crate::vm::fvm::load::FvmImage;
 
 #[derive(Debug, Default)]
-pub struct Assembly {
-    pub image: Image,
+pub struct FvmAssembly {
+    pub image: FvmImage,
     /// The first label at each address that has one.
     pub labels: BTreeMap<u32, String>,
     /// The line that assembled the bytes at each address.
@@ -20,12 +20,12 @@ pub struct Assembly {
 /// A push whose operand is a label, to be patched once all labels are known.
 struct LabelReference<'a> {
     address: usize,
-    opcode: Opcode,
+    opcode: FvmOpcode,
     label: Token<'a>,
 }
 
-pub fn assemble(text: &str) -> Result<Assembly, Refusal> {
-    let mut assembly = Assembly::default();
+pub fn assemble(text: &str) -> Result<FvmAssembly, Refusal> {
+    let mut assembly = FvmAssembly::default();
     let (mut labels, mut references) = (Labels::new("label"), Vec::new());
     let mut lines = Syntax::PLAIN.lines(text).peekable();
     if lines.peek().is_none() {
@@ -52,17 +52,18 @@ pub fn assemble(text: &str) -> Result<Assembly, Refusal> {
     Ok(assembly)
 }
 
-fn statement<'a>(line: &mut Line<'a>, image: &mut Image) -> Result<Option<LabelReference<'a>>, Refusal> {
+fn statement<'a>(line: &mut Line<'a>, image: &mut FvmImage) -> Result<Option<LabelReference<'a>>, Refusal> {
     let Some(mnemonic) = line.next() else { return Ok(None) };
     match mnemonic.text {
         BYTE => return data(line, &mut image.code).map(|()| None),
         TRAILING => return data(line, &mut image.trailing).map(|()| None),
         _ => {}
     }
-    let Some(&opcode) = Opcode::ALL.iter().find(|opcode| opcode.name().eq_ignore_ascii_case(mnemonic.text))
+    let Some(&opcode) =
+        FvmOpcode::ALL.iter().find(|opcode| opcode.name().eq_ignore_ascii_case(mnemonic.text))
     else {
         return Err(mnemonic
-            .unknown("mnemonic", Opcode::ALL.iter().map(|opcode| opcode.name()).chain([BYTE, TRAILING])));
+            .unknown("mnemonic", FvmOpcode::ALL.iter().map(|opcode| opcode.name()).chain([BYTE, TRAILING])));
     };
     let (mut operand, mut reference) = (0, None);
     if let Some(immediate) = opcode.immediate() {

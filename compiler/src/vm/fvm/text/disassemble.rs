@@ -6,15 +6,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{BYTE, TRAILING};
 use crate::vm::assembly::Quoted;
-use crate::vm::fvm::instruction::{Instruction, Opcode, address_in};
-use crate::vm::fvm::load::Image;
+use crate::vm::fvm::instruction::{FvmInstruction, FvmOpcode, address_in};
+use crate::vm::fvm::load::FvmImage;
 use crate::vm::{Listing, Names};
 
 const TRAILING_BYTES_PER_LINE: usize = 32;
 
 #[derive(Clone, Copy)]
 enum Decoded<'a> {
-    Instruction(Instruction),
+    Instruction(FvmInstruction),
     /// A string. `text` leaves out the terminating zero.
     Text {
         text: &'a [u8],
@@ -25,8 +25,8 @@ enum Decoded<'a> {
 
 impl Decoded<'_> {
     fn falls_through(self) -> bool {
-        matches!(self, Self::Instruction(Instruction { opcode, .. })
-            if !matches!(opcode, Opcode::Halt | Opcode::Jump | Opcode::Return))
+        matches!(self, Self::Instruction(FvmInstruction { opcode, .. })
+            if !matches!(opcode, FvmOpcode::Halt | FvmOpcode::Jump | FvmOpcode::Return))
     }
 }
 
@@ -44,7 +44,7 @@ struct AddressUse {
     usage: Use,
 }
 
-pub fn disassemble(image: &Image, names: &Names) -> Listing {
+pub fn disassemble(image: &FvmImage, names: &Names) -> Listing {
     // One string may be the tail of another, so a second sweep cuts strings at each referenced address.
     let uses = find_uses(&image.code, &sweep(&image.code, &BTreeSet::new()));
     let items = sweep(&image.code, &uses.values().map(|pushed| pushed.target).collect());
@@ -74,7 +74,7 @@ pub fn disassemble(image: &Image, names: &Names) -> Listing {
 
 fn show(item: Decoded<'_>, label: Option<&String>) -> String {
     match item {
-        Decoded::Instruction(Instruction { opcode, operand, .. }) => match (operand, label) {
+        Decoded::Instruction(FvmInstruction { opcode, operand, .. }) => match (operand, label) {
             (None, _) => opcode.name().to_owned(),
             (Some(_), Some(label)) => format!("{} {label}", opcode.name()),
             (Some(number), None) => format!("{} {number}", opcode.name()),
@@ -102,7 +102,7 @@ fn sweep<'a>(code: &'a [u8], cuts: &BTreeSet<u32>) -> BTreeMap<u32, Decoded<'a>>
             let text = &code[address..cut.unwrap_or(printable_end)];
             (Decoded::Text { text, terminated: cut.is_none() }, cut.unwrap_or(printable_end + 1))
         } else {
-            match Instruction::decode(code, address as u32) {
+            match FvmInstruction::decode(code, address as u32) {
                 Ok(instruction) => (Decoded::Instruction(instruction), instruction.next as usize),
                 Err(_) => (Decoded::Byte(byte), address + 1),
             }
@@ -122,13 +122,13 @@ fn find_uses(code: &[u8], items: &BTreeMap<u32, Decoded<'_>>) -> BTreeMap<u32, A
     let use_at = |address| {
         let push = instruction(address)?;
         let (target, user) = (address_in(code, push.operand?)?, instruction(push.next)?);
-        let is_called =
-            user.operand.is_some() && instruction(user.next).is_some_and(|call| call.opcode == Opcode::Call);
+        let is_called = user.operand.is_some()
+            && instruction(user.next).is_some_and(|call| call.opcode == FvmOpcode::Call);
         let usage = match user.opcode {
             _ if user.opcode.is_jump() => Use::Jump,
             _ if is_called => Use::Call,
-            Opcode::Call | Opcode::LoadLocal | Opcode::StoreLocal => return None,
-            _ if push.opcode == Opcode::PushU32 => Use::Value,
+            FvmOpcode::Call | FvmOpcode::LoadLocal | FvmOpcode::StoreLocal => return None,
+            _ if push.opcode == FvmOpcode::PushU32 => Use::Value,
             _ => return None,
         };
         Some(AddressUse { target, usage })

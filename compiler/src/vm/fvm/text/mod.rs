@@ -3,7 +3,7 @@
 mod assemble;
 mod disassemble;
 
-pub use assemble::{Assembly, assemble};
+pub use assemble::{FvmAssembly, assemble};
 pub use disassemble::disassemble;
 
 /// The directive for raw bytes in the code. It takes numbers and quoted strings.
@@ -14,7 +14,7 @@ const TRAILING: &str = ".trailing";
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::vm::fvm::load::Image;
+    use crate::vm::fvm::load::FvmImage;
     use crate::vm::{Choices, Names};
 
     const GREETING: &str = "\
@@ -58,7 +58,7 @@ text_0015:
                 let limit = choices.pick(&[16, 40, 128, 256]);
                 choices.below(limit) as u8
             };
-            let image = Image {
+            let image = FvmImage {
                 code: (0..length).map(&mut byte).collect(),
                 trailing: (0..length % 3).map(byte).collect(),
             };

@@ -11,9 +11,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::super::Program;
-use super::super::instruction::Instruction;
-use crate::vm::lifting::Graph;
+use super::super::RvmProgram;
+use super::super::instruction::RvmInstruction;
+use crate::vm::lifting::BlockGraph;
 
 /// An operand has one byte, so it cannot name any more variables.
 const MAX_VARIABLES: usize = 256;
@@ -50,7 +50,7 @@ pub fn width_of(type_number: u8) -> Option<u8> {
 }
 
 /// Resolves the variables of one routine.
-pub fn find(program: &Program, graph: &Graph) -> VariableMap {
+pub fn find(program: &RvmProgram, graph: &BlockGraph) -> VariableMap {
     let mut frames: Vec<Option<KnownVariables>> = vec![None; graph.blocks.len()];
     let mut pending: Vec<(usize, KnownVariables)> = (0..graph.entry_count)
         .map(|entry| (entry, KnownVariables { widths: Vec::new(), is_complete: true }))
@@ -66,14 +66,16 @@ pub fn find(program: &Program, graph: &Graph) -> VariableMap {
         }
         for &address in &graph.blocks[block].addresses {
             let number = match program.decode(address) {
-                Ok((Instruction::New(_), _)) if !frame.is_complete || frame.widths.len() == MAX_VARIABLES => {
+                Ok((RvmInstruction::New(_), _))
+                    if !frame.is_complete || frame.widths.len() == MAX_VARIABLES =>
+                {
                     return Err(address);
                 }
-                Ok((Instruction::New(type_number), _)) => {
+                Ok((RvmInstruction::New(type_number), _)) => {
                     frame.widths.push(width_of(type_number).unwrap_or(0));
                     frame.widths.len() - 1
                 }
-                Ok((Instruction::Load(number) | Instruction::Save(number), _)) => number.into(),
+                Ok((RvmInstruction::Load(number) | RvmInstruction::Save(number), _)) => number.into(),
                 _ => continue,
             };
             match frame.widths.get(number) {

@@ -8,47 +8,52 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 
 use self::frames::{ResolvedVariable, VariableMap, width_of};
-use super::Program;
-use super::instruction::{Condition, Instruction};
+use super::RvmProgram;
+use super::instruction::{JumpCondition, RvmInstruction};
 use crate::ir::*;
 use crate::vm::RvmOrder;
 use crate::vm::lifting::{
-    Body, Budget, Effect, Exit, Functions, Memory, Plan, Routines, TOP_LEVEL, Version, divide,
+    BodyBuilder, Budget, Exit, Functions, InstructionEffect, RoutineVersion, Routines, StackMemory,
+    StackPlan, TOP_LEVEL, divide,
 };
 
 const WORD: Type = Type::I16;
 /// The access to the static cell that holds the stack's base address.
 const STACK_BOTTOM: Access = Access::new(Region(1), 0).always_readable();
-const CHANGES_STACK: Effects = Effects::writing(Regions::of(&[Memory::<Type>::REGION]));
+const CHANGES_STACK: Effects = Effects::writing(Regions::of(&[StackMemory::<Type>::REGION]));
 
-fn exit_of(program: &Program, is_top_level: bool, address: u32) -> Exit {
+fn exit_of(program: &RvmProgram, is_top_level: bool, address: u32) -> Exit {
     match program.decode(address) {
-        Ok((Instruction::Jump(target), _)) => Exit::Jump(target),
-        Ok((Instruction::JumpIf(_, taken), next)) => Exit::Branch { taken, next },
-        Ok((Instruction::Call(callee), next)) => Exit::Call { callee, next },
-        Ok((Instruction::Return, _)) if !is_top_level => Exit::Return,
-        Ok((Instruction::New(type_number), _)) if width_of(type_number).is_none() => Exit::Stop,
-        Ok((Instruction::Return | Instruction::Halt, _)) | Err(_) => Exit::Stop,
+        Ok((RvmInstruction::Jump(target), _)) => Exit::Jump(target),
+        Ok((RvmInstruction::JumpIf(_, taken), next)) => Exit::Branch { taken, next },
+        Ok((RvmInstruction::Call(callee), next)) => Exit::Call { callee, next },
+        Ok((RvmInstruction::Return, _)) if !is_top_level => Exit::Return,
+        Ok((RvmInstruction::New(type_number), _)) if width_of(type_number).is_none() => Exit::Stop,
+        Ok((RvmInstruction::Return | RvmInstruction::Halt, _)) | Err(_) => Exit::Stop,
         Ok((_, next)) => Exit::Next(next),
     }
 }
 
-fn effect_of(program: &Program, variables: &VariableMap, address: u32) -> Effect<Type> {
-    use Instruction::*;
+fn effect_of(program: &RvmProgram, variables: &VariableMap, address: u32) -> InstructionEffect<Type> {
+    use RvmInstruction::*;
     let width = variables
         .as_ref()
         .map(|variables| variables.get(&address).map_or(0, |variable| usize::from(variable.width)));
     let (pops, pushes) = match (program.decode(address).map_or(Return, |(instruction, _)| instruction), width)
     {
         (Load(_) | Save(_), Err(_)) => {
-            return Effect::InMemory("the width of a variable depends on the path taken");
+            return InstructionEffect::InMemory("the width of a variable depends on the path taken");
         }
-        (PopString, _) => return Effect::InMemory("`pops` takes a number of words that depends on them"),
-        (Halt, _) if !program.flags.no_result => return Effect::InMemory("`hlt` prints the whole stack"),
+        (PopString, _) => {
+            return InstructionEffect::InMemory("`pops` takes a number of words that depends on them");
+        }
+        (Halt, _) if !program.flags.no_result => {
+            return InstructionEffect::InMemory("`hlt` prints the whole stack");
+        }
         (Load(_), Ok(width)) => (0, width),
         (Save(_), Ok(width)) => (width, 0),
         (Add | Subtract | Multiply | Divide | And | Or | Nand | Xor, _) => (2, 1),
-        (Increment | Decrement | Not | JumpIf(Condition::Zero | Condition::NotZero, _), _) => (1, 1),
+        (Increment | Decrement | Not | JumpIf(JumpCondition::Zero | JumpCondition::NotZero, _), _) => (1, 1),
         (JumpIf(..), _) => (2, 2),
         (Equal | Greater | Less, _) => (2, 3),
         (Duplicate(count), _) => (count.into(), 2 * usize::from(count)),
@@ -57,30 +62,30 @@ fn effect_of(program: &Program, variables: &VariableMap, address: u32) -> Effect
         (Pop, _) => (1, 0),
         (Jump(_) | Call(_) | Return | New(_) | Halt, _) => (0, 0),
     };
-    Effect::Fixed { pops, pushes, kind: WORD }
+    InstructionEffect::Fixed { pops, pushes, kind: WORD }
 }
 
-pub(super) fn lift(program: &Program) -> Module {
+pub(super) fn lift(program: &RvmProgram) -> Module {
     let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| {
         exit_of(program, is_top_level, address)
     });
     let frames: Vec<VariableMap> = routines.graphs.iter().map(|graph| frames::find(program, graph)).collect();
     let effect_of = |routine: usize, address: u32| effect_of(program, &frames[routine], address);
-    let plan = Plan::new(&routines, &effect_of);
+    let plan = StackPlan::new(&routines, &effect_of);
     let (name_of, extras_of) =
         (|routine: usize| program.name(routines.address(routine)), |_| Signature::default());
     let mut module = Module::default();
     let stack_bottom = module.data.push(DataContent::Zeroed(8));
     let mut functions = Functions::new(&mut module, &plan, &name_of, &extras_of);
     while let Some(version) = functions.next_unlifted() {
-        let (body, _) = Body::open(&mut module, &mut functions, version, |b| {
+        let (body, _) = BodyBuilder::open(&mut module, &mut functions, version, |b| {
             let cell = b.data_address(Type::I64, stack_bottom, 0);
-            if version == Version::START {
+            if version == RoutineVersion::START {
                 let bottom =
                     b.call_runtime(runtime_fn!(rvm::unstack_rvm_map_stack()), Effects::OUTPUT, &[])[0];
                 b.store(bottom, cell, 0, STACK_BOTTOM);
             }
-            Memory { base: b.load(Type::I64, cell, 0, STACK_BOTTOM), cell: WORD }
+            StackMemory { base: b.load(Type::I64, cell, 0, STACK_BOTTOM), cell: WORD }
         });
         RvmLifter {
             program,
@@ -95,8 +100,8 @@ pub(super) fn lift(program: &Program) -> Module {
 }
 
 struct RvmLifter<'a, 'p> {
-    program: &'a Program,
-    body: Body<'a, 'p, Type>,
+    program: &'a RvmProgram,
+    body: BodyBuilder<'a, 'p, Type>,
     variables: &'a VariableMap,
     /// The IR variable for each word of each variable, by the variable's number and the word's index.
     words: FxHashMap<(usize, u8), Variable>,
@@ -200,54 +205,61 @@ impl RvmLifter<'_, '_> {
             .collect()
     }
 
-    fn instruction(&mut self, instruction: Instruction<'_>, address: u32) {
+    fn instruction(&mut self, instruction: RvmInstruction<'_>, address: u32) {
         match instruction {
-            Instruction::Add => self.combine(|b, x, y| b.add(x, y)),
-            Instruction::Subtract => self.combine(|b, x, y| b.sub(x, y)),
-            Instruction::Multiply => self.combine(|b, x, y| b.mul(x, y)),
-            Instruction::Divide => self.combine(divide),
-            Instruction::And => self.combine(|b, x, y| b.and(x, y)),
-            Instruction::Or => self.combine(|b, x, y| b.or(x, y)),
-            Instruction::Xor => self.combine(|b, x, y| b.xor(x, y)),
-            Instruction::Nand => [Instruction::And, Instruction::Not]
+            RvmInstruction::Add => self.combine(|b, x, y| b.add(x, y)),
+            RvmInstruction::Subtract => self.combine(|b, x, y| b.sub(x, y)),
+            RvmInstruction::Multiply => self.combine(|b, x, y| b.mul(x, y)),
+            RvmInstruction::Divide => self.combine(divide),
+            RvmInstruction::And => self.combine(|b, x, y| b.and(x, y)),
+            RvmInstruction::Or => self.combine(|b, x, y| b.or(x, y)),
+            RvmInstruction::Xor => self.combine(|b, x, y| b.xor(x, y)),
+            RvmInstruction::Nand => [RvmInstruction::And, RvmInstruction::Not]
                 .into_iter()
                 .for_each(|part| self.instruction(part, address)),
-            Instruction::Increment => self.apply_constant(BinaryOp::Add, 1),
-            Instruction::Decrement => self.apply_constant(BinaryOp::Sub, 1),
-            Instruction::Not => self.apply_constant(BinaryOp::Xor, -1),
-            Instruction::Equal => self.compare(Cond::Eq),
-            Instruction::Greater => self.compare(Cond::GtS),
-            Instruction::Less => self.compare(Cond::LtS),
-            Instruction::Duplicate(count) => {
+            RvmInstruction::Increment => self.apply_constant(BinaryOp::Add, 1),
+            RvmInstruction::Decrement => self.apply_constant(BinaryOp::Sub, 1),
+            RvmInstruction::Not => self.apply_constant(BinaryOp::Xor, -1),
+            RvmInstruction::Equal => self.compare(Cond::Eq),
+            RvmInstruction::Greater => self.compare(Cond::GtS),
+            RvmInstruction::Less => self.compare(Cond::LtS),
+            RvmInstruction::Duplicate(count) => {
                 self.peek(count.into()).into_iter().for_each(|word| self.push(word))
             }
-            Instruction::Push(word) => self.push(i64::from(word)),
-            Instruction::PushString(bytes) => {
+            RvmInstruction::Push(word) => self.push(i64::from(word)),
+            RvmInstruction::PushString(bytes) => {
                 bytes.iter().chain(&[0]).rev().for_each(|&byte| self.push(i64::from(byte)))
             }
-            Instruction::Pop => _ = self.pop(1),
-            Instruction::PopString => {
+            RvmInstruction::Pop => _ = self.pop(1),
+            RvmInstruction::PopString => {
                 self.with_stack_in_memory(runtime_fn!(rvm::unstack_rvm_pop_string(_)), &[])
             }
-            Instruction::Load(number) | Instruction::Save(number) => {
-                self.access(number, instruction == Instruction::Save(number), address)
+            RvmInstruction::Load(number) | RvmInstruction::Save(number) => {
+                self.access(number, instruction == RvmInstruction::Save(number), address)
             }
-            Instruction::New(type_number) => self.new_variable(type_number, address),
-            Instruction::Jump(_) => {}
-            Instruction::JumpIf(condition, _) => {
+            RvmInstruction::New(type_number) => self.new_variable(type_number, address),
+            RvmInstruction::Jump(_) => {}
+            RvmInstruction::JumpIf(condition, _) => {
                 let mut words =
-                    self.peek(if matches!(condition, Condition::Zero | Condition::NotZero) { 1 } else { 2 });
+                    self.peek(if matches!(condition, JumpCondition::Zero | JumpCondition::NotZero) {
+                        1
+                    } else {
+                        2
+                    });
                 words.push(self.body.b.int(WORD, 0));
-                let cond =
-                    if matches!(condition, Condition::Equal | Condition::Zero) { Cond::Eq } else { Cond::Ne };
+                let cond = if matches!(condition, JumpCondition::Equal | JumpCondition::Zero) {
+                    Cond::Eq
+                } else {
+                    Cond::Ne
+                };
                 let holds = self.body.b.compare(cond, words[0], words[1]);
                 self.body.branch(holds);
             }
-            Instruction::Call(callee) => _ = self.body.call(callee, &[]),
-            Instruction::Return if self.body.version.routine == TOP_LEVEL => {
+            RvmInstruction::Call(callee) => _ = self.body.call(callee, &[]),
+            RvmInstruction::Return if self.body.version.routine == TOP_LEVEL => {
                 self.body.b.trap(Trap::Fault(FaultKind::StackUnderflow, "`ret` with no call"))
             }
-            Instruction::Return => {
+            RvmInstruction::Return => {
                 if let Some(frame) = self.frame {
                     self.body.b.call_runtime(
                         runtime_fn!(rvm::unstack_rvm_leave(_)),
@@ -257,7 +269,7 @@ impl RvmLifter<'_, '_> {
                 }
                 self.body.ret(&[]);
             }
-            Instruction::Halt => {
+            RvmInstruction::Halt => {
                 if !self.program.flags.no_result {
                     self.with_stack_in_memory(runtime_fn!(rvm::unstack_rvm_print(_)), &[]);
                 }

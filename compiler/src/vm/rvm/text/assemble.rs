@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{MAX_CODE_SIZE, SYNTAX};
 use crate::vm::assembly::{Labels, Line, Token};
-use crate::vm::rvm::Program;
-use crate::vm::rvm::instruction::{OPCODES, Operand};
+use crate::vm::rvm::RvmProgram;
+use crate::vm::rvm::instruction::{OPCODES, RvmOperand};
 use crate::vm::{Listing, Refusal};
 
 /// The range of numbers that `pushn` accepts.
@@ -18,7 +18,7 @@ pub enum NumberRange {
 
 struct RvmParser<'a> {
     numbers: NumberRange,
-    program: Program,
+    program: RvmProgram,
     lines: BTreeMap<u32, u32>,
     labels: Labels<'a, usize>,
     /// Each use of a label, with the offset in the code at which to patch in its address.
@@ -27,10 +27,10 @@ struct RvmParser<'a> {
     has_halt: bool,
 }
 
-pub(in crate::vm::rvm) fn parse(text: &str, numbers: NumberRange) -> Result<Program, Refusal> {
+pub(in crate::vm::rvm) fn parse(text: &str, numbers: NumberRange) -> Result<RvmProgram, Refusal> {
     let mut parser = RvmParser {
         numbers,
-        program: Program::default(),
+        program: RvmProgram::default(),
         lines: BTreeMap::new(),
         labels: Labels::new("label"),
         uses: Vec::new(),
@@ -51,7 +51,7 @@ pub(in crate::vm::rvm) fn parse(text: &str, numbers: NumberRange) -> Result<Prog
     if !parser.has_halt && !parser.is_raw {
         return Err(Refusal::in_text(end..end, "the program has no `hlt`").with_help("add one where it ends"));
     }
-    Ok(Program { source: Some(Listing::of_source(text.to_owned(), parser.lines)), ..parser.program })
+    Ok(RvmProgram { source: Some(Listing::of_source(text.to_owned(), parser.lines)), ..parser.program })
 }
 
 impl<'a> RvmParser<'a> {
@@ -90,11 +90,13 @@ impl<'a> RvmParser<'a> {
         let code = &mut self.program.code;
         code.push(opcode as u8);
         match OPCODES[opcode].1 {
-            Operand::None => {}
-            Operand::Byte => code.push(number(line.expect("a number")?)?.decimal(0..=u8::MAX)?),
-            Operand::Number => self.pushed_number(line.expect("a number")?)?,
-            Operand::Address => self.target(line.expect("a label")?)?,
-            Operand::String => code.extend(word(line.expect("a word")?, "a word")?.text.bytes().chain([0])),
+            RvmOperand::None => {}
+            RvmOperand::Byte => code.push(number(line.expect("a number")?)?.decimal(0..=u8::MAX)?),
+            RvmOperand::Number => self.pushed_number(line.expect("a number")?)?,
+            RvmOperand::Address => self.target(line.expect("a label")?)?,
+            RvmOperand::String => {
+                code.extend(word(line.expect("a word")?, "a word")?.text.bytes().chain([0]))
+            }
         }
         Ok(())
     }

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::MAX_CODE_SIZE;
 use crate::vm::Listing;
 use crate::vm::assembly::{Quoted, is_word};
-use crate::vm::rvm::instruction::{Instruction, OPCODES, Operand};
-use crate::vm::rvm::{Program, VM};
+use crate::vm::rvm::instruction::{OPCODES, RvmInstruction, RvmOperand};
+use crate::vm::rvm::{RvmProgram, VM};
 
 const BYTES_PER_LINE: usize = 16;
 
@@ -15,10 +15,10 @@ struct DecodedBytes<'a> {
     address: u32,
     bytes: &'a [u8],
     /// `None` for an unknown opcode, or a truncated instruction.
-    instruction: Option<Instruction<'a>>,
+    instruction: Option<RvmInstruction<'a>>,
 }
 
-pub(in crate::vm::rvm) fn disassemble(program: &Program) -> Listing {
+pub(in crate::vm::rvm) fn disassemble(program: &RvmProgram) -> Listing {
     let pieces = split(program);
     let labels = labels(program, &pieces);
     let mut listing = Listing::new(VM.name);
@@ -43,7 +43,7 @@ pub(in crate::vm::rvm) fn disassemble(program: &Program) -> Listing {
     listing
 }
 
-fn split(program: &Program) -> Vec<DecodedBytes<'_>> {
+fn split(program: &RvmProgram) -> Vec<DecodedBytes<'_>> {
     let (mut pieces, mut address, end) = (Vec::new(), 0, program.code.len() as u32);
     while address < end {
         let (instruction, next) = match program.decode(address) {
@@ -62,12 +62,12 @@ fn split(program: &Program) -> Vec<DecodedBytes<'_>> {
 }
 
 /// Names each target that is the start of a piece or the end of the code.
-fn labels(program: &Program, pieces: &[DecodedBytes<'_>]) -> BTreeMap<u32, String> {
+fn labels(program: &RvmProgram, pieces: &[DecodedBytes<'_>]) -> BTreeMap<u32, String> {
     let mut is_routine: BTreeMap<u32, bool> =
         program.flags.names.by_address.keys().map(|&at| (at, true)).collect();
     for instruction in pieces.iter().filter_map(|piece| piece.instruction) {
         if let Some(target) = instruction.target() {
-            *is_routine.entry(target).or_default() |= matches!(instruction, Instruction::Call(_));
+            *is_routine.entry(target).or_default() |= matches!(instruction, RvmInstruction::Call(_));
         }
     }
     is_routine.retain(|&address, _| {
@@ -87,10 +87,10 @@ fn labels(program: &Program, pieces: &[DecodedBytes<'_>]) -> BTreeMap<u32, Strin
     named.collect()
 }
 
-fn needs_raw(program: &Program, pieces: &[DecodedBytes<'_>], labels: &BTreeMap<u32, String>) -> bool {
+fn needs_raw(program: &RvmProgram, pieces: &[DecodedBytes<'_>], labels: &BTreeMap<u32, String>) -> bool {
     let mut targets = pieces.iter().filter_map(|piece| piece.instruction?.target());
     program.code.len() > MAX_CODE_SIZE
-        || pieces.iter().all(|piece| piece.instruction != Some(Instruction::Halt))
+        || pieces.iter().all(|piece| piece.instruction != Some(RvmInstruction::Halt))
         || pieces.iter().any(|piece| spell(piece, labels).is_none())
         || targets.any(|target| !labels.contains_key(&target))
 }
@@ -100,13 +100,13 @@ fn spell(piece: &DecodedBytes<'_>, labels: &BTreeMap<u32, String>) -> Option<Str
     let instruction = piece.instruction?;
     let (mnemonic, operand) = OPCODES[usize::from(piece.bytes[0])];
     let operand = match operand {
-        Operand::None => return Some(mnemonic.to_owned()),
-        Operand::Byte | Operand::Number => piece.bytes[1].to_string(),
-        Operand::Address => {
+        RvmOperand::None => return Some(mnemonic.to_owned()),
+        RvmOperand::Byte | RvmOperand::Number => piece.bytes[1].to_string(),
+        RvmOperand::Address => {
             let target = instruction.target()?;
             labels.get(&target).cloned().unwrap_or_else(|| format!("@{target:#06x}"))
         }
-        Operand::String => {
+        RvmOperand::String => {
             let string = &piece.bytes[1..piece.bytes.len() - 1];
             str::from_utf8(string).ok().filter(|string| is_word(string))?.to_owned()
         }
@@ -115,7 +115,7 @@ fn spell(piece: &DecodedBytes<'_>, labels: &BTreeMap<u32, String>) -> Option<Str
 }
 
 fn write_bytes(listing: &mut Listing, piece: &DecodedBytes<'_>) {
-    if let Some(Instruction::PushString(string)) = piece.instruction {
+    if let Some(RvmInstruction::PushString(string)) = piece.instruction {
         listing.line(format_args!("    # pushs {}", Quoted(string)));
     }
     for (address, bytes) in (piece.address..).step_by(BYTES_PER_LINE).zip(piece.bytes.chunks(BYTES_PER_LINE))

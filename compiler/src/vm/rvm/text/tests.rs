@@ -1,7 +1,7 @@
 use super::*;
 use crate::vm::refusal::Place;
-use crate::vm::rvm::Program;
-use crate::vm::rvm::instruction::{Instruction, OPCODES};
+use crate::vm::rvm::RvmProgram;
+use crate::vm::rvm::instruction::{OPCODES, RvmInstruction};
 use crate::vm::{Choices, Refusal};
 
 fn code(text: &str) -> Vec<u8> {
@@ -9,7 +9,7 @@ fn code(text: &str) -> Vec<u8> {
 }
 
 fn disassembly(code: &[u8]) -> String {
-    disassemble(&Program { code: code.to_vec(), ..Program::default() }).text
+    disassemble(&RvmProgram { code: code.to_vec(), ..RvmProgram::default() }).text
 }
 
 #[test]
@@ -22,7 +22,7 @@ fn every_kind_of_operand_is_encoded() {
 fn a_wide_number_runs_but_is_not_written() {
     let text = "pushn 1\npushn 65534\npushn 2\nhlt";
     let program = parse(text, NumberRange::Words).unwrap();
-    assert_eq!([0, 2, 4].map(|at| program.decode(at).unwrap().0), [1, -2, 2].map(Instruction::Push));
+    assert_eq!([0, 2, 4].map(|at| program.decode(at).unwrap().0), [1, -2, 2].map(RvmInstruction::Push));
     assert_eq!(parse(text, NumberRange::Bytes).unwrap_err().place, Place::Text(14..19));
 }
 
@@ -85,7 +85,7 @@ fn any_code_reads_back() {
 
 #[test]
 fn the_users_names_never_clash_with_ours() {
-    let mut program = Program { code: code("call f\njmp g\nf:\nret\ng:\nhlt"), ..Program::default() };
+    let mut program = RvmProgram { code: code("call f\njmp g\nf:\nret\ng:\nhlt"), ..RvmProgram::default() };
     program.flags.names.by_address.insert(6, "at_0007".into());
     assert_eq!(code(&disassemble(&program).text), program.code);
 }

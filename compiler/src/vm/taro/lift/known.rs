@@ -7,7 +7,7 @@ use unstack_runtime::taro::{FLOAT, INT, STRING};
 
 use super::super::instruction::Ty;
 use crate::ir::{Builder, Conversion, Trap, Type, Value};
-use crate::vm::lifting::Kind;
+use crate::vm::lifting::ValueKind;
 
 /// A string is represented by its rank among the program's sorted strings, so strings compare as ints.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,7 @@ pub fn tag(ty: Ty) -> i64 {
     .into()
 }
 
-impl Kind for Known {
+impl ValueKind for Known {
     fn ty(self) -> Type {
         match self {
             Self::As(Ty::Float) => Type::F32,

@@ -11,15 +11,15 @@ mod known;
 use unstack_runtime::fault::FaultKind;
 
 use self::known::{Known, narrow, tag, tag_of, untag};
-use super::instruction::{self, Instruction, MIXED_COMPARISON, Operand, Operator, Relation, Ty};
-use super::{Function, Program, SLOTS, STACK_SIZE};
+use super::instruction::{self, MIXED_COMPARISON, Relation, TaroInstruction, TaroOperand, TaroOperator, Ty};
+use super::{SLOTS, STACK_SIZE, TaroFunction, TaroProgram};
 use crate::ir::{
     Access, BinaryOp, Builder, Cond, Data, DataContent, Effects, Local, LocalType, Module, Region, Signature,
     Tier, Trap, Type, Value, Variable, runtime_fn,
 };
 use crate::vm::lifting::{
-    Body, Budget, Convention, Effect, Exit, Functions, Kind, Memory, Plan, Routines, TOP_LEVEL, Version,
-    divide,
+    BodyBuilder, Budget, Convention, Exit, Functions, InstructionEffect, RoutineVersion, Routines,
+    StackMemory, StackPlan, TOP_LEVEL, ValueKind, divide,
 };
 
 /// The alias class of the slots and the string table.
@@ -51,7 +51,7 @@ impl<T> ComparisonFlags<T> {
 }
 
 struct ProgramData<'a> {
-    program: &'a Program,
+    program: &'a TaroProgram,
     stack: Data,
     /// The slots and then the string table, as tagged values. An unset cell holds 0.
     cells: Data,
@@ -68,7 +68,7 @@ struct ProgramData<'a> {
 }
 
 impl<'a> ProgramData<'a> {
-    fn new(module: &mut Module, program: &'a Program, shows_locals: bool) -> Self {
+    fn new(module: &mut Module, program: &'a TaroProgram, shows_locals: bool) -> Self {
         let mut sorted: Vec<usize> = (0..program.strings.len()).collect();
         sorted.sort_by_key(|&index| &program.strings[index]);
         let quoted = sorted.iter().map(|&index| instruction::quoted(&program.strings[index]));
@@ -96,33 +96,35 @@ impl<'a> ProgramData<'a> {
     }
 }
 
-fn exit_of(program: &Program, is_top_level: bool, address: u32) -> Exit {
+fn exit_of(program: &TaroProgram, is_top_level: bool, address: u32) -> Exit {
     match program.code[address as usize] {
-        Instruction::Jump(None, target) => Exit::Jump(target),
-        Instruction::Jump(_, taken) | Instruction::If(.., taken) => Exit::Branch { taken, next: address + 1 },
-        Instruction::Call(callee) => Exit::Call { callee, next: address + 1 },
-        Instruction::Return if is_top_level => Exit::Stop,
-        Instruction::Return => Exit::Return,
+        TaroInstruction::Jump(None, target) => Exit::Jump(target),
+        TaroInstruction::Jump(_, taken) | TaroInstruction::If(.., taken) => {
+            Exit::Branch { taken, next: address + 1 }
+        }
+        TaroInstruction::Call(callee) => Exit::Call { callee, next: address + 1 },
+        TaroInstruction::Return if is_top_level => Exit::Stop,
+        TaroInstruction::Return => Exit::Return,
         _ => Exit::Next(address + 1),
     }
 }
 
 /// Whether a jump on the flags is reachable from a function's start, or from a call, with no `cmp` in
 /// between.
-fn passes_flags(program: &Program) -> bool {
+fn passes_flags(program: &TaroProgram) -> bool {
     let after_calls = program
         .code
         .iter()
         .zip(1..)
-        .filter(|(instruction, _)| matches!(instruction, Instruction::Call(_)))
+        .filter(|(instruction, _)| matches!(instruction, TaroInstruction::Call(_)))
         .map(|(_, next)| next);
     let mut pending: Vec<u32> =
         program.functions[1..].iter().map(|function| function.entry).chain(after_calls).collect();
     let mut seen = vec![false; program.code.len()];
     while let Some(address) = pending.pop() {
         match program.code[address as usize] {
-            Instruction::Jump(Some(_), _) => return true,
-            Instruction::Compare(_) => {}
+            TaroInstruction::Jump(Some(_), _) => return true,
+            TaroInstruction::Compare(_) => {}
             _ if std::mem::replace(&mut seen[address as usize], true) => {}
             _ => pending.extend(exit_of(program, false, address).successors()),
         }
@@ -130,28 +132,28 @@ fn passes_flags(program: &Program) -> bool {
     false
 }
 
-fn effect_of(program: &Program, routine: usize, address: u32) -> Effect<Known> {
+fn effect_of(program: &TaroProgram, routine: usize, address: u32) -> InstructionEffect<Known> {
     let (pops, pushed) = match program.code[address as usize] {
-        Instruction::Return if routine == TOP_LEVEL => {
-            return Effect::InMemory("the end prints the whole stack");
+        TaroInstruction::Return if routine == TOP_LEVEL => {
+            return InstructionEffect::InMemory("the end prints the whole stack");
         }
-        Instruction::Push(operand) => (0, Some(Known::As(operand.ty()))),
-        Instruction::LoadString(_) => (0, Some(Known::As(Ty::String))),
-        Instruction::GetSlot(_) => (0, Some(Known::Tagged)),
-        Instruction::Pop(..) | Instruction::SetSlot(_) => (1, None),
-        Instruction::Compare(_) => (2, None),
-        Instruction::Arithmetic(_, ty) => (2, Some(Known::As(ty))),
+        TaroInstruction::Push(operand) => (0, Some(Known::As(operand.ty()))),
+        TaroInstruction::LoadString(_) => (0, Some(Known::As(Ty::String))),
+        TaroInstruction::GetSlot(_) => (0, Some(Known::Tagged)),
+        TaroInstruction::Pop(..) | TaroInstruction::SetSlot(_) => (1, None),
+        TaroInstruction::Compare(_) => (2, None),
+        TaroInstruction::Arithmetic(_, ty) => (2, Some(Known::As(ty))),
         _ => (0, None),
     };
-    Effect::Fixed { pops, pushes: pushed.iter().len(), kind: pushed.unwrap_or(Known::Tagged) }
+    InstructionEffect::Fixed { pops, pushes: pushed.iter().len(), kind: pushed.unwrap_or(Known::Tagged) }
 }
 
-pub(super) fn lift(program: &Program, shows_locals: bool) -> Module {
+pub(super) fn lift(program: &TaroProgram, shows_locals: bool) -> Module {
     let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| {
         exit_of(program, is_top_level, address)
     });
     let effect_of = |routine: usize, address: u32| effect_of(program, routine, address);
-    let plan = Plan::new(&routines, &effect_of);
+    let plan = StackPlan::new(&routines, &effect_of);
     let mut module = Module::default();
     let shared = ProgramData::new(&mut module, program, shows_locals);
     let name_of = |routine: usize| {
@@ -160,17 +162,18 @@ pub(super) fn lift(program: &Program, shows_locals: bool) -> Module {
             program.function_at(routines.address(routine)).name.as_deref(),
         )
     };
-    let extras_of = |version: Version| {
-        let flags =
-            vec![Type::BOOL; if shared.passes_flags && version != Version::START { FLAG_COUNT } else { 0 }];
+    let extras_of = |version: RoutineVersion| {
+        let flags = vec![
+            Type::BOOL;
+            if shared.passes_flags && version != RoutineVersion::START { FLAG_COUNT } else { 0 }
+        ];
         let below = (version.convention == Convention::Registers).then_some(Type::I64);
         Signature::new(flags.iter().copied().chain(below).collect::<Vec<_>>(), flags)
     };
     let mut functions = Functions::new(&mut module, &plan, &name_of, &extras_of);
     while let Some(version) = functions.next_unlifted() {
-        let (mut body, mut extras) = Body::open(&mut module, &mut functions, version, |b| Memory {
-            base: b.data_address(Type::I64, shared.stack, 0),
-            cell: Known::Tagged,
+        let (mut body, mut extras) = BodyBuilder::open(&mut module, &mut functions, version, |b| {
+            StackMemory { base: b.data_address(Type::I64, shared.stack, 0), cell: Known::Tagged }
         });
         let below = (version.convention == Convention::Registers).then(|| extras.pop()).flatten();
         let locals = program
@@ -191,7 +194,7 @@ pub(super) fn lift(program: &Program, shows_locals: bool) -> Module {
 
 struct TaroLifter<'a, 'p> {
     shared: &'a ProgramData<'a>,
-    body: Body<'a, 'p, Known>,
+    body: BodyBuilder<'a, 'p, Known>,
     /// The number of values below the arguments, if the function has the register convention.
     below: Option<Value>,
     locals: Vec<Variable>,
@@ -219,7 +222,7 @@ impl TaroLifter<'_, '_> {
         self.body.b.finish();
     }
 
-    fn declare_locals(&mut self, function: &Function) {
+    fn declare_locals(&mut self, function: &TaroFunction) {
         let Some(string) = &self.shared.shown_string else { return };
         let local = |(&ty, name): (&Ty, &String)| {
             let ty = match ty {
@@ -290,12 +293,14 @@ impl TaroLifter<'_, '_> {
         self.pop().map(|value| narrow(&mut self.body.b, value, ty))
     }
 
-    fn value(&mut self, operand: Operand) -> Value {
+    fn value(&mut self, operand: TaroOperand) -> Value {
         match operand {
-            Operand::Local(local, _) => self.body.b.get(self.locals[local]),
-            Operand::Literal(instruction::Value::Int(number)) => self.body.b.int(Type::I32, number.into()),
-            Operand::Literal(instruction::Value::Float(number)) => self.body.b.f32(number),
-            Operand::Literal(instruction::Value::String(index)) => {
+            TaroOperand::Local(local, _) => self.body.b.get(self.locals[local]),
+            TaroOperand::Literal(instruction::TaroValue::Int(number)) => {
+                self.body.b.int(Type::I32, number.into())
+            }
+            TaroOperand::Literal(instruction::TaroValue::Float(number)) => self.body.b.f32(number),
+            TaroOperand::Literal(instruction::TaroValue::String(index)) => {
                 self.body.b.int(Type::I32, self.shared.ranks[index as usize].into())
             }
         }
@@ -356,17 +361,17 @@ impl TaroLifter<'_, '_> {
         }
     }
 
-    fn arithmetic(&mut self, operator: Operator, ty: Ty) {
+    fn arithmetic(&mut self, operator: TaroOperator, ty: Ty) {
         let ([x, y], b) = (self.pop_as(ty), &mut self.body.b);
         let result = match (ty, operator) {
-            (Ty::Int, Operator::Divide) => divide(b, x, y),
-            (Ty::Int, Operator::Add) => b.add(x, y),
-            (Ty::Int, Operator::Subtract) => b.sub(x, y),
-            (Ty::Int, Operator::Multiply) => b.mul(x, y),
-            (_, Operator::Add) => b.binary(BinaryOp::FAdd, x, y),
-            (_, Operator::Subtract) => b.binary(BinaryOp::FSub, x, y),
-            (_, Operator::Multiply) => b.binary(BinaryOp::FMul, x, y),
-            (_, Operator::Divide) => b.binary(BinaryOp::FDiv, x, y),
+            (Ty::Int, TaroOperator::Divide) => divide(b, x, y),
+            (Ty::Int, TaroOperator::Add) => b.add(x, y),
+            (Ty::Int, TaroOperator::Subtract) => b.sub(x, y),
+            (Ty::Int, TaroOperator::Multiply) => b.mul(x, y),
+            (_, TaroOperator::Add) => b.binary(BinaryOp::FAdd, x, y),
+            (_, TaroOperator::Subtract) => b.binary(BinaryOp::FSub, x, y),
+            (_, TaroOperator::Multiply) => b.binary(BinaryOp::FMul, x, y),
+            (_, TaroOperator::Divide) => b.binary(BinaryOp::FDiv, x, y),
         };
         self.body.stack.push(b, Known::As(ty), result);
     }
@@ -398,59 +403,59 @@ impl TaroLifter<'_, '_> {
         b.ret(&[]);
     }
 
-    fn instruction(&mut self, instruction: Instruction) {
+    fn instruction(&mut self, instruction: TaroInstruction) {
         match instruction {
-            Instruction::Nop | Instruction::Jump(None, _) => {}
-            Instruction::Push(operand) => {
+            TaroInstruction::Nop | TaroInstruction::Jump(None, _) => {}
+            TaroInstruction::Push(operand) => {
                 let value = self.value(operand);
                 self.push(Known::As(operand.ty()), value);
             }
-            Instruction::Pop(None, _) => _ = self.pop::<1>(),
-            Instruction::Pop(Some(ty), local) => {
+            TaroInstruction::Pop(None, _) => _ = self.pop::<1>(),
+            TaroInstruction::Pop(Some(ty), local) => {
                 let [value] = self.pop_as(ty);
                 local.into_iter().for_each(|local| self.set_local(local, value));
             }
-            Instruction::StoreString(index, string) => {
-                let rank = self.value(Operand::Literal(instruction::Value::String(string)));
+            TaroInstruction::StoreString(index, string) => {
+                let rank = self.value(TaroOperand::Literal(instruction::TaroValue::String(string)));
                 self.store_cell(SLOTS + usize::from(index), (Known::As(Ty::String), rank));
             }
-            Instruction::LoadString(index) => {
+            TaroInstruction::LoadString(index) => {
                 let cell = self.load_cell(SLOTS + usize::from(index));
                 let rank = untag(&mut self.body.b, cell, Ty::String);
                 self.push(Known::As(Ty::String), rank);
             }
-            Instruction::SetSlot(slot) => {
+            TaroInstruction::SetSlot(slot) => {
                 let [value] = self.pop();
                 self.store_cell(slot.into(), value);
             }
-            Instruction::GetSlot(slot) => {
+            TaroInstruction::GetSlot(slot) => {
                 let cell = self.load_cell(slot.into());
                 self.push(Known::Tagged, cell);
             }
-            Instruction::Compare(ty) => {
+            TaroInstruction::Compare(ty) => {
                 let flags = match ty.map(|ty| self.pop_as(ty)) {
                     Some([x, y]) => compare(&mut self.body.b, x, y),
                     None => self.compare_any(),
                 };
                 self.set_flags(&flags.in_order());
             }
-            Instruction::Jump(Some(relation), _) => {
+            TaroInstruction::Jump(Some(relation), _) => {
                 let flags = self.flags.map(|flag| self.body.b.get(flag));
                 self.branch(relation, flags);
             }
-            Instruction::If(x, relation, y, _) => {
+            TaroInstruction::If(x, relation, y, _) => {
                 let (x, y) = (self.value(x), self.value(y));
                 let flags = compare(&mut self.body.b, x, y);
                 self.branch(relation, flags);
             }
-            Instruction::Arithmetic(operator, ty) => self.arithmetic(operator, ty),
-            Instruction::Set(local, operand) => {
+            TaroInstruction::Arithmetic(operator, ty) => self.arithmetic(operator, ty),
+            TaroInstruction::Set(local, operand) => {
                 let value = self.value(operand);
                 self.set_local(local, value);
             }
-            Instruction::Call(callee) => self.call(callee),
-            Instruction::Return if self.body.version == Version::START => self.end(),
-            Instruction::Return => {
+            TaroInstruction::Call(callee) => self.call(callee),
+            TaroInstruction::Return if self.body.version == RoutineVersion::START => self.end(),
+            TaroInstruction::Return => {
                 let flags = self.passed_flags();
                 self.body.ret(&flags);
             }

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::{FLOAT_BITS, SYNTAX};
 use crate::vm::assembly::{Labels, Line, Token};
-use crate::vm::taro::instruction::{Instruction, Operand, Operator, Relation, Ty, Value};
-use crate::vm::taro::{Function, Program, ProgramText, SLOTS};
+use crate::vm::taro::instruction::{Relation, TaroInstruction, TaroOperand, TaroOperator, TaroValue, Ty};
+use crate::vm::taro::{ProgramText, SLOTS, TaroFunction, TaroProgram};
 use crate::vm::{Listing, Refusal};
 
 const MNEMONICS: [&str; 46] = [
@@ -19,7 +19,7 @@ const MNEMONICS: [&str; 46] = [
 
 #[derive(Clone, Copy)]
 struct Unlinked<'a> {
-    instruction: Instruction,
+    instruction: TaroInstruction,
     mnemonic: Token<'a>,
     /// The jump target or callee that is still to be resolved.
     name: Option<Token<'a>>,
@@ -30,7 +30,7 @@ struct Unit<'a> {
     name: Option<Token<'a>>,
     code: Vec<Unlinked<'a>>,
     labels: Labels<'a, usize>,
-    local_names: Labels<'a, Operand>,
+    local_names: Labels<'a, TaroOperand>,
     locals: Vec<(Ty, &'a str)>,
 }
 
@@ -70,7 +70,7 @@ struct TaroParser<'a> {
     strings: FxHashMap<String, u32>,
 }
 
-pub(in crate::vm::taro) fn parse(text: String) -> Result<Program, Refusal> {
+pub(in crate::vm::taro) fn parse(text: String) -> Result<TaroProgram, Refusal> {
     let mut parser = TaroParser {
         units: vec![Unit::new(None)],
         current: 0,
@@ -90,14 +90,14 @@ pub(in crate::vm::taro) fn parse(text: String) -> Result<Program, Refusal> {
     let last = last
         .or_else(|| (!text.trim().is_empty()).then_some(Token { text: "", start: 0, line: 1 }))
         .ok_or_else(|| Refusal::in_text(0..0, "the file is empty"))?;
-    parser.units[0].code.push(Unlinked { instruction: Instruction::Return, mnemonic: last, name: None });
+    parser.units[0].code.push(Unlinked { instruction: TaroInstruction::Return, mnemonic: last, name: None });
     let Linked { mut program, lines, spans } = parser.link()?;
     program.source = Some(ProgramText { listing: Listing::of_source(text, lines), spans });
     Ok(program)
 }
 
 struct Linked {
-    program: Program,
+    program: TaroProgram,
     lines: BTreeMap<u32, u32>,
     spans: Vec<std::ops::Range<usize>>,
 }
@@ -109,9 +109,9 @@ impl<'a> TaroParser<'a> {
             .iter()
             .scan(0, |next, unit| Some(std::mem::replace(next, *next + unit.code.len())))
             .collect();
-        let (mut program, mut lines, mut spans) = (Program::default(), BTreeMap::new(), Vec::new());
+        let (mut program, mut lines, mut spans) = (TaroProgram::default(), BTreeMap::new(), Vec::new());
         for (unit, &entry) in self.units.iter().zip(&entries) {
-            program.functions.push(Function {
+            program.functions.push(TaroFunction {
                 name: unit.name.map(|name| name.text.to_owned()),
                 entry: entry as u32,
                 locals: unit.locals.iter().map(|&(ty, _)| ty).collect(),
@@ -119,10 +119,10 @@ impl<'a> TaroParser<'a> {
             });
             for (index, &Unlinked { mut instruction, mnemonic, name }) in unit.code.iter().enumerate() {
                 match (&mut instruction, name) {
-                    (Instruction::Call(callee), Some(name)) => {
+                    (TaroInstruction::Call(callee), Some(name)) => {
                         *callee = entries[self.functions.resolve(name)?] as u32
                     }
-                    (Instruction::Jump(_, target) | Instruction::If(.., target), Some(name)) => {
+                    (TaroInstruction::Jump(_, target) | TaroInstruction::If(.., target), Some(name)) => {
                         *target = (entry + unit.target(name, index)?) as u32
                     }
                     _ => {}
@@ -163,10 +163,10 @@ impl<'a> TaroParser<'a> {
                 return self.functions.define(name, self.current);
             }
             "end" if self.current == 0 => return Err(mnemonic.refuse("this `end` has no `func`")),
-            "end" | "ret" => (Instruction::Return, None),
-            "call" => (Instruction::Call(0), Some(function_name(line)?)),
+            "end" | "ret" => (TaroInstruction::Return, None),
+            "call" => (TaroInstruction::Call(0), Some(function_name(line)?)),
             "j" | "jeq" | "jne" | "jlt" | "jgr" => {
-                (Instruction::Jump(relation(&word[1..], "gr"), 0), Some(line.expect("a target")?))
+                (TaroInstruction::Jump(relation(&word[1..], "gr"), 0), Some(line.expect("a target")?))
             }
             "if" => (self.comparison(line)?, Some(line.expect("a target")?)),
             "local" => (self.declaration(mnemonic, line)?, None),
@@ -184,60 +184,63 @@ impl<'a> TaroParser<'a> {
         mnemonic: Token<'a>,
         word: &str,
         line: &mut Line<'a>,
-    ) -> Result<Instruction, Refusal> {
+    ) -> Result<TaroInstruction, Refusal> {
         let slot = |line: &mut Line<'a>| line.expect("a slot")?.decimal(0..=SLOTS as u8 - 1);
         let operators = [
-            ("add", Operator::Add),
-            ("sub", Operator::Subtract),
-            ("mul", Operator::Multiply),
-            ("div", Operator::Divide),
+            ("add", TaroOperator::Add),
+            ("sub", TaroOperator::Subtract),
+            ("mul", TaroOperator::Multiply),
+            ("div", TaroOperator::Divide),
         ];
         let arithmetic =
             operators.into_iter().find_map(|(stem, operator)| Some((operator, word.strip_prefix(stem)?)));
         Ok(match (word, arithmetic) {
-            (_, Some((operator, "i" | ".i") | (operator @ (Operator::Multiply | Operator::Divide), ""))) => {
-                Instruction::Arithmetic(operator, Ty::Int)
-            }
-            (_, Some((operator, "f" | ".f"))) => Instruction::Arithmetic(operator, Ty::Float),
-            ("nop", _) => Instruction::Nop,
-            ("pop", _) => Instruction::Pop(None, None),
-            ("pushi" | "push.i", _) => Instruction::Push(self.operand_of(Ty::Int, line)?),
+            (
+                _,
+                Some(
+                    (operator, "i" | ".i") | (operator @ (TaroOperator::Multiply | TaroOperator::Divide), ""),
+                ),
+            ) => TaroInstruction::Arithmetic(operator, Ty::Int),
+            (_, Some((operator, "f" | ".f"))) => TaroInstruction::Arithmetic(operator, Ty::Float),
+            ("nop", _) => TaroInstruction::Nop,
+            ("pop", _) => TaroInstruction::Pop(None, None),
+            ("pushi" | "push.i", _) => TaroInstruction::Push(self.operand_of(Ty::Int, line)?),
             ("pushf" | "push.f", _) => match line.peek().filter(|token| !token.text.starts_with('$')) {
-                Some(_) => Instruction::Push(Operand::Literal(float(line.expect("a float")?)?)),
-                None => Instruction::Push(self.operand_of(Ty::Float, line)?),
+                Some(_) => TaroInstruction::Push(TaroOperand::Literal(float(line.expect("a float")?)?)),
+                None => TaroInstruction::Push(self.operand_of(Ty::Float, line)?),
             },
             ("popi" | "popf" | "pops", _) => {
                 let ty = Ty::ALL
                     .into_iter()
                     .find(|ty| ty.name().starts_with(&word[3..]))
                     .expect("the suffix is a type's initial");
-                Instruction::Pop(
+                TaroInstruction::Pop(
                     Some(ty),
                     line.next().map(|token| self.local(token, Some(ty))).transpose()?.map(|(local, _)| local),
                 )
             }
             ("loads", _) if line.peek().is_some_and(|token| token.text.starts_with('$')) => {
-                Instruction::Push(self.operand_of(Ty::String, line)?)
+                TaroInstruction::Push(self.operand_of(Ty::String, line)?)
             }
-            ("loads", _) => Instruction::LoadString(line.expect("an index")?.decimal(0..=u16::MAX)?),
-            ("stores", _) => Instruction::StoreString(
+            ("loads", _) => TaroInstruction::LoadString(line.expect("an index")?.decimal(0..=u16::MAX)?),
+            ("stores", _) => TaroInstruction::StoreString(
                 line.expect("an index")?.decimal(0..=u16::MAX)?,
                 self.string(line.expect("a string")?)?,
             ),
-            ("cmp", _) => Instruction::Compare(None),
-            ("cmp.i", _) => Instruction::Compare(Some(Ty::Int)),
-            ("cmp.f", _) => Instruction::Compare(Some(Ty::Float)),
-            ("setl", _) => Instruction::SetSlot(slot(line)?),
-            ("getl", _) => Instruction::GetSlot(slot(line)?),
+            ("cmp", _) => TaroInstruction::Compare(None),
+            ("cmp.i", _) => TaroInstruction::Compare(Some(Ty::Int)),
+            ("cmp.f", _) => TaroInstruction::Compare(Some(Ty::Float)),
+            ("setl", _) => TaroInstruction::SetSlot(slot(line)?),
+            ("getl", _) => TaroInstruction::GetSlot(slot(line)?),
             ("set", _) => {
                 let (local, ty) = self.local(line.expect("a local")?, None)?;
-                Instruction::Set(local, self.operand_of(ty, line)?)
+                TaroInstruction::Set(local, self.operand_of(ty, line)?)
             }
             _ => return Err(mnemonic.unknown("mnemonic", MNEMONICS)),
         })
     }
 
-    fn declaration(&mut self, keyword: Token<'a>, line: &mut Line<'a>) -> Result<Instruction, Refusal> {
+    fn declaration(&mut self, keyword: Token<'a>, line: &mut Line<'a>) -> Result<TaroInstruction, Refusal> {
         if self.current == 0 || self.unit().code.len() > self.unit().locals.len() {
             return Err(keyword.refuse("a `local` must stand at the top of a function"));
         }
@@ -256,16 +259,16 @@ impl<'a> TaroParser<'a> {
         self.unit().locals.push((ty, &name.text[1..]));
         self.unit()
             .local_names
-            .define(name, Operand::Local(local, ty))
-            .map(|()| Instruction::Set(local, value))
+            .define(name, TaroOperand::Local(local, ty))
+            .map(|()| TaroInstruction::Set(local, value))
     }
 
-    fn comparison(&mut self, line: &mut Line<'a>) -> Result<Instruction, Refusal> {
+    fn comparison(&mut self, line: &mut Line<'a>) -> Result<TaroInstruction, Refusal> {
         let (left, word) =
             (self.operand(line.expect("a literal or a local")?)?, line.expect("`eq`, `ne`, `lt` or `gt`")?);
         let relation = relation(&word.text.to_ascii_lowercase(), "gt")
             .ok_or_else(|| word.unknown("comparison", ["eq", "ne", "lt", "gt"]))?;
-        Ok(Instruction::If(left, relation, self.operand_of(left.ty(), line)?, 0))
+        Ok(TaroInstruction::If(left, relation, self.operand_of(left.ty(), line)?, 0))
     }
 
     fn string(&mut self, token: Token<'_>) -> Result<u32, Refusal> {
@@ -273,16 +276,16 @@ impl<'a> TaroParser<'a> {
         Ok(*self.strings.entry(token.string()?).or_insert(next))
     }
 
-    fn operand(&mut self, token: Token<'_>) -> Result<Operand, Refusal> {
-        Ok(Operand::Literal(match token.text.as_bytes() {
+    fn operand(&mut self, token: Token<'_>) -> Result<TaroOperand, Refusal> {
+        Ok(TaroOperand::Literal(match token.text.as_bytes() {
             [b'$', ..] => return self.unit().local_names.resolve(token),
-            [b'"', ..] => Value::String(self.string(token)?),
+            [b'"', ..] => TaroValue::String(self.string(token)?),
             _ if token.text.contains(['.', 'e', 'E']) || token.text.starts_with(FLOAT_BITS) => float(token)?,
-            _ => Value::Int(token.decimal(i32::MIN..=i32::MAX)?),
+            _ => TaroValue::Int(token.decimal(i32::MIN..=i32::MAX)?),
         }))
     }
 
-    fn operand_of(&mut self, ty: Ty, line: &mut Line<'a>) -> Result<Operand, Refusal> {
+    fn operand_of(&mut self, ty: Ty, line: &mut Line<'a>) -> Result<TaroOperand, Refusal> {
         let token = line.expect("a literal or a local")?;
         let operand = self.operand(token)?;
         if operand.ty() == ty { Ok(operand) } else { Err(wrong_type(token, operand.ty(), ty)) }
@@ -290,9 +293,9 @@ impl<'a> TaroParser<'a> {
 
     fn local(&mut self, token: Token<'_>, wanted: Option<Ty>) -> Result<(usize, Ty), Refusal> {
         match (self.operand(token)?, wanted) {
-            (Operand::Local(_, ty), Some(wanted)) if ty != wanted => Err(wrong_type(token, ty, wanted)),
-            (Operand::Local(local, ty), _) => Ok((local, ty)),
-            (Operand::Literal(_), _) => Err(token.is_not("a local")),
+            (TaroOperand::Local(_, ty), Some(wanted)) if ty != wanted => Err(wrong_type(token, ty, wanted)),
+            (TaroOperand::Local(local, ty), _) => Ok((local, ty)),
+            (TaroOperand::Literal(_), _) => Err(token.is_not("a local")),
         }
     }
 }
@@ -322,7 +325,7 @@ fn function_name<'a>(line: &mut Line<'a>) -> Result<Token<'a>, Refusal> {
         .ok_or_else(|| token.is_not("a function's name"))
 }
 
-fn float(token: Token<'_>) -> Result<Value, Refusal> {
+fn float(token: Token<'_>) -> Result<TaroValue, Refusal> {
     let number = match token.text.strip_prefix(FLOAT_BITS) {
         Some(digits) => u32::from_str_radix(digits, 16)
             .ok()
@@ -330,5 +333,5 @@ fn float(token: Token<'_>) -> Result<Value, Refusal> {
             .map(f32::from_bits),
         None => token.text.parse().ok().filter(|_| token.text.contains(|c: char| c.is_ascii_digit())),
     };
-    number.map(Value::Float).ok_or_else(|| token.is_not("a float"))
+    number.map(TaroValue::Float).ok_or_else(|| token.is_not("a float"))
 }

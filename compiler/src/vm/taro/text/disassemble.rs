@@ -4,16 +4,16 @@ use unstack_runtime::taro::float_text;
 
 use super::FLOAT_BITS;
 use crate::vm::Listing;
-use crate::vm::taro::instruction::{FEATURES, Value};
-use crate::vm::taro::{Program, load};
+use crate::vm::taro::instruction::{FEATURES, TaroValue};
+use crate::vm::taro::{TaroProgram, load};
 
-pub(in crate::vm::taro) fn disassemble(program: &Program) -> Listing {
+pub(in crate::vm::taro) fn disassemble(program: &TaroProgram) -> Listing {
     let mut listing = Listing::new("taro");
     for (&instruction, address) in program.code[..program.code.len() - 1].iter().zip(0..) {
         let operand = match load::binary_operand(instruction) {
-            Some(Value::Int(number)) => number.to_string(),
-            Some(Value::Float(number)) if number.is_finite() => float_text(number),
-            Some(Value::Float(number)) => format!("{FLOAT_BITS}{:08x}", number.to_bits()),
+            Some(TaroValue::Int(number)) => number.to_string(),
+            Some(TaroValue::Float(number)) if number.is_finite() => float_text(number),
+            Some(TaroValue::Float(number)) => format!("{FLOAT_BITS}{:08x}", number.to_bits()),
             _ => String::new(),
         };
         listing.instruction(

@@ -8,7 +8,7 @@ use unstack_runtime::fovium::native::machine::{Call, Description, Entry, Table, 
 
 use super::exact::WRITES_MACHINE;
 use crate::ir::{Builder, DataContent, Func, Module, Pointer, Tier, Type, runtime_fn};
-use crate::vm::fovium::load::Image;
+use crate::vm::fovium::load::FoviumImage;
 
 /// `func` runs the code at `address` while that cell holds `word`.
 pub struct EntryPoint {
@@ -18,7 +18,7 @@ pub struct EntryPoint {
 }
 
 pub struct Parts<'a> {
-    pub image: &'a Image,
+    pub image: &'a FoviumImage,
     pub name: &'a [u8],
     pub enter: Func,
     /// Sorted by address.
