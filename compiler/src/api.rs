@@ -139,7 +139,7 @@ impl Program {
     pub fn compile(&self, output: impl AsRef<Path>, options: &CompileOptions) -> Result<(), Error> {
         let &CompileOptions { unoptimised, link_statically, strip } = options;
         self.0.spare(output.as_ref())?;
-        let optimiser = if unoptimised { opt::Settings::O0 } else { opt::Settings::O2 };
+        let optimiser = if unoptimised { opt::OptSettings::O0 } else { opt::OptSettings::O2 };
         let settings = compile::Settings { optimiser, strip, ..Default::default() };
         let (object, _) = self.0.compile(self.0.lift_for(&settings)?, &settings, codegen::SILENT)?;
         let executable = Executable::link(

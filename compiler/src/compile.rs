@@ -6,14 +6,18 @@ use crate::{log, opt};
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
-    pub optimiser: opt::Settings,
+    pub optimiser: opt::OptSettings,
     pub target: Target,
     pub strip: bool,
 }
 
 impl Settings {
-    pub fn for_codegen(&self) -> codegen::Settings {
-        codegen::Settings { target: self.target.clone(), verify: self.optimiser.verify, strip: self.strip }
+    pub fn for_codegen(&self) -> codegen::CodegenSettings {
+        codegen::CodegenSettings {
+            target: self.target.clone(),
+            verify: self.optimiser.verify,
+            strip: self.strip,
+        }
     }
 }
 

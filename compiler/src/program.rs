@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use unstack_runtime::options::{Options, USAGE};
 
-use crate::codegen::{self, Lines, Object, Progress};
+use crate::codegen::{self, LineSource, ObjectFile, Progress};
 use crate::error::{Error, ErrorKind};
 use crate::files::{self, Scratch};
 use crate::vm::{self, Flags, Listing, Refusal, Source, Vm, detect};
@@ -69,10 +69,10 @@ impl Loaded {
         module: ir::Module,
         settings: &compile::Settings,
         progress: Progress<'_>,
-    ) -> Result<(Object, ir::Module), Error> {
+    ) -> Result<(ObjectFile, ir::Module), Error> {
         let listing = self.program.listing();
         let module = compile::optimised(module, settings, progress);
-        let lines = Lines { path: &self.listing_name(&listing), listing: &listing };
+        let lines = LineSource { path: &self.listing_name(&listing), listing: &listing };
         let object = log::stage("generating code", || {
             codegen::object(&module, &settings.for_codegen(), lines, progress)
         })?;
@@ -110,8 +110,8 @@ impl From<link::Error> for Error {
     }
 }
 
-impl From<codegen::Error> for Error {
-    fn from(error: codegen::Error) -> Self {
+impl From<codegen::CodegenError> for Error {
+    fn from(error: codegen::CodegenError) -> Self {
         Self::new(ErrorKind::Output, error)
     }
 }

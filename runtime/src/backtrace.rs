@@ -7,8 +7,8 @@ use crate::running;
 use crate::tables::{NONE, Place, Program};
 
 /// Bounds the time that a runaway recursion takes to report.
-const MOST_FRAMES: usize = 1 << 20;
-const MOST_LINES: usize = 48;
+const MAX_FRAMES: usize = 1 << 20;
+const MAX_LINES: usize = 48;
 const LONGEST_CYCLE: usize = 8;
 
 /// What a backtrace says of one frame.
@@ -79,8 +79,8 @@ pub fn write_entries<'a, T: PartialEq>(
     frames: impl Iterator<Item = T> + Clone,
     describe: impl Fn(T) -> BacktraceEntry<'a>,
 ) -> fmt::Result {
-    let cut_short = frames.clone().nth(MOST_FRAMES).is_some();
-    let complete = write_folded(out, frames.take(MOST_FRAMES), |out, frame| {
+    let cut_short = frames.clone().nth(MAX_FRAMES).is_some();
+    let complete = write_folded(out, frames.take(MAX_FRAMES), |out, frame| {
         let BacktraceEntry { address, routine, file, line, quote } = describe(frame);
         write!(out, "  at {address:#06x} in {routine}")?;
         if line != 0 {
@@ -98,14 +98,14 @@ pub fn write_entries<'a, T: PartialEq>(
 }
 
 /// Writes the items, showing a repeated cycle only once. Returns whether they all fitted in
-/// [`MOST_LINES`].
+/// [`MAX_LINES`].
 fn write_folded<W: Write, T: PartialEq>(
     out: &mut W,
     mut items: impl Iterator<Item = T> + Clone,
     write_item: impl Fn(&mut W, T) -> fmt::Result,
 ) -> Result<bool, fmt::Error> {
     let mut lines = 0;
-    while lines < MOST_LINES && items.clone().next().is_some() {
+    while lines < MAX_LINES && items.clone().next().is_some() {
         let (period, repeats) = leading_cycle(&items).unwrap_or((1, 0));
         for item in items.by_ref().take(period) {
             write_item(out, item)?;

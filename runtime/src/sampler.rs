@@ -27,8 +27,8 @@ pub enum SampleKind {
 }
 
 /// These bound the cost of a sample in a deep recursion.
-const MOST_FRAMES_WALKED: usize = 2048;
-const MOST_FRAMES_KEPT: usize = 250;
+const MAX_FRAMES_WALKED: usize = 2048;
+const MAX_FRAMES_KEPT: usize = 250;
 const HEADER_WORDS: usize = 3;
 
 static FILE: Global<Option<c_int>> = Global::new(None);
@@ -82,16 +82,16 @@ extern "C" fn on_tick(_: c_int, _: &libc::siginfo_t, context: &libc::ucontext_t)
 }
 
 fn record(kind: SampleKind, weight: u64, mut frames: impl Iterator<Item = NativeFrame>) {
-    let mut words = [CUT_SHORT; HEADER_WORDS + MOST_FRAMES_KEPT + 1];
+    let mut words = [CUT_SHORT; HEADER_WORDS + MAX_FRAMES_KEPT + 1];
     let stack = &mut words[HEADER_WORDS..];
     let mut depth = 0;
-    for pc in frames.by_ref().take(MOST_FRAMES_WALKED).map(|frame| frame.pc as u64) {
-        if depth < MOST_FRAMES_KEPT && stack[..depth].last() != Some(&pc) {
+    for pc in frames.by_ref().take(MAX_FRAMES_WALKED).map(|frame| frame.pc as u64) {
+        if depth < MAX_FRAMES_KEPT && stack[..depth].last() != Some(&pc) {
             stack[depth] = pc;
             depth += 1;
         }
     }
-    depth += usize::from(depth == MOST_FRAMES_KEPT || frames.next().is_some());
+    depth += usize::from(depth == MAX_FRAMES_KEPT || frames.next().is_some());
     words[..HEADER_WORDS].copy_from_slice(&[kind as u64, weight, depth as u64]);
     write(&words[..HEADER_WORDS + depth]);
 }

@@ -8,7 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
 use super::{console, crash};
-use crate::codegen::{CodeMap, Target};
+use crate::codegen::{AddressMap, Target};
 use crate::program::{Executable, Loaded};
 use crate::vm::{self, Flags, FvmWord, Names, RvmOrder, Source, Vm, detect};
 use crate::{Error, compile, files, ir, link, log, opt};
@@ -151,8 +151,8 @@ impl CompileFlags {
                 "--cpu native is this machine's processor, so it cannot go with another --target",
             ));
         }
-        let optimiser = if self.level == Level::None { opt::Settings::O0 } else { opt::Settings::O2 };
-        let optimiser = opt::Settings { verify: optimiser.verify || self.verify, ..optimiser };
+        let optimiser = if self.level == Level::None { opt::OptSettings::O0 } else { opt::OptSettings::O2 };
+        let optimiser = opt::OptSettings { verify: optimiser.verify || self.verify, ..optimiser };
         Ok(compile::Settings { optimiser, target, strip: false })
     }
 
@@ -232,7 +232,7 @@ pub struct RunFlags {
 
 impl RunFlags {
     /// Builds the executable. `--report` goes to standard error, since standard output is the program's.
-    pub fn build(&self, loaded: &Loaded) -> Result<(Executable, CodeMap, ir::Module), Error> {
+    pub fn build(&self, loaded: &Loaded) -> Result<(Executable, AddressMap, ir::Module), Error> {
         self.compiling.report_panics(&self.file);
         let (module, settings) = (loaded.lift()?, self.compiling.settings(Target::default())?);
         warn_of_unused_names(loaded);

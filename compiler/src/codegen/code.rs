@@ -11,14 +11,14 @@ use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use rayon::prelude::*;
 
-use super::error::Error;
-use super::lower::{self, Lowered, Origin, Role, Roots, Symbol};
+use super::error::CodegenError;
+use super::lower::{self, InstOrigin, InstRole, Lowered, RootSlots, Symbol};
 use super::overflow;
 use super::settings::Progress;
 use crate::ir::blame::Blame;
 use crate::ir::{Func, Loc, Module, PROLOGUE, Trap};
 
-pub struct Code {
+pub struct CompiledFunction {
     pub func: Func,
     pub bytes: Vec<u8>,
     /// Only padding and constants follow this offset.
@@ -27,13 +27,13 @@ pub struct Code {
     /// The bytecode location of each range of `bytes`, sorted. Prologues and jump tables are in no range.
     pub locs: Vec<(Range<u32>, Loc)>,
     /// Sorted by offset.
-    pub sites: Vec<Site>,
+    pub sites: Vec<CodeSite>,
     pub unwind: Option<UnwindInfo>,
     /// The distance in bytes from the frame pointer down to root slot 0.
     pub slots_depth: u32,
 }
 
-impl Code {
+impl CompiledFunction {
     /// `locs`, with each range extended to the next one. As in the line table, bytes that have no location then
     /// belong to the instruction before them.
     pub fn contiguous_locs(&self) -> impl Iterator<Item = (Range<u32>, Loc)> {
@@ -57,20 +57,20 @@ pub enum RelocationTarget {
 }
 
 /// A trap or a call that the runtime must be able to look up. See [`unstack_runtime::tables`].
-pub struct Site {
+pub struct CodeSite {
     pub offset: u32,
     pub loc: Loc,
-    pub kind: SiteKind,
+    pub kind: CodeSiteKind,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum SiteKind {
+pub enum CodeSiteKind {
     Trap(Trap),
     Call,
     /// A call with live references. Root slot 0 lies `depth` bytes below the frame pointer.
     Safepoint {
         depth: u32,
-        roots: Roots,
+        roots: RootSlots,
     },
 }
 
@@ -79,7 +79,7 @@ pub fn compile_all(
     funcs: &[Func],
     isa: &dyn TargetIsa,
     progress: Progress<'_>,
-) -> Result<Vec<Code>, Error> {
+) -> Result<Vec<CompiledFunction>, CodegenError> {
     let done = AtomicUsize::new(0);
     let compile_one = |context: &mut Context, &func: &Func| {
         let code = compile(context, module, func, isa);
@@ -89,7 +89,12 @@ pub fn compile_all(
     funcs.par_iter().map_init(Context::new, compile_one).collect()
 }
 
-fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetIsa) -> Result<Code, Error> {
+fn compile(
+    context: &mut Context,
+    module: &Module,
+    func: Func,
+    isa: &dyn TargetIsa,
+) -> Result<CompiledFunction, CodegenError> {
     let _blame = Blame::on(&module.functions[func]);
     let Lowered { clif, origins, root_area } = lower::lower(module, func, isa);
     context.clear();
@@ -98,13 +103,13 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
         .and_then(|()| {
             context.compile(isa, &mut ControlPlane::default()).map(drop).map_err(|error| error.inner)
         })
-        .map_err(|error| Error::new(format_args!("{}: {error:?}", module.functions[func].name)))?;
+        .map_err(|error| CodegenError::new(format_args!("{}: {error:?}", module.functions[func].name)))?;
     let compiled = context.take_compiled_code().expect("it has just been compiled");
-    let ranges: Vec<(Range<u32>, &Origin)> = (compiled.buffer.get_srclocs_sorted().iter())
+    let ranges: Vec<(Range<u32>, &InstOrigin)> = (compiled.buffer.get_srclocs_sorted().iter())
         .filter_map(|range| Some((range.start..range.end, origins.get(range.loc.bits() as usize)?)))
         .collect();
     let mut bytes = compiled.code_buffer().to_vec();
-    let checks = ranges.iter().filter(|(_, origin)| matches!(origin.role, Role::Trap(_)));
+    let checks = ranges.iter().filter(|(_, origin)| matches!(origin.role, InstRole::Trap(_)));
     overflow::patch_checks(&mut bytes, compiled.buffer.traps(), checks.map(|(range, _)| range.clone()))?;
     let slots_depth = root_area.map_or(0, |area| {
         let frame = compiled.buffer.frame_layout().expect("a compiled function has a frame");
@@ -112,7 +117,7 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
     });
     let prologue =
         ranges.iter().rposition(|(_, origin)| origin.loc.address == PROLOGUE).map_or(0, |last| last + 1);
-    Ok(Code {
+    Ok(CompiledFunction {
         slots_depth,
         func,
         instructions_end: instructions_end(&compiled, isa),
@@ -120,7 +125,7 @@ fn compile(context: &mut Context, module: &Module, func: Func, isa: &dyn TargetI
         relocations: relocations(&compiled, &context.func),
         sites: sites(&compiled, &ranges, slots_depth),
         locs: ranges.into_iter().skip(prologue).map(|(range, origin)| (range, origin.loc)).collect(),
-        unwind: compiled.create_unwind_info(isa).map_err(Error::new)?,
+        unwind: compiled.create_unwind_info(isa).map_err(CodegenError::new)?,
     })
 }
 
@@ -151,7 +156,7 @@ fn relocations(compiled: &CompiledCode, function: &clif::Function) -> Vec<Reloca
         .collect()
 }
 
-fn sites(compiled: &CompiledCode, ranges: &[(Range<u32>, &Origin)], slots_depth: u32) -> Vec<Site> {
+fn sites(compiled: &CompiledCode, ranges: &[(Range<u32>, &InstOrigin)], slots_depth: u32) -> Vec<CodeSite> {
     let origin_at = |offset: u32| {
         let (range, origin) = ranges.get(ranges.partition_point(|(range, _)| range.end <= offset))?;
         range.contains(&offset).then_some(*origin)
@@ -162,19 +167,21 @@ fn sites(compiled: &CompiledCode, ranges: &[(Range<u32>, &Origin)], slots_depth:
         .iter()
         .filter(|trap| [lower::TRAP_CODE, overflow::ADDITION, overflow::SUBTRACTION].contains(&trap.code))
         .filter_map(|trap| {
-            let &Origin { loc, role: Role::Trap(kind) } = origin_at(trap.offset)? else { return None };
-            Some(Site { offset: trap.offset, loc, kind: SiteKind::Trap(kind) })
+            let &InstOrigin { loc, role: InstRole::Trap(kind) } = origin_at(trap.offset)? else {
+                return None;
+            };
+            Some(CodeSite { offset: trap.offset, loc, kind: CodeSiteKind::Trap(kind) })
         });
     let calls = compiled.buffer.call_sites().filter_map(|call| {
         let offset = call.ret_addr - 1;
         let origin = origin_at(offset)?;
         let kind = match &origin.role {
-            Role::Collects(roots) => SiteKind::Safepoint { depth: slots_depth, roots: roots.clone() },
-            _ => SiteKind::Call,
+            InstRole::Collects(roots) => CodeSiteKind::Safepoint { depth: slots_depth, roots: roots.clone() },
+            _ => CodeSiteKind::Call,
         };
-        Some(Site { offset, loc: origin.loc, kind })
+        Some(CodeSite { offset, loc: origin.loc, kind })
     });
-    let mut sites: Vec<Site> = traps.chain(calls).collect();
+    let mut sites: Vec<CodeSite> = traps.chain(calls).collect();
     sites.sort_by_key(|site| site.offset);
     sites
 }

@@ -6,11 +6,11 @@ use capstone::prelude::*;
 use cranelift_codegen::isa::TargetIsa;
 use rustc_hash::FxHashMap;
 
-use super::code::{self, Code, RelocationTarget};
-use super::error::Error;
+use super::code::{self, CompiledFunction, RelocationTarget};
+use super::error::CodegenError;
 use super::lower::{self, Symbol};
 use super::object::symbol_names;
-use super::settings::{SILENT, Settings};
+use super::settings::{CodegenSettings, SILENT};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Loc, Module};
 
@@ -24,7 +24,7 @@ fn describe(module: &Module, function: &Function, loc: Loc) -> String {
         .join(" < ")
 }
 
-pub fn clif_text(module: &Module, settings: &Settings) -> String {
+pub fn clif_text(module: &Module, settings: &CodegenSettings) -> String {
     let isa = settings.target.isa(false);
     let mut text = String::new();
     for func in CallGraph::new(module).functions {
@@ -58,14 +58,14 @@ fn disassembler(isa: &dyn TargetIsa) -> CsResult<Capstone> {
     Ok(capstone)
 }
 
-pub fn assembly_text(module: &Module, settings: &Settings) -> Result<String, Error> {
+pub fn assembly_text(module: &Module, settings: &CodegenSettings) -> Result<String, CodegenError> {
     let isa = settings.target.isa(settings.verify);
     let graph = CallGraph::new(module);
     let names: FxHashMap<Symbol, String> = symbol_names(module, &graph).into_iter().collect();
-    let capstone = disassembler(&*isa).map_err(Error::new)?;
+    let capstone = disassembler(&*isa).map_err(CodegenError::new)?;
     let mut text = format!("; {}\n", isa.triple());
     for code in code::compile_all(module, &graph.functions, &*isa, SILENT)? {
-        writeln!(text, "\n{}:", names[&Symbol::Func(code.func)]).map_err(Error::new)?;
+        writeln!(text, "\n{}:", names[&Symbol::Func(code.func)]).map_err(CodegenError::new)?;
         write_function(&mut text, module, &code, &capstone, &names)?;
     }
     Ok(text)
@@ -74,10 +74,10 @@ pub fn assembly_text(module: &Module, settings: &Settings) -> Result<String, Err
 fn write_function(
     text: &mut String,
     module: &Module,
-    code: &Code,
+    code: &CompiledFunction,
     capstone: &Capstone,
     names: &FxHashMap<Symbol, String>,
-) -> Result<(), Error> {
+) -> Result<(), CodegenError> {
     let mut relocations = code.relocations.iter().peekable();
     let mut ranges = code.locs.iter().peekable();
     let mut shown = None;
@@ -86,8 +86,10 @@ fn write_function(
         [0].into_iter().chain(code.locs.iter().map(|(range, _)| range.start as usize)).collect();
     starts.push(code.instructions_end);
     for piece in starts.windows(2).filter(|piece| piece[0] < piece[1]) {
-        for inst in
-            capstone.disasm_all(&code.bytes[piece[0]..piece[1]], piece[0] as u64).map_err(Error::new)?.iter()
+        for inst in capstone
+            .disasm_all(&code.bytes[piece[0]..piece[1]], piece[0] as u64)
+            .map_err(CodegenError::new)?
+            .iter()
         {
             let offset = inst.address() as u32;
             let mut line = format!(
@@ -107,13 +109,12 @@ fn write_function(
             {
                 line = format!("{line:60} ; {}", describe(module, &module.functions[code.func], loc));
             }
-            writeln!(text, "{}", line.trim_end()).map_err(Error::new)?;
+            writeln!(text, "{}", line.trim_end()).map_err(CodegenError::new)?;
         }
     }
     match code.bytes.len() - code.instructions_end {
         0 => Ok(()),
-        size => {
-            writeln!(text, "{:6x}:  ; {size} bytes of constants", code.instructions_end).map_err(Error::new)
-        }
+        size => writeln!(text, "{:6x}:  ; {size} bytes of constants", code.instructions_end)
+            .map_err(CodegenError::new),
     }
 }

@@ -4,9 +4,9 @@ use std::fmt::Display;
 
 #[derive(Debug, thiserror::Error)]
 #[error("code generation failed: {0}")]
-pub struct Error(String);
+pub struct CodegenError(String);
 
-impl Error {
+impl CodegenError {
     pub(super) fn new(cause: impl Display) -> Self {
         Self(cause.to_string())
     }

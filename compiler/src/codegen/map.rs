@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::code::Code;
+use super::code::CompiledFunction;
 use crate::ir::{Func, Loc, Module, Routine};
 
-pub struct CodeMap {
+pub struct AddressMap {
     /// The symbol at offset 0.
     pub first_symbol: String,
     functions: Vec<MappedFunction>,
@@ -17,9 +17,9 @@ struct MappedFunction {
     locs: Vec<(Range<u32>, Loc)>,
 }
 
-impl CodeMap {
-    pub(super) fn new(first_symbol: String, placed: Vec<(u32, Code)>) -> Self {
-        let map = |(start, code): (u32, Code)| MappedFunction {
+impl AddressMap {
+    pub(super) fn new(first_symbol: String, placed: Vec<(u32, CompiledFunction)>) -> Self {
+        let map = |(start, code): (u32, CompiledFunction)| MappedFunction {
             func: code.func,
             range: start..start + code.bytes.len() as u32,
             locs: code.locs,

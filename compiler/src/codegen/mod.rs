@@ -13,8 +13,8 @@ mod tables;
 mod target;
 
 pub use disassemble::{assembly_text, clif_text};
-pub use error::Error;
-pub use map::CodeMap;
-pub use object::{Object, object};
-pub use settings::{Lines, Progress, SILENT, Settings};
+pub use error::CodegenError;
+pub use map::AddressMap;
+pub use object::{ObjectFile, object};
+pub use settings::{CodegenSettings, LineSource, Progress, SILENT};
 pub use target::Target;

@@ -10,12 +10,12 @@ use cranelift_object::{ObjectBuilder, ObjectModule};
 use rustc_hash::{FxHashMap, FxHashSet};
 use unstack_runtime::tables::{PROGRAM_SECTION, Program};
 
-use super::code::{self, Code, RelocationTarget};
+use super::code::{self, CompiledFunction, RelocationTarget};
 use super::debug;
-use super::error::Error;
+use super::error::CodegenError;
 use super::lower::{Symbol, clif_signature};
-use super::map::CodeMap;
-use super::settings::{Lines, Progress, Settings};
+use super::map::AddressMap;
+use super::settings::{CodegenSettings, LineSource, Progress};
 use super::tables::Tables;
 use crate::ir::calls::CallGraph;
 use crate::ir::{Abi, DataContent, Module, Pointer};
@@ -24,28 +24,29 @@ use crate::ir::{Abi, DataContent, Module, Pointer};
 const FUNCTION_ALIGNMENT: u32 = 32;
 const DATA_ALIGNMENT: u64 = 16;
 
-pub struct Object {
+pub struct ObjectFile {
     pub bytes: Vec<u8>,
-    pub map: CodeMap,
+    pub map: AddressMap,
 }
 
 pub fn object(
     module: &Module,
-    settings: &Settings,
-    lines: Lines<'_>,
+    settings: &CodegenSettings,
+    lines: LineSource<'_>,
     progress: Progress<'_>,
-) -> Result<Object, Error> {
+) -> Result<ObjectFile, CodegenError> {
     let isa = settings.target.isa(settings.verify);
     let graph = CallGraph::new(module);
     let codes = code::compile_all(module, &graph.functions, &*isa, progress)?;
     let builder = ObjectBuilder::new(isa.clone(), "program", cranelift_module::default_libcall_names())
-        .map_err(Error::new)?;
-    let mut writer = Writer { module, object: ObjectModule::new(builder), targets: FxHashMap::default() };
+        .map_err(CodegenError::new)?;
+    let mut writer =
+        ObjectWriter { module, object: ObjectModule::new(builder), targets: FxHashMap::default() };
     writer.declare(&graph)?;
     for data in module.data.keys().filter(|&data| graph.data_reachable[data]) {
         writer.define_data(Symbol::Data(data), &module.data[data])?;
     }
-    let mut placed: Vec<(u32, Code)> = Vec::new();
+    let mut placed: Vec<(u32, CompiledFunction)> = Vec::new();
     let mut size: u32 = 0;
     for code in codes {
         writer.define_function(&code)?;
@@ -58,13 +59,16 @@ pub fn object(
 
     let mut product = writer.object.finish();
     let symbol = product.function_symbol(FuncId::from_name(&writer.targets[&first]));
-    let text = debug::Text { module, symbol, placed: &placed, size };
-    debug::write_unwind_tables(&mut product.object, &text, &*isa).map_err(Error::new)?;
+    let text = debug::TextSection { module, symbol, placed: &placed, size };
+    debug::write_unwind_tables(&mut product.object, &text, &*isa).map_err(CodegenError::new)?;
     if !settings.strip {
-        debug::write_debug_info(&mut product.object, &text, lines).map_err(Error::new)?;
+        debug::write_debug_info(&mut product.object, &text, lines).map_err(CodegenError::new)?;
     }
     let first_symbol = product.object.symbol(symbol).name().unwrap_or_default().to_owned();
-    Ok(Object { bytes: product.emit().map_err(Error::new)?, map: CodeMap::new(first_symbol, placed) })
+    Ok(ObjectFile {
+        bytes: product.emit().map_err(CodegenError::new)?,
+        map: AddressMap::new(first_symbol, placed),
+    })
 }
 
 /// Symbol names for the reachable functions and data, and for the imports. They are distinct, and use only
@@ -89,14 +93,14 @@ pub fn symbol_names(module: &Module, graph: &CallGraph) -> Vec<(Symbol, String)>
     names
 }
 
-struct Writer<'a> {
+struct ObjectWriter<'a> {
     module: &'a Module,
     object: ObjectModule,
     targets: FxHashMap<Symbol, ModuleRelocTarget>,
 }
 
-impl Writer<'_> {
-    fn declare(&mut self, graph: &CallGraph) -> Result<(), Error> {
+impl ObjectWriter<'_> {
+    fn declare(&mut self, graph: &CallGraph) -> Result<(), CodegenError> {
         for (symbol, name) in symbol_names(self.module, graph) {
             let target = match symbol {
                 Symbol::Func(func) => {
@@ -121,7 +125,7 @@ impl Writer<'_> {
                     self.object.declare_data(&name, linkage, writable, false).map(Into::into)
                 }
             };
-            self.targets.insert(symbol, target.map_err(Error::new)?);
+            self.targets.insert(symbol, target.map_err(CodegenError::new)?);
         }
         Ok(())
     }
@@ -137,7 +141,7 @@ impl Writer<'_> {
         }
     }
 
-    fn define_data(&mut self, symbol: Symbol, content: &DataContent) -> Result<(), Error> {
+    fn define_data(&mut self, symbol: Symbol, content: &DataContent) -> Result<(), CodegenError> {
         let mut description = DataDescription::new();
         description.set_align(DATA_ALIGNMENT);
         match content {
@@ -153,10 +157,12 @@ impl Writer<'_> {
                 }
             }
         }
-        self.object.define_data(DataId::from_name(&self.targets[&symbol]), &description).map_err(Error::new)
+        self.object
+            .define_data(DataId::from_name(&self.targets[&symbol]), &description)
+            .map_err(CodegenError::new)
     }
 
-    fn define_function(&mut self, code: &Code) -> Result<(), Error> {
+    fn define_function(&mut self, code: &CompiledFunction) -> Result<(), CodegenError> {
         let id = FuncId::from_name(&self.targets[&Symbol::Func(code.func)]);
         let relocations: Vec<ModuleReloc> = (code.relocations.iter())
             .map(|relocation| {
@@ -175,12 +181,12 @@ impl Writer<'_> {
             .collect();
         self.object
             .define_function_bytes(id, FUNCTION_ALIGNMENT.into(), &code.bytes, &relocations)
-            .map_err(Error::new)
+            .map_err(CodegenError::new)
     }
 
-    fn add_data(&mut self, name: &str, description: &DataDescription) -> Result<DataId, Error> {
-        let id = self.object.declare_data(name, Linkage::Local, false, false).map_err(Error::new)?;
-        self.object.define_data(id, description).map_err(Error::new)?;
+    fn add_data(&mut self, name: &str, description: &DataDescription) -> Result<DataId, CodegenError> {
+        let id = self.object.declare_data(name, Linkage::Local, false, false).map_err(CodegenError::new)?;
+        self.object.define_data(id, description).map_err(CodegenError::new)?;
         Ok(id)
     }
 
@@ -189,7 +195,7 @@ impl Writer<'_> {
         tables: &Tables,
         first_function: Symbol,
         code_size: u32,
-    ) -> Result<(), Error> {
+    ) -> Result<(), CodegenError> {
         let mut bytes = vec![0; size_of::<Program>()];
         for (offset, number) in [
             (offset_of!(Program, code_size), code_size as usize),

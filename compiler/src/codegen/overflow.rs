@@ -16,7 +16,7 @@ use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::{CodegenResult, Context, MachTrap};
 use rustc_hash::FxHashMap;
 
-use super::error::Error;
+use super::error::CodegenError;
 use super::lower;
 
 pub const ADDITION: TrapCode = TrapCode::unwrap_user(2);
@@ -68,7 +68,7 @@ pub fn patch_checks(
     code: &mut [u8],
     traps: &[MachTrap],
     checks: impl Iterator<Item = Range<u32>>,
-) -> Result<(), Error> {
+) -> Result<(), CodegenError> {
     let mut pending: FxHashMap<usize, TrapCode> = (traps.iter())
         .filter(|trap| [ADDITION, SUBTRACTION].contains(&trap.code))
         .map(|trap| (trap.offset as usize, trap.code))
@@ -88,24 +88,26 @@ pub fn patch_checks(
         }
     }
     if !pending.is_empty() {
-        return Err(Error::new("the branch of a checked operation was not found"));
+        return Err(CodegenError::new("the branch of a checked operation was not found"));
     }
     if subtractions.is_empty() {
         return Ok(());
     }
-    let decoder = Capstone::new().x86().mode(arch::x86::ArchMode::Mode64).build().map_err(Error::new)?;
+    let decoder =
+        Capstone::new().x86().mode(arch::x86::ArchMode::Mode64).build().map_err(CodegenError::new)?;
     subtractions.into_iter().try_for_each(|range| make_subtraction(&decoder, &mut code[range]))
 }
 
 /// Changes the last `add` in `code` to `sub`. The register allocator may have put moves around it.
-fn make_subtraction(decoder: &Capstone, code: &mut [u8]) -> Result<(), Error> {
-    let decoded = decoder.disasm_all(code, 0).map_err(Error::new)?;
+fn make_subtraction(decoder: &Capstone, code: &mut [u8]) -> Result<(), CodegenError> {
+    let decoded = decoder.disasm_all(code, 0).map_err(CodegenError::new)?;
     let addition = decoded.iter().rfind(|inst| inst.mnemonic() == Some("add"));
     let opcode = addition.map(|inst| {
         let has_rex_prefix = inst.bytes()[0] & 0xf0 == 0x40;
         inst.address() as usize + usize::from(has_rex_prefix)
     });
     let opcode = opcode.filter(|&opcode| code[opcode] == ADD);
-    code[opcode.ok_or_else(|| Error::new("the instruction of a checked subtraction was not found"))?] = SUB;
+    code[opcode
+        .ok_or_else(|| CodegenError::new("the instruction of a checked subtraction was not found"))?] = SUB;
     Ok(())
 }

@@ -3,7 +3,7 @@
 use super::target::Target;
 use crate::ir::Listing;
 
-pub struct Settings {
+pub struct CodegenSettings {
     pub target: Target,
     /// Whether Cranelift verifies its input.
     pub verify: bool,
@@ -13,7 +13,7 @@ pub struct Settings {
 
 /// The text that line numbers refer to.
 #[derive(Clone, Copy)]
-pub struct Lines<'a> {
+pub struct LineSource<'a> {
     /// How debuggers and backtraces name the file.
     pub path: &'a str,
     pub listing: &'a Listing,

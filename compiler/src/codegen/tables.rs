@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 use unstack_runtime::tables::{NONE, Place, Site};
 
-use super::code::{Code, SiteKind};
-use super::settings::Lines;
+use super::code::{CodeSiteKind, CompiledFunction};
+use super::settings::LineSource;
 use crate::ir::{Function, Loc, Module, Tier, Trap};
 
 #[derive(Default)]
@@ -16,14 +16,14 @@ pub struct Tables {
     pub file_name: u32,
     quotes: Vec<String>,
     known_places: FxHashMap<Place, u32>,
-    known_payloads: FxHashMap<SiteKind, u32>,
+    known_payloads: FxHashMap<CodeSiteKind, u32>,
     known_notes: FxHashMap<[u32; 3], u32>,
     known_strings: FxHashMap<String, u32>,
 }
 
 impl Tables {
     /// `placed` has each function with its offset in the code, in ascending order.
-    pub fn new(module: &Module, placed: &[(u32, Code)], lines: Lines<'_>) -> Self {
+    pub fn new(module: &Module, placed: &[(u32, CompiledFunction)], lines: LineSource<'_>) -> Self {
         let mut tables = Self { quotes: lines.listing.quotes(), ..Self::default() };
         tables.file_name = tables.string(lines.path);
         for (start, code) in placed {
@@ -56,7 +56,7 @@ impl Tables {
 
     /// Interns a location and its chain of inlined calls. Support code has no bytecode address, so it is
     /// omitted.
-    fn place(&mut self, module: &Module, function: &Function, loc: Loc, lines: Lines<'_>) -> u32 {
+    fn place(&mut self, module: &Module, function: &Function, loc: Loc, lines: LineSource<'_>) -> u32 {
         let chain: Vec<Loc> = function.inline_chain(loc).collect();
         chain.into_iter().rev().fold(NONE, |caller, Loc { scope, address }| {
             let routine = &module.routines[function.scopes[scope].routine];
@@ -81,14 +81,14 @@ impl Tables {
         })
     }
 
-    fn payload(&mut self, kind: &SiteKind) -> u32 {
+    fn payload(&mut self, kind: &CodeSiteKind) -> u32 {
         if let Some(&known) = self.known_payloads.get(kind) {
             return known;
         }
         let words = match kind {
-            SiteKind::Trap(Trap::Fault(kind, detail)) => vec![*kind as u32, self.string(detail)],
-            SiteKind::Call => return NONE,
-            SiteKind::Safepoint { depth, roots } => {
+            CodeSiteKind::Trap(Trap::Fault(kind, detail)) => vec![*kind as u32, self.string(detail)],
+            CodeSiteKind::Call => return NONE,
+            CodeSiteKind::Safepoint { depth, roots } => {
                 let slots = (0..roots.residents).chain(roots.others.iter().copied());
                 let count = roots.residents + roots.others.len() as u32;
                 [count].into_iter().chain(slots.map(|slot| depth - 8 * slot)).collect()

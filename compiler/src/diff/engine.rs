@@ -22,7 +22,7 @@ use crate::program::Executable;
 use crate::vm::{Coverage, Host, Program, Stop};
 
 /// A run that prints more than this counts as timed out.
-pub const MOST_OUTPUT: usize = 256 << 20;
+pub const MAX_OUTPUT: usize = 256 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Ending {
@@ -60,7 +60,7 @@ struct Capped(Vec<u8>);
 
 impl Write for Capped {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.0.len() > MOST_OUTPUT { Err(io::ErrorKind::StorageFull.into()) } else { self.0.write(bytes) }
+        if self.0.len() > MAX_OUTPUT { Err(io::ErrorKind::StorageFull.into()) } else { self.0.write(bytes) }
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -174,7 +174,7 @@ fn collect(child: &mut Child, timeout: Duration) -> io::Result<([Vec<u8>; 2], bo
     let mut buffer = [0; 1 << 14];
     while pipes.iter().any(Option::is_some) {
         let left = timeout.saturating_sub(start.elapsed());
-        if left.is_zero() || collected.iter().any(|bytes| bytes.len() > MOST_OUTPUT) {
+        if left.is_zero() || collected.iter().any(|bytes| bytes.len() > MAX_OUTPUT) {
             return Ok((collected, false));
         }
         let mut requests = pipes.each_ref().map(|pipe| libc::pollfd {

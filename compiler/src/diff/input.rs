@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use unstack_runtime::sys;
 
-const MOST_BYTES: usize = 256 << 20;
+const MAX_BYTES: usize = 256 << 20;
 /// How long one run holds the lock while it waits for input. Releasing it lets the other runs check
 /// their deadlines.
 const POLL_MILLISECONDS: i32 = 20;
@@ -61,7 +61,7 @@ impl Received {
         let mut piece = [0; 1 << 16];
         match sys::read(sys::STDIN, &mut piece) {
             Err(libc::EINTR | libc::EAGAIN) => {}
-            Ok(count @ 1..) if self.bytes.len() < MOST_BYTES => self.bytes.extend(&piece[..count]),
+            Ok(count @ 1..) if self.bytes.len() < MAX_BYTES => self.bytes.extend(&piece[..count]),
             // To a program, input that cannot be read has ended.
             _ => self.is_whole = true,
         }

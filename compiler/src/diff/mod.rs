@@ -173,7 +173,7 @@ impl Trial<'_> {
     /// compiler's message.
     fn object(&self, module: &ir::Module, pass_limit: usize) -> Result<(Vec<u8>, Vec<&'static str>), String> {
         let settings = compile::Settings {
-            optimiser: opt::Settings {
+            optimiser: opt::OptSettings {
                 pass_limit,
                 verify: self.verify,
                 records_coverage: self.records_coverage,

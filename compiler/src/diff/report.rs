@@ -4,12 +4,12 @@ use std::fmt::{self, Display, Formatter};
 
 use serde_json::{Value, json};
 
-use super::engine::{Ending, MOST_OUTPUT, Run};
+use super::engine::{Ending, MAX_OUTPUT, Run};
 use super::{Comparison, ENGINES, Runs, Verdict};
 use crate::error::printable;
 
 /// How much of a long line is shown on each side of a difference.
-const MOST_CONTEXT_BYTES: usize = 60;
+const MAX_CONTEXT_BYTES: usize = 60;
 
 /// A run's name, and its line unless its output has ended.
 type LineOfRun = (&'static str, Option<String>);
@@ -60,8 +60,8 @@ impl Runs {
         let common = &outputs[0][..at];
         let line_start = common.iter().rposition(|&byte| byte == b'\n').map_or(0, |newline| newline + 1);
         let excerpt = |output: &[u8]| {
-            let excerpt = &output[line_start.max(at.saturating_sub(MOST_CONTEXT_BYTES))
-                ..output.len().min(at + MOST_CONTEXT_BYTES)];
+            let excerpt = &output[line_start.max(at.saturating_sub(MAX_CONTEXT_BYTES))
+                ..output.len().min(at + MAX_CONTEXT_BYTES)];
             excerpt
                 .split_inclusive(|&byte| byte == b'\n')
                 .next()
@@ -76,8 +76,8 @@ impl Runs {
     /// Says which runs did not end, and what would let them.
     fn write_timeouts(&self, out: &mut Formatter<'_>) -> fmt::Result {
         for (name, run) in self.named().filter(|(_, run)| run.ending == Ending::TimedOut) {
-            if run.output.len() > MOST_OUTPUT {
-                writeln!(out, "  {name} printed more than the limit of {} MiB", MOST_OUTPUT >> 20)?;
+            if run.output.len() > MAX_OUTPUT {
+                writeln!(out, "  {name} printed more than the limit of {} MiB", MAX_OUTPUT >> 20)?;
             } else if name == ENGINES[0] && self.lacked_input {
                 writeln!(
                     out,

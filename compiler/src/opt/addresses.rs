@@ -7,31 +7,31 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::Context;
-use super::emitter::Emitter;
-use super::fold::{self, Expression, Expressions};
+use super::PassContext;
+use super::emitter::InstEmitter;
+use super::fold::{self, ScalarExpr, ScalarExprs};
 use super::loops::{InnerLoop, shape_with_preheaders};
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let shape = context.outline.has_cycle.then(|| shape_with_preheaders(function)).flatten();
     let cfg = Cfg::new(function);
     let expressions = fold::expressions(function, &cfg.order);
-    let mut goes_round: SecondaryMap<Value, bool> = SecondaryMap::new();
+    let mut is_loop_carried: SecondaryMap<Value, bool> = SecondaryMap::new();
     for &block in &cfg.order {
         let retreating = function.blocks[block]
             .terminator
             .edges
             .iter()
             .filter(|edge| cfg.is_retreating(block, edge.target));
-        retreating.flat_map(|edge| &edge.args).for_each(|&arg| goes_round[arg] = true);
+        retreating.flat_map(|edge| &edge.args).for_each(|&arg| is_loop_carried[arg] = true);
     }
     let mut changed = false;
     for &block in &cfg.order {
         let mut insts: Vec<Inst> = Vec::new();
         for mut inst in std::mem::take(&mut function.blocks[block].insts) {
-            changed |= fold_offset(function, &expressions, &goes_round, &mut inst);
+            changed |= fold_offset(function, &expressions, &is_loop_carried, &mut inst);
             while let Some(joined) = insts.last().and_then(|previous| join_stores(function, previous, &inst))
             {
                 inst = joined;
@@ -47,13 +47,13 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     changed
 }
 
-fn hoist_invariant_terms(function: &mut Function, expressions: &Expressions, inner: &InnerLoop<'_>) -> bool {
+fn hoist_invariant_terms(function: &mut Function, expressions: &ScalarExprs, inner: &InnerLoop<'_>) -> bool {
     let (varying, mut changed) = (inner.definitions(function), false);
     for &block in inner.blocks {
         for position in 0..function.blocks[block].insts.len() {
             let inst = &function.blocks[block].insts[position];
             if let (Op::Load(access) | Op::Store(access), &[base, index, ..]) = (inst.op, &*inst.args)
-                && let Some(Expression { op: Op::Binary(BinaryOp::Add), args: [a, b, _] }) = expressions[index]
+                && let Some(ScalarExpr { op: Op::Binary(BinaryOp::Add), args: [a, b, _] }) = expressions[index]
                 && let Some((moving, fixed)) = [(a, b), (b, a)].into_iter().find(|(moving, fixed)| {
                     varying.contains(moving) && !varying.contains(fixed) && !function.is_constant(*fixed)
                 })
@@ -61,7 +61,8 @@ fn hoist_invariant_terms(function: &mut Function, expressions: &Expressions, inn
                 && function.ty(base) == Type::I64
                 && !varying.contains(&base)
             {
-                let moved = Emitter::at_end_of(function, inner.preheader).binary(BinaryOp::Add, base, fixed);
+                let moved =
+                    InstEmitter::at_end_of(function, inner.preheader).binary(BinaryOp::Add, base, fixed);
                 let inst = &mut function.blocks[block].insts[position];
                 inst.args[..2].copy_from_slice(&[moved, moving]);
                 let access = Access { forward: false, ..access };
@@ -75,14 +76,14 @@ fn hoist_invariant_terms(function: &mut Function, expressions: &Expressions, inn
 
 fn fold_offset(
     function: &Function,
-    expressions: &Expressions,
-    goes_round: &SecondaryMap<Value, bool>,
+    expressions: &ScalarExprs,
+    is_loop_carried: &SecondaryMap<Value, bool>,
     inst: &mut Inst,
 ) -> bool {
     let (Op::Load(access) | Op::Store(access)) = &mut inst.op else { return false };
     let mut changed = false;
-    for part in inst.args[..2].iter_mut().filter(|part| !goes_round[**part]) {
-        if let Some(Expression { op: Op::Binary(BinaryOp::Add), args: [start, step, _] }) = expressions[*part]
+    for part in inst.args[..2].iter_mut().filter(|part| !is_loop_carried[**part]) {
+        if let Some(ScalarExpr { op: Op::Binary(BinaryOp::Add), args: [start, step, _] }) = expressions[*part]
             && let Some(offset) =
                 function.bits(step).and_then(|step| access.offset.checked_add(step.try_into().ok()?))
         {

@@ -12,7 +12,7 @@ use crate::ir::cfg::Cfg;
 use crate::ir::{Block, Function, Value};
 
 #[derive(Clone, Copy, Default)]
-enum Home {
+enum Definition {
     #[default]
     Constant,
     Param(Block, u32),
@@ -47,16 +47,16 @@ pub fn remove_params(function: &mut Function, cfg: &Cfg, block: Block, is_remove
 }
 
 fn live_values(function: &Function, cfg: &Cfg, summaries: &Summaries) -> SecondaryMap<Value, bool> {
-    let mut homes: SecondaryMap<Value, Home> = SecondaryMap::with_capacity(function.values.len());
+    let mut homes: SecondaryMap<Value, Definition> = SecondaryMap::with_capacity(function.values.len());
     let mut pending: Vec<Value> = Vec::new();
     for &block in &cfg.order {
         let data = &function.blocks[block];
         for (&param, index) in data.params.iter().zip(0..) {
-            homes[param] = Home::Param(block, index);
+            homes[param] = Definition::Param(block, index);
         }
         for (inst, index) in data.insts.iter().zip(0..) {
             if summaries.is_removable(inst.op) {
-                inst.results.iter().for_each(|&result| homes[result] = Home::Inst(block, index));
+                inst.results.iter().for_each(|&result| homes[result] = Definition::Inst(block, index));
             } else {
                 pending.extend(&inst.args);
             }
@@ -69,10 +69,12 @@ fn live_values(function: &Function, cfg: &Cfg, summaries: &Summaries) -> Seconda
             continue;
         }
         match homes[value] {
-            Home::Constant => {}
-            Home::Param(block, index) => pending
+            Definition::Constant => {}
+            Definition::Param(block, index) => pending
                 .extend(cfg.predecessors[block].iter().map(|&from| function.edge(from).args[index as usize])),
-            Home::Inst(block, index) => pending.extend(&function.blocks[block].insts[index as usize].args),
+            Definition::Inst(block, index) => {
+                pending.extend(&function.blocks[block].insts[index as usize].args)
+            }
         }
     }
     live

@@ -3,21 +3,21 @@
 
 use crate::ir::*;
 
-pub struct Emitter<'a> {
+pub struct InstEmitter<'a> {
     pub function: &'a mut Function,
     pub block: Block,
     pub loc: Loc,
 }
 
-impl<'a> Emitter<'a> {
+impl<'a> InstEmitter<'a> {
     /// An emitter that uses the location of the block's terminator.
     pub fn at_end_of(function: &'a mut Function, block: Block) -> Self {
         Self { loc: function.blocks[block].terminator.loc, function, block }
     }
 
     /// An emitter for another block, with the same location.
-    pub fn at(&mut self, block: Block) -> Emitter<'_> {
-        Emitter { function: self.function, block, loc: self.loc }
+    pub fn at(&mut self, block: Block) -> InstEmitter<'_> {
+        InstEmitter { function: self.function, block, loc: self.loc }
     }
 
     pub fn op(&mut self, op: Op, args: &[Value], result: Type) -> Value {

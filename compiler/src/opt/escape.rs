@@ -12,10 +12,10 @@
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
-use super::Context;
+use super::PassContext;
 use crate::ir::*;
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let callees = &context.outline.references.callees;
     let Some(allocator) = context.allocator.filter(|allocator| callees.contains(allocator)) else {
         return false;

@@ -22,12 +22,12 @@ fn add_entry(module: &mut Module) {
 
 fn run_pass(module: &mut Module, name: &str) {
     match name {
-        "roots" => show_roots(module),
+        "roots" => insert_roots(module),
         "cold-calls" => cold_calls::run(module),
         _ => {
             let (_, pass) = *PIPELINE.iter().find(|pass| pass.0 == name).expect("it is a pass");
-            let mut surroundings = Surroundings::new(module);
-            apply(pass, module, &mut surroundings);
+            let mut module_facts = ModuleFacts::new(module);
+            apply(pass, module, &mut module_facts);
         }
     }
 }

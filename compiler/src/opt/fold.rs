@@ -148,12 +148,12 @@ pub fn commutes(op: Op) -> bool {
 
 /// A pure or checked operation on scalars. Unused entries of `args` repeat the first operand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Expression {
+pub struct ScalarExpr {
     pub op: Op,
     pub args: [Value; 3],
 }
 
-impl Expression {
+impl ScalarExpr {
     pub fn new(op: Op, args: &[Value]) -> Self {
         Self { op, args: std::array::from_fn(|index| *args.get(index).unwrap_or(&args[0])) }
     }
@@ -186,12 +186,12 @@ impl Expression {
     }
 }
 
-pub type Expressions = SecondaryMap<Value, Option<Expression>>;
+pub type ScalarExprs = SecondaryMap<Value, Option<ScalarExpr>>;
 
-pub fn expressions(function: &Function, blocks: &[Block]) -> Expressions {
-    let mut expressions = Expressions::with_capacity(function.values.len());
+pub fn expressions(function: &Function, blocks: &[Block]) -> ScalarExprs {
+    let mut expressions = ScalarExprs::with_capacity(function.values.len());
     for inst in blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
-        if let Some(expression) = Expression::of(inst) {
+        if let Some(expression) = ScalarExpr::of(inst) {
             expressions[inst.results[0]] = Some(expression);
         }
     }
@@ -199,11 +199,12 @@ pub fn expressions(function: &Function, blocks: &[Block]) -> Expressions {
 }
 
 /// Splits a value into `(root, offset)`, where `value == root + offset` modulo its width.
-pub fn split_offset(function: &Function, expressions: &Expressions, value: Value) -> (Value, i64) {
-    const MOST_TERMS: usize = 16;
+pub fn split_offset(function: &Function, expressions: &ScalarExprs, value: Value) -> (Value, i64) {
+    const MAX_TERMS: usize = 16;
     let (mut root, mut offset) = (value, 0_i64);
-    for _ in 0..MOST_TERMS {
-        let sum = expressions[root].filter(|made| made.op.wrapping() == Op::Binary(BinaryOp::Add));
+    for _ in 0..MAX_TERMS {
+        let sum =
+            expressions[root].filter(|definition| definition.op.wrapping() == Op::Binary(BinaryOp::Add));
         let Some((start, term)) = sum.and_then(|sum| Some((sum.args[0], function.bits(sum.args[1])?))) else {
             break;
         };
@@ -216,14 +217,14 @@ pub fn split_offset(function: &Function, expressions: &Expressions, value: Value
 /// knows.
 pub fn evaluate_value(
     function: &Function,
-    expressions: &Expressions,
+    expressions: &ScalarExprs,
     value: Value,
     given: &impl Fn(Value) -> Option<i64>,
 ) -> Option<i64> {
-    const MOST_DEPTH: u32 = 5;
+    const MAX_DEPTH: u32 = 5;
     fn at_depth(
         function: &Function,
-        expressions: &Expressions,
+        expressions: &ScalarExprs,
         value: Value,
         given: &impl Fn(Value) -> Option<i64>,
         depth: u32,
@@ -235,5 +236,5 @@ pub fn evaluate_value(
             })
         })
     }
-    at_depth(function, expressions, value, given, MOST_DEPTH)
+    at_depth(function, expressions, value, given, MAX_DEPTH)
 }

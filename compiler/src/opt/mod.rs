@@ -16,6 +16,7 @@ mod file_tests;
 mod fold;
 mod inline;
 mod loops;
+mod module_facts;
 mod nan_tests;
 mod narrow_loads;
 mod ranges;
@@ -27,7 +28,6 @@ mod share_calls;
 mod signatures;
 mod simplify;
 mod sink;
-mod surroundings;
 mod tail_calls;
 mod thread;
 mod tidy;
@@ -35,12 +35,12 @@ mod tidy;
 use cranelift_entity::SecondaryMap;
 
 use self::loops::coverage::LoopCoverage;
+use self::module_facts::{FunctionOutline, ModuleFacts, PassContext};
 use self::ranges::Goal;
-use self::surroundings::{Context, Outline, Surroundings};
 use crate::ir::*;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Settings {
+pub struct OptSettings {
     /// How many of [`passes`] to run: none at `-O0`, all at `-O2`, and a prefix when `diff` searches for
     /// the first pass that changes a program's behaviour.
     pub pass_limit: usize,
@@ -50,12 +50,12 @@ pub struct Settings {
     pub records_coverage: bool,
 }
 
-impl Settings {
+impl OptSettings {
     pub const O0: Self = Self { pass_limit: 0, verify: cfg!(debug_assertions), records_coverage: false };
     pub const O2: Self = Self { pass_limit: usize::MAX, ..Self::O0 };
 }
 
-impl Default for Settings {
+impl Default for OptSettings {
     fn default() -> Self {
         Self::O2
     }
@@ -66,67 +66,68 @@ impl Default for Settings {
 enum Pass {
     /// Runs on each function whose outline passes the filter, and returns whether the function needs
     /// cleaning.
-    Local(fn(&Outline) -> bool, Work),
+    Local(fn(&FunctionOutline) -> bool, FunctionPass),
     /// Runs on the module, and returns the functions that need cleaning.
-    Global(fn(&mut Module, &Surroundings) -> Vec<Func>),
+    Global(fn(&mut Module, &ModuleFacts) -> Vec<Func>),
     /// Like `Global`, but cleans the changed functions itself.
-    Thorough(fn(&mut Module, &Surroundings) -> Vec<Func>),
+    SelfCleaning(fn(&mut Module, &ModuleFacts) -> Vec<Func>),
 }
 
-type Work = fn(&mut Function, &Context<'_>) -> bool;
+type FunctionPass = fn(&mut Function, &PassContext<'_>) -> bool;
 
-const fn costly(work: Work) -> Pass {
-    Pass::Local(|outline| outline.deserves_effort, work)
+const fn costly(work: FunctionPass) -> Pass {
+    Pass::Local(|outline| outline.gets_costly_passes, work)
 }
 
-const fn on_loops(work: Work) -> Pass {
-    Pass::Local(|outline| outline.deserves_effort && outline.has_cycle, work)
+const fn on_loops(work: FunctionPass) -> Pass {
+    Pass::Local(|outline| outline.gets_costly_passes && outline.has_cycle, work)
 }
 
-type Named = (&'static str, Pass);
+type NamedPass = (&'static str, Pass);
 
-const SIMPLIFY: Named = ("simplify", Pass::Local(|_| true, |_, _| true));
-const THREAD: Named = ("thread", costly(thread::run));
-const TAIL_CALLS: Named = ("tail-calls", Pass::Global(tail_calls::run));
-const SIGNATURES: Named = ("signatures", Pass::Global(signatures::run));
-const INLINE: Named = ("inline", Pass::Thorough(inline::run));
-const RECURSION: Named = ("inline-recursion", costly(inline::recursion::run));
-const PATHS: Named = ("thread-paths", costly(inline::paths::run));
-const RANGES: Named = ("ranges", Pass::Global(|module, around| ranges::run(module, around, Goal::Simplify)));
-const ESCAPE: Named = ("escape", costly(escape::run));
-const ALLOCATOR: Named = ("inline-allocator", Pass::Global(inline::allocator));
-const ROTATE: Named = ("rotate", on_loops(loops::rotate::innermost));
-const ROTATE_OUTER: Named = ("rotate-outer", on_loops(loops::rotate::outer));
-const DETOUR: Named = ("detour", on_loops(loops::detour::run));
-const HOIST: Named = ("hoist", on_loops(loops::hoist::run));
-const PEEL: Named = ("peel", on_loops(loops::peel::run));
-const UNSWITCH: Named = ("unswitch", on_loops(loops::unswitch::run));
-const STRAIGHTEN: Named = ("unroll-completely", on_loops(loops::unroll::completely));
-const UNROLL: Named = ("unroll", on_loops(loops::unroll::partly));
-const DIVIDE: Named =
-    ("divide", Pass::Global(|module, around| ranges::run(module, around, Goal::ExpandDivisions)));
-const SELECT: Named = ("select", costly(select::run));
-const HOLD: Named = ("hold-constants", on_loops(loops::constants::run));
-const SHARE_CALLS: Named = ("share-calls", costly(share_calls::run));
-const REMATERIALISE: Named = ("rematerialise", on_loops(rematerialise::run));
-const PROMOTE: Named = ("promote", on_loops(loops::promote::run));
-const VERSION: Named = ("version", on_loops(loops::version::run));
-const FILL_COPY: Named = ("fill-copy", on_loops(loops::fill_copy::run));
-const VECTORISE: Named = ("vectorise", on_loops(loops::vectorise::run));
-const STRENGTH: Named = ("reduce-strength", on_loops(loops::strength::run));
-const RECURRENCES: Named = ("shorten-recurrences", on_loops(loops::recurrence::run));
-const ADDRESSES: Named = ("addresses", costly(addresses::run));
-const COUNTERS: Named = ("merge-counters", on_loops(loops::counters::run));
-const NARROW_LOADS: Named = ("narrow-loads", costly(narrow_loads::run));
-const COALESCE: Named = ("coalesce-counters", on_loops(loops::coalesce::run));
-const NAN_TESTS: Named = ("nan-tests", on_loops(nan_tests::run));
-const SINK: Named = ("sink", costly(sink::run));
+const SIMPLIFY: NamedPass = ("simplify", Pass::Local(|_| true, |_, _| true));
+const THREAD: NamedPass = ("thread", costly(thread::run));
+const TAIL_CALLS: NamedPass = ("tail-calls", Pass::Global(tail_calls::run));
+const SIGNATURES: NamedPass = ("signatures", Pass::Global(signatures::run));
+const INLINE: NamedPass = ("inline", Pass::SelfCleaning(inline::run));
+const RECURSION: NamedPass = ("inline-recursion", costly(inline::recursion::run));
+const PATHS: NamedPass = ("thread-paths", costly(inline::paths::run));
+const RANGES: NamedPass =
+    ("ranges", Pass::Global(|module, module_facts| ranges::run(module, module_facts, Goal::Simplify)));
+const ESCAPE: NamedPass = ("escape", costly(escape::run));
+const ALLOCATOR: NamedPass = ("inline-allocator", Pass::Global(inline::allocator));
+const ROTATE: NamedPass = ("rotate", on_loops(loops::rotate::innermost));
+const ROTATE_OUTER: NamedPass = ("rotate-outer", on_loops(loops::rotate::outer));
+const DETOUR: NamedPass = ("detour", on_loops(loops::detour::run));
+const HOIST: NamedPass = ("hoist", on_loops(loops::hoist::run));
+const PEEL: NamedPass = ("peel", on_loops(loops::peel::run));
+const UNSWITCH: NamedPass = ("unswitch", on_loops(loops::unswitch::run));
+const STRAIGHTEN: NamedPass = ("unroll-completely", on_loops(loops::unroll::completely));
+const UNROLL: NamedPass = ("unroll", on_loops(loops::unroll::partly));
+const DIVIDE: NamedPass =
+    ("divide", Pass::Global(|module, module_facts| ranges::run(module, module_facts, Goal::ExpandDivisions)));
+const SELECT: NamedPass = ("select", costly(select::run));
+const HOLD: NamedPass = ("hold-constants", on_loops(loops::constants::run));
+const SHARE_CALLS: NamedPass = ("share-calls", costly(share_calls::run));
+const REMATERIALISE: NamedPass = ("rematerialise", on_loops(rematerialise::run));
+const PROMOTE: NamedPass = ("promote", on_loops(loops::promote::run));
+const VERSION: NamedPass = ("version", on_loops(loops::version::run));
+const FILL_COPY: NamedPass = ("fill-copy", on_loops(loops::fill_copy::run));
+const VECTORISE: NamedPass = ("vectorise", on_loops(loops::vectorise::run));
+const STRENGTH: NamedPass = ("reduce-strength", on_loops(loops::strength::run));
+const RECURRENCES: NamedPass = ("shorten-recurrences", on_loops(loops::recurrence::run));
+const ADDRESSES: NamedPass = ("addresses", costly(addresses::run));
+const COUNTERS: NamedPass = ("merge-counters", on_loops(loops::counters::run));
+const NARROW_LOADS: NamedPass = ("narrow-loads", costly(narrow_loads::run));
+const COALESCE: NamedPass = ("coalesce-counters", on_loops(loops::coalesce::run));
+const NAN_TESTS: NamedPass = ("nan-tests", on_loops(nan_tests::run));
+const SINK: NamedPass = ("sink", costly(sink::run));
 
 /// The passes on calls come first, so that loop passes see whole loops. Loops are reshaped after the first
 /// range analysis, which is most precise when their tests are at the top. Versioning and if-conversion
 /// follow the last range analysis, because it learns from the branches that they remove. Range analysis
 /// never sees a vector.
-const PIPELINE: &[Named] = &[
+const PIPELINE: &[NamedPass] = &[
     SIMPLIFY,
     THREAD,
     SIGNATURES,
@@ -187,7 +188,7 @@ pub fn passes() -> Vec<&'static str> {
 /// `progress` is called with the number of finished passes and the total.
 pub fn run(
     module: &mut Module,
-    settings: Settings,
+    settings: OptSettings,
     has_vectors: bool,
     progress: &(dyn Fn(usize, usize) + Sync),
 ) {
@@ -200,14 +201,14 @@ pub fn run(
     };
     check(module, "lifting");
     let pipeline = &PIPELINE[..settings.pass_limit.min(PIPELINE.len())];
-    let mut surroundings = Surroundings::new(module);
-    surroundings.has_vectors = has_vectors;
+    let mut module_facts = ModuleFacts::new(module);
+    module_facts.has_vectors = has_vectors;
     if settings.records_coverage {
-        surroundings.coverage = LoopCoverage::recorded_in(module);
+        module_facts.coverage = LoopCoverage::recorded_in(module);
     }
     for (done, &(name, pass)) in pipeline.iter().enumerate() {
         progress(done, pipeline.len());
-        if apply(pass, module, &mut surroundings) {
+        if apply(pass, module, &mut module_facts) {
             module.applied_passes.push(name);
             check(module, name);
         }
@@ -215,12 +216,12 @@ pub fn run(
     if !pipeline.is_empty() {
         cold_calls::run(module);
     }
-    show_roots(module);
+    insert_roots(module);
     check(module, "roots");
 }
 
-fn show_roots(module: &mut Module) {
-    Surroundings::new(module).rework(
+fn insert_roots(module: &mut Module) {
+    ModuleFacts::new(module).rework(
         module,
         |_, _| true,
         |function, context| {
@@ -233,41 +234,41 @@ fn show_roots(module: &mut Module) {
 }
 
 /// Returns whether any function changed.
-fn apply(pass: Pass, module: &mut Module, surroundings: &mut Surroundings) -> bool {
-    let (run, is_untidy) = match pass {
+fn apply(pass: Pass, module: &mut Module, module_facts: &mut ModuleFacts) -> bool {
+    let (run, needs_cleaning) = match pass {
         Pass::Local(suits, work) => {
-            return surroundings.rework(
+            return module_facts.rework(
                 module,
                 |_, outline| suits(outline),
                 |function, context| work(function, context).then(|| clean(function, context)).is_some(),
             );
         }
         Pass::Global(run) => (run, true),
-        Pass::Thorough(run) => (run, false),
+        Pass::SelfCleaning(run) => (run, false),
     };
-    surroundings.refresh(module);
+    module_facts.refresh(module);
     let mut changed: SecondaryMap<Func, bool> = SecondaryMap::new();
-    for func in run(module, surroundings) {
+    for func in run(module, module_facts) {
         changed[func] = true;
-        surroundings.note_signature(module, func);
+        module_facts.note_signature(module, func);
     }
-    let has_changed = surroundings.rework(
+    let has_changed = module_facts.rework(
         module,
         |func, _| changed[func],
         |function, context| {
-            if is_untidy {
+            if needs_cleaning {
                 clean(function, context);
             }
             true
         },
     );
-    surroundings.refresh(module);
+    module_facts.refresh(module);
     has_changed
 }
 
-fn clean(function: &mut Function, context: &Context<'_>) {
-    const MOST_ROUNDS: usize = 3;
-    for _ in 0..MOST_ROUNDS {
+fn clean(function: &mut Function, context: &PassContext<'_>) {
+    const MAX_REPETITIONS: usize = 3;
+    for _ in 0..MAX_REPETITIONS {
         tidy::run(function);
         let flow_changed = simplify::run(function, context);
         dead_code::run(function, context.summaries);

@@ -4,9 +4,9 @@
 //! tests two doubles at once. If neither is a NaN, neither can have those bits. Otherwise the original
 //! tests decide, in cold code.
 
-use super::Context;
-use super::emitter::Emitter;
-use super::fold::{self, Expression, Expressions};
+use super::PassContext;
+use super::emitter::InstEmitter;
+use super::fold::{self, ScalarExpr, ScalarExprs};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 
@@ -16,7 +16,7 @@ struct NanTest {
     onward: Edge,
 }
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let shape = Shape::new(function);
     let expressions = fold::expressions(function, &shape.cfg.order);
     let mut paired = Vec::new();
@@ -48,7 +48,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         function.blocks[exact].terminator = function.blocks[block].terminator.clone();
         function.blocks[exact].cold = true;
         let (double, last) = (first.double, second.unwrap_or(first));
-        let mut emit = Emitter::at_end_of(function, block);
+        let mut emit = InstEmitter::at_end_of(function, block);
         let has_nan = emit.compare(Cond::FUnordered, double, last.double);
         emit.branch(has_nan, exact, last.onward);
         changed = true;
@@ -56,16 +56,17 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     changed
 }
 
-fn nan_test(function: &Function, shape: &Shape, expressions: &Expressions, block: Block) -> Option<NanTest> {
+fn nan_test(function: &Function, shape: &Shape, expressions: &ScalarExprs, block: Block) -> Option<NanTest> {
     let Terminator { flow: Flow::Branch, args, edges, .. } = &function.blocks[block].terminator else {
         return None;
     };
-    let Expression { op: Op::Compare(cond @ (Cond::Eq | Cond::Ne)), args: [bits, pattern, _] } =
+    let ScalarExpr { op: Op::Compare(cond @ (Cond::Eq | Cond::Ne)), args: [bits, pattern, _] } =
         expressions[args[0]]?
     else {
         return None;
     };
-    let double = expressions[bits].filter(|made| made.op == Op::Convert(Conversion::Bitcast))?.args[0];
+    let double =
+        expressions[bits].filter(|definition| definition.op == Op::Convert(Conversion::Bitcast))?.args[0];
     let (equal, unequal) = if cond == Cond::Eq { (&edges[0], &edges[1]) } else { (&edges[1], &edges[0]) };
     let is_nan = function.ty(double) == Type::F64 && fold::float(Type::F64, function.bits(pattern)?).is_nan();
     (is_nan && shape.cold[equal.target] && !shape.cold[unequal.target])

@@ -6,8 +6,8 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::Context;
-use super::emitter::Emitter;
+use super::PassContext;
+use super::emitter::InstEmitter;
 use crate::ir::*;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -25,7 +25,7 @@ fn extracted_half(function: &Function, inst: &Inst) -> Option<Half> {
     }
 }
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let blocks = function.reachable_blocks();
     let (mut is_used_whole, mut is_shifted) =
         (SecondaryMap::<Value, bool>::new(), SecondaryMap::<Value, bool>::new());
@@ -48,7 +48,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
                 && function.ty(cell) == Type::I64
                 && let Some(offset) = access.offset.checked_add(4)
             {
-                let mut emit = Emitter { function, block, loc: inst.loc };
+                let mut emit = InstEmitter { function, block, loc: inst.loc };
                 halves[cell] = Some([access, Access { offset, ..access }].map(|access| {
                     let half = emit.op(Op::Load(access), &inst.args, Type::I32);
                     emit.convert(Conversion::ZeroExtend, Type::I64, half)

@@ -7,15 +7,15 @@
 
 use unstack_runtime::fault::FaultKind;
 
-use super::Context;
+use super::PassContext;
 use super::roots::makes_reference;
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
 /// Roughly the cost of a misprediction, averaged over the branches that are predicted correctly.
-const MOST_COST: usize = 9;
+const MAX_COST: usize = 9;
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let cfg = Cfg::new(function);
     let mut changed = false;
     for &block in &cfg.order {
@@ -54,7 +54,7 @@ fn convertible_arms(function: &Function, cfg: &Cfg, block: Block) -> Option<[Arm
     let arm = |edge: &Edge| {
         let target = &function.blocks[edge.target];
         let is_own = cfg.predecessors[edge.target].len() == 1 && target.params.is_empty() && !target.cold;
-        if is_own && target.terminator.flow == Flow::Jump && target.insts.len() <= MOST_COST {
+        if is_own && target.terminator.flow == Flow::Jump && target.insts.len() <= MAX_COST {
             Arm { insts: target.insts.clone(), onward: target.terminator.edges[0].clone() }
         } else {
             Arm { insts: Vec::new(), onward: edge.clone() }
@@ -70,7 +70,7 @@ fn convertible_arms(function: &Function, cfg: &Cfg, block: Block) -> Option<[Arm
         .map(|inst| cost(function, inst))
         .chain(selects)
         .sum::<Option<_>>()?;
-    (arms[0].onward.target == arms[1].onward.target && total <= MOST_COST).then_some(arms)
+    (arms[0].onward.target == arms[1].onward.target && total <= MAX_COST).then_some(arms)
 }
 
 fn convert(function: &mut Function, mut block: Block, [if_true, if_false]: [Arm; 2]) {

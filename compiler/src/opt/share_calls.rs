@@ -7,8 +7,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::emitter::Emitter;
-use super::{Context, fold};
+use super::emitter::InstEmitter;
+use super::{PassContext, fold};
 use crate::ir::*;
 
 /// A callee, and each argument as a value plus a constant.
@@ -19,7 +19,7 @@ struct Memo {
     results: Vec<Variable>,
 }
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     if context.outline.has_cycle || !context.outline.references.callees.contains(&context.func) {
         return false;
     }
@@ -50,14 +50,14 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
                 .map(|&result| function.variables.push(function.ty(result)))
                 .collect(),
         });
-        memo.call_once(&mut Emitter { function, block: *block, loc: call.loc }, call, rest);
+        memo.call_once(&mut InstEmitter { function, block: *block, loc: call.loc }, call, rest);
     }
     ssa::construct(function);
     !memos.is_empty()
 }
 
 impl Memo {
-    fn call_once(&self, emit: &mut Emitter<'_>, mut call: Inst, rest: Block) {
+    fn call_once(&self, emit: &mut InstEmitter<'_>, mut call: Inst, rest: Block) {
         let first_time = emit.function.new_block(&[]);
         let (is_known, known) =
             (emit.get(self.is_known), self.results.iter().map(|&result| emit.get(result)).collect());

@@ -7,18 +7,18 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::Surroundings;
+use super::ModuleFacts;
 use crate::ir::*;
 
 /// The constant-propagation lattice for one parameter or result.
 #[derive(Clone, Copy, PartialEq)]
-enum Seen {
+enum SeenValues {
     Nothing,
     Only(Constant),
     Various,
 }
 
-impl Seen {
+impl SeenValues {
     fn add(&mut self, function: &Function, value: Value) {
         *self = match (*self, function.values[value].constant) {
             (Self::Nothing, Some(constant)) => Self::Only(constant),
@@ -29,29 +29,32 @@ impl Seen {
 }
 
 #[derive(Clone, Copy)]
-struct Position {
-    seen: Seen,
+struct SignatureSlot {
+    seen: SeenValues,
     used: bool,
 }
 
-impl Position {
+impl SignatureSlot {
     fn stays(&self) -> bool {
-        self.used && !matches!(self.seen, Seen::Only(_))
+        self.used && !matches!(self.seen, SeenValues::Only(_))
     }
 }
 
 #[derive(Clone, Default)]
 struct Usage {
-    params: Vec<Position>,
-    results: Vec<Position>,
+    params: Vec<SignatureSlot>,
+    results: Vec<SignatureSlot>,
 }
 
 /// Returns the functions that changed.
-pub fn run(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Vec<Func> {
+pub fn run(module: &mut Module, ModuleFacts { graph, .. }: &ModuleFacts) -> Vec<Func> {
     let mut usages: SecondaryMap<Func, Usage> = SecondaryMap::new();
     for &func in &graph.functions {
         let escapes = graph.nodes[func].escapes;
-        let position = Position { seen: if escapes { Seen::Various } else { Seen::Nothing }, used: escapes };
+        let position = SignatureSlot {
+            seen: if escapes { SeenValues::Various } else { SeenValues::Nothing },
+            used: escapes,
+        };
         let Signature { params, results } = &module.functions[func].signature;
         usages[func] = Usage { params: vec![position; params.len()], results: vec![position; results.len()] };
     }
@@ -94,7 +97,7 @@ fn survey(function: &Function, func: Func, usages: &mut SecondaryMap<Func, Usage
         }
         // The caller and the callee of a tail call must keep the same results.
         let mut keep_results =
-            |func: Func| usages[func].results.fill(Position { seen: Seen::Various, used: true });
+            |func: Func| usages[func].results.fill(SignatureSlot { seen: SeenValues::Various, used: true });
         match block.terminator.flow {
             Flow::TailCall(Callee::Func(callee)) => [func, callee].into_iter().for_each(keep_results),
             Flow::TailCall(_) => keep_results(func),
@@ -117,8 +120,8 @@ fn survey(function: &Function, func: Func, usages: &mut SecondaryMap<Func, Usage
 /// positions.
 fn keep_staying<T: Copy, C: FromIterator<T> + std::ops::Deref<Target = [T]>>(
     items: &mut C,
-    positions: &[Position],
-) -> Vec<(T, Position)> {
+    positions: &[SignatureSlot],
+) -> Vec<(T, SignatureSlot)> {
     debug_assert_eq!(items.len(), positions.len());
     let (kept, gone): (Vec<_>, Vec<_>) =
         items.iter().copied().zip(positions.iter().copied()).partition(|(_, position)| position.stays());
@@ -150,7 +153,7 @@ fn narrow(function: &mut Function, func: Func, usages: &SecondaryMap<Func, Usage
     }
     let mut constants: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
     for &(value, position) in &undefined {
-        if let Seen::Only(constant) = position.seen {
+        if let SeenValues::Only(constant) = position.seen {
             constants[value] = Some(function.constant(function.ty(value), constant));
         }
     }

@@ -8,29 +8,29 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Context;
-use super::fold::{self, Expressions};
+use super::PassContext;
+use super::fold::{self, ScalarExprs};
 use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
 
 /// An instruction that is used in more blocks than this is not sunk.
-const MOST_COPIES: usize = 4;
+const MAX_COPIES: usize = 4;
 
-/// The blocks that use each value. A list stops growing at one more than [`MOST_COPIES`].
+/// The blocks that use each value. A list stops growing at one more than [`MAX_COPIES`].
 #[derive(Default)]
 struct Users(SecondaryMap<Value, SmallVec<[Block; 2]>>);
 
 impl Users {
     fn note(&mut self, value: Value, block: Block) {
         let known = &mut self.0[value];
-        if known.len() <= MOST_COPIES && !known.contains(&block) {
+        if known.len() <= MAX_COPIES && !known.contains(&block) {
             known.push(block);
         }
     }
 }
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let (shape, exits) = add_landings(function);
     let expressions = fold::expressions(function, &shape.cfg.order);
     shape.cfg.order.iter().for_each(|&block| repeat_scaling(function, &expressions, block));
@@ -45,7 +45,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             let destinations =
                 inst.results.first().map(|&result| users.0[result].clone()).unwrap_or_default();
             // A reference that is made from an address must exist before the next collection.
-            let sinks = (1..=MOST_COPIES).contains(&destinations.len())
+            let sinks = (1..=MAX_COPIES).contains(&destinations.len())
                 && inst.op.is_pure()
                 && function.ty(inst.results[0]) != Type::Ref
                 && destinations.iter().all(|&user| is_better_place(function, &shape, &inst, block, user));
@@ -76,10 +76,11 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
 
 /// Gives each load and store its own copy of the shift that scales its index. The addressing mode absorbs
 /// that copy, and the original can then sink to its other uses.
-fn repeat_scaling(function: &mut Function, expressions: &Expressions, block: Block) {
+fn repeat_scaling(function: &mut Function, expressions: &ScalarExprs, block: Block) {
     for mut inst in std::mem::take(&mut function.blocks[block].insts) {
         if let Op::Load(_) | Op::Store(_) = inst.op
-            && let Some(shift) = expressions[inst.args[1]].filter(|made| made.op == Op::Binary(BinaryOp::Shl))
+            && let Some(shift) =
+                expressions[inst.args[1]].filter(|definition| definition.op == Op::Binary(BinaryOp::Shl))
             && matches!(function.bits(shift.args[1]), Some(1..=3))
         {
             inst.args[1] = function.append(block, shift.op, shift.operands(), Type::I64, inst.loc);
@@ -99,7 +100,7 @@ fn is_better_place(function: &Function, shape: &Shape, inst: &Inst, home: Block,
         let can_skip_user = |from: Predecessor| !cold[from.block] && !dominators.dominates(user, from.block);
         inst.args.iter().filter(|&&arg| !function.is_constant(arg)).count() == 1
             && match loops.innermost[user] {
-                Some(id) => shape.back_edges(id).take(MOST_COPIES).any(can_skip_user),
+                Some(id) => shape.back_edges(id).take(MAX_COPIES).any(can_skip_user),
                 None => inst.op == Op::Binary(BinaryOp::Add),
             }
     };

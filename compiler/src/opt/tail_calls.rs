@@ -12,8 +12,8 @@
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::start::CALL_LIMIT_SYMBOL;
 
-use super::Surroundings;
-use super::emitter::Emitter;
+use super::ModuleFacts;
+use super::emitter::InstEmitter;
 use crate::ir::BinaryOp::{Add, And, Mul, Or, Xor};
 use crate::ir::*;
 
@@ -21,7 +21,7 @@ const CALL_LIMIT: Access = Access::new(Region(0), 0).immutable().always_readable
 
 /// The way in which a block ends in a call of its own function.
 #[derive(Clone, Copy, PartialEq)]
-enum Site {
+enum SelfCall {
     TailCall,
     /// The block's last instruction is the call.
     Call,
@@ -30,7 +30,7 @@ enum Site {
 }
 
 /// Returns the functions that changed.
-pub fn run(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Vec<Func> {
+pub fn run(module: &mut Module, ModuleFacts { graph, .. }: &ModuleFacts) -> Vec<Func> {
     let call_limit = module.data.push(DataContent::Runtime(CALL_LIMIT_SYMBOL));
     let recursive = graph.functions.iter().copied().filter(|func| graph.nodes[*func].callees.contains(func));
     recursive.filter(|&func| make_loop(&mut module.functions[func], func, call_limit)).collect()
@@ -38,10 +38,10 @@ pub fn run(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Ve
 
 fn make_loop(function: &mut Function, func: Func, call_limit: Data) -> bool {
     let blocks = function.reachable_blocks();
-    let mut sites: Vec<(Block, Site)> =
+    let mut sites: Vec<(Block, SelfCall)> =
         blocks.iter().filter_map(|&block| Some((block, site(function, func, block)?))).collect();
     let operation = accumulated_operation(function, func, &blocks, &sites);
-    sites.retain(|&(_, site)| !matches!(site, Site::Combined(op, _) if Some(op) != operation));
+    sites.retain(|&(_, site)| !matches!(site, SelfCall::Combined(op, _) if Some(op) != operation));
     if sites.is_empty() {
         return false;
     }
@@ -56,7 +56,7 @@ fn make_loop(function: &mut Function, func: Func, call_limit: Data) -> bool {
     let accumulator = operation.map(|op| (op, function.variables.push(function.signature.results[0])));
     let limit_cell =
         [function.constant(Type::I64, Constant::Data(call_limit, 0)), function.int(Type::I64, 0)];
-    let mut emit = Emitter::at_end_of(function, Block::ENTRY);
+    let mut emit = InstEmitter::at_end_of(function, Block::ENTRY);
     let limit = emit.op(Op::Load(CALL_LIMIT), &limit_cell, Type::I64);
     emit.set(calls_left, limit);
     match accumulator {
@@ -68,14 +68,14 @@ fn make_loop(function: &mut Function, func: Func, call_limit: Data) -> bool {
     for (block, site) in sites {
         let block = if block == Block::ENTRY { header } else { block };
         let data = &mut function.blocks[block];
-        if site == Site::TailCall {
+        if site == SelfCall::TailCall {
             data.terminator = Terminator::jump((header, &*data.terminator.args), data.terminator.loc);
             continue;
         }
-        data.insts.truncate(data.insts.len() - usize::from(site != Site::Call));
+        data.insts.truncate(data.insts.len() - usize::from(site != SelfCall::Call));
         let Inst { args, loc, .. } = data.insts.pop().expect("it is the call");
-        let mut emit = Emitter { function, block, loc };
-        if let (Site::Combined(_, operand), Some((op, variable))) = (site, accumulator) {
+        let mut emit = InstEmitter { function, block, loc };
+        if let (SelfCall::Combined(_, operand), Some((op, variable))) = (site, accumulator) {
             let so_far = emit.get(variable);
             let combined = emit.binary(op, so_far, operand);
             emit.set(variable, combined);
@@ -98,7 +98,7 @@ fn apply_at_returns(function: &mut Function, op: BinaryOp, accumulator: Variable
     for block in function.reachable_blocks() {
         if function.blocks[block].terminator.flow == Flow::Return {
             let result = function.blocks[block].terminator.args[0];
-            let mut emit = Emitter::at_end_of(function, block);
+            let mut emit = InstEmitter::at_end_of(function, block);
             let so_far = emit.get(accumulator);
             function.blocks[block].terminator.args[0] = emit.binary(op, so_far, result);
         }
@@ -111,7 +111,7 @@ fn accumulated_operation(
     function: &Function,
     func: Func,
     blocks: &[Block],
-    sites: &[(Block, Site)],
+    sites: &[(Block, SelfCall)],
 ) -> Option<BinaryOp> {
     let data = || blocks.iter().map(|&block| &function.blocks[block]);
     let own_calls = data().flat_map(BlockData::calls).filter(|&(callee, _)| callee == Callee::Func(func));
@@ -120,23 +120,23 @@ fn accumulated_operation(
         return None;
     }
     sites.iter().find_map(|&(_, site)| match site {
-        Site::Combined(op, _) => Some(op),
+        SelfCall::Combined(op, _) => Some(op),
         _ => None,
     })
 }
 
-fn site(function: &Function, func: Func, block: Block) -> Option<Site> {
+fn site(function: &Function, func: Func, block: Block) -> Option<SelfCall> {
     let BlockData { insts, terminator, .. } = &function.blocks[block];
     if terminator.flow == Flow::TailCall(Callee::Func(func)) {
-        return Some(Site::TailCall);
+        return Some(SelfCall::TailCall);
     }
     let is_own = |inst: &Inst| inst.op == Op::Call(Callee::Func(func));
     let site = match &**insts {
-        [.., call] if is_own(call) => Site::Call,
+        [.., call] if is_own(call) => SelfCall::Call,
         [.., call, Inst { op: Op::Binary(op @ (Add | Mul | And | Or | Xor)), args, .. }] if is_own(call) => {
             match (&*call.results, &**args) {
                 (&[result], &[a, b]) if (a == result) != (b == result) => {
-                    Site::Combined(*op, if a == result { b } else { a })
+                    SelfCall::Combined(*op, if a == result { b } else { a })
                 }
                 _ => return None,
             }

@@ -9,14 +9,14 @@
 //! the same instructions as the original, so no effect moves. Loop headers are not threaded, because a
 //! second entry would make the loop irreducible.
 
-use super::fold::{self, Expression, Expressions};
-use super::{Context, copying};
+use super::fold::{self, ScalarExpr, ScalarExprs};
+use super::{PassContext, copying};
 use crate::ir::cfg::{Cfg, Predecessor};
 use crate::ir::*;
 
-const MOST_INSTS: usize = 10;
+const MAX_INSTS: usize = 10;
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let cfg = Cfg::new(function);
     let expressions = fold::expressions(function, &cfg.order);
     let mut decided: Vec<(Block, Vec<(usize, Predecessor)>)> = Vec::new();
@@ -24,15 +24,15 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         let (data, incoming) = (&function.blocks[block], &cfg.predecessors[block]);
         if incoming.len() > 1
             && data.terminator.edges.len() > 1
-            && data.insts.len() <= MOST_INSTS
+            && data.insts.len() <= MAX_INSTS
             && !incoming.iter().any(|from| cfg.is_retreating(from.block, block))
         {
-            let mut ways: Vec<_> = incoming
+            let mut threads: Vec<_> = incoming
                 .iter()
                 .filter_map(|&from| Some((edge_taken(function, &expressions, from)?, from)))
                 .collect();
-            ways.sort_by_key(|&(taken, _)| taken);
-            decided.extend((!ways.is_empty()).then_some((block, ways)));
+            threads.sort_by_key(|&(taken, _)| taken);
+            decided.extend((!threads.is_empty()).then_some((block, threads)));
         }
     }
     if decided.is_empty() {
@@ -40,11 +40,11 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     }
     copying::isolate(function, decided.iter().map(|(block, _)| std::slice::from_ref(block)));
     // Later blocks go first, so that a copy inherits its original's already threaded edges.
-    for (block, ways) in decided.into_iter().rev() {
-        for same_way in ways.chunk_by(|a, b| a.0 == b.0) {
+    for (block, threads) in decided.into_iter().rev() {
+        for same_target in threads.chunk_by(|a, b| a.0 == b.0) {
             let copy = copying::copy(function, &[block])[0];
-            copying::take_edge(function, copy, same_way[0].0);
-            same_way.iter().for_each(|&(_, from)| function.edge_mut(from).target = copy);
+            copying::take_edge(function, copy, same_target[0].0);
+            same_target.iter().for_each(|&(_, from)| function.edge_mut(from).target = copy);
         }
     }
     ssa::construct(function);
@@ -52,7 +52,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
 }
 
 /// The edge by which control leaves the target of `from`, if entering by `from` determines it.
-fn edge_taken(function: &Function, expressions: &Expressions, from: Predecessor) -> Option<usize> {
+fn edge_taken(function: &Function, expressions: &ScalarExprs, from: Predecessor) -> Option<usize> {
     let (edge, source) = (function.edge(from), &function.blocks[from.block].terminator);
     let target = &function.blocks[edge.target];
     let passed =
@@ -65,8 +65,8 @@ fn edge_taken(function: &Function, expressions: &Expressions, from: Predecessor)
         (
             _,
             Some(
-                (Expression { op: Op::Compare(Cond::Eq), args: [a, b, _] }, 1)
-                | (Expression { op: Op::Compare(Cond::Ne), args: [a, b, _] }, 0),
+                (ScalarExpr { op: Op::Compare(Cond::Eq), args: [a, b, _] }, 1)
+                | (ScalarExpr { op: Op::Compare(Cond::Ne), args: [a, b, _] }, 0),
             ),
         ) if a == value => function.bits(b),
         _ => None,
@@ -74,7 +74,7 @@ fn edge_taken(function: &Function, expressions: &Expressions, from: Predecessor)
     let known = |value: Value| match passed(value) {
         Some(arg) => fold::evaluate_value(function, expressions, arg, &known_at_source),
         None => known_at_source(value).or_else(|| {
-            let (Expression { op, args }, (earlier, truth)) = (expressions[value]?, test?);
+            let (ScalarExpr { op, args }, (earlier, truth)) = (expressions[value]?, test?);
             let (Op::Compare(cond), true) =
                 (earlier.op, args.map(|arg| passed(arg).unwrap_or(arg)) == earlier.args)
             else {

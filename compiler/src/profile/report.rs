@@ -8,12 +8,12 @@ use super::{Profile, Row, Sample, SampleFrame};
 use crate::vm::Listing;
 
 /// With fewer samples than this, there is no report.
-const FEWEST_SAMPLES: usize = 5;
+const MIN_SAMPLES: usize = 5;
 /// Below this, shares are rough.
 const ENOUGH_SAMPLES: usize = 100;
-const MOST_ROWS: usize = 25;
-const MOST_INSTRUCTIONS: usize = 10;
-const MOST_ALLOCATION_SITES: usize = 8;
+const MAX_ROWS: usize = 25;
+const MAX_INSTRUCTIONS: usize = 10;
+const MAX_ALLOCATION_SITES: usize = 8;
 /// The lines shown before and after a hot instruction.
 const CONTEXT_LINES: u32 = 2;
 
@@ -62,7 +62,7 @@ fn heaviest<K: Copy>(weights: &BTreeMap<K, u64>, count: usize) -> Vec<(K, u64)> 
 impl Display for ProfileReport<'_> {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let samples = &self.profile.time;
-        if samples.len() < FEWEST_SAMPLES {
+        if samples.len() < MIN_SAMPLES {
             return writeln!(
                 out,
                 "The program was too short to sample: it needs some milliseconds of CPU time. Give it more to do."
@@ -92,7 +92,7 @@ impl ProfileReport<'_> {
         rows.sort_by_key(|&(_, times)| Reverse(times));
         let whole = total(&self.profile.time);
         writeln!(out, "\n  self   self ms   total  total ms  tier        function")?;
-        for &(row, (own, all)) in rows.iter().take(MOST_ROWS) {
+        for &(row, (own, all)) in rows.iter().take(MAX_ROWS) {
             let row = &self.profile.rows[row];
             writeln!(
                 out,
@@ -105,7 +105,7 @@ impl ProfileReport<'_> {
                 row.name
             )?;
         }
-        if rows.len() > MOST_ROWS { writeln!(out, "and {} more", rows.len() - MOST_ROWS) } else { Ok(()) }
+        if rows.len() > MAX_ROWS { writeln!(out, "and {} more", rows.len() - MAX_ROWS) } else { Ok(()) }
     }
 
     fn line_of(&self, frame: SampleFrame) -> Option<u32> {
@@ -134,7 +134,7 @@ impl ProfileReport<'_> {
         }
         // Functions in the order of their hottest line.
         let mut shown: Vec<(Row, BTreeSet<u32>)> = Vec::new();
-        for ((row, line), _) in heaviest(&weights, MOST_INSTRUCTIONS) {
+        for ((row, line), _) in heaviest(&weights, MAX_INSTRUCTIONS) {
             let index = shown.iter().position(|&(known, _)| known == row).unwrap_or(shown.len());
             shown.resize(shown.len().max(index + 1), (row, BTreeSet::new()));
             shown[index].1.extend(line.saturating_sub(CONTEXT_LINES)..=line + CONTEXT_LINES);
@@ -172,7 +172,7 @@ impl ProfileReport<'_> {
         if whole > 0 {
             writeln!(out, "\nPlaces that allocate most, of about {} MB:", whole.div_ceil(1_000_000))?;
         }
-        for (frame, bytes) in heaviest(&by_instruction(&self.profile.allocations), MOST_ALLOCATION_SITES) {
+        for (frame, bytes) in heaviest(&by_instruction(&self.profile.allocations), MAX_ALLOCATION_SITES) {
             let line = self.line_of(frame).unwrap_or(0);
             writeln!(
                 out,

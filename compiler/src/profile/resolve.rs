@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::sampler::CUT_SHORT;
 
 use super::{Profile, Recording, Row, RowData, Sample, SampleFrame};
-use crate::codegen::CodeMap;
+use crate::codegen::AddressMap;
 use crate::ir::{Module, Tier};
 
 const RUNTIME: &str = "runtime";
@@ -20,7 +20,7 @@ const PARTS: [(&str, &str); 2] = [("collect", "[collector]"), ("interpret", "[in
 
 pub struct Symboliser<'a> {
     module: &'a Module,
-    map: &'a CodeMap,
+    map: &'a AddressMap,
     /// The executable's functions in order, by offset from the compiled code.
     symbols: Vec<(Range<i64>, &'a str)>,
     profile: Profile,
@@ -28,7 +28,7 @@ pub struct Symboliser<'a> {
 }
 
 impl<'a> Symboliser<'a> {
-    pub fn new(module: &'a Module, map: &'a CodeMap, executable: &'a [u8]) -> Result<Self, object::Error> {
+    pub fn new(module: &'a Module, map: &'a AddressMap, executable: &'a [u8]) -> Result<Self, object::Error> {
         let file = ElfFile64::<object::Endianness>::parse(executable)?;
         let functions =
             || file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text && symbol.size() > 0);

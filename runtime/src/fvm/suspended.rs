@@ -15,7 +15,7 @@ use crate::stats;
 
 pub const WORDS_PER_NODE: usize = 4;
 /// Capacity beyond this many nodes is freed after each side exit.
-const MOST_NODES_KEPT: usize = 4096;
+const MAX_NODES_KEPT: usize = 4096;
 /// The `return_address` of the top level, whose frame has no header.
 pub const NO_CALLER: i64 = -1;
 
@@ -100,7 +100,7 @@ unsafe fn resume<W>(
         registers.ip = node.shape.address().unwrap_or(registers.ip);
     }
     nodes.clear();
-    nodes.shrink_to(MOST_NODES_KEPT);
+    nodes.shrink_to(MAX_NODES_KEPT);
     stats::update(|stats| stats.bail_outs += 1);
     REGISTERS.set(registers);
     REGISTERS.as_ptr()

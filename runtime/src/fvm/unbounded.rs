@@ -18,7 +18,7 @@ use crate::{running, stats};
 pub const SMALL_BIAS: i64 = 1 << 62;
 const INDEX_SHIFT: u32 = 8;
 /// The fewest bytes that are allocated between two collections. They fit a processor's cache.
-const LEAST_GROWTH: usize = 256 << 10;
+const MIN_GROWTH: usize = 256 << 10;
 
 pub fn is_small(word: i64) -> bool {
     word.wrapping_add(SMALL_BIAS) >= 0
@@ -76,7 +76,7 @@ impl IntegerHeap {
             slots: Vec::new(),
             free: Vec::new(),
             bytes: 0,
-            collects_at: LEAST_GROWTH,
+            collects_at: MIN_GROWTH,
             peak_bytes: 0,
             collections: 0,
         }
@@ -129,7 +129,7 @@ impl IntegerHeap {
             self.collect(stack.iter().copied().chain([fp, word]));
             // The allocation before the next collection pays for that collection's work.
             let scanned = size_of_val(stack) + size_of_val(&*self.slots) / 2;
-            self.collects_at = self.bytes + LEAST_GROWTH.max(self.bytes).max(scanned);
+            self.collects_at = self.bytes + MIN_GROWTH.max(self.bytes).max(scanned);
         }
         if self.bytes > limit { Err(FaultKind::OutOfMemory) } else { Ok(word) }
     }

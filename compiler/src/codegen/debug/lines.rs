@@ -3,8 +3,8 @@
 use gimli::write::{FileId, LineProgram, LineString};
 use gimli::{Encoding, LineEncoding};
 
-use super::{Text, address};
-use crate::codegen::settings::Lines;
+use super::{TextSection, address};
+use crate::codegen::settings::LineSource;
 use crate::ir::Listing;
 use crate::ir::{Function, Loc, Module, Tier};
 
@@ -12,12 +12,12 @@ use crate::ir::{Function, Loc, Module, Tier};
 pub const FOLDER: &str = ".";
 
 /// The files that make up a listing.
-pub struct Files<'a> {
+pub struct LineFiles<'a> {
     pub listing: &'a Listing,
     ids: Vec<FileId>,
 }
 
-impl Files<'_> {
+impl LineFiles<'_> {
     /// Converts a line of the whole listing to a file and a line within that file.
     pub fn locate(&self, line: u64) -> (FileId, u64) {
         let (import, line) = self.listing.locate(line as u32);
@@ -33,13 +33,17 @@ pub fn line_of(module: &Module, function: &Function, listing: &Listing, loc: Loc
     own.and_then(|loc| listing.line_at(loc.address)).unwrap_or(0).into()
 }
 
-pub fn program<'a>(text: &Text<'_>, lines: Lines<'a>, encoding: Encoding) -> (LineProgram, Files<'a>) {
+pub fn program<'a>(
+    text: &TextSection<'_>,
+    lines: LineSource<'a>,
+    encoding: Encoding,
+) -> (LineProgram, LineFiles<'a>) {
     let string = |text: &str| LineString::String(text.into());
     let mut program =
         LineProgram::new(encoding, LineEncoding::default(), string(FOLDER), None, string(lines.path), None);
     let names = [lines.path].into_iter().chain(lines.listing.imports.iter().map(|(_, name)| &**name));
     let ids = names.map(|name| program.add_file(string(name), program.default_directory(), None)).collect();
-    let files = Files { listing: lines.listing, ids };
+    let files = LineFiles { listing: lines.listing, ids };
     for (start, code) in text.placed {
         let function = &text.module.functions[code.func];
         let line_at = |loc: Loc| line_of(text.module, function, lines.listing, loc);

@@ -6,7 +6,7 @@ use std::ops::Range;
 use gimli::write::{self, AttributeValue, Expression, RangeList, Unit, UnitEntryId};
 use rustc_hash::FxHashMap;
 
-use crate::codegen::code::Code;
+use crate::codegen::code::CompiledFunction;
 use crate::ir::{Local, LocalType};
 
 /// The distance from the frame pointer up to the canonical frame address: the saved frame pointer and the
@@ -61,7 +61,7 @@ fn describe_type(unit: &mut Unit, ty: &LocalType) -> UnitEntryId {
     id
 }
 
-struct Scope {
+struct LexicalScope {
     addresses: Range<u32>,
     parent: Option<usize>,
     /// The ranges of machine code in the scope, including its inner scopes.
@@ -69,18 +69,22 @@ struct Scope {
 }
 
 /// The lexical scopes, sorted by start address, with outer scopes before inner ones.
-fn scopes(locals: &[Local], code: &Code) -> Vec<Scope> {
+fn scopes(locals: &[Local], code: &CompiledFunction) -> Vec<LexicalScope> {
     let mut ranges: Vec<Range<u32>> = locals.iter().map(|local| local.scope.clone()).collect();
     ranges.sort_by_key(|range| (range.start, Reverse(range.end)));
     ranges.dedup();
-    let mut scopes: Vec<Scope> = Vec::new();
-    let innermost = |scopes: &[Scope], address: u32| {
+    let mut scopes: Vec<LexicalScope> = Vec::new();
+    let innermost = |scopes: &[LexicalScope], address: u32| {
         let last = scopes.partition_point(|scope| scope.addresses.start <= address).checked_sub(1);
         std::iter::successors(last, |&inner| scopes[inner].parent)
             .find(|&index| scopes[index].addresses.contains(&address))
     };
     for addresses in ranges {
-        scopes.push(Scope { parent: innermost(&scopes, addresses.start), addresses, code: Vec::new() });
+        scopes.push(LexicalScope {
+            parent: innermost(&scopes, addresses.start),
+            addresses,
+            code: Vec::new(),
+        });
     }
     for (range, loc) in code.contiguous_locs() {
         let mut next = innermost(&scopes, loc.address);
@@ -101,7 +105,7 @@ pub fn describe(
     function: UnitEntryId,
     locals: &[Local],
     start: u32,
-    code: &Code,
+    code: &CompiledFunction,
 ) {
     let mut frame_base = Expression::new();
     frame_base.op(gimli::DW_OP_call_frame_cfa);

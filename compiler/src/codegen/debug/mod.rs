@@ -11,28 +11,28 @@ use cranelift_object::object::SectionKind;
 use cranelift_object::object::write::{Object, SymbolId};
 use gimli::write::{Address, AttributeValue, DwarfUnit};
 
-use super::code::Code;
-use crate::codegen::settings::Lines;
+use super::code::CompiledFunction;
+use crate::codegen::settings::LineSource;
 use crate::ir::Module;
 
 /// The text section: the compiled functions, laid out consecutively.
-pub struct Text<'a> {
+pub struct TextSection<'a> {
     pub module: &'a Module,
     /// The symbol of the first function.
     pub symbol: SymbolId,
     /// Each function with its offset.
-    pub placed: &'a [(u32, Code)],
+    pub placed: &'a [(u32, CompiledFunction)],
     pub size: u32,
 }
 
-/// Every address is an offset from [`Text::symbol`].
+/// Every address is an offset from [`TextSection::symbol`].
 fn address(offset: u32) -> Address {
     Address::Symbol { symbol: 0, addend: offset.into() }
 }
 
 pub fn write_unwind_tables(
     object: &mut Object<'_>,
-    text: &Text<'_>,
+    text: &TextSection<'_>,
     isa: &dyn TargetIsa,
 ) -> gimli::write::Result<()> {
     section::add_unwind_section(object, text.symbol, &unwind::table(text, isa))
@@ -40,8 +40,8 @@ pub fn write_unwind_tables(
 
 pub fn write_debug_info(
     object: &mut Object<'_>,
-    text: &Text<'_>,
-    lines: Lines<'_>,
+    text: &TextSection<'_>,
+    lines: LineSource<'_>,
 ) -> gimli::write::Result<()> {
     let encoding = gimli::Encoding { format: gimli::Format::Dwarf32, version: 4, address_size: 8 };
     let mut dwarf = DwarfUnit::new(encoding);

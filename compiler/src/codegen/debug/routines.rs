@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use gimli::write::{AttributeValue, Range, RangeList, Unit, UnitEntryId};
 use rustc_hash::FxHashMap;
 
-use super::lines::{Files, line_of};
+use super::lines::{LineFiles, line_of};
 use super::locals::{self, Types};
-use super::{Text, address};
-use crate::codegen::code::Code;
+use super::{TextSection, address};
+use crate::codegen::code::CompiledFunction;
 use crate::ir::{Function, Routine, Scope, ScopeData, Tier};
 
 /// Returns the types of the variables that were described.
-pub fn describe(unit: &mut Unit, text: &Text<'_>, files: &Files<'_>) -> Types {
+pub fn describe(unit: &mut Unit, text: &TextSection<'_>, files: &LineFiles<'_>) -> Types {
     let mut describer =
         Describer { unit, text, files, inlined: FxHashMap::default(), types: Types::default() };
     text.placed.iter().for_each(|(start, code)| describer.function(*start, code));
@@ -21,8 +21,8 @@ pub fn describe(unit: &mut Unit, text: &Text<'_>, files: &Files<'_>) -> Types {
 
 struct Describer<'a> {
     unit: &'a mut Unit,
-    text: &'a Text<'a>,
-    files: &'a Files<'a>,
+    text: &'a TextSection<'a>,
+    files: &'a LineFiles<'a>,
     /// The entry that all inlined copies of a routine refer to.
     inlined: FxHashMap<Routine, UnitEntryId>,
     types: Types,
@@ -53,7 +53,7 @@ impl Describer<'_> {
         self.inlined[&routine]
     }
 
-    fn function(&mut self, start: u32, code: &Code) {
+    fn function(&mut self, start: u32, code: &CompiledFunction) {
         let function = &self.text.module.functions[code.func];
         let own = self.subprogram(function.scopes[Scope::ROOT].routine);
         self.unit.get_mut(own).set(gimli::DW_AT_low_pc, AttributeValue::Address(address(start)));
@@ -86,7 +86,7 @@ impl Describer<'_> {
 }
 
 /// The machine code ranges of each inlined call, including the calls inlined within it.
-fn scope_ranges(function: &Function, code: &Code) -> BTreeMap<Scope, Vec<std::ops::Range<u32>>> {
+fn scope_ranges(function: &Function, code: &CompiledFunction) -> BTreeMap<Scope, Vec<std::ops::Range<u32>>> {
     let mut scopes: BTreeMap<Scope, Vec<std::ops::Range<u32>>> = BTreeMap::new();
     for (range, loc) in code.contiguous_locs() {
         for loc in function.inline_chain(loc).filter(|loc| loc.scope != Scope::ROOT) {

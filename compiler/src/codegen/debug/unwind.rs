@@ -4,9 +4,9 @@ use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::isa::unwind::UnwindInfo;
 use gimli::write::FrameTable;
 
-use super::{Text, address};
+use super::{TextSection, address};
 
-pub fn table(text: &Text<'_>, isa: &dyn TargetIsa) -> FrameTable {
+pub fn table(text: &TextSection<'_>, isa: &dyn TargetIsa) -> FrameTable {
     let mut table = FrameTable::default();
     let mut common = isa.create_systemv_cie().expect("every target is a System V one");
     // An absolute address would need a dynamic relocation every time the program starts.

@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
 use unstack_runtime::fault::FaultKind;
 
-use super::{Lowering, Role, clif_type};
+use super::{InstRole, Lowering, clif_type};
 use crate::codegen::overflow;
 use crate::ir::*;
 
@@ -105,7 +105,7 @@ impl Lowering<'_> {
                 if self.isa.name() == "x64" && to.bits() >= 32 =>
             {
                 let code = if op == Arithmetic::Add { overflow::ADDITION } else { overflow::SUBTRACTION };
-                self.set_origin(inst.loc, Role::Trap(FaultKind::IntegerOverflow.into()));
+                self.set_origin(inst.loc, InstRole::Trap(FaultKind::IntegerOverflow.into()));
                 self.builder.ins().uadd_overflow_trap(a, b, code)
             }
             (Op::Checked(op), &[a, b]) => {

@@ -5,17 +5,17 @@ use cranelift_codegen::ir::{self as clif, InstBuilder, InstructionData, types};
 use cranelift_frontend::Switch;
 use rustc_hash::FxHashMap;
 
-use super::{Lowering, Role, Symbol, TRAP_CODE};
+use super::{InstRole, Lowering, Symbol, TRAP_CODE};
 use crate::ir::*;
 
 /// A switch becomes a jump table if it has at least this many cases and the table would not be too sparse.
-const FEWEST_TABLE_CASES: usize = 5;
-const MOST_SLOTS_PER_CASE: u64 = 32;
+const MIN_TABLE_CASES: usize = 5;
+const MAX_SLOTS_PER_CASE: u64 = 32;
 
 impl Lowering<'_> {
     pub(super) fn terminator(&mut self, block: Block) {
         let Terminator { flow, args, edges, loc } = &self.function.blocks[block].terminator;
-        self.set_origin(*loc, Role::Plain);
+        self.set_origin(*loc, InstRole::Plain);
         let operands = self.all(args);
         match flow {
             Flow::Jump => self.jump(&edges[0]),
@@ -31,7 +31,7 @@ impl Lowering<'_> {
                 self.builder.ins().return_call_indirect(signature, operands[0], &operands[1..]);
             }
             Flow::Trap(trap) => {
-                self.set_origin(*loc, Role::Trap(*trap));
+                self.set_origin(*loc, InstRole::Trap(*trap));
                 self.builder.ins().trap(TRAP_CODE);
             }
             Flow::Unreachable => _ = self.builder.ins().trap(TRAP_CODE),
@@ -147,8 +147,8 @@ impl Lowering<'_> {
         let default = targets[cases.len()];
         let (lowest, highest) =
             (cases.iter().copied().min().unwrap_or(0), cases.iter().copied().max().unwrap_or(0));
-        if cases.len() >= FEWEST_TABLE_CASES
-            && highest.abs_diff(lowest) / MOST_SLOTS_PER_CASE < cases.len() as u64
+        if cases.len() >= MIN_TABLE_CASES
+            && highest.abs_diff(lowest) / MAX_SLOTS_PER_CASE < cases.len() as u64
         {
             let mut slots = vec![default; highest.abs_diff(lowest) as usize + 1];
             for (case, &target) in cases.iter().zip(&targets) {

@@ -17,7 +17,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 
-/// The code of all our traps. A trap's kind of fault comes from its [`Origin`].
+/// The code of all our traps. A trap's kind of fault comes from its [`InstOrigin`].
 pub const TRAP_CODE: clif::TrapCode = clif::TrapCode::unwrap_user(1);
 
 /// What a relocation points at.
@@ -49,29 +49,29 @@ impl Symbol {
 
 /// What the runtime needs to know about a machine instruction, besides its location.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Role {
+pub enum InstRole {
     Plain,
     Trap(Trap),
-    Collects(Roots),
+    Collects(RootSlots),
 }
 
 /// The root slots that hold references during a call: slots `0..residents`, and `others`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Roots {
+pub struct RootSlots {
     pub residents: u32,
     pub others: Vec<u32>,
 }
 
 /// CLIF's source locations are indexes into a list of these.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Origin {
+pub struct InstOrigin {
     pub loc: Loc,
-    pub role: Role,
+    pub role: InstRole,
 }
 
 pub struct Lowered {
     pub clif: clif::Function,
-    pub origins: Vec<Origin>,
+    pub origins: Vec<InstOrigin>,
     /// The stack slot that contains all root slots, eight bytes each.
     pub root_area: Option<clif::StackSlot>,
 }
@@ -150,10 +150,10 @@ struct Lowering<'a> {
     by_products: FxHashMap<(BinaryOp, Value, Value), clif::Value>,
     callees: FxHashMap<Symbol, clif::FuncRef>,
     globals: FxHashMap<Data, clif::GlobalValue>,
-    origins: Vec<Origin>,
+    origins: Vec<InstOrigin>,
     root_area: Option<clif::StackSlot>,
     /// The roots of the next call.
-    roots: Option<Roots>,
+    roots: Option<RootSlots>,
 }
 
 impl Lowering<'_> {
@@ -183,8 +183,8 @@ impl Lowering<'_> {
         self.terminator(block);
     }
 
-    fn set_origin(&mut self, loc: Loc, role: Role) {
-        let origin = Origin { loc, role };
+    fn set_origin(&mut self, loc: Loc, role: InstRole) {
+        let origin = InstOrigin { loc, role };
         if self.origins.last() != Some(&origin) {
             self.origins.push(origin);
         }
@@ -275,7 +275,7 @@ impl Lowering<'_> {
     }
 
     fn inst(&mut self, inst: &Inst) {
-        self.set_origin(inst.loc, Role::Plain);
+        self.set_origin(inst.loc, InstRole::Plain);
         let flags = MemFlagsData::new().with_notrap();
         let result = match inst.op {
             Op::Load(access) => {
@@ -314,7 +314,7 @@ impl Lowering<'_> {
             }
             Op::Roots(residents) => {
                 let others = inst.args.iter().filter_map(|&slot| Some(self.function.bits(slot)? as u32));
-                self.roots = Some(Roots { residents, others: others.collect() });
+                self.roots = Some(RootSlots { residents, others: others.collect() });
                 return;
             }
             Op::Get(_) | Op::Set(_) => unreachable!("variables are gone before code generation"),
@@ -342,7 +342,7 @@ impl Lowering<'_> {
     }
 
     fn trap_if(&mut self, condition: clif::Value, trap: Trap, loc: Loc) {
-        self.set_origin(loc, Role::Trap(trap));
+        self.set_origin(loc, InstRole::Trap(trap));
         self.builder.ins().trapnz(condition, TRAP_CODE);
     }
 
@@ -354,7 +354,7 @@ impl Lowering<'_> {
     fn call(&mut self, callee: Callee, inst: &Inst) {
         let args = self.all(&inst.args);
         if let Some(roots) = self.roots.take() {
-            self.set_origin(inst.loc, Role::Collects(roots));
+            self.set_origin(inst.loc, InstRole::Collects(roots));
         }
         let call = match callee {
             Callee::Func(func) => self.direct_call(Symbol::Func(func), &args),

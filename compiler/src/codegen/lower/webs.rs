@@ -14,7 +14,7 @@ use crate::ir::{Block, Function, Value};
 const LARGEST_WEB: usize = 256;
 /// At a block with more predecessors than this, the incoming values form one large web even if they are
 /// copied.
-const MOST_PREDECESSORS: usize = 4;
+const MAX_PREDECESSORS: usize = 4;
 
 /// The values to copy, each with the target of the edge that passes it.
 pub fn cuts(function: &Function, cfg: &Cfg) -> FxHashSet<(Value, Block)> {
@@ -39,7 +39,7 @@ pub fn cuts(function: &Function, cfg: &Cfg) -> FxHashSet<(Value, Block)> {
                     continue;
                 }
                 if sizes[roots[0]] + sizes[roots[1]] > LARGEST_WEB
-                    && cfg.predecessors[edge.target].len() <= MOST_PREDECESSORS
+                    && cfg.predecessors[edge.target].len() <= MAX_PREDECESSORS
                 {
                     cuts.insert((arg, edge.target));
                     continue;

@@ -12,8 +12,8 @@ mod splice;
 use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;
 
-use self::splice::{Site, sites, splice_all};
-use super::{Context, Surroundings, clean, copying};
+use self::splice::{DirectCall, sites, splice_all};
+use super::{ModuleFacts, PassContext, clean, copying};
 use crate::ir::blame::Blame;
 use crate::ir::calls::CallGraph;
 use crate::ir::loops::Shape;
@@ -32,10 +32,10 @@ const LARGE: usize = 400;
 const GROWTH: usize = 900;
 /// Each instruction records the calls that it was inlined through, so without this limit a long chain of
 /// tiny functions would cost quadratic space.
-const MOST_DEPTH: usize = 20;
+const MAX_DEPTH: usize = 20;
 
 #[derive(Clone, Copy, Default)]
-struct Profile {
+struct CalleeMetrics {
     size: usize,
     /// The size without cold blocks.
     hot_size: usize,
@@ -44,7 +44,7 @@ struct Profile {
     depth: usize,
 }
 
-impl Profile {
+impl CalleeMetrics {
     fn new(function: &Function) -> Self {
         let Shape { cfg, loops, cold, .. } = Shape::new(function);
         let hot: Vec<Block> = cfg.order.iter().copied().filter(|&block| !cold[block]).collect();
@@ -109,20 +109,20 @@ fn levels(graph: &CallGraph, components: Vec<Vec<Func>>) -> Vec<Vec<Func>> {
 }
 
 /// Returns the functions that changed, already cleaned.
-pub fn run(module: &mut Module, surroundings: &Surroundings) -> Vec<Func> {
-    let graph = &surroundings.graph;
+pub fn run(module: &mut Module, module_facts: &ModuleFacts) -> Vec<Func> {
+    let graph = &module_facts.graph;
     let components = graph.components();
     let repeated = repeated_functions(module, graph, &components);
-    let mut profiles: SecondaryMap<Func, Profile> = SecondaryMap::new();
+    let mut profiles: SecondaryMap<Func, CalleeMetrics> = SecondaryMap::new();
     let is_candidate =
         |func: Func| graph.nodes[func].call_sites > 0 && module.functions[func].inlining != Inlining::Never;
     for &func in graph.functions.iter().filter(|&&func| is_candidate(func)) {
-        profiles[func] = Profile::new(&module.functions[func]);
+        profiles[func] = CalleeMetrics::new(&module.functions[func]);
     }
     let mut changed = Vec::new();
     for level in levels(graph, components) {
         let inliner = Inliner { module, graph, repeated: &repeated, profiles: &profiles };
-        let context = |func: Func| surroundings.context(func, &module.data);
+        let context = |func: Func| module_facts.context(func, &module.data);
         let callers = level.par_iter().filter(|&&func| {
             graph.nodes[func]
                 .callees
@@ -132,7 +132,7 @@ pub fn run(module: &mut Module, surroundings: &Surroundings) -> Vec<Func> {
         let grown: Vec<(Func, Function)> =
             callers.filter_map(|&func| Some((func, inliner.grow(func, &context(func))?))).collect();
         for (func, function) in grown {
-            profiles[func] = Profile::new(&function);
+            profiles[func] = CalleeMetrics::new(&function);
             module.functions[func] = function;
             changed.push(func);
         }
@@ -141,7 +141,7 @@ pub fn run(module: &mut Module, surroundings: &Surroundings) -> Vec<Func> {
 }
 
 /// Inlines every call of the module's allocator. Returns the functions that changed.
-pub fn allocator(module: &mut Module, Surroundings { graph, .. }: &Surroundings) -> Vec<Func> {
+pub fn allocator(module: &mut Module, ModuleFacts { graph, .. }: &ModuleFacts) -> Vec<Func> {
     let Some(allocator) = module.allocator else { return Vec::new() };
     let body = module.functions[allocator].clone();
     let callers: Vec<Func> = graph
@@ -165,14 +165,14 @@ struct Inliner<'a> {
     module: &'a Module,
     graph: &'a CallGraph,
     repeated: &'a SecondaryMap<Func, bool>,
-    profiles: &'a SecondaryMap<Func, Profile>,
+    profiles: &'a SecondaryMap<Func, CalleeMetrics>,
 }
 
 impl Inliner<'_> {
-    fn grow(&self, func: Func, context: &Context<'_>) -> Option<Function> {
+    fn grow(&self, func: Func, context: &PassContext<'_>) -> Option<Function> {
         let original = &self.module.functions[func];
         let _blame = Blame::on(original);
-        let mut wanted: Vec<Site> =
+        let mut wanted: Vec<DirectCall> =
             sites(original).into_iter().filter(|site| self.is_worthwhile(context, site)).collect();
         wanted.sort_by_key(|site| (std::cmp::Reverse(site.loop_depth), self.profiles[site.callee].size));
         let mut room = GROWTH + copying::size(original, &original.reachable_blocks());
@@ -189,7 +189,7 @@ impl Inliner<'_> {
         })
     }
 
-    fn is_worthwhile(&self, context: &Context<'_>, site: &Site) -> bool {
+    fn is_worthwhile(&self, context: &PassContext<'_>, site: &DirectCall) -> bool {
         let caller = context.func;
         let (callee, node, profile) =
             (&self.module.functions[site.callee], &self.graph.nodes[site.callee], self.profiles[site.callee]);
@@ -197,7 +197,7 @@ impl Inliner<'_> {
             return site.callee != caller && callee.inlining == Inlining::Always;
         }
         let is_hot = !site.cold && (site.loop_depth > 0 || self.repeated[caller]);
-        let limit = if !is_hot || node.callees.contains(&site.callee) || !context.outline.deserves_effort {
+        let limit = if !is_hot || node.callees.contains(&site.callee) || !context.outline.gets_costly_passes {
             TINY
         } else if node.call_sites == 1 && !node.escapes && !profile.has_loop {
             LARGE
@@ -206,6 +206,6 @@ impl Inliner<'_> {
         } else {
             SMALL
         };
-        profile.hot_size <= limit && profile.size <= 3 * limit && profile.depth < MOST_DEPTH
+        profile.hot_size <= limit && profile.size <= 3 * limit && profile.depth < MAX_DEPTH
     }
 }

@@ -9,17 +9,17 @@
 
 use crate::ir::cfg::{Cfg, Predecessor};
 use crate::ir::*;
-use crate::opt::fold::{self, Expression, Expressions};
+use crate::opt::fold::{self, ScalarExpr, ScalarExprs};
 use crate::opt::ranges::interval::{self, Interval};
-use crate::opt::{Context, copying};
+use crate::opt::{PassContext, copying};
 
 const MAX_PATH_SIZE: usize = 48;
 const MAX_GROWTH: usize = 320;
 
 /// A block on a path, and the edge by which the path leaves it.
-type Step = Predecessor;
+type PathStep = Predecessor;
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     if !context.outline.references.callees.contains(&context.func) {
         return false;
     }
@@ -47,14 +47,14 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     !paths.is_empty()
 }
 
-fn size(function: &Function, path: &[Step]) -> usize {
+fn size(function: &Function, path: &[PathStep]) -> usize {
     path.iter().map(|step| copying::size(function, &[step.block])).sum()
 }
 
 /// If the block branches on `value COND constant`, returns those three.
-fn test_of(function: &Function, expressions: &Expressions, block: Block) -> Option<(Value, Cond, Interval)> {
+fn test_of(function: &Function, expressions: &ScalarExprs, block: Block) -> Option<(Value, Cond, Interval)> {
     let Terminator { flow: Flow::Branch, args, .. } = &function.blocks[block].terminator else { return None };
-    let Expression { op: Op::Compare(cond), args: [value, bound, _] } = expressions[args[0]]? else {
+    let ScalarExpr { op: Op::Compare(cond), args: [value, bound, _] } = expressions[args[0]]? else {
         return None;
     };
     function.ty(value).is_int().then_some((value, cond, Interval::only(function.bits(bound)?)))
@@ -64,9 +64,9 @@ fn test_of(function: &Function, expressions: &Expressions, block: Block) -> Opti
 fn decided_path(
     function: &Function,
     cfg: &Cfg,
-    expressions: &Expressions,
+    expressions: &ScalarExprs,
     from: Predecessor,
-) -> Option<Vec<Step>> {
+) -> Option<Vec<PathStep>> {
     let (value, cond, bound) = test_of(function, expressions, from.block)?;
     let ty = function.ty(value);
     let known = Interval::full(ty).satisfying(if from.edge == 0 { cond } else { cond.negated()? }, bound)?;
@@ -85,13 +85,13 @@ fn decided_path(
         let edge = if data.terminator.flow == Flow::Jump { Some(0) } else { decide(block) };
         let Some(edge) = edge.filter(|_| is_copyable) else { return decides.then_some(path) };
         decides |= data.terminator.flow == Flow::Branch;
-        path.push(Step { block, edge });
+        path.push(PathStep { block, edge });
         block = data.terminator.edges[edge as usize].target;
     }
 }
 
 /// Returns the copy of the first block.
-fn copy_path(function: &mut Function, path: &[Step]) -> Block {
+fn copy_path(function: &mut Function, path: &[PathStep]) -> Block {
     let copies: Vec<Block> = path.iter().map(|step| copying::copy(function, &[step.block])[0]).collect();
     for (step, &copy) in path.iter().zip(&copies) {
         copying::take_edge(function, copy, step.edge as usize);

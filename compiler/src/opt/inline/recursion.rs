@@ -2,23 +2,23 @@
 //! remaining calls get the function's base case inline, because in a tree recursion about half of all calls
 //! reach only that.
 
-use super::splice::{Site, sites, splice_all};
+use super::splice::{DirectCall, sites, splice_all};
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::{Context, clean, copying};
+use crate::opt::{PassContext, clean, copying};
 
 /// A function is inlined into itself until it reaches this size or this depth.
-const MOST_SIZE: usize = 160;
-const MOST_DEPTH: usize = 3;
+const MAX_SIZE: usize = 160;
+const MAX_DEPTH: usize = 3;
 /// Each copy of a loop holds several values across its calls, and few registers survive a call.
-const MOST_DEPTH_WITH_LOOP: usize = 2;
-const MOST_BASE_CASE_SIZE: usize = 12;
+const MAX_DEPTH_WITH_LOOP: usize = 2;
+const MAX_BASE_CASE_SIZE: usize = 12;
 /// A function too large to be inlined into itself still has its base case inlined, up to this size.
-const MOST_SIZE_FOR_BASE_CASE: usize = 400;
-const MOST_GUARDS: usize = 2;
+const MAX_SIZE_FOR_BASE_CASE: usize = 400;
+const MAX_GUARDS: usize = 2;
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
-    let own_sites = |function: &Function| -> Vec<Site> {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
+    let own_sites = |function: &Function| -> Vec<DirectCall> {
         sites(function).into_iter().filter(|site| site.callee == context.func && !site.cold).collect()
     };
     // Copies of a pure function can share their calls, which is worth the cost of copying its side exits.
@@ -42,7 +42,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     };
     if !context.outline.references.callees.contains(&context.func)
         || function.inlining == Inlining::Never
-        || size(function) > MOST_SIZE_FOR_BASE_CASE
+        || size(function) > MAX_SIZE_FOR_BASE_CASE
         || own_sites(function).is_empty()
         || calls_the_runtime(function)
     {
@@ -50,9 +50,9 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     }
     let original = function.clone();
     let has_loop = original.has_cycle(&original.reachable_blocks());
-    for _ in 0..if has_loop { MOST_DEPTH_WITH_LOOP } else { MOST_DEPTH } {
+    for _ in 0..if has_loop { MAX_DEPTH_WITH_LOOP } else { MAX_DEPTH } {
         let sites = own_sites(function);
-        if sites.is_empty() || size(function) + sites.len() * size(&original) > MOST_SIZE {
+        if sites.is_empty() || size(function) + sites.len() * size(&original) > MAX_SIZE {
             break;
         }
         splice_all(function, sites, |_| &original);
@@ -85,7 +85,7 @@ fn base_case(mut function: Function, func: Func) -> Option<Function> {
     };
     let (mut best, mut test) = (None, Block::ENTRY);
     // Guards may come before the first real test. A failed guard falls back to the full call.
-    for _ in 0..MOST_GUARDS {
+    for _ in 0..MAX_GUARDS {
         let is_guard = is_repeatable(&function.blocks[test]);
         let edges = &mut function.blocks[test].terminator.edges;
         let Some(failure) = edges.iter().position(|edge| is_guard && cold[edge.target]) else { break };
@@ -97,7 +97,7 @@ fn base_case(mut function: Function, func: Func) -> Option<Function> {
             shell.blocks[test].terminator.edges[edge] = recurse.into();
             let blocks = shell.reachable_blocks();
             let calls = blocks.iter().flat_map(|&block| shell.blocks[block].calls()).count();
-            (calls == 1 && copying::size(&shell, &blocks) <= MOST_BASE_CASE_SIZE && !shell.has_cycle(&blocks))
+            (calls == 1 && copying::size(&shell, &blocks) <= MAX_BASE_CASE_SIZE && !shell.has_cycle(&blocks))
                 .then_some((edge, shell))
         }) else {
             break;

@@ -9,7 +9,7 @@ use crate::ir::*;
 
 /// A direct call. `inst` is its index in the block, or `None` for the block's tail call.
 #[derive(Clone, Copy)]
-pub struct Site {
+pub struct DirectCall {
     block: Block,
     inst: Option<usize>,
     pub callee: Func,
@@ -18,7 +18,7 @@ pub struct Site {
     pub has_constant: bool,
 }
 
-pub fn sites(function: &Function) -> Vec<Site> {
+pub fn sites(function: &Function) -> Vec<DirectCall> {
     let cfg = Cfg::new(function);
     let cold = cold_blocks(function, &cfg);
     let loops = Loops::of_hot_blocks(function, &cold);
@@ -27,7 +27,7 @@ pub fn sites(function: &Function) -> Vec<Site> {
         let data = &function.blocks[block];
         let mut add = |inst: Option<usize>, callee: Func, args: &[Value]| {
             let has_constant = args.iter().any(|&arg| function.is_constant(arg));
-            sites.push(Site {
+            sites.push(DirectCall {
                 block,
                 inst,
                 callee,
@@ -48,13 +48,17 @@ pub fn sites(function: &Function) -> Vec<Site> {
     sites
 }
 
-pub fn splice_all<'a>(function: &mut Function, mut sites: Vec<Site>, callee: impl Fn(Func) -> &'a Function) {
+pub fn splice_all<'a>(
+    function: &mut Function,
+    mut sites: Vec<DirectCall>,
+    callee: impl Fn(Func) -> &'a Function,
+) {
     // Splice each block from its end, so that the indexes of earlier calls stay valid.
     sites.sort_by_key(|site| (site.block, std::cmp::Reverse(site.inst.unwrap_or(usize::MAX))));
     sites.into_iter().for_each(|site| splice(function, site, callee(site.callee)));
 }
 
-fn splice(function: &mut Function, site: Site, callee: &Function) {
+fn splice(function: &mut Function, site: DirectCall, callee: &Function) {
     debug_assert!(site.inst.is_none_or(
         |index| function.blocks[site.block].insts[index].op == Op::Call(Callee::Func(site.callee))
     ));

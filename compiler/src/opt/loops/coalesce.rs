@@ -9,7 +9,7 @@ use cranelift_entity::SecondaryMap;
 use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::Context;
+use crate::opt::PassContext;
 
 /// `next = old + step` in a loop's latch, where `old` is a parameter of the header.
 #[derive(Clone, Copy)]
@@ -20,7 +20,7 @@ struct Increment {
     exit: Predecessor,
 }
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let shape = Shape::new(function);
     let mut increments: SecondaryMap<Value, Option<Increment>> = SecondaryMap::new();
     let mut exits = Vec::new();
@@ -66,7 +66,8 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     false
 }
 
-/// Moves `next = old + step` down to its first use. Returns the step, if the latch does not use `old` after that.
+/// Moves `next = old + step` down to its first use. Returns the step, if the latch does not use `old` after
+/// that.
 fn delay_increment(function: &mut Function, latch: Block, old: Value, next: Value) -> Option<Value> {
     let insts = &function.blocks[latch].insts;
     let position = insts.iter().position(|inst| *inst.results == [next])?;

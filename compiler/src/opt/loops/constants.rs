@@ -3,13 +3,13 @@
 
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::*;
-use crate::opt::Context;
+use crate::opt::PassContext;
 
 /// Holding more would crowd the loop's own values out of the registers.
-const MOST_INTEGERS: usize = 2;
-const MOST_FLOATS: usize = 4;
+const MAX_INTEGERS: usize = 2;
+const MAX_FLOATS: usize = 4;
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     for inner in InnerLoop::all(function, &shape) {
         let hot: Vec<Block> = inner.hot_blocks(&shape).collect();
@@ -25,7 +25,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
         by_use.sort_by_key(|uses| std::cmp::Reverse(uses.len()));
         let (floats, integers): (Vec<Value>, Vec<Value>) =
             by_use.iter().map(|uses| uses[0]).partition(|&value| function.ty(value).is_float());
-        for constant in floats.into_iter().take(MOST_FLOATS).chain(integers.into_iter().take(MOST_INTEGERS)) {
+        for constant in floats.into_iter().take(MAX_FLOATS).chain(integers.into_iter().take(MAX_INTEGERS)) {
             let loc = function.blocks[inner.preheader].terminator.loc;
             let held = function.append(inner.preheader, Op::Hold, &[constant], function.ty(constant), loc);
             for &block in &hot {

@@ -11,17 +11,17 @@ use std::cmp::Reverse;
 
 use rustc_hash::FxHashMap;
 
-use super::induction::{Induction, Test};
+use super::induction::{Induction, LinearTest};
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::BinaryOp::{Add, Mul, Sub};
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
-use crate::opt::{Context, fold};
+use crate::opt::emitter::InstEmitter;
+use crate::opt::{PassContext, fold};
 
 /// How the hot code of a loop uses a value, apart from the loop's own test.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-enum Need {
+enum HotUse {
     #[default]
     Nothing,
     /// Only as an index from an invariant base that is not a reference.
@@ -31,13 +31,13 @@ enum Need {
 
 /// A basic induction variable: a header parameter with a step.
 #[derive(Clone, Copy)]
-struct Counter {
+struct BasicInduction {
     position: usize,
     param: Value,
     step: i64,
 }
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let mut changed = false;
@@ -50,18 +50,20 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             test.cond == Cond::Ne && [test.a, test.b].iter().any(|side| !induction.varying.contains(side))
         });
         let needs = needs(function, &shape, inner, &induction, test.is_some());
-        let need = |counter: &Counter| needs.get(&counter.param).copied().unwrap_or_default();
-        let mut counters: Vec<Counter> = (function.blocks[inner.header()].params.iter().enumerate())
-            .filter_map(|(position, &param)| Some(Counter { position, param, step: induction.step(param)? }))
+        let need = |counter: &BasicInduction| needs.get(&counter.param).copied().unwrap_or_default();
+        let mut counters: Vec<BasicInduction> = (function.blocks[inner.header()].params.iter().enumerate())
+            .filter_map(|(position, &param)| {
+                Some(BasicInduction { position, param, step: induction.step(param)? })
+            })
             .collect();
         counters.sort_by_key(|counter| Reverse(need(counter)));
-        let mut leaders: Vec<Counter> = Vec::new();
+        let mut leaders: Vec<BasicInduction> = Vec::new();
         for counter in counters {
-            let can_lead = |leader: &&Counter| {
+            let can_lead = |leader: &&BasicInduction| {
                 let moves_alike = match need(&counter) {
-                    Need::Nothing => leader.step.abs() == counter.step.abs(),
-                    Need::Index => leader.step == counter.step,
-                    Need::Anything => false,
+                    HotUse::Nothing => leader.step.abs() == counter.step.abs(),
+                    HotUse::Index => leader.step == counter.step,
+                    HotUse::Anything => false,
                 };
                 moves_alike && function.ty(leader.param).bits() >= function.ty(counter.param).bits()
             };
@@ -84,21 +86,21 @@ fn needs(
     inner: &InnerLoop<'_>,
     induction: &Induction<'_>,
     can_replace_test: bool,
-) -> FxHashMap<Value, Need> {
-    let mut needs: FxHashMap<Value, Need> = FxHashMap::default();
-    let raise = |needs: &mut FxHashMap<Value, Need>, value: Value, need: Need| {
+) -> FxHashMap<Value, HotUse> {
+    let mut needs: FxHashMap<Value, HotUse> = FxHashMap::default();
+    let raise = |needs: &mut FxHashMap<Value, HotUse>, value: Value, need: HotUse| {
         let known = needs.entry(value).or_default();
         *known = need.max(*known);
     };
     for &block in inner.blocks.iter().rev().filter(|&&block| !shape.cold[block]) {
         let BlockData { insts, terminator, .. } = &function.blocks[block];
         if !(can_replace_test && block == induction.back_edge.block) {
-            terminator.args.iter().for_each(|&arg| raise(&mut needs, arg, Need::Anything));
+            terminator.args.iter().for_each(|&arg| raise(&mut needs, arg, HotUse::Anything));
         }
         for edge in terminator.edges.iter().filter(|edge| inner.blocks.contains(&edge.target)) {
             let passed = edge.args.iter().zip(&function.blocks[edge.target].params);
             let carried = passed.filter(|&(_, &param)| induction.step(param).is_none());
-            carried.for_each(|(&arg, _)| raise(&mut needs, arg, Need::Anything));
+            carried.for_each(|(&arg, _)| raise(&mut needs, arg, HotUse::Anything));
         }
         for inst in insts.iter().rev() {
             let of_result =
@@ -107,10 +109,10 @@ fn needs(
                 let has_fixed_base =
                     || function.ty(inst.args[0]) == Type::I64 && !induction.varying.contains(&inst.args[0]);
                 let need = match inst.op {
-                    Op::Load(_) | Op::Store(_) if position == 1 && has_fixed_base() => Need::Index,
+                    Op::Load(_) | Op::Store(_) if position == 1 && has_fixed_base() => HotUse::Index,
                     Op::Binary(Add) if function.bits(inst.args[1]).is_some() => of_result,
-                    op if op.is_pure() && of_result == Need::Nothing => Need::Nothing,
-                    _ => Need::Anything,
+                    op if op.is_pure() && of_result == HotUse::Nothing => HotUse::Nothing,
+                    _ => HotUse::Anything,
                 };
                 raise(&mut needs, arg, need);
             }
@@ -123,18 +125,18 @@ fn eliminate(
     function: &mut Function,
     inner: &InnerLoop<'_>,
     induction: &Induction<'_>,
-    test: Option<Test>,
-    counter: Counter,
-    leader: Counter,
+    test: Option<LinearTest>,
+    counter: BasicInduction,
+    leader: BasicInduction,
 ) {
     debug_assert_eq!(counter.step.abs(), leader.step.abs());
     let (header, ty, sign) = (inner.header(), function.ty(counter.param), counter.step / leader.step);
-    let signed = |emit: &mut Emitter<'_>, value: Value| {
+    let signed = |emit: &mut InstEmitter<'_>, value: Value| {
         let narrow = emit.convert(Conversion::Truncate, ty, value);
         emit.binary(Mul, narrow, sign)
     };
     let entry = function.blocks[inner.preheader].terminator.edges[0].args.clone();
-    let mut before = Emitter::at_end_of(function, inner.preheader);
+    let mut before = InstEmitter::at_end_of(function, inner.preheader);
     let start = signed(&mut before, entry[leader.position]);
     let distance = before.binary(Sub, entry[counter.position], start);
 
@@ -144,12 +146,12 @@ fn eliminate(
             continue;
         }
         // `p + offset == limit` exactly when `±(q + step of q) == limit - offset - distance + step of p`.
-        let mut before = Emitter::at_end_of(function, inner.preheader);
+        let mut before = InstEmitter::at_end_of(function, inner.preheader);
         let reached = before.binary(Sub, limit, distance);
         let reached = before.binary(Add, reached, counter.step.wrapping_sub(offset));
         let end = signed(&mut before, reached);
         let next = function.edge(induction.back_edge).args[leader.position];
-        let mut latch = Emitter::at_end_of(function, induction.back_edge.block);
+        let mut latch = InstEmitter::at_end_of(function, induction.back_edge.block);
         let next = latch.convert(Conversion::Truncate, ty, next);
         let condition =
             latch.compare(if induction.back_edge.edge == 0 { Cond::Ne } else { Cond::Eq }, next, end);
@@ -159,7 +161,7 @@ fn eliminate(
     // An unused parameter takes the counter's place, for cleaning to remove.
     function.blocks[header].params[counter.position] = function.new_value(ty);
     let body = std::mem::take(&mut function.blocks[header].insts);
-    let mut emit = Emitter::at_end_of(function, header);
+    let mut emit = InstEmitter::at_end_of(function, header);
     let moved = signed(&mut emit, leader.param);
     let definition = Inst::new(Op::Binary(Add), &[moved, distance], &[counter.param], emit.loc);
     function.blocks[header].insts.push(definition);

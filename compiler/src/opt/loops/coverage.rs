@@ -7,7 +7,7 @@
 use unstack_runtime::coverage::{ENTERED_SYMBOL, FastLoop};
 
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
+use crate::opt::emitter::InstEmitter;
 
 /// The runtime's flags. The default, for an ordinary build, records nothing.
 #[derive(Clone, Copy, Default)]
@@ -19,7 +19,7 @@ impl LoopCoverage {
     }
 
     /// Returns an edge that records `kind` and then continues as `entry` does.
-    pub fn entering(self, kind: FastLoop, emit: &mut Emitter<'_>, entry: Edge) -> Edge {
+    pub fn entering(self, kind: FastLoop, emit: &mut InstEmitter<'_>, entry: Edge) -> Edge {
         let Some(flags) = self.0 else { return entry };
         let function = &mut *emit.function;
         let block = function.new_block(&[]);

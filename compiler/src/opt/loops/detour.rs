@@ -20,11 +20,11 @@ use super::within_budget;
 use crate::ir::cfg::Predecessor;
 use crate::ir::loops::{Loops, Shape};
 use crate::ir::*;
-use crate::opt::{Context, copying};
+use crate::opt::{PassContext, copying};
 
-const MOST_SIZE: usize = 300;
+const MAX_SIZE: usize = 300;
 
-struct Plan<'a> {
+struct DetourPlan<'a> {
     /// The loop's hot blocks, the header first.
     blocks: &'a [Block],
     /// The edges to the header from outside the hot blocks.
@@ -35,12 +35,12 @@ struct Plan<'a> {
     tail: Vec<Block>,
 }
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let shape = Shape::new(function);
     let hot_loops = Loops::of_hot_blocks(function, &shape.cold);
     let innermost = hot_loops.loops.values().filter(|data| data.children.is_empty());
     let plans = within_budget(innermost.filter_map(|data| {
-        let plan = Plan::new(function, &shape, &data.own_blocks)?;
+        let plan = DetourPlan::new(function, &shape, &data.own_blocks)?;
         let growth = copying::size(function, &plan.tail);
         Some((plan, growth))
     }));
@@ -54,10 +54,10 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
     !plans.is_empty()
 }
 
-impl<'a> Plan<'a> {
+impl<'a> DetourPlan<'a> {
     fn new(function: &Function, shape: &Shape, blocks: &'a [Block]) -> Option<Self> {
         // A call would cost more in the cold copy, and would prevent hoisting loads anyway.
-        if copying::size(function, blocks) > MOST_SIZE
+        if copying::size(function, blocks) > MAX_SIZE
             || blocks.iter().any(|&block| function.blocks[block].calls().next().is_some())
             || is_whole_loop(shape, blocks)
         {

@@ -8,25 +8,25 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::coverage::FastLoop;
 
 use super::induction::Induction;
-use super::prefix::{Event, Path, Prefix, Stream};
+use super::prefix::{BodyEvent, LinearBody, Prefix, Stream};
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::BinaryOp::{Add, Mul, Sub};
 use crate::ir::*;
-use crate::opt::{Context, fold};
+use crate::opt::{PassContext, fold};
 
 /// For fewer bytes, the call costs more than a vector loop.
-const FEWEST_BYTES: i64 = 512;
+const MIN_BYTES: i64 = 512;
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let mut changed = false;
     for inner in InnerLoop::long(function, &shape) {
         if let Some(induction) = Induction::new(function, &shape, &expressions, &inner)
-            && let Some(path) = Path::new(function, &shape, &inner, &induction)
+            && let Some(path) = LinearBody::new(function, &shape, &inner, &induction)
             && let Some((source, target)) = classify(function, &induction, &path)
         {
-            let prefix = Prefix::new(function, &inner, &induction, &path, FEWEST_BYTES / target.size);
+            let prefix = Prefix::new(function, &inner, &induction, &path, MIN_BYTES / target.size);
             changed |= add_call(prefix, source, target, context).is_some();
         }
     }
@@ -34,7 +34,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
 }
 
 #[derive(Clone, Copy)]
-enum Source<'a> {
+enum BlockMoveSource<'a> {
     /// A fill with the low byte of this value.
     Byte(Value),
     Memory(&'a Stream),
@@ -43,23 +43,23 @@ enum Source<'a> {
 fn classify<'a>(
     function: &Function,
     induction: &Induction<'_>,
-    path: &'a Path,
-) -> Option<(Source<'a>, &'a Stream)> {
+    path: &'a LinearBody,
+) -> Option<(BlockMoveSource<'a>, &'a Stream)> {
     // The C library may access its last byte first, and so skip a guard page.
     if path.streams().any(|stream| stream.access.may_fault) {
         return None;
     }
     match &*path.events {
-        [Event::Access(store)] if store.is_store && !induction.varying.contains(&store.value) => {
+        [BodyEvent::Access(store)] if store.is_store && !induction.varying.contains(&store.value) => {
             let ty = function.ty(store.value);
             let repeats_a_byte = |bits: i64| ty.wrap(i64::from_ne_bytes([bits as u8; 8])) == bits;
             (store.size == 1 || function.bits(store.value).is_some_and(repeats_a_byte))
-                .then_some((Source::Byte(store.value), store))
+                .then_some((BlockMoveSource::Byte(store.value), store))
         }
-        [Event::Access(load), Event::Access(store)] => {
+        [BodyEvent::Access(load), BodyEvent::Access(store)] => {
             let copies =
                 !load.is_store && store.is_store && (load.value, load.step) == (store.value, store.step);
-            copies.then_some((Source::Memory(load), store))
+            copies.then_some((BlockMoveSource::Memory(load), store))
         }
         _ => None,
     }
@@ -67,9 +67,9 @@ fn classify<'a>(
 
 fn add_call(
     mut prefix: Prefix<'_>,
-    source: Source<'_>,
+    source: BlockMoveSource<'_>,
     target: &Stream,
-    context: &Context<'_>,
+    context: &PassContext<'_>,
 ) -> Option<()> {
     let count = prefix.span.last;
     let bytes = prefix.emit().binary(Mul, count, target.size);
@@ -83,7 +83,7 @@ fn add_call(
     };
     let to = lowest_address(target);
     let (kind, import, from) = match source {
-        Source::Byte(value) => {
+        BlockMoveSource::Byte(value) => {
             let emit = prefix.emit();
             let byte = match emit.function.bits(value) {
                 Some(bits) => emit.function.int(Type::I32, bits & 0xff),
@@ -91,7 +91,7 @@ fn add_call(
             };
             (FastLoop::Fill, context.block_moves.memset, byte)
         }
-        Source::Memory(stream) => {
+        BlockMoveSource::Memory(stream) => {
             let from = lowest_address(stream);
             let (ahead, behind) = if target.step > 0 { (to, from) } else { (from, to) };
             let lead = prefix.emit().binary(Sub, ahead, behind);

@@ -12,14 +12,14 @@ use cranelift_entity::SecondaryMap;
 use super::{preheader, shape_with_preheaders, speculation};
 use crate::ir::loops::{Loop, Shape};
 use crate::ir::*;
-use crate::opt::Context;
+use crate::opt::PassContext;
 use crate::opt::effects::Summaries;
-use crate::opt::fold::{self, Expressions};
+use crate::opt::fold::{self, ScalarExprs};
 use crate::opt::roots::makes_reference;
-use crate::opt::simplify::Cell;
+use crate::opt::simplify::MemoryCell;
 
 /// Beyond this many stores, a loop's writes are tracked only by region.
-const MOST_STORES: usize = 32;
+const MAX_STORES: usize = 32;
 
 /// The memory that a loop may write.
 #[derive(Clone, Default)]
@@ -27,7 +27,7 @@ pub struct Writes {
     /// The regions that are written at unknown addresses.
     regions: Regions,
     /// The cells that are written through a constant base.
-    cells: Vec<(Region, Cell)>,
+    cells: Vec<(Region, MemoryCell)>,
     collects: bool,
 }
 
@@ -37,7 +37,7 @@ impl Writes {
         for inst in blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
             match inst.op {
                 Op::Store(access) if function.is_constant(inst.args[0]) => {
-                    writes.add_cell(access.region, Cell::of(function, inst, access))
+                    writes.add_cell(access.region, MemoryCell::of(function, inst, access))
                 }
                 _ => {
                     let effects = summaries.of_inst(inst);
@@ -49,8 +49,8 @@ impl Writes {
         writes
     }
 
-    fn add_cell(&mut self, region: Region, cell: Cell) {
-        if self.cells.len() < MOST_STORES {
+    fn add_cell(&mut self, region: Region, cell: MemoryCell) {
+        if self.cells.len() < MAX_STORES {
             self.cells.push((region, cell));
         } else {
             self.regions = self.regions | Regions::of(&[region]);
@@ -64,12 +64,12 @@ impl Writes {
     }
 
     /// Whether an instruction with invariant operands gives the same result in every iteration.
-    pub fn spares(&self, function: &Function, inst: &Inst, summaries: &Summaries) -> bool {
+    pub fn preserves_result(&self, function: &Function, inst: &Inst, summaries: &Summaries) -> bool {
         match inst.op {
             Op::Load(access) => {
-                let cell = Cell::of(function, inst, access);
-                let is_apart = |&(region, stored): &(Region, Cell)| {
-                    region != access.region || stored.is_apart_from(cell, function)
+                let cell = MemoryCell::of(function, inst, access);
+                let is_apart = |&(region, stored): &(Region, MemoryCell)| {
+                    region != access.region || stored.is_disjoint_from(cell, function)
                 };
                 !self.regions.contains(access.region) && self.cells.iter().all(is_apart)
             }
@@ -79,7 +79,7 @@ impl Writes {
     }
 }
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let mut home: SecondaryMap<Value, Option<Block>> = SecondaryMap::new();
     for &block in &shape.cfg.order {
@@ -102,7 +102,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
 fn hoist_from(
     function: &mut Function,
     shape: &Shape,
-    expressions: &Expressions,
+    expressions: &ScalarExprs,
     current: Loop,
     home: &mut SecondaryMap<Value, Option<Block>>,
     writes: &Writes,
@@ -119,7 +119,7 @@ fn hoist_from(
             let moves = is_invariant
                 && (runs_first || cannot_fail(function, expressions, &inst))
                 && !(follows_store && matches!(inst.op, Op::Call(_)))
-                && writes.spares(function, &inst, summaries);
+                && writes.preserves_result(function, &inst, summaries);
             if moves {
                 inst.results.iter().for_each(|&result| home[result] = Some(preheader));
             } else {
@@ -131,7 +131,7 @@ fn hoist_from(
     }
 }
 
-fn cannot_fail(function: &Function, expressions: &Expressions, inst: &Inst) -> bool {
+fn cannot_fail(function: &Function, expressions: &ScalarExprs, inst: &Inst) -> bool {
     match inst.op {
         Op::Binary(op) if op.is_division() => function.bits(inst.args[1]).is_some_and(|divisor| divisor > 0),
         Op::Load(access) => speculation::is_readable(function, expressions, inst, access),

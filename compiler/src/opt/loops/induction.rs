@@ -15,7 +15,7 @@ use crate::ir::BinaryOp::{Add, And, Mul, Or, Shl, Sub, Xor};
 use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::fold::{self, Expression, Expressions};
+use crate::opt::fold::{self, ScalarExpr, ScalarExprs};
 
 /// Larger steps are ignored, so that arithmetic on steps cannot overflow.
 const LARGEST_STEP: i64 = 1 << 24;
@@ -23,7 +23,7 @@ const LARGEST_STEP: i64 = 1 << 24;
 const SHORTEST_PERIOD: u64 = 256;
 
 pub struct Induction<'a> {
-    pub expressions: &'a Expressions,
+    pub expressions: &'a ScalarExprs,
     pub header: Block,
     /// The loop's only back edge. Its source is the latch.
     pub back_edge: Predecessor,
@@ -35,16 +35,16 @@ pub struct Induction<'a> {
 /// A comparison of linear values. If it holds in one iteration, the number of iterations for which it keeps
 /// holding can be computed. For an ordering, `a` is the smaller side.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Test {
+pub struct LinearTest {
     pub cond: Cond,
     pub a: Value,
     pub b: Value,
-    pub course: Course,
+    pub course: RelativeMotion,
 }
 
 /// How the operands of a comparison move relative to each other.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Course {
+pub enum RelativeMotion {
     Invariant,
     /// `a` approaches `b` by this much in each iteration.
     Closing(i64),
@@ -57,7 +57,7 @@ impl<'a> Induction<'a> {
     pub fn new(
         function: &Function,
         shape: &Shape,
-        expressions: &'a Expressions,
+        expressions: &'a ScalarExprs,
         inner: &InnerLoop<'_>,
     ) -> Option<Self> {
         let [back_edge] = *shape.back_edges(inner.id).collect::<Vec<_>>() else { return None };
@@ -78,7 +78,7 @@ impl<'a> Induction<'a> {
             }
         }
         for inst in inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
-            if let Some(expression) = Expression::of(inst) {
+            if let Some(expression) = ScalarExpr::of(inst) {
                 induction.record(function, inst.results[0], induction.step_of(function, expression));
             }
         }
@@ -91,8 +91,8 @@ impl<'a> Induction<'a> {
         self.steps.extend(step.filter(is_small).map(|step| (value, step)));
     }
 
-    fn step_of(&self, function: &Function, expression: Expression) -> Option<i64> {
-        let Expression { op, args: [a, b, _] } = expression;
+    fn step_of(&self, function: &Function, expression: ScalarExpr) -> Option<i64> {
+        let ScalarExpr { op, args: [a, b, _] } = expression;
         let step = self.step(a)?;
         if let Some(highest) = wrapping_point(function, expression) {
             return (highest / step.unsigned_abs().max(1) >= SHORTEST_PERIOD - 1).then_some(step);
@@ -118,7 +118,7 @@ impl<'a> Induction<'a> {
     }
 
     /// The pure or checked expression that defines a value, if the definition is in the loop.
-    pub fn expression(&self, value: Value) -> Option<Expression> {
+    pub fn expression(&self, value: Value) -> Option<ScalarExpr> {
         self.expressions[value].filter(|_| self.varying.contains(&value))
     }
 
@@ -139,8 +139,8 @@ impl<'a> Induction<'a> {
     }
 
     /// The statement `condition == outcome` as a linear test, if it is one.
-    pub fn test(&self, condition: Value, outcome: bool) -> Option<Test> {
-        let Expression { op: Op::Compare(cond), args: [a, b, _] } = self.expressions[condition]? else {
+    pub fn test(&self, condition: Value, outcome: bool) -> Option<LinearTest> {
+        let ScalarExpr { op: Op::Compare(cond), args: [a, b, _] } = self.expressions[condition]? else {
             return None;
         };
         let cond = Some(cond).filter(|cond| !cond.is_float())?;
@@ -149,32 +149,32 @@ impl<'a> Induction<'a> {
             cond => (cond, a, b),
         };
         let (course, a, b) = match (cond, self.step(a)?, self.step(b)?) {
-            (_, 0, 0) => (Course::Invariant, a, b),
+            (_, 0, 0) => (RelativeMotion::Invariant, a, b),
             (Cond::Eq, ..) => return None,
-            (Cond::Ne, left, right) if left > right => (Course::Closing(left - right), a, b),
-            (Cond::Ne, left, right) if left < right => (Course::Closing(right - left), b, a),
+            (Cond::Ne, left, right) if left > right => (RelativeMotion::Closing(left - right), a, b),
+            (Cond::Ne, left, right) if left < right => (RelativeMotion::Closing(right - left), b, a),
             (Cond::Ne, ..) => return None,
-            (_, left @ 0.., right @ ..=0) => (Course::Closing(left - right), a, b),
-            (_, _, 0) => (Course::Parting(a), a, b),
-            (_, 0, _) => (Course::Parting(b), a, b),
+            (_, left @ 0.., right @ ..=0) => (RelativeMotion::Closing(left - right), a, b),
+            (_, _, 0) => (RelativeMotion::Parting(a), a, b),
+            (_, 0, _) => (RelativeMotion::Parting(b), a, b),
             _ => return None,
         };
-        Some(Test { cond, a, b, course })
+        Some(LinearTest { cond, a, b, course })
     }
 
     /// The test that keeps the loop running, if the loop is counted.
-    pub fn continuation(&self, function: &Function) -> Option<Test> {
+    pub fn continuation(&self, function: &Function) -> Option<LinearTest> {
         let terminator = &function.blocks[self.back_edge.block].terminator;
         let condition = *terminator.args.first().filter(|_| terminator.flow == Flow::Branch)?;
         self.test(condition, self.back_edge.edge == 0)
-            .filter(|test| matches!(test.course, Course::Closing(_)))
+            .filter(|test| matches!(test.course, RelativeMotion::Closing(_)))
     }
 
     /// Splits `condition == outcome` into simpler statements of that form, whose conjunction implies it.
     pub fn conjuncts(&self, function: &Function, condition: Value, outcome: bool) -> Vec<(Value, bool)> {
         let is_test =
-            |value: Value| matches!(self.expressions[value], Some(Expression { op: Op::Compare(_), .. }));
-        match (self.expression(condition).map(|made| (made.op, made.args)), outcome) {
+            |value: Value| matches!(self.expressions[value], Some(ScalarExpr { op: Op::Compare(_), .. }));
+        match (self.expression(condition).map(|definition| (definition.op, definition.args)), outcome) {
             (Some((Op::Binary(And), [a, b, _])), true) | (Some((Op::Binary(Or), [a, b, _])), false)
                 if is_test(a) || is_test(b) =>
             {
@@ -200,7 +200,7 @@ impl<'a> Induction<'a> {
 }
 
 /// For a low-bit mask or an extension, the number of values that its result can take, minus one.
-pub fn wrapping_point(function: &Function, Expression { op, args: [a, b, _] }: Expression) -> Option<u64> {
+pub fn wrapping_point(function: &Function, ScalarExpr { op, args: [a, b, _] }: ScalarExpr) -> Option<u64> {
     match op {
         Op::Binary(And) => function
             .bits(b)

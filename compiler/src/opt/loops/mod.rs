@@ -73,7 +73,8 @@ fn likely_outcome(terminator: &Terminator, shape: &Shape) -> Option<(Value, bool
 /// A hot innermost loop, which is the kind that is worth copying.
 pub struct InnerLoop<'a> {
     pub id: Loop,
-    /// Meaningful only for a shape from [`shape_with_preheaders`]. Otherwise the loop may have several entries.
+    /// Meaningful only for a shape from [`shape_with_preheaders`]. Otherwise the loop may have several
+    /// entries.
     pub preheader: Block,
     /// In reverse postorder, so the header is first.
     pub blocks: &'a [Block],
@@ -141,7 +142,7 @@ impl<'a> InnerLoop<'a> {
 
     /// Inserts a copy of one iteration on the edges from `sources` to the header, and returns the copy's
     /// blocks.
-    fn insert_turn_after(&self, function: &mut Function, sources: &[Block]) -> Vec<Block> {
+    fn insert_iteration_after(&self, function: &mut Function, sources: &[Block]) -> Vec<Block> {
         let copy = copying::copy(function, self.blocks);
         copying::redirect(function, &copy, copy[0], self.header());
         copying::redirect(function, sources, self.header(), copy[0]);
@@ -152,8 +153,8 @@ impl<'a> InnerLoop<'a> {
 /// Keeps the plans that fit, in order, into the growth that one pass may add to a function. Each plan comes
 /// with its growth in instructions. The budget is constant, so that a huge function stays quick to build.
 fn within_budget<T>(plans: impl Iterator<Item = (T, usize)>) -> Vec<T> {
-    const MOST_GROWTH: usize = 2500;
-    let mut room = MOST_GROWTH;
+    const MAX_GROWTH: usize = 2500;
+    let mut room = MAX_GROWTH;
     plans
         .filter_map(|(plan, growth)| room.checked_sub(growth).map(|left| room = left).map(|()| plan))
         .collect()

@@ -8,13 +8,13 @@ use super::hoist::Writes;
 use super::{InnerLoop, shape_with_preheaders, within_budget};
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::{Context, copying};
+use crate::opt::{PassContext, copying};
 
-const MOST_SIZE: usize = 220;
+const MAX_SIZE: usize = 220;
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
-    let candidates = InnerLoop::all(function, &shape).into_iter().filter(|inner| inner.size <= MOST_SIZE);
+    let candidates = InnerLoop::all(function, &shape).into_iter().filter(|inner| inner.size <= MAX_SIZE);
     let plans = within_budget(candidates.filter(|inner| repeats_work(function, &shape, inner, context)).map(
         |inner| {
             let growth = inner.size;
@@ -23,21 +23,28 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     ));
     copying::isolate(function, plans.iter().map(|inner| inner.blocks));
     for inner in &plans {
-        inner.insert_turn_after(function, &[inner.preheader]);
+        inner.insert_iteration_after(function, &[inner.preheader]);
     }
     ssa::construct(function);
     !plans.is_empty()
 }
 
-fn repeats_work(function: &Function, shape: &Shape, inner: &InnerLoop<'_>, context: &Context<'_>) -> bool {
+fn repeats_work(
+    function: &Function,
+    shape: &Shape,
+    inner: &InnerLoop<'_>,
+    context: &PassContext<'_>,
+) -> bool {
     let varying = inner.definitions(function);
     let writes = Writes::of(function, inner.blocks, context.summaries);
-    let runs_each_turn = |block: &&Block| {
+    let runs_in_every_iteration = |block: &&Block| {
         shape.back_edges(inner.id).all(|from| shape.dominators.dominates(**block, from.block))
     };
-    inner.blocks.iter().filter(runs_each_turn).flat_map(|&block| &function.blocks[block].insts).any(|inst| {
-        let is_immutable = matches!(inst.op, Op::Load(Access { immutable: true, .. }));
-        !inst.args.iter().any(|arg| varying.contains(arg))
-            && (is_immutable || writes.spares(function, inst, context.summaries))
-    })
+    inner.blocks.iter().filter(runs_in_every_iteration).flat_map(|&block| &function.blocks[block].insts).any(
+        |inst| {
+            let is_immutable = matches!(inst.op, Op::Load(Access { immutable: true, .. }));
+            !inst.args.iter().any(|arg| varying.contains(arg))
+                && (is_immutable || writes.preserves_result(function, inst, context.summaries))
+        },
+    )
 }

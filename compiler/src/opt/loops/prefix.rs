@@ -7,16 +7,16 @@
 
 use rustc_hash::FxHashMap;
 
-use super::induction::{Induction, Test};
-use super::span::{Firsts, Span};
+use super::induction::{Induction, LinearTest};
+use super::span::{InitialValues, IterationSpan};
 use super::{InnerLoop, likely_outcome};
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
+use crate::opt::emitter::InstEmitter;
 
-const MOST_SIZE: usize = 80;
+const MAX_SIZE: usize = 80;
 /// Limits a prefix so that its length in bytes cannot overflow.
-const MOST_ITERATIONS: i64 = 1 << 40;
+const MAX_ITERATIONS: i64 = 1 << 40;
 
 /// A load or store whose address moves by its own size in each iteration, or a load from an invariant
 /// address.
@@ -36,30 +36,30 @@ pub struct Stream {
 }
 
 #[derive(Clone)]
-pub enum Event {
+pub enum BodyEvent {
     Access(Stream),
     /// A condition that is not a linear test, and the outcome that stays in the loop.
     Guard(Value, bool),
 }
 
 /// The body of a loop that is a single path.
-pub struct Path {
+pub struct LinearBody {
     /// In execution order.
-    pub events: Vec<Event>,
-    continuation: Test,
-    tests: Vec<Test>,
+    pub events: Vec<BodyEvent>,
+    continuation: LinearTest,
+    tests: Vec<LinearTest>,
     /// The results of the checked operations, all of which are linear.
     checked: Vec<Value>,
 }
 
-impl Path {
+impl LinearBody {
     pub fn new(
         function: &Function,
         shape: &Shape,
         inner: &InnerLoop<'_>,
         induction: &Induction<'_>,
     ) -> Option<Self> {
-        let continuation = induction.continuation(function).filter(|_| inner.size <= MOST_SIZE)?;
+        let continuation = induction.continuation(function).filter(|_| inner.size <= MAX_SIZE)?;
         let mut path = Self { events: Vec::new(), continuation, tests: Vec::new(), checked: Vec::new() };
         for (position, &block) in inner.blocks.iter().enumerate() {
             let BlockData { insts, terminator, .. } = &function.blocks[block];
@@ -83,7 +83,7 @@ impl Path {
                 let (size, step) =
                     (i64::from(function.ty(value).bytes()), induction.step(base)? + induction.step(index)?);
                 (step.abs() == size || (step == 0 && !is_store)).then_some(())?;
-                self.events.push(Event::Access(Stream {
+                self.events.push(BodyEvent::Access(Stream {
                     access,
                     base,
                     index,
@@ -107,15 +107,15 @@ impl Path {
         for (condition, outcome) in induction.conjuncts(function, condition, outcome) {
             match induction.test(condition, outcome) {
                 Some(test) => self.tests.push(test),
-                None => self.events.push(Event::Guard(condition, outcome)),
+                None => self.events.push(BodyEvent::Guard(condition, outcome)),
             }
         }
     }
 
     pub fn streams(&self) -> impl Iterator<Item = &Stream> {
         self.events.iter().filter_map(|event| match event {
-            Event::Access(stream) => Some(stream),
-            Event::Guard(..) => None,
+            BodyEvent::Access(stream) => Some(stream),
+            BodyEvent::Guard(..) => None,
         })
     }
 }
@@ -123,7 +123,7 @@ impl Path {
 /// The code in front of a loop. It is unreachable until [`Prefix::attach`], so a pass may abandon it.
 pub struct Prefix<'a> {
     /// The prefix may run any number of iterations up to `span.last`.
-    pub span: Span<'a>,
+    pub span: IterationSpan<'a>,
     preheader: Block,
     start: Block,
     /// The original edge to the header, which skips the prefix.
@@ -136,23 +136,24 @@ impl<'a> Prefix<'a> {
         function: &'a mut Function,
         inner: &InnerLoop<'_>,
         induction: &'a Induction<'a>,
-        path: &Path,
+        path: &LinearBody,
         fewest: i64,
     ) -> Self {
         let Terminator { edges, loc, .. } = function.blocks[inner.preheader].terminator.clone();
         let ([start, setup], entry) = ([(); 2].map(|()| function.new_block(&[])), edges[0].clone());
-        let mut firsts = Firsts::new(Emitter { function, block: start, loc }, induction, &entry.args);
-        let is_long = firsts.seems_long(path.continuation, fewest);
-        firsts.emit.branch(is_long, setup, entry.clone());
-        firsts.emit.block = setup;
-        let mut span = Span::new(firsts, path.continuation);
-        span.end_by(MOST_ITERATIONS);
+        let mut initial =
+            InitialValues::new(InstEmitter { function, block: start, loc }, induction, &entry.args);
+        let is_long = initial.seems_long(path.continuation, fewest);
+        initial.emit.branch(is_long, setup, entry.clone());
+        initial.emit.block = setup;
+        let mut span = IterationSpan::new(initial, path.continuation);
+        span.end_by(MAX_ITERATIONS);
         path.tests.iter().for_each(|&test| span.assume(test));
         path.checked.iter().for_each(|&result| span.assume_exact(result));
         path.streams()
             .flat_map(|stream| [stream.base, stream.index])
             .for_each(|part| span.assume_linear(part));
-        for next in span.firsts.emit.function.edge(induction.back_edge).args.clone() {
+        for next in span.initial.emit.function.edge(induction.back_edge).args.clone() {
             if induction.step(next).is_some() {
                 span.assume_linear(next);
             }
@@ -160,14 +161,14 @@ impl<'a> Prefix<'a> {
         Self { span, preheader: inner.preheader, start, entry }
     }
 
-    pub fn emit(&mut self) -> &mut Emitter<'a> {
-        &mut self.span.firsts.emit
+    pub fn emit(&mut self) -> &mut InstEmitter<'a> {
+        &mut self.span.initial.emit
     }
 
     /// An invariant value as an integer. A reference's address stays valid, because a prefix never
     /// collects.
     pub fn bits_of(&mut self, value: Value) -> Value {
-        let first = self.span.firsts.of(value);
+        let first = self.span.initial.of(value);
         if self.emit().function.ty(first) == Type::Ref {
             self.emit().op(Op::Address, &[first], Type::I64)
         } else {
@@ -177,7 +178,7 @@ impl<'a> Prefix<'a> {
 
     /// The address of a stream's first element.
     pub fn address(&mut self, stream: &Stream) -> Value {
-        let (base, index) = (self.bits_of(stream.base), self.span.firsts.of(stream.index));
+        let (base, index) = (self.bits_of(stream.base), self.span.initial.of(stream.index));
         let sum = self.emit().binary(BinaryOp::Add, base, index);
         self.emit().binary(BinaryOp::Add, sum, i64::from(stream.access.offset))
     }
@@ -185,7 +186,7 @@ impl<'a> Prefix<'a> {
     /// Ends `block` by resuming the loop after `count` iterations. `given` must supply each header
     /// parameter whose next value is not linear, or this returns `None`.
     pub fn resume(&mut self, block: Block, count: Value, given: &FxHashMap<Value, Value>) -> Option<()> {
-        let (induction, mut edge) = (self.span.firsts.induction, self.entry.clone());
+        let (induction, mut edge) = (self.span.initial.induction, self.entry.clone());
         let function = &*self.emit().function;
         let (params, nexts) = (
             function.blocks[induction.header].params.clone(),
@@ -196,7 +197,7 @@ impl<'a> Prefix<'a> {
                 (Some(&value), _) => value,
                 (None, Some(step)) => self.emit().at(block).advance(*arg, count, step),
                 (None, None) => {
-                    let (step, second) = (induction.step(next)?, self.span.firsts.of(next));
+                    let (step, second) = (induction.step(next)?, self.span.initial.of(next));
                     let mut emit = self.emit().at(block);
                     let (has_run, previous) =
                         (emit.compare(Cond::Ne, count, 0), emit.binary(BinaryOp::Sub, count, 1));

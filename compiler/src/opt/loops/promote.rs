@@ -10,27 +10,27 @@
 use super::{InnerLoop, shape_with_preheaders, speculation};
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::Context;
-use crate::opt::emitter::Emitter;
-use crate::opt::fold::{self, Expressions};
-use crate::opt::simplify::Cell;
+use crate::opt::PassContext;
+use crate::opt::emitter::InstEmitter;
+use crate::opt::fold::{self, ScalarExprs};
+use crate::opt::simplify::MemoryCell;
 
-const MOST_SIZE: usize = 300;
+const MAX_SIZE: usize = 300;
 /// More cells than this would not fit in registers.
-const MOST_CELLS: usize = 6;
-const MOST_EXITS: usize = 8;
+const MAX_CELLS: usize = 6;
+const MAX_EXITS: usize = 8;
 
 struct Promotion {
     load: Inst,
     access: Access,
-    cell: Cell,
+    cell: MemoryCell,
     defers_stores: bool,
 }
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
-    for inner in InnerLoop::all(function, &shape).iter().filter(|inner| inner.size <= MOST_SIZE) {
+    for inner in InnerLoop::all(function, &shape).iter().filter(|inner| inner.size <= MAX_SIZE) {
         let promotions = find_promotions(function, &shape, &expressions, inner, context);
         let variables: Vec<Variable> =
             promotions.iter().map(|promotion| promotion.apply(function, inner)).collect();
@@ -38,7 +38,7 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
             promotions.iter().zip(variables).filter(|(promotion, _)| promotion.defers_stores).collect();
         for exit in inner.exits(function).into_iter().filter(|_| !deferred.is_empty()) {
             let landing = function.split_edge(exit);
-            let mut emit = Emitter::at_end_of(function, landing);
+            let mut emit = InstEmitter::at_end_of(function, landing);
             for &(Promotion { load, access, .. }, variable) in &deferred {
                 let value = emit.get(variable);
                 emit.effect(Op::Store(*access), &[load.args[0], load.args[1], value]);
@@ -53,15 +53,15 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
 fn find_promotions(
     function: &Function,
     shape: &Shape,
-    expressions: &Expressions,
+    expressions: &ScalarExprs,
     inner: &InnerLoop<'_>,
-    context: &Context<'_>,
+    context: &PassContext<'_>,
 ) -> Vec<Promotion> {
     let varying = inner.definitions(function);
     let insts = || inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts);
     let always_run =
         function.blocks[inner.header()].insts.iter().take_while(|inst| inst.op.cannot_stop()).count();
-    let can_defer = inner.exits(function).len() <= MOST_EXITS
+    let can_defer = inner.exits(function).len() <= MAX_EXITS
         && insts().all(|inst| {
             inst.op.cannot_stop() || matches!(inst.op, Op::Checked(_) | Op::TrapIf(Trap::Fault(..)))
         });
@@ -70,11 +70,11 @@ fn find_promotions(
         inner.hot_blocks(shape).flat_map(|block| &function.blocks[block].insts).enumerate()
     {
         let Op::Load(access @ Access { immutable: false, may_fault: false, .. }) = load.op else { continue };
-        let cell = Cell::of(function, load, access);
+        let cell = MemoryCell::of(function, load, access);
         let is_static = function.bits(load.args[1]) == Some(0)
             && matches!(function.values[load.args[0]].constant, Some(Constant::Data(data, _))
                 if !matches!(context.data[data], DataContent::Constant { .. }));
-        if promotions.len() == MOST_CELLS
+        if promotions.len() == MAX_CELLS
             || load.args.iter().any(|arg| varying.contains(arg))
             || !(position < always_run || speculation::is_readable(function, expressions, load, access))
             || promotions.iter().any(|known| (known.cell, known.access.region) == (cell, access.region))
@@ -85,8 +85,8 @@ fn find_promotions(
         for inst in insts() {
             match inst.op {
                 Op::Load(other) | Op::Store(other) if other.region == access.region => {
-                    let (touched, writes) = (Cell::of(function, inst, other), inst.results.is_empty());
-                    let overlaps = touched != cell && !touched.is_apart_from(cell, function);
+                    let (touched, writes) = (MemoryCell::of(function, inst, other), inst.results.is_empty());
+                    let overlaps = touched != cell && !touched.is_disjoint_from(cell, function);
                     is_stored |= writes && touched == cell;
                     is_clobbered |= writes && overlaps;
                     is_seen |= overlaps;
@@ -106,13 +106,13 @@ impl Promotion {
     fn apply(&self, function: &mut Function, inner: &InnerLoop<'_>) -> Variable {
         let ty = function.ty(self.load.results[0]);
         let variable = function.variables.push(ty);
-        let mut before = Emitter { function, block: inner.preheader, loc: self.load.loc };
+        let mut before = InstEmitter { function, block: inner.preheader, loc: self.load.loc };
         let first = before.op(self.load.op, &self.load.args, ty);
         before.set(variable, first);
         for &block in inner.blocks {
             for inst in std::mem::take(&mut function.blocks[block].insts) {
                 let is_own = matches!(inst.op, Op::Load(access) | Op::Store(access)
-                    if access.region == self.access.region && Cell::of(function, &inst, access) == self.cell);
+                    if access.region == self.access.region && MemoryCell::of(function, &inst, access) == self.cell);
                 let insts = &mut function.blocks[block].insts;
                 match inst.op {
                     Op::Load(_) if is_own => {

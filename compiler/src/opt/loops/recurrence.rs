@@ -7,11 +7,11 @@
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::BinaryOp::{Add, Mul, Shl, Sub};
 use crate::ir::*;
-use crate::opt::Context;
-use crate::opt::emitter::Emitter;
-use crate::opt::fold::{self, Expression, Expressions};
+use crate::opt::PassContext;
+use crate::opt::emitter::InstEmitter;
+use crate::opt::fold::{self, ScalarExpr, ScalarExprs};
 
-const MOST_SIZE: usize = 80;
+const MAX_SIZE: usize = 80;
 const MULTIPLICATION_CYCLES: usize = 3;
 /// An estimate of how many instructions a processor issues per cycle.
 const WIDTH: usize = 5;
@@ -25,18 +25,19 @@ struct ChainLink {
     carrier: usize,
 }
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let mut changed = false;
-    for inner in InnerLoop::all(function, &shape).iter().filter(|inner| inner.size <= MOST_SIZE) {
+    for inner in InnerLoop::all(function, &shape).iter().filter(|inner| inner.size <= MAX_SIZE) {
         let [back_edge] = *shape.back_edges(inner.id).collect::<Vec<_>>() else { continue };
         for (position, param) in function.blocks[inner.header()].params.clone().into_iter().enumerate() {
             let next = function.edge(back_edge).args[position];
             if let Some(chain) = chain(function, &expressions, inner, param, next)
                 && is_worthwhile(&chain, inner.size)
             {
-                let shortened = shorten(&mut Emitter::at_end_of(function, back_edge.block), param, &chain);
+                let shortened =
+                    shorten(&mut InstEmitter::at_end_of(function, back_edge.block), param, &chain);
                 function.edge_mut(back_edge).args[position] = shortened;
                 changed = true;
             }
@@ -49,7 +50,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
 /// linear.
 fn chain(
     function: &Function,
-    expressions: &Expressions,
+    expressions: &ScalarExprs,
     inner: &InnerLoop<'_>,
     param: Value,
     next: Value,
@@ -62,7 +63,7 @@ fn chain(
     }
     let (mut chain, mut value) = (Vec::new(), next);
     while value != param {
-        let Expression { op: Op::Binary(op), args: [a, b, _] } = expressions[value]? else { return None };
+        let ScalarExpr { op: Op::Binary(op), args: [a, b, _] } = expressions[value]? else { return None };
         let carrier = match (op, dependent.contains(&a), dependent.contains(&b)) {
             (Add | Sub, true, false) => 0,
             (Add | Sub, false, true) => 1,
@@ -85,7 +86,7 @@ fn is_worthwhile(chain: &[ChainLink], loop_size: usize) -> bool {
     cycles >= 2 * cycles_after && cycles * WIDTH > loop_size
 }
 
-fn shorten(emit: &mut Emitter<'_>, param: Value, chain: &[ChainLink]) -> Value {
+fn shorten(emit: &mut InstEmitter<'_>, param: Value, chain: &[ChainLink]) -> Value {
     let ty = emit.function.ty(param);
     let (mut factor, mut rest) = (emit.function.int(ty, 1), emit.function.int(ty, 0));
     for &ChainLink { op, mut operands, carrier } in chain {

@@ -7,17 +7,17 @@
 use super::{preheader, shape_with_preheaders, within_budget};
 use crate::ir::loops::{Loop, LoopData, Shape};
 use crate::ir::*;
-use crate::opt::{Context, copying};
+use crate::opt::{PassContext, copying};
 
-const MOST_INSTS: usize = 24;
+const MAX_INSTS: usize = 24;
 
 /// Innermost loops are rotated first, because the copy of their test often repeats one that the outer loop
 /// has just made.
-pub fn innermost(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn innermost(function: &mut Function, _: &PassContext<'_>) -> bool {
     rotate(function, |data| data.children.is_empty())
 }
 
-pub fn outer(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn outer(function: &mut Function, _: &PassContext<'_>) -> bool {
     rotate(function, |data| !data.children.is_empty())
 }
 
@@ -28,7 +28,7 @@ fn rotate(function: &mut Function, is_chosen: fn(&LoopData) -> bool) -> bool {
         let is_rotated =
             shape.back_edges(current).all(|from| tests_for_exit(function, &shape, current, from.block));
         let is_worthwhile =
-            size <= MOST_INSTS && !is_rotated && tests_for_exit(function, &shape, current, data.header);
+            size <= MAX_INSTS && !is_rotated && tests_for_exit(function, &shape, current, data.header);
         is_worthwhile.then_some(((data.header, preheader(&shape, current)), size))
     });
     let plans = within_budget(plans);

@@ -15,23 +15,23 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::induction::{Course, Induction, Test, wrapping_point};
+use super::induction::{Induction, LinearTest, RelativeMotion, wrapping_point};
 use crate::ir::BinaryOp::{Add, And, ShrU, Sub};
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
-use crate::opt::fold::Expression;
+use crate::opt::emitter::InstEmitter;
+use crate::opt::fold::ScalarExpr;
 use crate::opt::ranges::divide;
 
 /// Computes, before the loop, the values that the loop has in iteration 0.
-pub struct Firsts<'a> {
-    pub emit: Emitter<'a>,
+pub struct InitialValues<'a> {
+    pub emit: InstEmitter<'a>,
     pub induction: &'a Induction<'a>,
     known: FxHashMap<Value, Value>,
 }
 
-impl<'a> Firsts<'a> {
+impl<'a> InitialValues<'a> {
     /// `entry` holds the initial values of the header's parameters.
-    pub fn new(emit: Emitter<'a>, induction: &'a Induction<'a>, entry: &[Value]) -> Self {
+    pub fn new(emit: InstEmitter<'a>, induction: &'a Induction<'a>, entry: &[Value]) -> Self {
         let params = emit.function.blocks[induction.header].params.iter().copied();
         Self { known: params.zip(entry.iter().copied()).collect(), emit, induction }
     }
@@ -52,8 +52,8 @@ impl<'a> Firsts<'a> {
     }
 }
 
-pub struct Span<'a> {
-    pub firsts: Firsts<'a>,
+pub struct IterationSpan<'a> {
+    pub initial: InitialValues<'a>,
     /// The condition under which iteration 0 is in the span, or `None` if it always is.
     pub exists: Option<Value>,
     /// The number of the span's last iteration, as an unsigned `I64`.
@@ -63,15 +63,15 @@ pub struct Span<'a> {
     unwrapped: FxHashSet<(Value, bool)>,
 }
 
-impl<'a> Span<'a> {
+impl<'a> IterationSpan<'a> {
     /// `continuation` is the loop's [`Induction::continuation`].
-    pub fn new(mut firsts: Firsts<'a>, continuation: Test) -> Self {
-        let (goes_on, last_to_go_on) = firsts.duration(continuation);
+    pub fn new(mut initial: InitialValues<'a>, continuation: LinearTest) -> Self {
+        let (goes_on, last_to_go_on) = initial.duration(continuation);
         // If this wraps to 0, the span is only shorter than it could be.
-        let count = firsts.emit.binary(Add, last_to_go_on.expect("the test is closing"), 1);
-        let last = firsts.emit.select(goes_on, count, 0);
+        let count = initial.emit.binary(Add, last_to_go_on.expect("the test is closing"), 1);
+        let last = initial.emit.select(goes_on, count, 0);
         let mut span =
-            Self { firsts, exists: None, last, wrapping: Vec::new(), unwrapped: FxHashSet::default() };
+            Self { initial, exists: None, last, wrapping: Vec::new(), unwrapped: FxHashSet::default() };
         span.assume_linear(continuation.a);
         span.assume_linear(continuation.b);
         span
@@ -80,26 +80,26 @@ impl<'a> Span<'a> {
     /// Makes the span depend on a condition that is computed before the loop.
     pub fn require(&mut self, condition: Value) {
         self.exists =
-            Some(self.exists.map_or(condition, |others| self.firsts.emit.binary(And, others, condition)));
+            Some(self.exists.map_or(condition, |others| self.initial.emit.binary(And, others, condition)));
     }
 
     pub fn end_by(&mut self, last: impl Operand) {
-        self.last = self.firsts.emit.min(self.last, last);
+        self.last = self.initial.emit.min(self.last, last);
     }
 
     /// Limits the span to iterations in which `test` holds.
-    pub fn assume(&mut self, test: Test) {
+    pub fn assume(&mut self, test: LinearTest) {
         self.assume_linear(test.a);
         self.assume_linear(test.b);
-        let (holds, last) = self.firsts.duration(test);
+        let (holds, last) = self.initial.duration(test);
         self.require(holds);
         last.into_iter().for_each(|last| self.end_by(last));
     }
 
     /// Limits the span to iterations in which a value with a step really is linear.
     pub fn assume_linear(&mut self, value: Value) {
-        let (induction, known) = (self.firsts.induction, self.wrapping.len());
-        induction.collect_wrapping(self.firsts.emit.function, value, &mut self.wrapping);
+        let (induction, known) = (self.initial.induction, self.wrapping.len());
+        induction.collect_wrapping(self.initial.emit.function, value, &mut self.wrapping);
         for index in known..self.wrapping.len() {
             let value = self.wrapping[index];
             let expression = induction.expression(value).expect("it is a mask or an extension");
@@ -108,8 +108,8 @@ impl<'a> Span<'a> {
                     self.assume_unwrapped(expression.args[0], extension == Conversion::SignExtend)
                 }
                 _ => {
-                    let mask = wrapping_point(self.firsts.emit.function, expression).expect("it is a mask");
-                    let last = self.firsts.last_within(value, 0, mask as i64);
+                    let mask = wrapping_point(self.initial.emit.function, expression).expect("it is a mask");
+                    let last = self.initial.last_within(value, 0, mask as i64);
                     last.into_iter().for_each(|last| self.end_by(last));
                 }
             }
@@ -120,33 +120,33 @@ impl<'a> Span<'a> {
     /// in iteration 0, and neither its operands nor its result wrap, then all three move by their exact
     /// steps and it stays exact.
     pub fn assume_exact(&mut self, result: Value) {
-        let Some(Expression { op: Op::Checked(op), args: [a, b, _] }) =
-            self.firsts.induction.expression(result)
+        let Some(ScalarExpr { op: Op::Checked(op), args: [a, b, _] }) =
+            self.initial.induction.expression(result)
         else {
             unreachable!("the operation is checked")
         };
         self.assume_linear(result);
         [a, b, result].into_iter().for_each(|value| self.assume_unwrapped(value, true));
-        let operands = [a, b].map(|operand| self.firsts.of(operand));
-        let overflows = self.firsts.emit.op(Op::Overflows(op), &operands, Type::BOOL);
-        let fits = self.firsts.emit.binary(BinaryOp::Xor, overflows, 1);
+        let operands = [a, b].map(|operand| self.initial.of(operand));
+        let overflows = self.initial.emit.op(Op::Overflows(op), &operands, Type::BOOL);
+        let fits = self.initial.emit.binary(BinaryOp::Xor, overflows, 1);
         self.require(fits);
     }
 
     fn assume_unwrapped(&mut self, value: Value, is_signed: bool) {
         if self.unwrapped.insert((value, is_signed))
-            && let Some(last) = self.firsts.last_before_wrapping(value, is_signed)
+            && let Some(last) = self.initial.last_before_wrapping(value, is_signed)
         {
             self.end_by(last);
         }
     }
 }
 
-impl Firsts<'_> {
-    /// A cheap estimate of whether the loop takes its back edge at least `fewest` times. It saves a short loop
-    /// from computing a span, and correctness must not depend on it.
-    pub fn seems_long(&mut self, Test { cond, a, b, course }: Test, fewest: i64) -> Value {
-        let Course::Closing(speed) = course else { unreachable!("the test is closing") };
+impl InitialValues<'_> {
+    /// A cheap estimate of whether the loop takes its back edge at least `fewest` times. It saves a short
+    /// loop from computing a span, and correctness must not depend on it.
+    pub fn seems_long(&mut self, LinearTest { cond, a, b, course }: LinearTest, fewest: i64) -> Value {
+        let RelativeMotion::Closing(speed) = course else { unreachable!("the test is closing") };
         // How far `a` can already be past `b` in a loop that runs once.
         let overshoot = match cond {
             Cond::Ne => 0,
@@ -161,16 +161,16 @@ impl Firsts<'_> {
 
     /// Returns whether a test holds in iteration 0, and the last iteration up to which it then certainly
     /// holds. That is `None` for an invariant test.
-    fn duration(&mut self, Test { cond, a, b, course }: Test) -> (Value, Option<Value>) {
+    fn duration(&mut self, LinearTest { cond, a, b, course }: LinearTest) -> (Value, Option<Value>) {
         let (a, b) = (self.of(a), self.of(b));
         let last = match course {
-            Course::Invariant => None,
-            Course::Closing(speed) => {
+            RelativeMotion::Invariant => None,
+            RelativeMotion::Closing(speed) => {
                 let distance = self.emit.binary(Sub, b, a);
                 let room = self.emit.binary(Sub, distance, i64::from(!matches!(cond, Cond::LeS | Cond::LeU)));
                 Some(self.iterations(room, speed))
             }
-            Course::Parting(moving) => {
+            RelativeMotion::Parting(moving) => {
                 self.last_before_wrapping(moving, matches!(cond, Cond::LtS | Cond::LeS))
             }
         };

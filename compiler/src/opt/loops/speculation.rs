@@ -5,12 +5,12 @@
 //! every point of the function.
 
 use crate::ir::*;
-use crate::opt::fold::Expressions;
+use crate::opt::fold::ScalarExprs;
 use crate::opt::ranges::interval::{self, Interval};
 
 const MAX_DEPTH: u32 = 5;
 
-pub fn is_readable(function: &Function, expressions: &Expressions, load: &Inst, access: Access) -> bool {
+pub fn is_readable(function: &Function, expressions: &ScalarExprs, load: &Inst, access: Access) -> bool {
     access.readable_below > 0 && {
         let index = interval::of_definition(function, expressions, load.args[1], MAX_DEPTH);
         let (low, high) = index.exact(Arithmetic::Add, Interval::only(access.offset.into()));

@@ -6,22 +6,22 @@
 use rustc_hash::FxHashMap;
 
 use super::induction::Induction;
-use super::span::Firsts;
+use super::span::InitialValues;
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::*;
-use crate::opt::Context;
-use crate::opt::emitter::Emitter;
-use crate::opt::fold::{self, Expression};
+use crate::opt::PassContext;
+use crate::opt::emitter::InstEmitter;
+use crate::opt::fold::{self, ScalarExpr};
 
-const MOST_SIZE: usize = 200;
+const MAX_SIZE: usize = 200;
 /// Each new induction variable takes a register.
-const MOST_VARIABLES: usize = 3;
+const MAX_VARIABLES: usize = 3;
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let mut changed = false;
-    for inner in InnerLoop::long(function, &shape).iter().filter(|inner| inner.size <= MOST_SIZE) {
+    for inner in InnerLoop::long(function, &shape).iter().filter(|inner| inner.size <= MAX_SIZE) {
         let Some(induction) = Induction::new(function, &shape, &expressions, inner) else { continue };
         let mut replaced: FxHashMap<Value, Value> = FxHashMap::default();
         let always_run = inner
@@ -34,10 +34,11 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             .filter_map(|inst| costly_part(function, &induction, inst.args[1]))
             .collect();
         for (index, step) in indexes {
-            if replaced.len() < MOST_VARIABLES && !replaced.contains_key(&index) {
+            if replaced.len() < MAX_VARIABLES && !replaced.contains_key(&index) {
                 let entry = function.blocks[inner.preheader].terminator.edges[0].args.clone();
                 let first =
-                    Firsts::new(Emitter::at_end_of(function, inner.preheader), &induction, &entry).of(index);
+                    InitialValues::new(InstEmitter::at_end_of(function, inner.preheader), &induction, &entry)
+                        .of(index);
                 function.blocks[inner.preheader].terminator.edges[0].args.push(first);
                 replaced.insert(index, induction.add_variable(function, Type::I64, step));
             }
@@ -56,7 +57,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
 fn costly_part(function: &Function, induction: &Induction<'_>, index: Value) -> Option<(Value, i64)> {
     let without_offset = |value: Value| fold::split_offset(function, induction.expressions, value).0;
     let mut part = without_offset(index);
-    if let Some(Expression { op: Op::Binary(BinaryOp::Shl), args: [scaled, count, _] }) =
+    if let Some(ScalarExpr { op: Op::Binary(BinaryOp::Shl), args: [scaled, count, _] }) =
         induction.expression(part)
         && matches!(function.bits(count), Some(1..=3))
     {

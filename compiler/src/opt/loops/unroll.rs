@@ -4,60 +4,61 @@
 //! count is constant, `simplify` then folds the tests away. Only a small counted loop gets copies without
 //! tests. Those run within an [`IterationSpan`], and the original loop runs the remaining iterations.
 
-use super::induction::{Induction, Test};
-use super::span::{Firsts, Span};
+use super::induction::{Induction, LinearTest};
+use super::span::{InitialValues, IterationSpan};
 use super::{InnerLoop, shape_with_preheaders, within_budget};
 use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
-use crate::opt::{Context, copying, fold};
+use crate::opt::emitter::InstEmitter;
+use crate::opt::{PassContext, copying, fold};
 
-const MOST_TURNS: usize = 16;
-const MOST_STRAIGHT_SIZE: usize = 200;
+const MAX_TRIP_COUNT: usize = 16;
+const MAX_STRAIGHT_SIZE: usize = 200;
 /// A small loop is unrolled to about this size, because every taken jump ends an instruction fetch.
 const UNROLLED_SIZE: usize = 36;
 /// A loop that stores, or has no early exit, tends to run longer than a search, so it may grow further.
 const UNROLLED_SIZE_OF_LONG_LOOP: usize = 52;
-const MOST_REPEATS: usize = 4;
+const MAX_REPEATS: usize = 4;
 /// In a larger loop, the exit tests cost too little to justify a second loop.
-const MOST_SIZE_WITHOUT_TESTS: usize = 26;
+const MAX_SIZE_WITHOUT_TESTS: usize = 26;
 /// Fewer iterations do not repay the cost of counting the groups.
-const FEWEST_ITERATIONS_FOR_GROUPS: i64 = 8;
+const MIN_ITERATIONS_FOR_GROUPS: i64 = 8;
 
 /// Replaces a short loop that has a constant trip count with that many copies of its body.
-pub fn completely(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn completely(function: &mut Function, _: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let plans = within_budget(InnerLoop::long(function, &shape).into_iter().filter_map(|inner| {
-        let turns = count_turns(function, &shape, &expressions, &inner)?;
-        let growth = turns * inner.size;
-        (growth <= MOST_STRAIGHT_SIZE).then_some(((inner, turns), growth))
+        let iterations = trip_count(function, &shape, &expressions, &inner)?;
+        let growth = iterations * inner.size;
+        (growth <= MAX_STRAIGHT_SIZE).then_some(((inner, iterations), growth))
     }));
     copying::isolate(function, plans.iter().map(|(inner, _)| inner.blocks));
-    for (inner, turns) in &plans {
-        (0..*turns).fold(vec![inner.preheader], |previous, _| inner.insert_turn_after(function, &previous));
+    for (inner, iterations) in &plans {
+        (0..*iterations)
+            .fold(vec![inner.preheader], |previous, _| inner.insert_iteration_after(function, &previous));
     }
     ssa::construct(function);
     !plans.is_empty()
 }
 
 /// Finds the trip count by evaluating the latch's test on the parameters that start as constants.
-fn count_turns(
+fn trip_count(
     function: &Function,
     shape: &Shape,
-    expressions: &fold::Expressions,
+    expressions: &fold::ScalarExprs,
     inner: &InnerLoop<'_>,
 ) -> Option<usize> {
     let [back] = *shape.back_edges(inner.id).collect::<Vec<_>>() else { return None };
     let (params, test) = (&function.blocks[inner.header()].params, &function.blocks[back.block].terminator);
     let entry = &function.blocks[inner.preheader].terminator.edges[0];
     let mut known: Vec<Option<i64>> = entry.args.iter().map(|&arg| function.bits(arg)).collect();
-    for turn in 1..=MOST_TURNS {
+    for iteration in 1..=MAX_TRIP_COUNT {
         let given = |value: Value| known[params.iter().position(|&param| param == value)?];
         let evaluate = |value: &Value| fold::evaluate_value(function, expressions, *value, &given);
         if test.flow.edge_for(evaluate(test.args.first()?)?)? != back.edge as usize {
-            return Some(turn);
+            return Some(iteration);
         }
         known = function.edge(back).args.iter().map(evaluate).collect();
     }
@@ -65,7 +66,7 @@ fn count_turns(
 }
 
 /// Repeats the body of a small loop that makes no calls.
-pub fn partly(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn partly(function: &mut Function, _: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let plans = within_budget(InnerLoop::long(function, &shape).into_iter().filter_map(|inner| {
@@ -79,12 +80,12 @@ pub fn partly(function: &mut Function, _: &Context<'_>) -> bool {
         } else {
             UNROLLED_SIZE
         };
-        let copies = (size / inner.size).min(MOST_REPEATS).saturating_sub(1);
+        let copies = (size / inner.size).min(MAX_REPEATS).saturating_sub(1);
         let growth = copies * inner.size;
         (is_fast && copies > 0).then_some(((inner, copies), growth))
     }));
     let count_groups = |(inner, copies): &(InnerLoop<'_>, usize)| {
-        let is_suitable = inner.size <= MOST_SIZE_WITHOUT_TESTS && !inner.exits_early(function, &shape);
+        let is_suitable = inner.size <= MAX_SIZE_WITHOUT_TESTS && !inner.exits_early(function, &shape);
         let induction = is_suitable.then(|| Induction::new(function, &shape, &expressions, inner))??;
         Some(Groups::count(
             function,
@@ -107,11 +108,12 @@ pub fn partly(function: &mut Function, _: &Context<'_>) -> bool {
 }
 
 fn repeat_with_tests(function: &mut Function, inner: &InnerLoop<'_>, copies: usize) {
-    let turns: Vec<Vec<Block>> = (0..copies).map(|_| inner.insert_turn_after(function, &[])).collect();
+    let iterations: Vec<Vec<Block>> =
+        (0..copies).map(|_| inner.insert_iteration_after(function, &[])).collect();
     let mut previous = inner.blocks;
-    for turn in &turns {
-        copying::redirect(function, previous, inner.header(), turn[0]);
-        previous = turn;
+    for iteration in &iterations {
+        copying::redirect(function, previous, inner.header(), iteration[0]);
+        previous = iteration;
     }
 }
 
@@ -139,19 +141,20 @@ impl Groups {
         function: &mut Function,
         inner: &InnerLoop<'_>,
         induction: &Induction<'_>,
-        continuation: Test,
+        continuation: LinearTest,
         length: usize,
     ) -> Self {
         let entry = function.blocks[inner.preheader].terminator.edges[0].args.clone();
         let setup = function.split_edge(Predecessor { block: inner.preheader, edge: 0 });
-        let mut firsts = Firsts::new(Emitter::at_end_of(function, inner.preheader), induction, &entry);
-        let is_long = firsts.seems_long(continuation, FEWEST_ITERATIONS_FOR_GROUPS);
-        firsts.emit.branch(is_long, setup, (inner.header(), &*entry));
-        firsts.emit.block = setup;
-        let mut span = Span::new(firsts, continuation);
+        let mut initial =
+            InitialValues::new(InstEmitter::at_end_of(function, inner.preheader), induction, &entry);
+        let is_long = initial.seems_long(continuation, MIN_ITERATIONS_FOR_GROUPS);
+        initial.emit.branch(is_long, setup, (inner.header(), &*entry));
+        initial.emit.block = setup;
+        let mut span = IterationSpan::new(initial, continuation);
         debug_assert!(span.exists.is_none());
         let latch = inner.blocks.iter().position(|&block| block == induction.back_edge.block);
-        let emit = &mut span.firsts.emit;
+        let emit = &mut span.initial.emit;
         let iterations = emit.binary(BinaryOp::And, span.last, -(length as i64));
         let (position, step) = (emit.function.blocks[inner.header()].params.iter().enumerate())
             .filter_map(|(position, &param)| Some((position, induction.step(param)?)))
@@ -169,18 +172,18 @@ impl Groups {
     }
 
     fn run_before(self, function: &mut Function, inner: &InnerLoop<'_>) {
-        let turns: Vec<Vec<Block>> =
-            (0..self.length).map(|_| inner.insert_turn_after(function, &[])).collect();
-        for (turn, next) in turns.iter().zip(turns.iter().cycle().skip(1)) {
-            copying::take_edge(function, turn[self.latch], self.back_edge);
-            copying::redirect(function, turn, inner.header(), next[0]);
+        let iterations: Vec<Vec<Block>> =
+            (0..self.length).map(|_| inner.insert_iteration_after(function, &[])).collect();
+        for (iteration, next) in iterations.iter().zip(iterations.iter().cycle().skip(1)) {
+            copying::take_edge(function, iteration[self.latch], self.back_edge);
+            copying::redirect(function, iteration, inner.header(), next[0]);
         }
-        let choose = |emit: &mut Emitter<'_>, has_group: Value| {
+        let choose = |emit: &mut InstEmitter<'_>, has_group: Value| {
             let args = emit.function.blocks[emit.block].terminator.edges[0].args.clone();
-            emit.branch(has_group, (turns[0][0], &*args), (inner.header(), &*args));
+            emit.branch(has_group, (iterations[0][0], &*args), (inner.header(), &*args));
         };
-        choose(&mut Emitter::at_end_of(function, self.setup), self.exists);
-        let mut latch = Emitter::at_end_of(function, turns[self.length - 1][self.latch]);
+        choose(&mut InstEmitter::at_end_of(function, self.setup), self.exists);
+        let mut latch = InstEmitter::at_end_of(function, iterations[self.length - 1][self.latch]);
         let next = latch.function.blocks[latch.block].terminator.edges[0].args[self.counter];
         let has_group = latch.compare(Cond::Ne, next, self.counter_end);
         choose(&mut latch, has_group);

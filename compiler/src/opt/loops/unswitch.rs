@@ -3,12 +3,12 @@
 
 use super::{InnerLoop, shape_with_preheaders, within_budget};
 use crate::ir::*;
-use crate::opt::{Context, copying};
+use crate::opt::{PassContext, copying};
 
 /// The limit on the total size of one loop's copies.
-const MOST_SIZE: usize = 400;
+const MAX_SIZE: usize = 400;
 
-pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let plans = InnerLoop::all(function, &shape).into_iter().filter_map(|inner| {
         let varying = inner.definitions(function);
@@ -18,7 +18,7 @@ pub fn run(function: &mut Function, _: &Context<'_>) -> bool {
             edges.len() > 1
                 && !shape.cold[block]
                 && !varying.contains(&args[0])
-                && size_with(block) <= MOST_SIZE
+                && size_with(block) <= MAX_SIZE
         })?;
         let growth = size_with(inner.blocks[index]);
         Some(((inner, index), growth))
@@ -40,9 +40,9 @@ fn split(function: &mut Function, inner: &InnerLoop<'_>, index: usize) {
             function.append(inner.preheader, read.op, &[], function.ty(choice.args[0]), choice.loc);
     }
     let entry = function.blocks[inner.preheader].terminator.edges[0].clone();
-    for (way, edge) in choice.edges.iter_mut().enumerate() {
+    for (edge_index, edge) in choice.edges.iter_mut().enumerate() {
         let copy = copying::copy(function, inner.blocks);
-        copying::take_edge(function, copy[index], way);
+        copying::take_edge(function, copy[index], edge_index);
         function.blocks[copy[0]].cold = function.blocks[edge.target].cold;
         *edge = Edge { target: copy[0], args: entry.args.clone() };
     }

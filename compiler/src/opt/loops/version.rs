@@ -19,32 +19,32 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::coverage::FastLoop;
 
 use super::coverage::LoopCoverage;
-use super::induction::{Induction, Test, wrapping_point};
-use super::span::{Firsts, Span};
+use super::induction::{Induction, LinearTest, wrapping_point};
+use super::span::{InitialValues, IterationSpan};
 use super::{InnerLoop, shape_with_preheaders, within_budget};
 use crate::ir::cfg::Predecessor;
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
-use crate::opt::{Context, copying, fold};
+use crate::opt::emitter::InstEmitter;
+use crate::opt::{PassContext, copying, fold};
 
-const MOST_SIZE: usize = 200;
+const MAX_SIZE: usize = 200;
 /// The estimated gain from removing a check or a mask, and from removing an overflow check.
 const CHECK_GAIN: usize = 3;
 const OVERFLOW_GAIN: usize = 1;
 /// The least gain that justifies versioning. A loop with an early exit is often short, so it must gain more
 /// per iteration.
-const LEAST_GAIN: usize = 3;
-const LEAST_GAIN_WITH_EARLY_EXIT: usize = 12;
+const MIN_GAIN: usize = 3;
+const MIN_GAIN_WITH_EARLY_EXIT: usize = 12;
 /// Fewer iterations do not repay the tests.
-const FEWEST_ITERATIONS: i64 = 12;
+const MIN_ITERATIONS: i64 = 12;
 
 /// The checks to remove from one loop.
-struct Plan<'a> {
+struct VersionPlan<'a> {
     inner: InnerLoop<'a>,
     induction: Induction<'a>,
-    continuation: Test,
-    guards: Vec<Guard>,
+    continuation: LinearTest,
+    guards: Vec<LoopGuard>,
     /// The linear parts of addresses.
     addresses: Vec<Value>,
     /// The results of checked operations.
@@ -53,14 +53,14 @@ struct Plan<'a> {
 
 /// A comparison whose other outcome leads to a trap or to cold code.
 #[derive(Clone, Copy)]
-struct Guard {
+struct LoopGuard {
     condition: Value,
     outcome: bool,
-    test: Test,
+    test: LinearTest,
 }
 
 /// The tests emitted before a loop, and the values that the fast version needs from them.
-struct Tests {
+struct SpanTests {
     start: Block,
     is_long: Value,
     block: Block,
@@ -80,22 +80,22 @@ enum Unwrapped {
     Beside(Value, i64),
 }
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
-    let candidates = InnerLoop::all(function, &shape).into_iter().filter(|inner| inner.size <= MOST_SIZE);
+    let candidates = InnerLoop::all(function, &shape).into_iter().filter(|inner| inner.size <= MAX_SIZE);
     let plans = within_budget(candidates.filter_map(|inner| {
         let (induction, growth) = (Induction::new(function, &shape, &expressions, &inner)?, 2 * inner.size);
-        Some((Plan::new(function, &shape, inner, induction)?, growth))
+        Some((VersionPlan::new(function, &shape, inner, induction)?, growth))
     }));
-    let tests: Vec<Tests> = plans.iter().map(|plan| plan.add_tests(function)).collect();
+    let tests: Vec<SpanTests> = plans.iter().map(|plan| plan.add_tests(function)).collect();
     copying::isolate(function, plans.iter().map(|plan| plan.inner.blocks));
     plans.iter().zip(&tests).for_each(|(plan, tests)| plan.split(function, tests, context.coverage));
     ssa::construct(function);
     !plans.is_empty()
 }
 
-impl<'a> Plan<'a> {
+impl<'a> VersionPlan<'a> {
     fn new(
         function: &Function,
         shape: &Shape,
@@ -117,25 +117,25 @@ impl<'a> Plan<'a> {
         let mut wrapping = Vec::new();
         addresses.iter().for_each(|&address| induction.collect_wrapping(function, address, &mut wrapping));
         let is_mask = |value: &&Value| {
-            induction.expression(**value).is_some_and(|made| made.op == Op::Binary(BinaryOp::And))
+            induction.expression(**value).is_some_and(|definition| definition.op == Op::Binary(BinaryOp::And))
         };
         let gain = CHECK_GAIN * (guards.len() + wrapping.iter().filter(is_mask).count())
             + OVERFLOW_GAIN * checked.len();
-        let least_gain =
-            if inner.exits_early(function, shape) { LEAST_GAIN_WITH_EARLY_EXIT } else { LEAST_GAIN };
+        let least_gain = if inner.exits_early(function, shape) { MIN_GAIN_WITH_EARLY_EXIT } else { MIN_GAIN };
         (gain >= least_gain).then_some(Self { inner, induction, continuation, guards, addresses, checked })
     }
 
-    fn add_tests(&self, function: &mut Function) -> Tests {
+    fn add_tests(&self, function: &mut Function) -> SpanTests {
         let start = self.inner.add_outer_header(function);
         let (entry, block) = (
             function.blocks[start].params.clone(),
             function.split_edge(Predecessor { block: start, edge: 0 }),
         );
-        let mut firsts = Firsts::new(Emitter::at_end_of(function, start), &self.induction, &entry);
-        let is_long = firsts.seems_long(self.continuation, FEWEST_ITERATIONS);
-        firsts.emit.block = block;
-        let mut span = Span::new(firsts, self.continuation);
+        let mut initial =
+            InitialValues::new(InstEmitter::at_end_of(function, start), &self.induction, &entry);
+        let is_long = initial.seems_long(self.continuation, MIN_ITERATIONS);
+        initial.emit.block = block;
+        let mut span = IterationSpan::new(initial, self.continuation);
         self.guards.iter().for_each(|guard| span.assume(guard.test));
         self.addresses.iter().for_each(|&address| span.assume_linear(address));
         self.checked.iter().for_each(|&result| span.assume_exact(result));
@@ -144,17 +144,17 @@ impl<'a> Plan<'a> {
             .into_iter()
             .find_map(|value| Some((value, self.induction.step(value).filter(|&step| step != 0)?)))
             .expect("a closing test has an operand that moves");
-        let first = span.firsts.of(counter);
-        let end = span.firsts.emit.advance(first, span.last, step);
-        Tests { start, is_long, block, span_exists: span.exists, counter, counter_end: end, unwrapped }
+        let first = span.initial.of(counter);
+        let end = span.initial.emit.advance(first, span.last, step);
+        SpanTests { start, is_long, block, span_exists: span.exists, counter, counter_end: end, unwrapped }
     }
 
-    fn split(&self, function: &mut Function, tests: &Tests, coverage: LoopCoverage) {
+    fn split(&self, function: &mut Function, tests: &SpanTests, coverage: LoopCoverage) {
         let (header, back_edge) = (self.inner.header(), self.induction.back_edge);
         let mut entry = function.blocks[tests.block].terminator.edges[0].clone();
         let checked = Edge { target: copying::copy(function, self.inner.blocks)[0], ..entry.clone() };
         function.blocks[checked.target].heads_short_loop = true;
-        Emitter::at_end_of(function, tests.start).branch(tests.is_long, tests.block, checked.clone());
+        InstEmitter::at_end_of(function, tests.start).branch(tests.is_long, tests.block, checked.clone());
 
         // The loop's own test runs only after the span has ended.
         let [after_span, again] = [(); 2].map(|()| function.new_block(&[]));
@@ -197,7 +197,7 @@ impl<'a> Plan<'a> {
 
         // If the counter wraps around, it may equal its end value early. That only shortens the span.
         let onward = function.edge(back_edge).clone();
-        let mut latch = Emitter::at_end_of(function, back_edge.block);
+        let mut latch = InstEmitter::at_end_of(function, back_edge.block);
         let span_goes_on = latch.compare(Cond::Ne, tests.counter, tests.counter_end);
         latch.branch(span_goes_on, onward, after_span);
         for &block in self.inner.blocks.iter().chain(&[after_span, again]) {
@@ -211,7 +211,7 @@ impl<'a> Plan<'a> {
                 inst.op = inst.op.wrapping();
             }
         }
-        let mut before = Emitter::at_end_of(function, tests.block);
+        let mut before = InstEmitter::at_end_of(function, tests.block);
         let entry = coverage.entering(FastLoop::Versioned, &mut before, entry);
         match tests.span_exists {
             Some(span_exists) => before.branch(span_exists, entry, checked),
@@ -227,8 +227,8 @@ fn guards_on_every_path(
     shape: &Shape,
     inner: &InnerLoop<'_>,
     induction: &Induction<'_>,
-) -> Vec<Guard> {
-    let (mut guards, mut passed) = (Vec::new(), SecondaryMap::<Block, Vec<Test>>::new());
+) -> Vec<LoopGuard> {
+    let (mut guards, mut passed) = (Vec::new(), SecondaryMap::<Block, Vec<LinearTest>>::new());
     for block in inner.hot_blocks(shape) {
         let mut sources = shape.cfg.predecessors[block]
             .iter()
@@ -242,7 +242,7 @@ fn guards_on_every_path(
         for (whole, outcome) in traps.chain(branch) {
             for (condition, outcome) in induction.conjuncts(function, whole, outcome) {
                 if let Some(test) = induction.test(condition, outcome) {
-                    guards.push(Guard { condition, outcome, test });
+                    guards.push(LoopGuard { condition, outcome, test });
                     tests.push(test);
                 }
             }
@@ -256,12 +256,12 @@ fn guards_on_every_path(
 /// Chooses the replacement for each mask and extension. Those of neighbouring addresses share one induction
 /// variable, to save registers. They have the same step, so the distance that is tested in iteration 0
 /// holds throughout the span.
-fn unwrap_values(span: &mut Span<'_>) -> Vec<(Value, Unwrapped)> {
-    let induction = span.firsts.induction;
+fn unwrap_values(span: &mut IterationSpan<'_>) -> Vec<(Value, Unwrapped)> {
+    let induction = span.initial.induction;
     let mut unwrapped: Vec<(Value, Unwrapped)> = Vec::new();
     let mut leaders: FxHashMap<(Op, Type, u64, Value), (Value, i64)> = FxHashMap::default();
     for value in span.wrapping.clone() {
-        let function = &*span.firsts.emit.function;
+        let function = &*span.initial.emit.function;
         let expression = induction.expression(value).expect("it is a mask or an extension");
         let highest = wrapping_point(function, expression).expect("it is a mask or an extension");
         let (mut root, mut offset) = fold::split_offset(function, induction.expressions, expression.args[0]);
@@ -272,15 +272,15 @@ fn unwrap_values(span: &mut Span<'_>) -> Vec<(Value, Unwrapped)> {
         }
         let (leader, leaders_offset) =
             *leaders.entry((expression.op, function.ty(value), highest, root)).or_insert((value, offset));
-        let (distance, first) = (offset.wrapping_sub(leaders_offset), span.firsts.of(value));
+        let (distance, first) = (offset.wrapping_sub(leaders_offset), span.initial.of(value));
         // If they were further apart, one would too often have wrapped without the other.
         if leader == value || distance.unsigned_abs() > highest / 16 {
             unwrapped.push((value, Unwrapped::Variable(first)));
             continue;
         }
-        let leaders_first = span.firsts.of(leader);
-        let expected = span.firsts.emit.binary(BinaryOp::Add, leaders_first, distance);
-        let is_beside = span.firsts.emit.compare(Cond::Eq, first, expected);
+        let leaders_first = span.initial.of(leader);
+        let expected = span.initial.emit.binary(BinaryOp::Add, leaders_first, distance);
+        let is_beside = span.initial.emit.compare(Cond::Eq, first, expected);
         span.require(is_beside);
         unwrapped.push((value, Unwrapped::Beside(leader, distance)));
     }

@@ -5,9 +5,9 @@
 use super::interval::Interval;
 use crate::ir::BinaryOp::*;
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
+use crate::opt::emitter::InstEmitter;
 
-impl Emitter<'_> {
+impl InstEmitter<'_> {
     /// -1 if the value is negative, and otherwise 0.
     fn sign(&mut self, value: Value) -> Value {
         self.binary(ShrS, value, i64::from(self.function.ty(value).bits() - 1))
@@ -15,7 +15,7 @@ impl Emitter<'_> {
 }
 
 /// Emits the division `inst`, in its cheapest form, and returns its result.
-pub fn expand(emitter: &mut Emitter<'_>, inst: &Inst, dividend: Interval, divisor: Interval) -> Value {
+pub fn expand(emitter: &mut InstEmitter<'_>, inst: &Inst, dividend: Interval, divisor: Interval) -> Value {
     let (Op::Binary(op), &[a, b]) = (inst.op, &*inst.args) else { unreachable!("it is a division") };
     let op = match op {
         DivS | DivFloor if dividend.is_natural() && divisor.is_natural() => DivU,
@@ -34,7 +34,7 @@ pub fn expand(emitter: &mut Emitter<'_>, inst: &Inst, dividend: Interval, diviso
 }
 
 fn by_variable(
-    emitter: &mut Emitter<'_>,
+    emitter: &mut InstEmitter<'_>,
     op: BinaryOp,
     a: Value,
     b: Value,
@@ -66,7 +66,7 @@ fn by_variable(
 
 /// The quotient of the division or remainder `op`, or `None` if the hardware should divide.
 fn quotient(
-    emitter: &mut Emitter<'_>,
+    emitter: &mut InstEmitter<'_>,
     op: BinaryOp,
     a: Value,
     dividend: Interval,
@@ -108,7 +108,7 @@ fn reciprocal(highest: u64, divisor: i64, least: u32) -> (u128, i64) {
 }
 
 /// Divides a dividend in `0..=highest` by a positive constant.
-pub fn natural_quotient(emitter: &mut Emitter<'_>, a: Value, highest: i64, divisor: i64) -> Value {
+pub fn natural_quotient(emitter: &mut InstEmitter<'_>, a: Value, highest: i64, divisor: i64) -> Value {
     debug_assert!(highest >= 0 && divisor > 0);
     if divisor.count_ones() == 1 {
         return emitter.binary(ShrU, a, i64::from(divisor.trailing_zeros()));
@@ -126,7 +126,7 @@ pub fn natural_quotient(emitter: &mut Emitter<'_>, a: Value, highest: i64, divis
     emitter.convert(Conversion::Truncate, emitter.function.ty(a), quotient)
 }
 
-fn truncating_quotient(emitter: &mut Emitter<'_>, a: Value, dividend: Interval, divisor: i64) -> Value {
+fn truncating_quotient(emitter: &mut InstEmitter<'_>, a: Value, dividend: Interval, divisor: i64) -> Value {
     if divisor.count_ones() == 1 {
         let sign = emitter.sign(a);
         let bias = emitter.binary(And, sign, divisor - 1);

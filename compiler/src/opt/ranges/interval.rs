@@ -2,7 +2,7 @@
 //! may wrap gives the full range of its type.
 
 use crate::ir::*;
-use crate::opt::fold::{self, Expressions};
+use crate::opt::fold::{self, ScalarExprs};
 
 /// Never empty: `low <= high`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -137,14 +137,14 @@ pub const fn signed(cond: Cond) -> Cond {
 
 /// The interval that a value's definition implies, following up to `depth` levels of operands. It uses no
 /// branch condition, so it holds wherever the value is computed.
-pub fn of_definition(function: &Function, expressions: &Expressions, value: Value, depth: u32) -> Interval {
+pub fn of_definition(function: &Function, expressions: &ScalarExprs, value: Value, depth: u32) -> Interval {
     let ty = function.ty(value);
     match (function.bits(value), expressions[value]) {
         (Some(bits), _) if ty.is_int() => Interval::only(bits),
-        (_, Some(made)) if ty.is_int() && depth > 0 => {
+        (_, Some(definition)) if ty.is_int() && depth > 0 => {
             let operand = |&operand: &Value| of_definition(function, expressions, operand, depth - 1);
-            let operands: Vec<Interval> = made.operands().iter().map(operand).collect();
-            result_of(made.op, function.ty(made.args[0]), ty, &operands)
+            let operands: Vec<Interval> = definition.operands().iter().map(operand).collect();
+            result_of(definition.op, function.ty(definition.args[0]), ty, &operands)
         }
         _ => Interval::full(ty),
     }

@@ -6,7 +6,7 @@
 //! an interval for what arrives along each back edge or recursive call, and computes what then does arrive.
 //! The first walk optimistically assumes that nothing arrives. The assumptions are widened until they
 //! include what arrives, at which point they are inductive, and so sound. A few more walks then narrow
-//! them, and each of those is sound because it starts from sound assumptions. After [`MOST_WIDENINGS`]
+//! them, and each of those is sound because it starts from sound assumptions. After [`MAX_WIDENINGS`]
 //! walks every assumption becomes the full range, which guarantees termination.
 //!
 //! Between functions it is pessimistic. Arguments and results start unknown, and each of a fixed number of
@@ -27,57 +27,57 @@ use smallvec::SmallVec;
 
 use self::interval::Interval;
 pub use self::rewrite::Goal;
-use self::walk::{Arrivals, Cycle, Knowledge, Layout, Outcome, Walk, join_into};
-use super::Surroundings;
+use self::walk::{Arrivals, Cycle, InterproceduralRanges, RangeWalk, WalkInputs, WalkResult, join_into};
+use super::ModuleFacts;
 use crate::ir::blame::Blame;
 use crate::ir::*;
 
-const MOST_WIDENINGS: usize = 40;
+const MAX_WIDENINGS: usize = 40;
 const NARROWINGS: usize = 2;
 /// The number of passes over the module, which is how many calls deep a fact can travel.
-const ROUNDS: usize = 4;
+const MODULE_PASSES: usize = 4;
 
 /// Returns the functions that changed.
-pub fn run(
-    module: &mut Module,
-    Surroundings { graph, outlines, .. }: &Surroundings,
-    goal: Goal,
-) -> Vec<Func> {
+pub fn run(module: &mut Module, ModuleFacts { graph, outlines, .. }: &ModuleFacts, goal: Goal) -> Vec<Func> {
     let (chosen, skipped): (Vec<Func>, Vec<Func>) =
-        graph.functions.iter().partition(|&&func| outlines[func].deserves_effort);
+        graph.functions.iter().partition(|&&func| outlines[func].gets_costly_passes);
     let mut has_unseen_callers: SecondaryMap<Func, bool> = SecondaryMap::new();
     let escaping = chosen.iter().filter(|&&func| graph.nodes[func].escapes);
     for &func in skipped.iter().flat_map(|&func| &graph.nodes[func].callees).chain(escaping) {
         has_unseen_callers[func] = true;
     }
-    let mut knowledge = Knowledge::default();
-    let mut analysed: Vec<(Func, Layout, Outcome)> = chosen
+    let mut interprocedural = InterproceduralRanges::default();
+    let mut analysed: Vec<(Func, WalkInputs, WalkResult)> = chosen
         .par_iter()
-        .map(|&func| (func, Layout::new(&module.functions[func]), Outcome::default()))
+        .map(|&func| (func, WalkInputs::new(&module.functions[func]), WalkResult::default()))
         .collect();
     let mut is_stale: SecondaryMap<Func, bool> = SecondaryMap::with_default(true);
-    for _ in 0..ROUNDS {
-        analysed.par_iter_mut().filter(|(func, ..)| is_stale[*func]).for_each(|(func, layout, outcome)| {
-            *outcome = analyse(&Walk {
+    for _ in 0..MODULE_PASSES {
+        analysed.par_iter_mut().filter(|(func, ..)| is_stale[*func]).for_each(|(func, inputs, outcome)| {
+            *outcome = analyse(&RangeWalk {
                 function: &module.functions[*func],
                 func: *func,
-                layout,
-                knowledge: &knowledge,
+                inputs,
+                interprocedural: &interprocedural,
             });
         });
         let learnt = gather(&analysed, &has_unseen_callers);
         for &func in &chosen {
             let has_new_results =
-                |&callee: &Func| callee != func && learnt.results[callee] != knowledge.results[callee];
-            is_stale[func] = learnt.arguments[func] != knowledge.arguments[func]
+                |&callee: &Func| callee != func && learnt.results[callee] != interprocedural.results[callee];
+            is_stale[func] = learnt.arguments[func] != interprocedural.arguments[func]
                 || graph.nodes[func].callees.iter().any(has_new_results);
         }
-        knowledge = learnt;
+        interprocedural = learnt;
     }
     let edits: Vec<_> = (analysed.par_iter())
-        .map(|(func, layout, outcome)| {
-            let walk =
-                Walk { function: &module.functions[*func], func: *func, layout, knowledge: &knowledge };
+        .map(|(func, inputs, outcome)| {
+            let walk = RangeWalk {
+                function: &module.functions[*func],
+                func: *func,
+                inputs,
+                interprocedural: &interprocedural,
+            };
             (*func, rewrite::plan(&walk, &outcome.arrivals, goal))
         })
         .collect();
@@ -87,18 +87,21 @@ pub fn run(
         .collect()
 }
 
-fn gather(analysed: &[(Func, Layout, Outcome)], has_unseen_callers: &SecondaryMap<Func, bool>) -> Knowledge {
-    let mut knowledge = Knowledge::default();
+fn gather(
+    analysed: &[(Func, WalkInputs, WalkResult)],
+    has_unseen_callers: &SecondaryMap<Func, bool>,
+) -> InterproceduralRanges {
+    let mut interprocedural = InterproceduralRanges::default();
     for (func, _, outcome) in analysed {
-        knowledge.results[*func] = outcome.arrivals.get(&Cycle::Return).cloned();
+        interprocedural.results[*func] = outcome.arrivals.get(&Cycle::Return).cloned();
         for (callee, args) in outcome.calls.iter().filter(|(callee, _)| !has_unseen_callers[*callee]) {
-            join_into(&mut knowledge.arguments[*callee], args.clone());
+            join_into(&mut interprocedural.arguments[*callee], args.clone());
         }
     }
-    knowledge
+    interprocedural
 }
 
-fn analyse(walk: &Walk<'_>) -> Outcome {
+fn analyse(walk: &RangeWalk<'_>) -> WalkResult {
     let function = walk.function;
     let _blame = Blame::on(function);
     let types = |cycle: Cycle| -> SmallVec<[Type; 4]> {
@@ -109,19 +112,19 @@ fn analyse(walk: &Walk<'_>) -> Outcome {
             Cycle::Return => function.signature.results.iter().copied().collect(),
         }
     };
-    let mut guesses = Arrivals::default();
-    for round in 0.. {
-        if round == MOST_WIDENINGS {
-            let cfg = &walk.layout.cfg;
+    let mut assumptions = Arrivals::default();
+    for walks in 0.. {
+        if walks == MAX_WIDENINGS {
+            let cfg = &walk.inputs.cfg;
             let heads = cfg.order.iter().filter(|&&block| {
                 block == Block::ENTRY
                     || cfg.predecessors[block].iter().any(|from| cfg.is_retreating(from.block, block))
             });
             let cycles = heads.map(|&block| Cycle::Block(block)).chain([Cycle::Return]);
-            guesses =
+            assumptions =
                 cycles.map(|cycle| (cycle, types(cycle).into_iter().map(Interval::full).collect())).collect();
         }
-        let outcome = walk.run(&guesses, &mut ());
+        let outcome = walk.run(&assumptions, &mut ());
         let is_recursive = outcome.arrivals.contains_key(&Cycle::Block(Block::ENTRY));
         let mut is_settled = true;
         for (&cycle, arrived) in
@@ -139,12 +142,12 @@ fn analyse(walk: &Walk<'_>) -> Outcome {
                 .zip(assumed.unwrap_or(arrived))
                 .zip(types(cycle))
                 .map(|((arrived, &assumed), ty)| arrived.widen(assumed, ty));
-            let mut guess = guesses.remove(&cycle);
-            join_into(&mut guess, widened.collect());
-            guesses.extend(guess.map(|guess| (cycle, guess)));
+            let mut assumption = assumptions.remove(&cycle);
+            join_into(&mut assumption, widened.collect());
+            assumptions.extend(assumption.map(|assumption| (cycle, assumption)));
         }
         if is_settled {
-            let narrowings = if guesses.is_empty() { 0 } else { NARROWINGS };
+            let narrowings = if assumptions.is_empty() { 0 } else { NARROWINGS };
             return (0..narrowings).fold(outcome, |outcome, _| walk.run(&outcome.arrivals, &mut ()));
         }
     }

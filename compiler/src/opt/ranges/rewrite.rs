@@ -3,13 +3,13 @@
 
 use super::divide;
 use super::interval::{self, Interval};
-use super::walk::{Arrivals, Observer, State, Walk};
+use super::walk::{Arrivals, Observer, RangeState, RangeWalk};
 use super::wide_index::WideIndex;
 use crate::ir::BinaryOp::*;
 use crate::ir::loops::Loops;
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
-use crate::opt::fold::Expression;
+use crate::opt::emitter::InstEmitter;
+use crate::opt::fold::ScalarExpr;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
@@ -41,27 +41,27 @@ enum Edit {
 /// instruction.
 pub struct Edits(Vec<(Block, usize, Edit)>);
 
-struct Planner<'a> {
+struct EditPlanner<'a> {
     goal: Goal,
     loops: &'a Loops,
     edits: Vec<(Block, usize, Edit)>,
 }
 
-pub fn plan(walk: &Walk<'_>, arrivals: &Arrivals, goal: Goal) -> Edits {
-    let mut planner = Planner { goal, loops: &walk.layout.loops, edits: Vec::new() };
+pub fn plan(walk: &RangeWalk<'_>, arrivals: &Arrivals, goal: Goal) -> Edits {
+    let mut planner = EditPlanner { goal, loops: &walk.inputs.loops, edits: Vec::new() };
     walk.run(arrivals, &mut planner);
     Edits(planner.edits)
 }
 
-impl Observer for Planner<'_> {
-    fn inst(&mut self, state: &State<'_>, block: Block, index: usize) {
+impl Observer for EditPlanner<'_> {
+    fn inst(&mut self, state: &RangeState<'_>, block: Block, index: usize) {
         let inst = &state.function.blocks[block].insts[index];
         self.note_constants(state, block, index, inst.args.iter().copied());
         if self.goal == Goal::ExpandDivisions && matches!(inst.op, Op::Load(_) | Op::Store(_)) {
             self.edits
                 .extend(WideIndex::of(state, inst.args[1]).map(|wide| (block, index, Edit::Index(wide))));
         }
-        if let Some(expression) = Expression::of(inst).filter(|_| state.function.ty(inst.args[0]).is_int()) {
+        if let Some(expression) = ScalarExpr::of(inst).filter(|_| state.function.ty(inst.args[0]).is_int()) {
             let edit = cheaper(state, expression, state.function.ty(inst.results[0]), self.goal);
             // In a loop, the sum is often the term's next value, and using the term would keep both live.
             let edit =
@@ -70,7 +70,7 @@ impl Observer for Planner<'_> {
         }
     }
 
-    fn terminator(&mut self, state: &State<'_>, block: Block) {
+    fn terminator(&mut self, state: &RangeState<'_>, block: Block) {
         let BlockData { insts, terminator, .. } = &state.function.blocks[block];
         self.note_constants(state, block, insts.len(), terminator.uses());
         if let Flow::Switch(cases) = &terminator.flow
@@ -83,14 +83,15 @@ impl Observer for Planner<'_> {
 }
 
 fn cheaper(
-    state: &State<'_>,
-    Expression { op, args: [x, y, _] }: Expression,
+    state: &RangeState<'_>,
+    ScalarExpr { op, args: [x, y, _] }: ScalarExpr,
     ty: Type,
     goal: Goal,
 ) -> Option<Edit> {
     let (a, b) = (state.of(x), state.of(y));
     let are_natural = a.is_natural() && b.is_natural();
-    let source = state.expressions[x].map(|made| (made.op, made.args[0], made.args[1]));
+    let source =
+        state.expressions[x].map(|definition| (definition.op, definition.args[0], definition.args[1]));
     match op {
         Op::Checked(op) => Interval::fitting(ty, a.exact(op, b)).map(|_| Edit::Op(Op::Binary(op.wrapping()))),
         Op::Binary(RemS | RemU | ModFloor) if are_natural && a.high < b.low => Some(Edit::Identity(x)),
@@ -135,9 +136,12 @@ fn cheaper(
 }
 
 /// `x + 1 < 5` is `x < 4` if the sum does not wrap. Tests of `x + 1` and `x + 2` can then imply one another.
-fn compare_term(state: &State<'_>, Expression { op, args: [sum, bound, _] }: Expression) -> Option<Edit> {
+fn compare_term(
+    state: &RangeState<'_>,
+    ScalarExpr { op, args: [sum, bound, _] }: ScalarExpr,
+) -> Option<Edit> {
     let Op::Compare(cond) = op else { return None };
-    let Expression { op: Op::Binary(Add), args: [term, offset, _] } = state.expressions[sum]? else {
+    let ScalarExpr { op: Op::Binary(Add), args: [term, offset, _] } = state.expressions[sum]? else {
         return None;
     };
     let (ty, bound, offset) =
@@ -147,10 +151,10 @@ fn compare_term(state: &State<'_>, Expression { op, args: [sum, bound, _] }: Exp
     (interval::signed(cond) == cond).then_some(Edit::CompareTerm(term, moved.low))
 }
 
-impl Planner<'_> {
+impl EditPlanner<'_> {
     fn note_constants(
         &mut self,
-        state: &State<'_>,
+        state: &RangeState<'_>,
         block: Block,
         index: usize,
         operands: impl Iterator<Item = Value>,
@@ -172,7 +176,7 @@ impl Edits {
             for (index, mut inst) in std::mem::take(&mut function.blocks[block].insts).into_iter().enumerate()
             {
                 while let Some((.., edit)) = edits.next_if(|edit| edit.1 == index) {
-                    edit_inst(&mut Emitter { function, block, loc: inst.loc }, &mut inst, edit);
+                    edit_inst(&mut InstEmitter { function, block, loc: inst.loc }, &mut inst, edit);
                 }
                 function.blocks[block].insts.push(inst);
             }
@@ -182,7 +186,7 @@ impl Edits {
     }
 }
 
-fn edit_inst(emitter: &mut Emitter<'_>, inst: &mut Inst, edit: &Edit) {
+fn edit_inst(emitter: &mut InstEmitter<'_>, inst: &mut Inst, edit: &Edit) {
     let same = match *edit {
         Edit::Operand(position, bits) => {
             return inst.args[position] =

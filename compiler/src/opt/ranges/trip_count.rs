@@ -16,9 +16,9 @@ use rustc_hash::FxHashMap;
 use super::interval::{self, Interval};
 use crate::ir::loops::Shape;
 use crate::ir::*;
-use crate::opt::fold::{self, Expressions};
+use crate::opt::fold::{self, ScalarExprs};
 use crate::opt::loops::InnerLoop;
-use crate::opt::loops::induction::{Course, Induction};
+use crate::opt::loops::induction::{Induction, RelativeMotion};
 
 /// A loop whose back edge is taken only while `counter + offset` has not reached `limit`.
 pub struct CountedLoop {
@@ -37,7 +37,7 @@ pub struct CountedLoop {
 pub fn counted_loops(
     function: &Function,
     shape: &Shape,
-    expressions: &Expressions,
+    expressions: &ScalarExprs,
 ) -> FxHashMap<Block, CountedLoop> {
     let count = |inner: &InnerLoop<'_>| {
         // In irreducible flow an entry can be a retreating edge, whose values a walk has not seen yet.
@@ -52,7 +52,7 @@ pub fn counted_loops(
 impl CountedLoop {
     fn new(function: &Function, induction: &Induction<'_>) -> Option<Self> {
         let test = induction.continuation(function)?;
-        debug_assert!(matches!(test.course, Course::Closing(1..)));
+        debug_assert!(matches!(test.course, RelativeMotion::Closing(1..)));
         let (moving, limit) = [(test.a, test.b), (test.b, test.a)]
             .into_iter()
             .find(|(_, limit)| !induction.varying.contains(limit))?;

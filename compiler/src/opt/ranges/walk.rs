@@ -10,12 +10,12 @@ use super::trip_count::{self, CountedLoop};
 use crate::ir::cfg::{Cfg, Dominators, Visit};
 use crate::ir::loops::{Loops, Shape};
 use crate::ir::*;
-use crate::opt::fold::{self, Expression, Expressions};
+use crate::opt::fold::{self, ScalarExpr, ScalarExprs};
 
 /// How many levels of operands a test on a value is propagated back through.
-const MOST_DEPTH: u32 = 4;
+const MAX_DEPTH: u32 = 4;
 /// A bound on the index of an access that a guard page protects. No address space holds this many cells.
-const MOST_GUARDED_CELLS: i64 = 1 << 60;
+const MAX_GUARDED_CELLS: i64 = 1 << 60;
 
 /// A point that control can return to, so that a walk must assume its values before it has seen them all.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -30,7 +30,7 @@ pub type Intervals = SmallVec<[Interval; 4]>;
 
 /// The interprocedural facts. `None` means that nothing is known.
 #[derive(Default, PartialEq)]
-pub struct Knowledge {
+pub struct InterproceduralRanges {
     /// The arguments that other functions pass. Recursive calls are not included.
     pub arguments: SecondaryMap<Func, Option<Intervals>>,
     pub results: SecondaryMap<Func, Option<Intervals>>,
@@ -45,15 +45,15 @@ pub fn join_into(known: &mut Option<Intervals>, more: Intervals) {
 }
 
 /// The facts about a function that all its walks share.
-pub struct Layout {
+pub struct WalkInputs {
     pub cfg: Cfg,
     dominators: Dominators,
-    pub expressions: Expressions,
+    pub expressions: ScalarExprs,
     pub loops: Loops,
     counted_loops: FxHashMap<Block, CountedLoop>,
 }
 
-impl Layout {
+impl WalkInputs {
     pub fn new(function: &Function) -> Self {
         let shape = Shape::new(function);
         let expressions = fold::expressions(function, &shape.cfg.order);
@@ -63,18 +63,19 @@ impl Layout {
 }
 
 /// The intervals at the current point.
-pub struct State<'a> {
+pub struct RangeState<'a> {
     pub function: &'a Function,
-    pub expressions: &'a Expressions,
+    pub expressions: &'a ScalarExprs,
     intervals: SecondaryMap<Value, Option<Interval>>,
     undo: Vec<(Value, Option<Interval>)>,
 }
 
-impl State<'_> {
+impl RangeState<'_> {
     /// A value's interval. For `term + constant`, this also uses any tests of `term` that followed the sum.
     pub fn of(&self, value: Value) -> Interval {
         let from_term = || {
-            let sum = self.expressions[value].filter(|made| made.op == Op::Binary(BinaryOp::Add))?;
+            let sum =
+                self.expressions[value].filter(|definition| definition.op == Op::Binary(BinaryOp::Add))?;
             let offset = Interval::only(self.function.bits(sum.args[1])?);
             Interval::fitting(
                 self.function.ty(value),
@@ -101,8 +102,8 @@ impl State<'_> {
         values.iter().zip(intervals).for_each(|(&value, &interval)| self.intervals[value] = Some(interval));
     }
 
-    fn rewind(&mut self, mark: usize) {
-        self.undo.drain(mark..).rev().for_each(|(value, earlier)| self.intervals[value] = earlier);
+    fn rewind(&mut self, undo_length: usize) {
+        self.undo.drain(undo_length..).rev().for_each(|(value, earlier)| self.intervals[value] = earlier);
     }
 
     /// Narrows `value` to `bounds`, and its operands accordingly. Returns `None` if that is impossible,
@@ -114,7 +115,7 @@ impl State<'_> {
             return Some(());
         }
         self.undo.push((value, self.intervals[value].replace(now)));
-        let (Some(Expression { op, args: [a, b, _] }), Some(depth)) =
+        let (Some(ScalarExpr { op, args: [a, b, _] }), Some(depth)) =
             (self.expressions[value], depth.checked_sub(1))
         else {
             return Some(());
@@ -172,10 +173,10 @@ impl State<'_> {
     fn pass_guard_page(&mut self, access: &Inst) -> Option<()> {
         let cell = self.function.ty(*access.results.first().unwrap_or_else(|| &access.args[2]));
         match self.expressions[access.args[1]] {
-            Some(Expression { op: Op::Binary(BinaryOp::Shl), args: [position, count, _] })
+            Some(ScalarExpr { op: Op::Binary(BinaryOp::Shl), args: [position, count, _] })
                 if self.function.bits(count) == Some(cell.bytes().ilog2().into()) =>
             {
-                self.narrow(position, Interval { low: i64::MIN, high: MOST_GUARDED_CELLS }, MOST_DEPTH)
+                self.narrow(position, Interval { low: i64::MIN, high: MAX_GUARDED_CELLS }, MAX_DEPTH)
             }
             _ => Some(()),
         }
@@ -184,9 +185,9 @@ impl State<'_> {
     /// Narrows by the fact that a terminator took an edge. Returns `None` if that edge is infeasible.
     fn take(&mut self, terminator: &Terminator, edge: usize) -> Option<()> {
         match &terminator.flow {
-            Flow::Branch => self.narrow(terminator.args[0], Interval::only((edge == 0).into()), MOST_DEPTH),
+            Flow::Branch => self.narrow(terminator.args[0], Interval::only((edge == 0).into()), MAX_DEPTH),
             Flow::Switch(cases) if edge < cases.len() => {
-                self.narrow(terminator.args[0], Interval::only(cases[edge]), MOST_DEPTH)
+                self.narrow(terminator.args[0], Interval::only(cases[edge]), MAX_DEPTH)
             }
             _ => Some(()),
         }
@@ -195,15 +196,15 @@ impl State<'_> {
 
 /// Is shown each reachable instruction, with the state before it.
 pub trait Observer {
-    fn inst(&mut self, _state: &State<'_>, _block: Block, _index: usize) {}
-    fn terminator(&mut self, _state: &State<'_>, _block: Block) {}
+    fn inst(&mut self, _state: &RangeState<'_>, _block: Block, _index: usize) {}
+    fn terminator(&mut self, _state: &RangeState<'_>, _block: Block) {}
 }
 
 impl Observer for () {}
 
 /// What one walk found.
 #[derive(Default)]
-pub struct Outcome {
+pub struct WalkResult {
     pub arrivals: Arrivals,
     /// The intervals that the walk used at each cycle.
     pub assumed: Arrivals,
@@ -211,44 +212,46 @@ pub struct Outcome {
     pub calls: Vec<(Func, Intervals)>,
 }
 
-pub struct Walk<'a> {
+pub struct RangeWalk<'a> {
     pub function: &'a Function,
     pub func: Func,
-    pub layout: &'a Layout,
-    pub knowledge: &'a Knowledge,
+    pub inputs: &'a WalkInputs,
+    pub interprocedural: &'a InterproceduralRanges,
 }
 
-impl Walk<'_> {
+impl RangeWalk<'_> {
     /// The result is sound if every value that arrives at a cycle lies within that cycle's entry in
     /// `assumptions`.
-    pub fn run(&self, guesses: &Arrivals, observer: &mut impl Observer) -> Outcome {
-        let Layout { cfg, dominators, expressions, counted_loops, .. } = self.layout;
+    pub fn run(&self, assumptions: &Arrivals, observer: &mut impl Observer) -> WalkResult {
+        let WalkInputs { cfg, dominators, expressions, counted_loops, .. } = self.inputs;
         let intervals = SecondaryMap::with_capacity(self.function.values.len());
-        let mut state = State { function: self.function, expressions, intervals, undo: Vec::new() };
-        let mut outcome = Outcome::default();
-        outcome.assumed.extend(guesses.get(&Cycle::Return).map(|results| (Cycle::Return, results.clone())));
+        let mut state = RangeState { function: self.function, expressions, intervals, undo: Vec::new() };
+        let mut outcome = WalkResult::default();
+        outcome
+            .assumed
+            .extend(assumptions.get(&Cycle::Return).map(|results| (Cycle::Return, results.clone())));
         let mut incoming: SecondaryMap<Block, Option<Intervals>> =
             SecondaryMap::with_capacity(self.function.blocks.len());
         incoming[Block::ENTRY] = Some(
-            self.knowledge.arguments[self.func]
+            self.interprocedural.arguments[self.func]
                 .clone()
                 .unwrap_or_else(|| state.all(&self.function.blocks[Block::ENTRY].params)),
         );
         let mut finished: SecondaryMap<Block, bool> = SecondaryMap::with_capacity(self.function.blocks.len());
-        let mut marks = Vec::new();
+        let mut undo_lengths = Vec::new();
         for &visit in &dominators.walk {
             let Visit::Enter(block) = visit else {
-                state.rewind(marks.pop().expect("the block was entered"));
+                state.rewind(undo_lengths.pop().expect("the block was entered"));
                 continue;
             };
-            marks.push(state.undo.len());
+            undo_lengths.push(state.undo.len());
             let params = &self.function.blocks[block].params;
             let bounds = counted_loops.get(&block).zip(incoming[block].as_ref()).map(|(counted, entry)| {
                 counted.bounds(|position| self.function.ty(params[position]), entry, state.of(counted.limit))
             });
-            let guess = guesses.get(&Cycle::Block(block));
-            if let Some(guess) = guess {
-                join_into(&mut incoming[block], guess.clone());
+            let assumption = assumptions.get(&Cycle::Block(block));
+            if let Some(assumption) = assumption {
+                join_into(&mut incoming[block], assumption.clone());
             }
             let Some(arrived) = incoming[block]
                 .take()
@@ -282,15 +285,15 @@ impl Walk<'_> {
     /// Returns `None` if the end of the block is unreachable.
     fn insts(
         &self,
-        state: &mut State<'_>,
+        state: &mut RangeState<'_>,
         block: Block,
-        outcome: &mut Outcome,
+        outcome: &mut WalkResult,
         observer: &mut impl Observer,
     ) -> Option<()> {
         for (index, inst) in self.function.blocks[block].insts.iter().enumerate() {
             observer.inst(state, block, index);
             match inst.op {
-                Op::TrapIf(_) => state.narrow(inst.args[0], Interval::only(0), MOST_DEPTH)?,
+                Op::TrapIf(_) => state.narrow(inst.args[0], Interval::only(0), MAX_DEPTH)?,
                 Op::Load(Access { may_fault: true, .. }) | Op::Store(Access { may_fault: true, .. }) => {
                     state.pass_guard_page(inst)?
                 }
@@ -300,7 +303,7 @@ impl Walk<'_> {
                 }
                 op => {
                     if let [result] = *inst.results
-                        && self.layout.expressions[result].is_some()
+                        && self.inputs.expressions[result].is_some()
                         && self.function.ty(result).is_int()
                     {
                         let found = interval::result_of(
@@ -319,21 +322,21 @@ impl Walk<'_> {
 
     /// The call's result intervals, which are empty if nothing is known. `None` for a recursive call that
     /// is assumed not to return.
-    fn call(&self, callee: Func, args: Intervals, outcome: &mut Outcome) -> Option<Intervals> {
+    fn call(&self, callee: Func, args: Intervals, outcome: &mut WalkResult) -> Option<Intervals> {
         if callee == self.func {
             arrive(outcome, Cycle::Block(Block::ENTRY), args);
             return outcome.assumed.get(&Cycle::Return).cloned();
         }
         outcome.calls.push((callee, args));
-        Some(self.knowledge.results[callee].clone().unwrap_or_default())
+        Some(self.interprocedural.results[callee].clone().unwrap_or_default())
     }
 
     fn terminator(
         &self,
-        state: &mut State<'_>,
+        state: &mut RangeState<'_>,
         block: Block,
         incoming: &mut SecondaryMap<Block, Option<Intervals>>,
-        outcome: &mut Outcome,
+        outcome: &mut WalkResult,
     ) {
         let terminator = &self.function.blocks[block].terminator;
         match terminator.flow {
@@ -351,20 +354,20 @@ impl Walk<'_> {
             _ => {}
         }
         for (index, edge) in terminator.edges.iter().enumerate() {
-            let mark = state.undo.len();
+            let undo_length = state.undo.len();
             if state.take(terminator, index).is_some() {
-                if self.layout.cfg.is_retreating(block, edge.target) {
+                if self.inputs.cfg.is_retreating(block, edge.target) {
                     arrive(outcome, Cycle::Block(edge.target), state.all(&edge.args));
                 } else {
                     join_into(&mut incoming[edge.target], state.all(&edge.args));
                 }
             }
-            state.rewind(mark);
+            state.rewind(undo_length);
         }
     }
 }
 
-fn arrive(outcome: &mut Outcome, cycle: Cycle, values: Intervals) {
+fn arrive(outcome: &mut WalkResult, cycle: Cycle, values: Intervals) {
     let mut known = outcome.arrivals.remove(&cycle);
     join_into(&mut known, values);
     outcome.arrivals.extend(known.map(|known| (cycle, known)));

@@ -5,13 +5,13 @@
 //! prove that no variable operand is negative, and that no result is negative or wraps.
 
 use super::interval::Interval;
-use super::walk::State;
+use super::walk::RangeState;
 use crate::ir::BinaryOp::{Add, Shl};
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
-use crate::opt::fold::Expression;
+use crate::opt::emitter::InstEmitter;
+use crate::opt::fold::ScalarExpr;
 
-const MOST_DEPTH: u32 = 4;
+const MAX_DEPTH: u32 = 4;
 
 pub enum WideIndex {
     /// A narrow value, to be zero-extended.
@@ -22,13 +22,14 @@ pub enum WideIndex {
 
 impl WideIndex {
     /// Returns `None` unless `index` zero-extends a sum or a shift that can be widened.
-    pub fn of(state: &State<'_>, index: Value) -> Option<Self> {
-        let made = state.expressions[index].filter(|made| made.op == Op::Convert(Conversion::ZeroExtend))?;
-        Self::operation(state, made.args[0], MOST_DEPTH)
+    pub fn of(state: &RangeState<'_>, index: Value) -> Option<Self> {
+        let definition = state.expressions[index]
+            .filter(|definition| definition.op == Op::Convert(Conversion::ZeroExtend))?;
+        Self::operation(state, definition.args[0], MAX_DEPTH)
     }
 
-    fn operation(state: &State<'_>, value: Value, depth: u32) -> Option<Self> {
-        let Expression { op: Op::Binary(op), args: [a, b, _] } = state.expressions[value]? else {
+    fn operation(state: &RangeState<'_>, value: Value, depth: u32) -> Option<Self> {
+        let ScalarExpr { op: Op::Binary(op), args: [a, b, _] } = state.expressions[value]? else {
             return None;
         };
         let (depth, constant) = (depth.checked_sub(1)?, state.function.bits(b));
@@ -45,7 +46,7 @@ impl WideIndex {
         })
     }
 
-    pub fn emit(&self, emit: &mut Emitter<'_>) -> Value {
+    pub fn emit(&self, emit: &mut InstEmitter<'_>) -> Value {
         match self {
             Self::Extended(value) => emit.convert(Conversion::ZeroExtend, Type::I64, *value),
             Self::Constant(bits) => emit.function.int(Type::I64, *bits),

@@ -47,23 +47,26 @@ pub fn run(function: &mut Function, summaries: &Summaries) {
     }
     assign_slots(function, &shape.cfg, &liveness, residents, &mut roots);
 
-    let mut rewriter = Rewriter {
+    let mut rewriter = SpillInserter {
         roots,
         residents,
         stored: SecondaryMap::new(),
         stored_in_order: Vec::new(),
         insts: Vec::new(),
     };
-    let mut marks = Vec::new();
+    let mut undo_lengths = Vec::new();
     for &visit in &shape.dominators.walk {
         match visit {
             Visit::Enter(block) => {
-                marks.push(rewriter.stored_in_order.len());
+                undo_lengths.push(rewriter.stored_in_order.len());
                 rewriter.block(function, block, std::mem::take(&mut crossing[block]), summaries);
             }
             Visit::Leave(_) => {
-                let mark = marks.pop().expect("the block was entered");
-                rewriter.stored_in_order.drain(mark..).for_each(|value| rewriter.stored[value] = false);
+                let undo_length = undo_lengths.pop().expect("the block was entered");
+                rewriter
+                    .stored_in_order
+                    .drain(undo_length..)
+                    .for_each(|value| rewriter.stored[value] = false);
             }
         }
     }
@@ -191,7 +194,7 @@ fn assign_slots(
     }
 }
 
-struct Rewriter {
+struct SpillInserter {
     roots: SecondaryMap<Value, Option<Root>>,
     residents: u32,
     /// Whether a spill of the reference dominates the current point.
@@ -200,7 +203,7 @@ struct Rewriter {
     insts: Vec<Inst>,
 }
 
-impl Rewriter {
+impl SpillInserter {
     fn block(
         &mut self,
         function: &mut Function,

@@ -22,28 +22,28 @@ const LONGEST_SPAN: usize = 24;
 
 /// A position in a block, to the precision of its safepoints.
 #[derive(Clone, Copy)]
-struct Point {
+struct SafepointPosition {
     block: Block,
     safepoints_before: usize,
 }
 
 #[derive(Clone)]
-struct Life {
-    definition: Point,
+struct LiveRange {
+    definition: SafepointPosition,
     /// The last use in each block, in reverse postorder.
-    uses: Vec<Point>,
+    uses: Vec<SafepointPosition>,
 }
 
-struct Lives<'a> {
+struct LiveRanges<'a> {
     cfg: &'a Cfg,
-    of: SecondaryMap<Value, Option<Life>>,
+    of: SecondaryMap<Value, Option<LiveRange>>,
     safepoints: SecondaryMap<Block, usize>,
 }
 
 /// Returns the number of permanently reported slots: those of the function's locals, then those of the
 /// residents.
 pub fn run(function: &mut Function, cfg: &Cfg, summaries: &Summaries) -> u32 {
-    let lives = Lives::new(function, cfg, summaries);
+    let lives = LiveRanges::new(function, cfg, summaries);
     let all = || lives.of.iter().filter_map(|(value, life)| Some((value, life.as_ref()?)));
     let budget = BUDGET + BUDGET_PER_INST * copying::size(function, &cfg.order);
     if all().try_fold(budget, |left, (_, life)| lives.spend_on_span(life, left)).is_some() {
@@ -70,11 +70,12 @@ pub fn run(function: &mut Function, cfg: &Cfg, summaries: &Summaries) -> u32 {
     count
 }
 
-impl<'a> Lives<'a> {
+impl<'a> LiveRanges<'a> {
     fn new(function: &Function, cfg: &'a Cfg, summaries: &Summaries) -> Self {
         let mut lives = Self { cfg, of: SecondaryMap::new(), safepoints: SecondaryMap::new() };
         for &block in &cfg.order {
-            let (data, mut here) = (&function.blocks[block], Point { block, safepoints_before: 0 });
+            let (data, mut here) =
+                (&function.blocks[block], SafepointPosition { block, safepoints_before: 0 });
             lives.define(function, &data.params, here);
             for inst in &data.insts {
                 inst.args.iter().for_each(|&arg| lives.note_use(arg, here));
@@ -87,14 +88,14 @@ impl<'a> Lives<'a> {
         lives
     }
 
-    fn define(&mut self, function: &Function, values: &[Value], definition: Point) {
+    fn define(&mut self, function: &Function, values: &[Value], definition: SafepointPosition) {
         for &value in values.iter().filter(|&&value| is_movable(function, value)) {
-            self.of[value] = Some(Life { definition, uses: Vec::new() });
+            self.of[value] = Some(LiveRange { definition, uses: Vec::new() });
         }
     }
 
-    fn note_use(&mut self, value: Value, here: Point) {
-        if let Some(Life { uses, .. }) = &mut self.of[value] {
+    fn note_use(&mut self, value: Value, here: SafepointPosition) {
+        if let Some(LiveRange { uses, .. }) = &mut self.of[value] {
             uses.pop_if(|last| last.block == here.block);
             uses.push(here);
         }
@@ -102,9 +103,9 @@ impl<'a> Lives<'a> {
 
     /// Subtracts the length of a live range from `budget`: about one for each edge and safepoint that it
     /// crosses. Returns `None` if the budget runs out.
-    fn spend_on_span(&self, life: &Life, mut budget: usize) -> Option<usize> {
+    fn spend_on_span(&self, life: &LiveRange, mut budget: usize) -> Option<usize> {
         let (mut pending, mut seen) = (life.uses.clone(), rustc_hash::FxHashSet::default());
-        while let Some(Point { block, safepoints_before }) = pending.pop() {
+        while let Some(SafepointPosition { block, safepoints_before }) = pending.pop() {
             if block == life.definition.block {
                 budget = budget.checked_sub(safepoints_before - life.definition.safepoints_before)?;
                 continue;
@@ -112,7 +113,9 @@ impl<'a> Lives<'a> {
             let sources = &self.cfg.predecessors[block];
             budget = budget.checked_sub(safepoints_before + sources.len())?;
             let unseen = sources.iter().map(|from| from.block).filter(|&source| seen.insert(source));
-            pending.extend(unseen.map(|block| Point { block, safepoints_before: self.safepoints[block] }));
+            pending.extend(
+                unseen.map(|block| SafepointPosition { block, safepoints_before: self.safepoints[block] }),
+            );
         }
         Some(budget)
     }
@@ -144,7 +147,7 @@ fn rewrite(
     }
     let mut terminator = function.blocks[block].terminator.clone();
     let mut rewriter =
-        Rewriter { function, slots, uses_left, loaded: FxHashMap::default(), insts: Vec::new() };
+        ResidentRewriter { function, slots, uses_left, loaded: FxHashMap::default(), insts: Vec::new() };
     rewriter.store(&rewriter.function.blocks[block].params.clone(), terminator.loc);
     for mut inst in std::mem::take(&mut rewriter.function.blocks[block].insts) {
         let (results, loc) = (inst.results.clone(), inst.loc);
@@ -161,7 +164,7 @@ fn rewrite(
     function.blocks[block].terminator = terminator;
 }
 
-struct Rewriter<'a> {
+struct ResidentRewriter<'a> {
     function: &'a mut Function,
     slots: &'a SecondaryMap<Value, Option<u32>>,
     uses_left: FxHashMap<u32, usize>,
@@ -170,7 +173,7 @@ struct Rewriter<'a> {
     insts: Vec<Inst>,
 }
 
-impl Rewriter<'_> {
+impl ResidentRewriter<'_> {
     fn store(&mut self, defined: &[Value], loc: Loc) {
         for &value in defined {
             self.insts.extend(self.slots[value].map(|slot| Inst::new(Op::Spill(slot), &[value], &[], loc)));

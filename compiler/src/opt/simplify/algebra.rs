@@ -5,15 +5,15 @@ use super::Simplifier;
 use crate::ir::BinaryOp::*;
 use crate::ir::Conversion::*;
 use crate::ir::*;
-use crate::opt::fold::{self, Expression, commutes};
+use crate::opt::fold::{self, ScalarExpr, commutes};
 
 fn log2(ty: Type, bits: i64) -> Option<i64> {
     ty.unsigned(bits).is_power_of_two().then(|| bits.trailing_zeros().into())
 }
 
 impl Simplifier<'_> {
-    pub(super) fn rewrite(&mut self, expression: Expression, ty: Type) -> Option<Value> {
-        let Expression { op, args: [a, b, c] } = expression;
+    pub(super) fn rewrite(&mut self, expression: ScalarExpr, ty: Type) -> Option<Value> {
+        let ScalarExpr { op, args: [a, b, c] } = expression;
         if self.function.is_constant(a) && !self.function.is_constant(b) {
             match op {
                 Op::Compare(cond) => return Some(self.compare(cond.swapped(), b, a)),
@@ -36,16 +36,16 @@ impl Simplifier<'_> {
                 None => self.compare_variables(cond, a, b),
             },
             Op::Convert(conversion) => self.conversion(conversion, ty, a),
-            Op::Unary(UnaryOp::ByteSwap) => {
-                self.expressions[a].filter(|made| made.op == op).map(|made| made.args[0])
-            }
+            Op::Unary(UnaryOp::ByteSwap) => self.expressions[a]
+                .filter(|definition| definition.op == op)
+                .map(|definition| definition.args[0]),
             Op::Select => self.selection(ty, a, b, c),
             _ => None,
         }
     }
 
     fn make(&mut self, op: Op, args: &[Value], ty: Type) -> Value {
-        self.compute(Expression::new(op, args), ty, None)
+        self.compute(ScalarExpr::new(op, args), ty, None)
     }
 
     fn binary(&mut self, op: BinaryOp, a: Value, b: impl Operand) -> Value {
@@ -70,14 +70,14 @@ impl Simplifier<'_> {
 
     /// Matches `x OP constant`.
     fn operation_with_constant(&self, value: Value) -> Option<(BinaryOp, Value, i64)> {
-        let Expression { op: Op::Binary(op), args: [a, b, _] } = self.expressions[value]? else {
+        let ScalarExpr { op: Op::Binary(op), args: [a, b, _] } = self.expressions[value]? else {
             return None;
         };
         Some((op, a, self.function.bits(b)?))
     }
 
     fn converted(&self, value: Value) -> Option<(Conversion, Value)> {
-        let Expression { op: Op::Convert(conversion), args: [source, ..] } = self.expressions[value]? else {
+        let ScalarExpr { op: Op::Convert(conversion), args: [source, ..] } = self.expressions[value]? else {
             return None;
         };
         Some((conversion, source))
@@ -86,10 +86,10 @@ impl Simplifier<'_> {
     /// Whether the value is an `I8` whose definition shows it to be 0 or 1.
     pub(super) fn is_boolean(&self, value: Value) -> bool {
         let is_test = |value: Value| {
-            matches!(self.expressions[value], Some(Expression { op: Op::Compare(_) | Op::Overflows(_), .. }))
+            matches!(self.expressions[value], Some(ScalarExpr { op: Op::Compare(_) | Op::Overflows(_), .. }))
         };
         match self.expressions[value] {
-            Some(Expression { op: Op::Binary(And | Or | Xor), args: [a, b, _] }) => {
+            Some(ScalarExpr { op: Op::Binary(And | Or | Xor), args: [a, b, _] }) => {
                 is_test(a) && (is_test(b) || self.function.bits(b) == Some(1))
             }
             _ => is_test(value),
@@ -127,7 +127,7 @@ impl Simplifier<'_> {
     }
 
     fn with_two_constants(&mut self, op: BinaryOp, ty: Type, a: Value, constant: i64) -> Option<Value> {
-        if let (Xor, 1, Some(Expression { op: Op::Compare(cond), args: [x, y, _] })) =
+        if let (Xor, 1, Some(ScalarExpr { op: Op::Compare(cond), args: [x, y, _] })) =
             (op, constant, self.expressions[a])
         {
             return Some(self.compare(cond.negated()?, x, y));
@@ -178,8 +178,8 @@ impl Simplifier<'_> {
     fn with_variable(&mut self, op: BinaryOp, ty: Type, a: Value, b: Value) -> Option<Value> {
         let operands_of = |value: Value, wanted: BinaryOp| {
             self.expressions[value]
-                .filter(|made| made.op == Op::Binary(wanted))
-                .map(|made| (made.args[0], made.args[1]))
+                .filter(|definition| definition.op == Op::Binary(wanted))
+                .map(|definition| (definition.args[0], definition.args[1]))
         };
         match op {
             Sub | Xor if a == b => Some(self.function.int(ty, 0)),
@@ -208,11 +208,11 @@ impl Simplifier<'_> {
     /// If `multiple` is `dividend / divisor * divisor`, returns the matching remainder operation and the
     /// divisor.
     fn as_remainder(&self, dividend: Value, multiple: Value) -> Option<(BinaryOp, Value)> {
-        let Expression { op: Op::Binary(Mul), args: [x, y, _] } = self.expressions[multiple]? else {
+        let ScalarExpr { op: Op::Binary(Mul), args: [x, y, _] } = self.expressions[multiple]? else {
             return None;
         };
         [(x, y), (y, x)].into_iter().find_map(|(quotient, divisor)| match self.expressions[quotient]? {
-            Expression { op: Op::Binary(op), args: [a, b, _] } if (a, b) == (dividend, divisor) => {
+            ScalarExpr { op: Op::Binary(op), args: [a, b, _] } if (a, b) == (dividend, divisor) => {
                 Some((op.remainder()?, divisor))
             }
             _ => None,
@@ -275,7 +275,7 @@ impl Simplifier<'_> {
                 (always, _) => self.function.int(Type::BOOL, always),
             });
         }
-        let Expression { op, args: [x, y, _] } = self.expressions[a]?;
+        let ScalarExpr { op, args: [x, y, _] } = self.expressions[a]?;
         let is_equality = matches!(cond, Cond::Eq | Cond::Ne);
         let narrow = self.function.ty(x);
         match (op, self.function.bits(y)) {
@@ -300,10 +300,10 @@ impl Simplifier<'_> {
     fn choice_of_constants(&self, value: Value) -> Option<(Value, i64, i64)> {
         match self.expressions[value]? {
             _ if self.is_boolean(value) => Some((value, 1, 0)),
-            Expression { op: Op::Convert(ZeroExtend | SignExtend), args: [condition, ..] } => {
+            ScalarExpr { op: Op::Convert(ZeroExtend | SignExtend), args: [condition, ..] } => {
                 self.is_boolean(condition).then_some((condition, 1, 0))
             }
-            Expression { op: Op::Select, args: [condition, a, b] } => {
+            ScalarExpr { op: Op::Select, args: [condition, a, b] } => {
                 Some((condition, self.function.bits(a)?, self.function.bits(b)?))
             }
             _ => None,

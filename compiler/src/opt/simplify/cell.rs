@@ -4,7 +4,7 @@ use crate::ir::*;
 
 /// The bytes of one value in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Cell {
+pub struct MemoryCell {
     pub(super) base: Value,
     pub(super) index: Value,
     pub(super) offset: i64,
@@ -13,7 +13,7 @@ pub struct Cell {
     pub(super) forward: bool,
 }
 
-impl Cell {
+impl MemoryCell {
     /// The cell that a load or store accesses.
     pub fn of(function: &Function, inst: &Inst, access: Access) -> Self {
         let ty = function.ty(*inst.results.first().unwrap_or_else(|| &inst.args[2]));
@@ -27,7 +27,7 @@ impl Cell {
     }
 
     /// Whether two cells of the same region are provably disjoint.
-    pub fn is_apart_from(self, other: Self, function: &Function) -> bool {
+    pub fn is_disjoint_from(self, other: Self, function: &Function) -> bool {
         match (function.values[self.base].constant, function.values[other.base].constant) {
             (Some(Constant::Data(one, _)), Some(Constant::Data(another, _))) if one != another => true,
             _ => {

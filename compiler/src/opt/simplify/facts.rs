@@ -3,9 +3,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::cell::Cell;
+use super::cell::MemoryCell;
 use crate::ir::*;
-use crate::opt::fold::{Expression, commutes};
+use crate::opt::fold::{ScalarExpr, commutes};
 
 /// A bit set of the five ways in which two integers can compare: equal, or each combination of less or
 /// greater as signed with less or greater as unsigned.
@@ -41,41 +41,41 @@ fn relation(cond: Cond, a: Value, b: Value) -> Option<((Value, Value), Orders)> 
 
 /// Sorts the operands of a commutative expression, for use as a key. The instruction keeps its own order,
 /// which decides the register that is overwritten.
-fn canonical(mut expression: Expression) -> Expression {
+fn canonical(mut expression: ScalarExpr) -> ScalarExpr {
     let [a, b, _] = expression.args;
     if b < a && commutes(expression.op) {
-        expression = Expression::new(expression.op, &[b, a]);
+        expression = ScalarExpr::new(expression.op, &[b, a]);
     }
     expression
 }
 
 enum Learnt {
     Constant(Value),
-    Computed(Expression, Type),
+    Computed(ScalarExpr, Type),
     Relation((Value, Value), Orders),
     Call(Op, Values),
-    Loaded(Cell, u32),
+    Loaded(MemoryCell, u32),
 }
 
 #[derive(Default)]
-pub struct Facts {
+pub struct ScopedFacts {
     constants: cranelift_entity::SecondaryMap<Value, Option<Value>>,
-    computed: FxHashMap<(Expression, Type), Value>,
+    computed: FxHashMap<(ScalarExpr, Type), Value>,
     relations: FxHashMap<(Value, Value), Orders>,
     calls: FxHashMap<(Op, Values), Values>,
     /// Keyed by cell and memory version.
-    loaded: FxHashMap<(Cell, u32), Value>,
+    loaded: FxHashMap<(MemoryCell, u32), Value>,
     learnt: Vec<Learnt>,
-    marks: Vec<usize>,
+    undo_lengths: Vec<usize>,
 }
 
-impl Facts {
+impl ScopedFacts {
     pub fn enter(&mut self) {
-        self.marks.push(self.learnt.len());
+        self.undo_lengths.push(self.learnt.len());
     }
 
     pub fn leave(&mut self) {
-        for learnt in self.learnt.drain(self.marks.pop().expect("the block was entered")..).rev() {
+        for learnt in self.learnt.drain(self.undo_lengths.pop().expect("the block was entered")..).rev() {
             match learnt {
                 Learnt::Constant(value) => self.constants[value] = None,
                 Learnt::Computed(expression, ty) => _ = self.computed.remove(&(expression, ty)),
@@ -95,18 +95,18 @@ impl Facts {
         self.learnt.push(Learnt::Constant(value));
     }
 
-    pub fn computed(&self, expression: Expression, ty: Type) -> Option<Value> {
+    pub fn computed(&self, expression: ScalarExpr, ty: Type) -> Option<Value> {
         self.computed.get(&(canonical(expression), ty)).copied()
     }
 
-    pub fn learn_computed(&mut self, expression: Expression, ty: Type, result: Value) {
+    pub fn learn_computed(&mut self, expression: ScalarExpr, ty: Type, result: Value) {
         self.computed.insert((canonical(expression), ty), result);
         self.learnt.push(Learnt::Computed(canonical(expression), ty));
     }
 
     /// The outcome of a comparison, if earlier comparisons of the same two values imply it.
-    pub fn outcome(&self, expression: Expression) -> Option<bool> {
-        let Expression { op: Op::Compare(cond), args: [a, b, _] } = expression else { return None };
+    pub fn outcome(&self, expression: ScalarExpr) -> Option<bool> {
+        let ScalarExpr { op: Op::Compare(cond), args: [a, b, _] } = expression else { return None };
         let (pair, wanted) = relation(cond, a, b)?;
         let possible = if a == b { EQUAL } else { *self.relations.get(&pair)? };
         (possible & wanted == possible || possible & wanted == 0).then_some(possible & wanted != 0)
@@ -129,11 +129,11 @@ impl Facts {
         self.learnt.push(Learnt::Call(call.op, call.args.clone()));
     }
 
-    pub fn loaded(&self, cell: Cell, version: u32) -> Option<Value> {
+    pub fn loaded(&self, cell: MemoryCell, version: u32) -> Option<Value> {
         self.loaded.get(&(cell, version)).copied()
     }
 
-    pub fn learn_loaded(&mut self, cell: Cell, version: u32, value: Value) {
+    pub fn learn_loaded(&mut self, cell: MemoryCell, version: u32, value: Value) {
         self.loaded.insert((cell, version), value);
         self.learnt.push(Learnt::Loaded(cell, version));
     }

@@ -4,12 +4,12 @@
 //! created links to the previous one, so a load can look past stores to cells that are provably disjoint.
 
 use super::Simplifier;
-use super::cell::Cell;
-use super::versions::{IMMUTABLE, POSITIONS, Store};
+use super::cell::MemoryCell;
+use super::versions::{IMMUTABLE, OBJECT_ADDRESSES, Store};
 use crate::ir::*;
-use crate::opt::fold::Expression;
+use crate::opt::fold::ScalarExpr;
 
-const MOST_STORES_PASSED: usize = 24;
+const MAX_STORES_PASSED: usize = 24;
 
 impl Simplifier<'_> {
     pub(super) fn access(&mut self, mut inst: Inst) {
@@ -44,19 +44,19 @@ impl Simplifier<'_> {
                 self.insts.push(inst);
             }
             _ => {
-                let cell = Cell {
+                let cell = MemoryCell {
                     base: inst.args[0],
                     index: inst.args[0],
                     offset: 0,
                     ty: Type::I64,
                     forward: false,
                 };
-                self.load(inst, cell, self.memory.current[POSITIONS]);
+                self.load(inst, cell, self.memory.current[OBJECT_ADDRESSES]);
             }
         }
     }
 
-    fn load(&mut self, inst: Inst, cell: Cell, version: u32) {
+    fn load(&mut self, inst: Inst, cell: MemoryCell, version: u32) {
         if let Some(content) = self.content(cell, version) {
             return self.replace(inst.results[0], content);
         }
@@ -64,8 +64,8 @@ impl Simplifier<'_> {
         self.insts.push(inst);
     }
 
-    fn content(&self, cell: Cell, mut version: u32) -> Option<Value> {
-        for _ in 0..MOST_STORES_PASSED {
+    fn content(&self, cell: MemoryCell, mut version: u32) -> Option<Value> {
+        for _ in 0..MAX_STORES_PASSED {
             if let Some(value) = self.facts.loaded(cell, version) {
                 return Some(value);
             }
@@ -73,7 +73,7 @@ impl Simplifier<'_> {
             if store.cell == cell {
                 return Some(store.value);
             }
-            if !store.cell.is_apart_from(cell, self.function) {
+            if !store.cell.is_disjoint_from(cell, self.function) {
                 break;
             }
             version = store.version_before;
@@ -99,10 +99,10 @@ impl Simplifier<'_> {
 
     /// The accessed cell, looking through a small constant added to the base or the index. The instruction
     /// keeps the sum, because using its operand would keep both values live.
-    fn cell(&self, inst: &Inst, access: Access) -> Cell {
-        let mut cell = Cell::of(self.function, inst, access);
+    fn cell(&self, inst: &Inst, access: Access) -> MemoryCell {
+        let mut cell = MemoryCell::of(self.function, inst, access);
         for part in [&mut cell.base, &mut cell.index] {
-            if let Some(Expression { op: Op::Binary(BinaryOp::Add), args: [start, step, _] }) =
+            if let Some(ScalarExpr { op: Op::Binary(BinaryOp::Add), args: [start, step, _] }) =
                 self.expressions[*part]
                 && let Some(step) = self.function.bits(step).and_then(|step| i32::try_from(step).ok())
             {
@@ -114,7 +114,7 @@ impl Simplifier<'_> {
         cell
     }
 
-    fn constant_at(&mut self, cell: Cell) -> Option<Value> {
+    fn constant_at(&mut self, cell: MemoryCell) -> Option<Value> {
         let base = self.function.values[cell.base].constant.filter(|_| cell.ty != Type::V128)?;
         let Constant::Data(data, start) = base else { return None };
         let DataContent::Constant { bytes, pointers } = &self.context.data[data] else { return None };

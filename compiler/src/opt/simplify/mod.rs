@@ -20,23 +20,23 @@ mod versions;
 use cranelift_entity::SecondaryMap;
 use unstack_runtime::fault::FaultKind;
 
-pub use self::cell::Cell;
-use self::facts::Facts;
-use self::versions::Memory;
-use super::Context;
-use super::fold::{Expression, Expressions};
+pub use self::cell::MemoryCell;
+use self::facts::ScopedFacts;
+use self::versions::MemoryVersions;
+use super::PassContext;
+use super::fold::{ScalarExpr, ScalarExprs};
 use crate::ir::cfg::{Cfg, Dominators, Predecessor, Visit};
 use crate::ir::*;
 
 /// Returns whether control flow changed, in which case another walk may find more.
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let cfg = Cfg::new(function);
     let dominators = Dominators::new(&cfg);
     let mut simplifier = Simplifier {
-        memory: Memory::new(function, &cfg, &dominators, context.summaries),
-        expressions: Expressions::with_capacity(function.values.len()),
+        memory: MemoryVersions::new(function, &cfg, &dominators, context.summaries),
+        expressions: ScalarExprs::with_capacity(function.values.len()),
         replaced: SecondaryMap::with_capacity(function.values.len()),
-        facts: Facts::default(),
+        facts: ScopedFacts::default(),
         live_edges: SecondaryMap::new(),
         insts: Vec::new(),
         loc: function.start,
@@ -73,12 +73,12 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
 
 struct Simplifier<'a> {
     function: &'a mut Function,
-    context: &'a Context<'a>,
-    expressions: Expressions,
+    context: &'a PassContext<'a>,
+    expressions: ScalarExprs,
     /// Each value's replacement, which is never itself replaced.
     replaced: SecondaryMap<Value, Option<Value>>,
-    facts: Facts,
-    memory: Memory,
+    facts: ScopedFacts,
+    memory: MemoryVersions,
     live_edges: SecondaryMap<Block, Vec<Predecessor>>,
     /// The new instructions of the block being rewritten.
     insts: Vec<Inst>,
@@ -138,7 +138,7 @@ impl Simplifier<'_> {
 
     /// Returns `Err` if the instruction always traps.
     fn inst(&mut self, mut inst: Inst) -> Result<(), Trap> {
-        if let Some(expression) = Expression::of(&inst) {
+        if let Some(expression) = ScalarExpr::of(&inst) {
             let result = inst.results[0];
             let simplest = self.compute(expression, self.function.ty(result), Some(result));
             self.replace(result, simplest);
@@ -174,7 +174,7 @@ impl Simplifier<'_> {
     }
 
     /// The simplest value that equals `expression`. If a new instruction is needed, it defines `result`.
-    fn compute(&mut self, expression: Expression, ty: Type, result: Option<Value>) -> Value {
+    fn compute(&mut self, expression: ScalarExpr, ty: Type, result: Option<Value>) -> Value {
         if let Some(bits) = expression.evaluate(self.function, ty, |operand| self.function.bits(operand)) {
             return self.function.int(ty, bits);
         }
@@ -202,7 +202,7 @@ impl Simplifier<'_> {
             }
             let truth = self.function.int(Type::BOOL, holds.into());
             self.facts.learn_constant(condition, truth);
-            let Some(Expression { op, args: [a, b, _] }) = self.expressions[condition] else { continue };
+            let Some(ScalarExpr { op, args: [a, b, _] }) = self.expressions[condition] else { continue };
             match op {
                 Op::Binary(BinaryOp::And) if holds && self.is_boolean(a) && self.is_boolean(b) => {
                     pending.extend([(a, true), (b, true)])

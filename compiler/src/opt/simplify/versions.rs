@@ -6,14 +6,14 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::cell::Cell;
+use super::cell::MemoryCell;
 use crate::ir::cfg::{Cfg, Dominators, Predecessor};
 use crate::ir::loops::Loops;
 use crate::ir::*;
 use crate::opt::effects::Summaries;
 
 /// The addresses of heap objects are versioned as one more region, which every collection writes.
-pub const POSITIONS: usize = Region::COUNT;
+pub const OBJECT_ADDRESSES: usize = Region::COUNT;
 /// The version of all immutable memory.
 pub const IMMUTABLE: u32 = 0;
 
@@ -21,12 +21,12 @@ type Versions = [u32; Region::COUNT + 1];
 
 #[derive(Clone, Copy)]
 pub struct Store {
-    pub cell: Cell,
+    pub cell: MemoryCell,
     pub value: Value,
     pub version_before: u32,
 }
 
-pub struct Memory {
+pub struct MemoryVersions {
     /// Whether the function has any load. Versions are not maintained if it has none.
     pub is_read: bool,
     pub current: Versions,
@@ -37,7 +37,7 @@ pub struct Memory {
     pub stores: Vec<Option<Store>>,
 }
 
-impl Memory {
+impl MemoryVersions {
     pub fn new(function: &Function, cfg: &Cfg, dominators: &Dominators, summaries: &Summaries) -> Self {
         let insts = |block: &Block| &function.blocks[*block].insts;
         let is_read =
@@ -90,7 +90,7 @@ impl Memory {
         if self.is_read && (effects.collects || effects.writes != Regions::NONE) {
             let unknown = self.new_version(None);
             for (region, version) in self.current.iter_mut().enumerate() {
-                if if region == POSITIONS {
+                if if region == OBJECT_ADDRESSES {
                     effects.collects
                 } else {
                     effects.writes.contains(Region(region as u8))

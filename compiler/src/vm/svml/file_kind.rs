@@ -1,10 +1,10 @@
 //! Detects which of the four kinds of SVML file an input is, and loads it.
 
-use super::image::{Image, MAGIC};
+use super::image::{MAGIC, SvmlImage};
 use super::load::{Binary, Json};
-use super::program::Program;
-use super::source::{self, Compiled};
-use super::text::Assembly;
+use super::program::SvmlProgram;
+use super::source::{self, CompiledSource};
+use super::text::AssembledSvml;
 use crate::vm::{Likeness, Listing, Refusal, Source, detect};
 
 pub const SOURCE_EXTENSION: &str = "js";
@@ -37,14 +37,14 @@ pub fn recognise(source: &Source) -> Likeness {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Form {
+pub enum SvmlFileKind {
     Binary,
     Json,
     Text,
     Source,
 }
 
-impl Form {
+impl SvmlFileKind {
     /// Decides by content first, and by extension second.
     pub fn of(source: &Source) -> Self {
         let (opening, extension) = (opening(source), source.extension());
@@ -65,31 +65,31 @@ impl Form {
 }
 
 /// What is kept of a file so that it can be listed or converted.
-pub enum Contents {
+pub enum FileContents {
     Binary(Vec<u8>),
-    Json(Image),
+    Json(SvmlImage),
     Text(Vec<u8>, Listing),
-    Source(Compiled),
+    Source(CompiledSource),
 }
 
-impl Contents {
-    pub fn read(source: &Source, internals: &[String]) -> Result<(Program, Self), Refusal> {
-        match Form::of(source) {
-            Form::Binary => Self::binary(source, internals),
-            Form::Json => Self::json(source, internals),
-            Form::Text => Self::text(source, internals),
-            Form::Source => source::compile(source, internals)
+impl FileContents {
+    pub fn read(source: &Source, internals: &[String]) -> Result<(SvmlProgram, Self), Refusal> {
+        match SvmlFileKind::of(source) {
+            SvmlFileKind::Binary => Self::binary(source, internals),
+            SvmlFileKind::Json => Self::json(source, internals),
+            SvmlFileKind::Text => Self::text(source, internals),
+            SvmlFileKind::Source => source::compile(source, internals)
                 .map(|(program, compiled)| (program, Self::Source(compiled))),
         }
     }
 
-    fn binary(source: &Source, internals: &[String]) -> Result<(Program, Self), Refusal> {
+    fn binary(source: &Source, internals: &[String]) -> Result<(SvmlProgram, Self), Refusal> {
         let loaded = Binary::open(&source.bytes).and_then(|binary| binary.program(internals));
-        let program = loaded.map_err(|flaw| Refusal::at_offset(flaw.place as usize, flaw.cause))?;
+        let program = loaded.map_err(|error| Refusal::at_offset(error.place as usize, error.cause))?;
         Ok((program, Self::Binary(source.bytes.clone())))
     }
 
-    fn json(source: &Source, internals: &[String]) -> Result<(Program, Self), Refusal> {
+    fn json(source: &Source, internals: &[String]) -> Result<(SvmlProgram, Self), Refusal> {
         let text = source.text();
         if let Some(offset) = source.undecodable_in(&text) {
             let refusal = Refusal::in_text(offset..offset, "the bytes here are not UTF-8");
@@ -97,11 +97,11 @@ impl Contents {
         }
         let loaded =
             Json::open(&text).and_then(|json| Ok((json.program(internals)?, Self::Json(json.image))));
-        loaded.map_err(|flaw| Refusal::in_text(flaw.place as usize..flaw.place as usize, flaw.cause))
+        loaded.map_err(|error| Refusal::in_text(error.place as usize..error.place as usize, error.cause))
     }
 
-    fn text(source: &Source, internals: &[String]) -> Result<(Program, Self), Refusal> {
-        Assembly::read(source.text(), internals)
+    fn text(source: &Source, internals: &[String]) -> Result<(SvmlProgram, Self), Refusal> {
+        AssembledSvml::read(source.text(), internals)
             .map(|assembly| (assembly.program, Self::Text(assembly.bytes, assembly.listing)))
     }
 }

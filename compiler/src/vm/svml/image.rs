@@ -3,7 +3,7 @@
 //! JSON, assembly text and generated programs are all converted to an image, which then determines their
 //! addresses and their bytes in the binary format.
 
-use super::opcode::{Op, Operand, Shape};
+use super::opcode::{EncodedOp, EncodedOperand, OperandKind};
 
 pub const MAGIC: [u8; 4] = 0x5005_ACAD_u32.to_le_bytes();
 pub const FILE_HEADER_SIZE: u32 = 16;
@@ -15,29 +15,29 @@ pub const ALIGNMENT: u32 = 4;
 pub const STRING_TYPE: u16 = 1;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Image {
+pub struct SvmlImage {
     pub version: [u16; 2],
-    /// The index in `items` of the entry function. Each instruction's [`Operand::Place`] is such an index
-    /// too.
+    /// The index in `items` of the entry function. Each instruction's [`EncodedOperand::Place`] is such an
+    /// index too.
     pub entry: u32,
-    pub items: Vec<Item>,
+    pub items: Vec<ImageItem>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Item {
+pub enum ImageItem {
     Constant {
         kind: u16,
         data: Vec<u8>,
     },
-    Function(Header),
-    Op(Op),
+    Function(FunctionHeader),
+    Op(EncodedOp),
     /// Bytes that decode as no other item, such as non-zero padding or unreachable garbage.
     Bytes(Vec<u8>),
 }
 
 /// A function's header. JSON allows numbers that do not fit the bytes of the binary format.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Header {
+pub struct FunctionHeader {
     /// Unreliable, because `svmc` writes it modulo 256.
     pub stack_size: u32,
     pub env_size: u32,
@@ -45,7 +45,7 @@ pub struct Header {
     pub padding: u32,
 }
 
-impl Header {
+impl FunctionHeader {
     pub fn decode(file: &[u8], address: u32) -> Option<Self> {
         let [stack_size, env_size, arity, padding] =
             file.get(address as usize..)?.first_chunk()?.map(u32::from);
@@ -53,7 +53,7 @@ impl Header {
     }
 }
 
-impl Item {
+impl ImageItem {
     pub fn string(text: &[u8]) -> Self {
         Self::Constant { kind: STRING_TYPE, data: [text, &[0]].concat() }
     }
@@ -77,17 +77,17 @@ impl Item {
     /// The index of the item that this instruction's operand refers to.
     pub fn place(&self) -> Option<u32> {
         match *self {
-            Self::Op(Op { operand: Operand::Place(place), .. }) => Some(place),
+            Self::Op(EncodedOp { operand: EncodedOperand::Place(place), .. }) => Some(place),
             _ => None,
         }
     }
 
     /// Whether an operand of this kind may refer to the item.
-    pub fn suits(&self, shape: Shape) -> bool {
+    pub fn suits(&self, shape: OperandKind) -> bool {
         match self {
-            Self::Constant { .. } => shape == Shape::String,
-            Self::Function(_) => shape == Shape::Function,
-            Self::Op(_) | Self::Bytes(_) => matches!(shape, Shape::Branch | Shape::Jump),
+            Self::Constant { .. } => shape == OperandKind::String,
+            Self::Function(_) => shape == OperandKind::Function,
+            Self::Op(_) | Self::Bytes(_) => matches!(shape, OperandKind::Branch | OperandKind::Jump),
         }
     }
 }
@@ -97,14 +97,14 @@ pub fn string_text(kind: u16, data: &[u8]) -> Option<&[u8]> {
     data.strip_suffix(&[0]).filter(|_| kind == STRING_TYPE)
 }
 
-impl Image {
+impl SvmlImage {
     /// The address of each item in the binary format.
     pub fn addresses(&self) -> Vec<u32> {
         let mut end = FILE_HEADER_SIZE;
-        let place = |item: &Item| {
+        let place = |item: &ImageItem| {
             let start = match item {
-                Item::Constant { .. } | Item::Function(_) => end.next_multiple_of(ALIGNMENT),
-                Item::Op(_) | Item::Bytes(_) => end,
+                ImageItem::Constant { .. } | ImageItem::Function(_) => end.next_multiple_of(ALIGNMENT),
+                ImageItem::Op(_) | ImageItem::Bytes(_) => end,
             };
             end = start + item.size();
             start
@@ -115,7 +115,8 @@ impl Image {
     /// Encodes the binary format. The caller must have checked that sizes, slots and counts fit in a byte.
     pub fn encode(&self) -> Vec<u8> {
         let addresses = self.addresses();
-        let constants = self.items.iter().filter(|item| matches!(item, Item::Constant { .. })).count() as u32;
+        let constants =
+            self.items.iter().filter(|item| matches!(item, ImageItem::Constant { .. })).count() as u32;
         let mut file = MAGIC.to_vec();
         file.extend(self.version.iter().flat_map(|part| part.to_le_bytes()));
         file.extend(addresses[self.entry as usize].to_le_bytes());
@@ -123,21 +124,21 @@ impl Image {
         for (item, &address) in self.items.iter().zip(&addresses) {
             file.resize(address as usize, 0);
             match *item {
-                Item::Constant { kind, ref data } => {
+                ImageItem::Constant { kind, ref data } => {
                     file.extend(kind.to_le_bytes());
                     file.extend((data.len() as u32).to_le_bytes());
                     file.extend(data);
                 }
-                Item::Function(Header { stack_size, env_size, arity, padding }) => {
+                ImageItem::Function(FunctionHeader { stack_size, env_size, arity, padding }) => {
                     file.extend([stack_size, env_size, arity, padding].map(|field| field as u8));
                 }
-                Item::Op(mut op) => {
-                    if let Operand::Place(place) = &mut op.operand {
+                ImageItem::Op(mut op) => {
+                    if let EncodedOperand::Place(place) = &mut op.operand {
                         *place = addresses[*place as usize];
                     }
                     op.encode(&mut file);
                 }
-                Item::Bytes(ref bytes) => file.extend(bytes),
+                ImageItem::Bytes(ref bytes) => file.extend(bytes),
             }
         }
         file

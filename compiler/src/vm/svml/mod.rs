@@ -21,28 +21,28 @@ use unstack_runtime::svml::common::Primitive;
 
 use super::{Flags, Host, Listing, Names, Refusal, Source, Stop, Vm};
 use crate::ir;
-use file_kind::{Contents, Form, SOURCE_EXTENSION, TEXT_EXTENSION, recognise};
-use image::Image;
+use file_kind::{FileContents, SOURCE_EXTENSION, SvmlFileKind, TEXT_EXTENSION, recognise};
+use image::SvmlImage;
 use load::Binary;
 use opcode::Opcode;
-use program::Program;
-use source::{Compiled, Format};
-use text::Assembly;
+use program::SvmlProgram;
+use source::{CompiledSource, Format};
+use text::AssembledSvml;
 
 pub static VM: Vm = Vm {
     name: "svml",
     extensions: &["svm", "json", SOURCE_EXTENSION, TEXT_EXTENSION],
     recognise,
-    load: |source, flags| Ok(Box::new(Loaded::new(source, flags)?)),
+    load: |source, flags| Ok(Box::new(LoadedSvml::new(source, flags)?)),
     assemble,
     generate: generate::generate,
     features,
 };
 
 fn assemble(source: &Source) -> Result<Vec<u8>, Refusal> {
-    match Form::of(source) {
-        Form::Source => source::compile(source, &[])?.1.image(Format::Binary).map(Image::encode),
-        _ => Assembly::read(source.text(), &[]).map(|assembly| assembly.bytes),
+    match SvmlFileKind::of(source) {
+        SvmlFileKind::Source => source::compile(source, &[])?.1.image(Format::Binary).map(SvmlImage::encode),
+        _ => AssembledSvml::read(source.text(), &[]).map(|assembly| assembly.bytes),
     }
 }
 
@@ -51,15 +51,15 @@ fn features() -> Vec<&'static str> {
     opcodes.chain(Primitive::STANDARD.iter().map(|primitive| primitive.name())).collect()
 }
 
-struct Loaded {
-    program: Program,
-    contents: Contents,
+struct LoadedSvml {
+    program: SvmlProgram,
+    contents: FileContents,
     flags: Flags,
 }
 
-impl Loaded {
+impl LoadedSvml {
     fn new(source: &Source, flags: &Flags) -> Result<Self, Refusal> {
-        let (mut program, contents) = Contents::read(source, &flags.host.names)?;
+        let (mut program, contents) = FileContents::read(source, &flags.host.names)?;
         for function in &mut program.functions {
             function.name = flags.names.routine(function.address, Some(&function.name));
         }
@@ -70,24 +70,24 @@ impl Loaded {
         self.compiled().map(|compiled| &compiled.listing)
     }
 
-    fn compiled(&self) -> Option<&Compiled> {
-        if let Contents::Source(compiled) = &self.contents { Some(compiled) } else { None }
+    fn compiled(&self) -> Option<&CompiledSource> {
+        if let FileContents::Source(compiled) = &self.contents { Some(compiled) } else { None }
     }
 
     /// The program as an image. Its counts may be too large for the binary format.
-    fn image(&self) -> Result<Cow<'_, Image>, Refusal> {
+    fn image(&self) -> Result<Cow<'_, SvmlImage>, Refusal> {
         Ok(match &self.contents {
-            Contents::Binary(bytes) | Contents::Text(bytes, _) => {
+            FileContents::Binary(bytes) | FileContents::Text(bytes, _) => {
                 let binary = Binary::open(bytes).expect("the file has been loaded before");
                 Cow::Owned(text::sweep(&binary, &self.program))
             }
-            Contents::Json(image) => Cow::Borrowed(image),
-            Contents::Source(compiled) => Cow::Borrowed(compiled.image(Format::Json)?),
+            FileContents::Json(image) => Cow::Borrowed(image),
+            FileContents::Source(compiled) => Cow::Borrowed(compiled.image(Format::Json)?),
         })
     }
 }
 
-impl super::Program for Loaded {
+impl super::Program for LoadedSvml {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
         interpret::run(&self.program, self.compiled(), &self.flags, host).map(|()| 0)
     }
@@ -107,8 +107,8 @@ impl super::Program for Loaded {
 
     fn listing(&self) -> Listing {
         match &self.contents {
-            Contents::Text(_, listing) => listing.clone(),
-            Contents::Source(compiled) => compiled.listing.clone(),
+            FileContents::Text(_, listing) => listing.clone(),
+            FileContents::Source(compiled) => compiled.listing.clone(),
             _ => text::disassemble(&self.image().expect("bytecode has an image"), &self.flags.names),
         }
     }
@@ -122,7 +122,7 @@ impl super::Program for Loaded {
     }
 
     fn bytecode(&self) -> Option<Result<Vec<u8>, Refusal>> {
-        Some(self.compiled()?.image(Format::Binary).map(Image::encode))
+        Some(self.compiled()?.image(Format::Binary).map(SvmlImage::encode))
     }
 
     fn json(&self) -> Option<Result<String, Refusal>> {

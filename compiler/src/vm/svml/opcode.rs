@@ -18,9 +18,9 @@ macro_rules! opcodes {
                 }
             }
 
-            pub fn shape(self) -> Shape {
+            pub fn shape(self) -> OperandKind {
                 match self {
-                    $(Self::$variant => Shape::$shape,)*
+                    $(Self::$variant => OperandKind::$shape,)*
                 }
             }
         }
@@ -128,10 +128,10 @@ impl Opcode {
     /// The encoded size of an instruction with this opcode, in bytes.
     pub fn size(self) -> u32 {
         match self.shape() {
-            Shape::None => 1,
-            Shape::One => 2,
-            Shape::Two => 3,
-            Shape::Double => 9,
+            OperandKind::None => 1,
+            OperandKind::One => 2,
+            OperandKind::Two => 3,
+            OperandKind::Double => 9,
             _ => 5,
         }
     }
@@ -139,7 +139,7 @@ impl Opcode {
 
 /// The kind of operand that follows an opcode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shape {
+pub enum OperandKind {
     None,
     Integer,
     Single,
@@ -159,13 +159,13 @@ pub enum Shape {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Operand {
+pub enum EncodedOperand {
     None,
     Integer(i32),
     Single(f32),
     Double(f64),
     /// A string, a function or an instruction: by its address in a binary file, or by its index in
-    /// an [`Image`](super::image::Image).
+    /// an [`SvmlImage`](super::image::SvmlImage).
     Place(u32),
     One(u32),
     Two(u32, u32),
@@ -173,46 +173,46 @@ pub enum Operand {
 
 /// An instruction as a file has it. The operand's kind matches the opcode.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Op {
+pub struct EncodedOp {
     pub opcode: Opcode,
-    pub operand: Operand,
+    pub operand: EncodedOperand,
 }
 
-impl Op {
+impl EncodedOp {
     /// Reads the operand of the instruction at `address`; `None` if the file ends first.
     pub fn decode(opcode: Opcode, file: &[u8], address: u32) -> Option<Self> {
         let next = address + opcode.size();
         let bytes = file.get(address as usize + 1..next as usize)?;
         let word = || bytes.try_into().ok().map(u32::from_le_bytes);
         let operand = match opcode.shape() {
-            Shape::None => Operand::None,
-            Shape::Integer => Operand::Integer(word()?.cast_signed()),
-            Shape::Single => Operand::Single(f32::from_bits(word()?)),
-            Shape::Double => Operand::Double(f64::from_le_bytes(bytes.try_into().ok()?)),
-            Shape::String | Shape::Function | Shape::Jump => Operand::Place(word()?),
-            Shape::Branch => Operand::Place(next.wrapping_add(word()?)),
-            Shape::One => Operand::One(bytes[0].into()),
-            Shape::Two => Operand::Two(bytes[0].into(), bytes[1].into()),
+            OperandKind::None => EncodedOperand::None,
+            OperandKind::Integer => EncodedOperand::Integer(word()?.cast_signed()),
+            OperandKind::Single => EncodedOperand::Single(f32::from_bits(word()?)),
+            OperandKind::Double => EncodedOperand::Double(f64::from_le_bytes(bytes.try_into().ok()?)),
+            OperandKind::String | OperandKind::Function | OperandKind::Jump => EncodedOperand::Place(word()?),
+            OperandKind::Branch => EncodedOperand::Place(next.wrapping_add(word()?)),
+            OperandKind::One => EncodedOperand::One(bytes[0].into()),
+            OperandKind::Two => EncodedOperand::Two(bytes[0].into(), bytes[1].into()),
         };
         Some(Self { opcode, operand })
     }
 
-    /// Appends the instruction to `file`. An [`Operand::Place`] must hold an address, and slots, sizes,
-    /// counts and ids must fit in a byte.
+    /// Appends the instruction to `file`. An [`EncodedOperand::Place`] must hold an address, and slots,
+    /// sizes, counts and ids must fit in a byte.
     pub fn encode(self, file: &mut Vec<u8>) {
         let next = file.len() as u32 + self.opcode.size();
         file.push(self.opcode as u8);
         match self.operand {
-            Operand::None => {}
-            Operand::Integer(value) => file.extend(value.to_le_bytes()),
-            Operand::Single(value) => file.extend(value.to_le_bytes()),
-            Operand::Double(value) => file.extend(value.to_le_bytes()),
-            Operand::Place(address) if self.opcode.shape() == Shape::Branch => {
+            EncodedOperand::None => {}
+            EncodedOperand::Integer(value) => file.extend(value.to_le_bytes()),
+            EncodedOperand::Single(value) => file.extend(value.to_le_bytes()),
+            EncodedOperand::Double(value) => file.extend(value.to_le_bytes()),
+            EncodedOperand::Place(address) if self.opcode.shape() == OperandKind::Branch => {
                 file.extend(address.wrapping_sub(next).to_le_bytes());
             }
-            Operand::Place(address) => file.extend(address.to_le_bytes()),
-            Operand::One(only) => file.push(only as u8),
-            Operand::Two(first, second) => file.extend([first as u8, second as u8]),
+            EncodedOperand::Place(address) => file.extend(address.to_le_bytes()),
+            EncodedOperand::One(only) => file.push(only as u8),
+            EncodedOperand::Two(first, second) => file.extend([first as u8, second as u8]),
         }
     }
 }

@@ -14,9 +14,9 @@ use crate::ir::Local;
 pub const MAX_COUNT: u32 = 65_535;
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Program {
+pub struct SvmlProgram {
     /// In order of address.
-    pub functions: Vec<Function>,
+    pub functions: Vec<SvmlFunction>,
     pub entry: usize,
     /// The distinct string literals, in UTF-16.
     pub strings: Vec<Vec<u16>>,
@@ -29,7 +29,7 @@ pub struct Program {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Function {
+pub struct SvmlFunction {
     /// The name used in listings, reports and profiles.
     pub name: String,
     /// The address of the first instruction. A JSON program has the addresses that its binary encoding
@@ -42,42 +42,42 @@ pub struct Function {
     /// arguments.
     pub has_rest: bool,
     /// Execution starts at index 0. The last instruction never falls through.
-    pub code: Vec<Instruction>,
+    pub code: Vec<SvmlInstruction>,
     /// Parallel to `code`.
-    pub origins: Vec<Origin>,
-    /// The variables that a debugger can see. [`Instruction::Show`] updates them.
+    pub origins: Vec<InstructionOrigin>,
+    /// The variables that a debugger can see. [`SvmlInstruction::Show`] updates them.
     pub locals: Vec<Local>,
 }
 
 /// The address and opcode that an instruction had in the file.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Origin {
+pub struct InstructionOrigin {
     pub address: u32,
     pub opcode: Opcode,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Instruction {
+pub enum SvmlInstruction {
     Nop,
     /// A NaN is always `f64::NAN`, whatever bits the file gave it.
     Number(f64),
     Boolean(bool),
     Undefined,
     Null,
-    /// An index of [`Program::strings`].
+    /// An index of [`SvmlProgram::strings`].
     String(u32),
     /// A primitive as a value.
     Primitive(Primitive),
-    /// One of [`Program::internals`] as a value.
+    /// One of [`SvmlProgram::internals`] as a value.
     Internal(u32),
     Pop,
-    /// Pops a value and shows it to a debugger as this entry of [`Function::locals`].
+    /// Pops a value and shows it to a debugger as this entry of [`SvmlFunction::locals`].
     Show(u32),
     Dup,
     Binary(Operator),
     Not,
     Negate,
-    /// An index of [`Program::functions`].
+    /// An index of [`SvmlProgram::functions`].
     NewClosure(u32),
     NewArray,
     /// Pushes a slot of the environment that is `up` levels above the current one.
@@ -91,7 +91,7 @@ pub enum Instruction {
     },
     LoadElement,
     StoreElement,
-    /// Pops a boolean, and jumps to this index of [`Function::code`] if it equals `when`.
+    /// Pops a boolean, and jumps to this index of [`SvmlFunction::code`] if it equals `when`.
     Branch {
         when: bool,
         target: u32,
@@ -126,10 +126,10 @@ pub enum Instruction {
     Invalid(Unknown),
 }
 
-impl Instruction {
+impl SvmlInstruction {
     /// How many values the instruction pops.
     pub fn operand_count(self) -> usize {
-        use Instruction::*;
+        use SvmlInstruction::*;
         match self {
             Nop | Jump(_) | ReturnUndefined | ReturnNull | NewEnv(_) | PopEnv | Invalid(_) => 0,
             Number(_) | Boolean(_) | Undefined | Null | String(_) | Primitive(_) | Internal(_) => 0,
@@ -144,7 +144,7 @@ impl Instruction {
 
     /// How many values the instruction pushes.
     pub fn result_count(self) -> usize {
-        use Instruction::*;
+        use SvmlInstruction::*;
         match self {
             Nop | Jump(_) | ReturnUndefined | ReturnNull | NewEnv(_) | PopEnv | Invalid(_) => 0,
             Pop | Show(_) | Store { .. } | Branch { .. } | Return | StoreElement => 0,

@@ -13,8 +13,8 @@ fn source(name: &str, bytes: impl Into<Vec<u8>>) -> Source {
     Source { path: name.into(), bytes: bytes.into() }
 }
 
-fn load(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Loaded, Refusal> {
-    Loaded::new(&source(name, bytes), &Flags::default())
+fn load(name: &str, bytes: impl Into<Vec<u8>>) -> Result<LoadedSvml, Refusal> {
+    LoadedSvml::new(&source(name, bytes), &Flags::default())
 }
 
 fn assemble(text: &str) -> Vec<u8> {

@@ -10,7 +10,7 @@ use crate::global::Global;
 const PADDED_SIZE: usize = MEMORY_SIZE as usize + 4;
 /// The number of cells in memory, plus one for an `ip` that has run off the end.
 pub(super) const CELLS: usize = MEMORY_SIZE as usize / 4 + 1;
-pub const MOST_ROUTINES: usize = 1 << 17;
+pub const MAX_ROUTINES: usize = 1 << 17;
 /// Unused cells below each stack. They let code cache the top items in registers even when the stack is
 /// shallower than that.
 pub const STACK_MARGIN: usize = 16;
@@ -53,7 +53,7 @@ pub struct Machine {
     pub(super) interpreted_opcodes: u64,
 
     /// For each routine and region, the number of reasons why it must not run now.
-    pub stale: [u32; MOST_ROUTINES],
+    pub stale: [u32; MAX_ROUTINES],
     /// The compiled code that starts at each cell, or 0.
     pub entries: [usize; CELLS],
 }

@@ -15,7 +15,7 @@ use crate::svml::value::{Value, field};
 /// element.
 const FREE_SLOTS: usize = 64;
 const SLOTS_PER_ELEMENT: usize = 16;
-const LEAST_CAPACITY: usize = 4;
+const MIN_CAPACITY: usize = 4;
 
 /// Programs often have a few thinly filled arrays that they read often, such as hash tables. So the
 /// first such arrays stay dense anyway, within an allowance of slots for each and for all together.
@@ -38,7 +38,7 @@ impl Growth {
     /// Plans a store at `index`, after which the array has `length` as its length.
     pub fn new(array: Value, index: usize, length: usize) -> Self {
         let count = array.word(field::COUNT) as usize;
-        let whole = length.max(2 * count).clamp(LEAST_CAPACITY, u32::MAX as usize);
+        let whole = length.max(2 * count).clamp(MIN_CAPACITY, u32::MAX as usize);
         let all_dense = Self { capacity: Some(whole), sparse: 0 };
         if whole <= FREE_SLOTS {
             return all_dense;

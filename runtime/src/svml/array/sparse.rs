@@ -10,7 +10,7 @@ const USED: usize = 2;
 const SIZE: usize = 3;
 const ENTRIES: usize = 4;
 
-const LEAST_SIZE: usize = 8;
+const MIN_SIZE: usize = 8;
 
 #[derive(Clone, Copy)]
 pub struct SparseTable(pub Value);
@@ -19,7 +19,7 @@ impl SparseTable {
     /// A new table is at most a third full and is rebuilt when half full, so the stores between pay for
     /// rebuilding it.
     fn size_for(elements: usize) -> usize {
-        (3 * elements).next_power_of_two().max(LEAST_SIZE)
+        (3 * elements).next_power_of_two().max(MIN_SIZE)
     }
 
     /// The words that [`SparseTable::new`] allocates.

@@ -13,7 +13,7 @@ use crate::svml::value::Value;
 use crate::{stats, sys};
 
 /// The old space is not collected below this size, unless the limit is lower.
-const LEAST_THRESHOLD: usize = 6 << 20;
+const MIN_THRESHOLD: usize = 6 << 20;
 /// More than any machine has, and little enough that sums of sizes cannot overflow.
 const LARGEST_LIMIT: usize = 1 << 44;
 /// The old space is compacted only if the live bytes are fewer than this many times the dead ones, or
@@ -57,7 +57,7 @@ pub fn open(settings: HeapSettings) {
     }
     [&OLD.bottom, &OLD.top, &OLD.scanned].iter().for_each(|field| field.set(field.get() + runway));
     SETTINGS.set(HeapSettings { limit, ..settings });
-    THRESHOLD.set(LEAST_THRESHOLD.min(limit));
+    THRESHOLD.set(MIN_THRESHOLD.min(limit));
     NURSERY.limit.set(if settings.stress { 0 } else { NURSERY.start.get() + NURSERY_SIZE.min(limit) });
     remembered::reset();
 }
@@ -120,7 +120,7 @@ fn collect_old_space(needed: usize, roots: &mut Roots) {
     // Marking a heap that only grows is wasted work, so its next full collection comes later.
     let is_mostly_live = dead * LIVE_PER_DEAD <= live;
     let wanted = live * if is_mostly_live { 3 } else { 2 };
-    THRESHOLD.set(wanted.max(LEAST_THRESHOLD).min(highest_threshold(limit)));
+    THRESHOLD.set(wanted.max(MIN_THRESHOLD).min(highest_threshold(limit)));
     if stress {
         marks.compact(roots, (before.start - 8).max(OLD.start.get()));
         verify::poison(OLD.top.get()..before.end);

@@ -10,13 +10,13 @@ use rustc_hash::FxHashMap;
 use super::VECTOR_BYTES;
 use crate::ir::BinaryOp::*;
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
-use crate::opt::fold::Expression;
+use crate::opt::emitter::InstEmitter;
+use crate::opt::fold::ScalarExpr;
 use crate::opt::loops::prefix::{Prefix, Stream};
 use crate::opt::ranges::interval::{self, Interval};
 
 /// How many levels of operands are followed to find a value's interval.
-const MOST_DEPTH: u32 = 6;
+const MAX_DEPTH: u32 = 6;
 
 pub struct Lanes<'a> {
     pub prefix: Prefix<'a>,
@@ -34,7 +34,7 @@ pub struct Lanes<'a> {
     failures: Values,
 }
 
-pub fn vector(emit: &mut Emitter<'_>, op: VectorOp, lane: Type, args: &[Value]) -> Value {
+pub fn vector(emit: &mut InstEmitter<'_>, op: VectorOp, lane: Type, args: &[Value]) -> Value {
     emit.op(Op::Vector(op, lane), args, Type::V128)
 }
 
@@ -49,13 +49,13 @@ impl<'a> Lanes<'a> {
         Self { prefix, width, direction, blocks, entry, counters, known, masks, failures }
     }
 
-    pub fn body(&mut self) -> Emitter<'_> {
+    pub fn body(&mut self) -> InstEmitter<'_> {
         let block = self.blocks[self.blocks.len() - 1];
         self.prefix.emit().at(block)
     }
 
     fn ty(&self, value: Value) -> Type {
-        self.prefix.span.firsts.emit.function.ty(value)
+        self.prefix.span.initial.emit.function.ty(value)
     }
 
     /// Adds a parameter to the vector loop, with this initial value.
@@ -126,7 +126,7 @@ impl<'a> Lanes<'a> {
     pub fn store(&mut self, stream: &Stream, position: Value) -> Option<()> {
         let parts = self.of(stream.value, self.ty(stream.value).bits())?;
         for ((access, [base, index]), part) in self.places(stream, position).zip(parts) {
-            Emitter { loc: stream.loc, ..self.body() }.effect(Op::Store(access), &[base, index, part]);
+            InstEmitter { loc: stream.loc, ..self.body() }.effect(Op::Store(access), &[base, index, part]);
         }
         Some(())
     }
@@ -134,9 +134,9 @@ impl<'a> Lanes<'a> {
     /// Records the lanes in which a condition does not have this outcome.
     pub fn guard(&mut self, condition: Value, outcome: bool) -> Option<()> {
         let bits = self.mask_size(condition);
-        let failures = match self.prefix.span.firsts.induction.expression(condition) {
+        let failures = match self.prefix.span.initial.induction.expression(condition) {
             _ if !outcome => self.mask(condition, bits)?,
-            Some(Expression { op: Op::Compare(cond), args: [a, b, _] }) if !cond.is_float() => {
+            Some(ScalarExpr { op: Op::Compare(cond), args: [a, b, _] }) if !cond.is_float() => {
                 self.compare(cond.negated()?, a, b)?
             }
             _ => {
@@ -185,7 +185,7 @@ impl<'a> Lanes<'a> {
         if let Some(known) = self.known.get(&(value, bits)) {
             return Some(known.clone());
         }
-        let induction = self.prefix.span.firsts.induction;
+        let induction = self.prefix.span.initial.induction;
         let parts = match induction.expression(value) {
             _ if !induction.varying.contains(&value) => self.splat(value, bits)?,
             Some(expression) => self.compute(value, expression, bits)?,
@@ -199,7 +199,7 @@ impl<'a> Lanes<'a> {
     }
 
     fn counter(&mut self, param: Value, step: i64, bits: u32) -> Option<Values> {
-        let (first, lane) = (self.prefix.span.firsts.of(param), Type::int(bits));
+        let (first, lane) = (self.prefix.span.initial.of(param), Type::int(bits));
         let (first, stride) = (self.splat(first, bits)?, self.constant(step * self.width, bits)?[0]);
         let current = self.carry(first[0]);
         self.counters.push((current, lane, stride));
@@ -227,7 +227,7 @@ impl<'a> Lanes<'a> {
     fn compute(
         &mut self,
         value: Value,
-        Expression { op, args: [a, b, c] }: Expression,
+        ScalarExpr { op, args: [a, b, c] }: ScalarExpr,
         bits: u32,
     ) -> Option<Values> {
         let ty = self.ty(value);
@@ -325,8 +325,8 @@ impl<'a> Lanes<'a> {
     }
 
     fn range(&self, value: Value) -> Interval {
-        let firsts = &self.prefix.span.firsts;
-        interval::of_definition(firsts.emit.function, firsts.induction.expressions, value, MOST_DEPTH)
+        let initial = &self.prefix.span.initial;
+        interval::of_definition(initial.emit.function, initial.induction.expressions, value, MAX_DEPTH)
     }
 
     fn is_condition(&self, value: Value) -> bool {
@@ -340,8 +340,8 @@ impl<'a> Lanes<'a> {
 
     /// The lane width in which a condition is computed.
     fn mask_size(&self, condition: Value) -> u32 {
-        let own = match self.prefix.span.firsts.induction.expression(condition) {
-            Some(Expression { op: Op::Compare(cond), args: [a, b, _] }) => {
+        let own = match self.prefix.span.initial.induction.expression(condition) {
+            Some(ScalarExpr { op: Op::Compare(cond), args: [a, b, _] }) => {
                 self.narrowest_comparison(cond, a, b)
             }
             _ => None,
@@ -354,8 +354,8 @@ impl<'a> Lanes<'a> {
         if let Some(known) = self.masks.get(&(condition, bits)) {
             return Some(known.clone());
         }
-        let (induction, size) = (self.prefix.span.firsts.induction, self.mask_size(condition));
-        let parts = match induction.expression(condition).map(|made| (made.op, made.args)) {
+        let (induction, size) = (self.prefix.span.initial.induction, self.mask_size(condition));
+        let parts = match induction.expression(condition).map(|definition| (definition.op, definition.args)) {
             _ if !induction.varying.contains(&condition) => {
                 let emit = self.prefix.emit();
                 let ones = emit.function.int(Type::int(bits), -1);

@@ -16,22 +16,22 @@ use self::lanes::Lanes;
 use self::reduction::Reduction;
 use super::coverage::LoopCoverage;
 use super::induction::Induction;
-use super::prefix::{Event, Path, Prefix, Stream};
+use super::prefix::{BodyEvent, LinearBody, Prefix, Stream};
 use super::{InnerLoop, shape_with_preheaders};
 use crate::ir::BinaryOp::{Add, And, Mul, Sub};
 use crate::ir::*;
-use crate::opt::{Context, copying, fold};
+use crate::opt::{PassContext, copying, fold};
 
 const VECTOR_BYTES: i64 = Type::V128.bytes() as i64;
 /// Fewer iterations do not repay the tests before the loop.
-const FEWEST_ITERATIONS: i64 = 8;
-const MOST_OVERLAP_TESTS: usize = 12;
+const MIN_ITERATIONS: i64 = 8;
+const MAX_OVERLAP_TESTS: usize = 12;
 /// The vector loop may have at most this many tenths of the instructions of the iterations that it
 /// replaces.
-const MOST_TENTHS: usize = 7;
+const MAX_TENTHS: usize = 7;
 
-struct Plan {
-    path: Path,
+struct VectorPlan {
+    path: LinearBody,
     reductions: Vec<Reduction>,
     /// The number of iterations in a group.
     width: i64,
@@ -39,7 +39,7 @@ struct Plan {
     direction: i64,
 }
 
-pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
+pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let Some(shape) = context.has_vectors.then(|| shape_with_preheaders(function)).flatten() else {
         return false;
     };
@@ -47,11 +47,11 @@ pub fn run(function: &mut Function, context: &Context<'_>) -> bool {
     let mut changed = false;
     for inner in InnerLoop::long(function, &shape) {
         if let Some(induction) = Induction::new(function, &shape, &expressions, &inner)
-            && let Some(path) = Path::new(function, &shape, &inner, &induction)
-            && let Some(plan) = Plan::new(function, &inner, &induction, path)
+            && let Some(path) = LinearBody::new(function, &shape, &inner, &induction)
+            && let Some(plan) = VectorPlan::new(function, &inner, &induction, path)
         {
             let prefix =
-                Prefix::new(function, &inner, &induction, &plan.path, plan.width.max(FEWEST_ITERATIONS));
+                Prefix::new(function, &inner, &induction, &plan.path, plan.width.max(MIN_ITERATIONS));
             if plan.emit(prefix, inner.size, context.coverage).is_some() {
                 function.blocks[inner.header()].heads_short_loop = true;
                 changed = true;
@@ -76,12 +76,12 @@ fn dependents(
     found
 }
 
-impl Plan {
+impl VectorPlan {
     fn new(
         function: &Function,
         inner: &InnerLoop<'_>,
         induction: &Induction<'_>,
-        path: Path,
+        path: LinearBody,
     ) -> Option<Self> {
         let moving = || path.streams().filter(|stream| stream.step != 0);
         let (size, direction) = (moving().map(|stream| stream.size).min()?, moving().next()?.step.signum());
@@ -100,13 +100,13 @@ impl Plan {
             .collect::<Option<_>>()?;
         // A guard on induction variables alone is rejected, because it could be what keeps a later lane's
         // load in bounds.
-        let suits = |event: &Event| match event {
-            Event::Access(stream) => !carried.contains(&stream.value) && stream.step * direction >= 0,
-            Event::Guard(condition, _) => !carried.contains(condition) && loaded.contains(condition),
+        let suits = |event: &BodyEvent| match event {
+            BodyEvent::Access(stream) => !carried.contains(&stream.value) && stream.step * direction >= 0,
+            BodyEvent::Guard(condition, _) => !carried.contains(condition) && loaded.contains(condition),
         };
         let plan = Self { path, reductions, width: VECTOR_BYTES / size, direction };
         let does_work = !plan.reductions.is_empty() || plan.path.streams().any(|stream| stream.is_store);
-        (does_work && plan.path.events.iter().all(suits) && plan.conflicts().count() <= MOST_OVERLAP_TESTS)
+        (does_work && plan.path.events.iter().all(suits) && plan.conflicts().count() <= MAX_OVERLAP_TESTS)
             .then_some(plan)
     }
 
@@ -139,12 +139,12 @@ impl Plan {
         let exit = Edge::from((resumption, &*state));
         for event in &self.path.events {
             match event {
-                Event::Access(stream) if stream.is_store => {}
-                Event::Access(stream) => {
+                BodyEvent::Access(stream) if stream.is_store => {}
+                BodyEvent::Access(stream) => {
                     lanes.exit_on_failure(&exit);
                     lanes.load(stream, position)?;
                 }
-                &Event::Guard(condition, outcome) => lanes.guard(condition, outcome)?,
+                &BodyEvent::Guard(condition, outcome) => lanes.guard(condition, outcome)?,
             }
         }
         lanes.exit_on_failure(&exit);
@@ -160,7 +160,7 @@ impl Plan {
         let goes_on = lanes.body().compare(Cond::Ne, next_position, end);
         let (mut prefix, entry, blocks) = lanes.close(goes_on, &next_state, resumption);
         if 10 * copying::size(prefix.emit().function, &blocks)
-            > MOST_TENTHS * scalar_size * self.width as usize
+            > MAX_TENTHS * scalar_size * self.width as usize
         {
             return None;
         }
@@ -168,7 +168,8 @@ impl Plan {
         let state = prefix.emit().function.blocks[resumption].params.clone();
         let (mut rest, mut totals) = (&state[1..], FxHashMap::default());
         for (reduction, accumulator) in self.reductions.iter().zip(&accumulators) {
-            let (own, first) = (rest.split_off(..accumulator.len())?, prefix.span.firsts.of(reduction.param));
+            let (own, first) =
+                (rest.split_off(..accumulator.len())?, prefix.span.initial.of(reduction.param));
             totals.insert(reduction.param, reduction.total(&mut prefix.emit().at(resumption), first, own));
         }
         let done = prefix.emit().at(resumption).binary(Mul, state[0], self.direction);

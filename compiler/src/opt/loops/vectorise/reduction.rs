@@ -7,21 +7,21 @@ use rustc_hash::FxHashSet;
 use super::lanes::{Lanes, vector};
 use crate::ir::BinaryOp::{Add, And, Or, Sub, Xor};
 use crate::ir::*;
-use crate::opt::emitter::Emitter;
-use crate::opt::fold::Expression;
+use crate::opt::emitter::InstEmitter;
+use crate::opt::fold::ScalarExpr;
 use crate::opt::loops::induction::Induction;
 
 /// The depth limit for matching a reduction's expression.
-const MOST_DEPTH: u32 = 8;
+const MAX_DEPTH: u32 = 8;
 
 pub struct Reduction {
     pub param: Value,
     next: Value,
-    kind: Kind,
+    kind: ReductionKind,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum ReductionKind {
     /// Each iteration adds this one term, so the terms may be summed in any lanes.
     SumOf(Value),
     Fold(BinaryOp),
@@ -38,7 +38,7 @@ impl Reduction {
         param: Value,
         next: Value,
     ) -> Option<Self> {
-        let Expression { op, args: [a, b, c] } =
+        let ScalarExpr { op, args: [a, b, c] } =
             induction.expression(next).filter(|_| function.ty(param).is_int())?;
         let other_than_param = |a: Value, b: Value| {
             [(a, b), (b, a)]
@@ -47,17 +47,17 @@ impl Reduction {
                 .map(|pair| pair.1)
         };
         let kind = if let (Op::Binary(Add), Some(term)) = (op, other_than_param(a, b)) {
-            Kind::SumOf(term)
+            ReductionKind::SumOf(term)
         } else if let (Op::Select, Some(candidate)) = (op, other_than_param(b, c))
-            && let Some(Expression { op: Op::Compare(cond), args: [x, y, _] }) = induction.expression(a)
+            && let Some(ScalarExpr { op: Op::Compare(cond), args: [x, y, _] }) = induction.expression(a)
             && other_than_param(x, y) == Some(candidate)
             && !matches!(cond, Cond::Eq | Cond::Ne)
         {
             let cond = if x == candidate { cond } else { cond.swapped() };
-            Kind::Extreme(if b == candidate { cond } else { cond.negated()? })
+            ReductionKind::Extreme(if b == candidate { cond } else { cond.negated()? })
         } else {
             let shape = FoldShape { induction, carried, param };
-            Kind::Fold([Add, And, Or, Xor].into_iter().find(|&op| shape.fits(op, next, MOST_DEPTH))?)
+            ReductionKind::Fold([Add, And, Or, Xor].into_iter().find(|&op| shape.fits(op, next, MAX_DEPTH))?)
         };
         Some(Self { param, next, kind })
     }
@@ -66,11 +66,11 @@ impl Reduction {
     pub fn start(&self, lanes: &mut Lanes<'_>) -> Option<Values> {
         let ty = lanes.body().function.ty(self.param);
         let neutral = match self.kind {
-            Kind::SumOf(_) | Kind::Fold(Add | Xor) => lanes.body().function.int(ty, 0),
-            _ => lanes.prefix.span.firsts.of(self.param),
+            ReductionKind::SumOf(_) | ReductionKind::Fold(Add | Xor) => lanes.body().function.int(ty, 0),
+            _ => lanes.prefix.span.initial.of(self.param),
         };
         let first = lanes.splat(neutral, ty.bits())?;
-        if let Kind::SumOf(_) = self.kind {
+        if let ReductionKind::SumOf(_) = self.kind {
             return Some(Values::from_slice(&[lanes.carry(first[0])]));
         }
         let accumulator: Values = first.into_iter().map(|part| lanes.carry(part)).collect();
@@ -81,23 +81,23 @@ impl Reduction {
     /// The accumulator vectors after one more group of iterations.
     pub fn accumulate(&self, lanes: &mut Lanes<'_>, accumulator: &[Value]) -> Option<Values> {
         let ty = lanes.body().function.ty(self.param);
-        let Kind::SumOf(term) = self.kind else { return lanes.of(self.next, ty.bits()) };
+        let ReductionKind::SumOf(term) = self.kind else { return lanes.of(self.next, ty.bits()) };
         let terms = lanes.partial_sums(term)?.into_iter().chain([accumulator[0]]);
         let sum = terms.reduce(|a, b| vector(&mut lanes.body(), VectorOp::Binary(Add), ty, &[a, b]))?;
         Some(Values::from_slice(&[sum]))
     }
 
     /// Combines the lanes with `first`, the scalar's value before the vector loop.
-    pub fn total(&self, emit: &mut Emitter<'_>, first: Value, accumulator: &[Value]) -> Value {
+    pub fn total(&self, emit: &mut InstEmitter<'_>, first: Value, accumulator: &[Value]) -> Value {
         let (ty, mut total) = (emit.function.ty(first), first);
         for &part in accumulator {
             for index in 0..Type::V128.bits() / ty.bits() {
                 let index = emit.function.int(Type::I8, index.into());
                 let lane = emit.op(Op::Vector(VectorOp::Lanes(LaneOp::Extract), ty), &[part, index], ty);
                 total = match self.kind {
-                    Kind::SumOf(_) => emit.binary(Add, total, lane),
-                    Kind::Fold(op) => emit.binary(op, total, lane),
-                    Kind::Extreme(cond) => {
+                    ReductionKind::SumOf(_) => emit.binary(Add, total, lane),
+                    ReductionKind::Fold(op) => emit.binary(op, total, lane),
+                    ReductionKind::Extreme(cond) => {
                         let is_better = emit.compare(cond, lane, total);
                         emit.select(is_better, lane, total)
                     }
@@ -117,12 +117,12 @@ struct FoldShape<'a> {
 impl FoldShape<'_> {
     /// Whether `value` is the parameter combined by `op` with terms that do not depend on it.
     fn fits(&self, op: BinaryOp, value: Value, depth: u32) -> bool {
-        let Some(made) = self.induction.expression(value).filter(|_| depth > 0) else {
+        let Some(definition) = self.induction.expression(value).filter(|_| depth > 0) else {
             return value == self.param;
         };
-        let ([a, b, c], fits) = (made.args, |value: Value| self.fits(op, value, depth - 1));
+        let ([a, b, c], fits) = (definition.args, |value: Value| self.fits(op, value, depth - 1));
         let is_term = |value: Value| !self.carried.contains(&value);
-        match made.op {
+        match definition.op {
             Op::Binary(Sub) => op == Add && is_term(b) && fits(a),
             Op::Binary(own) => own == op && ((is_term(b) && fits(a)) || (is_term(a) && fits(b))),
             Op::Select => is_term(a) && fits(b) && fits(c),

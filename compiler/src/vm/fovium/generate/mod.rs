@@ -15,7 +15,7 @@ use super::text;
 use crate::vm::{Choices, Generated};
 
 /// The most words that a program defines.
-const MOST_WORDS: usize = 6;
+const MAX_WORDS: usize = 6;
 
 struct FoviumGenerator<'a> {
     choices: &'a mut Choices,
@@ -34,7 +34,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
     let mut generator = FoviumGenerator { choices, text, slots: 0, words: 1, phrase_count: 0, most_phrases };
     let is_packed = generator.choices.chance(25);
     generator.write(if is_packed { UNPACKER } else { "branch main zero: .word-0" }, 0);
-    while generator.words < MOST_WORDS
+    while generator.words < MAX_WORDS
         && generator.phrase_count + 3 < most_phrases
         && generator.choices.chance(75)
     {

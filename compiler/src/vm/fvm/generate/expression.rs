@@ -1,6 +1,6 @@
 //! Expressions. Each leaves one word; `depth` bounds how far it nests.
 
-use super::{FvmGenerator, FvmProduction, GeneratedFunction, MOST_FUEL, SlotRole, TEXT};
+use super::{FvmGenerator, FvmProduction, GeneratedFunction, MAX_FUEL, SlotRole, TEXT};
 use crate::vm::fvm::instruction::FvmOpcode::{self, *};
 use crate::vm::{Choices, FvmWord};
 
@@ -216,7 +216,7 @@ impl<'a> FvmGenerator<'a> {
         for argument in 0..function.arity {
             self.expression(depth.min(1));
             if argument == 0 && function.recursive {
-                self.out.with(Modulo, MOST_FUEL + 1);
+                self.out.with(Modulo, MAX_FUEL + 1);
             }
         }
         self.out.address(function.label);

@@ -15,9 +15,9 @@ use super::load::FvmImage;
 use crate::vm::{Choices, Flags, FvmWord, Generated};
 
 /// Roughly how many expressions one call of a function may evaluate.
-const MOST_COST: usize = 20_000;
+const MAX_COST: usize = 20_000;
 /// A recursive function is entered with at most this fuel, and calls itself at most twice.
-const MOST_FUEL: i64 = 5;
+const MAX_FUEL: i64 = 5;
 const TEXT: &[u8] = b"abracadabra \xe9\xff\x01\n\0";
 /// The offset of a function's first argument.
 const FIRST_LOCAL: usize = 2;
@@ -86,7 +86,7 @@ struct FvmGenerator<'a> {
     loops: Vec<LoopTargets>,
     /// How many times one call of that function may run the code being written.
     executions: usize,
-    /// Its cost so far, in the unit of [`MOST_COST`].
+    /// Its cost so far, in the unit of [`MAX_COST`].
     cost: usize,
 }
 
@@ -199,7 +199,7 @@ impl FvmGenerator<'_> {
     fn recursive_body(&mut self, own: GeneratedFunction) {
         let calls = 1 + self.choices.below(2);
         self.locals[0].role = SlotRole::Counter;
-        self.executions = if calls == 1 { MOST_FUEL as usize + 1 } else { 2 << MOST_FUEL };
+        self.executions = if calls == 1 { MAX_FUEL as usize + 1 } else { 2 << MAX_FUEL };
         let deeper = self.out.label();
         self.out.load(FIRST_LOCAL);
         self.out.with(Greater, self.choices.range(0..=1));
@@ -277,7 +277,7 @@ impl FvmGenerator<'_> {
     }
 
     fn affords(&self, cost: usize) -> bool {
-        self.cost + self.executions * cost <= MOST_COST
+        self.cost + self.executions * cost <= MAX_COST
     }
 
     fn is_reckless(&mut self) -> bool {

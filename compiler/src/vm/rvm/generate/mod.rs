@@ -11,8 +11,8 @@ use super::{load, text};
 use crate::vm::{Choices, Flags, Generated, RvmOrder, tangle};
 
 /// The first variables of a frame count its nested loops. Then comes its fuel, and then the rest.
-const MOST_NESTED_LOOPS: usize = 2;
-const FUEL: usize = MOST_NESTED_LOOPS;
+const MAX_NESTED_LOOPS: usize = 2;
+const FUEL: usize = MAX_NESTED_LOOPS;
 const FIRST_FREE: usize = FUEL + 1;
 
 const EDGES: [i64; 8] = [0, 1, -1, 255, 256, 32767, -32768, 65535];
@@ -153,8 +153,8 @@ impl RvmGenerator<'_> {
         let later = self.routines.len() - self.routine - 1;
         match self.choices.below(11) {
             1 | 2 if depth > 0 => self.either(|generator| generator.block(depth - 1)),
-            3 if depth > 0 && self.loops < MOST_NESTED_LOOPS => self.repeat(depth - 1),
-            10 if depth > 0 && self.loops < MOST_NESTED_LOOPS => self.tangle(),
+            3 if depth > 0 && self.loops < MAX_NESTED_LOOPS => self.repeat(depth - 1),
+            10 if depth > 0 && self.loops < MAX_NESTED_LOOPS => self.tangle(),
             4 | 5 if later > 0 => {
                 let (callee, fuel) = (self.routine + 1 + self.choices.below(later), self.choices.below(3));
                 self.call(callee, format!("pushn {fuel}"));

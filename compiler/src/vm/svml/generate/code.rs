@@ -3,12 +3,12 @@
 
 use unstack_runtime::svml::common::Primitive;
 
-use crate::vm::svml::opcode::{Opcode, Operand};
+use crate::vm::svml::opcode::{EncodedOperand, Opcode};
 
 /// One instruction, whose operand may still be symbolic.
 #[derive(Clone)]
 pub enum PseudoOp {
-    Op(Opcode, Operand),
+    Op(Opcode, EncodedOperand),
     /// A branch, with its distance in instructions from the next one.
     Goto(Opcode, isize),
     String(&'static str),
@@ -68,7 +68,7 @@ impl From<PseudoOp> for Fragment {
 
 impl From<Opcode> for Fragment {
     fn from(opcode: Opcode) -> Self {
-        PseudoOp::Op(opcode, Operand::None).into()
+        PseudoOp::Op(opcode, EncodedOperand::None).into()
     }
 }
 
@@ -83,9 +83,9 @@ impl From<f64> for Fragment {
         if number.is_sign_negative() {
             code![-number, Opcode::NegG]
         } else if f64::from(number as i32) == number {
-            PseudoOp::Op(Opcode::LgcI, Operand::Integer(number as i32)).into()
+            PseudoOp::Op(Opcode::LgcI, EncodedOperand::Integer(number as i32)).into()
         } else {
-            PseudoOp::Op(Opcode::LgcF64, Operand::Double(number)).into()
+            PseudoOp::Op(Opcode::LgcF64, EncodedOperand::Double(number)).into()
         }
     }
 }
@@ -109,11 +109,11 @@ impl From<Primitive> for Fragment {
 }
 
 pub fn with_operand(opcode: Opcode, operand: u32) -> Fragment {
-    PseudoOp::Op(opcode, Operand::One(operand)).into()
+    PseudoOp::Op(opcode, EncodedOperand::One(operand)).into()
 }
 
 pub fn with_operands(opcode: Opcode, first: u32, second: u32) -> Fragment {
-    PseudoOp::Op(opcode, Operand::Two(first, second)).into()
+    PseudoOp::Op(opcode, EncodedOperand::Two(first, second)).into()
 }
 
 pub fn primitive(primitive: Primitive, arguments: Vec<Fragment>) -> Fragment {

@@ -1,13 +1,13 @@
-//! Lays generated functions out as an [`Image`].
+//! Lays generated functions out as an [`SvmlImage`].
 
 use super::code::{Lambda, PseudoOp};
 use crate::vm::Choices;
-use crate::vm::svml::image::{Header, Image, Item};
+use crate::vm::svml::image::{FunctionHeader, ImageItem, SvmlImage};
 use crate::vm::svml::load::fold;
-use crate::vm::svml::opcode::{Op, Opcode, Operand, Shape};
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode, OperandKind};
 
 /// With `spelling`, each opcode is any of those that mean the same.
-pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> Image {
+pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> SvmlImage {
     let (mut lambdas, mut strings) = (vec![entry], Vec::new());
     let mut visited = 0;
     while let Some(&lambda) = lambdas.get(visited) {
@@ -20,15 +20,19 @@ pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> Image {
             }
         }
     }
-    let mut items: Vec<Item> = strings.iter().map(|text| Item::string(text.as_bytes())).collect();
+    let mut items: Vec<ImageItem> = strings.iter().map(|text| ImageItem::string(text.as_bytes())).collect();
     let entry_index = items.len();
     // Functions are laid out in the order in which their closures appear.
     let mut next_function = entry_index + 1 + entry.body.ops.len();
     for Lambda { arity, env_size, body } in lambdas {
         let is_entry = items.len() == entry_index;
-        items.push(Item::Function(Header { env_size: *env_size, arity: *arity, ..Header::default() }));
+        items.push(ImageItem::Function(FunctionHeader {
+            env_size: *env_size,
+            arity: *arity,
+            ..FunctionHeader::default()
+        }));
         for (index, pseudo_op) in body.ops.iter().enumerate() {
-            let place = |item: usize| Operand::Place(item as u32);
+            let place = |item: usize| EncodedOperand::Place(item as u32);
             let is_tail = || (!is_entry || spelling.is_some()) && returns_at(&body.ops, index + 1);
             let (opcode, operand) = match *pseudo_op {
                 PseudoOp::Op(Opcode::Call, operand) if is_tail() => (Opcode::CallT, operand),
@@ -47,11 +51,11 @@ pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> Image {
                 }
                 PseudoOp::Break | PseudoOp::Continue => unreachable!("every loop resolves its own jumps"),
             };
-            let op = Op { opcode, operand };
-            items.push(Item::Op(spelling.as_mut().map_or(op, |choices| respell(op, choices))));
+            let op = EncodedOp { opcode, operand };
+            items.push(ImageItem::Op(spelling.as_mut().map_or(op, |choices| respell(op, choices))));
         }
     }
-    Image { version: [0, 0], entry: entry_index as u32, items }
+    SvmlImage { version: [0, 0], entry: entry_index as u32, items }
 }
 
 /// Whether nothing but forward jumps lies between `index` and a return.
@@ -62,10 +66,12 @@ fn returns_at(body: &[PseudoOp], mut index: usize) -> bool {
     matches!(body.get(index), Some(PseudoOp::Op(Opcode::RetG, _)))
 }
 
-fn respell(op: Op, choices: &mut Choices) -> Op {
-    let shape = |opcode: Opcode| if opcode.shape() == Shape::Jump { Shape::Branch } else { opcode.shape() };
-    let candidates = Opcode::ALL.iter().map(|&opcode| Op { opcode, ..op });
-    let mut same: Vec<Op> = candidates
+fn respell(op: EncodedOp, choices: &mut Choices) -> EncodedOp {
+    let shape = |opcode: Opcode| {
+        if opcode.shape() == OperandKind::Jump { OperandKind::Branch } else { opcode.shape() }
+    };
+    let candidates = Opcode::ALL.iter().map(|&opcode| EncodedOp { opcode, ..op });
+    let mut same: Vec<EncodedOp> = candidates
         .filter(|other| shape(other.opcode) == shape(op.opcode) && fold(*other) == fold(op))
         .collect();
     // A NaN is not equal even to itself.

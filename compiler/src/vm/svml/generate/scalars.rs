@@ -6,8 +6,8 @@ use unstack_runtime::svml::common::math;
 use super::code::{Fragment, PseudoOp, call, code, conditional};
 use super::scope::{Productions, SvmlGenerator};
 use super::types::{NATURAL, StaticTy};
+use crate::vm::svml::opcode::EncodedOperand;
 use crate::vm::svml::opcode::Opcode::*;
-use crate::vm::svml::opcode::Operand;
 
 /// The limits of integers of 32, 50, 53 and 64 bits, and the square roots of some.
 pub const EDGES: &[f64] = &[
@@ -189,7 +189,7 @@ impl SvmlGenerator<'_> {
         } else if self.choices.chance(self.bias.fractions) {
             let number = self.choices.range(1..=40) as f64 / self.choices.pick(&[4.0, 10.0, -8.0]);
             if self.choices.chance(10) {
-                PseudoOp::Op(LgcF32, Operand::Single(number as f32)).into()
+                PseudoOp::Op(LgcF32, EncodedOperand::Single(number as f32)).into()
             } else {
                 number.into()
             }

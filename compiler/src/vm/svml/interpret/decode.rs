@@ -12,13 +12,13 @@ use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 use super::layout::{FrameLayout, VariableHome};
 use super::task::Task;
 use super::value::{Id, Value};
-use crate::vm::svml::program::{Function, Instruction};
+use crate::vm::svml::program::{SvmlFunction, SvmlInstruction};
 
-const MOST_OPERANDS: usize = 3;
+const MAX_OPERANDS: usize = 3;
 
 /// A function, ready to run.
 pub struct DecodedFunction<'a> {
-    pub function: &'a Function,
+    pub function: &'a SvmlFunction,
     pub operations: Vec<Operation>,
     /// How many cells at the bottom of a frame hold variables.
     pub variable_cells: usize,
@@ -28,7 +28,7 @@ pub struct DecodedFunction<'a> {
 
 pub struct Operation {
     /// Those that are popped, and then those that are loaded.
-    pub operands: [Operand; MOST_OPERANDS],
+    pub operands: [Operand; MAX_OPERANDS],
     pub popped: u8,
     pub loaded: u8,
     pub action: Action,
@@ -79,7 +79,7 @@ pub enum Indirect {
     Stack(i32),
 }
 
-/// An [`Instruction`], with the operators and the commonest primitives told apart.
+/// An [`SvmlInstruction`], with the operators and the commonest primitives told apart.
 #[derive(Clone, Copy)]
 #[repr(u8)]
 pub enum Action {
@@ -144,11 +144,11 @@ pub enum Action {
 }
 
 impl<'a> DecodedFunction<'a> {
-    pub fn of(function: &'a Function) -> Self {
+    pub fn of(function: &'a SvmlFunction) -> Self {
         let (code, layout) = (&function.code[..], FrameLayout::of(function));
         let mut is_target = vec![false; code.len()];
         for instruction in code {
-            if let &(Instruction::Branch { target, .. } | Instruction::Jump(target)) = instruction {
+            if let &(SvmlInstruction::Branch { target, .. } | SvmlInstruction::Jump(target)) = instruction {
                 is_target[target as usize] = true;
             }
         }
@@ -185,7 +185,7 @@ struct Core {
 }
 
 struct OperationDecoder<'a> {
-    code: &'a [Instruction],
+    code: &'a [SvmlInstruction],
     layout: Option<&'a FrameLayout>,
     /// For each instruction, whether a branch goes there.
     is_target: Vec<bool>,
@@ -199,7 +199,7 @@ impl OperationDecoder<'_> {
             first_load = next;
         }
         let Core { action, position, popped, loaded } = self.core(first_load);
-        let mut operands = [Operand::Constant(Value::Undefined); MOST_OPERANDS];
+        let mut operands = [Operand::Constant(Value::Undefined); MAX_OPERANDS];
         let from_stack = (-i32::from(popped)..0).map(|offset| self.stack(first_load, offset));
         let from_loads = (first_load..).take(loaded.into()).filter_map(|index| self.load(index));
         operands.iter_mut().zip(from_stack.chain(from_loads)).for_each(|(operand, found)| *operand = found);
@@ -212,14 +212,17 @@ impl OperationDecoder<'_> {
             falls_through && self.code[position].result_count() > 0 && !matches!(action, Action::Push);
         let is_taken = has_result
             && self.continues_to(position + 1)
-            && matches!(self.code[position + 1], Instruction::Store { .. } | Instruction::Branch { .. });
+            && matches!(
+                self.code[position + 1],
+                SvmlInstruction::Store { .. } | SvmlInstruction::Branch { .. }
+            );
         let last = position + usize::from(is_taken);
         let growth = (self.code[first_load..=last].iter())
             .map(|instruction| instruction.result_count() as i32 - instruction.operand_count() as i32)
             .sum();
         let destination = match self.code[last] {
-            Instruction::Branch { when, target } => Destination::Branch { when, target },
-            Instruction::Store { slot, up } => self.variable(last, slot, up).into(),
+            SvmlInstruction::Branch { when, target } => Destination::Branch { when, target },
+            SvmlInstruction::Store { slot, up } => self.variable(last, slot, up).into(),
             _ => self.stack(first_load, growth - 1).into(),
         };
 
@@ -240,20 +243,20 @@ impl OperationDecoder<'_> {
     fn core(&self, start: usize) -> Core {
         // Looking further ahead would not change how the first loads are used.
         let is_load = |&index: &usize| self.load(index).is_some() && self.continues_to(index + 1);
-        let loads = (start..).take(2 * MOST_OPERANDS).take_while(is_load).count();
+        let loads = (start..).take(2 * MAX_OPERANDS).take_while(is_load).count();
         let (action, arity) = self.action(start + loads);
         let most_loaded = match (self.code[start + loads], action) {
             // Without a layout a pop can fault, and must not do so before a later operand is loaded.
             _ if self.layout.is_none() => 0,
-            (Instruction::Dup, _) => 0,
+            (SvmlInstruction::Dup, _) => 0,
             (_, Action::Call { .. } | Action::CallPrimitive { .. } | Action::CallBuiltin { .. }) => {
-                MOST_OPERANDS
+                MAX_OPERANDS
             }
             _ => arity,
         };
         // Loads that are not operands of the action after them make an operation by themselves.
         let is_lone_load = loads == 0 && self.load(start).is_some();
-        let surplus = if is_lone_load { 1 } else { loads.saturating_sub(most_loaded).min(MOST_OPERANDS) };
+        let surplus = if is_lone_load { 1 } else { loads.saturating_sub(most_loaded).min(MAX_OPERANDS) };
         let (action, position, popped, loaded) = match surplus {
             0 => (action, start + loads, arity.saturating_sub(loads), loads),
             1 => (Action::Move, start, 0, 1),
@@ -271,7 +274,9 @@ impl OperationDecoder<'_> {
     fn skip(&self, index: usize) -> Option<usize> {
         match self.code[index..] {
             // Most statements end with these two.
-            [Instruction::Undefined, Instruction::Pop, ..] if self.continues_to(index + 1) => Some(index + 2),
+            [SvmlInstruction::Undefined, SvmlInstruction::Pop, ..] if self.continues_to(index + 1) => {
+                Some(index + 2)
+            }
             _ => matches!(self.action(index).0, Action::Nop).then_some(index + 1),
         }
     }
@@ -298,14 +303,14 @@ impl OperationDecoder<'_> {
     /// What the instruction at `index` pushes, if it is a load or a constant.
     fn load(&self, index: usize) -> Option<Operand> {
         Some(Operand::Constant(match self.code[index] {
-            Instruction::Load { slot, up } => return Some(self.variable(index, slot, up)),
-            Instruction::Number(number) => number.into(),
-            Instruction::Boolean(boolean) => boolean.into(),
-            Instruction::Undefined => Value::Undefined,
-            Instruction::Null => Value::Null,
-            Instruction::String(string) => Value::String(string as Id),
-            Instruction::Primitive(primitive) => primitive.into(),
-            Instruction::Internal(id) => Value::Function(Value::internal_id(id)),
+            SvmlInstruction::Load { slot, up } => return Some(self.variable(index, slot, up)),
+            SvmlInstruction::Number(number) => number.into(),
+            SvmlInstruction::Boolean(boolean) => boolean.into(),
+            SvmlInstruction::Undefined => Value::Undefined,
+            SvmlInstruction::Null => Value::Null,
+            SvmlInstruction::String(string) => Value::String(string as Id),
+            SvmlInstruction::Primitive(primitive) => primitive.into(),
+            SvmlInstruction::Internal(id) => Value::Function(Value::internal_id(id)),
             _ => return None,
         }))
     }
@@ -314,51 +319,55 @@ impl OperationDecoder<'_> {
     /// arguments stay on the stack.
     fn action(&self, index: usize) -> (Action, usize) {
         match self.code[index] {
-            Instruction::Load { .. }
-            | Instruction::Number(_)
-            | Instruction::Boolean(_)
-            | Instruction::Undefined
-            | Instruction::Null
-            | Instruction::String(_)
-            | Instruction::Primitive(_)
-            | Instruction::Internal(_) => (Action::Push, 0),
-            Instruction::Store { .. } | Instruction::Branch { .. } | Instruction::Dup => (Action::Move, 1),
-            Instruction::Nop => (Action::Nop, 0),
-            Instruction::Pop | Instruction::Show(_) => (Action::Pop, 1),
-            Instruction::Binary(operator) => (binary(operator), 2),
-            Instruction::Not => (Action::Not, 1),
-            Instruction::Negate => (Action::Negate, 1),
-            Instruction::NewClosure(function) => (Action::NewClosure(function), 0),
-            Instruction::NewArray => (Action::NewArray, 0),
-            Instruction::LoadElement => (Action::LoadElement, 2),
-            Instruction::StoreElement => (Action::StoreElement, 3),
-            Instruction::Jump(target) => (Action::Jump(target), 0),
-            Instruction::Call { arguments, tail } => (Action::Call { arguments, tail }, 0),
-            Instruction::CallPrimitive { primitive, arguments, tail } => match (primitive, arguments, tail) {
-                (Primitive::Pair, 2, false) => (Action::Pair, 2),
-                (Primitive::Head, 1, false) => (Action::Head, 1),
-                (Primitive::Tail, 1, false) => (Action::Tail, 1),
-                (Primitive::IsNull, 1, false) => (Action::IsNull, 1),
-                _ if Task::is_needed(primitive) => {
-                    (Action::CallBuiltin { function: primitive as u32, arguments, tail }, 0)
+            SvmlInstruction::Load { .. }
+            | SvmlInstruction::Number(_)
+            | SvmlInstruction::Boolean(_)
+            | SvmlInstruction::Undefined
+            | SvmlInstruction::Null
+            | SvmlInstruction::String(_)
+            | SvmlInstruction::Primitive(_)
+            | SvmlInstruction::Internal(_) => (Action::Push, 0),
+            SvmlInstruction::Store { .. } | SvmlInstruction::Branch { .. } | SvmlInstruction::Dup => {
+                (Action::Move, 1)
+            }
+            SvmlInstruction::Nop => (Action::Nop, 0),
+            SvmlInstruction::Pop | SvmlInstruction::Show(_) => (Action::Pop, 1),
+            SvmlInstruction::Binary(operator) => (binary(operator), 2),
+            SvmlInstruction::Not => (Action::Not, 1),
+            SvmlInstruction::Negate => (Action::Negate, 1),
+            SvmlInstruction::NewClosure(function) => (Action::NewClosure(function), 0),
+            SvmlInstruction::NewArray => (Action::NewArray, 0),
+            SvmlInstruction::LoadElement => (Action::LoadElement, 2),
+            SvmlInstruction::StoreElement => (Action::StoreElement, 3),
+            SvmlInstruction::Jump(target) => (Action::Jump(target), 0),
+            SvmlInstruction::Call { arguments, tail } => (Action::Call { arguments, tail }, 0),
+            SvmlInstruction::CallPrimitive { primitive, arguments, tail } => {
+                match (primitive, arguments, tail) {
+                    (Primitive::Pair, 2, false) => (Action::Pair, 2),
+                    (Primitive::Head, 1, false) => (Action::Head, 1),
+                    (Primitive::Tail, 1, false) => (Action::Tail, 1),
+                    (Primitive::IsNull, 1, false) => (Action::IsNull, 1),
+                    _ if Task::is_needed(primitive) => {
+                        (Action::CallBuiltin { function: primitive as u32, arguments, tail }, 0)
+                    }
+                    _ => (Action::CallPrimitive { primitive, arguments, tail }, 0),
                 }
-                _ => (Action::CallPrimitive { primitive, arguments, tail }, 0),
-            },
-            Instruction::CallInternal { id, arguments, tail } => {
+            }
+            SvmlInstruction::CallInternal { id, arguments, tail } => {
                 (Action::CallBuiltin { function: Value::internal_id(id) as u32, arguments, tail }, 0)
             }
-            Instruction::Apply { tail } => (Action::Apply { tail }, 0),
-            Instruction::Return => (Action::Return, 1),
-            Instruction::ReturnUndefined => (Action::ReturnUndefined, 0),
-            Instruction::ReturnNull => (Action::ReturnNull, 0),
-            Instruction::NewEnv(_) if self.cells_at(index + 1).is_some() => (Action::Nop, 0),
-            Instruction::NewEnv(size) => (Action::NewEnv(size), 0),
-            Instruction::PopEnv => match self.cells_at(index) {
+            SvmlInstruction::Apply { tail } => (Action::Apply { tail }, 0),
+            SvmlInstruction::Return => (Action::Return, 1),
+            SvmlInstruction::ReturnUndefined => (Action::ReturnUndefined, 0),
+            SvmlInstruction::ReturnNull => (Action::ReturnNull, 0),
+            SvmlInstruction::NewEnv(_) if self.cells_at(index + 1).is_some() => (Action::Nop, 0),
+            SvmlInstruction::NewEnv(size) => (Action::NewEnv(size), 0),
+            SvmlInstruction::PopEnv => match self.cells_at(index) {
                 Some(cells) if cells.is_empty() => (Action::Nop, 0),
                 Some(cells) => (Action::Clear { start: cells.start, end: cells.end }, 0),
                 None => (Action::PopEnv, 0),
             },
-            Instruction::Invalid(unknown) => (Action::Invalid(unknown), 0),
+            SvmlInstruction::Invalid(unknown) => (Action::Invalid(unknown), 0),
         }
     }
 }

@@ -12,7 +12,7 @@ use super::library::Library;
 use super::stack::{Activation, CallStack, CodePoint};
 use super::value::{Halt, Id, Outcome, Value};
 use crate::vm::Meter;
-use crate::vm::svml::program::Instruction;
+use crate::vm::svml::program::SvmlInstruction;
 
 /// What the machine does next.
 #[derive(Clone, Copy)]
@@ -373,7 +373,7 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
 
 #[cold]
 fn unassigned(routine: &DecodedFunction<'_>, position: u32) -> Box<Halt> {
-    let Instruction::Load { slot, .. } = routine.function.code[position as usize] else {
+    let SvmlInstruction::Load { slot, .. } = routine.function.code[position as usize] else {
         unreachable!("only a variable can be unassigned")
     };
     Fault::Unassigned { slot }.into()

@@ -11,7 +11,7 @@ use super::env::{Env, NO_ENV};
 use super::function::Function;
 use super::text::{Rope, UnitBuffer};
 use super::value::{Id, Outcome, Value};
-use crate::vm::svml::program::Program;
+use crate::vm::svml::program::SvmlProgram;
 
 /// The fewest bytes allocated between two collections, unless the limit is near. They fit a processor's
 /// cache.
@@ -41,7 +41,7 @@ impl Heap {
 
     /// Allocates the permanent objects first, so that a primitive's id and a literal's index are also
     /// their ids in the heap.
-    pub fn install(&mut self, program: &Program) -> Outcome<()> {
+    pub fn install(&mut self, program: &SvmlProgram) -> Outcome<()> {
         self.function_texts = program.function_texts.clone();
         for &primitive in Primitive::ALL {
             let function = self.function(Function::Primitive(primitive))?;

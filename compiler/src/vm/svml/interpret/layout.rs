@@ -7,10 +7,10 @@
 //! The ancestors of a scope that escapes escape too. So the environments in the heap form the
 //! same chain as in the specification, less its innermost links.
 
-use crate::vm::svml::program::{Function, Instruction};
+use crate::vm::svml::program::{SvmlFunction, SvmlInstruction};
 
 /// A larger environment stays in the heap, so that the size of a frame is bounded by that of its code.
-const MOST_SLOTS: u32 = 256;
+const MAX_SLOTS: u32 = 256;
 
 struct EnvScope {
     parent: Option<usize>,
@@ -46,14 +46,14 @@ pub enum VariableHome {
 impl FrameLayout {
     /// None for irregular code: two paths to one instruction differ in scope or depth, or one pops
     /// what the function did not push. All the environments of such a function are in the heap.
-    pub fn of(function: &Function) -> Option<Self> {
+    pub fn of(function: &SvmlFunction) -> Option<Self> {
         let mut layout = Self::walk(function)?;
         for (index, &instruction) in function.code.iter().enumerate() {
             let scope = layout.states[index].scope;
             match instruction {
-                Instruction::NewClosure(_) => layout.escape(scope),
+                SvmlInstruction::NewClosure(_) => layout.escape(scope),
                 // Only an environment in the heap checks its size.
-                Instruction::Load { slot, up } | Instruction::Store { slot, up } => {
+                SvmlInstruction::Load { slot, up } | SvmlInstruction::Store { slot, up } => {
                     let owner = layout.ancestors(scope).nth(up as usize);
                     if let Some(owner) = owner.filter(|&owner| slot >= layout.scopes[owner].size) {
                         layout.escape(owner);
@@ -63,7 +63,7 @@ impl FrameLayout {
             }
         }
         for scope in 0..layout.scopes.len() {
-            if layout.scopes[scope].size > MOST_SLOTS {
+            if layout.scopes[scope].size > MAX_SLOTS {
                 layout.escape(scope);
             }
         }
@@ -76,7 +76,7 @@ impl FrameLayout {
         Some(layout)
     }
 
-    fn walk(function: &Function) -> Option<Self> {
+    fn walk(function: &SvmlFunction) -> Option<Self> {
         let mut scopes = vec![EnvScope { parent: None, size: function.env_size, start: Some(0) }];
         let (mut states, mut pending) = (vec![None; function.code.len()], vec![(0, PathState::default())]);
         while let Some((index, mut state)) = pending.pop() {
@@ -89,12 +89,12 @@ impl FrameLayout {
             let (popped, pushed) = (instruction.operand_count(), instruction.result_count());
             state.depth = state.depth.checked_sub(popped as u32)? + pushed as u32;
             match instruction {
-                Instruction::NewEnv(size) => {
+                SvmlInstruction::NewEnv(size) => {
                     scopes.push(EnvScope { parent: Some(state.scope), size, start: Some(0) });
                     state.scope = scopes.len() - 1;
                 }
-                Instruction::PopEnv => state.scope = scopes[state.scope].parent?,
-                Instruction::Branch { target, .. } | Instruction::Jump(target) => {
+                SvmlInstruction::PopEnv => state.scope = scopes[state.scope].parent?,
+                SvmlInstruction::Branch { target, .. } | SvmlInstruction::Jump(target) => {
                     pending.push((target as usize, state));
                 }
                 _ => {}

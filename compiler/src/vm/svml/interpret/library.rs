@@ -6,12 +6,12 @@ use super::heap::Heap;
 use super::server::Server;
 use super::value::{Halt, Id, Outcome, Value};
 use crate::vm::svml::opcode::Opcode;
-use crate::vm::svml::program::Program;
+use crate::vm::svml::program::SvmlProgram;
 use crate::vm::{Host, Meter};
 
 /// What primitives work on.
 pub struct Library<'a, 'h> {
-    pub program: &'a Program,
+    pub program: &'a SvmlProgram,
     pub host: &'a mut Host<'h>,
     pub heap: Heap,
     /// The process that runs the program's host functions, if it has any.
@@ -24,7 +24,7 @@ pub struct Library<'a, 'h> {
 }
 
 impl<'a, 'h> Library<'a, 'h> {
-    pub fn new(program: &'a Program, host: &'a mut Host<'h>, server: Option<Server>) -> Self {
+    pub fn new(program: &'a SvmlProgram, host: &'a mut Host<'h>, server: Option<Server>) -> Self {
         let (heap, world) = (Heap::new(host.options.max_heap), World::new(host.options.pinned));
         Self {
             program,

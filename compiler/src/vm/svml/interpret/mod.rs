@@ -29,8 +29,8 @@ use unstack_runtime::backtrace::{BacktraceEntry, write_entries};
 use unstack_runtime::fault::Fault;
 use unstack_runtime::svml::common::Notation;
 
-use super::program::Program;
-use super::source::Compiled;
+use super::program::SvmlProgram;
+use super::source::CompiledSource;
 use crate::vm::{Flags, Host, Stop};
 use decode::DecodedFunction;
 use library::Library;
@@ -41,8 +41,8 @@ use value::{Halt, Value};
 
 /// `compiled` is given for a program that was compiled from Source.
 pub fn run(
-    program: &Program,
-    compiled: Option<&Compiled>,
+    program: &SvmlProgram,
+    compiled: Option<&CompiledSource>,
     flags: &Flags,
     host: &mut Host<'_>,
 ) -> Result<(), Stop> {
@@ -76,7 +76,10 @@ fn address_of(point: CodePoint<'_>) -> u32 {
     point.routine.function.origins[point.next.saturating_sub(1)].address
 }
 
-fn backtrace<'a>(stack: &CallStack<'a>, Compiled { listing, file_name, .. }: &Compiled) -> String {
+fn backtrace<'a>(
+    stack: &CallStack<'a>,
+    CompiledSource { listing, file_name, .. }: &CompiledSource,
+) -> String {
     let (mut text, quotes) = (String::new(), listing.quotes());
     let describe = |point: CodePoint<'a>| {
         let address = address_of(point);

@@ -1,19 +1,19 @@
 //! The input of lowering and of the HIR printer.
 
-use super::analysis::Analysis;
+use super::analysis::TypeAnalysis;
 use super::script::Script;
 use super::script::captures::Captures;
-use super::script::names::Names;
-use super::specialise::Plan;
-use crate::vm::svml::program::Program;
+use super::script::names::ReportNames;
+use super::specialise::RepresentationPlan;
+use crate::vm::svml::program::SvmlProgram;
 
 /// The results of all the stages before lowering.
 #[derive(Clone, Copy)]
-pub struct Context<'a> {
-    pub program: &'a Program,
+pub struct LiftContext<'a> {
+    pub program: &'a SvmlProgram,
     pub script: &'a Script,
     pub captures: &'a Captures,
-    pub analysis: &'a Analysis,
-    pub plan: &'a Plan<'a>,
-    pub names: &'a Names<'a>,
+    pub analysis: &'a TypeAnalysis,
+    pub plan: &'a RepresentationPlan<'a>,
+    pub names: &'a ReportNames<'a>,
 }

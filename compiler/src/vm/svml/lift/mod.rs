@@ -23,35 +23,39 @@ mod print;
 mod script;
 mod specialise;
 
-use self::context::Context;
+use self::context::LiftContext;
 use self::script::captures::Captures;
-use self::script::names::Names;
-use self::specialise::Plan;
-use super::program::Program;
+use self::script::names::ReportNames;
+use self::specialise::RepresentationPlan;
+use super::program::SvmlProgram;
 use crate::ir::{Listing, Module};
 use crate::vm::Flags;
 
-fn with_context<R>(program: &Program, source: Option<&Listing>, work: impl FnOnce(Context<'_>) -> R) -> R {
+fn with_context<R>(
+    program: &SvmlProgram,
+    source: Option<&Listing>,
+    work: impl FnOnce(LiftContext<'_>) -> R,
+) -> R {
     let script = script::build(program);
     let captures = Captures::new(&script);
     let analysis = analysis::analyse(program, &script, &captures);
-    let plan = Plan::new(&analysis);
-    work(Context {
+    let plan = RepresentationPlan::new(&analysis);
+    work(LiftContext {
         program,
         script: &script,
         captures: &captures,
         analysis: &analysis,
         plan: &plan,
-        names: &Names::new(&script, source),
+        names: &ReportNames::new(&script, source),
     })
 }
 
 /// `source` gives the names and lines of a program that was compiled from Source.
-pub fn lift(program: &Program, source: Option<&Listing>, flags: &Flags) -> Module {
+pub fn lift(program: &SvmlProgram, source: Option<&Listing>, flags: &Flags) -> Module {
     with_context(program, source, |context| lower::module(context, flags))
 }
 
 /// The text that `--emit hir` writes.
-pub fn hir_text(program: &Program, source: Option<&Listing>) -> String {
+pub fn hir_text(program: &SvmlProgram, source: Option<&Listing>) -> String {
     with_context(program, source, |context| context.to_string())
 }

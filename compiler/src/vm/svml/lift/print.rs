@@ -3,21 +3,21 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::analysis::types::Kinds;
-use super::analysis::{Instance, Node, Step, Target};
-use super::context::Context;
-use super::hir::{Callee, Op, Test};
-use super::script::{Arguments, Callable, Literal};
-use super::specialise::{Elements, Facts};
+use super::analysis::{CallTargets, FlowNode, Instance, InstanceStep};
+use super::context::LiftContext;
+use super::hir::{BranchFact, HirCallee, HirOp};
+use super::script::{Arguments, ScriptCallable, ScriptLiteral};
+use super::specialise::{ElementKind, ValueFacts};
 use crate::ir;
 
 /// A type with more possible functions than this is printed as just `function`.
-const MOST_NAMED_FUNCTIONS: usize = 4;
+const MAX_NAMED_FUNCTIONS: usize = 4;
 
 fn list(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }
 
-impl Display for Context<'_> {
+impl Display for LiftContext<'_> {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         for &instance in &self.analysis.live {
             let data = &self.analysis.instances[instance];
@@ -30,7 +30,7 @@ impl Display for Context<'_> {
             )?;
             let mut steps = self.analysis.steps_of(instance).peekable();
             for (block, contents) in &data.body.blocks {
-                let is_inside = |step: &Step<'_>| step.value <= contents.terminator();
+                let is_inside = |step: &InstanceStep<'_>| step.value <= contents.terminator();
                 if steps.peek().is_some_and(is_inside) {
                     writeln!(out, "{block}:")?;
                 }
@@ -43,7 +43,7 @@ impl Display for Context<'_> {
     }
 }
 
-impl Context<'_> {
+impl LiftContext<'_> {
     fn instance_name(&self, instance: Instance) -> String {
         format!(
             "{}#{}",
@@ -52,14 +52,14 @@ impl Context<'_> {
         )
     }
 
-    fn callable_name(&self, callable: Callable) -> &str {
+    fn callable_name(&self, callable: ScriptCallable) -> &str {
         match callable {
-            Callable::Closure(proc) => self.script.name_of(proc, self.program),
-            Callable::Primitive(primitive) => primitive.name(),
+            ScriptCallable::Closure(proc) => self.script.name_of(proc, self.program),
+            ScriptCallable::Primitive(primitive) => primitive.name(),
         }
     }
 
-    fn write_step(&self, out: &mut Formatter<'_>, step: Step<'_>) -> fmt::Result {
+    fn write_step(&self, out: &mut Formatter<'_>, step: InstanceStep<'_>) -> fmt::Result {
         let operation = format!("{} {}", self.operation_text(step), list(&step.inst.args, ", "));
         if !step.inst.op.has_value() {
             return writeln!(out, "    {}", operation.trim_end());
@@ -75,54 +75,56 @@ impl Context<'_> {
         )
     }
 
-    fn operation_text(&self, step: Step<'_>) -> String {
+    fn operation_text(&self, step: InstanceStep<'_>) -> String {
         let with_variable =
             |name: &str, var| format!("{name} <{}>", self.names.variable(var, step.instance.proc));
         let negation = |holds: bool| if holds { "" } else { "not " };
         match step.inst.op {
-            Op::Param => "param".to_owned(),
-            Op::Literal(Literal::Primitive(primitive)) => format!("primitive {}", primitive.name()),
-            Op::Literal(_) => "literal".to_owned(),
-            Op::Binary(operator) => operator.symbol().to_owned(),
-            Op::Not => "not".to_owned(),
-            Op::Negate => "negate".to_owned(),
-            Op::Primitive(primitive) => primitive.name().to_owned(),
-            Op::NewArray => "new_array".to_owned(),
-            Op::LoadElement => "load_element".to_owned(),
-            Op::StoreElement => "store_element".to_owned(),
-            Op::NewClosure(proc) => format!("new_closure {}", self.script.name_of(proc, self.program)),
-            Op::LoadCapture(var) => with_variable("load_capture", var),
-            Op::NewBox(var) => with_variable("new_box", var),
-            Op::LoadBox(var) => with_variable("load_box", var),
-            Op::StoreBox(var) => with_variable("store_box", var),
-            Op::LoadGlobal(var) => with_variable("load_global", var),
-            Op::StoreGlobal(var) => with_variable("store_global", var),
-            Op::CheckAssigned => "check_assigned".to_owned(),
-            Op::Refine(Test::Is(test, holds)) => format!("refine {}{}", negation(holds), test.name()),
-            Op::Refine(Test::Compares(operator, holds)) => {
+            HirOp::Param => "param".to_owned(),
+            HirOp::Literal(ScriptLiteral::Primitive(primitive)) => format!("primitive {}", primitive.name()),
+            HirOp::Literal(_) => "literal".to_owned(),
+            HirOp::Binary(operator) => operator.symbol().to_owned(),
+            HirOp::Not => "not".to_owned(),
+            HirOp::Negate => "negate".to_owned(),
+            HirOp::Primitive(primitive) => primitive.name().to_owned(),
+            HirOp::NewArray => "new_array".to_owned(),
+            HirOp::LoadElement => "load_element".to_owned(),
+            HirOp::StoreElement => "store_element".to_owned(),
+            HirOp::NewClosure(proc) => format!("new_closure {}", self.script.name_of(proc, self.program)),
+            HirOp::LoadCapture(var) => with_variable("load_capture", var),
+            HirOp::NewBox(var) => with_variable("new_box", var),
+            HirOp::LoadBox(var) => with_variable("load_box", var),
+            HirOp::StoreBox(var) => with_variable("store_box", var),
+            HirOp::LoadGlobal(var) => with_variable("load_global", var),
+            HirOp::StoreGlobal(var) => with_variable("store_global", var),
+            HirOp::CheckAssigned => "check_assigned".to_owned(),
+            HirOp::Refine(BranchFact::Is(test, holds)) => {
+                format!("refine {}{}", negation(holds), test.name())
+            }
+            HirOp::Refine(BranchFact::Compares(operator, holds)) => {
                 format!("refine {}{}", negation(holds), operator.symbol())
             }
-            Op::Call { callee, tail } => {
+            HirOp::Call { callee, tail } => {
                 let targets = match &self.analysis.targets[&step.node] {
-                    Target::Direct { callees, .. } => {
+                    CallTargets::Direct { callees, .. } => {
                         list(callees.iter().map(|callee| self.instance_name(callee.instance)), " | ")
                     }
-                    Target::Megamorphic => "megamorphic".to_owned(),
+                    CallTargets::Megamorphic => "megamorphic".to_owned(),
                 };
-                let name = if callee == Callee::Value(Arguments::Spread) { "apply" } else { "call" };
+                let name = if callee == HirCallee::Value(Arguments::Spread) { "apply" } else { "call" };
                 format!("{}{name} <{targets}>", if tail { "tail_" } else { "" })
             }
-            Op::CheckArity => "check_arity".to_owned(),
-            Op::Show(local) => format!("show {local}"),
-            Op::CheckDepth => "check_depth".to_owned(),
-            Op::Jump(target) => format!("jump {target}"),
-            Op::Branch([if_true, if_false]) => format!("branch {if_true} {if_false}"),
-            Op::Return => "return".to_owned(),
-            Op::Fail(kind, _) => format!("fail <{}>", kind.name()),
+            HirOp::CheckArity => "check_arity".to_owned(),
+            HirOp::Show(local) => format!("show {local}"),
+            HirOp::CheckDepth => "check_depth".to_owned(),
+            HirOp::Jump(target) => format!("jump {target}"),
+            HirOp::Branch([if_true, if_false]) => format!("branch {if_true} {if_false}"),
+            HirOp::Return => "return".to_owned(),
+            HirOp::Fail(kind, _) => format!("fail <{}>", kind.name()),
         }
     }
 
-    fn type_text(&self, node: Node) -> String {
+    fn type_text(&self, node: FlowNode) -> String {
         let facts = self.plan.facts(node);
         let plain = [
             (Kinds::TRUE, "true"),
@@ -138,7 +140,8 @@ impl Context<'_> {
         parts.extend(
             plain.into_iter().filter(|&(kind, _)| facts.kinds.may_be(kind)).map(|(_, name)| name.to_owned()),
         );
-        let elements = if self.plan.arrays(facts).elements == Elements::Doubles { " of doubles" } else { "" };
+        let elements =
+            if self.plan.arrays(facts).elements == ElementKind::Doubles { " of doubles" } else { "" };
         let layouts = [(Kinds::TUPLE, "tuple"), (Kinds::GROWABLE, "array")]
             .into_iter()
             .filter(|&(kind, _)| facts.kinds.may_be(kind));
@@ -147,11 +150,11 @@ impl Context<'_> {
             let sites = self.analysis.sites(self.analysis.types[node], Kinds::FUNCTION);
             let callables = sites.iter().flat_map(|&site| self.analysis.points_to.callables(site));
             let mut names: Vec<&str> = callables
-                .take(MOST_NAMED_FUNCTIONS + 1)
+                .take(MAX_NAMED_FUNCTIONS + 1)
                 .map(|&callable| self.callable_name(callable))
                 .collect();
             names.dedup();
-            parts.push(if names.len() > MOST_NAMED_FUNCTIONS {
+            parts.push(if names.len() > MAX_NAMED_FUNCTIONS {
                 "function".to_owned()
             } else {
                 format!("function({})", names.join(", "))
@@ -167,7 +170,7 @@ impl Context<'_> {
         parts.join(" | ") + representation
     }
 
-    fn strings_text(&self, facts: Facts) -> Option<String> {
+    fn strings_text(&self, facts: ValueFacts) -> Option<String> {
         Some(match (facts.string, facts.kinds.among(Kinds::STRING)) {
             (_, Kinds::NONE) => return None,
             (Some(index), _) => {

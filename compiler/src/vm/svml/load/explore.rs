@@ -12,18 +12,18 @@ use unstack_runtime::svml::common::Unknown;
 
 use super::fold::fold;
 use crate::vm::Names;
-use crate::vm::svml::image::Header;
-use crate::vm::svml::opcode::{Op, Opcode};
-use crate::vm::svml::program::{Function, Instruction, Origin, Program};
+use crate::vm::svml::image::FunctionHeader;
+use crate::vm::svml::opcode::{EncodedOp, Opcode};
+use crate::vm::svml::program::{InstructionOrigin, SvmlFunction, SvmlInstruction, SvmlProgram};
 
 /// Why a file is not a valid program, and where.
 #[derive(Debug)]
-pub struct Flaw {
+pub struct LoadError {
     pub place: u32,
     pub cause: String,
 }
 
-impl Flaw {
+impl LoadError {
     pub fn new(place: u32, cause: impl Into<String>) -> Self {
         Self { place, cause: cause.into() }
     }
@@ -31,14 +31,14 @@ impl Flaw {
 
 /// The binary or the JSON format. A *place* identifies a position in the file, and places increase through
 /// it.
-pub trait Form {
+pub trait BytecodeFormat {
     /// The place just past the end of the file.
     fn end(&self) -> u32;
     /// The function header at `place`, if one can be there, and the place of the function's first
     /// instruction.
-    fn header(&self, place: u32) -> Option<(Header, u32)>;
+    fn header(&self, place: u32) -> Option<(FunctionHeader, u32)>;
     /// The instruction at `place`, which must be before the end, and the place after it.
-    fn op(&self, place: u32) -> Result<(Op, u32), Flaw>;
+    fn op(&self, place: u32) -> Result<(EncodedOp, u32), LoadError>;
     fn string(&self, place: u32) -> Option<Vec<u16>>;
     fn address(&self, place: u32) -> u32;
 }
@@ -46,25 +46,25 @@ pub trait Form {
 pub const RUNS_OFF: &str = "the code runs off the end of its function";
 pub const LEAVES: &str = "the branch leads out of its function";
 
-struct Reached {
+struct ReachedInstruction {
     place: u32,
     next: u32,
     opcode: Opcode,
-    instruction: Instruction,
+    instruction: SvmlInstruction,
 }
 
-struct Body {
-    header: Header,
+struct ExploredFunction {
+    header: FunctionHeader,
     first: u32,
-    reached: Vec<Reached>,
+    reached: Vec<ReachedInstruction>,
 }
 
 struct Explorer<'a, F> {
-    form: &'a F,
+    format: &'a F,
     internal_count: usize,
     decoded: Vec<bool>,
     /// Keyed by the place of the function's header.
-    bodies: BTreeMap<u32, Body>,
+    bodies: BTreeMap<u32, ExploredFunction>,
     unexplored: Vec<u32>,
     string_by_place: FxHashMap<u32, u32>,
     string_by_text: FxHashMap<Vec<u16>, u32>,
@@ -73,15 +73,15 @@ struct Explorer<'a, F> {
 
 /// Loads the program whose entry function is at `entry`. An invalid entry is reported at `entry_field`.
 pub fn explore(
-    form: &impl Form,
+    format: &impl BytecodeFormat,
     entry: u32,
     entry_field: u32,
     internals: &[String],
-) -> Result<Program, Flaw> {
+) -> Result<SvmlProgram, LoadError> {
     let mut explorer = Explorer {
-        form,
+        format,
         internal_count: internals.len(),
-        decoded: vec![false; form.end() as usize],
+        decoded: vec![false; format.end() as usize],
         bodies: BTreeMap::new(),
         unexplored: Vec::new(),
         string_by_place: FxHashMap::default(),
@@ -93,13 +93,13 @@ pub fn explore(
         explorer.explore_function(place)?;
     }
     let starts: Vec<u32> = explorer.bodies.keys().copied().collect();
-    let ends = starts.iter().copied().skip(1).chain([form.end()]);
+    let ends = starts.iter().copied().skip(1).chain([format.end()]);
     let functions = explorer
         .bodies
         .into_iter()
         .zip(ends)
-        .map(|((start, body), end)| finish(form, start..end, body, &starts));
-    Ok(Program {
+        .map(|((start, body), end)| finish(format, start..end, body, &starts));
+    Ok(SvmlProgram {
         functions: functions.collect::<Result<_, _>>()?,
         entry: starts.partition_point(|&start| start < entry),
         strings: explorer.strings,
@@ -108,26 +108,27 @@ pub fn explore(
     })
 }
 
-impl<F: Form> Explorer<'_, F> {
-    fn find_function(&mut self, place: u32, from: u32, what: &str) -> Result<(), Flaw> {
+impl<F: BytecodeFormat> Explorer<'_, F> {
+    fn find_function(&mut self, place: u32, from: u32, what: &str) -> Result<(), LoadError> {
         if self.bodies.contains_key(&place) {
             return Ok(());
         }
-        let missing = || Flaw::new(from, format!("{what}, {place:#06x}, is not the address of a function"));
-        let (header, first) = self.form.header(place).ok_or_else(missing)?;
+        let missing =
+            || LoadError::new(from, format!("{what}, {place:#06x}, is not the address of a function"));
+        let (header, first) = self.format.header(place).ok_or_else(missing)?;
         if header.arity > header.env_size {
-            let Header { arity, env_size, .. } = header;
+            let FunctionHeader { arity, env_size, .. } = header;
             let cause = format!(
                 "the function's argument count, {arity}, is above its environment's size, {env_size}"
             );
-            return Err(Flaw::new(place, cause));
+            return Err(LoadError::new(place, cause));
         }
-        self.bodies.insert(place, Body { header, first, reached: Vec::new() });
+        self.bodies.insert(place, ExploredFunction { header, first, reached: Vec::new() });
         self.unexplored.push(place);
         Ok(())
     }
 
-    fn explore_function(&mut self, start: u32) -> Result<(), Flaw> {
+    fn explore_function(&mut self, start: u32) -> Result<(), LoadError> {
         let mut reached = Vec::new();
         let mut pending = vec![self.bodies[&start].first];
         while let Some(place) = pending.pop() {
@@ -135,41 +136,45 @@ impl<F: Form> Explorer<'_, F> {
             if self.decoded.get_mut(place as usize).is_none_or(|seen| std::mem::replace(seen, true)) {
                 continue;
             }
-            let (op, next) = self.form.op(place)?;
+            let (op, next) = self.format.op(place)?;
             let mut instruction = fold(op);
             match &mut instruction {
-                &mut (Instruction::Internal(id) | Instruction::CallInternal { id, .. })
+                &mut (SvmlInstruction::Internal(id) | SvmlInstruction::CallInternal { id, .. })
                     if id as usize >= self.internal_count =>
                 {
-                    instruction = Instruction::Invalid(Unknown::Internal(id))
+                    instruction = SvmlInstruction::Invalid(Unknown::Internal(id))
                 }
-                Instruction::String(string) => *string = self.intern(*string, place)?,
-                Instruction::NewClosure(function) => {
+                SvmlInstruction::String(string) => *string = self.intern(*string, place)?,
+                SvmlInstruction::NewClosure(function) => {
                     self.find_function(*function, place, "the operand of new.c")?
                 }
-                Instruction::Branch { target, .. } | Instruction::Jump(target) => {
+                SvmlInstruction::Branch { target, .. } | SvmlInstruction::Jump(target) => {
                     if *target <= start {
-                        return Err(Flaw::new(place, LEAVES));
+                        return Err(LoadError::new(place, LEAVES));
                     }
                     pending.push(*target);
                 }
                 _ => {}
             }
             pending.extend(instruction.falls_through().then_some(next));
-            reached.push(Reached { place, next, opcode: op.opcode, instruction });
+            reached.push(ReachedInstruction { place, next, opcode: op.opcode, instruction });
         }
         reached.sort_unstable_by_key(|reached| reached.place);
         self.bodies.entry(start).and_modify(|body| body.reached = reached);
         Ok(())
     }
 
-    fn intern(&mut self, place: u32, from: u32) -> Result<u32, Flaw> {
+    fn intern(&mut self, place: u32, from: u32) -> Result<u32, LoadError> {
         if let Some(&index) = self.string_by_place.get(&place) {
             return Ok(index);
         }
-        let missing =
-            || Flaw::new(from, format!("the operand of lgc.s, {place:#06x}, is not the address of a string"));
-        let text = self.form.string(place).ok_or_else(missing)?;
+        let missing = || {
+            LoadError::new(
+                from,
+                format!("the operand of lgc.s, {place:#06x}, is not the address of a string"),
+            )
+        };
+        let text = self.format.string(place).ok_or_else(missing)?;
         let index = *self.string_by_text.entry(text).or_insert_with_key(|text| {
             self.strings.push(text.clone());
             self.strings.len() as u32 - 1
@@ -181,12 +186,12 @@ impl<F: Form> Explorer<'_, F> {
 
 /// Checks that control stays within `extent`, and turns places into indexes.
 fn finish(
-    form: &impl Form,
+    format: &impl BytecodeFormat,
     extent: std::ops::Range<u32>,
-    body: Body,
+    body: ExploredFunction,
     starts: &[u32],
-) -> Result<Function, Flaw> {
-    let Body { header, first, reached } = body;
+) -> Result<SvmlFunction, LoadError> {
+    let ExploredFunction { header, first, reached } = body;
     let inside = |place: u32| {
         let found = reached.binary_search_by_key(&place, |reached| reached.place).ok();
         found.filter(|_| (first..extent.end).contains(&place))
@@ -194,37 +199,39 @@ fn finish(
     let mut code = Vec::with_capacity(reached.len());
     let mut origins = Vec::with_capacity(reached.len());
     let mut indexes = Vec::with_capacity(reached.len());
-    for (position, &Reached { place, next, opcode, mut instruction }) in reached.iter().enumerate() {
-        let origin = Origin { address: form.address(place), opcode };
+    for (position, &ReachedInstruction { place, next, opcode, mut instruction }) in reached.iter().enumerate()
+    {
+        let origin = InstructionOrigin { address: format.address(place), opcode };
         match &mut instruction {
-            Instruction::NewClosure(function) => {
+            SvmlInstruction::NewClosure(function) => {
                 *function = starts.partition_point(|start| start < function) as u32
             }
-            Instruction::Branch { target, .. } | Instruction::Jump(target) => {
-                *target = inside(*target).ok_or_else(|| Flaw::new(place, LEAVES))? as u32;
+            SvmlInstruction::Branch { target, .. } | SvmlInstruction::Jump(target) => {
+                *target = inside(*target).ok_or_else(|| LoadError::new(place, LEAVES))? as u32;
             }
             _ => {}
         }
         let successor = if instruction.falls_through() { inside(next) } else { Some(position + 1) };
-        let successor = successor.filter(|_| next <= extent.end).ok_or_else(|| Flaw::new(place, RUNS_OFF))?;
+        let successor =
+            successor.filter(|_| next <= extent.end).ok_or_else(|| LoadError::new(place, RUNS_OFF))?;
         indexes.push(code.len() as u32);
         code.push(instruction);
         // A branch into the middle of this instruction decoded another one before its successor, so jump
         // over that.
-        code.extend((successor != position + 1).then_some(Instruction::Jump(successor as u32)));
+        code.extend((successor != position + 1).then_some(SvmlInstruction::Jump(successor as u32)));
         origins.resize(code.len(), origin);
     }
     if inside(first).is_none() {
-        return Err(Flaw::new(extent.start, RUNS_OFF));
+        return Err(LoadError::new(extent.start, RUNS_OFF));
     }
     for instruction in &mut code {
-        if let Instruction::Branch { target, .. } | Instruction::Jump(target) = instruction {
+        if let SvmlInstruction::Branch { target, .. } | SvmlInstruction::Jump(target) = instruction {
             *target = indexes[*target as usize];
         }
     }
-    let address = form.address(first);
+    let address = format.address(first);
     let name = Names::default().routine(address, None);
-    Ok(Function {
+    Ok(SvmlFunction {
         name,
         address,
         env_size: header.env_size,
@@ -240,6 +247,6 @@ fn finish(
 pub fn unknown_opcode(number: impl Into<u32>) -> String {
     let number = number.into();
     let is_python = (85..=103).contains(&number);
-    let guess = if is_python { ". It may be py-slang's PVML, which is not supported" } else { "" };
-    format!("there is no opcode {number}; the last is {}{guess}", Opcode::ALL.len() - 1)
+    let hint = if is_python { ". It may be py-slang's PVML, which is not supported" } else { "" };
+    format!("there is no opcode {number}; the last is {}{hint}", Opcode::ALL.len() - 1)
 }

@@ -1,22 +1,22 @@
-//! Folds the 85 opcodes into [`Instruction`]. A typed opcode means the same as its generic `.g` variant.
+//! Folds the 85 opcodes into [`SvmlInstruction`]. A typed opcode means the same as its generic `.g` variant.
 
 use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
-use crate::vm::svml::opcode::{Op, Opcode, Operand, Shape};
-use crate::vm::svml::program::Instruction;
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode, OperandKind};
+use crate::vm::svml::program::SvmlInstruction;
 
 /// The result still refers to strings, functions and targets by place, and its internal function id is
 /// unchecked.
-pub fn fold(op: Op) -> Instruction {
-    use Instruction as I;
+pub fn fold(op: EncodedOp) -> SvmlInstruction {
     use Opcode::*;
+    use SvmlInstruction as I;
     let (first, second) = match op.operand {
-        Operand::Integer(value) => return I::Number(value.into()),
-        Operand::Single(value) => return number(value.into()),
-        Operand::Double(value) => return number(value),
-        Operand::None => (0, 0),
-        Operand::Place(only) | Operand::One(only) => (only, 0),
-        Operand::Two(first, second) => (first, second),
+        EncodedOperand::Integer(value) => return I::Number(value.into()),
+        EncodedOperand::Single(value) => return number(value.into()),
+        EncodedOperand::Double(value) => return number(value),
+        EncodedOperand::None => (0, 0),
+        EncodedOperand::Place(only) | EncodedOperand::One(only) => (only, 0),
+        EncodedOperand::Two(first, second) => (first, second),
     };
     let primitive = Primitive::from_id(first);
     let no_primitive = I::Invalid(Unknown::Primitive(first));
@@ -72,15 +72,15 @@ pub fn fold(op: Op) -> Instruction {
 
 /// The generic opcode that folds to `instruction`. `Apply` has no opcode, and becomes a call so that it has
 /// a size.
-pub fn unfold(instruction: Instruction) -> Op {
-    use Instruction as I;
+pub fn unfold(instruction: SvmlInstruction) -> EncodedOp {
+    use EncodedOperand::{None, One, Place, Two};
     use Opcode::*;
-    use Operand::{None, One, Place, Two};
+    use SvmlInstruction as I;
     let (opcode, operand) = match instruction {
         I::Number(number) if f64::from(number as i32).to_bits() == number.to_bits() => {
-            (LgcI, Operand::Integer(number as i32))
+            (LgcI, EncodedOperand::Integer(number as i32))
         }
-        I::Number(number) => (LgcF64, Operand::Double(number)),
+        I::Number(number) => (LgcF64, EncodedOperand::Double(number)),
         I::String(place) => (LgcS, Place(place)),
         I::Primitive(primitive) => (NewCP, One(primitive as u32)),
         I::NewClosure(place) => (NewC, Place(place)),
@@ -100,15 +100,16 @@ pub fn unfold(instruction: Instruction) -> Op {
         I::NewEnv(size) => (Newenv, One(size)),
         I::Boolean(boolean) => (if boolean { LgcB1 } else { LgcB0 }, None),
         _ => {
-            let plain = Opcode::ALL.iter().copied().filter(|opcode| opcode.shape() == Shape::None);
-            let mut folding = plain.filter(|&opcode| fold(Op { opcode, operand: None }) == instruction);
+            let plain = Opcode::ALL.iter().copied().filter(|opcode| opcode.shape() == OperandKind::None);
+            let mut folding =
+                plain.filter(|&opcode| fold(EncodedOp { opcode, operand: None }) == instruction);
             (folding.next().expect("the instruction has no operand"), None)
         }
     };
-    Op { opcode, operand }
+    EncodedOp { opcode, operand }
 }
 
 /// Canonicalises NaN, because a NaN with a payload could pass for a pointer in a NaN-boxed value.
-fn number(value: f64) -> Instruction {
-    Instruction::Number(if value.is_nan() { f64::NAN } else { value })
+fn number(value: f64) -> SvmlInstruction {
+    SvmlInstruction::Number(if value.is_nan() { f64::NAN } else { value })
 }

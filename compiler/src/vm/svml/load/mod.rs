@@ -1,4 +1,4 @@
-//! Reads a file into a [`Program`](super::program::Program).
+//! Reads a file into a [`SvmlProgram`](super::program::SvmlProgram).
 
 mod binary;
 mod explore;

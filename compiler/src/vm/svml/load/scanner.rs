@@ -1,7 +1,7 @@
 //! A JSON scanner. A general-purpose parser would not do: strings may hold lone surrogates, and a value of
 //! the wrong shape must be refused at its position. A *place* here is an offset in the text.
 
-use super::explore::Flaw;
+use super::explore::LoadError;
 
 /// The nesting limit. A program needs only 6 levels.
 const MAX_DEPTH: usize = 128;
@@ -13,7 +13,7 @@ pub struct Scanner<'a> {
 
 impl<'a> Scanner<'a> {
     /// Checks that `text` is one JSON value, and returns a scanner at its start.
-    pub fn new(text: &'a str) -> Result<Self, Flaw> {
+    pub fn new(text: &'a str) -> Result<Self, LoadError> {
         let mut checker = Self { text, offset: 0 };
         checker.skip_nested(0)?;
         if checker.peek().is_some() {
@@ -46,11 +46,11 @@ impl<'a> Scanner<'a> {
     }
 
     /// Takes `token`, or fails with "expected `what`".
-    pub fn require(&mut self, token: &str, what: &str) -> Result<(), Flaw> {
+    pub fn require(&mut self, token: &str, what: &str) -> Result<(), LoadError> {
         if self.take(token) { Ok(()) } else { Err(self.expected(what)) }
     }
 
-    fn expected(&mut self, what: &str) -> Flaw {
+    fn expected(&mut self, what: &str) -> LoadError {
         let found = match self.peek() {
             None => "the end of the file".into(),
             Some('"') => "a string".into(),
@@ -59,22 +59,22 @@ impl<'a> Scanner<'a> {
             Some('0'..='9' | '-') => "a number".into(),
             Some(other) => format!("{other:?}"),
         };
-        Flaw::new(self.place(), format!("expected {what}, found {found}"))
+        LoadError::new(self.place(), format!("expected {what}, found {found}"))
     }
 
-    pub fn number(&mut self, what: &str) -> Result<f64, Flaw> {
+    pub fn number(&mut self, what: &str) -> Result<f64, LoadError> {
         if !matches!(self.peek(), Some('0'..='9' | '-')) {
             return Err(self.expected(what));
         }
         let rest = self.rest();
         let end = rest.find(|c| !matches!(c, '0'..='9' | '-' | '+' | '.' | 'e' | 'E')).unwrap_or(rest.len());
         let number =
-            rest[..end].parse().map_err(|_| Flaw::new(self.offset as u32, "the number is malformed"))?;
+            rest[..end].parse().map_err(|_| LoadError::new(self.offset as u32, "the number is malformed"))?;
         self.offset += end;
         Ok(number)
     }
 
-    pub fn string(&mut self, what: &str) -> Result<Vec<u16>, Flaw> {
+    pub fn string(&mut self, what: &str) -> Result<Vec<u16>, LoadError> {
         let start = self.place();
         self.require("\"", what)?;
         let mut units = Vec::new();
@@ -83,9 +83,9 @@ impl<'a> Scanner<'a> {
             match self.next_char() {
                 Some('"') => return Ok(units),
                 Some('\\') => {
-                    units.push(self.escape().ok_or_else(|| Flaw::new(place, "JSON has no such escape"))?)
+                    units.push(self.escape().ok_or_else(|| LoadError::new(place, "JSON has no such escape"))?)
                 }
-                None | Some('\n') => return Err(Flaw::new(start, "the string has no closing quote")),
+                None | Some('\n') => return Err(LoadError::new(start, "the string has no closing quote")),
                 Some(plain) => units.extend(&*plain.encode_utf16(&mut [0; 2])),
             }
         }
@@ -116,8 +116,8 @@ impl<'a> Scanner<'a> {
     pub fn array(
         &mut self,
         what: &str,
-        mut element: impl FnMut(&mut Self) -> Result<(), Flaw>,
-    ) -> Result<(), Flaw> {
+        mut element: impl FnMut(&mut Self) -> Result<(), LoadError>,
+    ) -> Result<(), LoadError> {
         self.require("[", what)?;
         self.separated("]", &mut element)
     }
@@ -125,8 +125,8 @@ impl<'a> Scanner<'a> {
     fn separated(
         &mut self,
         close: &str,
-        element: &mut dyn FnMut(&mut Self) -> Result<(), Flaw>,
-    ) -> Result<(), Flaw> {
+        element: &mut dyn FnMut(&mut Self) -> Result<(), LoadError>,
+    ) -> Result<(), LoadError> {
         if self.take(close) {
             return Ok(());
         }
@@ -137,15 +137,16 @@ impl<'a> Scanner<'a> {
         if self.take(close) { Ok(()) } else { Err(self.expected(&format!("',' or '{close}'"))) }
     }
 
-    pub fn skip_value(&mut self) -> Result<(), Flaw> {
+    pub fn skip_value(&mut self) -> Result<(), LoadError> {
         self.skip_nested(0)
     }
 
-    fn skip_nested(&mut self, depth: usize) -> Result<(), Flaw> {
+    fn skip_nested(&mut self, depth: usize) -> Result<(), LoadError> {
         match self.peek() {
-            Some('[' | '{') if depth == MAX_DEPTH => {
-                Err(Flaw::new(self.place(), format!("the JSON nests deeper than the limit of {MAX_DEPTH}")))
-            }
+            Some('[' | '{') if depth == MAX_DEPTH => Err(LoadError::new(
+                self.place(),
+                format!("the JSON nests deeper than the limit of {MAX_DEPTH}"),
+            )),
             Some('[') => self.array("a value", |scanner| scanner.skip_nested(depth + 1)),
             Some('"') => self.string("a value").map(drop),
             _ if self.take("{") => self.separated("}", &mut |scanner| {

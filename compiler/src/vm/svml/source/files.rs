@@ -16,7 +16,7 @@ const MAX_DEPTH: usize = 1000;
 /// The index of the program's main file, as opposed to the files that it imports.
 pub const MAIN_FILE: usize = 0;
 
-pub struct File {
+pub struct SourceFile {
     pub source: Source,
     pub text: String,
     /// The file's path relative to the program's folder, as backtraces show it.
@@ -25,29 +25,29 @@ pub struct File {
     pub imports: FxHashMap<u32, usize>,
 }
 
-impl File {
+impl SourceFile {
     pub fn new(source: Source, name: String) -> Self {
         Self { text: source.text(), source, name, imports: FxHashMap::default() }
     }
 }
 
-pub struct Files {
+pub struct ImportGraph {
     /// The main file is first.
-    pub all: Vec<File>,
+    pub all: Vec<SourceFile>,
     /// Indexes into `all`, with each file after the files that it imports.
     pub order: Vec<usize>,
     by_identity: FxHashMap<PathBuf, usize>,
 }
 
-impl Files {
+impl ImportGraph {
     pub fn read(program: &Source, mistakes: &mut Mistakes) -> Self {
         let mut files = Self { all: Vec::new(), order: Vec::new(), by_identity: FxHashMap::default() };
         let name = shown(program.path.file_name().unwrap_or_default().as_ref());
-        files.add(File::new(program.clone(), name), 0, mistakes);
+        files.add(SourceFile::new(program.clone(), name), 0, mistakes);
         files
     }
 
-    fn add(&mut self, file: File, depth: usize, mistakes: &mut Mistakes) -> usize {
+    fn add(&mut self, file: SourceFile, depth: usize, mistakes: &mut Mistakes) -> usize {
         let (index, imports) = (self.all.len(), imports_of(&file.text));
         self.by_identity.insert(identity(&file.source.path), index);
         self.all.push(file);
@@ -95,7 +95,7 @@ impl Files {
             None => {
                 let source = Source::read(&found.components().collect::<PathBuf>())
                     .map_err(|error| (error.to_string(), ""))?;
-                Ok(self.add(File::new(source, shown(&simplified(&name))), depth + 1, mistakes))
+                Ok(self.add(SourceFile::new(source, shown(&simplified(&name))), depth + 1, mistakes))
             }
         }
     }

@@ -14,12 +14,12 @@ const POSTFIX: u8 = 22;
 
 /// `name` is given for a function declaration. The text is cut off soon after `room` bytes.
 pub fn function_text(source: &str, name: Option<&str>, function: &Function<'_>, room: usize) -> String {
-    let mut writer = Writer { source, text: String::new(), indent: 0, room };
+    let mut writer = FunctionPrinter { source, text: String::new(), indent: 0, room };
     writer.function(name, function);
     writer.text
 }
 
-struct Writer<'a> {
+struct FunctionPrinter<'a> {
     source: &'a str,
     text: String,
     indent: usize,
@@ -43,7 +43,7 @@ fn logical_symbol(is_and: bool) -> &'static str {
     if is_and { "&&" } else { "||" }
 }
 
-impl Writer<'_> {
+impl FunctionPrinter<'_> {
     fn put(&mut self, text: &str) -> &mut Self {
         if self.text.len() <= self.room {
             self.text.push_str(text);

@@ -7,46 +7,48 @@ use rustc_hash::FxHashSet;
 use unstack_runtime::svml::common::{Primitive, text};
 
 use super::builtins;
-use super::emit::{Draft, Site};
-use super::files::File;
+use super::emit::{DraftFunction, SourcePosition};
+use super::files::SourceFile;
 use crate::vm::Listing;
-use crate::vm::svml::image::{Header, Image, Item};
+use crate::vm::svml::image::{FunctionHeader, ImageItem, SvmlImage};
 use crate::vm::svml::load::unfold;
-use crate::vm::svml::program::{Function, Instruction, MAX_COUNT, Origin, Program};
+use crate::vm::svml::program::{InstructionOrigin, MAX_COUNT, SvmlFunction, SvmlInstruction, SvmlProgram};
 
 /// The last of `drafts` is the entry function.
 pub fn lay_out(
-    files: &[File],
-    drafts: &[Draft<'_>],
+    files: &[SourceFile],
+    drafts: &[DraftFunction<'_>],
     strings: Vec<Vec<u16>>,
     internals: &[String],
-) -> (Program, Image, Listing) {
+) -> (SvmlProgram, SvmlImage, Listing) {
     let headers: Vec<u32> = drafts
         .iter()
         .scan(strings.len() as u32, |next, draft| {
             Some(std::mem::replace(next, *next + 1 + draft.code.len() as u32))
         })
         .collect();
-    let mut items: Vec<Item> =
-        strings.iter().map(|string| Item::string(text::to_utf8(string).as_bytes())).collect();
+    let mut items: Vec<ImageItem> =
+        strings.iter().map(|string| ImageItem::string(text::to_utf8(string).as_bytes())).collect();
     for (draft, header) in drafts.iter().zip(&headers) {
-        let &Draft { stack_size, env_size, arity, .. } = draft;
-        items.push(Item::Function(Header { stack_size, env_size, arity, padding: 0 }));
+        let &DraftFunction { stack_size, env_size, arity, .. } = draft;
+        items.push(ImageItem::Function(FunctionHeader { stack_size, env_size, arity, padding: 0 }));
         items.extend(draft.code.iter().map(|&instruction| {
-            Item::Op(unfold(match instruction {
-                Instruction::NewClosure(function) => Instruction::NewClosure(headers[function as usize]),
-                Instruction::Branch { when, target } => {
-                    Instruction::Branch { when, target: header + 1 + target }
+            ImageItem::Op(unfold(match instruction {
+                SvmlInstruction::NewClosure(function) => {
+                    SvmlInstruction::NewClosure(headers[function as usize])
                 }
-                Instruction::Jump(target) => Instruction::Jump(header + 1 + target),
+                SvmlInstruction::Branch { when, target } => {
+                    SvmlInstruction::Branch { when, target: header + 1 + target }
+                }
+                SvmlInstruction::Jump(target) => SvmlInstruction::Jump(header + 1 + target),
                 _ => instruction,
             }))
         }));
     }
     let entry = drafts.len() - 1;
-    let image = Image { version: [0, 0], entry: headers[entry], items };
+    let image = SvmlImage { version: [0, 0], entry: headers[entry], items };
 
-    let (addresses, lines) = (image.addresses(), Lines::new(files));
+    let (addresses, lines) = (image.addresses(), LineIndex::new(files));
     let mut listing = lines.listing(files);
     let mut functions = Vec::new();
     for ((draft, header), name) in drafts.iter().zip(headers).zip(names(drafts, &lines)) {
@@ -54,13 +56,13 @@ pub fn lay_out(
         let mut origins = Vec::new();
         for ((site, item), &address) in draft.sites.iter().zip(&image.items[first..]).zip(&addresses[first..])
         {
-            let Item::Op(op) = item else { unreachable!("each site has its instruction") };
-            origins.push(Origin { address, opcode: op.opcode });
+            let ImageItem::Op(op) = item else { unreachable!("each site has its instruction") };
+            origins.push(InstructionOrigin { address, opcode: op.opcode });
             listing.lines.insert(address, lines.before[site.file] + lines.of(site));
             listing.subjects.extend(site.subject.map(|subject| (address, subject.to_owned())));
         }
-        let &Draft { env_size, arity, has_rest, .. } = draft;
-        functions.push(Function {
+        let &DraftFunction { env_size, arity, has_rest, .. } = draft;
+        functions.push(SvmlFunction {
             name,
             address: addresses[first],
             env_size,
@@ -73,19 +75,19 @@ pub fn lay_out(
     }
     let mut function_texts = builtins::function_texts();
     function_texts.extend(drafts.iter().map(|draft| draft.text.clone()));
-    (Program { functions, entry, strings, function_texts, internals: internals.into() }, image, listing)
+    (SvmlProgram { functions, entry, strings, function_texts, internals: internals.into() }, image, listing)
 }
 
-struct Lines {
+struct LineIndex {
     /// For each file, the offset of each line.
     starts: Vec<Vec<u32>>,
     /// For each file, the total number of lines in the files before it.
     before: Vec<u32>,
 }
 
-impl Lines {
-    fn new(files: &[File]) -> Self {
-        let starts_of = |file: &File| {
+impl LineIndex {
+    fn new(files: &[SourceFile]) -> Self {
+        let starts_of = |file: &SourceFile| {
             [0].into_iter()
                 .chain(file.text.match_indices('\n').map(|(offset, _)| offset as u32 + 1))
                 .collect()
@@ -98,11 +100,11 @@ impl Lines {
     }
 
     /// The 1-based line of `site` within its own file.
-    fn of(&self, site: &Site<'_>) -> u32 {
+    fn of(&self, site: &SourcePosition<'_>) -> u32 {
         self.starts[site.file].partition_point(|&start| start <= site.span.start) as u32
     }
 
-    fn listing(&self, files: &[File]) -> Listing {
+    fn listing(&self, files: &[SourceFile]) -> Listing {
         let texts: Vec<&str> = files.iter().map(|file| &*file.text).collect();
         let mut listing = Listing::of_source(texts.join("\n"), BTreeMap::new());
         listing.is_high_level = true;
@@ -118,7 +120,7 @@ impl Lines {
 
 /// Gives each function a distinct name. The first function declared with a name keeps it, and later ones
 /// get their line as a suffix.
-fn names(drafts: &[Draft<'_>], lines: &Lines) -> Vec<String> {
+fn names(drafts: &[DraftFunction<'_>], lines: &LineIndex) -> Vec<String> {
     let mut order: Vec<usize> = (0..drafts.len()).collect();
     order.sort_by_key(|&index| {
         (drafts[index].name.is_none(), drafts[index].site.file, drafts[index].site.span)
@@ -144,7 +146,11 @@ pub enum Format {
 }
 
 /// The places in the program that `format` cannot express, each with the reason.
-pub fn obstacles<'a>(drafts: &[Draft<'a>], strings: &[Vec<u16>], format: Format) -> Vec<(Site<'a>, String)> {
+pub fn obstacles<'a>(
+    drafts: &[DraftFunction<'a>],
+    strings: &[Vec<u16>],
+    format: Format,
+) -> Vec<(SourcePosition<'a>, String)> {
     let (most, form) = if format == Format::Binary { (255, "the binary form") } else { (MAX_COUNT, "SVML") };
     let too_many = |count: u32, what: &str| {
         (count > most).then(|| format!("{form} cannot hold {count} {what}, only {most}"))
@@ -159,28 +165,29 @@ pub fn obstacles<'a>(drafts: &[Draft<'a>], strings: &[Vec<u16>], format: Format)
         for (&instruction, &site) in draft.code.iter().zip(&draft.sites) {
             let cause = match instruction {
                 _ if site.subject == Some(builtins::APPLY)
-                    && matches!(instruction, Instruction::Load { .. }) =>
+                    && matches!(instruction, SvmlInstruction::Load { .. }) =>
                 {
                     lacks(&format!("`{}`", builtins::APPLY))
                 }
-                Instruction::Apply { .. } if draft.name != Some(builtins::APPLY) => lacks("spread arguments"),
-                Instruction::Primitive(primitive) | Instruction::CallPrimitive { primitive, .. }
+                SvmlInstruction::Apply { .. } if draft.name != Some(builtins::APPLY) => {
+                    lacks("spread arguments")
+                }
+                SvmlInstruction::Primitive(primitive) | SvmlInstruction::CallPrimitive { primitive, .. }
                     if !Primitive::STANDARD.contains(&primitive) =>
                 {
                     lacks(&format!("`{}`", primitive.name()))
                 }
-                Instruction::Call { arguments, .. } | Instruction::CallPrimitive { arguments, .. } => {
-                    too_many(arguments, "arguments")
-                }
-                Instruction::Internal(id) | Instruction::CallInternal { id, .. } if id > most => {
+                SvmlInstruction::Call { arguments, .. }
+                | SvmlInstruction::CallPrimitive { arguments, .. } => too_many(arguments, "arguments"),
+                SvmlInstruction::Internal(id) | SvmlInstruction::CallInternal { id, .. } if id > most => {
                     too_many(id, "as the id of an internal function")
                 }
-                Instruction::CallInternal { arguments, .. } => too_many(arguments, "arguments"),
-                Instruction::NewEnv(size) => too_many(size, "variables in one scope"),
-                Instruction::Load { up, .. } | Instruction::Store { up, .. } => {
+                SvmlInstruction::CallInternal { arguments, .. } => too_many(arguments, "arguments"),
+                SvmlInstruction::NewEnv(size) => too_many(size, "variables in one scope"),
+                SvmlInstruction::Load { up, .. } | SvmlInstruction::Store { up, .. } => {
                     too_many(up, "scopes between a name and its declaration")
                 }
-                Instruction::String(index) if String::from_utf16(&strings[index as usize]).is_err() => {
+                SvmlInstruction::String(index) if String::from_utf16(&strings[index as usize]).is_err() => {
                     lacks("strings with half a surrogate pair")
                 }
                 _ => None,

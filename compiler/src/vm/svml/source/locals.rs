@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::ir::{Local, LocalType, PROLOGUE};
-use crate::vm::svml::program::{Function, Instruction, Origin};
+use crate::vm::svml::program::{InstructionOrigin, SvmlFunction, SvmlInstruction};
 
 const SOURCE_VALUE: LocalType =
     LocalType::Reference { name: "source_value", gdb_script: include_str!("printer.py") };
@@ -23,17 +23,17 @@ pub struct Change {
     pub after: usize,
     /// An index of [`Locals::declared`].
     pub local: u32,
-    pub load: Instruction,
+    pub load: SvmlInstruction,
 }
 
 impl Locals {
-    pub fn add_to(&self, function: &Function) -> Function {
+    pub fn add_to(&self, function: &SvmlFunction) -> SvmlFunction {
         let (mut code, mut origins, mut new_indexes) = (Vec::new(), Vec::new(), Vec::new());
         let mut changes = self.changes.iter().peekable();
-        let mut previous = Origin { address: PROLOGUE, ..function.origins[0] };
+        let mut previous = InstructionOrigin { address: PROLOGUE, ..function.origins[0] };
         for (index, (&instruction, &origin)) in function.code.iter().zip(&function.origins).enumerate() {
             while let Some(change) = changes.next_if(|change| change.after == index) {
-                code.extend([change.load, Instruction::Show(change.local)]);
+                code.extend([change.load, SvmlInstruction::Show(change.local)]);
                 origins.extend([previous; 2]);
             }
             new_indexes.push(code.len() as u32);
@@ -42,7 +42,7 @@ impl Locals {
             previous = origin;
         }
         for instruction in &mut code {
-            if let Instruction::Branch { target, .. } | Instruction::Jump(target) = instruction {
+            if let SvmlInstruction::Branch { target, .. } | SvmlInstruction::Jump(target) = instruction {
                 *target = new_indexes[*target as usize];
             }
         }
@@ -52,6 +52,6 @@ impl Locals {
             ty: SOURCE_VALUE,
             scope: address(scope.start)..address(scope.end),
         };
-        Function { code, origins, locals: self.declared.iter().map(local).collect(), ..function.clone() }
+        SvmlFunction { code, origins, locals: self.declared.iter().map(local).collect(), ..function.clone() }
     }
 }

@@ -1,4 +1,4 @@
-//! Compiles Source §4 to a [`Program`].
+//! Compiles Source §4 to a [`SvmlProgram`].
 //!
 //! The parser is the runtime's, since `parse` needs it too. [`files`] follows imports, [`resolve`]
 //! binds names, [`emit`] writes instructions, and [`layout`] gives them addresses and lines.
@@ -18,17 +18,17 @@ use std::path::PathBuf;
 
 use unstack_runtime::svml::common::syntax::{self, Dialect};
 
-use self::emit::{Emitter, MAX_TEXT_BYTES};
-use self::files::{File, Files, MAIN_FILE};
+use self::emit::{BytecodeEmitter, MAX_TEXT_BYTES};
+use self::files::{ImportGraph, MAIN_FILE, SourceFile};
 pub use self::layout::Format;
 use self::locals::Locals;
 use self::mistakes::Mistakes;
-use self::resolve::Resolver;
-use super::image::Image;
-use super::program::Program;
+use self::resolve::NameResolver;
+use super::image::SvmlImage;
+use super::program::SvmlProgram;
 use crate::vm::{Listing, Refusal, Source};
 
-pub struct Compiled {
+pub struct CompiledSource {
     pub listing: Listing,
     /// The main file's name, as backtraces show it.
     pub file_name: String,
@@ -36,19 +36,19 @@ pub struct Compiled {
     pub imports: Vec<PathBuf>,
     /// Parallel to the program's functions.
     locals: Vec<Locals>,
-    image: Image,
+    image: SvmlImage,
     obstacles: Vec<(Format, Refusal)>,
 }
 
-impl Compiled {
-    pub fn with_locals(&self, program: &Program) -> Program {
+impl CompiledSource {
+    pub fn with_locals(&self, program: &SvmlProgram) -> SvmlProgram {
         let functions =
             program.functions.iter().zip(&self.locals).map(|(function, locals)| locals.add_to(function));
-        Program { functions: functions.collect(), ..program.clone() }
+        SvmlProgram { functions: functions.collect(), ..program.clone() }
     }
 
     /// The program as standard SVML, if `format` can hold it.
-    pub fn image(&self, format: Format) -> Result<&Image, Refusal> {
+    pub fn image(&self, format: Format) -> Result<&SvmlImage, Refusal> {
         let obstacle = self.obstacles.iter().find(|(refused, _)| *refused == format);
         obstacle.map_or(Ok(&self.image), |(_, refusal)| Err(refusal.clone()))
     }
@@ -62,25 +62,26 @@ pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> std::io::Res
     })
 }
 
-pub fn compile(source: &Source, internals: &[String]) -> Result<(Program, Compiled), Refusal> {
+pub fn compile(source: &Source, internals: &[String]) -> Result<(SvmlProgram, CompiledSource), Refusal> {
     with_deep_stack(|| compile_here(source, internals)).unwrap_or_else(|cause| {
         Err(Refusal::in_text(0..0, format!("there is no memory to read it in: {cause}")))
     })
 }
 
-fn compile_here(source: &Source, internals: &[String]) -> Result<(Program, Compiled), Refusal> {
+fn compile_here(source: &Source, internals: &[String]) -> Result<(SvmlProgram, CompiledSource), Refusal> {
     let mut mistakes = Mistakes::default();
-    let Files { all: mut files, order, .. } = Files::read(source, &mut mistakes);
+    let ImportGraph { all: mut files, order, .. } = ImportGraph::read(source, &mut mistakes);
     let (imports, library) = (files[1..].iter().map(|file| file.source.path.clone()).collect(), files.len());
     let name = "<library>";
-    files.push(File::new(Source { path: name.into(), bytes: builtins::APPLY_TEXT.into() }, name.into()));
+    files
+        .push(SourceFile::new(Source { path: name.into(), bytes: builtins::APPLY_TEXT.into() }, name.into()));
 
     let mut trees: Vec<_> = files.iter().map(|file| syntax::parse(&file.text, Dialect::Program)).collect();
     for (file, tree) in trees.iter_mut().enumerate() {
         mistakes.extend(file, tree.mistakes.drain(..));
     }
     let is_whole = trees.iter().all(|tree| tree.is_whole);
-    let mut resolver = Resolver::new(&files, internals, &mut mistakes);
+    let mut resolver = NameResolver::new(&files, internals, &mut mistakes);
     resolver.library(library, &trees[library].statements);
     order.iter().filter(|_| is_whole).for_each(|&file| resolver.file(file, &trees[file].statements));
     let resolution = resolver.resolution;
@@ -88,7 +89,7 @@ fn compile_here(source: &Source, internals: &[String]) -> Result<(Program, Compi
     mistakes.check(&sources)?;
 
     let uses_library = resolution.uses_library();
-    let mut emitter = Emitter::new(&files, &resolution);
+    let mut emitter = BytecodeEmitter::new(&files, &resolution);
     for &file in [library].iter().filter(|_| uses_library).chain(&order[..order.len() - 1]) {
         emitter.imported_file(file, &trees[file].statements);
     }
@@ -125,6 +126,13 @@ fn compile_here(source: &Source, internals: &[String]) -> Result<(Program, Compi
     let locals = emitter.functions.into_iter().map(|draft| draft.locals).collect();
     Ok((
         program,
-        Compiled { listing, file_name: files[MAIN_FILE].name.clone(), imports, locals, image, obstacles },
+        CompiledSource {
+            listing,
+            file_name: files[MAIN_FILE].name.clone(),
+            imports,
+            locals,
+            image,
+            obstacles,
+        },
     ))
 }

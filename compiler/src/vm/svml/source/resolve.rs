@@ -12,7 +12,7 @@ use unstack_runtime::svml::common::syntax::tree::{
 };
 
 use super::builtins::{self, Builtin};
-use super::files::File;
+use super::files::SourceFile;
 use super::mistakes::Mistakes;
 use crate::vm::assembly::Token;
 use crate::vm::svml::program::MAX_COUNT;
@@ -25,15 +25,15 @@ pub enum Binding {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum Mutability {
     Constant,
     Variable,
     /// A `for` loop's variable, which only that loop's update may assign.
     Counter,
 }
 
-pub struct Variable {
-    role: Role,
+pub struct DeclaredVariable {
+    role: Mutability,
     /// The number of functions that enclose the declaration.
     depth: usize,
     /// Uses at or after this offset always find the variable assigned.
@@ -50,7 +50,7 @@ pub struct Variable {
 
 #[derive(Default)]
 pub struct Resolution {
-    pub variables: Vec<Variable>,
+    pub variables: Vec<DeclaredVariable>,
     /// The binding of each declared or used name, keyed by its file and offset.
     pub bindings: FxHashMap<(usize, u32), Binding>,
 }
@@ -61,9 +61,9 @@ impl Resolution {
     }
 }
 
-pub struct Resolver<'a, 'm> {
+pub struct NameResolver<'a, 'm> {
     pub resolution: Resolution,
-    files: &'a [File],
+    files: &'a [SourceFile],
     mistakes: &'m mut Mistakes,
     /// For each name, its declarations in scope, innermost last.
     visible: FxHashMap<&'a str, Vec<Binding>>,
@@ -74,8 +74,8 @@ pub struct Resolver<'a, 'm> {
     depth: usize,
 }
 
-impl<'a, 'm> Resolver<'a, 'm> {
-    pub fn new(files: &'a [File], internals: &'a [String], mistakes: &'m mut Mistakes) -> Self {
+impl<'a, 'm> NameResolver<'a, 'm> {
+    pub fn new(files: &'a [SourceFile], internals: &'a [String], mistakes: &'m mut Mistakes) -> Self {
         let internals = internals.iter().zip(0..).map(|(name, id)| (name.as_str(), Builtin::Internal(id)));
         let all = builtins::all().map(|(name, builtin)| (name as &'a str, builtin)).chain(internals);
         let visible = all.map(|(name, builtin)| (name, vec![Binding::Builtin(builtin)])).collect();
@@ -107,10 +107,10 @@ impl<'a, 'm> Resolver<'a, 'm> {
         }
     }
 
-    fn declare(&mut self, name: Name<'a>, role: Role, assigned_from: u32) -> usize {
+    fn declare(&mut self, name: Name<'a>, role: Mutability, assigned_from: u32) -> usize {
         let variables = &mut self.resolution.variables;
         let id = variables.len();
-        variables.push(Variable {
+        variables.push(DeclaredVariable {
             role,
             depth: self.depth,
             assigned_from,
@@ -141,7 +141,7 @@ impl<'a, 'm> Resolver<'a, 'm> {
             if let Some((name, is_constant)) = statement.declared() {
                 self.declare(
                     name,
-                    if is_constant { Role::Constant } else { Role::Variable },
+                    if is_constant { Mutability::Constant } else { Mutability::Variable },
                     statement.span.end,
                 );
             } else if let StatementKind::Import { specifiers, path_span, .. } = &statement.kind {
@@ -155,7 +155,7 @@ impl<'a, 'm> Resolver<'a, 'm> {
     }
 
     fn import(&mut self, &Specifier { name, alias }: &Specifier<'a>, path: Span) {
-        let id = self.declare(alias, Role::Constant, 0);
+        let id = self.declare(alias, Mutability::Constant, 0);
         let Some(&from) = self.files[self.file].imports.get(&path.start) else { return };
         self.resolution.variables[id].imported = self.exports.get(&(from, name.text)).copied();
         if self.resolution.variables[id].imported.is_none() {
@@ -211,7 +211,8 @@ impl<'a, 'm> Resolver<'a, 'm> {
     }
 
     fn for_loop(&mut self, ForLoop { start, test, update, body }: &ForLoop<'a>) {
-        let counter = start.declared().map(|(name, _)| self.declare(name, Role::Counter, start.span.end));
+        let counter =
+            start.declared().map(|(name, _)| self.declare(name, Mutability::Counter, start.span.end));
         self.statement(start);
         self.expression(test);
         match &update.kind {
@@ -225,7 +226,7 @@ impl<'a, 'm> Resolver<'a, 'm> {
         self.depth += 1;
         self.scope(|resolver| {
             for &name in function.parameters.iter().chain(&function.rest) {
-                resolver.declare(name, Role::Variable, 0);
+                resolver.declare(name, Mutability::Variable, 0);
             }
             if let Some(last) = function.parameters.last() {
                 resolver.check_count(function.parameters.len() + 1, last.span, "parameters");
@@ -280,8 +281,8 @@ impl<'a, 'm> Resolver<'a, 'm> {
         let (what, help) = match self.refer(name) {
             Some(Binding::Builtin(_)) => ("predeclared", "declare a variable of your own with `let`"),
             Some(Binding::Variable(id)) => match self.resolution.variables[id].role {
-                Role::Constant => ("a constant", "declare it with `let`"),
-                Role::Counter if counter != Some(id) => {
+                Mutability::Constant => ("a constant", "declare it with `let`"),
+                Mutability::Counter if counter != Some(id) => {
                     ("the variable of a `for` loop", "use `while`, or declare it before the loop")
                 }
                 _ => {

@@ -7,25 +7,25 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::Primitive;
 
 use crate::vm::assembly::{Labels, Line, Syntax, Token};
-use crate::vm::svml::image::{FUNCTION_HEADER_SIZE, Header, Image, Item};
+use crate::vm::svml::image::{FUNCTION_HEADER_SIZE, FunctionHeader, ImageItem, SvmlImage};
 use crate::vm::svml::load::Binary;
-use crate::vm::svml::opcode::{Op, Opcode, Operand, Shape};
-use crate::vm::svml::program::Program;
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode, OperandKind};
+use crate::vm::svml::program::SvmlProgram;
 use crate::vm::{Listing, Refusal};
 
 const DIRECTIVES: [&str; 6] = [".version", ".entry", ".string", ".constant", ".function", ".byte"];
 const HEADER_FIELDS: [&str; 4] = ["args", "env", "stack", "padding"];
 
 /// An assembled text that has also been loaded as a valid program.
-pub struct Assembly {
+pub struct AssembledSvml {
     pub bytes: Vec<u8>,
-    pub program: Program,
+    pub program: SvmlProgram,
     pub listing: Listing,
 }
 
-impl Assembly {
+impl AssembledSvml {
     pub fn read(text: String, internals: &[String]) -> Result<Self, Refusal> {
-        let mut reader = Reader {
+        let mut reader = SvmlAssembler {
             version: [0, 0],
             entry: None,
             constants: Vec::new(),
@@ -39,7 +39,7 @@ impl Assembly {
         let token_at =
             |address| tokens[addresses.partition_point(|&start| start <= address).saturating_sub(1)];
         let loaded = Binary::open(&bytes).and_then(|binary| binary.program(internals));
-        let mut program = loaded.map_err(|flaw| token_at(flaw.place).refuse(flaw.cause))?;
+        let mut program = loaded.map_err(|error| token_at(error.place).refuse(error.cause))?;
         for function in &mut program.functions {
             function.name = token_at(function.address - FUNCTION_HEADER_SIZE).text.to_owned();
         }
@@ -49,33 +49,33 @@ impl Assembly {
     }
 }
 
-struct Entry<'a> {
-    item: Item,
+struct UnlinkedItem<'a> {
+    item: ImageItem,
     /// The token that a refusal points at. For a function, this is its name.
     token: Token<'a>,
     /// The label or quoted string that the operand refers to, until it is resolved.
     reference: Option<Token<'a>>,
 }
 
-/// An index of [`Reader::constants`] or of [`Reader::code`].
+/// An index of [`SvmlAssembler::constants`] or of [`SvmlAssembler::code`].
 #[derive(Clone, Copy)]
-enum Position {
+enum ItemPosition {
     Constant(usize),
     Code(usize),
 }
 
-struct Reader<'a> {
+struct SvmlAssembler<'a> {
     version: [u16; 2],
     entry: Option<Token<'a>>,
     /// The constants, and any raw bytes before the first function.
-    constants: Vec<Entry<'a>>,
-    code: Vec<Entry<'a>>,
-    labels: Labels<'a, Position>,
+    constants: Vec<UnlinkedItem<'a>>,
+    code: Vec<UnlinkedItem<'a>>,
+    labels: Labels<'a, ItemPosition>,
     /// The labels that will name the next item.
     waiting: Vec<Token<'a>>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> SvmlAssembler<'a> {
     fn line(&mut self, mut line: Line<'a>) -> Result<(), Refusal> {
         while let Some(label) = line.label() {
             self.waiting.push(name(label)?);
@@ -88,15 +88,24 @@ impl<'a> Reader<'a> {
         line.finish()
     }
 
-    fn push(&mut self, item: Item, token: Token<'a>, reference: Option<Token<'a>>) -> Result<(), Refusal> {
-        let is_constant =
-            matches!(item, Item::Constant { .. }) || (matches!(item, Item::Bytes(_)) && self.code.is_empty());
+    fn push(
+        &mut self,
+        item: ImageItem,
+        token: Token<'a>,
+        reference: Option<Token<'a>>,
+    ) -> Result<(), Refusal> {
+        let is_constant = matches!(item, ImageItem::Constant { .. })
+            || (matches!(item, ImageItem::Bytes(_)) && self.code.is_empty());
         let position = if is_constant {
-            Position::Constant(self.constants.len())
+            ItemPosition::Constant(self.constants.len())
         } else {
-            Position::Code(self.code.len())
+            ItemPosition::Code(self.code.len())
         };
-        if is_constant { &mut self.constants } else { &mut self.code }.push(Entry { item, token, reference });
+        if is_constant { &mut self.constants } else { &mut self.code }.push(UnlinkedItem {
+            item,
+            token,
+            reference,
+        });
         self.waiting.drain(..).try_for_each(|label| self.labels.define(label, position))
     }
 
@@ -112,16 +121,16 @@ impl<'a> Reader<'a> {
                 self.entry = Some(line.expect("the name of a function")?);
                 return Ok(());
             }
-            ".string" => Item::string(&line.expect("a string")?.bytes()?),
-            ".constant" => Item::Constant { kind: half(line)?, data: line.expect("a string")?.bytes()? },
+            ".string" => ImageItem::string(&line.expect("a string")?.bytes()?),
+            ".constant" => ImageItem::Constant { kind: half(line)?, data: line.expect("a string")?.bytes()? },
             ".function" => {
                 token = name(line.expect("the function's name")?)?;
                 self.waiting.push(token);
-                Item::Function(header(line)?)
+                ImageItem::Function(header(line)?)
             }
             ".byte" => {
                 let first = line.expect("a byte")?;
-                Item::Bytes(
+                ImageItem::Bytes(
                     [first]
                         .into_iter()
                         .chain(line)
@@ -148,22 +157,24 @@ impl<'a> Reader<'a> {
         };
         let mut reference = None;
         let operand = match opcode.shape() {
-            Shape::None => Operand::None,
-            Shape::Integer => Operand::Integer(line.expect("an integer")?.integer(i32::MIN..=i32::MAX)?),
-            Shape::Single => Operand::Single(float(line)?),
-            Shape::Double => Operand::Double(float(line)?),
-            Shape::One => Operand::One(first(line)?),
-            Shape::Two => Operand::Two(first(line)?, byte(line.expect("a second operand")?)?),
+            OperandKind::None => EncodedOperand::None,
+            OperandKind::Integer => {
+                EncodedOperand::Integer(line.expect("an integer")?.integer(i32::MIN..=i32::MAX)?)
+            }
+            OperandKind::Single => EncodedOperand::Single(float(line)?),
+            OperandKind::Double => EncodedOperand::Double(float(line)?),
+            OperandKind::One => EncodedOperand::One(first(line)?),
+            OperandKind::Two => EncodedOperand::Two(first(line)?, byte(line.expect("a second operand")?)?),
             shape => {
                 reference = Some(line.expect(referent(shape))?);
-                Operand::Place(0)
+                EncodedOperand::Place(0)
             }
         };
-        self.push(Item::Op(Op { opcode, operand }), mnemonic, reference)
+        self.push(ImageItem::Op(EncodedOp { opcode, operand }), mnemonic, reference)
     }
 
     /// Maps each quoted operand to its constant, adding a constant if no `.string` has that text.
-    fn intern_strings(&mut self) -> Result<FxHashMap<&'a str, Position>, Refusal> {
+    fn intern_strings(&mut self) -> Result<FxHashMap<&'a str, ItemPosition>, Refusal> {
         let mut by_text = FxHashMap::default();
         for (index, entry) in self.constants.iter().enumerate().rev() {
             by_text.extend(entry.item.string_text().map(|text| (text.to_vec(), index)));
@@ -172,16 +183,16 @@ impl<'a> Reader<'a> {
             self.code.iter().filter_map(|entry| entry.reference).filter(|token| token.text.starts_with('"'));
         let intern = |token: Token<'a>| {
             let index = *by_text.entry(token.bytes()?).or_insert_with_key(|text| {
-                self.constants.push(Entry { item: Item::string(text), token, reference: None });
+                self.constants.push(UnlinkedItem { item: ImageItem::string(text), token, reference: None });
                 self.constants.len() - 1
             });
-            Ok((token.text, Position::Constant(index)))
+            Ok((token.text, ItemPosition::Constant(index)))
         };
         quoted.map(intern).collect()
     }
 
     /// The image, and the token of each of its items.
-    fn link(mut self) -> Result<(Image, Vec<Token<'a>>), Refusal> {
+    fn link(mut self) -> Result<(SvmlImage, Vec<Token<'a>>), Refusal> {
         if let Some(label) = self.waiting.first() {
             return Err(label.refuse(format!("nothing follows the label {label}")));
         }
@@ -189,13 +200,13 @@ impl<'a> Reader<'a> {
         let first_code = self.constants.len();
         let mut entries = self.constants;
         entries.append(&mut self.code);
-        let resolve = |token: Token, shape: Shape| {
+        let resolve = |token: Token, shape: OperandKind| {
             let index = match strings
                 .get(token.text)
                 .map_or_else(|| self.labels.resolve(token), |&string| Ok(string))?
             {
-                Position::Constant(index) => index,
-                Position::Code(index) => first_code + index,
+                ItemPosition::Constant(index) => index,
+                ItemPosition::Code(index) => first_code + index,
             };
             if entries[index].item.suits(shape) {
                 Ok(index as u32)
@@ -205,22 +216,24 @@ impl<'a> Reader<'a> {
         };
         let first =
             entries.get(first_code).ok_or_else(|| Refusal::in_text(0..0, "the text has no `.function`"))?;
-        let entry = resolve(self.entry.unwrap_or(first.token), Shape::Function)?;
+        let entry = resolve(self.entry.unwrap_or(first.token), OperandKind::Function)?;
         let linked = entries.iter().map(|entry| match (&entry.item, entry.reference) {
-            (&Item::Op(Op { opcode, .. }), Some(reference)) => {
-                Ok(Item::Op(Op { opcode, operand: Operand::Place(resolve(reference, opcode.shape())?) }))
-            }
+            (&ImageItem::Op(EncodedOp { opcode, .. }), Some(reference)) => Ok(ImageItem::Op(EncodedOp {
+                opcode,
+                operand: EncodedOperand::Place(resolve(reference, opcode.shape())?),
+            })),
             (item, _) => Ok(item.clone()),
         });
-        let image = Image { version: self.version, entry, items: linked.collect::<Result<_, Refusal>>()? };
+        let image =
+            SvmlImage { version: self.version, entry, items: linked.collect::<Result<_, Refusal>>()? };
         Ok((image, entries.iter().map(|entry| entry.token).collect()))
     }
 }
 
-fn referent(shape: Shape) -> &'static str {
+fn referent(shape: OperandKind) -> &'static str {
     match shape {
-        Shape::String => "a string, or its label",
-        Shape::Function => "the name of a function",
+        OperandKind::String => "a string, or its label",
+        OperandKind::Function => "the name of a function",
         _ => "the label of an instruction",
     }
 }
@@ -244,7 +257,7 @@ fn float<T: FromStr>(line: &mut Line) -> Result<T, Refusal> {
 }
 
 /// Parses the fields of a `.function`. By default the environment has one slot per argument.
-fn header(line: &mut Line) -> Result<Header, Refusal> {
+fn header(line: &mut Line) -> Result<FunctionHeader, Refusal> {
     let mut values = [None; HEADER_FIELDS.len()];
     while let Some(field) = line.next() {
         let index = HEADER_FIELDS.iter().position(|&known| known == field.text);
@@ -254,7 +267,7 @@ fn header(line: &mut Line) -> Result<Header, Refusal> {
         }
     }
     let [arity, env_size, stack_size, padding] = values;
-    Ok(Header {
+    Ok(FunctionHeader {
         arity: arity.unwrap_or(0),
         env_size: env_size.or(arity).unwrap_or(0),
         // Other implementations trust the stack's size, so the default is the largest.

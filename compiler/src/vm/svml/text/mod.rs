@@ -5,7 +5,7 @@ mod disassemble;
 mod json;
 mod sweep;
 
-pub use assemble::Assembly;
+pub use assemble::AssembledSvml;
 pub use disassemble::disassemble;
 pub use json::json;
 pub use sweep::sweep;

@@ -1,4 +1,4 @@
-//! Disassembles every byte of a binary file by linear sweep, into an [`Image`] that encodes to the same
+//! Disassembles every byte of a binary file by linear sweep, into an [`SvmlImage`] that encodes to the same
 //! bytes.
 //!
 //! The loaded program gives the boundaries of reachable instructions. Other bytes are decoded as
@@ -7,10 +7,12 @@
 
 use std::collections::BTreeSet;
 
-use crate::vm::svml::image::{ALIGNMENT, FILE_HEADER_SIZE, FUNCTION_HEADER_SIZE, Header, Image, Item};
+use crate::vm::svml::image::{
+    ALIGNMENT, FILE_HEADER_SIZE, FUNCTION_HEADER_SIZE, FunctionHeader, ImageItem, SvmlImage,
+};
 use crate::vm::svml::load::Binary;
-use crate::vm::svml::opcode::{Op, Opcode, Operand};
-use crate::vm::svml::program::Program;
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode};
+use crate::vm::svml::program::SvmlProgram;
 
 struct Sweep<'a> {
     file: &'a [u8],
@@ -20,11 +22,11 @@ struct Sweep<'a> {
     boundaries: BTreeSet<u32>,
     /// The address after the last item.
     end: u32,
-    items: Vec<Item>,
+    items: Vec<ImageItem>,
     addresses: Vec<u32>,
 }
 
-pub fn sweep(binary: &Binary, program: &Program) -> Image {
+pub fn sweep(binary: &Binary, program: &SvmlProgram) -> SvmlImage {
     let functions: BTreeSet<u32> =
         program.functions.iter().map(|function| function.address - FUNCTION_HEADER_SIZE).collect();
     let reachable =
@@ -40,7 +42,7 @@ pub fn sweep(binary: &Binary, program: &Program) -> Image {
     };
     for constant in &binary.constants {
         sweep.pad_to(constant.address);
-        sweep.push(Item::Constant { kind: constant.kind, data: constant.data.to_vec() });
+        sweep.push(ImageItem::Constant { kind: constant.kind, data: constant.data.to_vec() });
     }
     let first = sweep.end.next_multiple_of(ALIGNMENT);
     sweep.suspect_function(first);
@@ -50,11 +52,11 @@ pub fn sweep(binary: &Binary, program: &Program) -> Image {
     }
     sweep.resolve_places();
     let entry = sweep.addresses.partition_point(|&address| address < binary.entry) as u32;
-    Image { version: binary.version, entry, items: sweep.items }
+    SvmlImage { version: binary.version, entry, items: sweep.items }
 }
 
 impl Sweep<'_> {
-    fn push(&mut self, item: Item) {
+    fn push(&mut self, item: ImageItem) {
         self.addresses.push(self.end);
         self.end += item.size();
         self.items.push(item);
@@ -67,7 +69,7 @@ impl Sweep<'_> {
     /// Skips the padding before an aligned item. Padding needs an item of its own only if it is not zero.
     fn pad_to(&mut self, address: u32) {
         if self.up_to(address).iter().any(|&byte| byte != 0) {
-            self.push(Item::Bytes(self.up_to(address).to_vec()));
+            self.push(ImageItem::Bytes(self.up_to(address).to_vec()));
         }
         self.end = address;
     }
@@ -88,9 +90,10 @@ impl Sweep<'_> {
 
     fn read_item(&mut self) {
         let address = self.end;
-        if let Some(header) = Header::decode(self.file, address).filter(|_| self.functions.contains(&address))
+        if let Some(header) =
+            FunctionHeader::decode(self.file, address).filter(|_| self.functions.contains(&address))
         {
-            return self.push(Item::Function(header));
+            return self.push(ImageItem::Function(header));
         }
         let aligned = address.next_multiple_of(ALIGNMENT);
         if self.functions.contains(&aligned)
@@ -101,38 +104,39 @@ impl Sweep<'_> {
         }
         let limit = self.next_boundary(address + 1);
         let opcode = Opcode::from_number(self.file[address as usize].into());
-        match opcode.and_then(|opcode| Op::decode(opcode, &self.file[..limit as usize], address)) {
+        match opcode.and_then(|opcode| EncodedOp::decode(opcode, &self.file[..limit as usize], address)) {
             Some(op) => {
-                self.push(Item::Op(op));
-                if let (Opcode::NewC, Operand::Place(function)) = (op.opcode, op.operand) {
+                self.push(ImageItem::Op(op));
+                if let (Opcode::NewC, EncodedOperand::Place(function)) = (op.opcode, op.operand) {
                     self.suspect_function(function);
                 }
             }
-            None => self.push(Item::Bytes(self.up_to(address + 1).to_vec())),
+            None => self.push(ImageItem::Bytes(self.up_to(address + 1).to_vec())),
         }
     }
 
     fn resolve_places(&mut self) {
         for (index, &address) in self.addresses.iter().enumerate() {
-            if let Item::Op(op) = self.items[index] {
+            if let ImageItem::Op(op) = self.items[index] {
                 let bytes = &self.file[address as usize..][..op.opcode.size() as usize];
-                self.items[index] = self.resolved(op).map_or_else(|| Item::Bytes(bytes.to_vec()), Item::Op);
+                self.items[index] =
+                    self.resolved(op).map_or_else(|| ImageItem::Bytes(bytes.to_vec()), ImageItem::Op);
             }
         }
     }
 
     /// Replaces the operand's address by an item index. Returns `None` if assembly text cannot express the
     /// instruction.
-    fn resolved(&self, op: Op) -> Option<Op> {
+    fn resolved(&self, op: EncodedOp) -> Option<EncodedOp> {
         match op.operand {
-            Operand::Place(address) => {
+            EncodedOperand::Place(address) => {
                 let index = self.addresses.binary_search(&address).ok()?;
                 self.items[index]
                     .suits(op.opcode.shape())
-                    .then_some(Op { operand: Operand::Place(index as u32), ..op })
+                    .then_some(EncodedOp { operand: EncodedOperand::Place(index as u32), ..op })
             }
-            Operand::Single(value) if value.is_nan() && value.to_bits() != f32::NAN.to_bits() => None,
-            Operand::Double(value) if value.is_nan() && value.to_bits() != f64::NAN.to_bits() => None,
+            EncodedOperand::Single(value) if value.is_nan() && value.to_bits() != f32::NAN.to_bits() => None,
+            EncodedOperand::Double(value) if value.is_nan() && value.to_bits() != f64::NAN.to_bits() => None,
             _ => Some(op),
         }
     }

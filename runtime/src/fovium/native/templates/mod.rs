@@ -24,10 +24,10 @@ use crate::fovium::MEMORY_SIZE;
 use crate::fovium::opcode::Word;
 use crate::memory;
 
-const MOST_WORDS: usize = 16_384;
-const MOST_ROOTS: usize = 1024;
+const MAX_WORDS: usize = 16_384;
+const MAX_ROOTS: usize = 1024;
 /// In bytes. The code of a word takes less than 1 KiB.
-const BUFFER_SIZE: usize = 1024 * MOST_WORDS;
+const BUFFER_SIZE: usize = 1024 * MAX_WORDS;
 /// The wait before a translation, in threaded opcodes: a fixed part, and a part for each word of the
 /// previous translation.
 const FIRST_WAIT: u64 = 4096;
@@ -58,7 +58,7 @@ impl Templates {
         for (address, code) in self.replaced.drain(..) {
             (machine.entries[address as usize / 4], cache[address as usize / 4]) = (code, Decoded::default());
         }
-        let excess = (self.roots.len() + 1).saturating_sub(MOST_ROOTS);
+        let excess = (self.roots.len() + 1).saturating_sub(MAX_ROOTS);
         self.roots.drain(..excess);
         self.roots.retain(|&root| root != machine.ip);
         self.roots.push(machine.ip);
@@ -81,7 +81,7 @@ impl Templates {
         let word_at = |address| Word::decode(address, machine.cell(program, address));
         let mut found = CellSet::new();
         let mut pending: Vec<(u32, bool)> = self.roots.iter().map(|&root| (root, false)).collect();
-        while let Some((address, is_called)) = pending.pop().filter(|_| found.count < MOST_WORDS) {
+        while let Some((address, is_called)) = pending.pop().filter(|_| found.count < MAX_WORDS) {
             if !address.is_multiple_of(4) || address >= MEMORY_SIZE || found.contains(address) {
                 continue;
             }

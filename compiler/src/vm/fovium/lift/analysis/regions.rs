@@ -7,7 +7,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use rustc_hash::FxHashSet;
-use unstack_runtime::fovium::native::machine::MOST_ROUTINES;
+use unstack_runtime::fovium::native::machine::MAX_ROUTINES;
 use unstack_runtime::fovium::opcode::Word;
 
 use super::graph::{NodeKind, OpcodeGraph};
@@ -34,7 +34,7 @@ pub fn plan(code: &CodeMap, plan: &ImagePlan) -> Vec<OpcodeGraph> {
     let mut add = |regions: &mut Vec<OpcodeGraph>, entries: Vec<CodeCursor>| {
         let mut pending = VecDeque::from(entries);
         while let Some(entry) =
-            pending.pop_front().filter(|_| budget > 0 && regions.len() < MOST_ROUTINES / 2)
+            pending.pop_front().filter(|_| budget > 0 && regions.len() < MAX_ROUTINES / 2)
         {
             if seen.insert(entry) {
                 let graph = build_region(code, plan, entry);

@@ -13,7 +13,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use unstack_runtime::fovium::native::machine::MOST_ROUTINES;
+use unstack_runtime::fovium::native::machine::MAX_ROUTINES;
 use unstack_runtime::fovium::opcode::Word;
 
 use super::effect::StackSummary;
@@ -48,7 +48,7 @@ pub fn plan(code: &CodeMap) -> ImagePlan {
     let called: BTreeSet<u32> =
         code.reached.iter().filter_map(|&cell| Word::decode(cell, code.cell(cell)).callee()).collect();
     for entry in callees_first(code) {
-        if budget == 0 || plan.order.len() == MOST_ROUTINES / 2 {
+        if budget == 0 || plan.order.len() == MAX_ROUTINES / 2 {
             break;
         }
         if plan.absorbed.contains(&entry) && !called.contains(&entry) {

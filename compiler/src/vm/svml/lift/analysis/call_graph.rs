@@ -10,35 +10,35 @@
 use std::collections::BTreeMap;
 
 use super::cloning::InstanceChoice;
-use super::intervals::Interval;
-use super::points_to::{Site, Sites, Unification};
-use super::results::{DirectCallee, Field, Instance, Node, Target};
+use super::intervals::NumberInterval;
+use super::points_to::{AllocSite, AllocSites, Unification};
+use super::results::{CallTargets, DirectCallee, FlowNode, Instance, SiteField};
 use super::solver::{Solver, Widening};
-use super::types::{Kinds, Type};
-use crate::vm::svml::lift::hir::{Block, Callee, Value};
-use crate::vm::svml::lift::script::{Arguments, Callable, Proc};
+use super::types::{Kinds, ValueType};
+use crate::vm::svml::lift::hir::{Block, HirCallee, HirValue};
+use crate::vm::svml::lift::script::{Arguments, Proc, ScriptCallable};
 
-const MOST_DIRECT_CALLEES: usize = 4;
+const MAX_DIRECT_CALLEES: usize = 4;
 /// A call of a points-to class with more functions than this is megamorphic, even if few of them accept its
 /// arguments.
-const MOST_CALLABLES_SEARCHED: usize = 64;
+const MAX_CALLABLES_SEARCHED: usize = 64;
 
 /// A procedure that a call can run, and the allocation sites of its closures.
 struct Candidate {
     proc: Proc,
-    sites: Sites,
+    sites: AllocSites,
 }
 /// The functions that can reach a direct call.
 #[derive(Default)]
 struct Candidates {
-    accepting: BTreeMap<Callable, Candidate>,
+    accepting: BTreeMap<ScriptCallable, Candidate>,
     /// Whether another function can reach the call, and does not accept its arguments.
     may_mismatch: bool,
 }
 
 impl Solver<'_> {
     /// Evaluates the current instruction, a call. `args[0]` is the closure.
-    pub(super) fn call(&mut self, caller: Instance, callee: Callee, args: &[Node]) {
+    pub(super) fn call(&mut self, caller: Instance, callee: HirCallee, args: &[FlowNode]) {
         // The recording pass keeps the last targets. Resolving again could create an unsolved instance,
         // because sites may have been unified since.
         if !self.is_recording {
@@ -46,9 +46,9 @@ impl Solver<'_> {
             self.analysis.targets.insert(self.current, target);
         }
         match (self.analysis.targets[&self.current].clone(), callee) {
-            (Target::Megamorphic, Callee::Value(arguments)) => self.call_indirectly(arguments, args),
-            (Target::Megamorphic, Callee::Known(_)) => unreachable!("it has one callee"),
-            (Target::Direct { callees, .. }, _) => {
+            (CallTargets::Megamorphic, HirCallee::Value(arguments)) => self.call_indirectly(arguments, args),
+            (CallTargets::Megamorphic, HirCallee::Known(_)) => unreachable!("it has one callee"),
+            (CallTargets::Direct { callees, .. }, _) => {
                 for DirectCallee { instance: callee, .. } in callees {
                     self.params(callee)
                         .zip(&args[1..])
@@ -60,7 +60,7 @@ impl Solver<'_> {
     }
 
     /// The nodes of an instance's parameters, not counting the closure.
-    fn params(&self, instance: Instance) -> impl Iterator<Item = Node> + use<> {
+    fn params(&self, instance: Instance) -> impl Iterator<Item = FlowNode> + use<> {
         let data = &self.analysis.instances[instance];
         data.body.blocks[Block::ENTRY]
             .params()
@@ -70,13 +70,13 @@ impl Solver<'_> {
             .into_iter()
     }
 
-    fn pass_closure(&mut self, instance: Instance, closure: Type) {
-        self.write(self.analysis.instances[instance].node(Value::CLOSURE), closure, Widening::Never);
+    fn pass_closure(&mut self, instance: Instance, closure: ValueType) {
+        self.write(self.analysis.instances[instance].node(HirValue::CLOSURE), closure, Widening::Never);
     }
 
-    /// The instance of `proc` that the current call runs, which is created if necessary. `arguments[0]` is the
-    /// closure.
-    fn instance_for(&mut self, caller: Instance, proc: Proc, arguments: &[Type]) -> Instance {
+    /// The instance of `proc` that the current call runs, which is created if necessary. `arguments[0]` is
+    /// the closure.
+    fn instance_for(&mut self, caller: Instance, proc: Proc, arguments: &[ValueType]) -> Instance {
         let body = self.body(proc);
         let call = self.analysis.step(caller, self.analysis.instances[caller].value(self.current));
         match self.clones.choose(&self.analysis, caller, &call.inst.args, proc, &body, arguments) {
@@ -88,71 +88,71 @@ impl Solver<'_> {
             }
         }
     }
-    fn resolve(&mut self, caller: Instance, callee: Callee, args: &[Node]) -> Target {
-        let mut types: Vec<Type> = args.iter().map(|&arg| self.analysis.types[arg]).collect();
+    fn resolve(&mut self, caller: Instance, callee: HirCallee, args: &[FlowNode]) -> CallTargets {
+        let mut types: Vec<ValueType> = args.iter().map(|&arg| self.analysis.types[arg]).collect();
         let function = types[0];
-        let mut enter = |this: &mut Self, proc: Proc, closure: Type| {
+        let mut enter = |this: &mut Self, proc: Proc, closure: ValueType| {
             types[0] = closure;
             let instance = this.instance_for(caller, proc, &types);
             this.pass_closure(instance, closure);
             instance
         };
         let arguments = match callee {
-            Callee::Known(proc) => {
+            HirCallee::Known(proc) => {
                 let callees = vec![DirectCallee {
-                    callable: Callable::Closure(proc),
+                    callable: ScriptCallable::Closure(proc),
                     instance: enter(self, proc, function),
                 }];
-                return Target::Direct { callees, may_mismatch: false };
+                return CallTargets::Direct { callees, may_mismatch: false };
             }
-            Callee::Value(arguments) => arguments,
+            HirCallee::Value(arguments) => arguments,
         };
         let Some(Candidates { accepting, may_mismatch }) = self.candidates(function, arguments) else {
-            return Target::Megamorphic;
+            return CallTargets::Megamorphic;
         };
         let callees = accepting.into_iter().map(|(callable, Candidate { proc, sites })| {
             let closure =
-                Type { sites: self.analysis.points_to.set_of(sites), ..function.among(Kinds::FUNCTION) };
+                ValueType { sites: self.analysis.points_to.set_of(sites), ..function.among(Kinds::FUNCTION) };
             DirectCallee { callable, instance: enter(self, proc, closure) }
         });
-        Target::Direct { callees: callees.collect(), may_mismatch }
+        CallTargets::Direct { callees: callees.collect(), may_mismatch }
     }
 
     /// Returns `None` if there are too many candidates for a direct call.
-    fn candidates(&mut self, function: Type, arguments: Arguments) -> Option<Candidates> {
+    fn candidates(&mut self, function: ValueType, arguments: Arguments) -> Option<Candidates> {
         let mut candidates = Candidates::default();
         let sites = self.analysis.sites(function, Kinds::FUNCTION);
-        sites.iter().for_each(|&site| _ = self.read_field(site, Field::CallableCount));
+        sites.iter().for_each(|&site| _ = self.read_field(site, SiteField::CallableCount));
         for site in sites {
             let callables = self.analysis.points_to.callables(site);
-            for &callable in (callables.len() <= MOST_CALLABLES_SEARCHED).then_some(callables)? {
+            for &callable in (callables.len() <= MAX_CALLABLES_SEARCHED).then_some(callables)? {
                 match self.script.target(callable, arguments) {
                     Some(proc) => candidates
                         .accepting
                         .entry(callable)
-                        .or_insert(Candidate { proc, sites: Sites::new() })
+                        .or_insert(Candidate { proc, sites: AllocSites::new() })
                         .sites
                         .push(site),
                     None => candidates.may_mismatch = true,
                 }
             }
         }
-        (candidates.accepting.len() <= MOST_DIRECT_CALLEES).then_some(candidates)
+        (candidates.accepting.len() <= MAX_DIRECT_CALLEES).then_some(candidates)
     }
 
-    fn call_indirectly(&mut self, arguments: Arguments, args: &[Node]) {
+    fn call_indirectly(&mut self, arguments: Arguments, args: &[FlowNode]) {
         for site in self.analysis.sites(self.analysis.types[args[0]], Kinds::FUNCTION) {
             self.expect_calls(site, arguments);
             for (&arg, position) in args[1..].iter().zip(0..) {
-                self.store_field(site, Field::Param(arguments, position), arg);
+                self.store_field(site, SiteField::Param(arguments, position), arg);
             }
-            self.load_field(site, Field::Result(arguments));
+            self.load_field(site, SiteField::Result(arguments));
         }
     }
 
     /// Records that megamorphic calls pass `arguments` to a class, and connects the class's functions on
     /// first use.
-    fn expect_calls(&mut self, site: Site, arguments: Arguments) {
+    fn expect_calls(&mut self, site: AllocSite, arguments: Arguments) {
         let leader = self.analysis.points_to.leader(site);
         if !self.called_with[leader].contains(&arguments) {
             self.called_with[leader].push(arguments);
@@ -163,7 +163,7 @@ impl Solver<'_> {
     }
 
     /// Links the parameter and result cells of a class to the indirect instance of one of its functions.
-    fn connect(&mut self, site: Site, callable: Callable, arguments: Arguments) {
+    fn connect(&mut self, site: AllocSite, callable: ScriptCallable, arguments: Arguments) {
         let Some(proc) = self.script.target(callable, arguments) else { return };
         let instance = self.analysis.indirect.get(&(arguments, callable)).copied();
         let instance = instance.unwrap_or_else(|| self.add_instance(proc, true));
@@ -171,10 +171,10 @@ impl Solver<'_> {
         let closure = self.object(self.analysis.points_to.leader(site));
         self.pass_closure(instance, closure);
         for (param, position) in self.params(instance).zip(0..) {
-            let cell = self.cell(site, Field::Param(arguments, position));
+            let cell = self.cell(site, SiteField::Param(arguments, position));
             self.link(cell, param);
         }
-        let result = self.cell(site, Field::Result(arguments));
+        let result = self.cell(site, SiteField::Result(arguments));
         self.link(self.analysis.instances[instance].result, result);
     }
 
@@ -187,8 +187,8 @@ impl Solver<'_> {
         for arguments in std::mem::take(&mut self.called_with[absorbed]) {
             self.expect_calls(leader, arguments);
         }
-        let count = self.analysis.points_to.callables(leader).len().min(MOST_CALLABLES_SEARCHED + 1);
-        let cell = self.cell(leader, Field::CallableCount);
-        self.write(cell, Interval::whole(0.0, count as f64).into(), Widening::Never);
+        let count = self.analysis.points_to.callables(leader).len().min(MAX_CALLABLES_SEARCHED + 1);
+        let cell = self.cell(leader, SiteField::CallableCount);
+        self.write(cell, NumberInterval::whole(0.0, count as f64).into(), Widening::Never);
     }
 }

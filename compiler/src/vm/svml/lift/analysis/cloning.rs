@@ -13,29 +13,29 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::points_to::{Site, SiteKind};
-use super::results::{Analysis, Instance};
-use super::types::{Kinds, Type};
-use crate::vm::svml::lift::hir::{Block, Body, Op, Value};
+use super::points_to::{AllocKind, AllocSite};
+use super::results::{Instance, TypeAnalysis};
+use super::types::{Kinds, ValueType};
+use crate::vm::svml::lift::hir::{Block, HirBody, HirOp, HirValue};
 use crate::vm::svml::lift::script::captures::Captures;
-use crate::vm::svml::lift::script::{Callable, Proc, Script};
+use crate::vm::svml::lift::script::{Proc, Script, ScriptCallable};
 
 /// The limits on a procedure's instances at one level of precision: their total instructions, and their
 /// number.
 const ALLOWANCE: usize = 1600;
-const MOST_INSTANCES: usize = 24;
+const MAX_INSTANCES: usize = 24;
 /// Larger procedures are not cloned by the allocation sites of pair arguments. A program's pairs mostly end
 /// up in the same types anyway, and all have one layout.
 const LARGEST_CLONED_FOR_PAIRS: usize = 60;
 /// How many ancestors of the caller are searched to recognise a recursive call.
-const MOST_ANCESTORS: usize = 32;
-/// All clones together may have this many instructions, plus [`BUDGET_PER_OPERATION`] for each operation of the
-/// script.
+const MAX_ANCESTORS: usize = 32;
+/// All clones together may have this many instructions, plus [`BUDGET_PER_OPERATION`] for each operation of
+/// the script.
 const BASE_BUDGET: usize = 20_000;
 const BUDGET_PER_OPERATION: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Shape {
+enum ArgumentShape {
     Other,
     Whole,
     Fraction,
@@ -43,11 +43,11 @@ enum Shape {
     Constant(u64),
     /// A string literal that the procedure compares, as a dispatch function does with its message.
     Message(u32),
-    Function(Option<Callable>, Option<Site>),
-    Array(Site),
+    Function(Option<ScriptCallable>, Option<AllocSite>),
+    Array(AllocSite),
 }
 
-impl Shape {
+impl ArgumentShape {
     fn coarsened(self) -> Self {
         match self {
             Self::Function(callable, _) => Self::Function(callable, None),
@@ -58,14 +58,14 @@ impl Shape {
     }
 }
 
-type Shapes = SmallVec<[Shape; 4]>;
+type ArgumentShapes = SmallVec<[ArgumentShape; 4]>;
 
 #[derive(Clone, Default)]
 struct Lineage {
     /// The caller that the instance was created for, and the instance that created its closure.
     parents: SmallVec<[Instance; 2]>,
     /// The coarsened shapes of the instance's arguments.
-    shapes: Shapes,
+    shapes: ArgumentShapes,
 }
 
 pub enum InstanceChoice {
@@ -76,7 +76,7 @@ pub enum InstanceChoice {
 
 pub struct CloneRequest {
     proc: Proc,
-    shapes: Shapes,
+    shapes: ArgumentShapes,
     lineage: Lineage,
     /// The number of instructions in the procedure's body.
     size: usize,
@@ -85,10 +85,10 @@ pub struct CloneRequest {
 pub struct Clones<'a> {
     captures: &'a Captures,
     /// A procedure's general instance is keyed by an empty list of shapes.
-    keyed: FxHashMap<(Proc, Shapes), Instance>,
+    keyed: FxHashMap<(Proc, ArgumentShapes), Instance>,
     lineages: SecondaryMap<Instance, Lineage>,
     /// The instance that contains each closure allocation site.
-    pub makers: SecondaryMap<Site, Option<Instance>>,
+    pub closure_creators: SecondaryMap<AllocSite, Option<Instance>>,
     counts: SecondaryMap<Proc, usize>,
     /// The instructions left for all clones together. This only stops growth far out of proportion to the
     /// program.
@@ -98,23 +98,23 @@ pub struct Clones<'a> {
 impl<'a> Clones<'a> {
     pub fn new(script: &Script, captures: &'a Captures) -> Self {
         let size: usize = script.procedures.values().map(|procedure| procedure.code.len()).sum();
-        let budget = if script.is_irregular { 0 } else { BASE_BUDGET + BUDGET_PER_OPERATION * size };
+        let budget = if script.is_exact_tier { 0 } else { BASE_BUDGET + BUDGET_PER_OPERATION * size };
         Self {
             captures,
             keyed: FxHashMap::default(),
             lineages: SecondaryMap::new(),
-            makers: SecondaryMap::new(),
+            closure_creators: SecondaryMap::new(),
             counts: SecondaryMap::new(),
             budget,
         }
     }
 
     /// The instance itself, then its ancestors in breadth-first order.
-    fn ancestors(&self, instance: Instance) -> SmallVec<[Instance; MOST_ANCESTORS]> {
+    fn ancestors(&self, instance: Instance) -> SmallVec<[Instance; MAX_ANCESTORS]> {
         let (mut found, mut visited) = (SmallVec::from_slice(&[instance]), 0);
         while let Some(&next) = found.get(visited) {
             for &parent in &self.lineages[next].parents {
-                if found.len() < MOST_ANCESTORS && !found.contains(&parent) {
+                if found.len() < MAX_ANCESTORS && !found.contains(&parent) {
                     found.push(parent);
                 }
             }
@@ -127,25 +127,29 @@ impl<'a> Clones<'a> {
     /// values and `arguments` their types. Both start with the closure.
     pub fn choose(
         &self,
-        analysis: &Analysis,
+        analysis: &TypeAnalysis,
         caller: Instance,
-        operands: &[Value],
+        operands: &[HirValue],
         proc: Proc,
-        body: &Body,
-        arguments: &[Type],
+        body: &HirBody,
+        arguments: &[ValueType],
     ) -> InstanceChoice {
-        let shape = |((param, &ty), &operand): ((Value, &Type), &Value)| {
-            let is_literal = matches!(analysis.instances[caller].body.insts[operand].op, Op::Literal(_));
+        let shape = |((param, &ty), &operand): ((HirValue, &ValueType), &HirValue)| {
+            let is_literal = matches!(analysis.instances[caller].body.insts[operand].op, HirOp::Literal(_));
             match self.shape(analysis, proc, body, param, ty) {
                 // A constant that is not a literal is usually the first value of a counter, and will widen.
-                Shape::Constant(_) if !is_literal => Shape::Whole,
+                ArgumentShape::Constant(_) if !is_literal => ArgumentShape::Whole,
                 shape => shape,
             }
         };
-        let fine: Shapes =
+        let fine: ArgumentShapes =
             body.blocks[Block::ENTRY].params().zip(arguments).zip(operands).map(shape).collect();
-        let maker = if let Shape::Function(_, Some(site)) = fine[0] { self.makers[site] } else { None };
-        let coarse: Shapes = fine.iter().map(|shape| shape.coarsened()).collect();
+        let creator = if let ArgumentShape::Function(_, Some(site)) = fine[0] {
+            self.closure_creators[site]
+        } else {
+            None
+        };
+        let coarse: ArgumentShapes = fine.iter().map(|shape| shape.coarsened()).collect();
         // Reuse an ancestor, or a recursion would get a new instance for the objects of each level.
         let is_alike = |&ancestor: &Instance| {
             analysis.instances[ancestor].proc == proc && self.lineages[ancestor].shapes == coarse
@@ -154,15 +158,16 @@ impl<'a> Clones<'a> {
             return InstanceChoice::Existing(ancestor);
         }
         let (size, count) = (body.insts.len(), self.counts[proc]);
-        let allowed = if size <= self.budget { (ALLOWANCE / size).clamp(1, MOST_INSTANCES) } else { 0 };
-        let choices = [(fine, count < allowed), (coarse.clone(), count < 2 * allowed), (Shapes::new(), true)];
+        let allowed = if size <= self.budget { (ALLOWANCE / size).clamp(1, MAX_INSTANCES) } else { 0 };
+        let choices =
+            [(fine, count < allowed), (coarse.clone(), count < 2 * allowed), (ArgumentShapes::new(), true)];
         for (shapes, may_create) in choices {
             if let Some(&instance) = self.keyed.get(&(proc, shapes.clone())) {
                 return InstanceChoice::Existing(instance);
             }
             if may_create {
                 let lineage =
-                    Lineage { parents: maker.into_iter().chain([caller]).collect(), shapes: coarse };
+                    Lineage { parents: creator.into_iter().chain([caller]).collect(), shapes: coarse };
                 return InstanceChoice::New(CloneRequest { proc, shapes, lineage, size });
             }
         }
@@ -179,40 +184,50 @@ impl<'a> Clones<'a> {
         // A procedure's first instance is not a copy, so it is free.
         self.budget = self.budget.saturating_sub(if self.counts[proc] == 0 { 0 } else { size });
         self.counts[proc] += 1;
-        debug_assert!(self.counts[proc] <= 2 * MOST_INSTANCES + 1, "termination needs a bound on instances");
+        debug_assert!(self.counts[proc] <= 2 * MAX_INSTANCES + 1, "termination needs a bound on instances");
     }
 
-    fn shape(&self, analysis: &Analysis, proc: Proc, body: &Body, param: Value, ty: Type) -> Shape {
-        let is_compared = |&user: &Value| body.insts[user].op.is_equality();
-        let is_captured = |&user: &Value| matches!(body.insts[user].op, Op::NewClosure(_));
+    fn shape(
+        &self,
+        analysis: &TypeAnalysis,
+        proc: Proc,
+        body: &HirBody,
+        param: HirValue,
+        ty: ValueType,
+    ) -> ArgumentShape {
+        let is_compared = |&user: &HirValue| body.insts[user].op.is_equality();
+        let is_captured = |&user: &HirValue| matches!(body.insts[user].op, HirOp::NewClosure(_));
         let (points_to, kinds) = (&analysis.points_to, ty.kinds.without(Kinds::UNDEFINED | Kinds::NULL));
         let sites = analysis.sites(ty, kinds);
         match (kinds, ty.string, sites.first()) {
             _ if body.users[param].is_empty()
-                || (param == Value::CLOSURE && !self.captures.needs_closure[proc]) =>
+                || (param == HirValue::CLOSURE && !self.captures.needs_closure[proc]) =>
             {
-                Shape::Other
+                ArgumentShape::Other
             }
-            (Kinds::NUMBER, ..) if ty.numbers.fraction => Shape::Fraction,
+            (Kinds::NUMBER, ..) if ty.numbers.fraction => ArgumentShape::Fraction,
             (Kinds::NUMBER, ..)
                 if let Some(number) =
                     ty.numbers.constant().filter(|_| body.users[param].iter().any(is_captured)) =>
             {
-                Shape::Constant(number.to_bits())
+                ArgumentShape::Constant(number.to_bits())
             }
-            (Kinds::NUMBER, ..) => Shape::Whole,
+            (Kinds::NUMBER, ..) => ArgumentShape::Whole,
             (Kinds::LITERAL | Kinds::CHARACTER, Some(index), _)
                 if body.users[param].iter().any(is_compared) =>
             {
-                Shape::Message(index)
+                ArgumentShape::Message(index)
             }
-            (Kinds::FUNCTION, _, Some(&site)) => Shape::Function(points_to.only_callable(&sites), Some(site)),
+            (Kinds::FUNCTION, _, Some(&site)) => {
+                ArgumentShape::Function(points_to.only_callable(&sites), Some(site))
+            }
             (Kinds::ARRAY, _, Some(&site))
-                if points_to.kind(site) != SiteKind::Pair || body.insts.len() <= LARGEST_CLONED_FOR_PAIRS =>
+                if points_to.kind(site) != AllocKind::Pair
+                    || body.insts.len() <= LARGEST_CLONED_FOR_PAIRS =>
             {
-                Shape::Array(site)
+                ArgumentShape::Array(site)
             }
-            _ => Shape::Other,
+            _ => ArgumentShape::Other,
         }
     }
 }

@@ -6,30 +6,30 @@
 
 use std::ops::RangeInclusive;
 
-use super::intervals::Interval;
-use super::points_to::{Site, SiteKind};
-use super::results::{Field, Node, kinds_of};
+use super::intervals::NumberInterval;
+use super::points_to::{AllocKind, AllocSite};
+use super::results::{FlowNode, SiteField, kinds_of};
 use super::solver::{Solver, Widening};
-use super::types::{Kinds, Type};
-use crate::vm::svml::lift::script::Callable;
+use super::types::{Kinds, ValueType};
+use crate::vm::svml::lift::script::ScriptCallable;
 
-const INDEXES: Interval = Interval::whole(0.0, (u32::MAX - 1) as f64);
+const INDEXES: NumberInterval = NumberInterval::whole(0.0, (u32::MAX - 1) as f64);
 /// Elements below this index have a cell each.
 const TRACKED_ELEMENTS: u32 = 32;
 /// An access whose index can take more values than this is imprecise.
-const MOST_TOUCHED: f64 = 4.0;
+const MAX_PRECISE_INDEXES: f64 = 4.0;
 
 /// The element cells that an access touches, or `None` if the access is imprecise.
-fn tracked(indexes: Interval) -> Option<RangeInclusive<u32>> {
+fn tracked(indexes: NumberInterval) -> Option<RangeInclusive<u32>> {
     debug_assert!(indexes.low >= 0.0 && !indexes.fraction);
-    let is_few = indexes.high < TRACKED_ELEMENTS.into() && indexes.high - indexes.low < MOST_TOUCHED;
+    let is_few = indexes.high < TRACKED_ELEMENTS.into() && indexes.high - indexes.low < MAX_PRECISE_INDEXES;
     is_few.then_some(indexes.low as u32..=indexes.high as u32)
 }
 
 impl Solver<'_> {
     /// Joins the current instruction's allocation site into its result, and returns the leader of the
     /// site's class.
-    pub(super) fn allocate(&mut self, kind: SiteKind, callable: Option<Callable>) -> Site {
+    pub(super) fn allocate(&mut self, kind: AllocKind, callable: Option<ScriptCallable>) -> AllocSite {
         let points_to = &mut self.analysis.points_to;
         let site = *self
             .allocations
@@ -37,20 +37,20 @@ impl Solver<'_> {
             .or_insert_with(|| points_to.new_site(kind, callable));
         let site = points_to.leader(site);
         let object = self.object(site);
-        self.give(object);
+        self.join_result(object);
         site
     }
 
-    pub(super) fn object(&mut self, leader: Site) -> Type {
+    pub(super) fn object(&mut self, leader: AllocSite) -> ValueType {
         let points_to = &mut self.analysis.points_to;
-        Type {
+        ValueType {
             kinds: kinds_of(points_to.kind(leader)),
             sites: points_to.set_of([leader].into_iter().collect()),
-            ..Type::default()
+            ..ValueType::default()
         }
     }
 
-    pub(super) fn cell(&mut self, site: Site, field: Field) -> Node {
+    pub(super) fn cell(&mut self, site: AllocSite, field: SiteField) -> FlowNode {
         let leader = self.analysis.points_to.leader(site);
         self.analysis.field(leader, field).unwrap_or_else(|| {
             let cell = self.new_cell();
@@ -60,28 +60,28 @@ impl Solver<'_> {
         })
     }
 
-    pub(super) fn read_field(&mut self, site: Site, field: Field) -> Type {
+    pub(super) fn read_field(&mut self, site: AllocSite, field: SiteField) -> ValueType {
         let cell = self.cell(site, field);
         self.read(cell)
     }
 
-    pub(super) fn write_field(&mut self, site: Site, field: Field, ty: Type) {
+    pub(super) fn write_field(&mut self, site: AllocSite, field: SiteField, ty: ValueType) {
         let cell = self.cell(site, field);
         self.write(cell, ty, Widening::Eventually);
     }
 
-    pub(super) fn load_field(&mut self, site: Site, field: Field) {
+    pub(super) fn load_field(&mut self, site: AllocSite, field: SiteField) {
         let cell = self.cell(site, field);
         self.copy(cell, self.current, Widening::Never);
     }
 
-    pub(super) fn store_field(&mut self, site: Site, field: Field, value: Node) {
+    pub(super) fn store_field(&mut self, site: AllocSite, field: SiteField, value: FlowNode) {
         let cell = self.cell(site, field);
         self.copy(value, cell, Widening::Eventually);
     }
 
     /// Joins the absorbed class's cells into its leader's, and reschedules the instructions that read them.
-    pub(super) fn merge_cells(&mut self, absorbed: Site) {
+    pub(super) fn merge_cells(&mut self, absorbed: AllocSite) {
         for field in std::mem::take(&mut self.known_fields[absorbed]) {
             let (old, new) = (self.analysis.fields[&(absorbed, field)], self.cell(absorbed, field));
             self.link(old, new);
@@ -89,76 +89,77 @@ impl Solver<'_> {
         }
     }
 
-    pub(super) fn new_array(&mut self, kind: SiteKind, elements: &[Node]) {
+    pub(super) fn new_array(&mut self, kind: AllocKind, elements: &[FlowNode]) {
         let site = self.allocate(kind, None);
-        self.write_field(site, Field::InitialLength, Interval::only(elements.len() as f64).into());
+        self.write_field(site, SiteField::InitialLength, NumberInterval::only(elements.len() as f64).into());
         for (&element, index) in elements.iter().zip(0..) {
-            self.store_at(site, Interval::only(index.into()), element);
+            self.store_at(site, NumberInterval::only(index.into()), element);
         }
     }
 
     /// Models the result of `parse` and `tokenize`: pairs and arrays that hold each other and any value
     /// except a function.
     pub(super) fn syntax_tree(&mut self) {
-        let leaves = Type::from(Kinds::BOOLEAN | Kinds::STRING | Kinds::NULL | Kinds::UNDEFINED);
-        self.give(leaves.with_numbers(Interval::ANY));
-        for (kind, length, extent) in [(SiteKind::Pair, 2.0, 2.0), (SiteKind::Array, 0.0, INDEXES.high + 1.0)]
+        let leaves = ValueType::from(Kinds::BOOLEAN | Kinds::STRING | Kinds::NULL | Kinds::UNDEFINED);
+        self.join_result(leaves.with_numbers(NumberInterval::ANY));
+        for (kind, length, extent) in
+            [(AllocKind::Pair, 2.0, 2.0), (AllocKind::Array, 0.0, INDEXES.high + 1.0)]
         {
             let site = self.allocate(kind, None);
-            self.write_field(site, Field::InitialLength, Interval::only(length).into());
-            self.write_field(site, Field::Extent, Interval::only(extent).into());
+            self.write_field(site, SiteField::InitialLength, NumberInterval::only(length).into());
+            self.write_field(site, SiteField::Extent, NumberInterval::only(extent).into());
         }
         for site in self.analysis.sites(self.analysis.types[self.current], Kinds::ARRAY) {
             self.store_at(site, INDEXES, self.current);
         }
     }
 
-    pub(super) fn load_element(&mut self, array: Type, indexes: Interval) {
+    pub(super) fn load_element(&mut self, array: ValueType, indexes: NumberInterval) {
         let indexes = indexes.equal_to(INDEXES);
         for site in self.analysis.sites(array, Kinds::ARRAY.when(!indexes.is_empty())) {
             match tracked(indexes) {
                 Some(few) => few
-                    .map(Field::Element)
-                    .chain([Field::Untracked])
+                    .map(SiteField::Element)
+                    .chain([SiteField::Untracked])
                     .for_each(|field| self.load_field(site, field)),
-                None => self.load_field(site, Field::AllElements),
+                None => self.load_field(site, SiteField::AllElements),
             }
-            if indexes.high >= self.read_field(site, Field::InitialLength).numbers.low {
-                self.give(Kinds::UNDEFINED);
+            if indexes.high >= self.read_field(site, SiteField::InitialLength).numbers.low {
+                self.join_result(Kinds::UNDEFINED);
             }
         }
     }
 
-    pub(super) fn store_element(&mut self, array: Type, indexes: Interval, value: Node) {
+    pub(super) fn store_element(&mut self, array: ValueType, indexes: NumberInterval, value: FlowNode) {
         let indexes = indexes.equal_to(INDEXES);
         for site in self.analysis.sites(array, Kinds::ARRAY.when(!indexes.is_empty())) {
             self.store_at(site, indexes, value);
-            self.write_field(site, Field::Extent, Interval::whole(0.0, indexes.high + 1.0).into());
+            self.write_field(site, SiteField::Extent, NumberInterval::whole(0.0, indexes.high + 1.0).into());
         }
     }
 
     /// Models `set_head` and `set_tail`. They fault unless the array has two elements, so they never grow
     /// it.
-    pub(super) fn store_half(&mut self, array: Type, index: Interval, value: Node) {
+    pub(super) fn store_pair_field(&mut self, array: ValueType, index: NumberInterval, value: FlowNode) {
         for site in self.analysis.sites(array, Kinds::ARRAY) {
             self.store_at(site, index, value);
         }
     }
 
-    fn store_at(&mut self, site: Site, indexes: Interval, value: Node) {
+    fn store_at(&mut self, site: AllocSite, indexes: NumberInterval, value: FlowNode) {
         match tracked(indexes) {
-            Some(few) => few.for_each(|index| self.store_field(site, Field::Element(index), value)),
-            None => self.store_field(site, Field::Untracked, value),
+            Some(few) => few.for_each(|index| self.store_field(site, SiteField::Element(index), value)),
+            None => self.store_field(site, SiteField::Untracked, value),
         }
-        self.store_field(site, Field::AllElements, value);
+        self.store_field(site, SiteField::AllElements, value);
     }
 
-    pub(super) fn array_length(&mut self, array: Type) {
+    pub(super) fn array_length(&mut self, array: ValueType) {
         for site in self.analysis.sites(array, Kinds::ARRAY) {
-            let [initial, extent] =
-                [Field::InitialLength, Field::Extent].map(|field| self.read_field(site, field).numbers);
-            let lengths = Interval::whole(initial.low, initial.high.max(extent.high));
-            self.give(lengths.meet(Interval::whole(0.0, INDEXES.high + 1.0)));
+            let [initial, extent] = [SiteField::InitialLength, SiteField::Extent]
+                .map(|field| self.read_field(site, field).numbers);
+            let lengths = NumberInterval::whole(initial.low, initial.high.max(extent.high));
+            self.join_result(lengths.meet(NumberInterval::whole(0.0, INDEXES.high + 1.0)));
         }
     }
 }

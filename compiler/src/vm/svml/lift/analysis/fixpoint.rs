@@ -5,21 +5,21 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::points_to::SiteKind;
-use super::results::{Analysis, Instance, Target};
+use super::points_to::AllocKind;
+use super::results::{CallTargets, Instance, TypeAnalysis};
 use super::solver::{Solver, Widening};
 use super::types::Kinds;
-use crate::vm::svml::lift::hir::Value;
+use crate::vm::svml::lift::hir::HirValue;
 use crate::vm::svml::lift::script::Script;
 use crate::vm::svml::lift::script::captures::Captures;
-use crate::vm::svml::program::Program;
+use crate::vm::svml::program::SvmlProgram;
 
-pub fn analyse(program: &Program, script: &Script, captures: &Captures) -> Analysis {
+pub fn analyse(program: &SvmlProgram, script: &Script, captures: &Captures) -> TypeAnalysis {
     let mut solver = Solver::new(program, script, captures);
     let entry = solver.add_instance(Script::ENTRY, false);
     debug_assert_eq!(entry, Instance::ENTRY);
     solver.write(
-        solver.analysis.instances[entry].node(Value::CLOSURE),
+        solver.analysis.instances[entry].node(HirValue::CLOSURE),
         Kinds::UNDEFINED.into(),
         Widening::Never,
     );
@@ -30,7 +30,7 @@ pub fn analyse(program: &Program, script: &Script, captures: &Captures) -> Analy
         }
         while let Some(unification) = solver.analysis.points_to.unifications.pop() {
             solver.merge_cells(unification.absorbed);
-            if solver.analysis.points_to.kind(unification.absorbed) == SiteKind::Function {
+            if solver.analysis.points_to.kind(unification.absorbed) == AllocKind::Function {
                 solver.unify_functions(unification);
             }
         }
@@ -53,10 +53,10 @@ fn record(solver: &mut Solver<'_>) {
             solver.current = node;
             solver.evaluate(instance);
             match solver.analysis.targets.get(&node) {
-                Some(Target::Direct { callees, .. }) => {
+                Some(CallTargets::Direct { callees, .. }) => {
                     pending.extend(callees.iter().map(|callee| callee.instance))
                 }
-                Some(Target::Megamorphic) => pending.append(&mut indirect),
+                Some(CallTargets::Megamorphic) => pending.append(&mut indirect),
                 None => {}
             }
         }

@@ -14,7 +14,7 @@ use unstack_runtime::svml::value::INT_LIMIT;
 const THRESHOLD_EXPONENTS: [i32; 13] = [0, 4, 8, 12, 16, 20, 24, 28, 32, 40, 48, 53, 128];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Interval {
+pub struct NumberInterval {
     /// Greater than `high` if the set is empty or holds only NaN. Neither bound is ever NaN or −0.
     pub low: f64,
     pub high: f64,
@@ -24,13 +24,13 @@ pub struct Interval {
     pub negative_zero: bool,
 }
 
-impl Default for Interval {
+impl Default for NumberInterval {
     fn default() -> Self {
         Self::EMPTY
     }
 }
 
-impl Interval {
+impl NumberInterval {
     pub const EMPTY: Self = Self::whole(f64::INFINITY, f64::NEG_INFINITY);
     pub const ANY: Self = Self {
         fraction: true,
@@ -286,7 +286,7 @@ impl Interval {
     }
 }
 
-impl fmt::Display for Interval {
+impl fmt::Display for NumberInterval {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let bound = |bound: f64| {
             if bound == 0.0 || (1e-6..1e15).contains(&bound.abs()) {
@@ -337,15 +337,16 @@ mod tests {
     ];
 
     /// Pairs each sample with the intervals that it forms with every sample.
-    fn members() -> impl Iterator<Item = (f64, Interval)> + Clone {
-        let with_others =
-            |number: f64| SAMPLES.map(|other| (number, Interval::only(number).join(Interval::only(other))));
+    fn members() -> impl Iterator<Item = (f64, NumberInterval)> + Clone {
+        let with_others = |number: f64| {
+            SAMPLES.map(|other| (number, NumberInterval::only(number).join(NumberInterval::only(other))))
+        };
         SAMPLES.into_iter().flat_map(with_others)
     }
 
     #[track_caller]
-    fn assert_holds(interval: Interval, number: f64, context: impl fmt::Debug) {
-        assert_eq!(interval.join(Interval::only(number)), interval, "{number:?} from {context:?}");
+    fn assert_holds(interval: NumberInterval, number: f64, context: impl fmt::Debug) {
+        assert_eq!(interval.join(NumberInterval::only(number)), interval, "{number:?} from {context:?}");
     }
 
     #[test]
@@ -378,11 +379,14 @@ mod tests {
 
     #[test]
     fn a_remainder_bounds_a_counter_that_never_reaches_infinity() {
-        let mut counter = Interval::only(0.0);
+        let mut counter = NumberInterval::only(0.0);
         for _ in 0..=THRESHOLD_EXPONENTS.len() {
-            counter = counter.join(counter.binary(Operator::Add, Interval::only(1.0))).widened(counter);
+            counter = counter.join(counter.binary(Operator::Add, NumberInterval::only(1.0))).widened(counter);
         }
-        assert_eq!(counter, Interval::whole(0.0, 2f64.powi(53)));
-        assert_eq!(counter.binary(Operator::Remainder, Interval::only(10.0)), Interval::whole(0.0, 9.0));
+        assert_eq!(counter, NumberInterval::whole(0.0, 2f64.powi(53)));
+        assert_eq!(
+            counter.binary(Operator::Remainder, NumberInterval::only(10.0)),
+            NumberInterval::whole(0.0, 9.0)
+        );
     }
 }

@@ -31,5 +31,6 @@ pub mod types;
 
 pub use self::fixpoint::analyse;
 pub use self::results::{
-    Analysis, DirectCallee, Field, FlowEdge, Instance, InstanceData, Node, Step, Target,
+    CallTargets, DirectCallee, FlowEdge, FlowNode, Instance, InstanceData, InstanceStep, SiteField,
+    TypeAnalysis,
 };

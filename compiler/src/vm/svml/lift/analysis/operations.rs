@@ -6,13 +6,13 @@
 use smallvec::SmallVec;
 use unstack_runtime::svml::common::{Operator, Primitive};
 
-use super::intervals::Interval;
-use super::points_to::SiteKind;
-use super::results::{Field, Instance, Node};
+use super::intervals::NumberInterval;
+use super::points_to::AllocKind;
+use super::results::{FlowNode, Instance, SiteField};
 use super::solver::{Solver, Widening};
-use super::types::{Kinds, Type};
-use crate::vm::svml::lift::hir::{Op, Test};
-use crate::vm::svml::lift::script::{Callable, Literal, Var};
+use super::types::{Kinds, ValueType};
+use crate::vm::svml::lift::hir::{BranchFact, HirOp};
+use crate::vm::svml::lift::script::{ScriptCallable, ScriptLiteral, Var};
 
 impl Solver<'_> {
     /// Evaluates the current instruction. Does nothing while any operand's type is bottom.
@@ -20,67 +20,72 @@ impl Solver<'_> {
         let (node, data) = (self.current, &self.analysis.instances[instance]);
         let (body, value) = (data.body.clone(), data.value(node));
         let inst = &body.insts[value];
-        let args: SmallVec<[Node; 4]> = inst.args.iter().map(|&arg| data.node(arg)).collect();
-        let types: SmallVec<[Type; 4]> = args.iter().map(|&arg| self.analysis.types[arg]).collect();
-        if types.iter().any(Type::is_empty) {
+        let args: SmallVec<[FlowNode; 4]> = inst.args.iter().map(|&arg| data.node(arg)).collect();
+        let types: SmallVec<[ValueType; 4]> = args.iter().map(|&arg| self.analysis.types[arg]).collect();
+        if types.iter().any(ValueType::is_empty) {
             return;
         }
         let result = data.result;
         self.analysis.may_run[node] = true;
         match inst.op {
-            Op::Param | Op::CheckArity | Op::CheckDepth | Op::Show(_) | Op::Fail(..) => {}
-            Op::Literal(literal) => self.literal(literal),
-            Op::Binary(operator) => self.give(binary(operator, types[0], types[1], args[0] == args[1])),
-            Op::Not => self.give(Kinds::boolean(types[0].may_be(Kinds::FALSE), types[0].may_be(Kinds::TRUE))),
-            Op::Negate => self.give(types[0].numbers.negated()),
-            Op::Primitive(primitive) => self.primitive(primitive, &args, &types),
-            Op::NewArray => {
-                self.new_array(if args.len() == 2 { SiteKind::Couple } else { SiteKind::Array }, &args)
+            HirOp::Param | HirOp::CheckArity | HirOp::CheckDepth | HirOp::Show(_) | HirOp::Fail(..) => {}
+            HirOp::Literal(literal) => self.literal(literal),
+            HirOp::Binary(operator) => {
+                self.join_result(binary(operator, types[0], types[1], args[0] == args[1]))
             }
-            Op::LoadElement => self.load_element(types[0], types[1].numbers),
-            Op::StoreElement => self.store_element(types[0], types[1].numbers, args[2]),
-            Op::NewClosure(proc) => {
-                let site = self.allocate(SiteKind::Function, Some(Callable::Closure(proc)));
-                self.clones.makers[site].get_or_insert(instance);
-                for (&var, &arg) in self.captures.held[proc].iter().zip(&args) {
-                    self.store_field(site, Field::Variable(var), arg);
+            HirOp::Not => {
+                self.join_result(Kinds::boolean(types[0].may_be(Kinds::FALSE), types[0].may_be(Kinds::TRUE)))
+            }
+            HirOp::Negate => self.join_result(types[0].numbers.negated()),
+            HirOp::Primitive(primitive) => self.primitive(primitive, &args, &types),
+            HirOp::NewArray => self.new_array(
+                if args.len() == 2 { AllocKind::TwoElementArray } else { AllocKind::Array },
+                &args,
+            ),
+            HirOp::LoadElement => self.load_element(types[0], types[1].numbers),
+            HirOp::StoreElement => self.store_element(types[0], types[1].numbers, args[2]),
+            HirOp::NewClosure(proc) => {
+                let site = self.allocate(AllocKind::Function, Some(ScriptCallable::Closure(proc)));
+                self.clones.closure_creators[site].get_or_insert(instance);
+                for (&var, &arg) in self.captures.captured[proc].iter().zip(&args) {
+                    self.store_field(site, SiteField::Variable(var), arg);
                 }
             }
-            Op::NewBox(var) => {
-                let site = self.allocate(SiteKind::Box, None);
+            HirOp::NewBox(var) => {
+                let site = self.allocate(AllocKind::Box, None);
                 let unassigned = Kinds::UNASSIGNED.when(self.captures.starts_unassigned[var]);
-                self.write_field(site, Field::Variable(var), unassigned.into());
+                self.write_field(site, SiteField::Variable(var), unassigned.into());
             }
-            Op::LoadCapture(var) | Op::LoadBox(var) => {
+            HirOp::LoadCapture(var) | HirOp::LoadBox(var) => {
                 for site in self.analysis.sites(types[0], Kinds::FUNCTION | Kinds::BOX) {
-                    self.load_field(site, Field::Variable(var));
+                    self.load_field(site, SiteField::Variable(var));
                 }
             }
-            Op::StoreBox(var) => {
+            HirOp::StoreBox(var) => {
                 for site in self.analysis.sites(types[0], Kinds::BOX) {
-                    self.store_field(site, Field::Variable(var), args[1]);
+                    self.store_field(site, SiteField::Variable(var), args[1]);
                 }
             }
-            Op::LoadGlobal(var) => {
+            HirOp::LoadGlobal(var) => {
                 let cell = self.global(var);
                 self.copy(cell, node, Widening::Never)
             }
-            Op::StoreGlobal(var) => {
+            HirOp::StoreGlobal(var) => {
                 let cell = self.global(var);
                 self.copy(args[0], cell, Widening::Eventually)
             }
-            Op::CheckAssigned => {
+            HirOp::CheckAssigned => {
                 self.copy_part(args[0], types[0].without(Kinds::UNASSIGNED), node, Widening::Never)
             }
-            Op::Refine(test) => {
+            HirOp::Refine(test) => {
                 let refined = match test {
-                    Test::Is(test, holds) => types[0].tested(test, holds),
-                    Test::Compares(operator, holds) => types[0].compared(operator, types[1], holds),
+                    BranchFact::Is(test, holds) => types[0].tested(test, holds),
+                    BranchFact::Compares(operator, holds) => types[0].compared(operator, types[1], holds),
                 };
                 self.copy_part(args[0], refined, node, Widening::Never)
             }
-            Op::Call { callee, .. } => self.call(instance, callee, &args),
-            Op::Jump(target) => {
+            HirOp::Call { callee, .. } => self.call(instance, callee, &args),
+            HirOp::Jump(target) => {
                 let block = &body.blocks[target];
                 let widening = if block.terminator() <= value { Widening::AtOnce } else { Widening::Never };
                 for (param, &arg) in block.params().zip(&args) {
@@ -88,21 +93,21 @@ impl Solver<'_> {
                 }
                 self.reach(instance, target)
             }
-            Op::Branch(targets) => {
+            HirOp::Branch(targets) => {
                 let ways = targets.into_iter().zip([Kinds::TRUE, Kinds::FALSE]);
                 ways.filter(|&(_, truth)| types[0].may_be(truth))
                     .for_each(|(target, _)| self.reach(instance, target))
             }
-            Op::Return => self.copy(args[0], result, Widening::Eventually),
+            HirOp::Return => self.copy(args[0], result, Widening::Eventually),
         }
     }
 
     /// Joins `ty` into the current instruction's result.
-    pub(super) fn give(&mut self, ty: impl Into<Type>) {
+    pub(super) fn join_result(&mut self, ty: impl Into<ValueType>) {
         self.write(self.current, ty.into(), Widening::Never);
     }
 
-    fn global(&mut self, var: Var) -> Node {
+    fn global(&mut self, var: Var) -> FlowNode {
         self.analysis.globals.get(&var).copied().unwrap_or_else(|| {
             let cell = self.new_cell();
             self.analysis.globals.insert(var, cell);
@@ -110,66 +115,70 @@ impl Solver<'_> {
         })
     }
 
-    fn literal(&mut self, literal: Literal) {
+    fn literal(&mut self, literal: ScriptLiteral) {
         match literal {
-            Literal::Number(number) => self.give(Interval::only(number)),
-            Literal::Boolean(truth) => self.give(Kinds::boolean(truth, !truth)),
-            Literal::Undefined => self.give(Kinds::UNDEFINED),
-            Literal::Null => self.give(Kinds::NULL),
-            Literal::Unassigned => self.give(Kinds::UNASSIGNED),
-            Literal::String(index) => {
+            ScriptLiteral::Number(number) => self.join_result(NumberInterval::only(number)),
+            ScriptLiteral::Boolean(truth) => self.join_result(Kinds::boolean(truth, !truth)),
+            ScriptLiteral::Undefined => self.join_result(Kinds::UNDEFINED),
+            ScriptLiteral::Null => self.join_result(Kinds::NULL),
+            ScriptLiteral::Unassigned => self.join_result(Kinds::UNASSIGNED),
+            ScriptLiteral::String(index) => {
                 let is_character = self.program.strings[index as usize].len() == 1;
                 let kinds = if is_character { Kinds::CHARACTER } else { Kinds::LITERAL };
-                self.give(Type { string: Some(index), ..kinds.into() })
+                self.join_result(ValueType { string: Some(index), ..kinds.into() })
             }
-            Literal::Primitive(primitive) => {
-                _ = self.allocate(SiteKind::Function, Some(Callable::Primitive(primitive)))
+            ScriptLiteral::Primitive(primitive) => {
+                _ = self.allocate(AllocKind::Function, Some(ScriptCallable::Primitive(primitive)))
             }
         }
     }
 
-    fn primitive(&mut self, primitive: Primitive, args: &[Node], types: &[Type]) {
+    fn primitive(&mut self, primitive: Primitive, args: &[FlowNode], types: &[ValueType]) {
         use Primitive::*;
-        let half = Interval::only(if matches!(primitive, Head | SetHead) { 0.0 } else { 1.0 });
+        let pair_index = NumberInterval::only(if matches!(primitive, Head | SetHead) { 0.0 } else { 1.0 });
         match primitive {
-            Pair => self.new_array(SiteKind::Pair, args),
-            Head | Tail => self.load_element(types[0], half),
+            Pair => self.new_array(AllocKind::Pair, args),
+            Head | Tail => self.load_element(types[0], pair_index),
             SetHead | SetTail => {
-                self.store_half(types[0], half, args[1]);
-                self.give(Kinds::UNDEFINED)
+                self.store_pair_field(types[0], pair_index, args[1]);
+                self.join_result(Kinds::UNDEFINED)
             }
             ArrayLength => self.array_length(types[0]),
             Display | DisplayList | RawDisplay => self.copy(args[0], self.current, Widening::Never),
             Error => {}
             Parse | Tokenize => self.syntax_tree(),
-            Stringify | ListToString => self.give(Kinds::STRING),
-            HostCall => self.give(Kinds::UNDEFINED),
+            Stringify | ListToString => self.join_result(Kinds::STRING),
+            HostCall => self.join_result(Kinds::UNDEFINED),
             HostNext => {
                 let others = Kinds::STRING | Kinds::BOOLEAN | Kinds::NULL | Kinds::UNDEFINED;
-                self.give(Type::from(others).with_numbers(Interval::ANY))
+                self.join_result(ValueType::from(others).with_numbers(NumberInterval::ANY))
             }
-            Prompt => self.give(Kinds::STRING | Kinds::NULL),
-            CharAt => self.give(Kinds::CHARACTER | Kinds::UNDEFINED),
-            ParseInt => self.give(Interval { fraction: false, ..Interval::ANY }),
-            Arity => self.give(Interval::whole(0.0, u32::MAX.into())),
-            MathRandom => self.give(Interval { fraction: true, ..Interval::whole(0.0, 1f64.next_down()) }),
-            MathHypot | GetTime => self.give(Interval::ANY),
+            Prompt => self.join_result(Kinds::STRING | Kinds::NULL),
+            CharAt => self.join_result(Kinds::CHARACTER | Kinds::UNDEFINED),
+            ParseInt => self.join_result(NumberInterval { fraction: false, ..NumberInterval::ANY }),
+            Arity => self.join_result(NumberInterval::whole(0.0, u32::MAX.into())),
+            MathRandom => self.join_result(NumberInterval {
+                fraction: true,
+                ..NumberInterval::whole(0.0, 1f64.next_down())
+            }),
+            MathHypot | GetTime => self.join_result(NumberInterval::ANY),
             _ if Kinds::passing(primitive).is_some() => {
                 let [holds, fails] = [true, false].map(|holds| !types[0].tested(primitive, holds).is_empty());
-                self.give(Kinds::boolean(holds, fails))
+                self.join_result(Kinds::boolean(holds, fails))
             }
-            _ => self.give(types[0].numbers.apply(primitive, types[types.len() - 1].numbers)),
+            _ => self.join_result(types[0].numbers.apply(primitive, types[types.len() - 1].numbers)),
         }
     }
 }
 
-fn binary(operator: Operator, a: Type, b: Type, are_one_value: bool) -> Type {
+fn binary(operator: Operator, a: ValueType, b: ValueType, are_one_value: bool) -> ValueType {
     match operator {
         Operator::Multiply if are_one_value => a.numbers.squared().into(),
         Operator::Add | Operator::Subtract | Operator::Multiply | Operator::Divide | Operator::Remainder => {
             let joins_strings =
                 operator == Operator::Add && a.may_be(Kinds::STRING) && b.may_be(Kinds::STRING);
-            Type::from(Kinds::STRING.when(joins_strings)).with_numbers(a.numbers.binary(operator, b.numbers))
+            ValueType::from(Kinds::STRING.when(joins_strings))
+                .with_numbers(a.numbers.binary(operator, b.numbers))
         }
         _ => {
             let [holds, fails] = [true, false].map(|holds| !a.compared(operator, b, holds).is_empty());

@@ -12,97 +12,98 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::vm::svml::lift::script::Callable;
+use crate::vm::svml::lift::script::ScriptCallable;
 
 /// A set with more sites of one kind than this has them unified.
-const MOST_SITES: usize = 12;
+const MAX_SITES_PER_KIND: usize = 12;
 
 /// An allocation site in one instance. A class's *leader* also stands for the whole class.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Site(u32);
-entity_impl!(Site, "site");
+pub struct AllocSite(u32);
+entity_impl!(AllocSite, "site");
 
 /// An interned set of sites. The default is the empty set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct SiteSet(u32);
 
-pub type Sites = SmallVec<[Site; 4]>;
+pub type AllocSites = SmallVec<[AllocSite; 4]>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum SiteKind {
+pub enum AllocKind {
     /// A call of `pair`.
     Pair,
     /// An array literal of two elements, which may be meant as a pair.
-    Couple,
+    TwoElementArray,
     Array,
     Function,
     Box,
 }
 
-impl SiteKind {
-    const ALL: [Self; 5] = [Self::Pair, Self::Couple, Self::Array, Self::Function, Self::Box];
+impl AllocKind {
+    const ALL: [Self; 5] = [Self::Pair, Self::TwoElementArray, Self::Array, Self::Function, Self::Box];
 }
 
 struct SiteData {
-    kind: SiteKind,
+    kind: AllocKind,
     /// The union-find parent. A leader is its own parent.
-    parent: Site,
+    parent: AllocSite,
     /// For a leader, the number of sites in its class.
     size: usize,
     /// For a leader, the functions that its class allocates.
-    callables: BTreeSet<Callable>,
+    callables: BTreeSet<ScriptCallable>,
 }
 
 /// Records that one class has been absorbed by another.
 pub struct Unification {
-    pub absorbed: Site,
+    pub absorbed: AllocSite,
     /// The absorbed class's functions that were new to the absorbing class.
-    pub new_callables: Vec<Callable>,
+    pub new_callables: Vec<ScriptCallable>,
 }
 
 pub struct PointsTo {
-    sites: PrimaryMap<Site, SiteData>,
-    sets: Vec<Sites>,
-    numbers: FxHashMap<Sites, SiteSet>,
+    sites: PrimaryMap<AllocSite, SiteData>,
+    sets: Vec<AllocSites>,
+    numbers: FxHashMap<AllocSites, SiteSet>,
     /// The unifications whose cells the solver has yet to join.
     pub unifications: Vec<Unification>,
 }
 
 impl Default for PointsTo {
     fn default() -> Self {
-        let numbers = [(Sites::new(), SiteSet::default())].into_iter().collect();
-        Self { sites: PrimaryMap::new(), sets: vec![Sites::new()], numbers, unifications: Vec::new() }
+        let numbers = [(AllocSites::new(), SiteSet::default())].into_iter().collect();
+        Self { sites: PrimaryMap::new(), sets: vec![AllocSites::new()], numbers, unifications: Vec::new() }
     }
 }
 
 impl PointsTo {
-    pub fn new_site(&mut self, kind: SiteKind, callable: Option<Callable>) -> Site {
+    pub fn new_site(&mut self, kind: AllocKind, callable: Option<ScriptCallable>) -> AllocSite {
         let parent = self.sites.next_key();
         self.sites.push(SiteData { kind, parent, size: 1, callables: callable.into_iter().collect() })
     }
 
-    pub fn kind(&self, site: Site) -> SiteKind {
+    pub fn kind(&self, site: AllocSite) -> AllocKind {
         self.sites[site].kind
     }
 
-    pub fn callables(&self, leader: Site) -> &BTreeSet<Callable> {
+    pub fn callables(&self, leader: AllocSite) -> &BTreeSet<ScriptCallable> {
         debug_assert_eq!(self.leader(leader), leader);
         &self.sites[leader].callables
     }
 
     /// The function that these classes allocate, if there is exactly one.
-    pub fn only_callable(&self, leaders: &[Site]) -> Option<Callable> {
+    pub fn only_callable(&self, leaders: &[AllocSite]) -> Option<ScriptCallable> {
         let mut callables = leaders.iter().flat_map(|&site| self.callables(site)).copied();
         callables.next().filter(|&first| callables.all(|other| other == first))
     }
 
-    pub fn array_leaders(&self) -> impl Iterator<Item = Site> {
-        let is_array =
-            |site: Site| matches!(self.kind(site), SiteKind::Pair | SiteKind::Couple | SiteKind::Array);
+    pub fn array_leaders(&self) -> impl Iterator<Item = AllocSite> {
+        let is_array = |site: AllocSite| {
+            matches!(self.kind(site), AllocKind::Pair | AllocKind::TwoElementArray | AllocKind::Array)
+        };
         self.sites.keys().filter(move |&site| self.leader(site) == site && is_array(site))
     }
 
-    pub fn leader(&self, mut site: Site) -> Site {
+    pub fn leader(&self, mut site: AllocSite) -> AllocSite {
         while self.sites[site].parent != site {
             site = self.sites[site].parent;
         }
@@ -110,19 +111,19 @@ impl PointsTo {
     }
 
     /// The distinct leaders of the set's sites, sorted.
-    pub fn members(&self, set: SiteSet) -> Sites {
+    pub fn members(&self, set: SiteSet) -> AllocSites {
         self.leaders(self.sets[set.0 as usize].iter().copied())
     }
 
-    fn leaders(&self, sites: impl Iterator<Item = Site>) -> Sites {
-        let mut leaders: Sites = sites.map(|site| self.leader(site)).collect();
+    fn leaders(&self, sites: impl Iterator<Item = AllocSite>) -> AllocSites {
+        let mut leaders: AllocSites = sites.map(|site| self.leader(site)).collect();
         leaders.sort_unstable();
         leaders.dedup();
         leaders
     }
 
     /// Interns a sorted list of distinct leaders.
-    pub fn set_of(&mut self, sites: Sites) -> SiteSet {
+    pub fn set_of(&mut self, sites: AllocSites) -> SiteSet {
         debug_assert!(sites.is_sorted_by(|a, b| a < b), "equal sets must be interned as equal lists");
         *self.numbers.entry(sites).or_insert_with_key(|sites| {
             self.sets.push(sites.clone());
@@ -135,11 +136,11 @@ impl PointsTo {
             return SiteSet(a.0.max(b.0));
         }
         let mut sites = self.leaders([a, b].iter().flat_map(|set| &self.sets[set.0 as usize]).copied());
-        for kind in SiteKind::ALL {
+        for kind in AllocKind::ALL {
             let alike = || sites.iter().copied().filter(|&site| self.kind(site) == kind);
             let Some(largest) = alike().max_by_key(|&site| self.sites[site].size) else { continue };
-            if self.sites[largest].size > 1 || alike().count() > MOST_SITES {
-                let others: Sites = alike().filter(|&site| site != largest).collect();
+            if self.sites[largest].size > 1 || alike().count() > MAX_SITES_PER_KIND {
+                let others: AllocSites = alike().filter(|&site| site != largest).collect();
                 others.iter().for_each(|&site| self.unify(site, largest));
                 sites.retain(|site| !others.contains(site));
             }
@@ -147,7 +148,7 @@ impl PointsTo {
         self.set_of(sites)
     }
 
-    fn unify(&mut self, absorbed: Site, leader: Site) {
+    fn unify(&mut self, absorbed: AllocSite, leader: AllocSite) {
         debug_assert!(
             absorbed != leader && self.leader(absorbed) == absorbed && self.leader(leader) == leader
         );
@@ -168,20 +169,20 @@ mod tests {
     #[test]
     fn sites_stay_apart_until_many_of_one_kind_meet() {
         let mut points_to = PointsTo::default();
-        let mut add = |set: SiteSet, kind: SiteKind| {
+        let mut add = |set: SiteSet, kind: AllocKind| {
             let site = points_to.new_site(kind, None);
             let single = points_to.set_of([site].into_iter().collect());
             let union = points_to.union(set, single);
             (union, points_to.members(union).len())
         };
-        let (unrelated, _) = add(SiteSet::default(), SiteKind::Pair);
-        let (mut set, _) = add(SiteSet::default(), SiteKind::Array);
-        for count in 1..=MOST_SITES + 2 {
-            let (grown, members) = add(set, SiteKind::Pair);
-            assert_eq!(members, 1 + if count <= MOST_SITES { count } else { 1 });
+        let (unrelated, _) = add(SiteSet::default(), AllocKind::Pair);
+        let (mut set, _) = add(SiteSet::default(), AllocKind::Array);
+        for count in 1..=MAX_SITES_PER_KIND + 2 {
+            let (grown, members) = add(set, AllocKind::Pair);
+            assert_eq!(members, 1 + if count <= MAX_SITES_PER_KIND { count } else { 1 });
             set = grown;
         }
-        assert_eq!(points_to.members(unrelated)[..], [Site(0)]);
-        assert_eq!(points_to.unifications.len(), MOST_SITES + 1);
+        assert_eq!(points_to.members(unrelated)[..], [AllocSite(0)]);
+        assert_eq!(points_to.unifications.len(), MAX_SITES_PER_KIND + 1);
     }
 }

@@ -6,10 +6,10 @@ use std::rc::Rc;
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
-use super::points_to::{PointsTo, Site, SiteKind, Sites};
-use super::types::{Kinds, Type};
-use crate::vm::svml::lift::hir::{Body, Inst, Value};
-use crate::vm::svml::lift::script::{Arguments, Callable, Proc, Var};
+use super::points_to::{AllocKind, AllocSite, AllocSites, PointsTo};
+use super::types::{Kinds, ValueType};
+use crate::vm::svml::lift::hir::{HirBody, HirInst, HirValue};
+use crate::vm::svml::lift::script::{Arguments, Proc, ScriptCallable, Var};
 
 /// A clone of a procedure, with its own types.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -22,78 +22,78 @@ impl Instance {
 
 /// A value of an instance, or a cell.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Node(u32);
-entity_impl!(Node, "node");
+pub struct FlowNode(u32);
+entity_impl!(FlowNode, "node");
 /// A value that flows from one node to another.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct FlowEdge<K = Node> {
+pub struct FlowEdge<K = FlowNode> {
     pub from: K,
     pub to: K,
 }
 
 pub struct InstanceData {
     pub proc: Proc,
-    pub body: Rc<Body>,
+    pub body: Rc<HirBody>,
     /// Whether this is the instance that megamorphic calls run.
     pub is_indirect: bool,
-    pub result: Node,
+    pub result: FlowNode,
     /// The node of the body's first value. The other values' nodes follow in order.
-    pub(super) first: Node,
+    pub(super) first: FlowNode,
 }
 
 impl InstanceData {
-    pub fn node(&self, value: Value) -> Node {
-        Node::new(self.first.index() + value.index())
+    pub fn node(&self, value: HirValue) -> FlowNode {
+        FlowNode::new(self.first.index() + value.index())
     }
 
-    pub fn step(&self, value: Value) -> Step<'_> {
-        Step { instance: self, value, node: self.node(value), inst: &self.body.insts[value] }
+    pub fn step(&self, value: HirValue) -> InstanceStep<'_> {
+        InstanceStep { instance: self, value, node: self.node(value), inst: &self.body.insts[value] }
     }
-    pub(super) fn value(&self, node: Node) -> Value {
-        Value::new(node.index() - self.first.index())
+    pub(super) fn value(&self, node: FlowNode) -> HirValue {
+        HirValue::new(node.index() - self.first.index())
     }
 }
 #[derive(Clone, Copy)]
 pub struct DirectCallee {
     /// The function value that the call must test for.
-    pub callable: Callable,
+    pub callable: ScriptCallable,
     pub instance: Instance,
 }
 
 /// The instances that a call can run.
 #[derive(Clone)]
-pub enum Target {
+pub enum CallTargets {
     Direct {
         callees: Vec<DirectCallee>,
         /// Whether the call can also meet a function that does not accept its arguments.
         may_mismatch: bool,
     },
-    /// Too many to test for. See [`Analysis::indirect`].
+    /// Too many to test for. See [`TypeAnalysis::indirect`].
     Megamorphic,
 }
 
 /// A HIR instruction in one instance.
 #[derive(Clone, Copy)]
-pub struct Step<'a> {
+pub struct InstanceStep<'a> {
     pub instance: &'a InstanceData,
-    pub value: Value,
-    pub node: Node,
-    pub inst: &'a Inst,
+    pub value: HirValue,
+    pub node: FlowNode,
+    pub inst: &'a HirInst,
 }
 
-impl Step<'_> {
-    pub fn arg(&self, position: usize) -> Node {
+impl InstanceStep<'_> {
+    pub fn arg(&self, position: usize) -> FlowNode {
         self.instance.node(self.inst.args[position])
     }
 
-    pub fn args(&self) -> impl Iterator<Item = Node> {
+    pub fn args(&self) -> impl Iterator<Item = FlowNode> {
         self.inst.args.iter().map(|&arg| self.instance.node(arg))
     }
 }
 
 /// A cell of an allocation site.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Field {
+pub enum SiteField {
     Element(u32),
     /// The values stored at imprecise indexes.
     Untracked,
@@ -115,58 +115,58 @@ pub enum Field {
 }
 
 #[derive(Default)]
-pub struct Analysis {
+pub struct TypeAnalysis {
     pub instances: PrimaryMap<Instance, InstanceData>,
     /// The instances that the program may run. The others were chosen for calls whose argument types later
     /// changed.
     pub live: Vec<Instance>,
-    pub types: PrimaryMap<Node, Type>,
+    pub types: PrimaryMap<FlowNode, ValueType>,
     pub points_to: PointsTo,
-    pub targets: FxHashMap<Node, Target>,
+    pub targets: FxHashMap<FlowNode, CallTargets>,
     /// The instances that megamorphic calls run.
-    pub indirect: BTreeMap<(Arguments, Callable), Instance>,
+    pub indirect: BTreeMap<(Arguments, ScriptCallable), Instance>,
     /// The edges along which a value passes unchanged from one node to another.
     pub copies: Vec<FlowEdge>,
-    pub globals: BTreeMap<Var, Node>,
-    pub(super) may_run: SecondaryMap<Node, bool>,
-    pub(super) fields: FxHashMap<(Site, Field), Node>,
+    pub globals: BTreeMap<Var, FlowNode>,
+    pub(super) may_run: SecondaryMap<FlowNode, bool>,
+    pub(super) fields: FxHashMap<(AllocSite, SiteField), FlowNode>,
 }
 
-impl Analysis {
-    pub fn step(&self, instance: Instance, value: Value) -> Step<'_> {
+impl TypeAnalysis {
+    pub fn step(&self, instance: Instance, value: HirValue) -> InstanceStep<'_> {
         self.instances[instance].step(value)
     }
 
     /// The instructions of an instance that may run, in order.
-    pub fn steps_of(&self, instance: Instance) -> impl Iterator<Item = Step<'_>> {
+    pub fn steps_of(&self, instance: Instance) -> impl Iterator<Item = InstanceStep<'_>> {
         let instance = &self.instances[instance];
         instance.body.insts.keys().map(|value| instance.step(value)).filter(|step| self.may_run[step.node])
     }
 
-    pub fn steps(&self) -> impl Iterator<Item = Step<'_>> {
+    pub fn steps(&self) -> impl Iterator<Item = InstanceStep<'_>> {
         self.live.iter().flat_map(|&instance| self.steps_of(instance))
     }
 
     /// The class leaders of the allocation sites in `ty`, restricted to objects of these kinds.
-    pub fn sites(&self, ty: Type, kinds: Kinds) -> Sites {
+    pub fn sites(&self, ty: ValueType, kinds: Kinds) -> AllocSites {
         let mut sites = self.points_to.members(ty.among(kinds).sites);
         sites.retain(|site| ty.kinds.among(kinds).may_be(kinds_of(self.points_to.kind(*site))));
         sites
     }
 
-    pub fn field(&self, leader: Site, field: Field) -> Option<Node> {
+    pub fn field(&self, leader: AllocSite, field: SiteField) -> Option<FlowNode> {
         self.fields.get(&(leader, field)).copied()
     }
 
-    pub fn field_type(&self, leader: Site, field: Field) -> Type {
-        self.field(leader, field).map_or(Type::default(), |cell| self.types[cell])
+    pub fn field_type(&self, leader: AllocSite, field: SiteField) -> ValueType {
+        self.field(leader, field).map_or(ValueType::default(), |cell| self.types[cell])
     }
 }
 
-pub fn kinds_of(kind: SiteKind) -> Kinds {
+pub fn kinds_of(kind: AllocKind) -> Kinds {
     match kind {
-        SiteKind::Pair | SiteKind::Couple | SiteKind::Array => Kinds::ARRAY,
-        SiteKind::Function => Kinds::FUNCTION,
-        SiteKind::Box => Kinds::BOX,
+        AllocKind::Pair | AllocKind::TwoElementArray | AllocKind::Array => Kinds::ARRAY,
+        AllocKind::Function => Kinds::FUNCTION,
+        AllocKind::Box => Kinds::BOX,
     }
 }

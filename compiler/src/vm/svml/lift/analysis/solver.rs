@@ -8,13 +8,13 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cloning::Clones;
-use super::points_to::{Site, SiteKind};
-use super::results::{Analysis, Field, FlowEdge, Instance, InstanceData, Node};
-use super::types::{Kinds, Type};
-use crate::vm::svml::lift::hir::{self, Block, Body};
+use super::points_to::{AllocKind, AllocSite};
+use super::results::{FlowEdge, FlowNode, Instance, InstanceData, SiteField, TypeAnalysis};
+use super::types::{Kinds, ValueType};
+use crate::vm::svml::lift::hir::{self, Block, HirBody};
 use crate::vm::svml::lift::script::captures::Captures;
 use crate::vm::svml::lift::script::{Arguments, Proc, Script};
-use crate::vm::svml::program::Program;
+use crate::vm::svml::program::SvmlProgram;
 
 /// A node with [`Widening::Eventually`] is widened after its interval has changed this many times. Until
 /// then it keeps exact bounds, such as those of a few constant arguments.
@@ -31,56 +31,56 @@ pub enum Widening {
 }
 
 #[derive(Clone, Default)]
-struct NodeState {
+struct SolverNode {
     /// The instance that the value belongs to, or `None` for a cell.
     owner: Option<Instance>,
     is_reached: bool,
     is_pending: bool,
     changes: u8,
     /// For a cell, the instructions that have read it.
-    readers: Vec<Node>,
+    readers: Vec<FlowNode>,
     /// For a cell, the nodes whose types must include its type.
-    links: Vec<Node>,
+    links: Vec<FlowNode>,
 }
 
 pub struct Solver<'a> {
-    pub program: &'a Program,
+    pub program: &'a SvmlProgram,
     pub script: &'a Script,
     pub captures: &'a Captures,
-    pub analysis: Analysis,
+    pub analysis: TypeAnalysis,
     pub clones: Clones<'a>,
-    pub allocations: FxHashMap<(Node, SiteKind), Site>,
+    pub allocations: FxHashMap<(FlowNode, AllocKind), AllocSite>,
     /// The fields that each class leader has cells for.
-    pub known_fields: SecondaryMap<Site, Vec<Field>>,
+    pub known_fields: SecondaryMap<AllocSite, Vec<SiteField>>,
     /// The ways in which megamorphic calls have passed arguments to each class leader.
-    pub called_with: SecondaryMap<Site, Vec<Arguments>>,
+    pub called_with: SecondaryMap<AllocSite, Vec<Arguments>>,
     /// The instruction being evaluated.
-    pub current: Node,
+    pub current: FlowNode,
     /// Set once the fixpoint is reached. Copies are then recorded, and types no longer change.
     pub is_recording: bool,
-    bodies: SecondaryMap<Proc, Option<Rc<Body>>>,
-    states: SecondaryMap<Node, NodeState>,
+    bodies: SecondaryMap<Proc, Option<Rc<HirBody>>>,
+    states: SecondaryMap<FlowNode, SolverNode>,
     /// Every `(cell, reader)` and `(cell, link)`, so that none is added twice.
-    dependencies: FxHashSet<(Node, Node)>,
+    dependencies: FxHashSet<(FlowNode, FlowNode)>,
     /// The worklist. Nodes are visited in ascending order, so a loop stabilises before its exit is visited.
     /// A cell's reader that this sweep has already passed waits for the next sweep, and so sees many
     /// changes at once.
-    this_sweep: BinaryHeap<Reverse<Node>>,
-    next_sweep: BinaryHeap<Reverse<Node>>,
+    this_sweep: BinaryHeap<Reverse<FlowNode>>,
+    next_sweep: BinaryHeap<Reverse<FlowNode>>,
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(program: &'a Program, script: &'a Script, captures: &'a Captures) -> Self {
+    pub fn new(program: &'a SvmlProgram, script: &'a Script, captures: &'a Captures) -> Self {
         Self {
             program,
             script,
             captures,
-            analysis: Analysis::default(),
+            analysis: TypeAnalysis::default(),
             clones: Clones::new(script, captures),
             allocations: FxHashMap::default(),
             known_fields: SecondaryMap::new(),
             called_with: SecondaryMap::new(),
-            current: Node::from_u32(0),
+            current: FlowNode::from_u32(0),
             is_recording: false,
             bodies: SecondaryMap::new(),
             states: SecondaryMap::new(),
@@ -91,7 +91,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Takes the next node from the worklist, and makes it the current one.
-    pub fn advance(&mut self) -> Option<Node> {
+    pub fn advance(&mut self) -> Option<FlowNode> {
         if self.this_sweep.is_empty() {
             self.this_sweep.append(&mut self.next_sweep);
         }
@@ -101,12 +101,12 @@ impl<'a> Solver<'a> {
     }
 
     /// The instance that a node is a value of, or `None` for a cell.
-    pub fn owner(&self, node: Node) -> Option<Instance> {
+    pub fn owner(&self, node: FlowNode) -> Option<Instance> {
         self.states[node].owner
     }
 
     /// Joins a cell's type into the nodes that are linked to it.
-    pub fn propagate(&mut self, cell: Node) {
+    pub fn propagate(&mut self, cell: FlowNode) {
         for link in self.states[cell].links.clone() {
             self.write(link, self.analysis.types[cell], Widening::Eventually);
         }
@@ -118,7 +118,7 @@ impl<'a> Solver<'a> {
         }
     }
 
-    pub fn body(&mut self, proc: Proc) -> Rc<Body> {
+    pub fn body(&mut self, proc: Proc) -> Rc<HirBody> {
         let build = || {
             let body = hir::build(self.script, self.captures, proc);
             debug_assert_eq!(hir::verify::body(&body), Ok(()));
@@ -139,15 +139,15 @@ impl<'a> Solver<'a> {
         instance
     }
 
-    pub fn new_cell(&mut self) -> Node {
-        self.analysis.types.push(Type::default())
+    pub fn new_cell(&mut self) -> FlowNode {
+        self.analysis.types.push(ValueType::default())
     }
 
     /// Marks a block reachable, and schedules its instructions if it was not reachable before.
     pub fn reach(&mut self, instance: Instance, block: Block) {
         let data = &self.analysis.instances[instance];
         let (values, first) = (data.body.blocks[block].all(), data.first);
-        for node in values.map(|value| Node::from_u32(first.as_u32() + value.as_u32())) {
+        for node in values.map(|value| FlowNode::from_u32(first.as_u32() + value.as_u32())) {
             if std::mem::replace(&mut self.states[node].is_reached, true) {
                 return;
             }
@@ -155,7 +155,7 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn schedule(&mut self, node: Node) {
+    fn schedule(&mut self, node: FlowNode) {
         let (state, current) = (&self.states[node], &self.states[self.current]);
         if state.is_pending || (state.owner.is_some() && !state.is_reached) {
             return;
@@ -165,7 +165,7 @@ impl<'a> Solver<'a> {
         self.states[node].is_pending = true;
     }
 
-    pub fn schedule_readers(&mut self, cell: Node) {
+    pub fn schedule_readers(&mut self, cell: FlowNode) {
         for index in 0..self.states[cell].readers.len() {
             let reader = self.states[cell].readers[index];
             if reader > self.current {
@@ -178,7 +178,7 @@ impl<'a> Solver<'a> {
 
     /// Returns a node's type. If the node is a cell, the current instruction is rescheduled whenever it
     /// changes.
-    pub fn read(&mut self, node: Node) -> Type {
+    pub fn read(&mut self, node: FlowNode) -> ValueType {
         if self.states[node].owner.is_none() && self.dependencies.insert((node, self.current)) {
             self.states[node].readers.push(self.current);
         }
@@ -186,7 +186,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Joins `ty` into a node. If the node changes, schedules its dependants.
-    pub fn write(&mut self, node: Node, ty: Type, widening: Widening) {
+    pub fn write(&mut self, node: FlowNode, ty: ValueType, widening: Widening) {
         debug_assert_eq!(ty.may_be(Kinds::NUMBER), !ty.numbers.is_empty());
         if self.is_recording {
             debug_assert!(self.includes(node, ty), "the types are not a fixpoint at {node}");
@@ -215,11 +215,11 @@ impl<'a> Solver<'a> {
         let (body, first, value) = (data.body.clone(), data.first, data.value(node));
         body.users[value]
             .iter()
-            .for_each(|user| self.schedule(Node::from_u32(first.as_u32() + user.as_u32())));
+            .for_each(|user| self.schedule(FlowNode::from_u32(first.as_u32() + user.as_u32())));
     }
 
     /// Whether the node's type is at least `ty` in the lattice.
-    fn includes(&self, node: Node, ty: Type) -> bool {
+    fn includes(&self, node: FlowNode, ty: ValueType) -> bool {
         let own = self.analysis.types[node];
         let own_sites = self.analysis.sites(own, Kinds::HAS_SITE);
         ty.kinds.is_only(own.kinds)
@@ -228,20 +228,20 @@ impl<'a> Solver<'a> {
             && self.analysis.sites(ty, Kinds::HAS_SITE).iter().all(|site| own_sites.contains(site))
     }
     /// Copies to `to` the values of `from` that are in `ty`.
-    pub fn copy_part(&mut self, from: Node, ty: Type, to: Node, widening: Widening) {
+    pub fn copy_part(&mut self, from: FlowNode, ty: ValueType, to: FlowNode, widening: Widening) {
         if self.is_recording {
             self.analysis.copies.push(FlowEdge { from, to });
         }
         self.write(to, ty, widening);
     }
 
-    pub fn copy(&mut self, from: Node, to: Node, widening: Widening) {
+    pub fn copy(&mut self, from: FlowNode, to: FlowNode, widening: Widening) {
         let ty = self.read(from);
         self.copy_part(from, ty, to, widening);
     }
 
     /// Makes the type of `to` include the cell's type, now and after every change.
-    pub fn link(&mut self, cell: Node, to: Node) {
+    pub fn link(&mut self, cell: FlowNode, to: FlowNode) {
         debug_assert!(self.owner(cell).is_none());
         if self.dependencies.insert((cell, to)) {
             self.states[cell].links.push(to);

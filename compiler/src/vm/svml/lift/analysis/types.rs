@@ -6,7 +6,7 @@ use std::ops::BitOr;
 
 use unstack_runtime::svml::common::{Operator, Primitive};
 
-use super::intervals::Interval;
+use super::intervals::NumberInterval;
 use super::points_to::{PointsTo, SiteSet};
 
 /// A set of kinds of value.
@@ -109,29 +109,29 @@ impl BitOr for Kinds {
 
 /// The default is bottom, the empty set. An instruction of that type never completes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Type {
+pub struct ValueType {
     pub kinds: Kinds,
     /// Empty if and only if `kinds` lacks [`Kinds::NUMBER`].
-    pub numbers: Interval,
+    pub numbers: NumberInterval,
     /// The index of a string literal, if that is the type's only string.
     pub string: Option<u32>,
     pub sites: SiteSet,
 }
 
-impl From<Kinds> for Type {
+impl From<Kinds> for ValueType {
     fn from(kinds: Kinds) -> Self {
         debug_assert!(!kinds.may_be(Kinds::NUMBER | Kinds::HAS_SITE));
         Self { kinds, ..Self::default() }
     }
 }
 
-impl From<Interval> for Type {
-    fn from(numbers: Interval) -> Self {
+impl From<NumberInterval> for ValueType {
+    fn from(numbers: NumberInterval) -> Self {
         Self::default().with_numbers(numbers)
     }
 }
 
-impl Type {
+impl ValueType {
     pub fn is_empty(&self) -> bool {
         self.kinds == Kinds::NONE
     }
@@ -140,7 +140,7 @@ impl Type {
         self.kinds.may_be(kinds)
     }
 
-    pub fn with_numbers(self, numbers: Interval) -> Self {
+    pub fn with_numbers(self, numbers: NumberInterval) -> Self {
         Self {
             kinds: self.kinds.without(Kinds::NUMBER) | Kinds::NUMBER.when(!numbers.is_empty()),
             numbers,
@@ -152,7 +152,7 @@ impl Type {
         let kinds = self.kinds.among(kinds);
         Self {
             kinds,
-            numbers: if kinds.may_be(Kinds::NUMBER) { self.numbers } else { Interval::EMPTY },
+            numbers: if kinds.may_be(Kinds::NUMBER) { self.numbers } else { NumberInterval::EMPTY },
             string: self.string.filter(|_| kinds.may_be(Kinds::STRING)),
             sites: if kinds.may_be(Kinds::HAS_SITE) { self.sites } else { SiteSet::default() },
         }
@@ -189,7 +189,7 @@ impl Type {
             }
             Operator::Equal | Operator::NotEqual => self.differing_from(other),
             _ => {
-                let numbers = if other.may_be(Kinds::NUMBER) { self.numbers } else { Interval::EMPTY };
+                let numbers = if other.may_be(Kinds::NUMBER) { self.numbers } else { NumberInterval::EMPTY };
                 self.among(Kinds::STRING.when(other.may_be(Kinds::STRING))).with_numbers(numbers.ordered(
                     operator,
                     other.numbers,
@@ -225,13 +225,13 @@ impl Type {
 mod tests {
     use super::*;
 
-    fn literal(index: u32) -> Type {
-        Type { string: Some(index), ..Kinds::LITERAL.into() }
+    fn literal(index: u32) -> ValueType {
+        ValueType { string: Some(index), ..Kinds::LITERAL.into() }
     }
 
     #[test]
     fn a_join_keeps_a_literal_only_if_no_other_string_comes() {
-        let join = |a: Type, b: Type| a.join(b, &mut PointsTo::default()).string;
+        let join = |a: ValueType, b: ValueType| a.join(b, &mut PointsTo::default()).string;
         assert_eq!(join(literal(3), Kinds::NULL.into()), Some(3));
         assert_eq!(join(literal(3), literal(4)), None);
         assert_eq!(join(Kinds::BUILT_STRING.into(), literal(3)), None);
@@ -239,11 +239,12 @@ mod tests {
 
     #[test]
     fn a_comparison_narrows_both_ways() {
-        let maybe = Type::from(Kinds::UNDEFINED).with_numbers(Interval::whole(0.0, 9.0));
-        let (zero, undefined) = (Type::from(Interval::only(0.0)), Type::from(Kinds::UNDEFINED));
-        assert_eq!(maybe.compared(Operator::Equal, undefined, false), Interval::whole(0.0, 9.0).into());
+        let maybe = ValueType::from(Kinds::UNDEFINED).with_numbers(NumberInterval::whole(0.0, 9.0));
+        let (zero, undefined) =
+            (ValueType::from(NumberInterval::only(0.0)), ValueType::from(Kinds::UNDEFINED));
+        assert_eq!(maybe.compared(Operator::Equal, undefined, false), NumberInterval::whole(0.0, 9.0).into());
         assert_eq!(maybe.compared(Operator::NotEqual, zero, false), zero);
-        assert_eq!(maybe.compared(Operator::Greater, zero, true), Interval::whole(1.0, 9.0).into());
+        assert_eq!(maybe.compared(Operator::Greater, zero, true), NumberInterval::whole(1.0, 9.0).into());
         assert!(maybe.compared(Operator::Less, zero, true).is_empty());
         assert!(literal(1).compared(Operator::Equal, literal(2), true).is_empty());
         assert!(literal(1).compared(Operator::Equal, literal(1), false).is_empty());

@@ -11,12 +11,12 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::Block;
 use crate::ir::cfg::reverse_postorder;
-use crate::vm::svml::lift::script::{Literal, Op, Procedure};
+use crate::vm::svml::lift::script::{Procedure, ScriptLiteral, StackOp};
 
 /// Jump threading stops after this many jumps, because they may form a cycle.
-const MOST_JUMPS_FOLLOWED: usize = 16;
+const MAX_JUMPS_FOLLOWED: usize = 16;
 
-pub struct BasicBlock {
+pub struct StackBlock {
     /// The block's operations, without the final jump or branch.
     pub ops: Range<usize>,
     /// The stack depth at entry.
@@ -30,17 +30,17 @@ pub struct BasicBlock {
     pub may_repeat: bool,
 }
 
-struct Cutter<'a> {
+struct BlockSplitter<'a> {
     procedure: &'a Procedure,
     is_target: Vec<bool>,
-    blocks: Vec<BasicBlock>,
+    blocks: Vec<StackBlock>,
     starting_at: FxHashMap<usize, usize>,
     pending: Vec<usize>,
 }
 
 /// Returns the reachable blocks in reverse postorder. Both edges of each branch are split by an empty
 /// block.
-pub fn cut(procedure: &Procedure) -> Vec<BasicBlock> {
+pub fn split(procedure: &Procedure) -> Vec<StackBlock> {
     let mut is_target = vec![false; procedure.code.len() + 1];
     let mut loops_opened = vec![0; procedure.code.len() + 1];
     for (index, &op) in procedure.code.iter().enumerate() {
@@ -52,38 +52,38 @@ pub fn cut(procedure: &Procedure) -> Vec<BasicBlock> {
             }
         }
     }
-    let mut cutter = Cutter {
+    let mut splitter = BlockSplitter {
         procedure,
         is_target,
         blocks: Vec::new(),
         starting_at: FxHashMap::default(),
         pending: Vec::new(),
     };
-    cutter.block_at(0, procedure.arity);
-    while let Some(block) = cutter.pending.pop() {
-        cutter.fill(block);
+    splitter.block_at(0, procedure.arity);
+    while let Some(block) = splitter.pending.pop() {
+        splitter.fill(block);
     }
     (1..loops_opened.len()).for_each(|index| loops_opened[index] += loops_opened[index - 1]);
-    cutter.blocks.iter_mut().for_each(|block| block.may_repeat = loops_opened[block.ops.start] > 0);
-    in_reverse_postorder(cutter.blocks)
+    splitter.blocks.iter_mut().for_each(|block| block.may_repeat = loops_opened[block.ops.start] > 0);
+    in_reverse_postorder(splitter.blocks)
 }
 
-impl Cutter<'_> {
-    fn past_jumps(&self, index: usize) -> usize {
-        (0..MOST_JUMPS_FOLLOWED).fold(index, |index, _| match self.procedure.code[index] {
-            Op::Jump(target) => target,
+impl BlockSplitter<'_> {
+    fn threaded(&self, index: usize) -> usize {
+        (0..MAX_JUMPS_FOLLOWED).fold(index, |index, _| match self.procedure.code[index] {
+            StackOp::Jump(target) => target,
             _ => index,
         })
     }
 
     fn add(&mut self, start: usize, depth: usize, successors: Vec<usize>) -> usize {
         let address = self.procedure.addresses[start];
-        self.blocks.push(BasicBlock { ops: start..start, depth, successors, address, may_repeat: false });
+        self.blocks.push(StackBlock { ops: start..start, depth, successors, address, may_repeat: false });
         self.blocks.len() - 1
     }
 
     fn block_at(&mut self, index: usize, depth: usize) -> usize {
-        let start = self.past_jumps(index);
+        let start = self.threaded(index);
         self.starting_at.get(&start).copied().unwrap_or_else(|| {
             let block = self.add(start, depth, Vec::new());
             self.starting_at.insert(start, block);
@@ -96,28 +96,29 @@ impl Cutter<'_> {
         let code = &self.procedure.code;
         let (start, mut depth) = (self.blocks[block].ops.start, self.blocks[block].depth);
         let mut end = start;
-        while !matches!(code[end], Op::Jump(_) | Op::Branch { .. }) && (end == start || !self.is_target[end])
+        while !matches!(code[end], StackOp::Jump(_) | StackOp::Branch { .. })
+            && (end == start || !self.is_target[end])
         {
             depth = depth - code[end].operand_count() + code[end].result_count();
             end += 1;
-            if code[end - 1].leaves() {
+            if code[end - 1].exits() {
                 self.blocks[block].ops.end = end;
                 return;
             }
         }
-        let next = self.past_jumps(end);
+        let next = self.threaded(end);
         let successors = match code[next] {
-            Op::Branch { when, target } => {
-                let ways = if when { [target, next + 1] } else { [next + 1, target] };
-                if let Some(&Op::Push(Literal::Boolean(truth))) = code[start..end].last() {
+            StackOp::Branch { when, target } => {
+                let targets = if when { [target, next + 1] } else { [next + 1, target] };
+                if let Some(&StackOp::Push(ScriptLiteral::Boolean(truth))) = code[start..end].last() {
                     end -= 1;
-                    vec![self.block_at(ways[usize::from(!truth)], depth - 1)]
+                    vec![self.block_at(targets[usize::from(!truth)], depth - 1)]
                 } else {
-                    let edge = |way: usize| {
-                        let onward = self.block_at(way, depth - 1);
-                        self.add(way, depth - 1, vec![onward])
+                    let edge = |target: usize| {
+                        let onward = self.block_at(target, depth - 1);
+                        self.add(target, depth - 1, vec![onward])
                     };
-                    ways.map(edge).to_vec()
+                    targets.map(edge).to_vec()
                 }
             }
             _ => vec![self.block_at(next, depth)],
@@ -129,7 +130,7 @@ impl Cutter<'_> {
 
 /// Sorts and renumbers the blocks. A first successor is placed earliest, which puts a loop's body before its
 /// exit.
-fn in_reverse_postorder(blocks: Vec<BasicBlock>) -> Vec<BasicBlock> {
+fn in_reverse_postorder(blocks: Vec<StackBlock>) -> Vec<StackBlock> {
     let successors = |block: Block| blocks[block.index()].successors.iter().map(|&next| Block::new(next));
     let order = reverse_postorder(blocks.len(), successors);
     debug_assert_eq!(order.len(), blocks.len(), "a block is created only when an edge leads to it");
@@ -137,7 +138,7 @@ fn in_reverse_postorder(blocks: Vec<BasicBlock>) -> Vec<BasicBlock> {
     order.iter().enumerate().for_each(|(position, block)| positions[block.index()] = position);
     let renumbered = |block: &Block| {
         let block = &blocks[block.index()];
-        BasicBlock {
+        StackBlock {
             ops: block.ops.clone(),
             successors: block.successors.iter().map(|&next| positions[next]).collect(),
             ..*block

@@ -8,22 +8,22 @@ use unstack_runtime::fault::FaultKind;
 use unstack_runtime::svml::common::{Operator, Primitive};
 
 pub use crate::ir::Block;
-use crate::vm::svml::lift::script::{Arguments, Literal, Proc, Var};
+use crate::vm::svml::lift::script::{Arguments, Proc, ScriptLiteral, Var};
 
 /// Identifies an instruction and its result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Value(u32);
-entity_impl!(Value, "v");
+pub struct HirValue(u32);
+entity_impl!(HirValue, "v");
 
-impl Value {
+impl HirValue {
     /// The entry block's first parameter: the function that was called. Its arguments follow.
     pub const CLOSURE: Self = Self(0);
 }
 
-pub type Values = SmallVec<[Value; 4]>;
+pub type HirValues = SmallVec<[HirValue; 4]>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Callee {
+pub enum HirCallee {
     Known(Proc),
     /// The function value in the first operand.
     Value(Arguments),
@@ -31,7 +31,7 @@ pub enum Callee {
 
 /// What a branch has established about a `refine`'s first operand.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Test {
+pub enum BranchFact {
     /// A type predicate such as `is_null` returned this boolean.
     Is(Primitive, bool),
     /// The comparison `first OPERATOR second` of the two operands returned this boolean.
@@ -39,9 +39,9 @@ pub enum Test {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Op {
+pub enum HirOp {
     Param,
-    Literal(Literal),
+    Literal(ScriptLiteral),
     Binary(Operator),
     Not,
     Negate,
@@ -61,10 +61,10 @@ pub enum Op {
     StoreGlobal(Var),
     /// Returns its operand, or faults with `uninitialised variable`.
     CheckAssigned,
-    Refine(Test),
+    Refine(BranchFact),
     /// The first operand is the callee's closure. A tail call is followed by the return of its result.
     Call {
-        callee: Callee,
+        callee: HirCallee,
         tail: bool,
     },
     /// Faults unless the first operand, a function, accepts the argument count in the second.
@@ -80,7 +80,7 @@ pub enum Op {
     Fail(FaultKind, &'static str),
 }
 
-impl Op {
+impl HirOp {
     pub fn is_terminator(self) -> bool {
         matches!(self, Self::Jump(_) | Self::Branch(_) | Self::Return | Self::Fail(..))
     }
@@ -113,9 +113,9 @@ impl Op {
 }
 
 #[derive(Clone, Debug)]
-pub struct Inst {
-    pub op: Op,
-    pub args: Values,
+pub struct HirInst {
+    pub op: HirOp,
+    pub args: HirValues,
     /// The bytecode address.
     pub address: u32,
     /// The first variable that held the result, for reports.
@@ -123,7 +123,7 @@ pub struct Inst {
 }
 
 #[derive(Clone, Debug)]
-pub struct BlockData {
+pub struct HirBlockData {
     /// The indexes of the block's values: parameters first, and the terminator last.
     pub values: Range<usize>,
     pub param_count: usize,
@@ -131,33 +131,33 @@ pub struct BlockData {
     pub may_repeat: bool,
 }
 
-impl BlockData {
-    pub fn all(&self) -> impl Iterator<Item = Value> + use<> {
-        self.values.clone().map(Value::new)
+impl HirBlockData {
+    pub fn all(&self) -> impl Iterator<Item = HirValue> + use<> {
+        self.values.clone().map(HirValue::new)
     }
 
-    pub fn params(&self) -> impl Iterator<Item = Value> + use<> {
+    pub fn params(&self) -> impl Iterator<Item = HirValue> + use<> {
         self.all().take(self.param_count)
     }
 
-    pub fn terminator(&self) -> Value {
-        Value::new(self.values.end - 1)
+    pub fn terminator(&self) -> HirValue {
+        HirValue::new(self.values.end - 1)
     }
 }
 
 /// Blocks are numbered in reverse postorder, and values in the order of their blocks.
 #[derive(Clone, Debug, Default)]
-pub struct Body {
-    pub insts: PrimaryMap<Value, Inst>,
-    pub blocks: PrimaryMap<Block, BlockData>,
+pub struct HirBody {
+    pub insts: PrimaryMap<HirValue, HirInst>,
+    pub blocks: PrimaryMap<Block, HirBlockData>,
     /// The instructions that use each value, in ascending order.
-    pub users: SecondaryMap<Value, Values>,
+    pub users: SecondaryMap<HirValue, HirValues>,
 }
 
-impl Body {
+impl HirBody {
     /// The control-flow edges, as pairs of block indexes.
     pub(super) fn edges(&self) -> Vec<(u32, u32)> {
-        let from = |(block, data): (Block, &BlockData)| {
+        let from = |(block, data): (Block, &HirBlockData)| {
             let successors = self.insts[data.terminator()].op.successors();
             successors.iter().map(move |next| (block.as_u32(), next.as_u32())).collect::<SmallVec<[_; 2]>>()
         };

@@ -4,7 +4,7 @@ use cranelift_entity::PrimaryMap;
 use smallvec::smallvec;
 use unstack_runtime::svml::common::{Operator, Primitive};
 
-use super::body::{Inst, Op, Test, Value, Values};
+use super::body::{BranchFact, HirInst, HirOp, HirValue, HirValues};
 
 /// The same comparison with its operands exchanged, or `None` for an arithmetic operator.
 fn mirrored(operator: Operator) -> Option<Operator> {
@@ -20,30 +20,34 @@ fn mirrored(operator: Operator) -> Option<Operator> {
 
 /// A `refine` instruction that is yet to be added.
 pub struct Refinement {
-    pub test: Test,
+    pub test: BranchFact,
     /// The refined value, and for a comparison the value that it was compared with.
-    pub args: Values,
+    pub args: HirValues,
 }
 /// The refinements that are valid where `condition` equals `holds`. Literals are not refined.
-pub fn on_edge(insts: &PrimaryMap<Value, Inst>, mut condition: Value, mut holds: bool) -> Vec<Refinement> {
+pub fn on_edge(
+    insts: &PrimaryMap<HirValue, HirInst>,
+    mut condition: HirValue,
+    mut holds: bool,
+) -> Vec<Refinement> {
     use Primitive::*;
-    while insts[condition].op == Op::Not {
+    while insts[condition].op == HirOp::Not {
         (condition, holds) = (insts[condition].args[0], !holds);
     }
     let mut refinements = match (insts[condition].op, &insts[condition].args[..]) {
         (
-            Op::Primitive(
+            HirOp::Primitive(
                 test @ (IsArray | IsBoolean | IsFunction | IsNull | IsNumber | IsPair | IsString
                 | IsUndefined),
             ),
             &[tested],
-        ) => vec![Refinement { test: Test::Is(test, holds), args: smallvec![tested] }],
-        (Op::Binary(operator), &[left, right]) if let Some(mirrored) = mirrored(operator) => vec![
-            Refinement { test: Test::Compares(operator, holds), args: smallvec![left, right] },
-            Refinement { test: Test::Compares(mirrored, holds), args: smallvec![right, left] },
+        ) => vec![Refinement { test: BranchFact::Is(test, holds), args: smallvec![tested] }],
+        (HirOp::Binary(operator), &[left, right]) if let Some(mirrored) = mirrored(operator) => vec![
+            Refinement { test: BranchFact::Compares(operator, holds), args: smallvec![left, right] },
+            Refinement { test: BranchFact::Compares(mirrored, holds), args: smallvec![right, left] },
         ],
         _ => Vec::new(),
     };
-    refinements.retain(|refinement| !matches!(insts[refinement.args[0]].op, Op::Literal(_)));
+    refinements.retain(|refinement| !matches!(insts[refinement.args[0]].op, HirOp::Literal(_)));
     refinements
 }

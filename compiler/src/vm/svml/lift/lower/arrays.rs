@@ -4,26 +4,26 @@
 use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
-use super::control::Exit;
+use super::control::GuardExit;
 use super::lowerer::Lowerer;
 use super::memory::{COLLECTS, HEADER, ObjectWord, WORD_SHIFT, array_field, pair_field, region, word};
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{Access, Cond, Conversion, Effects, Regions, Type, Value, Values, runtime_fn};
-use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir::Op;
-use crate::vm::svml::lift::specialise::{Arrays, Elements, Facts};
+use crate::vm::svml::lift::hir::HirOp;
+use crate::vm::svml::lift::specialise::{ArrayFacts, ElementKind, ValueFacts};
 
 /// An empty growable array is about to grow, so it is allocated with this capacity.
 const FIRST_CAPACITY: usize = 4;
 
 /// The first element of a tuple or a backing store, which have the same layout.
-fn element(arrays: Arrays) -> Access {
+fn element(arrays: ArrayFacts) -> Access {
     word(Tag::Words, field::FIRST_WORD, region::element(arrays.elements))
 }
 
 /// The regions that the runtime can write when it stores an element in one of these arrays.
-fn written_regions(arrays: Arrays) -> Regions {
+fn written_regions(arrays: ArrayFacts) -> Regions {
     let halves = Regions::of(&[region::HEAD, region::TAIL]);
     let own = Regions::of(&[region::element(arrays.elements), region::shape(arrays.elements)]);
     let when =
@@ -32,7 +32,7 @@ fn written_regions(arrays: Arrays) -> Regions {
 }
 
 /// Whether the index is proved to be below the array's initial length.
-fn is_inside(index: Operand, arrays: Arrays) -> bool {
+fn is_inside(index: TypedOperand, arrays: ArrayFacts) -> bool {
     let numbers = index.facts.numbers;
     index.is_only(Kinds::NUMBER)
         && numbers.is_plain()
@@ -41,12 +41,12 @@ fn is_inside(index: Operand, arrays: Arrays) -> bool {
 }
 
 impl Lowerer<'_, '_> {
-    pub(super) fn new_array(&mut self, elements: &[Operand], facts: Facts) -> Value {
+    pub(super) fn new_array(&mut self, elements: &[TypedOperand], facts: ValueFacts) -> Value {
         let arrays = self.context.plan.arrays(facts);
         if arrays.layouts == Kinds::PAIR {
             return self.new_pair(elements[0], elements[1]);
         }
-        let holds_doubles = arrays.elements == Elements::Doubles;
+        let holds_doubles = arrays.elements == ElementKind::Doubles;
         let (header_for, representation) = if holds_doubles {
             (header::doubles as fn(usize) -> u64, Type::F64)
         } else {
@@ -57,7 +57,7 @@ impl Lowerer<'_, '_> {
         } else {
             elements.len()
         };
-        let hole = Operand::new(self.undefined(), Facts::of(Kinds::UNDEFINED));
+        let hole = TypedOperand::new(self.undefined(), ValueFacts::of(Kinds::UNDEFINED));
         let contents = elements.iter().copied().chain(std::iter::repeat(hole)).take(capacity);
         let mut words = vec![self.fixed_word(header_for(field::FIRST_WORD + capacity))];
         let region = element(arrays).region;
@@ -84,7 +84,7 @@ impl Lowerer<'_, '_> {
     /// The operand must be an array.
     pub(super) fn by_layout(
         &mut self,
-        array: Operand,
+        array: TypedOperand,
         mut path: impl FnMut(&mut Self, Kinds, Value) -> Values,
     ) -> Values {
         let (object, others) = (self.tagged(array), array.facts.kinds.without(Kinds::PAIR));
@@ -95,7 +95,7 @@ impl Lowerer<'_, '_> {
         if !array.may_be(Kinds::PAIR) {
             return path(self, others, object);
         }
-        let mut no_pair = Exit::usual();
+        let mut no_pair = GuardExit::usual();
         self.expect(array, Kinds::PAIR, &mut no_pair);
         let values = path(self, Kinds::PAIR, object);
         self.rejoin(&values, no_pair, |this| path(this, others, object))
@@ -103,14 +103,14 @@ impl Lowerer<'_, '_> {
 
     /// Whether to leave the whole access to the runtime, because it must fault or because the code is cold
     /// and a call is smaller.
-    fn leaves_to_runtime(&self, array: Operand, index: Operand) -> bool {
+    fn leaves_to_runtime(&self, array: TypedOperand, index: TypedOperand) -> bool {
         !array.may_be(Kinds::ARRAY)
             || !index.may_be(Kinds::NUMBER)
             || (self.is_cold && !is_inside(index, self.context.plan.arrays(array.facts)))
     }
 
     /// The length of a tuple, or the number of dense elements of a growable array.
-    fn count(&mut self, arrays: Arrays, layout: Kinds, object: Value) -> Value {
+    fn count(&mut self, arrays: ArrayFacts, layout: Kinds, object: Value) -> Value {
         match (layout, arrays.lengths.constant()) {
             (Kinds::TUPLE, Some(length)) => self.ir.int(Type::I64, length as i64),
             (Kinds::TUPLE, None) => {
@@ -124,7 +124,7 @@ impl Lowerer<'_, '_> {
 
     /// The object that holds the elements. Callers load it before the bounds check, so that the load can be
     /// hoisted out of a loop.
-    pub(super) fn backing_store(&mut self, arrays: Arrays, layout: Kinds, object: Value) -> Value {
+    pub(super) fn backing_store(&mut self, arrays: ArrayFacts, layout: Kinds, object: Value) -> Value {
         if layout == Kinds::TUPLE {
             object
         } else {
@@ -132,31 +132,43 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    pub(super) fn expect_dense(&mut self, arrays: Arrays, object: Value, otherwise: &mut Exit) {
+    pub(super) fn expect_dense(&mut self, arrays: ArrayFacts, object: Value, otherwise: &mut GuardExit) {
         let sparse = self.ir.load(Type::Ref, object, 0, array_field(arrays, field::SPARSE));
         let is_dense = self.ir.eq(sparse, 0);
         self.guard(is_dense, otherwise);
     }
 
-    fn expect_below(&mut self, index: Value, bound: impl crate::ir::Operand, otherwise: &mut Exit) {
+    fn expect_below(&mut self, index: Value, bound: impl crate::ir::Operand, otherwise: &mut GuardExit) {
         let is_below = self.ir.compare(Cond::LtU, index, bound);
         self.guard(is_below, otherwise);
     }
 
-    pub(super) fn read_element(&mut self, arrays: Arrays, store: Value, index: Value, facts: Facts) -> Value {
+    pub(super) fn read_element(
+        &mut self,
+        arrays: ArrayFacts,
+        store: Value,
+        index: Value,
+        facts: ValueFacts,
+    ) -> Value {
         let offset = self.ir.shl(index, WORD_SHIFT);
         let found = self.ir.load(
-            if arrays.elements == Elements::Doubles { Type::F64 } else { Type::Ref },
+            if arrays.elements == ElementKind::Doubles { Type::F64 } else { Type::Ref },
             store,
             offset,
             element(arrays),
         );
-        self.convert(Operand::new(found, facts), facts.representation())
+        self.convert(TypedOperand::new(found, facts), facts.representation())
     }
 
-    pub(super) fn write_element(&mut self, arrays: Arrays, store: Value, index: Value, value: Operand) {
+    pub(super) fn write_element(
+        &mut self,
+        arrays: ArrayFacts,
+        store: Value,
+        index: Value,
+        value: TypedOperand,
+    ) {
         let offset = self.ir.shl(index, WORD_SHIFT);
-        if arrays.elements == Elements::Doubles {
+        if arrays.elements == ElementKind::Doubles {
             let double = self.convert(value, Type::F64);
             self.ir.store(double, store, offset, element(arrays));
         } else {
@@ -166,10 +178,10 @@ impl Lowerer<'_, '_> {
 
     /// Whether the loaded value is tested or compared for equality, which suggests that the program expects
     /// to read past the end.
-    fn is_tested(&self, step: Step<'_>) -> bool {
+    fn is_tested(&self, step: InstanceStep<'_>) -> bool {
         let body = &self.instance.body;
-        let tests = |op: Op| match op {
-            Op::Primitive(primitive) => Kinds::passing(primitive).is_some(),
+        let tests = |op: HirOp| match op {
+            HirOp::Primitive(primitive) => Kinds::passing(primitive).is_some(),
             _ => op.is_equality(),
         };
         body.users[step.value].iter().any(|&user| tests(body.insts[user].op))
@@ -177,35 +189,35 @@ impl Lowerer<'_, '_> {
 
     pub(super) fn load_element(
         &mut self,
-        step: Step<'_>,
-        array: Operand,
-        index: Operand,
-        facts: Facts,
+        step: InstanceStep<'_>,
+        array: TypedOperand,
+        index: TypedOperand,
+        facts: ValueFacts,
     ) -> Value {
         let in_runtime = |this: &mut Self| {
-            let found = this.ask_runtime(
+            let found = this.call_runtime_tagged(
                 runtime_fn!(svml::operations::arrays::unstack_svml_load_element(_, _)),
                 Effects::OUTPUT,
                 &[array, index],
                 &[],
             );
-            this.convert(Operand::new(found, facts), facts.representation())
+            this.convert(TypedOperand::new(found, facts), facts.representation())
         };
         if self.leaves_to_runtime(array, index) {
             return in_runtime(self);
         }
         let (array, mut rare) =
-            (self.require(array, Kinds::ARRAY, User::Element, Wanted::Array), Exit::rare());
+            (self.require(array, Kinds::ARRAY, User::Element, Wanted::Array), GuardExit::rare());
         self.stress(&mut rare);
         let (arrays, position) = (self.context.plan.arrays(array.facts), self.index(index, &mut rare));
         let may_look_beyond = self.is_tested(step) && facts.kinds.may_be(Kinds::UNDEFINED);
         let found = self.by_layout(array, |this, layout, object| {
             if layout == Kinds::PAIR {
                 return Values::from_slice(&[
-                    this.load_either_half(arrays, object, position, facts, &mut rare)
+                    this.load_pair_element(arrays, object, position, facts, &mut rare)
                 ]);
             }
-            let (store, mut beyond) = (this.backing_store(arrays, layout, object), Exit::rare());
+            let (store, mut beyond) = (this.backing_store(arrays, layout, object), GuardExit::rare());
             if !is_inside(index, arrays) {
                 let count = this.count(arrays, layout, object);
                 this.expect_below(position, count, if may_look_beyond { &mut beyond } else { &mut rare });
@@ -216,20 +228,20 @@ impl Lowerer<'_, '_> {
                 if layout == Kinds::GROWABLE {
                     this.expect_dense(arrays, object, &mut rare);
                 }
-                let hole = Operand::new(this.undefined(), Facts::of(Kinds::UNDEFINED));
+                let hole = TypedOperand::new(this.undefined(), ValueFacts::of(Kinds::UNDEFINED));
                 Values::from_slice(&[this.convert(hole, facts.representation())])
             })
         });
         self.or_else(found[0], rare, in_runtime)
     }
 
-    fn load_either_half(
+    fn load_pair_element(
         &mut self,
-        arrays: Arrays,
+        arrays: ArrayFacts,
         pair: Value,
         index: Value,
-        facts: Facts,
-        rare: &mut Exit,
+        facts: ValueFacts,
+        rare: &mut GuardExit,
     ) -> Value {
         self.expect_ungrown(arrays, pair, rare);
         self.expect_below(index, 2, rare);
@@ -237,14 +249,14 @@ impl Lowerer<'_, '_> {
             [field::HEAD, field::TAIL].map(|index| self.ir.load(Type::Ref, pair, 0, pair_field(index)));
         let is_head = self.ir.eq(index, 0);
         let found = self.ir.select(is_head, head, tail);
-        self.convert(Operand::new(found, facts), facts.representation())
+        self.convert(TypedOperand::new(found, facts), facts.representation())
     }
 
-    pub(super) fn store_element(&mut self, array: Operand, index: Operand, value: Operand) {
+    pub(super) fn store_element(&mut self, array: TypedOperand, index: TypedOperand, value: TypedOperand) {
         let arrays = self.context.plan.arrays(array.facts);
         let in_runtime = |this: &mut Self| {
             let effects = COLLECTS.union(Effects::writing(written_regions(arrays)));
-            this.ask_runtime(
+            this.call_runtime_tagged(
                 runtime_fn!(svml::operations::arrays::unstack_svml_store_element(_, _, _)),
                 effects,
                 &[array, index, value],
@@ -257,15 +269,15 @@ impl Lowerer<'_, '_> {
             return;
         }
         let (array, mut rare) =
-            (self.require(array, Kinds::ARRAY, User::Element, Wanted::Array), Exit::rare());
+            (self.require(array, Kinds::ARRAY, User::Element, Wanted::Array), GuardExit::rare());
         self.stress(&mut rare);
         let position = self.index(index, &mut rare);
         self.by_layout(array, |this, layout, object| {
             if layout == Kinds::PAIR {
-                this.store_either_half(arrays, object, position, value, &mut rare);
+                this.store_pair_element(arrays, object, position, value, &mut rare);
                 return Values::new();
             }
-            let (store, mut beyond) = (this.backing_store(arrays, layout, object), Exit::rare());
+            let (store, mut beyond) = (this.backing_store(arrays, layout, object), GuardExit::rare());
             if !is_inside(index, arrays) {
                 let count = this.count(arrays, layout, object);
                 this.expect_below(
@@ -287,17 +299,17 @@ impl Lowerer<'_, '_> {
         self.rejoin(&[], rare, in_runtime);
     }
 
-    fn store_either_half(
+    fn store_pair_element(
         &mut self,
-        arrays: Arrays,
+        arrays: ArrayFacts,
         pair: Value,
         index: Value,
-        value: Operand,
-        rare: &mut Exit,
+        value: TypedOperand,
+        rare: &mut GuardExit,
     ) {
         self.expect_ungrown(arrays, pair, rare);
         self.expect_below(index, 2, rare);
-        let (is_head, mut is_tail) = (self.ir.eq(index, 0), Exit::usual());
+        let (is_head, mut is_tail) = (self.ir.eq(index, 0), GuardExit::usual());
         self.guard(is_head, &mut is_tail);
         self.write(pair, None, pair_field(field::HEAD), value);
         self.rejoin(&[], is_tail, |this| {
@@ -306,12 +318,12 @@ impl Lowerer<'_, '_> {
         });
     }
 
-    pub(super) fn array_length(&mut self, array: Operand) -> Value {
+    pub(super) fn array_length(&mut self, array: TypedOperand) -> Value {
         let array = self.require(array, Kinds::ARRAY, User::Primitive(Primitive::ArrayLength), Wanted::Array);
         if !array.may_be(Kinds::ARRAY) {
             return self.constant(runtime::Value::UNDEFINED);
         }
-        let (arrays, mut rare) = (self.context.plan.arrays(array.facts), Exit::rare());
+        let (arrays, mut rare) = (self.context.plan.arrays(array.facts), GuardExit::rare());
         self.stress(&mut rare);
         let length = self.by_layout(array, |this, layout, object| {
             match layout {
@@ -326,7 +338,7 @@ impl Lowerer<'_, '_> {
             }])
         });
         self.or_else(length[0], rare, |this| {
-            let length = this.ask_runtime(
+            let length = this.call_runtime_tagged(
                 runtime_fn!(svml::operations::arrays::unstack_svml_array_length(_)),
                 Effects::OUTPUT,
                 &[array],

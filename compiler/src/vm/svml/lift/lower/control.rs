@@ -5,19 +5,19 @@ use unstack_runtime::svml::faults::user_code;
 
 use super::lowerer::Lowerer;
 use super::memory::region;
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{Access, Block, Effects, Foreign, Scope, Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::script::Origin;
+use crate::vm::svml::lift::script::ProcOrigin;
 
 /// Where failed guards go. The block is created on first use, so a slow path that no guard needs is never
 /// emitted.
-pub struct Exit {
+pub struct GuardExit {
     block: Option<Block>,
     is_rare: bool,
 }
 
-impl Exit {
+impl GuardExit {
     pub fn rare() -> Self {
         Self { block: None, is_rare: true }
     }
@@ -28,14 +28,14 @@ impl Exit {
 }
 
 impl Lowerer<'_, '_> {
-    pub(super) fn exit_block(&mut self, exit: &mut Exit) -> Block {
+    pub(super) fn exit_block(&mut self, exit: &mut GuardExit) -> Block {
         *exit
             .block
             .get_or_insert_with(|| if exit.is_rare { self.ir.new_cold_block() } else { self.ir.new_block() })
     }
 
     /// Continues if the condition holds, and otherwise takes the exit.
-    pub(super) fn guard(&mut self, condition: Value, exit: &mut Exit) {
+    pub(super) fn guard(&mut self, condition: Value, exit: &mut GuardExit) {
         if self.ir.function().bits(condition) != Some(1) {
             let (onward, elsewhere) = (self.ir.new_block(), self.exit_block(exit));
             self.ir.branch(condition, onward, elsewhere);
@@ -44,14 +44,19 @@ impl Lowerer<'_, '_> {
     }
 
     /// Guards that the operand has one of these kinds, and returns it with its facts narrowed.
-    pub(super) fn expect(&mut self, operand: Operand, kinds: Kinds, exit: &mut Exit) -> Operand {
+    pub(super) fn expect(
+        &mut self,
+        operand: TypedOperand,
+        kinds: Kinds,
+        exit: &mut GuardExit,
+    ) -> TypedOperand {
         let holds = self.test(operand, kinds);
         self.guard(holds, exit);
         operand.among(kinds)
     }
 
     /// With `--stress-guards`, takes the exit about every other time.
-    pub(super) fn stress(&mut self, exit: &mut Exit) {
+    pub(super) fn stress(&mut self, exit: &mut GuardExit) {
         let Some(state) = self.statics.stress_state else { return };
         let (base, access) = (self.ir.data_address(Type::I64, state, 0), Access::new(region::STRESS, 0));
         let before = self.ir.load(Type::I64, base, 0, access);
@@ -70,7 +75,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn rejoin(
         &mut self,
         values: &[Value],
-        exit: Exit,
+        exit: GuardExit,
         other: impl FnOnce(&mut Self) -> Values,
     ) -> Values {
         let Some(block) = exit.block else { return values.into() };
@@ -95,7 +100,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn or_else(
         &mut self,
         value: Value,
-        exit: Exit,
+        exit: GuardExit,
         other: impl FnOnce(&mut Self) -> Value,
     ) -> Value {
         self.rejoin(&[value], exit, |this| Values::from_slice(&[other(this)]))[0]
@@ -104,13 +109,19 @@ impl Lowerer<'_, '_> {
     /// In the library, a type error names the primitive that the program called.
     pub(super) fn blame(&self, user: User) -> User {
         match self.context.script.procedures[self.instance.proc].origin {
-            Origin::Library { blamed: Some(primitive), .. } => User::Primitive(primitive),
+            ProcOrigin::Library { blamed: Some(primitive), .. } => User::Primitive(primitive),
             _ => user,
         }
     }
 
     /// If the exit is used, makes it call `report`, a runtime function that faults.
-    pub(super) fn fail_at(&mut self, exit: Exit, report: Foreign, codes: &[u32], culprits: &[Operand]) {
+    pub(super) fn fail_at(
+        &mut self,
+        exit: GuardExit,
+        report: Foreign,
+        codes: &[u32],
+        culprits: &[TypedOperand],
+    ) {
         let Some(failed) = exit.block else { return };
         let (onward, loc) = (self.ir.current_block().expect("the last test leads on"), self.ir.loc);
         let was_cold = std::mem::replace(&mut self.is_cold, true);
@@ -125,8 +136,14 @@ impl Lowerer<'_, '_> {
     }
 
     /// Faults with a type error unless the operand has one of these kinds.
-    pub(super) fn require(&mut self, operand: Operand, kinds: Kinds, user: User, wanted: Wanted) -> Operand {
-        let mut wrong = Exit::rare();
+    pub(super) fn require(
+        &mut self,
+        operand: TypedOperand,
+        kinds: Kinds,
+        user: User,
+        wanted: Wanted,
+    ) -> TypedOperand {
+        let mut wrong = GuardExit::rare();
         let checked = self.expect(operand, kinds, &mut wrong);
         let report = runtime_fn!(svml::faults::unstack_svml_expected(_, _, _));
         self.fail_at(wrong, report, &[user_code(user), wanted as u32], &[operand]);
@@ -135,11 +152,11 @@ impl Lowerer<'_, '_> {
 
     /// Calls the runtime with the tagged operands followed by the codes. Returns the result, or `undefined`
     /// if there is none.
-    pub(super) fn ask_runtime(
+    pub(super) fn call_runtime_tagged(
         &mut self,
         function: Foreign,
         effects: Effects,
-        operands: &[Operand],
+        operands: &[TypedOperand],
         codes: &[u32],
     ) -> Value {
         let mut args: Vec<Value> = operands.iter().map(|&operand| self.tagged(operand)).collect();

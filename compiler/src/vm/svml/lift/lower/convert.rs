@@ -4,14 +4,14 @@ use unstack_runtime::svml::value::{
     self as runtime, DOUBLE_BIAS, INT_BIAS, INT_LIMIT, LOWEST_NUMBER, TAG_MASK, Tag,
 };
 
-use super::control::Exit;
+use super::control::GuardExit;
 use super::lowerer::Lowerer;
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{Cond, Conversion, Type, Value};
-use crate::vm::svml::lift::analysis::intervals::Interval;
+use crate::vm::svml::lift::analysis::intervals::NumberInterval;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::script::{Callable, Literal};
-use crate::vm::svml::lift::specialise::Facts;
+use crate::vm::svml::lift::script::{ScriptCallable, ScriptLiteral};
+use crate::vm::svml::lift::specialise::ValueFacts;
 
 /// The one bit in which the booleans differ.
 const TRUTH_BIT: i64 = (runtime::Value::TRUE.0 ^ runtime::Value::FALSE.0) as i64;
@@ -56,30 +56,30 @@ impl Lowerer<'_, '_> {
         self.ir.int(Type::I32, code.into())
     }
 
-    fn number(&mut self, number: f64, facts: Facts) -> Value {
+    fn number(&mut self, number: f64, facts: ValueFacts) -> Value {
         if facts.is_floating {
             self.ir.f64(number)
-        } else if Interval::only(number).is_small() || facts.numbers.is_small() {
+        } else if NumberInterval::only(number).is_small() || facts.numbers.is_small() {
             self.ir.int(Type::I64, number as i64)
         } else {
             self.ir.int(Type::I64, runtime::Value::from_double(number).0.wrapping_sub(INT_BIAS) as i64)
         }
     }
 
-    pub(super) fn literal(&mut self, literal: Literal, facts: Facts) -> Value {
+    pub(super) fn literal(&mut self, literal: ScriptLiteral, facts: ValueFacts) -> Value {
         match literal {
-            Literal::Number(number) => self.number(number, facts),
+            ScriptLiteral::Number(number) => self.number(number, facts),
             // The type may hold other functions, because the literal's site may have been unified with
             // theirs.
-            Literal::Primitive(primitive) => {
-                self.function_object(Callable::Primitive(primitive)).expect("a primitive has one object")
-            }
+            ScriptLiteral::Primitive(primitive) => self
+                .function_object(ScriptCallable::Primitive(primitive))
+                .expect("a primitive has one object"),
             _ => self.only_value(facts).expect("the type of a literal has one member"),
         }
     }
 
     /// The constant for a singleton type.
-    pub(super) fn only_value(&mut self, facts: Facts) -> Option<Value> {
+    pub(super) fn only_value(&mut self, facts: ValueFacts) -> Option<Value> {
         if let Some(&(_, constant)) = CONSTANTS.iter().find(|&&(kind, _)| kind == facts.kinds) {
             return Some(self.constant(constant));
         }
@@ -92,7 +92,7 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    pub(super) fn function_object(&mut self, callable: Callable) -> Option<Value> {
+    pub(super) fn function_object(&mut self, callable: ScriptCallable) -> Option<Value> {
         let object = self.statics.function_object(self.ir.module, callable)?;
         Some(self.ir.data_address(Type::Ref, object, Tag::Function as i32))
     }
@@ -119,21 +119,21 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    pub(super) fn tagged(&mut self, operand: Operand) -> Value {
+    pub(super) fn tagged(&mut self, operand: TypedOperand) -> Value {
         self.convert(operand, Type::Ref)
     }
 
     /// Changes an operand's representation. The result is meaningless if the operand does not fit it. A
     /// whole double converted to an `I64` remains a double; [`canonical`](Self::canonical) makes it an
     /// integer.
-    pub(super) fn convert(&mut self, operand: Operand, representation: Type) -> Value {
+    pub(super) fn convert(&mut self, operand: TypedOperand, representation: Type) -> Value {
         debug_assert!(!operand.is_exact || self.ir.ty(operand.value) == Type::I64);
         match (self.ir.ty(operand.value), representation) {
             (from, to) if from == to => operand.value,
             (Type::BOOL, _) => {
                 let truth = self.constant(runtime::Value::TRUE);
                 let tagged = self.ir.select(operand.value, truth, runtime::Value::FALSE.0 as i64);
-                self.convert(Operand { value: tagged, ..operand }, representation)
+                self.convert(TypedOperand { value: tagged, ..operand }, representation)
             }
             (_, Type::BOOL) => {
                 let tagged = self.tagged(operand);
@@ -142,7 +142,7 @@ impl Lowerer<'_, '_> {
             (_, Type::F64) => self.double(operand),
             _ if operand.is_exact && !operand.facts.numbers.is_small() => {
                 let double = self.double(operand);
-                self.convert(Operand::floating(double, operand.facts), representation)
+                self.convert(TypedOperand::floating(double, operand.facts), representation)
             }
             _ => {
                 let bits = self.rebiased(operand.value, representation);
@@ -151,7 +151,7 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    fn double(&mut self, operand: Operand) -> Value {
+    fn double(&mut self, operand: TypedOperand) -> Value {
         if !operand.may_be(Kinds::NUMBER) {
             let unbiased = self.rebiased(operand.value, Type::F64);
             return self.cast(unbiased, Type::F64);
@@ -172,7 +172,7 @@ impl Lowerer<'_, '_> {
             return self.cast(chosen, Type::F64);
         }
         // Neither path is marked rare, because a value that has overflowed tends to stay a double.
-        let mut is_double = Exit::usual();
+        let mut is_double = GuardExit::usual();
         self.guard(is_integer, &mut is_double);
         let converted = converted(self);
         self.or_else(converted, is_double, |this| {
@@ -183,7 +183,7 @@ impl Lowerer<'_, '_> {
 
     /// Tests whether `word`, which represents one of `numbers`, lies in `-limit..limit`. With `INT_LIMIT`,
     /// this tests whether a value in an `I64` is a small integer.
-    pub(super) fn is_within(&mut self, word: Value, numbers: Interval, limit: i64) -> Value {
+    pub(super) fn is_within(&mut self, word: Value, numbers: NumberInterval, limit: i64) -> Value {
         if numbers.low >= 0.0 {
             return self.ir.compare(Cond::LtU, word, limit);
         }
@@ -193,7 +193,7 @@ impl Lowerer<'_, '_> {
 
     /// Tests whether the operand has one of these kinds. They must include both booleans or neither, and
     /// all strings or none.
-    pub(super) fn test(&mut self, operand: Operand, kinds: Kinds) -> Value {
+    pub(super) fn test(&mut self, operand: TypedOperand, kinds: Kinds) -> Value {
         debug_assert!(
             [Kinds::BOOLEAN, Kinds::STRING].iter().all(|&all| !kinds.may_be(all) || all.is_only(kinds))
         );
@@ -212,7 +212,7 @@ impl Lowerer<'_, '_> {
         self.test_directly(operand, wanted)
     }
 
-    fn test_directly(&mut self, operand: Operand, wanted: Kinds) -> Value {
+    fn test_directly(&mut self, operand: TypedOperand, wanted: Kinds) -> Value {
         let representation = self.ir.ty(operand.value);
         let (bits, mut tests) = (self.bits(operand.value), Vec::new());
         for (_, constant) in CONSTANTS.into_iter().filter(|&(kind, _)| wanted.may_be(kind)) {

@@ -3,17 +3,17 @@
 use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
 use unstack_runtime::svml::value::{DOUBLE_BIAS, INT_BIAS, INT_LIMIT};
 
-use super::control::Exit;
+use super::control::GuardExit;
 use super::lowerer::Lowerer;
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{BinaryOp, Cond, Conversion, Effects, Type, UnaryOp, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir::Op;
-use crate::vm::svml::lift::specialise::Facts;
+use crate::vm::svml::lift::hir::HirOp;
+use crate::vm::svml::lift::specialise::ValueFacts;
 
 /// Adding this to a double within 2^51 of zero leaves the nearest integer in the low bits, which is faster
 /// than a saturating conversion.
-const SHIFTER: f64 = (3u64 << 51) as f64;
+const ROUNDING_MAGIC: f64 = (3u64 << 51) as f64;
 
 /// A double rounded to the nearest integer, in both representations.
 pub struct NearestInteger {
@@ -32,18 +32,21 @@ fn double_condition(operator: Operator) -> Cond {
 }
 
 impl Lowerer<'_, '_> {
-    /// Faults unless each operand is a number. Operands marked in `spared` are not checked.
-    pub(super) fn require_numbers(&mut self, op: Op, operands: &[Operand], spared: [bool; 2]) {
-        let checked =
-            operands.iter().zip(spared).filter(|&(_, is_spared)| !is_spared).map(|(&operand, _)| operand);
+    /// Faults unless each operand is a number. Operands marked in `unguarded` are not checked.
+    pub(super) fn require_numbers(&mut self, op: HirOp, operands: &[TypedOperand], unguarded: [bool; 2]) {
+        let checked = operands
+            .iter()
+            .zip(unguarded)
+            .filter(|&(_, is_unguarded)| !is_unguarded)
+            .map(|(&operand, _)| operand);
         let user = match op {
-            Op::Binary(operator) => {
-                let mut wrong = Exit::rare();
+            HirOp::Binary(operator) => {
+                let mut wrong = GuardExit::rare();
                 checked.for_each(|operand| _ = self.expect(operand, Kinds::NUMBER, &mut wrong));
                 let report = runtime_fn!(svml::faults::unstack_svml_bad_operands(_, _, _));
                 return self.fail_at(wrong, report, &[operator as u32], operands);
             }
-            Op::Primitive(primitive) => User::Primitive(primitive),
+            HirOp::Primitive(primitive) => User::Primitive(primitive),
             _ => User::Negate,
         };
         checked.for_each(|operand| _ = self.require(operand, Kinds::NUMBER, user, Wanted::Number));
@@ -51,8 +54,8 @@ impl Lowerer<'_, '_> {
 
     /// Lowers an operator on numbers or a `math_` primitive. A numeric result is canonical unless `facts`
     /// are floating.
-    pub(super) fn in_doubles(&mut self, op: Op, operands: &[Operand], facts: Facts) -> Value {
-        if let Op::Binary(operator @ (Operator::Equal | Operator::NotEqual)) = op {
+    pub(super) fn in_doubles(&mut self, op: HirOp, operands: &[TypedOperand], facts: ValueFacts) -> Value {
+        if let HirOp::Binary(operator @ (Operator::Equal | Operator::NotEqual)) = op {
             return self.equality(operator, [operands[0], operands[1]]);
         }
         self.require_numbers(op, operands, [false; 2]);
@@ -60,16 +63,16 @@ impl Lowerer<'_, '_> {
         let x = self.convert(a, Type::F64);
         let y = if a.value == b.value { x } else { self.convert(b, Type::F64) };
         let result = match op {
-            Op::Binary(Operator::Add) => self.ir.binary(BinaryOp::FAdd, x, y),
-            Op::Binary(Operator::Subtract) => self.ir.binary(BinaryOp::FSub, x, y),
-            Op::Binary(Operator::Multiply) => self.ir.binary(BinaryOp::FMul, x, y),
-            Op::Binary(Operator::Divide) => self.ir.binary(BinaryOp::FDiv, x, y),
-            Op::Binary(Operator::Remainder) if a.facts.numbers.fraction && !self.is_cold => {
-                self.wrapped(x, y)
+            HirOp::Binary(Operator::Add) => self.ir.binary(BinaryOp::FAdd, x, y),
+            HirOp::Binary(Operator::Subtract) => self.ir.binary(BinaryOp::FSub, x, y),
+            HirOp::Binary(Operator::Multiply) => self.ir.binary(BinaryOp::FMul, x, y),
+            HirOp::Binary(Operator::Divide) => self.ir.binary(BinaryOp::FDiv, x, y),
+            HirOp::Binary(Operator::Remainder) if a.facts.numbers.fraction && !self.is_cold => {
+                self.fractional_remainder(x, y)
             }
-            Op::Binary(Operator::Remainder) => self.remainder(x, y),
-            Op::Binary(operator) => return self.ir.compare(double_condition(operator), x, y),
-            Op::Primitive(primitive) => self.double_mathematics(primitive, x, y),
+            HirOp::Binary(Operator::Remainder) => self.remainder(x, y),
+            HirOp::Binary(operator) => return self.ir.compare(double_condition(operator), x, y),
+            HirOp::Primitive(primitive) => self.double_mathematics(primitive, x, y),
             _ => self.ir.unary(UnaryOp::FNeg, x),
         };
         self.canonical(result, facts)
@@ -103,9 +106,9 @@ impl Lowerer<'_, '_> {
 
     /// The remainder of a dividend that may be fractional. Such a dividend is usually an angle or a phase
     /// that is already in range.
-    fn wrapped(&mut self, x: Value, y: Value) -> Value {
+    fn fractional_remainder(&mut self, x: Value, y: Value) -> Value {
         let ([size, period], mut beyond) =
-            ([x, y].map(|double| self.ir.unary(UnaryOp::FAbs, double)), Exit::usual());
+            ([x, y].map(|double| self.ir.unary(UnaryOp::FAbs, double)), GuardExit::usual());
         let is_in_range = self.ir.compare(Cond::FLt, size, period);
         self.guard(is_in_range, &mut beyond);
         self.or_else(x, beyond, |this| this.remainder(x, y))
@@ -124,7 +127,7 @@ impl Lowerer<'_, '_> {
         if self.is_cold {
             return library(self);
         }
-        let mut other = Exit::rare();
+        let mut other = GuardExit::rare();
         let [dividend, divisor] = [x, y].map(|double| {
             let integer = self.ir.convert(Conversion::FloatToInt, Type::I64, double);
             // Masking changes a negative or saturated integer, so the round trip below fails for it.
@@ -145,16 +148,16 @@ impl Lowerer<'_, '_> {
     /// Rounds to the nearest integer, with ties to even. For NaN and beyond ±2^51, the integer is only
     /// guaranteed to be out of that range too.
     pub(super) fn nearest_integer(&mut self, double: Value) -> NearestInteger {
-        let shifter = self.ir.f64(SHIFTER);
-        let shifted = self.ir.binary(BinaryOp::FAdd, double, shifter);
+        let magic = self.ir.f64(ROUNDING_MAGIC);
+        let shifted = self.ir.binary(BinaryOp::FAdd, double, magic);
         let bits = self.bits(shifted);
-        let integer = self.ir.sub(bits, SHIFTER.to_bits() as i64);
-        NearestInteger { integer, double: self.ir.binary(BinaryOp::FSub, shifted, shifter) }
+        let integer = self.ir.sub(bits, ROUNDING_MAGIC.to_bits() as i64);
+        NearestInteger { integer, double: self.ir.binary(BinaryOp::FSub, shifted, magic) }
     }
 
     /// Returns the double unchanged if `facts` are floating, and otherwise converts it to a canonical
     /// number in an `I64`.
-    pub(super) fn canonical(&mut self, double: Value, facts: Facts) -> Value {
+    pub(super) fn canonical(&mut self, double: Value, facts: ValueFacts) -> Value {
         if facts.is_floating {
             return double;
         }
@@ -177,14 +180,14 @@ impl Lowerer<'_, '_> {
 
     /// Converts an index to an `I64`. That equals the operand if the operand is a small natural number, and
     /// otherwise exceeds every length as an unsigned integer.
-    pub(super) fn index(&mut self, operand: Operand, otherwise: &mut Exit) -> Value {
+    pub(super) fn index(&mut self, operand: TypedOperand, otherwise: &mut GuardExit) -> Value {
         if !operand.facts.is_floating {
             return self.convert(operand, Type::I64);
         }
         if self.ir.ty(operand.value) == Type::F64 {
             return self.expect_whole(operand.value, otherwise);
         }
-        let (word, mut other) = (self.convert(operand, Type::I64), Exit::usual());
+        let (word, mut other) = (self.convert(operand, Type::I64), GuardExit::usual());
         let is_natural = self.ir.compare(Cond::LtU, word, INT_LIMIT);
         self.guard(is_natural, &mut other);
         self.or_else(word, other, |this| {
@@ -195,7 +198,7 @@ impl Lowerer<'_, '_> {
         })
     }
 
-    fn expect_whole(&mut self, double: Value, otherwise: &mut Exit) -> Value {
+    fn expect_whole(&mut self, double: Value, otherwise: &mut GuardExit) -> Value {
         let NearestInteger { integer, double: nearest } = self.nearest_integer(double);
         let is_whole = self.ir.compare(Cond::FEq, nearest, double);
         self.guard(is_whole, otherwise);

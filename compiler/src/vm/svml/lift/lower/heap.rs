@@ -7,7 +7,7 @@ use unstack_runtime::svml::value::Tag;
 
 use super::lowerer::Lowerer;
 use super::memory::{ObjectWord, nursery_field, region, word};
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::*;
 use crate::vm::svml::lift::analysis::types::Kinds;
 
@@ -42,7 +42,13 @@ impl Lowerer<'_, '_> {
 
     /// Stores a tagged value into an object, with a write barrier if one may be needed. `index` is in
     /// bytes.
-    pub(super) fn write(&mut self, object: Value, index: Option<Value>, access: Access, operand: Operand) {
+    pub(super) fn write(
+        &mut self,
+        object: Value,
+        index: Option<Value>,
+        access: Access,
+        operand: TypedOperand,
+    ) {
         let (value, index) = (self.tagged(operand), index.unwrap_or_else(|| self.ir.int(Type::I64, 0)));
         self.ir.store(value, object, index, access);
         if !operand.may_be(Kinds::ON_HEAP) || self.ir.function().is_constant(value) {

@@ -5,14 +5,14 @@ use unstack_runtime::svml::common::{User, Wanted};
 use unstack_runtime::svml::value as runtime;
 
 use super::lowerer::Lowerer;
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{Block, Effects, Trap, Type, Value, runtime_fn};
-use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::context::Context;
-use crate::vm::svml::lift::hir::{self, Op};
-use crate::vm::svml::lift::script::Origin;
-use crate::vm::svml::lift::specialise::Facts;
+use crate::vm::svml::lift::context::LiftContext;
+use crate::vm::svml::lift::hir::{self, HirOp, HirValue};
+use crate::vm::svml::lift::script::ProcOrigin;
+use crate::vm::svml::lift::specialise::ValueFacts;
 
 impl Lowerer<'_, '_> {
     /// A block is queued only by a predecessor that has been lowered, so it is lowered after all its
@@ -34,7 +34,7 @@ impl Lowerer<'_, '_> {
                 .rev()
                 .zip(self.ir.params(target).into_iter().rev())
             {
-                self.define(param, Operand::new(value, self.facts(param)));
+                self.define(param, TypedOperand::new(value, self.facts(param)));
             }
             let mut next = data.all().nth(data.param_count).expect("a block has a terminator");
             while self.ir.current_block().is_some() {
@@ -45,7 +45,7 @@ impl Lowerer<'_, '_> {
     }
 
     fn declare_locals(&mut self) {
-        let Context { program, script, .. } = self.context;
+        let LiftContext { program, script, .. } = self.context;
         if self.is_entry && program.functions.iter().any(|function| !function.locals.is_empty()) {
             // Only a debugger needs this function, but the linker would drop it if nothing called it.
             let undefined = self.constant(runtime::Value::UNDEFINED);
@@ -55,86 +55,92 @@ impl Lowerer<'_, '_> {
                 &[undefined],
             );
         }
-        if let Origin::Bytecode(index) = script.procedures[self.instance.proc].origin {
+        if let ProcOrigin::Bytecode(index) = script.procedures[self.instance.proc].origin {
             self.ir.declare_locals(program.functions[index].locals.clone());
         }
     }
 
     /// Records a value in its own representation, or as a constant if its type is a singleton.
-    fn define(&mut self, value: hir::Value, operand: Operand) {
+    fn define(&mut self, value: HirValue, operand: TypedOperand) {
         let facts = self.facts(value);
         if facts.kinds == Kinds::NONE {
             return self.ir.unreachable();
         }
         // A floating number that may still hold an integer is not converted until a double is needed.
-        let may_wait = facts.is_floating && matches!(self.step(value).inst.op, Op::Binary(_) | Op::Refine(_));
+        let may_wait =
+            facts.is_floating && matches!(self.step(value).inst.op, HirOp::Binary(_) | HirOp::Refine(_));
         let representation = if may_wait { self.ir.ty(operand.value) } else { facts.representation() };
         let converted = self.only_value(facts).unwrap_or_else(|| self.convert(operand, representation));
-        self.values[value] = Some(Operand::new(converted, facts));
+        self.values[value] = Some(TypedOperand::new(converted, facts));
     }
 
     /// Lowers one instruction, and returns the instruction after it.
-    pub(super) fn instruction(&mut self, value: hir::Value) -> hir::Value {
+    pub(super) fn instruction(&mut self, value: HirValue) -> HirValue {
         let step = self.step(value);
         debug_assert!(
-            step.inst.args.iter().all(|&arg| self.values[arg].is_some() || arg == hir::Value::CLOSURE),
+            step.inst.args.iter().all(|&arg| self.values[arg].is_some() || arg == HirValue::CLOSURE),
             "an operand is lowered before its use, unless it is a closure that was not passed"
         );
         self.ir.at(step.inst.address);
         let (operands, facts) = (self.operands(step), self.facts(value));
         if step.inst.op.has_value() {
             if let Some(result) = self.compute(step, &operands, facts) {
-                self.define(value, Operand::new(result, facts));
+                self.define(value, TypedOperand::new(result, facts));
             }
         } else {
-            self.perform(step.inst.op, &operands);
+            self.lower_effect(step.inst.op, &operands);
         }
-        hir::Value::from_u32(value.as_u32() + 1)
+        HirValue::from_u32(value.as_u32() + 1)
     }
 
     /// Lowers an instruction that has a result. Returns `None` after a tail call.
-    fn compute(&mut self, step: Step<'_>, operands: &[Operand], facts: Facts) -> Option<Value> {
+    fn compute(
+        &mut self,
+        step: InstanceStep<'_>,
+        operands: &[TypedOperand],
+        facts: ValueFacts,
+    ) -> Option<Value> {
         Some(match step.inst.op {
-            Op::Call { callee, tail } => return self.call(step, callee, operands, tail),
-            Op::Literal(literal) => self.literal(literal, facts),
-            Op::Binary(operator) => self.binary(step, operator, [operands[0], operands[1]], facts),
-            Op::Not => {
+            HirOp::Call { callee, tail } => return self.call(step, callee, operands, tail),
+            HirOp::Literal(literal) => self.literal(literal, facts),
+            HirOp::Binary(operator) => self.binary(step, operator, [operands[0], operands[1]], facts),
+            HirOp::Not => {
                 let truth = self.truth(operands[0], User::Not);
                 self.ir.not(truth)
             }
-            Op::Negate => self.in_doubles(step.inst.op, operands, facts),
-            Op::Primitive(primitive) => self.primitive(primitive, operands, facts),
-            Op::NewArray => self.new_array(operands, facts),
-            Op::LoadElement => self.load_element(step, operands[0], operands[1], facts),
-            Op::NewClosure(proc) => self.new_closure(proc, operands),
-            Op::LoadCapture(var) => self.load_capture(var, operands[0]),
-            Op::NewBox(_) => self.new_box(),
-            Op::LoadBox(_) => self.load_box(operands[0]),
-            Op::LoadGlobal(var) => self.load_global(var),
-            Op::CheckAssigned => {
+            HirOp::Negate => self.in_doubles(step.inst.op, operands, facts),
+            HirOp::Primitive(primitive) => self.primitive(primitive, operands, facts),
+            HirOp::NewArray => self.new_array(operands, facts),
+            HirOp::LoadElement => self.load_element(step, operands[0], operands[1], facts),
+            HirOp::NewClosure(proc) => self.new_closure(proc, operands),
+            HirOp::LoadCapture(var) => self.load_capture(var, operands[0]),
+            HirOp::NewBox(_) => self.new_box(),
+            HirOp::LoadBox(_) => self.load_box(operands[0]),
+            HirOp::LoadGlobal(var) => self.load_global(var),
+            HirOp::CheckAssigned => {
                 let is_unassigned = self.test(operands[0], Kinds::UNASSIGNED);
                 let fault =
                     Trap::Fault(FaultKind::UninitialisedVariable, "a slot is read before it is assigned");
                 self.ir.trap_if(is_unassigned, fault);
                 operands[0].value
             }
-            Op::Refine(_) => operands[0].value,
+            HirOp::Refine(_) => operands[0].value,
             op => unreachable!("{op:?} computes nothing"),
         })
     }
 
-    fn perform(&mut self, op: Op, operands: &[Operand]) {
+    fn lower_effect(&mut self, op: HirOp, operands: &[TypedOperand]) {
         match op {
-            Op::StoreElement => self.store_element(operands[0], operands[1], operands[2]),
-            Op::StoreBox(_) => self.store_box(operands[0], operands[1]),
-            Op::StoreGlobal(var) => self.store_global(var, operands[0]),
-            Op::CheckArity => self.check_arity(operands[0], operands[1]),
-            Op::Show(local) => {
+            HirOp::StoreElement => self.store_element(operands[0], operands[1], operands[2]),
+            HirOp::StoreBox(_) => self.store_box(operands[0], operands[1]),
+            HirOp::StoreGlobal(var) => self.store_global(var, operands[0]),
+            HirOp::CheckArity => self.check_arity(operands[0], operands[1]),
+            HirOp::Show(local) => {
                 let value = self.tagged(operands[0]);
                 self.ir.show_local(local as usize, value);
             }
-            Op::CheckDepth => self.check_depth(operands[0]),
-            Op::Jump(target) => {
+            HirOp::CheckDepth => self.check_depth(operands[0]),
+            HirOp::Jump(target) => {
                 let params = self.instance.body.blocks[target].params().zip(operands);
                 let args: Vec<Value> = params
                     .map(|(param, &arg)| self.convert(arg, self.facts(param).representation()))
@@ -142,9 +148,9 @@ impl Lowerer<'_, '_> {
                 let target = self.block(target);
                 self.ir.jump((target, &args[..]));
             }
-            Op::Branch([if_true, if_false]) => self.branch(operands[0], if_true, if_false),
-            Op::Return => self.give_back(operands[0]),
-            Op::Fail(kind, detail) => self.ir.trap(Trap::Fault(kind, detail)),
+            HirOp::Branch([if_true, if_false]) => self.branch(operands[0], if_true, if_false),
+            HirOp::Return => self.emit_return(operands[0]),
+            HirOp::Fail(kind, detail) => self.ir.trap(Trap::Fault(kind, detail)),
             _ => unreachable!("{op:?} has a value"),
         }
     }
@@ -159,12 +165,12 @@ impl Lowerer<'_, '_> {
         })
     }
 
-    fn truth(&mut self, operand: Operand, user: User) -> Value {
+    fn truth(&mut self, operand: TypedOperand, user: User) -> Value {
         let boolean = self.require(operand, Kinds::BOOLEAN, user, Wanted::Boolean);
         self.convert(boolean, Type::BOOL)
     }
 
-    fn branch(&mut self, condition: Operand, if_true: hir::Block, if_false: hir::Block) {
+    fn branch(&mut self, condition: TypedOperand, if_true: hir::Block, if_false: hir::Block) {
         let truth = self.truth(condition, self.blame(User::Condition));
         match condition.facts.kinds.among(Kinds::BOOLEAN) {
             Kinds::NONE => self.ir.unreachable(),
@@ -179,7 +185,7 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    pub(super) fn give_back(&mut self, result: Operand) {
+    pub(super) fn emit_return(&mut self, result: TypedOperand) {
         let result = self.convert(result, self.ir.function().signature.results[0]);
         self.ir.ret(&[result]);
     }

@@ -10,32 +10,32 @@ use unstack_runtime::svml::value::INT_LIMIT;
 
 use super::doubles::NearestInteger;
 use super::lowerer::Lowerer;
-use super::operand::{Operand, Operands};
-use super::run::{Reason, Run};
+use super::operand::{TypedOperand, TypedOperands};
+use super::run::{IntegerRun, SideExitReason};
 use crate::ir::{Arithmetic, BinaryOp, Cond, Conversion, Type, UnaryOp, Value};
-use crate::vm::svml::lift::analysis::Step;
-use crate::vm::svml::lift::analysis::intervals::Interval;
+use crate::vm::svml::lift::analysis::InstanceStep;
+use crate::vm::svml::lift::analysis::intervals::NumberInterval;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir::{self, Op};
-use crate::vm::svml::lift::specialise::Facts;
+use crate::vm::svml::lift::hir::{HirOp, HirValue};
+use crate::vm::svml::lift::specialise::ValueFacts;
 
 /// Adding at most this much cannot turn a word that is not a small integer into one that is.
-const SHORT_STEP: f64 = (1u64 << 47) as f64;
+const MAX_SAFE_ADDEND: f64 = (1u64 << 47) as f64;
 /// A product below this cannot overflow 64 bits, and a double below it converts without saturating.
-const LONG: f64 = (1u64 << 62) as f64;
+const MAX_SAFE_MAGNITUDE: f64 = (1u64 << 62) as f64;
 
 /// An exact integer result that has not yet been checked against the run's limit.
 struct UncheckedInteger {
     value: Value,
-    bounds: Interval,
+    bounds: NumberInterval,
 }
 
 /// The operands of one step of a run.
 struct IntegerOperands {
     /// A double for each floating operand, and otherwise an `I64`.
-    operands: Operands,
+    operands: TypedOperands,
     /// Which operands were left without a guard. The operation's own guard must cover them.
-    spared: [bool; 2],
+    unguarded: [bool; 2],
 }
 
 pub fn integer_condition(operator: Operator) -> Cond {
@@ -49,89 +49,98 @@ pub fn integer_condition(operator: Operator) -> Cond {
         _ => unreachable!("{operator:?} is not a comparison"),
     }
 }
-fn range(operand: Operand) -> Interval {
+fn range(operand: TypedOperand) -> NumberInterval {
     operand.facts.numbers
 }
 
-fn below(limit: i64) -> Interval {
-    Interval::whole(-limit as f64, (limit - 1) as f64)
+fn below(limit: i64) -> NumberInterval {
+    NumberInterval::whole(-limit as f64, (limit - 1) as f64)
 }
 
 /// Which operands need no guard of their own, even though they may not be small integers.
-fn spared(op: Op, operands: &[Operand]) -> [bool; 2] {
-    let (Op::Binary(operator), &[a, b]) = (op, operands) else { return [false; 2] };
-    let is_small = |x: Operand| x.is_integer() && range(x).is_small();
-    let is_natural = |x: Operand| range(x).is_plain() && range(x).low >= 0.0 && (is_small(x) || !x.is_exact);
-    let is_short = |x: Operand| x.is_integer() && range(x).magnitude() <= SHORT_STEP;
-    let is_ordered = |x: Operand| range(x).is_plain() && x.is_only(Kinds::NUMBER) && !x.is_exact;
-    let [spares_a, spares_b] = match operator {
+fn unguarded(op: HirOp, operands: &[TypedOperand]) -> [bool; 2] {
+    let (HirOp::Binary(operator), &[a, b]) = (op, operands) else { return [false; 2] };
+    let is_small = |x: TypedOperand| x.is_integer() && range(x).is_small();
+    let is_natural =
+        |x: TypedOperand| range(x).is_plain() && range(x).low >= 0.0 && (is_small(x) || !x.is_exact);
+    let is_short = |x: TypedOperand| x.is_integer() && range(x).magnitude() <= MAX_SAFE_ADDEND;
+    let is_ordered = |x: TypedOperand| range(x).is_plain() && x.is_only(Kinds::NUMBER) && !x.is_exact;
+    let [skips_a, skips_b] = match operator {
         Operator::Add if is_natural(a) && is_natural(b) => [true; 2],
         Operator::Add => [is_short(b), is_short(a)],
         Operator::Subtract => [is_short(b), false],
         Operator::Multiply | Operator::Divide | Operator::Remainder => [false; 2],
         Operator::Equal | Operator::NotEqual => {
-            let is_wide = |x: Operand| x.is_exact && !is_small(x);
+            let is_wide = |x: TypedOperand| x.is_exact && !is_small(x);
             return [Lowerer::have_unique_bits(a.facts, b.facts) && !is_wide(a) && !is_wide(b); 2];
         }
         _ if is_ordered(a) && is_ordered(b) && is_natural(a) && is_natural(b) => [true; 2],
         _ => {
-            let spares_b = is_ordered(b) && !b.is_integer() && (is_small(a) || !a.is_exact);
-            [is_ordered(a) && !spares_b && (is_small(b) || !b.is_exact), spares_b]
+            let skips_b = is_ordered(b) && !b.is_integer() && (is_small(a) || !a.is_exact);
+            [is_ordered(a) && !skips_b && (is_small(b) || !b.is_exact), skips_b]
         }
     };
-    [spares_a && !a.is_integer(), spares_b && !b.is_integer()]
+    [skips_a && !a.is_integer(), skips_b && !b.is_integer()]
 }
 
 impl Lowerer<'_, '_> {
     /// Returns a boolean, or an integer in `-limit..limit`. Returns `None` for a division that is fused
     /// with the rounding after it.
-    pub(super) fn in_integers(&mut self, run: &mut Run, step: Step<'_>, limit: i64) -> Option<Operand> {
+    pub(super) fn in_integers(
+        &mut self,
+        run: &mut IntegerRun,
+        step: InstanceStep<'_>,
+        limit: i64,
+    ) -> Option<TypedOperand> {
         let (op, facts) = (step.inst.op, self.result_facts(step));
         if let Some([dividend, divisor]) = run.quotient.take() {
-            debug_assert!(matches!(op, Op::Primitive(Primitive::MathFloor | Primitive::MathTrunc)));
-            let division =
-                if op == Op::Primitive(Primitive::MathFloor) { BinaryOp::DivFloor } else { BinaryOp::DivS };
+            debug_assert!(matches!(op, HirOp::Primitive(Primitive::MathFloor | Primitive::MathTrunc)));
+            let division = if op == HirOp::Primitive(Primitive::MathFloor) {
+                BinaryOp::DivFloor
+            } else {
+                BinaryOp::DivS
+            };
             let quotient = self.divide(division, dividend, divisor);
             self.guard_sign(run, quotient, facts, &[dividend.value, divisor.value]);
             let size = range(dividend).magnitude();
-            return Some(self.fit(run, quotient, Interval::whole(-size, size), facts, limit));
+            return Some(self.fit(run, quotient, NumberInterval::whole(-size, size), facts, limit));
         }
-        let IntegerOperands { operands, spared } = self.integer_operands(run, step);
+        let IntegerOperands { operands, unguarded } = self.integer_operands(run, step);
         let (a, b) = (operands[0], operands[operands.len() - 1]);
         let UncheckedInteger { value, bounds } = match op {
-            Op::Binary(Operator::Divide) if self.context.plan.is_rounded_quotient(step) => {
+            HirOp::Binary(Operator::Divide) if self.context.plan.is_rounded_quotient(step) => {
                 run.quotient = Some([a, self.nonzero(run, b)]);
                 return None;
             }
-            Op::Binary(operator @ (Operator::Add | Operator::Subtract)) => {
+            HirOp::Binary(operator @ (Operator::Add | Operator::Subtract)) => {
                 let sum = if operator == Operator::Add {
                     self.ir.add(a.value, b.value)
                 } else {
                     self.ir.sub(a.value, b.value)
                 };
-                if spared.contains(&true) {
-                    return Some(self.small(run, sum, facts, Reason::Overflow));
+                if unguarded.contains(&true) {
+                    return Some(self.small(run, sum, facts, SideExitReason::Overflow));
                 }
                 UncheckedInteger { value: sum, bounds: range(a).binary(operator, range(b)) }
             }
-            Op::Binary(Operator::Multiply) => self.product(run, a, b, facts),
-            Op::Binary(Operator::Divide) => self.whole_quotient(run, step, a, b, facts),
-            Op::Binary(Operator::Remainder) => self.integer_remainder(run, a, b, facts),
-            Op::Binary(operator) => {
-                return Some(Operand::new(
+            HirOp::Binary(Operator::Multiply) => self.product(run, a, b, facts),
+            HirOp::Binary(Operator::Divide) => self.whole_quotient(run, step, a, b, facts),
+            HirOp::Binary(Operator::Remainder) => self.integer_remainder(run, a, b, facts),
+            HirOp::Binary(operator) => {
+                return Some(TypedOperand::new(
                     self.ir.compare(integer_condition(operator), a.value, b.value),
                     facts,
                 ));
             }
-            Op::Negate => {
+            HirOp::Negate => {
                 let (negated, minus) = (self.negated(a.value), self.ir.int(Type::I64, -1));
                 self.guard_sign(run, negated, facts, &[minus]);
                 UncheckedInteger { value: negated, bounds: range(a).negated() }
             }
-            Op::Primitive(primitive) if a.facts.is_floating => {
+            HirOp::Primitive(primitive) if a.facts.is_floating => {
                 return Some(self.rounded(run, primitive, a.value, facts));
             }
-            Op::Primitive(primitive) => UncheckedInteger {
+            HirOp::Primitive(primitive) => UncheckedInteger {
                 value: self.integer_mathematics(primitive, a.value, b.value),
                 bounds: range(a).apply(primitive, range(b)),
             },
@@ -141,79 +150,93 @@ impl Lowerer<'_, '_> {
     }
 
     /// Guards the operands of a step, and converts them to the representation that it computes in.
-    fn integer_operands(&mut self, run: &mut Run, step: Step<'_>) -> IntegerOperands {
+    fn integer_operands(&mut self, run: &mut IntegerRun, step: InstanceStep<'_>) -> IntegerOperands {
         let mut operands = self.operands(step);
-        let recall = |run: &Run, operand: Operand, arg| run.known.get(arg).copied().unwrap_or(operand);
+        let recall =
+            |run: &IntegerRun, operand: TypedOperand, arg| run.known.get(arg).copied().unwrap_or(operand);
         operands
             .iter_mut()
             .zip(&step.inst.args)
             .for_each(|(operand, arg)| *operand = recall(run, *operand, arg));
-        let spared = spared(step.inst.op, &operands);
+        let unguarded = unguarded(step.inst.op, &operands);
         let is_equality = step.inst.op.is_equality();
-        for ((operand, arg), is_spared) in operands.iter_mut().zip(&step.inst.args).zip(spared) {
+        for ((operand, arg), is_unguarded) in operands.iter_mut().zip(&step.inst.args).zip(unguarded) {
             *operand = recall(run, *operand, arg);
             // A non-number is a fault, except in an equality test, where it must take the side exit.
             let is_settled = operand.is_integer() && (operand.is_only(Kinds::NUMBER) || !is_equality);
-            if !is_spared && !is_settled && !operand.facts.is_floating {
+            if !is_unguarded && !is_settled && !operand.facts.is_floating {
                 let word = self.convert(*operand, Type::I64);
-                *operand = self.small(run, word, operand.facts, Reason::Operand);
+                *operand = self.small(run, word, operand.facts, SideExitReason::Operand);
                 run.known.insert(*arg, *operand);
             }
         }
         if !is_equality {
-            self.require_numbers(step.inst.op, &operands, spared);
+            self.require_numbers(step.inst.op, &operands, unguarded);
         }
-        for (operand, is_spared) in operands.iter_mut().zip(spared) {
-            let number = if is_spared { *operand } else { operand.among(Kinds::NUMBER) };
-            *operand = Operand {
+        for (operand, is_unguarded) in operands.iter_mut().zip(unguarded) {
+            let number = if is_unguarded { *operand } else { operand.among(Kinds::NUMBER) };
+            *operand = TypedOperand {
                 value: self.convert(number, if number.facts.is_floating { Type::F64 } else { Type::I64 }),
                 ..number
             };
         }
-        IntegerOperands { operands, spared }
+        IntegerOperands { operands, unguarded }
     }
 
     /// Guards that `word`, the `I64` representation of a value with these facts, is a small integer.
-    fn small(&mut self, run: &mut Run, word: Value, facts: Facts, reason: Reason) -> Operand {
+    fn small(
+        &mut self,
+        run: &mut IntegerRun,
+        word: Value,
+        facts: ValueFacts,
+        reason: SideExitReason,
+    ) -> TypedOperand {
         let is_small = self.is_within(word, facts.numbers, INT_LIMIT);
         self.guard_run(run, is_small, reason);
-        Operand::exact(word, facts.numbers.meet(Interval::SMALL))
+        TypedOperand::exact(word, facts.numbers.meet(NumberInterval::SMALL))
     }
 
     /// Guards that an exact integer result, known to be within `bounds`, lies in `-limit..limit`.
-    fn fit(&mut self, run: &mut Run, value: Value, bounds: Interval, facts: Facts, limit: i64) -> Operand {
+    fn fit(
+        &mut self,
+        run: &mut IntegerRun,
+        value: Value,
+        bounds: NumberInterval,
+        facts: ValueFacts,
+        limit: i64,
+    ) -> TypedOperand {
         let bounds = Self::sharpened(bounds, facts);
         // A lower bound of exactly −2^53 may have been rounded up, so it needs the guard too.
         let condition = match (bounds.low <= -limit as f64, bounds.high >= limit as f64) {
-            (false, false) => return Operand::exact(value, bounds),
+            (false, false) => return TypedOperand::exact(value, bounds),
             (false, true) => self.ir.compare(Cond::LtS, value, limit),
             (true, false) => self.ir.compare(Cond::GeS, value, -limit),
             (true, true) => self.is_within(value, bounds, limit),
         };
-        self.guard_run(run, condition, Reason::Overflow);
-        Operand::exact(value, bounds.meet(below(limit)))
+        self.guard_run(run, condition, SideExitReason::Overflow);
+        TypedOperand::exact(value, bounds.meet(below(limit)))
     }
 
     /// Narrows the bounds of an exact result by the proved interval of the rounded result. The two differ
     /// only beyond 2^53.
-    fn sharpened(bounds: Interval, facts: Facts) -> Interval {
-        Interval::whole(bounds.low, bounds.high).meet(facts.numbers)
+    fn sharpened(bounds: NumberInterval, facts: ValueFacts) -> NumberInterval {
+        NumberInterval::whole(bounds.low, bounds.high).meet(facts.numbers)
     }
 
     /// Where −0 is preserved, takes the side exit if the result is zero and any of `signs` is negative.
-    fn guard_sign(&mut self, run: &mut Run, result: Value, facts: Facts, signs: &[Value]) {
+    fn guard_sign(&mut self, run: &mut IntegerRun, result: Value, facts: ValueFacts, signs: &[Value]) {
         if facts.numbers.negative_zero {
             let signs = signs.iter().copied().reduce(|a, b| self.ir.or(a, b)).expect("there is an operand");
             let (is_nonzero, is_positive) = (self.ir.ne(result, 0), self.ir.compare(Cond::GeS, signs, 0));
             let is_plain = self.ir.or(is_nonzero, is_positive);
-            self.guard_run(run, is_plain, Reason::NegativeZero);
+            self.guard_run(run, is_plain, SideExitReason::NegativeZero);
         }
     }
 
-    fn nonzero(&mut self, run: &mut Run, divisor: Operand) -> Operand {
+    fn nonzero(&mut self, run: &mut IntegerRun, divisor: TypedOperand) -> TypedOperand {
         if range(divisor).has_zero() || range(divisor).is_empty() {
             let is_nonzero = self.ir.ne(divisor.value, 0);
-            self.guard_run(run, is_nonzero, Reason::ZeroDivisor);
+            self.guard_run(run, is_nonzero, SideExitReason::ZeroDivisor);
         }
         divisor
     }
@@ -223,12 +246,18 @@ impl Lowerer<'_, '_> {
         self.ir.sub(zero, integer)
     }
 
-    fn product(&mut self, run: &mut Run, a: Operand, b: Operand, facts: Facts) -> UncheckedInteger {
+    fn product(
+        &mut self,
+        run: &mut IntegerRun,
+        a: TypedOperand,
+        b: TypedOperand,
+        facts: ValueFacts,
+    ) -> UncheckedInteger {
         let bounds = Self::sharpened(range(a).binary(Operator::Multiply, range(b)), facts);
-        if bounds.magnitude() >= LONG {
+        if bounds.magnitude() >= MAX_SAFE_MAGNITUDE {
             let overflows = self.ir.overflows(Arithmetic::Mul, a.value, b.value);
             let fits = self.ir.not(overflows);
-            self.guard_run(run, fits, Reason::Overflow);
+            self.guard_run(run, fits, SideExitReason::Overflow);
         }
         let product = self.ir.mul(a.value, b.value);
         self.guard_sign(run, product, facts, &[a.value, b.value]);
@@ -237,9 +266,9 @@ impl Lowerer<'_, '_> {
 
     /// Masks non-negative operands first. The mask changes no value, but tells the optimiser the range,
     /// which makes division cheaper.
-    fn divide(&mut self, division: BinaryOp, a: Operand, b: Operand) -> Value {
+    fn divide(&mut self, division: BinaryOp, a: TypedOperand, b: TypedOperand) -> Value {
         let [x, y] = [a, b].map(|operand| match range(operand) {
-            Interval { low: 0.0.., high: high @ ..LONG, .. }
+            NumberInterval { low: 0.0.., high: high @ ..MAX_SAFE_MAGNITUDE, .. }
                 if !self.ir.function().is_constant(operand.value) =>
             {
                 self.ir.and(operand.value, ((high as u64 + 1).next_power_of_two() - 1) as i64)
@@ -251,34 +280,34 @@ impl Lowerer<'_, '_> {
 
     fn whole_quotient(
         &mut self,
-        run: &mut Run,
-        step: Step<'_>,
-        a: Operand,
-        b: Operand,
-        facts: Facts,
+        run: &mut IntegerRun,
+        step: InstanceStep<'_>,
+        a: TypedOperand,
+        b: TypedOperand,
+        facts: ValueFacts,
     ) -> UncheckedInteger {
         let (b, unreduced) = (self.nonzero(run, b), self.unreduced_dividend(run, step));
         let quotient = self.divide(BinaryOp::DivS, unreduced.unwrap_or(a), b);
         if unreduced.is_none() {
             let remainder = self.divide(BinaryOp::RemS, a, b);
             let is_whole = self.ir.eq(remainder, 0);
-            self.guard_run(run, is_whole, Reason::Fraction);
+            self.guard_run(run, is_whole, SideExitReason::Fraction);
         }
         self.guard_sign(run, quotient, facts, &[b.value]);
         UncheckedInteger {
             value: quotient,
-            bounds: Interval::whole(-range(a).magnitude(), range(a).magnitude()),
+            bounds: NumberInterval::whole(-range(a).magnitude(), range(a).magnitude()),
         }
     }
 
     /// Matches `(x - x % d) / d`, Source's idiom for truncating division, and returns `x` if it is an
     /// integer.
-    fn unreduced_dividend(&mut self, run: &Run, division: Step<'_>) -> Option<Operand> {
+    fn unreduced_dividend(&mut self, run: &IntegerRun, division: InstanceStep<'_>) -> Option<TypedOperand> {
         let insts = &self.instance.body.insts;
-        let operands_of = |value: hir::Value, operator: Operator| {
-            (insts[value].op == Op::Binary(operator)).then(|| [insts[value].args[0], insts[value].args[1]])
+        let operands_of = |value: HirValue, operator: Operator| {
+            (insts[value].op == HirOp::Binary(operator)).then(|| [insts[value].args[0], insts[value].args[1]])
         };
-        let are_same = |a: hir::Value, b: hir::Value| {
+        let are_same = |a: HirValue, b: HirValue| {
             let [x, y] = [a, b].map(|value| self.facts(value).numbers.constant());
             a == b || (x.is_some() && x == y)
         };
@@ -286,24 +315,27 @@ impl Lowerer<'_, '_> {
         let [dividend, divisor] = operands_of(remainder, Operator::Remainder)?;
         let operand = run.known.get(&x).copied().or(self.values[x])?.among(Kinds::NUMBER);
         (x == dividend && are_same(divisor, division.inst.args[1]) && operand.is_integer())
-            .then(|| Operand { value: self.convert(operand, Type::I64), ..operand })
+            .then(|| TypedOperand { value: self.convert(operand, Type::I64), ..operand })
     }
 
     /// A floating dividend is never fractional here, but it may be huge, infinite or NaN.
     fn integer_remainder(
         &mut self,
-        run: &mut Run,
-        mut a: Operand,
-        b: Operand,
-        facts: Facts,
+        run: &mut IntegerRun,
+        mut a: TypedOperand,
+        b: TypedOperand,
+        facts: ValueFacts,
     ) -> UncheckedInteger {
         let sign = self.bits(a.value);
         if a.facts.is_floating {
-            let (size, long) = (self.ir.unary(UnaryOp::FAbs, a.value), self.ir.f64(LONG));
+            let (size, long) = (self.ir.unary(UnaryOp::FAbs, a.value), self.ir.f64(MAX_SAFE_MAGNITUDE));
             let fits = self.ir.compare(Cond::FLt, size, long);
-            self.guard_run(run, fits, Reason::Operand);
+            self.guard_run(run, fits, SideExitReason::Operand);
             let integer = self.ir.convert(Conversion::FloatToInt, Type::I64, a.value);
-            a = Operand::exact(integer, range(a).meet(Interval::whole(-LONG, LONG.next_down())));
+            a = TypedOperand::exact(
+                integer,
+                range(a).meet(NumberInterval::whole(-MAX_SAFE_MAGNITUDE, MAX_SAFE_MAGNITUDE.next_down())),
+            );
         }
         let b = self.nonzero(run, b);
         let remainder = self.divide(BinaryOp::RemS, a, b);
@@ -313,7 +345,13 @@ impl Lowerer<'_, '_> {
 
     /// Rounds a double to an integer. `math_round` rounds ties up, whereas the processor rounds them to
     /// even.
-    fn rounded(&mut self, run: &mut Run, primitive: Primitive, double: Value, facts: Facts) -> Operand {
+    fn rounded(
+        &mut self,
+        run: &mut IntegerRun,
+        primitive: Primitive,
+        double: Value,
+        facts: ValueFacts,
+    ) -> TypedOperand {
         let integer = if primitive == Primitive::MathRound {
             let NearestInteger { integer, double: nearest } = self.nearest_integer(double);
             let (rest, half) = (self.ir.binary(BinaryOp::FSub, double, nearest), self.ir.f64(0.5));
@@ -326,11 +364,11 @@ impl Lowerer<'_, '_> {
         };
         let sign = self.bits(double);
         self.guard_sign(run, integer, facts, &[sign]);
-        let bounds = Interval { negative_zero: false, ..facts.numbers };
+        let bounds = NumberInterval { negative_zero: false, ..facts.numbers };
         if bounds.is_small() {
-            Operand::exact(integer, bounds)
+            TypedOperand::exact(integer, bounds)
         } else {
-            self.small(run, integer, facts, Reason::Overflow)
+            self.small(run, integer, facts, SideExitReason::Overflow)
         }
     }
 

@@ -6,7 +6,7 @@ use unstack_runtime::svml::heap::Nursery;
 use unstack_runtime::svml::value::{Tag, field};
 
 use crate::ir::*;
-use crate::vm::svml::lift::specialise::Arrays;
+use crate::vm::svml::lift::specialise::ArrayFacts;
 
 pub const WORD_BYTES: usize = 8;
 pub const WORD_SHIFT: i64 = WORD_BYTES.ilog2() as i64;
@@ -23,7 +23,7 @@ pub struct ObjectWord {
 /// The alias regions of SVML's memory. Accesses in different regions never overlap.
 pub mod region {
     use crate::ir::Region;
-    use crate::vm::svml::lift::specialise::Elements;
+    use crate::vm::svml::lift::specialise::ElementKind;
 
     pub const HEAD: Region = Region(0);
     pub const TAIL: Region = Region(1);
@@ -37,12 +37,12 @@ pub mod region {
     const FIRST_SHAPE: u8 = 9;
     const FIRST_GLOBAL: usize = 12;
 
-    pub const fn element(elements: Elements) -> Region {
+    pub const fn element(elements: ElementKind) -> Region {
         Region(FIRST_ELEMENT + elements as u8)
     }
 
     /// A growable array's count, capacity, backing store pointer and sparse table.
-    pub const fn shape(elements: Elements) -> Region {
+    pub const fn shape(elements: ElementKind) -> Region {
         Region(FIRST_SHAPE + elements as u8)
     }
 
@@ -68,7 +68,7 @@ pub fn pair_field(index: usize) -> Access {
 }
 
 /// A field of a growable array's own object.
-pub fn array_field(arrays: Arrays, index: usize) -> Access {
+pub fn array_field(arrays: ArrayFacts, index: usize) -> Access {
     word(Tag::Array, index, region::shape(arrays.elements))
 }
 pub fn nursery_field(offset: usize, region: Region) -> Access {

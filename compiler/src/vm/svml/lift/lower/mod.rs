@@ -27,12 +27,12 @@ mod variables;
 
 use self::lowerer::Lowerer;
 use self::statics::{PendingInstance, Statics};
-use super::context::Context;
+use super::context::LiftContext;
 use super::specialise::report;
 use crate::ir::{Builder, Module};
 use crate::vm::Flags;
 
-pub fn module(context: Context<'_>, flags: &Flags) -> Module {
+pub fn module(context: LiftContext<'_>, flags: &Flags) -> Module {
     let mut module = Module::default();
     let mut statics = Statics::new(&mut module, context, flags);
     while let Some(PendingInstance { instance, func }) = statics.next_pending() {

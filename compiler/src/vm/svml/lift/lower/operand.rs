@@ -3,34 +3,34 @@
 use smallvec::SmallVec;
 
 use crate::ir::Value;
-use crate::vm::svml::lift::analysis::intervals::Interval;
+use crate::vm::svml::lift::analysis::intervals::NumberInterval;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::specialise::Facts;
+use crate::vm::svml::lift::specialise::ValueFacts;
 
-pub type Operands = SmallVec<[Operand; 3]>;
+pub type TypedOperands = SmallVec<[TypedOperand; 3]>;
 
 /// An IR value and the facts known about it. The value's IR type gives its representation, which may be
 /// more general than the facts require.
 #[derive(Clone, Copy)]
-pub struct Operand {
+pub struct TypedOperand {
     pub value: Value,
-    pub facts: Facts,
+    pub facts: ValueFacts,
     /// Set only within a run: the value is an untagged integer, and may lie beyond the small integers.
     pub is_exact: bool,
 }
 
-impl Operand {
-    pub fn new(value: Value, facts: Facts) -> Self {
+impl TypedOperand {
+    pub fn new(value: Value, facts: ValueFacts) -> Self {
         Self { value, facts, is_exact: false }
     }
 
-    pub fn exact(value: Value, range: Interval) -> Self {
-        Self { value, facts: Facts::integers(range), is_exact: true }
+    pub fn exact(value: Value, range: NumberInterval) -> Self {
+        Self { value, facts: ValueFacts::integers(range), is_exact: true }
     }
 
     /// The result of an operation on doubles.
-    pub fn floating(value: Value, facts: Facts) -> Self {
-        Self::new(value, Facts { is_floating: true, ..facts })
+    pub fn floating(value: Value, facts: ValueFacts) -> Self {
+        Self::new(value, ValueFacts { is_floating: true, ..facts })
     }
 
     pub fn may_be(&self, kinds: Kinds) -> bool {

@@ -4,23 +4,23 @@
 use unstack_runtime::svml::common::Operator;
 use unstack_runtime::svml::value::INT_LIMIT;
 
-use super::control::Exit;
+use super::control::GuardExit;
 use super::lowerer::Lowerer;
-use super::operand::Operand;
-use super::run::Run;
+use super::operand::TypedOperand;
+use super::run::IntegerRun;
 use crate::ir::{Type, Value};
-use crate::vm::svml::lift::analysis::Step;
-use crate::vm::svml::lift::analysis::intervals::Interval;
+use crate::vm::svml::lift::analysis::InstanceStep;
+use crate::vm::svml::lift::analysis::intervals::NumberInterval;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::specialise::Facts;
+use crate::vm::svml::lift::specialise::ValueFacts;
 
 impl Lowerer<'_, '_> {
     pub(super) fn binary(
         &mut self,
-        step: Step<'_>,
+        step: InstanceStep<'_>,
         operator: Operator,
-        operands: [Operand; 2],
-        facts: Facts,
+        operands: [TypedOperand; 2],
+        facts: ValueFacts,
     ) -> Value {
         let both = |kinds: Kinds| operands.iter().all(|operand| operand.may_be(kinds));
         if matches!(operator, Operator::Equal | Operator::NotEqual) {
@@ -32,7 +32,7 @@ impl Lowerer<'_, '_> {
         if !both(Kinds::NUMBER) {
             return self.on_strings(operator, operands);
         }
-        let mut not_numbers = Exit::usual();
+        let mut not_numbers = GuardExit::usual();
         let numbers = operands.map(|operand| self.expect(operand, Kinds::NUMBER, &mut not_numbers));
         let facts = facts.among(Kinds::NUMBER | Kinds::BOOLEAN);
         let result = if self.context.plan.suits_integers(step) {
@@ -42,15 +42,15 @@ impl Lowerer<'_, '_> {
             self.on_numbers(step, operator, numbers, facts)
         };
         let representation = if operator == Operator::Add { Type::Ref } else { Type::BOOL };
-        let result = self.convert(Operand::new(result, facts), representation);
+        let result = self.convert(TypedOperand::new(result, facts), representation);
         self.or_else(result, not_numbers, |this| this.on_strings(operator, operands))
     }
 
     /// Calls `lower` with the instruction's operands temporarily replaced.
     fn with_operands<R>(
         &mut self,
-        step: Step<'_>,
-        operands: [Operand; 2],
+        step: InstanceStep<'_>,
+        operands: [TypedOperand; 2],
         lower: impl FnOnce(&mut Self) -> R,
     ) -> R {
         let originals = self.operands(step);
@@ -65,13 +65,13 @@ impl Lowerer<'_, '_> {
     /// already in an `F64`, this tries integers first, and marks neither path as rare.
     fn on_numbers(
         &mut self,
-        step: Step<'_>,
+        step: InstanceStep<'_>,
         operator: Operator,
-        operands: [Operand; 2],
-        facts: Facts,
+        operands: [TypedOperand; 2],
+        facts: ValueFacts,
     ) -> Value {
         let may_be_integer =
-            |operand: &Operand| operand.may_be(Kinds::NUMBER) && self.ir.ty(operand.value) != Type::F64;
+            |operand: &TypedOperand| operand.may_be(Kinds::NUMBER) && self.ir.ty(operand.value) != Type::F64;
         if self.is_cold
             || operator == Operator::Divide
             || !operands.iter().all(may_be_integer)
@@ -80,19 +80,19 @@ impl Lowerer<'_, '_> {
             return self.in_doubles(step.inst.op, &operands, facts);
         }
         let unproved = operands.map(|operand| {
-            let numbers = Interval {
+            let numbers = NumberInterval {
                 fraction: operand.facts.numbers.fraction || operand.facts.is_floating,
                 ..operand.facts.numbers
             };
-            Operand { facts: Facts { numbers, is_floating: false, ..operand.facts }, ..operand }
+            TypedOperand { facts: ValueFacts { numbers, is_floating: false, ..operand.facts }, ..operand }
         });
-        let mut run = Run::new(Exit::usual());
+        let mut run = IntegerRun::new(GuardExit::usual());
         self.stress(&mut run.exit);
         let result = self.with_operands(step, unproved, |this| this.in_integers(&mut run, step, INT_LIMIT));
         let result = result.expect("only a quotient gives nothing").value;
         self.or_else(result, run.exit, |this| {
             let other = this.in_doubles(step.inst.op, &operands, facts);
-            this.convert(Operand::new(other, facts), this.ir.ty(result))
+            this.convert(TypedOperand::new(other, facts), this.ir.ty(result))
         })
     }
 }

@@ -4,20 +4,20 @@ use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::faults::user_code;
 use unstack_runtime::svml::value::{self as runtime, Tag, field};
 
-use super::control::Exit;
+use super::control::GuardExit;
 use super::lowerer::Lowerer;
 use super::memory::{ObjectWord, array_field, pair_field, region};
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::specialise::{Arrays, Facts};
+use crate::vm::svml::lift::specialise::{ArrayFacts, ValueFacts};
 
 /// Tuples are excluded: a two-element literal that is used as a pair is laid out as a pair or as a growable
 /// array.
 const PAIR_LAYOUTS: Kinds = Kinds::ARRAY.without(Kinds::TUPLE);
 
 impl Lowerer<'_, '_> {
-    pub(super) fn new_pair(&mut self, head: Operand, tail: Operand) -> Value {
+    pub(super) fn new_pair(&mut self, head: TypedOperand, tail: TypedOperand) -> Value {
         let words = [(head, region::HEAD), (tail, region::TAIL)]
             .map(|(operand, region)| ObjectWord { value: self.tagged(operand), region });
         self.new_object(Tag::Pair, &words)
@@ -25,7 +25,7 @@ impl Lowerer<'_, '_> {
 
     /// Guards that a two-word pair has not grown, which would have made it a forwarding pointer to an
     /// array.
-    pub(super) fn expect_ungrown(&mut self, arrays: Arrays, pair: Value, otherwise: &mut Exit) {
+    pub(super) fn expect_ungrown(&mut self, arrays: ArrayFacts, pair: Value, otherwise: &mut GuardExit) {
         if arrays.pairs_grow {
             let head = self.ir.load(Type::Ref, pair, 0, pair_field(field::HEAD));
             let is_ungrown = self.ir.ne(head, runtime::Value::GROWN.0 as i64);
@@ -37,8 +37,8 @@ impl Lowerer<'_, '_> {
     /// case.
     fn on_pair(
         &mut self,
-        operand: Operand,
-        otherwise: &mut Exit,
+        operand: TypedOperand,
+        otherwise: &mut GuardExit,
         mut path: impl FnMut(&mut Self, Kinds, Value) -> Value,
     ) -> Value {
         let (arrays, candidate) =
@@ -56,20 +56,25 @@ impl Lowerer<'_, '_> {
         })[0]
     }
 
-    pub(super) fn is_pair(&mut self, operand: Operand) -> Value {
+    pub(super) fn is_pair(&mut self, operand: TypedOperand) -> Value {
         if !operand.may_be(Kinds::GROWABLE) && !self.context.plan.arrays(operand.facts).pairs_grow {
             return self.test(operand, Kinds::PAIR);
         }
-        let mut no = Exit::usual();
+        let mut no = GuardExit::usual();
         let yes = self.on_pair(operand, &mut no, |this, _, _| this.boolean(true));
         self.or_else(yes, no, |this| this.boolean(false))
     }
 
     /// Lowers `head`, `tail`, `set_head` or `set_tail`.
-    pub(super) fn access_half(&mut self, primitive: Primitive, operands: &[Operand], facts: Facts) -> Value {
+    pub(super) fn access_pair_field(
+        &mut self,
+        primitive: Primitive,
+        operands: &[TypedOperand],
+        facts: ValueFacts,
+    ) -> Value {
         let index =
             if matches!(primitive, Primitive::Head | Primitive::SetHead) { field::HEAD } else { field::TAIL };
-        let (arrays, mut wrong) = (self.context.plan.arrays(operands[0].facts), Exit::rare());
+        let (arrays, mut wrong) = (self.context.plan.arrays(operands[0].facts), GuardExit::rare());
         let result = self.on_pair(operands[0], &mut wrong, |this, layout, object| {
             let position = this.ir.int(Type::I64, index as i64);
             let store = (layout == Kinds::GROWABLE).then(|| this.backing_store(arrays, layout, object));
@@ -77,7 +82,7 @@ impl Lowerer<'_, '_> {
                 (None, Some(store)) => return this.read_element(arrays, store, position, facts),
                 (None, None) => {
                     let found = this.ir.load(Type::Ref, object, 0, pair_field(index));
-                    return this.convert(Operand::new(found, facts), facts.representation());
+                    return this.convert(TypedOperand::new(found, facts), facts.representation());
                 }
                 (Some(&new), Some(store)) => this.write_element(arrays, store, position, new),
                 (Some(&new), None) => this.write(object, None, pair_field(index), new),

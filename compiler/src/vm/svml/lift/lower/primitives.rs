@@ -6,29 +6,39 @@ use unstack_runtime::svml::host::HostFunction;
 
 use super::lowerer::Lowerer;
 use super::memory::COLLECTS;
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{Conversion, Effects, Foreign, Type, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir::Op;
-use crate::vm::svml::lift::script::Origin;
-use crate::vm::svml::lift::specialise::Facts;
+use crate::vm::svml::lift::hir::HirOp;
+use crate::vm::svml::lift::script::ProcOrigin;
+use crate::vm::svml::lift::specialise::ValueFacts;
 
 impl Lowerer<'_, '_> {
-    pub(super) fn primitive(&mut self, primitive: Primitive, operands: &[Operand], facts: Facts) -> Value {
+    pub(super) fn primitive(
+        &mut self,
+        primitive: Primitive,
+        operands: &[TypedOperand],
+        facts: ValueFacts,
+    ) -> Value {
         let (function, effects) = match primitive {
             Pair => return self.new_pair(operands[0], operands[1]),
-            Head | Tail | SetHead | SetTail => return self.access_half(primitive, operands, facts),
+            Head | Tail | SetHead | SetTail => return self.access_pair_field(primitive, operands, facts),
             IsPair => return self.is_pair(operands[0]),
             ArrayLength => return self.array_length(operands[0]),
             CharAt => return self.char_at(operands[0], operands[1]),
             _ if let Some(kinds) = Kinds::passing(primitive) => return self.test(operands[0], kinds),
             Display | DisplayList => {
                 let function = runtime_fn!(svml::outside::unstack_svml_display(_, _, _));
-                self.ask_runtime(function, Effects::OUTPUT, operands, &[(primitive == DisplayList).into()]);
+                self.call_runtime_tagged(
+                    function,
+                    Effects::OUTPUT,
+                    operands,
+                    &[(primitive == DisplayList).into()],
+                );
                 return operands[0].value;
             }
             RawDisplay => {
-                self.ask_runtime(
+                self.call_runtime_tagged(
                     runtime_fn!(svml::outside::unstack_svml_raw_display(_, _)),
                     Effects::OUTPUT,
                     operands,
@@ -49,9 +59,9 @@ impl Lowerer<'_, '_> {
             MathRandom => (runtime_fn!(svml::outside::unstack_svml_random()), Effects::OUTPUT),
             ParseInt => (runtime_fn!(svml::operations::strings::unstack_svml_parse_int(_, _)), COLLECTS),
             MathHypot => (runtime_fn!(svml::numbers::unstack_svml_hypot(_)), Effects::OUTPUT),
-            _ => return self.in_doubles(Op::Primitive(primitive), operands, facts),
+            _ => return self.in_doubles(HirOp::Primitive(primitive), operands, facts),
         };
-        let result = self.ask_runtime(function, effects, operands, &[]);
+        let result = self.call_runtime_tagged(function, effects, operands, &[]);
         match self.ir.ty(result) {
             Type::F64 => self.canonical(result, facts),
             Type::I32 => self.ir.convert(Conversion::ZeroExtend, Type::I64, result),
@@ -60,8 +70,8 @@ impl Lowerer<'_, '_> {
     }
 
     /// Lowers `%host_call`, which occurs only in the wrapper of an internal function.
-    fn call_host(&mut self, arguments: Operand) -> Value {
-        let Origin::Internal(id) = self.context.script.procedures[self.instance.proc].origin else {
+    fn call_host(&mut self, arguments: TypedOperand) -> Value {
+        let ProcOrigin::Internal(id) = self.context.script.procedures[self.instance.proc].origin else {
             unreachable!("no other code can name it")
         };
         // An import's symbol must be `'static`. The leak is a few bytes per host function per build.
@@ -71,8 +81,8 @@ impl Lowerer<'_, '_> {
             runtime_fn!(svml::operations::arrays::unstack_svml_array_length(_)),
             runtime_fn!(svml::host::native::unstack_svml_host_enter(_)),
         );
-        let [count, handles] =
-            [length, enter].map(|function| self.ask_runtime(function, Effects::OUTPUT, &[arguments], &[]));
+        let [count, handles] = [length, enter]
+            .map(|function| self.call_runtime_tagged(function, Effects::OUTPUT, &[arguments], &[]));
         let count = self.ir.convert(Conversion::ZeroExtend, Type::I64, count);
         let result = self.ir.call_runtime(function, Effects::OUTPUT, &[count, handles]);
         self.ir.call_runtime(

@@ -4,18 +4,18 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::control::Exit;
+use super::control::GuardExit;
 use super::lowerer::Lowerer;
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::Value;
-use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir;
-use crate::vm::svml::lift::specialise::Facts;
+use crate::vm::svml::lift::hir::HirValue;
+use crate::vm::svml::lift::specialise::ValueFacts;
 
 /// Why a guard can fail.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Reason {
+pub enum SideExitReason {
     Operand,
     Overflow,
     Fraction,
@@ -23,7 +23,7 @@ pub enum Reason {
     NegativeZero,
 }
 
-impl Reason {
+impl SideExitReason {
     pub fn phrase(self) -> &'static str {
         match self {
             Self::Operand => "an operand that is no small integer",
@@ -36,27 +36,27 @@ impl Reason {
 }
 
 /// The state of the fast path while it is being emitted.
-pub struct Run {
-    pub exit: Exit,
-    pub reasons: BTreeSet<Reason>,
+pub struct IntegerRun {
+    pub exit: GuardExit,
+    pub reasons: BTreeSet<SideExitReason>,
     /// The results so far, and the operands that have passed a guard.
-    pub known: FxHashMap<hir::Value, Operand>,
+    pub known: FxHashMap<HirValue, TypedOperand>,
     /// The operands of a division that the next instruction rounds.
-    pub quotient: Option<[Operand; 2]>,
+    pub quotient: Option<[TypedOperand; 2]>,
 }
 
-impl Run {
-    pub fn new(exit: Exit) -> Self {
+impl IntegerRun {
+    pub fn new(exit: GuardExit) -> Self {
         Self { exit, reasons: BTreeSet::new(), known: FxHashMap::default(), quotient: None }
     }
 }
 
 impl Lowerer<'_, '_> {
-    pub(super) fn result_facts(&self, step: Step<'_>) -> Facts {
+    pub(super) fn result_facts(&self, step: InstanceStep<'_>) -> ValueFacts {
         self.facts(step.value).among(Kinds::NUMBER | Kinds::BOOLEAN)
     }
 
-    pub(super) fn guard_run(&mut self, run: &mut Run, condition: Value, reason: Reason) {
+    pub(super) fn guard_run(&mut self, run: &mut IntegerRun, condition: Value, reason: SideExitReason) {
         run.reasons.insert(reason);
         self.guard(condition, &mut run.exit);
     }

@@ -19,16 +19,16 @@ use std::collections::BTreeSet;
 use unstack_runtime::svml::common::Operator;
 use unstack_runtime::svml::value::INT_LIMIT;
 
-use super::control::Exit;
+use super::control::GuardExit;
 use super::lowerer::Lowerer;
 use super::memory::region;
-use super::operand::Operand;
-use super::run::{Reason, Run};
+use super::operand::TypedOperand;
+use super::run::{IntegerRun, SideExitReason};
 use crate::ir::{Access, Scope, Type, Values};
-use crate::vm::svml::lift::analysis::Step;
+use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir::{self, Op};
-use crate::vm::svml::lift::specialise::{Facts, report};
+use crate::vm::svml::lift::hir::{HirOp, HirValue};
+use crate::vm::svml::lift::specialise::{ValueFacts, report};
 
 /// The maximum number of instructions in a run, so that a failed guard repeats little work.
 const LONGEST_RUN: usize = 32;
@@ -37,12 +37,12 @@ const EXACT_LIMIT: i64 = 1 << 53;
 
 /// A result that is used after its run.
 pub struct RunOutput {
-    value: hir::Value,
-    pub operand: Operand,
+    value: HirValue,
+    pub operand: TypedOperand,
 }
 impl Lowerer<'_, '_> {
     /// If a run starts at `first`, lowers it and returns the instruction after it.
-    pub(super) fn integer_run(&mut self, first: hir::Value) -> Option<hir::Value> {
+    pub(super) fn integer_run(&mut self, first: HirValue) -> Option<HirValue> {
         if !self.belongs_in_run(self.step(first)) {
             return None;
         }
@@ -53,12 +53,12 @@ impl Lowerer<'_, '_> {
             let must_follow = steps.last().is_some_and(|&last| self.context.plan.is_rounded_quotient(last));
             if must_follow || (steps.len() < LONGEST_RUN && self.belongs_in_run(step)) {
                 steps.push(step);
-            } else if self.can_go_first(step) {
+            } else if self.can_precede_run(step) {
                 self.instruction(next);
             } else {
                 break;
             }
-            next = hir::Value::from_u32(next.as_u32() + 1);
+            next = HirValue::from_u32(next.as_u32() + 1);
         }
         for RunOutput { value, operand } in self.speculate(&steps) {
             self.values[value] = Some(operand);
@@ -68,26 +68,26 @@ impl Lowerer<'_, '_> {
 
     /// Whether the instruction can be emitted ahead of the run that surrounds it: it has no effect, cannot
     /// fault, and uses no result of the run.
-    fn can_go_first(&self, step: Step<'_>) -> bool {
+    fn can_precede_run(&self, step: InstanceStep<'_>) -> bool {
         let types = &self.context.analysis.types;
         match step.inst.op {
-            Op::Literal(_) | Op::LoadCapture(_) | Op::LoadGlobal(_) | Op::LoadBox(_) => {
+            HirOp::Literal(_) | HirOp::LoadCapture(_) | HirOp::LoadGlobal(_) | HirOp::LoadBox(_) => {
                 !types[step.node].is_empty()
             }
-            Op::CheckAssigned => !types[step.arg(0)].may_be(Kinds::UNASSIGNED),
+            HirOp::CheckAssigned => !types[step.arg(0)].may_be(Kinds::UNASSIGNED),
             _ => false,
         }
     }
 
     /// Excludes an operator that may also see two strings, and an equality that may see other kinds,
     /// because those must test for numbers first.
-    fn belongs_in_run(&self, step: Step<'_>) -> bool {
+    fn belongs_in_run(&self, step: InstanceStep<'_>) -> bool {
         let types = &self.context.analysis.types;
         let is_mixed = match step.inst.op {
-            Op::Binary(Operator::Equal | Operator::NotEqual) => {
+            HirOp::Binary(Operator::Equal | Operator::NotEqual) => {
                 step.args().any(|arg| !types[arg].kinds.is_only(Kinds::NUMBER_OR_HOLE))
             }
-            Op::Binary(operator) => {
+            HirOp::Binary(operator) => {
                 operator.takes_strings() && step.args().all(|arg| types[arg].may_be(Kinds::STRING))
             }
             _ => false,
@@ -96,8 +96,8 @@ impl Lowerer<'_, '_> {
     }
 
     /// Lowers a run and its side exit. Returns the results that are used after the run.
-    pub(super) fn speculate(&mut self, steps: &[Step<'_>]) -> Vec<RunOutput> {
-        let mut run = Run::new(Exit::rare());
+    pub(super) fn speculate(&mut self, steps: &[InstanceStep<'_>]) -> Vec<RunOutput> {
+        let mut run = IntegerRun::new(GuardExit::rare());
         let last = steps[steps.len() - 1].value;
         let mut outputs = Vec::new();
         self.stress(&mut run.exit);
@@ -112,7 +112,7 @@ impl Lowerer<'_, '_> {
             };
             run.known.insert(step.value, result);
             if let Some(facts) = output {
-                let operand = Operand::new(self.convert(result, facts.representation()), facts);
+                let operand = TypedOperand::new(self.convert(result, facts.representation()), facts);
                 outputs.push(RunOutput { value: step.value, operand });
             }
         }
@@ -127,12 +127,12 @@ impl Lowerer<'_, '_> {
 
     /// The facts of a result as it leaves the run, or `None` if nothing after the run uses it. A result
     /// that feeds only double arithmetic leaves as a double.
-    fn output_facts(&self, step: Step<'_>, last: hir::Value) -> Option<Facts> {
+    fn output_facts(&self, step: InstanceStep<'_>, last: HirValue) -> Option<ValueFacts> {
         let users = &self.instance.body.users[step.value];
         let later = &users[users.partition_point(|&user| user <= last)..];
-        let computes_doubles = |&user: &hir::Value| {
+        let computes_doubles = |&user: &HirValue| {
             let user = self.step(user);
-            matches!(user.inst.op, Op::Binary(_))
+            matches!(user.inst.op, HirOp::Binary(_))
                 && self.facts(user.value).is_floating
                 && !self.context.plan.suits_integers(user)
         };
@@ -140,11 +140,16 @@ impl Lowerer<'_, '_> {
         let is_floating = self.facts(step.value).kinds == Kinds::NUMBER
             && !facts.has_small_integers()
             && later.iter().all(computes_doubles);
-        (!later.is_empty()).then_some(Facts { is_floating, ..facts })
+        (!later.is_empty()).then_some(ValueFacts { is_floating, ..facts })
     }
 
-    fn side_exit(&mut self, steps: &[Step<'_>], outputs: &[RunOutput], reasons: &BTreeSet<Reason>) -> Values {
-        let can_overflow = reasons.contains(&Reason::Overflow);
+    fn side_exit(
+        &mut self,
+        steps: &[InstanceStep<'_>],
+        outputs: &[RunOutput],
+        reasons: &BTreeSet<SideExitReason>,
+    ) -> Values {
+        let can_overflow = reasons.contains(&SideExitReason::Overflow);
         let (loc, reasons) =
             (self.ir.loc, Vec::from_iter(reasons.iter().map(|reason| reason.phrase())).join(", or "));
         if !reasons.is_empty() {
@@ -158,7 +163,7 @@ impl Lowerer<'_, '_> {
         // A separate scope gives the side exit its own row in profiles.
         let routine = self.statics.support_routine(self.ir.module, &format!("side exit on {reasons}"));
         self.ir.loc.scope = self.ir.new_scope(routine, Some(loc));
-        let multiplies = steps.iter().any(|step| step.inst.op == Op::Binary(Operator::Multiply));
+        let multiplies = steps.iter().any(|step| step.inst.op == HirOp::Binary(Operator::Multiply));
         let overflows_in_product = multiplies && can_overflow;
         let counter = self.ir.data_address(Type::I64, self.statics.side_exits, 0);
         let count = self.ir.load(Type::I64, counter, 0, Access::new(region::SIDE_EXITS, 0));
@@ -167,12 +172,12 @@ impl Lowerer<'_, '_> {
         for &step in steps {
             self.ir.at(step.inst.address);
             let (operands, facts) =
-                (self.operands(step), Facts { is_floating: true, ..self.result_facts(step) });
+                (self.operands(step), ValueFacts { is_floating: true, ..self.result_facts(step) });
             // A product that overflows tends to do so every time, so its remainder is worth the inline fast
             // path.
-            self.is_cold = !(step.inst.op == Op::Binary(Operator::Remainder) && overflows_in_product);
+            self.is_cold = !(step.inst.op == HirOp::Binary(Operator::Remainder) && overflows_in_product);
             self.values[step.value] =
-                Some(Operand::new(self.in_doubles(step.inst.op, &operands, facts), facts));
+                Some(TypedOperand::new(self.in_doubles(step.inst.op, &operands, facts), facts));
         }
         let finish = |output: &RunOutput| {
             let facts = output.operand.facts;

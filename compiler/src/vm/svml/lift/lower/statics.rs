@@ -16,9 +16,9 @@ use crate::ir::*;
 use crate::vm::Flags;
 use crate::vm::svml::lift::analysis::Instance;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::context::Context;
+use crate::vm::svml::lift::context::LiftContext;
 use crate::vm::svml::lift::hir;
-use crate::vm::svml::lift::script::{Arguments, Callable, Origin, Proc, Var};
+use crate::vm::svml::lift::script::{Arguments, Proc, ProcOrigin, ScriptCallable, Var};
 
 /// An instance that has been declared but not yet lowered.
 pub struct PendingInstance {
@@ -27,7 +27,7 @@ pub struct PendingInstance {
 }
 
 pub struct Statics<'a> {
-    pub context: Context<'a>,
+    pub context: LiftContext<'a>,
     pub nursery: Data,
     pub side_exits: Data,
     /// The state of the pseudo-random generator that makes guards fail under `--stress-guards`.
@@ -42,10 +42,10 @@ pub struct Statics<'a> {
     routines: SecondaryMap<Proc, Option<Routine>>,
     support_routines: FxHashMap<String, Routine>,
     strings: FxHashMap<u32, Data>,
-    function_objects: FxHashMap<Callable, Data>,
+    function_objects: FxHashMap<ScriptCallable, Data>,
     /// A function value holds an index into this.
-    functions: Vec<Callable>,
-    function_indexes: FxHashMap<Callable, u32>,
+    functions: Vec<ScriptCallable>,
+    function_indexes: FxHashMap<ScriptCallable, u32>,
     /// For each way of passing arguments, a table of entry points by function index. An entry is 0 if the
     /// function does not accept the arguments.
     call_tables: BTreeMap<Arguments, Data>,
@@ -56,7 +56,7 @@ fn constant(module: &mut Module, bytes: impl IntoIterator<Item = u8>) -> Data {
 }
 
 impl<'a> Statics<'a> {
-    pub fn new(module: &mut Module, context: Context<'a>, flags: &Flags) -> Self {
+    pub fn new(module: &mut Module, context: LiftContext<'a>, flags: &Flags) -> Self {
         let nursery = module.data.push(DataContent::Runtime(NURSERY_SYMBOL));
         memory::add_allocator(module, nursery);
         let is_root =
@@ -95,7 +95,7 @@ impl<'a> Statics<'a> {
 
     pub fn func(&mut self, module: &mut Module, instance: Instance) -> Func {
         self.funcs[instance].unwrap_or_else(|| {
-            let Context { analysis, plan, captures, script, .. } = self.context;
+            let LiftContext { analysis, plan, captures, script, .. } = self.context;
             let data = &analysis.instances[instance];
             debug_assert!(
                 analysis.live.binary_search(&instance).is_ok(),
@@ -111,7 +111,7 @@ impl<'a> Statics<'a> {
             let func = module.declare(routine, signature);
             // The exact tier calls the library several times per instruction, so inlining would multiply
             // the code's size.
-            if script.is_irregular && module.routines[routine].tier == Tier::Support {
+            if script.is_exact_tier && module.routines[routine].tier == Tier::Support {
                 module.functions[func].inlining = Inlining::Never;
             }
             self.pending.push(PendingInstance { instance, func });
@@ -120,14 +120,16 @@ impl<'a> Statics<'a> {
     }
 
     pub fn routine(&mut self, module: &mut Module, proc: Proc) -> Routine {
-        let Context { program, script, .. } = self.context;
-        let (name, tier) =
-            (script.name_of(proc, program), if script.is_irregular { Tier::Exact } else { Tier::Structured });
+        let LiftContext { program, script, .. } = self.context;
+        let (name, tier) = (
+            script.name_of(proc, program),
+            if script.is_exact_tier { Tier::Exact } else { Tier::Structured },
+        );
         let address = match script.procedures[proc].origin {
-            Origin::Bytecode(index) => program.functions[index].address,
+            ProcOrigin::Bytecode(index) => program.functions[index].address,
             // No instruction has address 0. A wrapper is not marked as support code, because backtraces
             // omit that.
-            Origin::Internal(_) => 0,
+            ProcOrigin::Internal(_) => 0,
             _ => return self.support_routine(module, name),
         };
         *self.routines[proc].get_or_insert_with(|| module.add_routine(name, address, tier))
@@ -150,7 +152,7 @@ impl<'a> Statics<'a> {
         })
     }
 
-    pub fn function_index(&mut self, callable: Callable) -> u32 {
+    pub fn function_index(&mut self, callable: ScriptCallable) -> u32 {
         *self.function_indexes.entry(callable).or_insert_with(|| {
             self.functions.push(callable);
             self.functions.len() as u32 - 1
@@ -159,10 +161,10 @@ impl<'a> Statics<'a> {
 
     /// The static object for a function, if it needs no allocation: a primitive, an internal function, or a
     /// closure that captures nothing and is never compared.
-    pub fn function_object(&mut self, module: &mut Module, callable: Callable) -> Option<Data> {
-        if let Callable::Closure(proc) = callable
-            && !matches!(self.context.script.procedures[proc].origin, Origin::Internal(_))
-            && (self.context.plan.is_compared(proc) || !self.context.captures.held[proc].is_empty())
+    pub fn function_object(&mut self, module: &mut Module, callable: ScriptCallable) -> Option<Data> {
+        if let ScriptCallable::Closure(proc) = callable
+            && !matches!(self.context.script.procedures[proc].origin, ProcOrigin::Internal(_))
+            && (self.context.plan.is_compared(proc) || !self.context.captures.captured[proc].is_empty())
         {
             return None;
         }
@@ -178,7 +180,7 @@ impl<'a> Statics<'a> {
     fn indirect_instances(
         &self,
         arguments: Arguments,
-    ) -> impl Iterator<Item = (Callable, Instance)> + use<'a> {
+    ) -> impl Iterator<Item = (ScriptCallable, Instance)> + use<'a> {
         let all = self.context.analysis.indirect.iter();
         all.filter(move |((way, _), _)| *way == arguments)
             .map(|(&(_, callable), &instance)| (callable, instance))
@@ -221,17 +223,17 @@ impl<'a> Statics<'a> {
     }
 
     /// Describes a function to the runtime, and appends its printed text to `texts`.
-    fn describe(&self, callable: Callable, texts: &mut Vec<u8>) -> FunctionDescription {
+    fn describe(&self, callable: ScriptCallable, texts: &mut Vec<u8>) -> FunctionDescription {
         let (description, id) = match callable {
-            Callable::Primitive(primitive) => {
+            ScriptCallable::Primitive(primitive) => {
                 (FunctionDescription::primitive(primitive), Some(FunctionId::primitive(primitive)))
             }
-            Callable::Closure(proc) => {
+            ScriptCallable::Closure(proc) => {
                 let procedure = &self.context.script.procedures[proc];
                 let id = match procedure.origin {
-                    Origin::Bytecode(index) => Some(FunctionId::closure(index)),
-                    Origin::Library { blamed, .. } => blamed.map(FunctionId::stream_tail),
-                    Origin::Adapter(_) | Origin::Internal(_) => None,
+                    ProcOrigin::Bytecode(index) => Some(FunctionId::closure(index)),
+                    ProcOrigin::Library { blamed, .. } => blamed.map(FunctionId::stream_tail),
+                    ProcOrigin::Adapter(_) | ProcOrigin::Internal(_) => None,
                 };
                 (
                     FunctionDescription::closure(

@@ -4,11 +4,11 @@ use unstack_runtime::svml::common::Operator;
 use unstack_runtime::svml::string::{CHARACTER_SHIFT, CHARACTERS_END, LONGEST_COPIED, character};
 use unstack_runtime::svml::value::{INT_LIMIT, Tag, field, header};
 
-use super::control::Exit;
+use super::control::GuardExit;
 use super::integers::integer_condition;
 use super::lowerer::Lowerer;
 use super::memory::{COLLECTS, HEADER, region, word};
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{Access, Cond, Conversion, Type, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
 
@@ -32,7 +32,7 @@ impl Lowerer<'_, '_> {
     }
 
     /// Guards that the operand is a string object, as every string except a character is.
-    fn expect_string_object(&mut self, operand: Operand, otherwise: &mut Exit) -> Value {
+    fn expect_string_object(&mut self, operand: TypedOperand, otherwise: &mut GuardExit) -> Value {
         let string = self.expect(operand, Kinds::STRING, otherwise);
         let object = self.tagged(string);
         if string.may_be(Kinds::CHARACTER) {
@@ -45,9 +45,9 @@ impl Lowerer<'_, '_> {
 
     /// Returns the flat string that holds the operand's units. Takes the exit for a character, or for a
     /// rope that has not been flattened.
-    fn expect_flat(&mut self, string: Operand, otherwise: &mut Exit) -> Value {
+    fn expect_flat(&mut self, string: TypedOperand, otherwise: &mut GuardExit) -> Value {
         let object = self.expect_string_object(string, otherwise);
-        let mut rope = Exit::usual();
+        let mut rope = GuardExit::usual();
         if string.may_be(Kinds::BUILT_STRING) {
             let header = self.ir.load(Type::I64, object, 0, fixed(HEADER));
             let is_flat = self.ir.eq(header, header::FLAT_STRING as i64);
@@ -61,8 +61,8 @@ impl Lowerer<'_, '_> {
         })
     }
 
-    pub(super) fn char_at(&mut self, string: Operand, position: Operand) -> Value {
-        let (mut rare, mut beyond) = (Exit::rare(), Exit::rare());
+    pub(super) fn char_at(&mut self, string: TypedOperand, position: TypedOperand) -> Value {
+        let (mut rare, mut beyond) = (GuardExit::rare(), GuardExit::rare());
         self.stress(&mut rare);
         let (flat, index) = (self.expect_flat(string, &mut rare), self.index(position, &mut rare));
         let length = self.ir.load(Type::I64, flat, 0, fixed(field::LENGTH));
@@ -80,13 +80,15 @@ impl Lowerer<'_, '_> {
             this.undefined()
         });
         let function = runtime_fn!(svml::operations::strings::unstack_svml_char_at(_, _));
-        self.or_else(in_line, rare, |this| this.ask_runtime(function, COLLECTS, &[string, position], &[]))
+        self.or_else(in_line, rare, |this| {
+            this.call_runtime_tagged(function, COLLECTS, &[string, position], &[])
+        })
     }
 
     /// Lowers `+` or an ordering on strings. Faults unless both operands are strings.
-    pub(super) fn on_strings(&mut self, operator: Operator, operands: [Operand; 2]) -> Value {
+    pub(super) fn on_strings(&mut self, operator: Operator, operands: [TypedOperand; 2]) -> Value {
         if operator == Operator::Add {
-            return self.ask_runtime(
+            return self.call_runtime_tagged(
                 runtime_fn!(svml::operations::strings::unstack_svml_concatenate(_, _)),
                 COLLECTS,
                 &operands,
@@ -96,14 +98,14 @@ impl Lowerer<'_, '_> {
         let cond = integer_condition(operator);
         let in_runtime = |this: &mut Self| {
             let function = runtime_fn!(svml::operations::strings::unstack_svml_order(_, _, _));
-            let order = this.ask_runtime(function, COLLECTS, &operands, &[operator as u32]);
+            let order = this.call_runtime_tagged(function, COLLECTS, &operands, &[operator as u32]);
             this.ir.compare(cond, order, 0)
         };
         if !operands.iter().any(|operand| operand.among(Kinds::STRING).is_only(Kinds::CHARACTER)) {
             return in_runtime(self);
         }
         // The bits of characters are ordered like their units.
-        let mut longer = Exit::rare();
+        let mut longer = GuardExit::rare();
         let [x, y] = operands.map(|operand| {
             let string = self.expect(operand, Kinds::STRING, &mut longer);
             let bits = self.bits(string.value);
@@ -119,8 +121,8 @@ impl Lowerer<'_, '_> {
 
     /// Compares two tagged values whose bits differ. They are equal only if both are strings with the same
     /// units.
-    pub(super) fn are_equal_strings(&mut self, a: Operand, b: Operand) -> Value {
-        let mut differ = Exit::usual();
+    pub(super) fn are_equal_strings(&mut self, a: TypedOperand, b: TypedOperand) -> Value {
+        let mut differ = GuardExit::usual();
         let [x, y] = [a, b].map(|operand| self.expect_string_object(operand, &mut differ));
         let [length, other_length] =
             [x, y].map(|string| self.ir.load(Type::I64, string, 0, fixed(field::LENGTH)));
@@ -134,12 +136,12 @@ impl Lowerer<'_, '_> {
             return self.or_else(yes, differ, |this| this.boolean(false));
         }
         // Most strings of one length differ in their first two units.
-        let (mut not_short, beyond_two) = (Exit::usual(), self.ir.sub(length, 2));
+        let (mut not_short, beyond_two) = (GuardExit::usual(), self.ir.sub(length, 2));
         let is_short = self.ir.compare(Cond::LeU, beyond_two, LONGEST_COPIED as i64 - 2);
         self.guard(is_short, &mut not_short);
         self.expect_same_units([x, y], 2, &mut differ);
         self.rejoin(&[], not_short, |_| Default::default());
-        let answer = self.ask_runtime(
+        let answer = self.call_runtime_tagged(
             runtime_fn!(svml::operations::strings::unstack_svml_equal_strings(_, _)),
             COLLECTS,
             &[a, b],
@@ -151,7 +153,7 @@ impl Lowerer<'_, '_> {
 
     /// Guards that the first `count` units of two flat strings are equal. The last load may overlap the one
     /// before it.
-    fn expect_same_units(&mut self, strings: [Value; 2], count: usize, otherwise: &mut Exit) {
+    fn expect_same_units(&mut self, strings: [Value; 2], count: usize, otherwise: &mut GuardExit) {
         debug_assert!((2..=LONGEST_COPIED).contains(&count), "longer strings may be ropes");
         let (piece, ty) = if count < 4 { (2, Type::I32) } else { (4, Type::I64) };
         for start in (0..count).step_by(piece) {

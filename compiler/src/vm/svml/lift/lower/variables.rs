@@ -4,9 +4,9 @@ use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
 use super::lowerer::Lowerer;
 use super::memory::{ObjectWord, WORD_BYTES, region, word};
-use super::operand::Operand;
+use super::operand::TypedOperand;
 use crate::ir::{Access, Type, Value};
-use crate::vm::svml::lift::script::{Callable, Proc, Var};
+use crate::vm::svml::lift::script::{Proc, ScriptCallable, Var};
 
 /// Where a global variable lives, and how it is represented there.
 struct GlobalSlot {
@@ -19,8 +19,8 @@ fn boxed_variable() -> Access {
 }
 
 impl Lowerer<'_, '_> {
-    pub(super) fn new_closure(&mut self, proc: Proc, captured: &[Operand]) -> Value {
-        let callable = Callable::Closure(proc);
+    pub(super) fn new_closure(&mut self, proc: Proc, captured: &[TypedOperand]) -> Value {
+        let callable = ScriptCallable::Closure(proc);
         self.function_object(callable).unwrap_or_else(|| {
             let index = self.statics.function_index(callable);
             let mut words = vec![
@@ -36,8 +36,8 @@ impl Lowerer<'_, '_> {
         })
     }
 
-    pub(super) fn load_capture(&mut self, var: Var, closure: Operand) -> Value {
-        let held = &self.context.captures.held[self.instance.proc];
+    pub(super) fn load_capture(&mut self, var: Var, closure: TypedOperand) -> Value {
+        let held = &self.context.captures.captured[self.instance.proc];
         let position = held.binary_search(&var).expect("a closure holds what its procedure loads");
         self.ir.load(
             Type::Ref,
@@ -54,11 +54,11 @@ impl Lowerer<'_, '_> {
         self.new_object(Tag::Words, &[header, contents])
     }
 
-    pub(super) fn load_box(&mut self, shared: Operand) -> Value {
+    pub(super) fn load_box(&mut self, shared: TypedOperand) -> Value {
         self.ir.load(Type::Ref, shared.value, 0, boxed_variable())
     }
 
-    pub(super) fn store_box(&mut self, shared: Operand, operand: Operand) {
+    pub(super) fn store_box(&mut self, shared: TypedOperand, operand: TypedOperand) {
         self.write(shared.value, None, boxed_variable(), operand);
     }
 
@@ -74,7 +74,7 @@ impl Lowerer<'_, '_> {
         self.ir.load(representation, base, 0, access)
     }
 
-    pub(super) fn store_global(&mut self, var: Var, operand: Operand) {
+    pub(super) fn store_global(&mut self, var: Var, operand: TypedOperand) {
         let GlobalSlot { base, access, representation } = self.global(var);
         let value = self.convert(operand, representation);
         self.ir.store(value, base, 0, access);

@@ -8,105 +8,114 @@ use std::collections::BTreeSet;
 use unstack_runtime::svml::common::{Operator, Primitive};
 
 use super::code::*;
-use super::writer::Writer;
+use super::writer::ProcWriter;
 
 /// Adds the adapters for each function value, one for each way of passing arguments that the program uses.
 pub fn add(script: &mut Script) {
     // The library calls its callbacks with up to two arguments.
-    let (mut callables, mut ways) = (BTreeSet::new(), BTreeSet::from([0, 1, 2].map(Arguments::Exactly)));
+    let (mut callables, mut conventions) =
+        (BTreeSet::new(), BTreeSet::from([0, 1, 2].map(Arguments::Exactly)));
     for &op in script.procedures.values().flat_map(|procedure| &procedure.code) {
         match op {
-            Op::Push(Literal::Primitive(primitive)) => _ = callables.insert(Callable::Primitive(primitive)),
-            Op::Closure(proc) => _ = callables.insert(Callable::Closure(proc)),
-            Op::Call { callee: None, arguments, .. } => _ = ways.insert(Arguments::Exactly(arguments as u32)),
-            Op::Apply { .. } => _ = ways.insert(Arguments::Spread),
+            StackOp::Push(ScriptLiteral::Primitive(primitive)) => {
+                _ = callables.insert(ScriptCallable::Primitive(primitive))
+            }
+            StackOp::Closure(proc) => _ = callables.insert(ScriptCallable::Closure(proc)),
+            StackOp::Call { callee: None, arguments, .. } => {
+                _ = conventions.insert(Arguments::Exactly(arguments as u32))
+            }
+            StackOp::Apply { .. } => _ = conventions.insert(Arguments::Spread),
             _ => {}
         }
     }
     while let Some(callable) = callables.pop_first() {
         let known = script.procedures.len();
-        ways.iter().for_each(|&arguments| adapt(script, callable, arguments));
+        conventions.iter().for_each(|&arguments| adapt(script, callable, arguments));
         // A primitive's adapter can pull in library procedures, whose closures need adapters too.
         for &op in script.procedures.values().skip(known).flat_map(|procedure| &procedure.code) {
-            if let Op::Closure(proc) = op {
-                callables.insert(Callable::Closure(proc));
+            if let StackOp::Closure(proc) = op {
+                callables.insert(ScriptCallable::Closure(proc));
             }
         }
     }
 }
 
-fn adapt(script: &mut Script, callable: Callable, arguments: Arguments) {
+fn adapt(script: &mut Script, callable: ScriptCallable, arguments: Arguments) {
     let is_needed = match (callable, arguments) {
         (_, Arguments::Spread) => true,
-        (Callable::Primitive(primitive), Arguments::Exactly(count)) => primitive.accepts(count),
-        (Callable::Closure(proc), Arguments::Exactly(count)) => {
+        (ScriptCallable::Primitive(primitive), Arguments::Exactly(count)) => primitive.accepts(count),
+        (ScriptCallable::Closure(proc), Arguments::Exactly(count)) => {
             script.procedures[proc].has_rest && count as usize + 1 >= script.procedures[proc].arity
         }
     };
     if !is_needed {
         return;
     }
-    let adapter = script.declare(Origin::Adapter(callable), arguments.operand_count());
+    let adapter = script.declare(ProcOrigin::Adapter(callable), arguments.operand_count());
     script.adapters.insert((callable, arguments), adapter);
-    let mut writer = Writer::new(script, adapter);
+    let mut writer = ProcWriter::new(script, adapter);
     match (callable, arguments) {
-        (Callable::Primitive(primitive), Arguments::Exactly(count)) => {
+        (ScriptCallable::Primitive(primitive), Arguments::Exactly(count)) => {
             writer.call_primitive(primitive, count as usize, true)
         }
-        (Callable::Closure(proc), Arguments::Exactly(count)) => {
+        (ScriptCallable::Closure(proc), Arguments::Exactly(count)) => {
             let arity = writer.script.procedures[proc].arity;
-            writer.all([Op::Array(count + 1 - arity as u32), tail_call(proc, arity)]);
+            writer.all([StackOp::Array(count + 1 - arity as u32), tail_call(proc, arity)]);
         }
         (_, Arguments::Spread) => {
             let env = writer.script.new_env(adapter);
             let array = writer.script.new_var(env, 0);
-            writer.all([Op::Open(env), Op::Store(array)]);
-            writer.all(length(array).into_iter().chain([Op::CheckArity]));
+            writer.all([StackOp::Open(env), StackOp::Store(array)]);
+            writer.all(length(array).into_iter().chain([StackOp::CheckArity]));
             match callable {
-                Callable::Primitive(primitive) => spread_to_primitive(&mut writer, array, primitive),
-                Callable::Closure(proc) => spread_to_closure(&mut writer, array, proc),
+                ScriptCallable::Primitive(primitive) => spread_to_primitive(&mut writer, array, primitive),
+                ScriptCallable::Closure(proc) => spread_to_closure(&mut writer, array, proc),
             }
         }
     }
     writer.finish();
 }
 
-fn tail_call(proc: Proc, arguments: usize) -> Op {
-    Op::Call { callee: Some(proc), arguments, tail: true }
+fn tail_call(proc: Proc, arguments: usize) -> StackOp {
+    StackOp::Call { callee: Some(proc), arguments, tail: true }
 }
 
-fn length(array: Var) -> [Op; 2] {
-    [Op::Load(array), Op::Primitive(Primitive::ArrayLength, 1)]
+fn length(array: Var) -> [StackOp; 2] {
+    [StackOp::Load(array), StackOp::Primitive(Primitive::ArrayLength, 1)]
 }
 
-fn push_elements(writer: &mut Writer<'_>, array: Var, count: u32) {
+fn push_elements(writer: &mut ProcWriter<'_>, array: Var, count: u32) {
     for index in 0..count {
-        writer.all([Op::Load(array), Op::Push(Literal::Number(index.into())), Op::LoadElement]);
+        writer.all([
+            StackOp::Load(array),
+            StackOp::Push(ScriptLiteral::Number(index.into())),
+            StackOp::LoadElement,
+        ]);
     }
 }
 
-fn spread_to_closure(writer: &mut Writer<'_>, array: Var, proc: Proc) {
+fn spread_to_closure(writer: &mut ProcWriter<'_>, array: Var, proc: Proc) {
     let Procedure { arity, has_rest, .. } = writer.script.procedures[proc];
     let named = arity as u32 - u32::from(has_rest);
     push_elements(writer, array, named);
     if has_rest {
-        writer.push(Op::Load(array));
+        writer.push(StackOp::Load(array));
         writer.number(named);
         writer.call_library("$slice", 2, false);
     }
     writer.push(tail_call(proc, arity));
 }
 
-fn spread_to_primitive(writer: &mut Writer<'_>, array: Var, primitive: Primitive) {
+fn spread_to_primitive(writer: &mut ProcWriter<'_>, array: Var, primitive: Primitive) {
     use Primitive::*;
     match primitive {
         List | Stream | MathHypot => {
-            writer.push(Op::Load(array));
+            writer.push(StackOp::Load(array));
             writer.call_library("$list", 1, false);
             writer.call_with_list(primitive, true);
         }
         MathMax | MathMin => {
-            writer.all([Op::Load(array), Op::Push(Literal::Number(0.0))]);
+            writer.all([StackOp::Load(array), StackOp::Push(ScriptLiteral::Number(0.0))]);
             writer.call_primitive(primitive, 0, false);
             writer.call_library(&format!("{}$over", primitive.name()), 3, true);
         }
@@ -119,7 +128,10 @@ fn spread_to_primitive(writer: &mut Writer<'_>, array: Var, primitive: Primitive
                 if count < most {
                     writer.all(length(array));
                     writer.number(count);
-                    writer.all([Op::Binary(Operator::Equal), Op::Branch { when: false, target: longer }]);
+                    writer.all([
+                        StackOp::Binary(Operator::Equal),
+                        StackOp::Branch { when: false, target: longer },
+                    ]);
                 }
                 push_elements(writer, array, count);
                 writer.call_primitive(primitive, count as usize, true);

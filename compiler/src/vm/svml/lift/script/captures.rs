@@ -26,34 +26,34 @@ use std::ops::Range;
 use super::code::*;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Storage {
+pub enum StorageClass {
     /// An SSA value of its procedure. Closures copy it, since it is never assigned after it is captured.
     #[default]
     Local,
     /// Like `Local`, but closures always see this literal, so they need no copy.
-    Constant(Literal),
+    Constant(ScriptLiteral),
     /// Like `Local`, but it holds the closure of this procedure, which refers to itself without a copy.
     Own(Proc),
     /// Static memory. The variable is at the top level and outside every loop, so it is created only once.
     Global,
     /// A box on the heap, shared by the owner and its closures.
-    Shared,
+    Boxed,
 }
 
 #[derive(Default)]
 pub struct Captures {
-    pub storage: SecondaryMap<Var, Storage>,
+    pub storage: SecondaryMap<Var, StorageClass>,
     /// Whether a captured variable might be read before its first store.
     pub starts_unassigned: SecondaryMap<Var, bool>,
     /// The variables that each procedure's closures hold, sorted.
-    pub held: SecondaryMap<Proc, Vec<Var>>,
+    pub captured: SecondaryMap<Proc, Vec<Var>>,
     /// Whether a procedure must be passed its closure.
     pub needs_closure: SecondaryMap<Proc, bool>,
 }
 
 /// Where a variable is used, as indexes into the code of the procedure that owns it.
 #[derive(Clone, Default)]
-struct Uses {
+struct VariableUses {
     opened: usize,
     stores: Vec<usize>,
     /// The positions that create a closure which captures the variable.
@@ -68,11 +68,11 @@ impl Captures {
         let mut captures = Self::default();
         let mut owned: SecondaryMap<Proc, Vec<Var>> = SecondaryMap::new();
         script.vars.keys().for_each(|var| owned[script.owner(var)].push(var));
-        let mut uses: SecondaryMap<Var, Uses> = SecondaryMap::new();
+        let mut uses: SecondaryMap<Var, VariableUses> = SecondaryMap::new();
         let mut free: SecondaryMap<Proc, Vec<Var>> = SecondaryMap::new();
         for (proc, procedure) in script.procedures.iter().rev() {
             free[proc] = note_uses(script, proc, &free, &mut uses);
-            let layout = Layout::new(&procedure.code);
+            let layout = JumpStructure::new(&procedure.code);
             for &var in owned[proc].iter().filter(|&&var| !uses[var].captures.is_empty()) {
                 let is_global = proc == Script::ENTRY && layout.loop_start[uses[var].opened] == 0;
                 captures.starts_unassigned[var] = !layout.is_assigned_first(&uses[var]);
@@ -81,13 +81,14 @@ impl Captures {
             }
         }
         for (proc, free) in free.iter() {
-            let is_held =
-                |var: &Var| !matches!(captures.storage[*var], Storage::Global | Storage::Constant(_));
-            let needed: Vec<Var> = free.iter().copied().filter(is_held).collect();
+            let is_captured = |var: &Var| {
+                !matches!(captures.storage[*var], StorageClass::Global | StorageClass::Constant(_))
+            };
+            let needed: Vec<Var> = free.iter().copied().filter(is_captured).collect();
             captures.needs_closure[proc] =
-                !needed.is_empty() || matches!(script.procedures[proc].origin, Origin::Adapter(_));
-            captures.held[proc] =
-                needed.into_iter().filter(|&var| captures.storage[var] != Storage::Own(proc)).collect();
+                !needed.is_empty() || matches!(script.procedures[proc].origin, ProcOrigin::Adapter(_));
+            captures.captured[proc] =
+                needed.into_iter().filter(|&var| captures.storage[var] != StorageClass::Own(proc)).collect();
         }
         captures
     }
@@ -99,41 +100,45 @@ fn note_uses(
     script: &Script,
     proc: Proc,
     free: &SecondaryMap<Proc, Vec<Var>>,
-    uses: &mut SecondaryMap<Var, Uses>,
+    uses: &mut SecondaryMap<Var, VariableUses>,
 ) -> Vec<Var> {
-    let mut foreign = Vec::new();
+    let mut free_vars = Vec::new();
     for (index, &op) in script.procedures[proc].code.iter().enumerate() {
         match op {
-            Op::Open(env) => script.envs[env].vars.iter().for_each(|&var| uses[var].opened = index),
-            Op::Load(var) | Op::Store(var) if script.owner(var) != proc => {
-                uses[var].is_stored_elsewhere |= op == Op::Store(var);
-                foreign.push(var);
+            StackOp::Open(env) => script.envs[env].vars.iter().for_each(|&var| uses[var].opened = index),
+            StackOp::Load(var) | StackOp::Store(var) if script.owner(var) != proc => {
+                uses[var].is_stored_elsewhere |= op == StackOp::Store(var);
+                free_vars.push(var);
             }
-            Op::Load(var) => _ = uses[var].first_load.get_or_insert(index),
-            Op::Store(var) => uses[var].stores.push(index),
-            Op::Closure(closure) => {
+            StackOp::Load(var) => _ = uses[var].first_load.get_or_insert(index),
+            StackOp::Store(var) => uses[var].stores.push(index),
+            StackOp::Closure(closure) => {
                 for &var in &free[closure] {
-                    if script.owner(var) == proc { uses[var].captures.push(index) } else { foreign.push(var) }
+                    if script.owner(var) == proc {
+                        uses[var].captures.push(index)
+                    } else {
+                        free_vars.push(var)
+                    }
                 }
             }
             _ => {}
         }
     }
-    foreign.sort_unstable();
-    foreign.dedup();
-    foreign
+    free_vars.sort_unstable();
+    free_vars.dedup();
+    free_vars
 }
 
 /// The jumps around each position in a procedure's code. The vectors are indexed by position.
-struct Layout<'a> {
-    code: &'a [Op],
+struct JumpStructure<'a> {
+    code: &'a [StackOp],
     /// The start of the innermost loop around the position, or 0. A loop spans from a backward jump's
     /// target to the jump.
     loop_start: Vec<usize>,
     /// The last forward jump that skips the position, or 0.
     skip_start: Vec<usize>,
     /// The last jump, call or return before the position, or 0.
-    last_departure: Vec<usize>,
+    last_transfer: Vec<usize>,
     is_target: Vec<bool>,
 }
 
@@ -152,9 +157,9 @@ fn latest_starts(length: usize, mut spans: Vec<Range<usize>>) -> Vec<usize> {
     (0..length).map(latest_at).collect()
 }
 
-impl<'a> Layout<'a> {
-    fn new(code: &'a [Op]) -> Self {
-        let (mut loops, mut skips, mut last_departure, mut is_target) =
+impl<'a> JumpStructure<'a> {
+    fn new(code: &'a [StackOp]) -> Self {
+        let (mut loops, mut skips, mut last_transfer, mut is_target) =
             (Vec::new(), Vec::new(), vec![0], vec![false; code.len() + 1]);
         for (index, &op) in code.iter().enumerate() {
             if let Some(target) = op.jump_target() {
@@ -165,32 +170,36 @@ impl<'a> Layout<'a> {
                 }
                 is_target[target] = true;
             }
-            let departs = matches!(
+            let transfers_control = matches!(
                 op,
-                Op::Branch { .. } | Op::Jump(_) | Op::Call { .. } | Op::Apply { .. } | Op::Return
+                StackOp::Branch { .. }
+                    | StackOp::Jump(_)
+                    | StackOp::Call { .. }
+                    | StackOp::Apply { .. }
+                    | StackOp::Return
             );
-            last_departure.push(if departs { index } else { last_departure[index] });
+            last_transfer.push(if transfers_control { index } else { last_transfer[index] });
         }
         Self {
             code,
             loop_start: latest_starts(code.len(), loops),
             skip_start: latest_starts(code.len(), skips),
-            last_departure,
+            last_transfer,
             is_target,
         }
     }
 
     /// Whether the variable's first store cannot be skipped, and neither the owner nor a closure can read
     /// the variable before that store.
-    fn is_assigned_first(&self, uses: &Uses) -> bool {
+    fn is_assigned_first(&self, uses: &VariableUses) -> bool {
         uses.stores.first().is_some_and(|&store| {
             self.skip_start[store] <= uses.opened
                 && uses.first_load.is_none_or(|load| load > store)
-                && uses.captures[0] > self.last_departure[store]
+                && uses.captures[0] > self.last_transfer[store]
         })
     }
 
-    fn storage(&self, uses: &Uses, is_global: bool, starts_unassigned: bool) -> Storage {
+    fn storage(&self, uses: &VariableUses, is_global: bool, starts_unassigned: bool) -> StorageClass {
         debug_assert!(!uses.captures.is_empty() && uses.captures.is_sorted() && uses.stores.is_sorted());
         let last_store = uses.stores.last().copied().unwrap_or(uses.opened);
         let only_value = (uses.stores.len() == 1 && !uses.is_stored_elsewhere && !self.is_target[last_store])
@@ -198,16 +207,16 @@ impl<'a> Layout<'a> {
         let is_settled = !uses.is_stored_elsewhere && self.loop_start[last_store] <= uses.opened;
         let is_made_only_here = |proc: Proc| {
             uses.captures[0] == last_store - 1
-                && uses.captures[1..].iter().all(|&index| self.code[index] != Op::Closure(proc))
+                && uses.captures[1..].iter().all(|&index| self.code[index] != StackOp::Closure(proc))
         };
         match only_value {
-            Some(Op::Push(literal)) if !starts_unassigned => Storage::Constant(literal),
-            _ if is_global => Storage::Global,
-            _ if is_settled && uses.captures[0] > last_store => Storage::Local,
-            Some(Op::Closure(proc)) if is_settled && !starts_unassigned && is_made_only_here(proc) => {
-                Storage::Own(proc)
+            Some(StackOp::Push(literal)) if !starts_unassigned => StorageClass::Constant(literal),
+            _ if is_global => StorageClass::Global,
+            _ if is_settled && uses.captures[0] > last_store => StorageClass::Local,
+            Some(StackOp::Closure(proc)) if is_settled && !starts_unassigned && is_made_only_here(proc) => {
+                StorageClass::Own(proc)
             }
-            _ => Storage::Shared,
+            _ => StorageClass::Boxed,
         }
     }
 }

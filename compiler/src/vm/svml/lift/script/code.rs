@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::svml::common::{Operator, Primitive};
 
-use crate::vm::svml::program::Program;
+use crate::vm::svml::program::SvmlProgram;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Proc(u32);
@@ -17,11 +17,11 @@ entity_impl!(Var, "var");
 
 /// A static environment: one function body or one `newenv` instruction.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Env(u32);
-entity_impl!(Env, "env");
+pub struct StaticEnv(u32);
+entity_impl!(StaticEnv, "env");
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Literal {
+pub enum ScriptLiteral {
     Number(f64),
     Boolean(bool),
     Undefined,
@@ -34,7 +34,7 @@ pub enum Literal {
 
 /// The code that a function value runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Callable {
+pub enum ScriptCallable {
     Closure(Proc),
     Primitive(Primitive),
 }
@@ -57,8 +57,8 @@ impl Arguments {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Op {
-    Push(Literal),
+pub enum StackOp {
+    Push(ScriptLiteral),
     Pop,
     Dup,
     Binary(Operator),
@@ -68,7 +68,7 @@ pub enum Op {
     /// Pops this many elements and pushes an array of them.
     Array(u32),
     /// Creates fresh, unassigned variables for an environment.
-    Open(Env),
+    Open(StaticEnv),
     Load(Var),
     Store(Var),
     LoadElement,
@@ -101,7 +101,7 @@ pub enum Op {
     Fail(FaultKind, &'static str),
 }
 
-impl Op {
+impl StackOp {
     /// How many values the operation pops.
     pub fn operand_count(self) -> usize {
         match self {
@@ -156,7 +156,7 @@ impl Op {
         }
     }
     /// Whether the operation leaves the procedure, by a return, a tail call or a fault.
-    pub fn leaves(self) -> bool {
+    pub fn exits(self) -> bool {
         matches!(
             self,
             Self::Return | Self::Fail(..) | Self::Call { tail: true, .. } | Self::Apply { tail: true }
@@ -165,34 +165,34 @@ impl Op {
 }
 
 #[derive(Clone)]
-pub enum Origin {
+pub enum ProcOrigin {
     /// The bytecode function with this index.
     Bytecode(usize),
     /// A procedure of `library.js`. Its type errors name the primitive `blamed`.
     Library { name: String, blamed: Option<Primitive> },
     /// An [adapter](super::adapters) for this function.
-    Adapter(Callable),
+    Adapter(ScriptCallable),
     /// The wrapper of the host function with this id.
     Internal(u32),
 }
 
 pub struct Procedure {
-    pub origin: Origin,
+    pub origin: ProcOrigin,
     /// The number of arguments, which are on the stack at entry.
     pub arity: usize,
     /// Whether the last argument is a rest parameter.
     pub has_rest: bool,
-    pub code: Vec<Op>,
+    pub code: Vec<StackOp>,
     /// The bytecode address of each operation.
     pub addresses: Vec<u32>,
 }
 
 pub struct VarData {
-    pub env: Env,
+    pub env: StaticEnv,
     pub slot: u32,
 }
 
-pub struct EnvData {
+pub struct StaticEnvData {
     pub owner: Proc,
     /// The variables for the slots that are loaded or stored. Unused slots have none.
     pub vars: Vec<Var>,
@@ -204,29 +204,29 @@ pub struct EnvData {
 pub struct Script {
     pub procedures: PrimaryMap<Proc, Procedure>,
     pub vars: PrimaryMap<Var, VarData>,
-    pub envs: PrimaryMap<Env, EnvData>,
+    pub envs: PrimaryMap<StaticEnv, StaticEnvData>,
     /// The procedures in the current copy of the library, by name.
     pub(super) library: FxHashMap<String, Proc>,
     pub(super) internals: FxHashMap<u32, Proc>,
-    pub(super) adapters: FxHashMap<(Callable, Arguments), Proc>,
+    pub(super) adapters: FxHashMap<(ScriptCallable, Arguments), Proc>,
     /// Whether this is the exact tier, whose stacks and environments are values on the heap.
-    pub is_irregular: bool,
+    pub is_exact_tier: bool,
 }
 
 impl Script {
     pub const ENTRY: Proc = Proc(0);
 
     /// The procedure that a call runs, or `None` if the callee does not accept these arguments.
-    pub fn target(&self, callee: Callable, arguments: Arguments) -> Option<Proc> {
+    pub fn target(&self, callee: ScriptCallable, arguments: Arguments) -> Option<Proc> {
         match (callee, arguments) {
-            (Callable::Closure(proc), Arguments::Exactly(count)) if !self.procedures[proc].has_rest => {
+            (ScriptCallable::Closure(proc), Arguments::Exactly(count)) if !self.procedures[proc].has_rest => {
                 (self.procedures[proc].arity == count as usize).then_some(proc)
             }
             _ => self.adapters.get(&(callee, arguments)).copied(),
         }
     }
 
-    pub(super) fn declare(&mut self, origin: Origin, arity: usize) -> Proc {
+    pub(super) fn declare(&mut self, origin: ProcOrigin, arity: usize) -> Proc {
         self.procedures.push(Procedure {
             origin,
             arity,
@@ -236,31 +236,31 @@ impl Script {
         })
     }
 
-    pub(super) fn declare_function(&mut self, program: &Program, index: usize) -> Proc {
+    pub(super) fn declare_function(&mut self, program: &SvmlProgram, index: usize) -> Proc {
         let function = &program.functions[index];
-        let proc =
-            self.declare(Origin::Bytecode(index), function.arity as usize + usize::from(function.has_rest));
+        let proc = self
+            .declare(ProcOrigin::Bytecode(index), function.arity as usize + usize::from(function.has_rest));
         self.procedures[proc].has_rest = function.has_rest;
         proc
     }
 
-    pub(super) fn new_env(&mut self, owner: Proc) -> Env {
-        self.envs.push(EnvData { owner, vars: Vec::new() })
+    pub(super) fn new_env(&mut self, owner: Proc) -> StaticEnv {
+        self.envs.push(StaticEnvData { owner, vars: Vec::new() })
     }
 
-    pub(super) fn new_var(&mut self, env: Env, slot: u32) -> Var {
+    pub(super) fn new_var(&mut self, env: StaticEnv, slot: u32) -> Var {
         let var = self.vars.push(VarData { env, slot });
         self.envs[env].vars.push(var);
         var
     }
 
-    pub fn name_of<'a>(&'a self, proc: Proc, program: &'a Program) -> &'a str {
+    pub fn name_of<'a>(&'a self, proc: Proc, program: &'a SvmlProgram) -> &'a str {
         match &self.procedures[proc].origin {
-            &Origin::Bytecode(index) => &program.functions[index].name,
-            Origin::Library { name, .. } => name,
-            &Origin::Internal(id) => &program.internals[id as usize],
-            Origin::Adapter(Callable::Primitive(primitive)) => primitive.name(),
-            Origin::Adapter(Callable::Closure(_)) => "arguments",
+            &ProcOrigin::Bytecode(index) => &program.functions[index].name,
+            ProcOrigin::Library { name, .. } => name,
+            &ProcOrigin::Internal(id) => &program.internals[id as usize],
+            ProcOrigin::Adapter(ScriptCallable::Primitive(primitive)) => primitive.name(),
+            ProcOrigin::Adapter(ScriptCallable::Closure(_)) => "arguments",
         }
     }
 

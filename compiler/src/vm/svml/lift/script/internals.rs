@@ -6,20 +6,20 @@
 use unstack_runtime::svml::common::Primitive;
 
 use super::code::*;
-use super::writer::Writer;
+use super::writer::ProcWriter;
 
 /// The wrapper of an internal function, generated on first use.
 pub fn procedure(script: &mut Script, id: u32) -> Proc {
     if let Some(&known) = script.internals.get(&id) {
         return known;
     }
-    let proc = script.declare(Origin::Internal(id), 1);
+    let proc = script.declare(ProcOrigin::Internal(id), 1);
     script.procedures[proc].has_rest = true;
     script.internals.insert(id, proc);
-    let mut writer = Writer::new(script, proc);
-    writer.all([Op::Dup, Op::Primitive(Primitive::HostCall, 1), Op::Pop]);
+    let mut writer = ProcWriter::new(script, proc);
+    writer.all([StackOp::Dup, StackOp::Primitive(Primitive::HostCall, 1), StackOp::Pop]);
     writer.call_library("$host_result", 1, false);
-    writer.push(Op::Return);
+    writer.push(StackOp::Return);
     writer.finish();
     proc
 }

@@ -4,17 +4,17 @@
 //! leaves the stack below it untouched, and no jump enters or leaves that code, nothing can observe the
 //! array before its last store. It is then sound to keep the values on the stack and allocate at the end.
 
-use crate::vm::svml::program::Instruction;
+use crate::vm::svml::program::SvmlInstruction;
 use std::ops::RangeInclusive;
 
 /// Elements beyond this count are stored one by one, because pending values are spilled at every
 /// allocation.
-const MOST_ELEMENTS: u32 = 32;
+const MAX_ELEMENTS: u32 = 32;
 /// The `dup` and the index that precede each element's value.
 const PREFIX_LENGTH: usize = 2;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Role {
+pub enum LiteralPart {
     None,
     /// Part of a literal that needs no code.
     Scaffolding,
@@ -22,8 +22,8 @@ pub enum Role {
     Completes(u32),
 }
 
-struct Finder<'a> {
-    code: &'a [Instruction],
+struct LiteralFinder<'a> {
+    code: &'a [SvmlInstruction],
     /// The stack depth before each instruction, or `None` if the instruction is unreachable.
     depths: &'a [Option<usize>],
     /// For each instruction, the first and last of the jumps that target it.
@@ -32,37 +32,37 @@ struct Finder<'a> {
     next: Vec<usize>,
 }
 
-pub fn roles(code: &[Instruction], depths: &[Option<usize>]) -> Vec<Role> {
+pub fn roles(code: &[SvmlInstruction], depths: &[Option<usize>]) -> Vec<LiteralPart> {
     let mut finder =
-        Finder { code, depths, sources: vec![None; code.len()], next: (1..=code.len()).collect() };
+        LiteralFinder { code, depths, sources: vec![None; code.len()], next: (1..=code.len()).collect() };
     for (index, instruction) in code.iter().enumerate() {
         if let Some(target) = instruction.jump_target() {
             let first = finder.sources[target].as_ref().map_or(index, |sources| *sources.start());
             finder.sources[target] = Some(first..=index);
         }
     }
-    let mut roles = vec![Role::None; code.len()];
+    let mut roles = vec![LiteralPart::None; code.len()];
     // Scanning backwards finds inner literals first, so that outer ones can skip them.
-    for start in (0..code.len()).rev().filter(|&index| code[index] == Instruction::NewArray) {
+    for start in (0..code.len()).rev().filter(|&index| code[index] == SvmlInstruction::NewArray) {
         let Some(depth) = depths[start] else { continue };
         let (mut last, mut length) = (start, 0);
-        while length < MOST_ELEMENTS
+        while length < MAX_ELEMENTS
             && let Some(store) = finder.element(last + 1, length, depth + 1 + PREFIX_LENGTH)
         {
-            roles[last..=last + PREFIX_LENGTH].fill(Role::Scaffolding);
+            roles[last..=last + PREFIX_LENGTH].fill(LiteralPart::Scaffolding);
             (last, length) = (store, length + 1);
         }
-        roles[last] = Role::Completes(length);
+        roles[last] = LiteralPart::Completes(length);
         finder.next[start] = last + 1;
     }
     roles
 }
 
-impl Finder<'_> {
+impl LiteralFinder<'_> {
     /// Matches `dup; position; value; sta` at `start`, and returns the index of the `sta`. `depth` is the
     /// stack depth at which the value's code starts.
     fn element(&self, start: usize, position: u32, depth: usize) -> Option<usize> {
-        let prefix: [_; PREFIX_LENGTH] = [Instruction::Dup, Instruction::Number(position.into())];
+        let prefix: [_; PREFIX_LENGTH] = [SvmlInstruction::Dup, SvmlInstruction::Number(position.into())];
         let first = start + PREFIX_LENGTH;
         if !self.code[start..].starts_with(&prefix) || self.sources[start..first].iter().any(Option::is_some)
         {
@@ -76,7 +76,7 @@ impl Finder<'_> {
                 farthest = farthest.max((other >= first).then_some(other)?);
             }
             match self.depths[index] {
-                Some(here) if instruction == Instruction::StoreElement && here == depth + 1 => {
+                Some(here) if instruction == SvmlInstruction::StoreElement && here == depth + 1 => {
                     return (farthest <= index).then_some(index);
                 }
                 Some(here) if here < depth + instruction.operand_count() => return None,

@@ -4,8 +4,8 @@
 mod adapters;
 pub mod captures;
 mod code;
+mod exact_tier;
 mod internals;
-mod irregular;
 mod library;
 mod literals;
 pub mod names;
@@ -14,10 +14,10 @@ mod translate;
 mod writer;
 
 pub use self::code::*;
-use crate::vm::svml::program::Program;
+use crate::vm::svml::program::SvmlProgram;
 
-pub fn build(program: &Program) -> Script {
-    let mut script = resolve::script(program).unwrap_or_else(|| irregular::script(program));
+pub fn build(program: &SvmlProgram) -> Script {
+    let mut script = resolve::script(program).unwrap_or_else(|| exact_tier::script(program));
     adapters::add(&mut script);
     script
 }

@@ -3,23 +3,23 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::code::{Op, Origin, Proc, Script, Var};
+use super::code::{Proc, ProcOrigin, Script, StackOp, Var};
 use crate::ir::Listing;
 
-pub struct Names<'a> {
+pub struct ReportNames<'a> {
     script: &'a Script,
     source: Option<&'a Listing>,
     variables: SecondaryMap<Var, Option<&'a str>>,
 }
 
-impl<'a> Names<'a> {
+impl<'a> ReportNames<'a> {
     pub fn new(script: &'a Script, source: Option<&'a Listing>) -> Self {
         let mut variables = SecondaryMap::new();
         for procedure in
-            script.procedures.values().filter(|procedure| matches!(procedure.origin, Origin::Bytecode(_)))
+            script.procedures.values().filter(|procedure| matches!(procedure.origin, ProcOrigin::Bytecode(_)))
         {
             for (&op, address) in procedure.code.iter().zip(&procedure.addresses) {
-                if let Op::Load(var) = op
+                if let StackOp::Load(var) = op
                     && let Some(name) = source.and_then(|source| source.subjects.get(address))
                 {
                     variables[var] = Some(name.as_str());

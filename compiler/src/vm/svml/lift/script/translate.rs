@@ -4,56 +4,61 @@ use unstack_runtime::fault::FaultKind;
 
 use super::code::*;
 use super::internals;
-use super::writer::Writer;
-use crate::vm::svml::program::Instruction;
+use super::writer::ProcWriter;
+use crate::vm::svml::program::SvmlInstruction;
 
-impl Writer<'_> {
+impl ProcWriter<'_> {
     /// Translates an instruction that does not involve environments. Label `i` stands for instruction `i`.
-    pub fn instruction(&mut self, instruction: Instruction) {
+    pub fn instruction(&mut self, instruction: SvmlInstruction) {
         let op = match instruction {
-            Instruction::Nop => return,
-            Instruction::Number(number) => Op::Push(Literal::Number(number)),
-            Instruction::Boolean(boolean) => Op::Push(Literal::Boolean(boolean)),
-            Instruction::Undefined => Op::Push(Literal::Undefined),
-            Instruction::Null => Op::Push(Literal::Null),
-            Instruction::String(index) => Op::Push(Literal::String(index)),
-            Instruction::Primitive(primitive) => Op::Push(Literal::Primitive(primitive)),
-            Instruction::Pop => Op::Pop,
-            Instruction::Show(local) => Op::Show(local),
-            Instruction::Dup => Op::Dup,
-            Instruction::Binary(operator) => Op::Binary(operator),
-            Instruction::Not => Op::Not,
-            Instruction::Negate => Op::Negate,
-            Instruction::NewArray => Op::Array(0),
-            Instruction::LoadElement => Op::LoadElement,
-            Instruction::StoreElement => Op::StoreElement,
-            Instruction::Branch { when, target } => Op::Branch { when, target: target as usize },
-            Instruction::Jump(target) => Op::Jump(target as usize),
-            Instruction::Call { arguments, tail } => {
-                Op::Call { callee: None, arguments: arguments as usize, tail }
+            SvmlInstruction::Nop => return,
+            SvmlInstruction::Number(number) => StackOp::Push(ScriptLiteral::Number(number)),
+            SvmlInstruction::Boolean(boolean) => StackOp::Push(ScriptLiteral::Boolean(boolean)),
+            SvmlInstruction::Undefined => StackOp::Push(ScriptLiteral::Undefined),
+            SvmlInstruction::Null => StackOp::Push(ScriptLiteral::Null),
+            SvmlInstruction::String(index) => StackOp::Push(ScriptLiteral::String(index)),
+            SvmlInstruction::Primitive(primitive) => StackOp::Push(ScriptLiteral::Primitive(primitive)),
+            SvmlInstruction::Pop => StackOp::Pop,
+            SvmlInstruction::Show(local) => StackOp::Show(local),
+            SvmlInstruction::Dup => StackOp::Dup,
+            SvmlInstruction::Binary(operator) => StackOp::Binary(operator),
+            SvmlInstruction::Not => StackOp::Not,
+            SvmlInstruction::Negate => StackOp::Negate,
+            SvmlInstruction::NewArray => StackOp::Array(0),
+            SvmlInstruction::LoadElement => StackOp::LoadElement,
+            SvmlInstruction::StoreElement => StackOp::StoreElement,
+            SvmlInstruction::Branch { when, target } => StackOp::Branch { when, target: target as usize },
+            SvmlInstruction::Jump(target) => StackOp::Jump(target as usize),
+            SvmlInstruction::Call { arguments, tail } => {
+                StackOp::Call { callee: None, arguments: arguments as usize, tail }
             }
-            Instruction::CallPrimitive { primitive, arguments, tail } => {
+            SvmlInstruction::CallPrimitive { primitive, arguments, tail } => {
                 return self.call_primitive(primitive, arguments as usize, tail);
             }
-            Instruction::Internal(id) => Op::Closure(internals::procedure(self.script, id)),
-            Instruction::CallInternal { id, arguments, tail } => {
+            SvmlInstruction::Internal(id) => StackOp::Closure(internals::procedure(self.script, id)),
+            SvmlInstruction::CallInternal { id, arguments, tail } => {
                 // Never a tail call, so that backtraces keep the caller's frame.
                 let callee = Some(internals::procedure(self.script, id));
-                self.all([Op::Array(arguments), Op::Call { callee, arguments: 1, tail: false }]);
-                return self.all(tail.then_some(Op::Return));
+                self.all([StackOp::Array(arguments), StackOp::Call { callee, arguments: 1, tail: false }]);
+                return self.all(tail.then_some(StackOp::Return));
             }
-            Instruction::Apply { tail } => Op::Apply { tail },
-            Instruction::Return => Op::Return,
-            Instruction::ReturnUndefined => return self.all([Op::Push(Literal::Undefined), Op::Return]),
-            Instruction::ReturnNull => return self.all([Op::Push(Literal::Null), Op::Return]),
-            Instruction::Invalid(_) => {
-                Op::Fail(FaultKind::InvalidInstruction, "there is no such primitive or VM-internal function")
+            SvmlInstruction::Apply { tail } => StackOp::Apply { tail },
+            SvmlInstruction::Return => StackOp::Return,
+            SvmlInstruction::ReturnUndefined => {
+                return self.all([StackOp::Push(ScriptLiteral::Undefined), StackOp::Return]);
             }
-            Instruction::NewClosure(_)
-            | Instruction::Load { .. }
-            | Instruction::Store { .. }
-            | Instruction::NewEnv(_)
-            | Instruction::PopEnv => {
+            SvmlInstruction::ReturnNull => {
+                return self.all([StackOp::Push(ScriptLiteral::Null), StackOp::Return]);
+            }
+            SvmlInstruction::Invalid(_) => StackOp::Fail(
+                FaultKind::InvalidInstruction,
+                "there is no such primitive or VM-internal function",
+            ),
+            SvmlInstruction::NewClosure(_)
+            | SvmlInstruction::Load { .. }
+            | SvmlInstruction::Store { .. }
+            | SvmlInstruction::NewEnv(_)
+            | SvmlInstruction::PopEnv => {
                 unreachable!("the caller knows its environments")
             }
         };

@@ -3,14 +3,14 @@
 use unstack_runtime::svml::common::Operator;
 
 use super::code::*;
-use crate::vm::svml::program::Function;
+use crate::vm::svml::program::SvmlFunction;
 
-pub struct Writer<'a> {
+pub struct ProcWriter<'a> {
     pub script: &'a mut Script,
     pub proc: Proc,
     /// The bytecode address that is given to the next operations.
     pub address: u32,
-    code: Vec<Op>,
+    code: Vec<StackOp>,
     addresses: Vec<u32>,
     /// The position of each label. Until [`Self::finish`], a jump's target is an index into this.
     labels: Vec<usize>,
@@ -18,7 +18,7 @@ pub struct Writer<'a> {
     last_label: usize,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> ProcWriter<'a> {
     /// A writer for generated code, which has no bytecode address.
     pub fn new(script: &'a mut Script, proc: Proc) -> Self {
         let (code, addresses, labels) = Default::default();
@@ -26,19 +26,19 @@ impl<'a> Writer<'a> {
     }
 
     /// A writer for the translation of `function`. Label `i` stands for instruction `i`.
-    pub fn for_function(script: &'a mut Script, proc: Proc, function: &Function) -> Self {
+    pub fn for_function(script: &'a mut Script, proc: Proc, function: &SvmlFunction) -> Self {
         Self { address: function.address, labels: vec![0; function.code.len()], ..Self::new(script, proc) }
     }
 
     /// Whether the last operation leaves the procedure.
-    pub fn has_left(&self) -> bool {
-        self.code.last().is_some_and(|op| op.leaves())
+    pub fn has_exited(&self) -> bool {
+        self.code.last().is_some_and(|op| op.exits())
     }
 
     pub fn finish(mut self) {
         debug_assert_eq!(self.code.len(), self.addresses.len());
         for op in &mut self.code {
-            if let Op::Branch { target, .. } | Op::Jump(target) = op {
+            if let StackOp::Branch { target, .. } | StackOp::Jump(target) = op {
                 *target = self.labels[*target];
             }
         }
@@ -58,12 +58,12 @@ impl<'a> Writer<'a> {
 
     /// Appends an operation. Negation and division of literals are folded, because that is how Source
     /// writes a negative number, a fraction, infinity and NaN.
-    pub fn push(&mut self, op: Op) {
+    pub fn push(&mut self, op: StackOp) {
         let (operands, number) = match (&self.code[self.last_label..], op) {
-            (&[.., Op::Push(Literal::Number(a))], Op::Negate) => (1, -a),
+            (&[.., StackOp::Push(ScriptLiteral::Number(a))], StackOp::Negate) => (1, -a),
             (
-                &[.., Op::Push(Literal::Number(a)), Op::Push(Literal::Number(b))],
-                Op::Binary(Operator::Divide),
+                &[.., StackOp::Push(ScriptLiteral::Number(a)), StackOp::Push(ScriptLiteral::Number(b))],
+                StackOp::Binary(Operator::Divide),
             ) => (2, a / b),
             _ => {
                 self.code.push(op);
@@ -75,11 +75,11 @@ impl<'a> Writer<'a> {
         self.number(if number.is_nan() { f64::NAN } else { number });
     }
 
-    pub fn all(&mut self, ops: impl IntoIterator<Item = Op>) {
+    pub fn all(&mut self, ops: impl IntoIterator<Item = StackOp>) {
         ops.into_iter().for_each(|op| self.push(op));
     }
 
     pub fn number(&mut self, number: impl Into<f64>) {
-        self.push(Op::Push(Literal::Number(number.into())));
+        self.push(StackOp::Push(ScriptLiteral::Number(number.into())));
     }
 }

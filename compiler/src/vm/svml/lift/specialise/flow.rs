@@ -2,9 +2,9 @@
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 
-use crate::vm::svml::lift::analysis::{FlowEdge, Node};
+use crate::vm::svml::lift::analysis::{FlowEdge, FlowNode};
 
-pub type NodeSet = SecondaryMap<Node, bool>;
+pub type NodeSet = SecondaryMap<FlowNode, bool>;
 pub type Edges = Vec<FlowEdge>;
 
 /// The seeds, and every key that is reachable from a seed.
@@ -29,7 +29,7 @@ pub fn reachable<K: EntityRef + Ord>(
 
 /// The seeds, and every node from which a seed is reachable.
 pub fn reaching<'e>(
-    seeds: impl IntoIterator<Item = Node>,
+    seeds: impl IntoIterator<Item = FlowNode>,
     edges: impl IntoIterator<Item = &'e FlowEdge>,
 ) -> NodeSet {
     reachable(seeds, edges.into_iter().map(|edge| FlowEdge { from: edge.to, to: edge.from }))

@@ -15,14 +15,14 @@ use rustc_hash::FxHashSet;
 use unstack_runtime::svml::common::Primitive;
 
 use super::flow::{Edges, NodeSet};
-use crate::vm::svml::lift::analysis::intervals::Interval;
-use crate::vm::svml::lift::analysis::points_to::{Site, SiteKind, SiteSet};
-use crate::vm::svml::lift::analysis::types::{Kinds, Type};
-use crate::vm::svml::lift::analysis::{Analysis, Field, FlowEdge, Node, Step};
-use crate::vm::svml::lift::hir::Op;
+use crate::vm::svml::lift::analysis::intervals::NumberInterval;
+use crate::vm::svml::lift::analysis::points_to::{AllocKind, AllocSite, SiteSet};
+use crate::vm::svml::lift::analysis::types::{Kinds, ValueType};
+use crate::vm::svml::lift::analysis::{FlowEdge, FlowNode, InstanceStep, SiteField, TypeAnalysis};
+use crate::vm::svml::lift::hir::HirOp;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Elements {
+pub enum ElementKind {
     #[default]
     Values,
     /// Tagged values that never point into the heap. Storing one cannot change which array another array
@@ -34,83 +34,85 @@ pub enum Elements {
 
 /// The layout facts that hold for all arrays of a type.
 #[derive(Clone, Copy, Default)]
-pub struct Arrays {
+pub struct ArrayFacts {
     /// A subset of [`Kinds::ARRAY`].
     pub layouts: Kinds,
     /// The element kind of the arrays that are not laid out as pairs.
-    pub elements: Elements,
+    pub elements: ElementKind,
     /// The initial lengths of those arrays. No array shrinks, and a tuple never grows.
-    pub lengths: Interval,
+    pub lengths: NumberInterval,
     /// Whether an array that is laid out as a pair can be given more elements.
     pub pairs_grow: bool,
 }
 
 #[derive(Default)]
 struct Family {
-    sites: Vec<Site>,
-    loads: Vec<Node>,
+    sites: Vec<AllocSite>,
+    loads: Vec<FlowNode>,
     /// Whether some access has a variable index, which suggests that all elements have one type.
     is_indexed: bool,
     contents: Kinds,
     grows: bool,
-    elements: Elements,
+    elements: ElementKind,
 }
 
 #[derive(Default)]
 pub struct Layouts {
     /// The two-element literals that never grow and are used as pairs.
-    couples_as_pairs: FxHashSet<Site>,
+    literals_as_pairs: FxHashSet<AllocSite>,
     /// The union-find parent of each site, or `None` for the root of a family.
-    parents: SecondaryMap<Site, Option<Site>>,
-    families: BTreeMap<Site, Family>,
+    parents: SecondaryMap<AllocSite, Option<AllocSite>>,
+    families: BTreeMap<AllocSite, Family>,
 }
 
-fn is_pair_operation(op: Op) -> bool {
+fn is_pair_operation(op: HirOp) -> bool {
     use Primitive::*;
-    matches!(op, Op::Primitive(Head | Tail | SetHead | SetTail | IsPair))
+    matches!(op, HirOp::Primitive(Head | Tail | SetHead | SetTail | IsPair))
 }
 
-fn grows(analysis: &Analysis, site: Site) -> bool {
+fn grows(analysis: &TypeAnalysis, site: AllocSite) -> bool {
     let [extent, lengths] =
-        [Field::Extent, Field::InitialLength].map(|field| analysis.field_type(site, field).numbers);
+        [SiteField::Extent, SiteField::InitialLength].map(|field| analysis.field_type(site, field).numbers);
     extent.high > lengths.low
 }
 
-fn array_sites(analysis: &Analysis, node: Node) -> impl Iterator<Item = Site> {
+fn array_sites(analysis: &TypeAnalysis, node: FlowNode) -> impl Iterator<Item = AllocSite> {
     analysis.sites(analysis.types[node], Kinds::ARRAY).into_iter()
 }
 
 impl Layouts {
-    pub fn new(analysis: &Analysis) -> Self {
+    pub fn new(analysis: &TypeAnalysis) -> Self {
         let mut layouts = Self::default();
-        let is_access = |step: &Step<'_>| {
+        let is_access = |step: &InstanceStep<'_>| {
             is_pair_operation(step.inst.op)
                 || matches!(
                     step.inst.op,
-                    Op::LoadElement | Op::StoreElement | Op::Primitive(Primitive::ArrayLength)
+                    HirOp::LoadElement | HirOp::StoreElement | HirOp::Primitive(Primitive::ArrayLength)
                 )
         };
-        let accesses: Vec<Step<'_>> = analysis.steps().filter(is_access).collect();
+        let accesses: Vec<InstanceStep<'_>> = analysis.steps().filter(is_access).collect();
         let used_as_pairs = accesses.iter().filter(|step| is_pair_operation(step.inst.op));
-        layouts.couples_as_pairs = (used_as_pairs.flat_map(|step| array_sites(analysis, step.arg(0))))
-            .filter(|&site| analysis.points_to.kind(site) == SiteKind::Couple && !grows(analysis, site))
+        layouts.literals_as_pairs = (used_as_pairs.flat_map(|step| array_sites(analysis, step.arg(0))))
+            .filter(|&site| {
+                analysis.points_to.kind(site) == AllocKind::TwoElementArray && !grows(analysis, site)
+            })
             .collect();
         for step in &accesses {
             let sites = array_sites(analysis, step.arg(0)).filter(|&site| !layouts.is_pair(analysis, site));
-            let names: Vec<Site> = sites.map(|site| layouts.family_name(site)).collect();
+            let roots: Vec<AllocSite> = sites.map(|site| layouts.family_root(site)).collect();
             // The oldest site becomes the root, which keeps the paths short in practice.
-            let oldest = names.iter().copied().min();
-            names
+            let oldest = roots.iter().copied().min();
+            roots
                 .into_iter()
-                .filter(|&name| Some(name) != oldest)
-                .for_each(|name| layouts.parents[name] = oldest);
+                .filter(|&root| Some(root) != oldest)
+                .for_each(|root| layouts.parents[root] = oldest);
         }
         for site in analysis.points_to.array_leaders() {
             if !layouts.is_pair(analysis, site) {
-                layouts.parents[site] = Some(layouts.family_name(site)).filter(|&name| name != site);
-                let family = layouts.families.entry(layouts.family_name(site)).or_default();
+                layouts.parents[site] = Some(layouts.family_root(site)).filter(|&root| root != site);
+                let family = layouts.families.entry(layouts.family_root(site)).or_default();
                 family.sites.push(site);
-                family.contents = family.contents | analysis.field_type(site, Field::AllElements).kinds;
+                family.contents = family.contents | analysis.field_type(site, SiteField::AllElements).kinds;
                 family.grows |= grows(analysis, site);
             }
         }
@@ -120,30 +122,32 @@ impl Layouts {
             else {
                 continue;
             };
-            let family = layouts.families.entry(layouts.family_name(site)).or_default();
+            let family = layouts.families.entry(layouts.family_root(site)).or_default();
             debug_assert!(family.sites.contains(&site));
-            let is_load =
-                matches!(step.inst.op, Op::LoadElement | Op::Primitive(Primitive::Head | Primitive::Tail));
+            let is_load = matches!(
+                step.inst.op,
+                HirOp::LoadElement | HirOp::Primitive(Primitive::Head | Primitive::Tail)
+            );
             family
                 .loads
                 .extend((is_load && analysis.types[step.node].may_be(Kinds::NUMBER)).then_some(step.node));
-            family.is_indexed |= matches!(step.inst.op, Op::LoadElement | Op::StoreElement)
+            family.is_indexed |= matches!(step.inst.op, HirOp::LoadElement | HirOp::StoreElement)
                 && analysis.types[step.arg(1)].numbers.constant().is_none();
         }
         layouts
     }
 
-    fn is_pair(&self, analysis: &Analysis, site: Site) -> bool {
-        analysis.points_to.kind(site) == SiteKind::Pair || self.couples_as_pairs.contains(&site)
+    fn is_pair(&self, analysis: &TypeAnalysis, site: AllocSite) -> bool {
+        analysis.points_to.kind(site) == AllocKind::Pair || self.literals_as_pairs.contains(&site)
     }
 
-    fn family_name(&self, site: Site) -> Site {
+    fn family_root(&self, site: AllocSite) -> AllocSite {
         std::iter::successors(Some(site), |&site| self.parents[site]).last().unwrap_or(site)
     }
 
     /// Extra flow edges for indexed families of numbers, so that one floating element makes every load
     /// floating.
-    pub fn uniform_flows(&self, analysis: &Analysis) -> Edges {
+    pub fn uniform_flows(&self, analysis: &TypeAnalysis) -> Edges {
         let mut edges = Edges::new();
         for family in self
             .families
@@ -158,31 +162,34 @@ impl Layouts {
         edges
     }
 
-    pub fn choose_elements(&mut self, analysis: &Analysis, floating: &NodeSet) {
+    pub fn choose_elements(&mut self, analysis: &TypeAnalysis, floating: &NodeSet) {
         for family in self.families.values_mut() {
             let suits_doubles = family.contents.is_only(Kinds::NUMBER_OR_HOLE)
                 && family.cells(analysis).any(|cell| floating[cell])
                 && family.loads.iter().all(|&load| floating[load]);
             family.elements = match (suits_doubles, family.contents.may_be(Kinds::ON_HEAP)) {
-                (true, _) => Elements::Doubles,
-                (false, true) => Elements::Values,
-                (false, false) => Elements::Plain,
+                (true, _) => ElementKind::Doubles,
+                (false, true) => ElementKind::Values,
+                (false, false) => ElementKind::Plain,
             };
         }
     }
 
     /// The result's `elements` is meaningful only if the sites belong to one family, as the sites of an
     /// access do.
-    pub fn arrays(&self, analysis: &Analysis, sites: SiteSet) -> Arrays {
-        let mut arrays = Arrays::default();
-        for site in analysis.sites(Type { kinds: Kinds::ARRAY, sites, ..Type::default() }, Kinds::ARRAY) {
+    pub fn arrays(&self, analysis: &TypeAnalysis, sites: SiteSet) -> ArrayFacts {
+        let mut arrays = ArrayFacts::default();
+        for site in
+            analysis.sites(ValueType { kinds: Kinds::ARRAY, sites, ..ValueType::default() }, Kinds::ARRAY)
+        {
             if self.is_pair(analysis, site) {
                 arrays.layouts = arrays.layouts | Kinds::PAIR;
                 arrays.pairs_grow |= grows(analysis, site);
             } else {
-                let family = &self.families[&self.family_name(site)];
+                let family = &self.families[&self.family_root(site)];
                 arrays.layouts = arrays.layouts | if family.grows { Kinds::GROWABLE } else { Kinds::TUPLE };
-                arrays.lengths = arrays.lengths.join(analysis.field_type(site, Field::InitialLength).numbers);
+                arrays.lengths =
+                    arrays.lengths.join(analysis.field_type(site, SiteField::InitialLength).numbers);
                 arrays.elements = family.elements;
             }
         }
@@ -191,7 +198,7 @@ impl Layouts {
 }
 
 impl Family {
-    fn cells(&self, analysis: &Analysis) -> impl Iterator<Item = Node> {
-        self.sites.iter().filter_map(|&site| analysis.field(site, Field::AllElements))
+    fn cells(&self, analysis: &TypeAnalysis) -> impl Iterator<Item = FlowNode> {
+        self.sites.iter().filter_map(|&site| analysis.field(site, SiteField::AllElements))
     }
 }

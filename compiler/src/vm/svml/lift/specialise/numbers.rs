@@ -12,11 +12,11 @@
 use unstack_runtime::svml::common::{Operator, Primitive};
 
 use super::flow::{Edges, NodeSet, reachable, reaching};
-use crate::vm::svml::lift::analysis::intervals::Interval;
+use crate::vm::svml::lift::analysis::intervals::NumberInterval;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::analysis::{Analysis, FlowEdge, Node, Step};
-use crate::vm::svml::lift::hir::{Op, Value};
-use crate::vm::svml::lift::script::Literal;
+use crate::vm::svml::lift::analysis::{FlowEdge, FlowNode, InstanceStep, TypeAnalysis};
+use crate::vm::svml::lift::hir::{HirOp, HirValue};
+use crate::vm::svml::lift::script::ScriptLiteral;
 
 /// A constant of at least this size is taken for a multiplier or modulus whose products are likely to
 /// exceed 2^53.
@@ -24,7 +24,7 @@ const LARGE: f64 = (1 << 24) as f64;
 /// Doubles hold every integer up to this exactly.
 const EXACT: f64 = (1u64 << 53) as f64;
 
-pub struct Numbers {
+pub struct NumberRepresentations {
     pub floating: NodeSet,
     /// The nodes that must preserve −0.
     pub signed_zero: NodeSet,
@@ -34,54 +34,54 @@ pub fn is_arithmetic(operator: Operator) -> bool {
     operator == Operator::Add || !operator.takes_strings()
 }
 
-fn rounds(op: Op) -> bool {
+fn rounds(op: HirOp) -> bool {
     use Primitive::*;
-    matches!(op, Op::Primitive(MathFloor | MathCeil | MathRound | MathTrunc))
+    matches!(op, HirOp::Primitive(MathFloor | MathCeil | MathRound | MathTrunc))
 }
 
 /// Whether the instruction is a division whose only user is a `math_floor` or `math_trunc` directly after
 /// it.
-pub fn is_rounded_at_once(step: Step<'_>) -> bool {
-    let (body, next) = (&step.instance.body, Value::from_u32(step.value.as_u32() + 1));
-    step.inst.op == Op::Binary(Operator::Divide)
+pub fn is_rounded_at_once(step: InstanceStep<'_>) -> bool {
+    let (body, next) = (&step.instance.body, HirValue::from_u32(step.value.as_u32() + 1));
+    step.inst.op == HirOp::Binary(Operator::Divide)
         && body.users[step.value][..] == [next]
-        && matches!(body.insts[next].op, Op::Primitive(Primitive::MathFloor | Primitive::MathTrunc))
+        && matches!(body.insts[next].op, HirOp::Primitive(Primitive::MathFloor | Primitive::MathTrunc))
 }
 
 /// Whether the operation computes a number from its operands.
-fn computes(op: Op) -> bool {
+fn computes(op: HirOp) -> bool {
     match op {
-        Op::Binary(operator) => is_arithmetic(operator),
-        Op::Primitive(primitive) => primitive.name().starts_with("math_"),
-        _ => op == Op::Negate,
+        HirOp::Binary(operator) => is_arithmetic(operator),
+        HirOp::Primitive(primitive) => primitive.name().starts_with("math_"),
+        _ => op == HirOp::Negate,
     }
 }
 
-struct Graph<'a> {
-    analysis: &'a Analysis,
+struct NumberFlow<'a> {
+    analysis: &'a TypeAnalysis,
     /// The copies between nodes that can hold numbers.
     copies: Edges,
     /// The instructions with a numeric operand or result.
-    steps: Vec<Step<'a>>,
+    steps: Vec<InstanceStep<'a>>,
 }
 
-impl Numbers {
+impl NumberRepresentations {
     /// `ties` are extra edges along which being floating propagates.
-    pub fn new(analysis: &Analysis, ties: Edges) -> Self {
-        let has_numbers = |node: Node| analysis.types[node].may_be(Kinds::NUMBER);
+    pub fn new(analysis: &TypeAnalysis, ties: Edges) -> Self {
+        let has_numbers = |node: FlowNode| analysis.types[node].may_be(Kinds::NUMBER);
         let copies =
             analysis.copies.iter().copied().filter(|edge| has_numbers(edge.from) && has_numbers(edge.to));
         let steps = analysis.steps().filter(|step| has_numbers(step.node) || step.args().any(has_numbers));
-        let graph = Graph { analysis, copies: copies.collect(), steps: steps.collect() };
+        let graph = NumberFlow { analysis, copies: copies.collect(), steps: steps.collect() };
         let mut edges = graph.operand_edges(|step, position| graph.passes_floating(step, position));
         edges.extend(graph.copies.iter().chain(&ties));
         let mut seeds = graph.large_products();
         seeds.extend(graph.steps.iter().filter(|&&step| graph.makes_floating(step)).map(|step| step.node));
-        let (wanted, doubted) =
-            (graph.wanted_as_integers(), graph.doubted(&reachable(seeds.clone(), edges.clone())));
+        let (wanted, likely_fractional) =
+            (graph.wanted_as_integers(), graph.likely_fractional(&reachable(seeds.clone(), edges.clone())));
         let quotients = graph.steps_with(Operator::Divide).map(|step| step.node);
-        seeds.extend(quotients.filter(|&node| !wanted[node] || doubted[node]));
-        seeds.extend(graph.runaways().into_iter().filter(|&node| !wanted[node]));
+        seeds.extend(quotients.filter(|&node| !wanted[node] || likely_fractional[node]));
+        seeds.extend(graph.exponential_results().into_iter().filter(|&node| !wanted[node]));
         let (floating, signed_zero) = (reachable(seeds, edges), graph.signed_zeros());
         for set in [&floating, &signed_zero] {
             debug_assert!(
@@ -93,17 +93,17 @@ impl Numbers {
     }
 }
 
-impl<'a> Graph<'a> {
-    fn numbers(&self, node: Node) -> Interval {
+impl<'a> NumberFlow<'a> {
+    fn numbers(&self, node: FlowNode) -> NumberInterval {
         self.analysis.types[node].numbers
     }
 
-    fn steps_with(&self, operator: Operator) -> impl Iterator<Item = Step<'a>> {
-        self.steps.iter().copied().filter(move |step| step.inst.op == Op::Binary(operator))
+    fn steps_with(&self, operator: Operator) -> impl Iterator<Item = InstanceStep<'a>> {
+        self.steps.iter().copied().filter(move |step| step.inst.op == HirOp::Binary(operator))
     }
 
     /// Edges from the chosen operands of each computation to its result.
-    fn operand_edges(&self, is_chosen: impl Fn(Step<'_>, usize) -> bool) -> Edges {
+    fn operand_edges(&self, is_chosen: impl Fn(InstanceStep<'_>, usize) -> bool) -> Edges {
         let mut edges = Edges::new();
         for &step in
             self.steps.iter().filter(|step| computes(step.inst.op) && !self.numbers(step.node).is_empty())
@@ -114,49 +114,49 @@ impl<'a> Graph<'a> {
         edges
     }
 
-    fn passes_floating(&self, step: Step<'_>, position: usize) -> bool {
+    fn passes_floating(&self, step: InstanceStep<'_>, position: usize) -> bool {
         match step.inst.op {
-            Op::Binary(Operator::Remainder) => position == 1 || self.numbers(step.node).fraction,
+            HirOp::Binary(Operator::Remainder) => position == 1 || self.numbers(step.node).fraction,
             op => {
                 !rounds(op)
                     && !matches!(
                         op,
-                        Op::Primitive(Primitive::MathImul | Primitive::MathClz32 | Primitive::MathSign)
+                        HirOp::Primitive(Primitive::MathImul | Primitive::MathClz32 | Primitive::MathSign)
                     )
             }
         }
     }
 
-    fn makes_floating(&self, step: Step<'_>) -> bool {
+    fn makes_floating(&self, step: InstanceStep<'_>) -> bool {
         use Primitive::*;
         match step.inst.op {
-            Op::Literal(Literal::Number(number)) => !Interval::only(number + 0.0).is_small(),
-            Op::Primitive(MathPow) => self.numbers(step.arg(1)).high < 0.0,
-            Op::Primitive(MathAbs | MathMax | MathMin) => false,
-            Op::Primitive(GetTime | Parse | Tokenize | HostNext) => true,
-            op @ Op::Primitive(_) => computes(op) && self.numbers(step.node).fraction,
+            HirOp::Literal(ScriptLiteral::Number(number)) => !NumberInterval::only(number + 0.0).is_small(),
+            HirOp::Primitive(MathPow) => self.numbers(step.arg(1)).high < 0.0,
+            HirOp::Primitive(MathAbs | MathMax | MathMin) => false,
+            HirOp::Primitive(GetTime | Parse | Tokenize | HostNext) => true,
+            op @ HirOp::Primitive(_) => computes(op) && self.numbers(step.node).fraction,
             _ => false,
         }
     }
 
     /// The products that would often overflow: products of a large constant, as in a random number
     /// generator, and products that a function returns to be reduced by `%`, as `square` does in `expmod`.
-    fn large_products(&self) -> Vec<Node> {
-        let is_large = |step: &&Step<'_>| matches!(step.inst.op, Op::Literal(Literal::Number(number)) if number.abs() >= LARGE);
+    fn large_products(&self) -> Vec<FlowNode> {
+        let is_large = |step: &&InstanceStep<'_>| matches!(step.inst.op, HirOp::Literal(ScriptLiteral::Number(number)) if number.abs() >= LARGE);
         let mut edges = self.operand_edges(|step, position| match step.inst.op {
-            Op::Binary(Operator::Remainder) => position == 1,
-            op => op != Op::Binary(Operator::Divide),
+            HirOp::Binary(Operator::Remainder) => position == 1,
+            op => op != HirOp::Binary(Operator::Divide),
         });
         edges.extend(&self.copies);
-        let hashes = self.steps.iter().filter(|step| step.inst.op == Op::Primitive(Primitive::MathImul));
+        let hashes = self.steps.iter().filter(|step| step.inst.op == HirOp::Primitive(Primitive::MathImul));
         let large = reachable(self.steps.iter().filter(is_large).chain(hashes).map(|step| step.node), edges);
         let dividends = reaching(self.steps_with(Operator::Remainder).map(|step| step.arg(0)), &self.copies);
-        let is_likely_huge = |step: &Step<'_>| {
+        let is_likely_huge = |step: &InstanceStep<'_>| {
             let (body, size) = (&step.instance.body, self.numbers(step.node).magnitude());
-            let is_returned = body.users[step.value].iter().any(|&user| body.insts[user].op == Op::Return);
+            let is_returned = body.users[step.value].iter().any(|&user| body.insts[user].op == HirOp::Return);
             let has_constant = step.args().any(|arg| self.numbers(arg).constant().is_some());
             (size >= EXACT && step.args().any(|arg| large[arg]))
-                || (size > Interval::SMALL.high && is_returned && dividends[step.node] && !has_constant)
+                || (size > NumberInterval::SMALL.high && is_returned && dividends[step.node] && !has_constant)
         };
         self.steps_with(Operator::Multiply).filter(is_likely_huge).map(|step| step.node).collect()
     }
@@ -173,10 +173,10 @@ impl<'a> Graph<'a> {
         let mut wanted = Vec::new();
         for step in &self.steps {
             match step.inst.op {
-                Op::LoadElement | Op::StoreElement | Op::Primitive(Primitive::CharAt) => {
+                HirOp::LoadElement | HirOp::StoreElement | HirOp::Primitive(Primitive::CharAt) => {
                     wanted.push(step.arg(1))
                 }
-                Op::Binary(Operator::Remainder) => wanted.extend(step.args()),
+                HirOp::Binary(Operator::Remainder) => wanted.extend(step.args()),
                 _ => {}
             }
         }
@@ -186,17 +186,18 @@ impl<'a> Graph<'a> {
     /// The results that grow exponentially: a product with an operand that is itself such a product, as in
     /// a factorial, and a sum with two such operands, as in Pascal's triangle. A sum of call results is
     /// excluded, because it grows only with the number of calls.
-    fn runaways(&self) -> Vec<Node> {
-        let is_unbounded = |step: &Step<'_>| self.numbers(step.node).magnitude() == f64::INFINITY;
-        let is_call =
-            |step: &Step<'_>, arg: Value| matches!(step.instance.body.insts[arg].op, Op::Call { .. });
+    fn exponential_results(&self) -> Vec<FlowNode> {
+        let is_unbounded = |step: &InstanceStep<'_>| self.numbers(step.node).magnitude() == f64::INFINITY;
+        let is_call = |step: &InstanceStep<'_>, arg: HirValue| {
+            matches!(step.instance.body.insts[arg].op, HirOp::Call { .. })
+        };
         let sums = self
             .steps_with(Operator::Add)
             .filter(|step| !step.inst.args.iter().any(|&arg| is_call(step, arg)));
-        let fed_back = |steps: Vec<Step<'a>>, operands: usize| {
+        let fed_back = |steps: Vec<InstanceStep<'a>>, operands: usize| {
             let results = reachable(steps.iter().map(|step| step.node), self.copies.iter().copied());
             let is_fed_back =
-                move |step: &Step<'_>| step.args().filter(|&arg| results[arg]).count() >= operands;
+                move |step: &InstanceStep<'_>| step.args().filter(|&arg| results[arg]).count() >= operands;
             steps.into_iter().filter(is_fed_back).map(|step| step.node)
         };
         let products = fed_back(self.steps_with(Operator::Multiply).filter(is_unbounded).collect(), 1);
@@ -205,32 +206,32 @@ impl<'a> Graph<'a> {
 
     /// The nodes that flow to a rounding, a `% 1` or an operation with a floating number, which suggests
     /// that they can be fractional.
-    fn doubted(&self, floating: &NodeSet) -> NodeSet {
-        let mut doubted = Vec::new();
+    fn likely_fractional(&self, floating: &NodeSet) -> NodeSet {
+        let mut likely_fractional = Vec::new();
         for step in &self.steps {
             let op = step.inst.op;
             let tests_fraction =
-                op == Op::Binary(Operator::Remainder) && self.numbers(step.arg(1)).constant() == Some(1.0);
+                op == HirOp::Binary(Operator::Remainder) && self.numbers(step.arg(1)).constant() == Some(1.0);
             if tests_fraction || rounds(op) || (computes(op) && step.args().any(|arg| floating[arg])) {
-                doubted.extend(step.args());
+                likely_fractional.extend(step.args());
             }
         }
-        reaching(doubted, &self.influences())
+        reaching(likely_fractional, &self.influences())
     }
 
     fn signed_zeros(&self) -> NodeSet {
-        let may_have_one = |node: Node| self.numbers(node).negative_zero;
+        let may_have_one = |node: FlowNode| self.numbers(node).negative_zero;
         let mut observers = Vec::new();
         for step in &self.steps {
             match step.inst.op {
-                Op::Binary(Operator::Divide) => observers.push(step.arg(1)),
-                Op::Primitive(Primitive::MathPow) => observers.push(step.arg(0)),
-                Op::Primitive(Primitive::MathAtan2) => observers.extend(step.args()),
+                HirOp::Binary(Operator::Divide) => observers.push(step.arg(1)),
+                HirOp::Primitive(Primitive::MathPow) => observers.push(step.arg(0)),
+                HirOp::Primitive(Primitive::MathAtan2) => observers.extend(step.args()),
                 // C can read any value that it could return, and these library loads fetch the returned
                 // values.
-                Op::LoadElement
+                HirOp::LoadElement
                     if step.instance.body.insts[step.inst.args[1]].op
-                        == Op::Primitive(Primitive::HostNext) =>
+                        == HirOp::Primitive(Primitive::HostNext) =>
                 {
                     observers.push(step.node)
                 }

@@ -2,19 +2,24 @@
 
 use crate::ir::{RoutineData, Tier};
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::analysis::{Analysis, Instance, Target};
-use crate::vm::svml::lift::hir::Op;
-use crate::vm::svml::lift::script::names::Names;
+use crate::vm::svml::lift::analysis::{CallTargets, Instance, TypeAnalysis};
+use crate::vm::svml::lift::hir::HirOp;
+use crate::vm::svml::lift::script::names::ReportNames;
 
-const MOST_NOTES: usize = 8;
+const MAX_NOTES: usize = 8;
 
 pub fn add_note(routine: &mut RoutineData, note: String) {
-    if routine.tier <= Tier::Dynamic && routine.notes.len() < MOST_NOTES && !routine.notes.contains(&note) {
+    if routine.tier <= Tier::Dynamic && routine.notes.len() < MAX_NOTES && !routine.notes.contains(&note) {
         routine.notes.push(note);
     }
 }
 
-pub fn explain(routine: &mut RoutineData, names: &Names<'_>, analysis: &Analysis, instance: Instance) {
+pub fn explain(
+    routine: &mut RoutineData,
+    names: &ReportNames<'_>,
+    analysis: &TypeAnalysis,
+    instance: Instance,
+) {
     if routine.tier == Tier::Exact {
         routine.notes = vec![
             "somewhere in the program, the stack's depth or the environment depends on the path".to_owned(),
@@ -28,17 +33,17 @@ pub fn explain(routine: &mut RoutineData, names: &Names<'_>, analysis: &Analysis
         let types = analysis.types[step.node].kinds.without(Kinds::NULL | Kinds::UNDEFINED).names();
         let name = |var| names.variable(var, step.instance.proc);
         let note = match (step.inst.op, step.inst.name) {
-            (Op::Call { .. }, _) if let Target::Megamorphic = analysis.targets[&step.node] => {
+            (HirOp::Call { .. }, _) if let CallTargets::Megamorphic = analysis.targets[&step.node] => {
                 format!(
                     "the call at {} goes through a pointer: many functions can reach it",
                     names.place(step.inst.address)
                 )
             }
-            (Op::Refine(_), _) => continue,
+            (HirOp::Refine(_), _) => continue,
             (_, Some(var)) if types.len() > 1 => {
                 format!("{} keeps its type at run time: it can hold {}", name(var), types.join(", "))
             }
-            (Op::LoadBox(var), _) => {
+            (HirOp::LoadBox(var), _) => {
                 format!("{} is on the heap: it is assigned after a closure captures it", name(var))
             }
             _ => continue,

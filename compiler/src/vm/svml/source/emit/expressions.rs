@@ -3,13 +3,13 @@
 use unstack_runtime::svml::common::syntax::tree::{Expression, ExpressionKind, Literal, Name, Span};
 use unstack_runtime::svml::common::{Operator, Primitive};
 
-use super::{Emitter, Label, last_byte};
-use crate::vm::svml::program::Instruction;
+use super::{BytecodeEmitter, ForwardLabel, last_byte};
+use crate::vm::svml::program::SvmlInstruction;
 use crate::vm::svml::source::builtins::Builtin;
 use crate::vm::svml::source::resolve::Binding;
 
-const LENGTH: Instruction =
-    Instruction::CallPrimitive { primitive: Primitive::ArrayLength, arguments: 1, tail: false };
+const LENGTH: SvmlInstruction =
+    SvmlInstruction::CallPrimitive { primitive: Primitive::ArrayLength, arguments: 1, tail: false };
 
 fn name_of<'a>(expression: &Expression<'a>) -> Option<&'a str> {
     match expression.kind {
@@ -22,7 +22,7 @@ fn is_spread(argument: &Expression<'_>) -> bool {
     matches!(argument.kind, ExpressionKind::Spread(_))
 }
 
-impl<'a> Emitter<'a> {
+impl<'a> BytecodeEmitter<'a> {
     pub(super) fn expression(&mut self, expression: &Expression<'a>) {
         self.value(expression, false);
     }
@@ -36,15 +36,15 @@ impl<'a> Emitter<'a> {
             return self.assignment(target, value, false);
         }
         self.expression(expression);
-        self.emit(Instruction::Pop, expression.span);
+        self.emit(SvmlInstruction::Pop, expression.span);
     }
 
     /// Jumps to `label` if `test` evaluates to `when`.
-    pub(super) fn condition(&mut self, test: &Expression<'a>, when: bool, label: &mut Label) {
+    pub(super) fn condition(&mut self, test: &Expression<'a>, when: bool, label: &mut ForwardLabel) {
         match &test.kind {
             // The left operand decides `&&` when it is false, and `||` when it is true.
             ExpressionKind::Logical { is_and, left, right } => {
-                let mut decided = Label::default();
+                let mut decided = ForwardLabel::default();
                 self.condition(left, !is_and, if when == *is_and { &mut decided } else { &mut *label });
                 self.condition(right, when, label);
                 self.place(decided);
@@ -64,16 +64,16 @@ impl<'a> Emitter<'a> {
             ExpressionKind::Name(name) => self.name(*name),
             ExpressionKind::Not(operand) => {
                 self.expression(operand);
-                self.emit(Instruction::Not, span);
+                self.emit(SvmlInstruction::Not, span);
             }
             ExpressionKind::Negate(operand) => {
                 self.expression(operand);
-                self.emit(Instruction::Negate, span);
+                self.emit(SvmlInstruction::Negate, span);
             }
             ExpressionKind::Binary { operator, symbol, left, right } => {
                 self.expression(left);
                 self.expression(right);
-                self.emit(Instruction::Binary(*operator), *symbol);
+                self.emit(SvmlInstruction::Binary(*operator), *symbol);
             }
             ExpressionKind::Logical { is_and, left, right } => {
                 let decided =
@@ -87,7 +87,7 @@ impl<'a> Emitter<'a> {
             ExpressionKind::Element { array, index } => {
                 self.expression(array);
                 self.expression(index);
-                self.emit_about(Instruction::LoadElement, index.span, name_of(array));
+                self.emit_about(SvmlInstruction::LoadElement, index.span, name_of(array));
             }
             ExpressionKind::Call { callee, arguments } => {
                 self.call(callee, arguments, tail);
@@ -100,18 +100,18 @@ impl<'a> Emitter<'a> {
             }
         }
         if tail {
-            self.emit(Instruction::Return, span);
+            self.emit(SvmlInstruction::Return, span);
         }
     }
 
     fn literal(&mut self, literal: &Literal, span: Span) {
         let instruction = match *literal {
-            Literal::Null => Instruction::Null,
-            Literal::Boolean(boolean) => Instruction::Boolean(boolean),
-            Literal::Number(number) => Instruction::Number(number),
+            Literal::Null => SvmlInstruction::Null,
+            Literal::Boolean(boolean) => SvmlInstruction::Boolean(boolean),
+            Literal::Number(number) => SvmlInstruction::Number(number),
             Literal::String(ref units) => {
                 let next = self.strings.len() as u32;
-                Instruction::String(*self.strings.entry(units.clone()).or_insert(next))
+                SvmlInstruction::String(*self.strings.entry(units.clone()).or_insert(next))
             }
         };
         self.emit(instruction, span);
@@ -120,21 +120,21 @@ impl<'a> Emitter<'a> {
     fn name(&mut self, name: Name<'a>) {
         let instruction = match self.binding(name) {
             Binding::Variable(id) => return self.load(self.slots[id], name.span, Some(name.text)),
-            Binding::Builtin(Builtin::Undefined) => Instruction::Undefined,
+            Binding::Builtin(Builtin::Undefined) => SvmlInstruction::Undefined,
             // JSON cannot express NaN, so compute it as 0 / 0.
             Binding::Builtin(Builtin::Number(number)) if number.is_nan() => {
-                (0..2).for_each(|_| self.emit(Instruction::Number(0.0), name.span));
-                Instruction::Binary(Operator::Divide)
+                (0..2).for_each(|_| self.emit(SvmlInstruction::Number(0.0), name.span));
+                SvmlInstruction::Binary(Operator::Divide)
             }
-            Binding::Builtin(Builtin::Number(number)) => Instruction::Number(number),
-            Binding::Builtin(Builtin::Primitive(primitive)) => Instruction::Primitive(primitive),
-            Binding::Builtin(Builtin::Internal(id)) => Instruction::Internal(id),
+            Binding::Builtin(Builtin::Number(number)) => SvmlInstruction::Number(number),
+            Binding::Builtin(Builtin::Primitive(primitive)) => SvmlInstruction::Primitive(primitive),
+            Binding::Builtin(Builtin::Internal(id)) => SvmlInstruction::Internal(id),
         };
         self.emit(instruction, name.span);
     }
 
     fn choice(&mut self, test: &Expression<'a>, [consequent, alternative]: [&Expression<'a>; 2], tail: bool) {
-        let (mut otherwise, mut end) = (Label::default(), Label::default());
+        let (mut otherwise, mut end) = (ForwardLabel::default(), ForwardLabel::default());
         self.condition(test, false, &mut otherwise);
         self.value(consequent, tail);
         self.branch(None, &mut end, consequent.span);
@@ -152,10 +152,10 @@ impl<'a> Emitter<'a> {
                 // No instruction can move a value under two others, so the value is saved in a slot.
                 let kept = keeps_value.then(|| self.new_slot());
                 if let Some(kept) = kept {
-                    self.emit(Instruction::Dup, value.span);
+                    self.emit(SvmlInstruction::Dup, value.span);
                     self.store(kept, value.span, None);
                 }
-                self.emit_about(Instruction::StoreElement, index.span, name_of(array));
+                self.emit_about(SvmlInstruction::StoreElement, index.span, name_of(array));
                 kept.into_iter().for_each(|kept| self.load(kept, index.span, None));
             }
             ExpressionKind::Name(name) => {
@@ -163,10 +163,10 @@ impl<'a> Emitter<'a> {
                 self.expression(value);
                 if name.span.start < self.resolution.variables[id].assigned_from {
                     self.name(*name);
-                    self.emit(Instruction::Pop, name.span);
+                    self.emit(SvmlInstruction::Pop, name.span);
                 }
                 if keeps_value {
-                    self.emit(Instruction::Dup, name.span);
+                    self.emit(SvmlInstruction::Dup, name.span);
                 }
                 self.store(self.slots[id], name.span, Some(name.text));
                 self.show(id);
@@ -180,23 +180,23 @@ impl<'a> Emitter<'a> {
         if arguments.iter().any(is_spread) {
             self.expression(callee);
             self.array(arguments, span);
-            return self.emit_about(Instruction::Apply { tail }, span, name_of(callee));
+            return self.emit_about(SvmlInstruction::Apply { tail }, span, name_of(callee));
         }
         let count = arguments.len() as u32;
         let (instruction, subject) = match callee.kind {
             ExpressionKind::Name(name)
                 if let Binding::Builtin(Builtin::Primitive(primitive)) = self.binding(name) =>
             {
-                (Instruction::CallPrimitive { primitive, arguments: count, tail }, None)
+                (SvmlInstruction::CallPrimitive { primitive, arguments: count, tail }, None)
             }
             ExpressionKind::Name(name)
                 if let Binding::Builtin(Builtin::Internal(id)) = self.binding(name) =>
             {
-                (Instruction::CallInternal { id, arguments: count, tail }, None)
+                (SvmlInstruction::CallInternal { id, arguments: count, tail }, None)
             }
             _ => {
                 self.expression(callee);
-                (Instruction::Call { arguments: count, tail }, name_of(callee))
+                (SvmlInstruction::Call { arguments: count, tail }, name_of(callee))
             }
         };
         arguments.iter().for_each(|argument| self.expression(argument));
@@ -205,7 +205,7 @@ impl<'a> Emitter<'a> {
 
     /// Builds an array from a literal's elements or from a spread call's arguments.
     fn array(&mut self, elements: &[Expression<'a>], span: Span) {
-        self.emit(Instruction::NewArray, span);
+        self.emit(SvmlInstruction::NewArray, span);
         let known_indexes = elements.iter().position(is_spread).unwrap_or(elements.len());
         for (index, element) in elements.iter().enumerate() {
             match &element.kind {
@@ -213,7 +213,7 @@ impl<'a> Emitter<'a> {
                 _ => {
                     self.next_element((index < known_indexes).then_some(index), element.span);
                     self.expression(element);
-                    self.emit(Instruction::StoreElement, element.span);
+                    self.emit(SvmlInstruction::StoreElement, element.span);
                 }
             }
         }
@@ -221,10 +221,10 @@ impl<'a> Emitter<'a> {
 
     /// Duplicates the array on top of the stack, and pushes its length.
     fn next_element(&mut self, length: Option<usize>, span: Span) {
-        self.emit(Instruction::Dup, span);
+        self.emit(SvmlInstruction::Dup, span);
         match length {
-            Some(length) => self.emit(Instruction::Number(length as f64), span),
-            None => [Instruction::Dup, LENGTH].into_iter().for_each(|each| self.emit(each, span)),
+            Some(length) => self.emit(SvmlInstruction::Number(length as f64), span),
+            None => [SvmlInstruction::Dup, LENGTH].into_iter().for_each(|each| self.emit(each, span)),
         }
     }
 
@@ -234,27 +234,27 @@ impl<'a> Emitter<'a> {
         let [source, index] = self.frame.spread_slots.unwrap_or_else(|| [self.new_slot(), self.new_slot()]);
         self.frame.spread_slots = Some([source, index]);
         self.store(source, span, None);
-        self.emit(Instruction::Number(0.0), span);
+        self.emit(SvmlInstruction::Number(0.0), span);
         self.store(index, span, None);
 
-        let (header, mut end) = (self.here(), Label::default());
+        let (header, mut end) = (self.here(), ForwardLabel::default());
         self.load(index, span, None);
         self.load(source, span, None);
         self.emit_about(LENGTH, span, Some("..."));
-        self.emit(Instruction::Binary(Operator::Less), span);
+        self.emit(SvmlInstruction::Binary(Operator::Less), span);
         self.branch(Some(false), &mut end, span);
 
         self.next_element(None, span);
         self.load(source, span, None);
         self.load(index, span, None);
-        self.emit(Instruction::LoadElement, span);
-        self.emit(Instruction::StoreElement, span);
+        self.emit(SvmlInstruction::LoadElement, span);
+        self.emit(SvmlInstruction::StoreElement, span);
 
         self.load(index, span, None);
-        self.emit(Instruction::Number(1.0), span);
-        self.emit(Instruction::Binary(Operator::Add), span);
+        self.emit(SvmlInstruction::Number(1.0), span);
+        self.emit(SvmlInstruction::Binary(Operator::Add), span);
         self.store(index, span, None);
-        self.emit(Instruction::Jump(header), span);
+        self.emit(SvmlInstruction::Jump(header), span);
         self.place(end);
     }
 }

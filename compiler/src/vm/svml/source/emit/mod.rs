@@ -14,11 +14,11 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::syntax::tree::{self, Body, Name, Span, Statement};
 
 use super::builtins;
-use super::files::{File, MAIN_FILE};
+use super::files::{MAIN_FILE, SourceFile};
 use super::function_text::function_text;
 use super::locals::{Change, Locals};
 use super::resolve::{Binding, Resolution};
-use crate::vm::svml::program::Instruction;
+use crate::vm::svml::program::SvmlInstruction;
 
 /// The binary format's limit on an environment's slots. Blocks get their own environments rather than
 /// exceed it.
@@ -30,11 +30,11 @@ pub const MAX_TEXT_BYTES: usize = 128 << 20;
 
 /// After each call, the debugger's copy is refreshed for at most this many variables that inner functions
 /// assign.
-const MOST_SHARED: usize = 64;
+const MAX_SHARED: usize = 64;
 
 /// The source position that an instruction was compiled from.
 #[derive(Clone, Copy)]
-pub struct Site<'a> {
+pub struct SourcePosition<'a> {
     pub file: usize,
     pub span: Span,
     /// The variable, function or array that a fault here names.
@@ -42,17 +42,17 @@ pub struct Site<'a> {
 }
 
 /// A function's bytecode, before it has addresses.
-pub struct Draft<'a> {
+pub struct DraftFunction<'a> {
     /// None for a lambda that is not the value of a declaration, and for the entry function.
     pub name: Option<&'a str>,
-    pub site: Site<'a>,
+    pub site: SourcePosition<'a>,
     pub text: String,
     pub arity: u32,
     pub has_rest: bool,
     pub env_size: u32,
     pub stack_size: u32,
-    pub code: Vec<Instruction>,
-    pub sites: Vec<Site<'a>>,
+    pub code: Vec<SvmlInstruction>,
+    pub sites: Vec<SourcePosition<'a>>,
     pub locals: Locals,
 }
 
@@ -65,16 +65,16 @@ struct Slot {
 
 /// The branches to a position that has not been emitted yet, and the stack depth there.
 #[derive(Default)]
-struct Label {
+struct ForwardLabel {
     branches: Vec<usize>,
     depth: usize,
 }
 
-struct Loop {
+struct OpenLoop {
     /// The nesting level of the environment in which the loop's test runs.
     level: u32,
-    exit: Label,
-    next: Label,
+    exit: ForwardLabel,
+    next: ForwardLabel,
 }
 
 /// The state to restore when a block closes.
@@ -86,39 +86,39 @@ struct OpenBlock {
 }
 
 /// The function being emitted.
-struct Frame<'a> {
-    draft: Draft<'a>,
+struct OpenFunction<'a> {
+    draft: DraftFunction<'a>,
     /// The nesting level of the function's own environment.
     level: u32,
     depth: usize,
     is_reachable: bool,
-    loops: Vec<Loop>,
+    loops: Vec<OpenLoop>,
     /// The temporary slots for the array and the index of a spread argument.
     spread_slots: Option<[Slot; 2]>,
     /// The initialised variables in scope that an inner function may assign.
     shared: Vec<usize>,
 }
 
-pub struct Emitter<'a> {
-    files: &'a [File],
+pub struct BytecodeEmitter<'a> {
+    files: &'a [SourceFile],
     resolution: &'a Resolution,
     slots: Vec<Slot>,
     /// For each variable, its index among its function's locals.
     local_indexes: Vec<u32>,
     /// The finished functions, inner ones first.
-    pub functions: Vec<Draft<'a>>,
+    pub functions: Vec<DraftFunction<'a>>,
     pub strings: FxHashMap<Vec<u16>, u32>,
     pub text_bytes: usize,
-    frame: Frame<'a>,
+    frame: OpenFunction<'a>,
     file: usize,
     /// The nesting level of the current environment.
     level: u32,
 }
 
-impl<'a> Frame<'a> {
-    fn new(site: Site<'a>, level: u32) -> Self {
+impl<'a> OpenFunction<'a> {
+    fn new(site: SourcePosition<'a>, level: u32) -> Self {
         let (text, code, sites, locals) = Default::default();
-        let draft = Draft {
+        let draft = DraftFunction {
             name: None,
             site,
             text,
@@ -142,11 +142,11 @@ impl<'a> Frame<'a> {
     }
 }
 
-impl<'a> Emitter<'a> {
-    pub fn new(files: &'a [File], resolution: &'a Resolution) -> Self {
+impl<'a> BytecodeEmitter<'a> {
+    pub fn new(files: &'a [SourceFile], resolution: &'a Resolution) -> Self {
         let (slots, frame) = (
             vec![Slot::default(); resolution.variables.len()],
-            Frame::new(Site { file: MAIN_FILE, span: Span::default(), subject: None }, 0),
+            OpenFunction::new(SourcePosition { file: MAIN_FILE, span: Span::default(), subject: None }, 0),
         );
         Self {
             files,
@@ -172,7 +172,7 @@ impl<'a> Emitter<'a> {
     pub fn program(&mut self, statements: &[Statement<'a>]) {
         self.open_file(MAIN_FILE, statements);
         self.statements_to_result(statements);
-        let finished = Frame::new(self.frame.draft.site, 0);
+        let finished = OpenFunction::new(self.frame.draft.site, 0);
         self.functions.push(std::mem::replace(&mut self.frame, finished).draft);
     }
 
@@ -182,17 +182,17 @@ impl<'a> Emitter<'a> {
         statements.iter().for_each(|statement| self.import(statement));
     }
 
-    fn emit(&mut self, instruction: Instruction, span: Span) {
+    fn emit(&mut self, instruction: SvmlInstruction, span: Span) {
         self.emit_about(instruction, span, None);
     }
 
-    fn emit_about(&mut self, instruction: Instruction, span: Span, subject: Option<&'a str>) {
+    fn emit_about(&mut self, instruction: SvmlInstruction, span: Span, subject: Option<&'a str>) {
         let frame = &mut self.frame;
         if frame.is_reachable {
             frame.depth = frame.depth - instruction.operand_count() + instruction.result_count();
             frame.draft.stack_size = frame.draft.stack_size.max(frame.depth as u32);
             frame.draft.code.push(instruction);
-            frame.draft.sites.push(Site { file: self.file, span, subject });
+            frame.draft.sites.push(SourcePosition { file: self.file, span, subject });
             frame.is_reachable = instruction.falls_through();
         }
     }
@@ -202,23 +202,23 @@ impl<'a> Emitter<'a> {
     }
 
     /// Pops a boolean and jumps to `label` if it equals `when`. Jumps unconditionally if `when` is `None`.
-    fn branch(&mut self, when: Option<bool>, label: &mut Label, span: Span) {
+    fn branch(&mut self, when: Option<bool>, label: &mut ForwardLabel, span: Span) {
         if self.frame.is_reachable {
             label.branches.push(self.here() as usize);
             self.emit(
-                when.map_or(Instruction::Jump(0), |when| Instruction::Branch { when, target: 0 }),
+                when.map_or(SvmlInstruction::Jump(0), |when| SvmlInstruction::Branch { when, target: 0 }),
                 span,
             );
             label.depth = self.frame.depth;
         }
     }
 
-    fn place(&mut self, label: Label) {
+    fn place(&mut self, label: ForwardLabel) {
         let here = self.here();
         for branch in label.branches {
             debug_assert!(!self.frame.is_reachable || self.frame.depth == label.depth);
             (self.frame.is_reachable, self.frame.depth) = (true, label.depth);
-            if let Instruction::Branch { target, .. } | Instruction::Jump(target) =
+            if let SvmlInstruction::Branch { target, .. } | SvmlInstruction::Jump(target) =
                 &mut self.frame.draft.code[branch]
             {
                 *target = here;
@@ -263,7 +263,7 @@ impl<'a> Emitter<'a> {
     fn show(&mut self, id: usize) {
         let slot = self.slots[id];
         if self.frame.is_reachable && slot.level >= self.frame.level {
-            let load = Instruction::Load { slot: slot.index, up: self.level - slot.level };
+            let load = SvmlInstruction::Load { slot: slot.index, up: self.level - slot.level };
             let change = Change { after: self.here() as usize, local: self.local_indexes[id], load };
             self.frame.draft.locals.changes.push(change);
         }
@@ -278,7 +278,7 @@ impl<'a> Emitter<'a> {
 
     fn show_shared(&mut self) {
         let count = self.frame.shared.len();
-        (count.saturating_sub(MOST_SHARED)..count).for_each(|index| self.show(self.frame.shared[index]));
+        (count.saturating_sub(MAX_SHARED)..count).for_each(|index| self.show(self.frame.shared[index]));
     }
 
     /// Pops a value and stores it as the variable's first value.
@@ -306,7 +306,7 @@ impl<'a> Emitter<'a> {
             };
         }
         if size > 0 {
-            self.emit(Instruction::NewEnv(size), span);
+            self.emit(SvmlInstruction::NewEnv(size), span);
             self.level += 1;
         }
         OpenBlock {
@@ -321,17 +321,17 @@ impl<'a> Emitter<'a> {
         self.frame.draft.locals.declared[block.locals].iter_mut().for_each(|(_, scope)| scope.end = end);
         self.frame.shared.truncate(block.outer_shared);
         if block.size > 0 {
-            self.emit(Instruction::PopEnv, span);
+            self.emit(SvmlInstruction::PopEnv, span);
             self.level -= 1;
         }
     }
 
     fn load(&mut self, slot: Slot, span: Span, name: Option<&'a str>) {
-        self.emit_about(Instruction::Load { slot: slot.index, up: self.level - slot.level }, span, name);
+        self.emit_about(SvmlInstruction::Load { slot: slot.index, up: self.level - slot.level }, span, name);
     }
 
     fn store(&mut self, slot: Slot, span: Span, name: Option<&'a str>) {
-        self.emit_about(Instruction::Store { slot: slot.index, up: self.level - slot.level }, span, name);
+        self.emit_about(SvmlInstruction::Store { slot: slot.index, up: self.level - slot.level }, span, name);
     }
 
     /// Pushes a closure. `is_declaration` tells `function` from `=>`.
@@ -343,7 +343,7 @@ impl<'a> Emitter<'a> {
         span: Span,
     ) {
         if !self.frame.is_reachable || self.text_bytes > MAX_TEXT_BYTES {
-            return self.emit(Instruction::Undefined, span);
+            return self.emit(SvmlInstruction::Undefined, span);
         }
         let file = &self.files[self.file];
         let text = match name.filter(|_| is_declaration) {
@@ -354,7 +354,7 @@ impl<'a> Emitter<'a> {
         self.level += 1;
         let outer = std::mem::replace(
             &mut self.frame,
-            Frame::new(Site { file: self.file, span, subject: None }, self.level),
+            OpenFunction::new(SourcePosition { file: self.file, span, subject: None }, self.level),
         );
         let declared = function.statements().iter().filter_map(|statement| Some(statement.declared()?.0));
         self.declare_in_function(function.parameters.iter().copied().chain(function.rest).chain(declared));
@@ -363,7 +363,7 @@ impl<'a> Emitter<'a> {
             Body::Expression(value) => self.returned(value),
             Body::Block(statements) => {
                 self.statements(statements, None);
-                self.emit(Instruction::ReturnUndefined, last_byte(span));
+                self.emit(SvmlInstruction::ReturnUndefined, last_byte(span));
             }
         }
         debug_assert!(
@@ -373,8 +373,8 @@ impl<'a> Emitter<'a> {
         let draft = std::mem::replace(&mut self.frame, outer).draft;
         self.level -= 1;
         let (arity, has_rest) = (function.parameters.len() as u32, function.rest.is_some());
-        self.functions.push(Draft { name, text, arity, has_rest, ..draft });
-        self.emit(Instruction::NewClosure(self.functions.len() as u32 - 1), span);
+        self.functions.push(DraftFunction { name, text, arity, has_rest, ..draft });
+        self.emit(SvmlInstruction::NewClosure(self.functions.len() as u32 - 1), span);
     }
 }
 

@@ -7,17 +7,17 @@ use unstack_runtime::svml::common::syntax::tree::{
     Expression, ExpressionKind, ForLoop, Span, Statement, StatementKind,
 };
 
-use super::{Emitter, Label, Loop, Slot, last_byte};
-use crate::vm::svml::program::Instruction;
+use super::{BytecodeEmitter, ForwardLabel, OpenLoop, Slot, last_byte};
+use crate::vm::svml::program::SvmlInstruction;
 
 /// Describes a list of statements, up to its end or its first unconditional `break` or `continue`.
-struct Summary {
+struct Completion {
     /// The index of the last statement that produces a value.
     last_value: Option<usize>,
     leaves: bool,
 }
 
-fn summary(statements: &[Statement<'_>]) -> Summary {
+fn summary(statements: &[Statement<'_>]) -> Completion {
     let mut last_value = None;
     for (index, statement) in statements.iter().enumerate() {
         let (has_value, leaves) = match &statement.kind {
@@ -34,10 +34,10 @@ fn summary(statements: &[Statement<'_>]) -> Summary {
         };
         last_value = if has_value { Some(index) } else { last_value };
         if leaves {
-            return Summary { last_value, leaves };
+            return Completion { last_value, leaves };
         }
     }
-    Summary { last_value, leaves: false }
+    Completion { last_value, leaves: false }
 }
 
 /// Whether the statement contains a `break` or `continue` of the enclosing loop.
@@ -52,7 +52,7 @@ fn may_leave(statement: &Statement<'_>) -> bool {
     }
 }
 
-impl<'a> Emitter<'a> {
+impl<'a> BytecodeEmitter<'a> {
     /// Emits the main file's statements, and returns their value.
     pub(super) fn statements_to_result(&mut self, statements: &[Statement<'a>]) {
         let end = statements.last().map_or(Span::default(), |last| last_byte(last.span));
@@ -65,9 +65,9 @@ impl<'a> Emitter<'a> {
             self.load(result, end, None);
         } else {
             self.statements(statements, None);
-            self.emit(Instruction::Undefined, end);
+            self.emit(SvmlInstruction::Undefined, end);
         }
-        self.emit(Instruction::Return, end);
+        self.emit(SvmlInstruction::Return, end);
     }
 
     /// If `result` is given and the statements produce a value, stores that value there.
@@ -97,7 +97,7 @@ impl<'a> Emitter<'a> {
             StatementKind::If { .. } | StatementKind::While { .. } | StatementKind::For(_),
         ) = (result, &statement.kind)
         {
-            self.emit(Instruction::Undefined, span);
+            self.emit(SvmlInstruction::Undefined, span);
             self.store(result, span, None);
         }
         match &statement.kind {
@@ -123,7 +123,7 @@ impl<'a> Emitter<'a> {
             }
             StatementKind::Return(value) => self.returned(value),
             StatementKind::If { test, consequent, alternative } => {
-                let (mut otherwise, mut end) = (Label::default(), Label::default());
+                let (mut otherwise, mut end) = (ForwardLabel::default(), ForwardLabel::default());
                 self.condition(test, false, &mut otherwise);
                 self.statement(consequent, result);
                 if alternative.is_some() {
@@ -143,7 +143,7 @@ impl<'a> Emitter<'a> {
             }
             StatementKind::Break | StatementKind::Continue => {
                 let mut inner = self.frame.loops.pop().expect("the parser has checked that it is in a loop");
-                (inner.level..self.level).for_each(|_| self.emit(Instruction::PopEnv, span));
+                (inner.level..self.level).for_each(|_| self.emit(SvmlInstruction::PopEnv, span));
                 let is_break = matches!(statement.kind, StatementKind::Break);
                 self.branch(None, if is_break { &mut inner.exit } else { &mut inner.next }, span);
                 self.frame.loops.push(inner);
@@ -161,14 +161,14 @@ impl<'a> Emitter<'a> {
         result: Option<Slot>,
         update: impl FnOnce(&mut Self),
     ) {
-        let mut exit = Label::default();
+        let mut exit = ForwardLabel::default();
         self.condition(test, false, &mut exit);
-        self.frame.loops.push(Loop { level: self.level, exit, next: Label::default() });
+        self.frame.loops.push(OpenLoop { level: self.level, exit, next: ForwardLabel::default() });
         self.statement(body, result);
-        let Loop { exit, next, .. } = self.frame.loops.pop().expect("it was pushed above");
+        let OpenLoop { exit, next, .. } = self.frame.loops.pop().expect("it was pushed above");
         self.place(next);
         update(self);
-        self.emit(Instruction::Jump(header), test.span);
+        self.emit(SvmlInstruction::Jump(header), test.span);
         self.place(exit);
     }
 
@@ -181,15 +181,15 @@ impl<'a> Emitter<'a> {
         let opened = self.open_block(counter, true, start.span);
         self.statement(start, None);
         if let (size @ 1.., Some(name)) = (opened.size, counter) {
-            let (slot, mut updated) = (self.slots[self.variable(name)], Label::default());
+            let (slot, mut updated) = (self.slots[self.variable(name)], ForwardLabel::default());
             let leave = |emitter: &mut Self, is_first: bool| {
-                emitter.emit(Instruction::Boolean(is_first), name.span);
+                emitter.emit(SvmlInstruction::Boolean(is_first), name.span);
                 emitter.load(slot, name.span, Some(name.text));
-                emitter.emit(Instruction::PopEnv, name.span);
+                emitter.emit(SvmlInstruction::PopEnv, name.span);
             };
             leave(self, true);
             let header = self.here();
-            self.emit(Instruction::NewEnv(size), name.span);
+            self.emit(SvmlInstruction::NewEnv(size), name.span);
             self.store(slot, name.span, Some(name.text));
             self.branch(Some(true), &mut updated, name.span);
             self.effect(update);

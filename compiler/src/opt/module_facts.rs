@@ -13,22 +13,22 @@ use crate::ir::calls::{CallGraph, References};
 use crate::ir::*;
 
 #[derive(Clone, Default)]
-pub struct Outline {
+pub struct FunctionOutline {
     pub references: References,
     pub effects: OwnEffects,
     pub has_cycle: bool,
     /// False for fallback code, which is large and rarely hot, and so gets only the cheap passes.
-    pub deserves_effort: bool,
+    pub gets_costly_passes: bool,
 }
 
-impl Outline {
+impl FunctionOutline {
     fn new(function: &Function, routines: &PrimaryMap<Routine, RoutineData>) -> Self {
         let order = function.reachable_blocks();
         Self {
             references: References::new(function, &order),
             effects: OwnEffects::new(function, &order),
             has_cycle: function.has_cycle(&order),
-            deserves_effort: routines[function.scopes[Scope::ROOT].routine].tier != Tier::Fallback,
+            gets_costly_passes: routines[function.scopes[Scope::ROOT].routine].tier != Tier::Fallback,
         }
     }
 }
@@ -51,10 +51,10 @@ impl BlockMoves {
 }
 
 /// What a pass on one function may know about the rest of the module.
-pub struct Context<'a> {
+pub struct PassContext<'a> {
     pub func: Func,
     /// The function's outline from before the pass.
-    pub outline: &'a Outline,
+    pub outline: &'a FunctionOutline,
     pub allocator: Option<Func>,
     pub block_moves: BlockMoves,
     pub has_vectors: bool,
@@ -64,8 +64,8 @@ pub struct Context<'a> {
     pub data: &'a PrimaryMap<Data, DataContent>,
 }
 
-pub struct Surroundings {
-    pub outlines: SecondaryMap<Func, Outline>,
+pub struct ModuleFacts {
+    pub outlines: SecondaryMap<Func, FunctionOutline>,
     /// The graph and the summaries stay conservative between refreshes, because a local pass adds no call
     /// or effect that a caller could observe.
     pub graph: CallGraph,
@@ -80,12 +80,13 @@ pub struct Surroundings {
     signatures: PrimaryMap<Func, Signature>,
 }
 
-impl Surroundings {
+impl ModuleFacts {
     pub fn new(module: &mut Module) -> Self {
         let block_moves = BlockMoves::import(module);
         let functions = module.functions.values().as_slice().par_iter();
-        let all: Vec<Outline> = functions.map(|function| Outline::new(function, &module.routines)).collect();
-        let outlines: SecondaryMap<Func, Outline> = module.functions.keys().zip(all).collect();
+        let all: Vec<FunctionOutline> =
+            functions.map(|function| FunctionOutline::new(function, &module.routines)).collect();
+        let outlines: SecondaryMap<Func, FunctionOutline> = module.functions.keys().zip(all).collect();
         let (graph, summaries) = derive(module, &outlines);
         let signatures = module.functions.values().map(|function| function.signature.clone()).collect();
         Self {
@@ -112,9 +113,9 @@ impl Surroundings {
         self.signatures[func].clone_from(&module.functions[func].signature);
     }
 
-    pub fn context<'a>(&'a self, func: Func, data: &'a PrimaryMap<Data, DataContent>) -> Context<'a> {
+    pub fn context<'a>(&'a self, func: Func, data: &'a PrimaryMap<Data, DataContent>) -> PassContext<'a> {
         let Self { outlines, summaries, signatures, allocator, .. } = self;
-        Context {
+        PassContext {
             func,
             outline: &outlines[func],
             allocator: *allocator,
@@ -132,17 +133,17 @@ impl Surroundings {
     pub fn rework(
         &mut self,
         module: &mut Module,
-        is_chosen: impl Fn(Func, &Outline) -> bool,
-        work: impl Fn(&mut Function, &Context<'_>) -> bool + Sync,
+        is_chosen: impl Fn(Func, &FunctionOutline) -> bool,
+        work: impl Fn(&mut Function, &PassContext<'_>) -> bool + Sync,
     ) -> bool {
         let chosen: Vec<_> = (module.functions.iter_mut())
             .filter(|&(func, _)| self.graph.nodes[func].reachable && is_chosen(func, &self.outlines[func]))
             .collect();
-        let changed: Vec<(Func, Outline)> = (chosen.into_par_iter())
+        let changed: Vec<(Func, FunctionOutline)> = (chosen.into_par_iter())
             .filter_map(|(func, function)| {
                 let _blame = Blame::on(function);
                 work(function, &self.context(func, &module.data))
-                    .then(|| (func, Outline::new(function, &module.routines)))
+                    .then(|| (func, FunctionOutline::new(function, &module.routines)))
             })
             .collect();
         let has_changed = !changed.is_empty();
@@ -152,7 +153,7 @@ impl Surroundings {
     }
 }
 
-fn derive(module: &Module, outlines: &SecondaryMap<Func, Outline>) -> (CallGraph, Summaries) {
+fn derive(module: &Module, outlines: &SecondaryMap<Func, FunctionOutline>) -> (CallGraph, Summaries) {
     let graph = CallGraph::from_references(module, |func| outlines[func].references.clone());
     let summaries = Summaries::new(module, &graph, |func| &outlines[func].effects);
     (graph, summaries)
