@@ -73,7 +73,7 @@ pub struct Outcome {
 }
 
 /// The result of [`Program::diff`]. It displays as the lines that `unstack diff` prints.
-pub struct Comparison(diff::Comparison);
+pub struct Comparison(diff::EngineComparison);
 
 impl Comparison {
     /// Whether the interpreter and the executables agreed.
@@ -145,7 +145,7 @@ impl Program {
         let executable = Executable::link(
             &[&object.bytes],
             &self.0.flags.host,
-            link::Settings { is_static: link_statically, strip, platform: None },
+            link::LinkSettings { is_static: link_statically, strip, platform: None },
         )?;
         files::replace(output.as_ref(), &executable.bytes()?, Mode::Executable)
     }

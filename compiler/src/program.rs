@@ -19,7 +19,7 @@ const LISTING_SUFFIX: &str = ".dis";
 pub struct Loaded {
     pub source: Source,
     pub flags: Flags,
-    pub program: Box<dyn vm::Program>,
+    pub program: Box<dyn vm::VmProgram>,
 }
 
 impl Loaded {
@@ -38,19 +38,19 @@ impl Loaded {
     }
 
     pub fn lift(&self) -> Result<ir::Module, Error> {
-        self.lift_by(vm::Program::lift)
+        self.lift_by(vm::VmProgram::lift)
     }
 
     /// Lifts for an executable that the user keeps. An unoptimised, unstripped one shows its variables to a
     /// debugger.
     pub fn lift_for(&self, settings: &compile::Settings) -> Result<ir::Module, Error> {
         let shows_locals = settings.optimiser.pass_limit == 0 && !settings.strip;
-        self.lift_by(if shows_locals { vm::Program::lift_with_locals } else { vm::Program::lift })
+        self.lift_by(if shows_locals { vm::VmProgram::lift_with_locals } else { vm::VmProgram::lift })
     }
 
     fn lift_by(
         &self,
-        lift: fn(&(dyn vm::Program + 'static)) -> Result<ir::Module, Refusal>,
+        lift: fn(&(dyn vm::VmProgram + 'static)) -> Result<ir::Module, Refusal>,
     ) -> Result<ir::Module, Error> {
         log::stage("lifting", || lift(&*self.program))
             .map_err(|refusal| refusal.of(self.flags.train.as_ref().unwrap_or(&self.source)))
@@ -87,7 +87,11 @@ pub struct Executable {
 }
 
 impl Executable {
-    pub fn link(objects: &[&[u8]], host: &link::HostCode, settings: link::Settings) -> Result<Self, Error> {
+    pub fn link(
+        objects: &[&[u8]],
+        host: &link::HostCode,
+        settings: link::LinkSettings,
+    ) -> Result<Self, Error> {
         let scratch = Scratch::new()?;
         let path = scratch.path().join("program");
         log::stage("linking", || link::link(objects, host, settings, scratch.path(), &path))?;
@@ -104,8 +108,8 @@ pub fn parse_arguments(arguments: &[OsString]) -> Result<Options, Error> {
         .map_err(|error| Error::usage(format_args!("{error}\n\n{USAGE}")))
 }
 
-impl From<link::Error> for Error {
-    fn from(error: link::Error) -> Self {
+impl From<link::LinkError> for Error {
+    fn from(error: link::LinkError) -> Self {
         Self::new(ErrorKind::Output, error)
     }
 }

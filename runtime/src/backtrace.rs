@@ -4,7 +4,7 @@ use core::fmt::{self, Write};
 
 use crate::frames::Frames;
 use crate::running;
-use crate::tables::{NONE, Place, Program};
+use crate::tables::{BytecodePlace, NONE, ProgramTables};
 
 /// Bounds the time that a runaway recursion takes to report.
 const MAX_FRAMES: usize = 1 << 20;
@@ -25,34 +25,34 @@ pub struct BacktraceEntry<'a> {
 /// The bytecode instructions that are in progress, innermost first, with inlined calls expanded.
 #[derive(Clone)]
 struct Places<'a> {
-    program: &'a Program,
+    program: &'a ProgramTables,
     frames: Frames,
     /// The call at which the previous place was inlined, or [`NONE`].
     caller: u32,
 }
 
 impl Iterator for Places<'_> {
-    type Item = Place;
+    type Item = BytecodePlace;
 
     // Folding a backtrace calls this from many loops, and a copy in each would enlarge every executable.
     #[inline(never)]
-    fn next(&mut self) -> Option<Place> {
+    fn next(&mut self) -> Option<BytecodePlace> {
         loop {
             if let Some(place) = self.program.place(self.caller) {
                 self.caller = place.caller;
-                return Some(Place { caller: 0, ..place });
+                return Some(BytecodePlace { caller: 0, ..place });
             }
             self.caller = self.program.site_at(self.frames.next()?.pc).map_or(NONE, |site| site.place);
         }
     }
 }
 
-fn places(program: &Program, frames: Frames) -> Places<'_> {
+fn places(program: &ProgramTables, frames: Frames) -> Places<'_> {
     Places { program, frames, caller: NONE }
 }
 
-/// One of the three strings of [`Place::notes`].
-fn note(program: &Program, place: Place, index: u32) -> Option<&str> {
+/// One of the three strings of [`BytecodePlace::notes`].
+fn note(program: &ProgramTables, place: BytecodePlace, index: u32) -> Option<&str> {
     (place.notes != NONE).then(|| program.string(program.payload(place.notes + index)))
 }
 
@@ -62,7 +62,7 @@ pub fn subject(frames: Frames) -> Option<&'static str> {
     note(program, places(program, frames).next()?, 2).filter(|name| !name.is_empty())
 }
 
-pub(crate) fn write(out: &mut impl Write, program: &Program, frames: Frames) -> fmt::Result {
+pub(crate) fn write(out: &mut impl Write, program: &ProgramTables, frames: Frames) -> fmt::Result {
     write_entries(out, places(program, frames), |place| BacktraceEntry {
         address: place.address,
         routine: program.string(place.routine),

@@ -4,13 +4,13 @@ use core::ops::Range;
 
 use crate::global::Global;
 use crate::options::Options;
-use crate::tables::Program;
+use crate::tables::ProgramTables;
 
-pub(crate) static PROGRAM: Global<Option<&Program>> = Global::new(None);
+pub(crate) static PROGRAM: Global<Option<&ProgramTables>> = Global::new(None);
 pub(crate) static OPTIONS: Global<Option<&Options>> = Global::new(None);
 pub(crate) static STACK: Global<(usize, usize)> = Global::new((0, 0));
 
-pub fn program() -> &'static Program {
+pub fn program() -> &'static ProgramTables {
     PROGRAM.get().expect("the program has started")
 }
 

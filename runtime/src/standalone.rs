@@ -5,7 +5,7 @@ use core::ffi::{CStr, c_char, c_int, c_void};
 
 use crate::fault::{self, FaultKind};
 use crate::options::USAGE_STATUS;
-use crate::tables::Program;
+use crate::tables::ProgramTables;
 use crate::{exit, start, sys};
 
 /// What a Rust program exits with after a panic.
@@ -22,9 +22,9 @@ unsafe extern "C" {
 unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> ! {
     // SAFETY: the section holds nothing but programs.
     let programs = unsafe {
-        let first = (&raw const __start_unstack_programs).cast::<Program>();
+        let first = (&raw const __start_unstack_programs).cast::<ProgramTables>();
         let bytes = &raw const __stop_unstack_programs as usize - first as usize;
-        core::slice::from_raw_parts(first, bytes / size_of::<Program>())
+        core::slice::from_raw_parts(first, bytes / size_of::<ProgramTables>())
     };
     let chosen = match programs {
         [only] => Some(only),

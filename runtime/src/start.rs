@@ -6,7 +6,7 @@ use crate::exit::{fail, unstack_exit};
 use crate::global::Global;
 use crate::options::{self, Options};
 use crate::running::{self, OPTIONS, PROGRAM, STACK};
-use crate::tables::Program;
+use crate::tables::ProgramTables;
 use crate::{arch, memory, output, sampler, signals};
 
 /// Chooses among the programs of an executable that was linked from several object files, by
@@ -25,7 +25,7 @@ pub static CALL_LIMIT: Global<usize> = Global::new(0);
 pub const CALL_LIMIT_SYMBOL: &str = "unstack_call_limit";
 
 /// Runs `program` to its end.
-pub fn start<'a>(program: &'static Program, arguments: impl Iterator<Item = &'a [u8]> + Clone) -> ! {
+pub fn start<'a>(program: &'static ProgramTables, arguments: impl Iterator<Item = &'a [u8]> + Clone) -> ! {
     PROGRAM.set(Some(program));
     signals::install();
     output::open();

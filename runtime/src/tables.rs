@@ -3,14 +3,14 @@
 
 use core::ffi::{CStr, c_char};
 
-/// The section that holds one [`Program`] for each object file linked.
+/// The section that holds one [`ProgramTables`] for each object file linked.
 pub const PROGRAM_SECTION: &str = "unstack_programs";
 
 /// Stands for an absent index.
 pub const NONE: u32 = u32::MAX;
 
 #[repr(C)]
-pub struct Program {
+pub struct ProgramTables {
     pub entry: extern "C" fn(),
     /// In bytes, or 0 if `--max-stack` decides.
     pub fixed_stack_size: usize,
@@ -19,7 +19,7 @@ pub struct Program {
     /// Sorted by offset.
     pub sites: *const Site,
     pub site_count: usize,
-    pub places: *const Place,
+    pub places: *const BytecodePlace,
     pub payloads: *const u32,
     pub strings: *const c_char,
     /// An index into `strings`: the text file that lines refer to.
@@ -30,10 +30,10 @@ pub struct Program {
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct Site {
-    /// In bytes from [`Program::code`].
+    /// In bytes from [`ProgramTables::code`].
     pub offset: u32,
     pub place: u32,
-    /// An index into [`Program::payloads`], or [`NONE`]. A trap's payload is the kind of fault and the
+    /// An index into [`ProgramTables::payloads`], or [`NONE`]. A trap's payload is the kind of fault and the
     /// index of its detail. A safepoint's payload is its stack map: the number of live references, and
     /// then the distance of each below the frame pointer, in bytes.
     pub payload: u32,
@@ -42,20 +42,20 @@ pub struct Site {
 /// A bytecode instruction.
 #[repr(C)]
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Place {
-    /// An index into [`Program::strings`].
+pub struct BytecodePlace {
+    /// An index into [`ProgramTables::strings`].
     pub routine: u32,
     pub address: u32,
     /// From 1, or 0 if the program is not a text.
     pub line: u32,
     /// The call that this routine was inlined at, or [`NONE`].
     pub caller: u32,
-    /// An index into [`Program::payloads`], or [`NONE`]. The payload is the indexes of three strings:
+    /// An index into [`ProgramTables::payloads`], or [`NONE`]. The payload is the indexes of three strings:
     /// the name of the file, the text of the line, and the name of what the instruction works on.
     pub notes: u32,
 }
 
-impl Program {
+impl ProgramTables {
     /// The last site at or before `pc`, if that is in compiled code.
     pub fn site_at(&self, pc: usize) -> Option<Site> {
         let offset = pc.checked_sub(self.code).filter(|&offset| offset < self.code_size)?;
@@ -64,7 +64,7 @@ impl Program {
         sites[..sites.partition_point(|site| site.offset as usize <= offset)].last().copied()
     }
 
-    pub(crate) fn place(&self, index: u32) -> Option<Place> {
+    pub(crate) fn place(&self, index: u32) -> Option<BytecodePlace> {
         // SAFETY: indexes come only from the compiler's own tables.
         (index != NONE).then(|| unsafe { *self.places.add(index as usize) })
     }

@@ -182,7 +182,7 @@ impl Build {
                 Executable::link(
                     &[&object.bytes],
                     &loaded.flags.host,
-                    link::Settings {
+                    link::LinkSettings {
                         strip: self.strip,
                         platform: self.platform()?,
                         ..self.compiling.linking()

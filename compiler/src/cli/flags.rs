@@ -160,8 +160,8 @@ impl CompileFlags {
         crash::report_panics(file, self.level == Level::Full);
     }
 
-    pub fn linking(&self) -> link::Settings {
-        link::Settings { is_static: self.is_static, ..Default::default() }
+    pub fn linking(&self) -> link::LinkSettings {
+        link::LinkSettings { is_static: self.is_static, ..Default::default() }
     }
 
     pub fn report(&self, module: &ir::Module) -> Option<String> {

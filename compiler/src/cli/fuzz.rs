@@ -10,7 +10,7 @@ use super::flags::{parse_seconds, vm_parser};
 use super::workers::Workers;
 use super::{CommandResult, console, diff};
 use crate::Error;
-use crate::diff::Comparison;
+use crate::diff::EngineComparison;
 use crate::fuzz::{FuzzSummary, Fuzzer, excess, is_finding};
 use crate::vm::Vm;
 
@@ -117,7 +117,7 @@ impl Fuzz {
         &self,
         fuzzer: &Fuzzer<'_>,
         seed: u64,
-        comparison: Comparison,
+        comparison: EngineComparison,
         shrinking: Option<Duration>,
     ) -> Result<(String, Value), Error> {
         let original = fuzzer.case(seed);

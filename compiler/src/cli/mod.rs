@@ -49,10 +49,10 @@ struct CommandLine {
 #[derive(Subcommand)]
 enum Command {
     Build(build::Build),
-    Run(run::Run),
+    Run(run::RunCommand),
     Diff(diff::Diff),
     Fuzz(fuzz::Fuzz),
-    Profile(profile::Profile),
+    Profile(profile::ProfileCommand),
     Disasm(disasm::Disasm),
     Asm(asm::Asm),
     Runtime(runtime::Runtime),

@@ -21,7 +21,7 @@ use crate::program::{Executable, parse_arguments};
 /// The report goes to standard error, so that it stays apart from the program's own output.
 #[derive(Args)]
 #[command(after_help = "Example:\n  unstack profile primes.fyc --flamegraph primes.svg")]
-pub struct Profile {
+pub struct ProfileCommand {
     /// Write the report to this file instead, or with `-` to standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
@@ -38,7 +38,7 @@ pub struct Profile {
     program: RunFlags,
 }
 
-impl Profile {
+impl ProfileCommand {
     pub fn run(self) -> CommandResult {
         parse_arguments(&self.program.arguments.words())?;
         let loaded = self.program.loading.load(&self.program.file)?;

@@ -19,7 +19,7 @@ use crate::vm::{Host, Stop};
 /// Build a program in a temporary place and run it, or run it on the reference interpreter
 #[derive(Args)]
 #[command(after_help = format!("{}\n\nExamples:\n  unstack run queens.svm --max-heap 64M\n  unstack run --interpret queens.svm", unstack_runtime::options::USAGE))]
-pub struct Run {
+pub struct RunCommand {
     /// Use the reference interpreter
     #[arg(long)]
     interpret: bool,
@@ -27,7 +27,7 @@ pub struct Run {
     program: RunFlags,
 }
 
-impl Run {
+impl RunCommand {
     pub fn run(self) -> CommandResult {
         let options = parse_arguments(&self.program.arguments.words())?;
         let loaded = self.program.loading.load(&self.program.file)?;

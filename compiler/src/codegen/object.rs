@@ -8,7 +8,7 @@ use cranelift_module::{
 };
 use cranelift_object::{ObjectBuilder, ObjectModule};
 use rustc_hash::{FxHashMap, FxHashSet};
-use unstack_runtime::tables::{PROGRAM_SECTION, Program};
+use unstack_runtime::tables::{PROGRAM_SECTION, ProgramTables};
 
 use super::code::{self, CompiledFunction, RelocationTarget};
 use super::debug;
@@ -196,30 +196,30 @@ impl ObjectWriter<'_> {
         first_function: Symbol,
         code_size: u32,
     ) -> Result<(), CodegenError> {
-        let mut bytes = vec![0; size_of::<Program>()];
+        let mut bytes = vec![0; size_of::<ProgramTables>()];
         for (offset, number) in [
-            (offset_of!(Program, code_size), code_size as usize),
-            (offset_of!(Program, fixed_stack_size), self.module.fixed_stack_size.unwrap_or(0)),
-            (offset_of!(Program, site_count), tables.sites.len()),
-            (offset_of!(Program, file_name), tables.file_name as usize),
+            (offset_of!(ProgramTables, code_size), code_size as usize),
+            (offset_of!(ProgramTables, fixed_stack_size), self.module.fixed_stack_size.unwrap_or(0)),
+            (offset_of!(ProgramTables, site_count), tables.sites.len()),
+            (offset_of!(ProgramTables, file_name), tables.file_name as usize),
         ] {
             bytes[offset..offset + 8].copy_from_slice(&(number as u64).to_le_bytes());
         }
         let mut program = DataDescription::new();
         program.define(bytes.into());
-        program.set_align(align_of::<Program>() as u64);
+        program.set_align(align_of::<ProgramTables>() as u64);
         program.set_custom_section(PROGRAM_SECTION);
         // No symbol refers to the description, so the linker must be told to keep it.
         program.set_used(true);
-        self.point(&mut program, offset_of!(Program, code), first_function, 0);
+        self.point(&mut program, offset_of!(ProgramTables, code), first_function, 0);
         if let Some(entry) = self.module.entry {
-            self.point(&mut program, offset_of!(Program, entry), Symbol::Func(entry), 0);
+            self.point(&mut program, offset_of!(ProgramTables, entry), Symbol::Func(entry), 0);
         }
         for (offset, name, bytes) in [
-            (offset_of!(Program, sites), "unstack.sites", tables.site_bytes()),
-            (offset_of!(Program, places), "unstack.places", tables.place_bytes()),
-            (offset_of!(Program, payloads), "unstack.payloads", tables.payload_bytes()),
-            (offset_of!(Program, strings), "unstack.strings", tables.strings.clone()),
+            (offset_of!(ProgramTables, sites), "unstack.sites", tables.site_bytes()),
+            (offset_of!(ProgramTables, places), "unstack.places", tables.place_bytes()),
+            (offset_of!(ProgramTables, payloads), "unstack.payloads", tables.payload_bytes()),
+            (offset_of!(ProgramTables, strings), "unstack.strings", tables.strings.clone()),
         ] {
             let mut table = DataDescription::new();
             table.define(bytes.into());

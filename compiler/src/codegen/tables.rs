@@ -1,7 +1,7 @@
 //! Builds the tables that [`unstack_runtime::tables`] defines.
 
 use rustc_hash::FxHashMap;
-use unstack_runtime::tables::{NONE, Place, Site};
+use unstack_runtime::tables::{BytecodePlace, NONE, Site};
 
 use super::code::{CodeSiteKind, CompiledFunction};
 use super::settings::LineSource;
@@ -10,12 +10,12 @@ use crate::ir::{Function, Loc, Module, Tier, Trap};
 #[derive(Default)]
 pub struct Tables {
     pub sites: Vec<Site>,
-    pub places: Vec<Place>,
+    pub places: Vec<BytecodePlace>,
     pub payloads: Vec<u32>,
     pub strings: Vec<u8>,
     pub file_name: u32,
     quotes: Vec<String>,
-    known_places: FxHashMap<Place, u32>,
+    known_places: FxHashMap<BytecodePlace, u32>,
     known_payloads: FxHashMap<CodeSiteKind, u32>,
     known_notes: FxHashMap<[u32; 3], u32>,
     known_strings: FxHashMap<String, u32>,
@@ -73,7 +73,8 @@ impl Tables {
                     (self.payloads.len() - words.len()) as u32
                 })
             });
-            let place = Place { routine: self.string(&routine.name), address, line: own_line, caller, notes };
+            let place =
+                BytecodePlace { routine: self.string(&routine.name), address, line: own_line, caller, notes };
             *self.known_places.entry(place).or_insert_with(|| {
                 self.places.push(place);
                 self.places.len() as u32 - 1
@@ -105,7 +106,7 @@ impl Tables {
     }
 
     pub fn place_bytes(&self) -> Vec<u8> {
-        bytes(self.places.iter().flat_map(|&Place { routine, address, line, caller, notes }| {
+        bytes(self.places.iter().flat_map(|&BytecodePlace { routine, address, line, caller, notes }| {
             [routine, address, line, caller, notes]
         }))
     }

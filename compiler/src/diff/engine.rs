@@ -19,7 +19,7 @@ use super::{Input, process};
 use crate::error::Error;
 use crate::files::Scratch;
 use crate::program::Executable;
-use crate::vm::{Coverage, Host, Program, Stop};
+use crate::vm::{Coverage, Host, Stop, VmProgram};
 
 /// A run that prints more than this counts as timed out.
 pub const MAX_OUTPUT: usize = 256 << 20;
@@ -43,7 +43,7 @@ impl Ending {
 }
 
 #[derive(Clone, Debug)]
-pub struct Run {
+pub struct EngineRun {
     pub ending: Ending,
     pub output: Vec<u8>,
     /// What went to standard error, apart from the figures of `--stats`.
@@ -77,12 +77,12 @@ pub struct Insight {
 }
 
 pub fn interpret(
-    program: &dyn Program,
+    program: &dyn VmProgram,
     options: &Options,
     input: &Input,
     timeout: Duration,
     records_coverage: bool,
-) -> (Run, Insight) {
+) -> (EngineRun, Insight) {
     let deadline = Instant::now().checked_add(timeout);
     let (mut input, mut output) = (input.reader(deadline), Capped(Vec::new()));
     let mut host = Host::new(options, &mut input, &mut output);
@@ -97,7 +97,7 @@ pub fn interpret(
     let Host { coverage, overflowed_fixed_stack, .. } = host;
     let insight = Insight { coverage, overflowed_fixed_stack, lacked_input: input.get_ref().has_timed_out };
     (
-        Run {
+        EngineRun {
             ending,
             output: output.0,
             messages,
@@ -116,7 +116,7 @@ pub fn execute(
     arguments: &[OsString],
     input: &[u8],
     timeout: Duration,
-) -> Result<Run, Error> {
+) -> Result<EngineRun, Error> {
     let mut command = Command::new(&executable.path);
     command.args(arguments).env(OsStr::from_bytes(PROGRAM_VARIABLE.to_bytes()), index.to_string());
     run_command(command.current_dir(executable.scratch.path()), &executable.scratch, input, timeout)
@@ -128,9 +128,9 @@ pub fn run_command(
     scratch: &Scratch,
     input: &[u8],
     timeout: Duration,
-) -> Result<Run, Error> {
+) -> Result<EngineRun, Error> {
     let input = (!input.is_empty()).then(|| scratch.write("input", input)).transpose()?;
-    let run = || -> io::Result<Run> {
+    let run = || -> io::Result<EngineRun> {
         let start = Instant::now();
         let mut child = process::spawn(
             command
@@ -161,7 +161,7 @@ pub fn run_command(
             (Some(code), _) => Ending::Exited(code as u8),
             (None, _) => Ending::Killed { signal: status.signal().unwrap_or(0) },
         };
-        Ok(Run { ending, output, messages, bailed_out, peak_heap_bytes: peak.unwrap_or(0), fast_loops })
+        Ok(EngineRun { ending, output, messages, bailed_out, peak_heap_bytes: peak.unwrap_or(0), fast_loops })
     };
     run().map_err(|cause| Error::starting(&cause))
 }

@@ -9,7 +9,7 @@ use std::ffi::OsString;
 
 use unstack_runtime::fault::FaultKind;
 
-use super::engine::{Ending, Run};
+use super::engine::{Ending, EngineRun};
 use super::{Runs, Setup};
 use crate::error::Error;
 
@@ -24,11 +24,11 @@ pub struct Probe {
     /// may rightly remove any amount of memory use.
     pub is_interpreted: bool,
     pub limit: FaultKind,
-    pub run: Run,
+    pub run: EngineRun,
 }
 
 impl Probe {
-    fn outlasts(&self, stopped: &Run) -> bool {
+    fn outlasts(&self, stopped: &EngineRun) -> bool {
         stopped.ending == Ending::Faulted(self.limit)
             && (self.run.output.len() > stopped.output.len()
                 || ![stopped.ending, Ending::TimedOut].contains(&self.run.ending))
@@ -37,7 +37,7 @@ impl Probe {
 
 impl Runs {
     /// The probe which shows that the interpreter or `native` met a limit far too soon.
-    pub(super) fn premature_limit(&self, native: &Run) -> Option<&Probe> {
+    pub(super) fn premature_limit(&self, native: &EngineRun) -> Option<&Probe> {
         self.probes
             .iter()
             .find(|probe| probe.outlasts(if probe.is_interpreted { native } else { &self.all[0] }))
@@ -47,7 +47,7 @@ impl Runs {
     pub(super) fn probe_limits(
         &mut self,
         setup: &Setup<'_>,
-        run: impl Fn(bool, &Setup<'_>) -> Result<Option<Run>, Error>,
+        run: impl Fn(bool, &Setup<'_>) -> Result<Option<EngineRun>, Error>,
     ) -> Result<(), Error> {
         let [reference, unoptimised, optimised] = &self.all;
         let pairs =

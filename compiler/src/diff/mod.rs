@@ -15,7 +15,7 @@ use std::time::Duration;
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::options::Options;
 
-use self::engine::{Ending, Run};
+use self::engine::{Ending, EngineRun};
 pub use self::input::Input;
 use self::limits::Probe;
 pub use self::oracle::Oracle;
@@ -70,12 +70,12 @@ impl<'a> Setup<'a> {
         }
     }
 
-    fn execute(&self, executable: &Executable, index: usize) -> Result<Run, Error> {
+    fn execute(&self, executable: &Executable, index: usize) -> Result<EngineRun, Error> {
         engine::execute(executable, index, &self.arguments, &self.input.read_so_far(), self.timeout)
     }
 }
 
-pub enum Comparison {
+pub enum EngineComparison {
     Ran(Box<Runs>),
     /// The message of a panic, or of a failure to generate code.
     Crashed(String),
@@ -83,7 +83,7 @@ pub enum Comparison {
 
 pub struct Runs {
     /// In the order of [`ENGINES`].
-    pub all: [Run; 3],
+    pub all: [EngineRun; 3],
     pub oracles: Vec<Oracle>,
     pub coverage: Option<Coverage>,
     /// The interpreter timed out while it waited for standard input.
@@ -106,16 +106,17 @@ pub struct Runs {
 }
 
 impl Runs {
-    fn judge(&self, native: &Run) -> Verdict {
+    fn judge(&self, native: &EngineRun) -> Verdict {
         let reference = &self.all[0];
         let either = |test: &dyn Fn(Ending) -> bool| test(reference.ending) || test(native.ending);
         let met_limit = |ending: Ending| {
             ending == Ending::Faulted(FaultKind::OutOfMemory)
                 || (ending == Ending::Faulted(FaultKind::StackOverflow) && !self.has_exact_stack)
         };
-        let was_cut_short = |run: &Run| run.ending == Ending::TimedOut || met_limit(run.ending);
-        let is_start_of =
-            |short: &Run, long: &Run| was_cut_short(short) && long.output.starts_with(&short.output);
+        let was_cut_short = |run: &EngineRun| run.ending == Ending::TimedOut || met_limit(run.ending);
+        let is_start_of = |short: &EngineRun, long: &EngineRun| {
+            was_cut_short(short) && long.output.starts_with(&short.output)
+        };
         let lacks_excuse = !was_cut_short(reference)
             && matches!(native.ending, Ending::Faulted(kind) if !self.limited.contains(&kind));
         if reference.ending == native.ending
@@ -137,7 +138,7 @@ impl Runs {
     }
 }
 
-impl Comparison {
+impl EngineComparison {
     pub fn verdict(&self) -> Verdict {
         let Self::Ran(runs) = self else { return Verdict::Differ };
         let mut verdicts = vec![runs.judge(&runs.all[1]), runs.judge(&runs.all[2])];
@@ -187,8 +188,8 @@ impl Trial<'_> {
     }
 
     /// Names the pass that makes `-O2` differ, by bisection.
-    pub fn find_culprit(&self, comparison: &mut Comparison) -> Result<(), Error> {
-        let Comparison::Ran(runs) = comparison else { return Ok(()) };
+    pub fn find_culprit(&self, comparison: &mut EngineComparison) -> Result<(), Error> {
+        let EngineComparison::Ran(runs) = comparison else { return Ok(()) };
         if runs.judge(&runs.all[1]) != Verdict::Agree || runs.judge(&runs.all[2]) != Verdict::Differ {
             return Ok(());
         }
@@ -199,7 +200,11 @@ impl Trial<'_> {
             let agrees = match self.object(&module, middle) {
                 Ok((object, _)) => {
                     runs.judge(&self.setup.execute(
-                        &Executable::link(&[&object], &self.loaded.flags.host, link::Settings::default())?,
+                        &Executable::link(
+                            &[&object],
+                            &self.loaded.flags.host,
+                            link::LinkSettings::default(),
+                        )?,
                         0,
                     )?) == Verdict::Agree
                 }
@@ -211,13 +216,13 @@ impl Trial<'_> {
         Ok(())
     }
 
-    pub fn compare(&self) -> Result<Comparison, Error> {
+    pub fn compare(&self) -> Result<EngineComparison, Error> {
         Ok(compare_all(&[self])?.remove(0))
     }
 }
 
 /// Links all the programs at once, since linking costs more than compiling a small one.
-pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
+pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<EngineComparison>, Error> {
     let mut objects = Vec::new();
     let mut built = Vec::new();
     for trial in trials {
@@ -240,7 +245,7 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
     let objects: Vec<&[u8]> = objects.iter().map(Vec::as_slice).collect();
     debug_assert!(trials.len() == 1 || trials.iter().all(|trial| trial.loaded.flags.host.is_empty()));
     let executable = (!objects.is_empty())
-        .then(|| Executable::link(&objects, &trials[0].loaded.flags.host, link::Settings::default()))
+        .then(|| Executable::link(&objects, &trials[0].loaded.flags.host, link::LinkSettings::default()))
         .transpose()?;
     let mut comparisons = Vec::new();
     for (Trial { loaded, setup, records_coverage, .. }, built) in trials.iter().zip(built) {
@@ -279,9 +284,9 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<Comparison>, Error> {
                     true => Ok(interpret(setup).ok().map(|(run, _)| run)),
                     false => setup.execute(executable, first).map(Some),
                 })?;
-                Comparison::Ran(Box::new(runs))
+                EngineComparison::Ran(Box::new(runs))
             }
-            Err(message) => Comparison::Crashed(message),
+            Err(message) => EngineComparison::Crashed(message),
         });
     }
     Ok(comparisons)

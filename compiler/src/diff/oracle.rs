@@ -4,15 +4,15 @@
 use std::path::Path;
 use std::process::Command;
 
-use super::engine::{self, Ending, Run};
-use super::{Comparison, Trial, Verdict};
+use super::engine::{self, Ending, EngineRun};
+use super::{EngineComparison, Trial, Verdict};
 use crate::error::Error;
 use crate::files::Scratch;
 
 pub struct Oracle {
     /// What reports call it.
     pub name: &'static str,
-    pub run: Run,
+    pub run: EngineRun,
     pub knows_output: bool,
     /// What standard error must contain.
     pub message: String,
@@ -22,7 +22,7 @@ impl Oracle {
     /// Takes the contents of `NAME.out`, `NAME.exit` and `NAME.err`.
     pub fn expected(output: Option<Vec<u8>>, status: u8, message: String) -> Self {
         let (knows_output, output) = (output.is_some(), output.unwrap_or_default());
-        let run = Run {
+        let run = EngineRun {
             ending: Ending::Exited(status),
             output,
             messages: String::new(),
@@ -40,13 +40,13 @@ impl Oracle {
             && format!("error: {error}").contains(&self.message)
     }
 
-    pub(super) fn lacks_message(&self, ours: &Run) -> bool {
+    pub(super) fn lacks_message(&self, ours: &EngineRun) -> bool {
         ours.ending != Ending::TimedOut && !ours.messages.contains(&self.message)
     }
 
-    pub(super) fn judge(&self, ours: &Run) -> Verdict {
+    pub(super) fn judge(&self, ours: &EngineRun) -> Verdict {
         let theirs = &self.run;
-        let is_cut_from = |short: &Run, long: &Run| {
+        let is_cut_from = |short: &EngineRun, long: &EngineRun| {
             short.ending == Ending::TimedOut && (!self.knows_output || long.output.starts_with(&short.output))
         };
         if is_cut_from(ours, theirs) || is_cut_from(theirs, ours) {
@@ -62,7 +62,7 @@ impl Oracle {
     }
 }
 
-impl Comparison {
+impl EngineComparison {
     pub fn add_oracle(&mut self, oracle: Oracle) {
         if let Self::Ran(runs) = self {
             runs.oracles.push(oracle);

@@ -4,8 +4,8 @@ use std::fmt::{self, Display, Formatter};
 
 use serde_json::{Value, json};
 
-use super::engine::{Ending, MAX_OUTPUT, Run};
-use super::{Comparison, ENGINES, Runs, Verdict};
+use super::engine::{Ending, EngineRun, MAX_OUTPUT};
+use super::{ENGINES, EngineComparison, Runs, Verdict};
 use crate::error::printable;
 
 /// How much of a long line is shown on each side of a difference.
@@ -24,7 +24,7 @@ impl Verdict {
     }
 }
 
-impl Display for Run {
+impl Display for EngineRun {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         match self.ending {
             Ending::Exited(status) => write!(out, "exit {status}")?,
@@ -41,7 +41,7 @@ impl Display for Run {
 
 impl Runs {
     /// Each run with its name: our engines, then the oracles.
-    fn named(&self) -> impl Iterator<Item = (&'static str, &Run)> {
+    fn named(&self) -> impl Iterator<Item = (&'static str, &EngineRun)> {
         ENGINES.into_iter().zip(&self.all).chain(self.oracles.iter().map(|oracle| (oracle.name, &oracle.run)))
     }
 
@@ -92,7 +92,7 @@ impl Runs {
 }
 
 /// Indented lines, to go under the program's name.
-impl Display for Comparison {
+impl Display for EngineComparison {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let runs = match self {
             Self::Ran(runs) => runs,
@@ -140,13 +140,13 @@ impl Display for Comparison {
     }
 }
 
-impl Comparison {
+impl EngineComparison {
     pub fn to_json(&self) -> Value {
         let runs = match self {
             Self::Ran(runs) => runs,
             Self::Crashed(message) => return json!({ "verdict": self.verdict().name(), "crash": message }),
         };
-        let describe = |(engine, run): (&str, &Run)| {
+        let describe = |(engine, run): (&str, &EngineRun)| {
             json!({
                 "engine": engine,
                 "status": run.ending.status(),
@@ -175,8 +175,12 @@ mod tests {
     use super::Ending::*;
     use super::*;
 
-    fn compared(reference: (Ending, &str), optimised: (Ending, &str), has_exact_stack: bool) -> Comparison {
-        let all = [reference, reference, optimised].map(|(ending, output)| Run {
+    fn compared(
+        reference: (Ending, &str),
+        optimised: (Ending, &str),
+        has_exact_stack: bool,
+    ) -> EngineComparison {
+        let all = [reference, reference, optimised].map(|(ending, output)| EngineRun {
             ending,
             output: output.into(),
             messages: String::new(),
@@ -184,7 +188,7 @@ mod tests {
             peak_heap_bytes: 0,
             fast_loops: Vec::new(),
         });
-        Comparison::Ran(Box::new(Runs {
+        EngineComparison::Ran(Box::new(Runs {
             all,
             oracles: Vec::new(),
             coverage: None,
@@ -230,13 +234,14 @@ mod tests {
             (exhausted, "ab", Verdict::Differ),
             (Exited(0), "abc", Verdict::Differ),
         ] {
-            let Comparison::Ran(mut runs) = compared((Exited(0), "abc"), (exhausted, "a"), false) else {
+            let EngineComparison::Ran(mut runs) = compared((Exited(0), "abc"), (exhausted, "a"), false)
+            else {
                 panic!()
             };
-            let run = Run { ending, output: output.into(), ..runs.all[0].clone() };
+            let run = EngineRun { ending, output: output.into(), ..runs.all[0].clone() };
             runs.limited.push(OutOfMemory);
             runs.probes.push(crate::diff::Probe { is_interpreted: true, limit: OutOfMemory, run });
-            let comparison = Comparison::Ran(runs);
+            let comparison = EngineComparison::Ran(runs);
             assert_eq!(comparison.verdict(), verdict, "{ending:?} after {output}");
             assert_eq!(comparison.to_string().contains("far below"), verdict == Verdict::Differ);
         }

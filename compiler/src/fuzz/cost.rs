@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::diff::Comparison;
+use crate::diff::EngineComparison;
 
 /// The processor time that the builds at `-O0` and `-O2` may take together, about fifty times what is usual.
 const BUILD_TIME: Duration = Duration::from_secs(2);
@@ -14,8 +14,8 @@ const HEAP_BYTES: u64 = 48 << 20;
 const HEAP_FACTOR: u64 = 16;
 
 /// What costs too much, as a line of a report.
-pub fn excess(comparison: &Comparison) -> Option<String> {
-    let Comparison::Ran(runs) = comparison else { return None };
+pub fn excess(comparison: &EngineComparison) -> Option<String> {
+    let EngineComparison::Ran(runs) = comparison else { return None };
     let [interpreted, unoptimised, optimised] = runs.all.each_ref().map(|run| run.peak_heap_bytes);
     excess_of_build(runs.build_time, runs.program_size)
         .or_else(|| excess_of_heap(unoptimised.max(optimised), interpreted))

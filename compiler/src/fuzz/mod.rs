@@ -13,7 +13,7 @@ pub use self::cost::excess;
 use self::shrink::FailingCandidate;
 pub use self::summary::FuzzSummary;
 use crate::diff::engine::Ending;
-use crate::diff::{self, Comparison, Verdict};
+use crate::diff::{self, EngineComparison, Verdict};
 use crate::error::Error;
 use crate::vm::{Choices, Vm};
 
@@ -30,9 +30,9 @@ pub struct Fuzzer<'a> {
 
 /// A difference or an excessive cost. A timeout counts only if the interpreter ended, since otherwise there
 /// is no result to compare with.
-pub fn is_finding(comparison: &Comparison) -> bool {
+pub fn is_finding(comparison: &EngineComparison) -> bool {
     match comparison {
-        Comparison::Ran(runs) if comparison.verdict() == Verdict::TimedOut => {
+        EngineComparison::Ran(runs) if comparison.verdict() == Verdict::TimedOut => {
             let [interpreted, ..] = &runs.all;
             interpreted.ending != Ending::TimedOut
         }
@@ -46,7 +46,7 @@ impl Fuzzer<'_> {
     }
 
     /// The comparison for each seed, in order.
-    pub fn try_seeds(&self, seeds: Range<u64>) -> Result<Vec<Comparison>, Error> {
+    pub fn try_seeds(&self, seeds: Range<u64>) -> Result<Vec<EngineComparison>, Error> {
         self.compare(seeds.map(|seed| self.case(seed).verified_if(seed % VERIFIED_EVERY == 0)), false)
     }
 
@@ -54,14 +54,14 @@ impl Fuzzer<'_> {
     pub fn shrink(
         &self,
         seed: u64,
-        comparison: &Comparison,
+        comparison: &EngineComparison,
         most_time: Duration,
-    ) -> Result<(FuzzCase, Comparison), Error> {
-        let verify = matches!(comparison, Comparison::Crashed(_));
+    ) -> Result<(FuzzCase, EngineComparison), Error> {
+        let verify = matches!(comparison, EngineComparison::Crashed(_));
         let replay = |choices: &[u64]| {
             FuzzCase::generate(self.vm, Choices::replaying(choices.to_vec())).verified_if(verify)
         };
-        let fails_alike = |other: &Comparison| {
+        let fails_alike = |other: &EngineComparison| {
             is_finding(other)
                 && other.verdict() == comparison.verdict()
                 && std::mem::discriminant(other) == std::mem::discriminant(comparison)
@@ -83,7 +83,7 @@ impl Fuzzer<'_> {
         &self,
         cases: impl Iterator<Item = FuzzCase>,
         find_culprits: bool,
-    ) -> Result<Vec<Comparison>, Error> {
+    ) -> Result<Vec<EngineComparison>, Error> {
         let prepared = cases.map(FuzzCase::prepare).collect::<Result<Vec<_>, Error>>()?;
         let loaded = || prepared.iter().flatten();
         let trials = loaded().map(|case| case.trial(self.timeout)).collect::<Result<Vec<_>, Error>>()?;
@@ -102,7 +102,7 @@ impl Fuzzer<'_> {
         let mut comparisons = comparisons.into_iter();
         let result = |prepared: &Result<_, String>| match prepared {
             Ok(_) => comparisons.next(),
-            Err(message) => Some(Comparison::Crashed(message.clone())),
+            Err(message) => Some(EngineComparison::Crashed(message.clone())),
         };
         Ok(prepared.iter().filter_map(result).collect())
     }

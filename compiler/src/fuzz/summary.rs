@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use unstack_runtime::coverage::FastLoop;
 use unstack_runtime::fault::FaultKind;
 
-use crate::diff::Comparison;
+use crate::diff::EngineComparison;
 use crate::diff::engine::Ending;
 use crate::ir::Tier;
 use crate::vm::Vm;
@@ -47,9 +47,9 @@ impl FuzzSummary {
         }
     }
 
-    pub fn add(&mut self, comparison: &Comparison) {
+    pub fn add(&mut self, comparison: &EngineComparison) {
         self.programs += 1;
-        let Comparison::Ran(runs) = comparison else { return };
+        let EngineComparison::Ran(runs) = comparison else { return };
         let [interpreted, _, optimised] = &runs.all;
         self.features
             .iter_mut()

@@ -5,10 +5,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use unstack_runtime::svml::host::HEADER;
-use unstack_runtime::tables::{PROGRAM_SECTION, Program};
+use unstack_runtime::tables::{PROGRAM_SECTION, ProgramTables};
 
 use super::toolchain::CCompiler;
-use super::{Error, Settings};
+use super::{LinkError, LinkSettings};
 
 /// What `--internal` and `--host` give.
 #[derive(Clone, Debug, Default)]
@@ -25,7 +25,7 @@ impl HostCode {
     }
 
     /// Compiles the sources in `scratch`, and gives the linker's input for each file.
-    pub(super) fn inputs(&self, compiler: &CCompiler, scratch: &Path) -> Result<Vec<PathBuf>, Error> {
+    pub(super) fn inputs(&self, compiler: &CCompiler, scratch: &Path) -> Result<Vec<PathBuf>, LinkError> {
         let mut inputs = Vec::new();
         for (index, file) in self.files.iter().enumerate() {
             // An absolute path cannot be taken for an option, and lets the executable find a shared
@@ -41,7 +41,7 @@ impl HostCode {
             command.args(["-c", "-O2", "-fPIE", "-fno-omit-frame-pointer", "-I"]).arg(scratch);
             command.arg(&path).arg("-o").arg(&object);
             let messages = super::run(&mut command, scratch)?;
-            messages.map_err(|messages| Error::HostSource { file: file.clone(), messages })?;
+            messages.map_err(|messages| LinkError::HostSource { file: file.clone(), messages })?;
             inputs.push(object);
         }
         Ok(inputs)
@@ -62,23 +62,23 @@ impl HostCode {
     /// Checks in the linker's trace that a host file defines each name, and that the runtime uses none.
     /// A successful link does not show that: a missing `sleep` would resolve to the C library's, and a
     /// host's `write` would replace the one that the runtime needs.
-    pub(super) fn check(&self, trace: &str, inputs: &[PathBuf], runtime: &Path) -> Result<(), Error> {
+    pub(super) fn check(&self, trace: &str, inputs: &[PathBuf], runtime: &Path) -> Result<(), LinkError> {
         let says = |file: &Path, what: &str, name: &str| {
             let (file, ending) = (file.to_string_lossy(), format!(" {what} {name}"));
             trace.lines().any(|line| line.ends_with(&ending) && line.contains(&*file))
         };
         let is_reserved = |name: &&String| [DEFINES, REFERS].iter().any(|what| says(runtime, what, name));
         if let Some(name) = self.names.iter().find(is_reserved) {
-            return Err(Error::ReservedName(name.clone()));
+            return Err(LinkError::ReservedName(name.clone()));
         }
         let missing = self.names.iter().filter(|name| !inputs.iter().any(|input| says(input, DEFINES, name)));
         let missing: Vec<String> = missing.cloned().collect();
-        if missing.is_empty() { Ok(()) } else { Err(Error::Undefined(missing)) }
+        if missing.is_empty() { Ok(()) } else { Err(LinkError::Undefined(missing)) }
     }
 
     /// Writes the executable that runs these functions for the interpreter.
-    pub fn link_server(&self, scratch: &Path, output: &Path) -> Result<(), Error> {
-        const { assert!(std::mem::offset_of!(Program, entry) == 0) };
+    pub fn link_server(&self, scratch: &Path, output: &Path) -> Result<(), LinkError> {
+        const { assert!(std::mem::offset_of!(ProgramTables, entry) == 0) };
         let (mut declarations, mut table) = (String::new(), String::new());
         for (id, name) in self.names.iter().enumerate() {
             declarations += &format!("void function{id}(void) __asm__(\"{name}\");\n");
@@ -90,12 +90,12 @@ impl HostCode {
             static void serve(void) {{ unstack_svml_host_serve(functions); }}
             __attribute__((used, aligned(8), section(\"{PROGRAM_SECTION}\")))
             static void (*program[{words}])(void) = {{serve}};\n",
-            words = size_of::<Program>() / size_of::<usize>()
+            words = size_of::<ProgramTables>() / size_of::<usize>()
         );
         let mut with_server = self.clone();
         with_server.files.insert(0, scratch.join("server.c"));
         fs::write(&with_server.files[0], source)?;
-        super::link(&[], &with_server, Settings::default(), scratch, output)
+        super::link(&[], &with_server, LinkSettings::default(), scratch, output)
     }
 }
 

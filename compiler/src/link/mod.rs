@@ -17,7 +17,7 @@ use toolchain::CCompiler;
 pub use toolchain::Platform;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Settings {
+pub struct LinkSettings {
     /// If None, the executable is for whatever the user's C compiler targets.
     pub platform: Option<Platform>,
     /// The executable needs no shared library.
@@ -26,7 +26,7 @@ pub struct Settings {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
+pub enum LinkError {
     #[error(
         "cannot run the C compiler '{command}', which links executables: {cause}\n\
          Install one (`apt install gcc` on Debian and Ubuntu, `dnf install gcc` on Fedora), or name yours in CC."
@@ -65,10 +65,10 @@ fn how_to_get_rust(platform: Platform) -> String {
 pub fn link(
     objects: &[&[u8]],
     host: &HostCode,
-    settings: Settings,
+    settings: LinkSettings,
     scratch: &Path,
     output: &Path,
-) -> Result<(), Error> {
+) -> Result<(), LinkError> {
     let compiler = CCompiler::find(settings.platform)?;
     let mut command = compiler.command();
     // The `musl-gcc` wrapper does not know `-static-pie`, and would silently link dynamically.
@@ -103,7 +103,7 @@ pub fn link(
     if linked.is_ok() || messages.contains("undefined") || messages.contains("multiple definition") {
         host.check(messages, &inputs, &library)?;
     }
-    linked.map(drop).map_err(|messages| Error::Failed {
+    linked.map(drop).map_err(|messages| LinkError::Failed {
         command: name(&command),
         messages: host::without_trace(&messages),
     })
@@ -114,7 +114,7 @@ fn name(command: &Command) -> String {
 }
 
 /// Runs the C compiler. The inner result holds all that it printed, and is an error if it failed.
-fn run(command: &mut Command, scratch: &Path) -> Result<Result<String, String>, Error> {
+fn run(command: &mut Command, scratch: &Path) -> Result<Result<String, String>, LinkError> {
     let words: Vec<_> = [command.get_program()]
         .into_iter()
         .chain(command.get_args())
@@ -123,7 +123,7 @@ fn run(command: &mut Command, scratch: &Path) -> Result<Result<String, String>, 
     crate::log::detail(shlex::try_join(words.iter().map(|word| &**word)).unwrap_or_default());
     // The compiler's own temporary files then go wherever ours do.
     let done = command.env("TMPDIR", scratch).stdin(Stdio::null()).output();
-    let done = done.map_err(|cause| Error::NoCompiler { command: name(command), cause })?;
+    let done = done.map_err(|cause| LinkError::NoCompiler { command: name(command), cause })?;
     let messages = String::from_utf8_lossy(&[done.stdout, done.stderr].concat()).trim_end().into();
     Ok(if done.status.success() { Ok(messages) } else { Err(messages) })
 }

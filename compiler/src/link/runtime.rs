@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::PathBuf;
 use std::{env, fs, io};
 
-use super::{Error, Platform, recipe};
+use super::{LinkError, Platform, recipe};
 use crate::files::{self, Mode, Scratch};
 
 /// The library for this machine's architecture. It uses only what glibc and musl have in common, so it
@@ -13,7 +13,7 @@ use crate::files::{self, Mode, Scratch};
 const EMBEDDED: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime/runtime.a"));
 const SOURCES: &recipe::Sources = include!(concat!(env!("OUT_DIR"), "/sources.rs"));
 
-pub fn library(platform: Platform) -> Result<Cow<'static, [u8]>, Error> {
+pub fn library(platform: Platform) -> Result<Cow<'static, [u8]>, LinkError> {
     if platform.architecture == Platform::default().architecture {
         return Ok(EMBEDDED.into());
     }
@@ -21,7 +21,7 @@ pub fn library(platform: Platform) -> Result<Cow<'static, [u8]>, Error> {
     if let Some(library) = cached.as_ref().and_then(|path| fs::read(path).ok()) {
         return Ok(library.into());
     }
-    let library = build(platform).map_err(|cause| Error::NoRuntime { platform, cause })?;
+    let library = build(platform).map_err(|cause| LinkError::NoRuntime { platform, cause })?;
     if let Some(path) = cached {
         // Without the cache, the next build is only slower.
         _ = path.parent().map(fs::create_dir_all);

@@ -8,7 +8,7 @@ use std::{env, fmt};
 
 use target_lexicon::{Environment, Triple};
 
-use super::Error;
+use super::LinkError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Architecture {
@@ -96,14 +96,14 @@ impl CCompiler {
     /// Finds a C compiler. With no platform it is the user's choice, whatever that targets. With a
     /// platform, each candidate's target is checked, so that an executable is never silently made for
     /// another.
-    pub fn find(platform: Option<Platform>) -> Result<Self, Error> {
+    pub fn find(platform: Option<Platform>) -> Result<Self, LinkError> {
         let Some(platform) = platform else { return Ok(Self::of_user()) };
         let usual =
             [platform.tool("gcc"), "musl-gcc".into(), "cc".into()].map(|name| Self(vec![name.into()]));
         let mut candidates = [Self::of_user()].into_iter().chain(usual);
         candidates
             .find(|compiler| compiler.platform() == Some(platform))
-            .ok_or(Error::NoCrossCompiler(platform))
+            .ok_or(LinkError::NoCrossCompiler(platform))
     }
 
     /// `CC` is a path, or else a command with arguments, as `make` takes it.

@@ -2,7 +2,7 @@
 //!
 //! After copying, a value from the copied blocks has several definitions. So [`isolate`] first routes each
 //! value that is used outside its group through a variable, whose assignment is then copied with the block.
-//! The pass finishes with [`ssa::construct`](crate::ir::ssa::construct), which merges the definitions.
+//! The pass finishes with [`ssa::construct`], which merges the definitions.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;

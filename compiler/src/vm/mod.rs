@@ -32,7 +32,7 @@ pub use crate::ir::Listing;
 
 pub static ALL: [&Vm; 5] = [&fvm::VM, &svml::VM, &fovium::VM, &rvm::VM, &taro::VM];
 
-type Load = fn(&Source, &Flags) -> Result<Box<dyn Program>, Refusal>;
+type Load = fn(&Source, &Flags) -> Result<Box<dyn VmProgram>, Refusal>;
 
 pub struct Vm {
     /// The VM's name, as `--vm` takes it.
@@ -62,7 +62,7 @@ pub enum Likeness {
 }
 
 /// A loaded program.
-pub trait Program: Send + Sync {
+pub trait VmProgram: Send + Sync {
     /// Runs the program on the reference interpreter, and returns its exit status.
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop>;
 

@@ -21,16 +21,16 @@ pub const NO_CALLER: i64 = -1;
 
 struct SuspendedWords {
     next: usize,
-    shape: Shape,
+    shape: SuspendedShape,
     words: [i64; WORDS_PER_NODE],
 }
 
 /// Packs a node's number of words and, if they are the last of a frame, the address at which that frame
 /// continues.
 #[derive(Clone, Copy)]
-pub struct Shape(pub u64);
+pub struct SuspendedShape(pub u64);
 
-impl Shape {
+impl SuspendedShape {
     /// The address fills the bits from here up, so compiled code can add one to a constant shape.
     pub const ADDRESS_SHIFT: u32 = 8;
     const ENDS_FRAME: u64 = 0x80;
@@ -66,7 +66,7 @@ static REGISTERS: Global<Registers> = Global::new(Registers { ip: 0, depth: 0, f
 pub extern "C" fn unstack_fvm_suspend(next: usize, shape: u64, a: i64, b: i64, c: i64, d: i64) -> usize {
     // SAFETY: there is one thread, and nothing else is using the nodes.
     let nodes = unsafe { &mut *NODES.as_ptr() };
-    nodes.push(SuspendedWords { next, shape: Shape(shape), words: [a, b, c, d] });
+    nodes.push(SuspendedWords { next, shape: SuspendedShape(shape), words: [a, b, c, d] });
     nodes.len()
 }
 

@@ -25,7 +25,7 @@ pub fn is_small(word: i64) -> bool {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Operation {
+pub enum IntegerOperation {
     Add,
     Subtract,
     Multiply,
@@ -38,7 +38,7 @@ pub enum Operation {
     Widen,
 }
 
-impl Operation {
+impl IntegerOperation {
     const ALL: [Self; 7] =
         [Self::Add, Self::Subtract, Self::Multiply, Self::Divide, Self::Modulo, Self::Compare, Self::Widen];
 }
@@ -86,34 +86,34 @@ impl IntegerHeap {
     /// live integers then take more than `limit` bytes.
     pub fn compute(
         &mut self,
-        operation: Operation,
+        operation: IntegerOperation,
         [x, y]: [i64; 2],
         (stack, fp): (&[i64], i64),
         limit: usize,
     ) -> Result<i64, FaultKind> {
         let (mut left, mut right) = (IBig::ZERO, IBig::ZERO);
-        let result = if operation == Operation::Widen {
+        let result = if operation == IntegerOperation::Widen {
             IBig::from(x)
         } else {
             let (x, y) = (self.integer(x, &mut left), self.integer(y, &mut right));
             match operation {
-                Operation::Add => x + y,
-                Operation::Subtract => x - y,
+                IntegerOperation::Add => x + y,
+                IntegerOperation::Subtract => x - y,
                 // A product that must exceed the limit is refused before the time is spent on it.
-                Operation::Multiply
+                IntegerOperation::Multiply
                     if size_of_integer(x) + size_of_integer(y) > limit.saturating_add(64)
                         && !x.is_zero()
                         && !y.is_zero() =>
                 {
                     return Err(FaultKind::OutOfMemory);
                 }
-                Operation::Multiply => x * y,
-                Operation::Divide if x.sign() == y.sign() => x / y,
-                Operation::Divide => {
+                IntegerOperation::Multiply => x * y,
+                IntegerOperation::Divide if x.sign() == y.sign() => x / y,
+                IntegerOperation::Divide => {
                     let (quotient, remainder) = x.div_rem(y);
                     if remainder.is_zero() { quotient } else { quotient - IBig::ONE }
                 }
-                Operation::Modulo => {
+                IntegerOperation::Modulo => {
                     let remainder = x % y;
                     if remainder.is_zero() || remainder.sign() == y.sign() {
                         remainder
@@ -121,7 +121,7 @@ impl IntegerHeap {
                         remainder + y
                     }
                 }
-                Operation::Compare | Operation::Widen => return Ok(x.cmp(y) as i64),
+                IntegerOperation::Compare | IntegerOperation::Widen => return Ok(x.cmp(y) as i64),
             }
         };
         let word = self.word_for(result);
@@ -211,7 +211,7 @@ pub unsafe extern "C" fn unstack_fvm_compute(
     // SAFETY: the caller says so.
     let roots = (unsafe { core::slice::from_raw_parts(stack, depth) }, fp);
     with_heap(|heap| {
-        heap.compute(Operation::ALL[operation as usize], [x, y], roots, running::options().max_heap)
+        heap.compute(IntegerOperation::ALL[operation as usize], [x, y], roots, running::options().max_heap)
     })
     .unwrap_or_else(|kind| fault::raise(kind, ""))
 }

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::common::{number, text};
 use super::string;
-use super::value::{Tag, Value};
+use super::value::{Tag, TaggedValue};
 use crate::global::Global;
 use crate::output::{self, StandardOutput};
 
@@ -24,11 +24,11 @@ fn with_scratch<T>(length: usize, action: impl FnOnce(&mut [u16]) -> T) -> T {
     })
 }
 
-fn is_short_string(value: Value) -> bool {
+fn is_short_string(value: TaggedValue) -> bool {
     value.is(Tag::String) && string::length(value) <= LONGEST
 }
 
-fn with_units(string: Value, action: impl FnOnce(&[u16])) {
+fn with_units(string: TaggedValue, action: impl FnOnce(&[u16])) {
     with_scratch(string::length(string), |units| {
         string::copy_units(string, units);
         action(units)
@@ -47,14 +47,14 @@ pub fn put_units(units: &[u16]) {
 
 /// Writes the line of `display` for a number or a short string. Returns false, having written nothing,
 /// for any other value.
-pub fn display(value: Value, prefix: Value) -> bool {
+pub fn display(value: TaggedValue, prefix: TaggedValue) -> bool {
     let number = value.number();
     if !(number.is_some() || is_short_string(value))
-        || !(prefix == Value::UNDEFINED || is_short_string(prefix))
+        || !(prefix == TaggedValue::UNDEFINED || is_short_string(prefix))
     {
         return false;
     }
-    if prefix != Value::UNDEFINED {
+    if prefix != TaggedValue::UNDEFINED {
         with_units(prefix, put_units);
         output::put_byte(b' ');
     }
@@ -77,7 +77,7 @@ pub fn display(value: Value, prefix: Value) -> bool {
 
 /// The result of `stringify` for a number, or for a short string that needs no escapes. May collect,
 /// unless it returns None.
-pub fn stringify(value: Value) -> Option<Value> {
+pub fn stringify(value: TaggedValue) -> Option<TaggedValue> {
     if let Some(number) = value.number() {
         return Some(match number::natural(number) {
             Some(natural) => string::from_natural(natural),
@@ -92,7 +92,7 @@ pub fn stringify(value: Value) -> Option<Value> {
     })
 }
 
-fn from_ascii(ascii: &[u8]) -> Value {
+fn from_ascii(ascii: &[u8]) -> TaggedValue {
     with_scratch(ascii.len(), |units| {
         units.iter_mut().zip(ascii).for_each(|(unit, &byte)| *unit = byte.into());
         string::from_units(units)
@@ -100,7 +100,7 @@ fn from_ascii(ascii: &[u8]) -> Value {
 }
 
 /// Decodes bytes from outside the program into a string. May collect.
-pub fn from_utf8(bytes: &[u8]) -> Value {
+pub fn from_utf8(bytes: &[u8]) -> TaggedValue {
     if bytes.len() <= LONGEST && bytes.is_ascii() {
         from_ascii(bytes)
     } else {

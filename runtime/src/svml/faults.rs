@@ -1,8 +1,8 @@
 //! The faults that compiled code finds, with their offending values.
 
-use super::common::{Fault, Operator, Primitive, User, Wanted};
+use super::common::{Operator, Primitive, SvmlFault, User, Wanted};
 use super::inspect::HeapValues;
-use super::value::Value;
+use super::value::TaggedValue;
 use crate::frames::Frames;
 use crate::{backtrace, fault};
 
@@ -17,20 +17,24 @@ pub fn user_code(user: User) -> u32 {
 }
 
 #[cold]
-pub(super) fn raise(fault: Fault<Value>) -> ! {
+pub(super) fn raise(fault: SvmlFault<TaggedValue>) -> ! {
     fault::raise(fault.kind(), fault.detail_about(&HeapValues, backtrace::subject(Frames::here())))
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_bad_operands(operator: u32, left: Value, right: Value) -> ! {
-    raise(Fault::Operands { operator: Operator::ALL[operator as usize], left, right })
+pub unsafe extern "C" fn unstack_svml_bad_operands(
+    operator: u32,
+    left: TaggedValue,
+    right: TaggedValue,
+) -> ! {
+    raise(SvmlFault::Operands { operator: Operator::ALL[operator as usize], left, right })
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_expected(user: u32, wanted: u32, got: Value) -> ! {
+pub unsafe extern "C" fn unstack_svml_expected(user: u32, wanted: u32, got: TaggedValue) -> ! {
     let user = USERS
         .get(user as usize)
         .copied()
         .unwrap_or_else(|| User::Primitive(Primitive::ALL[user as usize - USERS.len()]));
-    raise(Fault::Expected { user, wanted: Wanted::ALL[wanted as usize], got })
+    raise(SvmlFault::Expected { user, wanted: Wanted::ALL[wanted as usize], got })
 }

@@ -4,7 +4,7 @@
 use core::ops::Range;
 
 use super::common::Primitive;
-use super::value::{Tag, Value, field};
+use super::value::{Tag, TaggedValue, field};
 use crate::global::Global;
 
 pub(super) const FIXED_ARITY: u32 = u32::MAX;
@@ -43,13 +43,13 @@ impl FunctionDescription {
 pub(super) static TABLES: Global<(*const FunctionDescription, *const u8)> =
     Global::new((core::ptr::null(), core::ptr::null()));
 
-pub(super) fn describe(function: Value) -> FunctionDescription {
+pub(super) fn describe(function: TaggedValue) -> FunctionDescription {
     debug_assert!(function.is(Tag::Function));
     // SAFETY: the program's start set the table, and it has an entry for each index that compiled code uses.
     unsafe { *TABLES.get().0.add(function.word(field::INDEX) as usize) }
 }
 
-pub(super) fn text(function: Value) -> Option<&'static str> {
+pub(super) fn text(function: TaggedValue) -> Option<&'static str> {
     let [start, end] = describe(function).text.map(|offset| offset as usize);
     // SAFETY: the compiler copied a whole `str` to this range of constant data.
     let text = unsafe {

@@ -3,18 +3,18 @@
 use alloc::vec::Vec;
 
 use super::common::{Inspect, View};
-use super::value::{Tag, Value};
+use super::value::{Tag, TaggedValue};
 use super::{array, functions, string};
 
 pub struct HeapValues;
 
 impl Inspect for HeapValues {
-    type Value = Value;
+    type Value = TaggedValue;
 
-    fn view(&self, value: Value) -> View {
+    fn view(&self, value: TaggedValue) -> View {
         match value {
-            Value::NULL => View::Null,
-            Value::FALSE | Value::TRUE => View::Boolean(value == Value::TRUE),
+            TaggedValue::NULL => View::Null,
+            TaggedValue::FALSE | TaggedValue::TRUE => View::Boolean(value == TaggedValue::TRUE),
             _ if value.is_array() => View::Array { identity: value.0, length: array::length(value) },
             _ if value.is(Tag::String) => View::String { length: string::length(value) },
             _ if value.is(Tag::Function) => View::Function,
@@ -22,15 +22,15 @@ impl Inspect for HeapValues {
         }
     }
 
-    fn element(&self, array: Value, index: u32) -> Value {
+    fn element(&self, array: TaggedValue, index: u32) -> TaggedValue {
         array::get(array, index)
     }
 
-    fn function_text(&self, function: Value) -> Option<&str> {
+    fn function_text(&self, function: TaggedValue) -> Option<&str> {
         functions::text(function)
     }
 
-    fn append_string(&self, string: Value, out: &mut Vec<u16>) {
+    fn append_string(&self, string: TaggedValue, out: &mut Vec<u16>) {
         let start = out.len();
         out.resize(start + string::length(string), 0);
         string::copy_units(string, &mut out[start..]);

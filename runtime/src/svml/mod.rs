@@ -1,7 +1,7 @@
 //! What compiled SVML programs call.
 //!
 //! # Safety
-//! Outside this module a [`Value`](value::Value) is only bits: no safe function that is visible there
+//! Outside this module a [`value::TaggedValue`] is only bits: no safe function that is visible there
 //! dereferences one. The entry points are the `unsafe` functions whose names start with `unstack_`. They
 //! all require that:
 //!

@@ -2,9 +2,9 @@
 
 use alloc::vec::Vec;
 
-use super::common::{Fault, Primitive, Wanted, math};
+use super::common::{Primitive, SvmlFault, Wanted, math};
 use super::faults::raise;
-use super::value::{Tag, Value, field};
+use super::value::{Tag, TaggedValue, field};
 
 /// Applies a mathematical primitive of one or two arguments. One of one argument ignores `second`.
 #[unsafe(no_mangle)]
@@ -26,10 +26,11 @@ pub extern "C" fn unstack_svml_remainder(dividend: f64, divisor: f64) -> f64 {
 
 /// `list` is a new list of the arguments.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_hypot(list: Value) -> f64 {
+pub unsafe extern "C" fn unstack_svml_hypot(list: TaggedValue) -> f64 {
     let pairs = core::iter::successors(Some(list), |pair| pair.is(Tag::Pair).then(|| pair.get(field::TAIL)));
     let arguments = pairs.take_while(|pair| pair.is(Tag::Pair)).map(|pair| pair.get(field::HEAD));
-    let not_a_number = |got: Value| raise(Fault::argument(Primitive::MathHypot, Wanted::Number, got));
+    let not_a_number =
+        |got: TaggedValue| raise(SvmlFault::argument(Primitive::MathHypot, Wanted::Number, got));
     math::apply(
         Primitive::MathHypot,
         &arguments

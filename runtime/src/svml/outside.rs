@@ -2,12 +2,12 @@
 
 use alloc::vec::Vec;
 
-use super::common::{Fault, Notation, World, print, text};
+use super::common::{Notation, SvmlFault, World, print, text};
 use super::faults::raise;
 use super::functions::{self, FunctionDescription};
 use super::input::InputLines;
 use super::inspect::HeapValues;
-use super::value::Value;
+use super::value::TaggedValue;
 use super::{direct, heap, string};
 use crate::global::Global;
 use crate::{exit, output, running, stats, sys};
@@ -45,17 +45,17 @@ pub unsafe extern "C" fn unstack_svml_start(
     });
 }
 
-fn printed(text: Result<Vec<u16>, Fault<Value>>) -> Vec<u16> {
+fn printed(text: Result<Vec<u16>, SvmlFault<TaggedValue>>) -> Vec<u16> {
     text.unwrap_or_else(|fault| raise(fault))
 }
 
-fn put_line(line: Result<Vec<u16>, Fault<Value>>) {
+fn put_line(line: Result<Vec<u16>, SvmlFault<TaggedValue>>) {
     direct::put_units(&printed(line));
     output::put_byte(b'\n');
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_list: u32) {
+pub unsafe extern "C" fn unstack_svml_display(value: TaggedValue, prefix: TaggedValue, as_list: u32) {
     if direct::display(value, prefix) {
         return;
     }
@@ -64,14 +64,14 @@ pub unsafe extern "C" fn unstack_svml_display(value: Value, prefix: Value, as_li
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_raw_display(value: Value, prefix: Value) {
+pub unsafe extern "C" fn unstack_svml_raw_display(value: TaggedValue, prefix: TaggedValue) {
     put_line(print::raw_display(&HeapValues, value, Some(prefix), heap::scratch_room()));
 }
 
 /// For a debugger to call. Returns what `display` would print, as a C string that is valid until the
 /// next call.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_show(value: Value) -> *const u8 {
+pub unsafe extern "C" fn unstack_svml_show(value: TaggedValue) -> *const u8 {
     const ROOM: usize = 1 << 20;
     static SHOWN: Global<Vec<u8>> = Global::new(Vec::new());
     let printed = print::display(&HeapValues, value, None, Notation::Plain, ROOM);
@@ -84,21 +84,25 @@ pub unsafe extern "C" fn unstack_svml_show(value: Value) -> *const u8 {
 
 /// Prints the program's result, if it has one.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_display_result(value: Value) {
-    if value != Value::UNDEFINED {
+pub unsafe extern "C" fn unstack_svml_display_result(value: TaggedValue) {
+    if value != TaggedValue::UNDEFINED {
         // SAFETY: both functions have the same requirements.
-        unsafe { unstack_svml_display(value, Value::UNDEFINED, 0) };
+        unsafe { unstack_svml_display(value, TaggedValue::UNDEFINED, 0) };
     }
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_error(value: Value, prefix: Value) -> ! {
+pub unsafe extern "C" fn unstack_svml_error(value: TaggedValue, prefix: TaggedValue) -> ! {
     raise(print::error(&HeapValues, value, Some(prefix), heap::scratch_room()))
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_stringify(value: Value, indent: Value, width: Value) -> Value {
-    if [indent, width] == [Value::UNDEFINED; 2]
+pub unsafe extern "C" fn unstack_svml_stringify(
+    value: TaggedValue,
+    indent: TaggedValue,
+    width: TaggedValue,
+) -> TaggedValue {
+    if [indent, width] == [TaggedValue::UNDEFINED; 2]
         && let Some(string) = direct::stringify(value)
     {
         return string;
@@ -113,7 +117,7 @@ pub unsafe extern "C" fn unstack_svml_stringify(value: Value, indent: Value, wid
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_list_to_string(value: Value) -> Value {
+pub unsafe extern "C" fn unstack_svml_list_to_string(value: TaggedValue) -> TaggedValue {
     string::from_units(&printed(print::list_to_string(&HeapValues, value, heap::scratch_room())))
 }
 
@@ -128,7 +132,7 @@ pub unsafe extern "C" fn unstack_svml_time() -> f64 {
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_prompt(question: Value) -> Value {
+pub unsafe extern "C" fn unstack_svml_prompt(question: TaggedValue) -> TaggedValue {
     let known = IS_TYPED.get();
     let is_typed = known.unwrap_or_else(|| sys::is_terminal(sys::STDIN));
     IS_TYPED.set(Some(is_typed));
@@ -140,8 +144,8 @@ pub unsafe extern "C" fn unstack_svml_prompt(question: Value) -> Value {
     }
     // Until the string is made, each byte of the line takes three: itself, and a UTF-16 unit.
     INPUT.with(|input| match input.next((heap::scratch_room() / 3).min(text::MAX_LENGTH)) {
-        Err(_) => raise(Fault::OutOfMemory),
-        Ok([]) => Value::NULL,
+        Err(_) => raise(SvmlFault::OutOfMemory),
+        Ok([]) => TaggedValue::NULL,
         Ok(line) => direct::from_utf8(text::content(line, known.is_none())),
     })
 }

@@ -9,33 +9,33 @@ use alloc::vec::Vec;
 use core::ops::Deref;
 
 use super::heap;
-use super::value::{Tag, Value, field, flat_words, header};
+use super::value::{Tag, TaggedValue, field, flat_words, header};
 use crate::global::Global;
 
 /// Up to this length, copying is cheaper than a rope and its flattening.
 pub const LONGEST_COPIED: usize = 12;
 const ROPE_WORDS: usize = 4;
-const NONE: Value = Value(0);
+const NONE: TaggedValue = TaggedValue(0);
 pub const CHARACTER_SHIFT: u32 = 3;
 /// Characters lie below this, and no object does.
 pub const CHARACTERS_END: u64 = 1 << (u16::BITS + CHARACTER_SHIFT);
 
 /// The left halves that flattening has yet to copy. Kept, to save allocating it each time.
-static PENDING: Global<Vec<Value>> = Global::new(Vec::new());
+static PENDING: Global<Vec<TaggedValue>> = Global::new(Vec::new());
 
-pub const fn character(unit: u16) -> Value {
-    Value((unit as u64) << CHARACTER_SHIFT | Tag::String as u64)
+pub const fn character(unit: u16) -> TaggedValue {
+    TaggedValue((unit as u64) << CHARACTER_SHIFT | Tag::String as u64)
 }
 
-fn as_character(string: Value) -> Option<u16> {
+fn as_character(string: TaggedValue) -> Option<u16> {
     (string.0 < CHARACTERS_END).then_some((string.0 >> CHARACTER_SHIFT) as u16)
 }
 
-pub(super) fn length(string: Value) -> usize {
+pub(super) fn length(string: TaggedValue) -> usize {
     if as_character(string).is_some() { 1 } else { string.word(field::LENGTH) as usize }
 }
 
-fn is_rope(string: Value) -> bool {
+fn is_rope(string: TaggedValue) -> bool {
     as_character(string).is_none() && string.word(0) != header::FLAT_STRING
 }
 
@@ -47,7 +47,7 @@ pub(super) enum Units<'a> {
 
 impl Units<'_> {
     #[inline(always)]
-    fn of(string: Value) -> Self {
+    fn of(string: TaggedValue) -> Self {
         as_character(string).map_or_else(|| Self::Flat(flat_units(string)), |unit| Self::Character([unit]))
     }
 }
@@ -66,7 +66,7 @@ impl Deref for Units<'_> {
 
 /// Copies a character or a flat string to the end of `out`, and returns the part of `out` before it.
 #[inline(always)]
-fn copy_to_end(string: Value, out: &mut [u16]) -> &mut [u16] {
+fn copy_to_end(string: TaggedValue, out: &mut [u16]) -> &mut [u16] {
     if let Some(unit) = as_character(string) {
         let (last, rest) = out.split_last_mut().expect("there is room");
         *last = unit;
@@ -79,16 +79,16 @@ fn copy_to_end(string: Value, out: &mut [u16]) -> &mut [u16] {
 }
 
 /// The units of a flat string. They are valid until the next collection.
-fn flat_units<'a>(flat: Value) -> &'a mut [u16] {
+fn flat_units<'a>(flat: TaggedValue) -> &'a mut [u16] {
     // SAFETY: a flat string has this many units, and only its maker writes them.
     unsafe {
         core::slice::from_raw_parts_mut(flat.slot(field::UNITS).cast(), flat.word(field::LENGTH) as usize)
     }
 }
 
-fn new_flat(length: usize) -> Value {
+fn new_flat(length: usize) -> TaggedValue {
     debug_assert_ne!(length, 1, "a string of one unit is a character");
-    let flat = Value::tagged(heap::allocate(flat_words(length)), Tag::String);
+    let flat = TaggedValue::tagged(heap::allocate(flat_words(length)), Tag::String);
     flat.initialise(0, header::FLAT_STRING);
     flat.initialise(field::LENGTH, length as u64);
     flat
@@ -114,7 +114,7 @@ fn copy_piece(from: &[u16], to: &mut [u16]) {
 
 /// Copies a string to `out`, which has its length. It works from the end, so that the stack of pending
 /// halves stays shallow for a string that was built by appending.
-pub(super) fn copy_units(mut string: Value, mut out: &mut [u16]) {
+pub(super) fn copy_units(mut string: TaggedValue, mut out: &mut [u16]) {
     if !is_rope(string) {
         copy_to_end(string, out);
         return;
@@ -138,14 +138,14 @@ pub(super) fn copy_units(mut string: Value, mut out: &mut [u16]) {
 /// The units of any string, valid until the next collection. Flattening may collect, and so move other
 /// strings.
 #[inline]
-pub(super) fn units<'a>(string: Value) -> Units<'a> {
+pub(super) fn units<'a>(string: TaggedValue) -> Units<'a> {
     let [units] = units_of([string]);
     units
 }
 
 /// As [`units`], for several strings at once.
 #[inline]
-pub(super) fn units_of<'a, const N: usize>(mut strings: [Value; N]) -> [Units<'a>; N] {
+pub(super) fn units_of<'a, const N: usize>(mut strings: [TaggedValue; N]) -> [Units<'a>; N] {
     for index in 0..N {
         if is_rope(strings[index]) && strings[index].get(field::RIGHT) != NONE {
             flatten(&mut strings, index);
@@ -154,7 +154,7 @@ pub(super) fn units_of<'a, const N: usize>(mut strings: [Value; N]) -> [Units<'a
     strings.map(|string| Units::of(if is_rope(string) { string.get(field::LEFT) } else { string }))
 }
 
-fn flatten(held: &mut [Value], index: usize) {
+fn flatten(held: &mut [TaggedValue], index: usize) {
     heap::prepare(flat_words(length(held[index])), held);
     let (rope, flat) = (held[index], new_flat(length(held[index])));
     copy_units(rope, flat_units(flat));
@@ -163,13 +163,13 @@ fn flatten(held: &mut [Value], index: usize) {
 }
 
 /// Makes a string. May collect.
-pub(super) fn from_units(units: &[u16]) -> Value {
+pub(super) fn from_units(units: &[u16]) -> TaggedValue {
     from_units_holding(units, &mut [])
 }
 
 /// Makes a string. May collect, and then updates `held`.
 #[inline]
-pub(super) fn from_units_holding(units: &[u16], held: &mut [Value]) -> Value {
+pub(super) fn from_units_holding(units: &[u16], held: &mut [TaggedValue]) -> TaggedValue {
     if let [unit] = *units {
         return character(unit);
     }
@@ -180,7 +180,7 @@ pub(super) fn from_units_holding(units: &[u16], held: &mut [Value]) -> Value {
 }
 
 /// The decimal digits of `natural`. May collect.
-pub(super) fn from_natural(mut natural: u64) -> Value {
+pub(super) fn from_natural(mut natural: u64) -> TaggedValue {
     if natural < 10 {
         return character(u16::from(b'0') + natural as u16);
     }
@@ -196,7 +196,7 @@ pub(super) fn from_natural(mut natural: u64) -> Value {
 
 /// Concatenates two strings that are not empty. May collect.
 #[inline]
-pub(super) fn join(left: Value, right: Value) -> Value {
+pub(super) fn join(left: TaggedValue, right: TaggedValue) -> TaggedValue {
     debug_assert!(length(left) > 0 && length(right) > 0);
     let total = length(left) + length(right);
     let mut halves = [left, right];
@@ -206,7 +206,7 @@ pub(super) fn join(left: Value, right: Value) -> Value {
         copy_to_end(halves[0], copy_to_end(halves[1], flat_units(flat)));
         return flat;
     }
-    let rope = Value::tagged(heap::allocate(ROPE_WORDS), Tag::String);
+    let rope = TaggedValue::tagged(heap::allocate(ROPE_WORDS), Tag::String);
     let words = [header::words(ROPE_WORDS), total as u64, halves[0].0, halves[1].0];
     words.into_iter().enumerate().for_each(|(index, word)| rope.initialise(index, word));
     rope

@@ -5,39 +5,39 @@ use alloc::vec::Vec;
 
 use super::common::syntax::tagged::{self, BuildStep};
 use super::common::syntax::tree::Literal;
-use super::common::{Fault, Inspect, Primitive, View, Wanted};
+use super::common::{Inspect, Primitive, SvmlFault, View, Wanted};
 use super::faults::raise;
 use super::inspect::HeapValues;
-use super::value::{Tag, Value, field};
+use super::value::{Tag, TaggedValue, field};
 use super::{heap, string};
 
 const PAIR_WORDS: usize = 2;
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_parse(text: Value) -> Value {
+pub unsafe extern "C" fn unstack_svml_parse(text: TaggedValue) -> TaggedValue {
     read(Primitive::Parse, text)
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_tokenize(text: Value) -> Value {
+pub unsafe extern "C" fn unstack_svml_tokenize(text: TaggedValue) -> TaggedValue {
     read(Primitive::Tokenize, text)
 }
 
-fn read(primitive: Primitive, text: Value) -> Value {
+fn read(primitive: Primitive, text: TaggedValue) -> TaggedValue {
     let View::String { .. } = HeapValues.view(text) else {
-        raise(Fault::argument(primitive, Wanted::String, text))
+        raise(SvmlFault::argument(primitive, Wanted::String, text))
     };
     let (mut units, mut stack) = (Vec::new(), Vec::new());
     HeapValues.append_string(text, &mut units);
     for step in tagged::steps(primitive, &units).unwrap_or_else(|fault| raise(fault)) {
         let value = match step {
-            BuildStep::Push(Literal::Null) => Value::NULL,
-            BuildStep::Push(Literal::Boolean(true)) => Value::TRUE,
-            BuildStep::Push(Literal::Boolean(false)) => Value::FALSE,
-            BuildStep::Push(Literal::Number(number)) => Value::from_double(number),
+            BuildStep::Push(Literal::Null) => TaggedValue::NULL,
+            BuildStep::Push(Literal::Boolean(true)) => TaggedValue::TRUE,
+            BuildStep::Push(Literal::Boolean(false)) => TaggedValue::FALSE,
+            BuildStep::Push(Literal::Number(number)) => TaggedValue::from_double(number),
             BuildStep::Push(Literal::String(units)) => string::from_units_holding(&units, &mut stack),
             BuildStep::List(length) => {
-                stack.push(Value::NULL);
+                stack.push(TaggedValue::NULL);
                 (0..length).for_each(|_| pair_top_two(&mut stack));
                 continue;
             }
@@ -47,9 +47,9 @@ fn read(primitive: Primitive, text: Value) -> Value {
     stack[0]
 }
 
-fn pair_top_two(stack: &mut Vec<Value>) {
+fn pair_top_two(stack: &mut Vec<TaggedValue>) {
     heap::prepare(PAIR_WORDS, stack);
-    let pair = Value::tagged(heap::allocate(PAIR_WORDS), Tag::Pair);
+    let pair = TaggedValue::tagged(heap::allocate(PAIR_WORDS), Tag::Pair);
     for (half, value) in [field::HEAD, field::TAIL].into_iter().zip(stack.drain(stack.len() - 2..)) {
         heap::store(pair, half, value);
     }

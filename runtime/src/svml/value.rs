@@ -18,7 +18,7 @@ pub const LOWEST_NUMBER: u64 = INT_BIAS / 2;
 pub const DOUBLE_BIAS: u64 = 7 << 48;
 /// A hole among unboxed doubles. It is a NaN that no operation produces, and adding the bias turns it
 /// into `undefined`.
-pub const DOUBLE_HOLE: u64 = Value::UNDEFINED.0.wrapping_sub(DOUBLE_BIAS);
+pub const DOUBLE_HOLE: u64 = TaggedValue::UNDEFINED.0.wrapping_sub(DOUBLE_BIAS);
 /// Extracts the tag of a pointer or a constant. For a number it gives something that is no tag.
 pub const TAG_MASK: u64 = 0xffff_0000_0000_0007;
 
@@ -94,13 +94,13 @@ pub mod header {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(transparent)]
-pub struct Value(pub u64);
+pub struct TaggedValue(pub u64);
 
-impl RegisterType for Value {
+impl RegisterType for TaggedValue {
     const CLASS: Class = Class::Ref;
 }
 
-impl Value {
+impl TaggedValue {
     pub const UNDEFINED: Self = Self(0x06);
     pub const NULL: Self = Self(0x0e);
     pub const FALSE: Self = Self(0x16);

@@ -44,7 +44,7 @@ pub struct FoviumMachine {
     data: StackCells,
     returns: StackCells,
     /// The registers. [`Self::lend`] attaches memory and the stacks to them while opcodes run.
-    core: Core<(), ()>,
+    core: FoviumCore<(), ()>,
     steps: u64,
 }
 
@@ -58,7 +58,7 @@ struct BoundedStack<C> {
 
 /// The state that opcodes work on. The inner loop makes no calls, so this state stays in machine registers.
 #[derive(Clone, Copy)]
-struct Core<M, C> {
+struct FoviumCore<M, C> {
     memory: M,
     order: ByteOrder,
     ip: u32,
@@ -74,7 +74,7 @@ struct Core<M, C> {
     flags: u32,
 }
 
-type Running<'a> = Core<&'a mut [u8; MEMORY_SIZE as usize + 3], &'a mut StackCells>;
+type Running<'a> = FoviumCore<&'a mut [u8; MEMORY_SIZE as usize + 3], &'a mut StackCells>;
 
 /// Why the inner loop stopped early: a system call or a fault.
 #[derive(Clone, Copy)]
@@ -90,22 +90,22 @@ enum Pause {
     NoSuchSyscall,
 }
 
-impl<M, C> Core<M, C> {
+impl<M, C> FoviumCore<M, C> {
     #[inline(always)]
-    fn with<N, D>(&self, memory: N, data: D, returns: D) -> Core<N, D> {
+    fn with<N, D>(&self, memory: N, data: D, returns: D) -> FoviumCore<N, D> {
         let Self { order, ip, iw, word_address, words, a, flags, .. } = *self;
         let (data, returns) = (
             BoundedStack { cells: data, depth: self.data.depth },
             BoundedStack { cells: returns, depth: self.returns.depth },
         );
-        Core { memory, order, ip, iw, word_address, words, a, data, returns, flags }
+        FoviumCore { memory, order, ip, iw, word_address, words, a, data, returns, flags }
     }
 }
 
 impl FoviumMachine {
     pub fn new(image: &FoviumImage, console: Console) -> Self {
         let (empty, cells) = (BoundedStack { cells: (), depth: 0 }, [0; STACK_CAPACITY as usize]);
-        let core = Core {
+        let core = FoviumCore {
             memory: (),
             order: image.order,
             ip: 0,

@@ -14,7 +14,7 @@ use unstack_runtime::fovium::opcode::Opcode;
 use unstack_runtime::fovium::script;
 
 use self::load::FoviumImage;
-use super::{Flags, Host, Likeness, Listing, Program, Refusal, Source, Stop, Vm};
+use super::{Flags, Host, Likeness, Listing, Refusal, Source, Stop, Vm, VmProgram};
 use crate::ir;
 
 const TEXT_EXTENSION: &str = "fovasm";
@@ -38,7 +38,7 @@ struct Fovium {
     flags: Flags,
 }
 
-fn load(source: &Source, flags: &Flags) -> Result<Box<dyn Program>, Refusal> {
+fn load(source: &Source, flags: &Flags) -> Result<Box<dyn VmProgram>, Refusal> {
     let name = source.path.file_name().unwrap_or_default().as_encoded_bytes().to_vec();
     let (image, labels, source) = if source.declared_vm().is_some() || source.extension() == TEXT_EXTENSION {
         let text = source.text();
@@ -50,7 +50,7 @@ fn load(source: &Source, flags: &Flags) -> Result<Box<dyn Program>, Refusal> {
     Ok(Box::new(Fovium { image, name, labels, source, flags: flags.clone() }))
 }
 
-impl Program for Fovium {
+impl VmProgram for Fovium {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
         interpret::run(&self.image, &self.name, host)
     }

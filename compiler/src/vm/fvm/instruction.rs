@@ -1,7 +1,7 @@
 //! FVM's opcodes and their encoding.
 
 use unstack_runtime::fault::FaultKind;
-use unstack_runtime::fvm::unbounded::Operation;
+use unstack_runtime::fvm::unbounded::IntegerOperation;
 
 #[derive(Clone, Copy)]
 pub struct StackEffect {
@@ -123,15 +123,15 @@ impl FvmOpcode {
 
     /// The runtime operation that implements the opcode on large integers, if it needs one. A negation is
     /// `0 - x`.
-    pub const fn unbounded_operation(self) -> Option<Operation> {
+    pub const fn unbounded_operation(self) -> Option<IntegerOperation> {
         use FvmOpcode::*;
         Some(match self {
-            Add => Operation::Add,
-            Subtract | Negate => Operation::Subtract,
-            Multiply => Operation::Multiply,
-            Divide => Operation::Divide,
-            Modulo => Operation::Modulo,
-            Equals | NotEquals | Greater | GreaterEquals | Less | LessEquals => Operation::Compare,
+            Add => IntegerOperation::Add,
+            Subtract | Negate => IntegerOperation::Subtract,
+            Multiply => IntegerOperation::Multiply,
+            Divide => IntegerOperation::Divide,
+            Modulo => IntegerOperation::Modulo,
+            Equals | NotEquals | Greater | GreaterEquals | Less | LessEquals => IntegerOperation::Compare,
             _ => return None,
         })
     }

@@ -5,7 +5,7 @@ use std::mem::ManuallyDrop;
 use unstack_runtime::fault::Fault;
 use unstack_runtime::fault::FaultKind::{self, *};
 use unstack_runtime::fvm::character;
-use unstack_runtime::fvm::unbounded::{IntegerHeap, Operation, is_small};
+use unstack_runtime::fvm::unbounded::{IntegerHeap, IntegerOperation, is_small};
 
 use super::instruction::{FvmOpcode, address_in};
 use crate::vm::stack::InterpreterStack;
@@ -29,7 +29,7 @@ fn run_metered<const COVERS: bool>(code: &[u8], word: FvmWord, host: &mut Host<'
 }
 
 /// An instruction's effect outside the stack.
-enum Action {
+enum FvmAction {
     None,
     Jump,
     Put(char),
@@ -58,22 +58,22 @@ impl FvmMachine<'_> {
             let opcode = FvmOpcode::from_number(number).ok_or(InvalidInstruction).map_err(fault)?;
             meter.step(host, number);
             match self.execute(opcode).map_err(fault)? {
-                Action::None => {}
-                Action::Jump => meter.tick(host)?,
-                Action::Put(character) => {
+                FvmAction::None => {}
+                FvmAction::Jump => meter.tick(host)?,
+                FvmAction::Put(character) => {
                     host.output.write_all(character.encode_utf8(&mut [0; 4]).as_bytes())?
                 }
-                Action::Halt(status) => return Ok(status as u8),
+                FvmAction::Halt(status) => return Ok(status as u8),
             }
         }
     }
 
     #[inline(always)]
-    fn execute(&mut self, opcode: FvmOpcode) -> Result<Action, FaultKind> {
+    fn execute(&mut self, opcode: FvmOpcode) -> Result<FvmAction, FaultKind> {
         use FvmOpcode::*;
         match opcode {
-            Halt => return self.stack.pop().map(Action::Halt),
-            PutChr => return character(*self.stack.peek()?).map(Action::Put).ok_or(InvalidOperand),
+            Halt => return self.stack.pop().map(FvmAction::Halt),
+            PutChr => return character(*self.stack.peek()?).map(FvmAction::Put).ok_or(InvalidOperand),
             NoOperation => {}
             Jump => {
                 let target = self.stack.pop()?;
@@ -113,7 +113,7 @@ impl FvmMachine<'_> {
             }
             Negate if self.word == FvmWord::Unbounded => {
                 let operand = self.stack.pop()?;
-                let negated = self.compute(Operation::Subtract, [0, operand])?;
+                let negated = self.compute(IntegerOperation::Subtract, [0, operand])?;
                 self.stack.push(negated)?;
             }
             Negate => {
@@ -121,12 +121,12 @@ impl FvmMachine<'_> {
                 *top = fit(self.word, top.overflowing_neg())?;
             }
             Not => self.stack.peek().map(|top| *top = (*top == 0).into())?,
-            Add => self.arithmetic(Operation::Add, i64::overflowing_add)?,
-            Subtract => self.arithmetic(Operation::Subtract, i64::overflowing_sub)?,
-            Multiply => self.arithmetic(Operation::Multiply, i64::overflowing_mul)?,
+            Add => self.arithmetic(IntegerOperation::Add, i64::overflowing_add)?,
+            Subtract => self.arithmetic(IntegerOperation::Subtract, i64::overflowing_sub)?,
+            Multiply => self.arithmetic(IntegerOperation::Multiply, i64::overflowing_mul)?,
             Divide | Modulo if matches!(self.stack.top()?, [_, 0]) => return Err(DivisionByZero),
-            Divide => self.arithmetic(Operation::Divide, floor_divide)?,
-            Modulo => self.arithmetic(Operation::Modulo, |x, y| {
+            Divide => self.arithmetic(IntegerOperation::Divide, floor_divide)?,
+            Modulo => self.arithmetic(IntegerOperation::Modulo, |x, y| {
                 (x.wrapping_sub(y.wrapping_mul(floor_divide(x, y).0)), false)
             })?,
             Equals => self.test(|x, y| x == y)?,
@@ -138,7 +138,7 @@ impl FvmMachine<'_> {
             And => self.logic(|x, y| x != 0 && y != 0)?,
             Or => self.logic(|x, y| x != 0 || y != 0)?,
         }
-        Ok(Action::None)
+        Ok(FvmAction::None)
     }
 
     #[inline(always)]
@@ -159,7 +159,7 @@ impl FvmMachine<'_> {
     }
 
     #[inline(always)]
-    fn call(&mut self) -> Result<Action, FaultKind> {
+    fn call(&mut self) -> Result<FvmAction, FaultKind> {
         let [target, count] = self.stack.take()?;
         let frame = self.stack.depth().checked_sub(count.max(0) as usize).ok_or(StackUnderflow)?;
         // The saved registers go under the arguments.
@@ -174,7 +174,7 @@ impl FvmMachine<'_> {
     }
 
     #[inline(always)]
-    fn ret(&mut self) -> Result<Action, FaultKind> {
+    fn ret(&mut self) -> Result<FvmAction, FaultKind> {
         let (result, frame) = (*self.stack.peek()?, self.fp as usize);
         let (saved_fp, target) = (std::mem::replace(self.local(0)?, result), *self.local(1)?);
         self.fp = saved_fp;
@@ -183,23 +183,23 @@ impl FvmMachine<'_> {
     }
 
     #[inline(always)]
-    fn jump(&mut self, target: i64) -> Result<Action, FaultKind> {
+    fn jump(&mut self, target: i64) -> Result<FvmAction, FaultKind> {
         self.ip = address_in(self.code, target).ok_or(InvalidAddress)? as usize;
-        Ok(Action::Jump)
+        Ok(FvmAction::Jump)
     }
 
     #[inline(always)]
     fn local(&mut self, offset: i64) -> Result<&mut i64, FaultKind> {
         // If the frame pointer is a large integer, only a large offset can give a sum inside the stack.
         let index = match self.word == FvmWord::Unbounded && !is_small(offset) {
-            true => Some(self.compute(Operation::Add, [self.fp, offset])?),
+            true => Some(self.compute(IntegerOperation::Add, [self.fp, offset])?),
             false => self.fp.checked_add(offset),
         };
         index.and_then(|index| self.stack.get(index as usize)).ok_or(InvalidAddress)
     }
 
     #[inline(always)]
-    fn compute(&mut self, operation: Operation, operands: [i64; 2]) -> Result<i64, FaultKind> {
+    fn compute(&mut self, operation: IntegerOperation, operands: [i64; 2]) -> Result<i64, FaultKind> {
         self.heap.compute(operation, operands, (self.stack.items(), self.fp), self.max_heap)
     }
 
@@ -207,7 +207,7 @@ impl FvmMachine<'_> {
     #[inline(always)]
     fn arithmetic(
         &mut self,
-        unbounded: Operation,
+        unbounded: IntegerOperation,
         operation: impl Fn(i64, i64) -> (i64, bool),
     ) -> Result<(), FaultKind> {
         if self.word == FvmWord::Unbounded {
@@ -224,7 +224,7 @@ impl FvmMachine<'_> {
     fn test(&mut self, relation: impl Fn(i64, i64) -> bool) -> Result<(), FaultKind> {
         if self.word == FvmWord::Unbounded {
             let operands = self.stack.take()?;
-            let order = self.compute(Operation::Compare, operands)?;
+            let order = self.compute(IntegerOperation::Compare, operands)?;
             return self.stack.push(relation(order, 0).into());
         }
         self.logic(relation)

@@ -10,7 +10,7 @@ mod text;
 use self::instruction::FvmOpcode;
 use self::load::FvmImage;
 use self::text::FvmAssembly;
-use super::{Flags, Host, Likeness, Listing, Program, Refusal, Source, Stop, Vm};
+use super::{Flags, Host, Likeness, Listing, Refusal, Source, Stop, Vm, VmProgram};
 use crate::ir;
 
 const TEXT_EXTENSION: &str = "fvmasm";
@@ -32,7 +32,7 @@ struct Fvm {
     flags: Flags,
 }
 
-fn load(source: &Source, flags: &Flags) -> Result<Box<dyn Program>, Refusal> {
+fn load(source: &Source, flags: &Flags) -> Result<Box<dyn VmProgram>, Refusal> {
     let text = is_text(source).then(|| source.text());
     let assembly = match &text {
         Some(text) => text::assemble(text)?,
@@ -46,7 +46,7 @@ fn is_text(source: &Source) -> bool {
         && (source.declared_vm().is_some() || source.extension() == TEXT_EXTENSION)
 }
 
-impl Program for Fvm {
+impl VmProgram for Fvm {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
         interpret::run(&self.assembly.image.code, self.flags.fvm_word, host)
     }

@@ -42,7 +42,7 @@ impl RvmProgram {
     }
 }
 
-impl super::Program for RvmProgram {
+impl super::VmProgram for RvmProgram {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
         interpret::run(self, host).map(|()| 0)
     }

@@ -24,7 +24,7 @@ use crate::ir;
 use file_kind::{FileContents, SOURCE_EXTENSION, SvmlFileKind, TEXT_EXTENSION, recognise};
 use image::SvmlImage;
 use load::Binary;
-use opcode::Opcode;
+use opcode::SvmlOpcode;
 use program::SvmlProgram;
 use source::{CompiledSource, Format};
 use text::AssembledSvml;
@@ -47,7 +47,7 @@ fn assemble(source: &Source) -> Result<Vec<u8>, Refusal> {
 }
 
 fn features() -> Vec<&'static str> {
-    let opcodes = Opcode::ALL.iter().map(|opcode| opcode.name());
+    let opcodes = SvmlOpcode::ALL.iter().map(|opcode| opcode.name());
     opcodes.chain(Primitive::STANDARD.iter().map(|primitive| primitive.name())).collect()
 }
 
@@ -87,7 +87,7 @@ impl LoadedSvml {
     }
 }
 
-impl super::Program for LoadedSvml {
+impl super::VmProgram for LoadedSvml {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
         interpret::run(&self.program, self.compiled(), &self.flags, host).map(|()| 0)
     }

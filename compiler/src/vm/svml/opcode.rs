@@ -4,11 +4,11 @@ macro_rules! opcodes {
     ($($number:literal $variant:ident $name:literal $shape:ident,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[repr(u8)]
-        pub enum Opcode {
+        pub enum SvmlOpcode {
             $($variant = $number,)*
         }
 
-        impl Opcode {
+        impl SvmlOpcode {
             /// Every opcode, in numerical order.
             pub const ALL: &[Self] = &[$(Self::$variant,)*];
 
@@ -115,7 +115,7 @@ opcodes! {
     84 NeqB "neq.b" None,
 }
 
-impl Opcode {
+impl SvmlOpcode {
     pub fn from_number(number: u32) -> Option<Self> {
         Self::ALL.get(number as usize).copied()
     }
@@ -174,13 +174,13 @@ pub enum EncodedOperand {
 /// An instruction as a file has it. The operand's kind matches the opcode.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct EncodedOp {
-    pub opcode: Opcode,
+    pub opcode: SvmlOpcode,
     pub operand: EncodedOperand,
 }
 
 impl EncodedOp {
     /// Reads the operand of the instruction at `address`; `None` if the file ends first.
-    pub fn decode(opcode: Opcode, file: &[u8], address: u32) -> Option<Self> {
+    pub fn decode(opcode: SvmlOpcode, file: &[u8], address: u32) -> Option<Self> {
         let next = address + opcode.size();
         let bytes = file.get(address as usize + 1..next as usize)?;
         let word = || bytes.try_into().ok().map(u32::from_le_bytes);

@@ -7,7 +7,7 @@
 
 use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
-use super::opcode::Opcode;
+use super::opcode::SvmlOpcode;
 use crate::ir::Local;
 
 /// The maximum number of slots in an environment, and of arguments in a call.
@@ -53,7 +53,7 @@ pub struct SvmlFunction {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct InstructionOrigin {
     pub address: u32,
-    pub opcode: Opcode,
+    pub opcode: SvmlOpcode,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

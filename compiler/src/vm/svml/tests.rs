@@ -7,7 +7,7 @@ use unstack_runtime::options::Options;
 
 use super::*;
 use crate::vm::refusal::Place;
-use crate::vm::{Choices, Program as _};
+use crate::vm::{Choices, VmProgram as _};
 
 fn source(name: &str, bytes: impl Into<Vec<u8>>) -> Source {
     Source { path: name.into(), bytes: bytes.into() }

@@ -61,7 +61,7 @@ impl TaroProgram {
     }
 }
 
-impl super::Program for TaroProgram {
+impl super::VmProgram for TaroProgram {
     fn interpret(&self, host: &mut Host<'_>) -> Result<u8, Stop> {
         interpret::run(self, host).map(|()| 0)
     }

@@ -6,7 +6,7 @@
 //! compiler](super::templates).
 
 use super::machine::{Description, Machine, STACK_MARGIN};
-use super::processor::{Flow, Processor};
+use super::processor::{OpcodeFlow, Processor};
 use super::syscalls;
 use super::templates::Templates;
 use super::threaded::{Cache, Decoded, Readiness};
@@ -71,9 +71,9 @@ impl Machine {
             let outcome = unsafe { processor.execute(opcode, word_address, target) };
             processor.finish();
             match outcome {
-                Flow::Continues => {}
-                Flow::EndsWord => self.iw = 0,
-                Flow::CallsSystem => syscalls::on_stack(self),
+                OpcodeFlow::Continues => {}
+                OpcodeFlow::EndsWord => self.iw = 0,
+                OpcodeFlow::CallsSystem => syscalls::on_stack(self),
             }
         }
     }

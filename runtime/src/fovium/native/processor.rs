@@ -7,7 +7,7 @@ use crate::fovium::opcode::Opcode::{self, *};
 use crate::fovium::{ADDRESS_MASK, ByteOrder};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Flow {
+pub enum OpcodeFlow {
     Continues,
     EndsWord,
     /// The system call's number is still on the stack.
@@ -59,10 +59,10 @@ impl<'a> Processor<'a> {
     /// # Safety
     /// The stacks hold what it takes, and have room for what it leaves.
     #[inline(always)]
-    pub unsafe fn execute(&mut self, opcode: Opcode, word_address: u32, target: u32) -> Flow {
+    pub unsafe fn execute(&mut self, opcode: Opcode, word_address: u32, target: u32) -> OpcodeFlow {
         self.opcodes += u64::from(opcode != Next);
         match opcode {
-            Next => return Flow::EndsWord,
+            Next => return OpcodeFlow::EndsWord,
             Lit => {
                 self.push(self.load::<4>(self.ip));
                 self.ip += 4;
@@ -91,7 +91,7 @@ impl<'a> Processor<'a> {
             Branch => return self.jump(target),
             BranchIf | BranchUnless => {
                 if self.pop_flag() != (opcode == BranchIf) {
-                    return Flow::EndsWord;
+                    return OpcodeFlow::EndsWord;
                 }
                 // This keeps the branch a branch. With a conditional move, fetching the next word would
                 // wait for the flag.
@@ -156,19 +156,19 @@ impl<'a> Processor<'a> {
             Store => self.store_popped::<4>(Self::pop),
             StoreHalf => self.store_popped::<2>(Self::pop),
             StoreByte => self.store_popped::<1>(Self::pop),
-            Syscall => return Flow::CallsSystem,
+            Syscall => return OpcodeFlow::CallsSystem,
         }
-        Flow::Continues
+        OpcodeFlow::Continues
     }
 
     #[inline(always)]
-    fn jump(&mut self, target: u32) -> Flow {
+    fn jump(&mut self, target: u32) -> OpcodeFlow {
         self.ip = target & ADDRESS_MASK;
-        Flow::EndsWord
+        OpcodeFlow::EndsWord
     }
 
     #[inline(always)]
-    fn leave(&mut self) -> Flow {
+    fn leave(&mut self) -> OpcodeFlow {
         let target = self.pop_return();
         self.jump(target)
     }

@@ -6,7 +6,7 @@
 //! memory. So no store can make threaded code wrong, and stores need not invalidate it.
 
 use super::machine::{CELLS, Description, Machine};
-use super::processor::{Flow, Processor};
+use super::processor::{OpcodeFlow, Processor};
 use super::syscalls;
 use crate::fovium::MEMORY_SIZE;
 use crate::fovium::opcode::Opcode::{self, *};
@@ -128,16 +128,16 @@ macro_rules! superinstructions {
         /// # Safety
         /// The token is one of [`SUPERINSTRUCTIONS`], and the stacks suit its opcodes.
         #[inline(always)]
-        unsafe fn execute(processor: &mut Processor<'_>, token: u8, word: &Decoded) -> Flow {
+        unsafe fn execute(processor: &mut Processor<'_>, token: u8, word: &Decoded) -> OpcodeFlow {
             // SAFETY: the caller vouches for the token and the stacks.
             unsafe {
                 match token {
                     $(Superinstruction::<{ pack(&[$($opcode),+]) }>::TOKEN => {
                         $(match processor.execute($opcode, word.key as u32, word.rest) {
-                            Flow::Continues => {}
+                            OpcodeFlow::Continues => {}
                             other => return other,
                         })+
-                        Flow::Continues
+                        OpcodeFlow::Continues
                     })+
                     _ => core::hint::unreachable_unchecked(),
                 }
@@ -199,9 +199,9 @@ impl Machine {
             loop {
                 // SAFETY: `Decoded::new` made the tokens, and the depths suit them all.
                 match unsafe { execute(&mut processor, tokens as u8, word) } {
-                    Flow::Continues => tokens >>= 8,
-                    Flow::EndsWord => break,
-                    Flow::CallsSystem => break 'words Some(word),
+                    OpcodeFlow::Continues => tokens >>= 8,
+                    OpcodeFlow::EndsWord => break,
+                    OpcodeFlow::CallsSystem => break 'words Some(word),
                 }
             }
         };

@@ -5,7 +5,7 @@
 
 use core::ffi::c_int;
 
-use super::sequences::{ALT, Action, CONTROL, Decoder, Report, SHIFT};
+use super::sequences::{ALT, CONTROL, Decoder, KeyAction, Report, SHIFT};
 use crate::fovium::{Event, keys};
 
 pub const BYTES_AT_ONCE: usize = 32;
@@ -82,12 +82,13 @@ impl Keyboard {
     }
 
     fn handle(&mut self, report: Report) {
-        self.reports_releases |= !matches!(report, Report::Key { action: Action::Text | Action::Typed, .. });
+        self.reports_releases |=
+            !matches!(report, Report::Key { action: KeyAction::Text | KeyAction::Typed, .. });
         let Report::Key { key, modifiers, action } = report else { return };
         let signal = SIGNAL_KEYS
             .iter()
             .find(|(name, _)| key == named(name) && modifiers & (SHIFT | ALT | CONTROL) == CONTROL);
-        if let Some(&(_, signal)) = signal.filter(|_| action != Action::Release) {
+        if let Some(&(_, signal)) = signal.filter(|_| action != KeyAction::Release) {
             self.signal = Some(signal);
             // Whatever is held will be let go while the shell has the keyboard.
             (0..self.held.len()).for_each(|key| {
@@ -96,11 +97,11 @@ impl Keyboard {
                 }
             });
             self.holds_alt = false;
-        } else if !self.reports_releases || action == Action::Text {
+        } else if !self.reports_releases || action == KeyAction::Text {
             self.keystroke(key, modifiers);
-        } else if action != Action::Repeat {
+        } else if action != KeyAction::Repeat {
             self.hold_alt(false);
-            self.push(key, action != Action::Release);
+            self.push(key, action != KeyAction::Release);
         }
     }
 

@@ -37,7 +37,7 @@ const NUMBERED: &str =
 const LETTERED: &str = "up down right left - end - home - - - - kp_enter - - f1 f2 f3 f4";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Action {
+pub enum KeyAction {
     /// A character. No release follows: under the kitty protocol, it was pasted.
     Text,
     /// A sequence that does not say. Only under the kitty protocol will a release follow.
@@ -52,7 +52,7 @@ pub enum Report {
     Key {
         key: u32,
         modifiers: u32,
-        action: Action,
+        action: KeyAction,
     },
     /// The terminal has agreed to report releases.
     KittyProtocol,
@@ -147,10 +147,10 @@ impl Decoder {
             _ => nth_key(LETTERED, last.checked_sub(b'A')?.into())?,
         };
         let action = match action {
-            0 if !MODIFIER_KEYS.contains(&number) => Action::Typed,
-            2 => Action::Repeat,
-            3 => Action::Release,
-            _ => Action::Press,
+            0 if !MODIFIER_KEYS.contains(&number) => KeyAction::Typed,
+            2 => KeyAction::Repeat,
+            3 => KeyAction::Release,
+            _ => KeyAction::Press,
         };
         Some(Report::Key { key, modifiers: modifiers.saturating_sub(1), action })
     }
@@ -170,7 +170,11 @@ fn typed(byte: u8, modifiers: u32) -> Option<Report> {
             .position(|&shifted| shifted == byte)
             .map_or((byte, 0), |at| (SHIFTED.1[at], SHIFT)),
     };
-    Some(Report::Key { key: key_of_code(plain.into()), modifiers: modifiers | implied, action: Action::Text })
+    Some(Report::Key {
+        key: key_of_code(plain.into()),
+        modifiers: modifiers | implied,
+        action: KeyAction::Text,
+    })
 }
 
 fn key_of_code(code: u32) -> u32 {

@@ -9,7 +9,7 @@ use super::backing_store;
 use super::sparse::SparseTable;
 use crate::global::Global;
 use crate::svml::heap;
-use crate::svml::value::{Value, field};
+use crate::svml::value::{TaggedValue, field};
 
 /// A backing store is dense enough if it has at most `FREE_SLOTS`, plus `SLOTS_PER_ELEMENT` for each
 /// element.
@@ -30,13 +30,13 @@ pub struct Growth {
     sparse: usize,
 }
 
-pub fn table_of(array: Value) -> Option<SparseTable> {
+pub fn table_of(array: TaggedValue) -> Option<SparseTable> {
     Some(array.get(field::SPARSE)).filter(|table| table.0 != 0).map(SparseTable)
 }
 
 impl Growth {
     /// Plans a store at `index`, after which the array has `length` as its length.
-    pub fn new(array: Value, index: usize, length: usize) -> Self {
+    pub fn new(array: TaggedValue, index: usize, length: usize) -> Self {
         let count = array.word(field::COUNT) as usize;
         let whole = length.max(2 * count).clamp(MIN_CAPACITY, u32::MAX as usize);
         let all_dense = Self { capacity: Some(whole), sparse: 0 };
@@ -72,7 +72,7 @@ impl Growth {
     }
 
     /// Rebuilds the array and makes the store.
-    pub fn carry_out(self, array: Value, index: usize, length: usize, value: Value) {
+    pub fn carry_out(self, array: TaggedValue, index: usize, length: usize, value: TaggedValue) {
         let (mut store, count) = (array.get(field::ELEMENTS), array.word(field::COUNT) as usize);
         if let Some(capacity) = self.capacity {
             store = backing_store::enlarged(store, count, capacity);
@@ -89,7 +89,7 @@ impl Growth {
         place((index, value));
         array.initialise(field::COUNT, length.min(capacity) as u64);
         array.initialise(field::CAPACITY, if table.is_some() { 0 } else { capacity as u64 });
-        heap::store(array, field::SPARSE, table.map_or(Value(0), |table| table.0));
+        heap::store(array, field::SPARSE, table.map_or(TaggedValue(0), |table| table.0));
     }
 }
 

@@ -13,14 +13,18 @@ mod tests;
 use growth::{Growth, table_of};
 
 use super::heap;
-use super::value::{Tag, Value, field};
+use super::value::{Tag, TaggedValue, field};
 
 /// Follows a pair that has grown to the array that replaces it.
-fn resolved(array: Value) -> Value {
-    if array.is(Tag::Pair) && array.get(field::HEAD) == Value::GROWN { array.get(field::TAIL) } else { array }
+fn resolved(array: TaggedValue) -> TaggedValue {
+    if array.is(Tag::Pair) && array.get(field::HEAD) == TaggedValue::GROWN {
+        array.get(field::TAIL)
+    } else {
+        array
+    }
 }
 
-pub(super) fn length(array: Value) -> u32 {
+pub(super) fn length(array: TaggedValue) -> u32 {
     match resolved(array) {
         pair if pair.is(Tag::Pair) => 2,
         tuple if tuple.is(Tag::Words) => backing_store::capacity(tuple) as u32,
@@ -28,26 +32,26 @@ pub(super) fn length(array: Value) -> u32 {
     }
 }
 
-pub(super) fn get(array: Value, index: u32) -> Value {
+pub(super) fn get(array: TaggedValue, index: u32) -> TaggedValue {
     let (array, index) = (resolved(array), index as usize);
     if array.is(Tag::Pair) {
-        return if index < 2 { array.get(index) } else { Value::UNDEFINED };
+        return if index < 2 { array.get(index) } else { TaggedValue::UNDEFINED };
     }
     if array.is(Tag::Words) {
         return if index < backing_store::capacity(array) {
             backing_store::get(array, index)
         } else {
-            Value::UNDEFINED
+            TaggedValue::UNDEFINED
         };
     }
     if index < array.word(field::COUNT) as usize {
         return backing_store::get(array.get(field::ELEMENTS), index);
     }
-    table_of(array).and_then(|table| table.get(index)).unwrap_or(Value::UNDEFINED)
+    table_of(array).and_then(|table| table.get(index)).unwrap_or(TaggedValue::UNDEFINED)
 }
 
 /// Stores the element if that needs no allocation, and returns whether it did.
-fn try_set(array: Value, index: usize, value: Value) -> bool {
+fn try_set(array: TaggedValue, index: usize, value: TaggedValue) -> bool {
     let array = resolved(array);
     if array.is(Tag::Pair) {
         return (index < 2).then(|| heap::store(array, index, value)).is_some();
@@ -68,7 +72,7 @@ fn try_set(array: Value, index: usize, value: Value) -> bool {
 }
 
 /// Stores an element. May collect.
-pub(super) fn set(array: Value, index: usize, value: Value) {
+pub(super) fn set(array: TaggedValue, index: usize, value: TaggedValue) {
     if try_set(array, index, value) {
         return;
     }
@@ -84,13 +88,13 @@ pub(super) fn set(array: Value, index: usize, value: Value) {
 }
 
 /// Replaces a pair by an array with the same elements, and leaves the pair forwarding to it.
-fn grow_pair(pair: Value) -> Value {
-    let array = heap::new_words(Tag::Array, field::ARRAY_WORDS - 1, Value(0));
-    let store = backing_store::enlarged(Value(0), 0, 2);
+fn grow_pair(pair: TaggedValue) -> TaggedValue {
+    let array = heap::new_words(Tag::Array, field::ARRAY_WORDS - 1, TaggedValue(0));
+    let store = backing_store::enlarged(TaggedValue(0), 0, 2);
     (0..2).for_each(|half| backing_store::set(store, half, pair.get(half)));
     array.initialise(field::COUNT, 2);
     array.initialise(field::ELEMENTS, store.0);
-    pair.initialise(field::HEAD, Value::GROWN.0);
+    pair.initialise(field::HEAD, TaggedValue::GROWN.0);
     heap::store(pair, field::TAIL, array);
     array
 }

@@ -1,7 +1,7 @@
 //! The hash table of an array's sparse elements, with linear probing.
 
 use crate::svml::heap;
-use crate::svml::value::{Tag, Value};
+use crate::svml::value::{Tag, TaggedValue};
 
 /// The word indexes of the table's fields. Each entry has two words: an index plus 1, or 0 if the entry
 /// is free, and a value.
@@ -13,7 +13,7 @@ const ENTRIES: usize = 4;
 const MIN_SIZE: usize = 8;
 
 #[derive(Clone, Copy)]
-pub struct SparseTable(pub Value);
+pub struct SparseTable(pub TaggedValue);
 
 impl SparseTable {
     /// A new table is at most a third full and is rebuilt when half full, so the stores between pay for
@@ -28,7 +28,7 @@ impl SparseTable {
     }
 
     pub fn new(elements: usize) -> Self {
-        let table = heap::new_words(Tag::Words, Self::words(elements) - 1, Value(0));
+        let table = heap::new_words(Tag::Words, Self::words(elements) - 1, TaggedValue(0));
         table.initialise(SIZE, Self::size_for(elements) as u64);
         Self(table)
     }
@@ -51,13 +51,13 @@ impl SparseTable {
         ENTRIES + 2 * position
     }
 
-    pub fn get(self, index: usize) -> Option<Value> {
+    pub fn get(self, index: usize) -> Option<TaggedValue> {
         let entry = self.entry(index);
         (self.0.word(entry) != 0).then(|| self.0.get(entry + 1))
     }
 
     /// Stores an element, unless the table would be more than half full. Returns whether it did.
-    pub fn try_set(self, index: usize, value: Value) -> bool {
+    pub fn try_set(self, index: usize, value: TaggedValue) -> bool {
         let (table, entry) = (self.0, self.entry(index));
         if table.word(entry) == 0 {
             if 2 * table.word(USED) >= table.word(SIZE) {
@@ -71,7 +71,7 @@ impl SparseTable {
         true
     }
 
-    pub fn elements(self) -> impl Iterator<Item = (usize, Value)> {
+    pub fn elements(self) -> impl Iterator<Item = (usize, TaggedValue)> {
         let entries = (0..self.0.word(SIZE) as usize).map(|position| ENTRIES + 2 * position);
         entries.filter_map(move |entry| {
             Some((self.0.word(entry).checked_sub(1)? as usize, self.0.get(entry + 1)))

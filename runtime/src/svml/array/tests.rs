@@ -32,20 +32,20 @@ const ORDERS: [Order; 10] = [
     |step, random| if step % 2 == 0 { step / 2 } else { HIGHEST - random % STORES },
 ];
 
-fn number(number: usize) -> Value {
-    Value::from_double(number as f64)
+fn number(number: usize) -> TaggedValue {
+    TaggedValue::from_double(number as f64)
 }
 
-fn new_array(start: Start) -> Value {
+fn new_array(start: Start) -> TaggedValue {
     heap::prepare(field::ARRAY_WORDS + 2, &mut []);
     if start == Start::Pair {
-        let pair = Value::tagged(heap::allocate(2), Tag::Pair);
+        let pair = TaggedValue::tagged(heap::allocate(2), Tag::Pair);
         (0..2).for_each(|half| pair.initialise(half, number(half).0));
         return pair;
     }
-    let array = heap::new_words(Tag::Array, field::ARRAY_WORDS - 1, Value(0));
+    let array = heap::new_words(Tag::Array, field::ARRAY_WORDS - 1, TaggedValue(0));
     if start == Start::Doubles {
-        let store = Value::tagged(heap::allocate(1), Tag::Words);
+        let store = TaggedValue::tagged(heap::allocate(1), Tag::Words);
         store.initialise(0, header::doubles(1));
         array.initialise(field::ELEMENTS, store.0);
     }
@@ -53,7 +53,7 @@ fn new_array(start: Start) -> Value {
 }
 
 /// A store as compiled code makes it: in line if there is room, where the runtime does not see it.
-fn store(array: Value, index: usize, value: Value) {
+fn store(array: TaggedValue, index: usize, value: TaggedValue) {
     if array.is(Tag::Array) && (index as u64) < array.word(field::COUNT).max(array.word(field::CAPACITY)) {
         array.initialise(field::COUNT, array.word(field::COUNT).max(index as u64 + 1));
         backing_store::set(array.get(field::ELEMENTS), index, value);
@@ -79,7 +79,7 @@ fn any_order_of_stores_reads_back_and_takes_proportionate_memory() {
                 if step.is_power_of_two() || step == STORES - 1 {
                     assert!(heap.live_bytes() <= 1024 + 256 * model.len() + LIMIT / 16, "order {seed}");
                     for near in model.keys().flat_map(|&key| key.saturating_sub(1)..=(key + 1).min(HIGHEST)) {
-                        let expected = model.get(&near).map_or(Value::UNDEFINED, |&step| number(step));
+                        let expected = model.get(&near).map_or(TaggedValue::UNDEFINED, |&step| number(step));
                         assert_eq!(
                             get(heap.root(0), near as u32),
                             expected,
@@ -98,7 +98,7 @@ fn any_order_of_stores_reads_back_and_takes_proportionate_memory() {
 fn low_indexes_stay_dense_beside_a_distant_one() {
     let mut heap = TestHeap::open(4 << 20, false, 1, 0);
     heap.set_root(0, new_array(Start::Values));
-    [HIGHEST].into_iter().chain(0..5000).for_each(|index| store(heap.root(0), index, Value::TRUE));
+    [HIGHEST].into_iter().chain(0..5000).for_each(|index| store(heap.root(0), index, TaggedValue::TRUE));
     assert!(heap.root(0).word(field::COUNT) >= 5000);
 }
 
@@ -108,7 +108,7 @@ fn many_arrays_with_one_high_element_stay_small() {
     let mut heap = TestHeap::open(4 << 20, false, ARRAYS, 0);
     for root in 0..ARRAYS {
         heap.set_root(root, new_array(Start::Values));
-        store(heap.root(root), 1000, Value::TRUE);
+        store(heap.root(root), 1000, TaggedValue::TRUE);
     }
     assert!(heap.live_bytes() <= 300 * ARRAYS);
 }

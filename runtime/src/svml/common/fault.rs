@@ -9,7 +9,7 @@ use crate::fault::{FaultKind, UsedEarly};
 
 /// A failure, with the offending values in the engine's own encoding `V`.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Fault<V> {
+pub enum SvmlFault<V> {
     /// An operator met values that it is not defined on.
     Operands {
         /// Which operator.
@@ -171,7 +171,7 @@ impl Wanted {
     }
 }
 
-impl<V: Copy> Fault<V> {
+impl<V: Copy> SvmlFault<V> {
     /// The type error of a primitive that needed something else than `got`.
     pub fn argument(primitive: Primitive, wanted: Wanted, got: V) -> Self {
         let user = User::Primitive(primitive);

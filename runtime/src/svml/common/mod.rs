@@ -16,7 +16,7 @@ pub mod syntax;
 pub mod text;
 mod world;
 
-pub use fault::{Fault, Unknown, User, Wanted};
+pub use fault::{SvmlFault, Unknown, User, Wanted};
 pub use inspect::{FunctionId, Inspect, View};
 pub use layout::Notation;
 pub use operator::Operator;

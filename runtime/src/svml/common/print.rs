@@ -10,16 +10,16 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::layout::{Page, PrintStyle, TooLong};
-use super::{Fault, Inspect, Notation, Primitive, View, Wanted, text};
+use super::{Inspect, Notation, Primitive, SvmlFault, View, Wanted, text};
 
 const MAX_INDENT: f64 = 10.0;
 
 /// The bytes that a value may take while a fault's detail is made of it.
 const DESCRIPTION_ROOM: usize = 8 << 10;
 
-type Printed<I> = Result<Vec<u16>, Fault<<I as Inspect>::Value>>;
+type Printed<I> = Result<Vec<u16>, SvmlFault<<I as Inspect>::Value>>;
 
-impl<V> From<TooLong> for Fault<V> {
+impl<V> From<TooLong> for SvmlFault<V> {
     fn from(_: TooLong) -> Self {
         Self::OutOfMemory
     }
@@ -79,7 +79,7 @@ pub fn raw_display<I: Inspect>(
 }
 
 /// What `prompt` shows to whoever is typing.
-pub fn question<I: Inspect>(values: &I, value: I::Value, room: usize) -> Result<String, Fault<I::Value>> {
+pub fn question<I: Inspect>(values: &I, value: I::Value, room: usize) -> Result<String, SvmlFault<I::Value>> {
     let text = text::to_utf8(&raw_display(values, value, None, room)?);
     Ok(if text.is_empty() || text.ends_with(char::is_whitespace) { text } else { text + " " })
 }
@@ -90,12 +90,12 @@ pub fn error<I: Inspect>(
     value: I::Value,
     prefix: Option<I::Value>,
     room: usize,
-) -> Fault<I::Value> {
+) -> SvmlFault<I::Value> {
     let message = page_after_prefix(values, Primitive::Error, prefix, room).and_then(|mut page| {
         page.push_value(values, value, PrintStyle::DEFAULT)?;
         Ok(text::to_utf8(&page.units))
     });
-    message.map_or_else(|fault| fault, Fault::Program)
+    message.map_or_else(|fault| fault, SvmlFault::Program)
 }
 
 fn page_after_prefix<I: Inspect>(
@@ -103,7 +103,7 @@ fn page_after_prefix<I: Inspect>(
     primitive: Primitive,
     prefix: Option<I::Value>,
     room: usize,
-) -> Result<Page, Fault<I::Value>> {
+) -> Result<Page, SvmlFault<I::Value>> {
     let mut page = Page::new(room);
     match prefix.map(|prefix| (prefix, values.view(prefix))) {
         None | Some((_, View::Undefined)) => {}
@@ -112,7 +112,7 @@ fn page_after_prefix<I: Inspect>(
             values.append_string(prefix, &mut page.units);
             page.push_ascii(" ")?;
         }
-        Some((other, _)) => return Err(Fault::argument(primitive, Wanted::String, other)),
+        Some((other, _)) => return Err(SvmlFault::argument(primitive, Wanted::String, other)),
     }
     Ok(page)
 }
@@ -128,7 +128,7 @@ pub fn stringify<I: Inspect>(
     let setting = |given: Option<I::Value>| match given.map(|given| (given, values.view(given))) {
         None | Some((_, View::Undefined)) => Ok(None),
         Some((_, View::Number(number))) => Ok(Some(number)),
-        Some((other, _)) => Err(Fault::argument(Primitive::Stringify, Wanted::Number, other)),
+        Some((other, _)) => Err(SvmlFault::argument(Primitive::Stringify, Wanted::Number, other)),
     };
     let mut style = PrintStyle::DEFAULT;
     if let Some(indent) = setting(indent)? {
@@ -150,7 +150,7 @@ pub fn list_to_string<I: Inspect>(values: &I, value: I::Value, room: usize) -> P
             page.push_ascii("[")?;
             // With a cycle through heads, this stack grows faster than the page.
             if size_of_val(pending.as_slice()) > room || pending.try_reserve(1).is_err() {
-                return Err(Fault::OutOfMemory);
+                return Err(SvmlFault::OutOfMemory);
             }
             pending.push((tail, closing + 1));
             (next, closing) = (head, 0);

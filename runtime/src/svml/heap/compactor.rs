@@ -16,7 +16,7 @@ use core::ops::Range;
 
 use super::roots::Roots;
 use super::spaces::{self, BLOCK_WORDS, OLD};
-use crate::svml::value::{Tag, Value};
+use crate::svml::value::{Tag, TaggedValue};
 
 /// A long array is scanned in pieces, so that the mark stack does not take in all its elements at once.
 const PIECE_WORDS: usize = 256;
@@ -84,7 +84,7 @@ impl Marks {
     #[inline(never)]
     fn drain(&self, pending: &mut Vec<u64>) {
         while let Some(entry) = pending.pop() {
-            let object = Value(entry);
+            let object = TaggedValue(entry);
             let first_word = (entry as usize - self.start) / 8;
             if entry & 7 == Tag::Pair as u64 {
                 self.set_bits(first_word + 1, 1);

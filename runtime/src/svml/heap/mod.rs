@@ -40,7 +40,7 @@ pub(super) use policy::{HeapSettings, note_peak, open};
 use spaces::{NURSERY, OLD, is_young};
 pub use spaces::{NURSERY_SIZE, NURSERY_SYMBOL, Nursery};
 
-use super::value::{Tag, Value, header};
+use super::value::{Tag, TaggedValue, header};
 use crate::global::Global;
 use crate::sampler;
 
@@ -68,7 +68,7 @@ fn fits_in_nursery(bytes: usize) -> bool {
 
 /// Makes room for objects of `words` in all. If that takes a collection, it updates `held`.
 #[inline(always)]
-pub(super) fn prepare(words: usize, held: &mut [Value]) {
+pub(super) fn prepare(words: usize, held: &mut [TaggedValue]) {
     if !fits_in_nursery(8 * words) {
         make_room(8 * words, held);
     }
@@ -76,7 +76,7 @@ pub(super) fn prepare(words: usize, held: &mut [Value]) {
 
 #[cold]
 #[inline(never)]
-fn make_room(bytes: usize, held: &mut [Value]) {
+fn make_room(bytes: usize, held: &mut [TaggedValue]) {
     let is_large = bytes > LARGE && !policy::SETTINGS.get().stress;
     sampler::note_allocation(if is_large { bytes } else { NURSERY.top.get() - NURSERY.start.get() });
     if !is_large || !policy::old_space_has_room(bytes) {
@@ -109,8 +109,8 @@ fn bump(top: &Global<usize>, bytes: usize) -> *mut u64 {
 }
 
 /// An object with a header and `count` copies of `fill`.
-pub(super) fn new_words(tag: Tag, count: usize, fill: Value) -> Value {
-    let object = Value::tagged(allocate(1 + count), tag);
+pub(super) fn new_words(tag: Tag, count: usize, fill: TaggedValue) -> TaggedValue {
+    let object = TaggedValue::tagged(allocate(1 + count), tag);
     object.initialise(0, header::words(1 + count));
     (1..=count).for_each(|index| object.initialise(index, fill.0));
     object
@@ -118,7 +118,7 @@ pub(super) fn new_words(tag: Tag, count: usize, fill: Value) -> Value {
 
 /// Stores a value, with the write barrier.
 #[inline]
-pub(super) fn store(object: Value, index: usize, value: Value) {
+pub(super) fn store(object: TaggedValue, index: usize, value: TaggedValue) {
     if is_young(value.0) && !is_young(object.0) {
         remembered::insert(object.slot(index));
     }

@@ -9,7 +9,7 @@ use super::spaces::{self, NURSERY, NURSERY_SIZE, OLD};
 use super::{compactor, remembered, scavenger, verify};
 use crate::fault::{self, FaultKind};
 use crate::global::Global;
-use crate::svml::value::Value;
+use crate::svml::value::TaggedValue;
 use crate::{stats, sys};
 
 /// The old space is not collected below this size, unless the limit is lower.
@@ -83,7 +83,7 @@ pub fn old_space_has_room(bytes: usize) -> bool {
 /// Runs a minor collection, and a full one if it is due. Afterwards the nursery is empty, and the old
 /// space has room for `needed` bytes.
 #[inline(never)]
-pub fn collect(needed: usize, held: &mut [Value]) {
+pub fn collect(needed: usize, held: &mut [TaggedValue]) {
     let (settings, began) = (SETTINGS.get(), sys::nanoseconds(libc::CLOCK_MONOTONIC));
     let (mut roots, earlier) = (Roots { held, globals: settings.globals }, stats::STATS.get().collections);
     note_peak();

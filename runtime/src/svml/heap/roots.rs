@@ -1,13 +1,13 @@
 //! The roots: the references that lie outside the heap.
 
 use crate::frames::{Frames, NativeFrame};
-use crate::svml::value::Value;
+use crate::svml::value::TaggedValue;
 
 /// A traversal visits each slot exactly once. The compactor relies on that, since its update is not
 /// idempotent.
 pub struct Roots<'a> {
     /// The references that the running runtime function needs after the collection.
-    pub held: &'a mut [Value],
+    pub held: &'a mut [TaggedValue],
     /// The program's top-level variables.
     pub globals: *mut [u64],
 }

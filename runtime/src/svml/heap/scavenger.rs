@@ -15,7 +15,7 @@ use alloc::vec::Vec;
 use super::remembered;
 use super::roots::Roots;
 use super::spaces::{self, NURSERY, NURSERY_SIZE, OLD};
-use crate::svml::value::{TAG_MASK, Tag, Value};
+use crate::svml::value::{TAG_MASK, Tag, TaggedValue};
 
 /// A smaller object is copied as if it had this many words, which is quicker than a call of `memcpy`.
 const SMALL_WORDS: usize = 8;
@@ -63,7 +63,7 @@ fn promote(mut slot: *mut u64, pending: &mut Vec<*mut u64>) {
         // SAFETY: the slot holds a young object, and the old space has its headroom. A copy that reads
         // past the nursery's end stays in the mapping, since the old space follows.
         unsafe {
-            let object = Value(*slot);
+            let object = TaggedValue(*slot);
             // A forwarded object starts with its new address. That has no tag, unlike any value or
             // header.
             if object.word(0) & TAG_MASK != 0 {

@@ -8,7 +8,7 @@ use core::ops::Range;
 
 use crate::global::Global;
 use crate::memory;
-use crate::svml::value::{Tag, Value, field, flat_words, header};
+use crate::svml::value::{Tag, TaggedValue, field, flat_words, header};
 
 /// Fits the last-level cache of most processors, and gives most objects time to die.
 pub const NURSERY_SIZE: usize = 4 << 20;
@@ -105,7 +105,7 @@ pub fn is_young(word: u64) -> bool {
 
 /// The size of an object in words, and which of them may be references.
 #[inline(always)]
-pub fn extent(object: Value) -> (usize, Range<usize>) {
+pub fn extent(object: TaggedValue) -> (usize, Range<usize>) {
     match object.get(0) {
         first if !first.is(Tag::Header) => (2, 0..2),
         first => match header::size(first.0) {
@@ -119,7 +119,7 @@ pub fn extent(object: Value) -> (usize, Range<usize>) {
 /// Visits the slots of the object at `address` that may hold references, and gives its end.
 #[inline(always)]
 pub fn scan_object(address: usize, mut visit: impl FnMut(*mut u64)) -> usize {
-    let object = Value(address as u64);
+    let object = TaggedValue(address as u64);
     if !object.get(0).is(Tag::Header) {
         visit(object.slot(0));
         visit(object.slot(1));

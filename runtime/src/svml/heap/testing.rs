@@ -4,7 +4,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::vec;
 
 use super::{HeapSettings, policy};
-use crate::svml::value::Value;
+use crate::svml::value::TaggedValue;
 
 /// A process has one heap, so the tests run one at a time.
 static IN_USE: Mutex<()> = Mutex::new(());
@@ -19,17 +19,17 @@ impl TestHeap {
     /// An empty heap, with `roots` top-level variables that hold `null`.
     pub fn open(limit: usize, stress: bool, roots: usize, seed: u64) -> Self {
         let lock = IN_USE.lock().unwrap_or_else(PoisonError::into_inner);
-        let globals: *mut [u64] = vec![Value::NULL.0; roots].leak();
+        let globals: *mut [u64] = vec![TaggedValue::NULL.0; roots].leak();
         policy::open(HeapSettings { limit, stress, globals });
         Self { globals, random: seed, _lock: lock }
     }
 
-    pub fn root(&self, index: usize) -> Value {
+    pub fn root(&self, index: usize) -> TaggedValue {
         // SAFETY: the slice was leaked, and the collector is not running.
-        Value(unsafe { (*self.globals)[index] })
+        TaggedValue(unsafe { (*self.globals)[index] })
     }
 
-    pub fn set_root(&mut self, index: usize, value: Value) {
+    pub fn set_root(&mut self, index: usize, value: TaggedValue) {
         // SAFETY: as for `root`.
         unsafe { (*self.globals)[index] = value.0 }
     }

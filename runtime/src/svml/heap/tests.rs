@@ -12,7 +12,7 @@ const ROOTS: usize = 24;
 
 #[derive(Clone, Copy)]
 enum ModelField {
-    Plain(Value),
+    Plain(TaggedValue),
     ModelNode(usize),
 }
 
@@ -43,7 +43,7 @@ struct ModelledHeap {
 
 impl ModelledHeap {
     /// A value that is a short walk from a root, in the model and in the heap.
-    fn pick(&mut self) -> (ModelField, Value) {
+    fn pick(&mut self) -> (ModelField, TaggedValue) {
         let root = self.heap.below(ROOTS);
         let (mut field, mut value) = (self.roots[root], self.heap.root(root));
         while let ModelField::ModelNode(id) = field
@@ -65,8 +65,10 @@ impl ModelledHeap {
         let (words, (held_field, held)) = (node.first_field() + count, self.pick());
         let mut held = [held];
         prepare(words, &mut held);
-        let object =
-            Value::tagged(allocate(words), if kind == ObjectKind::Pair { Tag::Pair } else { Tag::Words });
+        let object = TaggedValue::tagged(
+            allocate(words),
+            if kind == ObjectKind::Pair { Tag::Pair } else { Tag::Words },
+        );
         object.initialise(
             0,
             if kind == ObjectKind::Doubles { header::doubles(words) } else { header::words(words) },
@@ -77,7 +79,7 @@ impl ModelledHeap {
             } else if self.heap.below(count) == 0 {
                 self.pick()
             } else {
-                let number = Value::from_double(index as f64);
+                let number = TaggedValue::from_double(index as f64);
                 (ModelField::Plain(number), number)
             };
             if kind == ObjectKind::Doubles {
@@ -128,7 +130,8 @@ impl ModelledHeap {
 
 fn run_against_model(limit: usize, stress: bool, steps: usize, large: usize, seed: u64) {
     let heap = TestHeap::open(limit, stress, ROOTS, seed);
-    let mut trial = ModelledHeap { heap, nodes: Vec::new(), roots: [ModelField::Plain(Value::NULL); ROOTS] };
+    let mut trial =
+        ModelledHeap { heap, nodes: Vec::new(), roots: [ModelField::Plain(TaggedValue::NULL); ROOTS] };
     let before = STATS.get().collections;
     for step in 0..steps {
         trial.make(large);
@@ -159,8 +162,8 @@ fn a_heap_that_only_grows_is_marked_and_not_moved() {
     let mut heap = TestHeap::open(64 << 20, false, 2, 0);
     let push = |heap: &mut TestHeap, root, number| {
         prepare(2, &mut []);
-        let pair = Value::tagged(allocate(2), Tag::Pair);
-        pair.initialise(0, Value::from_double(f64::from(number)).0);
+        let pair = TaggedValue::tagged(allocate(2), Tag::Pair);
+        pair.initialise(0, TaggedValue::from_double(f64::from(number)).0);
         pair.initialise(1, heap.root(root).0);
         heap.set_root(root, pair);
     };
@@ -169,7 +172,7 @@ fn a_heap_that_only_grows_is_marked_and_not_moved() {
         heap.live_bytes();
     }
     let settled = heap.root(1);
-    heap.set_root(0, Value::NULL);
+    heap.set_root(0, TaggedValue::NULL);
     (0..1_000_000).for_each(|number| push(&mut heap, 0, number));
     assert_eq!((heap.live_bytes(), heap.root(1)), (16 * 1_000_001, settled));
     let heads = core::iter::successors(Some(heap.root(0)), |pair| {

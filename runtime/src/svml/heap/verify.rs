@@ -5,14 +5,14 @@ use core::ops::Range;
 
 use super::roots::Roots;
 use super::spaces::{self, NURSERY, OLD};
-use crate::svml::value::{Tag, Value};
+use crate::svml::value::{Tag, TaggedValue};
 
 /// Has a pair's tag, and points at nothing.
 const POISON: u64 = 0xdead_0001;
 
 /// Overwrites memory that no reference should lead to any more.
 pub fn poison(range: Range<usize>) {
-    (0..range.len() / 8).for_each(|index| Value(range.start as u64).initialise(index, POISON));
+    (0..range.len() / 8).for_each(|index| TaggedValue(range.start as u64).initialise(index, POISON));
 }
 
 /// Asserts that every reference points to the start of an old object that suits its tag. That must hold
@@ -26,7 +26,7 @@ pub fn heap(roots: &mut Roots) {
         next = spaces::scan_object(next, |_| {});
     }
     let check = |slot: *mut u64| {
-        let value = Value(slot as u64).get(0);
+        let value = TaggedValue(slot as u64).get(0);
         let at = value.0 as usize;
         let is_sound = if reserved.contains(&at) {
             objects.contains(&at)

@@ -13,7 +13,7 @@ use crate::global::Global;
 use crate::svml::common::Inspect;
 use crate::svml::direct;
 use crate::svml::inspect::HeapValues;
-use crate::svml::value::Value;
+use crate::svml::value::TaggedValue;
 use crate::sys;
 
 /// The frame that calls the host function. A backtrace starts there, since C may keep no frame pointers.
@@ -24,17 +24,17 @@ static ITEMS: Global<Vec<Item>> = Global::new(Vec::new());
 /// Its keys are the values' own bits, which stay valid because nothing collects while C runs.
 struct CompiledEngine;
 
-fn item(value: Value) -> Item {
+fn item(value: TaggedValue) -> Item {
     Item::of(HeapValues.view(value), || value.0)
 }
 
 impl Engine for CompiledEngine {
     fn element(&self, array: u64, index: u32) -> Item {
-        item(HeapValues.element(Value(array), index))
+        item(HeapValues.element(TaggedValue(array), index))
     }
 
     fn text(&self, string: u64) -> Item {
-        Item::text_of(&HeapValues, Value(string))
+        Item::text_of(&HeapValues, TaggedValue(string))
     }
 
     fn fault(&self, kind: FaultKind, detail: fmt::Arguments<'_>) -> ! {
@@ -46,7 +46,7 @@ impl Engine for CompiledEngine {
 /// Takes an array of the arguments, and gives `argv`.
 #[unsafe(no_mangle)]
 #[inline(never)]
-pub unsafe extern "C" fn unstack_svml_host_enter(arguments: Value) -> *const Handle {
+pub unsafe extern "C" fn unstack_svml_host_enter(arguments: TaggedValue) -> *const Handle {
     CALLER.set(Frames::here().nth(1));
     hooks::enter_c();
     CALL.with(|call| call.begin(&CompiledEngine, item(arguments)).as_ptr())
@@ -64,18 +64,18 @@ pub unsafe extern "C" fn unstack_svml_host_leave(result: Handle) {
 
 /// The next item of the result, as a value. May collect.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_host_next() -> Value {
+pub unsafe extern "C" fn unstack_svml_host_next() -> TaggedValue {
     match ITEMS.with(Vec::pop) {
-        Some(Item::Null) => Value::NULL,
+        Some(Item::Null) => TaggedValue::NULL,
         Some(Item::Boolean(truth)) => {
             if truth {
-                Value::TRUE
+                TaggedValue::TRUE
             } else {
-                Value::FALSE
+                TaggedValue::FALSE
             }
         }
-        Some(Item::Number(number)) => Value::from_double(number),
+        Some(Item::Number(number)) => TaggedValue::from_double(number),
         Some(Item::Text(bytes)) => direct::from_utf8(&bytes),
-        _ => Value::UNDEFINED,
+        _ => TaggedValue::UNDEFINED,
     }
 }

@@ -8,7 +8,7 @@
 use std::mem::offset_of;
 
 use rustc_hash::FxHashMap;
-use unstack_runtime::fvm::suspended::{Registers, Shape, WORDS_PER_NODE};
+use unstack_runtime::fvm::suspended::{Registers, SuspendedShape, WORDS_PER_NODE};
 
 use super::compute::resize;
 use crate::ir::{
@@ -67,9 +67,9 @@ fn write_suspender(b: &mut Builder<'_>, word: Type, count: usize) -> Func {
     for node in (0..nodes).rev() {
         let (held, ends_frame) =
             (&words[node * WORDS_PER_NODE..count.min((node + 1) * WORDS_PER_NODE)], node + 1 == nodes);
-        let mut shape = b.int(Type::I64, Shape::new(held.len(), ends_frame).0 as i64);
+        let mut shape = b.int(Type::I64, SuspendedShape::new(held.len(), ends_frame).0 as i64);
         if ends_frame {
-            let address = b.shl(address, i64::from(Shape::ADDRESS_SHIFT));
+            let address = b.shl(address, i64::from(SuspendedShape::ADDRESS_SHIFT));
             shape = b.or(address, shape);
         }
         let mut arguments = vec![list, shape];

@@ -3,7 +3,7 @@
 //! runtime if an operand or the result is large.
 
 use unstack_runtime::fault::FaultKind;
-use unstack_runtime::fvm::unbounded::{Operation, SMALL_BIAS};
+use unstack_runtime::fvm::unbounded::{IntegerOperation, SMALL_BIAS};
 
 use super::compute::CommonLifter;
 use crate::ir::{Arithmetic, Block, Builder, Cond, Effects, Type, Value, Variable, runtime_fn};
@@ -57,18 +57,18 @@ impl Unbounded<'_, '_> {
 
     pub fn binary(&mut self, opcode: FvmOpcode, x: Value, y: Value) -> Value {
         let operation = opcode.unbounded_operation().expect("it is arithmetic or a comparison");
-        if matches!(operation, Operation::Divide | Operation::Modulo) {
+        if matches!(operation, IntegerOperation::Divide | IntegerOperation::Modulo) {
             check_divisor(self.b, y);
         }
         let (slow, done) = self.prepare();
         let is_large = any_is_large(self.b, &[x, y]);
         self.leave_if(is_large, slow);
-        if operation == Operation::Multiply {
+        if operation == IntegerOperation::Multiply {
             let overflows = self.b.overflows(Arithmetic::Mul, x, y);
             self.leave_if(overflows, slow);
         }
         let result = self.common.binary(self.b, opcode, x, y);
-        if !matches!(operation, Operation::Compare | Operation::Modulo) {
+        if !matches!(operation, IntegerOperation::Compare | IntegerOperation::Modulo) {
             let is_large = any_is_large(self.b, &[result]);
             self.leave_if(is_large, slow);
         }
@@ -76,7 +76,7 @@ impl Unbounded<'_, '_> {
 
         self.b.switch_to(slow);
         let mut result = self.call_runtime(operation, x, y);
-        if operation == Operation::Compare {
+        if operation == IntegerOperation::Compare {
             let zero = self.b.int(Type::I64, 0);
             result = self.common.binary(self.b, opcode, result, zero);
         }
@@ -89,7 +89,7 @@ impl Unbounded<'_, '_> {
         let is_large = any_is_large(self.b, &[integer]);
         self.b.branch(is_large, slow, (done, &[integer][..]));
         self.b.switch_to(slow);
-        let word = self.call_runtime(Operation::Widen, integer, integer);
+        let word = self.call_runtime(IntegerOperation::Widen, integer, integer);
         self.finish(done, word)
     }
 
@@ -114,7 +114,7 @@ impl Unbounded<'_, '_> {
 
     /// Spills the cached words so that the collector sees them. The collector moves nothing, so the cached
     /// values stay valid.
-    fn call_runtime(&mut self, operation: Operation, x: Value, y: Value) -> Value {
+    fn call_runtime(&mut self, operation: IntegerOperation, x: Value, y: Value) -> Value {
         let (b, memory) = (&mut *self.b, self.stack.memory());
         let depth = self.stack.depth(b);
         for position in 0..self.stack.cached() {

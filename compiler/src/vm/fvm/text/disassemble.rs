@@ -13,7 +13,7 @@ use crate::vm::{Listing, Names};
 const TRAILING_BYTES_PER_LINE: usize = 32;
 
 #[derive(Clone, Copy)]
-enum Decoded<'a> {
+enum DecodedLine<'a> {
     Instruction(FvmInstruction),
     /// A string. `text` leaves out the terminating zero.
     Text {
@@ -23,7 +23,7 @@ enum Decoded<'a> {
     Byte(u8),
 }
 
-impl Decoded<'_> {
+impl DecodedLine<'_> {
     fn falls_through(self) -> bool {
         matches!(self, Self::Instruction(FvmInstruction { opcode, .. })
             if !matches!(opcode, FvmOpcode::Halt | FvmOpcode::Jump | FvmOpcode::Return))
@@ -51,7 +51,7 @@ pub fn disassemble(image: &FvmImage, names: &Names) -> Listing {
     let labels = choose_labels(&items, &uses, names);
 
     let mut listing = Listing::new("fvm");
-    let mut previous: Option<Decoded<'_>> = None;
+    let mut previous: Option<DecodedLine<'_>> = None;
     for (&address, &item) in &items {
         if let Some(label) = labels.get(&address) {
             if previous.is_some_and(|previous| !previous.falls_through() || !label.starts_with("at_")) {
@@ -72,23 +72,23 @@ pub fn disassemble(image: &FvmImage, names: &Names) -> Listing {
     listing
 }
 
-fn show(item: Decoded<'_>, label: Option<&String>) -> String {
+fn show(item: DecodedLine<'_>, label: Option<&String>) -> String {
     match item {
-        Decoded::Instruction(FvmInstruction { opcode, operand, .. }) => match (operand, label) {
+        DecodedLine::Instruction(FvmInstruction { opcode, operand, .. }) => match (operand, label) {
             (None, _) => opcode.name().to_owned(),
             (Some(_), Some(label)) => format!("{} {label}", opcode.name()),
             (Some(number), None) => format!("{} {number}", opcode.name()),
         },
-        Decoded::Text { text, terminated } => {
+        DecodedLine::Text { text, terminated } => {
             format!("{BYTE} {}{}", Quoted(text), if terminated { ", 0" } else { "" })
         }
-        Decoded::Byte(byte) => format!("{BYTE} {byte:#04x}"),
+        DecodedLine::Byte(byte) => format!("{BYTE} {byte:#04x}"),
     }
 }
 
 /// Decodes the code from start to end. After an instruction that does not fall through, printable bytes up
 /// to a zero are taken for a string.
-fn sweep<'a>(code: &'a [u8], cuts: &BTreeSet<u32>) -> BTreeMap<u32, Decoded<'a>> {
+fn sweep<'a>(code: &'a [u8], cuts: &BTreeSet<u32>) -> BTreeMap<u32, DecodedLine<'a>> {
     let (mut items, mut address, mut falls_through) = (BTreeMap::new(), 0, true);
     let mut printable_end = 0;
     while let Some(&byte) = code.get(address) {
@@ -100,11 +100,11 @@ fn sweep<'a>(code: &'a [u8], cuts: &BTreeSet<u32>) -> BTreeMap<u32, Decoded<'a>>
         {
             let cut = cuts.range(address as u32 + 1..=printable_end as u32).next().map(|&cut| cut as usize);
             let text = &code[address..cut.unwrap_or(printable_end)];
-            (Decoded::Text { text, terminated: cut.is_none() }, cut.unwrap_or(printable_end + 1))
+            (DecodedLine::Text { text, terminated: cut.is_none() }, cut.unwrap_or(printable_end + 1))
         } else {
             match FvmInstruction::decode(code, address as u32) {
-                Ok(instruction) => (Decoded::Instruction(instruction), instruction.next as usize),
-                Err(_) => (Decoded::Byte(byte), address + 1),
+                Ok(instruction) => (DecodedLine::Instruction(instruction), instruction.next as usize),
+                Err(_) => (DecodedLine::Byte(byte), address + 1),
             }
         };
         items.insert(address as u32, item);
@@ -114,9 +114,9 @@ fn sweep<'a>(code: &'a [u8], cuts: &BTreeSet<u32>) -> BTreeMap<u32, Decoded<'a>>
 }
 
 /// Finds the pushes whose operand seems to be an address. Maps the address of each to its target and use.
-fn find_uses(code: &[u8], items: &BTreeMap<u32, Decoded<'_>>) -> BTreeMap<u32, AddressUse> {
+fn find_uses(code: &[u8], items: &BTreeMap<u32, DecodedLine<'_>>) -> BTreeMap<u32, AddressUse> {
     let instruction = |address| match items.get(&address) {
-        Some(&Decoded::Instruction(instruction)) => Some(instruction),
+        Some(&DecodedLine::Instruction(instruction)) => Some(instruction),
         _ => None,
     };
     let use_at = |address| {
@@ -137,7 +137,7 @@ fn find_uses(code: &[u8], items: &BTreeMap<u32, Decoded<'_>>) -> BTreeMap<u32, A
 }
 
 fn choose_labels(
-    items: &BTreeMap<u32, Decoded<'_>>,
+    items: &BTreeMap<u32, DecodedLine<'_>>,
     uses: &BTreeMap<u32, AddressUse>,
     names: &Names,
 ) -> BTreeMap<u32, String> {
@@ -153,7 +153,7 @@ fn choose_labels(
         match (items.get(&address)?, usage) {
             (_, Use::Call) => Some(names.label(address)),
             (_, Use::Jump) => Some(format!("at_{address:04x}")),
-            (Decoded::Instruction(_), Use::Value) => starts_piece.then(|| names.label(address)),
+            (DecodedLine::Instruction(_), Use::Value) => starts_piece.then(|| names.label(address)),
             (_, Use::Value) => Some(format!("text_{address:04x}")),
         }
     };

@@ -6,7 +6,7 @@ use super::code::{Fragment, apply, array, call, code, conditional, sequence, sto
 use super::scalars::AWKWARD;
 use super::scope::{Productions, SvmlGenerator};
 use super::types::{NATURAL, StaticTy};
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 pub const PATTERNS: Productions = &[
     (4, |g, _| g.changing_elements()),

@@ -6,7 +6,7 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Fragment, PseudoOp, apply, call, code, conditional, sequence, when};
 use super::scope::{LoopParts, Productions, SvmlGenerator};
 use super::types::StaticTy;
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 use crate::vm::tangle;
 
 pub const PATTERNS: Productions = &[(3, |g, _| g.tangle()), (1, |g, _| g.state_shown_before_a_fault())];

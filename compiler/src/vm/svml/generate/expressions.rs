@@ -6,7 +6,7 @@ use super::code::{Fragment, apply, array, call, code, conditional};
 use super::scope::{Productions, SvmlGenerator};
 use super::types::{FunctionTy, NATURAL, StaticTy};
 use super::{lists, scalars};
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 const OF_ANY_TYPE: Productions = &[
     (4, |g, ty| Some(conditional(g.expression(&StaticTy::Boolean), g.expression(ty), g.expression(ty)))),

@@ -5,7 +5,7 @@ use unstack_runtime::svml::common::Primitive::{self, *};
 use super::code::{Fragment, apply, call, code, conditional, sequence};
 use super::scope::{SvmlGenerator, TypedVariable};
 use super::types::{FunctionTy, StaticTy};
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 /// One of a group of mutually recursive functions.
 struct RecursiveFunction {

@@ -4,7 +4,7 @@ use super::code::{Lambda, PseudoOp};
 use crate::vm::Choices;
 use crate::vm::svml::image::{FunctionHeader, ImageItem, SvmlImage};
 use crate::vm::svml::load::fold;
-use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode, OperandKind};
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, OperandKind, SvmlOpcode};
 
 /// With `spelling`, each opcode is any of those that mean the same.
 pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> SvmlImage {
@@ -35,19 +35,19 @@ pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> SvmlImage {
             let place = |item: usize| EncodedOperand::Place(item as u32);
             let is_tail = || (!is_entry || spelling.is_some()) && returns_at(&body.ops, index + 1);
             let (opcode, operand) = match *pseudo_op {
-                PseudoOp::Op(Opcode::Call, operand) if is_tail() => (Opcode::CallT, operand),
-                PseudoOp::Op(Opcode::CallP, operand) if is_tail() => (Opcode::CallTP, operand),
+                PseudoOp::Op(SvmlOpcode::Call, operand) if is_tail() => (SvmlOpcode::CallT, operand),
+                PseudoOp::Op(SvmlOpcode::CallP, operand) if is_tail() => (SvmlOpcode::CallTP, operand),
                 PseudoOp::Op(opcode, operand) => (opcode, operand),
                 PseudoOp::Goto(opcode, distance) => {
                     (opcode, place((items.len() + 1).strict_add_signed(distance)))
                 }
                 PseudoOp::String(text) => {
-                    (Opcode::LgcS, place(strings.iter().take_while(|&&other| other != text).count()))
+                    (SvmlOpcode::LgcS, place(strings.iter().take_while(|&&other| other != text).count()))
                 }
                 PseudoOp::Closure(ref inner) => {
                     let function = place(next_function);
                     next_function += 1 + inner.body.ops.len();
-                    (Opcode::NewC, function)
+                    (SvmlOpcode::NewC, function)
                 }
                 PseudoOp::Break | PseudoOp::Continue => unreachable!("every loop resolves its own jumps"),
             };
@@ -60,17 +60,17 @@ pub fn link(entry: &Lambda, mut spelling: Option<Choices>) -> SvmlImage {
 
 /// Whether nothing but forward jumps lies between `index` and a return.
 fn returns_at(body: &[PseudoOp], mut index: usize) -> bool {
-    while let Some(&PseudoOp::Goto(Opcode::Br, distance @ 0..)) = body.get(index) {
+    while let Some(&PseudoOp::Goto(SvmlOpcode::Br, distance @ 0..)) = body.get(index) {
         index += 1 + distance as usize;
     }
-    matches!(body.get(index), Some(PseudoOp::Op(Opcode::RetG, _)))
+    matches!(body.get(index), Some(PseudoOp::Op(SvmlOpcode::RetG, _)))
 }
 
 fn respell(op: EncodedOp, choices: &mut Choices) -> EncodedOp {
-    let shape = |opcode: Opcode| {
+    let shape = |opcode: SvmlOpcode| {
         if opcode.shape() == OperandKind::Jump { OperandKind::Branch } else { opcode.shape() }
     };
-    let candidates = Opcode::ALL.iter().map(|&opcode| EncodedOp { opcode, ..op });
+    let candidates = SvmlOpcode::ALL.iter().map(|&opcode| EncodedOp { opcode, ..op });
     let mut same: Vec<EncodedOp> = candidates
         .filter(|other| shape(other.opcode) == shape(op.opcode) && fold(*other) == fold(op))
         .collect();

@@ -8,7 +8,7 @@ use unstack_runtime::svml::common::Primitive::{self, *};
 use super::code::{Fragment, apply, call, code, conditional};
 use super::scope::{Productions, SvmlGenerator};
 use super::types::StaticTy;
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 const SHORT: StaticTy = StaticTy::Below(9);
 

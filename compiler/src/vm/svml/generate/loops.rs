@@ -5,7 +5,7 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Fragment, call, code, conditional, sequence, store_element};
 use super::scope::{LoopParts, Productions, SvmlGenerator, TypedVariable};
 use super::types::StaticTy;
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 pub const PATTERNS: Productions =
     &[(2, |g, _| g.element_wise_loop()), (4, |g, _| g.block_move()), (2, |g, _| g.stride_to_the_end())];

@@ -6,7 +6,7 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Fragment, apply, call, code, conditional, sequence, store_element, when};
 use super::scope::{Productions, SvmlGenerator, TypedVariable};
 use super::types::StaticTy;
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 pub const PATTERNS: Productions =
     &[(2, |g, _| g.geometric_indexes()), (1, |g, _| g.many_sparse_arrays()), (2, |g, _| g.large_strings())];

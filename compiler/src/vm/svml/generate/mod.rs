@@ -27,7 +27,7 @@ mod stress;
 mod strings;
 mod types;
 
-use super::opcode::Opcode;
+use super::opcode::SvmlOpcode;
 use crate::vm::{Choices, Flags, Generated};
 use code::{Fragment, Lambda, apply, code, sequence};
 use scope::{Bias, SvmlGenerator};
@@ -39,7 +39,8 @@ pub fn generate(choices: &mut Choices) -> Generated {
     if choices.chance(2) {
         let mut generator = SvmlGenerator::new(choices, Bias::default(), 0);
         let body = generator.collections_at_each_depth();
-        let entry = Lambda { arity: 0, env_size: generator.env_sizes[0], body: code![body, Opcode::RetG] };
+        let entry =
+            Lambda { arity: 0, env_size: generator.env_sizes[0], body: code![body, SvmlOpcode::RetG] };
         let (bytes, arguments) = (link::link(&entry, None).encode(), vec!["--max-heap", memory::TINY_HEAP]);
         return Generated { extension: "svm", bytes, arguments, ..Generated::default() };
     }
@@ -70,7 +71,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
     } else {
         main_body(&mut generator)
     };
-    let entry = Lambda { arity: 0, env_size: generator.env_sizes[0], body: code![body, Opcode::RetG] };
+    let entry = Lambda { arity: 0, env_size: generator.env_sizes[0], body: code![body, SvmlOpcode::RetG] };
     let arguments = if generator.bias.gc_stress {
         vec!["--gc-stress"]
     } else if generator.exhausts {

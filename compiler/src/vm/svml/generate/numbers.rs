@@ -6,7 +6,7 @@ use super::code::{Fragment, array, call, code, conditional, sequence, store_elem
 use super::scalars::EDGES;
 use super::scope::{LoopParts, Productions, SvmlGenerator};
 use super::types::{NATURAL, StaticTy};
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 pub const PATTERNS: Productions = &[
     (5, |g, _| g.recurrence()),

@@ -7,7 +7,7 @@ use super::code::{
 };
 use super::scope::{Productions, SvmlGenerator};
 use super::types::StaticTy;
-use crate::vm::svml::opcode::Opcode::{self, *};
+use crate::vm::svml::opcode::SvmlOpcode::{self, *};
 
 /// The slots of an odd function's parameters: a small natural number, and any number.
 const COUNTER: u32 = 0;
@@ -130,7 +130,7 @@ impl SvmlGenerator<'_> {
 
     /// A loop with two entries.
     fn irreducible_loop(&mut self) -> Fragment {
-        let mut half = |operator: Opcode| {
+        let mut half = |operator: SvmlOpcode| {
             code![
                 with_operand(LdlG, VALUE),
                 self.expression(&StaticTy::Number),

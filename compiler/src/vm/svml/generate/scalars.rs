@@ -7,7 +7,7 @@ use super::code::{Fragment, PseudoOp, call, code, conditional};
 use super::scope::{Productions, SvmlGenerator};
 use super::types::{NATURAL, StaticTy};
 use crate::vm::svml::opcode::EncodedOperand;
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 /// The limits of integers of 32, 50, 53 and 64 bits, and the square roots of some.
 pub const EDGES: &[f64] = &[

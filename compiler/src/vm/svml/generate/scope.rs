@@ -5,7 +5,7 @@ use super::code::{
 };
 use super::types::StaticTy;
 use crate::vm::Choices;
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 /// Keeps every environment's size within a byte, with room for the statement in progress.
 const MAX_VARIABLES: u32 = 150;

@@ -6,7 +6,7 @@ use super::code::{Fragment, PseudoOp, array, call, code, conditional, sequence, 
 use super::scope::{LoopParts, Productions, SvmlGenerator, TypedVariable};
 use super::types::StaticTy;
 use super::{arrays, control, loops, memory, numbers, odd, stress, strings};
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 const STATEMENTS: Productions = &[
     (14, |g, _| g.declaration()),

@@ -7,7 +7,7 @@ use super::code::{
 };
 use super::scope::{Productions, SvmlGenerator};
 use super::types::StaticTy;
-use crate::vm::svml::opcode::Opcode::*;
+use crate::vm::svml::opcode::SvmlOpcode::*;
 
 pub const PATTERNS: Productions = &[
     (3, |g, _| g.late_escape()),

@@ -5,11 +5,11 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Fragment, call, code, conditional, sequence, when};
 use super::scope::{Productions, SvmlGenerator};
 use super::types::StaticTy;
-use crate::vm::svml::opcode::Opcode::{self, *};
+use crate::vm::svml::opcode::SvmlOpcode::{self, *};
 
 pub const PATTERNS: Productions = &[(3, |g, _| g.scan()), (2, |g, _| g.keys_of_one_length())];
 
-const COMPARISONS: &[Opcode] = &[EqG, NeqG, LtG, LeG, GtG, GeG];
+const COMPARISONS: &[SvmlOpcode] = &[EqG, NeqG, LtG, LeG, GtG, GeG];
 
 impl SvmlGenerator<'_> {
     /// Reads a literal or a rope to its end or beyond, and compares each character.

@@ -2,9 +2,9 @@
 
 use std::ops::{Index, IndexMut};
 
-use unstack_runtime::svml::common::Fault;
+use unstack_runtime::svml::common::SvmlFault;
 
-use super::value::{Id, Outcome};
+use super::value::{Id, OrHalt};
 
 pub trait Object: Default {
     /// The bytes that it owns outside the arena.
@@ -32,14 +32,14 @@ pub struct Arena<T> {
 impl<T: Object> Arena<T> {
     /// The id of a new or released object, for the caller to fill.
     #[inline(always)]
-    pub fn claim(&mut self) -> Outcome<Id> {
+    pub fn claim(&mut self) -> OrHalt<Id> {
         self.free.pop().map_or_else(|| self.extend(), Ok)
     }
 
     /// Adds an object. The type's released objects must own nothing, since the old object is not
     /// dropped.
     #[inline(always)]
-    pub fn insert(&mut self, object: T) -> Outcome<Id> {
+    pub fn insert(&mut self, object: T) -> OrHalt<Id> {
         let id = self.claim()?;
         debug_assert_eq!(self.objects[id].owned_bytes(), 0);
         std::mem::forget(std::mem::replace(&mut self.objects[id], object));
@@ -47,8 +47,8 @@ impl<T: Object> Arena<T> {
     }
 
     #[cold]
-    fn extend(&mut self) -> Outcome<Id> {
-        self.objects.try_reserve(1).map_err(|_| Fault::OutOfMemory)?;
+    fn extend(&mut self) -> OrHalt<Id> {
+        self.objects.try_reserve(1).map_err(|_| SvmlFault::OutOfMemory)?;
         self.objects.push(T::default());
         self.marked.push(false);
         Ok(self.objects.len() - 1)

@@ -11,7 +11,7 @@ use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
 use super::layout::{FrameLayout, VariableHome};
 use super::task::Task;
-use super::value::{Id, Value};
+use super::value::{Id, SvmlValue};
 use crate::vm::svml::program::{SvmlFunction, SvmlInstruction};
 
 const MAX_OPERANDS: usize = 3;
@@ -28,7 +28,7 @@ pub struct DecodedFunction<'a> {
 
 pub struct Operation {
     /// Those that are popped, and then those that are loaded.
-    pub operands: [Operand; MAX_OPERANDS],
+    pub operands: [DecodedOperand; MAX_OPERANDS],
     pub popped: u8,
     pub loaded: u8,
     pub action: Action,
@@ -50,10 +50,10 @@ pub struct Positions {
 
 #[derive(Clone, Copy)]
 #[repr(u8)]
-pub enum Operand {
+pub enum DecodedOperand {
     /// An index from the bottom of the frame.
     Cell(u32),
-    Constant(Value),
+    Constant(SvmlValue),
     Indirect(Indirect),
 }
 
@@ -199,7 +199,7 @@ impl OperationDecoder<'_> {
             first_load = next;
         }
         let Core { action, position, popped, loaded } = self.core(first_load);
-        let mut operands = [Operand::Constant(Value::Undefined); MAX_OPERANDS];
+        let mut operands = [DecodedOperand::Constant(SvmlValue::Undefined); MAX_OPERANDS];
         let from_stack = (-i32::from(popped)..0).map(|offset| self.stack(first_load, offset));
         let from_loads = (first_load..).take(loaded.into()).filter_map(|index| self.load(index));
         operands.iter_mut().zip(from_stack.chain(from_loads)).for_each(|(operand, found)| *operand = found);
@@ -282,17 +282,17 @@ impl OperationDecoder<'_> {
     }
 
     /// The cell at `offset` from the top that the stack has before the instruction at `index`.
-    fn stack(&self, index: usize, offset: i32) -> Operand {
+    fn stack(&self, index: usize, offset: i32) -> DecodedOperand {
         match self.layout {
-            Some(layout) => Operand::Cell(layout.top_at(index).wrapping_add_signed(offset)),
-            None => Operand::Indirect(Indirect::Stack(offset)),
+            Some(layout) => DecodedOperand::Cell(layout.top_at(index).wrapping_add_signed(offset)),
+            None => DecodedOperand::Indirect(Indirect::Stack(offset)),
         }
     }
 
-    fn variable(&self, index: usize, slot: u32, up: u32) -> Operand {
+    fn variable(&self, index: usize, slot: u32, up: u32) -> DecodedOperand {
         match self.layout.map_or(VariableHome::Heap { up }, |layout| layout.home(index, slot, up)) {
-            VariableHome::Cell(cell) => Operand::Cell(cell),
-            VariableHome::Heap { up } => Operand::Indirect(Indirect::Variable { slot, up }),
+            VariableHome::Cell(cell) => DecodedOperand::Cell(cell),
+            VariableHome::Heap { up } => DecodedOperand::Indirect(Indirect::Variable { slot, up }),
         }
     }
 
@@ -301,16 +301,16 @@ impl OperationDecoder<'_> {
     }
 
     /// What the instruction at `index` pushes, if it is a load or a constant.
-    fn load(&self, index: usize) -> Option<Operand> {
-        Some(Operand::Constant(match self.code[index] {
+    fn load(&self, index: usize) -> Option<DecodedOperand> {
+        Some(DecodedOperand::Constant(match self.code[index] {
             SvmlInstruction::Load { slot, up } => return Some(self.variable(index, slot, up)),
             SvmlInstruction::Number(number) => number.into(),
             SvmlInstruction::Boolean(boolean) => boolean.into(),
-            SvmlInstruction::Undefined => Value::Undefined,
-            SvmlInstruction::Null => Value::Null,
-            SvmlInstruction::String(string) => Value::String(string as Id),
+            SvmlInstruction::Undefined => SvmlValue::Undefined,
+            SvmlInstruction::Null => SvmlValue::Null,
+            SvmlInstruction::String(string) => SvmlValue::String(string as Id),
             SvmlInstruction::Primitive(primitive) => primitive.into(),
-            SvmlInstruction::Internal(id) => Value::Function(Value::internal_id(id)),
+            SvmlInstruction::Internal(id) => SvmlValue::Function(SvmlValue::internal_id(id)),
             _ => return None,
         }))
     }
@@ -354,7 +354,7 @@ impl OperationDecoder<'_> {
                 }
             }
             SvmlInstruction::CallInternal { id, arguments, tail } => {
-                (Action::CallBuiltin { function: Value::internal_id(id) as u32, arguments, tail }, 0)
+                (Action::CallBuiltin { function: SvmlValue::internal_id(id) as u32, arguments, tail }, 0)
             }
             SvmlInstruction::Apply { tail } => (Action::Apply { tail }, 0),
             SvmlInstruction::Return => (Action::Return, 1),
@@ -372,12 +372,12 @@ impl OperationDecoder<'_> {
     }
 }
 
-impl From<Operand> for Destination {
-    fn from(place: Operand) -> Self {
+impl From<DecodedOperand> for Destination {
+    fn from(place: DecodedOperand) -> Self {
         match place {
-            Operand::Cell(cell) => Self::Cell(cell),
-            Operand::Indirect(indirect) => Self::Indirect(indirect),
-            Operand::Constant(_) => unreachable!("nothing is stored in a constant"),
+            DecodedOperand::Cell(cell) => Self::Cell(cell),
+            DecodedOperand::Indirect(indirect) => Self::Indirect(indirect),
+            DecodedOperand::Constant(_) => unreachable!("nothing is stored in a constant"),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The environments that are in the heap.
 
 use super::arena::Object;
-use super::value::{Id, Value};
+use super::value::{Id, SvmlValue};
 
 /// A released environment keeps a buffer of up to this many slots for the next one.
 const KEPT_SLOTS: usize = 32;
@@ -12,7 +12,7 @@ pub const NO_ENV: Id = Id::MAX;
 #[derive(Default)]
 pub struct Env {
     pub parent: Id,
-    pub slots: Vec<Value>,
+    pub slots: Vec<SvmlValue>,
 }
 
 impl Object for Env {

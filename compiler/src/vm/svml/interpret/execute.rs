@@ -2,15 +2,15 @@
 
 use std::hint::cold_path;
 
-use unstack_runtime::svml::common::{Fault, Operator, Primitive, User, Wanted, number};
+use unstack_runtime::svml::common::{Operator, Primitive, SvmlFault, User, Wanted, number};
 
 use super::array::Array;
-use super::decode::{Action, DecodedFunction, Destination, Indirect, Operand, Operation};
+use super::decode::{Action, DecodedFunction, DecodedOperand, Destination, Indirect, Operation};
 use super::env::NO_ENV;
-use super::function::Function;
+use super::function::FunctionObject;
 use super::library::Library;
 use super::stack::{Activation, CallStack, CodePoint};
-use super::value::{Halt, Id, Outcome, Value};
+use super::value::{Halt, Id, OrHalt, SvmlValue};
 use crate::vm::Meter;
 use crate::vm::svml::program::SvmlInstruction;
 
@@ -20,9 +20,9 @@ pub enum Transfer {
     /// Runs the newest frame, which is of bytecode.
     Resume,
     /// The arguments reach from `first` to the top of the stack, which then falls to `floor`.
-    Call { callee: Value, floor: usize, first: usize },
+    Call { callee: SvmlValue, floor: usize, first: usize },
     /// Gives the newest frame the result of its call.
-    Deliver(Value),
+    Deliver(SvmlValue),
 }
 
 /// Why bytecode stops running.
@@ -57,7 +57,7 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
         library: &'c mut Library<'a, 'h>,
         stack: &'c mut CallStack<'a>,
         routines: &'a [DecodedFunction<'a>],
-    ) -> Outcome<Transfer> {
+    ) -> OrHalt<Transfer> {
         let &Activation { point, operation, env, base, .. } =
             stack.frames.last().expect("a frame is resumed");
         let (routine, current, top) = (point.routine, operation as usize, stack.top);
@@ -142,7 +142,7 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
                 self.top = self.push_loaded(operation)?;
                 let first = self.under(self.top, arguments).map_err(here)?;
                 self.suspend(operation, operation.positions.action);
-                return Err(self.hand_over(Value::Function(function as Id), first, first, tail));
+                return Err(self.hand_over(SvmlValue::Function(function as Id), first, first, tail));
             }
             Action::Apply { tail } => {
                 let floor = self.under(self.top, 2).map_err(here)?;
@@ -154,8 +154,8 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
                 let result = self.operand(operation, 0)?;
                 return self.return_with(operation, result);
             }
-            Action::ReturnUndefined => return self.return_with(operation, Value::Undefined),
-            Action::ReturnNull => return self.return_with(operation, Value::Null),
+            Action::ReturnUndefined => return self.return_with(operation, SvmlValue::Undefined),
+            Action::ReturnNull => return self.return_with(operation, SvmlValue::Null),
             Action::NewEnv(size) => {
                 self.env = self.library.heap.env(self.env, &[], size).map_err(here)?;
                 return self.finish(operation);
@@ -168,10 +168,10 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
             }
             Action::Clear { start, end } => {
                 self.stack.cells[self.base + start as usize..self.base + end as usize]
-                    .fill(Value::Unassigned);
+                    .fill(SvmlValue::Unassigned);
                 return self.finish(operation);
             }
-            Action::Invalid(unknown) => return Err(here(Fault::Unknown(unknown).into())),
+            Action::Invalid(unknown) => return Err(here(SvmlFault::Unknown(unknown).into())),
         };
         let there = |halt| Interruption::Fault(operation.positions.destination, halt);
         match operation.destination {
@@ -187,7 +187,7 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
     }
 
     #[inline(always)]
-    fn binary(&mut self, operation: &Operation, operator: Operator) -> Executed<Value> {
+    fn binary(&mut self, operation: &Operation, operator: Operator) -> Executed<SvmlValue> {
         let (left, right) = (self.operand(operation, 0)?, self.operand(operation, 1)?);
         self.library
             .heap
@@ -196,7 +196,7 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
     }
 
     #[inline(always)]
-    fn unary(&mut self, operation: &Operation, primitive: Primitive) -> Executed<Value> {
+    fn unary(&mut self, operation: &Operation, primitive: Primitive) -> Executed<SvmlValue> {
         let arguments = [self.operand(operation, 0)?];
         self.library
             .apply::<COVERS>(primitive, &arguments)
@@ -204,29 +204,31 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
     }
 
     #[inline(always)]
-    fn operand(&mut self, operation: &Operation, index: usize) -> Executed<Value> {
+    fn operand(&mut self, operation: &Operation, index: usize) -> Executed<SvmlValue> {
         let position =
             || operation.positions.first_load + (index as u32).saturating_sub(operation.popped.into());
         // The hints keep the commonest case in a straight line.
         let value = match operation.operands[index] {
-            Operand::Cell(cell) => self.stack.cells[self.base + cell as usize],
-            Operand::Constant(value) => {
+            DecodedOperand::Cell(cell) => self.stack.cells[self.base + cell as usize],
+            DecodedOperand::Constant(value) => {
                 cold_path();
                 return Ok(value);
             }
-            Operand::Indirect(ref place) => {
+            DecodedOperand::Indirect(ref place) => {
                 cold_path();
                 *self.place(place).map_err(|halt| Interruption::Fault(position(), halt))?
             }
         };
         match value {
-            Value::Unassigned => Err(Interruption::Fault(position(), unassigned(self.routine, position()))),
+            SvmlValue::Unassigned => {
+                Err(Interruption::Fault(position(), unassigned(self.routine, position())))
+            }
             _ => Ok(value),
         }
     }
 
     #[inline(always)]
-    fn place(&mut self, place: &Indirect) -> Outcome<&mut Value> {
+    fn place(&mut self, place: &Indirect) -> OrHalt<&mut SvmlValue> {
         match *place {
             Indirect::Variable { slot, up } => {
                 let (envs, mut env) = (&mut self.library.heap.envs, self.env);
@@ -234,12 +236,12 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
                     env = envs.get_mut(env).ok_or_else(no_parent)?.parent;
                 }
                 let slots = &mut envs.get_mut(env).ok_or_else(no_parent)?.slots;
-                slots.get_mut(slot as usize).ok_or_else(|| Fault::NoSlot { slot }.into())
+                slots.get_mut(slot as usize).ok_or_else(|| SvmlFault::NoSlot { slot }.into())
             }
             Indirect::Stack(offset) => {
                 cold_path();
                 let cell = self.top.checked_add_signed(offset as isize).filter(|&cell| cell >= self.base);
-                Ok(&mut self.stack.cells[cell.ok_or(Fault::EmptyStack)?])
+                Ok(&mut self.stack.cells[cell.ok_or(SvmlFault::EmptyStack)?])
             }
         }
     }
@@ -255,9 +257,9 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
 
     /// The cell of the lowest of the `count` operands below `top`.
     #[inline(always)]
-    fn under(&self, top: usize, count: u32) -> Outcome<usize> {
+    fn under(&self, top: usize, count: u32) -> OrHalt<usize> {
         if top - self.base < count as usize {
-            Err(Fault::EmptyStack.into())
+            Err(SvmlFault::EmptyStack.into())
         } else {
             Ok(top - count as usize)
         }
@@ -294,9 +296,9 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
     }
 
     #[inline(always)]
-    fn call(&mut self, callee: Value, floor: usize, first: usize, tail: bool) -> Executed<()> {
-        if let Value::Function(id) = callee
-            && let Function::Closure { index, env } = self.library.heap.functions[id]
+    fn call(&mut self, callee: SvmlValue, floor: usize, first: usize, tail: bool) -> Executed<()> {
+        if let SvmlValue::Function(id) = callee
+            && let FunctionObject::Closure { index, env } = self.library.heap.functions[id]
         {
             let floor = if tail { self.stack.leave() } else { floor };
             self.library.tick().map_err(Interruption::Halt)?;
@@ -308,13 +310,13 @@ impl<'c, 'a, 'h, const COVERS: bool> Executor<'c, 'a, 'h, COVERS> {
 
     /// Leaves a call to the machine.
     #[inline(always)]
-    fn hand_over(&mut self, callee: Value, floor: usize, first: usize, tail: bool) -> Interruption {
+    fn hand_over(&mut self, callee: SvmlValue, floor: usize, first: usize, tail: bool) -> Interruption {
         let floor = if tail { self.stack.leave() } else { floor };
         Interruption::Transfer(Transfer::Call { callee, floor, first })
     }
 
     #[inline(always)]
-    fn return_with(&mut self, operation: &Operation, result: Value) -> Executed<()> {
+    fn return_with(&mut self, operation: &Operation, result: SvmlValue) -> Executed<()> {
         let next = operation.positions.action + 1;
         self.cover(operation.positions.start..next);
         self.stack.point = CodePoint { routine: self.routine, next: next as usize };
@@ -376,32 +378,32 @@ fn unassigned(routine: &DecodedFunction<'_>, position: u32) -> Box<Halt> {
     let SvmlInstruction::Load { slot, .. } = routine.function.code[position as usize] else {
         unreachable!("only a variable can be unassigned")
     };
-    Fault::Unassigned { slot }.into()
+    SvmlFault::Unassigned { slot }.into()
 }
 
 #[cold]
 fn no_parent() -> Box<Halt> {
-    Fault::NoParent.into()
+    SvmlFault::NoParent.into()
 }
 
 #[cold]
-fn expected(user: User, wanted: Wanted, got: Value) -> Box<Halt> {
-    Fault::Expected { user, wanted, got }.into()
+fn expected(user: User, wanted: Wanted, got: SvmlValue) -> Box<Halt> {
+    SvmlFault::Expected { user, wanted, got }.into()
 }
 
 #[inline(always)]
-fn boolean(user: User, got: Value) -> Outcome<bool> {
-    if !matches!(got, Value::False | Value::True) {
+fn boolean(user: User, got: SvmlValue) -> OrHalt<bool> {
+    if !matches!(got, SvmlValue::False | SvmlValue::True) {
         return Err(expected(user, Wanted::Boolean, got));
     }
-    Ok(matches!(got, Value::True))
+    Ok(matches!(got, SvmlValue::True))
 }
 
 #[inline(always)]
-fn element(array: Value, index: Value) -> Outcome<(Id, u32)> {
+fn element(array: SvmlValue, index: SvmlValue) -> OrHalt<(Id, u32)> {
     match (array, index.number().and_then(number::array_index)) {
-        (Value::Array(id), Some(index)) => Ok((id, index)),
-        (Value::Array(_), None) => Err(expected(User::Element, Wanted::Index, index)),
+        (SvmlValue::Array(id), Some(index)) => Ok((id, index)),
+        (SvmlValue::Array(_), None) => Err(expected(User::Element, Wanted::Index, index)),
         _ => Err(expected(User::Element, Wanted::Array, array)),
     }
 }

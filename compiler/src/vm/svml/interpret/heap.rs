@@ -3,14 +3,14 @@
 //! Allocation never collects. It only notes that a collection is due. The machine starts one at the next
 //! call, return or jump, where it knows every root. So a primitive may keep values in its own variables.
 
-use unstack_runtime::svml::common::{Fault, FunctionId, Inspect, Primitive, View};
+use unstack_runtime::svml::common::{FunctionId, Inspect, Primitive, SvmlFault, View};
 
 use super::arena::{Arena, Object};
 use super::array::Array;
 use super::env::{Env, NO_ENV};
-use super::function::Function;
+use super::function::FunctionObject;
 use super::text::{Rope, UnitBuffer};
-use super::value::{Id, Outcome, Value};
+use super::value::{Id, OrHalt, SvmlValue};
 use crate::vm::svml::program::SvmlProgram;
 
 /// The fewest bytes allocated between two collections, unless the limit is near. They fit a processor's
@@ -21,7 +21,7 @@ const MIN_INTERVAL: usize = 1 << 19;
 pub struct Heap {
     pub envs: Arena<Env>,
     pub arrays: Arena<Array>,
-    pub functions: Arena<Function>,
+    pub functions: Arena<FunctionObject>,
     pub texts: Arena<Rope>,
     /// The most bytes that may be live.
     pub limit: usize,
@@ -30,7 +30,7 @@ pub struct Heap {
     /// A collection is due above this.
     threshold: usize,
     /// The primitives, the internal functions and the string literals.
-    permanent: Vec<Value>,
+    permanent: Vec<SvmlValue>,
     function_texts: Vec<String>,
 }
 
@@ -41,14 +41,14 @@ impl Heap {
 
     /// Allocates the permanent objects first, so that a primitive's id and a literal's index are also
     /// their ids in the heap.
-    pub fn install(&mut self, program: &SvmlProgram) -> Outcome<()> {
+    pub fn install(&mut self, program: &SvmlProgram) -> OrHalt<()> {
         self.function_texts = program.function_texts.clone();
         for &primitive in Primitive::ALL {
-            let function = self.function(Function::Primitive(primitive))?;
+            let function = self.function(FunctionObject::Primitive(primitive))?;
             self.permanent.push(function);
         }
         for id in 0..program.internals.len() as u32 {
-            let function = self.function(Function::Internal(id))?;
+            let function = self.function(FunctionObject::Internal(id))?;
             self.permanent.push(function);
         }
         for literal in &program.strings {
@@ -61,10 +61,10 @@ impl Heap {
     /// Counts an allocation. Fails only if more than the limit has been allocated since a collection
     /// became due.
     #[inline(always)]
-    pub fn charge(&mut self, bytes: usize) -> Outcome<()> {
+    pub fn charge(&mut self, bytes: usize) -> OrHalt<()> {
         self.used += bytes;
         if self.is_collection_due() && self.used - self.threshold > self.limit {
-            Err(Fault::OutOfMemory.into())
+            Err(SvmlFault::OutOfMemory.into())
         } else {
             Ok(())
         }
@@ -76,53 +76,53 @@ impl Heap {
     }
 
     #[inline(always)]
-    pub fn env(&mut self, parent: Id, arguments: &[Value], size: u32) -> Outcome<Id> {
+    pub fn env(&mut self, parent: Id, arguments: &[SvmlValue], size: u32) -> OrHalt<Id> {
         let id = self.envs.claim()?;
         let env = &mut self.envs[id];
         env.parent = parent;
         env.slots.clear();
-        let initial = |slot| arguments.get(slot).copied().unwrap_or(Value::Unassigned);
+        let initial = |slot| arguments.get(slot).copied().unwrap_or(SvmlValue::Unassigned);
         env.slots.extend((0..size as usize).map(initial));
         let bytes = env.bytes();
         self.charge(bytes).map(|()| id)
     }
 
     #[inline(always)]
-    pub fn closure(&mut self, index: usize, env: Id) -> Outcome<Value> {
-        self.function(Function::Closure { index, env })
+    pub fn closure(&mut self, index: usize, env: Id) -> OrHalt<SvmlValue> {
+        self.function(FunctionObject::Closure { index, env })
     }
 
     #[inline(always)]
-    pub fn array(&mut self, array: Array) -> Outcome<Value> {
+    pub fn array(&mut self, array: Array) -> OrHalt<SvmlValue> {
         self.charge(array.bytes())?;
-        self.arrays.insert(array).map(Value::Array)
+        self.arrays.insert(array).map(SvmlValue::Array)
     }
 
     #[inline(always)]
-    pub fn function(&mut self, function: Function) -> Outcome<Value> {
+    pub fn function(&mut self, function: FunctionObject) -> OrHalt<SvmlValue> {
         self.charge(function.bytes())?;
-        self.functions.insert(function).map(Value::Function)
+        self.functions.insert(function).map(SvmlValue::Function)
     }
 
     #[inline(always)]
-    pub fn new_text(&mut self, text: Rope) -> Outcome<Value> {
+    pub fn new_text(&mut self, text: Rope) -> OrHalt<SvmlValue> {
         self.charge(text.bytes())?;
-        self.texts.insert(text).map(Value::String)
+        self.texts.insert(text).map(SvmlValue::String)
     }
 
-    pub fn string(&mut self, units: Vec<u16>) -> Outcome<Value> {
+    pub fn string(&mut self, units: Vec<u16>) -> OrHalt<SvmlValue> {
         let mut units = UnitBuffer::from_vec(units);
         units.shrink_to_fit();
         self.new_text(Rope::Flat(units))
     }
 
     #[inline(always)]
-    pub fn pair(&mut self, head: Value, tail: Value) -> Outcome<Value> {
+    pub fn pair(&mut self, head: SvmlValue, tail: SvmlValue) -> OrHalt<SvmlValue> {
         self.array(Array::pair(head, tail))
     }
 
     #[inline(always)]
-    pub fn store_element(&mut self, array: Id, index: u32, value: Value) -> Outcome<()> {
+    pub fn store_element(&mut self, array: Id, index: u32, value: SvmlValue) -> OrHalt<()> {
         match self.arrays[array].dense_mut(index) {
             Some(element) => *element = value,
             None => self.extend_array(array, index, value)?,
@@ -131,7 +131,7 @@ impl Heap {
     }
 
     #[inline(never)]
-    fn extend_array(&mut self, array: Id, index: u32, value: Value) -> Outcome<()> {
+    fn extend_array(&mut self, array: Id, index: u32, value: SvmlValue) -> OrHalt<()> {
         let array = &mut self.arrays[array];
         let before = array.bytes();
         array.extend(index, value)?;
@@ -143,11 +143,11 @@ impl Heap {
     /// bytes of what stays count as part of it, not of the heap.
     pub fn collect(
         &mut self,
-        values: impl Iterator<Item = Value>,
+        values: impl Iterator<Item = SvmlValue>,
         envs: impl Iterator<Item = Id>,
         stack_bytes: usize,
         on_stack: usize,
-    ) -> Outcome<()> {
+    ) -> OrHalt<()> {
         let mut pending = self.permanent.clone();
         pending.extend(values);
         envs.for_each(|env| self.mark_envs(env, &mut pending));
@@ -155,7 +155,8 @@ impl Heap {
             self.mark(value, &mut pending);
         }
         self.used = self.envs.sweep() + self.arrays.sweep() + self.functions.sweep() + self.texts.sweep();
-        let room = self.limit.checked_sub(self.used.saturating_sub(on_stack)).ok_or(Fault::OutOfMemory)?;
+        let room =
+            self.limit.checked_sub(self.used.saturating_sub(on_stack)).ok_or(SvmlFault::OutOfMemory)?;
         // The allocation before the next collection pays for that collection's work.
         let places =
             self.envs.places() + self.arrays.places() + self.functions.places() + self.texts.places();
@@ -164,24 +165,24 @@ impl Heap {
         Ok(())
     }
 
-    fn mark(&mut self, value: Value, pending: &mut Vec<Value>) {
+    fn mark(&mut self, value: SvmlValue, pending: &mut Vec<SvmlValue>) {
         match value {
-            Value::String(id) if self.texts.mark(id) => {
+            SvmlValue::String(id) if self.texts.mark(id) => {
                 if let Rope::Joined { left, right, .. } = self.texts[id] {
-                    pending.extend([Value::String(left), Value::String(right)]);
+                    pending.extend([SvmlValue::String(left), SvmlValue::String(right)]);
                 }
             }
-            Value::Array(id) if self.arrays.mark(id) => push_objects(self.arrays[id].elements(), pending),
-            Value::Function(id) if self.functions.mark(id) => match self.functions[id] {
-                Function::Closure { env, .. } => self.mark_envs(env, pending),
-                Function::Primitive(_) | Function::Internal(_) => {}
-                Function::Tail { variables, .. } => push_objects(variables.into_iter(), pending),
+            SvmlValue::Array(id) if self.arrays.mark(id) => push_objects(self.arrays[id].elements(), pending),
+            SvmlValue::Function(id) if self.functions.mark(id) => match self.functions[id] {
+                FunctionObject::Closure { env, .. } => self.mark_envs(env, pending),
+                FunctionObject::Primitive(_) | FunctionObject::Internal(_) => {}
+                FunctionObject::Tail { variables, .. } => push_objects(variables.into_iter(), pending),
             },
             _ => {}
         }
     }
 
-    fn mark_envs(&mut self, mut id: Id, pending: &mut Vec<Value>) {
+    fn mark_envs(&mut self, mut id: Id, pending: &mut Vec<SvmlValue>) {
         while id != NO_ENV && self.envs.mark(id) {
             push_objects(self.envs[id].slots.iter().copied(), pending);
             id = self.envs[id].parent;
@@ -189,56 +190,56 @@ impl Heap {
     }
 }
 
-fn push_objects(values: impl Iterator<Item = Value>, pending: &mut Vec<Value>) {
-    let objects =
-        values.filter(|value| matches!(value, Value::String(_) | Value::Array(_) | Value::Function(_)));
+fn push_objects(values: impl Iterator<Item = SvmlValue>, pending: &mut Vec<SvmlValue>) {
+    let objects = values
+        .filter(|value| matches!(value, SvmlValue::String(_) | SvmlValue::Array(_) | SvmlValue::Function(_)));
     objects.for_each(|object| pending.push(object));
 }
 
 impl Inspect for Heap {
-    type Value = Value;
+    type Value = SvmlValue;
 
-    fn view(&self, value: Value) -> View {
+    fn view(&self, value: SvmlValue) -> View {
         match value {
-            Value::Unassigned | Value::Undefined => View::Undefined,
-            Value::Null => View::Null,
-            Value::False => View::Boolean(false),
-            Value::True => View::Boolean(true),
-            Value::Number(bits) => View::Number(f64::from_bits(bits)),
-            Value::String(id) => View::String { length: self.texts[id].length() },
-            Value::Array(id) => View::Array { identity: id as u64, length: self.arrays[id].length() },
-            Value::Function(_) => View::Function,
+            SvmlValue::Unassigned | SvmlValue::Undefined => View::Undefined,
+            SvmlValue::Null => View::Null,
+            SvmlValue::False => View::Boolean(false),
+            SvmlValue::True => View::Boolean(true),
+            SvmlValue::Number(bits) => View::Number(f64::from_bits(bits)),
+            SvmlValue::String(id) => View::String { length: self.texts[id].length() },
+            SvmlValue::Array(id) => View::Array { identity: id as u64, length: self.arrays[id].length() },
+            SvmlValue::Function(_) => View::Function,
         }
     }
 
-    fn element(&self, array: Value, index: u32) -> Value {
+    fn element(&self, array: SvmlValue, index: u32) -> SvmlValue {
         match array {
-            Value::Array(id) => self.arrays[id].get(index),
-            _ => Value::Undefined,
+            SvmlValue::Array(id) => self.arrays[id].get(index),
+            _ => SvmlValue::Undefined,
         }
     }
 
-    fn append_string(&self, string: Value, out: &mut Vec<u16>) {
-        if let Value::String(id) = string {
+    fn append_string(&self, string: SvmlValue, out: &mut Vec<u16>) {
+        if let SvmlValue::String(id) = string {
             self.texts.append_units(id, out);
         }
     }
 
-    fn function_text(&self, function: Value) -> Option<&str> {
-        let Value::Function(function) = function else { return None };
+    fn function_text(&self, function: SvmlValue) -> Option<&str> {
+        let SvmlValue::Function(function) = function else { return None };
         let id = match self.functions[function] {
-            Function::Closure { index, .. } => FunctionId::closure(index),
-            Function::Primitive(primitive) => FunctionId::primitive(primitive),
-            Function::Internal(_) => return None,
-            Function::Tail { primitive, .. } => FunctionId::stream_tail(primitive),
+            FunctionObject::Closure { index, .. } => FunctionId::closure(index),
+            FunctionObject::Primitive(primitive) => FunctionId::primitive(primitive),
+            FunctionObject::Internal(_) => return None,
+            FunctionObject::Tail { primitive, .. } => FunctionId::stream_tail(primitive),
         };
         self.function_texts.get(id.0 as usize).map(String::as_str)
     }
 
     #[inline(always)]
-    fn as_pair(&self, value: Value) -> Option<(Value, Value)> {
+    fn as_pair(&self, value: SvmlValue) -> Option<(SvmlValue, SvmlValue)> {
         match value {
-            Value::Array(id) => self.arrays[id].as_pair(),
+            SvmlValue::Array(id) => self.arrays[id].as_pair(),
             _ => None,
         }
     }

@@ -1,26 +1,26 @@
 //! Calls of VM-internal functions.
 
 use unstack_runtime::fault::FaultKind;
-use unstack_runtime::svml::common::{Fault, Inspect, text};
+use unstack_runtime::svml::common::{Inspect, SvmlFault, text};
 use unstack_runtime::svml::host::item::Item;
 use unstack_runtime::svml::host::server::request;
 use unstack_runtime::svml::host::step;
 
 use super::array::Array;
 use super::library::Library;
-use super::value::{Id, Outcome, Value};
+use super::value::{Id, OrHalt, SvmlValue};
 
 impl Library<'_, '_> {
     /// A value's key is its id, which stays valid because nothing is collected during a call.
-    fn item(&self, value: Value) -> Item {
+    fn item(&self, value: SvmlValue) -> Item {
         Item::of(self.heap.view(value), || match value {
-            Value::String(id) | Value::Array(id) => id as u64,
+            SvmlValue::String(id) | SvmlValue::Array(id) => id as u64,
             _ => unreachable!("no other value has a key"),
         })
     }
 
     #[cold]
-    pub fn call_internal(&mut self, id: u32, arguments: &[Value]) -> Outcome<Value> {
+    pub fn call_internal(&mut self, id: u32, arguments: &[SvmlValue]) -> OrHalt<SvmlValue> {
         let arguments = self.heap.array(Array::of(arguments))?;
         let mut message = vec![Item::count(id as usize), self.item(arguments)];
         loop {
@@ -29,11 +29,13 @@ impl Library<'_, '_> {
             let reply = server.receive(self.host)?;
             message = vec![match (count(&reply[0]), &reply[1..]) {
                 (request::ELEMENT, [Item::Array { key, .. }, index]) => {
-                    self.item(self.heap.element(Value::Array(*key as Id), count(index) as u32))
+                    self.item(self.heap.element(SvmlValue::Array(*key as Id), count(index) as u32))
                 }
-                (request::TEXT, [Item::String(key)]) => Item::text_of(&self.heap, Value::String(*key as Id)),
+                (request::TEXT, [Item::String(key)]) => {
+                    Item::text_of(&self.heap, SvmlValue::String(*key as Id))
+                }
                 (request::FAULT, [kind, Item::Text(detail)]) => {
-                    return Err(Fault::Host(
+                    return Err(SvmlFault::Host(
                         FaultKind::ALL[count(kind)],
                         String::from_utf8_lossy(detail).into(),
                     )
@@ -45,7 +47,7 @@ impl Library<'_, '_> {
         }
     }
 
-    fn build(&mut self, steps: usize, items: &[Item], arguments: Value) -> Outcome<Value> {
+    fn build(&mut self, steps: usize, items: &[Item], arguments: SvmlValue) -> OrHalt<SvmlValue> {
         if steps == 0 {
             return self.scalar(&items[0]);
         }
@@ -56,7 +58,7 @@ impl Library<'_, '_> {
                 step::SCALAR => self.scalar(next())?,
                 step::ELEMENT => self.heap.element(table[count(next())], count(next()) as u32),
                 _ => {
-                    let elements: Vec<Value> = (0..count(next())).map(|_| table[count(next())]).collect();
+                    let elements: Vec<SvmlValue> = (0..count(next())).map(|_| table[count(next())]).collect();
                     self.heap.array(Array::of(&elements))?
                 }
             };
@@ -65,13 +67,13 @@ impl Library<'_, '_> {
         Ok(table[steps])
     }
 
-    fn scalar(&mut self, item: &Item) -> Outcome<Value> {
+    fn scalar(&mut self, item: &Item) -> OrHalt<SvmlValue> {
         Ok(match *item {
-            Item::Null => Value::Null,
+            Item::Null => SvmlValue::Null,
             Item::Boolean(truth) => truth.into(),
             Item::Number(number) => number.into(),
             Item::Text(ref bytes) => self.heap.string(text::from_utf8(bytes))?,
-            _ => Value::Undefined,
+            _ => SvmlValue::Undefined,
         })
     }
 }

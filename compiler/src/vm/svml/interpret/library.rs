@@ -1,11 +1,11 @@
 //! The state that primitives work on, and their checks of arguments.
 
-use unstack_runtime::svml::common::{Fault, Inspect, Primitive, Wanted, World, number};
+use unstack_runtime::svml::common::{Inspect, Primitive, SvmlFault, Wanted, World, number};
 
 use super::heap::Heap;
 use super::server::Server;
-use super::value::{Halt, Id, Outcome, Value};
-use crate::vm::svml::opcode::Opcode;
+use super::value::{Halt, Id, OrHalt, SvmlValue};
+use crate::vm::svml::opcode::SvmlOpcode;
 use crate::vm::svml::program::SvmlProgram;
 use crate::vm::{Host, Meter};
 
@@ -44,48 +44,48 @@ impl<'a, 'h> Library<'a, 'h> {
 
     /// Makes `primitive` the running one.
     #[inline]
-    pub fn enter(&mut self, primitive: Primitive) -> Outcome<()> {
+    pub fn enter(&mut self, primitive: Primitive) -> OrHalt<()> {
         self.running = primitive;
         self.tick()
     }
 
     /// Checks the deadline. Every loop, recursion and walk of a list calls it, since any can be endless.
     #[inline(always)]
-    pub fn tick(&mut self) -> Outcome<()> {
+    pub fn tick(&mut self) -> OrHalt<()> {
         Ok(self.meter.tick(self.host)?)
     }
 
     /// Makes a primitive that is being called the running one, if it takes that many arguments.
     #[inline(always)]
-    pub fn check<const COVERS: bool>(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<()> {
+    pub fn check<const COVERS: bool>(&mut self, primitive: Primitive, arguments: &[SvmlValue]) -> OrHalt<()> {
         let got = arguments.len() as u32;
         if !primitive.accepts(got) {
-            return Err(Fault::PrimitiveArity { primitive, got }.into());
+            return Err(SvmlFault::PrimitiveArity { primitive, got }.into());
         }
-        Meter::<COVERS>::default().step(self.host, Opcode::ALL.len() as u8 + primitive as u8);
+        Meter::<COVERS>::default().step(self.host, SvmlOpcode::ALL.len() as u8 + primitive as u8);
         self.running = primitive;
         Ok(())
     }
 
     #[cold]
-    pub fn type_error(&self, wanted: Wanted, got: Value) -> Box<Halt> {
-        Fault::argument(self.running, wanted, got).into()
+    pub fn type_error(&self, wanted: Wanted, got: SvmlValue) -> Box<Halt> {
+        SvmlFault::argument(self.running, wanted, got).into()
     }
 
     #[inline(always)]
-    pub fn split(&self, pair: Value) -> Outcome<(Value, Value)> {
+    pub fn split(&self, pair: SvmlValue) -> OrHalt<(SvmlValue, SvmlValue)> {
         self.heap.as_pair(pair).ok_or_else(|| self.type_error(Wanted::Pair, pair))
     }
 
     #[inline]
-    pub fn number(&self, value: Value) -> Outcome<f64> {
+    pub fn number(&self, value: SvmlValue) -> OrHalt<f64> {
         value.number().ok_or_else(|| self.type_error(Wanted::Number, value))
     }
 
     #[inline]
-    pub fn string(&self, value: Value) -> Outcome<Id> {
+    pub fn string(&self, value: SvmlValue) -> OrHalt<Id> {
         match value {
-            Value::String(id) => Ok(id),
+            SvmlValue::String(id) => Ok(id),
             _ => Err(self.type_error(Wanted::String, value)),
         }
     }
@@ -93,10 +93,10 @@ impl<'a, 'h> Library<'a, 'h> {
     #[inline]
     pub fn integer(
         &self,
-        value: Value,
+        value: SvmlValue,
         range: std::ops::RangeInclusive<f64>,
         wanted: Wanted,
-    ) -> Outcome<usize> {
+    ) -> OrHalt<usize> {
         // The first test is quicker, and settles all but huge numbers.
         let is_whole = |number| number::array_index(number).is_some() || number.fract() == 0.0;
         let integer = value.number().filter(|&number| is_whole(number) && range.contains(&number));

@@ -1,22 +1,22 @@
 //! The list primitives that call no function.
 
-use unstack_runtime::svml::common::{Fault, Inspect, Operator};
+use unstack_runtime::svml::common::{Inspect, Operator, SvmlFault};
 
 use super::heap::Heap;
 use super::library::Library;
-use super::value::{Outcome, Value};
+use super::value::{OrHalt, SvmlValue};
 
 /// A list that grows at its end, and that the program cannot see yet.
 #[derive(Clone, Copy, Default)]
 pub struct ListBuilder {
-    pub first: Value,
-    last: Value,
+    pub first: SvmlValue,
+    last: SvmlValue,
 }
 
 impl ListBuilder {
     #[inline(always)]
-    pub fn push(&mut self, heap: &mut Heap, element: Value) -> Outcome<()> {
-        let pair = heap.pair(element, Value::Null)?;
+    pub fn push(&mut self, heap: &mut Heap, element: SvmlValue) -> OrHalt<()> {
+        let pair = heap.pair(element, SvmlValue::Null)?;
         self.end_with(heap, pair)?;
         self.last = pair;
         Ok(())
@@ -24,9 +24,9 @@ impl ListBuilder {
 
     /// The list, with `tail` after its last element.
     #[inline(always)]
-    fn end_with(&mut self, heap: &mut Heap, tail: Value) -> Outcome<Value> {
+    fn end_with(&mut self, heap: &mut Heap, tail: SvmlValue) -> OrHalt<SvmlValue> {
         match self.last {
-            Value::Array(last) => heap.store_element(last, 1, tail)?,
+            SvmlValue::Array(last) => heap.store_element(last, 1, tail)?,
             _ => self.first = tail,
         }
         Ok(self.first)
@@ -35,7 +35,7 @@ impl ListBuilder {
 
 impl Library<'_, '_> {
     /// Moves `rest` to its tail and gives its head; `None` at the end of the list.
-    pub fn next(&mut self, rest: &mut Value) -> Outcome<Option<Value>> {
+    pub fn next(&mut self, rest: &mut SvmlValue) -> OrHalt<Option<SvmlValue>> {
         if rest.is_null() {
             return Ok(None);
         }
@@ -45,11 +45,11 @@ impl Library<'_, '_> {
         Ok(Some(head))
     }
 
-    pub fn list(&mut self, elements: &[Value]) -> Outcome<Value> {
-        elements.iter().try_rfold(Value::Null, |tail, &head| self.heap.pair(head, tail))
+    pub fn list(&mut self, elements: &[SvmlValue]) -> OrHalt<SvmlValue> {
+        elements.iter().try_rfold(SvmlValue::Null, |tail, &head| self.heap.pair(head, tail))
     }
 
-    pub fn length(&mut self, mut list: Value) -> Outcome<Value> {
+    pub fn length(&mut self, mut list: SvmlValue) -> OrHalt<SvmlValue> {
         let mut count = 0.0;
         while self.next(&mut list)?.is_some() {
             count += 1.0;
@@ -57,7 +57,7 @@ impl Library<'_, '_> {
         Ok(count.into())
     }
 
-    pub fn is_list(&mut self, mut value: Value) -> Outcome<bool> {
+    pub fn is_list(&mut self, mut value: SvmlValue) -> OrHalt<bool> {
         while let Some((_, tail)) = self.heap.as_pair(value) {
             self.tick()?;
             value = tail;
@@ -65,7 +65,7 @@ impl Library<'_, '_> {
         Ok(value.is_null())
     }
 
-    pub fn list_ref(&mut self, mut list: Value, position: Value) -> Outcome<Value> {
+    pub fn list_ref(&mut self, mut list: SvmlValue, position: SvmlValue) -> OrHalt<SvmlValue> {
         let mut left = self.number(position)?;
         while left != 0.0 {
             self.tick()?;
@@ -75,7 +75,7 @@ impl Library<'_, '_> {
         Ok(self.split(list)?.0)
     }
 
-    pub fn append(&mut self, mut front: Value, back: Value) -> Outcome<Value> {
+    pub fn append(&mut self, mut front: SvmlValue, back: SvmlValue) -> OrHalt<SvmlValue> {
         let mut copy = ListBuilder::default();
         while let Some(head) = self.next(&mut front)? {
             copy.push(&mut self.heap, head)?;
@@ -83,15 +83,15 @@ impl Library<'_, '_> {
         copy.end_with(&mut self.heap, back)
     }
 
-    pub fn reverse(&mut self, mut list: Value) -> Outcome<Value> {
-        let mut reversed = Value::Null;
+    pub fn reverse(&mut self, mut list: SvmlValue) -> OrHalt<SvmlValue> {
+        let mut reversed = SvmlValue::Null;
         while let Some(head) = self.next(&mut list)? {
             reversed = self.heap.pair(head, reversed)?;
         }
         Ok(reversed)
     }
 
-    pub fn member(&mut self, wanted: Value, mut list: Value) -> Outcome<Value> {
+    pub fn member(&mut self, wanted: SvmlValue, mut list: SvmlValue) -> OrHalt<SvmlValue> {
         let mut rest = list;
         while let Some(head) = self.next(&mut rest)?
             && !self.heap.is_same(wanted, head)?
@@ -101,7 +101,7 @@ impl Library<'_, '_> {
         Ok(list)
     }
 
-    pub fn remove(&mut self, unwanted: Value, mut list: Value, all: bool) -> Outcome<Value> {
+    pub fn remove(&mut self, unwanted: SvmlValue, mut list: SvmlValue, all: bool) -> OrHalt<SvmlValue> {
         let mut kept = ListBuilder::default();
         while let Some(head) = self.next(&mut list)? {
             if !self.heap.is_same(unwanted, head)? {
@@ -113,7 +113,7 @@ impl Library<'_, '_> {
         kept.end_with(&mut self.heap, list)
     }
 
-    pub fn enum_list(&mut self, mut from: Value, to: Value) -> Outcome<Value> {
+    pub fn enum_list(&mut self, mut from: SvmlValue, to: SvmlValue) -> OrHalt<SvmlValue> {
         let mut list = ListBuilder::default();
         while !self.heap.holds(from, Operator::Greater, to)? {
             self.tick()?;
@@ -123,17 +123,19 @@ impl Library<'_, '_> {
         Ok(list.first)
     }
 
-    pub fn equal(&mut self, left: Value, right: Value) -> Outcome<bool> {
+    pub fn equal(&mut self, left: SvmlValue, right: SvmlValue) -> OrHalt<bool> {
         let mut pending = vec![(left, right)];
         while let Some((left, right)) = pending.pop() {
             self.tick()?;
             match (self.heap.as_pair(left), self.heap.as_pair(right)) {
                 // Rings through heads recurse without end.
                 (Some(_), Some(_)) if size_of_val(pending.as_slice()) > self.host.options.max_stack => {
-                    return Err(Fault::StackOverflow.into());
+                    return Err(SvmlFault::StackOverflow.into());
                 }
                 (Some(left), Some(right)) => pending.extend([(left.1, right.1), (left.0, right.0)]),
-                _ if matches!(left, Value::Array(_)) || !self.heap.is_same(left, right)? => return Ok(false),
+                _ if matches!(left, SvmlValue::Array(_)) || !self.heap.is_same(left, right)? => {
+                    return Ok(false);
+                }
                 _ => {}
             }
         }

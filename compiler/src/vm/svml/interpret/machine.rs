@@ -2,18 +2,18 @@
 
 use std::time::Instant;
 
-use unstack_runtime::svml::common::{Fault, User, Wanted};
+use unstack_runtime::svml::common::{SvmlFault, User, Wanted};
 
 use super::decode::DecodedFunction;
 use super::env::NO_ENV;
 use super::execute::{Executor, Transfer};
-use super::function::Function;
+use super::function::FunctionObject;
 use super::library::Library;
 use super::stack::CallStack;
 use super::task::{Request, Task};
-use super::value::{Outcome, Value};
+use super::value::{OrHalt, SvmlValue};
 
-pub struct Machine<'a, 'h> {
+pub struct SvmlMachine<'a, 'h> {
     pub library: Library<'a, 'h>,
     pub stack: CallStack<'a>,
     /// By function.
@@ -22,14 +22,14 @@ pub struct Machine<'a, 'h> {
     tasks: Vec<Task>,
 }
 
-impl<'a, 'h> Machine<'a, 'h> {
+impl<'a, 'h> SvmlMachine<'a, 'h> {
     pub fn new(library: Library<'a, 'h>, routines: &'a [DecodedFunction<'a>]) -> Self {
         let stack = CallStack::new(&routines[library.program.entry], library.host.options.max_stack);
         Self { library, stack, routines, tasks: Vec::new() }
     }
 
     /// Runs the program to its result.
-    pub fn run<const COVERS: bool>(&mut self) -> Outcome<Value> {
+    pub fn run<const COVERS: bool>(&mut self) -> OrHalt<SvmlValue> {
         let program = self.library.program;
         self.library.heap.install(program)?;
         let callee = self.library.heap.closure(program.entry, NO_ENV)?;
@@ -58,33 +58,40 @@ impl<'a, 'h> Machine<'a, 'h> {
     }
 
     #[inline(always)]
-    fn call<const COVERS: bool>(&mut self, callee: Value, floor: usize, first: usize) -> Outcome<Transfer> {
-        let Value::Function(id) = callee else {
-            return Err(Fault::Expected { user: User::Call, wanted: Wanted::Function, got: callee }.into());
+    fn call<const COVERS: bool>(
+        &mut self,
+        callee: SvmlValue,
+        floor: usize,
+        first: usize,
+    ) -> OrHalt<Transfer> {
+        let SvmlValue::Function(id) = callee else {
+            return Err(
+                SvmlFault::Expected { user: User::Call, wanted: Wanted::Function, got: callee }.into()
+            );
         };
         self.library.tick()?;
         let arguments = &self.stack.cells[first..self.stack.top];
         let result = match self.library.heap.functions[id] {
-            Function::Closure { index, env } => {
+            FunctionObject::Closure { index, env } => {
                 self.stack.enter(&mut self.library.heap, (&self.routines[index], env), floor, first)?;
                 return Ok(Transfer::Resume);
             }
-            Function::Primitive(primitive) if Task::is_needed(primitive) => {
+            FunctionObject::Primitive(primitive) if Task::is_needed(primitive) => {
                 self.library.check::<COVERS>(primitive, arguments)?;
                 let mut task = Task::new(primitive, arguments);
                 let request = self.library.start(&mut task, arguments)?;
                 return self.begin(task, request, floor);
             }
-            Function::Tail { .. } if !arguments.is_empty() => {
-                return Err(Fault::Arity { expected: 0, got: arguments.len() as u32 }.into());
+            FunctionObject::Tail { .. } if !arguments.is_empty() => {
+                return Err(SvmlFault::Arity { expected: 0, got: arguments.len() as u32 }.into());
             }
-            Function::Tail { primitive, variables } => {
+            FunctionObject::Tail { primitive, variables } => {
                 let mut task = Task::with_variables(primitive, variables);
                 let request = self.library.wake(&mut task)?;
                 return self.begin(task, request, floor);
             }
-            Function::Primitive(primitive) => self.library.apply::<COVERS>(primitive, arguments)?,
-            Function::Internal(id) => self.library.call_internal(id, arguments)?,
+            FunctionObject::Primitive(primitive) => self.library.apply::<COVERS>(primitive, arguments)?,
+            FunctionObject::Internal(id) => self.library.call_internal(id, arguments)?,
         };
         self.stack.top = floor;
         Ok(Transfer::Deliver(result))
@@ -92,7 +99,7 @@ impl<'a, 'h> Machine<'a, 'h> {
 
     /// Opens the frame of a task that has made its first request.
     #[inline(always)]
-    fn begin(&mut self, task: Task, request: Request, floor: usize) -> Outcome<Transfer> {
+    fn begin(&mut self, task: Task, request: Request, floor: usize) -> OrHalt<Transfer> {
         self.stack.enter_task(floor, size_of::<Task>())?;
         self.tasks.push(task);
         self.serve(request)
@@ -100,7 +107,7 @@ impl<'a, 'h> Machine<'a, 'h> {
 
     /// Does what the newest task asks.
     #[inline(always)]
-    fn serve(&mut self, request: Request) -> Outcome<Transfer> {
+    fn serve(&mut self, request: Request) -> OrHalt<Transfer> {
         let first = self.stack.top;
         let callee = match request {
             Request::Done(value) => {
@@ -130,7 +137,7 @@ impl<'a, 'h> Machine<'a, 'h> {
     }
 
     #[cold]
-    fn collect(&mut self, transfer: Transfer) -> Outcome<()> {
+    fn collect(&mut self, transfer: Transfer) -> OrHalt<()> {
         let started = Instant::now();
         let in_flight = match transfer {
             Transfer::Resume => None,

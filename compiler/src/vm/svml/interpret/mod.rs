@@ -34,10 +34,10 @@ use super::source::CompiledSource;
 use crate::vm::{Flags, Host, Stop};
 use decode::DecodedFunction;
 use library::Library;
-use machine::Machine;
+use machine::SvmlMachine;
 use server::Server;
 use stack::{CallStack, CodePoint};
-use value::{Halt, Value};
+use value::{Halt, SvmlValue};
 
 /// `compiled` is given for a program that was compiled from Source.
 pub fn run(
@@ -50,11 +50,11 @@ pub fn run(
     let mut server = (!flags.host.is_empty()).then(|| Server::start(&flags.host, host)).transpose()?;
     server.as_mut().map(|server| server.receive(host)).transpose()?;
     let routines: Vec<_> = program.functions.iter().map(DecodedFunction::of).collect();
-    let mut machine = Machine::new(Library::new(program, host, server), &routines);
+    let mut machine = SvmlMachine::new(Library::new(program, host, server), &routines);
     let result = if covers { machine.run::<true>() } else { machine.run::<false>() };
     machine.library.note_peak();
     let shown = result.and_then(|result| match result {
-        Value::Undefined => Ok(()),
+        SvmlValue::Undefined => Ok(()),
         _ if flags.no_result => Ok(()),
         _ => machine.library.display(result, None, Notation::Plain),
     });

@@ -1,13 +1,13 @@
 //! The binary operators.
 
-use unstack_runtime::svml::common::{Fault, Operator, math};
+use unstack_runtime::svml::common::{Operator, SvmlFault, math};
 
 use super::heap::Heap;
-use super::value::{Outcome, Value};
+use super::value::{OrHalt, SvmlValue};
 
 impl Heap {
     #[inline(always)]
-    pub fn operate(&mut self, operator: Operator, left: Value, right: Value) -> Outcome<Value> {
+    pub fn operate(&mut self, operator: Operator, left: SvmlValue, right: SvmlValue) -> OrHalt<SvmlValue> {
         Ok(match (left.number(), right.number()) {
             (Some(left), Some(right)) => on_numbers(operator, left, right),
             _ if operator == Operator::Equal => self.is_same(left, right)?.into(),
@@ -17,26 +17,28 @@ impl Heap {
     }
 
     /// Whether a comparison is true.
-    pub fn holds(&mut self, left: Value, operator: Operator, right: Value) -> Outcome<bool> {
-        Ok(matches!(self.operate(operator, left, right)?, Value::True))
+    pub fn holds(&mut self, left: SvmlValue, operator: Operator, right: SvmlValue) -> OrHalt<bool> {
+        Ok(matches!(self.operate(operator, left, right)?, SvmlValue::True))
     }
 
     #[inline(never)]
-    fn on_strings(&mut self, operator: Operator, left: Value, right: Value) -> Outcome<Value> {
+    fn on_strings(&mut self, operator: Operator, left: SvmlValue, right: SvmlValue) -> OrHalt<SvmlValue> {
         match (operator, left, right) {
-            (Operator::Add, Value::String(left), Value::String(right)) => self.concatenate(left, right),
-            (_, Value::String(left), Value::String(right)) if operator.takes_strings() => {
+            (Operator::Add, SvmlValue::String(left), SvmlValue::String(right)) => {
+                self.concatenate(left, right)
+            }
+            (_, SvmlValue::String(left), SvmlValue::String(right)) if operator.takes_strings() => {
                 let order = self.compare_strings(left, right)? as i8;
                 Ok(on_numbers(operator, order.into(), 0.0))
             }
-            _ => Err(Fault::Operands { operator, left, right }.into()),
+            _ => Err(SvmlFault::Operands { operator, left, right }.into()),
         }
     }
 
     /// `===`
     #[inline]
-    pub fn is_same(&mut self, left: Value, right: Value) -> Outcome<bool> {
-        use Value::*;
+    pub fn is_same(&mut self, left: SvmlValue, right: SvmlValue) -> OrHalt<bool> {
+        use SvmlValue::*;
         Ok(match (left, right) {
             (Undefined, Undefined) | (Null, Null) | (False, False) | (True, True) => true,
             (Number(_), Number(_)) => left.number() == right.number(),
@@ -48,7 +50,7 @@ impl Heap {
 }
 
 #[inline(always)]
-fn on_numbers(operator: Operator, left: f64, right: f64) -> Value {
+fn on_numbers(operator: Operator, left: f64, right: f64) -> SvmlValue {
     match operator {
         Operator::Add => (left + right).into(),
         Operator::Subtract => (left - right).into(),

@@ -5,19 +5,25 @@ use std::io::{self, BufRead, IsTerminal, Read, Write};
 use smallvec::SmallVec;
 use unstack_runtime::svml::common::syntax::tagged::{self, BuildStep};
 use unstack_runtime::svml::common::syntax::tree::Literal;
-use unstack_runtime::svml::common::{Fault, Inspect, Notation, Primitive, Wanted, math, number, print, text};
+use unstack_runtime::svml::common::{
+    Inspect, Notation, Primitive, SvmlFault, Wanted, math, number, print, text,
+};
 
-use super::function::Function;
+use super::function::FunctionObject;
 use super::library::Library;
 use super::text::{Rope, UnitBuffer};
-use super::value::{Outcome, Value};
+use super::value::{OrHalt, SvmlValue};
 use crate::vm::Stop;
 use crate::vm::svml::source::with_deep_stack;
 
 impl Library<'_, '_> {
     /// Runs a primitive that is not a [`Task`](super::task::Task).
     #[inline(always)]
-    pub fn apply<const COVERS: bool>(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<Value> {
+    pub fn apply<const COVERS: bool>(
+        &mut self,
+        primitive: Primitive,
+        arguments: &[SvmlValue],
+    ) -> OrHalt<SvmlValue> {
         self.check::<COVERS>(primitive, arguments)?;
         // Most calls are of these few, which are spared the long prologue of the others.
         Ok(match (primitive, arguments) {
@@ -26,22 +32,24 @@ impl Library<'_, '_> {
             (Primitive::Tail, &[pair]) => self.split(pair)?.1,
             (Primitive::IsNull, &[value]) => value.is_null().into(),
             (Primitive::IsPair, &[value]) => self.heap.as_pair(value).is_some().into(),
-            (Primitive::ArrayLength, &[Value::Array(id)]) => f64::from(self.heap.arrays[id].length()).into(),
+            (Primitive::ArrayLength, &[SvmlValue::Array(id)]) => {
+                f64::from(self.heap.arrays[id].length()).into()
+            }
             _ => self.apply_other(primitive, arguments)?,
         })
     }
 
     #[inline(never)]
-    fn apply_other(&mut self, primitive: Primitive, arguments: &[Value]) -> Outcome<Value> {
+    fn apply_other(&mut self, primitive: Primitive, arguments: &[SvmlValue]) -> OrHalt<SvmlValue> {
         use Primitive::*;
         let given = |index: usize| arguments.get(index).copied();
-        let [first, second] = [0, 1].map(|index| given(index).unwrap_or(Value::Undefined));
+        let [first, second] = [0, 1].map(|index| given(index).unwrap_or(SvmlValue::Undefined));
         let room = self.heap.limit;
         Ok(match primitive {
             SetHead | SetTail => match first {
-                Value::Array(id) if self.heap.as_pair(first).is_some() => {
+                SvmlValue::Array(id) if self.heap.as_pair(first).is_some() => {
                     self.heap.store_element(id, (primitive == SetTail).into(), second)?;
-                    Value::Undefined
+                    SvmlValue::Undefined
                 }
                 _ => return Err(self.type_error(Wanted::Pair, first)),
             },
@@ -57,12 +65,12 @@ impl Library<'_, '_> {
             Equal => self.equal(first, second)?.into(),
             IsList => self.is_list(first)?.into(),
 
-            IsArray => matches!(first, Value::Array(_)).into(),
+            IsArray => matches!(first, SvmlValue::Array(_)).into(),
             IsBoolean => first.boolean().is_some().into(),
-            IsFunction => matches!(first, Value::Function(_)).into(),
+            IsFunction => matches!(first, SvmlValue::Function(_)).into(),
             IsNumber => first.number().is_some().into(),
-            IsString => matches!(first, Value::String(_)).into(),
-            IsUndefined => matches!(first, Value::Undefined).into(),
+            IsString => matches!(first, SvmlValue::String(_)).into(),
+            IsUndefined => matches!(first, SvmlValue::Undefined).into(),
 
             Display => self.display(first, given(1), Notation::Plain).map(|()| first)?,
             DisplayList => self.display(first, given(1), Notation::List).map(|()| first)?,
@@ -91,29 +99,29 @@ impl Library<'_, '_> {
             }
             _ => {
                 let numbers = arguments.iter().map(|&argument| self.number(argument));
-                math::apply(primitive, &numbers.collect::<Outcome<SmallVec<[f64; 4]>>>()?).into()
+                math::apply(primitive, &numbers.collect::<OrHalt<SmallVec<[f64; 4]>>>()?).into()
             }
         })
     }
 
-    pub fn arity(&self, function: Value) -> Option<u32> {
-        let Value::Function(id) = function else { return None };
+    pub fn arity(&self, function: SvmlValue) -> Option<u32> {
+        let SvmlValue::Function(id) = function else { return None };
         Some(match self.heap.functions[id] {
-            Function::Closure { index, .. } => self.program.functions[index].arity,
-            Function::Primitive(primitive) => primitive.arity(),
-            Function::Tail { .. } | Function::Internal(_) => 0,
+            FunctionObject::Closure { index, .. } => self.program.functions[index].arity,
+            FunctionObject::Primitive(primitive) => primitive.arity(),
+            FunctionObject::Tail { .. } | FunctionObject::Internal(_) => 0,
         })
     }
 
-    pub fn display(&mut self, value: Value, prefix: Option<Value>, notation: Notation) -> Outcome<()> {
+    pub fn display(&mut self, value: SvmlValue, prefix: Option<SvmlValue>, notation: Notation) -> OrHalt<()> {
         self.put_line(&print::display(&self.heap, value, prefix, notation, self.heap.limit)?)
     }
 
-    fn put_line(&mut self, line: &[u16]) -> Outcome<()> {
+    fn put_line(&mut self, line: &[u16]) -> OrHalt<()> {
         Ok(self.host.output.write_all((text::to_utf8(line) + "\n").as_bytes()).map_err(Stop::Output)?)
     }
 
-    fn prompt(&mut self, question: Value) -> Outcome<Value> {
+    fn prompt(&mut self, question: SvmlValue) -> OrHalt<SvmlValue> {
         // Whoever is typing should see what the program has said so far.
         self.host.output.flush().map_err(Stop::Output)?;
         if self.host.attached && io::stdin().is_terminal() {
@@ -124,20 +132,21 @@ impl Library<'_, '_> {
         let longest = self.heap.limit.min(text::MAX_LENGTH) as u64;
         match self.host.input.take(longest).read_until(b'\n', &mut line) {
             Err(cause) if cause.kind() == io::ErrorKind::TimedOut => Err(Stop::TimedOut.into()),
-            Ok(0) | Err(_) => Ok(Value::Null),
-            Ok(length) if length as u64 == longest => Err(Fault::OutOfMemory.into()),
+            Ok(0) | Err(_) => Ok(SvmlValue::Null),
+            Ok(length) if length as u64 == longest => Err(SvmlFault::OutOfMemory.into()),
             Ok(_) => self.heap.string(text::from_utf8(text::content(&line, is_first))),
         }
     }
 
-    fn read_source(&mut self, primitive: Primitive, string: Value) -> Outcome<Value> {
+    fn read_source(&mut self, primitive: Primitive, string: SvmlValue) -> OrHalt<SvmlValue> {
         let string = self.string(string)?;
         let units = self.heap.units(string)?;
-        let steps = with_deep_stack(|| tagged::steps(primitive, units)).map_err(|_| Fault::OutOfMemory)??;
+        let steps =
+            with_deep_stack(|| tagged::steps(primitive, units)).map_err(|_| SvmlFault::OutOfMemory)??;
         let mut stack = Vec::new();
         for step in steps {
             let value = match step {
-                BuildStep::Push(Literal::Null) => Value::Null,
+                BuildStep::Push(Literal::Null) => SvmlValue::Null,
                 BuildStep::Push(Literal::Boolean(boolean)) => boolean.into(),
                 BuildStep::Push(Literal::Number(number)) => number.into(),
                 BuildStep::Push(Literal::String(units)) => self.heap.string(units)?,
@@ -148,12 +157,12 @@ impl Library<'_, '_> {
         Ok(stack[0])
     }
 
-    fn char_at(&mut self, string: Value, position: Value) -> Outcome<Value> {
+    fn char_at(&mut self, string: SvmlValue, position: SvmlValue) -> OrHalt<SvmlValue> {
         let (string, position) =
             (self.string(string)?, self.integer(position, 0.0..=f64::MAX, Wanted::Position)?);
         match self.heap.units(string)?.get(position) {
             Some(&unit) => self.heap.new_text(Rope::Flat(UnitBuffer::from_slice(&[unit]))),
-            None => Ok(Value::Undefined),
+            None => Ok(SvmlValue::Undefined),
         }
     }
 }

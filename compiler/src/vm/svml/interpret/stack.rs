@@ -1,14 +1,14 @@
 //! The call stack. Frames and their cells live in vectors, so the program's recursion, through
 //! primitives or not, never becomes the interpreter's own.
 
-use unstack_runtime::svml::common::Fault;
+use unstack_runtime::svml::common::SvmlFault;
 
 use super::arena::Object;
 use super::array::Array;
 use super::decode::DecodedFunction;
 use super::env::NO_ENV;
 use super::heap::Heap;
-use super::value::{Id, Outcome, Value};
+use super::value::{Id, OrHalt, SvmlValue};
 
 /// How much the stack grows beyond what is asked for.
 const SPARE_CELLS: usize = 1024;
@@ -48,7 +48,7 @@ pub struct Activation<'a> {
 
 pub struct CallStack<'a> {
     /// Those from `top` on are free. There is room for each instruction of a frame to push once.
-    pub cells: Vec<Value>,
+    pub cells: Vec<SvmlValue>,
     pub top: usize,
     pub frames: Vec<Activation<'a>>,
     /// Where a fault is reported.
@@ -76,12 +76,12 @@ impl<'a> CallStack<'a> {
         (routine, mut env): (&'a DecodedFunction<'a>, Id),
         floor: usize,
         first: usize,
-    ) -> Outcome<Activation<'a>> {
+    ) -> OrHalt<Activation<'a>> {
         let (function, got) = (routine.function, (self.top - first) as u32);
         if function.has_rest {
             self.gather_rest(heap, first, function.arity)?;
         } else if got != function.arity {
-            return Err(Fault::Arity { expected: function.arity, got }.into());
+            return Err(SvmlFault::Arity { expected: function.arity, got }.into());
         }
         let (mut base, mut env_bytes) = (first, 0);
         if routine.env_escapes {
@@ -94,7 +94,7 @@ impl<'a> CallStack<'a> {
             (base, self.top) = (floor, self.top - (first - floor));
         }
         self.make_room(routine.variable_cells + function.code.len())?;
-        self.cells[self.top..base + routine.variable_cells].fill(Value::Unassigned);
+        self.cells[self.top..base + routine.variable_cells].fill(SvmlValue::Unassigned);
         self.top = base + routine.variable_cells;
         let (point, bytes) = (CodePoint { routine, next: 0 }, self.bytes_with_frame(env_bytes));
         let frame = Activation { point, operation: 0, is_task: false, env, base, floor, bytes };
@@ -104,7 +104,7 @@ impl<'a> CallStack<'a> {
 
     /// Opens the frame of a primitive, whose task takes `task_bytes`.
     #[inline(always)]
-    pub fn enter_task(&mut self, floor: usize, task_bytes: usize) -> Outcome<()> {
+    pub fn enter_task(&mut self, floor: usize, task_bytes: usize) -> OrHalt<()> {
         let (point, bytes) = (self.point, self.bytes_with_frame(task_bytes));
         self.top = floor;
         self.frames.push(Activation {
@@ -127,9 +127,9 @@ impl<'a> CallStack<'a> {
 
     /// Replaces the arguments after the first `named` by an array of them.
     #[cold]
-    fn gather_rest(&mut self, heap: &mut Heap, first: usize, named: u32) -> Outcome<()> {
+    fn gather_rest(&mut self, heap: &mut Heap, first: usize, named: u32) -> OrHalt<()> {
         let arguments = &self.cells[first..self.top];
-        let too_few = Fault::TooFewArguments { least: named, got: arguments.len() as u32 };
+        let too_few = SvmlFault::TooFewArguments { least: named, got: arguments.len() as u32 };
         let rest = heap.array(Array::of(arguments.get(named as usize..).ok_or(too_few)?))?;
         self.top = first + named as usize;
         self.push(rest)
@@ -137,16 +137,16 @@ impl<'a> CallStack<'a> {
 
     /// Replaces the array on top of the stack by its elements.
     #[cold]
-    pub fn spread(&mut self, heap: &Heap) -> Outcome<()> {
+    pub fn spread(&mut self, heap: &Heap) -> OrHalt<()> {
         self.top -= 1;
-        let Value::Array(array) = self.cells[self.top] else {
+        let SvmlValue::Array(array) = self.cells[self.top] else {
             unreachable!("a frame has made an array of the arguments")
         };
         heap.arrays[array].elements().try_for_each(|argument| self.push(argument))
     }
 
     #[inline(always)]
-    pub fn push(&mut self, value: Value) -> Outcome<()> {
+    pub fn push(&mut self, value: SvmlValue) -> OrHalt<()> {
         self.make_room(1)?;
         self.cells[self.top] = value;
         self.top += 1;
@@ -154,14 +154,14 @@ impl<'a> CallStack<'a> {
     }
 
     #[inline(always)]
-    pub fn make_room(&mut self, cells: usize) -> Outcome<()> {
+    pub fn make_room(&mut self, cells: usize) -> OrHalt<()> {
         if self.cells.len() < self.top + cells { self.grow(cells) } else { Ok(()) }
     }
 
     #[cold]
-    fn grow(&mut self, cells: usize) -> Outcome<()> {
+    fn grow(&mut self, cells: usize) -> OrHalt<()> {
         self.check(self.frame_bytes())?;
-        self.cells.resize(self.top + cells + SPARE_CELLS, Value::Undefined);
+        self.cells.resize(self.top + cells + SPARE_CELLS, SvmlValue::Undefined);
         Ok(())
     }
 
@@ -177,9 +177,9 @@ impl<'a> CallStack<'a> {
     }
 
     #[inline(always)]
-    fn check(&self, frame_bytes: usize) -> Outcome<()> {
-        if frame_bytes + self.top * size_of::<Value>() > self.limit {
-            Err(Fault::StackOverflow.into())
+    fn check(&self, frame_bytes: usize) -> OrHalt<()> {
+        if frame_bytes + self.top * size_of::<SvmlValue>() > self.limit {
+            Err(SvmlFault::StackOverflow.into())
         } else {
             Ok(())
         }

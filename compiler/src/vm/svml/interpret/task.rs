@@ -7,10 +7,10 @@
 
 use unstack_runtime::svml::common::{Inspect, Operator, Primitive, Wanted};
 
-use super::function::Function;
+use super::function::FunctionObject;
 use super::library::Library;
 use super::lists::ListBuilder;
-use super::value::{Outcome, Value};
+use super::value::{OrHalt, SvmlValue};
 
 /// A call of a primitive in progress.
 #[derive(Clone, Copy)]
@@ -19,22 +19,22 @@ pub struct Task {
     /// The call in progress is of the current pair's tail, not of the callback.
     forcing: bool,
     /// The current pair or number.
-    at: Value,
+    at: SvmlValue,
     /// The callback, the value that is sought, or the stream to append.
-    with: Value,
+    with: SvmlValue,
     /// A count, a bound or a result so far.
-    state: Value,
+    state: SvmlValue,
     list: ListBuilder,
 }
 
 /// What a task needs of the machine.
 pub enum Request {
-    Done(Value),
+    Done(SvmlValue),
     /// A tail call of this, without arguments.
-    Become(Value),
-    Force(Value),
-    Call(Value, Value),
-    Combine(Value, Value, Value),
+    Become(SvmlValue),
+    Force(SvmlValue),
+    Call(SvmlValue, SvmlValue),
+    Combine(SvmlValue, SvmlValue, SvmlValue),
 }
 
 impl Task {
@@ -59,13 +59,13 @@ impl Task {
     }
 
     /// The task of a call with an accepted number of arguments.
-    pub fn new(primitive: Primitive, arguments: &[Value]) -> Self {
+    pub fn new(primitive: Primitive, arguments: &[SvmlValue]) -> Self {
         use Primitive::*;
-        let none = Value::Null;
+        let none = SvmlValue::Null;
         let (at, with, state) = match (primitive, arguments) {
             (Accumulate, &[with, state, at]) => (at, with, state),
             // Older programs give the count first.
-            (BuildList | BuildStream, &[count @ Value::Number(_), with] | &[with, count]) => {
+            (BuildList | BuildStream, &[count @ SvmlValue::Number(_), with] | &[with, count]) => {
                 (0.0.into(), with, count)
             }
             (Map | Filter | ForEach | StreamMap | StreamFilter | StreamForEach, &[with, at])
@@ -82,29 +82,29 @@ impl Task {
         Self::with_variables(primitive, [at, with, state])
     }
 
-    pub fn with_variables(primitive: Primitive, [at, with, state]: [Value; 3]) -> Self {
+    pub fn with_variables(primitive: Primitive, [at, with, state]: [SvmlValue; 3]) -> Self {
         Self { primitive, forcing: false, at, with, state, list: ListBuilder::default() }
     }
 
-    fn tail(&self) -> Function {
+    fn tail(&self) -> FunctionObject {
         debug_assert!(!self.forcing && self.list.first.is_null());
-        Function::Tail { primitive: self.primitive, variables: [self.at, self.with, self.state] }
+        FunctionObject::Tail { primitive: self.primitive, variables: [self.at, self.with, self.state] }
     }
 
     /// What the collector must keep.
-    pub fn values(&self) -> [Value; 4] {
+    pub fn values(&self) -> [SvmlValue; 4] {
         [self.at, self.with, self.state, self.list.first]
     }
 }
 
 impl Library<'_, '_> {
-    pub fn start(&mut self, task: &mut Task, arguments: &[Value]) -> Outcome<Request> {
+    pub fn start(&mut self, task: &mut Task, arguments: &[SvmlValue]) -> OrHalt<Request> {
         match task.primitive {
             Primitive::Stream => task.at = self.list(arguments)?,
             Primitive::StreamTail => return self.tail_function(task.at).map(Request::Become),
-            Primitive::BuildList => (task.at, task.state) = (self.decrement(task.state)?, Value::Null),
+            Primitive::BuildList => (task.at, task.state) = (self.decrement(task.state)?, SvmlValue::Null),
             Primitive::EvalStream if self.number(task.state)? <= 0.0 => {
-                return Ok(Request::Done(Value::Null));
+                return Ok(Request::Done(SvmlValue::Null));
             }
             Primitive::Accumulate => {
                 // Lists the pairs themselves, last first: each head is read just before its call.
@@ -119,7 +119,7 @@ impl Library<'_, '_> {
     }
 
     /// Continues the task of a stream's tail, when that is forced.
-    pub fn wake(&mut self, task: &mut Task) -> Outcome<Request> {
+    pub fn wake(&mut self, task: &mut Task) -> OrHalt<Request> {
         use Primitive::*;
         self.enter(task.primitive)?;
         task.at = match task.primitive {
@@ -134,16 +134,16 @@ impl Library<'_, '_> {
     }
 
     #[inline(always)]
-    fn visit(&mut self, task: &mut Task) -> Outcome<Request> {
+    fn visit(&mut self, task: &mut Task) -> OrHalt<Request> {
         use Primitive::*;
         let Task { primitive, at, with, state, .. } = *task;
         Ok(match primitive {
             BuildList if self.number(at)? < 0.0 => Request::Done(state),
             BuildStream if self.heap.holds(at, Operator::GreaterOrEqual, state)? => {
-                Request::Done(Value::Null)
+                Request::Done(SvmlValue::Null)
             }
             BuildList | BuildStream => Request::Call(with, at),
-            EnumStream if self.heap.holds(at, Operator::Greater, state)? => Request::Done(Value::Null),
+            EnumStream if self.heap.holds(at, Operator::Greater, state)? => Request::Done(SvmlValue::Null),
             EnumStream | IntegersFrom => self.stream_of(at, task)?,
             StreamRef if state.number() == Some(0.0) => Request::Done(self.split(at)?.0),
             StreamRef => self.force(task)?,
@@ -154,21 +154,21 @@ impl Library<'_, '_> {
             }
             _ if at.is_null() => Request::Done(match primitive {
                 Map | Filter | StreamToList => task.list.first,
-                ForEach | StreamForEach | IsStream => Value::True,
+                ForEach | StreamForEach | IsStream => SvmlValue::True,
                 Accumulate | StreamLength | StreamReverse => state,
                 StreamAppend => with,
-                _ => Value::Null,
+                _ => SvmlValue::Null,
             }),
             IsStream => match self.heap.as_pair(at) {
                 Some((_, tail)) if self.arity(tail) == Some(0) => self.force(task)?,
-                _ => Request::Done(Value::False),
+                _ => Request::Done(SvmlValue::False),
             },
             _ => return self.visit_pair(task),
         })
     }
 
     #[inline(always)]
-    fn visit_pair(&mut self, task: &mut Task) -> Outcome<Request> {
+    fn visit_pair(&mut self, task: &mut Task) -> OrHalt<Request> {
         use Primitive::*;
         let (head, tail) = self.split(task.at)?;
         let with = task.with;
@@ -197,7 +197,7 @@ impl Library<'_, '_> {
     }
 
     /// Goes on with the result of the call that the task asked for.
-    pub fn resume(&mut self, task: &mut Task, result: Value) -> Outcome<Request> {
+    pub fn resume(&mut self, task: &mut Task, result: SvmlValue) -> OrHalt<Request> {
         use Primitive::*;
         self.enter(task.primitive)?;
         if std::mem::take(&mut task.forcing) {
@@ -224,13 +224,13 @@ impl Library<'_, '_> {
         self.visit(task)
     }
 
-    fn resume_forced(&mut self, task: &mut Task, rest: Value) -> Outcome<Request> {
+    fn resume_forced(&mut self, task: &mut Task, rest: SvmlValue) -> OrHalt<Request> {
         match task.primitive {
             Primitive::StreamLength => task.state = (self.number(task.state)? + 1.0).into(),
             Primitive::StreamRef | Primitive::EvalStream => task.state = self.decrement(task.state)?,
             Primitive::StreamReverse => {
                 let head = self.split(task.at)?.0;
-                let tail = self.heap.function(Task { at: Value::Null, ..*task }.tail())?;
+                let tail = self.heap.function(Task { at: SvmlValue::Null, ..*task }.tail())?;
                 task.state = self.heap.pair(head, tail)?;
             }
             _ => {}
@@ -240,30 +240,30 @@ impl Library<'_, '_> {
     }
 
     /// Ends the task with a stream whose tail continues it.
-    fn stream_of(&mut self, head: Value, task: &Task) -> Outcome<Request> {
+    fn stream_of(&mut self, head: SvmlValue, task: &Task) -> OrHalt<Request> {
         let tail = self.heap.function(task.tail())?;
         self.heap.pair(head, tail).map(Request::Done)
     }
 
     #[inline(always)]
-    fn force(&self, task: &mut Task) -> Outcome<Request> {
+    fn force(&self, task: &mut Task) -> OrHalt<Request> {
         task.forcing = true;
         self.tail_function(task.at).map(Request::Force)
     }
 
     #[inline(always)]
-    fn tail_function(&self, stream: Value) -> Outcome<Value> {
+    fn tail_function(&self, stream: SvmlValue) -> OrHalt<SvmlValue> {
         match self.split(stream)?.1 {
-            tail @ Value::Function(_) => Ok(tail),
+            tail @ SvmlValue::Function(_) => Ok(tail),
             other => Err(self.type_error(Wanted::StreamTail, other)),
         }
     }
 
-    fn decrement(&self, count: Value) -> Outcome<Value> {
+    fn decrement(&self, count: SvmlValue) -> OrHalt<SvmlValue> {
         Ok((self.number(count)? - 1.0).into())
     }
 
-    fn verdict(&self, result: Value) -> Outcome<bool> {
+    fn verdict(&self, result: SvmlValue) -> OrHalt<bool> {
         result.boolean().ok_or_else(|| self.type_error(Wanted::Boolean, result))
     }
 }

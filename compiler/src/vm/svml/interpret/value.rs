@@ -1,6 +1,6 @@
 //! The interpreter's values: a tag beside a word, unlike anything in compiled code.
 
-use unstack_runtime::svml::common::{Fault, Primitive};
+use unstack_runtime::svml::common::{Primitive, SvmlFault};
 
 use crate::vm::Stop;
 
@@ -9,7 +9,7 @@ pub type Id = usize;
 
 /// Every payload is an integer word, which lets Rust keep a value in two registers.
 #[derive(Clone, Copy, Debug, Default)]
-pub enum Value {
+pub enum SvmlValue {
     /// The content of a variable that has not been assigned. It is never an operand.
     Unassigned,
     Undefined,
@@ -24,7 +24,7 @@ pub enum Value {
     Function(Id),
 }
 
-impl Value {
+impl SvmlValue {
     pub fn number(self) -> Option<f64> {
         match self {
             Self::Number(bits) => Some(f64::from_bits(bits)),
@@ -50,20 +50,20 @@ impl Value {
     }
 }
 
-impl From<f64> for Value {
+impl From<f64> for SvmlValue {
     fn from(number: f64) -> Self {
         Self::Number(number.to_bits())
     }
 }
 
-impl From<bool> for Value {
+impl From<bool> for SvmlValue {
     fn from(boolean: bool) -> Self {
         if boolean { Self::True } else { Self::False }
     }
 }
 
 /// The heap's first functions are the primitives.
-impl From<Primitive> for Value {
+impl From<Primitive> for SvmlValue {
     fn from(primitive: Primitive) -> Self {
         Self::Function(primitive as Id)
     }
@@ -71,15 +71,15 @@ impl From<Primitive> for Value {
 
 /// Why the program stops before its end.
 pub enum Halt {
-    Fault(Fault<Value>),
+    Fault(SvmlFault<SvmlValue>),
     Host(Stop),
 }
 
-pub type Outcome<T> = Result<T, Box<Halt>>;
+pub type OrHalt<T> = Result<T, Box<Halt>>;
 
-impl From<Fault<Value>> for Box<Halt> {
+impl From<SvmlFault<SvmlValue>> for Box<Halt> {
     #[cold]
-    fn from(fault: Fault<Value>) -> Self {
+    fn from(fault: SvmlFault<SvmlValue>) -> Self {
         Box::new(Halt::Fault(fault))
     }
 }

@@ -7,7 +7,7 @@ use crate::vm::svml::image::{
     ALIGNMENT, CONSTANT_HEADER_SIZE, FILE_HEADER_SIZE, FUNCTION_HEADER_SIZE, FunctionHeader, MAGIC,
     STRING_TYPE, string_text,
 };
-use crate::vm::svml::opcode::{EncodedOp, Opcode};
+use crate::vm::svml::opcode::{EncodedOp, SvmlOpcode};
 use crate::vm::svml::program::SvmlProgram;
 
 const VERSION_FIELD: u32 = 4;
@@ -103,7 +103,7 @@ impl BytecodeFormat for Binary<'_> {
 
     fn op(&self, place: u32) -> Result<(EncodedOp, u32), LoadError> {
         let number = self.bytes[place as usize];
-        let opcode = Opcode::from_number(number.into())
+        let opcode = SvmlOpcode::from_number(number.into())
             .ok_or_else(|| LoadError::new(place, unknown_opcode(number)))?;
         let cut_short =
             || LoadError::new(place, format!("the file ends inside the instruction {}", opcode.name()));

@@ -13,7 +13,7 @@ use unstack_runtime::svml::common::Unknown;
 use super::fold::fold;
 use crate::vm::Names;
 use crate::vm::svml::image::FunctionHeader;
-use crate::vm::svml::opcode::{EncodedOp, Opcode};
+use crate::vm::svml::opcode::{EncodedOp, SvmlOpcode};
 use crate::vm::svml::program::{InstructionOrigin, SvmlFunction, SvmlInstruction, SvmlProgram};
 
 /// Why a file is not a valid program, and where.
@@ -49,7 +49,7 @@ pub const LEAVES: &str = "the branch leads out of its function";
 struct ReachedInstruction {
     place: u32,
     next: u32,
-    opcode: Opcode,
+    opcode: SvmlOpcode,
     instruction: SvmlInstruction,
 }
 
@@ -248,5 +248,5 @@ pub fn unknown_opcode(number: impl Into<u32>) -> String {
     let number = number.into();
     let is_python = (85..=103).contains(&number);
     let hint = if is_python { ". It may be py-slang's PVML, which is not supported" } else { "" };
-    format!("there is no opcode {number}; the last is {}{hint}", Opcode::ALL.len() - 1)
+    format!("there is no opcode {number}; the last is {}{hint}", SvmlOpcode::ALL.len() - 1)
 }

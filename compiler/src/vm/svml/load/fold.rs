@@ -2,14 +2,14 @@
 
 use unstack_runtime::svml::common::{Operator, Primitive, Unknown};
 
-use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode, OperandKind};
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, OperandKind, SvmlOpcode};
 use crate::vm::svml::program::SvmlInstruction;
 
 /// The result still refers to strings, functions and targets by place, and its internal function id is
 /// unchecked.
 pub fn fold(op: EncodedOp) -> SvmlInstruction {
-    use Opcode::*;
     use SvmlInstruction as I;
+    use SvmlOpcode::*;
     let (first, second) = match op.operand {
         EncodedOperand::Integer(value) => return I::Number(value.into()),
         EncodedOperand::Single(value) => return number(value.into()),
@@ -74,8 +74,8 @@ pub fn fold(op: EncodedOp) -> SvmlInstruction {
 /// a size.
 pub fn unfold(instruction: SvmlInstruction) -> EncodedOp {
     use EncodedOperand::{None, One, Place, Two};
-    use Opcode::*;
     use SvmlInstruction as I;
+    use SvmlOpcode::*;
     let (opcode, operand) = match instruction {
         I::Number(number) if f64::from(number as i32).to_bits() == number.to_bits() => {
             (LgcI, EncodedOperand::Integer(number as i32))
@@ -100,7 +100,7 @@ pub fn unfold(instruction: SvmlInstruction) -> EncodedOp {
         I::NewEnv(size) => (Newenv, One(size)),
         I::Boolean(boolean) => (if boolean { LgcB1 } else { LgcB0 }, None),
         _ => {
-            let plain = Opcode::ALL.iter().copied().filter(|opcode| opcode.shape() == OperandKind::None);
+            let plain = SvmlOpcode::ALL.iter().copied().filter(|opcode| opcode.shape() == OperandKind::None);
             let mut folding =
                 plain.filter(|&opcode| fold(EncodedOp { opcode, operand: None }) == instruction);
             (folding.next().expect("the instruction has no operand"), None)

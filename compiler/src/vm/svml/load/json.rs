@@ -8,7 +8,7 @@ use unstack_runtime::svml::common::text;
 use super::explore::{BytecodeFormat, LEAVES, LoadError, RUNS_OFF, explore, unknown_opcode};
 use super::scanner::Scanner;
 use crate::vm::svml::image::{FunctionHeader, ImageItem, SvmlImage};
-use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode, OperandKind};
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, OperandKind, SvmlOpcode};
 use crate::vm::svml::program::{MAX_COUNT, SvmlProgram};
 
 /// The filler byte for an invalid instruction, which is refused only if it is reachable.
@@ -111,7 +111,7 @@ impl JsonReader {
         let offset = scanner.place();
         scanner.require("[", "an instruction, [opcode, operands...]")?;
         let number = natural(scanner, "an opcode")?;
-        let item = match Opcode::from_number(number) {
+        let item = match SvmlOpcode::from_number(number) {
             Some(opcode) => ImageItem::Op(EncodedOp { opcode, operand: self.operand(scanner, opcode)? }),
             None => {
                 while scanner.take(",") {
@@ -126,8 +126,8 @@ impl JsonReader {
         scanner.require("]", "']', since the instruction takes no more operands")
     }
 
-    fn operand(&mut self, scanner: &mut Scanner, opcode: Opcode) -> Result<EncodedOperand, LoadError> {
-        use Opcode::{Call, CallT, Newenv};
+    fn operand(&mut self, scanner: &mut Scanner, opcode: SvmlOpcode) -> Result<EncodedOperand, LoadError> {
+        use SvmlOpcode::{Call, CallT, Newenv};
         if opcode.shape() != OperandKind::None {
             scanner.require(",", "',' and the instruction's operand")?;
         }

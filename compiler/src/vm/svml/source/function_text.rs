@@ -3,7 +3,7 @@
 
 use unstack_runtime::svml::common::syntax::precedence;
 use unstack_runtime::svml::common::syntax::tree::{
-    Body, Expression, ExpressionKind, Function, Statement, StatementKind,
+    Body, Expression, ExpressionKind, FunctionSyntax, Statement, StatementKind,
 };
 
 /// The binding power of each kind of expression. Binary operators lie between `LOOSEST` and `UNARY`.
@@ -13,7 +13,7 @@ const LITERAL: u8 = 21;
 const POSTFIX: u8 = 22;
 
 /// `name` is given for a function declaration. The text is cut off soon after `room` bytes.
-pub fn function_text(source: &str, name: Option<&str>, function: &Function<'_>, room: usize) -> String {
+pub fn function_text(source: &str, name: Option<&str>, function: &FunctionSyntax<'_>, room: usize) -> String {
     let mut writer = FunctionPrinter { source, text: String::new(), indent: 0, room };
     writer.function(name, function);
     writer.text
@@ -51,7 +51,7 @@ impl FunctionPrinter<'_> {
         self
     }
 
-    fn function(&mut self, name: Option<&str>, function: &Function<'_>) -> &mut Self {
+    fn function(&mut self, name: Option<&str>, function: &FunctionSyntax<'_>) -> &mut Self {
         let named = function.parameters.iter().map(|name| name.text.to_owned());
         let parameters: Vec<String> =
             named.chain(function.rest.map(|name| format!("...{}", name.text))).collect();

@@ -7,7 +7,7 @@
 use rustc_hash::FxHashMap;
 use unstack_runtime::svml::common::syntax::MAX_MISTAKES;
 use unstack_runtime::svml::common::syntax::tree::{
-    Body, Expression, ExpressionKind, ForLoop, Function, Literal, Name, Span, Specifier, Statement,
+    Body, Expression, ExpressionKind, ForLoop, FunctionSyntax, Literal, Name, Span, Specifier, Statement,
     StatementKind,
 };
 
@@ -222,7 +222,7 @@ impl<'a, 'm> NameResolver<'a, 'm> {
         self.statement(body);
     }
 
-    fn function(&mut self, function: &Function<'a>) {
+    fn function(&mut self, function: &FunctionSyntax<'a>) {
         self.depth += 1;
         self.scope(|resolver| {
             for &name in function.parameters.iter().chain(&function.rest) {

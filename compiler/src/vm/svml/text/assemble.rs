@@ -9,7 +9,7 @@ use unstack_runtime::svml::common::Primitive;
 use crate::vm::assembly::{Labels, Line, Syntax, Token};
 use crate::vm::svml::image::{FUNCTION_HEADER_SIZE, FunctionHeader, ImageItem, SvmlImage};
 use crate::vm::svml::load::Binary;
-use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode, OperandKind};
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, OperandKind, SvmlOpcode};
 use crate::vm::svml::program::SvmlProgram;
 use crate::vm::{Listing, Refusal};
 
@@ -144,7 +144,7 @@ impl<'a> SvmlAssembler<'a> {
     }
 
     fn instruction(&mut self, mnemonic: Token<'a>, line: &mut Line<'a>) -> Result<(), Refusal> {
-        let opcode = by_name(mnemonic, "instruction", Opcode::ALL, Opcode::name)?;
+        let opcode = by_name(mnemonic, "instruction", SvmlOpcode::ALL, SvmlOpcode::name)?;
         if self.code.is_empty() {
             return Err(mnemonic.refuse("an instruction comes before the first `.function`"));
         }

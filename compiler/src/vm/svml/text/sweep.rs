@@ -11,7 +11,7 @@ use crate::vm::svml::image::{
     ALIGNMENT, FILE_HEADER_SIZE, FUNCTION_HEADER_SIZE, FunctionHeader, ImageItem, SvmlImage,
 };
 use crate::vm::svml::load::Binary;
-use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, Opcode};
+use crate::vm::svml::opcode::{EncodedOp, EncodedOperand, SvmlOpcode};
 use crate::vm::svml::program::SvmlProgram;
 
 struct Sweep<'a> {
@@ -103,11 +103,11 @@ impl Sweep<'_> {
             return self.pad_to(aligned);
         }
         let limit = self.next_boundary(address + 1);
-        let opcode = Opcode::from_number(self.file[address as usize].into());
+        let opcode = SvmlOpcode::from_number(self.file[address as usize].into());
         match opcode.and_then(|opcode| EncodedOp::decode(opcode, &self.file[..limit as usize], address)) {
             Some(op) => {
                 self.push(ImageItem::Op(op));
-                if let (Opcode::NewC, EncodedOperand::Place(function)) = (op.opcode, op.operand) {
+                if let (SvmlOpcode::NewC, EncodedOperand::Place(function)) = (op.opcode, op.operand) {
                     self.suspect_function(function);
                 }
             }

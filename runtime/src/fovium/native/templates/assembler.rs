@@ -17,7 +17,7 @@ pub const R9: Register = Register(9);
 pub const R10: Register = Register(10);
 
 #[derive(Clone, Copy)]
-pub enum Operand {
+pub enum X86Operand {
     Register(Register),
     /// An offset from [`R8`].
     Field(usize),
@@ -25,7 +25,7 @@ pub enum Operand {
     Element(usize, Register, u8),
 }
 
-impl From<Register> for Operand {
+impl From<Register> for X86Operand {
     fn from(register: Register) -> Self {
         Self::Register(register)
     }
@@ -102,23 +102,23 @@ impl Assembler {
 
     /// Emits an instruction with a ModRM byte. `field` is a register's number, or an extension of the
     /// opcode.
-    fn encode(&mut self, rex: u8, opcode: &[u8], field: u8, operand: Operand) {
+    fn encode(&mut self, rex: u8, opcode: &[u8], field: u8, operand: X86Operand) {
         let (index, base) = match operand {
-            Operand::Register(register) => (RAX, register),
-            Operand::Field(_) => (RAX, R8),
-            Operand::Element(_, index, _) => (index, R8),
+            X86Operand::Register(register) => (RAX, register),
+            X86Operand::Field(_) => (RAX, R8),
+            X86Operand::Element(_, index, _) => (index, R8),
         };
         self.emit(&[rex | (field >> 3) << 2 | (index.0 >> 3) << 1 | base.0 >> 3]);
         self.emit(opcode);
         let (field, base) = ((field & 7) << 3, base.0 & 7);
         match operand {
-            Operand::Register(_) => self.emit(&[0xc0 | field | base]),
-            Operand::Field(_) => self.emit(&[0x80 | field | base]),
-            Operand::Element(_, _, scale) => {
+            X86Operand::Register(_) => self.emit(&[0xc0 | field | base]),
+            X86Operand::Field(_) => self.emit(&[0x80 | field | base]),
+            X86Operand::Element(_, _, scale) => {
                 self.emit(&[0x84 | field, (scale.ilog2() as u8) << 6 | (index.0 & 7) << 3 | base]);
             }
         }
-        if let Operand::Field(offset) | Operand::Element(offset, ..) = operand {
+        if let X86Operand::Field(offset) | X86Operand::Element(offset, ..) = operand {
             self.immediate(offset as u32);
         }
     }
@@ -133,12 +133,12 @@ impl Assembler {
         self.emit(&number.to_le_bytes());
     }
 
-    pub fn load(&mut self, to: Register, from: impl Into<Operand>) {
+    pub fn load(&mut self, to: Register, from: impl Into<X86Operand>) {
         self.load_sized(4, to, from.into());
     }
 
     /// Loads 1, 2, 4 or 8 bytes, extended with zeros.
-    pub fn load_sized(&mut self, size: u32, to: Register, from: Operand) {
+    pub fn load_sized(&mut self, size: u32, to: Register, from: X86Operand) {
         match size {
             1 => self.encode(REX, &[0x0f, 0xb6], to.0, from),
             2 => self.encode(REX, &[0x0f, 0xb7], to.0, from),
@@ -146,19 +146,19 @@ impl Assembler {
         }
     }
 
-    pub fn store(&mut self, to: Operand, from: Register) {
+    pub fn store(&mut self, to: X86Operand, from: Register) {
         self.store_sized(4, to, from);
     }
 
     /// Stores 1, 2 or 4 bytes.
-    pub fn store_sized(&mut self, size: u32, to: Operand, from: Register) {
+    pub fn store_sized(&mut self, size: u32, to: X86Operand, from: Register) {
         if size == 2 {
             self.emit(&[0x66]);
         }
         self.encode(REX, &[if size == 1 { 0x88 } else { 0x89 }], from.0, to);
     }
 
-    pub fn set(&mut self, to: impl Into<Operand>, number: u32) {
+    pub fn set(&mut self, to: impl Into<X86Operand>, number: u32) {
         self.encode(REX, &[0xc7], 0, to.into());
         self.immediate(number);
     }
@@ -168,11 +168,11 @@ impl Assembler {
         self.emit(&(address as u64).to_le_bytes());
     }
 
-    pub fn compute(&mut self, operation: Arithmetic, to: Register, other: impl Into<Operand>) {
+    pub fn compute(&mut self, operation: Arithmetic, to: Register, other: impl Into<X86Operand>) {
         self.encode(REX, &[(operation as u8) << 3 | 3], to.0, other.into());
     }
 
-    pub fn compute_with(&mut self, operation: Arithmetic, to: impl Into<Operand>, number: u32) {
+    pub fn compute_with(&mut self, operation: Arithmetic, to: impl Into<X86Operand>, number: u32) {
         let short = i8::try_from(number.cast_signed());
         self.encode(REX, &[if short.is_ok() { 0x83 } else { 0x81 }], operation as u8, to.into());
         self.emit(&number.to_le_bytes()[..if short.is_ok() { 1 } else { 4 }]);
@@ -188,7 +188,7 @@ impl Assembler {
         self.encode(REX_WIDE, &[0x85], register.0, register.into());
     }
 
-    pub fn multiply(&mut self, to: Register, other: Operand) {
+    pub fn multiply(&mut self, to: Register, other: X86Operand) {
         self.encode(REX, &[0x0f, 0xaf], to.0, other);
     }
 

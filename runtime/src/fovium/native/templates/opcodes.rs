@@ -3,17 +3,17 @@
 use core::mem::offset_of;
 
 use super::assembler::Arithmetic::{self, AddWithCarry, Compare, SubtractWithBorrow};
-use super::assembler::{Condition, Operand, R9, R10, RAX, RCX, RDX, Register, Shift};
+use super::assembler::{Condition, R9, R10, RAX, RCX, RDX, Register, Shift, X86Operand};
 use super::translator::{A, DATA_DEPTH, FLAGS, RETURN_DEPTH, ResumePoint, TOP, Translator, cell, item};
 use crate::fovium::native::machine::{CODE_MARKS, Machine, STACK_MARGIN};
 use crate::fovium::opcode::Opcode::{self, *};
 use crate::fovium::{ADDRESS_MASK, ByteOrder};
 
-const RETURN_TOP: Operand =
-    Operand::Element(offset_of!(Machine, returns) + 4 * (STACK_MARGIN - 1), RETURN_DEPTH, 4);
+const RETURN_TOP: X86Operand =
+    X86Operand::Element(offset_of!(Machine, returns) + 4 * (STACK_MARGIN - 1), RETURN_DEPTH, 4);
 /// The byte of memory at the address in `r9`, and its marks.
-const MEMORY: Operand = Operand::Element(offset_of!(Machine, memory), R9, 1);
-const MARKS: Operand = Operand::Element(offset_of!(Machine, marks), R9, 1);
+const MEMORY: X86Operand = X86Operand::Element(offset_of!(Machine, memory), R9, 1);
+const MARKS: X86Operand = X86Operand::Element(offset_of!(Machine, marks), R9, 1);
 
 impl Translator {
     /// Emits an opcode. `place` is just before it, and the word's checks have shown that the stacks suit
@@ -248,7 +248,7 @@ impl Translator {
         }
     }
 
-    fn fetch(&mut self, size: u32, to: Register, from: Operand) {
+    fn fetch(&mut self, size: u32, to: Register, from: X86Operand) {
         self.code.load_sized(size, to, from);
         self.reorder(size, to);
     }
@@ -272,7 +272,7 @@ impl Translator {
     }
 
     /// Stores at the address in `r9`, unless the build compiled code from there.
-    fn store(&mut self, size: u32, value: Operand, place: ResumePoint) {
+    fn store(&mut self, size: u32, value: X86Operand, place: ResumePoint) {
         let interpreter = self.interpreter(place);
         self.code.load_sized(size, R10, MARKS);
         self.code.test(R10, u32::from_ne_bytes([CODE_MARKS; 4]));

@@ -9,7 +9,7 @@ use core::mem::offset_of;
 
 use super::assembler::Arithmetic::{And, Compare};
 use super::assembler::{
-    Assembler, Condition, Label, Operand, R8, R9, R10, RAX, RCX, RDI, RDX, RSI, Register,
+    Assembler, Condition, Label, R8, R9, R10, RAX, RCX, RDI, RDX, RSI, Register, X86Operand,
 };
 use crate::fovium::native::machine::{Machine, STACK_MARGIN};
 use crate::fovium::opcode::{Opcode, Word};
@@ -23,12 +23,12 @@ pub const A: Register = RCX;
 pub const TOP: Register = RAX;
 
 /// The cell of the data stack's item that lies `below` the top.
-pub const fn item(below: usize) -> Operand {
-    Operand::Element(offset_of!(Machine, data) + 4 * (STACK_MARGIN - 1 - below), DATA_DEPTH, 4)
+pub const fn item(below: usize) -> X86Operand {
+    X86Operand::Element(offset_of!(Machine, data) + 4 * (STACK_MARGIN - 1 - below), DATA_DEPTH, 4)
 }
 
-pub const fn cell(address: u32) -> Operand {
-    Operand::Field(offset_of!(Machine, memory) + address as usize)
+pub const fn cell(address: u32) -> X86Operand {
+    X86Operand::Field(offset_of!(Machine, memory) + address as usize)
 }
 
 /// The registers with which the interpreter continues at some opcode.
@@ -157,7 +157,7 @@ impl Translator {
     /// Jumps to the cell whose address is in `r9`.
     fn enter_cell(&mut self) {
         let code = &mut self.code;
-        code.load_sized(8, R10, Operand::Element(offset_of!(Machine, entries), R9, 2));
+        code.load_sized(8, R10, X86Operand::Element(offset_of!(Machine, entries), R9, 2));
         code.test_address(R10);
         code.jump_if(Condition::Equal, self.unknown_target);
         code.store(item(0), TOP);
@@ -165,7 +165,7 @@ impl Translator {
     }
 
     fn finish(mut self) -> Vec<u8> {
-        let (leave, field) = (self.code.new_label(), Operand::Field);
+        let (leave, field) = (self.code.new_label(), X86Operand::Field);
         while let Some((label, cold_path)) = self.cold_paths.pop() {
             self.code.bind(label);
             match cold_path {

@@ -8,7 +8,7 @@ use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-use super::lexer::{self, Kind, Token};
+use super::lexer::{self, Kind, SourceToken};
 use super::tree::{Name, Span};
 use super::{Dialect, MAX_MISTAKES, MAX_NESTING, Mistake};
 
@@ -24,7 +24,7 @@ pub type Parse<T> = Result<T, Abandoned>;
 
 pub struct Parser<'a> {
     text: &'a str,
-    tokens: Vec<Token>,
+    tokens: Vec<SourceToken>,
     /// For each opening bracket, the index of the token that closes it. For any other token, its own
     /// index.
     closers: Vec<usize>,
@@ -80,7 +80,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    pub fn token(&self) -> Token {
+    pub fn token(&self) -> SourceToken {
         self.tokens[self.position]
     }
 

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use super::cursor::{Parse, Parser, is_reserved};
 use super::lexer::{self, Kind};
-use super::tree::{Body, Expression, ExpressionKind, Foreign, Function, Literal, Name, Span};
+use super::tree::{Body, Expression, ExpressionKind, ForeignSyntax, FunctionSyntax, Literal, Name, Span};
 use crate::svml::common::Operator;
 
 /// How tightly one of JavaScript's binary operators binds.
@@ -97,7 +97,7 @@ impl<'a> Parser<'a> {
         self.require("=>")?;
         let body =
             if self.peek() == "{" { self.function_body()? } else { Body::Expression(self.expression()?) };
-        let function = self.checked_function(Function { parameters, rest, body });
+        let function = self.checked_function(FunctionSyntax { parameters, rest, body });
         Ok(self.finish(start, ExpressionKind::Lambda(function)))
     }
 
@@ -213,7 +213,7 @@ impl<'a> Parser<'a> {
         let (dot, name) = (self.advance(), self.word()?);
         if self.dialect == super::Dialect::Data {
             let index =
-                Box::new(self.finish(name.span, ExpressionKind::Foreign(Foreign::Property(name.text))));
+                Box::new(self.finish(name.span, ExpressionKind::Foreign(ForeignSyntax::Property(name.text))));
             return Ok(ExpressionKind::Element { array: Box::new(object), index });
         }
         let help = match (self.text_of(object.span), name.text) {
@@ -302,19 +302,19 @@ impl<'a> Parser<'a> {
             }
             "this" => {
                 self.report_in_program(start, "Source has no `this`", "pass the value as an argument");
-                Foreign::This
+                ForeignSyntax::This
             }
             "new" => {
                 self.report_in_program(start, "Source has no `new`", INSTEAD);
                 let callee = Box::new(self.postfix(false)?);
-                Foreign::New {
+                ForeignSyntax::New {
                     callee,
                     arguments: if self.peek() == "(" { self.arguments()? } else { Vec::new() },
                 }
             }
             _ => {
                 self.report_in_program(start, "Source has no objects", INSTEAD);
-                Foreign::Object(self.separated("}", Self::key_and_value)?)
+                ForeignSyntax::Object(self.separated("}", Self::key_and_value)?)
             }
         }))
     }
@@ -324,7 +324,7 @@ impl<'a> Parser<'a> {
             self.primary()?
         } else {
             let name = self.word()?;
-            let key = self.finish(name.span, ExpressionKind::Foreign(Foreign::Property(name.text)));
+            let key = self.finish(name.span, ExpressionKind::Foreign(ForeignSyntax::Property(name.text)));
             if matches!(self.peek(), "," | "}") && !is_reserved(name.text) {
                 return Ok((key, self.finish(name.span, ExpressionKind::Name(name))));
             }

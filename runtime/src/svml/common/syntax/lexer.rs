@@ -26,7 +26,7 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy)]
-pub struct Token {
+pub struct SourceToken {
     pub kind: Kind,
     pub span: Span,
     pub starts_line: bool,
@@ -51,14 +51,14 @@ fn continues_word(character: char) -> bool {
 }
 
 /// The tokens, of which the last is [`Kind::End`].
-pub fn tokens(text: &str, mistakes: &mut Vec<Mistake>) -> Vec<Token> {
+pub fn tokens(text: &str, mistakes: &mut Vec<Mistake>) -> Vec<SourceToken> {
     let mut lexer = Lexer { text, offset: 0, mistakes };
     let mut tokens = Vec::new();
     loop {
         let starts_line = lexer.skip_space();
         let start = lexer.offset;
         let kind = if lexer.mistakes.len() < MAX_MISTAKES { lexer.token() } else { Kind::End };
-        tokens.push(Token { kind, span: lexer.since(start), starts_line });
+        tokens.push(SourceToken { kind, span: lexer.since(start), starts_line });
         if kind == Kind::End {
             return tokens;
         }

@@ -10,8 +10,8 @@ use super::Dialect;
 use super::cursor::{Abandoned, Parse, Parser};
 use super::lexer::{self, Kind};
 use super::tree::{
-    Body, Expression, ExpressionKind, ForLoop, Foreign, Function, Name, Span, Specifier, Statement,
-    StatementKind,
+    Body, Expression, ExpressionKind, ForLoop, ForeignSyntax, FunctionSyntax, Name, Span, Specifier,
+    Statement, StatementKind,
 };
 
 const THREE_PARTS: &str = "write `for (let i = 0; i < n; i = i + 1)`, or use `while`";
@@ -197,7 +197,7 @@ impl<'a> Parser<'a> {
             }
             "throw" => {
                 self.report_in_program(start, "Source has no `throw`", "write `error(...)`");
-                let thrown = Foreign::Throw(Box::new(self.operand_of_keyword()?));
+                let thrown = ForeignSyntax::Throw(Box::new(self.operand_of_keyword()?));
                 StatementKind::Expression(self.finish(start, ExpressionKind::Foreign(thrown)))
             }
             _ => StatementKind::Expression(self.expression()?),
@@ -354,7 +354,7 @@ impl<'a> Parser<'a> {
             self.block()?;
         }
         Ok(StatementKind::Expression(
-            self.finish(start, ExpressionKind::Foreign(Foreign::Try { body, handler })),
+            self.finish(start, ExpressionKind::Foreign(ForeignSyntax::Try { body, handler })),
         ))
     }
 
@@ -386,13 +386,13 @@ impl<'a> Parser<'a> {
     }
 
     /// Reads a function's parameters and body.
-    pub fn function(&mut self) -> Parse<Box<Function<'a>>> {
+    pub fn function(&mut self) -> Parse<Box<FunctionSyntax<'a>>> {
         let (parameters, rest) = self.parameters()?;
         let body = self.function_body()?;
-        Ok(self.checked_function(Function { parameters, rest, body }))
+        Ok(self.checked_function(FunctionSyntax { parameters, rest, body }))
     }
 
-    pub fn checked_function(&mut self, function: Function<'a>) -> Box<Function<'a>> {
+    pub fn checked_function(&mut self, function: FunctionSyntax<'a>) -> Box<FunctionSyntax<'a>> {
         let parameters = function.parameters.iter().copied().chain(function.rest).collect();
         self.check_names(parameters, function.statements(), true);
         Box::new(function)

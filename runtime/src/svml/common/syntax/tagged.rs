@@ -5,10 +5,11 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use super::tree::{
-    Body, Expression, ExpressionKind, Foreign, Function, Literal, Name, Specifier, Statement, StatementKind,
+    Body, Expression, ExpressionKind, ForeignSyntax, FunctionSyntax, Literal, Name, Specifier, Statement,
+    StatementKind,
 };
 use super::{Dialect, Mistake, lexer};
-use crate::svml::common::{Fault, Primitive, text};
+use crate::svml::common::{Primitive, SvmlFault, text};
 
 /// A step of a stack machine that leaves one value.
 pub enum BuildStep {
@@ -18,7 +19,7 @@ pub enum BuildStep {
 }
 
 /// The result of `primitive`, which is `parse` or `tokenize`.
-pub fn steps<V>(primitive: Primitive, units: &[u16]) -> Result<Vec<BuildStep>, Fault<V>> {
+pub fn steps<V>(primitive: Primitive, units: &[u16]) -> Result<Vec<BuildStep>, SvmlFault<V>> {
     let text = text::to_utf8(units);
     let mut writer = StepWriter { steps: Vec::new(), mistakes: Vec::new() };
     if primitive == Primitive::Tokenize {
@@ -32,7 +33,7 @@ pub fn steps<V>(primitive: Primitive, units: &[u16]) -> Result<Vec<BuildStep>, F
     }
     match writer.mistakes.iter().min_by_key(|mistake| mistake.span) {
         None => Ok(writer.steps),
-        Some(mistake) => Err(Fault::Program(message(primitive, &text, mistake))),
+        Some(mistake) => Err(SvmlFault::Program(message(primitive, &text, mistake))),
     }
 }
 
@@ -62,8 +63,8 @@ enum ListElement<'t, 'a> {
     Statements(&'t [Statement<'a>]),
     Sequence(&'t [Statement<'a>]),
     Block(&'t [Statement<'a>]),
-    Parameters(&'t Function<'a>),
-    Body(&'t Function<'a>),
+    Parameters(&'t FunctionSyntax<'a>),
+    Body(&'t FunctionSyntax<'a>),
 }
 
 impl StepWriter {
@@ -114,7 +115,7 @@ impl StepWriter {
                 self.tagged("block", &[ListElement::Sequence(statements)])
             }
             ListElement::Sequence(statements) | ListElement::Block(statements) => self.sequence(statements),
-            ListElement::Parameters(Function { parameters, rest, .. }) => {
+            ListElement::Parameters(FunctionSyntax { parameters, rest, .. }) => {
                 parameters.iter().for_each(|name| self.part(ListElement::Name(name.text)));
                 rest.iter().for_each(|name| self.tagged("rest_element", &[ListElement::Name(name.text)]));
                 self.steps.push(BuildStep::List(parameters.len() + rest.iter().len()));
@@ -220,17 +221,17 @@ impl StepWriter {
         }
     }
 
-    fn foreign(&mut self, foreign: &Foreign<'_>) {
+    fn foreign(&mut self, foreign: &ForeignSyntax<'_>) {
         match foreign {
-            Foreign::Property(name) => self.tagged("property", &[ListElement::Text(name)]),
-            Foreign::This => self.tagged("this_expression", &[]),
-            Foreign::New { callee, arguments } => self.tagged(
+            ForeignSyntax::Property(name) => self.tagged("property", &[ListElement::Text(name)]),
+            ForeignSyntax::This => self.tagged("this_expression", &[]),
+            ForeignSyntax::New { callee, arguments } => self.tagged(
                 "new_expression",
                 &[ListElement::Expression(callee), ListElement::Expressions(arguments)],
             ),
-            Foreign::Object(pairs) => self.tagged("object_expression", &[ListElement::Pairs(pairs)]),
-            Foreign::Throw(value) => self.tagged("throw_statement", &[ListElement::Expression(value)]),
-            Foreign::Try { body, handler } => {
+            ForeignSyntax::Object(pairs) => self.tagged("object_expression", &[ListElement::Pairs(pairs)]),
+            ForeignSyntax::Throw(value) => self.tagged("throw_statement", &[ListElement::Expression(value)]),
+            ForeignSyntax::Try { body, handler } => {
                 let [name, handler] =
                     handler.as_ref().map_or([ListElement::Literal(&Literal::Null); 2], |(name, handler)| {
                         [ListElement::Name(name.text), ListElement::Block(handler)]

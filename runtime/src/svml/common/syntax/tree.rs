@@ -83,14 +83,14 @@ pub enum ExpressionKind<'a> {
     /// Only as an argument.
     Spread(Child<'a>),
     Array(Vec<Expression<'a>>),
-    Lambda(Box<Function<'a>>),
+    Lambda(Box<FunctionSyntax<'a>>),
     /// JavaScript that only `parse` takes. In a program it has been reported as a mistake.
-    Foreign(Foreign<'a>),
+    Foreign(ForeignSyntax<'a>),
     /// Stands for what has been reported as a mistake.
     Invalid,
 }
 
-pub enum Foreign<'a> {
+pub enum ForeignSyntax<'a> {
     /// A name after `.`, or as a key.
     Property(&'a str),
     This,
@@ -106,7 +106,7 @@ pub enum Foreign<'a> {
     },
 }
 
-pub struct Function<'a> {
+pub struct FunctionSyntax<'a> {
     pub parameters: Vec<Name<'a>>,
     pub rest: Option<Name<'a>>,
     pub body: Body<'a>,
@@ -137,7 +137,7 @@ pub enum StatementKind<'a> {
     },
     Function {
         name: Name<'a>,
-        function: Box<Function<'a>>,
+        function: Box<FunctionSyntax<'a>>,
     },
     Return(Expression<'a>),
     If {
@@ -184,7 +184,7 @@ impl<'a> Statement<'a> {
     }
 }
 
-impl<'a> Function<'a> {
+impl<'a> FunctionSyntax<'a> {
     /// None if its body is an expression.
     pub fn statements(&self) -> &[Statement<'a>] {
         match &self.body {

@@ -33,8 +33,7 @@ pub fn plan(code: &CodeMap, plan: &ImagePlan) -> Vec<OpcodeGraph> {
     let mut budget = 30_000 + 8 * code.versions.len() + 3 * words.len();
     let mut add = |regions: &mut Vec<OpcodeGraph>, entries: Vec<CodeCursor>| {
         let mut pending = VecDeque::from(entries);
-        while let Some(entry) =
-            pending.pop_front().filter(|_| budget > 0 && regions.len() < MAX_ROUTINES / 2)
+        while let Some(entry) = pending.pop_front().filter(|_| budget > 0 && regions.len() < MAX_ROUTINES / 2)
         {
             if seen.insert(entry) {
                 let graph = build_region(code, plan, entry);

@@ -321,7 +321,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn array_length(&mut self, array: TypedOperand) -> Value {
         let array = self.require(array, Kinds::ARRAY, User::Primitive(Primitive::ArrayLength), Wanted::Array);
         if !array.may_be(Kinds::ARRAY) {
-            return self.constant(runtime::Value::UNDEFINED);
+            return self.constant(runtime::TaggedValue::UNDEFINED);
         }
         let (arrays, mut rare) = (self.context.plan.arrays(array.facts), GuardExit::rare());
         self.stress(&mut rare);

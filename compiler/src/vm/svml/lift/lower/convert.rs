@@ -14,14 +14,14 @@ use crate::vm::svml::lift::script::{ScriptCallable, ScriptLiteral};
 use crate::vm::svml::lift::specialise::ValueFacts;
 
 /// The one bit in which the booleans differ.
-const TRUTH_BIT: i64 = (runtime::Value::TRUE.0 ^ runtime::Value::FALSE.0) as i64;
+const TRUTH_BIT: i64 = (runtime::TaggedValue::TRUE.0 ^ runtime::TaggedValue::FALSE.0) as i64;
 /// The bits that hold a pointer's tag. Where a number is possible, [`TAG_MASK`] is needed instead.
 const LOW_TAG_BITS: i64 = 7;
 
-const CONSTANTS: [(Kinds, runtime::Value); 3] = [
-    (Kinds::NULL, runtime::Value::NULL),
-    (Kinds::UNDEFINED, runtime::Value::UNDEFINED),
-    (Kinds::UNASSIGNED, runtime::Value::UNASSIGNED),
+const CONSTANTS: [(Kinds, runtime::TaggedValue); 3] = [
+    (Kinds::NULL, runtime::TaggedValue::NULL),
+    (Kinds::UNDEFINED, runtime::TaggedValue::UNDEFINED),
+    (Kinds::UNASSIGNED, runtime::TaggedValue::UNASSIGNED),
 ];
 const TAGS: [(Kinds, Tag); 5] = [
     (Kinds::PAIR, Tag::Pair),
@@ -40,12 +40,12 @@ fn bias(representation: Type) -> i64 {
 }
 
 impl Lowerer<'_, '_> {
-    pub(super) fn constant(&mut self, value: runtime::Value) -> Value {
+    pub(super) fn constant(&mut self, value: runtime::TaggedValue) -> Value {
         self.ir.int(Type::Ref, value.0 as i64)
     }
 
     pub(super) fn undefined(&mut self) -> Value {
-        self.constant(runtime::Value::UNDEFINED)
+        self.constant(runtime::TaggedValue::UNDEFINED)
     }
 
     pub(super) fn boolean(&mut self, truth: bool) -> Value {
@@ -62,7 +62,7 @@ impl Lowerer<'_, '_> {
         } else if NumberInterval::only(number).is_small() || facts.numbers.is_small() {
             self.ir.int(Type::I64, number as i64)
         } else {
-            self.ir.int(Type::I64, runtime::Value::from_double(number).0.wrapping_sub(INT_BIAS) as i64)
+            self.ir.int(Type::I64, runtime::TaggedValue::from_double(number).0.wrapping_sub(INT_BIAS) as i64)
         }
     }
 
@@ -131,13 +131,13 @@ impl Lowerer<'_, '_> {
         match (self.ir.ty(operand.value), representation) {
             (from, to) if from == to => operand.value,
             (Type::BOOL, _) => {
-                let truth = self.constant(runtime::Value::TRUE);
-                let tagged = self.ir.select(operand.value, truth, runtime::Value::FALSE.0 as i64);
+                let truth = self.constant(runtime::TaggedValue::TRUE);
+                let tagged = self.ir.select(operand.value, truth, runtime::TaggedValue::FALSE.0 as i64);
                 self.convert(TypedOperand { value: tagged, ..operand }, representation)
             }
             (_, Type::BOOL) => {
                 let tagged = self.tagged(operand);
-                self.ir.eq(tagged, runtime::Value::TRUE.0 as i64)
+                self.ir.eq(tagged, runtime::TaggedValue::TRUE.0 as i64)
             }
             (_, Type::F64) => self.double(operand),
             _ if operand.is_exact && !operand.facts.numbers.is_small() => {
@@ -225,7 +225,7 @@ impl Lowerer<'_, '_> {
         }
         if wanted.may_be(Kinds::BOOLEAN) {
             let as_true = self.ir.or(bits, TRUTH_BIT);
-            tests.push(self.ir.eq(as_true, runtime::Value::TRUE.0 as i64));
+            tests.push(self.ir.eq(as_true, runtime::TaggedValue::TRUE.0 as i64));
         }
         for (_, tag) in TAGS.into_iter().filter(|&(kinds, _)| wanted.may_be(kinds)) {
             let found =

@@ -48,7 +48,7 @@ impl Lowerer<'_, '_> {
         let LiftContext { program, script, .. } = self.context;
         if self.is_entry && program.functions.iter().any(|function| !function.locals.is_empty()) {
             // Only a debugger needs this function, but the linker would drop it if nothing called it.
-            let undefined = self.constant(runtime::Value::UNDEFINED);
+            let undefined = self.constant(runtime::TaggedValue::UNDEFINED);
             self.ir.call_runtime(
                 runtime_fn!(svml::outside::unstack_svml_show(_)),
                 Effects::OUTPUT,

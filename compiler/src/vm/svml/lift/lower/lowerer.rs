@@ -52,8 +52,10 @@ impl<'l, 'a> Lowerer<'l, 'a> {
 
     pub fn operands(&mut self, step: InstanceStep<'_>) -> TypedOperands {
         // A closure that was not passed has no operand, and neither has a result inside a run.
-        let absent =
-            TypedOperand::new(self.constant(runtime::Value::UNDEFINED), ValueFacts::of(Kinds::UNDEFINED));
+        let absent = TypedOperand::new(
+            self.constant(runtime::TaggedValue::UNDEFINED),
+            ValueFacts::of(Kinds::UNDEFINED),
+        );
         step.inst.args.iter().map(|&arg| self.values[arg].unwrap_or(absent)).collect()
     }
 }

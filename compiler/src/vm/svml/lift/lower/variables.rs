@@ -50,7 +50,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn new_box(&mut self) -> Value {
         let header = self.fixed_word(header::words(field::FIRST_WORD + 1));
         let contents =
-            ObjectWord { value: self.constant(runtime::Value::UNASSIGNED), region: region::SHARED };
+            ObjectWord { value: self.constant(runtime::TaggedValue::UNASSIGNED), region: region::SHARED };
         self.new_object(Tag::Words, &[header, contents])
     }
 

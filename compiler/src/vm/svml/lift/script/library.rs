@@ -22,7 +22,7 @@ use unstack_runtime::svml::common::syntax::{self, Dialect};
 use super::code::*;
 use super::writer::ProcWriter;
 
-static DEFINITIONS: LazyLock<FxHashMap<&str, Box<tree::Function<'_>>>> = LazyLock::new(|| {
+static DEFINITIONS: LazyLock<FxHashMap<&str, Box<tree::FunctionSyntax<'_>>>> = LazyLock::new(|| {
     let parsed = syntax::parse(include_str!("library.js"), Dialect::Program);
     assert!(parsed.mistakes.is_empty(), "the library is valid Source");
     let definition = |statement: Statement<'static>| match statement.kind {
@@ -67,7 +67,7 @@ fn procedure(script: &mut Script, name: &str) -> Proc {
 fn compile(
     script: &mut Script,
     proc: Proc,
-    function: &tree::Function<'static>,
+    function: &tree::FunctionSyntax<'static>,
     scope: FxHashMap<&'static str, Var>,
 ) {
     let env = script.new_env(proc);

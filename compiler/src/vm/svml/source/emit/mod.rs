@@ -337,7 +337,7 @@ impl<'a> BytecodeEmitter<'a> {
     /// Pushes a closure. `is_declaration` tells `function` from `=>`.
     fn closure(
         &mut self,
-        function: &tree::Function<'a>,
+        function: &tree::FunctionSyntax<'a>,
         name: Option<&'a str>,
         is_declaration: bool,
         span: Span,
