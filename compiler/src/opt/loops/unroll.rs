@@ -17,8 +17,11 @@ const MAX_TRIP_COUNT: usize = 16;
 const MAX_STRAIGHT_SIZE: usize = 200;
 /// A small loop is unrolled to about this size, because every taken jump ends an instruction fetch.
 const UNROLLED_SIZE: usize = 36;
-/// A loop that stores, or has no early exit, tends to run longer than a search, so it may grow further.
-const UNROLLED_SIZE_OF_LONG_LOOP: usize = 52;
+/// A loop that stores tends to run longer, so it may grow further.
+const UNROLLED_SIZE_WITH_STORES: usize = 52;
+/// A search, which only reads and can exit early, often ends in its first iteration. Only a very small one gains.
+const UNROLLED_SIZE_OF_SEARCH: usize = 28;
+const MAX_SEARCH_SIZE: usize = 11;
 const MAX_REPEATS: usize = 4;
 /// In a larger loop, the exit tests cost too little to justify a second loop.
 const MAX_SIZE_WITHOUT_TESTS: usize = 26;
@@ -75,10 +78,10 @@ pub fn partly(function: &mut Function, _: &PassContext<'_>) -> bool {
         };
         let insts = || inner.blocks.iter().flat_map(|&block| &function.blocks[block].insts);
         let (is_fast, stores) = (!insts().any(is_slow), insts().any(|inst| matches!(inst.op, Op::Store(_))));
-        let size = if stores || !inner.exits_early(function, &shape) {
-            UNROLLED_SIZE_OF_LONG_LOOP
-        } else {
-            UNROLLED_SIZE
+        let size = match (stores, inner.exits_early(function, &shape)) {
+            (true, _) => UNROLLED_SIZE_WITH_STORES,
+            (false, false) => UNROLLED_SIZE,
+            (false, true) => (inner.size <= MAX_SEARCH_SIZE).then_some(UNROLLED_SIZE_OF_SEARCH)?,
         };
         let copies = (size / inner.size).min(MAX_REPEATS).saturating_sub(1);
         let growth = copies * inner.size;
