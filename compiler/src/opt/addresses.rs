@@ -16,7 +16,10 @@ use crate::ir::*;
 
 pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let shape = context.outline.has_cycle.then(|| shape_with_preheaders(function)).flatten();
-    let cfg = Cfg::new(function);
+    let cfg = match &shape {
+        Some(shape) => &shape.cfg,
+        None => &Cfg::new(function),
+    };
     let expressions = fold::expressions(function, &cfg.order);
     let mut is_loop_carried: SecondaryMap<Value, bool> = SecondaryMap::new();
     for &block in &cfg.order {

@@ -102,8 +102,8 @@ const DETOUR: NamedPass = ("detour", on_loops(loops::detour::run));
 const HOIST: NamedPass = ("hoist", on_loops(loops::hoist::run));
 const PEEL: NamedPass = ("peel", on_loops(loops::peel::run));
 const UNSWITCH: NamedPass = ("unswitch", on_loops(loops::unswitch::run));
-const STRAIGHTEN: NamedPass = ("unroll-completely", on_loops(loops::unroll::completely));
-const UNROLL: NamedPass = ("unroll", on_loops(loops::unroll::partly));
+const STRAIGHTEN: NamedPass = ("unroll-completely", on_loops(loops::unroll_completely::run));
+const UNROLL: NamedPass = ("unroll", on_loops(loops::unroll::run));
 const DIVIDE: NamedPass =
     ("divide", Pass::Global(|module, module_facts| ranges::run(module, module_facts, Goal::ExpandDivisions)));
 const SELECT: NamedPass = ("select", costly(select::run));

@@ -17,6 +17,7 @@ mod span;
 mod speculation;
 pub mod strength;
 pub mod unroll;
+pub mod unroll_completely;
 pub mod unswitch;
 pub mod vectorise;
 pub mod version;

@@ -141,12 +141,9 @@ impl<'a> Prefix<'a> {
     ) -> Self {
         let Terminator { edges, loc, .. } = function.blocks[inner.preheader].terminator.clone();
         let ([start, setup], entry) = ([(); 2].map(|()| function.new_block(&[])), edges[0].clone());
-        let mut initial =
-            InitialValues::new(InstEmitter { function, block: start, loc }, induction, &entry.args);
-        let is_long = initial.seems_long(path.continuation, fewest);
-        initial.emit.branch(is_long, setup, entry.clone());
-        initial.emit.block = setup;
-        let mut span = IterationSpan::new(initial, path.continuation);
+        let initial = InitialValues::new(InstEmitter { function, block: start, loc }, induction, &entry.args);
+        let mut span = IterationSpan::new(initial, path.continuation, fewest, setup);
+        span.initial.emit.at(start).branch(span.seems_long, setup, entry.clone());
         span.end_by(MAX_ITERATIONS);
         path.tests.iter().for_each(|&test| span.assume(test));
         path.checked.iter().for_each(|&result| span.assume_exact(result));

@@ -54,6 +54,8 @@ impl<'a> InitialValues<'a> {
 
 pub struct IterationSpan<'a> {
     pub initial: InitialValues<'a>,
+    /// See [`InitialValues::seems_long`].
+    pub seems_long: Value,
     /// The condition under which iteration 0 is in the span, or `None` if it always is.
     pub exists: Option<Value>,
     /// The number of the span's last iteration, as an unsigned `I64`.
@@ -64,14 +66,23 @@ pub struct IterationSpan<'a> {
 }
 
 impl<'a> IterationSpan<'a> {
-    /// `continuation` is the loop's [`Induction::continuation`].
-    pub fn new(mut initial: InitialValues<'a>, continuation: LinearTest) -> Self {
+    /// `continuation` is the loop's [`Induction::continuation`]. The emitter's block only estimates whether
+    /// the loop runs `fewest` iterations. The span is computed in `setup`, which a short loop can skip.
+    pub fn new(mut initial: InitialValues<'a>, continuation: LinearTest, fewest: i64, setup: Block) -> Self {
+        let seems_long = initial.seems_long(continuation, fewest);
+        initial.emit.block = setup;
         let (goes_on, last_to_go_on) = initial.duration(continuation);
         // If this wraps to 0, the span is only shorter than it could be.
         let count = initial.emit.binary(Add, last_to_go_on.expect("the test is closing"), 1);
         let last = initial.emit.select(goes_on, count, 0);
-        let mut span =
-            Self { initial, exists: None, last, wrapping: Vec::new(), unwrapped: FxHashSet::default() };
+        let mut span = Self {
+            initial,
+            seems_long,
+            exists: None,
+            last,
+            wrapping: Vec::new(),
+            unwrapped: FxHashSet::default(),
+        };
         span.assume_linear(continuation.a);
         span.assume_linear(continuation.b);
         span
@@ -145,7 +156,7 @@ impl<'a> IterationSpan<'a> {
 impl InitialValues<'_> {
     /// A cheap estimate of whether the loop takes its back edge at least `fewest` times. It saves a short
     /// loop from computing a span, and correctness must not depend on it.
-    pub fn seems_long(&mut self, LinearTest { cond, a, b, course }: LinearTest, fewest: i64) -> Value {
+    fn seems_long(&mut self, LinearTest { cond, a, b, course }: LinearTest, fewest: i64) -> Value {
         let RelativeMotion::Closing(speed) = course else { unreachable!("the test is closing") };
         // How far `a` can already be past `b` in a loop that runs once.
         let overshoot = match cond {

@@ -1,21 +1,17 @@
-//! Loop unrolling, complete and partial.
+//! Partial unrolling: repeats the body of a small loop that makes no calls.
 //!
-//! Each copy of the body normally keeps its exit test, so any number of copies is correct. Where the trip
-//! count is constant, `simplify` then folds the tests away. Only a small counted loop gets copies without
-//! tests. Those run within an [`IterationSpan`], and the original loop runs the remaining iterations.
+//! Each copy of the body normally keeps its exit test, so any number of copies is correct. Only a small
+//! counted loop gets copies without tests. Those run within an [`IterationSpan`], and the original loop runs
+//! the remaining iterations.
 
 use super::induction::{Induction, LinearTest};
 use super::span::{InitialValues, IterationSpan};
 use super::{InnerLoop, shape_with_preheaders, within_budget};
 use crate::ir::cfg::Predecessor;
-use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::emitter::InstEmitter;
 use crate::opt::{PassContext, copying, fold};
 
-const MAX_TRIP_COUNT: usize = 16;
-const MAX_STRAIGHT_SIZE: usize = 200;
-const MAX_STRAIGHT_SIZE_WITH_COLD_CODE: usize = 400;
 /// A small loop is unrolled to about this size, because every taken jump ends an instruction fetch.
 const UNROLLED_SIZE: usize = 36;
 /// A loop that stores tends to run longer, so it may grow further.
@@ -29,58 +25,7 @@ const MAX_SIZE_WITHOUT_TESTS: usize = 26;
 /// Fewer iterations do not repay the cost of counting the groups.
 const MIN_ITERATIONS_FOR_GROUPS: i64 = 8;
 
-/// Replaces a short loop that has a constant trip count with that many copies of its body.
-pub fn completely(function: &mut Function, _: &PassContext<'_>) -> bool {
-    let Some(shape) = shape_with_preheaders(function) else { return false };
-    let expressions = fold::expressions(function, &shape.cfg.order);
-    let plans = within_budget(InnerLoop::long(function, &shape).into_iter().filter_map(|inner| {
-        let iterations = trip_count(function, &shape, &expressions, &inner)?;
-        let growth = iterations * inner.size;
-        let hot_size = copying::size(function, &inner.hot_blocks(&shape).collect::<Vec<_>>());
-        let fits = iterations * hot_size <= MAX_STRAIGHT_SIZE && growth <= MAX_STRAIGHT_SIZE_WITH_COLD_CODE;
-        fits.then_some(((inner, iterations), growth))
-    }));
-    copying::isolate(function, plans.iter().map(|(inner, _)| inner.blocks));
-    for (inner, iterations) in &plans {
-        (0..*iterations)
-            .fold(vec![inner.preheader], |previous, _| inner.insert_iteration_after(function, &previous));
-    }
-    ssa::construct(function);
-    !plans.is_empty()
-}
-
-/// Finds the trip count by evaluating the latch's test on the parameters that start as constants.
-fn trip_count(
-    function: &Function,
-    shape: &Shape,
-    expressions: &fold::ScalarExprs,
-    inner: &InnerLoop<'_>,
-) -> Option<usize> {
-    let [back] = *shape.back_edges(inner.id).collect::<Vec<_>>() else { return None };
-    let (params, test) = (&function.blocks[inner.header()].params, &function.blocks[back.block].terminator);
-    let entry = &function.blocks[inner.preheader].terminator.edges[0];
-    let mut known: Vec<Option<i64>> = entry.args.iter().map(|&arg| function.bits(arg)).collect();
-    // Where a side exit rejoins the latch, the count follows the values that the hot edge passes.
-    let mut hot_edges = shape.cfg.predecessors[back.block].iter().filter(|from| !shape.cold[from.block]);
-    let hot_edge = hot_edges.next().filter(|_| back.block != inner.header() && hot_edges.next().is_none());
-    for iteration in 1..=MAX_TRIP_COUNT {
-        let in_header = |value: Value| known[params.iter().position(|&param| param == value)?];
-        let in_latch = |value: Value| {
-            let position = function.blocks[back.block].params.iter().position(|&param| param == value)?;
-            fold::evaluate_value(function, expressions, function.edge(*hot_edge?).args[position], &in_header)
-        };
-        let given = |value: Value| in_header(value).or_else(|| in_latch(value));
-        let evaluate = |value: &Value| fold::evaluate_value(function, expressions, *value, &given);
-        if test.flow.edge_for(evaluate(test.args.first()?)?)? != back.edge as usize {
-            return Some(iteration);
-        }
-        known = function.edge(back).args.iter().map(evaluate).collect();
-    }
-    None
-}
-
-/// Repeats the body of a small loop that makes no calls.
-pub fn partly(function: &mut Function, _: &PassContext<'_>) -> bool {
+pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let Some(shape) = shape_with_preheaders(function) else { return false };
     let expressions = fold::expressions(function, &shape.cfg.order);
     let plans = within_budget(InnerLoop::long(function, &shape).into_iter().filter_map(|inner| {
@@ -160,12 +105,10 @@ impl Groups {
     ) -> Self {
         let entry = function.blocks[inner.preheader].terminator.edges[0].args.clone();
         let setup = function.split_edge(Predecessor { block: inner.preheader, edge: 0 });
-        let mut initial =
+        let initial =
             InitialValues::new(InstEmitter::at_end_of(function, inner.preheader), induction, &entry);
-        let is_long = initial.seems_long(continuation, MIN_ITERATIONS_FOR_GROUPS);
-        initial.emit.branch(is_long, setup, (inner.header(), &*entry));
-        initial.emit.block = setup;
-        let mut span = IterationSpan::new(initial, continuation);
+        let mut span = IterationSpan::new(initial, continuation, MIN_ITERATIONS_FOR_GROUPS, setup);
+        span.initial.emit.at(inner.preheader).branch(span.seems_long, setup, (inner.header(), &*entry));
         debug_assert!(span.exists.is_none());
         let latch = inner.blocks.iter().position(|&block| block == induction.back_edge.block);
         let emit = &mut span.initial.emit;

@@ -131,11 +131,8 @@ impl<'a> VersionPlan<'a> {
             function.blocks[start].params.clone(),
             function.split_edge(Predecessor { block: start, edge: 0 }),
         );
-        let mut initial =
-            InitialValues::new(InstEmitter::at_end_of(function, start), &self.induction, &entry);
-        let is_long = initial.seems_long(self.continuation, MIN_ITERATIONS);
-        initial.emit.block = block;
-        let mut span = IterationSpan::new(initial, self.continuation);
+        let initial = InitialValues::new(InstEmitter::at_end_of(function, start), &self.induction, &entry);
+        let mut span = IterationSpan::new(initial, self.continuation, MIN_ITERATIONS, block);
         self.guards.iter().for_each(|guard| span.assume(guard.test));
         self.addresses.iter().for_each(|&address| span.assume_linear(address));
         self.checked.iter().for_each(|&result| span.assume_exact(result));
@@ -146,7 +143,15 @@ impl<'a> VersionPlan<'a> {
             .expect("a closing test has an operand that moves");
         let first = span.initial.of(counter);
         let end = span.initial.emit.advance(first, span.last, step);
-        SpanTests { start, is_long, block, span_exists: span.exists, counter, counter_end: end, unwrapped }
+        SpanTests {
+            start,
+            is_long: span.seems_long,
+            block,
+            span_exists: span.exists,
+            counter,
+            counter_end: end,
+            unwrapped,
+        }
     }
 
     fn split(&self, function: &mut Function, tests: &SpanTests, coverage: LoopCoverage) {
