@@ -119,3 +119,27 @@ fn a_return_to_the_last_byte_of_memory_is_a_fault() {
     let folder = Folder::with("a.fovasm", "branch 4\nlit -1 >r ;");
     folder.sh("unstack run a.fovasm").exits(70).says("fault: invalid address");
 }
+
+/// A program that exits with 7 by way of `hidden`, which only a computed jump reaches. Each cell of the data
+/// after it decodes as a branch, and the last of them leads to zeros.
+fn beside_data(setup: &str, hidden: &str) -> Folder {
+    let data: String = (1..=2000).map(|cell| format!(".word {}\n", (0x1000 + 4 * cell) << 6 | 15)).collect();
+    let main = format!("branch main\nmain: {setup}\nlit 6 lit 0x400 dup + >r\n;");
+    Folder::with("a.fovasm", format!("{main}\n.org 0x800\n{hidden}\n.org 0x1000\n{data}.word 0, 1"))
+}
+
+#[test]
+fn data_that_decodes_as_code_is_not_compiled() {
+    let folder = beside_data("", "call bump\nlit 0 syscall\n.word -1\nbump: 1+ ;");
+    folder.sh("unstack run a.fovasm -- --stats").exits(7).says("interpreted opcodes: 0\n");
+    let ir = folder.sh("unstack build a.fovasm --emit ir -o /dev/stdout").exits(0).out;
+    assert!((1..50).contains(&ir.lines().filter(|line| line.starts_with("function ")).count()));
+}
+
+#[test]
+fn code_that_calls_an_empty_vector_is_not_taken_for_data() {
+    let hidden = "dup drop call vector\nlit 0 syscall\nvector: .word 0, 0\nbump: 1+ ;";
+    let folder = beside_data("lit bump lit 6 <<\nlit 15 or lit vector !", hidden);
+    // Only the vector itself did not exist at the build.
+    folder.sh("unstack run a.fovasm -- --stats").exits(7).says("interpreted opcodes: 1\n");
+}

@@ -2,7 +2,7 @@
 
 use core::ops::Deref;
 
-use super::{ADDRESS_MASK, STACK_CAPACITY};
+use super::{ADDRESS_MASK, MEMORY_SIZE, STACK_CAPACITY};
 
 macro_rules! opcodes {
     ($($variant:ident $name:literal)*) => {
@@ -160,6 +160,11 @@ impl Word {
     /// Whether bits follow its last opcode.
     pub fn has_surplus(&self) -> bool {
         self.opcodes.rest != self.target.unwrap_or(0)
+    }
+
+    /// Whether a compiler could have written it: it does something, has no surplus, and fits in memory.
+    pub fn is_well_formed(&self) -> bool {
+        !self.opcodes.is_empty() && !self.has_surplus() && self.end <= MEMORY_SIZE
     }
 
     pub fn callee(&self) -> Option<u32> {

@@ -8,6 +8,9 @@
 //! and a *Forth word* is a subroutine. A *vector* is an instruction word with a single call or branch,
 //! which the program redirects by storing into it.
 
+mod refuted;
+mod sweep;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use smallvec::{SmallVec, smallvec};
@@ -17,8 +20,6 @@ use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE};
 use super::load::FoviumImage;
 use super::training::Training;
 
-/// Cells that do not look like code are compiled too, unless there are more of them than this.
-const MAX_UNLIKELY: usize = 512;
 /// How many words in a row must be well formed for a cell to look like code.
 const LOOK_AHEAD: usize = 64;
 
@@ -77,7 +78,7 @@ impl CodeMap {
         let mut code =
             Self { order: image.order, memory, extent, versions, volatile, forth_words, ..Self::default() };
         code.reach([0].into_iter().chain(training.words.keys().copied()).collect());
-        code.sweep(image.bytes.len() as u32);
+        sweep::run(&mut code, image.bytes.len() as u32);
         code
     }
 
@@ -158,7 +159,7 @@ impl CodeMap {
                 return address > start;
             }
             let word = Word::decode(address, self.cell(address));
-            if word.opcodes.is_empty() || word.has_surplus() || word.end > MEMORY_SIZE {
+            if !word.is_well_formed() {
                 return false;
             }
             if let Some(target) = word.target {
@@ -169,47 +170,5 @@ impl CodeMap {
             address = next;
         }
         true
-    }
-
-    /// The linear sweep, which adds the code that only a computed jump can reach.
-    fn sweep(&mut self, image_size: u32) {
-        let (mut covered, mut unlikely, mut pointers) = (0, Vec::new(), BTreeSet::new());
-        for address in self.cells() {
-            let bits = self.cell(address);
-            let is_new = address >= covered && address < image_size && self.looks_like_code(address);
-            if is_new || self.reached.contains(&address) {
-                self.versions.entry(address).or_insert(smallvec![bits]);
-                covered = Word::decode(address, bits).end;
-                // A table of addresses can look like code.
-                pointers.extend((!self.reached.contains(&address)).then_some(bits));
-            } else if bits != 0 {
-                pointers.insert(bits);
-                // Cells below `covered` are literals, which are hardly ever run.
-                unlikely.extend(
-                    (address >= covered && address < image_size).then_some((address, smallvec![bits])),
-                );
-            }
-        }
-        self.possible_addresses.extend(&pointers);
-        let callees =
-            self.versions.iter().filter_map(|(&address, all)| Word::decode(address, all[0]).callee());
-        // An address that other code falls through to is more likely a plain number than a Forth word.
-        for &address in &self.reached {
-            if let Some(next) = Word::decode(address, self.cell(address)).next() {
-                pointers.remove(&next);
-            }
-        }
-        pointers.retain(|address| self.versions.contains_key(address));
-        self.forth_words
-            .extend(callees.filter(|address| self.versions.contains_key(address)).chain(pointers));
-        self.address_taken = self
-            .forth_words
-            .intersection(&self.possible_addresses)
-            .copied()
-            .filter(|&word| word != 0)
-            .collect();
-        if unlikely.len() <= MAX_UNLIKELY {
-            self.versions.extend(unlikely);
-        }
     }
 }
