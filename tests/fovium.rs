@@ -124,7 +124,7 @@ fn a_return_to_the_last_byte_of_memory_is_a_fault() {
 /// after it decodes as a branch, and the last of them leads to zeros.
 fn beside_data(setup: &str, hidden: &str) -> Folder {
     let data: String = (1..=2000).map(|cell| format!(".word {}\n", (0x1000 + 4 * cell) << 6 | 15)).collect();
-    let main = format!("branch main\nmain: {setup}\nlit 6 lit 0x400 dup + >r\n;");
+    let main = format!("branch main\nmain: {setup}\nlit 6 lit half @ dup +\n>r ;\nhalf: .word 0x400");
     Folder::with("a.fovasm", format!("{main}\n.org 0x800\n{hidden}\n.org 0x1000\n{data}.word 0, 1"))
 }
 

@@ -151,7 +151,7 @@ impl ImagePlan {
     }
 
     /// Rebuilds a routine's graph until the summary assumed for its recursive calls equals the summary
-    /// found.
+    /// found. A trial of candidates ends at its first exit.
     fn build_to_fixpoint(
         &self,
         code: &CodeMap,
@@ -159,6 +159,7 @@ impl ImagePlan {
         candidates: &[u32],
         inlined_levels: usize,
     ) -> OpcodeGraph {
+        let is_trial = !candidates.is_empty();
         let follow = |own: Option<&StackSummary>| {
             let callee = &|site: walk::CallQuery| match self.routines.get(&site.target) {
                 _ if site.target == entry && site.level <= inlined_levels && inlined_levels > 0 => {
@@ -178,14 +179,14 @@ impl ImagePlan {
             walk::follow(
                 code,
                 CodeCursor::at(entry),
-                &WalkPolicy { is_region: false, max_copies: 2, candidates, callee },
+                &WalkPolicy { is_region: false, max_copies: 2, candidates, callee, stops_at_exit: is_trial },
             )
         };
         let mut assumed =
             StackSummary { is_recursive: true, may_overwrite_stacks: true, ..StackSummary::default() };
         for _ in 0..MAX_ITERATIONS {
             let mut graph = follow(Some(&assumed));
-            if !graph.callees().any(|callee| callee == entry) {
+            if (is_trial && graph.obstacle().is_some()) || !graph.callees().any(|callee| callee == entry) {
                 return graph;
             }
             graph.effect.is_recursive = true;

@@ -69,6 +69,9 @@ pub struct WalkPolicy<'a, 'e> {
     /// The candidate targets of an open jump.
     pub candidates: &'a [u32],
     pub callee: &'a dyn Fn(CallQuery) -> CallTreatment<'e>,
+    /// Ends the walk at its first exit, for a caller that rejects any graph with one. The graph is then
+    /// incomplete.
+    pub stops_at_exit: bool,
 }
 
 /// The state of a node that is needed only during the walk.
@@ -125,6 +128,9 @@ pub fn follow(code: &CodeMap, entry: CodeCursor, policy: &WalkPolicy<'_, '_>) ->
     walker.reach(Incoming { site, ..Incoming::default() }, entry, frame);
     while let Some(index) = walker.pending.pop_first() {
         walker.visit(index);
+        if policy.stops_at_exit && matches!(walker.graph.nodes[index].kind, NodeKind::Exit(_)) {
+            return walker.graph;
+        }
     }
     walker.finish()
 }
