@@ -8,12 +8,12 @@ use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{self as clif, ExternalName};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::isa::unwind::UnwindInfo;
-use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
+use cranelift_codegen::{CodegenResult, CompiledCode, Context, FinalizedRelocTarget};
 use rayon::prelude::*;
 
 use super::error::CodegenError;
 use super::lower::{self, InstOrigin, InstRole, Lowered, RootSlots, Symbol};
-use super::overflow;
+use super::{block_order, overflow};
 use super::settings::Progress;
 use crate::ir::blame::Blame;
 use crate::ir::{Func, Loc, Module, PROLOGUE, Trap};
@@ -81,30 +81,49 @@ pub fn compile_all(
     progress: Progress<'_>,
 ) -> Result<Vec<CompiledFunction>, CodegenError> {
     let done = AtomicUsize::new(0);
-    let compile_one = |context: &mut Context, &func: &Func| {
-        let code = compile(context, module, func, isa);
+    let compile_one = |backend: &mut Backend, &func: &Func| {
+        let code = compile(backend, module, func, isa);
         progress("generating code", done.fetch_add(1, Ordering::Relaxed) + 1, funcs.len());
         code
     };
-    funcs.par_iter().map_init(Context::new, compile_one).collect()
+    funcs.par_iter().map_init(Backend::new, compile_one).collect()
+}
+
+/// Cranelift's state, whose memory is reused from one function to the next.
+struct Backend {
+    context: Context,
+    allocator: regalloc2::Ctx,
+}
+
+impl Backend {
+    fn new() -> Self {
+        Self { context: Context::new(), allocator: regalloc2::Ctx::default() }
+    }
+
+    fn compile(&mut self, function: clif::Function, isa: &dyn TargetIsa) -> CodegenResult<CompiledCode> {
+        let (Self { context, allocator }, control) = (self, &mut ControlPlane::default());
+        context.clear();
+        context.func = function;
+        // Even with optimisation off, this removes single-valued block parameters, which can expose constants.
+        context.optimize(isa, control)?;
+        overflow::unfuse_subtractions(&mut context.func);
+        context.verify_if(isa)?;
+        block_order::choose(context);
+        let stencil = isa.compile_function(&context.func, &context.domtree, allocator, false, control)?;
+        Ok(stencil.apply_params(&context.func.params))
+    }
 }
 
 fn compile(
-    context: &mut Context,
+    backend: &mut Backend,
     module: &Module,
     func: Func,
     isa: &dyn TargetIsa,
 ) -> Result<CompiledFunction, CodegenError> {
     let _blame = Blame::on(&module.functions[func]);
     let Lowered { clif, origins, root_area } = lower::lower(module, func, isa);
-    context.clear();
-    context.func = clif;
-    overflow::unfuse_subtractions(context, isa)
-        .and_then(|()| {
-            context.compile(isa, &mut ControlPlane::default()).map(drop).map_err(|error| error.inner)
-        })
+    let compiled = (backend.compile(clif, isa))
         .map_err(|error| CodegenError::new(format_args!("{}: {error:?}", module.functions[func].name)))?;
-    let compiled = context.take_compiled_code().expect("it has just been compiled");
     let ranges: Vec<(Range<u32>, &InstOrigin)> = (compiled.buffer.get_srclocs_sorted().iter())
         .filter_map(|range| Some((range.start..range.end, origins.get(range.loc.bits() as usize)?)))
         .collect();
@@ -122,7 +141,7 @@ fn compile(
         func,
         instructions_end: instructions_end(&compiled, isa),
         bytes,
-        relocations: relocations(&compiled, &context.func),
+        relocations: relocations(&compiled, &backend.context.func),
         sites: sites(&compiled, &ranges, slots_depth),
         locs: ranges.into_iter().skip(prologue).map(|(range, origin)| (range, origin.loc)).collect(),
         unwind: compiled.create_unwind_info(isa).map_err(CodegenError::new)?,

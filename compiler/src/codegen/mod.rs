@@ -1,5 +1,6 @@
 //! Compiles the IR to machine code through Cranelift. Nothing outside this folder sees CLIF.
 
+mod block_order;
 mod code;
 mod debug;
 mod disassemble;

@@ -9,11 +9,9 @@
 use std::ops::Range;
 
 use capstone::prelude::*;
-use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::{self as clif, InstBuilder, InstructionData, Opcode, TrapCode};
-use cranelift_codegen::isa::TargetIsa;
-use cranelift_codegen::{CodegenResult, Context, MachTrap};
+use cranelift_codegen::MachTrap;
 use rustc_hash::FxHashMap;
 
 use super::error::CodegenError;
@@ -33,34 +31,32 @@ const SUB: u8 = 0x2b;
 /// Replaces each subtraction that could not be patched with an ordinary overflow check. Cranelift swaps the
 /// operands of an addition if the first is a constant or a load, and encodes a constant second operand
 /// differently.
-pub fn unfuse_subtractions(context: &mut Context, isa: &dyn TargetIsa) -> CodegenResult<()> {
-    let function = &context.func;
+pub fn unfuse_subtractions(function: &mut clif::Function) {
     let subtractions: Vec<clif::Inst> = (function.layout.blocks())
         .flat_map(|block| function.layout.block_insts(block))
         .filter(|&inst| {
             matches!(function.dfg.insts[inst], InstructionData::IntAddTrap { code: SUBTRACTION, .. })
         })
         .collect();
-    if !subtractions.is_empty() {
-        // Run Cranelift's removal of single-valued block parameters now, since it can expose a constant.
-        context.optimize(isa, &mut ControlPlane::default())?;
-    }
+    let has_subtractions = !subtractions.is_empty();
     for inst in subtractions {
-        let graph = &context.func.dfg;
+        let graph = &function.dfg;
         let operands = [0, 1].map(|position| graph.resolve_aliases(graph.inst_args(inst)[position]));
         let [first, second] =
             operands.map(|value| graph.value_def(value).inst().map(|made| graph.insts[made].opcode()));
         if first.is_some_and(Opcode::can_load) || [first, second].contains(&Some(Opcode::Iconst)) {
-            let (result, location) = (graph.first_result(inst), context.func.srcloc(inst));
-            let mut cursor = FuncCursor::new(&mut context.func).at_inst(inst).with_srcloc(location);
+            let (result, location) = (graph.first_result(inst), function.srcloc(inst));
+            let mut cursor = FuncCursor::new(function).at_inst(inst).with_srcloc(location);
             let (difference, overflowed) = cursor.ins().ssub_overflow(operands[0], operands[1]);
             cursor.ins().trapnz(overflowed, lower::TRAP_CODE);
             cursor.remove_inst();
-            context.func.dfg.clear_results(inst);
-            context.func.dfg.change_to_alias(result, difference);
+            function.dfg.clear_results(inst);
+            function.dfg.change_to_alias(result, difference);
         }
     }
-    Ok(())
+    if has_subtractions {
+        function.dfg.resolve_all_aliases();
+    }
 }
 
 /// `checks` are the ranges of `code` that the checked operations were lowered to.
