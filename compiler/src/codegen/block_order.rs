@@ -79,3 +79,38 @@ fn chain(order: &[Block], block_count: usize) -> Function {
     }
     function
 }
+
+#[cfg(test)]
+mod tests {
+    use cranelift_codegen::ir::types;
+
+    use super::*;
+
+    /// The order of a function whose blocks have these successors.
+    fn order(successors: &[&[u32]], cold: &[u32]) -> Vec<u32> {
+        let mut context = Context::new();
+        let blocks: Vec<Block> = successors.iter().map(|_| context.func.dfg.make_block()).collect();
+        let flag = context.func.dfg.append_block_param(blocks[0], types::I8);
+        let mut cursor = FuncCursor::new(&mut context.func);
+        for (&block, successors) in blocks.iter().zip(successors) {
+            cursor.insert_block(block);
+            match *successors.iter().copied().map(Block::from_u32).collect::<Vec<_>>() {
+                [first, second] => cursor.ins().brif(flag, first, &[], second, &[]),
+                [next] => cursor.ins().jump(next, &[]),
+                _ => cursor.ins().return_(&[]),
+            };
+        }
+        cold.iter().for_each(|&block| context.func.layout.set_cold(Block::from_u32(block)));
+        context.flowgraph();
+        choose(&mut context);
+        context.domtree.cfg_rpo().map(|block| block.as_u32()).collect()
+    }
+
+    #[test]
+    fn exits_follow_their_loop_and_cold_ends_come_last() {
+        // The loop is 1, 2, 3 and 4. Block 2 exits to 5, and the latch to 6.
+        let successors: &[&[u32]] = &[&[1], &[4, 2], &[5, 3], &[4], &[1, 6], &[], &[]];
+        assert_eq!(order(successors, &[]), [0, 1, 2, 3, 4, 5, 6]);
+        assert_eq!(order(successors, &[3, 5]), [0, 1, 2, 3, 4, 6, 5]);
+    }
+}

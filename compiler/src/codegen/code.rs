@@ -13,8 +13,8 @@ use rayon::prelude::*;
 
 use super::error::CodegenError;
 use super::lower::{self, InstOrigin, InstRole, Lowered, RootSlots, Symbol};
-use super::{block_order, overflow};
 use super::settings::Progress;
+use super::{block_order, overflow};
 use crate::ir::blame::Blame;
 use crate::ir::{Func, Loc, Module, PROLOGUE, Trap};
 

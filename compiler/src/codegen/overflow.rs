@@ -9,9 +9,9 @@
 use std::ops::Range;
 
 use capstone::prelude::*;
+use cranelift_codegen::MachTrap;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::{self as clif, InstBuilder, InstructionData, Opcode, TrapCode};
-use cranelift_codegen::MachTrap;
 use rustc_hash::FxHashMap;
 
 use super::error::CodegenError;
