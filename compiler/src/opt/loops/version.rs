@@ -38,12 +38,18 @@ const MIN_GAIN: usize = 3;
 const MIN_GAIN_WITH_EARLY_EXIT: usize = 12;
 /// Fewer iterations do not repay the tests.
 const MIN_ITERATIONS: i64 = 12;
+/// A loop that stores until an early exit, as an insertion or a string copy does, tends to run longer than a
+/// search. A smaller gain is enough if its bound is far away.
+const MIN_GAIN_OF_INSERTION: usize = 6;
+const MIN_ITERATIONS_OF_INSERTION: i64 = 48;
 
 /// The checks to remove from one loop.
 struct VersionPlan<'a> {
     inner: InnerLoop<'a>,
     induction: Induction<'a>,
     continuation: LinearTest,
+    /// A loop that seems to have fewer iterations left runs the checked version.
+    min_iterations: i64,
     guards: Vec<LoopGuard>,
     /// The linear parts of addresses.
     addresses: Vec<Value>,
@@ -104,9 +110,10 @@ impl<'a> VersionPlan<'a> {
     ) -> Option<Self> {
         let continuation = induction.continuation(function)?;
         let guards = guards_on_every_path(function, shape, &inner, &induction);
-        let (mut addresses, mut checked) = (Vec::new(), Vec::new());
+        let (mut addresses, mut checked, mut stores) = (Vec::new(), Vec::new(), false);
         let moves = |value: &Value| induction.step(*value).is_some_and(|step| step != 0);
         for inst in inner.hot_blocks(shape).flat_map(|block| &function.blocks[block].insts) {
+            stores |= matches!(inst.op, Op::Store(_));
             match inst.op {
                 Op::Call(_) => return None,
                 Op::Load(_) | Op::Store(_) => addresses.extend(inst.args[..2].iter().copied().filter(moves)),
@@ -121,8 +128,13 @@ impl<'a> VersionPlan<'a> {
         };
         let gain = CHECK_GAIN * (guards.len() + wrapping.iter().filter(is_mask).count())
             + OVERFLOW_GAIN * checked.len();
-        let least_gain = if inner.exits_early(function, shape) { MIN_GAIN_WITH_EARLY_EXIT } else { MIN_GAIN };
-        (gain >= least_gain).then_some(Self { inner, induction, continuation, guards, addresses, checked })
+        let min_iterations = match inner.exits_early(function, shape) {
+            false if gain >= MIN_GAIN => MIN_ITERATIONS,
+            true if gain >= MIN_GAIN_WITH_EARLY_EXIT => MIN_ITERATIONS,
+            true if stores && gain >= MIN_GAIN_OF_INSERTION => MIN_ITERATIONS_OF_INSERTION,
+            _ => return None,
+        };
+        Some(Self { inner, induction, continuation, min_iterations, guards, addresses, checked })
     }
 
     fn add_tests(&self, function: &mut Function) -> SpanTests {
@@ -132,7 +144,7 @@ impl<'a> VersionPlan<'a> {
             function.split_edge(Predecessor { block: start, edge: 0 }),
         );
         let initial = InitialValues::new(InstEmitter::at_end_of(function, start), &self.induction, &entry);
-        let mut span = IterationSpan::new(initial, self.continuation, MIN_ITERATIONS, block);
+        let mut span = IterationSpan::new(initial, self.continuation, self.min_iterations, block);
         self.guards.iter().for_each(|guard| span.assume(guard.test));
         self.addresses.iter().for_each(|&address| span.assume_linear(address));
         self.checked.iter().for_each(|&result| span.assume_exact(result));
