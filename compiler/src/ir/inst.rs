@@ -151,6 +151,18 @@ named! {
 }
 
 impl Cond {
+    /// The signed counterpart of an unsigned ordering, and otherwise the same test. The two agree on
+    /// non-negative operands.
+    pub const fn signed(self) -> Self {
+        match self {
+            Self::LtU => Self::LtS,
+            Self::LeU => Self::LeS,
+            Self::GtU => Self::GtS,
+            Self::GeU => Self::GeS,
+            _ => self,
+        }
+    }
+
     /// The same test with the operands exchanged.
     pub const fn swapped(self) -> Self {
         match self {

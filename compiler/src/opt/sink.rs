@@ -42,22 +42,27 @@ pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
         function.blocks[block].terminator.uses().for_each(|value| users.note(value, block));
         let mut kept = Vec::new();
         for inst in std::mem::take(&mut function.blocks[block].insts).into_iter().rev() {
-            let destinations =
+            let mut destinations =
                 inst.results.first().map(|&result| users.0[result].clone()).unwrap_or_default();
             // A reference that is made from an address must exist before the next collection.
-            let sinks = (1..=MAX_COPIES).contains(&destinations.len())
+            let can_copy = (1..=MAX_COPIES).contains(&destinations.len())
                 && inst.op.is_pure()
-                && function.ty(inst.results[0]) != Type::Ref
+                && function.ty(inst.results[0]) != Type::Ref;
+            let sinks = can_copy
                 && destinations.iter().all(|&user| is_better_place(function, &shape, &inst, block, user));
             if !sinks {
                 inst.args.iter().for_each(|&value| users.note(value, block));
-                kept.push(inst);
-                continue;
+                destinations.retain(|user| *user != block);
+                let is_rest_cold = !shape.cold[block] && destinations.iter().all(|&user| shape.cold[user]);
+                if !(can_copy && is_rest_cold && is_masked_sum(function, &inst, kept.last())) {
+                    destinations.clear();
+                }
             }
             for user in destinations {
                 inst.args.iter().for_each(|&value| users.note(value, user));
                 arrivals[user].push(inst.clone());
             }
+            kept.extend((!sinks).then_some(inst));
         }
         kept.reverse();
         function.blocks[block].insts = kept;
@@ -109,6 +114,14 @@ fn is_better_place(function: &Function, shape: &Shape, inst: &Inst, home: Block,
     (is_in_same_loop && (is_arm || gains_from_long_move()))
         || is_outside
         || (cold[user] && !cold[home] && loops.depth(user) <= loops.depth(home))
+}
+
+/// Whether the instruction is a sum with a constant, and the next one masks it. If cold blocks compute the
+/// sum again, the mask can overwrite it and needs no copy.
+fn is_masked_sum(function: &Function, inst: &Inst, next: Option<&Inst>) -> bool {
+    inst.op == Op::Binary(BinaryOp::Add)
+        && function.is_constant(inst.args[1])
+        && next.is_some_and(|next| next.op == Op::Binary(BinaryOp::And) && next.args[0] == inst.results[0])
 }
 
 /// Inserts instructions, given in reverse order, at the start of a block, and gives each a fresh result.

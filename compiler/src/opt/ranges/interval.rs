@@ -114,24 +114,13 @@ impl Interval {
             Cond::GtS => Self::new(self.low.max(other.low.checked_add(1)?), self.high),
             Cond::GeS => Self::new(self.low.max(other.low), self.high),
             Cond::LtU | Cond::LeU if other.is_natural() => {
-                Self::new(self.low.max(0), self.high)?.satisfying(signed(cond), other)
+                Self::new(self.low.max(0), self.high)?.satisfying(cond.signed(), other)
             }
             Cond::GtU | Cond::GeU if other.is_natural() && self.is_natural() => {
-                self.satisfying(signed(cond), other)
+                self.satisfying(cond.signed(), other)
             }
             _ => Some(self),
         }
-    }
-}
-
-/// The signed comparison that is equivalent to `cond` on non-negative operands.
-pub const fn signed(cond: Cond) -> Cond {
-    match cond {
-        Cond::LtU => Cond::LtS,
-        Cond::LeU => Cond::LeS,
-        Cond::GtU => Cond::GtS,
-        Cond::GeU => Cond::GeS,
-        _ => cond,
     }
 }
 

@@ -2,7 +2,7 @@
 //! an operation becomes a cheaper one that agrees with it on every possible operand.
 
 use super::divide;
-use super::interval::{self, Interval};
+use super::interval::Interval;
 use super::walk::{Arrivals, Observer, RangeState, RangeWalk};
 use super::wide_index::WideIndex;
 use crate::ir::BinaryOp::*;
@@ -102,8 +102,8 @@ fn cheaper(
             Some(Edit::Identity(x))
         }
         // Canonicalise to signed, so that a loop's test and a bounds check become the same comparison.
-        Op::Compare(cond) if are_natural && interval::signed(cond) != cond => {
-            Some(Edit::Op(Op::Compare(interval::signed(cond))))
+        Op::Compare(cond) if are_natural && cond.signed() != cond => {
+            Some(Edit::Op(Op::Compare(cond.signed())))
         }
         Op::Compare(Cond::Ne)
             if state.function.ty(x) == Type::BOOL && a == Interval::BOOLEAN && b.constant() == Some(0) =>
@@ -148,7 +148,7 @@ fn compare_term(
         (state.function.ty(sum), state.function.bits(bound)?, state.function.bits(offset)?);
     Interval::fitting(ty, state.of(term).exact(Arithmetic::Add, Interval::only(offset)))?;
     let moved = Interval::fitting(ty, Interval::only(bound).exact(Arithmetic::Sub, Interval::only(offset)))?;
-    (interval::signed(cond) == cond).then_some(Edit::CompareTerm(term, moved.low))
+    (cond.signed() == cond).then_some(Edit::CompareTerm(term, moved.low))
 }
 
 impl EditPlanner<'_> {

@@ -13,7 +13,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::interval::{self, Interval};
+use super::interval::Interval;
 use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::fold::{self, ScalarExprs};
@@ -88,7 +88,7 @@ impl CountedLoop {
             // A longer step could pass the limit, and a counter that starts beyond it would wrap.
             return (step.abs() == 1 && min_distance >= 0).then_some(max_distance);
         }
-        let cond = interval::signed(self.cond);
+        let cond = self.cond.signed();
         let strictness = i128::from(cond == Cond::LtS);
         // The value that ends the loop lies at most one step past the last one that passes the test.
         let overshoot = step - step.signum() * strictness;

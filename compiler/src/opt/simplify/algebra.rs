@@ -159,6 +159,7 @@ impl Simplifier<'_> {
             }
             (Shl, And) if ty.unsigned(constant) >> earlier == 0 => Some(self.function.int(ty, 0)),
             (Or | Xor, And) if earlier & constant == 0 => Some(self.binary(And, x, constant)),
+            (And, Or) if earlier | constant == -1 => Some(self.binary(Or, x, constant)),
             (Or, And) if earlier & constant == constant => Some(self.function.int(ty, constant)),
             // The low bits of a sum depend only on the same low bits of its terms, so the inner mask is
             // redundant.
@@ -275,6 +276,11 @@ impl Simplifier<'_> {
                 (always, _) => self.function.int(Type::BOOL, always),
             });
         }
+        if cond.signed() != cond
+            && let Some(unbiased) = self.unbiased(a)
+        {
+            return Some(self.compare(cond.signed(), unbiased, constant ^ ty.lowest()));
+        }
         let ScalarExpr { op, args: [x, y, _] } = self.expressions[a]?;
         let is_equality = matches!(cond, Cond::Eq | Cond::Ne);
         let narrow = self.function.ty(x);
@@ -310,7 +316,18 @@ impl Simplifier<'_> {
         }
     }
 
+    /// Matches a flip of the sign bit, by which a VM without signed comparisons gets them.
+    fn unbiased(&self, value: Value) -> Option<Value> {
+        let (op, unbiased, bias) = self.operation_with_constant(value)?;
+        (matches!(op, Xor | Add) && bias == self.function.ty(value).lowest()).then_some(unbiased)
+    }
+
     fn compare_variables(&mut self, cond: Cond, a: Value, b: Value) -> Option<Value> {
+        if cond.signed() != cond
+            && let (Some(x), Some(y)) = (self.unbiased(a), self.unbiased(b))
+        {
+            return Some(self.compare(cond.signed(), x, y));
+        }
         let ((left, x), (right, y)) = (self.converted(a)?, self.converted(b)?);
         let keeps_order = left == SignExtend || (left == ZeroExtend && matches!(cond, Cond::Eq | Cond::Ne));
         (keeps_order && left == right && self.function.ty(x) == self.function.ty(y))
