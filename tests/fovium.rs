@@ -103,6 +103,16 @@ fn a_store_by_a_computed_address_reaches_a_variable_that_is_in_a_register() {
 }
 
 #[test]
+fn a_constant_that_follows_its_call_is_folded_and_still_sees_a_store() {
+    let words = "constant: r> @ ; | factor: call constant | .word 77777 | after: ; | zero: .word 0";
+    let folder = repeating(101, "call factor | 1+ xor", words);
+    folder.sh("unstack run a.fovasm").exits((1 ^ 77778) % 256);
+    assert!(folder.sh("unstack build a.fovasm --emit ir -o /dev/stdout").exits(0).out.contains("77778:i32"));
+    let body = "call factor | * lit 5 | lit after lit zero @ xor | 4- !";
+    repeating(3, body, words).sh("unstack run a.fovasm").exits(77777 * 25 % 256);
+}
+
+#[test]
 fn hot_new_code_is_compiled_and_still_sees_stores() {
     // The word at 0x8000 is `1+ ;` for 50,001 iterations, and `4+ ;` for the last 20,002.
     let body = "lit 0x3ab r@ lit 20003 < | 0branch patch | 1+ 1+ | patch: lit 0x8000 ! | call 0x8000";

@@ -49,6 +49,8 @@ pub struct CodeMap {
     pub reached: BTreeSet<u32>,
     /// Cells that are expected to change. Routines and regions load them at run time.
     pub volatile: BTreeSet<u32>,
+    /// Cells of data that are expected never to change. Routines and regions fold them, as they do literals.
+    pub constants: BTreeSet<u32>,
     /// The addresses at which Forth words begin: address 0, the targets of calls, and code whose address
     /// appears as data.
     pub forth_words: BTreeSet<u32>,
@@ -116,6 +118,17 @@ impl CodeMap {
     /// The Forth word that `address` belongs to.
     pub fn word_around(&self, address: u32) -> u32 {
         self.forth_words.range(..=address).next_back().copied().unwrap_or(0)
+    }
+
+    /// Whether a branch a little further on, in the same Forth word, leads back to `address` or before it.
+    pub fn is_in_loop(&self, address: u32) -> bool {
+        let start = self.word_around(address);
+        let later = self.reached.range(address..).take(LOOK_AHEAD);
+        later.take_while(|&&cell| cell == start || !self.forth_words.contains(&cell)).any(|&cell| {
+            Word::decode(cell, self.cell(cell))
+                .branch_target()
+                .is_some_and(|head| (start..=address).contains(&head))
+        })
     }
 
     pub fn has_whole_word_at(&self, address: u32) -> bool {

@@ -36,6 +36,7 @@ pub const PHRASES: &[(usize, &str)] = &[
     (2, "dup 2 and 0= _ 0branch X 1+ X:"),
     (1, "?branch X 1+ X:"),
     (1, "dup N <"),
+    (2, "dup 0x80000000 xor N zero @ + 0x80000000 + < 0branch X _ X: dup 0x80000000 xor N < ?branch Y 1+ Y:"),
     (2, "call ring"),
     // Loops, and items that are set aside.
     (4, "K >r X: _ r@ + r> 1- ? >r ?branch X rdrop"),
@@ -48,6 +49,12 @@ pub const PHRASES: &[(usize, &str)] = &[
     (3, "D >a dup +! dup b+! dup 1+ !a D >a +@ + b+@ + @a xor"),
     (4, "9 zero @ + >r X: dup r@ 4* B + ! 3 * B 8+ @ + r> 1- ? >r ?branch X rdrop"),
     (2, "B zero @ + >a 20 >r X: 1+ dup b+! B 4+ @ + r> 1- ? >r ?branch X rdrop"),
+    // An insertion, which moves cells up until it meets the value.
+    (
+        2,
+        "dup 0x9c00 D 255 and + ! 0x9e00 zero @ + X: over over 4- @ = ?branch Y \
+         dup 4- @ 1+ over ! 4- dup 0x9b00 = 0branch X Y: + 0x9d00 @ + 0x9b04 @ xor",
+    ),
     (2, "a + b+@ xor"),
     (1, "dup 0xfffff b! 0xfffff @ + -2 >a +@ + a +"),
     // Conditional returns.
@@ -67,6 +74,12 @@ pub const PHRASES: &[(usize, &str)] = &[
     (2, "call skip_text .word-0x02414202 _ call skip_text .word-0x05414205 .word-0x01020304"),
     // A variable that follows its call.
     (2, "call cell @ + dup call cell ! _"),
+    // A constant, which a store that the compiler cannot foresee may change.
+    (2, "branch Y X: call constant .word-N Y: call X + _ call X xor"),
+    (
+        2,
+        "branch Y X: call constant .word-N Y: K >r Z: call X + dup Y zero @ xor 4- ! r> 1- ? >r ?branch Z rdrop",
+    ),
     // An exit from a loop through two levels.
     (2, "call X branch Y X: K >r Z: call leave_loop _ r> 1- ? >r ?branch Z rdrop ; Y:"),
     // Coroutines that swap return addresses, on the stack and through a variable.
@@ -130,6 +143,7 @@ pub const LIBRARY: &[&str] = &[
     "skip_text: r> dup b@ >r letter: 1+ swap over b@ + swap r> 1- ? >r ?branch letter rdrop 4+ -4 and >r ;",
     "cell: call address .word-7",
     "address: r> ;",
+    "constant: r> @ ;",
     "leave_loop: dup 2 and 0= ?; rdrop rdrop ;",
     "producer: 1+ call yield 3 * call yield not call yield branch producer",
     "pause: r> partner @ >r partner ! ;",

@@ -12,7 +12,7 @@
 //! A node gets a check if it needs more than is available, so every path checks for an item before it uses
 //! the item. A failed check is a side exit and not a fault, so checking early is always safe.
 
-use super::graph::{NodeKind, OpcodeGraph, OpcodeNode};
+use super::graph::{OpcodeGraph, OpcodeNode};
 use crate::vm::fovium::lift::frame::StackDepths;
 
 pub fn place_checks(graph: &mut OpcodeGraph) {
@@ -22,8 +22,8 @@ pub fn place_checks(graph: &mut OpcodeGraph) {
     while std::mem::take(&mut changed) {
         for index in (0..nodes.len()).rev() {
             let node: &OpcodeNode = &nodes[index];
-            // A switch may take a side exit, so the needs of its successors are not certain.
-            let later = node.next().filter(|_| node.kind != NodeKind::Switch).map(|next| nodes[next].depths);
+            // An open jump often leaves the region, so the needs of its successors are not certain.
+            let later = node.next().filter(|_| !node.is_open).map(|next| nodes[next].depths);
             let anticipated = later.reduce(StackDepths::min).unwrap_or_default();
             let depths = node.depths.max(anticipated);
             changed |= std::mem::replace(&mut nodes[index].depths, depths) != depths;

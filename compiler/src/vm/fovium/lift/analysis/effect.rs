@@ -33,7 +33,12 @@ impl StackSummary {
     /// The slots that a caller passes. With side exits these include every owned slot, since an exit may
     /// spill it unchanged.
     pub fn params(&self) -> SlotSet {
-        if self.has_exits { self.owned.union(self.needed) } else { self.needed }
+        if self.has_exits { self.used() } else { self.needed }
+    }
+
+    /// The slots whose entry values it uses, or may have to spill.
+    pub fn used(&self) -> SlotSet {
+        self.owned.union(self.needed)
     }
 
     /// The slots that it must spill at an exit, if they are live there: the owned slots, and those above

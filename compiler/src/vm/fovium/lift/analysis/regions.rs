@@ -79,7 +79,11 @@ fn build_region(code: &CodeMap, plan: &ImagePlan, entry: CodeCursor) -> OpcodeGr
             _ => CallTreatment::Inlined,
         };
         let max_copies = if is_frugal { 1 } else { MAX_COPIES };
-        walk::follow(code, entry, &WalkPolicy { is_region: true, max_copies, candidates, callee, stops_at_exit: false })
+        walk::follow(
+            code,
+            entry,
+            &WalkPolicy { is_region: true, max_copies, candidates, callee, stops_at_exit: false },
+        )
     };
     let plain = follow(&[], false);
     if plain.has_open_jump() && code.address_taken.len() <= MAX_CANDIDATES {

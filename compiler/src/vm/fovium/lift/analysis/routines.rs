@@ -17,17 +17,18 @@ use unstack_runtime::fovium::native::machine::MAX_ROUTINES;
 use unstack_runtime::fovium::opcode::Word;
 
 use super::effect::StackSummary;
-use super::graph::{NodeKind, OpcodeGraph};
+use super::graph::{MemoryUse, NodeKind, OpcodeGraph};
 use super::plan::{ImagePlan, MAX_CALLER_SIZE, MAX_CANDIDATES, PlannedRoutine};
 use super::walk::{self, CallTreatment, WalkPolicy};
 use crate::vm::fovium::code::CodeMap;
 use crate::vm::fovium::lift::frame::{CodeCursor, Tops};
 
-/// The sizes, in nodes, up to which a callee is inlined: an ordinary callee, one with exits, and one with a
-/// computed jump that its caller may resolve.
+/// The sizes, in nodes, up to which a callee is inlined: an ordinary callee, one with exits, one with a
+/// computed jump that its caller may resolve, and one with stores that a loop calls.
 const INLINE_LIMIT: usize = 40;
 const INLINE_LIMIT_WITH_EXITS: usize = 120;
 const INLINE_LIMIT_WITH_JUMP: usize = 300;
+const INLINE_LIMIT_IN_LOOP: usize = 300;
 
 /// The size in nodes of a word that does little more than `execute`.
 const EXECUTE_SIZE: usize = 8;
@@ -65,6 +66,21 @@ pub fn plan(code: &CodeMap) -> ImagePlan {
         plan.order.push(entry);
     }
     plan
+}
+
+impl PlannedRoutine {
+    /// A loop's body is often a word of its own. Only when it is inlined here do its stores get predicted
+    /// buffers, and its variables registers.
+    fn is_inlined_at(&self, site: &walk::CallQuery) -> bool {
+        let graph = &self.graph;
+        self.is_inlined
+            || (site.is_in_loop
+                && self.is_structured
+                && graph.nodes.len() <= INLINE_LIMIT_IN_LOOP
+                && !graph.effect.may_overwrite_stacks
+                && graph.nodes.iter().any(|node| matches!(node.access, MemoryUse::Stores { .. }))
+                && !graph.has_loop())
+    }
 }
 
 impl ImagePlan {
@@ -166,7 +182,7 @@ impl ImagePlan {
                     CallTreatment::Inlined
                 }
                 _ if site.target == entry => own.map_or(CallTreatment::Exit, CallTreatment::Native),
-                Some(callee) if !callee.is_inlined || site.size >= MAX_CALLER_SIZE => {
+                Some(callee) if !callee.is_inlined_at(&site) || site.size >= MAX_CALLER_SIZE => {
                     CallTreatment::Native(&callee.graph.effect)
                 }
                 // The callee is in a cycle with this routine. Inlining it turns the cycle into

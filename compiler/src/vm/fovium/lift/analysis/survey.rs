@@ -1,8 +1,8 @@
 //! Plans the image in two passes. The first plan shows what the program stores and loads, and so which
-//! cells are variables, vectors and tables. The second plan is made with those facts, and is the one that
+//! cells are variables, constants, vectors and tables. The second plan is made with those facts, and is the one that
 //! is compiled. The facts are predictions, which compiled code guards.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use smallvec::smallvec;
 use unstack_runtime::fovium::opcode::Word;
@@ -63,6 +63,7 @@ pub fn plan(code: &mut CodeMap) -> ImagePlan {
         escaping.iter().filter_map(|&word| Word::decode(0, word).branch_target()).collect();
     code.address_taken
         .retain(|word| !data.contains(word) && (escaping.contains(word) || vectored.contains(word)));
+    code.constants = constants(code, graphs(), &escaping);
     code.reach(graphs().flat_map(OpcodeGraph::targets).filter(|target| !data.contains(target)).collect());
     drop(first);
 
@@ -80,6 +81,31 @@ fn plan_once(code: &CodeMap) -> ImagePlan {
     let mut plan = routines::plan(code);
     plan.regions = regions::plan(code, &plan);
     plan
+}
+
+/// The cells of Forth constants. Such a word calls code like `r> @ ;`, which reads the cell after the call. A
+/// `value` looks the same, so no word that shares this code counts if the program may store into any of them.
+fn constants<'a>(
+    code: &CodeMap,
+    graphs: impl Iterator<Item = &'a OpcodeGraph>,
+    escaping: &BTreeSet<u32>,
+) -> BTreeSet<u32> {
+    let mut cells_by_reader: BTreeMap<u32, BTreeSet<u32>> = BTreeMap::new();
+    for graph in graphs {
+        for node in &graph.nodes {
+            if let MemoryUse::LoadsCell(cell) = node.access
+                && let Some((_, call)) = graph.calls_in(node.context).find(|(_, call)| call.link == cell)
+            {
+                cells_by_reader.entry(call.callee).or_default().insert(cell);
+            }
+        }
+    }
+    let seems_fixed = |cell: &u32| {
+        code.may_be_compiled_from(*cell)
+            && !(code.stored.contains_key(cell) || code.arrays.contains(cell) || escaping.contains(cell))
+            && !code.address_taken.contains(&(cell - 4))
+    };
+    cells_by_reader.into_values().filter(|cells| cells.iter().all(seems_fixed)).flatten().collect()
 }
 
 fn note_stores(code: &mut CodeMap, graph: &OpcodeGraph, is_inlined: bool) {

@@ -59,6 +59,8 @@ pub struct CallQuery {
     pub level: usize,
     /// The target is already being inlined.
     pub is_recursive: bool,
+    /// This call lies in a loop, or one of the inlined calls that lead to it does.
+    pub is_in_loop: bool,
 }
 
 /// The policy of one walk.
@@ -220,6 +222,10 @@ impl Walker<'_, '_> {
                 size: index,
                 level: frame.links(StackId::Returns).count(),
                 is_recursive,
+                is_in_loop: self
+                    .graph
+                    .calls_in(node.context)
+                    .any(|(_, call)| self.code.is_in_loop(call.site)),
             };
             match (self.policy.callee)(site) {
                 CallTreatment::Native(callee) => return self.call(index, callee, frame),
@@ -292,7 +298,13 @@ impl Walker<'_, '_> {
                     (
                         Opcode::Fetch | Opcode::FetchA | Opcode::FetchNext,
                         SlotItem::Other(AbstractValue::Computed(Hint::Cell(cell))),
-                    ) => access = MemoryUse::LoadsCell(cell),
+                    ) => {
+                        access = MemoryUse::LoadsCell(cell);
+                        if self.code.constants.contains(&cell) {
+                            access = MemoryUse::CompiledFrom(cell);
+                            frame.shuffle(|[_]| [SlotItem::Constant(self.code.cell(cell))]);
+                        }
+                    }
                     (Opcode::Fetch, SlotItem::Other(AbstractValue::Computed(Hint::Element(table)))) => {
                         access = MemoryUse::LoadsElement(table);
                     }

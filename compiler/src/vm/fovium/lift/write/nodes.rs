@@ -13,7 +13,7 @@ use super::exact::ExactUnits;
 use crate::ir::{
     BinaryOp, Block, Cond, Conversion, Effects, Func, Loc, Module, Routine, Scope, Type, Value, runtime_fn,
 };
-use crate::vm::fovium::lift::analysis::graph::{NodeKind, OpcodeGraph, OpcodeNode};
+use crate::vm::fovium::lift::analysis::graph::{MemoryUse, NodeKind, OpcodeGraph, OpcodeNode};
 use crate::vm::fovium::lift::analysis::plan::ImagePlan;
 use crate::vm::fovium::lift::frame::{CodeCursor, SlotFrame, SlotItem, StackId};
 use crate::vm::fovium::lift::step::{StepResult, after_waiting, operand_count, step};
@@ -32,7 +32,7 @@ pub struct ImageContext<'a> {
 #[derive(Clone, Copy)]
 pub struct Entrance {
     pub registers: VmRegisters,
-    /// The block that re-enters the region, with the registers as its parameters.
+    /// The block that re-enters the region, whose parameters are the registers and then the items in use.
     pub again: Block,
 }
 
@@ -188,6 +188,9 @@ impl GraphWriter<'_, '_, '_> {
         }
         let before = frame.clone();
         match step(self, &mut frame, cursor) {
+            StepResult::Go(_) if let MemoryUse::CompiledFrom(cell) = node.access => {
+                frame.shuffle(|[_]| [SlotItem::Constant(code.cell(cell))]);
+            }
             StepResult::Go(_) | StepResult::Call { .. } => {}
             StepResult::Literal { address, .. } if code.volatile.contains(&address) => {
                 frame.push(StackId::Data, SlotItem::Other(self.load_cell(address)));
@@ -212,7 +215,7 @@ impl GraphWriter<'_, '_, '_> {
         let Some(entrance) = self.entrance else { return self.exit_routine(frame, next) };
         let registers = self.leave_region(frame, entrance);
         if cursor == self.graph.entry() {
-            self.e.b.jump((entrance.again, &registers.values()[..]));
+            self.reenter(frame, entrance, registers);
         } else {
             self.e.b.tail_call(next, &registers.values());
         }

@@ -8,7 +8,7 @@ use std::mem::offset_of;
 
 use unstack_runtime::fovium::native::machine::{Machine, STACK_MARGIN};
 
-use super::emit::{MachineEmitter, VmRegisters};
+use super::emit::{MachineEmitter, VmRegisters, slot_type};
 use super::nodes::{Entrance, GraphWriter};
 use super::routine::pack_depths;
 use crate::ir::{Cond, Type, Value};
@@ -45,18 +45,37 @@ impl GraphWriter<'_, '_, '_> {
         check(&mut self.e, registers, false);
         self.declare_variables();
 
-        let e = &mut self.e;
-        let again = e.b.new_block_with(&[Type::I32; VmRegisters::COUNT]);
-        e.b.jump((again, &registers.values()[..]));
+        let (e, slots) = (&mut self.e, effect.used());
+        let types: Vec<Type> =
+            [Type::I32; VmRegisters::COUNT].into_iter().chain(slots.iter().map(slot_type)).collect();
+        let (again, items) =
+            (e.b.new_block_with(&types), slots.iter().map(|slot| e.load_slot(registers, slot)));
+        let arguments: Vec<Value> = registers.values().into_iter().chain(items).collect();
+        e.b.jump((again, &arguments[..]));
         e.b.switch_to(again);
-        let registers = VmRegisters::from_values(&e.b.params(again));
+        let params = e.b.params(again);
+        let (registers, mut items) = (VmRegisters::from_values(&params), params[VmRegisters::COUNT..].iter());
         check(e, registers, true);
         if graph.callees().any(|callee| self.shared.plan.routines[&callee].graph.effect.has_exits) {
             e.set_field(offset_of!(Machine, flags), registers.flags);
             e.set_field(offset_of!(Machine, a), registers.a);
         }
-        self.entry = e.load_frame(registers, effect.owned.union(effect.needed));
+        self.entry = SlotFrame::new(|slot| slots.contains(slot).then(|| items.next().copied())?);
         (self.depths, self.entrance) = (pack_depths(e, registers), Some(Entrance { registers, again }));
+    }
+
+    /// Jumps back to the entry, after [`Self::leave_region`] has given `registers`. The items that the frame
+    /// holds are passed along, and only the others are loaded.
+    pub(super) fn reenter(&mut self, frame: &SlotFrame<Value>, entrance: Entrance, registers: VmRegisters) {
+        let (effect, e) = (&self.graph.effect, &mut self.e);
+        let held = effect.held();
+        let items =
+            effect.used().iter().map(|slot| match frame.tops.place(slot).filter(|&old| held.contains(old)) {
+                Some(old) => e.value(frame.slots[old], slot_type(slot)),
+                None => e.load_slot(registers, slot),
+            });
+        let arguments: Vec<Value> = registers.values().into_iter().chain(items).collect();
+        e.b.jump((entrance.again, &arguments[..]));
     }
 
     pub(super) fn check_depths(&mut self, node: &OpcodeNode, frame: &SlotFrame<Value>) {
