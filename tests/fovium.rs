@@ -102,14 +102,30 @@ fn a_store_by_a_computed_address_reaches_a_variable_that_is_in_a_register() {
     repeating(3, body, "total: .word 1 | pointer: .word total").sh("unstack run a.fovasm").exits(36);
 }
 
+/// Whether the compiled program has the number as a constant. The exact tier folds nothing.
+fn folds_to(folder: &Folder, number: u32) -> bool {
+    folder
+        .sh("unstack build a.fovasm --emit ir -o /dev/stdout")
+        .exits(0)
+        .out
+        .contains(&format!("{number}:i32"))
+}
+
 #[test]
-fn a_constant_that_follows_its_call_is_folded_and_still_sees_a_store() {
-    let words = "constant: r> @ ; | factor: call constant | .word 77777 | after: ; | zero: .word 0";
-    let folder = repeating(101, "call factor | 1+ xor", words);
+fn the_offset_of_a_field_is_folded_and_still_sees_a_store() {
+    let words = "field: r> @ + ; | offset: call field | .word 77777 | after: ; | zero: .word 0";
+    let folder = repeating(101, "lit 1 call offset | xor", words);
     folder.sh("unstack run a.fovasm").exits((1 ^ 77778) % 256);
-    assert!(folder.sh("unstack build a.fovasm --emit ir -o /dev/stdout").exits(0).out.contains("77778:i32"));
-    let body = "call factor | * lit 5 | lit after lit zero @ xor | 4- !";
-    repeating(3, body, words).sh("unstack run a.fovasm").exits(77777 * 25 % 256);
+    assert!(folds_to(&folder, 77778));
+    let body = "call offset | lit 5 | lit after lit zero @ xor | 4- !";
+    repeating(3, body, words).sh("unstack run a.fovasm").exits((1 + 77777 + 5 + 5) % 256);
+}
+
+#[test]
+fn a_value_is_not_folded() {
+    let folder = repeating(101, "call limit | 1+ xor", "value: r> @ ; | limit: call value | .word 77777");
+    folder.sh("unstack run a.fovasm").exits((1 ^ 77778) % 256);
+    assert!(!folds_to(&folder, 77778));
 }
 
 #[test]
@@ -132,15 +148,15 @@ fn a_return_to_the_last_byte_of_memory_is_a_fault() {
 
 /// A program that exits with 7 by way of `hidden`, which only a computed jump reaches. Each cell of the data
 /// after it decodes as a branch, and the last of them leads to zeros.
-fn beside_data(setup: &str, hidden: &str) -> Folder {
+fn beside_data(hidden: &str) -> Folder {
     let data: String = (1..=2000).map(|cell| format!(".word {}\n", (0x1000 + 4 * cell) << 6 | 15)).collect();
-    let main = format!("branch main\nmain: {setup}\nlit 6 lit half @ dup +\n>r ;\nhalf: .word 0x400");
+    let main = "branch main\nmain: lit 6 lit half @ dup +\n>r ;\nhalf: .word 0x400";
     Folder::with("a.fovasm", format!("{main}\n.org 0x800\n{hidden}\n.org 0x1000\n{data}.word 0, 1"))
 }
 
 #[test]
 fn data_that_decodes_as_code_is_not_compiled() {
-    let folder = beside_data("", "call bump\nlit 0 syscall\n.word -1\nbump: 1+ ;");
+    let folder = beside_data("call bump\nlit 0 syscall\n.word -1\nbump: 1+ ;");
     folder.sh("unstack run a.fovasm -- --stats").exits(7).says("interpreted opcodes: 0\n");
     let ir = folder.sh("unstack build a.fovasm --emit ir -o /dev/stdout").exits(0).out;
     assert!((1..50).contains(&ir.lines().filter(|line| line.starts_with("function ")).count()));
@@ -148,8 +164,24 @@ fn data_that_decodes_as_code_is_not_compiled() {
 
 #[test]
 fn code_that_calls_an_empty_vector_is_not_taken_for_data() {
-    let hidden = "dup drop call vector\nlit 0 syscall\nvector: .word 0, 0\nbump: 1+ ;";
-    let folder = beside_data("lit bump lit 6 <<\nlit 15 or lit vector !", hidden);
+    let install = "lit bump lit 6 <<\nlit 15 or lit vector !";
+    let folder =
+        beside_data(&format!("{install}\ncall vector\nlit 0 syscall\nvector: .word 0, 0\nbump: 1+ ;"));
     // Only the vector itself did not exist at the build.
     folder.sh("unstack run a.fovasm -- --stats").exits(7).says("interpreted opcodes: 1\n");
+}
+
+#[test]
+fn a_word_without_a_known_entry_has_its_loops_and_callees_optimised() {
+    let (step, end) = ("lit 70000 lit 7777 + xor", "lit 0 syscall\n;");
+    let looping = format!("lit 101 >r\nagain: {step}\nr> 1- ? >r\n?branch again\n{end}");
+    // The cell at 0x7fc is like a name that decodes as `lit`, so the call seems to be its literal.
+    let calling = format!("call callee\n{end}\ncallee: {step} ;");
+    for (before, hidden) in [(0, looping), (3, calling)] {
+        let folder = beside_data(&hidden);
+        let text = String::from_utf8(folder.read("a.fovasm")).unwrap();
+        folder.write("a.fovasm", text.replace(".org 0x800", &format!(".org 0x7fc\n.word {before}")));
+        folder.sh("unstack run a.fovasm").exits((6 ^ 77777) % 256);
+        assert!(folds_to(&folder, 77777), "{hidden}");
+    }
 }

@@ -1,4 +1,5 @@
-//! Chooses the order of a function's blocks, for the register allocator and in the machine code.
+//! Chooses the order of a function's blocks for the register allocator. The machine code has the same order, except
+//! that Cranelift puts all cold blocks last.
 //!
 //! Cranelift uses a reverse postorder, which leaves a loop's exits among the loop's own blocks. The register
 //! allocator takes any block between a header and its latch to be in the loop. So it would keep the operands

@@ -9,6 +9,7 @@ use crate::ir::*;
 use crate::opt::{PassContext, copying, fold};
 
 const MAX_TRIP_COUNT: usize = 16;
+/// The most instructions in all the copies: of hot code, and of hot and cold code together.
 const MAX_STRAIGHT_SIZE: usize = 200;
 const MAX_STRAIGHT_SIZE_WITH_COLD_CODE: usize = 400;
 

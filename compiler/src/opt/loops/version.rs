@@ -38,18 +38,19 @@ const MIN_GAIN: usize = 3;
 const MIN_GAIN_WITH_EARLY_EXIT: usize = 12;
 /// Fewer iterations do not repay the tests.
 const MIN_ITERATIONS: i64 = 12;
-/// A loop that stores until an early exit, as an insertion or a string copy does, tends to run longer than a
-/// search. A smaller gain is enough if its bound is far away.
-const MIN_GAIN_OF_INSERTION: usize = 6;
-const MIN_ITERATIONS_OF_INSERTION: i64 = 48;
+/// A small loop that stores until an early exit, as an insertion does, is either very short or long. So it
+/// runs its first iterations before the tests, and then a smaller gain is enough.
+const MIN_GAIN_AFTER_PEELING: usize = 6;
+const PEELED_ITERATIONS: usize = 6;
+const MAX_PEELED_SIZE: usize = 40;
 
 /// The checks to remove from one loop.
 struct VersionPlan<'a> {
     inner: InnerLoop<'a>,
     induction: Induction<'a>,
     continuation: LinearTest,
-    /// A loop that seems to have fewer iterations left runs the checked version.
-    min_iterations: i64,
+    /// How many checked iterations run before the tests.
+    peeled: usize,
     guards: Vec<LoopGuard>,
     /// The linear parts of addresses.
     addresses: Vec<Value>,
@@ -91,8 +92,10 @@ pub fn run(function: &mut Function, context: &PassContext<'_>) -> bool {
     let expressions = fold::expressions(function, &shape.cfg.order);
     let candidates = InnerLoop::all(function, &shape).into_iter().filter(|inner| inner.size <= MAX_SIZE);
     let plans = within_budget(candidates.filter_map(|inner| {
-        let (induction, growth) = (Induction::new(function, &shape, &expressions, &inner)?, 2 * inner.size);
-        Some((VersionPlan::new(function, &shape, inner, induction)?, growth))
+        let induction = Induction::new(function, &shape, &expressions, &inner)?;
+        let plan = VersionPlan::new(function, &shape, inner, induction)?;
+        let growth = (2 + plan.peeled) * plan.inner.size;
+        Some((plan, growth))
     }));
     let tests: Vec<SpanTests> = plans.iter().map(|plan| plan.add_tests(function)).collect();
     copying::isolate(function, plans.iter().map(|plan| plan.inner.blocks));
@@ -128,13 +131,15 @@ impl<'a> VersionPlan<'a> {
         };
         let gain = CHECK_GAIN * (guards.len() + wrapping.iter().filter(is_mask).count())
             + OVERFLOW_GAIN * checked.len();
-        let min_iterations = match inner.exits_early(function, shape) {
-            false if gain >= MIN_GAIN => MIN_ITERATIONS,
-            true if gain >= MIN_GAIN_WITH_EARLY_EXIT => MIN_ITERATIONS,
-            true if stores && gain >= MIN_GAIN_OF_INSERTION => MIN_ITERATIONS_OF_INSERTION,
+        let peeled = match inner.exits_early(function, shape) {
+            false if gain >= MIN_GAIN => 0,
+            true if gain >= MIN_GAIN_WITH_EARLY_EXIT => 0,
+            true if stores && gain >= MIN_GAIN_AFTER_PEELING && inner.size <= MAX_PEELED_SIZE => {
+                PEELED_ITERATIONS
+            }
             _ => return None,
         };
-        Some(Self { inner, induction, continuation, min_iterations, guards, addresses, checked })
+        Some(Self { inner, induction, continuation, peeled, guards, addresses, checked })
     }
 
     fn add_tests(&self, function: &mut Function) -> SpanTests {
@@ -144,7 +149,7 @@ impl<'a> VersionPlan<'a> {
             function.split_edge(Predecessor { block: start, edge: 0 }),
         );
         let initial = InitialValues::new(InstEmitter::at_end_of(function, start), &self.induction, &entry);
-        let mut span = IterationSpan::new(initial, self.continuation, self.min_iterations, block);
+        let mut span = IterationSpan::new(initial, self.continuation, MIN_ITERATIONS, block);
         self.guards.iter().for_each(|guard| span.assume(guard.test));
         self.addresses.iter().for_each(|&address| span.assume_linear(address));
         self.checked.iter().for_each(|&result| span.assume_exact(result));
@@ -169,6 +174,13 @@ impl<'a> VersionPlan<'a> {
     fn split(&self, function: &mut Function, tests: &SpanTests, coverage: LoopCoverage) {
         let (header, back_edge) = (self.inner.header(), self.induction.back_edge);
         let mut entry = function.blocks[tests.block].terminator.edges[0].clone();
+        let mut previous = vec![self.inner.preheader];
+        for _ in 0..self.peeled {
+            let iteration = copying::copy(function, self.inner.blocks);
+            copying::redirect(function, &iteration, iteration[0], tests.start);
+            copying::redirect(function, &previous, tests.start, iteration[0]);
+            previous = iteration;
+        }
         let checked = Edge { target: copying::copy(function, self.inner.blocks)[0], ..entry.clone() };
         function.blocks[checked.target].heads_short_loop = true;
         InstEmitter::at_end_of(function, tests.start).branch(tests.is_long, tests.block, checked.clone());

@@ -6,7 +6,7 @@
 //! refutation spreads backward along jumps and fall-through edges. Each cell enters the worklist once.
 //!
 //! Two kinds of edge are left out, because real code has them too. One falls through a call or a system call,
-//! which may not return. The other leads to a cell whose address the reached code holds as a literal: the
+//! which may not return. The other leads to a cell whose address is a literal in anything that looks like code: the
 //! program may write code there before it runs.
 
 use rustc_hash::FxHashSet;
@@ -16,8 +16,9 @@ use super::CodeMap;
 
 pub fn cells(code: &CodeMap) -> FxHashSet<u32> {
     let decode = |address: u32| Word::decode(address, code.cell(address));
-    let literals = |&address: &u32| (address + 4..decode(address).end).step_by(4).map(|cell| code.cell(cell));
-    let named: FxHashSet<u32> = code.reached.iter().flat_map(literals).collect();
+    let literals = |address: u32| (address + 4..decode(address).end).step_by(4).map(|cell| code.cell(cell));
+    let named: FxHashSet<u32> =
+        code.cells().filter(|&address| code.is_likely(address)).flat_map(literals).collect();
 
     // Each edge is its target and then its source, so that sorting groups the predecessors of a cell.
     let (mut edges, mut pending) = (Vec::new(), Vec::new());

@@ -24,14 +24,17 @@ struct Sweep {
 
 impl Sweep {
     fn new(code: &CodeMap, image_size: u32, is_data: impl Fn(u32) -> bool) -> Self {
-        let (mut sweep, mut literals_end) = (Self::default(), 0);
+        let (mut sweep, mut literals_end, mut is_guess) = (Self::default(), 0, false);
         for address in code.cells() {
             let (bits, is_reached) = (code.cell(address), code.reached.contains(&address));
             let is_free = (literals_end..image_size).contains(&address);
-            let is_plausible = is_free && code.looks_like_code(address);
+            // A name can decode as a word with literals, and so hide the call that its definition starts with.
+            let may_be_hidden =
+                is_guess && address < image_size && Word::decode(address, bits).callee().is_some();
+            let is_plausible = (is_free || may_be_hidden) && code.looks_like_code(address);
             if is_reached || (is_plausible && !is_data(address)) {
                 sweep.instruction_words.push(address);
-                literals_end = Word::decode(address, bits).end;
+                (literals_end, is_guess) = (Word::decode(address, bits).end, !is_reached);
             } else if is_free && !is_plausible && bits != 0 {
                 sweep.others.push(address);
             }

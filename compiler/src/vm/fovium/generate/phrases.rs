@@ -74,12 +74,9 @@ pub const PHRASES: &[(usize, &str)] = &[
     (2, "call skip_text .word-0x02414202 _ call skip_text .word-0x05414205 .word-0x01020304"),
     // A variable that follows its call.
     (2, "call cell @ + dup call cell ! _"),
-    // A constant, which a store that the compiler cannot foresee may change.
-    (2, "branch Y X: call constant .word-N Y: call X + _ call X xor"),
-    (
-        2,
-        "branch Y X: call constant .word-N Y: K >r Z: call X + dup Y zero @ xor 4- ! r> 1- ? >r ?branch Z rdrop",
-    ),
+    // A field's offset, which a store that the compiler cannot foresee may change.
+    (2, "branch Y X: call field .word-N Y: call X _ 3 * call X"),
+    (2, "branch Y X: call field .word-N Y: K >r Z: call X dup Y zero @ xor 4- ! r> 1- ? >r ?branch Z rdrop"),
     // An exit from a loop through two levels.
     (2, "call X branch Y X: K >r Z: call leave_loop _ r> 1- ? >r ?branch Z rdrop ; Y:"),
     // Coroutines that swap return addresses, on the stack and through a variable.
@@ -143,7 +140,7 @@ pub const LIBRARY: &[&str] = &[
     "skip_text: r> dup b@ >r letter: 1+ swap over b@ + swap r> 1- ? >r ?branch letter rdrop 4+ -4 and >r ;",
     "cell: call address .word-7",
     "address: r> ;",
-    "constant: r> @ ;",
+    "field: r> @ + ;",
     "leave_loop: dup 2 and 0= ?; rdrop rdrop ;",
     "producer: 1+ call yield 3 * call yield not call yield branch producer",
     "pause: r> partner @ >r partner ! ;",

@@ -17,8 +17,6 @@ use crate::vm::fovium::code::CodeMap;
 const MIN_BUFFER_SIZE: u32 = 16;
 /// A pointer may start this far outside its buffer.
 const SLACK: u32 = 8;
-/// A smaller number is taken for the offset of a field.
-const MIN_ARRAY_ADDRESS: u32 = 64;
 /// The most variables that one routine or region caches.
 const MAX_VARIABLES: usize = 6;
 
@@ -73,13 +71,6 @@ impl MemoryLayout {
         cells.sort_by_key(|cell| Reverse(loads[cell]));
         cells.truncate(MAX_VARIABLES);
         cells
-    }
-
-    /// Whether the constant term of an address is probably an array, and not the offset of a field.
-    pub fn is_array(&self, code: &CodeMap, base: u32) -> bool {
-        base >= MIN_ARRAY_ADDRESS
-            && self.buffer_near(base..base + 1).is_some_and(|buffer| buffer.contains(&base))
-            && !code.is_likely(base & !3)
     }
 
     /// Predicts the buffer that pointers starting in this range walk through: the largest one nearby.

@@ -20,6 +20,8 @@ use crate::vm::fovium::lift::frame::CodeCursor;
 const MAX_SIZE_WITH_COPIES: usize = 600;
 /// The largest region, in nodes, that may speculate on the candidates of an open jump.
 const MAX_SPECULATIVE_SIZE: usize = 2000;
+/// In bytes. A longer backward branch in code that nothing reaches is probably data.
+const MAX_LOOP_LENGTH: u32 = 1024;
 const MAX_COPIES: usize = 5;
 
 pub fn plan(code: &CodeMap, plan: &ImagePlan) -> Vec<OpcodeGraph> {
@@ -53,6 +55,9 @@ pub fn plan(code: &CodeMap, plan: &ImagePlan) -> Vec<OpcodeGraph> {
     if plan.routines.values().any(|planned| may_leave(&planned.graph)) {
         add(&mut regions, loop_heads(code, plan).into_iter().map(CodeCursor::at).collect());
     }
+    let heads =
+        unclaimed_loop_heads(code, plan.routines.values().map(|planned| &planned.graph).chain(&regions));
+    add(&mut regions, heads.into_iter().map(CodeCursor::at).collect());
     regions
 }
 
@@ -101,13 +106,24 @@ fn build_region(code: &CodeMap, plan: &ImagePlan, entry: CodeCursor) -> OpcodeGr
 /// The targets of backward branches. A routine without exits never falls back to the exact tier, so its
 /// loops are left out.
 fn loop_heads(code: &CodeMap, plan: &ImagePlan) -> BTreeSet<u32> {
-    let backward = |address: u32| {
-        Word::decode(address, code.cell(address)).branch_target().filter(|&head| head <= address)
-    };
     let graphs = plan.routines.values().map(|planned| &planned.graph).filter(|graph| graph.effect.has_exits);
     graphs
         .flat_map(OpcodeGraph::fetched)
-        .filter_map(backward)
+        .filter_map(|address| backward_target(code, address))
         .filter(|head| !code.volatile.contains(head))
         .collect()
+}
+
+/// The loops that lie in no graph. A word that the program finds by its name has no known entry, so it starts
+/// in the exact tier, and only its loops and callees can run faster.
+fn unclaimed_loop_heads<'a>(code: &CodeMap, graphs: impl Iterator<Item = &'a OpcodeGraph>) -> BTreeSet<u32> {
+    let claimed: FxHashSet<u32> = graphs.flat_map(OpcodeGraph::cells).collect();
+    let head_of =
+        |&address: &u32| backward_target(code, address).filter(|head| address - head <= MAX_LOOP_LENGTH);
+    let heads = code.versions.keys().filter(|address| !claimed.contains(address)).filter_map(head_of);
+    heads.filter(|&head| code.is_plausible_target(head) && !code.volatile.contains(&head)).collect()
+}
+
+fn backward_target(code: &CodeMap, address: u32) -> Option<u32> {
+    Word::decode(address, code.cell(address)).branch_target().filter(|&head| head <= address)
 }

@@ -1,11 +1,11 @@
 //! Plans the image in two passes. The first plan shows what the program stores and loads, and so which
-//! cells are variables, constants, vectors and tables. The second plan is made with those facts, and is the one that
+//! cells are variables, offsets, vectors and tables. The second plan is made with those facts, and is the one that
 //! is compiled. The facts are predictions, which compiled code guards.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use smallvec::smallvec;
-use unstack_runtime::fovium::opcode::Word;
+use unstack_runtime::fovium::opcode::{Opcode, Word};
 
 use super::graph::{MemoryUse, OpcodeGraph};
 use super::hint::Hint;
@@ -63,7 +63,7 @@ pub fn plan(code: &mut CodeMap) -> ImagePlan {
         escaping.iter().filter_map(|&word| Word::decode(0, word).branch_target()).collect();
     code.address_taken
         .retain(|word| !data.contains(word) && (escaping.contains(word) || vectored.contains(word)));
-    code.constants = constants(code, graphs(), &escaping);
+    code.constants = &field_offsets(code, graphs()) - &escaping;
     code.reach(graphs().flat_map(OpcodeGraph::targets).filter(|target| !data.contains(target)).collect());
     drop(first);
 
@@ -83,29 +83,24 @@ fn plan_once(code: &CodeMap) -> ImagePlan {
     plan
 }
 
-/// The cells of Forth constants. Such a word calls code like `r> @ ;`, which reads the cell after the call. A
-/// `value` looks the same, so no word that shares this code counts if the program may store into any of them.
-fn constants<'a>(
-    code: &CodeMap,
-    graphs: impl Iterator<Item = &'a OpcodeGraph>,
-    escaping: &BTreeSet<u32>,
-) -> BTreeSet<u32> {
-    let mut cells_by_reader: BTreeMap<u32, BTreeSet<u32>> = BTreeMap::new();
+/// The cells that hold the offsets of fields. A field's word calls code like `r> @ + ;`, which adds the cell
+/// after the call. A constant is not folded: it looks just like a `value`, and one store that was not foreseen
+/// would leave every word that reads it in the exact tier.
+fn field_offsets<'a>(code: &CodeMap, graphs: impl Iterator<Item = &'a OpcodeGraph>) -> BTreeSet<u32> {
+    let mut cells = BTreeSet::new();
     for graph in graphs {
         for node in &graph.nodes {
             if let MemoryUse::LoadsCell(cell) = node.access
-                && let Some((_, call)) = graph.calls_in(node.context).find(|(_, call)| call.link == cell)
+                && graph.calls_in(node.context).any(|(_, call)| call.link == cell)
+                && node.next().any(|next| graph.nodes[next].cursor.opcode() == Opcode::Add)
+                && code.may_be_compiled_from(cell)
+                && !(code.stored.contains_key(&cell) || code.arrays.contains(&cell))
             {
-                cells_by_reader.entry(call.callee).or_default().insert(cell);
+                cells.insert(cell);
             }
         }
     }
-    let seems_fixed = |cell: &u32| {
-        code.may_be_compiled_from(*cell)
-            && !(code.stored.contains_key(cell) || code.arrays.contains(cell) || escaping.contains(cell))
-            && !code.address_taken.contains(&(cell - 4))
-    };
-    cells_by_reader.into_values().filter(|cells| cells.iter().all(seems_fixed)).flatten().collect()
+    cells
 }
 
 fn note_stores(code: &mut CodeMap, graph: &OpcodeGraph, is_inlined: bool) {

@@ -49,7 +49,6 @@ impl GraphWriter<'_, '_, '_> {
         }
         for hint in self.graph.nodes.iter().filter_map(hint_of) {
             if let Hint::Near { base, slot: Some(slot) } = hint
-                && !self.shared.buffers.layout.is_array(self.exact.code, base)
                 && let SlotItem::Other(pointer) = self.entry.slots[usize::from(slot)]
                 && !self.memory.found.contains_key(&EntryPointer { slot, offset: base })
             {
