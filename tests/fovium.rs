@@ -113,19 +113,28 @@ fn folds_to(folder: &Folder, number: u32) -> bool {
 
 #[test]
 fn the_offset_of_a_field_is_folded_and_still_sees_a_store() {
-    let words = "field: r> @ + ; | offset: call field | .word 77777 | after: ; | zero: .word 0";
-    let folder = repeating(101, "lit 1 call offset | xor", words);
-    folder.sh("unstack run a.fovasm").exits((1 ^ 77778) % 256);
-    assert!(folds_to(&folder, 77778));
+    let words = "field: r> @ + ; | offset: call field | .word 777 | after: ; | zero: .word 0";
+    let folder = repeating(101, "lit 77000 call offset | xor", words);
+    folder.sh("unstack run a.fovasm").exits((1 ^ 77777) % 256);
+    assert!(folds_to(&folder, 77777));
     let body = "call offset | lit 5 | lit after lit zero @ xor | 4- !";
-    repeating(3, body, words).sh("unstack run a.fovasm").exits((1 + 77777 + 5 + 5) % 256);
+    repeating(3, body, words).sh("unstack run a.fovasm").exits((1 + 777 + 5 + 5) % 256);
 }
 
 #[test]
-fn a_value_is_not_folded() {
-    let folder = repeating(101, "call limit | 1+ xor", "value: r> @ ; | limit: call value | .word 77777");
-    folder.sh("unstack run a.fovasm").exits((1 ^ 77778) % 256);
-    assert!(!folds_to(&folder, 77778));
+fn a_cell_that_may_change_is_not_folded() {
+    for (body, words) in [
+        ("call child | lit 77000 + xor", "value: r> @ ; | child: call value | .word 777"),
+        ("lit 777 call child | xor", "array: r> @ + ; | child: call array | .word 77000"),
+        (
+            "lit 77000 call child | xor",
+            "array: r> @ + ; | child: call array | .word 777 | token: .word child",
+        ),
+    ] {
+        let folder = repeating(101, body, words);
+        folder.sh("unstack run a.fovasm").exits((1 ^ 77777) % 256);
+        assert!(!folds_to(&folder, 77777), "{words}");
+    }
 }
 
 #[test]

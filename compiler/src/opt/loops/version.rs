@@ -7,6 +7,7 @@
 //! those checks, so faults keep their order and their output.
 //!
 //! ```text
+//!          a few checked iterations, if the loop often exits at once
 //! start:   if the loop is short, goto checked
 //! tests:   if there is no span, goto checked
 //! fast:    the body without checks; if the span continues, goto fast

@@ -75,8 +75,8 @@ pub const PHRASES: &[(usize, &str)] = &[
     // A variable that follows its call.
     (2, "call cell @ + dup call cell ! _"),
     // A field's offset, which a store that the compiler cannot foresee may change.
-    (2, "branch Y X: call field .word-N Y: call X _ 3 * call X"),
-    (2, "branch Y X: call field .word-N Y: K >r Z: call X dup Y zero @ xor 4- ! r> 1- ? >r ?branch Z rdrop"),
+    (2, "branch Y X: call field .word-K Y: call X _ 3 * call X"),
+    (2, "branch Y X: call field .word-K Y: K >r Z: call X dup Y zero @ xor 4- ! r> 1- ? >r ?branch Z rdrop"),
     // An exit from a loop through two levels.
     (2, "call X branch Y X: K >r Z: call leave_loop _ r> 1- ? >r ?branch Z rdrop ; Y:"),
     // Coroutines that swap return addresses, on the stack and through a variable.

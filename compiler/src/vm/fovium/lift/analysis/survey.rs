@@ -2,7 +2,7 @@
 //! cells are variables, offsets, vectors and tables. The second plan is made with those facts, and is the one that
 //! is compiled. The facts are predictions, which compiled code guards.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use smallvec::smallvec;
 use unstack_runtime::fovium::opcode::{Opcode, Word};
@@ -15,6 +15,7 @@ use crate::vm::fovium::code::{CodeMap, cells_of};
 
 /// The most stored values that are predicted for one vector.
 const MAX_VERSIONS: usize = 32;
+const MAX_FIELD_OFFSET: u32 = 1024;
 
 /// Refines `code` from a first plan, and returns the second.
 pub fn plan(code: &mut CodeMap) -> ImagePlan {
@@ -63,7 +64,7 @@ pub fn plan(code: &mut CodeMap) -> ImagePlan {
         escaping.iter().filter_map(|&word| Word::decode(0, word).branch_target()).collect();
     code.address_taken
         .retain(|word| !data.contains(word) && (escaping.contains(word) || vectored.contains(word)));
-    code.constants = &field_offsets(code, graphs()) - &escaping;
+    code.constants = field_offsets(code, graphs(), &escaping);
     code.reach(graphs().flat_map(OpcodeGraph::targets).filter(|target| !data.contains(target)).collect());
     drop(first);
 
@@ -84,23 +85,36 @@ fn plan_once(code: &CodeMap) -> ImagePlan {
 }
 
 /// The cells that hold the offsets of fields. A field's word calls code like `r> @ + ;`, which adds the cell
-/// after the call. A constant is not folded: it looks just like a `value`, and one store that was not foreseen
-/// would leave every word that reads it in the exact tier.
-fn field_offsets<'a>(code: &CodeMap, graphs: impl Iterator<Item = &'a OpcodeGraph>) -> BTreeSet<u32> {
-    let mut cells = BTreeSet::new();
+/// after the call.
+///
+/// One store that was not foreseen would leave every word that reads the cell in the exact tier. So a constant
+/// is not folded, because it looks just like a `value`. An array may keep its address in such a cell, so all
+/// the words that share the code must hold small numbers, not all zero, that nothing is seen to reach.
+fn field_offsets<'a>(
+    code: &CodeMap,
+    graphs: impl Iterator<Item = &'a OpcodeGraph>,
+    escaping: &BTreeSet<u32>,
+) -> BTreeSet<u32> {
+    let mut cells_by_callee: BTreeMap<u32, BTreeSet<u32>> = BTreeMap::new();
     for graph in graphs {
         for node in &graph.nodes {
             if let MemoryUse::LoadsCell(cell) = node.access
-                && graph.calls_in(node.context).any(|(_, call)| call.link == cell)
+                && let Some((_, call)) = graph.calls_in(node.context).find(|(_, call)| call.link == cell)
                 && node.next().any(|next| graph.nodes[next].cursor.opcode() == Opcode::Add)
-                && code.may_be_compiled_from(cell)
-                && !(code.stored.contains_key(&cell) || code.arrays.contains(&cell))
             {
-                cells.insert(cell);
+                cells_by_callee.entry(call.callee).or_default().insert(cell);
             }
         }
     }
-    cells
+    let is_offset = |cell: &u32| {
+        code.may_be_compiled_from(*cell)
+            && code.cell(*cell) <= MAX_FIELD_OFFSET
+            && !(code.stored.contains_key(cell) || code.arrays.contains(cell) || escaping.contains(cell))
+            && !code.possible_addresses.contains(&(cell - 4))
+    };
+    let are_fields =
+        |cells: &BTreeSet<u32>| cells.iter().all(is_offset) && cells.iter().any(|&cell| code.cell(cell) != 0);
+    cells_by_callee.into_values().filter(are_fields).flatten().collect()
 }
 
 fn note_stores(code: &mut CodeMap, graph: &OpcodeGraph, is_inlined: bool) {
