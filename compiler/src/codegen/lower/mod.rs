@@ -117,6 +117,7 @@ pub fn lower(module: &Module, func: Func, isa: &dyn TargetIsa) -> Lowered {
         values: SecondaryMap::new(),
         extended: SecondaryMap::new(),
         addresses: FxHashMap::default(),
+        addresses_at_end: SecondaryMap::new(),
         by_products: FxHashMap::default(),
         callees: FxHashMap::default(),
         globals: FxHashMap::default(),
@@ -144,8 +145,10 @@ struct Lowering<'a> {
     values: SecondaryMap<Value, Option<clif::Value>>,
     /// For each 8-bit or 16-bit load, the result zero-extended to 64 bits, which the load gives for free.
     extended: SecondaryMap<Value, Option<clif::Value>>,
-    /// The data addresses computed since the start of the block or its last call.
+    /// The data addresses computed since the last join or call.
     addresses: FxHashMap<Data, clif::Value>,
+    /// What each block passes on to the hot successors that have no other predecessor.
+    addresses_at_end: SecondaryMap<Block, FxHashMap<Data, clif::Value>>,
     /// The quotients, and the wrapped results of overflow tests, that this block has already computed.
     by_products: FxHashMap<(BinaryOp, Value, Value), clif::Value>,
     callees: FxHashMap<Symbol, clif::FuncRef>,
@@ -177,9 +180,16 @@ impl Lowering<'_> {
 
     fn block(&mut self, block: Block) {
         self.builder.switch_to_block(self.clif_block(block));
-        self.addresses.clear();
+        self.addresses = match *self.shape.cfg.predecessors[block] {
+            [from] if !self.shape.cold[block] => self.addresses_at_end[from.block].clone(),
+            _ => FxHashMap::default(),
+        };
         self.by_products.clear();
         self.function.blocks[block].insts.iter().for_each(|inst| self.inst(inst));
+        // Several addresses would crowd the registers.
+        if self.addresses.len() == 1 {
+            self.addresses_at_end[block] = self.addresses.clone();
+        }
         self.terminator(block);
     }
 
