@@ -6,8 +6,8 @@
 //! refutation spreads backward along jumps and fall-through edges. Each cell enters the worklist once.
 //!
 //! Two kinds of edge are left out, because real code has them too. One falls through a call or a system call,
-//! which may not return. The other leads to a cell whose address is a literal in anything that looks like code: the
-//! program may write code there before it runs.
+//! which may not return. The other leads to a cell whose address is a literal in anything that looks like
+//! code: the program may write code there before it runs.
 
 use rustc_hash::FxHashSet;
 use unstack_runtime::fovium::opcode::{Opcode, Word};

@@ -1,6 +1,6 @@
 //! Plans the image in two passes. The first plan shows what the program stores and loads, and so which
-//! cells are variables, offsets, vectors and tables. The second plan is made with those facts, and is the one that
-//! is compiled. The facts are predictions, which compiled code guards.
+//! cells are variables, offsets, vectors and tables. The second plan is made with those facts, and is the
+//! one that is compiled. The facts are predictions, which compiled code guards.
 
 use std::collections::{BTreeMap, BTreeSet};
 
