@@ -110,7 +110,7 @@ fn field_offsets<'a>(
         code.may_be_compiled_from(*cell)
             && code.cell(*cell) <= MAX_FIELD_OFFSET
             && !(code.stored.contains_key(cell) || code.arrays.contains(cell) || escaping.contains(cell))
-            && !code.possible_addresses.contains(&(cell - 4))
+            && !escaping.contains(&(cell - 4))
     };
     let are_fields =
         |cells: &BTreeSet<u32>| cells.iter().all(is_offset) && cells.iter().any(|&cell| code.cell(cell) != 0);
