@@ -49,8 +49,8 @@ pub struct CodeMap {
     pub reached: BTreeSet<u32>,
     /// Cells that are expected to change. Routines and regions load them at run time.
     pub volatile: BTreeSet<u32>,
-    /// Cells of data that are expected never to change. Routines and regions fold them, as they do literals.
-    pub constants: BTreeSet<u32>,
+    /// The cells that seem to hold the offsets of fields. Routines and regions fold them, as they do literals.
+    pub field_offsets: BTreeSet<u32>,
     /// The addresses at which Forth words begin: address 0, the targets of calls, and code whose address
     /// appears as data.
     pub forth_words: BTreeSet<u32>,
@@ -124,11 +124,15 @@ impl CodeMap {
     pub fn is_in_loop(&self, address: u32) -> bool {
         let start = self.word_around(address);
         let later = self.reached.range(address..).take(LOOK_AHEAD);
-        later.take_while(|&&cell| cell == start || !self.forth_words.contains(&cell)).any(|&cell| {
-            Word::decode(cell, self.cell(cell))
-                .branch_target()
-                .is_some_and(|head| (start..=address).contains(&head))
-        })
+        later
+            .take_while(|&&cell| cell == start || !self.forth_words.contains(&cell))
+            .filter_map(|&cell| self.backward_target(cell))
+            .any(|head| (start..=address).contains(&head))
+    }
+
+    /// The target of the instruction word at `address`, if it branches backward.
+    pub fn backward_target(&self, address: u32) -> Option<u32> {
+        Word::decode(address, self.cell(address)).branch_target().filter(|&head| head <= address)
     }
 
     pub fn has_whole_word_at(&self, address: u32) -> bool {

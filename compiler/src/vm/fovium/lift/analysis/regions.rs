@@ -109,7 +109,7 @@ fn loop_heads(code: &CodeMap, plan: &ImagePlan) -> BTreeSet<u32> {
     let graphs = plan.routines.values().map(|planned| &planned.graph).filter(|graph| graph.effect.has_exits);
     graphs
         .flat_map(OpcodeGraph::fetched)
-        .filter_map(|address| backward_target(code, address))
+        .filter_map(|address| code.backward_target(address))
         .filter(|head| !code.volatile.contains(head))
         .collect()
 }
@@ -119,11 +119,7 @@ fn loop_heads(code: &CodeMap, plan: &ImagePlan) -> BTreeSet<u32> {
 fn unclaimed_loop_heads<'a>(code: &CodeMap, graphs: impl Iterator<Item = &'a OpcodeGraph>) -> BTreeSet<u32> {
     let claimed: FxHashSet<u32> = graphs.flat_map(OpcodeGraph::cells).collect();
     let head_of =
-        |&address: &u32| backward_target(code, address).filter(|head| address - head <= MAX_LOOP_LENGTH);
+        |&address: &u32| code.backward_target(address).filter(|head| address - head <= MAX_LOOP_LENGTH);
     let heads = code.versions.keys().filter(|address| !claimed.contains(address)).filter_map(head_of);
     heads.filter(|&head| code.is_plausible_target(head) && !code.volatile.contains(&head)).collect()
-}
-
-fn backward_target(code: &CodeMap, address: u32) -> Option<u32> {
-    Word::decode(address, code.cell(address)).branch_target().filter(|&head| head <= address)
 }

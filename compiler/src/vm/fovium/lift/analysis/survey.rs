@@ -64,7 +64,7 @@ pub fn plan(code: &mut CodeMap) -> ImagePlan {
         escaping.iter().filter_map(|&word| Word::decode(0, word).branch_target()).collect();
     code.address_taken
         .retain(|word| !data.contains(word) && (escaping.contains(word) || vectored.contains(word)));
-    code.constants = field_offsets(code, graphs(), &escaping);
+    code.field_offsets = field_offsets(code, graphs(), &escaping);
     code.reach(graphs().flat_map(OpcodeGraph::targets).filter(|target| !data.contains(target)).collect());
     drop(first);
 

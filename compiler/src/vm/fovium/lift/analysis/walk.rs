@@ -300,7 +300,7 @@ impl Walker<'_, '_> {
                         SlotItem::Other(AbstractValue::Computed(Hint::Cell(cell))),
                     ) => {
                         access = MemoryUse::LoadsCell(cell);
-                        if self.code.constants.contains(&cell) {
+                        if self.code.field_offsets.contains(&cell) {
                             access = MemoryUse::CompiledFrom(cell);
                             frame.shuffle(|[_]| [SlotItem::Constant(self.code.cell(cell))]);
                         }
