@@ -12,7 +12,6 @@ pub mod number;
 mod operator;
 mod primitive;
 pub mod print;
-pub mod syntax;
 pub mod text;
 mod world;
 

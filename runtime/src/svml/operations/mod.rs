@@ -3,4 +3,5 @@
 
 pub mod arrays;
 pub mod functions;
+pub mod parse;
 pub mod strings;

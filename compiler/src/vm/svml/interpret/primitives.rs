@@ -3,11 +3,11 @@
 use std::io::{self, BufRead, IsTerminal, Read, Write};
 
 use smallvec::SmallVec;
-use unstack_runtime::svml::common::syntax::tagged::{self, BuildStep};
-use unstack_runtime::svml::common::syntax::tree::Literal;
 use unstack_runtime::svml::common::{
     Inspect, Notation, Primitive, SvmlFault, Wanted, math, number, print, text,
 };
+use unstack_runtime::svml::syntax::tagged::{self, BuildStep};
+use unstack_runtime::svml::syntax::tree::Literal;
 
 use super::function::FunctionObject;
 use super::library::Library;

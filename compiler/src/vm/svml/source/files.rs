@@ -3,9 +3,9 @@
 use std::path::{Component, Path, PathBuf};
 
 use rustc_hash::FxHashMap;
-use unstack_runtime::svml::common::syntax::tree::{Span, StatementKind};
-use unstack_runtime::svml::common::syntax::{self, Dialect};
 use unstack_runtime::svml::common::text;
+use unstack_runtime::svml::syntax::tree::{Span, StatementKind};
+use unstack_runtime::svml::syntax::{self, Dialect};
 
 use super::mistakes::Mistakes;
 use crate::error::shown;

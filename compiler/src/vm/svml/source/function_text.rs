@@ -1,8 +1,8 @@
 //! The text that a function prints as. Like Source's evaluator, this regenerates it from the syntax tree:
 //! without comments, one statement per line, and with minimal parentheses.
 
-use unstack_runtime::svml::common::syntax::precedence;
-use unstack_runtime::svml::common::syntax::tree::{
+use unstack_runtime::svml::syntax::precedence;
+use unstack_runtime::svml::syntax::tree::{
     Body, Expression, ExpressionKind, FunctionSyntax, Statement, StatementKind,
 };
 

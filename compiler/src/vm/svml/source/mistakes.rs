@@ -1,7 +1,7 @@
 //! Collects the mistakes in a program's files, so that one refusal can show several.
 
-use unstack_runtime::svml::common::syntax::tree::Span;
-use unstack_runtime::svml::common::syntax::{MAX_MISTAKES, Mistake};
+use unstack_runtime::svml::syntax::tree::Span;
+use unstack_runtime::svml::syntax::{MAX_MISTAKES, Mistake};
 
 use crate::vm::{Refusal, Source};
 

@@ -16,7 +16,7 @@ mod tests;
 
 use std::path::PathBuf;
 
-use unstack_runtime::svml::common::syntax::{self, Dialect};
+use unstack_runtime::svml::syntax::{self, Dialect};
 
 use self::emit::{BytecodeEmitter, MAX_TEXT_BYTES};
 use self::files::{ImportGraph, MAIN_FILE, SourceFile};

@@ -5,8 +5,8 @@
 //! declaration. Only a use that comes earlier in the text can find the variable unassigned.
 
 use rustc_hash::FxHashMap;
-use unstack_runtime::svml::common::syntax::MAX_MISTAKES;
-use unstack_runtime::svml::common::syntax::tree::{
+use unstack_runtime::svml::syntax::MAX_MISTAKES;
+use unstack_runtime::svml::syntax::tree::{
     Body, Expression, ExpressionKind, ForLoop, FunctionSyntax, Literal, Name, Span, Specifier, Statement,
     StatementKind,
 };

@@ -1,7 +1,7 @@
 //! Tests of what is refused. What programs print is tested by the cases in `tests/cases/source`.
 
 use unstack_runtime::svml::common::Primitive;
-use unstack_runtime::svml::common::syntax::{MAX_MISTAKES, MAX_NESTING, tagged};
+use unstack_runtime::svml::syntax::{MAX_MISTAKES, MAX_NESTING, tagged};
 
 use super::{compile, with_deep_stack};
 use crate::vm::{Choices, Source};

@@ -14,10 +14,8 @@ use std::sync::LazyLock;
 use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::svml::common::Primitive;
-use unstack_runtime::svml::common::syntax::tree::{
-    self, Expression, ExpressionKind, Statement, StatementKind,
-};
-use unstack_runtime::svml::common::syntax::{self, Dialect};
+use unstack_runtime::svml::syntax::tree::{self, Expression, ExpressionKind, Statement, StatementKind};
+use unstack_runtime::svml::syntax::{self, Dialect};
 
 use super::code::*;
 use super::writer::ProcWriter;

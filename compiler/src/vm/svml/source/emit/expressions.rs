@@ -1,7 +1,7 @@
 //! Emits expressions in each context: for a value, for effect, as a condition, or in tail position.
 
-use unstack_runtime::svml::common::syntax::tree::{Expression, ExpressionKind, Literal, Name, Span};
 use unstack_runtime::svml::common::{Operator, Primitive};
+use unstack_runtime::svml::syntax::tree::{Expression, ExpressionKind, Literal, Name, Span};
 
 use super::{BytecodeEmitter, ForwardLabel, last_byte};
 use crate::vm::svml::program::SvmlInstruction;

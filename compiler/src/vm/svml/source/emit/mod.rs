@@ -11,7 +11,7 @@ mod statements;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
-use unstack_runtime::svml::common::syntax::tree::{self, Body, Name, Span, Statement};
+use unstack_runtime::svml::syntax::tree::{self, Body, Name, Span, Statement};
 
 use super::builtins;
 use super::files::{MAIN_FILE, SourceFile};

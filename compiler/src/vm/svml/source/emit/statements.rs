@@ -3,7 +3,7 @@
 //! The result is the value of the last expression statement to run, except that an `if` or a loop first
 //! resets it to `undefined`. Only a statement that can be the last such one stores its value.
 
-use unstack_runtime::svml::common::syntax::tree::{
+use unstack_runtime::svml::syntax::tree::{
     Expression, ExpressionKind, ForLoop, Span, Statement, StatementKind,
 };
 

@@ -3,13 +3,13 @@
 
 use alloc::vec::Vec;
 
-use super::common::syntax::tagged::{self, BuildStep};
-use super::common::syntax::tree::Literal;
-use super::common::{Inspect, Primitive, SvmlFault, View, Wanted};
-use super::faults::raise;
-use super::inspect::HeapValues;
-use super::value::{Tag, TaggedValue, field};
-use super::{heap, string};
+use crate::svml::common::{Inspect, Primitive, SvmlFault, View, Wanted};
+use crate::svml::faults::raise;
+use crate::svml::inspect::HeapValues;
+use crate::svml::syntax::tagged::{self, BuildStep};
+use crate::svml::syntax::tree::Literal;
+use crate::svml::value::{Tag, TaggedValue, field};
+use crate::svml::{heap, string};
 
 const PAIR_WORDS: usize = 2;
 
