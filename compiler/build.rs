@@ -39,6 +39,8 @@ fn main() -> io::Result<()> {
     let sources: Vec<_> =
         files.iter().zip(&contents).map(|((name, _), content)| (&**name, &**content)).collect();
     fs::write(out.join("sources.rs"), format!("&{sources:?}"))?;
+    // A file left from an earlier build could clash with one that has moved. The first build has none.
+    _ = fs::remove_dir_all(out.join("runtime/src"));
     // The outer build has downloaded the runtime's dependencies, since the compiler depends on it too.
     recipe::build(&sources, &variable("TARGET"), "strip", &out.join("runtime"), false)
         .unwrap_or_else(|error| panic!("the runtime did not build: {error}"));
