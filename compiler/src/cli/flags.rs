@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
 use super::{console, crash};
@@ -49,6 +49,9 @@ pub struct LoadFlags {
     /// SVML: make guards fail at random, to test the code behind them
     #[arg(long)]
     stress_guards: bool,
+    /// Set every threshold of the lifter's analyses to N, to test what happens beyond them
+    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    stress_limits: Option<usize>,
     /// SVML: the names of the VM-internal functions, as the JSON list that `svmc -i` takes
     #[arg(long, value_name = "NAMES.json")]
     internal: Option<PathBuf>,
@@ -64,6 +67,7 @@ impl LoadFlags {
             vm: self.vm.or(others.vm),
             no_result: self.no_result || others.no_result,
             stress_guards: self.stress_guards || others.stress_guards,
+            stress_limits: self.stress_limits.or(others.stress_limits),
             fvm_word: self.fvm_word.or(others.fvm_word),
             rvm_order: self.rvm_order.or(others.rvm_order),
             train: self.train.or(others.train.map(|path| folder.join(path))),
@@ -92,6 +96,7 @@ impl LoadFlags {
         let flags = Flags {
             no_result: self.no_result,
             stress_guards: self.stress_guards,
+            stress_limits: self.stress_limits,
             fvm_word: self.fvm_word.unwrap_or_default(),
             rvm_order: self.rvm_order.unwrap_or_default(),
             train: self.train.as_deref().map(Source::read).transpose()?,

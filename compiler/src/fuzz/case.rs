@@ -12,6 +12,9 @@ use crate::files::{self, Mode, Scratch};
 use crate::program::Loaded;
 use crate::vm::{Choices, Flags, FvmWord, Generated, RvmOrder, Source, Vm};
 
+/// The values of `--stress-limits`, each after its weight.
+const STRESS_LIMITS: &[(usize, Option<usize>)] = &[(6, None), (1, Some(3)), (2, Some(2)), (1, Some(1))];
+
 pub struct FuzzCase {
     vm: &'static Vm,
     /// If the generator panicked, its message.
@@ -47,12 +50,10 @@ impl PreparedCase {
 
 impl FuzzCase {
     pub fn generate(vm: &'static Vm, mut choices: Choices) -> Self {
-        Self {
-            vm,
-            generated: guarded(|| (vm.generate)(&mut choices)),
-            choices: choices.into_made(),
-            verify: false,
-        }
+        let stress_limits = choices.weighted(STRESS_LIMITS);
+        let generated = guarded(|| (vm.generate)(&mut choices))
+            .map(|generated| Generated { flags: Flags { stress_limits, ..generated.flags }, ..generated });
+        Self { vm, generated, choices: choices.into_made(), verify: false }
     }
 
     pub(super) fn verified_if(self, verify: bool) -> Self {
@@ -107,6 +108,7 @@ impl FuzzCase {
         let flags = [
             flags.no_result.then(|| "--no-result".to_owned()),
             flags.stress_guards.then(|| "--stress-guards".to_owned()),
+            flags.stress_limits.map(|limit| format!("--stress-limits {limit}")),
             option("--fvm-word", flags.fvm_word, FvmWord::default()),
             option("--rvm-order", flags.rvm_order, RvmOrder::default()),
             train.as_ref().map(|_| format!("--train {name}.train")),

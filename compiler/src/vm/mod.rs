@@ -116,6 +116,8 @@ pub struct Flags {
     pub names: Names,
     /// Makes guards fail at random, to test every side exit.
     pub stress_guards: bool,
+    /// Replaces every threshold of the lifter's analyses, so that small programs cross them. At least 1.
+    pub stress_limits: Option<usize>,
     pub host: crate::link::HostCode,
 }
 
@@ -150,7 +152,7 @@ pub enum RvmOrder {
 pub struct Generated {
     pub extension: &'static str,
     pub bytes: Vec<u8>,
-    /// Leaves `train` and `names` unset.
+    /// Leaves `train`, `names` and `stress_limits` unset.
     pub flags: Flags,
     /// Arguments of the program, apart from `--events`.
     pub arguments: Vec<&'static str>,
