@@ -14,4 +14,5 @@ class SourceValue:
         return gdb.parse_and_eval(call).string("utf-8")
 
 
-gdb.current_objfile().pretty_printers.append(lambda value: SourceValue(value) if value.type.name == "source_value" else None)
+if objfile := gdb.current_objfile():
+    objfile.pretty_printers.append(lambda value: SourceValue(value) if value.type.name == "source_value" else None)
