@@ -1,11 +1,15 @@
 """Assembly text of any size: for each VM many functions and many branches, and shapes that strain one analysis.
 
-Each program starts with a loop, so that the compiler cannot know the value that the rest works on.
+Most programs start with a loop, so that the compiler cannot know the value that the rest works on.
 """
 
+import math
+import random
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+
+import large_source
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,34 @@ def irreducible_ladder(count: int) -> str:
     return text(SYNTAXES["taro"].start, start, *rungs, ".out: | pushi $x | end")
 
 
+def calls_that_leave_a_result(count: int) -> str:
+    """The stack is one deeper at each call."""
+    return text("func f() | pushi 1 | end", *["call $f()"] * count)
+
+
+def table_of_small_numbers(count: int) -> str:
+    """Each word of the data could be the address of code."""
+    numbers = random.Random(1)
+    words = (f".word {numbers.randrange(1000)}" for _ in range(count))
+    return text("# vm: fovium | branch main | main: | lit table @ drop | lit 0 lit 0 syscall | table:", *words)
+
+
+def flags_to_thread(count: int) -> str:
+    """Each rule sets a flag that its next branch tests, and can leave into a chain of exits."""
+    variables = (f"local ${name}: int = 0" for name in "zhtu")
+    rules = (
+        f"set $t 0 | if $z lt {n + 5} .a{n} | set $t 1 | .a{n}: | pushi $h | pushi {n} | addi | popi $u"
+        f" | if $t eq 0 .b{n} | pushi $h | pushi $u | div | popi $h | .b{n}: | if $u eq $z .e{n}"
+        for n in range(count)
+    )
+    exits = (f".e{n}: | pushi $h | pushi 3 | mul | popi $h" for n in reversed(range(count)))
+    unknown_zero = (
+        "func z() | local $i: int = 0 | .a: | pushi $i | pushi 1 | addi | popi $i | pushi $i | pushi $i | mul"
+        " | pushi 1369 | cmp | jne .a | pushi $i | pushi 37 | subi | end"
+    )
+    return text("func f()", *variables, "popi $z | set $h 5", *rules, *exits, "pushi $h | end", unknown_zero, "call $z() | call $f()")
+
+
 @dataclass(frozen=True)
 class Shape:
     vm: str
@@ -138,6 +170,13 @@ class Shape:
     """What a program has `count` of."""
     write: Callable[[int], str]
     large: int
+    is_source: bool = False
+    most_mb: float = math.inf
+    """The memory that the larger build may take."""
+
+    @property
+    def extension(self) -> str:
+        return "js" if self.is_source else SYNTAXES[self.vm].extension
 
 
 SHAPES: list[Shape] = [
@@ -151,4 +190,17 @@ SHAPES: list[Shape] = [
     Shape("taro", "chained calls", chain_of_calls, 15_000),
     Shape("taro", "loops", many_loops, 10_000),
     Shape("taro", "irreducible rungs", irreducible_ladder, 10_000),
+    Shape("taro", "calls that leave a result", calls_that_leave_a_result, 16_000, most_mb=500),
+    Shape("taro", "flags to thread", flags_to_thread, 4_000, most_mb=500),
+    Shape("fovium", "words of small numbers", table_of_small_numbers, 80_000, most_mb=500),
+    *(
+        Shape("svml", name, write, large, is_source=True, most_mb=500)
+        for name, write, large in [
+            ("rules in a loop", large_source.rules_in_a_loop, 1_600),
+            ("variables and ifs", large_source.variables_and_ifs, 1_600),
+            ("variables in a shift register", large_source.shift_register, 6_400),
+            ("frames over garbage", large_source.garbage_under_a_deep_stack, 2_000_000),
+            ("keys in Fibonacci steps", large_source.keys_in_fibonacci_steps, 56_000),
+        ]
+    ),
 ]
