@@ -1,4 +1,4 @@
-"""A bar chart of ratios as SVG, in two panels side by side."""
+"""A bar chart of ratios as SVG, in rows of panels."""
 
 from dataclasses import dataclass
 from html import escape
@@ -37,15 +37,19 @@ def draw_panel(panel: Panel, left: int, longest: float) -> list[str]:
     return parts
 
 
-def draw(panels: list[Panel]) -> str:
+def draw(rows: list[list[Panel]]) -> str:
     """All panels share one scale, on which 1 is marked."""
-    longest = max(1.0, *(ratio for panel in panels for _, ratio in panel.bars))
-    width, height = PANEL * len(panels), TOP + ROW * max(len(panel.bars) for panel in panels) + 28
+    longest = max(1.0, *(ratio for panels in rows for panel in panels for _, ratio in panel.bars))
+    heights = [TOP + ROW * max(len(panel.bars) for panel in panels) + 28 for panels in rows]
+    width, height = PANEL * max(map(len, rows)), sum(heights)
     lines = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}"'
         ' font-family="sans-serif" font-size="12" fill="#222">',
         f'<rect width="{width}" height="{height}" fill="#fff"/>',
     ]
-    for index, panel in enumerate(panels):
-        lines += draw_panel(panel, PANEL * index, longest)
+    for row, panels in enumerate(rows):
+        lines.append(f'<g transform="translate(0 {sum(heights[:row])})">')
+        for column, panel in enumerate(panels):
+            lines += draw_panel(panel, PANEL * column, longest)
+        lines.append("</g>")
     return "\n".join([*lines, "</svg>\n"])

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,12 +45,16 @@ def peak_memory() -> Path:
     return Path(folder, "peak_memory")
 
 
-def run(*command: str | Path, environment: dict[str, str] | None = None) -> Run:
+def run(*command: str | Path, environment: dict[str, str] | None = None, input_file: Path | None = None) -> Run:
     """Ends the script if the command fails."""
     parent = peak_memory()
-    with tempfile.TemporaryFile() as output, tempfile.NamedTemporaryFile("r") as peak:
+    with (
+        open(input_file or os.devnull, "rb") as source,
+        tempfile.TemporaryFile() as output,
+        tempfile.NamedTemporaryFile("r") as peak,
+    ):
         start = time.perf_counter()
-        child = subprocess.Popen([parent, peak.name, *command], stdin=subprocess.DEVNULL, stdout=output, env=environment)
+        child = subprocess.Popen([parent, peak.name, *command], stdin=source, stdout=output, env=environment)
         _, status, usage = os.wait4(child.pid, 0)
         wall_seconds = time.perf_counter() - start
         child.returncode = os.waitstatus_to_exitcode(status)
@@ -57,6 +62,10 @@ def run(*command: str | Path, environment: dict[str, str] | None = None) -> Run:
             sys.exit(f"status {child.returncode} from: {' '.join(map(str, command))}")
         output.seek(0)
         return Run(output.read(), usage.ru_utime + usage.ru_stime, wall_seconds, int(peak.read()) / 1024)
+
+
+def fastest(runs: Iterable[Run]) -> Run:
+    return min(runs, key=lambda one: one.seconds)
 
 
 def replace_figures(script: str, lines: list[str]) -> None:
