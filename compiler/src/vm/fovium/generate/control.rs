@@ -9,7 +9,7 @@ pub fn phrase(choices: &mut Choices, id: usize) -> String {
 
 /// Blocks that jump to each other at random. Their fuel lies on the return stack.
 fn tangle(choices: &mut Choices, id: usize) -> String {
-    let mut phrase = format!("{} >r", tangle::FUEL);
+    let mut phrase = format!("x{0} {0} >r", tangle::FUEL);
     for (block, targets) in tangle::draw(choices).into_iter().enumerate() {
         if block > 0 {
             phrase += &format!(" block{id}_{block}: r> 1- ? >r 0branch X");
@@ -28,7 +28,7 @@ fn state_shown_before_the_end(choices: &mut Choices, id: usize) -> String {
     let mixing = " dup 3 >> xor 5 *".repeat(150);
     let limit = choices.pick(&[1, 100, 256]);
     format!(
-        "branch Y long{id}: dup 255 and {limit} < ?branch goes_on{id} 0x9020 @ 16 syscall 0 0 syscall goes_on{id}: {mixing} ; \
+        "x3000 branch Y long{id}: dup 255 and {limit} < ?branch goes_on{id} 0x9020 @ 16 syscall 0 0 syscall goes_on{id}: {mixing} ; \
          Y: 20 zero @ + >r X: 66 0x9020 ! dup call long{id} 0x9024 ! r> 1- ? >r ?branch X rdrop 0x9024 @ +"
     )
 }

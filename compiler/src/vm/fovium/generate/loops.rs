@@ -103,9 +103,10 @@ pub fn phrase(choices: &mut Choices, id: usize) -> String {
     let steps = body.iter().enumerate().map(|(index, step)| step.replace('L', &format!("step{id}_{index}")));
     let (body, again) = (steps.collect::<Vec<_>>().join(" "), "r> 1- ? >r ?branch");
     format!(
-        "{before} >a {CELLS} >r X: 1664525 * 1013904223 + dup 11 <<> +! {again} X rdrop \
+        "x{iterations} {before} >a {CELLS} >r X: 1664525 * 1013904223 + dup 11 <<> +! {again} X rdrop \
          {start} {count} zero @ + >r kernel{id}: {body} {again} kernel{id} rdrop 0x9030 @ + \
          {before} >a {CELLS} >r Y: 33 * +@ + {again} Y rdrop",
+        iterations = 2 * CELLS + walk.count,
         before = AREA - 4,
         count = walk.count
     )

@@ -6,6 +6,8 @@
 //! | `X`, `Y`, `Z` | labels of its own |
 //! | `N` | any number |
 //! | `K` | a small count |
+//! | `C` | a loop's trip count: small, or a million in a long run |
+//! | `x20` | nothing. It says that the phrase makes about 20 iterations or calls, so a long run repeats it 50,000 times |
 //! | `L` | a depth near the limit of the stacks |
 //! | `D` | the address of a cell of data |
 //! | `B` | the address of a buffer of ten cells |
@@ -37,9 +39,9 @@ pub const PHRASES: &[(usize, &str)] = &[
     (1, "?branch X 1+ X:"),
     (1, "dup N <"),
     (2, "dup 0x80000000 xor N zero @ + 0x80000000 + < 0branch X _ X: dup 0x80000000 xor N < ?branch Y 1+ Y:"),
-    (2, "call ring"),
+    (2, "x32 call ring"),
     // Loops, and items that are set aside.
-    (4, "K >r X: _ r@ + r> 1- ? >r ?branch X rdrop"),
+    (4, "C >r X: _ r@ + r> 1- ? >r ?branch X rdrop"),
     (2, ">>r _ r> +"),
     (2, "dup _ xor"),
     // Memory and register A.
@@ -47,12 +49,12 @@ pub const PHRASES: &[(usize, &str)] = &[
     (2, "dup D h! dup D b! D h@ + D b@ xor"),
     (3, "dup dup 28 and data + ! dup 15 and data + @ +"),
     (3, "D >a dup +! dup b+! dup 1+ !a D >a +@ + b+@ + @a xor"),
-    (4, "9 zero @ + >r X: dup r@ 4* B + ! 3 * B 8+ @ + r> 1- ? >r ?branch X rdrop"),
-    (2, "B zero @ + >a 20 >r X: 1+ dup b+! B 4+ @ + r> 1- ? >r ?branch X rdrop"),
+    (4, "x9 9 zero @ + >r X: dup r@ 4* B + ! 3 * B 8+ @ + r> 1- ? >r ?branch X rdrop"),
+    (2, "x20 B zero @ + >a 20 >r X: 1+ dup b+! B 4+ @ + r> 1- ? >r ?branch X rdrop"),
     // An insertion, which moves cells up until it meets the value.
     (
         2,
-        "dup 0x9c00 D 255 and + ! 0x9e00 zero @ + X: over over 4- @ = ?branch Y \
+        "x128 dup 0x9c00 D 255 and + ! 0x9e00 zero @ + X: over over 4- @ = ?branch Y \
          dup 4- @ 1+ over ! 4- dup 0x9b00 = 0branch X Y: + 0x9d00 @ + 0x9b04 @ xor",
     ),
     (2, "a + b+@ xor"),
@@ -60,47 +62,53 @@ pub const PHRASES: &[(usize, &str)] = &[
     // Conditional returns.
     (2, "call X branch Y X: dup 1 and 0= ?; _ dup 2 and 0= 0; dup 4 and 0= t; 1+ ? f; 4+ ; Y:"),
     // An exit through two levels.
-    (2, "call X branch Y X: call maybe_leave _ ; Y:"),
+    (2, "x1 call X branch Y X: call maybe_leave _ ; Y:"),
     // `execute` of a constant, and of an entry of a table.
     (2, "W call execute"),
     (2, "dup 4 and table + @ call execute"),
     // A cell that follows its call.
     (1, "call inline .word-N +"),
     // A coroutine.
-    (1, "call X _ call yield branch Y X: call yield 1+ ; Y:"),
+    (1, "x2 call X _ call yield branch Y X: call yield 1+ ; Y:"),
     // A branch table.
     (2, "dup 1 and call switch .word-X .word-Y X: 3 * _ Y: 1+"),
     // Strings that follow their calls.
-    (2, "call skip_text .word-0x02414202 _ call skip_text .word-0x05414205 .word-0x01020304"),
+    (2, "x7 call skip_text .word-0x02414202 _ call skip_text .word-0x05414205 .word-0x01020304"),
     // A variable that follows its call.
     (2, "call cell @ + dup call cell ! _"),
     // A field's offset, which a store that the compiler cannot foresee may change.
     (2, "branch Y X: call field .word-K Y: call X _ 3 * call X"),
-    (2, "branch Y X: call field .word-K Y: K >r Z: call X dup Y zero @ xor 4- ! r> 1- ? >r ?branch Z rdrop"),
+    (2, "branch Y X: call field .word-K Y: C >r Z: call X dup Y zero @ xor 4- ! r> 1- ? >r ?branch Z rdrop"),
     // An exit from a loop through two levels.
-    (2, "call X branch Y X: K >r Z: call leave_loop _ r> 1- ? >r ?branch Z rdrop ; Y:"),
+    (2, "call X branch Y X: C >r Z: call leave_loop _ r> 1- ? >r ?branch Z rdrop ; Y:"),
     // Coroutines that swap return addresses, on the stack and through a variable.
-    (2, "call producer 5 * call yield 3 xor call yield 1+ call yield call yield rdrop"),
-    (2, "X partner ! call pause 1+ call pause branch Y X: 7 * call pause branch X Y:"),
+    (2, "x4 call producer 5 * call yield 3 xor call yield 1+ call yield call yield rdrop"),
+    (2, "x2 X partner ! call pause 1+ call pause branch Y X: 7 * call pause branch X Y:"),
     // Deferred words, a patched vector, and a word that is passed as an argument.
     (3, "W deferred ! 1+ deferred @ call execute"),
-    (2, "dup 4 and table + @ deferred ! K >r X: deferred @ call execute r> 1- ? >r ?branch X rdrop"),
-    (2, "dup 4 and table + @ 6 << 15 or vector ! K >r X: call vector r> 1- ? >r ?branch X rdrop"),
-    (2, "W K call times"),
+    (2, "dup 4 and table + @ deferred ! C >r X: deferred @ call execute r> 1- ? >r ?branch X rdrop"),
+    (2, "dup 4 and table + @ 6 << 15 or vector ! C >r X: call vector r> 1- ? >r ?branch X rdrop"),
+    (2, "W C call times"),
     // Stacks whose depth depends on the data.
     (
         3,
-        "0 swap 1 or X: 3 >> ? 0branch Y dup 1 and 0= ?branch X dup branch X Y: swap ? 0branch Z + branch Y Z: drop",
+        "x11 0 swap 1 or X: 3 >> ? 0branch Y dup 1 and 0= ?branch X dup branch X Y: swap ? 0branch Z + branch Y Z: drop",
     ),
-    (2, "dup 3 and call spread >r X: + r> 1- ? >r ?branch X rdrop"),
+    (2, "x4 dup 3 and call spread >r X: + r> 1- ? >r ?branch X rdrop"),
     // Stores that may hit a variable which the loop also uses.
-    (3, "K >r X: counter @ + dup counter ! dup V zero @ + b! counter @ xor _ r> 1- ? >r ?branch X rdrop"),
-    (3, "dup B zero @ + 38 call fill B 36 + @ + counter @ +"),
+    (3, "C >r X: counter @ + dup counter ! dup V zero @ + b! counter @ xor _ r> 1- ? >r ?branch X rdrop"),
+    (3, "x38 dup B zero @ + 38 call fill B 36 + @ + counter @ +"),
     // Recursions, and a loop that grows the stack.
-    (2, "K call descend"),
-    (2, "K call descend_storing"),
-    (2, "dup 7 and call fib +"),
-    (1, "K dup >r >r X: dup 1+ r> 1- ? >r ?branch X rdrop Y: + r> 1- ? >r ?branch Y rdrop"),
+    (2, "x3 K call descend"),
+    (2, "x3 K call descend_storing"),
+    (2, "x13 dup 7 and call fib +"),
+    (1, "x4 K dup >r >r X: dup 1+ r> 1- ? >r ?branch X rdrop Y: + r> 1- ? >r ?branch Y rdrop"),
+    // Loops made of calls, in which a word drops its return address, or two words hand over to each other.
+    (2, "C call X X: rdrop swap _ swap 1- ? 0branch Y call X Y: drop"),
+    (1, "C call X branch Y X: 1- ? 0; swap 1+ _ swap rdrop call X Y: drop"),
+    (1, "C call X X: r> drop swap 5 * swap call Z Z: rdrop 1- ? 0branch Y call X Y: drop"),
+    (1, "C call X branch Y X: 1- ? 0; call Z Z: rdrop rdrop swap 1+ swap call X Y: drop"),
+    (1, "C call X X: rdrop swap 3 + swap 1- ? 0branch Y X call execute Y: drop"),
     // Code that is changed or made at run time.
     (4, "call P"),
     (3, "I P ! call P"),
