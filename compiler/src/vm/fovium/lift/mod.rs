@@ -42,7 +42,7 @@ use super::training;
 use crate::ir::{DataContent, Module, Routine, Tier};
 use crate::vm::lifting::Obstacle;
 
-/// Room for a native frame for each of the 1,024 return addresses, whatever `--max-stack` says.
+/// Room for a native frame for each of the 1,024 return addresses and a few more, whatever `--max-stack` says.
 const NATIVE_STACK_SIZE: usize = 8 << 20;
 
 pub fn lift(

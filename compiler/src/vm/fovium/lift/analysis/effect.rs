@@ -27,6 +27,9 @@ pub struct StackSummary {
     /// in memory, and may overwrite items that its callers hold in registers.
     pub may_overwrite_stacks: bool,
     pub has_exits: bool,
+    /// The most native frames below its own that no item of the return stack accounts for. A word that drops
+    /// its return address and then calls another *hands over* to it, and so adds one.
+    pub hand_overs: usize,
 }
 
 impl StackSummary {

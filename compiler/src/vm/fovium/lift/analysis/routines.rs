@@ -9,6 +9,9 @@
 //! self-recursive routine is found by iteration from the assumption that it never returns. It is accepted
 //! only at a fixpoint, where it holds by induction on the depth of recursion. If there is no fixpoint
 //! within [`MAX_ITERATIONS`] iterations, the recursive calls become exits.
+//!
+//! A recursive call that does not deepen the return stack, as in `: spin rdrop spin ;`, can repeat for ever.
+//! It is always inlined, which makes it a loop.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -178,6 +181,7 @@ impl ImagePlan {
         let is_trial = !candidates.is_empty();
         let follow = |own: Option<&StackSummary>| {
             let callee = &|site: walk::CallQuery| match self.routines.get(&site.target) {
+                _ if site.target == entry && !site.deepens => CallTreatment::Inlined,
                 _ if site.target == entry && site.level <= inlined_levels && inlined_levels > 0 => {
                     CallTreatment::Inlined
                 }

@@ -19,6 +19,9 @@
 //! watched, and each predicted jump is a switch with a default. Whatever the walk cannot follow becomes an
 //! exit, which spills the frame and continues in other code. An exit is always correct, so no limit or
 //! heuristic here can change what a program does.
+//!
+//! The native stack has a fixed size, so it may grow only with the return stack. Every recursive native call
+//! must deepen the return stack, and a chain of other calls may get only [`MAX_HAND_OVERS`] frames ahead of it.
 
 use std::collections::BTreeSet;
 
@@ -39,6 +42,7 @@ use crate::vm::fovium::lift::frame::{
 use crate::vm::fovium::lift::step::{StepResult, after_waiting, masked, operand_count, step};
 
 const MAX_NODES: usize = 3000;
+const MAX_HAND_OVERS: usize = 64;
 const NO_ROOM: &str = "it uses more of a stack than registers can hold";
 
 /// How the walk treats a call.
@@ -57,6 +61,8 @@ pub struct CallQuery {
     pub size: usize,
     /// How many return addresses the graph has on the return stack.
     pub level: usize,
+    /// The callee starts with a deeper return stack than the graph did.
+    pub deepens: bool,
     /// The target is already being inlined.
     pub is_recursive: bool,
     /// This call lies in a loop, or one of the inlined calls that lead to it does.
@@ -221,6 +227,7 @@ impl Walker<'_, '_> {
                 target: cursor.ip,
                 size: index,
                 level: frame.links(StackId::Returns).count(),
+                deepens: frame.tops.growth(StackId::Returns) > 0,
                 is_recursive,
                 is_in_loop: self
                     .graph
@@ -267,6 +274,13 @@ impl Walker<'_, '_> {
         let (effect, tops) = (&mut self.graph.effect, frame.tops);
         if !callee.fits(tops) {
             return Err(NO_ROOM);
+        }
+        if !self.policy.is_region {
+            let hand_overs = (callee.hand_overs + 1).saturating_add_signed(-tops.growth(StackId::Returns));
+            if hand_overs > MAX_HAND_OVERS {
+                return Err("too many words in a row drop their return addresses");
+            }
+            effect.hand_overs = effect.hand_overs.max(hand_overs);
         }
         effect.has_exits |= callee.has_exits;
         effect.may_overwrite_stacks |= callee.may_overwrite_stacks;
@@ -368,8 +382,7 @@ impl Walker<'_, '_> {
     }
 
     /// A jump can be treated as a call if a return address is on top of the return stack. In a routine,
-    /// that must be an address that the routine pushed, or else native calls could nest while the return
-    /// stack did not grow.
+    /// that must be an address that the routine pushed, so that the call deepens the return stack.
     fn tail_call_site(&self, cursor: CodeCursor, frame: &SlotFrame<AbstractValue>) -> Option<u32> {
         let has_link = matches!(frame.top_item(StackId::Returns), SlotItem::Link(_))
             && frame.top(StackId::Returns) > LINK_SLOT + 1;
