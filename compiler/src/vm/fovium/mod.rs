@@ -4,6 +4,7 @@ mod code;
 mod generate;
 mod interpret;
 mod lift;
+mod limits;
 mod load;
 mod text;
 mod training;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 use unstack_runtime::fovium::opcode::Opcode;
 use unstack_runtime::fovium::script;
 
+use self::limits::Limits;
 use self::load::FoviumImage;
 use super::{Flags, Host, Likeness, Listing, Refusal, Source, Stop, Vm, VmProgram};
 use crate::ir;
@@ -60,7 +62,7 @@ impl VmProgram for Fovium {
         let events = events.map_err(|bad| Refusal::in_text(bad.span, bad.cause))?;
         let name_at =
             |address| self.flags.names.routine(address, self.labels.get(&address).map(String::as_str));
-        Ok(lift::lift(&self.image, &self.name, events, name_at))
+        Ok(lift::lift(&self.image, &self.name, events, Limits::new(self.flags.stress_limits), name_at))
     }
 
     fn listing(&self) -> Listing {

@@ -9,12 +9,11 @@ use unstack_runtime::fovium::{Event, MEMORY_SIZE};
 use unstack_runtime::options::Options;
 
 use super::interpret::FoviumMachine;
+use super::limits::Limits;
 use super::load::FoviumImage;
 use crate::vm::Host;
 
 const MAX_STEPS: usize = 50_000_000;
-/// The most values that are recorded for one cell.
-const MAX_VERSIONS: usize = 8;
 
 #[derive(Default)]
 pub struct Training {
@@ -26,7 +25,7 @@ pub struct Training {
     pub memory: Vec<u8>,
 }
 
-pub fn train(image: &FoviumImage, events: Vec<Event>) -> Training {
+pub fn train(image: &FoviumImage, events: Vec<Event>, limits: &Limits) -> Training {
     let (options, mut input, mut output) = (Options::default(), io::empty(), io::sink());
     let mut host = Host::new(&options, &mut input, &mut output);
     let mut machine = FoviumMachine::new(image, Console::scripted(events));
@@ -47,7 +46,7 @@ pub fn train(image: &FoviumImage, events: Vec<Event>) -> Training {
         let is_new = last_seen[address as usize / 4].replace((opcode, word)) != Some((opcode, word));
         if is_new && (word != 0 || opcode == Opcode::Lit) {
             let versions = seen.entry(address).or_default();
-            if !versions.contains(&word) && versions.len() < MAX_VERSIONS {
+            if !versions.contains(&word) && versions.len() < limits.trained_versions {
                 versions.push(word);
             }
         }

@@ -54,7 +54,7 @@ impl VmProgram for Fvm {
     fn lift(&self) -> Result<ir::Module, Refusal> {
         let FvmAssembly { image, labels, .. } = &self.assembly;
         let name_at = |address| self.flags.names.routine(address, labels.get(&address).map(String::as_str));
-        Ok(lift::lift(&image.code, self.flags.fvm_word, name_at))
+        Ok(lift::lift(&image.code, &self.flags, name_at))
     }
 
     fn listing(&self) -> Listing {

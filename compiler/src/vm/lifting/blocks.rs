@@ -55,9 +55,8 @@ impl<T: Copy> Exit<T> {
 pub struct Budget(usize);
 
 impl Budget {
-    /// Enough to visit every instruction of a program several times.
-    pub fn for_size(size: usize) -> Self {
-        Self(20_000 + 4 * size)
+    pub(super) fn of(steps: usize) -> Self {
+        Self(steps)
     }
 
     pub fn unlimited() -> Self {

@@ -7,17 +7,12 @@
 //! the depth of calls.
 //!
 //! The second phase propagates to callers both the obstacles and the number of inputs that a routine takes
-//! from below its entry. That number only rises, and passing [`MAX_PASSED`] is an obstacle, so this phase
+//! from below its entry. That number only rises, and passing a limit is an obstacle, so this phase
 //! ends too.
 
 use std::fmt;
 
-use super::{Arrival, Depths, Exit, Routines, TOP_LEVEL};
-
-/// The most arguments, or results, that are passed in registers.
-const MAX_PASSED: i64 = 32;
-/// The most values that stay cached in registers from one block to the next.
-pub(super) const MAX_CACHED: usize = 256;
+use super::{Arrival, Depths, Exit, Limits, Routines, TOP_LEVEL};
 
 /// An instruction's effect on the stack. One that only reads values counts as popping and pushing them.
 #[derive(Clone, Copy)]
@@ -54,10 +49,11 @@ impl fmt::Display for Obstacle {
 /// effect.
 pub(super) fn find_inputs<K>(
     routines: &Routines,
+    limits: Limits,
     effect_of: &impl Fn(usize, u32) -> InstructionEffect<K>,
 ) -> Vec<Result<usize, Obstacle>> {
     let summaries = routines.graphs.iter().map(|graph| RoutineSummary::new(graph.blocks.len())).collect();
-    let mut search = EffectSearch { routines, summaries, pending: Vec::new() };
+    let mut search = EffectSearch { routines, limits, summaries, pending: Vec::new() };
     for (routine, graph) in routines.graphs.iter().enumerate() {
         if routine == TOP_LEVEL || graph.entry_count > 1 {
             search.fail(routine, routines.address(routine), "the routines share too much code to be copied");
@@ -98,6 +94,7 @@ impl RoutineSummary {
 
 struct EffectSearch<'a> {
     routines: &'a Routines,
+    limits: Limits,
     summaries: Vec<RoutineSummary>,
     pending: Vec<PendingBlock>,
 }
@@ -118,7 +115,9 @@ impl EffectSearch<'_> {
         match self.summaries[routine].heights.arrive(block, height, ()) {
             Arrival::Uneven => self.fail(routine, address, Obstacle::UNEVEN),
             Arrival::Again(()) => {}
-            Arrival::First if height > MAX_CACHED as i64 => self.fail(routine, address, Obstacle::DEEP),
+            Arrival::First if height > self.limits.cached as i64 => {
+                self.fail(routine, address, Obstacle::DEEP)
+            }
             Arrival::First => self.pending.push(PendingBlock { routine, block, height }),
         }
     }
@@ -158,7 +157,7 @@ impl EffectSearch<'_> {
         match self.summaries[routine].net {
             Some(net) if net != height => self.fail(routine, address, Obstacle::UNEVEN),
             Some(_) => {}
-            None if height.abs() > MAX_PASSED => self.fail(routine, address, Obstacle::DEEP),
+            None if height.abs() > self.limits.passed as i64 => self.fail(routine, address, Obstacle::DEEP),
             None => {
                 self.summaries[routine].net = Some(height);
                 for call in self.summaries[routine].calls_to_it.clone() {
@@ -174,7 +173,7 @@ impl EffectSearch<'_> {
         let mut changed: Vec<usize> = (0..self.summaries.len()).collect();
         while let Some(callee) = changed.pop() {
             let RoutineSummary { inputs, net, .. } = self.summaries[callee];
-            if inputs + net.unwrap_or(0).max(0) > MAX_PASSED {
+            if inputs + net.unwrap_or(0).max(0) > self.limits.passed as i64 {
                 self.fail(callee, self.routines.address(callee), "it takes or leaves too many values");
             }
             let failed = self.summaries[callee].obstacle.is_some();

@@ -12,8 +12,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::effects::{MAX_CACHED, find_inputs};
-use super::{Exit, InstructionEffect, Obstacle, Routines, TOP_LEVEL, ValueKind};
+use super::effects::find_inputs;
+use super::{Exit, InstructionEffect, Limits, Obstacle, Routines, TOP_LEVEL, ValueKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Convention {
@@ -61,6 +61,7 @@ pub struct PlannedCall {
 
 pub struct StackPlan<'a, K> {
     pub routines: &'a Routines,
+    limits: Limits,
     effect_of: &'a dyn Fn(usize, u32) -> InstructionEffect<K>,
     inputs: Vec<Result<usize, Obstacle>>,
     pub(super) versions: BTreeMap<RoutineVersion, VersionShapes<K>>,
@@ -69,10 +70,14 @@ pub struct StackPlan<'a, K> {
 
 impl<'a, K: ValueKind> StackPlan<'a, K> {
     /// `effect_of` takes a routine and an address.
-    pub fn new(routines: &'a Routines, effect_of: &'a dyn Fn(usize, u32) -> InstructionEffect<K>) -> Self {
-        let inputs = find_inputs(routines, &effect_of);
+    pub fn new(
+        routines: &'a Routines,
+        limits: Limits,
+        effect_of: &'a dyn Fn(usize, u32) -> InstructionEffect<K>,
+    ) -> Self {
+        let inputs = find_inputs(routines, limits, &effect_of);
         let mut plan =
-            Self { routines, effect_of, inputs, versions: BTreeMap::new(), pending: BTreeSet::new() };
+            Self { routines, limits, effect_of, inputs, versions: BTreeMap::new(), pending: BTreeSet::new() };
         plan.enter(RoutineVersion::START, &[]);
         while let Some(VersionBlock { version, block }) = plan.pending.pop_first() {
             plan.propagate(version, block);
@@ -132,7 +137,7 @@ impl<'a, K: ValueKind> StackPlan<'a, K> {
         }
         let blocks = &self.versions[&version].blocks;
         let kept = exit.successors().filter_map(|next| blocks[next].as_ref()).map(Vec::len).min()?;
-        (kept < cached).then_some(if kept == MAX_CACHED { Obstacle::DEEP } else { Obstacle::UNEVEN })
+        (kept < cached).then_some(if kept == self.limits.cached { Obstacle::DEEP } else { Obstacle::UNEVEN })
     }
 
     /// The transfer function: the shape after a block's instructions, or `None` if the block is
@@ -187,7 +192,7 @@ impl<'a, K: ValueKind> StackPlan<'a, K> {
     fn reach(&mut self, version: RoutineVersion, block: usize, shape: &[K]) {
         let spilled = match version.convention {
             Convention::Registers => 0,
-            Convention::Memory => shape.len().saturating_sub(MAX_CACHED),
+            Convention::Memory => shape.len().saturating_sub(self.limits.cached),
         };
         if join_shapes(&mut self.shapes(version).blocks[block], &shape[spilled..]) {
             self.pending.insert(VersionBlock { version, block });

@@ -17,11 +17,9 @@ use smallvec::{SmallVec, smallvec};
 use unstack_runtime::fovium::opcode::Word;
 use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE};
 
+use super::limits::Limits;
 use super::load::FoviumImage;
 use super::training::Training;
-
-/// How many words in a row must be well formed for a cell to look like code.
-const LOOK_AHEAD: usize = 64;
 
 /// The cells that an access touches.
 pub fn cells_of(address: u32, size: u32) -> impl Iterator<Item = u32> {
@@ -38,6 +36,7 @@ pub struct StoredValues {
 
 #[derive(Default)]
 pub struct CodeMap {
+    pub limits: Limits,
     pub order: ByteOrder,
     /// What memory is expected to hold while code runs.
     memory: Vec<u8>,
@@ -65,7 +64,7 @@ pub struct CodeMap {
 }
 
 impl CodeMap {
-    pub fn find(image: &FoviumImage, training: &Training) -> Self {
+    pub fn find(image: &FoviumImage, training: &Training, limits: Limits) -> Self {
         let mut memory = image.memory();
         let free = image.bytes.len().min(training.memory.len());
         memory[free..training.memory.len()].copy_from_slice(&training.memory[free..]);
@@ -77,8 +76,16 @@ impl CodeMap {
         versions.extend(training.words.iter().map(|(&address, seen)| (address, SmallVec::from_slice(seen))));
         let used = memory[..MEMORY_SIZE as usize].iter().rposition(|&byte| byte != 0).unwrap_or(0);
         let (extent, forth_words) = ((used as u32 + 1).next_multiple_of(4), [0].into());
-        let mut code =
-            Self { order: image.order, memory, extent, versions, volatile, forth_words, ..Self::default() };
+        let mut code = Self {
+            limits,
+            order: image.order,
+            memory,
+            extent,
+            versions,
+            volatile,
+            forth_words,
+            ..Self::default()
+        };
         code.reach([0].into_iter().chain(training.words.keys().copied()).collect());
         sweep::run(&mut code, image.bytes.len() as u32);
         code
@@ -123,7 +130,7 @@ impl CodeMap {
     /// Whether a branch a little further on, in the same Forth word, leads back to `address` or before it.
     pub fn is_in_loop(&self, address: u32) -> bool {
         let start = self.word_around(address);
-        let later = self.reached.range(address..).take(LOOK_AHEAD);
+        let later = self.reached.range(address..).take(self.limits.look_ahead);
         later
             .take_while(|&&cell| cell == start || !self.forth_words.contains(&cell))
             .filter_map(|&cell| self.backward_target(cell))
@@ -171,7 +178,7 @@ impl CodeMap {
 
     fn looks_like_code(&self, start: u32) -> bool {
         let mut address = start;
-        for _ in 0..LOOK_AHEAD {
+        for _ in 0..self.limits.look_ahead {
             if address >= self.extent {
                 return address > start;
             }

@@ -10,9 +10,6 @@ use unstack_runtime::fovium::opcode::Word;
 
 use super::{CodeMap, refuted};
 
-/// This many doubtful cells of a kind are always compiled.
-const MAX_DOUBTFUL: usize = 512;
-
 #[derive(Default)]
 struct Sweep {
     instruction_words: Vec<u32>,
@@ -50,7 +47,7 @@ impl Sweep {
     fn pruned(code: &CodeMap, image_size: u32) -> Self {
         let (all, refuted) = (Self::new(code, image_size, |_| false), refuted::cells(code));
         let doubtful = all.instruction_words.iter().filter(|address| refuted.contains(address)).count();
-        if doubtful <= MAX_DOUBTFUL.max(all.instruction_words.len() - doubtful) {
+        if doubtful <= code.limits.doubtful_cells.max(all.instruction_words.len() - doubtful) {
             return all;
         }
         Self::new(code, image_size, |address| refuted.contains(&address))
@@ -62,7 +59,7 @@ pub fn run(code: &mut CodeMap, image_size: u32) {
     add_versions(code, &instruction_words);
     find_forth_words(code, &numbers);
     code.possible_addresses = numbers;
-    if others.len() <= MAX_DOUBTFUL {
+    if others.len() <= code.limits.doubtful_cells {
         add_versions(code, &others);
     }
 }

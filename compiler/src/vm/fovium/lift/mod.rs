@@ -37,6 +37,7 @@ use self::write::description::{self, EntryPoint, Parts};
 use self::write::exact::ExactUnits;
 use self::write::nodes::{self, ImageContext};
 use super::code::CodeMap;
+use super::limits::Limits;
 use super::load::FoviumImage;
 use super::training;
 use crate::ir::{DataContent, Module, Routine, Tier};
@@ -49,10 +50,11 @@ pub fn lift(
     image: &FoviumImage,
     name: &[u8],
     train: Option<Vec<Event>>,
+    limits: Limits,
     name_at: impl Fn(u32) -> String,
 ) -> Module {
-    let mut code =
-        CodeMap::find(image, &train.map(|events| training::train(image, events)).unwrap_or_default());
+    let training = train.map(|events| training::train(image, events, &limits));
+    let mut code = CodeMap::find(image, &training.unwrap_or_default(), limits);
     let (plan, code) = (&analysis::survey::plan(&mut code), &code);
     let mut module = Module { fixed_stack_size: Some(NATIVE_STACK_SIZE), ..Module::default() };
     let machine = module.data.push(DataContent::Runtime(MACHINE_SYMBOL));
@@ -71,7 +73,7 @@ pub fn lift(
     let layout = MemoryLayout::new(code, &graphs.iter().map(|&(_, graph)| graph).collect::<Vec<_>>());
     let mut shared = ImageContext {
         plan,
-        buffers: Buffers::new(&mut module, &layout),
+        buffers: Buffers::new(&mut module, &layout, &limits),
         functions: FxHashMap::default(),
         routines: code
             .forth_words

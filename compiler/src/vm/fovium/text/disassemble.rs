@@ -6,12 +6,14 @@ use unstack_runtime::fovium::ByteOrder;
 use unstack_runtime::fovium::opcode::{Opcode, Word};
 
 use crate::vm::fovium::code::CodeMap;
+use crate::vm::fovium::limits::Limits;
 use crate::vm::fovium::load::FoviumImage;
 use crate::vm::fovium::training::Training;
 use crate::vm::{Listing, Names};
 
 pub fn disassemble(image: &FoviumImage, names: &Names) -> Listing {
-    let (code, size) = (CodeMap::find(image, &Training::default()), image.bytes.len() as u32);
+    let (code, size) =
+        (CodeMap::find(image, &Training::default(), Limits::default()), image.bytes.len() as u32);
     let (mut words, mut covered) = (BTreeMap::new(), 0);
     for &address in code.versions.keys() {
         let word = Word::decode(address, code.cell(address));

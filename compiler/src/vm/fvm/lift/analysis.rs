@@ -9,7 +9,7 @@
 //! The call graph is built on the fly. Resolving an indirect call can reveal a new function, whose walk can
 //! merge more points-to classes, so the two steps alternate until a fixpoint. Classes only merge, and the
 //! [`Budget`] bounds the number of functions, so a fixpoint exists. The analysis gives up on it after
-//! [`MAX_ITERATIONS`] iterations.
+//! [`Limits::iterations`].
 //!
 //! # Soundness
 //!
@@ -24,17 +24,11 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use super::frame::{DeadEnd, HEADER, Rejection, check_step};
+use super::limits::Limits;
 use super::step::{Bytecode, FusedStep};
 use super::values::{PointsToClass, PointsToGraph, StackCell};
 use crate::vm::fvm::instruction::{FvmOpcode, StackEffect};
 use crate::vm::lifting::{Arrival, BlockGraph, Budget, Depths, Obstacle};
-
-/// The most iterations that are spent on reaching the fixpoint.
-const MAX_ITERATIONS: usize = 64;
-/// Each side exit copies the whole frame, so code size could grow quadratically. The exits of one function
-/// may copy this many words in all, plus the second amount for each of its steps.
-const MAX_SUSPENDED_WORDS: usize = 4000;
-const MAX_SUSPENDED_WORDS_PER_STEP: usize = 12;
 
 pub struct FvmFunction {
     pub address: u32,
@@ -90,6 +84,7 @@ pub struct Targets {
 
 pub struct FvmAnalysis<'a> {
     code: Bytecode<'a>,
+    pub limits: Limits,
     /// The first function is the top level.
     pub functions: Vec<FvmFunction>,
     by_entry: FxHashMap<FunctionKey, usize>,
@@ -106,14 +101,15 @@ pub struct FvmAnalysis<'a> {
 }
 
 impl<'a> FvmAnalysis<'a> {
-    pub fn new(code: Bytecode<'a>) -> Self {
+    pub fn new(code: Bytecode<'a>, limits: Limits) -> Self {
         let mut cells = PointsToGraph::new();
         let address_taken =
             cells.push(StackCell::EMPTY, PointsToClass { addresses: Vec::new(), is_open: true });
         let (functions, by_entry, targets, sites, indirect_calls) = Default::default();
-        let budget = Budget::for_size(code.bytes.len());
+        let budget = limits.shared.budget(code.bytes.len());
         let mut analysis = Self {
             code,
+            limits,
             functions,
             by_entry,
             targets,
@@ -185,7 +181,9 @@ impl<'a> FvmAnalysis<'a> {
             pending.extend(&function.callers);
             listed_in[number].iter().for_each(|&targets| pending.append(&mut users[targets]));
             let steps = function.graph.iter().flat_map(BlockGraph::addresses).count();
-            if function.suspended_words > MAX_SUSPENDED_WORDS + MAX_SUSPENDED_WORDS_PER_STEP * steps {
+            if function.suspended_words
+                > self.limits.suspended_words + self.limits.suspended_words_per_step * steps
+            {
                 // The exact tier moves the function's words just as the analysis saw, so this obstacle does
                 // not make any call speculative.
                 let cause = "its frame is too large to hand over at each side exit";
@@ -233,7 +231,7 @@ impl<'a> FvmAnalysis<'a> {
     /// anything.
     fn run_to_fixpoint(&mut self) {
         let mut converged = false;
-        for _ in 0..MAX_ITERATIONS {
+        for _ in 0..self.limits.iterations {
             self.walk_new_functions();
             let before = (self.cells.unions, self.functions.len());
             if self.resolve_indirect_calls().is_none() {

@@ -19,6 +19,7 @@ use unstack_runtime::fvm::suspended::NO_CALLER;
 use super::compute::{halt, is_taken, resize};
 use super::exits::{self, ExactState};
 use super::frame::HEADER;
+use super::limits::Limits;
 use super::step::{Bytecode, FusedStep};
 use super::structured::StructuredTier;
 use super::unbounded::{self, Unbounded};
@@ -30,13 +31,6 @@ use crate::vm::FvmWord;
 use crate::vm::fvm::instruction::FvmOpcode;
 use crate::vm::lifting::{BlockGraph, CachedStack, Exit, StackMemory};
 
-const CHUNK_BITS: u32 = 11;
-/// A call with more arguments than this moves them in memory.
-const MAX_CACHED_ARGUMENTS: usize = 32;
-/// Each side exit adds this amount to the callee's penalty. While the penalty is over the limit, calls stay
-/// in this tier and each subtracts one. That bounds the share of time spent on side exits.
-const PENALTY_PER_EXIT: i64 = 64;
-const MAX_PENALTY: i64 = 1000 * PENALTY_PER_EXIT;
 const PENALTIES: Region = Region(3);
 /// The registers that a chunk takes, after the stack's base address, and returns: the instruction pointer,
 /// the depth and the frame pointer.
@@ -82,15 +76,14 @@ pub fn lift(
 ) -> Func {
     // Running off the end is a fault at the address after the last.
     let end = structured.code.bytes.len() as u32 + 1;
+    let chunk_size = 1 << structured.analysis.limits.chunk_bits;
     let blocks = graph.blocks.iter().map(|block| (block.first(), &block.addresses[..])).collect();
     let penalties = module.data.push(DataContent::Zeroed(4 * structured.analysis.functions.len()));
     let mut exact = ExactTier { structured, blocks, routines, penalties };
     let support = module.add_routine("exact_tier", 0, Tier::Fallback);
     let chunks: Vec<Func> = (0..end)
-        .step_by(1 << CHUNK_BITS)
-        .map(|start| {
-            ChunkLifter::lift(module, &mut exact, support, start..end.min(start + (1 << CHUNK_BITS)))
-        })
+        .step_by(chunk_size as usize)
+        .map(|start| ChunkLifter::lift(module, &mut exact, support, start..end.min(start + chunk_size)))
         .collect();
     driver(module, structured, support, &chunks)
 }
@@ -113,7 +106,7 @@ fn driver(
     b.switch_to(choose);
     let registers = b.params(choose);
     let [ip, ..] = registers[..] else { unreachable!("as declared") };
-    let number = b.shr_u(ip, i64::from(CHUNK_BITS));
+    let number = b.shr_u(ip, i64::from(structured.analysis.limits.chunk_bits));
     let calls: Vec<Block> = chunks.iter().map(|_| b.new_block()).collect();
     b.switch(number, (0..).zip(&calls).skip(1).map(|(number, &call)| (number, call.into())), calls[0]);
     for (&chunk, call) in chunks.iter().zip(calls) {
@@ -128,6 +121,7 @@ fn driver(
 struct ChunkLifter<'a, 'e, 'c> {
     exact: &'a mut ExactTier<'e, 'c>,
     code: Bytecode<'c>,
+    limits: Limits,
     b: Builder<'a>,
     stack: CachedStack<Type>,
     /// Valid only on the edges to `dispatch`.
@@ -169,6 +163,7 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
             })
             .collect();
         let mut chunk = Self {
+            limits: exact.structured.analysis.limits,
             exact,
             code,
             b,
@@ -275,7 +270,8 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
 
     fn unbounded(&mut self) -> Option<Unbounded<'_, 'a>> {
         let common = self.exact.structured.common;
-        let words = Unbounded { b: &mut self.b, stack: &mut self.stack, fp: self.fp, common };
+        let words =
+            Unbounded { b: &mut self.b, stack: &mut self.stack, fp: self.fp, common, limits: self.limits };
         (common.mode == FvmWord::Unbounded).then_some(words)
     }
 
@@ -292,11 +288,11 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
 
     fn call(&mut self, step: FusedStep) {
         let (count, target) = (self.operand(step.constant), self.operand(step.callee));
-        let Some(count) = step.argument_count().filter(|&count| count <= MAX_CACHED_ARGUMENTS) else {
+        let Some(count) = step.argument_count().filter(|&count| count <= self.limits.cached_arguments) else {
             self.open_frame_in_memory(count, step.next);
             return self.jump(target);
         };
-        let arguments = self.stack.pop_as(&mut self.b, &[self.code.word; MAX_CACHED_ARGUMENTS][..count]);
+        let arguments = self.stack.pop_as(&mut self.b, &vec![self.code.word; count]);
         let frame = self.stack.flush(&mut self.b);
         let functions = &self.exact.structured.analysis.functions;
         let callee =
@@ -329,7 +325,8 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
         if self.exact.structured.analysis.functions[callee].has_exits {
             let (penalty, back_off, call) =
                 (b.load(Type::I32, penalties, 0, own), b.new_block(), b.new_block());
-            let is_over = b.compare(Cond::GtS, penalty, MAX_PENALTY);
+            let is_over =
+                b.compare(Cond::GtS, penalty, self.limits.tolerated_exits * self.limits.penalty_per_exit);
             b.branch(is_over, back_off, call);
             b.switch_to(back_off);
             add_penalty(b, -1);
@@ -341,7 +338,7 @@ impl<'a, 'e, 'c> ChunkLifter<'a, 'e, 'c> {
             let (has_exited, exited, returned) = (b.ne(frames, 0), b.new_cold_block(), b.new_block());
             b.branch(has_exited, exited, returned);
             b.switch_to(exited);
-            add_penalty(b, PENALTY_PER_EXIT);
+            add_penalty(b, self.limits.penalty_per_exit);
             let (base, depth, fp) = (self.stack.memory().base, self.stack.depth(b), b.get(self.fp));
             let caller = ExactState { ip: b.int(Type::I64, return_address.into()), depth, fp };
             let ExactState { ip, depth, fp } = exits::resume(b, mode, frames, base, caller);

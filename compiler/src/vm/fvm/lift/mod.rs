@@ -13,6 +13,7 @@ mod compute;
 mod exact;
 mod exits;
 mod frame;
+mod limits;
 mod step;
 mod structured;
 mod unbounded;
@@ -22,14 +23,16 @@ use std::collections::BTreeMap;
 
 use self::analysis::{CallLocation, FvmAnalysis};
 use self::compute::CommonLifter;
+use self::limits::Limits;
 use self::step::Bytecode;
 use self::structured::StructuredTier;
 use crate::ir::{DataContent, Module, Routine, RoutineData, Tier, Type};
-use crate::vm::FvmWord;
+use crate::vm::{Flags, FvmWord};
 
-pub fn lift(bytes: &[u8], mode: FvmWord, name_at: impl Fn(u32) -> String) -> Module {
+pub fn lift(bytes: &[u8], flags: &Flags, name_at: impl Fn(u32) -> String) -> Module {
+    let (mode, limits) = (flags.fvm_word, Limits::new(flags.stress_limits));
     let code = Bytecode { bytes, word: if mode == FvmWord::Wrap32 { Type::I32 } else { Type::I64 } };
-    let mut analysis = FvmAnalysis::new(code);
+    let mut analysis = FvmAnalysis::new(code, limits);
     if analysis.is_open() {
         analysis
             .include(exact::likely_blocks(code).addresses().filter_map(|address| code.step(address).ok()));

@@ -17,9 +17,6 @@ use crate::vm::FvmWord;
 use crate::vm::fvm::instruction::FvmOpcode;
 use crate::vm::lifting::{CachedStack, Exit};
 
-/// An indirect call with more targets than this goes through a shared dispatcher function.
-const MAX_INLINE_TARGETS: usize = 8;
-
 /// The results of a call of structured code.
 #[derive(Clone, Copy)]
 pub struct CallResults {
@@ -100,7 +97,7 @@ impl<'a> StructuredTier<'a> {
     /// callee.
     fn call_indirect(&mut self, b: &mut Builder<'_>, index: usize, words: &[Value]) -> CallResults {
         let targets = &self.analysis.targets[index];
-        if targets.functions.len() <= MAX_INLINE_TARGETS {
+        if targets.functions.len() <= self.analysis.limits.inline_targets {
             return self.dispatch(b, targets, words);
         }
         if !self.dispatchers.contains_key(&index) {

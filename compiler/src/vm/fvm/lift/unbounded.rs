@@ -6,18 +6,17 @@ use unstack_runtime::fault::FaultKind;
 use unstack_runtime::fvm::unbounded::{IntegerOperation, SMALL_BIAS};
 
 use super::compute::CommonLifter;
+use super::limits::Limits;
 use crate::ir::{Arithmetic, Block, Builder, Cond, Effects, Type, Value, Variable, runtime_fn};
 use crate::vm::fvm::instruction::FvmOpcode;
 use crate::vm::lifting::{CachedStack, check_divisor};
-
-/// Each slow path spills the cached words for the collector, so the cache is flushed above this size.
-const MAX_CACHED: usize = 8;
 
 pub struct Unbounded<'a, 'm> {
     pub b: &'a mut Builder<'m>,
     pub stack: &'a mut CachedStack<Type>,
     pub fp: Variable,
     pub common: CommonLifter,
+    pub limits: Limits,
 }
 
 /// Whether any value lies outside the range of small integers. For a word, that means that it is a handle.
@@ -94,7 +93,7 @@ impl Unbounded<'_, '_> {
     }
 
     fn prepare(&mut self) -> (Block, Block) {
-        if self.stack.cached() > MAX_CACHED {
+        if self.stack.cached() > self.limits.cached_unbounded {
             self.stack.flush(self.b);
         }
         (self.b.new_cold_block(), self.b.new_block_with(&[Type::I64]))

@@ -13,7 +13,7 @@ use super::instruction::{JumpCondition, RvmInstruction};
 use crate::ir::*;
 use crate::vm::RvmOrder;
 use crate::vm::lifting::{
-    BodyBuilder, Budget, Exit, Functions, InstructionEffect, RoutineVersion, Routines, StackMemory,
+    BodyBuilder, Exit, Functions, InstructionEffect, Limits, RoutineVersion, Routines, StackMemory,
     StackPlan, TOP_LEVEL, divide,
 };
 
@@ -66,12 +66,13 @@ fn effect_of(program: &RvmProgram, variables: &VariableMap, address: u32) -> Ins
 }
 
 pub(super) fn lift(program: &RvmProgram) -> Module {
-    let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| {
+    let limits = Limits::new(program.flags.stress_limits);
+    let routines = Routines::find(0, limits.budget(program.code.len()), |is_top_level, address| {
         exit_of(program, is_top_level, address)
     });
     let frames: Vec<VariableMap> = routines.graphs.iter().map(|graph| frames::find(program, graph)).collect();
     let effect_of = |routine: usize, address: u32| effect_of(program, &frames[routine], address);
-    let plan = StackPlan::new(&routines, &effect_of);
+    let plan = StackPlan::new(&routines, limits, &effect_of);
     let (name_of, extras_of) =
         (|routine: usize| program.name(routines.address(routine)), |_| Signature::default());
     let mut module = Module::default();

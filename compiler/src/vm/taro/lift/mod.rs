@@ -18,7 +18,7 @@ use crate::ir::{
     Tier, Trap, Type, Value, Variable, runtime_fn,
 };
 use crate::vm::lifting::{
-    BodyBuilder, Budget, Convention, Exit, Functions, InstructionEffect, RoutineVersion, Routines,
+    BodyBuilder, Convention, Exit, Functions, InstructionEffect, Limits, RoutineVersion, Routines,
     StackMemory, StackPlan, TOP_LEVEL, ValueKind, divide,
 };
 
@@ -149,11 +149,12 @@ fn effect_of(program: &TaroProgram, routine: usize, address: u32) -> Instruction
 }
 
 pub(super) fn lift(program: &TaroProgram, shows_locals: bool) -> Module {
-    let routines = Routines::find(0, Budget::for_size(program.code.len()), |is_top_level, address| {
+    let limits = Limits::new(program.flags.stress_limits);
+    let routines = Routines::find(0, limits.budget(program.code.len()), |is_top_level, address| {
         exit_of(program, is_top_level, address)
     });
     let effect_of = |routine: usize, address: u32| effect_of(program, routine, address);
-    let plan = StackPlan::new(&routines, &effect_of);
+    let plan = StackPlan::new(&routines, limits, &effect_of);
     let mut module = Module::default();
     let shared = ProgramData::new(&mut module, program, shows_locals);
     let name_of = |routine: usize| {

@@ -11,8 +11,6 @@ use crate::vm::fovium::code::CodeMap;
 use crate::vm::fovium::lift::frame::{CodeCursor, SlotFrame, SlotItem, StackId};
 use crate::vm::fovium::lift::step::{Domain, StepResult, operand_count, step};
 
-const MAX_STEPS: usize = 20_000;
-
 /// `step` folds operations on constants, so an operation that gets here has an unknown result. Only a load
 /// from a constant address gives a known value.
 impl Domain for &CodeMap {
@@ -36,7 +34,7 @@ pub fn resumption(mut code: &CodeMap, callee: u32, link: u32) -> Option<u32> {
     let (mut frame, mut cursor, mut assumed_flag) =
         (SlotFrame::new(|_| Some(None)), CodeCursor::at(callee), false);
     frame.push(StackId::Returns, SlotItem::Constant(link));
-    for _ in 0..MAX_STEPS {
+    for _ in 0..code.limits.evaluation_steps {
         if !frame.tops.have_room() || (cursor.iw == 0 && !code.has_code_at(cursor.ip)) {
             return None;
         }

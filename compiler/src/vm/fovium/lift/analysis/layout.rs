@@ -17,8 +17,6 @@ use crate::vm::fovium::code::CodeMap;
 const MIN_BUFFER_SIZE: u32 = 16;
 /// A pointer may start this far outside its buffer.
 const SLACK: u32 = 8;
-/// The most variables that one routine or region caches.
-const MAX_VARIABLES: usize = 6;
 
 pub struct MemoryLayout {
     pub compiled: BTreeSet<u32>,
@@ -69,7 +67,7 @@ impl MemoryLayout {
         }
         let mut cells: Vec<u32> = loads.keys().copied().collect();
         cells.sort_by_key(|cell| Reverse(loads[cell]));
-        cells.truncate(MAX_VARIABLES);
+        cells.truncate(code.limits.variables);
         cells
     }
 

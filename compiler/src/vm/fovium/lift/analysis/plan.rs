@@ -4,11 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::graph::OpcodeGraph;
 
-/// A graph with this many nodes inlines no further calls where it has a choice.
-pub const MAX_CALLER_SIZE: usize = 1000;
-/// The most candidate targets of an open jump.
-pub const MAX_CANDIDATES: usize = 64;
-
 pub struct PlannedRoutine {
     pub graph: OpcodeGraph,
     /// The routine's position in [`ImagePlan::order`].

@@ -11,18 +11,10 @@ use unstack_runtime::fovium::native::machine::MAX_ROUTINES;
 use unstack_runtime::fovium::opcode::Word;
 
 use super::graph::{NodeKind, OpcodeGraph};
-use super::plan::{ImagePlan, MAX_CALLER_SIZE, MAX_CANDIDATES};
+use super::plan::ImagePlan;
 use super::walk::{self, CallQuery, CallTreatment, WalkPolicy};
 use crate::vm::fovium::code::CodeMap;
 use crate::vm::fovium::lift::frame::CodeCursor;
-
-/// The largest region, in nodes, that may hold several copies of an opcode.
-const MAX_SIZE_WITH_COPIES: usize = 600;
-/// The largest region, in nodes, that may speculate on the candidates of an open jump.
-const MAX_SPECULATIVE_SIZE: usize = 2000;
-/// In bytes. A longer backward branch in code that nothing reaches is probably data.
-const MAX_LOOP_LENGTH: u32 = 1024;
-const MAX_COPIES: usize = 5;
 
 pub fn plan(code: &CodeMap, plan: &ImagePlan) -> Vec<OpcodeGraph> {
     let is_entered = |word: &u32| {
@@ -32,7 +24,8 @@ pub fn plan(code: &CodeMap, plan: &ImagePlan) -> Vec<OpcodeGraph> {
     let words: Vec<CodeCursor> =
         code.forth_words.iter().copied().filter(is_entered).map(CodeCursor::at).collect();
     let (mut regions, mut seen) = (Vec::<OpcodeGraph>::new(), FxHashSet::default());
-    let mut budget = 30_000 + 8 * code.versions.len() + 3 * words.len();
+    let mut budget =
+        code.limits.region_budget.for_words(code.versions.len()) + code.limits.nodes_per_entry * words.len();
     let mut add = |regions: &mut Vec<OpcodeGraph>, entries: Vec<CodeCursor>| {
         let mut pending = VecDeque::from(entries);
         while let Some(entry) = pending.pop_front().filter(|_| budget > 0 && regions.len() < MAX_ROUTINES / 2)
@@ -68,12 +61,13 @@ fn build_region(code: &CodeMap, plan: &ImagePlan, entry: CodeCursor) -> OpcodeGr
             // compiled twice.
             Some(callee)
                 if callee.is_structured
-                    && (!callee.is_inlined || site.size >= MAX_CALLER_SIZE || site.size == 0) =>
+                    && (!callee.is_inlined || site.size >= code.limits.caller_size || site.size == 0) =>
             {
                 CallTreatment::Native(&callee.graph.effect)
             }
             _ if site.is_recursive
-                || site.size >= if is_frugal { MAX_CALLER_SIZE / 4 } else { MAX_CALLER_SIZE } =>
+                || site.size
+                    >= if is_frugal { code.limits.frugal_caller_size } else { code.limits.caller_size } =>
             {
                 let callee = plan.routines.get(&site.target).filter(|callee| callee.is_structured);
                 callee.map_or(CallTreatment::Exit, |callee| CallTreatment::Native(&callee.graph.effect))
@@ -83,7 +77,7 @@ fn build_region(code: &CodeMap, plan: &ImagePlan, entry: CodeCursor) -> OpcodeGr
             }
             _ => CallTreatment::Inlined,
         };
-        let max_copies = if is_frugal { 1 } else { MAX_COPIES };
+        let max_copies = if is_frugal { 1 } else { code.limits.copies_in_region };
         walk::follow(
             code,
             entry,
@@ -91,16 +85,20 @@ fn build_region(code: &CodeMap, plan: &ImagePlan, entry: CodeCursor) -> OpcodeGr
         )
     };
     let plain = follow(&[], false);
-    if plain.has_open_jump() && code.address_taken.len() <= MAX_CANDIDATES {
+    if plain.has_open_jump() && code.address_taken.len() <= code.limits.candidates {
         let candidates: Vec<u32> =
             code.address_taken.iter().copied().filter(|&word| code.is_plausible_target(word)).collect();
         let speculative = follow(&candidates, false);
-        if speculative.nodes.len() <= MAX_SPECULATIVE_SIZE && speculative.repeats_open_jump() {
+        if speculative.nodes.len() <= code.limits.speculative_size && speculative.repeats_open_jump() {
             return speculative;
         }
     }
     let cases = plain.nodes.iter().map(|node| node.cases.len()).max().unwrap_or(0);
-    if plain.nodes.len() <= MAX_SIZE_WITH_COPIES + 40 * cases { plain } else { follow(&[], true) }
+    if plain.nodes.len() <= code.limits.size_with_copies + code.limits.size_per_case * cases {
+        plain
+    } else {
+        follow(&[], true)
+    }
 }
 
 /// The targets of backward branches. A routine without exits never falls back to the exact tier, so its
@@ -118,8 +116,9 @@ fn loop_heads(code: &CodeMap, plan: &ImagePlan) -> BTreeSet<u32> {
 /// in the exact tier, and only its loops and callees can run faster.
 fn unclaimed_loop_heads<'a>(code: &CodeMap, graphs: impl Iterator<Item = &'a OpcodeGraph>) -> BTreeSet<u32> {
     let claimed: FxHashSet<u32> = graphs.flat_map(OpcodeGraph::cells).collect();
-    let head_of =
-        |&address: &u32| code.backward_target(address).filter(|head| address - head <= MAX_LOOP_LENGTH);
+    let head_of = |&address: &u32| {
+        code.backward_target(address).filter(|head| address - head <= code.limits.loop_length)
+    };
     let heads = code.versions.keys().filter(|address| !claimed.contains(address)).filter_map(head_of);
     heads.filter(|&head| code.is_plausible_target(head) && !code.volatile.contains(&head)).collect()
 }

@@ -8,7 +8,7 @@
 //! summary. The rest of a cycle of calls is inlined, and becomes self-recursion. The summary of a
 //! self-recursive routine is found by iteration from the assumption that it never returns. It is accepted
 //! only at a fixpoint, where it holds by induction on the depth of recursion. If there is no fixpoint
-//! within [`MAX_ITERATIONS`] iterations, the recursive calls become exits.
+//! within a few iterations, the recursive calls become exits.
 //!
 //! A recursive call that does not deepen the return stack, as in `: spin rdrop spin ;`, can repeat for ever.
 //! It is always inlined, which makes it a loop.
@@ -21,34 +21,16 @@ use unstack_runtime::fovium::opcode::Word;
 
 use super::effect::StackSummary;
 use super::graph::{MemoryUse, NodeKind, OpcodeGraph};
-use super::plan::{ImagePlan, MAX_CALLER_SIZE, MAX_CANDIDATES, PlannedRoutine};
+use super::plan::{ImagePlan, PlannedRoutine};
 use super::walk::{self, CallTreatment, WalkPolicy};
 use crate::vm::fovium::code::CodeMap;
 use crate::vm::fovium::lift::frame::{CodeCursor, Tops};
-
-/// The sizes, in nodes, up to which a callee is inlined: an ordinary callee, one with exits, one with a
-/// computed jump that its caller may resolve, and one with stores that a loop calls.
-const INLINE_LIMIT: usize = 40;
-const INLINE_LIMIT_WITH_EXITS: usize = 120;
-const INLINE_LIMIT_WITH_JUMP: usize = 300;
-const INLINE_LIMIT_IN_LOOP: usize = 300;
-
-/// The size in nodes of a word that does little more than `execute`.
-const EXECUTE_SIZE: usize = 8;
-/// The size in nodes up to which a recursive routine is inlined into itself.
-const SELF_INLINE_LIMIT: usize = 120;
-const MAX_SELF_INLINED_LEVELS: usize = 3;
-const MAX_SELF_INLINED_SIZE: usize = 400;
-const MAX_ITERATIONS: usize = 6;
-
-/// The most sets of candidates that are tried for one Forth word.
-const MAX_CANDIDATE_SETS: usize = 6;
-/// The most instruction words that are searched for one Forth word's calls.
-const MAX_SEARCHED: usize = 1000;
+use crate::vm::fovium::limits::Limits;
 
 /// Plans the routines, and leaves the regions empty.
 pub fn plan(code: &CodeMap) -> ImagePlan {
-    let (mut plan, mut budget) = (ImagePlan::default(), 50_000 + 40 * code.versions.len());
+    let (mut plan, mut budget) =
+        (ImagePlan::default(), code.limits.routine_budget.for_words(code.versions.len()));
     let called: BTreeSet<u32> =
         code.reached.iter().filter_map(|&cell| Word::decode(cell, code.cell(cell)).callee()).collect();
     for entry in callees_first(code) {
@@ -63,7 +45,8 @@ pub fn plan(code: &CodeMap) -> ImagePlan {
         if graph.targets().any(|target| target == entry) {
             plan.absorbed.extend(graph.targets());
         }
-        let (is_inlined, is_structured) = (is_worth_inlining(&graph), plan.has_rare_exits(&graph));
+        let (is_inlined, is_structured) =
+            (is_worth_inlining(&graph, &code.limits), plan.has_rare_exits(&graph));
         plan.routines
             .insert(entry, PlannedRoutine { graph, index: plan.order.len(), is_inlined, is_structured });
         plan.order.push(entry);
@@ -74,12 +57,12 @@ pub fn plan(code: &CodeMap) -> ImagePlan {
 impl PlannedRoutine {
     /// A loop's body is often a word of its own. Only when it is inlined here do its stores get predicted
     /// buffers, and its variables registers.
-    fn is_inlined_at(&self, site: &walk::CallQuery) -> bool {
+    fn is_inlined_at(&self, site: &walk::CallQuery, limits: &Limits) -> bool {
         let graph = &self.graph;
         self.is_inlined
             || (site.is_in_loop
                 && self.is_structured
-                && graph.nodes.len() <= INLINE_LIMIT_IN_LOOP
+                && graph.nodes.len() <= limits.inlined_size_in_loop
                 && !graph.effect.may_overwrite_stacks
                 && graph.nodes.iter().any(|node| matches!(node.access, MemoryUse::Stores { .. }))
                 && !graph.has_loop())
@@ -110,7 +93,9 @@ impl ImagePlan {
             graph
         };
         let plain = follow(&[], 0);
-        if plain.has_open_jump() && !(plain.jumps_to_argument && plain.nodes.len() <= EXECUTE_SIZE) {
+        if plain.has_open_jump()
+            && !(plain.jumps_to_argument && plain.nodes.len() <= code.limits.execute_size)
+        {
             let is_balanced = |graph: &OpcodeGraph| {
                 graph.obstacle().is_none() && (graph.effect.is_recursive || graph.repeats_open_jump())
             };
@@ -125,12 +110,14 @@ impl ImagePlan {
         // levels.
         let is_simple_recursion =
             |graph: &OpcodeGraph| graph.effect.is_recursive && graph.obstacle().is_none();
-        if !is_simple_recursion(&plain) || plain.nodes.len() > SELF_INLINE_LIMIT {
+        if !is_simple_recursion(&plain) || plain.nodes.len() > code.limits.self_inlined_size {
             return plain;
         }
-        let deeper = (1..=MAX_SELF_INLINED_LEVELS).map(|levels| follow(&[], levels));
+        let deeper = (1..=code.limits.self_inlined_levels).map(|levels| follow(&[], levels));
         deeper
-            .take_while(|graph| is_simple_recursion(graph) && graph.nodes.len() <= MAX_SELF_INLINED_SIZE)
+            .take_while(|graph| {
+                is_simple_recursion(graph) && graph.nodes.len() <= code.limits.self_inlined_total
+            })
             .last()
             .unwrap_or(plain)
     }
@@ -140,7 +127,7 @@ impl ImagePlan {
     /// current word, and then alone.
     fn candidate_sets(&self, code: &CodeMap) -> Vec<Vec<u32>> {
         let (mut groups, mut unknown) = (BTreeMap::<Tops, Vec<u32>>::new(), Vec::new());
-        if code.address_taken.len() > MAX_CANDIDATES * MAX_CANDIDATE_SETS {
+        if code.address_taken.len() > code.limits.candidates * code.limits.candidate_sets {
             return Vec::new();
         }
         for &word in code.address_taken.iter().filter(|&&word| code.is_plausible_target(word)) {
@@ -164,8 +151,8 @@ impl ImagePlan {
             .chain([unknown.clone()])
             .collect();
         candidate_sets.dedup();
-        candidate_sets.retain(|candidates| (1..=MAX_CANDIDATES).contains(&candidates.len()));
-        candidate_sets.truncate(MAX_CANDIDATE_SETS);
+        candidate_sets.retain(|candidates| (1..=code.limits.candidates).contains(&candidates.len()));
+        candidate_sets.truncate(code.limits.candidate_sets);
         candidate_sets
     }
 
@@ -186,25 +173,26 @@ impl ImagePlan {
                     CallTreatment::Inlined
                 }
                 _ if site.target == entry => own.map_or(CallTreatment::Exit, CallTreatment::Native),
-                Some(callee) if !callee.is_inlined_at(&site) || site.size >= MAX_CALLER_SIZE => {
+                Some(callee)
+                    if !callee.is_inlined_at(&site, &code.limits) || site.size >= code.limits.caller_size =>
+                {
                     CallTreatment::Native(&callee.graph.effect)
                 }
                 // The callee is in a cycle with this routine. Inlining it turns the cycle into
                 // self-recursion.
-                None if site.size >= MAX_CALLER_SIZE => CallTreatment::Exit,
+                None if site.size >= code.limits.caller_size => CallTreatment::Exit,
                 _ => CallTreatment::Inlined,
             };
-            // `wait_event` leaves different stack tops after a timeout and after an event, hence two
-            // copies.
+            let max_copies = code.limits.copies_in_routine;
             walk::follow(
                 code,
                 CodeCursor::at(entry),
-                &WalkPolicy { is_region: false, max_copies: 2, candidates, callee, stops_at_exit: is_trial },
+                &WalkPolicy { is_region: false, max_copies, candidates, callee, stops_at_exit: is_trial },
             )
         };
         let mut assumed =
             StackSummary { is_recursive: true, may_overwrite_stacks: true, ..StackSummary::default() };
-        for _ in 0..MAX_ITERATIONS {
+        for _ in 0..code.limits.iterations {
             let mut graph = follow(Some(&assumed));
             if (is_trial && graph.obstacle().is_some()) || !graph.callees().any(|callee| callee == entry) {
                 return graph;
@@ -222,15 +210,15 @@ impl ImagePlan {
     }
 }
 
-fn is_worth_inlining(graph: &OpcodeGraph) -> bool {
+fn is_worth_inlining(graph: &OpcodeGraph, limits: &Limits) -> bool {
     let largest = match graph.obstacle() {
         _ if graph.effect.is_recursive => 0,
-        _ if graph.jumps_to_argument => INLINE_LIMIT_WITH_JUMP,
-        Some(_) => INLINE_LIMIT_WITH_EXITS,
+        _ if graph.jumps_to_argument => limits.inlined_size_with_jump,
+        Some(_) => limits.inlined_size_with_exits,
         None if graph.has_loop() => 0,
-        None if graph.has_open_jump() => INLINE_LIMIT_WITH_JUMP,
-        None if graph.effect.has_exits => INLINE_LIMIT_WITH_EXITS,
-        None => INLINE_LIMIT,
+        None if graph.has_open_jump() => limits.inlined_size_with_jump,
+        None if graph.effect.has_exits => limits.inlined_size_with_exits,
+        None => limits.inlined_size,
     };
     graph.nodes.len() <= largest
 }
@@ -262,7 +250,7 @@ fn callees_first(code: &CodeMap) -> Vec<u32> {
 
 fn callees(code: &CodeMap, entry: u32) -> Vec<u32> {
     let (mut callees, mut seen, mut pending) = (Vec::new(), BTreeSet::new(), vec![entry]);
-    while let Some(address) = pending.pop().filter(|_| seen.len() < MAX_SEARCHED) {
+    while let Some(address) = pending.pop().filter(|_| seen.len() < code.limits.searched_words) {
         if code.versions.contains_key(&address) && seen.insert(address) {
             let word = Word::decode(address, code.cell(address));
             callees.extend(word.callee());

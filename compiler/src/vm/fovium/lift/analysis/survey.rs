@@ -13,10 +13,6 @@ use super::plan::ImagePlan;
 use super::{regions, routines};
 use crate::vm::fovium::code::{CodeMap, cells_of};
 
-/// The most stored values that are predicted for one vector.
-const MAX_VERSIONS: usize = 32;
-const MAX_FIELD_OFFSET: u32 = 1024;
-
 /// Refines `code` from a first plan, and returns the second.
 pub fn plan(code: &mut CodeMap) -> ImagePlan {
     let first = plan_once(code);
@@ -41,7 +37,7 @@ pub fn plan(code: &mut CodeMap) -> ImagePlan {
             let initial = code.cell(cell);
             let versions = code.versions.entry(cell).or_insert(smallvec![initial]);
             let others = stored.constants.iter().filter(|word| is_vector(word) && !versions.contains(word));
-            versions.extend(others.take(MAX_VERSIONS).copied().collect::<Vec<_>>());
+            versions.extend(others.take(code.limits.vector_versions).copied().collect::<Vec<_>>());
         }
     }
     let accesses = graphs().flat_map(|graph| &graph.nodes).map(|node| node.access);
@@ -108,7 +104,7 @@ fn field_offsets<'a>(
     }
     let is_offset = |cell: &u32| {
         code.may_be_compiled_from(*cell)
-            && code.cell(*cell) <= MAX_FIELD_OFFSET
+            && code.cell(*cell) <= code.limits.field_offset
             && !(code.stored.contains_key(cell) || code.arrays.contains(cell) || escaping.contains(cell))
             && !escaping.contains(&(cell - 4))
     };

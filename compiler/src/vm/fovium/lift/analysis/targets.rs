@@ -9,10 +9,6 @@ use unstack_runtime::fovium::{ADDRESS_MASK, MEMORY_SIZE};
 use super::hint::Hint;
 use crate::vm::fovium::code::CodeMap;
 
-const MAX_TABLE_CELLS: usize = 256;
-/// In a table of records, the most consecutive cells that are not code addresses.
-const MAX_OTHER_FIELDS: usize = 3;
-
 pub struct Prediction {
     /// The expected values, in ascending order.
     pub cases: Vec<u32>,
@@ -36,12 +32,12 @@ pub fn of_jump(code: &CodeMap, hint: Hint, candidates: &[u32]) -> Prediction {
         Hint::Cell(cell) => _ = add(cell),
         Hint::Element(table) if table != 0 => {
             let (first, mut misses) = (table.next_multiple_of(4), 0);
-            for (index, cell) in (first..MEMORY_SIZE).step_by(4).take(MAX_TABLE_CELLS).enumerate() {
+            for (index, cell) in (first..MEMORY_SIZE).step_by(4).take(code.limits.table_cells).enumerate() {
                 // Another object starts here. The first two cells are exempt, because the base may lie just
                 // before the table, or the program may refer to a field of the first record.
                 let starts_something = index > 1
                     && (code.possible_addresses.contains(&cell) || code.forth_words.contains(&cell));
-                if starts_something || misses > MAX_OTHER_FIELDS {
+                if starts_something || misses > code.limits.other_fields {
                     break;
                 }
                 misses = if add(cell) { 0 } else { misses + 1 };

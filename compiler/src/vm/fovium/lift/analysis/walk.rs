@@ -10,7 +10,7 @@
 //!
 //! Each slot of a node's frame starts as a constant or an entry value. It becomes a computed item when two
 //! paths disagree, and after that only its [`Hint`] can rise, three times at most. A node is revisited only
-//! when its frame changes. Beyond [`MAX_NODES`], every new node is an exit and has no successors.
+//! when its frame changes. Beyond a limit, every new node is an exit and has no successors.
 //!
 //! # Soundness
 //!
@@ -21,7 +21,7 @@
 //! heuristic here can change what a program does.
 //!
 //! The native stack has a fixed size, so it may grow only with the return stack. Every recursive native call
-//! must deepen the return stack, and a chain of other calls may get only [`MAX_HAND_OVERS`] frames ahead of it.
+//! must deepen the return stack, and a chain of other calls may get only a few frames ahead of it.
 
 use std::collections::BTreeSet;
 
@@ -41,8 +41,6 @@ use crate::vm::fovium::lift::frame::{
 };
 use crate::vm::fovium::lift::step::{StepResult, after_waiting, masked, operand_count, step};
 
-const MAX_NODES: usize = 3000;
-const MAX_HAND_OVERS: usize = 64;
 const NO_ROOM: &str = "it uses more of a stack than registers can hold";
 
 /// How the walk treats a call.
@@ -180,7 +178,7 @@ impl Walker<'_, '_> {
         } else if !frame.tops.have_room() {
             Some(NO_ROOM)
         } else {
-            (nodes.len() >= MAX_NODES).then_some("it is too long")
+            (nodes.len() >= self.code.limits.graph_size).then_some("it is too long")
         };
         copies.push(nodes.len());
         self.pending.insert(nodes.len());
@@ -277,7 +275,7 @@ impl Walker<'_, '_> {
         }
         if !self.policy.is_region {
             let hand_overs = (callee.hand_overs + 1).saturating_add_signed(-tops.growth(StackId::Returns));
-            if hand_overs > MAX_HAND_OVERS {
+            if hand_overs > self.code.limits.hand_overs {
                 return Err("too many words in a row drop their return addresses");
             }
             effect.hand_overs = effect.hand_overs.max(hand_overs);

@@ -7,9 +7,8 @@ use unstack_runtime::fovium::ADDRESS_MASK;
 use super::emit::MachineEmitter;
 use crate::ir::{Access, Cond, Data, DataContent, Module, Region, Type, Value, Variable};
 use crate::vm::fovium::lift::analysis::layout::MemoryLayout;
+use crate::vm::fovium::limits::Limits;
 
-/// Bounds the size of the table that maps a pointer to its buffer.
-const MAX_GRANULES: u32 = 2048;
 const TABLE: Region = Region(2);
 
 pub struct Buffers<'a> {
@@ -22,9 +21,9 @@ pub struct Buffers<'a> {
 }
 
 impl<'a> Buffers<'a> {
-    pub fn new(module: &mut Module, layout: &'a MemoryLayout) -> Self {
+    pub fn new(module: &mut Module, layout: &'a MemoryLayout, limits: &Limits) -> Self {
         let last = layout.buffers.last().cloned().unwrap_or_default();
-        let granule_size = (last.start / MAX_GRANULES).next_power_of_two().max(4);
+        let granule_size = (last.start / limits.granules).next_power_of_two().max(4);
         let last_granule = last.start.div_ceil(granule_size);
         let buffers = (0..=last_granule).map(|granule| {
             layout.buffer_near(granule * granule_size..(granule + 1) * granule_size).unwrap_or(last.clone())
