@@ -35,7 +35,7 @@ pub struct Obstacle {
 
 impl Obstacle {
     pub const UNEVEN: &str = "the depth of the stack depends on the path taken";
-    pub(super) const DEEP: &str = "too many values are on the stack to keep in registers";
+    pub const DEEP: &str = "too many values are on the stack to keep in registers";
     pub(super) const CALL: &str = "it calls a routine with the stack in memory";
 }
 

@@ -137,7 +137,7 @@ impl<'a, K: ValueKind> StackPlan<'a, K> {
         }
         let blocks = &self.versions[&version].blocks;
         let kept = exit.successors().filter_map(|next| blocks[next].as_ref()).map(Vec::len).min()?;
-        (kept < cached).then_some(if kept == self.limits.cached { Obstacle::DEEP } else { Obstacle::UNEVEN })
+        (kept < cached).then_some(if cached > self.limits.cached { Obstacle::DEEP } else { Obstacle::UNEVEN })
     }
 
     /// The transfer function: the shape after a block's instructions, or `None` if the block is
@@ -191,8 +191,10 @@ impl<'a, K: ValueKind> StackPlan<'a, K> {
 
     fn reach(&mut self, version: RoutineVersion, block: usize, shape: &[K]) {
         let spilled = match version.convention {
-            Convention::Registers => 0,
-            Convention::Memory => shape.len().saturating_sub(self.limits.cached),
+            // A full cache spills half of its values. Spilling only the surplus would move all the others down
+            // in every block of code that keeps pushing.
+            Convention::Memory if shape.len() > self.limits.cached => shape.len() - self.limits.cached / 2,
+            Convention::Memory | Convention::Registers => 0,
         };
         if join_shapes(&mut self.shapes(version).blocks[block], &shape[spilled..]) {
             self.pending.insert(VersionBlock { version, block });

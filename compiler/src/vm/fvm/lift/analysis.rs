@@ -346,6 +346,13 @@ impl<'a> FvmAnalysis<'a> {
                 }
             }
         }
+        let live_words: i64 = (0..graph.blocks.len()).filter_map(|block| depths.at(block)).sum();
+        if live_words as usize
+            > self.limits.live_words + self.limits.live_words_per_block * graph.blocks.len()
+        {
+            self.add_obstacle(function, address, Obstacle::DEEP);
+            return Some(());
+        }
         self.functions[function].depths = depths;
         self.functions[function].graph = Some(graph);
         Some(())

@@ -15,6 +15,10 @@ pub struct Limits {
     /// may copy this many words in all, plus the second amount for each of its steps.
     pub suspended_words: usize,
     pub suspended_words_per_step: usize,
+    /// The register allocator's work grows with the words that are live in each block. The blocks of one
+    /// function may start with this many words in all, plus the second amount for each block.
+    pub live_words: usize,
+    pub live_words_per_block: usize,
     /// An indirect call with more targets goes through a shared dispatcher function.
     pub inline_targets: usize,
 
@@ -41,6 +45,8 @@ impl Limits {
             iterations: limit(64),
             suspended_words: limit(4000),
             suspended_words_per_step: limit(12),
+            live_words: limit(4_000_000),
+            live_words_per_block: limit(64),
             inline_targets: limit(8),
             chunk_bits: MIN_CHUNK_BITS + limit(7) as u32,
             cached_arguments: limit(32),
