@@ -10,6 +10,8 @@ pub struct Limits {
     // The search for code.
     /// How many instruction words in a row must be well formed for a cell to look like code.
     pub look_ahead: usize,
+    /// The cells in a stretch of memory that is judged as a whole to be a table or not.
+    pub stretch_cells: u32,
     /// This many doubtful cells of a kind are always compiled.
     pub doubtful_cells: usize,
     /// The values that `--train` records for one cell.
@@ -107,6 +109,7 @@ impl Limits {
         let size = |usual: usize| SHORT_WORD * limit(usual / SHORT_WORD);
         Self {
             look_ahead: limit(64),
+            stretch_cells: limit(64) as u32,
             doubtful_cells: limit(512),
             trained_versions: limit(8),
 

@@ -10,6 +10,7 @@
 
 mod refuted;
 mod sweep;
+mod tables;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -17,6 +18,7 @@ use smallvec::{SmallVec, smallvec};
 use unstack_runtime::fovium::opcode::Word;
 use unstack_runtime::fovium::{ByteOrder, MEMORY_SIZE};
 
+use self::tables::Tables;
 use super::limits::Limits;
 use super::load::FoviumImage;
 use super::training::Training;
@@ -42,6 +44,7 @@ pub struct CodeMap {
     memory: Vec<u8>,
     /// The address from which memory holds only zeros.
     extent: u32,
+    tables: Tables,
     /// The known values of each cell that may be an instruction word. The expected value comes first.
     pub versions: BTreeMap<u32, SmallVec<[u32; 2]>>,
     /// The instruction words that the traversal reached, as opposed to those that only the sweep found.
@@ -86,6 +89,7 @@ impl CodeMap {
             forth_words,
             ..Self::default()
         };
+        code.tables = Tables::find(&code);
         code.reach([0].into_iter().chain(training.words.keys().copied()).collect());
         sweep::run(&mut code, image.bytes.len() as u32);
         code
@@ -171,7 +175,7 @@ impl CodeMap {
                 // A call that does not return may be followed by data.
                 let goes_on =
                     |&next: &u32| bits != 0 && (word.callee().is_none() || self.looks_like_code(next));
-                pending.extend(word.next().filter(goes_on));
+                pending.extend(word.next().filter(goes_on).filter(|&next| !self.tables.is_dead_end(next)));
             }
         }
     }

@@ -24,10 +24,10 @@ impl Sweep {
         let (mut sweep, mut literals_end, mut is_guess) = (Self::default(), 0, false);
         for address in code.cells() {
             let (bits, is_reached) = (code.cell(address), code.reached.contains(&address));
-            let is_free = (literals_end..image_size).contains(&address);
+            let is_candidate = address < image_size && !code.tables.contains(address);
+            let is_free = is_candidate && address >= literals_end;
             // A name can decode as a word with literals, and so hide the call that its definition starts with.
-            let may_be_hidden =
-                is_guess && address < image_size && Word::decode(address, bits).callee().is_some();
+            let may_be_hidden = is_guess && is_candidate && Word::decode(address, bits).callee().is_some();
             let is_plausible = (is_free || may_be_hidden) && code.looks_like_code(address);
             if is_reached || (is_plausible && !is_data(address)) {
                 sweep.instruction_words.push(address);
