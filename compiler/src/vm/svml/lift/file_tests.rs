@@ -3,8 +3,8 @@
 
 use super::{hir, with_context};
 use crate::file_check;
-use crate::vm::Source;
 use crate::vm::svml::source;
+use crate::vm::{Flags, Source};
 
 #[test]
 fn every_file_holds() {
@@ -13,7 +13,7 @@ fn every_file_holds() {
         else {
             return Err("it is not Source".to_owned());
         };
-        with_context(&program, Some(&compiled.listing), |context| {
+        with_context(&program, Some(&compiled.listing), &Flags::default(), |context| {
             context.analysis.instances.values().try_for_each(|instance| hir::verify::body(&instance.body))?;
             file_check::check(text, &context.to_string())
         })

@@ -18,12 +18,14 @@ mod context;
 #[cfg(test)]
 mod file_tests;
 mod hir;
+mod limits;
 mod lower;
 mod print;
 mod script;
 mod specialise;
 
 use self::context::LiftContext;
+use self::limits::Limits;
 use self::script::captures::Captures;
 use self::script::names::ReportNames;
 use self::specialise::RepresentationPlan;
@@ -34,9 +36,10 @@ use crate::vm::Flags;
 fn with_context<R>(
     program: &SvmlProgram,
     source: Option<&Listing>,
+    flags: &Flags,
     work: impl FnOnce(LiftContext<'_>) -> R,
 ) -> R {
-    let script = script::build(program);
+    let script = script::build(program, Limits::new(flags.stress_limits));
     let captures = Captures::new(&script);
     let analysis = analysis::analyse(program, &script, &captures);
     let plan = RepresentationPlan::new(&analysis);
@@ -52,10 +55,10 @@ fn with_context<R>(
 
 /// `source` gives the names and lines of a program that was compiled from Source.
 pub fn lift(program: &SvmlProgram, source: Option<&Listing>, flags: &Flags) -> Module {
-    with_context(program, source, |context| lower::module(context, flags))
+    with_context(program, source, flags, |context| lower::module(context, flags))
 }
 
 /// The text that `--emit hir` writes.
-pub fn hir_text(program: &SvmlProgram, source: Option<&Listing>) -> String {
-    with_context(program, source, |context| context.to_string())
+pub fn hir_text(program: &SvmlProgram, source: Option<&Listing>, flags: &Flags) -> String {
+    with_context(program, source, flags, |context| context.to_string())
 }

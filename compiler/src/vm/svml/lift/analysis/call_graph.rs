@@ -18,11 +18,6 @@ use super::types::{Kinds, ValueType};
 use crate::vm::svml::lift::hir::{Block, HirCallee, HirValue};
 use crate::vm::svml::lift::script::{Arguments, Proc, ScriptCallable};
 
-const MAX_DIRECT_CALLEES: usize = 4;
-/// A call of a points-to class with more functions than this is megamorphic, even if few of them accept its
-/// arguments.
-const MAX_CALLABLES_SEARCHED: usize = 64;
-
 /// A procedure that a call can run, and the allocation sites of its closures.
 struct Candidate {
     proc: Proc,
@@ -120,12 +115,12 @@ impl Solver<'_> {
 
     /// Returns `None` if there are too many candidates for a direct call.
     fn candidates(&mut self, function: ValueType, arguments: Arguments) -> Option<Candidates> {
-        let mut candidates = Candidates::default();
+        let (mut candidates, limits) = (Candidates::default(), &self.script.limits);
         let sites = self.analysis.sites(function, Kinds::FUNCTION);
         sites.iter().for_each(|&site| _ = self.read_field(site, SiteField::CallableCount));
         for site in sites {
             let callables = self.analysis.points_to.callables(site);
-            for &callable in (callables.len() <= MAX_CALLABLES_SEARCHED).then_some(callables)? {
+            for &callable in (callables.len() <= limits.callables_searched()).then_some(callables)? {
                 match self.script.target(callable, arguments) {
                     Some(proc) => candidates
                         .accepting
@@ -137,7 +132,7 @@ impl Solver<'_> {
                 }
             }
         }
-        (candidates.accepting.len() <= MAX_DIRECT_CALLEES).then_some(candidates)
+        (candidates.accepting.len() <= limits.direct_callees).then_some(candidates)
     }
 
     fn call_indirectly(&mut self, arguments: Arguments, args: &[FlowNode]) {
@@ -187,7 +182,7 @@ impl Solver<'_> {
         for arguments in std::mem::take(&mut self.called_with[absorbed]) {
             self.expect_calls(leader, arguments);
         }
-        let count = self.analysis.points_to.callables(leader).len().min(MAX_CALLABLES_SEARCHED + 1);
+        let count = self.analysis.points_to.callables(leader).len().min(self.script.limits.callables_searched() + 1);
         let cell = self.cell(leader, SiteField::CallableCount);
         self.write(cell, NumberInterval::whole(0.0, count as f64).into(), Widening::Never);
     }

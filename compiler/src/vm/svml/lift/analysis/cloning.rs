@@ -17,22 +17,9 @@ use super::points_to::{AllocKind, AllocSite};
 use super::results::{Instance, TypeAnalysis};
 use super::types::{Kinds, ValueType};
 use crate::vm::svml::lift::hir::{Block, HirBody, HirOp, HirValue};
+use crate::vm::svml::lift::limits::Limits;
 use crate::vm::svml::lift::script::captures::Captures;
 use crate::vm::svml::lift::script::{Proc, Script, ScriptCallable};
-
-/// The limits on a procedure's instances at one level of precision: their total instructions, and their
-/// number.
-const ALLOWANCE: usize = 1600;
-const MAX_INSTANCES: usize = 24;
-/// Larger procedures are not cloned by the allocation sites of pair arguments. A program's pairs mostly end
-/// up in the same types anyway, and all have one layout.
-const LARGEST_CLONED_FOR_PAIRS: usize = 60;
-/// How many ancestors of the caller are searched to recognise a recursive call.
-const MAX_ANCESTORS: usize = 32;
-/// All clones together may have this many instructions, plus [`BUDGET_PER_OPERATION`] for each operation of
-/// the script.
-const BASE_BUDGET: usize = 20_000;
-const BUDGET_PER_OPERATION: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum ArgumentShape {
@@ -84,6 +71,7 @@ pub struct CloneRequest {
 
 pub struct Clones<'a> {
     captures: &'a Captures,
+    limits: Limits,
     /// A procedure's general instance is keyed by an empty list of shapes.
     keyed: FxHashMap<(Proc, ArgumentShapes), Instance>,
     lineages: SecondaryMap<Instance, Lineage>,
@@ -98,23 +86,25 @@ pub struct Clones<'a> {
 impl<'a> Clones<'a> {
     pub fn new(script: &Script, captures: &'a Captures) -> Self {
         let size: usize = script.procedures.values().map(|procedure| procedure.code.len()).sum();
-        let budget = if script.is_exact_tier { 0 } else { BASE_BUDGET + BUDGET_PER_OPERATION * size };
+        let limits = script.limits;
+        let budget = limits.clone_budget_per_operation.saturating_mul(size).saturating_add(limits.clone_budget);
         Self {
             captures,
+            limits,
             keyed: FxHashMap::default(),
             lineages: SecondaryMap::new(),
             closure_creators: SecondaryMap::new(),
             counts: SecondaryMap::new(),
-            budget,
+            budget: if script.is_exact_tier { 0 } else { budget },
         }
     }
 
     /// The instance itself, then its ancestors in breadth-first order.
-    fn ancestors(&self, instance: Instance) -> SmallVec<[Instance; MAX_ANCESTORS]> {
+    fn ancestors(&self, instance: Instance) -> SmallVec<[Instance; 32]> {
         let (mut found, mut visited) = (SmallVec::from_slice(&[instance]), 0);
         while let Some(&next) = found.get(visited) {
             for &parent in &self.lineages[next].parents {
-                if found.len() < MAX_ANCESTORS && !found.contains(&parent) {
+                if found.len() < self.limits.ancestors && !found.contains(&parent) {
                     found.push(parent);
                 }
             }
@@ -158,9 +148,9 @@ impl<'a> Clones<'a> {
             return InstanceChoice::Existing(ancestor);
         }
         let (size, count) = (body.insts.len(), self.counts[proc]);
-        let allowed = if size <= self.budget { (ALLOWANCE / size).clamp(1, MAX_INSTANCES) } else { 0 };
+        let allowed = if size <= self.budget { (self.limits.instance_allowance / size).clamp(1, self.limits.instances) } else { 0 };
         let choices =
-            [(fine, count < allowed), (coarse.clone(), count < 2 * allowed), (ArgumentShapes::new(), true)];
+            [(fine, count < allowed), (coarse.clone(), count / 2 < allowed), (ArgumentShapes::new(), true)];
         for (shapes, may_create) in choices {
             if let Some(&instance) = self.keyed.get(&(proc, shapes.clone())) {
                 return InstanceChoice::Existing(instance);
@@ -184,7 +174,7 @@ impl<'a> Clones<'a> {
         // A procedure's first instance is not a copy, so it is free.
         self.budget = self.budget.saturating_sub(if self.counts[proc] == 0 { 0 } else { size });
         self.counts[proc] += 1;
-        debug_assert!(self.counts[proc] <= 2 * MAX_INSTANCES + 1, "termination needs a bound on instances");
+        debug_assert!(self.counts[proc] / 2 <= self.limits.instances, "termination needs a bound on instances");
     }
 
     fn shape(
@@ -223,7 +213,7 @@ impl<'a> Clones<'a> {
             }
             (Kinds::ARRAY, _, Some(&site))
                 if points_to.kind(site) != AllocKind::Pair
-                    || body.insts.len() <= LARGEST_CLONED_FOR_PAIRS =>
+                    || body.insts.len() <= self.limits.largest_cloned_for_pairs =>
             {
                 ArgumentShape::Array(site)
             }

@@ -14,19 +14,17 @@ use super::types::{Kinds, ValueType};
 use crate::vm::svml::lift::script::ScriptCallable;
 
 const INDEXES: NumberInterval = NumberInterval::whole(0.0, (u32::MAX - 1) as f64);
-/// Elements below this index have a cell each.
-const TRACKED_ELEMENTS: u32 = 32;
-/// An access whose index can take more values than this is imprecise.
-const MAX_PRECISE_INDEXES: f64 = 4.0;
-
-/// The element cells that an access touches, or `None` if the access is imprecise.
-fn tracked(indexes: NumberInterval) -> Option<RangeInclusive<u32>> {
-    debug_assert!(indexes.low >= 0.0 && !indexes.fraction);
-    let is_few = indexes.high < TRACKED_ELEMENTS.into() && indexes.high - indexes.low < MAX_PRECISE_INDEXES;
-    is_few.then_some(indexes.low as u32..=indexes.high as u32)
-}
 
 impl Solver<'_> {
+    /// The element cells that an access touches, or `None` if the access is imprecise.
+    fn tracked(&self, indexes: NumberInterval) -> Option<RangeInclusive<u32>> {
+        debug_assert!(indexes.low >= 0.0 && !indexes.fraction);
+        let limits = &self.script.limits;
+        let is_few = indexes.high < limits.tracked_elements as f64
+            && indexes.high - indexes.low < limits.precise_indexes as f64;
+        is_few.then_some(indexes.low as u32..=indexes.high as u32)
+    }
+
     /// Joins the current instruction's allocation site into its result, and returns the leader of the
     /// site's class.
     pub(super) fn allocate(&mut self, kind: AllocKind, callable: Option<ScriptCallable>) -> AllocSite {
@@ -117,7 +115,7 @@ impl Solver<'_> {
     pub(super) fn load_element(&mut self, array: ValueType, indexes: NumberInterval) {
         let indexes = indexes.equal_to(INDEXES);
         for site in self.analysis.sites(array, Kinds::ARRAY.when(!indexes.is_empty())) {
-            match tracked(indexes) {
+            match self.tracked(indexes) {
                 Some(few) => few
                     .map(SiteField::Element)
                     .chain([SiteField::Untracked])
@@ -147,7 +145,7 @@ impl Solver<'_> {
     }
 
     fn store_at(&mut self, site: AllocSite, indexes: NumberInterval, value: FlowNode) {
-        match tracked(indexes) {
+        match self.tracked(indexes) {
             Some(few) => few.for_each(|index| self.store_field(site, SiteField::Element(index), value)),
             None => self.store_field(site, SiteField::Untracked, value),
         }

@@ -12,10 +12,8 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::vm::svml::lift::limits::Limits;
 use crate::vm::svml::lift::script::ScriptCallable;
-
-/// A set with more sites of one kind than this has them unified.
-const MAX_SITES_PER_KIND: usize = 12;
 
 /// An allocation site in one instance. A class's *leader* also stands for the whole class.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -61,6 +59,8 @@ pub struct Unification {
 }
 
 pub struct PointsTo {
+    /// A set with more sites of one kind than this has them unified.
+    sites_per_kind: usize,
     sites: PrimaryMap<AllocSite, SiteData>,
     sets: Vec<AllocSites>,
     numbers: FxHashMap<AllocSites, SiteSet>,
@@ -70,12 +70,17 @@ pub struct PointsTo {
 
 impl Default for PointsTo {
     fn default() -> Self {
-        let numbers = [(AllocSites::new(), SiteSet::default())].into_iter().collect();
-        Self { sites: PrimaryMap::new(), sets: vec![AllocSites::new()], numbers, unifications: Vec::new() }
+        Self::new(Limits::default().sites_per_kind)
     }
 }
 
 impl PointsTo {
+    pub fn new(sites_per_kind: usize) -> Self {
+        let numbers = [(AllocSites::new(), SiteSet::default())].into_iter().collect();
+        let sets = vec![AllocSites::new()];
+        Self { sites_per_kind, sites: PrimaryMap::new(), sets, numbers, unifications: Vec::new() }
+    }
+
     pub fn new_site(&mut self, kind: AllocKind, callable: Option<ScriptCallable>) -> AllocSite {
         let parent = self.sites.next_key();
         self.sites.push(SiteData { kind, parent, size: 1, callables: callable.into_iter().collect() })
@@ -139,7 +144,7 @@ impl PointsTo {
         for kind in AllocKind::ALL {
             let alike = || sites.iter().copied().filter(|&site| self.kind(site) == kind);
             let Some(largest) = alike().max_by_key(|&site| self.sites[site].size) else { continue };
-            if self.sites[largest].size > 1 || alike().count() > MAX_SITES_PER_KIND {
+            if self.sites[largest].size > 1 || alike().count() > self.sites_per_kind {
                 let others: AllocSites = alike().filter(|&site| site != largest).collect();
                 others.iter().for_each(|&site| self.unify(site, largest));
                 sites.retain(|site| !others.contains(site));
@@ -168,7 +173,8 @@ mod tests {
 
     #[test]
     fn sites_stay_apart_until_many_of_one_kind_meet() {
-        let mut points_to = PointsTo::default();
+        const MAX_SITES_PER_KIND: usize = 5;
+        let mut points_to = PointsTo::new(MAX_SITES_PER_KIND);
         let mut add = |set: SiteSet, kind: AllocKind| {
             let site = points_to.new_site(kind, None);
             let single = points_to.set_of([site].into_iter().collect());

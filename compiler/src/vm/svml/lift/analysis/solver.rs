@@ -8,17 +8,13 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cloning::Clones;
-use super::points_to::{AllocKind, AllocSite};
+use super::points_to::{AllocKind, AllocSite, PointsTo};
 use super::results::{FlowEdge, FlowNode, Instance, InstanceData, SiteField, TypeAnalysis};
 use super::types::{Kinds, ValueType};
 use crate::vm::svml::lift::hir::{self, Block, HirBody};
 use crate::vm::svml::lift::script::captures::Captures;
 use crate::vm::svml::lift::script::{Arguments, Proc, Script};
 use crate::vm::svml::program::SvmlProgram;
-
-/// A node with [`Widening::Eventually`] is widened after its interval has changed this many times. Until
-/// then it keeps exact bounds, such as those of a few constant arguments.
-const EXACT_CHANGES: u8 = 16;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Widening {
@@ -75,7 +71,8 @@ impl<'a> Solver<'a> {
             program,
             script,
             captures,
-            analysis: TypeAnalysis::default(),
+            analysis: TypeAnalysis {
+ points_to: PointsTo::new(script.limits.sites_per_kind), ..TypeAnalysis::default() },
             clones: Clones::new(script, captures),
             allocations: FxHashMap::default(),
             known_fields: SecondaryMap::new(),
@@ -198,8 +195,9 @@ impl<'a> Solver<'a> {
             return;
         }
         let state = &mut self.states[node];
+        let exact_changes = self.script.limits.exact_changes.min(usize::from(u8::MAX - 1));
         state.changes = state.changes.saturating_add((joined.numbers != before.numbers).into());
-        if widening == Widening::AtOnce || (widening == Widening::Eventually && state.changes > EXACT_CHANGES)
+        if widening == Widening::AtOnce || (widening == Widening::Eventually && usize::from(state.changes) > exact_changes)
         {
             joined.numbers = joined.numbers.widened(before.numbers);
         }

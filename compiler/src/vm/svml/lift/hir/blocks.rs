@@ -13,9 +13,6 @@ use crate::ir::Block;
 use crate::ir::cfg::reverse_postorder;
 use crate::vm::svml::lift::script::{Procedure, ScriptLiteral, StackOp};
 
-/// Jump threading stops after this many jumps, because they may form a cycle.
-const MAX_JUMPS_FOLLOWED: usize = 16;
-
 pub struct StackBlock {
     /// The block's operations, without the final jump or branch.
     pub ops: Range<usize>,
@@ -32,6 +29,7 @@ pub struct StackBlock {
 
 struct BlockSplitter<'a> {
     procedure: &'a Procedure,
+    jumps_followed: usize,
     is_target: Vec<bool>,
     blocks: Vec<StackBlock>,
     starting_at: FxHashMap<usize, usize>,
@@ -40,7 +38,7 @@ struct BlockSplitter<'a> {
 
 /// Returns the reachable blocks in reverse postorder. Both edges of each branch are split by an empty
 /// block.
-pub fn split(procedure: &Procedure) -> Vec<StackBlock> {
+pub fn split(procedure: &Procedure, jumps_followed: usize) -> Vec<StackBlock> {
     let mut is_target = vec![false; procedure.code.len() + 1];
     let mut loops_opened = vec![0; procedure.code.len() + 1];
     for (index, &op) in procedure.code.iter().enumerate() {
@@ -54,6 +52,7 @@ pub fn split(procedure: &Procedure) -> Vec<StackBlock> {
     }
     let mut splitter = BlockSplitter {
         procedure,
+        jumps_followed,
         is_target,
         blocks: Vec::new(),
         starting_at: FxHashMap::default(),
@@ -70,7 +69,7 @@ pub fn split(procedure: &Procedure) -> Vec<StackBlock> {
 
 impl BlockSplitter<'_> {
     fn threaded(&self, index: usize) -> usize {
-        (0..MAX_JUMPS_FOLLOWED).fold(index, |index, _| match self.procedure.code[index] {
+        (0..self.jumps_followed).fold(index, |index, _| match self.procedure.code[index] {
             StackOp::Jump(target) => target,
             _ => index,
         })

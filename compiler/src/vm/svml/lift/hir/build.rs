@@ -56,7 +56,7 @@ struct HirBuilder<'a> {
 
 pub fn build(script: &Script, captures: &Captures, proc: Proc) -> HirBody {
     let procedure = &script.procedures[proc];
-    let blocks = blocks::split(procedure);
+    let blocks = blocks::split(procedure, script.limits.jumps_followed);
     let edges: Vec<(u32, u32)> = (blocks.iter().zip(0..))
         .flat_map(|(block, from)| block.successors.iter().map(move |&to| (from, to as u32)))
         .collect();

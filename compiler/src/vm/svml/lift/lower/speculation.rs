@@ -30,8 +30,6 @@ use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::{HirOp, HirValue};
 use crate::vm::svml::lift::specialise::{ValueFacts, report};
 
-/// The maximum number of instructions in a run, so that a failed guard repeats little work.
-const LONGEST_RUN: usize = 32;
 /// Doubles hold every integer below this, so integer and double arithmetic agree there.
 const EXACT_LIMIT: i64 = 1 << 53;
 
@@ -51,7 +49,7 @@ impl Lowerer<'_, '_> {
         loop {
             let step = self.step(next);
             let must_follow = steps.last().is_some_and(|&last| self.context.plan.is_rounded_quotient(last));
-            if must_follow || (steps.len() < LONGEST_RUN && self.belongs_in_run(step)) {
+            if must_follow || (steps.len() < self.context.script.limits.run_length && self.belongs_in_run(step)) {
                 steps.push(step);
             } else if self.can_precede_run(step) {
                 self.instruction(next);

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use unstack_runtime::fault::FaultKind;
 use unstack_runtime::svml::common::{Operator, Primitive};
 
+use crate::vm::svml::lift::limits::Limits;
 use crate::vm::svml::program::SvmlProgram;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -211,6 +212,7 @@ pub struct Script {
     pub(super) adapters: FxHashMap<(ScriptCallable, Arguments), Proc>,
     /// Whether this is the exact tier, whose stacks and environments are values on the heap.
     pub is_exact_tier: bool,
+    pub limits: Limits,
 }
 
 impl Script {

@@ -10,10 +10,11 @@ use unstack_runtime::svml::common::{Operator, Primitive};
 
 use super::code::*;
 use super::writer::ProcWriter;
+use crate::vm::svml::lift::limits::Limits;
 use crate::vm::svml::program::{SvmlFunction, SvmlInstruction, SvmlProgram};
 
-pub fn script(program: &SvmlProgram) -> Script {
-    let mut script = Script { is_exact_tier: true, ..Script::default() };
+pub fn script(program: &SvmlProgram, limits: Limits) -> Script {
+    let mut script = Script { is_exact_tier: true, limits, ..Script::default() };
     let support = |name: &str| ProcOrigin::Library { name: name.to_owned(), blamed: None };
     let entry = script.declare(support("start"), 0);
     // Each function gets a maker, which takes an environment and returns a closure over it.

@@ -7,9 +7,6 @@
 use crate::vm::svml::program::SvmlInstruction;
 use std::ops::RangeInclusive;
 
-/// Elements beyond this count are stored one by one, because pending values are spilled at every
-/// allocation.
-const MAX_ELEMENTS: u32 = 32;
 /// The `dup` and the index that precede each element's value.
 const PREFIX_LENGTH: usize = 2;
 
@@ -32,7 +29,7 @@ struct LiteralFinder<'a> {
     next: Vec<usize>,
 }
 
-pub fn roles(code: &[SvmlInstruction], depths: &[Option<usize>]) -> Vec<LiteralPart> {
+pub fn roles(code: &[SvmlInstruction], depths: &[Option<usize>], max_elements: usize) -> Vec<LiteralPart> {
     let mut finder =
         LiteralFinder { code, depths, sources: vec![None; code.len()], next: (1..=code.len()).collect() };
     for (index, instruction) in code.iter().enumerate() {
@@ -46,7 +43,7 @@ pub fn roles(code: &[SvmlInstruction], depths: &[Option<usize>]) -> Vec<LiteralP
     for start in (0..code.len()).rev().filter(|&index| code[index] == SvmlInstruction::NewArray) {
         let Some(depth) = depths[start] else { continue };
         let (mut last, mut length) = (start, 0);
-        while length < MAX_ELEMENTS
+        while (length as usize) < max_elements
             && let Some(store) = finder.element(last + 1, length, depth + 1 + PREFIX_LENGTH)
         {
             roles[last..=last + PREFIX_LENGTH].fill(LiteralPart::Scaffolding);

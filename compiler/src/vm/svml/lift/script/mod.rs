@@ -14,10 +14,11 @@ mod translate;
 mod writer;
 
 pub use self::code::*;
+use super::limits::Limits;
 use crate::vm::svml::program::SvmlProgram;
 
-pub fn build(program: &SvmlProgram) -> Script {
-    let mut script = resolve::script(program).unwrap_or_else(|| exact_tier::script(program));
+pub fn build(program: &SvmlProgram, limits: Limits) -> Script {
+    let mut script = resolve::script(program, limits).unwrap_or_else(|| exact_tier::script(program, limits));
     adapters::add(&mut script);
     script
 }

@@ -14,6 +14,7 @@ use unstack_runtime::fault::FaultKind;
 use super::code::*;
 use super::literals::{self, LiteralPart};
 use super::writer::ProcWriter;
+use crate::vm::svml::lift::limits::Limits;
 use crate::vm::svml::program::{SvmlFunction, SvmlInstruction, SvmlProgram};
 
 #[derive(Clone, Copy, Default)]
@@ -48,8 +49,8 @@ struct SlotResolver<'a> {
 }
 
 /// Returns `None` if some stack depth or environment depends on the path.
-pub fn script(program: &SvmlProgram) -> Option<Script> {
-    let mut script = Script::default();
+pub fn script(program: &SvmlProgram, limits: Limits) -> Option<Script> {
+    let mut script = Script { limits, ..Script::default() };
     let mut resolver = SlotResolver {
         program,
         nesting: SecondaryMap::new(),
@@ -88,7 +89,7 @@ impl SlotResolver<'_> {
         let states = self.states(script, function, proc, own)?;
         let targets = jump_targets(function);
         let depths: Vec<Option<usize>> = states.iter().map(|state| Some(state.as_ref()?.depth)).collect();
-        let roles = literals::roles(&function.code, &depths);
+        let roles = literals::roles(&function.code, &depths, script.limits.literal_elements);
         let mut writer = ProcWriter::for_function(script, proc, function);
         writer.push(StackOp::Open(own));
         for slot in (0..function.arity + u32::from(function.has_rest)).rev() {
