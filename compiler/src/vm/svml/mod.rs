@@ -102,7 +102,7 @@ impl super::VmProgram for LoadedSvml {
     }
 
     fn hir(&self) -> Option<String> {
-        Some(lift::hir_text(&self.program, self.source_listing()))
+        Some(lift::hir_text(&self.program, self.source_listing(), &self.flags))
     }
 
     fn listing(&self) -> Listing {

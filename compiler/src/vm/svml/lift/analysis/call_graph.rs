@@ -6,11 +6,13 @@
 //! allocation sites, and loads its result from a result cell. Those cells are linked to one *indirect*
 //! instance of each function, so the number of edges grows with calls plus functions, not with their
 //! product.
+//!
+//! A class gains functions only by unification, which changes no node's type. So each direct call registers
+//! with the classes that it searched, and a unification schedules those calls itself.
 
 use std::collections::BTreeMap;
 
 use super::cloning::InstanceChoice;
-use super::intervals::NumberInterval;
 use super::points_to::{AllocSite, AllocSites, Unification};
 use super::results::{CallTargets, DirectCallee, FlowNode, Instance, SiteField};
 use super::solver::{Solver, Widening};
@@ -36,7 +38,9 @@ impl Solver<'_> {
     pub(super) fn call(&mut self, caller: Instance, callee: HirCallee, args: &[FlowNode]) {
         // The recording pass keeps the last targets. Resolving again could create an unsolved instance,
         // because sites may have been unified since.
-        if !self.is_recording {
+        if self.is_recording {
+            self.check_targets(callee, self.analysis.types[args[0]]);
+        } else {
             let target = self.resolve(caller, callee, args);
             self.analysis.targets.insert(self.current, target);
         }
@@ -52,6 +56,21 @@ impl Solver<'_> {
                 }
             }
         }
+    }
+
+    /// Panics if the current call's targets miss a function that its final operand type holds. Such a call
+    /// would run the wrong function.
+    fn check_targets(&self, callee: HirCallee, function: ValueType) {
+        let (HirCallee::Value(arguments), CallTargets::Direct { callees, may_mismatch }) =
+            (callee, &self.analysis.targets[&self.current])
+        else {
+            return;
+        };
+        let is_complete = self.candidates(function, arguments).is_some_and(|fresh| {
+            fresh.accepting.keys().eq(callees.iter().map(|callee| &callee.callable))
+                && fresh.may_mismatch == *may_mismatch
+        });
+        assert!(is_complete, "the call graph is not a fixpoint at {}", self.current);
     }
 
     /// The nodes of an instance's parameters, not counting the closure.
@@ -105,6 +124,9 @@ impl Solver<'_> {
         let Some(Candidates { accepting, may_mismatch }) = self.candidates(function, arguments) else {
             return CallTargets::Megamorphic;
         };
+        for site in self.analysis.sites(function, Kinds::FUNCTION) {
+            self.direct_calls[site].insert(self.current);
+        }
         let callees = accepting.into_iter().map(|(callable, Candidate { proc, sites })| {
             let closure =
                 ValueType { sites: self.analysis.points_to.set_of(sites), ..function.among(Kinds::FUNCTION) };
@@ -114,11 +136,9 @@ impl Solver<'_> {
     }
 
     /// Returns `None` if there are too many candidates for a direct call.
-    fn candidates(&mut self, function: ValueType, arguments: Arguments) -> Option<Candidates> {
+    fn candidates(&self, function: ValueType, arguments: Arguments) -> Option<Candidates> {
         let (mut candidates, limits) = (Candidates::default(), &self.script.limits);
-        let sites = self.analysis.sites(function, Kinds::FUNCTION);
-        sites.iter().for_each(|&site| _ = self.read_field(site, SiteField::CallableCount));
-        for site in sites {
+        for site in self.analysis.sites(function, Kinds::FUNCTION) {
             let callables = self.analysis.points_to.callables(site);
             for &callable in (callables.len() <= limits.callables_searched()).then_some(callables)? {
                 match self.script.target(callable, arguments) {
@@ -173,7 +193,7 @@ impl Solver<'_> {
         self.link(self.analysis.instances[instance].result, result);
     }
 
-    /// Connects the functions of two unified classes to each other's megamorphic calls.
+    /// Connects the functions of two unified classes to each other's calls.
     pub(super) fn unify_functions(&mut self, Unification { absorbed, new_callables }: Unification) {
         let leader = self.analysis.points_to.leader(absorbed);
         for arguments in self.called_with[leader].clone() {
@@ -182,8 +202,8 @@ impl Solver<'_> {
         for arguments in std::mem::take(&mut self.called_with[absorbed]) {
             self.expect_calls(leader, arguments);
         }
-        let count = self.analysis.points_to.callables(leader).len().min(self.script.limits.callables_searched() + 1);
-        let cell = self.cell(leader, SiteField::CallableCount);
-        self.write(cell, NumberInterval::whole(0.0, count as f64).into(), Widening::Never);
+        for class in [absorbed].into_iter().chain((!new_callables.is_empty()).then_some(leader)) {
+            std::mem::take(&mut self.direct_calls[class]).into_iter().for_each(|call| self.wake(call));
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Runs the worklist to a fixpoint, and then records the live instances and the flow of values.
 //!
-//! The recording pass evaluates every live instruction once more. With debug assertions, it also checks
-//! that no type would change, which is the premise of the analysis's soundness.
+//! The recording pass evaluates every live instruction once more. It checks that no call has gained a
+//! target and, with debug assertions, that no type would change. Those are the premises of soundness.
 
 use cranelift_entity::SecondaryMap;
 

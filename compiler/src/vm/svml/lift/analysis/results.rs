@@ -105,9 +105,6 @@ pub enum SiteField {
     Extent,
     /// A variable in a closure or a box.
     Variable(Var),
-    /// Grows with the number of functions in a class. Calls read it so that they are resolved again when
-    /// the class grows.
-    CallableCount,
     /// An argument of the megamorphic calls of a class.
     Param(Arguments, u32),
     /// The result of the megamorphic calls of a class.

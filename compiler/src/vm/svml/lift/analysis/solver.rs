@@ -1,7 +1,7 @@
 //! The solver's state: the nodes, the dependencies between them, and the worklist.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 use std::rc::Rc;
 
 use cranelift_entity::SecondaryMap;
@@ -50,6 +50,8 @@ pub struct Solver<'a> {
     pub known_fields: SecondaryMap<AllocSite, Vec<SiteField>>,
     /// The ways in which megamorphic calls have passed arguments to each class leader.
     pub called_with: SecondaryMap<AllocSite, Vec<Arguments>>,
+    /// The direct calls whose targets depend on the functions of each class leader.
+    pub direct_calls: SecondaryMap<AllocSite, BTreeSet<FlowNode>>,
     /// The instruction being evaluated.
     pub current: FlowNode,
     /// Set once the fixpoint is reached. Copies are then recorded, and types no longer change.
@@ -77,6 +79,7 @@ impl<'a> Solver<'a> {
             allocations: FxHashMap::default(),
             known_fields: SecondaryMap::new(),
             called_with: SecondaryMap::new(),
+            direct_calls: SecondaryMap::new(),
             current: FlowNode::from_u32(0),
             is_recording: false,
             bodies: SecondaryMap::new(),
@@ -162,14 +165,18 @@ impl<'a> Solver<'a> {
         self.states[node].is_pending = true;
     }
 
+    /// Schedules an instruction that has been evaluated before.
+    pub fn wake(&mut self, reader: FlowNode) {
+        if reader > self.current {
+            self.schedule(reader);
+        } else if !std::mem::replace(&mut self.states[reader].is_pending, true) {
+            self.next_sweep.push(Reverse(reader));
+        }
+    }
+
     pub fn schedule_readers(&mut self, cell: FlowNode) {
         for index in 0..self.states[cell].readers.len() {
-            let reader = self.states[cell].readers[index];
-            if reader > self.current {
-                self.schedule(reader);
-            } else if !std::mem::replace(&mut self.states[reader].is_pending, true) {
-                self.next_sweep.push(Reverse(reader));
-            }
+            self.wake(self.states[cell].readers[index]);
         }
     }
 
