@@ -119,3 +119,28 @@ impl From<codegen::CodegenError> for Error {
         Self::new(ErrorKind::Output, error)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reaching_unreachable_code_is_reported_as_a_bug_with_its_place() {
+        let mut module = ir::Module::default();
+        let routine = module.add_routine("sieve", 0x10, ir::Tier::Structured);
+        let entry = module.declare_start(routine);
+        let mut builder = ir::Builder::new(&mut module, entry);
+        builder.at(0x2a);
+        builder.unreachable();
+        builder.finish();
+        module.entry = Some(entry);
+        let lines = LineSource { path: "sieve", listing: &Listing::default() };
+        let settings = compile::Settings::default().for_codegen();
+        let object = codegen::object(&module, &settings, lines, codegen::SILENT).unwrap();
+        let executable = Executable::link(&[&object.bytes], &Default::default(), Default::default()).unwrap();
+        let run = std::process::Command::new(&executable.path).output().unwrap();
+        let message = String::from_utf8_lossy(&run.stderr);
+        assert_eq!(run.status.code(), Some(101), "{message}");
+        assert!(message.contains("at 0x002a in sieve\n  This is a bug in unstack."), "{message}");
+    }
+}

@@ -8,6 +8,8 @@ use crate::{coverage, running, stats, sys};
 
 /// The exit status after a fault.
 pub const FAULT_STATUS: u8 = 70;
+/// The exit status after a bug in unstack, which is that of a Rust panic.
+pub const INTERNAL_ERROR_STATUS: u8 = 101;
 
 type Hook = Option<fn()>;
 

@@ -2,12 +2,14 @@
 //! one branch, and a stack check costs nothing.
 
 use core::ffi::c_int;
+use core::fmt::Write;
 
 use crate::fault::{self, FaultKind};
 use crate::frames::Frames;
 use crate::global::Global;
-use crate::tables::NONE;
-use crate::{exit, memory, running, sys};
+use crate::standard_error::StandardError;
+use crate::tables::{NONE, UNREACHABLE};
+use crate::{backtrace, exit, memory, running, sys};
 
 const HANDLER_STACK_SIZE: usize = 1 << 18;
 static HANDLER_STACK: Global<[u8; HANDLER_STACK_SIZE]> = Global::new([0; HANDLER_STACK_SIZE]);
@@ -39,6 +41,9 @@ extern "C" fn on_trap(signal: c_int, info: &libc::siginfo_t, context: &libc::uco
     let site = program.site_at(address).filter(|site| {
         signal == libc::SIGILL && program.code + site.offset as usize == address && site.payload != NONE
     });
+    if site.is_some_and(|site| site.payload == UNREACHABLE) {
+        report_unreachable(frames);
+    }
     match site.map(|site| (program.payload(site.payload), program.payload(site.payload + 1))) {
         Some((kind, detail)) => {
             fault::raise_from_signal(FaultKind::ALL[kind as usize], program.string(detail), frames)
@@ -51,4 +56,15 @@ extern "C" fn on_trap(signal: c_int, info: &libc::siginfo_t, context: &libc::uco
             unsafe { sys::handle_signal(signal, libc::SIG_DFL, 0) };
         }
     }
+}
+
+fn report_unreachable(frames: Frames) -> ! {
+    exit::run_hooks();
+    let mut out = StandardError::new();
+    // Standard error has nowhere to report its own failure.
+    _ = out.write_str("error: the program reached code that was compiled as unreachable\n");
+    _ = backtrace::write(&mut out, running::program(), frames);
+    _ = out.write_str("  This is a bug in unstack. Try -O0, or `unstack run --interpret`.\n");
+    drop(out);
+    exit::unstack_exit(exit::INTERNAL_ERROR_STATUS.into())
 }

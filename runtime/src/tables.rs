@@ -8,6 +8,8 @@ pub const PROGRAM_SECTION: &str = "unstack_programs";
 
 /// Stands for an absent index.
 pub const NONE: u32 = u32::MAX;
+/// The payload of a trap that the compiler took to be unreachable.
+pub const UNREACHABLE: u32 = NONE - 1;
 
 #[repr(C)]
 pub struct ProgramTables {
@@ -33,9 +35,9 @@ pub struct Site {
     /// In bytes from [`ProgramTables::code`].
     pub offset: u32,
     pub place: u32,
-    /// An index into [`ProgramTables::payloads`], or [`NONE`]. A trap's payload is the kind of fault and the
-    /// index of its detail. A safepoint's payload is its stack map: the number of live references, and
-    /// then the distance of each below the frame pointer, in bytes.
+    /// An index into [`ProgramTables::payloads`], [`NONE`] or [`UNREACHABLE`]. A trap's payload is the kind
+    /// of fault and the index of its detail. A safepoint's payload is its stack map: the number of live
+    /// references, and then the distance of each below the frame pointer, in bytes.
     pub payload: u32,
 }
 

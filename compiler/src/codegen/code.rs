@@ -66,6 +66,7 @@ pub struct CodeSite {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum CodeSiteKind {
     Trap(Trap),
+    Unreachable,
     Call,
     /// A call with live references. Root slot 0 lies `depth` bytes below the frame pointer.
     Safepoint {
@@ -186,10 +187,13 @@ fn sites(compiled: &CompiledCode, ranges: &[(Range<u32>, &InstOrigin)], slots_de
         .iter()
         .filter(|trap| [lower::TRAP_CODE, overflow::ADDITION, overflow::SUBTRACTION].contains(&trap.code))
         .filter_map(|trap| {
-            let &InstOrigin { loc, role: InstRole::Trap(kind) } = origin_at(trap.offset)? else {
-                return None;
+            let origin = origin_at(trap.offset)?;
+            let kind = match origin.role {
+                InstRole::Trap(fault) => CodeSiteKind::Trap(fault),
+                InstRole::Unreachable => CodeSiteKind::Unreachable,
+                InstRole::Plain | InstRole::Collects(_) => return None,
             };
-            Some(CodeSite { offset: trap.offset, loc, kind: CodeSiteKind::Trap(kind) })
+            Some(CodeSite { offset: trap.offset, loc: origin.loc, kind })
         });
     let calls = compiled.buffer.call_sites().filter_map(|call| {
         let offset = call.ret_addr - 1;

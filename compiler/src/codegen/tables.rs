@@ -1,7 +1,7 @@
 //! Builds the tables that [`unstack_runtime::tables`] defines.
 
 use rustc_hash::FxHashMap;
-use unstack_runtime::tables::{BytecodePlace, NONE, Site};
+use unstack_runtime::tables::{BytecodePlace, NONE, Site, UNREACHABLE};
 
 use super::code::{CodeSiteKind, CompiledFunction};
 use super::settings::LineSource;
@@ -88,6 +88,7 @@ impl Tables {
         }
         let words = match kind {
             CodeSiteKind::Trap(Trap::Fault(kind, detail)) => vec![*kind as u32, self.string(detail)],
+            CodeSiteKind::Unreachable => return UNREACHABLE,
             CodeSiteKind::Call => return NONE,
             CodeSiteKind::Safepoint { depth, roots } => {
                 let slots = (0..roots.residents).chain(roots.others.iter().copied());

@@ -34,7 +34,10 @@ impl Lowering<'_> {
                 self.set_origin(*loc, InstRole::Trap(*trap));
                 self.builder.ins().trap(TRAP_CODE);
             }
-            Flow::Unreachable => _ = self.builder.ins().trap(TRAP_CODE),
+            Flow::Unreachable => {
+                self.set_origin(*loc, InstRole::Unreachable);
+                self.builder.ins().trap(TRAP_CODE);
+            }
         }
     }
 

@@ -52,6 +52,7 @@ impl Symbol {
 pub enum InstRole {
     Plain,
     Trap(Trap),
+    Unreachable,
     Collects(RootSlots),
 }
 
@@ -320,7 +321,12 @@ impl Lowering<'_> {
             }
             Op::Reload(slot) => {
                 let area = self.root_area(slot);
-                self.builder.ins().stack_load(types::I64, types::I64, area, 8 * slot as i32)
+                self.builder.ins().stack_load(
+                    types::I64,
+                    clif_type(self.function.ty(inst.results[0])),
+                    area,
+                    8 * slot as i32,
+                )
             }
             Op::Roots(residents) => {
                 let others = inst.args.iter().filter_map(|&slot| Some(self.function.bits(slot)? as u32));
