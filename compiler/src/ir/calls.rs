@@ -34,17 +34,21 @@ impl DataContent {
 pub struct References {
     /// One entry for each direct call, so a callee can repeat.
     pub callees: Vec<Func>,
+    calls_indirectly: bool,
     pointers: Vec<Pointer>,
 }
 
 impl References {
     pub fn new(function: &Function, blocks: &[Block]) -> Self {
-        let (mut callees, mut pointers) = (Vec::new(), Vec::new());
+        let (mut callees, mut calls_indirectly, mut pointers) = (Vec::new(), false, Vec::new());
         for block in blocks.iter().map(|&block| &function.blocks[block]) {
-            callees.extend(block.calls().filter_map(|(callee, _)| match callee {
-                Callee::Func(callee) => Some(callee),
-                _ => None,
-            }));
+            for (callee, _) in block.calls() {
+                match callee {
+                    Callee::Func(callee) => callees.push(callee),
+                    Callee::Indirect => calls_indirectly = true,
+                    Callee::Import(_) => {}
+                }
+            }
             pointers.extend(block.uses().filter_map(|value| match function.values[value].constant? {
                 Constant::Data(data, _) => Some(Pointer::Data(data, 0)),
                 Constant::Func(func) => Some(Pointer::Func(func)),
@@ -52,7 +56,7 @@ impl References {
             }));
         }
         pointers.dedup();
-        Self { callees, pointers }
+        Self { callees, calls_indirectly, pointers }
     }
 }
 
@@ -61,6 +65,7 @@ pub struct CallGraphNode {
     pub reachable: bool,
     /// One entry for each direct call that the function makes.
     pub callees: Vec<Func>,
+    pub calls_indirectly: bool,
     /// The number of direct calls of the function.
     pub call_sites: usize,
     /// The function may have unknown callers: its address is taken, or the runtime calls it.
@@ -108,7 +113,7 @@ impl CallGraph {
             own.callees.iter().for_each(|&callee| nodes[callee].call_sites += 1);
             pending.extend(&own.callees);
             pointers.extend(own.pointers);
-            nodes[func].callees = own.callees;
+            (nodes[func].callees, nodes[func].calls_indirectly) = (own.callees, own.calls_indirectly);
         }
         let functions = module.functions.keys().filter(|&func| nodes[func].reachable).collect();
         Self { nodes, data_reachable, functions }

@@ -140,7 +140,7 @@ impl Cfg {
     }
 
     /// Every edge, as the positions of its source and its target.
-    fn numbered_edges(&self) -> Vec<(u32, u32)> {
+    pub(super) fn numbered_edges(&self) -> Vec<(u32, u32)> {
         let edges_to = |&block: &Block| {
             self.predecessors[block].iter().map(move |from| (self.position[from.block], self.position[block]))
         };
@@ -204,12 +204,14 @@ impl Dominators {
         self.span[above].contains(&self.span[below].start)
     }
 
-    /// The dominance frontier of each block. Blocks are given by their positions in [`Cfg::order`].
-    pub fn frontiers(&self, cfg: &Cfg) -> Vec<SmallVec<[u32; 2]>> {
-        let parent_position = |&block: &Block| cfg.position[self.parent[block].unwrap_or(block)];
-        dominance::frontiers(
-            &cfg.order.iter().map(parent_position).collect::<Vec<_>>(),
-            &cfg.numbered_edges(),
-        )
+    /// The nearest block that dominates both.
+    pub fn common(&self, a: Block, b: Block) -> Block {
+        let mut above = std::iter::successors(Some(a), |&block| self.parent[block]);
+        above.find(|&block| self.dominates(block, b)).unwrap_or(Block::ENTRY)
+    }
+
+    /// The immediate dominator of each block, by positions in [`Cfg::order`]. The entry is its own.
+    pub(super) fn numbered(&self, cfg: &Cfg) -> Vec<u32> {
+        cfg.order.iter().map(|&block| cfg.position[self.parent[block].unwrap_or(block)]).collect()
     }
 }

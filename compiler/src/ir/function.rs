@@ -202,6 +202,11 @@ impl Function {
         std::iter::successors(Some(loc), |loc| self.scopes[loc.scope].caller)
     }
 
+    /// The number of instructions and terminators in these blocks.
+    pub fn size(&self, blocks: &[Block]) -> usize {
+        blocks.iter().map(|&block| self.blocks[block].insts.len() + 1).sum()
+    }
+
     pub fn ty(&self, value: Value) -> Type {
         self.values[value].ty
     }

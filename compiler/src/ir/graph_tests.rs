@@ -64,7 +64,8 @@ fn a_frontier_holds_the_blocks_where_dominance_ends() {
                 && (join == above || !dominators.dominates(above, join))
         };
         let expected: Vec<Block> = cfg.order.iter().copied().filter(is_in_frontier).collect();
-        let frontier = &dominators.frontiers(cfg)[cfg.position(above)];
+        let frontier =
+            &dominance::frontiers(&dominators.numbered(cfg), &cfg.numbered_edges())[cfg.position(above)];
         let found: Vec<Block> = frontier.iter().map(|&join| cfg.order[join as usize]).collect();
         assert_eq!(found, expected, "{seed}");
     });

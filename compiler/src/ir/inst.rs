@@ -361,8 +361,8 @@ pub enum Op {
     /// Variables exist only until [`ssa::construct`](super::ssa::construct) runs.
     Get(Variable),
     Set(Variable),
-    /// Stores a `Ref` in a numbered slot of the frame. Only the `roots` pass creates `Spill`, `Reload` and
-    /// `Roots`, except that a lifter spills a [`Local`](super::Local) of any type for the debugger.
+    /// Stores a scalar in a numbered slot of the frame. Only the last passes create `Spill`, `Reload` and `Roots`,
+    /// except that a lifter spills a [`Local`](super::Local) for the debugger.
     Spill(u32),
     Reload(u32),
     /// The stack map of the next call. `Roots(n)` lists slots 0 to `n - 1`, and the slots whose numbers are

@@ -18,9 +18,12 @@ pub mod loops;
 mod module;
 #[cfg(test)]
 pub mod parse;
+pub mod placement;
 mod print;
+pub mod scoped_map;
 pub mod ssa;
 mod types;
+pub mod union_find;
 pub mod verify;
 
 pub use builder::{Builder, Operand};

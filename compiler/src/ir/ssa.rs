@@ -1,11 +1,9 @@
-//! SSA construction by the algorithm of Cytron et al. (1991), in its semi-pruned form. Lifters use it, and
-//! so does every pass that copies code.
+//! SSA construction by the algorithm of Cytron et al. (1991). Lifters use it, and so does every pass that
+//! copies code.
 //!
-//! A variable that some block reads before assigning gets a block parameter throughout the iterated
-//! dominance frontier of its assignments. A block is queued again only when it gains a parameter, so
-//! placement ends. Those blocks are exactly where different assignments meet, so every `Get` then has one
-//! reaching definition, which dominates it. A walk of the dominator tree replaces each `Get` by that
-//! definition, or by zero if there is none.
+//! A variable gets a block parameter [wherever different assignments meet](super::placement), so every `Get`
+//! then has one reaching definition, which dominates it. A walk of the dominator tree replaces each `Get` by
+//! that definition, or by zero if there is none.
 //!
 //! ```text
 //! b1: set x 1; jump b3          b1: jump b3(1)
@@ -17,6 +15,8 @@ use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
 use super::cfg::{Cfg, Dominators, Visit};
+use super::placement::{ParamPlacer, VariableUses};
+use super::scoped_map::ScopedMap;
 use super::{Block, Function, Op, Value, Variable};
 
 type VariableList = SmallVec<[Variable; 4]>;
@@ -40,34 +40,23 @@ fn place_params(
     cfg: &Cfg,
     dominators: &Dominators,
 ) -> SecondaryMap<Block, VariableList> {
-    let mut assigned_in: SecondaryMap<Variable, Vec<Block>> = SecondaryMap::new();
-    let mut crosses_blocks: SecondaryMap<Variable, bool> = SecondaryMap::new();
-    for &block in &cfg.order {
+    let mut uses: SecondaryMap<Variable, VariableUses> = SecondaryMap::new();
+    for (&block, position) in cfg.order.iter().zip(0..) {
         for inst in &function.blocks[block].insts {
             match inst.op {
-                Op::Get(variable) if assigned_in[variable].last() != Some(&block) => {
-                    crosses_blocks[variable] = true
-                }
-                Op::Set(variable) if assigned_in[variable].last() != Some(&block) => {
-                    assigned_in[variable].push(block)
-                }
+                Op::Get(variable) => uses[variable].read(position),
+                Op::Set(variable) => uses[variable].assign(position),
                 _ => {}
             }
         }
     }
-    let frontiers = dominators.frontiers(cfg);
+    let mut placer = ParamPlacer::new(&dominators.numbered(cfg), &cfg.numbered_edges());
     let mut param_variables: SecondaryMap<Block, VariableList> = SecondaryMap::new();
-    for variable in function.variables.keys().filter(|&variable| crosses_blocks[variable]) {
-        let mut pending = std::mem::take(&mut assigned_in[variable]);
-        while let Some(block) = pending.pop() {
-            for join in frontiers[cfg.position(block)].iter().map(|&join| cfg.order[join as usize]) {
-                if param_variables[join].last() != Some(&variable) {
-                    param_variables[join].push(variable);
-                    let param = function.new_value(function.variables[variable]);
-                    function.blocks[join].params.push(param);
-                    pending.push(join);
-                }
-            }
+    for (variable, uses) in uses.iter() {
+        for join in placer.joins(uses).into_iter().map(|join| cfg.order[join as usize]) {
+            param_variables[join].push(variable);
+            let param = function.new_value(function.variables[variable]);
+            function.blocks[join].params.push(param);
         }
     }
     param_variables
@@ -78,35 +67,31 @@ fn rename(
     dominators: &Dominators,
     param_variables: &SecondaryMap<Block, VariableList>,
 ) {
-    let mut current: SecondaryMap<Variable, Option<Value>> = SecondaryMap::new();
+    let mut current: ScopedMap<Variable, Value> = ScopedMap::default();
     let mut replaced: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
-    let mut undo: Vec<(Variable, Option<Value>)> = Vec::new();
-    let mut undo_lengths = Vec::new();
-    let read = |function: &mut Function, held: Option<Value>, variable: Variable| {
-        held.unwrap_or_else(|| function.int(function.variables[variable], 0))
+    let mut versions = Vec::new();
+    let read = |function: &mut Function, held: Option<&Value>, variable: Variable| {
+        held.copied().unwrap_or_else(|| function.int(function.variables[variable], 0))
     };
     for &visit in &dominators.walk {
         let Visit::Enter(block) = visit else {
-            for (variable, earlier) in undo.drain(undo_lengths.pop().expect("the block was entered")..).rev()
-            {
-                current[variable] = earlier;
-            }
+            current.restore(versions.pop().expect("the block was entered"));
             continue;
         };
-        undo_lengths.push(undo.len());
+        versions.push(current.version());
         for (&variable, &param) in
             param_variables[block].iter().rev().zip(function.blocks[block].params.iter().rev())
         {
-            undo.push((variable, current[variable].replace(param)));
+            current.insert(variable, param);
         }
         let mut insts = std::mem::take(&mut function.blocks[block].insts);
         insts.retain_mut(|inst| {
             inst.args.iter_mut().for_each(|arg| *arg = replaced[*arg].unwrap_or(*arg));
             match inst.op {
                 Op::Get(variable) => {
-                    replaced[inst.results[0]] = Some(read(function, current[variable], variable))
+                    replaced[inst.results[0]] = Some(read(function, current.get(&variable), variable))
                 }
-                Op::Set(variable) => undo.push((variable, current[variable].replace(inst.args[0]))),
+                Op::Set(variable) => current.insert(variable, inst.args[0]),
                 _ => return true,
             }
             false
@@ -115,7 +100,7 @@ fn rename(
         function.blocks[block].terminator.uses_mut().for_each(|arg| *arg = replaced[*arg].unwrap_or(*arg));
         for index in 0..function.blocks[block].terminator.edges.len() {
             for &variable in &param_variables[function.blocks[block].terminator.edges[index].target] {
-                let value = read(function, current[variable], variable);
+                let value = read(function, current.get(&variable), variable);
                 function.blocks[block].terminator.edges[index].args.push(value);
             }
         }

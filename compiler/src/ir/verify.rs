@@ -129,7 +129,7 @@ impl Verifier<'_> {
             (Op::Select, &[Type::BOOL, a, b], &[result]) => a == b && a == result,
             (Op::Checked(_), &[a, b], &[result]) => a == b && a == result && a.is_int(),
             (Op::Overflows(_), &[a, b], &[Type::BOOL]) => a == b && a.is_int(),
-            (Op::Address, [Ref], [I64]) | (Op::Spill(_), [_], []) | (Op::Reload(_), [], [Ref]) => true,
+            (Op::Address, [Ref], [I64]) | (Op::Spill(_), [_], []) | (Op::Reload(_), [], [_]) => true,
             (Op::Load(access), [I64 | Ref, I64], [_]) | (Op::Store(access), [I64 | Ref, I64, _], []) => {
                 usize::from(access.region.0) < Region::COUNT
             }

@@ -5,10 +5,10 @@
 //! webs by union-find, in the same order, and makes an edge pass a copy where a web would grow too large.
 //! The copy starts a new web.
 
-use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashSet;
 
 use crate::ir::cfg::Cfg;
+use crate::ir::union_find::UnionFind;
 use crate::ir::{Block, Function, Value};
 
 const LARGEST_WEB: usize = 256;
@@ -22,31 +22,21 @@ pub fn cuts(function: &Function, cfg: &Cfg) -> FxHashSet<(Value, Block)> {
     if cfg.order.len() < LARGEST_WEB {
         return cuts;
     }
-    // A union-find forest. Union by size keeps it shallow.
-    let mut parents: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
-    let mut sizes: SecondaryMap<Value, usize> = SecondaryMap::with_default(1);
+    let mut webs = UnionFind::default();
     for &block in cfg.order.iter().rev() {
         let mut edges: Vec<_> = function.blocks[block].terminator.edges.iter().collect();
         edges.sort_by_key(|edge| cfg.is_retreating(block, edge.target));
         for edge in edges {
             let pairs = edge.args.iter().zip(&function.blocks[edge.target].params);
             for (&arg, &param) in pairs.filter(|&(&arg, _)| !function.is_constant(arg)) {
-                let root = |value| {
-                    std::iter::successors(Some(value), |&value| parents[value]).last().unwrap_or(value)
-                };
-                let mut roots = [root(arg), root(param)];
-                if roots[0] == roots[1] {
-                    continue;
-                }
-                if sizes[roots[0]] + sizes[roots[1]] > LARGEST_WEB
+                if webs.leader(arg) != webs.leader(param)
+                    && webs.size(arg) + webs.size(param) > LARGEST_WEB
                     && cfg.predecessors[edge.target].len() <= MAX_PREDECESSORS
                 {
                     cuts.insert((arg, edge.target));
-                    continue;
+                } else {
+                    webs.union(arg, param);
                 }
-                roots.sort_by_key(|&root| sizes[root]);
-                parents[roots[0]] = Some(roots[1]);
-                sizes[roots[1]] += sizes[roots[0]];
             }
         }
     }

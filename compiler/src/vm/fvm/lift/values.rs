@@ -6,8 +6,13 @@
 //! every function address pushed into any of its cells, and is *open* if any other value may be pushed.
 //! Merging takes the union of both facts, so a class over-approximates each of its cells.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+use cranelift_entity::entity_impl;
+
+use crate::ir::union_find::{Merged, UnionFind};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct StackCell(u32);
+entity_impl!(StackCell, "cell");
 
 impl StackCell {
     /// The stack with nothing on it.
@@ -31,8 +36,8 @@ pub struct PointsToClass {
 
 pub struct PointsToGraph {
     links: Vec<CellLink>,
-    /// The union-find forest. Only a root has a valid entry in `classes`.
-    parents: Vec<StackCell>,
+    sets: UnionFind<StackCell>,
+    /// Only the leader of a set has a valid entry.
     classes: Vec<PointsToClass>,
     pub unions: usize,
 }
@@ -42,7 +47,7 @@ impl PointsToGraph {
         let empty = CellLink { depth: 0, below: StackCell::EMPTY, far_below: StackCell::EMPTY };
         Self {
             links: vec![empty],
-            parents: vec![StackCell::EMPTY],
+            sets: UnionFind::default(),
             classes: vec![PointsToClass::default()],
             unions: 0,
         }
@@ -62,7 +67,6 @@ impl PointsToGraph {
             below,
             far_below: if even { two_hops } else { below },
         });
-        self.parents.push(cell);
         self.classes.push(class);
         cell
     }
@@ -102,28 +106,16 @@ impl PointsToGraph {
     }
 
     pub fn unite(&mut self, one: StackCell, other: StackCell) {
-        let (mut kept, mut merged) = (self.root(one), self.root(other));
-        if kept == merged {
-            return;
-        }
-        if self.class(kept).addresses.len() < self.class(merged).addresses.len() {
-            std::mem::swap(&mut kept, &mut merged);
-        }
-        let PointsToClass { addresses, is_open } = std::mem::take(self.class(merged));
-        self.parents[merged.0 as usize] = kept;
+        let Some(Merged { kept, absorbed }) = self.sets.union(one, other) else { return };
+        let PointsToClass { addresses, is_open } = std::mem::take(&mut self.classes[absorbed.0 as usize]);
         self.class(kept).addresses.extend(addresses);
         self.class(kept).is_open |= is_open;
         self.unions += 1;
     }
 
-    /// The representative of a cell's class, found with path halving.
-    pub fn root(&mut self, StackCell(mut cell): StackCell) -> StackCell {
-        while self.parents[cell as usize].0 != cell {
-            let grandparent = self.parents[self.parents[cell as usize].0 as usize];
-            self.parents[cell as usize] = grandparent;
-            cell = grandparent.0;
-        }
-        StackCell(cell)
+    /// The representative of a cell's class.
+    pub fn root(&self, cell: StackCell) -> StackCell {
+        self.sets.leader(cell)
     }
 
     pub fn class(&mut self, cell: StackCell) -> &mut PointsToClass {

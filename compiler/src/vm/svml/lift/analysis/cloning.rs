@@ -87,7 +87,8 @@ impl<'a> Clones<'a> {
     pub fn new(script: &Script, captures: &'a Captures) -> Self {
         let size: usize = script.procedures.values().map(|procedure| procedure.code.len()).sum();
         let limits = script.limits;
-        let budget = limits.clone_budget_per_operation.saturating_mul(size).saturating_add(limits.clone_budget);
+        let budget =
+            limits.clone_budget_per_operation.saturating_mul(size).saturating_add(limits.clone_budget);
         Self {
             captures,
             limits,
@@ -148,7 +149,11 @@ impl<'a> Clones<'a> {
             return InstanceChoice::Existing(ancestor);
         }
         let (size, count) = (body.insts.len(), self.counts[proc]);
-        let allowed = if size <= self.budget { (self.limits.instance_allowance / size).clamp(1, self.limits.instances) } else { 0 };
+        let allowed = if size <= self.budget {
+            (self.limits.instance_allowance / size).clamp(1, self.limits.instances)
+        } else {
+            0
+        };
         let choices =
             [(fine, count < allowed), (coarse.clone(), count / 2 < allowed), (ArgumentShapes::new(), true)];
         for (shapes, may_create) in choices {
@@ -174,7 +179,10 @@ impl<'a> Clones<'a> {
         // A procedure's first instance is not a copy, so it is free.
         self.budget = self.budget.saturating_sub(if self.counts[proc] == 0 { 0 } else { size });
         self.counts[proc] += 1;
-        debug_assert!(self.counts[proc] / 2 <= self.limits.instances, "termination needs a bound on instances");
+        debug_assert!(
+            self.counts[proc] / 2 <= self.limits.instances,
+            "termination needs a bound on instances"
+        );
     }
 
     fn shape(

@@ -11,7 +11,7 @@ use super::points_to::AllocKind;
 use super::results::{FlowNode, Instance, SiteField};
 use super::solver::{Solver, Widening};
 use super::types::{Kinds, ValueType};
-use crate::vm::svml::lift::hir::{BranchFact, HirOp};
+use crate::vm::svml::lift::hir::{BranchFact, HirOp, HirValue};
 use crate::vm::svml::lift::script::{ScriptCallable, ScriptLiteral, Var};
 
 impl Solver<'_> {
@@ -20,6 +20,9 @@ impl Solver<'_> {
         let (node, data) = (self.current, &self.analysis.instances[instance]);
         let (body, value) = (data.body.clone(), data.value(node));
         let inst = &body.insts[value];
+        if let Some(positions) = self.changed_arguments.remove(&node) {
+            return self.pass_arguments(instance, value, positions);
+        }
         let args: SmallVec<[FlowNode; 4]> = inst.args.iter().map(|&arg| data.node(arg)).collect();
         let types: SmallVec<[ValueType; 4]> = args.iter().map(|&arg| self.analysis.types[arg]).collect();
         if types.iter().any(ValueType::is_empty) {
@@ -86,11 +89,7 @@ impl Solver<'_> {
             }
             HirOp::Call { callee, .. } => self.call(instance, callee, &args),
             HirOp::Jump(target) => {
-                let block = &body.blocks[target];
-                let widening = if block.terminator() <= value { Widening::AtOnce } else { Widening::Never };
-                for (param, &arg) in block.params().zip(&args) {
-                    self.copy(arg, self.analysis.instances[instance].node(param), widening);
-                }
+                self.pass_arguments(instance, value, 0..args.len());
                 self.reach(instance, target)
             }
             HirOp::Branch(targets) => {
@@ -99,6 +98,22 @@ impl Solver<'_> {
                     .for_each(|(target, _)| self.reach(instance, target))
             }
             HirOp::Return => self.copy(args[0], result, Widening::Eventually),
+        }
+    }
+
+    fn pass_arguments(
+        &mut self,
+        instance: Instance,
+        jump: HirValue,
+        positions: impl IntoIterator<Item = usize>,
+    ) {
+        let body = self.analysis.instances[instance].body.clone();
+        let block = &body.blocks[body.insts[jump].op.successors()[0]];
+        let widening = if block.terminator() <= jump { Widening::AtOnce } else { Widening::Never };
+        for position in positions {
+            let data = &self.analysis.instances[instance];
+            let param = HirValue::from_u32((block.values.start + position) as u32);
+            self.copy(data.node(body.insts[jump].args[position]), data.node(param), widening);
         }
     }
 

@@ -12,6 +12,7 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::ir::union_find::UnionFind;
 use crate::vm::svml::lift::limits::Limits;
 use crate::vm::svml::lift::script::ScriptCallable;
 
@@ -43,10 +44,6 @@ impl AllocKind {
 
 struct SiteData {
     kind: AllocKind,
-    /// The union-find parent. A leader is its own parent.
-    parent: AllocSite,
-    /// For a leader, the number of sites in its class.
-    size: usize,
     /// For a leader, the functions that its class allocates.
     callables: BTreeSet<ScriptCallable>,
 }
@@ -62,6 +59,7 @@ pub struct PointsTo {
     /// A set with more sites of one kind than this has them unified.
     sites_per_kind: usize,
     sites: PrimaryMap<AllocSite, SiteData>,
+    classes: UnionFind<AllocSite>,
     sets: Vec<AllocSites>,
     numbers: FxHashMap<AllocSites, SiteSet>,
     /// The unifications whose cells the solver has yet to join.
@@ -78,12 +76,18 @@ impl PointsTo {
     pub fn new(sites_per_kind: usize) -> Self {
         let numbers = [(AllocSites::new(), SiteSet::default())].into_iter().collect();
         let sets = vec![AllocSites::new()];
-        Self { sites_per_kind, sites: PrimaryMap::new(), sets, numbers, unifications: Vec::new() }
+        Self {
+            sites_per_kind,
+            sites: PrimaryMap::new(),
+            classes: UnionFind::default(),
+            sets,
+            numbers,
+            unifications: Vec::new(),
+        }
     }
 
     pub fn new_site(&mut self, kind: AllocKind, callable: Option<ScriptCallable>) -> AllocSite {
-        let parent = self.sites.next_key();
-        self.sites.push(SiteData { kind, parent, size: 1, callables: callable.into_iter().collect() })
+        self.sites.push(SiteData { kind, callables: callable.into_iter().collect() })
     }
 
     pub fn kind(&self, site: AllocSite) -> AllocKind {
@@ -108,11 +112,8 @@ impl PointsTo {
         self.sites.keys().filter(move |&site| self.leader(site) == site && is_array(site))
     }
 
-    pub fn leader(&self, mut site: AllocSite) -> AllocSite {
-        while self.sites[site].parent != site {
-            site = self.sites[site].parent;
-        }
-        site
+    pub fn leader(&self, site: AllocSite) -> AllocSite {
+        self.classes.leader(site)
     }
 
     /// The distinct leaders of the set's sites, sorted.
@@ -143,8 +144,8 @@ impl PointsTo {
         let mut sites = self.leaders([a, b].iter().flat_map(|set| &self.sets[set.0 as usize]).copied());
         for kind in AllocKind::ALL {
             let alike = || sites.iter().copied().filter(|&site| self.kind(site) == kind);
-            let Some(largest) = alike().max_by_key(|&site| self.sites[site].size) else { continue };
-            if self.sites[largest].size > 1 || alike().count() > self.sites_per_kind {
+            let Some(largest) = alike().max_by_key(|&site| self.classes.size(site)) else { continue };
+            if self.classes.size(largest) > 1 || alike().count() > self.sites_per_kind {
                 let others: AllocSites = alike().filter(|&site| site != largest).collect();
                 others.iter().for_each(|&site| self.unify(site, largest));
                 sites.retain(|site| !others.contains(site));
@@ -158,8 +159,8 @@ impl PointsTo {
             absorbed != leader && self.leader(absorbed) == absorbed && self.leader(leader) == leader
         );
         debug_assert_eq!(self.kind(absorbed), self.kind(leader));
-        self.sites[absorbed].parent = leader;
-        self.sites[leader].size += self.sites[absorbed].size;
+        self.classes.union(leader, absorbed);
+        debug_assert_eq!(self.leader(absorbed), leader, "the larger class absorbs the other");
         let callables = std::mem::take(&mut self.sites[absorbed].callables);
         let new_callables =
             callables.into_iter().filter(|&callable| self.sites[leader].callables.insert(callable));

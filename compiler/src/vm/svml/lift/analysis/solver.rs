@@ -52,6 +52,9 @@ pub struct Solver<'a> {
     pub called_with: SecondaryMap<AllocSite, Vec<Arguments>>,
     /// The direct calls whose targets depend on the functions of each class leader.
     pub direct_calls: SecondaryMap<AllocSite, BTreeSet<FlowNode>>,
+    /// For each jump that has run, the positions of the arguments that have changed since. Passing them all
+    /// again would be quadratic in a loop that shifts a value along many variables.
+    pub changed_arguments: FxHashMap<FlowNode, Vec<usize>>,
     /// The instruction being evaluated.
     pub current: FlowNode,
     /// Set once the fixpoint is reached. Copies are then recorded, and types no longer change.
@@ -74,12 +77,15 @@ impl<'a> Solver<'a> {
             script,
             captures,
             analysis: TypeAnalysis {
- points_to: PointsTo::new(script.limits.sites_per_kind), ..TypeAnalysis::default() },
+                points_to: PointsTo::new(script.limits.sites_per_kind),
+                ..TypeAnalysis::default()
+            },
             clones: Clones::new(script, captures),
             allocations: FxHashMap::default(),
             known_fields: SecondaryMap::new(),
             called_with: SecondaryMap::new(),
             direct_calls: SecondaryMap::new(),
+            changed_arguments: FxHashMap::default(),
             current: FlowNode::from_u32(0),
             is_recording: false,
             bodies: SecondaryMap::new(),
@@ -204,7 +210,8 @@ impl<'a> Solver<'a> {
         let state = &mut self.states[node];
         let exact_changes = self.script.limits.exact_changes.min(usize::from(u8::MAX - 1));
         state.changes = state.changes.saturating_add((joined.numbers != before.numbers).into());
-        if widening == Widening::AtOnce || (widening == Widening::Eventually && usize::from(state.changes) > exact_changes)
+        if widening == Widening::AtOnce
+            || (widening == Widening::Eventually && usize::from(state.changes) > exact_changes)
         {
             joined.numbers = joined.numbers.widened(before.numbers);
         }
@@ -218,6 +225,12 @@ impl<'a> Solver<'a> {
         };
         let data = &self.analysis.instances[instance];
         let (body, first, value) = (data.body.clone(), data.first, data.value(node));
+        for argument in &body.passed_by[value] {
+            let jump = data.node(argument.jump);
+            if self.analysis.may_run[jump] {
+                self.changed_arguments.entry(jump).or_default().push(argument.position);
+            }
+        }
         body.users[value]
             .iter()
             .for_each(|user| self.schedule(FlowNode::from_u32(first.as_u32() + user.as_u32())));

@@ -152,6 +152,14 @@ pub struct HirBody {
     pub blocks: PrimaryMap<Block, HirBlockData>,
     /// The instructions that use each value, in ascending order.
     pub users: SecondaryMap<HirValue, HirValues>,
+    /// The uses of each value as a jump's argument.
+    pub passed_by: SecondaryMap<HirValue, SmallVec<[JumpArgument; 1]>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct JumpArgument {
+    pub jump: HirValue,
+    pub position: usize,
 }
 
 impl HirBody {

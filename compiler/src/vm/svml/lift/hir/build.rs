@@ -1,9 +1,8 @@
 //! Builds a procedure's HIR from its stack code, by the SSA construction of Cytron et al. (1991).
 //!
-//! The SSA variables are the stack slots and the script variables that are not in memory. Each gets a block
-//! parameter at the iterated dominance frontier of its stores. The form is semi-pruned: a variable that is
-//! never live across blocks gets no parameter. One walk of the dominator tree then executes each block
-//! symbolically, keeping every variable's current value in a map with an undo log.
+//! The SSA variables are the stack slots and the script variables that are not in memory. They get their block
+//! parameters by the [placement](crate::ir::placement) that the shared IR uses. One walk of the dominator tree
+//! then executes each block symbolically, keeping every variable's current value in a scoped map.
 //!
 //! A `refine` or a `check_assigned` gives its operand a new name in the blocks that it dominates. The old
 //! name denotes the same run-time value and stays valid at joins, so renaming needs no block parameters.
@@ -11,14 +10,14 @@
 use std::collections::BTreeMap;
 
 use cranelift_entity::{EntityRef, PrimaryMap};
-use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
 
 use super::blocks::{self, StackBlock};
 use super::body::{Block, HirBody, HirCallee, HirInst, HirOp, HirValue, HirValues};
 use super::compact::{self, DraftBlock};
 use super::refine;
-use crate::ir::dominance::{frontiers, immediate_dominators};
+use crate::ir::dominance::immediate_dominators;
+use crate::ir::placement::{ParamPlacer, VariableUses};
+use crate::ir::scoped_map::ScopedMap;
 use crate::vm::svml::lift::script::captures::{Captures, StorageClass};
 use crate::vm::svml::lift::script::{Arguments, Proc, ProcOrigin, Script, ScriptLiteral, StackOp, Var};
 
@@ -45,9 +44,7 @@ struct HirBuilder<'a> {
     /// The instructions of each block.
     contents: Vec<Vec<HirValue>>,
     /// The current value of each SSA variable.
-    current_values: FxHashMap<SsaVariable, HirValue>,
-    /// The earlier value of each variable that was set on the path from the root of the dominator tree.
-    undo: Vec<(SsaVariable, Option<HirValue>)>,
+    current_values: ScopedMap<SsaVariable, HirValue>,
     unassigned: HirValue,
     current: usize,
     depth: usize,
@@ -69,14 +66,13 @@ pub fn build(script: &Script, captures: &Captures, proc: Proc) -> HirBody {
         block_params: Vec::new(),
         insts: PrimaryMap::new(),
         contents: vec![Vec::new(); blocks.len()],
-        current_values: FxHashMap::default(),
-        undo: Vec::new(),
+        current_values: ScopedMap::default(),
         unassigned: HirValue::CLOSURE,
         current: 0,
         depth: 0,
         address: procedure.addresses[0],
     };
-    builder.block_params = builder.choose_params(&frontiers(&dominators, &edges));
+    builder.block_params = builder.choose_params(ParamPlacer::new(&dominators, &edges));
     builder.add(HirOp::Param, &[]);
     (0..procedure.arity).for_each(|_| builder.push(HirOp::Param, &[]));
     builder.unassigned = builder.add(HirOp::Literal(ScriptLiteral::Unassigned), &[]);
@@ -93,11 +89,8 @@ impl HirBuilder<'_> {
             && !matches!(self.captures.storage[var], StorageClass::Global | StorageClass::Boxed)
     }
 
-    /// Chooses each block's parameters. A variable that is stored before it is read in every block needs
-    /// none.
-    fn choose_params(&self, frontiers: &[SmallVec<[u32; 2]>]) -> Vec<Vec<SsaVariable>> {
-        let mut stores: BTreeMap<SsaVariable, Vec<u32>> = BTreeMap::new();
-        let mut crosses_blocks = FxHashSet::default();
+    fn choose_params(&self, mut placer: ParamPlacer) -> Vec<Vec<SsaVariable>> {
+        let mut uses: BTreeMap<SsaVariable, VariableUses> = BTreeMap::new();
         for (block, index) in self.blocks.iter().zip(0..) {
             let (mut depth, mut lowest) = (block.depth, block.depth);
             for &op in &self.script.procedures[self.proc].code[block.ops.clone()] {
@@ -112,28 +105,21 @@ impl HirBuilder<'_> {
                 };
                 stored
                     .iter()
-                    .for_each(|&var| stores.entry(SsaVariable::Register(var)).or_default().push(index));
-                let is_exposed =
-                    |place: &SsaVariable| stores.get(place).and_then(|blocks| blocks.last()) != Some(&index);
-                crosses_blocks.extend(read.iter().map(|&var| SsaVariable::Register(var)).filter(is_exposed));
+                    .for_each(|&var| uses.entry(SsaVariable::Register(var)).or_default().assign(index));
+                read.iter().for_each(|&var| uses.entry(SsaVariable::Register(var)).or_default().read(index));
             }
             let kept = block.successors.first().map_or(0, |&next| self.blocks[next].depth);
-            (lowest..kept).for_each(|slot| stores.entry(SsaVariable::Stack(slot)).or_default().push(index));
+            (lowest..kept).for_each(|slot| uses.entry(SsaVariable::Stack(slot)).or_default().assign(index));
         }
         let mut block_params = vec![Vec::new(); self.blocks.len()];
-        for (place, mut pending) in stores {
-            let is_live = |block: usize| match place {
-                SsaVariable::Stack(slot) => slot < self.blocks[block].depth,
-                _ => crosses_blocks.contains(&place),
-            };
-            while let Some(block) = pending.pop() {
-                for &join in &frontiers[block as usize] {
-                    if is_live(join as usize) && block_params[join as usize].last() != Some(&place) {
-                        block_params[join as usize].push(place);
-                        pending.push(join);
-                    }
+        for (place, uses) in uses {
+            let joins = match place {
+                SsaVariable::Stack(slot) => {
+                    placer.joins_where(&uses, |block| slot < self.blocks[block as usize].depth)
                 }
-            }
+                _ => placer.joins(&uses),
+            };
+            joins.into_iter().for_each(|join| block_params[join as usize].push(place));
         }
         block_params
     }
@@ -141,17 +127,12 @@ impl HirBuilder<'_> {
     fn walk(&mut self, dominators: &[u32]) {
         let mut children = vec![Vec::new(); dominators.len()];
         (1..dominators.len()).for_each(|block| children[dominators[block] as usize].push(block));
-        // Each entry is a block, and the length of the undo log at the end of its immediate dominator.
-        let mut pending = vec![(0, self.undo.len())];
-        while let Some((block, logged)) = pending.pop() {
-            for (place, earlier) in self.undo.drain(logged..).rev() {
-                _ = match earlier {
-                    Some(value) => self.current_values.insert(place, value),
-                    None => self.current_values.remove(&place),
-                };
-            }
+        // Each entry is a block, and the map's version at the end of its immediate dominator.
+        let mut pending = vec![(0, self.current_values.version())];
+        while let Some((block, version)) = pending.pop() {
+            self.current_values.restore(version);
             self.fill(block, dominators[block] as usize);
-            pending.extend(children[block].iter().map(|&child| (child, self.undo.len())));
+            pending.extend(children[block].iter().map(|&child| (child, self.current_values.version())));
         }
     }
 
@@ -225,7 +206,7 @@ impl HirBuilder<'_> {
         {
             self.insts[value].name.get_or_insert(var);
         }
-        self.undo.push((place, self.current_values.insert(place, value)));
+        self.current_values.insert(place, value);
     }
 
     fn pop(&mut self, count: usize) -> HirValues {

@@ -6,7 +6,7 @@
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
-use super::body::{Block, HirBlockData, HirBody, HirInst, HirOp, HirValue, HirValues};
+use super::body::{Block, HirBlockData, HirBody, HirInst, HirOp, HirValue, HirValues, JumpArgument};
 use crate::vm::svml::lift::script::ScriptLiteral;
 use crate::vm::svml::lift::script::captures::Captures;
 
@@ -104,6 +104,9 @@ fn renumber(insts: &Insts, blocks: &[DraftBlock], is_live: &SecondaryMap<HirValu
             let passed = inst.args.iter().enumerate().filter(|&(position, _)| is_passed(position));
             let args: HirValues = passed.map(|(_, &arg)| numbers[arg]).collect();
             args.iter().for_each(|&arg| body.users[arg].push(numbers[value]));
+            for (position, &arg) in args.iter().enumerate().filter(|_| matches!(inst.op, HirOp::Jump(_))) {
+                body.passed_by[arg].push(JumpArgument { jump: numbers[value], position });
+            }
             param_count += usize::from(inst.op == HirOp::Param);
             body.insts.push(HirInst { args, ..*inst });
         }

@@ -49,7 +49,9 @@ impl Lowerer<'_, '_> {
         loop {
             let step = self.step(next);
             let must_follow = steps.last().is_some_and(|&last| self.context.plan.is_rounded_quotient(last));
-            if must_follow || (steps.len() < self.context.script.limits.run_length && self.belongs_in_run(step)) {
+            if must_follow
+                || (steps.len() < self.context.script.limits.run_length && self.belongs_in_run(step))
+            {
                 steps.push(step);
             } else if self.can_precede_run(step) {
                 self.instruction(next);

@@ -10,11 +10,11 @@
 
 use std::collections::BTreeMap;
 
-use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashSet;
 use unstack_runtime::svml::common::Primitive;
 
 use super::flow::{Edges, NodeSet};
+use crate::ir::union_find::UnionFind;
 use crate::vm::svml::lift::analysis::intervals::NumberInterval;
 use crate::vm::svml::lift::analysis::points_to::{AllocKind, AllocSite, SiteSet};
 use crate::vm::svml::lift::analysis::types::{Kinds, ValueType};
@@ -60,8 +60,8 @@ struct Family {
 pub struct Layouts {
     /// The two-element literals that never grow and are used as pairs.
     literals_as_pairs: FxHashSet<AllocSite>,
-    /// The union-find parent of each site, or `None` for the root of a family.
-    parents: SecondaryMap<AllocSite, Option<AllocSite>>,
+    kin: UnionFind<AllocSite>,
+    /// By their leaders in `kin`.
     families: BTreeMap<AllocSite, Family>,
 }
 
@@ -99,18 +99,12 @@ impl Layouts {
             .collect();
         for step in &accesses {
             let sites = array_sites(analysis, step.arg(0)).filter(|&site| !layouts.is_pair(analysis, site));
-            let roots: Vec<AllocSite> = sites.map(|site| layouts.family_root(site)).collect();
-            // The oldest site becomes the root, which keeps the paths short in practice.
-            let oldest = roots.iter().copied().min();
-            roots
-                .into_iter()
-                .filter(|&root| Some(root) != oldest)
-                .for_each(|root| layouts.parents[root] = oldest);
+            let sites: Vec<AllocSite> = sites.collect();
+            sites.windows(2).for_each(|pair| _ = layouts.kin.union(pair[0], pair[1]));
         }
         for site in analysis.points_to.array_leaders() {
             if !layouts.is_pair(analysis, site) {
-                layouts.parents[site] = Some(layouts.family_root(site)).filter(|&root| root != site);
-                let family = layouts.families.entry(layouts.family_root(site)).or_default();
+                let family = layouts.families.entry(layouts.kin.leader(site)).or_default();
                 family.sites.push(site);
                 family.contents = family.contents | analysis.field_type(site, SiteField::AllElements).kinds;
                 family.grows |= grows(analysis, site);
@@ -122,7 +116,7 @@ impl Layouts {
             else {
                 continue;
             };
-            let family = layouts.families.entry(layouts.family_root(site)).or_default();
+            let family = layouts.families.entry(layouts.kin.leader(site)).or_default();
             debug_assert!(family.sites.contains(&site));
             let is_load = matches!(
                 step.inst.op,
@@ -139,10 +133,6 @@ impl Layouts {
 
     fn is_pair(&self, analysis: &TypeAnalysis, site: AllocSite) -> bool {
         analysis.points_to.kind(site) == AllocKind::Pair || self.literals_as_pairs.contains(&site)
-    }
-
-    fn family_root(&self, site: AllocSite) -> AllocSite {
-        std::iter::successors(Some(site), |&site| self.parents[site]).last().unwrap_or(site)
     }
 
     /// Extra flow edges for indexed families of numbers, so that one floating element makes every load
@@ -186,7 +176,7 @@ impl Layouts {
                 arrays.layouts = arrays.layouts | Kinds::PAIR;
                 arrays.pairs_grow |= grows(analysis, site);
             } else {
-                let family = &self.families[&self.family_root(site)];
+                let family = &self.families[&self.kin.leader(site)];
                 arrays.layouts = arrays.layouts | if family.grows { Kinds::GROWABLE } else { Kinds::TUPLE };
                 arrays.lengths =
                     arrays.lengths.join(analysis.field_type(site, SiteField::InitialLength).numbers);
