@@ -311,3 +311,19 @@ fn svml_refusals_name_bad_utf8_and_python() {
     Folder::with("a.json", "[0, [[1, 0, 0, [[103], [70]]]]]").sh("unstack run a.json").exits(65).says("PVML");
     Folder::with("a.svms", ".function main\n.byte 85").sh("unstack run a.svms").exits(65).says("PVML");
 }
+
+#[test]
+fn a_pass_can_be_skipped_printed_and_timed() {
+    let folder =
+        Folder::with("tenth.js", "let n = 0; for (let i = 0; i < 100; i = i + 1) { n = n + i % 10; } n;");
+    folder.sh("unstack build --emit ir tenth.js | grep -c 'rem_'").prints("0");
+    folder.sh("unstack build --emit ir --skip-pass divide tenth.js").prints("rem_");
+    for command in ["build", "run", "profile", "diff"] {
+        let run = folder.sh(&format!("unstack {command} tenth.js --skip-pass divide --print-after sink"));
+        run.exits(0).says("; after sink\n").says("rem_");
+    }
+    folder.sh("unstack fuzz --vm rvm --count 1 --print-after sink").exits(0).says("; after sink\n");
+    let timed = folder.sh("unstack build -v --skip-pass peel tenth.js").exits(0).says("\n  unroll ");
+    assert!(!timed.err.contains("\n  peel "));
+    folder.sh("unstack run tenth.js --skip-pass unrol").exits(2).says("'unroll'");
+}

@@ -105,3 +105,23 @@ fn a_long_chain_of_calls_is_inlined_in_pieces() {
     folder.sh("unstack build --emit ir chain.taro | grep -c 'scope s100 '").prints("0");
     assert_eq!(folder.sh("unstack run chain.taro").exits(0).out, format!("{}\n", CALLS + 7));
 }
+
+#[test]
+fn hundreds_of_variables_across_hundreds_of_branches_stay_in_the_frame() {
+    const COUNT: usize = 250;
+    let start = |k: usize| {
+        [format!("{k}"), format!("{k}.5"), format!("pair({k}, null)"), "true".to_owned()][k % 4].clone()
+    };
+    let step = |k: usize| {
+        [format!("v{k} + i"), format!("v{k} / 2"), format!("pair(i, v{k})"), format!("!v{k}")][k % 4].clone()
+    };
+    let text = format!(
+        "function f(c) {{ {} for (let i = 0; i < c; i = i + 1) {{ {} }} {} }} f(5);",
+        repeated(COUNT, |k| format!("let v{k} = {};", start(k))),
+        repeated(COUNT, |k| format!("if (v{} % 3 === i % 3) {{ v{k} = {}; }}", k / 4 * 4, step(k))),
+        repeated(COUNT, |k| format!("display(v{k});")),
+    );
+    let folder = Folder::with("wide.js", text);
+    folder.sh("unstack build --emit ir wide.js | grep -c ':f64 = reload'").exits(0);
+    folder.sh("unstack diff wide.js -- --gc-stress").exits(0).prints("1 agree");
+}

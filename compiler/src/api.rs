@@ -155,7 +155,13 @@ impl Program {
     pub fn diff(&self, options: &RunOptions) -> Result<Comparison, Error> {
         let input = Input::from(options.input.clone());
         let setup = Setup::new(&options.arguments, &input, options.timeout.unwrap_or(Duration::MAX))?;
-        let trial = Trial { loaded: &self.0, setup, verify: true, records_coverage: false };
+        let trial = Trial {
+            loaded: &self.0,
+            setup,
+            verify: true,
+            records_coverage: false,
+            choices: opt::PassChoices::default(),
+        };
         let mut comparison = trial.compare()?;
         trial.find_culprit(&mut comparison)?;
         Ok(Comparison(comparison))

@@ -128,6 +128,36 @@ enum Cpu {
     Native,
 }
 
+fn pass_parser() -> PossibleValuesParser {
+    PossibleValuesParser::new(opt::pass_names())
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Compiling")]
+pub struct PassFlags {
+    /// Leave this pass of the optimiser out; may be repeated
+    #[arg(long, value_name = "NAME", value_parser = pass_parser())]
+    skip_pass: Vec<String>,
+    /// Print the IR on standard error after each run of this pass; may be repeated
+    #[arg(long, value_name = "NAME", value_parser = pass_parser(), hide_possible_values = true)]
+    print_after: Vec<String>,
+}
+
+impl PassFlags {
+    /// Adds these flags to `others`.
+    pub fn and(&self, others: opt::PassChoices) -> opt::PassChoices {
+        let add = |set: opt::PassSet, names: &[String]| names.iter().fold(set, |set, name| set.with(name));
+        opt::PassChoices {
+            skipped: add(others.skipped, &self.skip_pass),
+            printed: add(others.printed, &self.print_after),
+        }
+    }
+
+    pub fn choices(&self) -> opt::PassChoices {
+        self.and(opt::PassChoices::default())
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Compiling")]
 pub struct CompileFlags {
@@ -146,6 +176,8 @@ pub struct CompileFlags {
     /// Check the compiler's own work after each pass, which takes longer
     #[arg(long)]
     verify: bool,
+    #[command(flatten)]
+    passes: PassFlags,
 }
 
 impl CompileFlags {
@@ -157,7 +189,11 @@ impl CompileFlags {
             ));
         }
         let optimiser = if self.level == Level::None { opt::OptSettings::O0 } else { opt::OptSettings::O2 };
-        let optimiser = opt::OptSettings { verify: optimiser.verify || self.verify, ..optimiser };
+        let optimiser = opt::OptSettings {
+            verify: optimiser.verify || self.verify,
+            choices: self.passes.choices(),
+            ..optimiser
+        };
         Ok(compile::Settings { optimiser, target, strip: false })
     }
 

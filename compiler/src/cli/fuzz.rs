@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use serde_json::{Value, json};
 
-use super::flags::{parse_seconds, vm_parser};
+use super::flags::{PassFlags, parse_seconds, vm_parser};
 use super::workers::Workers;
 use super::{CommandResult, console, diff};
 use crate::Error;
@@ -51,6 +51,8 @@ pub struct Fuzz {
     json: bool,
     #[command(flatten)]
     workers: Workers,
+    #[command(flatten)]
+    passes: PassFlags,
 }
 
 impl Fuzz {
@@ -61,7 +63,12 @@ impl Fuzz {
             .ok_or_else(|| Error::usage("--seed and --count add up to more than 64 bits hold"))?;
         // A panic is a finding, and is reported as one.
         std::panic::set_hook(Box::new(|_| ()));
-        let fuzzer = Fuzzer { vm: self.vm, timeout: self.timeout, against: self.against.as_deref() };
+        let fuzzer = Fuzzer {
+            vm: self.vm,
+            timeout: self.timeout,
+            against: self.against.as_deref(),
+            choices: self.passes.choices(),
+        };
         let seeds = |batch: u64| {
             self.seed + batch * BATCH..(self.seed + batch * BATCH).saturating_add(BATCH).min(end)
         };

@@ -167,6 +167,7 @@ pub struct Trial<'a> {
     pub verify: bool,
     /// Records the opcodes that the interpreter runs, and the optimised loops that `-O2` enters.
     pub records_coverage: bool,
+    pub choices: opt::PassChoices,
 }
 
 impl Trial<'_> {
@@ -178,6 +179,7 @@ impl Trial<'_> {
                 pass_limit,
                 verify: self.verify,
                 records_coverage: self.records_coverage,
+                choices: self.choices,
             },
             strip: true,
             ..Default::default()
@@ -193,7 +195,7 @@ impl Trial<'_> {
         if runs.judge(&runs.all[1]) != Verdict::Agree || runs.judge(&runs.all[2]) != Verdict::Differ {
             return Ok(());
         }
-        let (module, passes) = (self.loaded.lift()?, opt::passes());
+        let (module, passes) = (self.loaded.lift()?, opt::schedule());
         let (mut good, mut bad) = (0, passes.len());
         while bad - good > 1 {
             let middle = good.midpoint(bad);

@@ -9,6 +9,7 @@ use clap::ValueEnum;
 use crate::diff::{Input, Setup, Trial, guarded};
 use crate::error::Error;
 use crate::files::{self, Mode, Scratch};
+use crate::opt::PassChoices;
 use crate::program::Loaded;
 use crate::vm::{Choices, Flags, FvmWord, Generated, RvmOrder, Source, Vm};
 
@@ -38,12 +39,13 @@ pub struct PreparedCase {
 }
 
 impl PreparedCase {
-    pub fn trial(&self, timeout: Duration) -> Result<Trial<'_>, Error> {
+    pub fn trial(&self, timeout: Duration, choices: PassChoices) -> Result<Trial<'_>, Error> {
         Ok(Trial {
             loaded: &self.loaded,
             setup: Setup::new(&self.arguments, &self.input, timeout)?,
             verify: self.verify,
             records_coverage: true,
+            choices,
         })
     }
 }

@@ -15,6 +15,7 @@ pub use self::summary::FuzzSummary;
 use crate::diff::engine::Ending;
 use crate::diff::{self, EngineComparison, Verdict};
 use crate::error::Error;
+use crate::opt::PassChoices;
 use crate::vm::{Choices, Vm};
 
 /// Checking the IR after every pass doubles the cost of a program, so one in this many is checked.
@@ -26,6 +27,7 @@ pub struct Fuzzer<'a> {
     pub timeout: Duration,
     /// The command that runs another implementation.
     pub against: Option<&'a str>,
+    pub choices: PassChoices,
 }
 
 /// A difference or an excessive cost. A timeout counts only if the interpreter ended, since otherwise there
@@ -86,7 +88,8 @@ impl Fuzzer<'_> {
     ) -> Result<Vec<EngineComparison>, Error> {
         let prepared = cases.map(FuzzCase::prepare).collect::<Result<Vec<_>, Error>>()?;
         let loaded = || prepared.iter().flatten();
-        let trials = loaded().map(|case| case.trial(self.timeout)).collect::<Result<Vec<_>, Error>>()?;
+        let trials =
+            loaded().map(|case| case.trial(self.timeout, self.choices)).collect::<Result<Vec<_>, Error>>()?;
         let mut comparisons = diff::compare_all(&trials.iter().collect::<Vec<_>>())?;
         for ((trial, comparison), prepared) in trials.iter().zip(&mut comparisons).zip(loaded()) {
             if let Some(command) = self.against.filter(|_| prepared.is_portable) {

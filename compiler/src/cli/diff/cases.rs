@@ -7,7 +7,7 @@ use std::{fs, io};
 
 use clap::Parser;
 
-use crate::cli::flags::LoadFlags;
+use crate::cli::flags::{LoadFlags, PassFlags};
 use crate::diff::Oracle;
 use crate::error::{Error, ErrorKind, shown};
 use crate::vm::detect;
@@ -55,9 +55,11 @@ impl Found {
 /// The content of `NAME.flags`.
 #[derive(Parser)]
 #[command(no_binary_name = true)]
-struct SavedFlags {
+pub struct SavedFlags {
     #[command(flatten)]
-    loading: LoadFlags,
+    pub loading: LoadFlags,
+    #[command(flatten)]
+    pub passes: PassFlags,
 }
 
 /// A program's file, beside which its flags, input and expected results may lie.
@@ -95,8 +97,8 @@ impl CaseFile<'_> {
             .collect())
     }
 
-    pub fn flags(self) -> Result<LoadFlags, Error> {
-        SavedFlags::try_parse_from(self.words("flags")?).map(|saved| saved.loading).map_err(|error| {
+    pub fn flags(self) -> Result<SavedFlags, Error> {
+        SavedFlags::try_parse_from(self.words("flags")?).map_err(|error| {
             self.mistake(
                 "flags",
                 error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: "),

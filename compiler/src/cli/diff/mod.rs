@@ -12,7 +12,7 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use self::cases::{CaseFile, Found};
-use super::flags::{Level, LoadFlags, ProgramArguments, parse_seconds};
+use super::flags::{Level, LoadFlags, PassFlags, ProgramArguments, parse_seconds};
 use super::workers::Workers;
 use super::{CommandResult, console};
 use crate::diff::{Input, Setup, Trial, Verdict};
@@ -54,6 +54,8 @@ pub struct Diff {
     arguments: ProgramArguments,
     #[command(flatten)]
     loading: LoadFlags,
+    #[command(flatten)]
+    passes: PassFlags,
 }
 
 /// What is kept of a comparison. The outputs could be too large to keep for every file.
@@ -161,7 +163,8 @@ impl Diff {
         let folder = file.parent().unwrap_or(file);
         let expectation = if self.expected { case.expectation(is_named)? } else { None };
         let has_expectation = expectation.is_some();
-        let loaded = match (self.loading.clone().or(case.flags()?, folder).load(file), &expectation) {
+        let saved = case.flags()?;
+        let loaded = match (self.loading.clone().or(saved.loading, folder).load(file), &expectation) {
             (Ok(loaded), _) => loaded,
             (Err(error), Some(expectation)) if error.kind() == ErrorKind::Refused => {
                 let verdict = if expectation.expects(&error) { Verdict::Agree } else { Verdict::Differ };
@@ -179,7 +182,13 @@ impl Diff {
         arguments.extend(self.arguments.words());
         let own_input = case.bytes("in")?.map(Input::from);
         let setup = Setup::new(&arguments, own_input.as_ref().unwrap_or(shared_input), self.timeout)?;
-        let trial = Trial { loaded: &loaded, setup, verify: true, records_coverage: false };
+        let trial = Trial {
+            loaded: &loaded,
+            setup,
+            verify: true,
+            records_coverage: false,
+            choices: self.passes.and(saved.passes.choices()),
+        };
         let mut comparison = trial.compare()?;
         trial.find_culprit(&mut comparison)?;
         let against =
