@@ -14,6 +14,9 @@ use super::transform::cleanup::{clean, dead_code};
 use crate::ir::*;
 use crate::log;
 
+/// The name of the steps that follow the pipeline.
+const ROOTS: &str = "roots";
+
 /// What `--skip-pass` and `--print-after` ask for.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PassChoices {
@@ -75,7 +78,9 @@ pub fn run(
     }
     manager.assign_frame_slots();
     for (name, time) in manager.times {
-        log::detail(format_args!("  {name:20}{:8.1} ms", time.as_secs_f64() * 1e3));
+        let is_idle = name != ROOTS && !manager.module.applied_passes.contains(&name);
+        let remark = if is_idle { ", changed nothing" } else { "" };
+        log::detail(format_args!("  {name:20}{:8.1} ms{remark}", time.as_secs_f64() * 1e3));
     }
 }
 
@@ -130,8 +135,8 @@ impl<'a> PassManager<'a> {
                 false
             },
         );
-        self.add_time("roots", start);
-        self.verify("roots");
+        self.add_time(ROOTS, start);
+        self.verify(ROOTS);
     }
 
     fn add_time(&mut self, name: &'static str, start: Instant) {
