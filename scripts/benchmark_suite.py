@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from measuring import PROJECT, Run, run
+from peers import CLEAN_ENVIRONMENT
 
 BENCHES = PROJECT / "benches"
 WHOLE = BENCHES / "whole"
+IDIOMS = BENCHES / "idioms"
 KERNELS = {"svml": "*.svm", "fvm": "*.fyc", "fovium": "*.img", "rvm": "*.rvm", "taro": "*.taro"}
 WHOLE_PROGRAMS = KERNELS | {"svml": "*.js"}
-# Variables that name files for an engine to read at its start would count against it.
-CLEAN_ENVIRONMENT = {"DO_NOT_TRACK": "1"}
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,16 @@ class Benchmark:
 
     @property
     def vm(self) -> str:
-        return self.program.parent.name
+        return "svml" if self.program.parent == IDIOMS else self.program.parent.name
 
     @property
     def is_whole(self) -> bool:
-        """A whole program, as opposed to a kernel."""
+        """A whole program, as opposed to a kernel or an idiom."""
         return self.program.is_relative_to(WHOLE)
+
+    @property
+    def is_kernel(self) -> bool:
+        return self.program.parent == BENCHES / self.vm
 
     def beside(self, suffix: str) -> Path | None:
         path = self.program.with_suffix(suffix)
@@ -54,11 +58,17 @@ class Benchmark:
 
 
 def find(texts: Sequence[str] = ()) -> list[Benchmark]:
-    """The whole programs and then the kernels; if there are `texts`, only those with one in their name."""
+    """The whole programs and then the kernels; if there are `texts`, only those with one in their name.
+
+    Idioms come last, and only a text that starts with `idioms` finds them.
+    """
     found = [
         Benchmark(path)
         for folder, patterns in [(WHOLE, WHOLE_PROGRAMS), (BENCHES, KERNELS)]
         for vm, pattern in patterns.items()
         for path in sorted((folder / vm).glob(pattern))
     ]
-    return [benchmark for benchmark in found if any(text in benchmark.name for text in texts or [""])]
+    chosen = [benchmark for benchmark in found if any(text in benchmark.name for text in texts or [""])]
+    idioms = map(Benchmark, sorted(IDIOMS.glob("*.js")))
+    named = tuple(text for text in texts if text.startswith(IDIOMS.name))
+    return chosen + [idiom for idiom in idioms if idiom.name.startswith(named)]
