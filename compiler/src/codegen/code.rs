@@ -105,9 +105,8 @@ impl Backend {
         let (Self { context, allocator }, control) = (self, &mut ControlPlane::default());
         context.clear();
         context.func = function;
-        // Even with optimisation off, this removes single-valued block parameters, which can expose constants.
+        // Even with optimisation off, this removes unreachable blocks and single-valued block parameters.
         context.optimize(isa, control)?;
-        overflow::unfuse_subtractions(&mut context.func);
         context.verify_if(isa)?;
         block_order::choose(context);
         let stencil = isa.compile_function(&context.func, &context.domtree, allocator, false, control)?;
@@ -185,7 +184,7 @@ fn sites(compiled: &CompiledCode, ranges: &[(Range<u32>, &InstOrigin)], slots_de
         .buffer
         .traps()
         .iter()
-        .filter(|trap| [lower::TRAP_CODE, overflow::ADDITION, overflow::SUBTRACTION].contains(&trap.code))
+        .filter(|trap| [lower::TRAP_CODE, overflow::ADDITION].contains(&trap.code))
         .filter_map(|trap| {
             let origin = origin_at(trap.offset)?;
             let kind = match origin.role {

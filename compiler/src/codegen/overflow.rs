@@ -1,63 +1,26 @@
-//! Patches checked additions and subtractions on x86-64 into `add; jo` and `sub; jo`.
+//! Patches checked additions on x86-64 into `add; jo`.
 //!
-//! Cranelift can fuse only an addition with a branch, and only on the carry flag. So lowering emits that
-//! instruction for both operations, under special trap codes. This module then finds each branch to such a
-//! trap and changes it to test the overflow flag. For a subtraction it also changes the `add` to a `sub`
-//! with the same operands. Each patch keeps the instruction's length, and a check that is not found is an
-//! error.
+//! Cranelift can fuse an addition with a branch only on the carry flag. So lowering emits that instruction
+//! under a trap code of its own, and this module changes each branch to such a trap to test the overflow
+//! flag. The patch keeps the instruction's length, and a branch that is not found is an error.
+//!
+//! It assumes that Cranelift emits a real `add` for the instruction whatever its operands are, and that
+//! nothing between that and the branch changes the flags. The test below checks both.
 
 use std::ops::Range;
 
-use capstone::prelude::*;
 use cranelift_codegen::MachTrap;
-use cranelift_codegen::cursor::{Cursor, FuncCursor};
-use cranelift_codegen::ir::{self as clif, InstBuilder, InstructionData, Opcode, TrapCode};
-use rustc_hash::FxHashMap;
+use cranelift_codegen::ir::TrapCode;
+use rustc_hash::FxHashSet;
 
 use super::error::CodegenError;
-use super::lower;
 
 pub const ADDITION: TrapCode = TrapCode::unwrap_user(2);
-pub const SUBTRACTION: TrapCode = TrapCode::unwrap_user(3);
 
 const JUMP_IF_CARRY: [u8; 2] = [0x0f, 0x82];
 const JUMP_IF_OVERFLOW: [u8; 2] = [0x0f, 0x80];
 /// The size of a conditional jump with a 32-bit displacement.
 const JUMP_SIZE: usize = 6;
-/// The opcodes of `add r, r/m` and `sub r, r/m`.
-const ADD: u8 = 0x03;
-const SUB: u8 = 0x2b;
-
-/// Replaces each subtraction that could not be patched with an ordinary overflow check. Cranelift swaps the
-/// operands of an addition if the first is a constant or a load, and encodes a constant second operand
-/// differently.
-pub fn unfuse_subtractions(function: &mut clif::Function) {
-    let subtractions: Vec<clif::Inst> = (function.layout.blocks())
-        .flat_map(|block| function.layout.block_insts(block))
-        .filter(|&inst| {
-            matches!(function.dfg.insts[inst], InstructionData::IntAddTrap { code: SUBTRACTION, .. })
-        })
-        .collect();
-    let has_subtractions = !subtractions.is_empty();
-    for inst in subtractions {
-        let graph = &function.dfg;
-        let operands = [0, 1].map(|position| graph.resolve_aliases(graph.inst_args(inst)[position]));
-        let [first, second] =
-            operands.map(|value| graph.value_def(value).inst().map(|made| graph.insts[made].opcode()));
-        if first.is_some_and(Opcode::can_load) || [first, second].contains(&Some(Opcode::Iconst)) {
-            let (result, location) = (graph.first_result(inst), function.srcloc(inst));
-            let mut cursor = FuncCursor::new(function).at_inst(inst).with_srcloc(location);
-            let (difference, overflowed) = cursor.ins().ssub_overflow(operands[0], operands[1]);
-            cursor.ins().trapnz(overflowed, lower::TRAP_CODE);
-            cursor.remove_inst();
-            function.dfg.clear_results(inst);
-            function.dfg.change_to_alias(result, difference);
-        }
-    }
-    if has_subtractions {
-        function.dfg.resolve_all_aliases();
-    }
-}
 
 /// `checks` are the ranges of `code` that the checked operations were lowered to.
 pub fn patch_checks(
@@ -65,45 +28,59 @@ pub fn patch_checks(
     traps: &[MachTrap],
     checks: impl Iterator<Item = Range<u32>>,
 ) -> Result<(), CodegenError> {
-    let mut pending: FxHashMap<usize, TrapCode> = (traps.iter())
-        .filter(|trap| [ADDITION, SUBTRACTION].contains(&trap.code))
-        .map(|trap| (trap.offset as usize, trap.code))
-        .collect();
-    let mut subtractions = Vec::new();
+    let mut pending: FxHashSet<usize> =
+        traps.iter().filter(|trap| trap.code == ADDITION).map(|trap| trap.offset as usize).collect();
     for check in checks {
         // Search backwards, because an immediate operand precedes the branch and could look like one.
         for end in (check.start as usize + JUMP_SIZE..=check.end as usize).rev() {
             let (opcode, distance) = code[end - JUMP_SIZE..end].split_at_mut(JUMP_IF_CARRY.len());
             let distance = i32::from_le_bytes([distance[0], distance[1], distance[2], distance[3]]);
-            if *opcode == JUMP_IF_CARRY
-                && let Some(kind) = pending.remove(&end.wrapping_add_signed(distance as isize))
-            {
+            if *opcode == JUMP_IF_CARRY && pending.remove(&end.wrapping_add_signed(distance as isize)) {
                 opcode.copy_from_slice(&JUMP_IF_OVERFLOW);
-                subtractions.extend((kind == SUBTRACTION).then_some(check.start as usize..end));
             }
         }
     }
-    if !pending.is_empty() {
-        return Err(CodegenError::new("the branch of a checked operation was not found"));
+    if pending.is_empty() {
+        Ok(())
+    } else {
+        Err(CodegenError::new("the branch of a checked addition was not found"))
     }
-    if subtractions.is_empty() {
-        return Ok(());
-    }
-    let decoder =
-        Capstone::new().x86().mode(arch::x86::ArchMode::Mode64).build().map_err(CodegenError::new)?;
-    subtractions.into_iter().try_for_each(|range| make_subtraction(&decoder, &mut code[range]))
 }
 
-/// Changes the last `add` in `code` to `sub`. The register allocator may have put moves around it.
-fn make_subtraction(decoder: &Capstone, code: &mut [u8]) -> Result<(), CodegenError> {
-    let decoded = decoder.disasm_all(code, 0).map_err(CodegenError::new)?;
-    let addition = decoded.iter().rfind(|inst| inst.mnemonic() == Some("add"));
-    let opcode = addition.map(|inst| {
-        let has_rex_prefix = inst.bytes()[0] & 0xf0 == 0x40;
-        inst.address() as usize + usize::from(has_rex_prefix)
-    });
-    let opcode = opcode.filter(|&opcode| code[opcode] == ADD);
-    code[opcode
-        .ok_or_else(|| CodegenError::new("the instruction of a checked subtraction was not found"))?] = SUB;
-    Ok(())
+#[cfg(test)]
+mod tests {
+    use crate::codegen::{CodegenSettings, assembly_text};
+    use crate::ir::parse;
+
+    /// The mnemonics of a function's machine code, without its moves.
+    fn mnemonics(function: &str) -> Vec<String> {
+        let target = "x86_64-unknown-linux-gnu".parse().unwrap();
+        let settings = CodegenSettings { target, verify: true, strip: true };
+        let text = assembly_text(&parse::module(function), &settings).unwrap();
+        let all = text.lines().filter_map(|line| line.split_once(": ")?.1.split_whitespace().next());
+        all.filter(|mnemonic| !mnemonic.starts_with("mov")).map(str::to_owned).collect()
+    }
+
+    #[test]
+    fn a_checked_addition_is_add_and_jo_whatever_its_operands() {
+        for ty in ["i32", "i64"] {
+            // `v3` is a load that can become a memory operand, and 33295 has the bytes of `jb`.
+            let constants = [0, 1, -1, 128, 33295, i32::MIN].map(|number| format!("{number}:{ty}"));
+            let operands = [&["v0", "v1", "v3"].map(str::to_owned)[..], &constants].concat();
+            for (a, b) in operands.iter().flat_map(|a| operands.iter().map(move |b| (a, b))) {
+                // A check must stay even if its result is unused, and `lea` tempts when an operand lives on.
+                for result in ["v4", "v0"] {
+                    let code = mnemonics(&format!(
+                        "entry f0\nfunction f0 \"f\" ({ty}, {ty}, i64) -> ({ty}, {ty})\n\
+                         b0(v0:{ty}, v1:{ty}, v2:i64):\n  \
+                           v3:{ty} = load region0 +8(v2, 0:i64)\n  \
+                           v4:{ty} = checked add({a}, {b})\n  \
+                           return({result}, v1)\n"
+                    ));
+                    let branches = code.windows(2).filter(|pair| pair[1].starts_with('j'));
+                    assert!(branches.eq([["add", "jo"]]), "{a} + {b}: {code:?}");
+                }
+            }
+        }
+    }
 }

@@ -101,12 +101,9 @@ impl Lowering<'_> {
                 }
                 overflowed
             }
-            (Op::Checked(op @ (Arithmetic::Add | Arithmetic::Sub)), &[a, b])
-                if self.isa.name() == "x64" && to.bits() >= 32 =>
-            {
-                let code = if op == Arithmetic::Add { overflow::ADDITION } else { overflow::SUBTRACTION };
+            (Op::Checked(Arithmetic::Add), &[a, b]) if self.isa.name() == "x64" && to.bits() >= 32 => {
                 self.set_origin(inst.loc, InstRole::Trap(FaultKind::IntegerOverflow.into()));
-                self.builder.ins().uadd_overflow_trap(a, b, code)
+                self.builder.ins().uadd_overflow_trap(a, b, overflow::ADDITION)
             }
             (Op::Checked(op), &[a, b]) => {
                 let (result, overflowed) = self.overflowing(op, a, b);
