@@ -2,14 +2,15 @@
 //!
 //! An integer from -2^62 up to 2^62 is *small*, and is its own word. Any other lies in a [`IntegerHeap`], and
 //! its word is a handle. A handle lies outside the small range, and has the integer's sign and low 8
-//! bits. So code need not know which kind a word is to test it for zero, to use it as an address, a
-//! count or a character, or to exit with it.
+//! bits. So compiled code need not know which kind a word is to test it for zero, to use it as an address,
+//! a count or a character, or to exit with it.
 
 use alloc::vec::Vec;
 
 use dashu_int::ops::DivRem;
 use dashu_int::{IBig, Sign};
 
+use crate::abi::{Class, RegisterType};
 use crate::fault::{self, FaultKind};
 use crate::global::Global;
 use crate::{running, stats};
@@ -20,8 +21,48 @@ const INDEX_SHIFT: u32 = 8;
 /// The fewest bytes that are allocated between two collections. They fit a processor's cache.
 const MIN_GROWTH: usize = 256 << 10;
 
-pub fn is_small(word: i64) -> bool {
-    word.wrapping_add(SMALL_BIAS) >= 0
+/// A small integer or a handle. It has no arithmetic and no order, since those of a handle's bits mean
+/// nothing.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct UnboundedWord(i64);
+
+impl RegisterType for UnboundedWord {
+    const CLASS: Class = Class::I64;
+}
+
+fn is_small(integer: i64) -> bool {
+    integer.wrapping_add(SMALL_BIAS) >= 0
+}
+
+impl UnboundedWord {
+    /// The word of an integer that is known to be small.
+    #[inline]
+    pub fn from_small(integer: i64) -> Self {
+        debug_assert!(is_small(integer));
+        Self(integer)
+    }
+
+    /// The integer, if it is small.
+    #[inline]
+    pub fn small(self) -> Option<i64> {
+        is_small(self.0).then_some(self.0)
+    }
+
+    #[inline]
+    pub fn is_negative(self) -> bool {
+        self.0 < 0
+    }
+
+    /// The integer modulo 256.
+    pub fn low_byte(self) -> u8 {
+        self.0 as u8
+    }
+
+    /// The slot of a large integer.
+    fn index(self) -> Option<usize> {
+        (!is_small(self.0)).then_some((self.0 & (SMALL_BIAS - 1)) as usize >> INDEX_SHIFT)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,11 +100,6 @@ fn size_of_integer(integer: &IBig) -> usize {
     size_of::<IBig>() + size_of_val(integer.as_sign_words().1)
 }
 
-fn index_of(handle: i64) -> usize {
-    debug_assert!(!is_small(handle));
-    (handle & (SMALL_BIAS - 1)) as usize >> INDEX_SHIFT
-}
-
 impl Default for IntegerHeap {
     fn default() -> Self {
         Self::new()
@@ -87,13 +123,13 @@ impl IntegerHeap {
     pub fn compute(
         &mut self,
         operation: IntegerOperation,
-        [x, y]: [i64; 2],
-        (stack, fp): (&[i64], i64),
+        [x, y]: [UnboundedWord; 2],
+        (stack, fp): (&[UnboundedWord], UnboundedWord),
         limit: usize,
-    ) -> Result<i64, FaultKind> {
+    ) -> Result<UnboundedWord, FaultKind> {
         let (mut left, mut right) = (IBig::ZERO, IBig::ZERO);
         let result = if operation == IntegerOperation::Widen {
-            IBig::from(x)
+            IBig::from(x.0)
         } else {
             let (x, y) = (self.integer(x, &mut left), self.integer(y, &mut right));
             match operation {
@@ -121,7 +157,9 @@ impl IntegerHeap {
                         remainder + y
                     }
                 }
-                IntegerOperation::Compare | IntegerOperation::Widen => return Ok(x.cmp(y) as i64),
+                IntegerOperation::Compare | IntegerOperation::Widen => {
+                    return Ok(UnboundedWord(x.cmp(y) as i64));
+                }
             }
         };
         let word = self.word_for(result);
@@ -134,21 +172,21 @@ impl IntegerHeap {
         if self.bytes > limit { Err(FaultKind::OutOfMemory) } else { Ok(word) }
     }
 
-    fn integer<'a>(&'a self, word: i64, small: &'a mut IBig) -> &'a IBig {
-        if !is_small(word) {
-            return &self.slots[index_of(word)];
+    fn integer<'a>(&'a self, word: UnboundedWord, small: &'a mut IBig) -> &'a IBig {
+        if let Some(index) = word.index() {
+            return &self.slots[index];
         }
-        *small = word.into();
+        *small = word.0.into();
         small
     }
 
-    fn word_for(&mut self, integer: IBig) -> i64 {
+    fn word_for(&mut self, integer: IBig) -> UnboundedWord {
         let (sign, digits) = integer.as_sign_words();
         let low = digits.first().map_or(0, |&digit| digit as i64);
         let low = if sign == Sign::Negative { low.wrapping_neg() } else { low };
         if digits.is_empty() || (digits.len() == 1 && is_small(low) && (low < 0) == (sign == Sign::Negative))
         {
-            return low;
+            return UnboundedWord(low);
         }
         self.bytes += size_of_integer(&integer);
         self.peak_bytes = self.peak_bytes.max(self.bytes);
@@ -158,12 +196,12 @@ impl IntegerHeap {
             None => self.slots.push(integer),
         }
         let range = if sign == Sign::Negative { i64::MIN } else { SMALL_BIAS };
-        range | (index as i64) << INDEX_SHIFT | low & 0xff
+        UnboundedWord(range | (index as i64) << INDEX_SHIFT | low & 0xff)
     }
 
-    fn collect(&mut self, roots: impl Iterator<Item = i64>) {
+    fn collect(&mut self, roots: impl Iterator<Item = UnboundedWord>) {
         let mut is_marked = alloc::vec![false; self.slots.len()];
-        roots.filter(|&word| !is_small(word)).for_each(|handle| is_marked[index_of(handle)] = true);
+        roots.filter_map(UnboundedWord::index).for_each(|index| is_marked[index] = true);
         self.free.clear();
         for (index, slot) in self.slots.iter_mut().enumerate().rev().filter(|&(index, _)| !is_marked[index]) {
             if !slot.is_zero() {
@@ -194,7 +232,7 @@ fn with_heap<T>(action: impl FnOnce(&mut IntegerHeap) -> T) -> T {
 
 /// Never collects, so its earlier results need not be on the stack yet.
 pub(super) fn word_for(integer: i64) -> i64 {
-    if is_small(integer) { integer } else { with_heap(|heap| heap.word_for(integer.into())) }
+    if is_small(integer) { integer } else { with_heap(|heap| heap.word_for(integer.into())).0 }
 }
 
 /// # Safety
@@ -202,12 +240,12 @@ pub(super) fn word_for(integer: i64) -> i64 {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_fvm_compute(
     operation: u32,
-    x: i64,
-    y: i64,
-    stack: *const i64,
+    x: UnboundedWord,
+    y: UnboundedWord,
+    stack: *const UnboundedWord,
     depth: usize,
-    fp: i64,
-) -> i64 {
+    fp: UnboundedWord,
+) -> UnboundedWord {
     // SAFETY: the caller says so.
     let roots = (unsafe { core::slice::from_raw_parts(stack, depth) }, fp);
     with_heap(|heap| {
