@@ -25,6 +25,17 @@ fn only_a_program_that_can_use_libm_loads_it() {
     assert!(!contains(&folder.read("letter"), "libm.so"));
 }
 
+/// Any other would make the digits depend on the C library, and might need a newer one.
+#[test]
+fn the_only_transcendental_function_from_the_c_library_is_pow() {
+    let text = "const x = math_random(); math_pow(x, x) + math_sin(x) + math_atan2(x, 2) + math_hypot(x, 2);";
+    let symbols = Folder::with("a.js", text).sh("unstack build a.js && readelf -W --dyn-syms a").exits(0).out;
+    let names = symbols.split_whitespace().filter_map(|word| Some(word.split_once("@GLIBC")?.0));
+    let stems = ["pow", "sin", "cos", "tan", "exp", "log", "cbrt", "hypot"];
+    let transcendental = names.filter(|name| stems.iter().any(|stem| name.contains(stem)));
+    assert_eq!(transcendental.collect::<Vec<_>>(), ["pow"]);
+}
+
 #[test]
 fn musl_links_by_target_and_by_cc() {
     if Command::new("musl-gcc").arg("--version").output().is_err() {

@@ -142,6 +142,20 @@ fn a_fault_names_its_variable_or_function() {
     for (text, detail) in [
         ("const f = () => late;\nf();\nconst late = 1;", "`late` is used before its declaration"),
         ("const two = (a, b) => a;\ntwo(1);", "`two` expected 2 arguments, got 1"),
+        (
+            "const two = (a, b) => a;\napply_in_underlying_javascript(two, list(1));",
+            "`two` expected 2 arguments",
+        ),
+        (
+            "function two(a, b) {}\napply_in_underlying_javascript(two, list(1, 2, 3));",
+            "`two` expected 2 arg",
+        ),
+        (
+            "const some = (a, ...r) => a;\napply_in_underlying_javascript(some, null);",
+            "`some` expected at least 1",
+        ),
+        ("apply_in_underlying_javascript(3, null);", "a call expected a function, got 3\n"),
+        ("const two = (a, b) => a;\nmap(two, list(1));", "`two` expected 2 arguments, got 1"),
         ("const three = 3;\nthree(1);", "a call expected a function, got 3 from `three`"),
         ("const half = n => n / 2;\nhalf('');", "in half (a.js:1)"),
         ("\nmap(n => 1 + head(n), list(1));", "in lambda_at_2 (a.js:2)"),
@@ -173,6 +187,13 @@ fn a_file_reads_the_same_however_it_was_saved() {
         .exits(65)
         .says("a.js:2:5")
         .says("UTF-8");
+}
+
+#[test]
+fn a_script_may_name_its_interpreter_and_keeps_its_lines() {
+    let folder = Folder::with("script", "#!/usr/bin/env -S unstack run\ndisplay(1);\nparse('#!a\\n1;');\n");
+    let run = folder.sh("chmod +x script && ./script").exits(70).says("'#' cannot stand").says("(script:3)");
+    assert_eq!(run.out, "1\n");
 }
 
 #[test]

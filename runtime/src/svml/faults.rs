@@ -18,7 +18,13 @@ pub fn user_code(user: User) -> u32 {
 
 #[cold]
 pub(super) fn raise(fault: SvmlFault<TaggedValue>) -> ! {
-    fault::raise(fault.kind(), fault.detail_about(&HeapValues, backtrace::subject(Frames::here())))
+    raise_about(fault, None)
+}
+
+/// `name` is what the fault is about, unless the instruction has a name for that itself.
+#[cold]
+pub(super) fn raise_about(fault: SvmlFault<TaggedValue>, name: Option<&str>) -> ! {
+    fault::raise(fault.kind(), fault.detail_about(&HeapValues, backtrace::subject(Frames::here()).or(name)))
 }
 
 #[unsafe(no_mangle)]

@@ -1,7 +1,7 @@
 //! Function values. Each holds an index into a table that the compiler writes, which says how many
-//! arguments it takes and what it prints as.
+//! arguments it takes, what it prints as and what it is called.
 
-use core::ops::Range;
+use alloc::vec::Vec;
 
 use super::common::Primitive;
 use super::value::{Tag, TaggedValue, field};
@@ -16,26 +16,29 @@ pub struct FunctionDescription {
     /// A primitive's id, or for a closure [`FIXED_ARITY`] or [`HAS_REST`].
     pub(super) kind: u32,
     pub(super) arity: u32,
-    /// The range in the table of texts that the function prints as. It is empty in a program from
-    /// bytecode.
-    text: [u32; 2],
+    /// The offsets in the table of texts of what the function prints as, of its name, and of the name's
+    /// end. Both are empty in a program from bytecode.
+    texts: [u32; 3],
 }
 
 impl FunctionDescription {
     pub fn primitive(primitive: Primitive) -> Self {
-        Self { kind: primitive as u32, arity: primitive.arity(), text: [0; 2] }
+        Self { kind: primitive as u32, arity: primitive.arity(), texts: [0; 3] }
     }
 
     pub fn closure(arity: u32, has_rest: bool) -> Self {
-        Self { kind: if has_rest { HAS_REST } else { FIXED_ARITY }, arity, text: [0; 2] }
+        Self { kind: if has_rest { HAS_REST } else { FIXED_ARITY }, arity, texts: [0; 3] }
     }
 
-    pub fn with_text(self, text: Range<u32>) -> Self {
-        Self { text: [text.start, text.end], ..self }
+    /// Adds the function's text and name to the `table` of texts.
+    pub fn with_texts(self, text: &str, name: &str, table: &mut Vec<u8>) -> Self {
+        let offsets = [0, text.len(), text.len() + name.len()].map(|offset| (table.len() + offset) as u32);
+        table.extend(text.bytes().chain(name.bytes()));
+        Self { texts: offsets, ..self }
     }
 
     pub fn to_bytes(self) -> impl Iterator<Item = u8> {
-        [self.kind, self.arity, self.text[0], self.text[1]].into_iter().flat_map(u32::to_le_bytes)
+        [self.kind, self.arity].into_iter().chain(self.texts).flat_map(u32::to_le_bytes)
     }
 }
 
@@ -50,7 +53,15 @@ pub(super) fn describe(function: TaggedValue) -> FunctionDescription {
 }
 
 pub(super) fn text(function: TaggedValue) -> Option<&'static str> {
-    let [start, end] = describe(function).text.map(|offset| offset as usize);
+    text_at(function, 0)
+}
+
+pub(super) fn name(function: TaggedValue) -> Option<&'static str> {
+    text_at(function, 1)
+}
+
+fn text_at(function: TaggedValue, position: usize) -> Option<&'static str> {
+    let [start, end] = [position, position + 1].map(|position| describe(function).texts[position] as usize);
     // SAFETY: the compiler copied a whole `str` to this range of constant data.
     let text = unsafe {
         str::from_utf8_unchecked(core::slice::from_raw_parts(TABLES.get().1.add(start), end - start))

@@ -23,6 +23,11 @@ impl FunctionId {
     pub const fn closure(index: usize) -> Self {
         Self((2 * Primitive::ALL.len() + index) as u32)
     }
+
+    /// The inverse of [`Self::closure`].
+    pub fn closure_index(self) -> Option<usize> {
+        (self.0 as usize).checked_sub(2 * Primitive::ALL.len())
+    }
 }
 
 /// What printing needs to know of one value.

@@ -1,35 +1,14 @@
-//! JavaScript's `Math`, from the C library's functions where the two agree.
+//! JavaScript's `Math`.
+//!
+//! C libraries differ in the last digit of transcendental functions, so those come from the `libm` crate,
+//! which gives the same on every target. Like V8's, its functions descend from FreeBSD's. Only `pow` is the
+//! C library's, as it is in V8.
 
 use super::Primitive;
 
 mod c {
     unsafe extern "C" {
-        pub safe fn acos(x: f64) -> f64;
-        pub safe fn acosh(x: f64) -> f64;
-        pub safe fn asin(x: f64) -> f64;
-        pub safe fn asinh(x: f64) -> f64;
-        pub safe fn atan(x: f64) -> f64;
-        pub safe fn atan2(y: f64, x: f64) -> f64;
-        pub safe fn atanh(x: f64) -> f64;
-        pub safe fn cbrt(x: f64) -> f64;
-        pub safe fn ceil(x: f64) -> f64;
-        pub safe fn cos(x: f64) -> f64;
-        pub safe fn cosh(x: f64) -> f64;
-        pub safe fn exp(x: f64) -> f64;
-        pub safe fn expm1(x: f64) -> f64;
-        pub safe fn floor(x: f64) -> f64;
-        pub safe fn hypot(x: f64, y: f64) -> f64;
-        pub safe fn log(x: f64) -> f64;
-        pub safe fn log10(x: f64) -> f64;
-        pub safe fn log1p(x: f64) -> f64;
-        pub safe fn log2(x: f64) -> f64;
         pub safe fn pow(x: f64, y: f64) -> f64;
-        pub safe fn sin(x: f64) -> f64;
-        pub safe fn sinh(x: f64) -> f64;
-        pub safe fn sqrt(x: f64) -> f64;
-        pub safe fn tan(x: f64) -> f64;
-        pub safe fn tanh(x: f64) -> f64;
-        pub safe fn trunc(x: f64) -> f64;
     }
 }
 
@@ -38,33 +17,35 @@ pub fn unary(primitive: Primitive) -> Option<fn(f64) -> f64> {
     use Primitive::*;
     Some(match primitive {
         MathAbs => f64::abs,
-        MathAcos => |x| c::acos(x),
-        MathAcosh => |x| c::acosh(x),
-        MathAsin => |x| c::asin(x),
-        MathAsinh => |x| c::asinh(x),
-        MathAtan => |x| c::atan(x),
-        MathAtanh => |x| c::atanh(x),
-        MathCbrt => |x| c::cbrt(x),
-        MathCeil => |x| c::ceil(x),
+        MathAcos => libm::acos,
+        MathAcosh => libm::acosh,
+        MathAsin => libm::asin,
+        MathAsinh => libm::asinh,
+        MathAtan => libm::atan,
+        MathAtanh => libm::atanh,
+        MathCbrt => libm::cbrt,
+        MathCeil => libm::ceil,
         MathClz32 => |x| to_uint32(x).leading_zeros().into(),
-        MathCos => |x| c::cos(x),
-        MathCosh => |x| c::cosh(x),
-        MathExp => |x| c::exp(x),
-        MathExpm1 => |x| c::expm1(x),
-        MathFloor => |x| c::floor(x),
+        MathCos => libm::cos,
+        MathCosh => libm::cosh,
+        // The crate is one unit in the last place above `math_E`.
+        MathExp => |x| if x == 1.0 { core::f64::consts::E } else { libm::exp(x) },
+        MathExpm1 => libm::expm1,
+        MathF16Round => round_to_half_precision,
+        MathFloor => libm::floor,
         MathFround => |x| (x as f32).into(),
-        MathLog => |x| c::log(x),
-        MathLog1p => |x| c::log1p(x),
-        MathLog2 => |x| c::log2(x),
-        MathLog10 => |x| c::log10(x),
+        MathLog => libm::log,
+        MathLog1p => libm::log1p,
+        MathLog2 => libm::log2,
+        MathLog10 => libm::log10,
         MathRound => round,
         MathSign => |x| if x == 0.0 { x } else { x.signum() },
-        MathSin => |x| c::sin(x),
-        MathSinh => |x| c::sinh(x),
-        MathSqrt => |x| c::sqrt(x),
-        MathTan => |x| c::tan(x),
-        MathTanh => |x| c::tanh(x),
-        MathTrunc => |x| c::trunc(x),
+        MathSin => libm::sin,
+        MathSinh => libm::sinh,
+        MathSqrt => libm::sqrt,
+        MathTan => libm::tan,
+        MathTanh => libm::tanh,
+        MathTrunc => libm::trunc,
         _ => return None,
     })
 }
@@ -76,8 +57,8 @@ pub fn apply(primitive: Primitive, arguments: &[f64]) -> f64 {
     match (primitive, arguments) {
         (Primitive::MathMax, _) => all.fold(f64::NEG_INFINITY, max),
         (Primitive::MathMin, _) => all.fold(f64::INFINITY, min),
-        (Primitive::MathHypot, _) => all.fold(0.0, |sum, x| c::hypot(sum, x)),
-        (Primitive::MathAtan2, &[y, x]) => atan2(y, x),
+        (Primitive::MathHypot, _) => hypot(arguments),
+        (Primitive::MathAtan2, &[y, x]) => libm::atan2(y, x),
         (Primitive::MathImul, &[a, b]) => imul(a, b),
         (Primitive::MathPow, &[base, exponent]) => pow(base, exponent),
         (_, &[x]) => unary(primitive).map_or(f64::NAN, |function| function(x)),
@@ -88,8 +69,33 @@ pub fn apply(primitive: Primitive, arguments: &[f64]) -> f64 {
 /// `Math.round`: halves go up, and the sign of a zero result is the argument's.
 pub fn round(x: f64) -> f64 {
     // Adding a half first would round twice.
-    let below = c::floor(x);
+    let below = libm::floor(x);
     if x - below >= 0.5 { below + 1.0 } else { below }.copysign(x)
+}
+
+/// `Math.f16round`: the nearest number with 11 significant bits, and with no bit below 2^-24.
+fn round_to_half_precision(x: f64) -> f64 {
+    const LARGEST: f64 = 65504.0;
+    let last_bit = libm::ilogb(x).clamp(-14, 16) - 10;
+    let rounded = libm::scalbn(libm::roundeven(libm::scalbn(x, -last_bit)), last_bit);
+    if rounded.abs() > LARGEST { f64::INFINITY.copysign(x) } else { rounded }
+}
+
+/// `Math.hypot`, in the same steps as V8 and so with the same roundings: the arguments are scaled by the
+/// largest, and their squares are added by Kahan's compensated summation.
+fn hypot(arguments: &[f64]) -> f64 {
+    if arguments.iter().any(|x| x.is_infinite()) {
+        return f64::INFINITY;
+    }
+    let largest = arguments.iter().map(|x| x.abs()).fold(0.0, max);
+    if largest == 0.0 {
+        return 0.0;
+    }
+    let (sum, _) = arguments.iter().map(|x| x / largest).fold((0.0, 0.0), |(sum, excess), scaled| {
+        let term = scaled * scaled - excess;
+        (sum + term, (sum + term) - sum - term)
+    });
+    libm::sqrt(sum) * largest
 }
 
 /// `Math.pow`, which unlike C's has no answer for 1 to an unknown or endless power.
@@ -117,11 +123,6 @@ pub fn max(a: f64, b: f64) -> f64 {
 /// `Math.min` of two: NaN wins, and −0 is below 0.
 pub fn min(a: f64, b: f64) -> f64 {
     if a.is_nan() || a < b || (a == b && a.is_sign_negative()) { a } else { b }
-}
-
-/// `Math.atan2`
-pub fn atan2(y: f64, x: f64) -> f64 {
-    c::atan2(y, x)
 }
 
 /// `Math.imul`
@@ -166,6 +167,17 @@ mod tests {
             (MathPow, &[-0.0, 3.0], -0.0),
             (MathHypot, &[f64::NAN, f64::NEG_INFINITY], f64::INFINITY),
             (MathHypot, &[-3.0], 3.0),
+            (MathHypot, &[0.0, f64::NAN], f64::NAN),
+            (MathHypot, &[3e300, 4e300], 5e300),
+            (MathExp, &[1.0], core::f64::consts::E),
+            (MathF16Round, &[2049.0], 2048.0),
+            (MathF16Round, &[2_049.000_000_000_1], 2050.0),
+            (MathF16Round, &[65519.9], 65504.0),
+            (MathF16Round, &[-65520.0], f64::NEG_INFINITY),
+            (MathF16Round, &[1e300], f64::INFINITY),
+            (MathF16Round, &[3e-8], 1.0 / 16_777_216.0),
+            (MathF16Round, &[-2e-8], -0.0),
+            (MathF16Round, &[f64::NAN], f64::NAN),
             (MathSign, &[-0.0], -0.0),
             (MathClz32, &[-1.5], 0.0),
             (MathClz32, &[f64::INFINITY], 32.0),

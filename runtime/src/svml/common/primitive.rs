@@ -133,12 +133,13 @@ primitives! {
     95 RawDisplay "raw_display" 1..=2,
     96 Parse "parse" 1..=1,
     97 Tokenize "tokenize" 1..=1,
-    98 HostCall "%host_call" 1..=1,
-    99 HostNext "%host_next" 0..=0,
+    98 MathF16Round "math_f16round" 1..=1,
+    99 HostCall "%host_call" 1..=1,
+    100 HostNext "%host_next" 0..=0,
 }
 
 impl Primitive {
-    /// The primitives that bytecode can name. The next three exist only in programs compiled from
+    /// The primitives that bytecode can name. The next four exist only in programs compiled from
     /// Source. Those with `%` are used only by the compiler's own code for host functions.
     pub const STANDARD: &[Self] = Self::ALL.split_at(Self::RawDisplay as usize).0;
 

@@ -37,20 +37,32 @@ pub fn display<I: Inspect>(
         Notation::Plain => Primitive::Display,
         Notation::List => Primitive::DisplayList,
     };
-    let mut page = page_after_prefix(values, primitive, prefix, room)?;
+    // Unlike `raw_display` and `error`, these convert no other prefix to a string.
+    if let Some(prefix) = prefix
+        && !matches!(values.view(prefix), View::Undefined | View::String { .. })
+    {
+        return Err(SvmlFault::argument(primitive, Wanted::String, prefix));
+    }
+    let mut page = page_after_prefix(values, prefix, room)?;
     page.push_value(values, value, PrintStyle { notation, ..PrintStyle::DEFAULT })?;
     Ok(page.units)
 }
 
-/// The line that `raw_display` writes: JavaScript's conversion to a string. An array is its elements
-/// between commas, where `null`, `undefined` and an array inside itself are left empty.
+/// The line that `raw_display` writes.
 pub fn raw_display<I: Inspect>(
     values: &I,
     value: I::Value,
     prefix: Option<I::Value>,
     room: usize,
 ) -> Printed<I> {
-    let mut page = page_after_prefix(values, Primitive::RawDisplay, prefix, room)?;
+    let mut page = page_after_prefix(values, prefix, room)?;
+    push_converted(&mut page, values, value)?;
+    Ok(page.units)
+}
+
+/// Writes JavaScript's conversion of a value to a string. An array is its elements between commas, where
+/// `null`, `undefined` and an array inside itself are left empty.
+fn push_converted<I: Inspect>(page: &mut Page, values: &I, value: I::Value) -> Result<(), TooLong> {
     // The arrays being written, each with the indexes of the elements to come.
     let (mut open, mut enclosing) = (Vec::new(), BTreeSet::new());
     let mut next = value;
@@ -67,7 +79,7 @@ pub fn raw_display<I: Inspect>(
             _ => page.push_atom(values, next)?,
         }
         next = loop {
-            let Some((array, identity, indexes)) = open.last_mut() else { return Ok(page.units) };
+            let Some((array, identity, indexes)) = open.last_mut() else { return Ok(()) };
             if let Some(index) = indexes.next() {
                 page.push_ascii(if index == 0 { "" } else { "," })?;
                 break values.element(*array, index);
@@ -91,28 +103,18 @@ pub fn error<I: Inspect>(
     prefix: Option<I::Value>,
     room: usize,
 ) -> SvmlFault<I::Value> {
-    let message = page_after_prefix(values, Primitive::Error, prefix, room).and_then(|mut page| {
+    let message = page_after_prefix(values, prefix, room).and_then(|mut page| {
         page.push_value(values, value, PrintStyle::DEFAULT)?;
         Ok(text::to_utf8(&page.units))
     });
-    message.map_or_else(|fault| fault, SvmlFault::Program)
+    message.map_or_else(SvmlFault::from, SvmlFault::Program)
 }
 
-fn page_after_prefix<I: Inspect>(
-    values: &I,
-    primitive: Primitive,
-    prefix: Option<I::Value>,
-    room: usize,
-) -> Result<Page, SvmlFault<I::Value>> {
+fn page_after_prefix<I: Inspect>(values: &I, prefix: Option<I::Value>, room: usize) -> Result<Page, TooLong> {
     let mut page = Page::new(room);
-    match prefix.map(|prefix| (prefix, values.view(prefix))) {
-        None | Some((_, View::Undefined)) => {}
-        Some((prefix, View::String { length })) => {
-            page.reserve(length)?;
-            values.append_string(prefix, &mut page.units);
-            page.push_ascii(" ")?;
-        }
-        Some((other, _)) => return Err(SvmlFault::argument(primitive, Wanted::String, other)),
+    if let Some(prefix) = prefix.filter(|&prefix| values.view(prefix) != View::Undefined) {
+        push_converted(&mut page, values, prefix)?;
+        page.push_ascii(" ")?;
     }
     Ok(page)
 }

@@ -1,8 +1,8 @@
 //! The checks of a call that compiled code does not make in line, and `arity`.
 
 use crate::svml::common::{Primitive, SvmlFault, Wanted};
-use crate::svml::faults::raise;
-use crate::svml::functions::{FIXED_ARITY, FunctionDescription, HAS_REST, describe};
+use crate::svml::faults::{raise, raise_about};
+use crate::svml::functions::{FIXED_ARITY, FunctionDescription, HAS_REST, describe, name};
 use crate::svml::value::{Tag, TaggedValue};
 
 /// Faults unless the function accepts `count` arguments.
@@ -12,8 +12,12 @@ pub unsafe extern "C" fn unstack_svml_check_arity(function: TaggedValue, count: 
         (describe(function), count.number().unwrap_or(0.0) as u32);
     match Primitive::ALL.get(kind as usize) {
         Some(&primitive) if !primitive.accepts(got) => raise(SvmlFault::PrimitiveArity { primitive, got }),
-        None if kind == HAS_REST && got < arity => raise(SvmlFault::TooFewArguments { least: arity, got }),
-        None if kind == FIXED_ARITY && got != arity => raise(SvmlFault::Arity { expected: arity, got }),
+        None if kind == HAS_REST && got < arity => {
+            raise_about(SvmlFault::TooFewArguments { least: arity, got }, name(function))
+        }
+        None if kind == FIXED_ARITY && got != arity => {
+            raise_about(SvmlFault::Arity { expected: arity, got }, name(function))
+        }
         _ => {}
     }
 }

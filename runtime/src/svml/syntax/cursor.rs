@@ -46,7 +46,7 @@ pub fn is_reserved(word: &str) -> bool {
 impl<'a> Parser<'a> {
     pub fn new(text: &'a str, dialect: Dialect) -> Self {
         let mut mistakes = Vec::new();
-        let tokens = lexer::tokens(text, &mut mistakes);
+        let tokens = lexer::tokens(text, dialect, &mut mistakes);
         let (mut closers, mut open) = (Vec::from_iter(0..tokens.len()), Vec::new());
         for (index, token) in tokens.iter().enumerate() {
             match &text[token.span.range()] {

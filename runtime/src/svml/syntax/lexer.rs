@@ -5,7 +5,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use super::tree::Span;
-use super::{MAX_MISTAKES, Mistake};
+use super::{Dialect, MAX_MISTAKES, Mistake};
 use crate::svml::common::number;
 
 /// Longer punctuators come before their prefixes, so the first match is the longest.
@@ -40,19 +40,42 @@ fn is_space(character: char) -> bool {
     (character.is_whitespace() && character != '\u{85}') || character == '\u{feff}'
 }
 
+/// JavaScript's names follow Unicode's `ID_Start` and `ID_Continue`. The `XID` properties, for which there
+/// are tables, lack these characters, which normalisation would turn into something else.
+fn is_unstable_letter(character: char) -> bool {
+    matches!(
+        character,
+        '\u{37a}' | '\u{e33}' | '\u{eb3}' | '\u{309b}' | '\u{309c}' | '\u{fc5e}'
+            ..='\u{fc63}'
+                | '\u{fdfa}'
+                | '\u{fdfb}'
+                | '\u{fe70}'
+                | '\u{fe72}'
+                | '\u{fe74}'
+                | '\u{fe76}'
+                | '\u{fe78}'
+                | '\u{fe7a}'
+                | '\u{fe7c}'
+                | '\u{fe7e}'
+                | '\u{ff9e}'
+                | '\u{ff9f}'
+    )
+}
+
 fn starts_word(character: char) -> bool {
-    character.is_alphabetic() || matches!(character, '$' | '_')
+    unicode_ident::is_xid_start(character) || matches!(character, '$' | '_') || is_unstable_letter(character)
 }
 
 fn continues_word(character: char) -> bool {
-    starts_word(character)
-        || character.is_numeric()
-        || matches!(character, '\u{b7}' | '\u{300}'..='\u{36f}' | '\u{200c}' | '\u{200d}')
+    unicode_ident::is_xid_continue(character) || character == '$' || is_unstable_letter(character)
 }
 
 /// The tokens, of which the last is [`Kind::End`].
-pub fn tokens(text: &str, mistakes: &mut Vec<Mistake>) -> Vec<SourceToken> {
+pub fn tokens(text: &str, dialect: Dialect, mistakes: &mut Vec<Mistake>) -> Vec<SourceToken> {
     let mut lexer = Lexer { text, offset: 0, mistakes };
+    if dialect == Dialect::Program && lexer.take("#!") {
+        lexer.take_while(|character| !is_line_end(character));
+    }
     let mut tokens = Vec::new();
     loop {
         let starts_line = lexer.skip_space();

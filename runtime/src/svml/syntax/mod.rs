@@ -25,7 +25,7 @@ pub const MAX_MISTAKES: usize = 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
-    /// Source §4.
+    /// Source §4, which may start with a `#!` line.
     Program,
     /// What `parse` takes: also objects, `.`, `this`, `new`, `throw`, `try` and function expressions.
     Data,

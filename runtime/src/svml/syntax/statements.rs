@@ -133,7 +133,11 @@ impl<'a> Parser<'a> {
             }
             let name = name(parser)?;
             parser.advance();
-            Ok(Specifier { name, alias: alias(parser)? })
+            let alias = alias(parser)?;
+            if let Some(default) = [name, alias].into_iter().find(|each| each.text == "default") {
+                parser.report_in_program(default.span, "Source has no default export", "choose another name");
+            }
+            Ok(Specifier { name, alias })
         })
     }
 

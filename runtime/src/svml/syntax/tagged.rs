@@ -69,7 +69,7 @@ enum ListElement<'t, 'a> {
 
 impl StepWriter {
     fn tokens(&mut self, text: &str) {
-        let tokens = lexer::tokens(text, &mut self.mistakes);
+        let tokens = lexer::tokens(text, Dialect::Data, &mut self.mistakes);
         for token in &tokens[..tokens.len() - 1] {
             let token = &text[token.span.range()];
             match token.strip_prefix('`').and_then(|rest| rest.strip_suffix('`')) {

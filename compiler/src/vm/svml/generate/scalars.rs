@@ -105,7 +105,7 @@ pub const FRACTIONS: Productions = &[
     (3, |g, _| g.mathematics(&[MathSqrt, MathFloor, MathRound, MathFround, MathAbs], 1)),
     (5, |g, _| {
         let unary: Vec<_> =
-            Primitive::ALL.iter().copied().filter(|&each| math::unary(each).is_some()).collect();
+            Primitive::STANDARD.iter().copied().filter(|&each| math::unary(each).is_some()).collect();
         g.mathematics(&unary, 1)
     }),
     (2, |g, _| g.mathematics(&[MathPow, MathAtan2, MathPow], 2)),

@@ -58,15 +58,18 @@ pub fn run(
         _ if flags.no_result => Ok(()),
         _ => machine.library.display(result, None, Notation::Plain),
     });
-    let ending = shown.map_err(|halt| match *halt {
-        Halt::Host(stop) => stop,
-        Halt::Fault(fault) => {
-            let address = address_of(machine.stack.point);
-            let subject = compiled.and_then(|compiled| compiled.listing.subjects.get(&address));
-            let detail = fault.detail_about(&machine.library.heap, subject.map(String::as_str));
-            let backtrace = compiled.map(|compiled| backtrace(&machine.stack, compiled)).unwrap_or_default();
-            Fault { kind: fault.kind(), detail, address, backtrace }.into()
-        }
+    let ending = shown.map_err(|halt| {
+        let (fault, callee) = match *halt {
+            Halt::Host(stop) => return stop,
+            Halt::Fault(fault) => (fault, None),
+            Halt::Arity(fault, callee) => (fault, Some(callee)),
+        };
+        let address = address_of(machine.stack.point);
+        let subject =
+            compiled.and_then(|compiled| compiled.listing.subjects.get(&address).or(callee.as_ref()));
+        let detail = fault.detail_about(&machine.library.heap, subject.map(String::as_str));
+        let backtrace = compiled.map(|compiled| backtrace(&machine.stack, compiled)).unwrap_or_default();
+        Fault { kind: fault.kind(), detail, address, backtrace }.into()
     });
     let server = machine.library.server.take().filter(|_| !matches!(ending, Err(Stop::TimedOut)));
     ending.and(server.map_or(Ok(()), |server| server.finish(machine.library.host)))

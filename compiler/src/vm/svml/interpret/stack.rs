@@ -8,7 +8,8 @@ use super::array::Array;
 use super::decode::DecodedFunction;
 use super::env::NO_ENV;
 use super::heap::Heap;
-use super::value::{Id, OrHalt, SvmlValue};
+use super::value::{Halt, Id, OrHalt, SvmlValue};
+use crate::vm::svml::program::SvmlFunction;
 
 /// How much the stack grows beyond what is asked for.
 const SPARE_CELLS: usize = 1024;
@@ -79,9 +80,9 @@ impl<'a> CallStack<'a> {
     ) -> OrHalt<Activation<'a>> {
         let (function, got) = (routine.function, (self.top - first) as u32);
         if function.has_rest {
-            self.gather_rest(heap, first, function.arity)?;
+            self.gather_rest(heap, first, function)?;
         } else if got != function.arity {
-            return Err(SvmlFault::Arity { expected: function.arity, got }.into());
+            return Err(wrong_arity(function, got));
         }
         let (mut base, mut env_bytes) = (first, 0);
         if routine.env_escapes {
@@ -127,10 +128,10 @@ impl<'a> CallStack<'a> {
 
     /// Replaces the arguments after the first `named` by an array of them.
     #[cold]
-    fn gather_rest(&mut self, heap: &mut Heap, first: usize, named: u32) -> OrHalt<()> {
-        let arguments = &self.cells[first..self.top];
-        let too_few = SvmlFault::TooFewArguments { least: named, got: arguments.len() as u32 };
-        let rest = heap.array(Array::of(arguments.get(named as usize..).ok_or(too_few)?))?;
+    fn gather_rest(&mut self, heap: &mut Heap, first: usize, function: &SvmlFunction) -> OrHalt<()> {
+        let (arguments, named) = (&self.cells[first..self.top], function.arity);
+        let too_few = || wrong_arity(function, arguments.len() as u32);
+        let rest = heap.array(Array::of(arguments.get(named as usize..).ok_or_else(too_few)?))?;
         self.top = first + named as usize;
         self.push(rest)
     }
@@ -193,4 +194,13 @@ impl<'a> CallStack<'a> {
         callers.next_if_eq(&self.point);
         [self.point].into_iter().chain(callers)
     }
+}
+
+#[cold]
+fn wrong_arity(function: &SvmlFunction, got: u32) -> Box<Halt> {
+    let fault = match function.has_rest {
+        true => SvmlFault::TooFewArguments { least: function.arity, got },
+        false => SvmlFault::Arity { expected: function.arity, got },
+    };
+    Box::new(Halt::Arity(fault, function.name.clone()))
 }

@@ -72,6 +72,8 @@ impl From<Primitive> for SvmlValue {
 /// Why the program stops before its end.
 pub enum Halt {
     Fault(SvmlFault<SvmlValue>),
+    /// A call has the wrong number of arguments for the program's function of this name.
+    Arity(SvmlFault<SvmlValue>, String),
     Host(Stop),
 }
 

@@ -6,7 +6,6 @@ use unstack_runtime::svml::common::{FunctionId, Primitive};
 
 /// The one predeclared function that is compiled as part of each program that uses it.
 pub const APPLY: &str = "apply_in_underlying_javascript";
-pub const APPLY_TEXT: &str = include_str!("library.js");
 
 const CONSTANTS: [(&str, f64); 10] = [
     ("NaN", f64::NAN),

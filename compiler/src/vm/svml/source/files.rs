@@ -23,11 +23,19 @@ pub struct SourceFile {
     pub name: String,
     /// The index of each imported file, keyed by the offset of the import's path.
     pub imports: FxHashMap<u32, usize>,
+    pub is_library: bool,
 }
 
 impl SourceFile {
     pub fn new(source: Source, name: String) -> Self {
-        Self { text: source.text(), source, name, imports: FxHashMap::default() }
+        Self { text: source.text(), source, name, imports: FxHashMap::default(), is_library: false }
+    }
+
+    /// The predeclared functions that are written in Source.
+    pub fn library() -> Self {
+        let name = "<library>";
+        let source = Source { path: name.into(), bytes: include_str!("library.js").into() };
+        Self { is_library: true, ..Self::new(source, name.into()) }
     }
 }
 

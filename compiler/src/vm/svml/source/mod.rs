@@ -72,9 +72,7 @@ fn compile_here(source: &Source, internals: &[String]) -> Result<(SvmlProgram, C
     let mut mistakes = Mistakes::default();
     let ImportGraph { all: mut files, order, .. } = ImportGraph::read(source, &mut mistakes);
     let (imports, library) = (files[1..].iter().map(|file| file.source.path.clone()).collect(), files.len());
-    let name = "<library>";
-    files
-        .push(SourceFile::new(Source { path: name.into(), bytes: builtins::APPLY_TEXT.into() }, name.into()));
+    files.push(SourceFile::library());
 
     let mut trees: Vec<_> = files.iter().map(|file| syntax::parse(&file.text, Dialect::Program)).collect();
     for (file, tree) in trees.iter_mut().enumerate() {

@@ -44,6 +44,7 @@ pub struct DeclaredVariable {
     pub is_used: bool,
     /// Whether an inner function assigns the variable, so that any call may change it.
     pub is_assigned_inside: bool,
+    pub is_exported: bool,
     /// For an import, the variable whose value it starts with.
     pub imported: Option<usize>,
 }
@@ -117,6 +118,7 @@ impl<'a, 'm> NameResolver<'a, 'm> {
             needs_fresh_slot: false,
             is_used: false,
             is_assigned_inside: false,
+            is_exported: false,
             imported: None,
         });
         self.resolution.bindings.insert((self.file, name.span.start), Binding::Variable(id));
@@ -171,7 +173,10 @@ impl<'a, 'm> NameResolver<'a, 'm> {
             Some(Binding::Variable(_)) if self.exports.contains_key(&(self.file, alias.text)) => {
                 self.report(alias.span, format!("`{:.60}` is exported twice", alias.text), "")
             }
-            Some(Binding::Variable(id)) => _ = self.exports.insert((self.file, alias.text), id),
+            Some(Binding::Variable(id)) => {
+                self.exports.insert((self.file, alias.text), id);
+                self.resolution.variables[id].is_exported = true;
+            }
             Some(Binding::Builtin(_)) => {
                 self.report(name.span, format!("this file does not declare `{}`", name.text), "")
             }

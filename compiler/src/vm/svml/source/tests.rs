@@ -44,6 +44,9 @@ fn each_mistake_has_its_place_and_its_remedy() {
         ("017;", "1:1", "leading zero"),
         ("'a\nb;", "1:1", "no closing quote"),
         ("'\\1';", "1:2", "no such escape"),
+        ("const a = 1; export { a as default };", "1:28", "no default export"),
+        ("const a² = 1;", "1:8", "cannot stand here"),
+        ("\n#!a", "2:1", "cannot stand here"),
         ("call_cc(k => 1);", "1:1", "`call_cc` is not supported"),
         ("import { show } from 'rune';", "1:22", "`rune`"),
     ] {

@@ -244,13 +244,12 @@ impl<'a> Statics<'a> {
                 )
             }
         };
-        let start = texts.len() as u32;
-        texts.extend(
-            id.and_then(|id| self.context.program.function_texts.get(id.0 as usize))
-                .into_iter()
-                .flat_map(|text| text.bytes()),
-        );
-        description.with_text(start..texts.len() as u32)
+        let program = self.context.program;
+        let Some(text) = id.and_then(|id| program.function_texts.get(id.0 as usize)) else {
+            return description;
+        };
+        let index = id.and_then(FunctionId::closure_index);
+        description.with_texts(text, index.map_or("", |index| &program.functions[index].name), texts)
     }
 
     fn add_start(&mut self, module: &mut Module, function_tables: [Data; 2]) -> Func {

@@ -103,6 +103,8 @@ pub struct BytecodeEmitter<'a> {
     files: &'a [SourceFile],
     resolution: &'a Resolution,
     slots: Vec<Slot>,
+    /// The copies that [`Self::freeze_export`] has made, by variable.
+    frozen_exports: FxHashMap<usize, Slot>,
     /// For each variable, its index among its function's locals.
     local_indexes: Vec<u32>,
     /// The finished functions, inner ones first.
@@ -152,6 +154,7 @@ impl<'a> BytecodeEmitter<'a> {
             files,
             resolution,
             slots,
+            frozen_exports: FxHashMap::default(),
             local_indexes: vec![0; resolution.variables.len()],
             functions: Vec::new(),
             strings: FxHashMap::default(),
@@ -166,6 +169,20 @@ impl<'a> BytecodeEmitter<'a> {
     pub fn imported_file(&mut self, file: usize, statements: &[Statement<'a>]) {
         self.open_file(file, statements);
         self.statements(statements, None);
+        statements.iter().filter_map(Statement::declared).for_each(|(name, _)| self.freeze_export(name));
+    }
+
+    /// An importer gets the value that a variable had at the end of its own file. If a function may assign
+    /// it later, this copies it to a slot for the importers.
+    fn freeze_export(&mut self, name: Name<'a>) {
+        let id = self.variable(name);
+        let variable = &self.resolution.variables[id];
+        if variable.is_exported && variable.is_assigned_inside {
+            self.load(self.slots[id], name.span, Some(name.text));
+            let copy = self.new_slot();
+            self.store(copy, name.span, Some(name.text));
+            self.frozen_exports.insert(id, copy);
+        }
     }
 
     /// Ends the entry function with the program's own file, and makes it the last function.
@@ -187,6 +204,8 @@ impl<'a> BytecodeEmitter<'a> {
     }
 
     fn emit_about(&mut self, instruction: SvmlInstruction, span: Span, subject: Option<&'a str>) {
+        // The library's own names would mean nothing to the user.
+        let subject = subject.filter(|_| !self.files[self.file].is_library);
         let frame = &mut self.frame;
         if frame.is_reachable {
             frame.depth = frame.depth - instruction.operand_count() + instruction.result_count();
@@ -347,7 +366,7 @@ impl<'a> BytecodeEmitter<'a> {
         }
         let file = &self.files[self.file];
         let text = match name.filter(|_| is_declaration) {
-            Some(name) if file.text == builtins::APPLY_TEXT => builtins::hidden_text(name, "fun, args"),
+            Some(name) if file.is_library => builtins::hidden_text(name, "fun, args"),
             name => function_text(&file.text, name, function, MAX_TEXT_BYTES),
         };
         self.text_bytes += text.len();

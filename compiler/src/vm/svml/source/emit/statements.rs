@@ -78,14 +78,14 @@ impl<'a> BytecodeEmitter<'a> {
         }
     }
 
-    /// An imported name has the value that its variable had at the end of its own file.
     pub(super) fn import(&mut self, statement: &Statement<'a>) {
         let StatementKind::Import { specifiers, .. } = &statement.kind else { return };
         for alias in specifiers.iter().map(|specifier| specifier.alias) {
             let id = self.declare(alias);
             let exported = self.resolution.variables[id].imported.expect("the program has no mistake");
             self.slots[id] = self.new_slot();
-            self.load(self.slots[exported], alias.span, Some(alias.text));
+            let source = *self.frozen_exports.get(&exported).unwrap_or(&self.slots[exported]);
+            self.load(source, alias.span, Some(alias.text));
             self.initialise(alias, alias.span);
         }
     }
