@@ -23,6 +23,26 @@ fn usual_programs_take_no_side_exit() {
 }
 
 #[test]
+fn a_deep_stack_makes_full_collections_rarer() {
+    // Each string is large enough to start in the old space, so every collection is a full one. They take
+    // 200 MiB in all, and the deep stack at least 32.
+    let collections = |depth: u32| {
+        let text = format!(
+            "let big = 'abcdefgh';
+            for (let i = 0; i < 16; i = i + 1) {{ big = big + big; }}
+            char_at(big, 0);
+            function garbage(n) {{ return n === 0 || char_at(big + stringify(n), n) !== 'z' && garbage(n - 1); }}
+            function down(n, f) {{ return n === 0 ? garbage(200) : !f(n - 1, f); }}
+            down({depth}, down);"
+        );
+        let run = Folder::with("a.js", text).sh("unstack run -O0 a.js -- --stats").exits(0).prints("true");
+        run.err.lines().find_map(|line| line.strip_prefix("collections: ")?.parse::<u32>().ok()).unwrap()
+    };
+    let (shallow, deep) = (collections(0), collections(1 << 21));
+    assert!(shallow >= 30 && deep <= 8, "{shallow} and {deep}");
+}
+
+#[test]
 fn the_report_says_where_a_side_exit_is_and_why() {
     let program = quoted(&project("tests/cases/svml/side_exit_then_integers.js"));
     Folder::new()

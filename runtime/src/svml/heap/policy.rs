@@ -119,7 +119,8 @@ fn collect_old_space(needed: usize, roots: &mut Roots) {
     }
     // Marking a heap that only grows is wasted work, so its next full collection comes later.
     let is_mostly_live = dead * LIVE_PER_DEAD <= live;
-    let wanted = live * if is_mostly_live { 3 } else { 2 };
+    // The allocation before the next full collection pays for its work, which includes the whole stack.
+    let wanted = live * if is_mostly_live { 3 } else { 2 } + roots.bytes();
     THRESHOLD.set(wanted.max(MIN_THRESHOLD).min(highest_threshold(limit)));
     if stress {
         marks.compact(roots, (before.start - 8).max(OLD.start.get()));

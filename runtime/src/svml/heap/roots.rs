@@ -2,6 +2,7 @@
 
 use crate::frames::{Frames, NativeFrame};
 use crate::svml::value::TaggedValue;
+use crate::{arch, running};
 
 /// A traversal visits each slot exactly once. The compactor relies on that, since its update is not
 /// idempotent.
@@ -13,6 +14,11 @@ pub struct Roots<'a> {
 }
 
 impl Roots<'_> {
+    /// The size of what [`Self::for_each`] walks through.
+    pub fn bytes(&self) -> usize {
+        running::stack().end.saturating_sub(arch::frame_pointer()) + 8 * self.globals.len()
+    }
+
     pub fn for_each(&mut self, mut visit: impl FnMut(*mut u64)) {
         self.for_each_off_the_stack(&mut visit);
         Frames::here().for_each(|frame| frame.for_each_root(&mut visit));
