@@ -12,6 +12,15 @@ const ENTRIES: usize = 4;
 
 const MIN_SIZE: usize = 8;
 
+/// Where probing for `index` starts, in a table whose `size` is a power of two.
+///
+/// A product alone is linear, so whatever the multiplier, some strides map to a step near zero and fill one
+/// cluster. Folding the product onto itself and multiplying again breaks that.
+fn home(index: usize, size: usize) -> usize {
+    let mix = |bits: usize, multiplier: usize| (bits ^ bits >> 32).wrapping_mul(multiplier);
+    mix(mix(index, 0x9e37_79b9_7f4a_7c15), 0xbf58_476d_1ce4_e5b9) >> (size.leading_zeros() + 1)
+}
+
 #[derive(Clone, Copy)]
 pub struct SparseTable(pub TaggedValue);
 
@@ -42,9 +51,7 @@ impl SparseTable {
     fn entry(self, index: usize) -> usize {
         let size = self.0.word(SIZE) as usize;
         debug_assert!(size.is_power_of_two() && (self.0.word(USED) as usize) < size, "probing must end");
-        // Fibonacci hashing: the product's top bits depend on the whole index, so multiples of a power
-        // of two spread out too.
-        let mut position = index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (size.leading_zeros() + 1);
+        let mut position = home(index, size);
         while ![0, index as u64 + 1].contains(&self.0.word(ENTRIES + 2 * position)) {
             position = (position + 1) & (size - 1);
         }
@@ -76,5 +83,29 @@ impl SparseTable {
         entries.filter_map(move |entry| {
             Some((self.0.word(entry).checked_sub(1)? as usize, self.0.get(entry + 1)))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::vec;
+
+    use super::*;
+
+    /// Random keys take 1.5 probes on average to fill half a table.
+    #[test]
+    fn no_stride_clusters() {
+        const KEYS: usize = 1024;
+        let fibonacci = core::iter::successors(Some((1, 2)), |&(a, b)| Some((b, a + b))).map(|(a, _)| a);
+        let powers = (1..22).flat_map(|bits| [(1 << bits) - 1, 1 << bits, (1 << bits) + 1]);
+        for stride in fibonacci.take(32).chain(powers).chain(1..1000).chain((1000..1 << 22).step_by(4099)) {
+            let (mut is_taken, mut probes) = (vec![false; 2 * KEYS], 0);
+            for key in 0..KEYS {
+                let mut positions = (home(key * stride, 2 * KEYS)..).map(|position| position % (2 * KEYS));
+                let collisions = positions.position(|at| !core::mem::replace(&mut is_taken[at], true));
+                probes += 1 + collisions.unwrap();
+            }
+            assert!(probes < 2 * KEYS, "a stride of {stride} takes {probes} probes");
+        }
     }
 }
