@@ -22,6 +22,7 @@ mod error;
 mod file_check;
 mod files;
 mod fuzz;
+mod host_code;
 mod ir;
 mod link;
 mod log;

@@ -10,7 +10,8 @@ use unstack_runtime::options::{Options, USAGE};
 use crate::codegen::{self, LineSource, ObjectFile, Progress};
 use crate::error::{Error, ErrorKind};
 use crate::files::{self, Scratch};
-use crate::vm::{self, Flags, Listing, Refusal, Source, Vm, detect};
+use crate::host_code::HostCode;
+use crate::vm::{self, Flags, Host, Listing, Refusal, Source, Stop, Vm, detect};
 use crate::{compile, ir, link, log};
 
 /// The name of a binary file's disassembly is the file's name with this suffix.
@@ -87,11 +88,7 @@ pub struct Executable {
 }
 
 impl Executable {
-    pub fn link(
-        objects: &[&[u8]],
-        host: &link::HostCode,
-        settings: link::LinkSettings,
-    ) -> Result<Self, Error> {
+    pub fn link(objects: &[&[u8]], host: &HostCode, settings: link::LinkSettings) -> Result<Self, Error> {
         let scratch = Scratch::new()?;
         let path = scratch.path().join("program");
         log::stage("linking", || link::link(objects, host, settings, scratch.path(), &path))?;
@@ -101,6 +98,12 @@ impl Executable {
     pub fn bytes(&self) -> Result<Vec<u8>, Error> {
         fs::read(&self.path).map_err(|cause| Error::writing(&self.path, &cause))
     }
+}
+
+/// Runs a program on its reference interpreter, to which it lends the linker for any host functions.
+pub fn interpret(program: &dyn vm::VmProgram, host: &mut Host<'_>) -> Result<u8, Stop> {
+    host.link_server = Some(|code, scratch, output| Ok(code.link_server(scratch, output)?));
+    program.interpret(host)
 }
 
 pub fn parse_arguments(arguments: &[OsString]) -> Result<Options, Error> {

@@ -13,7 +13,7 @@ use unstack_runtime::options::Options;
 use super::flags::RunFlags;
 use super::{CommandResult, console, interrupt};
 use crate::Error;
-use crate::program::{Loaded, parse_arguments};
+use crate::program::{self, Loaded, parse_arguments};
 use crate::vm::{Host, Stop};
 
 /// Build a program in a temporary place and run it, or run it on the reference interpreter
@@ -58,7 +58,7 @@ fn interpret(loaded: &Loaded, options: &Options) -> CommandResult {
     let mut output = interrupt::Rescued::new(buffered);
     let mut host = Host::new(options, &mut input, &mut output);
     host.attached = true;
-    let ending = loaded.program.interpret(&mut host);
+    let ending = program::interpret(&*loaded.program, &mut host);
     let stats = host.stats;
     output.flush().map_err(|cause| console::output_error(&cause))?;
     let status = match ending {

@@ -87,7 +87,7 @@ pub fn interpret(
     let (mut input, mut output) = (input.reader(deadline), Capped(Vec::new()));
     let mut host = Host::new(options, &mut input, &mut output);
     (host.deadline, host.coverage) = (deadline, records_coverage.then_some([false; 256]));
-    let (ending, messages) = match program.interpret(&mut host) {
+    let (ending, messages) = match crate::program::interpret(program, &mut host) {
         Ok(status) | Err(Stop::Exit(status)) => (Ending::Exited(status), String::new()),
         Err(Stop::Fault(fault)) => (Ending::Faulted(fault.kind), fault.to_string()),
         Err(Stop::TimedOut | Stop::Output(_)) => (Ending::TimedOut, String::new()),

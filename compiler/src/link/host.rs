@@ -9,21 +9,9 @@ use unstack_runtime::tables::{PROGRAM_SECTION, ProgramTables};
 
 use super::toolchain::CCompiler;
 use super::{LinkError, LinkSettings};
-
-/// What `--internal` and `--host` give.
-#[derive(Clone, Debug, Default)]
-pub struct HostCode {
-    /// The functions' C identifiers, by id.
-    pub names: Vec<String>,
-    /// C sources, objects and libraries.
-    pub files: Vec<PathBuf>,
-}
+use crate::host_code::HostCode;
 
 impl HostCode {
-    pub fn is_empty(&self) -> bool {
-        self.names.is_empty() && self.files.is_empty()
-    }
-
     /// Compiles the sources in `scratch`, and gives the linker's input for each file.
     pub(super) fn inputs(&self, compiler: &CCompiler, scratch: &Path) -> Result<Vec<PathBuf>, LinkError> {
         let mut inputs = Vec::new();

@@ -11,7 +11,7 @@ use std::{fs, io};
 
 use unstack_runtime::abi::LIBM_USERS;
 
-pub use host::HostCode;
+use crate::host_code::HostCode;
 pub use runtime::library as runtime;
 use toolchain::CCompiler;
 pub use toolchain::Platform;

@@ -3,11 +3,15 @@
 //! if [`Host::attached`] is set.
 
 use std::io::{self, BufRead, Write};
+use std::path::Path;
 use std::time::Instant;
 
 use unstack_runtime::fault::Fault;
 use unstack_runtime::options::Options;
 use unstack_runtime::stats::Stats;
+
+use crate::Error;
+use crate::host_code::HostCode;
 
 /// The clock is read once in this many ticks.
 const TICKS_PER_READING: u16 = 1 << 12;
@@ -44,6 +48,9 @@ impl From<io::Error> for Stop {
 /// Which of a VM's [`features`](super::Vm::features) have run.
 pub type Coverage = [bool; 256];
 
+/// Writes the executable in which host functions run for an interpreter.
+pub type LinkServer = fn(code: &HostCode, scratch: &Path, output: &Path) -> Result<(), Error>;
+
 pub struct Host<'a> {
     pub options: &'a Options,
     pub input: &'a mut dyn BufRead,
@@ -60,6 +67,8 @@ pub struct Host<'a> {
     pub overflowed_fixed_stack: bool,
     /// The figures for `--stats`, which the interpreter's caller prints.
     pub stats: Stats,
+    /// Must be set for a program that has host functions.
+    pub link_server: Option<LinkServer>,
 }
 
 impl<'a> Host<'a> {
@@ -73,6 +82,7 @@ impl<'a> Host<'a> {
             coverage: None,
             overflowed_fixed_stack: false,
             stats: Stats::default(),
+            link_server: None,
         }
     }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::assembly::is_word;
 use super::{Refusal, Source};
 use crate::Error;
-use crate::link::HostCode;
+use crate::host_code::HostCode;
 
 pub fn host_code(internal: Option<&Path>, host: &[PathBuf]) -> Result<HostCode, Error> {
     let list = internal.map(Source::read).transpose()?;

@@ -27,6 +27,7 @@ pub use names::Names;
 pub use refusal::Refusal;
 pub use source::Source;
 
+use crate::host_code::HostCode;
 use crate::ir;
 pub use crate::ir::Listing;
 
@@ -118,7 +119,7 @@ pub struct Flags {
     pub stress_guards: bool,
     /// Replaces every threshold of the lifter's analyses, so that small programs cross them. At least 1.
     pub stress_limits: Option<usize>,
-    pub host: crate::link::HostCode,
+    pub host: HostCode,
 }
 
 /// The width of FVM's words, and what happens to a result that does not fit.

@@ -15,7 +15,7 @@ use unstack_runtime::svml::host::item::{self, Item};
 use unstack_runtime::svml::host::server::CHANNEL_VARIABLE;
 
 use crate::files::Scratch;
-use crate::link::HostCode;
+use crate::host_code::HostCode;
 use crate::vm::{Host, Stop};
 use crate::{Error, ErrorKind};
 
@@ -36,7 +36,8 @@ impl Server {
     /// Links the server and starts it. Its first message says that it has started.
     pub fn start(code: &HostCode, host: &Host<'_>) -> Result<Self, Stop> {
         let scratch = Scratch::new().map_err(stop)?;
-        code.link_server(scratch.path(), &scratch.path().join("server")).map_err(stop)?;
+        let link_server = host.link_server.expect("the caller has lent a linker");
+        link_server(code, scratch.path(), &scratch.path().join("server")).map_err(stop)?;
         Self::spawn(scratch, host).map_err(|cause| {
             stop(Error::new(ErrorKind::Output, format_args!("cannot run the host functions: {cause}")))
         })
