@@ -15,7 +15,7 @@ impl Inspect for HeapValues {
         match value {
             TaggedValue::NULL => View::Null,
             TaggedValue::FALSE | TaggedValue::TRUE => View::Boolean(value == TaggedValue::TRUE),
-            _ if value.is_array() => View::Array { identity: value.0, length: array::length(value) },
+            _ if value.is_array() => View::Array { identity: value.bits(), length: array::length(value) },
             _ if value.is(Tag::String) => View::String { length: string::length(value) },
             _ if value.is(Tag::Function) => View::Function,
             _ => value.number().map_or(View::Undefined, View::Number),

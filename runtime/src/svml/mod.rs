@@ -1,8 +1,8 @@
 //! What compiled SVML programs call.
 //!
 //! # Safety
-//! Outside this module a [`value::TaggedValue`] is only bits: no safe function that is visible there
-//! dereferences one. The entry points are the `unsafe` functions whose names start with `unstack_`. They
+//! A [`value::TaggedValue`] checks that it is an object, and that the object has the word, before each access.
+//! Only the collector works on raw addresses. Outside this module no safe function follows a value. The entry points are the `unsafe` functions whose names start with `unstack_`. They
 //! all require that:
 //!
 //! - the caller is the executable's one thread, and has called `unstack_svml_start`;

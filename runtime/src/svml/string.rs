@@ -9,26 +9,19 @@ use alloc::vec::Vec;
 use core::ops::Deref;
 
 use super::heap;
-use super::value::{Tag, TaggedValue, field, flat_words, header};
+use super::value::{CHARACTER_SHIFT, CHARACTERS_END, Tag, TaggedValue, field, flat_words, header};
 use crate::global::Global;
 
 /// Up to this length, copying is cheaper than a rope and its flattening.
 pub const LONGEST_COPIED: usize = 12;
 const ROPE_WORDS: usize = 4;
-const NONE: TaggedValue = TaggedValue(0);
-pub const CHARACTER_SHIFT: u32 = 3;
-/// Characters lie below this, and no object does.
-pub const CHARACTERS_END: u64 = 1 << (u16::BITS + CHARACTER_SHIFT);
+const NONE: TaggedValue = TaggedValue::NONE;
 
 /// The left halves that flattening has yet to copy. Kept, to save allocating it each time.
 static PENDING: Global<Vec<TaggedValue>> = Global::new(Vec::new());
 
-pub const fn character(unit: u16) -> TaggedValue {
-    TaggedValue((unit as u64) << CHARACTER_SHIFT | Tag::String as u64)
-}
-
 fn as_character(string: TaggedValue) -> Option<u16> {
-    (string.0 < CHARACTERS_END).then_some((string.0 >> CHARACTER_SHIFT) as u16)
+    (string.bits() < CHARACTERS_END).then_some((string.bits() >> CHARACTER_SHIFT) as u16)
 }
 
 pub(super) fn length(string: TaggedValue) -> usize {
@@ -80,16 +73,15 @@ fn copy_to_end(string: TaggedValue, out: &mut [u16]) -> &mut [u16] {
 
 /// The units of a flat string. They are valid until the next collection.
 fn flat_units<'a>(flat: TaggedValue) -> &'a mut [u16] {
+    let (length, words) = (flat.word(field::LENGTH) as usize, flat.words().cast::<u64>());
+    assert!(flat.word(0) == header::FLAT_STRING);
     // SAFETY: a flat string has this many units, and only its maker writes them.
-    unsafe {
-        core::slice::from_raw_parts_mut(flat.slot(field::UNITS).cast(), flat.word(field::LENGTH) as usize)
-    }
+    unsafe { core::slice::from_raw_parts_mut(words.add(field::UNITS).cast(), length) }
 }
 
 fn new_flat(length: usize) -> TaggedValue {
     debug_assert_ne!(length, 1, "a string of one unit is a character");
-    let flat = TaggedValue::tagged(heap::allocate(flat_words(length)), Tag::String);
-    flat.initialise(0, header::FLAT_STRING);
+    let flat = heap::new_object(Tag::String, header::FLAT_STRING, flat_words(length));
     flat.initialise(field::LENGTH, length as u64);
     flat
 }
@@ -159,7 +151,7 @@ fn flatten(held: &mut [TaggedValue], index: usize) {
     let (rope, flat) = (held[index], new_flat(length(held[index])));
     copy_units(rope, flat_units(flat));
     heap::store(rope, field::LEFT, flat);
-    rope.initialise(field::RIGHT, NONE.0);
+    rope.initialise(field::RIGHT, NONE.bits());
 }
 
 /// Makes a string. May collect.
@@ -171,7 +163,7 @@ pub(super) fn from_units(units: &[u16]) -> TaggedValue {
 #[inline]
 pub(super) fn from_units_holding(units: &[u16], held: &mut [TaggedValue]) -> TaggedValue {
     if let [unit] = *units {
-        return character(unit);
+        return TaggedValue::character(unit);
     }
     heap::prepare(flat_words(units.len()), held);
     let flat = new_flat(units.len());
@@ -182,7 +174,7 @@ pub(super) fn from_units_holding(units: &[u16], held: &mut [TaggedValue]) -> Tag
 /// The decimal digits of `natural`. May collect.
 pub(super) fn from_natural(mut natural: u64) -> TaggedValue {
     if natural < 10 {
-        return character(u16::from(b'0') + natural as u16);
+        return TaggedValue::character(u16::from(b'0') + natural as u16);
     }
     let length = natural.ilog10() as usize + 1;
     heap::prepare(flat_words(length), &mut []);
@@ -206,8 +198,9 @@ pub(super) fn join(left: TaggedValue, right: TaggedValue) -> TaggedValue {
         copy_to_end(halves[0], copy_to_end(halves[1], flat_units(flat)));
         return flat;
     }
-    let rope = TaggedValue::tagged(heap::allocate(ROPE_WORDS), Tag::String);
-    let words = [header::words(ROPE_WORDS), total as u64, halves[0].0, halves[1].0];
-    words.into_iter().enumerate().for_each(|(index, word)| rope.initialise(index, word));
+    let rope = heap::new_object(Tag::String, header::words(ROPE_WORDS), ROPE_WORDS);
+    rope.initialise(field::LENGTH, total as u64);
+    rope.initialise(field::LEFT, halves[0].bits());
+    rope.initialise(field::RIGHT, halves[1].bits());
     rope
 }

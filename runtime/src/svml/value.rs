@@ -19,6 +19,11 @@ pub const DOUBLE_BIAS: u64 = 7 << 48;
 /// A hole among unboxed doubles. It is a NaN that no operation produces, and adding the bias turns it
 /// into `undefined`.
 pub const DOUBLE_HOLE: u64 = TaggedValue::UNDEFINED.0.wrapping_sub(DOUBLE_BIAS);
+pub const CHARACTER_SHIFT: u32 = 3;
+/// Constants and characters lie below this, and no object does.
+pub const CHARACTERS_END: u64 = 1 << (u16::BITS + CHARACTER_SHIFT);
+/// Objects lie below this, and no number does.
+const ADDRESSES_END: u64 = 1 << 48;
 /// Extracts the tag of a pointer or a constant. For a number it gives something that is no tag.
 pub const TAG_MASK: u64 = 0xffff_0000_0000_0007;
 
@@ -92,9 +97,11 @@ pub mod header {
     }
 }
 
+/// A value. Safe code can make only numbers, constants and characters, and read other values from objects.
+/// So bits in the range of addresses always refer to an object, whose tag or header gives its size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(transparent)]
-pub struct TaggedValue(pub u64);
+pub struct TaggedValue(u64);
 
 impl RegisterType for TaggedValue {
     const CLASS: Class = Class::Ref;
@@ -108,6 +115,29 @@ impl TaggedValue {
     pub const UNASSIGNED: Self = Self(0x26);
     /// The head of a pair that has grown beyond two elements. Its tail then forwards to an array.
     pub const GROWN: Self = Self(0x2e);
+    /// Marks an absent part of an object. As a count, it is zero.
+    pub(super) const NONE: Self = Self(0);
+
+    /// # Safety
+    /// If the bits lie in the range of addresses, they are the tagged address of a live object.
+    pub(super) const unsafe fn from_bits(bits: u64) -> Self {
+        Self(bits)
+    }
+
+    /// # Safety
+    /// `object` is a live object that suits `tag`. Its header is written, unless it is a pair.
+    pub(super) unsafe fn tagged(object: *mut u64, tag: Tag) -> Self {
+        debug_assert_eq!(object as u64 & TAG_MASK, 0);
+        Self(object as u64 + tag as u64)
+    }
+
+    pub const fn bits(self) -> u64 {
+        self.0
+    }
+
+    pub const fn character(unit: u16) -> Self {
+        Self((unit as u64) << CHARACTER_SHIFT | Tag::String as u64)
+    }
 
     pub const fn from_double(number: f64) -> Self {
         Self(number.to_bits().wrapping_add(DOUBLE_BIAS))
@@ -129,30 +159,77 @@ impl TaggedValue {
         self.is(Tag::Pair) || self.is(Tag::Array) || self.is(Tag::Words)
     }
 
-    pub fn tagged(object: *mut u64, tag: Tag) -> Self {
-        debug_assert_eq!(object as u64 & TAG_MASK, 0);
-        Self(object as u64 + tag as u64)
+    /// The words of an object, header included, but without the units of a flat string. They are valid
+    /// until the next collection. Panics if the value is not an object.
+    #[inline(always)]
+    pub(super) fn words(self) -> *mut [u64] {
+        if !(CHARACTERS_END..ADDRESSES_END).contains(&self.0) {
+            no_such_word();
+        }
+        let start = (self.0 & !7) as *mut u64;
+        let size = if self.0 & 7 == Tag::Pair as u64 {
+            2
+        } else {
+            // SAFETY: the value refers to an object that is not a pair, and so starts with a header.
+            header::size(unsafe { *start }).unwrap_or(field::UNITS)
+        };
+        core::ptr::slice_from_raw_parts_mut(start, size)
     }
 
-    /// The address of one of an object's words.
-    pub const fn slot(self, index: usize) -> *mut u64 {
-        ((self.0 & !7) as *mut u64).wrapping_add(index)
+    /// The address of one of an object's [words](Self::words). Panics if there is no such word.
+    #[inline(always)]
+    pub(super) fn slot(self, index: usize) -> *mut u64 {
+        let words = self.words();
+        if index >= words.len() {
+            no_such_word();
+        }
+        words.cast::<u64>().wrapping_add(index)
     }
 
-    /// Reads a word of an object. The caller must know from the tag that the object has this word.
+    #[inline(always)]
     pub(super) fn word(self, index: usize) -> u64 {
-        // SAFETY: the object is live, which every entry point of `svml` requires, and it has this word.
+        // SAFETY: `slot` gives only a word of an object.
         unsafe { *self.slot(index) }
     }
 
+    /// Reads a word that holds a value.
+    #[inline(always)]
     pub(super) fn get(self, index: usize) -> Self {
         Self(self.word(index))
     }
 
     /// Writes a word without the write barrier, so the object must be new or the word must not be a
     /// reference. Otherwise use [`heap::store`](super::heap::store).
+    #[inline(always)]
     pub(super) fn initialise(self, index: usize, word: u64) {
+        debug_assert!(index > 0 || self.is(Tag::Pair), "a header never changes");
         // SAFETY: as for `word`.
         unsafe { *self.slot(index) = word }
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn no_such_word() -> ! {
+    panic!("the value has no such word")
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::catch_unwind;
+
+    use super::*;
+
+    #[test]
+    fn only_the_words_of_an_object_can_be_read() {
+        let mut words = [header::words(2), TaggedValue::TRUE.0, 0];
+        // SAFETY: the array outlives the value, and starts with a header.
+        let object = unsafe { TaggedValue::tagged(words.as_mut_ptr(), Tag::Words) };
+        assert_eq!(object.get(1), TaggedValue::TRUE);
+        assert!(catch_unwind(|| object.word(2)).is_err());
+        let (number, character) = (TaggedValue::from_double(1.5), TaggedValue::character(u16::MAX));
+        for plain in [TaggedValue::NONE, TaggedValue::NULL, number, character] {
+            assert!(catch_unwind(|| plain.word(0)).is_err());
+        }
     }
 }

@@ -7,13 +7,13 @@
 use crate::svml::heap;
 use crate::svml::value::{DOUBLE_HOLE, Tag, TaggedValue, field, header};
 
-/// `store` is 0 for an array of values that has no capacity.
+/// `store` is `NONE` for an array of values that has no capacity.
 fn holds_doubles(store: TaggedValue) -> bool {
-    store.0 != 0 && header::is_doubles(store.word(0))
+    store != TaggedValue::NONE && header::is_doubles(store.word(0))
 }
 
 fn hole(store: TaggedValue) -> u64 {
-    if holds_doubles(store) { DOUBLE_HOLE } else { TaggedValue::UNDEFINED.0 }
+    if holds_doubles(store) { DOUBLE_HOLE } else { TaggedValue::UNDEFINED.bits() }
 }
 
 pub const fn words(capacity: usize) -> usize {
@@ -21,19 +21,18 @@ pub const fn words(capacity: usize) -> usize {
 }
 
 pub fn capacity(store: TaggedValue) -> usize {
-    (store.word(0) >> header::SIZE_SHIFT) as usize - field::FIRST_WORD
+    store.words().len() - field::FIRST_WORD
 }
 
 pub fn get(store: TaggedValue, index: usize) -> TaggedValue {
-    debug_assert!(index < capacity(store));
-    match store.word(field::FIRST_WORD + index) {
-        word if !holds_doubles(store) => TaggedValue(word),
-        bits => TaggedValue::from_double(f64::from_bits(bits)),
+    if holds_doubles(store) {
+        TaggedValue::from_double(f64::from_bits(store.word(field::FIRST_WORD + index)))
+    } else {
+        store.get(field::FIRST_WORD + index)
     }
 }
 
 pub fn set(store: TaggedValue, index: usize, value: TaggedValue) {
-    debug_assert!(index < capacity(store));
     if holds_doubles(store) {
         store.initialise(field::FIRST_WORD + index, value.number().map_or(DOUBLE_HOLE, f64::to_bits));
     } else {
@@ -44,17 +43,24 @@ pub fn set(store: TaggedValue, index: usize, value: TaggedValue) {
 /// How many of the first `count` slots are not holes. It stops counting at `enough`.
 pub fn stored(store: TaggedValue, count: usize, enough: usize) -> usize {
     let hole = hole(store);
-    (0..count).filter(|index| store.word(field::FIRST_WORD + index) != hole).take(enough).count()
+    first_slots(store, count).iter().filter(|&&word| word != hole).take(enough).count()
+}
+
+/// The first `count` slots. They are valid until the next store or collection.
+fn first_slots<'a>(store: TaggedValue, count: usize) -> &'a [u64] {
+    // SAFETY: these are an object's words, and the callers in this file change none while they read.
+    if count == 0 { &[] } else { &(unsafe { &*store.words() })[field::FIRST_WORD..words(count)] }
 }
 
 /// A new backing store of the same element kind, with the first `count` elements of `old` and then
 /// holes.
 pub fn enlarged(old: TaggedValue, count: usize, capacity: usize) -> TaggedValue {
-    debug_assert!(count <= capacity);
-    let (size, hole) = (words(capacity), hole(old));
-    let store = TaggedValue::tagged(heap::allocate(size), Tag::Words);
-    store.initialise(0, if holds_doubles(old) { header::doubles(size) } else { header::words(size) });
-    (field::FIRST_WORD..words(count)).for_each(|word| store.initialise(word, old.word(word)));
-    (words(count)..size).for_each(|word| store.initialise(word, hole));
+    let size = words(capacity);
+    let header = if holds_doubles(old) { header::doubles(size) } else { header::words(size) };
+    let store = heap::new_object(Tag::Words, header, size);
+    // SAFETY: the object is new, so nothing else refers to its words.
+    let (kept, rest) = unsafe { &mut *store.words() }[field::FIRST_WORD..].split_at_mut(count);
+    kept.copy_from_slice(first_slots(old, count));
+    rest.fill(hole(old));
     store
 }

@@ -31,7 +31,7 @@ pub struct Growth {
 }
 
 pub fn table_of(array: TaggedValue) -> Option<SparseTable> {
-    Some(array.get(field::SPARSE)).filter(|table| table.0 != 0).map(SparseTable)
+    Some(array.get(field::SPARSE)).filter(|&table| table != TaggedValue::NONE).map(SparseTable)
 }
 
 impl Growth {
@@ -89,7 +89,7 @@ impl Growth {
         place((index, value));
         array.initialise(field::COUNT, length.min(capacity) as u64);
         array.initialise(field::CAPACITY, if table.is_some() { 0 } else { capacity as u64 });
-        heap::store(array, field::SPARSE, table.map_or(TaggedValue(0), |table| table.0));
+        heap::store(array, field::SPARSE, table.map_or(TaggedValue::NONE, |table| table.0));
     }
 }
 

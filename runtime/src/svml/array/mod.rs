@@ -89,12 +89,12 @@ pub(super) fn set(array: TaggedValue, index: usize, value: TaggedValue) {
 
 /// Replaces a pair by an array with the same elements, and leaves the pair forwarding to it.
 fn grow_pair(pair: TaggedValue) -> TaggedValue {
-    let array = heap::new_words(Tag::Array, field::ARRAY_WORDS - 1, TaggedValue(0));
-    let store = backing_store::enlarged(TaggedValue(0), 0, 2);
+    let array = heap::new_zeroed(Tag::Array, field::ARRAY_WORDS - 1);
+    let store = backing_store::enlarged(TaggedValue::NONE, 0, 2);
     (0..2).for_each(|half| backing_store::set(store, half, pair.get(half)));
     array.initialise(field::COUNT, 2);
-    array.initialise(field::ELEMENTS, store.0);
-    pair.initialise(field::HEAD, TaggedValue::GROWN.0);
+    array.initialise(field::ELEMENTS, store.bits());
+    pair.initialise(field::HEAD, TaggedValue::GROWN.bits());
     heap::store(pair, field::TAIL, array);
     array
 }

@@ -37,7 +37,7 @@ impl SparseTable {
     }
 
     pub fn new(elements: usize) -> Self {
-        let table = heap::new_words(Tag::Words, Self::words(elements) - 1, TaggedValue(0));
+        let table = heap::new_zeroed(Tag::Words, Self::words(elements) - 1);
         table.initialise(SIZE, Self::size_for(elements) as u64);
         Self(table)
     }

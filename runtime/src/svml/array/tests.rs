@@ -39,15 +39,13 @@ fn number(number: usize) -> TaggedValue {
 fn new_array(start: Start) -> TaggedValue {
     heap::prepare(field::ARRAY_WORDS + 2, &mut []);
     if start == Start::Pair {
-        let pair = TaggedValue::tagged(heap::allocate(2), Tag::Pair);
-        (0..2).for_each(|half| pair.initialise(half, number(half).0));
+        let pair = heap::new_pair();
+        (0..2).for_each(|half| pair.initialise(half, number(half).bits()));
         return pair;
     }
-    let array = heap::new_words(Tag::Array, field::ARRAY_WORDS - 1, TaggedValue(0));
+    let array = heap::new_zeroed(Tag::Array, field::ARRAY_WORDS - 1);
     if start == Start::Doubles {
-        let store = TaggedValue::tagged(heap::allocate(1), Tag::Words);
-        store.initialise(0, header::doubles(1));
-        array.initialise(field::ELEMENTS, store.0);
+        array.initialise(field::ELEMENTS, heap::new_object(Tag::Words, header::doubles(1), 1).bits());
     }
     array
 }

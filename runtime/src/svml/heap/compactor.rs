@@ -16,7 +16,7 @@ use core::ops::Range;
 
 use super::roots::Roots;
 use super::spaces::{self, BLOCK_WORDS, OLD};
-use crate::svml::value::{Tag, TaggedValue};
+use crate::svml::value::Tag;
 
 /// A long array is scanned in pieces, so that the mark stack does not take in all its elements at once.
 const PIECE_WORDS: usize = 256;
@@ -84,26 +84,27 @@ impl Marks {
     #[inline(never)]
     fn drain(&self, pending: &mut Vec<u64>) {
         while let Some(entry) = pending.pop() {
-            let object = TaggedValue(entry);
+            let slot = |index: usize| spaces::untagged(entry).wrapping_add(index);
             let first_word = (entry as usize - self.start) / 8;
             if entry & 7 == Tag::Pair as u64 {
                 self.set_bits(first_word + 1, 1);
-                self.reach(object.slot(1), pending);
-                self.reach(object.slot(0), pending);
+                self.reach(slot(1), pending);
+                self.reach(slot(0), pending);
                 continue;
             }
             let mut slots = if entry & 7 == 0 {
                 0..(pending.pop().unwrap_or(entry) - entry) as usize / 8
             } else {
-                let (words, references) = spaces::extent(object);
+                // SAFETY: a tagged entry refers to an old object, and marking moves nothing.
+                let (words, references) = unsafe { spaces::extent(slot(0)) };
                 self.set_bits(first_word, words);
                 references
             };
             if slots.end > PIECE_WORDS {
-                pending.extend([slots.end, PIECE_WORDS].map(|index| object.slot(index) as u64));
+                pending.extend([slots.end, PIECE_WORDS].map(|index| slot(index) as u64));
                 slots.end = PIECE_WORDS;
             }
-            slots.rev().for_each(|index| self.reach(object.slot(index), pending));
+            slots.rev().for_each(|index| self.reach(slot(index), pending));
         }
     }
 
@@ -155,11 +156,10 @@ impl Marks {
         roots.for_each(update);
         let (mut next, mut top) = (bottom, bottom);
         while let Some(run) = self.run_from(next) {
-            next = run.start;
-            while next < run.end {
-                next = spaces::scan_object(next, update);
-            }
-            debug_assert!(next == run.end && top <= run.start);
+            // SAFETY: a run is made of whole live objects, which have not moved yet.
+            unsafe { spaces::scan_objects(run.clone(), update) };
+            next = run.end;
+            debug_assert!(top <= run.start);
             if top != run.start {
                 // SAFETY: the run moves down within the old space, over words that are dead or have moved.
                 unsafe { (top as *mut u8).copy_from(run.start as *const u8, run.len()) };

@@ -21,7 +21,7 @@
 //! # Allocation in the runtime
 //!
 //! A runtime function can collect only in [`prepare`], to which it passes the references that it holds.
-//! It then calls [`allocate`] for what it has prepared. So none of its other code has to keep track of
+//! It then makes the objects that it has prepared for. So none of its other code has to keep track of
 //! references.
 
 mod compactor;
@@ -40,7 +40,7 @@ pub(super) use policy::{HeapSettings, note_peak, open};
 use spaces::{NURSERY, OLD, is_young};
 pub use spaces::{NURSERY_SIZE, NURSERY_SYMBOL, Nursery};
 
-use super::value::{Tag, TaggedValue, header};
+use super::value::{Tag, TaggedValue, field, header};
 use crate::global::Global;
 use crate::sampler;
 
@@ -88,7 +88,7 @@ fn make_room(bytes: usize, held: &mut [TaggedValue]) {
 /// Allocates part of what [`prepare`] made room for, and never collects. The caller must fill every word
 /// before the next collection.
 #[inline(always)]
-pub(super) fn allocate(words: usize) -> *mut u64 {
+fn allocate(words: usize) -> *mut u64 {
     let bytes = 8 * words;
     if fits_in_nursery(bytes) { bump(&NURSERY.top, bytes) } else { allocate_slowly(bytes) }
 }
@@ -108,21 +108,40 @@ fn bump(top: &Global<usize>, bytes: usize) -> *mut u64 {
     object as *mut u64
 }
 
-/// An object with a header and `count` copies of `fill`.
-pub(super) fn new_words(tag: Tag, count: usize, fill: TaggedValue) -> TaggedValue {
-    let object = TaggedValue::tagged(allocate(1 + count), tag);
-    object.initialise(0, header::words(1 + count));
-    (1..=count).for_each(|index| object.initialise(index, fill.0));
+/// A pair, whose halves the caller must fill.
+#[inline(always)]
+pub(super) fn new_pair() -> TaggedValue {
+    // SAFETY: a pair is two words and has no header.
+    unsafe { TaggedValue::tagged(allocate(2), Tag::Pair) }
+}
+
+/// An object of `words` in all, of which the caller must fill those after the header.
+#[inline(always)]
+pub(super) fn new_object(tag: Tag, header: u64, words: usize) -> TaggedValue {
+    assert!(tag != Tag::Pair && (1..=words).contains(&header::size(header).unwrap_or(field::UNITS)));
+    let object = allocate(words);
+    // SAFETY: the object has at least the size that its header gives, and so a word for the header.
+    unsafe {
+        *object = header;
+        TaggedValue::tagged(object, tag)
+    }
+}
+
+/// An object with a header and `count` words that are zero.
+pub(super) fn new_zeroed(tag: Tag, count: usize) -> TaggedValue {
+    let object = new_object(tag, header::words(1 + count), 1 + count);
+    // SAFETY: these are the words after the header.
+    unsafe { object.slot(0).add(1).write_bytes(0, count) };
     object
 }
 
 /// Stores a value, with the write barrier.
 #[inline]
 pub(super) fn store(object: TaggedValue, index: usize, value: TaggedValue) {
-    if is_young(value.0) && !is_young(object.0) {
+    if is_young(value.bits()) && !is_young(object.bits()) {
         remembered::insert(object.slot(index));
     }
-    object.initialise(index, value.0);
+    object.initialise(index, value.bits());
 }
 
 /// The slow path of the write barrier. `slot` lies in the old space.

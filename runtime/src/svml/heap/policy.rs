@@ -98,7 +98,8 @@ pub fn collect(needed: usize, held: &mut [TaggedValue]) {
     debug_assert!(remembered::is_empty() && OLD.top.get() + needed <= OLD.end.get());
     OLD.scanned.set(OLD.top.get());
     if settings.stress {
-        verify::poison(NURSERY.start.get()..NURSERY.top.get());
+        // SAFETY: every live object has left the nursery.
+        unsafe { verify::poison(NURSERY.start.get()..NURSERY.top.get()) };
         verify::heap(&mut roots);
     }
     NURSERY.top.set(NURSERY.start.get());
@@ -124,7 +125,8 @@ fn collect_old_space(needed: usize, roots: &mut Roots) {
     THRESHOLD.set(wanted.max(MIN_THRESHOLD).min(highest_threshold(limit)));
     if stress {
         marks.compact(roots, (before.start - 8).max(OLD.start.get()));
-        verify::poison(OLD.top.get()..before.end);
+        // SAFETY: the live objects now end at the top.
+        unsafe { verify::poison(OLD.top.get()..before.end) };
     } else if !is_mostly_live || THRESHOLD.get() < 2 * live {
         marks.compact(roots, before.start);
         // The pages that will be filled again before the next full collection stay resident.

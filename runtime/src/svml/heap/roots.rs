@@ -32,7 +32,7 @@ impl Roots<'_> {
     }
 
     fn for_each_off_the_stack(&mut self, mut visit: impl FnMut(*mut u64)) {
-        self.held.iter_mut().for_each(|value| visit(&mut value.0));
+        self.held.iter_mut().for_each(|value| visit(core::ptr::from_mut(value).cast()));
         (0..self.globals.len()).for_each(|index| visit(self.globals.cast::<u64>().wrapping_add(index)));
     }
 }

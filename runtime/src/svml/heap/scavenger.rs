@@ -15,7 +15,7 @@ use alloc::vec::Vec;
 use super::remembered;
 use super::roots::Roots;
 use super::spaces::{self, NURSERY, NURSERY_SIZE, OLD};
-use crate::svml::value::{TAG_MASK, Tag, TaggedValue};
+use crate::svml::value::{TAG_MASK, Tag};
 
 /// A smaller object is copied as if it had this many words, which is quicker than a call of `memcpy`.
 const SMALL_WORDS: usize = 8;
@@ -24,7 +24,7 @@ pub const HEADROOM: usize = NURSERY_SIZE + 8 * SMALL_WORDS;
 
 pub fn run(roots: &mut Roots) {
     debug_assert!(OLD.top.get() + HEADROOM <= OLD.end.get());
-    let (mut next, end) = (OLD.scanned.get(), OLD.top.get());
+    let unscanned = OLD.scanned.get()..OLD.top.get();
     let (nursery, mut pending) = (NURSERY.start.get(), Vec::new());
     let mut visit = |slot| {
         if holds_young(slot, nursery) {
@@ -33,9 +33,8 @@ pub fn run(roots: &mut Roots) {
     };
     roots.for_each_that_may_be_young(&mut visit);
     remembered::drain(&mut visit);
-    while next < end {
-        next = spaces::scan_object(next, &mut visit);
-    }
+    // SAFETY: these were allocated since the last collection, and have been initialised.
+    unsafe { spaces::scan_objects(unscanned, &mut visit) };
 }
 
 #[inline(always)]
@@ -63,29 +62,29 @@ fn promote(mut slot: *mut u64, pending: &mut Vec<*mut u64>) {
         // SAFETY: the slot holds a young object, and the old space has its headroom. A copy that reads
         // past the nursery's end stays in the mapping, since the old space follows.
         unsafe {
-            let object = TaggedValue(*slot);
+            let (object, tag) = (spaces::untagged(*slot), *slot & 7);
             // A forwarded object starts with its new address. That has no tag, unlike any value or
             // header.
-            if object.word(0) & TAG_MASK != 0 {
+            if *object & TAG_MASK != 0 {
                 let copy = top;
-                if object.0 & 7 == Tag::Pair as u64 {
-                    *copy.cast::<[u64; 2]>() = *object.slot(0).cast();
+                if tag == Tag::Pair as u64 {
+                    *copy.cast::<[u64; 2]>() = *object.cast();
                     top = copy.add(2);
                     follow(copy.add(1));
                     follow(copy);
                 } else {
                     let (words, references) = spaces::extent(object);
                     if words <= SMALL_WORDS {
-                        *copy.cast::<[u64; SMALL_WORDS]>() = *object.slot(0).cast();
+                        *copy.cast::<[u64; SMALL_WORDS]>() = *object.cast();
                     } else {
-                        copy.copy_from_nonoverlapping(object.slot(0), words);
+                        copy.copy_from_nonoverlapping(object, words);
                     }
                     top = copy.add(words);
                     references.rev().for_each(|index| follow(copy.add(index)));
                 }
-                object.initialise(0, copy as u64);
+                *object = copy as u64;
             }
-            *slot = object.word(0) | object.0 & 7;
+            *slot = *object | tag;
         }
         match next.or_else(|| pending.pop()) {
             Some(field) => slot = field,

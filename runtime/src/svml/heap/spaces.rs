@@ -8,7 +8,7 @@ use core::ops::Range;
 
 use crate::global::Global;
 use crate::memory;
-use crate::svml::value::{Tag, TaggedValue, field, flat_words, header};
+use crate::svml::value::{TAG_MASK, Tag, field, flat_words, header};
 
 /// Fits the last-level cache of most processors, and gives most objects time to die.
 pub const NURSERY_SIZE: usize = 4 << 20;
@@ -103,29 +103,54 @@ pub fn is_young(word: u64) -> bool {
     (word as usize).wrapping_sub(NURSERY.start.get()) < NURSERY_SIZE
 }
 
+/// The address of the object that a reference points to.
+pub fn untagged(reference: u64) -> *mut u64 {
+    (reference & !7) as *mut u64
+}
+
+pub fn is_header(word: u64) -> bool {
+    word & TAG_MASK == Tag::Header as u64
+}
+
 /// The size of an object in words, and which of them may be references.
+///
+/// # Safety
+/// `object` is the start of an initialised object that has not been forwarded.
 #[inline(always)]
-pub fn extent(object: TaggedValue) -> (usize, Range<usize>) {
-    match object.get(0) {
-        first if !first.is(Tag::Header) => (2, 0..2),
-        first => match header::size(first.0) {
-            None => (flat_words(object.word(field::LENGTH) as usize), 0..0),
-            Some(size) if header::is_doubles(first.0) => (size, 0..0),
-            Some(size) => (size, 1..size),
-        },
+pub unsafe fn extent(object: *const u64) -> (usize, Range<usize>) {
+    // SAFETY: every object has a first word, and a flat string has a length.
+    unsafe {
+        match *object {
+            first if !is_header(first) => (2, 0..2),
+            first => match header::size(first) {
+                None => (flat_words(*object.add(field::LENGTH) as usize), 0..0),
+                Some(size) if header::is_doubles(first) => (size, 0..0),
+                Some(size) => (size, 1..size),
+            },
+        }
     }
 }
 
-/// Visits the slots of the object at `address` that may hold references, and gives its end.
+/// Visits the slots that may hold references, in each object of `objects`.
+///
+/// # Safety
+/// `objects` is filled by initialised objects that lie side by side.
 #[inline(always)]
-pub fn scan_object(address: usize, mut visit: impl FnMut(*mut u64)) -> usize {
-    let object = TaggedValue(address as u64);
-    if !object.get(0).is(Tag::Header) {
-        visit(object.slot(0));
-        visit(object.slot(1));
-        return address + 16;
+pub unsafe fn scan_objects(objects: Range<usize>, mut visit: impl FnMut(*mut u64)) {
+    let mut object = objects.start as *mut u64;
+    while (object as usize) < objects.end {
+        // SAFETY: each object starts where the one before it ends.
+        unsafe {
+            if is_header(*object) {
+                let (words, references) = extent(object);
+                references.for_each(|index| visit(object.add(index)));
+                object = object.add(words);
+            } else {
+                visit(object);
+                visit(object.add(1));
+                object = object.add(2);
+            }
+        }
     }
-    let (words, references) = extent(object);
-    references.for_each(|index| visit(object.slot(index)));
-    address + 8 * words
+    debug_assert_eq!(object as usize, objects.end);
 }

@@ -19,19 +19,19 @@ impl TestHeap {
     /// An empty heap, with `roots` top-level variables that hold `null`.
     pub fn open(limit: usize, stress: bool, roots: usize, seed: u64) -> Self {
         let lock = IN_USE.lock().unwrap_or_else(PoisonError::into_inner);
-        let globals: *mut [u64] = vec![TaggedValue::NULL.0; roots].leak();
+        let globals: *mut [u64] = vec![TaggedValue::NULL.bits(); roots].leak();
         policy::open(HeapSettings { limit, stress, globals });
         Self { globals, random: seed, _lock: lock }
     }
 
     pub fn root(&self, index: usize) -> TaggedValue {
-        // SAFETY: the slice was leaked, and the collector is not running.
-        TaggedValue(unsafe { (*self.globals)[index] })
+        // SAFETY: the slice was leaked and holds roots, and the collector is not running.
+        unsafe { TaggedValue::from_bits((*self.globals)[index]) }
     }
 
     pub fn set_root(&mut self, index: usize, value: TaggedValue) {
         // SAFETY: as for `root`.
-        unsafe { (*self.globals)[index] = value.0 }
+        unsafe { (*self.globals)[index] = value.bits() }
     }
 
     /// A number below `bound`, from a linear congruential generator.

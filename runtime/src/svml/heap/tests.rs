@@ -65,14 +65,11 @@ impl ModelledHeap {
         let (words, (held_field, held)) = (node.first_field() + count, self.pick());
         let mut held = [held];
         prepare(words, &mut held);
-        let object = TaggedValue::tagged(
-            allocate(words),
-            if kind == ObjectKind::Pair { Tag::Pair } else { Tag::Words },
-        );
-        object.initialise(
-            0,
-            if kind == ObjectKind::Doubles { header::doubles(words) } else { header::words(words) },
-        );
+        let object = match kind {
+            ObjectKind::Pair => new_pair(),
+            ObjectKind::Words => new_object(Tag::Words, header::words(words), words),
+            ObjectKind::Doubles => new_object(Tag::Words, header::doubles(words), words),
+        };
         for index in 0..count {
             let (mut field, value) = if index == count - 1 {
                 (held_field, held[0])
@@ -85,7 +82,7 @@ impl ModelledHeap {
             if kind == ObjectKind::Doubles {
                 field = ModelField::Plain(value);
             }
-            object.initialise(node.first_field() + index, value.0);
+            object.initialise(node.first_field() + index, value.bits());
             node.fields.push(field);
         }
         let root = self.heap.below(ROOTS);
@@ -115,7 +112,7 @@ impl ModelledHeap {
                     Some(before) => assert_eq!(value, before, "one node has two objects"),
                     None => {
                         let node = &self.nodes[id];
-                        assert!(addresses.insert(value.0), "two nodes have one object");
+                        assert!(addresses.insert(value.bits()), "two nodes have one object");
                         assert!(value.is(if node.kind == ObjectKind::Pair { Tag::Pair } else { Tag::Words }));
                         let values = (node.first_field()..).map(|index| value.get(index));
                         pending.extend(node.fields.iter().copied().zip(values));
@@ -162,9 +159,9 @@ fn a_heap_that_only_grows_is_marked_and_not_moved() {
     let mut heap = TestHeap::open(64 << 20, false, 2, 0);
     let push = |heap: &mut TestHeap, root, number| {
         prepare(2, &mut []);
-        let pair = TaggedValue::tagged(allocate(2), Tag::Pair);
-        pair.initialise(0, TaggedValue::from_double(f64::from(number)).0);
-        pair.initialise(1, heap.root(root).0);
+        let pair = new_pair();
+        pair.initialise(0, TaggedValue::from_double(f64::from(number)).bits());
+        pair.initialise(1, heap.root(root).bits());
         heap.set_root(root, pair);
     };
     for root in [0, 1] {

@@ -25,16 +25,21 @@ static ITEMS: Global<Vec<Item>> = Global::new(Vec::new());
 struct CompiledEngine;
 
 fn item(value: TaggedValue) -> Item {
-    Item::of(HeapValues.view(value), || value.0)
+    Item::of(HeapValues.view(value), || value.bits())
+}
+
+fn value_of(key: u64) -> TaggedValue {
+    // SAFETY: a call gives back only the keys of its own items, which are the bits of live values.
+    unsafe { TaggedValue::from_bits(key) }
 }
 
 impl Engine for CompiledEngine {
     fn element(&self, array: u64, index: u32) -> Item {
-        item(HeapValues.element(TaggedValue(array), index))
+        item(HeapValues.element(value_of(array), index))
     }
 
     fn text(&self, string: u64) -> Item {
-        Item::text_of(&HeapValues, TaggedValue(string))
+        Item::text_of(&HeapValues, value_of(string))
     }
 
     fn fault(&self, kind: FaultKind, detail: fmt::Arguments<'_>) -> ! {

@@ -8,7 +8,7 @@ use crate::svml::faults::raise;
 use crate::svml::inspect::HeapValues;
 use crate::svml::syntax::tagged::{self, BuildStep};
 use crate::svml::syntax::tree::Literal;
-use crate::svml::value::{Tag, TaggedValue, field};
+use crate::svml::value::{TaggedValue, field};
 use crate::svml::{heap, string};
 
 const PAIR_WORDS: usize = 2;
@@ -49,7 +49,7 @@ fn read(primitive: Primitive, text: TaggedValue) -> TaggedValue {
 
 fn pair_top_two(stack: &mut Vec<TaggedValue>) {
     heap::prepare(PAIR_WORDS, stack);
-    let pair = TaggedValue::tagged(heap::allocate(PAIR_WORDS), Tag::Pair);
+    let pair = heap::new_pair();
     for (half, value) in [field::HEAD, field::TAIL].into_iter().zip(stack.drain(stack.len() - 2..)) {
         heap::store(pair, half, value);
     }

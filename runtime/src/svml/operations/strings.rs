@@ -4,7 +4,7 @@ use core::cmp::Ordering;
 
 use crate::svml::common::{Operator, Primitive, SvmlFault, Wanted, number, text};
 use crate::svml::faults::raise;
-use crate::svml::string::{Units, character, join, length, units, units_of};
+use crate::svml::string::{Units, join, length, units, units_of};
 use crate::svml::value::{Tag, TaggedValue};
 
 fn require_strings(operator: Operator, left: TaggedValue, right: TaggedValue) {
@@ -67,7 +67,7 @@ pub unsafe extern "C" fn unstack_svml_equal_strings(left: TaggedValue, right: Ta
 pub unsafe extern "C" fn unstack_svml_char_at(string: TaggedValue, position: TaggedValue) -> TaggedValue {
     let (units, position) =
         string_and_integer(Primitive::CharAt, string, position, 0.0..=f64::MAX, Wanted::Position);
-    units.get(position).map_or(TaggedValue::UNDEFINED, |&unit| character(unit))
+    units.get(position).map_or(TaggedValue::UNDEFINED, |&unit| TaggedValue::character(unit))
 }
 
 #[unsafe(no_mangle)]

@@ -14,7 +14,7 @@ use crate::vm::svml::lift::script::{ScriptCallable, ScriptLiteral};
 use crate::vm::svml::lift::specialise::ValueFacts;
 
 /// The one bit in which the booleans differ.
-const TRUTH_BIT: i64 = (runtime::TaggedValue::TRUE.0 ^ runtime::TaggedValue::FALSE.0) as i64;
+const TRUTH_BIT: i64 = (runtime::TaggedValue::TRUE.bits() ^ runtime::TaggedValue::FALSE.bits()) as i64;
 /// The bits that hold a pointer's tag. Where a number is possible, [`TAG_MASK`] is needed instead.
 const LOW_TAG_BITS: i64 = 7;
 
@@ -41,7 +41,7 @@ fn bias(representation: Type) -> i64 {
 
 impl Lowerer<'_, '_> {
     pub(super) fn constant(&mut self, value: runtime::TaggedValue) -> Value {
-        self.ir.int(Type::Ref, value.0 as i64)
+        self.ir.int(Type::Ref, value.bits() as i64)
     }
 
     pub(super) fn undefined(&mut self) -> Value {
@@ -62,7 +62,10 @@ impl Lowerer<'_, '_> {
         } else if NumberInterval::only(number).is_small() || facts.numbers.is_small() {
             self.ir.int(Type::I64, number as i64)
         } else {
-            self.ir.int(Type::I64, runtime::TaggedValue::from_double(number).0.wrapping_sub(INT_BIAS) as i64)
+            self.ir.int(
+                Type::I64,
+                runtime::TaggedValue::from_double(number).bits().wrapping_sub(INT_BIAS) as i64,
+            )
         }
     }
 
@@ -132,12 +135,12 @@ impl Lowerer<'_, '_> {
             (from, to) if from == to => operand.value,
             (Type::BOOL, _) => {
                 let truth = self.constant(runtime::TaggedValue::TRUE);
-                let tagged = self.ir.select(operand.value, truth, runtime::TaggedValue::FALSE.0 as i64);
+                let tagged = self.ir.select(operand.value, truth, runtime::TaggedValue::FALSE.bits() as i64);
                 self.convert(TypedOperand { value: tagged, ..operand }, representation)
             }
             (_, Type::BOOL) => {
                 let tagged = self.tagged(operand);
-                self.ir.eq(tagged, runtime::TaggedValue::TRUE.0 as i64)
+                self.ir.eq(tagged, runtime::TaggedValue::TRUE.bits() as i64)
             }
             (_, Type::F64) => self.double(operand),
             _ if operand.is_exact && !operand.facts.numbers.is_small() => {
@@ -217,7 +220,7 @@ impl Lowerer<'_, '_> {
         let (bits, mut tests) = (self.bits(operand.value), Vec::new());
         for (_, constant) in CONSTANTS.into_iter().filter(|&(kind, _)| wanted.may_be(kind)) {
             let compared = if representation == Type::F64 { bits } else { operand.value };
-            tests.push(self.ir.eq(compared, constant.0 as i64 - bias(representation)));
+            tests.push(self.ir.eq(compared, constant.bits() as i64 - bias(representation)));
         }
         if wanted.may_be(Kinds::NUMBER) {
             let bits = self.rebiased(operand.value, Type::Ref);
@@ -225,7 +228,7 @@ impl Lowerer<'_, '_> {
         }
         if wanted.may_be(Kinds::BOOLEAN) {
             let as_true = self.ir.or(bits, TRUTH_BIT);
-            tests.push(self.ir.eq(as_true, runtime::TaggedValue::TRUE.0 as i64));
+            tests.push(self.ir.eq(as_true, runtime::TaggedValue::TRUE.bits() as i64));
         }
         for (_, tag) in TAGS.into_iter().filter(|&(kinds, _)| wanted.may_be(kinds)) {
             let found =

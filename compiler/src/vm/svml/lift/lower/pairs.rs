@@ -28,7 +28,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn expect_ungrown(&mut self, arrays: ArrayFacts, pair: Value, otherwise: &mut GuardExit) {
         if arrays.pairs_grow {
             let head = self.ir.load(Type::Ref, pair, 0, pair_field(field::HEAD));
-            let is_ungrown = self.ir.ne(head, runtime::TaggedValue::GROWN.0 as i64);
+            let is_ungrown = self.ir.ne(head, runtime::TaggedValue::GROWN.bits() as i64);
             self.guard(is_ungrown, otherwise);
         }
     }

@@ -1,8 +1,10 @@
 //! Lowers string operations. Characters and short comparisons are inline, and the rest call the runtime.
 
 use unstack_runtime::svml::common::Operator;
-use unstack_runtime::svml::string::{CHARACTER_SHIFT, CHARACTERS_END, LONGEST_COPIED, character};
-use unstack_runtime::svml::value::{INT_LIMIT, Tag, field, header};
+use unstack_runtime::svml::string::LONGEST_COPIED;
+use unstack_runtime::svml::value::{
+    CHARACTER_SHIFT, CHARACTERS_END, INT_LIMIT, Tag, TaggedValue, field, header,
+};
 
 use super::control::GuardExit;
 use super::integers::integer_condition;
@@ -25,7 +27,7 @@ fn rope_child(index: usize) -> Access {
 impl Lowerer<'_, '_> {
     pub(super) fn string_literal(&mut self, index: u32) -> Value {
         if let [unit] = self.context.program.strings[index as usize][..] {
-            return self.constant(character(unit));
+            return self.constant(TaggedValue::character(unit));
         }
         let data = self.statics.string(self.ir.module, index);
         self.ir.data_address(Type::Ref, data, Tag::String as i32)
