@@ -1,11 +1,16 @@
 // Makes random Source programs that end, aimed at what a front end can get wrong: scopes, closures in loops,
-// early uses, the order of evaluation, values of assignments and programs, precedence, and printed functions.
+// early uses, the order of evaluation, values of assignments and programs, precedence, printed functions,
+// and imports.
 "use strict";
+
+const { posix } = require("path");
 
 const NAMES = ["a", "b", "c", "d", "e", "x1", "$y", "größe", "length", "math_E"];
 const NUMBERS = ["0", "1", "2", "3", "7", "10", ".5", "2.", "1e2", "25E-1", "0x1F", "0b11", "0o7", "4294967296", "math_PI", "NaN", "Infinity"];
 const STRINGS = ['"a"', "'b\\'c'", '""', '"\\u0041\\x42\\u{1F600}"', "'\\t\\0\\q'", '"é//"', '"x\\\ny"'];
 const TYPES = ["number", "number", "number", "boolean", "string", "array", "function"];
+// The last is the main file.
+const FILES = ["/base.js", "/lib/util.js", "/lib/deep/more.js", "/main.js"];
 // How tightly each form binds.
 const [ANY, TEST, OR, AND, EQUALITY, ORDER, SUM, PRODUCT, UNARY, ATOM] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9];
 
@@ -15,6 +20,7 @@ class Generator {
     this.scopes = [];
     this.inLoop = false;
     this.inFunction = false;
+    this.hasImports = false;
     // The evaluator's `parse` refuses backquotes.
     this.hasBackquotes = this.chance(0.2);
     this.faultRate = this.chance(0.25) ? 0.01 : 0;
@@ -42,7 +48,8 @@ class Generator {
     return all.filter((variable) => (variable.ready || (early && variable.type !== "function")) && wanted(variable));
   }
 
-  isHidden(name) { return this.scopes.flat().some((variable) => variable.name === name); }
+  /** In the evaluator, a name that the main file declares also hides a predeclared one from the imported files. */
+  isHidden(name) { return this.hasImports || this.scopes.flat().some((variable) => variable.name === name); }
 
   expression(type, depth, floor = ANY) {
     const [text, power] = this.form(this.chance(this.faultRate) ? this.pick(TYPES.slice(0, 4)) : type, depth - 1);
@@ -143,13 +150,13 @@ class Generator {
   }
 
   /** Declarations are chosen first, since each hides outer ones from the start of its scope. */
-  statements(depth, parameters = [], last = () => "") {
+  statements(depth, parameters = [], last = () => "", prefix = () => "") {
     const names = new Set(this.times(3, () => this.pick(NAMES)).filter((name) => !parameters.some((each) => each.name === name)));
     const own = [...names].map((name) => ({ name, type: this.pick(TYPES), ready: false }));
     own.forEach((variable) => (variable.mutable = variable.type !== "function" && this.chance(0.7)));
     this.scopes.push(own);
     const others = () => this.times(this.scopes.length === 1 ? 3 : 1, () => this.statement(depth - 1));
-    const parts = [...own.flatMap((variable) => [...others(), this.declaration(variable, depth - 1)]), ...others(), ...others(), last()];
+    const parts = [...own.flatMap((variable) => [...others(), prefix(variable) + this.declaration(variable, depth - 1)]), ...others(), ...others(), last(own)];
     this.scopes.pop();
     return parts.join(this.gap());
   }
@@ -217,6 +224,51 @@ class Generator {
     return `let kept = null;\n${this.statements(3, [], report)}\n`;
   }
 
+  /** An `import` of some of a file's exports. It adds them to `imported`, under names that are not yet there. */
+  import(from, { file, exported }, imported) {
+    const specifiers = exported.filter((_, index) => index === 0 || this.chance(0.7)).map(({ name, type }) => {
+      const alias = this.chance(0.3) || imported.some((each) => each.name === name) ? `i${imported.length}_${name}` : name;
+      imported.push({ name: alias, type, mutable: false, ready: true });
+      return alias === name ? name : `${name} as ${alias}`;
+    });
+    const target = this.pick([file, `./${posix.relative(posix.dirname(from), file)}`]);
+    return `import { ${specifiers.join(", ")} } from "${this.chance(0.3) ? target.replace(/\.js$/, "") : target}";`;
+  }
+
+  /** A file that imports the last of `earlier` and perhaps others, so that the files can run in only one order. */
+  module(file, earlier) {
+    const [imported, exported, count] = [[], [], `count${earlier.length}`];
+    const sources = earlier.filter((_, index) => index === earlier.length - 1 || this.chance(0.7));
+    const imports = sources.flatMap((source) => [source, ...this.times(1, () => source)]).map((source) => this.import(file, source, imported));
+    const offer = (name, { type }) => exported.push({ name, type });
+    // Later files call this function, which changes an exported variable after its own file has ended.
+    const counter = `export let ${count} = 0; export function next_${count}(by) { return ${count} = ${count} + 1; }`;
+    exported.push({ name: count, type: "number" }, { name: `next_${count}`, type: "function" });
+    const shown = imported.map(({ name, type }) => `display(${type === "function" ? `${name}(1)` : name});`);
+    const exportNames = (own) => {
+      const specifiers = [...own, ...imported].filter(() => this.chance(0.4)).map((variable, index) => {
+        const alias = `e${earlier.length}_${index}`;
+        offer(alias, variable);
+        return `${variable.name} as ${alias}`;
+      });
+      return `export { ${specifiers.join(", ")} };`;
+    };
+    this.scopes.push(imported);
+    const body = this.statements(2, imported, exportNames, (variable) => (this.chance(0.5) && offer(variable.name, variable) ? "export " : ""));
+    this.scopes.pop();
+    const parts = ["let kept = null;", counter, ...shown, body];
+    imports.forEach((line) => parts.splice(this.chance(0.8) ? 0 : this.below(parts.length + 1), 0, line));
+    return { file, exported, text: `${parts.join("\n")}\n` };
+  }
+
+  /** A program of several files, by their paths from its folder. */
+  files() {
+    this.hasImports = true;
+    const modules = [];
+    FILES.slice(this.below(FILES.length - 1)).forEach((file) => modules.push(this.module(file, [...modules])));
+    return Object.fromEntries(modules.map(({ file, text }) => [file, text]));
+  }
+
   /** With one token dropped, repeated, or replaced by another of the text. */
   damaged(text) {
     const pieces = text.match(/[\p{L}\d$_.]+|\s+|[=!<>&|]+|./gsu);
@@ -226,10 +278,10 @@ class Generator {
   }
 }
 
-/** The program of a seed, and the texts that `tokenize` and `parse` are to be given, by kind. */
+/** For a seed: a program, another of several files, and the texts that `tokenize` and `parse` are to be given, by kind. */
 exports.generate = (seed) => {
   const generator = new Generator(seed);
   const program = generator.program();
   const parsed = generator.hasBackquotes ? {} : { parse: program, damaged: generator.damaged(program) };
-  return { program, texts: { tokenize: program, ...parsed } };
+  return { program, files: generator.files(), texts: { tokenize: program, ...parsed } };
 };
