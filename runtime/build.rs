@@ -1,7 +1,7 @@
 //! Tells the compiler's build script where these sources are, wherever Cargo has unpacked them.
 
 fn main() {
-    // Read when this runs, not when it is compiled, since a target folder can be copied.
+    // A target folder that is copied from another checkout keeps that one's path until this file is touched.
     let root = std::env::var("CARGO_MANIFEST_DIR").expect("Cargo sets it");
     println!("cargo::metadata=root={root}");
     println!("cargo::rustc-check-cfg=cfg(standalone)");
