@@ -156,6 +156,7 @@ fn a_fault_names_its_variable_or_function() {
         ),
         ("apply_in_underlying_javascript(3, null);", "a call expected a function, got 3\n"),
         ("const two = (a, b) => a;\nmap(two, list(1));", "`two` expected 2 arguments, got 1"),
+        ("const two = (a, b) => a;\nconst g = f => f(...[1]);\ng(two);", "`two` expected 2 arguments"),
         ("const three = 3;\nthree(1);", "a call expected a function, got 3 from `three`"),
         ("const half = n => n / 2;\nhalf('');", "in half (a.js:1)"),
         ("\nmap(n => 1 + head(n), list(1));", "in lambda_at_2 (a.js:2)"),

@@ -21,10 +21,13 @@ pub(super) fn raise(fault: SvmlFault<TaggedValue>) -> ! {
     raise_about(fault, None)
 }
 
-/// `name` is what the fault is about, unless the instruction has a name for that itself.
+/// `name` replaces the instruction's own subject.
 #[cold]
 pub(super) fn raise_about(fault: SvmlFault<TaggedValue>, name: Option<&str>) -> ! {
-    fault::raise(fault.kind(), fault.detail_about(&HeapValues, backtrace::subject(Frames::here()).or(name)))
+    fault::raise(
+        fault.kind(),
+        fault.detail_about(&HeapValues, name.or_else(|| backtrace::subject(Frames::here()))),
+    )
 }
 
 #[unsafe(no_mangle)]

@@ -81,7 +81,9 @@ impl<W: Words> FvmMachine<'_, W> {
         match opcode {
             Halt => return self.stack.pop().map(W::low_byte).map(FvmAction::Halt),
             PutChr => {
-                return character(W::saturated(*self.stack.peek()?)).map(FvmAction::Put).ok_or(InvalidOperand);
+                return character(W::saturated(*self.stack.peek()?))
+                    .map(FvmAction::Put)
+                    .ok_or(InvalidOperand);
             }
             NoOperation => {}
             Jump => {

@@ -66,7 +66,7 @@ pub fn run(
         };
         let address = address_of(machine.stack.point);
         let subject =
-            compiled.and_then(|compiled| compiled.listing.subjects.get(&address).or(callee.as_ref()));
+            compiled.and_then(|compiled| callee.as_ref().or(compiled.listing.subjects.get(&address)));
         let detail = fault.detail_about(&machine.library.heap, subject.map(String::as_str));
         let backtrace = compiled.map(|compiled| backtrace(&machine.stack, compiled)).unwrap_or_default();
         Fault { kind: fault.kind(), detail, address, backtrace }.into()
