@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 
 /// The rest of each comment line that starts with `name` and a colon.
 pub fn directives<'a>(text: &'a str, name: &'a str) -> impl Iterator<Item = &'a str> {
-    let comments = text.lines().filter_map(|line| line.strip_prefix("; ").or(line.strip_prefix("// ")));
+    let comments =
+        text.lines().filter_map(|line| ["; ", "// ", "# "].iter().find_map(|mark| line.strip_prefix(mark)));
     comments.filter_map(move |comment| Some(comment.strip_prefix(name)?.strip_prefix(':')?.trim()))
 }
 

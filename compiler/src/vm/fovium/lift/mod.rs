@@ -18,6 +18,8 @@
 //! changed code to the runtime.
 
 mod analysis;
+#[cfg(test)]
+mod file_tests;
 mod frame;
 mod step;
 mod write;
