@@ -194,3 +194,17 @@ fn a_word_without_a_known_entry_has_its_loops_and_callees_optimised() {
         assert!(folds_to(&folder, 77777), "{hidden}");
     }
 }
+
+#[test]
+fn a_chain_of_words_that_hand_over_has_a_bounded_native_depth() {
+    let report = |count: usize| {
+        // The loop keeps each word from being inlined.
+        let word = |k| format!("w{k}: rdrop 1+ lit 2\nl{k}: 1- ? ?branch l{k}\ndrop call w{}\n", k + 1);
+        let words: String = (0..count).map(word).collect();
+        let source = format!("branch main\nmain: lit 0 call w0\n{words}w{count}: lit 0 syscall");
+        let folder = Folder::with("a.fovasm", source);
+        folder.sh("unstack build a.fovasm --report && ./a").exits(count as i32).out
+    };
+    assert!(!report(30).contains("exact"));
+    assert!(report(80).contains("too many words in a row drop their return addresses"));
+}

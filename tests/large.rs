@@ -125,3 +125,51 @@ fn hundreds_of_variables_across_hundreds_of_branches_stay_in_the_frame() {
     folder.sh("unstack build --emit ir wide.js | grep -c ':f64 = reload'").exits(0);
     folder.sh("unstack diff wide.js -- --gc-stress").exits(0).prints("1 agree");
 }
+
+#[test]
+fn a_stack_that_keeps_growing_is_spilled_in_batches() {
+    const CALLS: usize = 1000;
+    let folder =
+        Folder::with("calls.taro", "func f()\npushi 1\nend\n".to_owned() + &"call f\n".repeat(CALLS));
+    let ir = folder.sh("unstack build -O0 --emit ir calls.taro").exits(0).out;
+    let spilling_blocks = ir.split("\nb").filter(|block| block.contains("store")).count();
+    assert!((2..CALLS / 50).contains(&spilling_blocks), "{spilling_blocks}");
+    assert_eq!(folder.sh("unstack run calls.taro").exits(0).out, ["1"; CALLS].join(" ") + "\n");
+}
+
+#[test]
+fn a_frame_that_grows_through_thousands_of_blocks_stays_in_memory() {
+    let report = |count: usize| {
+        let branches =
+            repeated(count, |k| format!("duplicate | duplicate | push_u32 next{k} | jump_zero | next{k}:"));
+        let text = format!("push_u8 1 | {branches} | halt").replace(" | ", "\n");
+        Folder::with("a.fvmasm", text)
+            .sh("unstack build -O0 --emit ir -o a.ir --report a.fvmasm")
+            .exits(0)
+            .out
+    };
+    assert!(report(1000).contains("structured"));
+    assert!(report(3000).contains("too many values are on the stack"));
+}
+
+#[test]
+fn a_table_of_small_numbers_is_not_compiled() {
+    const CELLS: usize = 4000;
+    for bound in [2, 1000, 1 << 16] {
+        let table =
+            repeated(CELLS, |k| format!(".word {}", 1 + (k * k * 40_503 + k * 977) % 65_537 % (bound - 1)));
+        let folder = Folder::with("a.fovasm", format!("branch main\nmain: lit 0 lit 0 syscall\n{table}"));
+        let ir = folder.sh("unstack build -O0 --emit ir a.fovasm").exits(0).out;
+        let functions = ir.matches("\nfunction ").count();
+        assert!((1..CELLS / 10).contains(&functions), "{functions} functions for numbers below {bound}");
+    }
+}
+
+#[test]
+fn code_with_one_opcode_in_each_word_is_not_a_table() {
+    let words = repeated(60, |k| format!("w{}: | dup | drop | 1+ | call w{k} | ;", k + 1));
+    let text =
+        format!("branch main | w0: lit 0 syscall | {words} | main: lit 0 lit w60 lit 0x9000 @ xor | >r ;");
+    let folder = Folder::with("a.fovasm", text.replace(" | ", "\n"));
+    folder.sh("unstack run a.fovasm -- --stats").exits(60).says("interpreted opcodes: 0\n");
+}
