@@ -180,7 +180,7 @@ fn fuzz_shrinks_every_finding_and_keeps_statistics_out_of_its_report() {
 
 #[test]
 fn the_same_seed_gives_the_same_program() {
-    let script = "unstack fuzz --vm fvm --seed 5 --count 3 --keep a && unstack fuzz --vm fvm --seed 7 --count 1 --keep b &&
+    let script = "unstack fuzz --vm fvm --seed 5 --count 3 --ignore-time --keep a && unstack fuzz --vm fvm --seed 7 --count 1 --ignore-time --keep b &&
                   cd b && for file in *; do cmp \"$file\" \"../a/$file\" || exit 1; done";
     Folder::new().sh(script).exits(0);
 }

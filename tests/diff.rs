@@ -113,21 +113,60 @@ fn junit_has_a_test_for_each_file() {
 
 #[test]
 fn fuzz_counts_the_optimised_loops_that_ran() {
-    let results = json(Folder::new().sh("unstack fuzz --vm rvm --count 60 --json").exits(0));
+    let results = json(Folder::new().sh("unstack fuzz --vm rvm --count 60 --json --ignore-time").exits(0));
     for (kind, pass) in [("versioned", "version"), ("vectorised", "vectorise")] {
         let [ran, made] =
             [&results["loops_run"][kind], &results["passes"][pass]].map(|count| count.as_u64().unwrap());
         assert!((1..=made).contains(&ran), "{results}");
     }
     assert_eq!(results["loops_run"]["copy"], 0, "{results}");
+    assert!((10_000..128 << 20).contains(&results["peak_build_bytes"].as_u64().unwrap()), "{results}");
 }
 
 #[test]
 fn fuzz_compares_with_another_implementation_and_prints_json() {
-    let fuzz = "unstack fuzz --vm taro --count 6 -j 1 --json --fail-fast --against";
+    let fuzz = "unstack fuzz --vm taro --count 6 -j 1 --json --ignore-time --fail-fast --against";
     let results = json(Folder::new().sh(&format!("{fuzz} 'unstack run --interpret {{}}'")).exits(0));
     assert!(results["programs"] == 6 && results["differ"] == 0 && results["ran_against"] != 0, "{results}");
     let folder = Folder::new();
     let results = json(folder.sh(&format!("{fuzz} 'echo wrong; : {{}}'")).exits(1));
     folder.sh(results["findings"][0]["reproduce"].as_str().unwrap()).exits(1).prints("wrong");
+}
+
+#[test]
+fn fuzz_reports_a_cost_only_if_it_repeats() {
+    let folder = Folder::new();
+    // This stands in for the linker. Its executable is the real one, with a false figure at `-O2`.
+    folder.write(
+        "greedy-cc",
+        r#"cc "$@" || exit
+for word; do [ "$last" = -o ] && out=$word; last=$word; done
+[ -e linked ] && [ "$ONCE" ] && exit
+: > linked
+mv "$out" "$out.real"
+cat > "$out" <<'END'
+#!/bin/sh
+"$0.real" "$@" 2> "$0.err"
+status=$?
+[ "$UNSTACK_PROGRAM" = 1 ] && sed -i 's/^peak stack: /&99999/' "$0.err"
+cat "$0.err" >&2
+exit $status
+END
+chmod +x "$out"
+"#,
+    );
+    let fuzz = "CC='sh greedy-cc' unstack fuzz --vm taro --count 1 --fail-fast --ignore-time";
+    folder.sh(&format!("ONCE=1 {fuzz}")).exits(0);
+    folder.sh(fuzz).exits(1).prints("seed 0: costs too much").prints("the stack peaked at 99999");
+}
+
+#[test]
+fn statistics_give_the_peak_of_the_stack() {
+    let peak = |depth: u32| -> u64 {
+        let program = format!("function f(n) {{ return n === 0 ? 0 : 0.5 + f(n - 1); }} f({depth});");
+        let run = Folder::with("deep.js", program).sh("unstack run -O0 deep.js --stats 2>&1").exits(0);
+        let figure = run.out.lines().find_map(|line| line.strip_prefix("peak stack: ")).unwrap();
+        figure.trim_end_matches(" bytes").parse().unwrap()
+    };
+    assert!(peak(10) < 4 << 20 && peak(1_000_000) >= 16_000_000);
 }

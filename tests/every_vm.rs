@@ -157,7 +157,7 @@ fn damaged_files_are_refused_or_agree(vm: &str) {
 
 fn generated_programs_agree(vm: &str) {
     let run = Folder::new()
-        .sh(&format!("unstack fuzz --vm {vm} --seed 1 --count 30 --fail-fast"))
+        .sh(&format!("unstack fuzz --vm {vm} --seed 1 --count 30 --fail-fast --ignore-time"))
         .exits(0)
         .prints("optimised loop: versioned ")
         .prints("30 programs, 0 differ");

@@ -35,6 +35,9 @@ pub use api::{Comparison, CompileOptions, LoadOptions, Outcome, Program, RunOpti
 /// The entry point of the `unstack` binary. It is not part of the library's interface.
 #[doc(hidden)]
 pub use cli::main as command_line;
+/// The allocator of the `unstack` binary. It is not part of the library's interface.
+#[doc(hidden)]
+pub use diff::MeteredAllocator;
 pub use diff::Verdict;
 pub use error::{Error, ErrorKind};
 pub use vm::{FvmWord, RvmOrder};

@@ -2,9 +2,12 @@
 
 use std::process::ExitCode;
 
+use mimalloc::MiMalloc;
+use unstack::MeteredAllocator;
+
 /// A compiler makes many small allocations, which mimalloc serves faster than the C library.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: MeteredAllocator<MiMalloc> = MeteredAllocator(MiMalloc);
 
 fn main() -> ExitCode {
     unstack::command_line()

@@ -4,7 +4,7 @@ use core::fmt;
 
 use crate::global::Global;
 use crate::standard_error::StandardError;
-use crate::{coverage, running, stats, sys};
+use crate::{coverage, memory, running, stats, sys};
 
 /// The exit status after a fault.
 pub const FAULT_STATUS: u8 = 70;
@@ -46,6 +46,7 @@ pub fn fail(status: u8, message: fmt::Arguments<'_>) -> ! {
 pub extern "C" fn unstack_exit(status: u32) -> ! {
     run_hooks();
     if running::OPTIONS.get().is_some_and(|options| options.stats) {
+        stats::update(|stats| stats.peak_stack_bytes = Some(memory::resident_stack_bytes() as u64));
         StandardError::print(format_args!("{}", stats::STATS.get()));
         coverage::print();
     }

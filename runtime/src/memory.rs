@@ -58,6 +58,24 @@ pub fn map_stack(size: usize) -> Range<usize> {
     stack
 }
 
+/// The size of the pages of all stacks that are in memory. None is ever given back, so this is their peak.
+pub(crate) fn resident_stack_bytes() -> usize {
+    const PAGES_PER_CALL: usize = 2048;
+    // SAFETY: `sysconf` touches no memory.
+    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    let mut pages = 0;
+    for (start, end) in GUARDED.get() {
+        for first in (start..end).step_by(PAGES_PER_CALL * page) {
+            let mut is_resident = [0u8; PAGES_PER_CALL];
+            let length = (end - first).min(PAGES_PER_CALL * page);
+            // SAFETY: the call writes a byte for each page of the range, and the array has that many.
+            unsafe { libc::mincore(first as *mut _, length, is_resident.as_mut_ptr()) };
+            pages += is_resident.iter().map(|&byte| usize::from(byte & 1)).sum::<usize>();
+        }
+    }
+    pages * page
+}
+
 pub(crate) fn is_in_guard(address: usize) -> bool {
     GUARDED
         .get()

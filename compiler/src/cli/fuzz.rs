@@ -10,8 +10,7 @@ use super::flags::{PassFlags, parse_seconds, vm_parser};
 use super::workers::Workers;
 use super::{CommandResult, console, diff};
 use crate::Error;
-use crate::diff::EngineComparison;
-use crate::fuzz::{FuzzSummary, Fuzzer, excess, is_finding};
+use crate::fuzz::{FuzzSummary, Fuzzer, Judgement};
 use crate::vm::Vm;
 
 /// How many programs share one call of the linker.
@@ -21,7 +20,7 @@ const BATCH: u64 = 50;
 const SHRINKING_SECONDS: [u64; 4] = [30, 30, 30, 3];
 const FINDINGS_FOLDER: &str = "unstack-findings";
 
-/// Generate programs, diff them, and shrink any that differ
+/// Generate programs, diff them, and shrink any that differ or cost too much
 #[derive(Args)]
 #[command(after_help = "Example:\n  unstack fuzz --vm svml --seed 5000 --count 1000")]
 pub struct Fuzz {
@@ -43,6 +42,9 @@ pub struct Fuzz {
     /// Stop at the first difference, and save it without shrinking
     #[arg(long)]
     fail_fast: bool,
+    /// Never count the time of a build or a run as a finding, so that a busy machine cannot cause one
+    #[arg(long)]
+    ignore_time: bool,
     /// Also compare output and exit status with this shell command, in which {} is the program's file
     #[arg(long, value_name = "COMMAND")]
     against: Option<String>,
@@ -68,6 +70,7 @@ impl Fuzz {
             timeout: self.timeout,
             against: self.against.as_deref(),
             choices: self.passes.choices(),
+            judges_time: !self.ignore_time,
         };
         let seeds = |batch: u64| {
             self.seed + batch * BATCH..(self.seed + batch * BATCH).saturating_add(BATCH).min(end)
@@ -77,18 +80,18 @@ impl Fuzz {
         self.workers.in_order(
             self.count.div_ceil(BATCH),
             |batch| fuzzer.try_seeds(seeds(batch)),
-            |batch, comparisons| {
-                for (seed, comparison) in seeds(batch).zip(comparisons?) {
-                    summary.add(&comparison);
+            |batch, judgements| {
+                for (seed, judgement) in seeds(batch).zip(judgements?) {
+                    summary.add(&judgement.comparison);
                     tried += 1;
                     bar.inc(1);
                     if let Some(folder) = &self.keep {
                         fuzzer.case(seed).save(folder, &format!("{}-{seed}", self.vm.name))?;
                     }
-                    if is_finding(&comparison) {
+                    if judgement.is_finding() {
                         let seconds = SHRINKING_SECONDS[findings.len().min(SHRINKING_SECONDS.len() - 1)];
                         let shrinking = (!self.fail_fast).then(|| Duration::from_secs(seconds));
-                        let (report, record) = self.save_finding(&fuzzer, seed, comparison, shrinking)?;
+                        let (report, record) = self.save_finding(&fuzzer, seed, judgement, shrinking)?;
                         findings.push(record);
                         if !self.json {
                             bar.suspend(|| console::print(report))?;
@@ -124,26 +127,32 @@ impl Fuzz {
         &self,
         fuzzer: &Fuzzer<'_>,
         seed: u64,
-        comparison: EngineComparison,
+        judgement: Judgement,
         shrinking: Option<Duration>,
     ) -> Result<(String, Value), Error> {
         let original = fuzzer.case(seed);
-        let (mut name, mut headline) = (format!("{}-{seed}", self.vm.name), format!("seed {seed}: differs"));
+        let complaint = if judgement.differs() { "differs" } else { "costs too much" };
+        let (mut name, mut headline) =
+            (format!("{}-{seed}", self.vm.name), format!("seed {seed}: {complaint}"));
         // A failure that does not reproduce after shrinking is saved whole.
         let shrunk = shrinking
-            .map(|time| fuzzer.shrink(seed, &comparison, time))
+            .map(|time| fuzzer.shrink(seed, &judgement, time))
             .transpose()?
-            .filter(|(_, again)| is_finding(again));
+            .filter(|(_, again)| again.is_finding());
         if let Some((case, _)) = &shrunk {
             name += "-shrunk";
             headline += &format!(", shrunk from {} to {} bytes", original.size(), case.size());
         }
-        let (case, comparison) = shrunk.unwrap_or((original, comparison));
+        let (case, judgement) = shrunk.unwrap_or((original, judgement));
         let saved = case.save(self.keep.as_deref().unwrap_or(Path::new(FINDINGS_FOLDER)), &name)?;
         let against = self.against.iter().flat_map(|command| ["--against".into(), command.into()]);
-        let reproduction =
-            saved.as_ref().map(|path| diff::command_line([path.into()].into_iter().chain(against)));
-        let (excess, mut record) = (excess(&comparison), comparison.to_json());
+        // `diff` does not judge costs.
+        let reproduction = match judgement.differs() {
+            true => saved.as_ref().map(|path| diff::command_line([path.into()].into_iter().chain(against))),
+            false => Some(format!("unstack fuzz --vm {} --seed {seed} --count 1", self.vm.name)),
+        };
+        let Judgement { comparison, excess } = judgement;
+        let (excess, mut record) = (excess.map(|excess| format!("  {excess}\n")), comparison.to_json());
         (record["seed"], record["file"]) =
             (seed.into(), json!(saved.map(|path| path.to_string_lossy().into_owned())));
         (record["reproduce"], record["excess"]) =

@@ -15,7 +15,7 @@ use unstack_runtime::options::Options;
 use unstack_runtime::start::PROGRAM_VARIABLE;
 use unstack_runtime::stats;
 
-use super::{Input, process};
+use super::{Input, Usage, process, usage};
 use crate::error::Error;
 use crate::files::Scratch;
 use crate::program::Executable;
@@ -50,8 +50,8 @@ pub struct EngineRun {
     pub messages: String,
     /// The figures of `--stats` count at least one side exit.
     pub bailed_out: bool,
-    /// For an executable this is 0 unless it ran with `--stats`.
-    pub peak_heap_bytes: u64,
+    /// An executable's memory is known only if it ran with `--stats`.
+    pub usage: Usage,
     /// Empty unless it was built to record them.
     pub fast_loops: Vec<FastLoop>,
 }
@@ -87,24 +87,18 @@ pub fn interpret(
     let (mut input, mut output) = (input.reader(deadline), Capped(Vec::new()));
     let mut host = Host::new(options, &mut input, &mut output);
     (host.deadline, host.coverage) = (deadline, records_coverage.then_some([false; 256]));
-    let (ending, messages) = match crate::program::interpret(program, &mut host) {
+    let (result, Usage { time, .. }) = usage::of(|| crate::program::interpret(program, &mut host));
+    let (ending, messages) = match result {
         Ok(status) | Err(Stop::Exit(status)) => (Ending::Exited(status), String::new()),
         Err(Stop::Fault(fault)) => (Ending::Faulted(fault.kind), fault.to_string()),
         Err(Stop::TimedOut | Stop::Output(_)) => (Ending::TimedOut, String::new()),
         Err(Stop::Error { status, message }) => (Ending::Exited(status), format!("error: {message}")),
     };
-    let peak_heap_bytes = host.stats.peak_heap_bytes;
+    let usage = Usage { time, peak_heap_bytes: host.stats.peak_heap_bytes, peak_stack_bytes: 0 };
     let Host { coverage, overflowed_fixed_stack, .. } = host;
     let insight = Insight { coverage, overflowed_fixed_stack, lacked_input: input.get_ref().has_timed_out };
     (
-        EngineRun {
-            ending,
-            output: output.0,
-            messages,
-            bailed_out: false,
-            peak_heap_bytes,
-            fast_loops: Vec::new(),
-        },
+        EngineRun { ending, output: output.0, messages, bailed_out: false, usage, fast_loops: Vec::new() },
         insight,
     )
 }
@@ -142,12 +136,18 @@ pub fn run_command(
         let collected = collect(&mut child, timeout);
         let ended = matches!(collected, Ok((_, true)))
             && process::ends_within(&child, timeout.saturating_sub(start.elapsed()));
-        let (status, ([output, messages], _)) = (process::end(child)?, collected?);
+        let ((status, time), ([output, messages], _)) = (process::end(child)?, collected?);
         let mut messages = String::from_utf8_lossy(&messages).into_owned();
         let figures = messages.split_off(messages.rfind(stats::OPENING).unwrap_or(messages.len()));
-        let bailed_out =
-            figures.lines().any(|line| line.strip_prefix(stats::BAIL_OUTS).is_some_and(|count| count != "0"));
-        let peak = figures.strip_prefix(stats::OPENING).and_then(|rest| rest.split(' ').next()?.parse().ok());
+        let figure = |prefix: &str| -> u64 {
+            let read = |line: &str| line.strip_prefix(prefix)?.split(' ').next()?.parse().ok();
+            figures.lines().find_map(read).unwrap_or(0)
+        };
+        let usage = Usage {
+            time,
+            peak_heap_bytes: figure(stats::OPENING),
+            peak_stack_bytes: figure(stats::PEAK_STACK),
+        };
         let entered = || figures.lines().filter_map(|line| line.strip_prefix(coverage::LINE_PREFIX));
         let fast_loops =
             FastLoop::ALL.into_iter().filter(|kind| entered().any(|name| name == kind.name())).collect();
@@ -161,7 +161,14 @@ pub fn run_command(
             (Some(code), _) => Ending::Exited(code as u8),
             (None, _) => Ending::Killed { signal: status.signal().unwrap_or(0) },
         };
-        Ok(EngineRun { ending, output, messages, bailed_out, peak_heap_bytes: peak.unwrap_or(0), fast_loops })
+        Ok(EngineRun {
+            ending,
+            output,
+            messages,
+            bailed_out: figure(stats::BAIL_OUTS) > 0,
+            usage,
+            fast_loops,
+        })
     };
     run().map_err(|cause| Error::starting(&cause))
 }

@@ -6,6 +6,7 @@ mod limits;
 mod oracle;
 pub mod process;
 mod report;
+mod usage;
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -19,6 +20,7 @@ use self::engine::{Ending, EngineRun};
 pub use self::input::Input;
 use self::limits::Probe;
 pub use self::oracle::Oracle;
+pub use self::usage::{MeteredAllocator, Usage};
 use crate::codegen::SILENT;
 use crate::error::Error;
 use crate::program::{Executable, Loaded, parse_arguments};
@@ -98,8 +100,8 @@ pub struct Runs {
     /// for agreement.
     limited: Vec<FaultKind>,
     probes: Vec<Probe>,
-    /// The processor time of the thread that built both executables.
-    pub build_time: Duration,
+    /// What the thread that built both executables used.
+    pub build: Usage,
     pub program_size: usize,
     /// The first pass after which `-O2` differs, with its position from 1.
     pub culprit: Option<(usize, &'static str)>,
@@ -170,7 +172,33 @@ pub struct Trial<'a> {
     pub choices: opt::PassChoices,
 }
 
+/// What building a trial tells of it.
+struct Built {
+    /// The position of its `-O0` object file, which the `-O2` one follows.
+    first: usize,
+    tiers: Vec<ir::Tier>,
+    passes: Vec<&'static str>,
+    has_fixed_stacks: bool,
+}
+
 impl Trial<'_> {
+    /// Adds both object files to `objects`. The inner error is the message of a crash.
+    fn build(&self, objects: &mut Vec<Vec<u8>>) -> Result<Result<Built, String>, Error> {
+        let module =
+            guarded(|| self.loaded.lift()).map_or_else(|panic| Ok(Err(panic)), |module| module.map(Ok))?;
+        Ok(module.and_then(|module| {
+            let ((plain, _), (optimised, passes)) =
+                (self.object(&module, 0)?, self.object(&module, usize::MAX)?);
+            objects.extend([plain, optimised]);
+            Ok(Built {
+                first: objects.len() - 2,
+                tiers: module.routines.values().map(|routine| routine.tier).collect(),
+                passes,
+                has_fixed_stacks: module.fixed_stack_size.is_some(),
+            })
+        }))
+    }
+
     /// Compiles the module. Returns the object file and the passes that changed it, or else the
     /// compiler's message.
     fn object(&self, module: &ir::Module, pass_limit: usize) -> Result<(Vec<u8>, Vec<&'static str>), String> {
@@ -228,21 +256,8 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<EngineComparison>, Error
     let mut objects = Vec::new();
     let mut built = Vec::new();
     for trial in trials {
-        let start = process::thread_time();
-        let module =
-            guarded(|| trial.loaded.lift()).map_or_else(|panic| Ok(Err(panic)), |module| module.map(Ok))?;
-        built.push(module.and_then(|module| {
-            let ((plain, _), (optimised, passes)) =
-                (trial.object(&module, 0)?, trial.object(&module, usize::MAX)?);
-            objects.extend([plain, optimised]);
-            Ok((
-                objects.len() - 2,
-                module.routines.values().map(|routine| routine.tier).collect::<Vec<_>>(),
-                passes,
-                module.fixed_stack_size.is_some(),
-                process::thread_time() - start,
-            ))
-        }));
+        let (result, usage) = usage::of(|| trial.build(&mut objects));
+        built.push(result?.map(|built| (built, usage)));
     }
     let objects: Vec<&[u8]> = objects.iter().map(Vec::as_slice).collect();
     debug_assert!(trials.len() == 1 || trials.iter().all(|trial| trial.loaded.flags.host.is_empty()));
@@ -263,7 +278,7 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<EngineComparison>, Error
             })
         };
         comparisons.push(match built.and_then(|built| Ok((built, interpret(setup)?))) {
-            Ok(((first, tiers, passes, has_fixed_stacks, build_time), (reference, insight))) => {
+            Ok(((Built { first, tiers, passes, has_fixed_stacks }, build), (reference, insight))) => {
                 let executable = executable.as_ref().expect("something was built");
                 let all =
                     [reference, setup.execute(executable, first)?, setup.execute(executable, first + 1)?];
@@ -278,7 +293,7 @@ pub fn compare_all(trials: &[&Trial<'_>]) -> Result<Vec<EngineComparison>, Error
                     has_exact_stack: has_fixed_stacks || insight.overflowed_fixed_stack,
                     limited,
                     probes: Vec::new(),
-                    build_time,
+                    build,
                     program_size: loaded.source.bytes.len(),
                     culprit: None,
                 };

@@ -27,7 +27,7 @@ impl Oracle {
             output,
             messages: String::new(),
             bailed_out: false,
-            peak_heap_bytes: 0,
+            usage: Default::default(),
             fast_loops: Vec::new(),
         };
         Self { name: "expected", run, knows_output, message }

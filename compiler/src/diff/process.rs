@@ -1,6 +1,7 @@
 //! Child processes that do not outlive the command: a program under test may never end by itself.
 
 use std::io;
+use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, ExitStatus};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -41,11 +42,21 @@ fn kill_group(leader: u32) {
 }
 
 /// Kills what is left of a child's process group, and reaps the child. It leaves the list of running
-/// children first, since its id can be reused once it is reaped.
-pub(super) fn end(mut child: Child) -> io::Result<ExitStatus> {
+/// children first, since its id can be reused once it is reaped. Returns its status and its processor time.
+pub(super) fn end(child: Child) -> io::Result<(ExitStatus, Duration)> {
     kill_group(child.id());
     running().retain(|&id| id != child.id());
-    child.wait()
+    // SAFETY: zeros are a valid `rusage`.
+    let (mut status, mut usage) = (0, unsafe { std::mem::zeroed::<libc::rusage>() });
+    // SAFETY: the call writes only the two variables that it is given.
+    while unsafe { libc::wait4(child.id().cast_signed(), &mut status, 0, &mut usage) } < 0 {
+        let error = io::Error::last_os_error();
+        if error.kind() != io::ErrorKind::Interrupted {
+            return Err(error);
+        }
+    }
+    let duration = |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
+    Ok((ExitStatus::from_raw(status), duration(usage.ru_utime) + duration(usage.ru_stime)))
 }
 
 /// Kills every child, and keeps new ones from starting: the process is about to end.
@@ -53,12 +64,4 @@ pub fn abandon_all() {
     let running = running();
     running.iter().copied().for_each(kill_group);
     std::mem::forget(running);
-}
-
-/// The CPU time that this thread has used. Unlike wall-clock time, it does not depend on other work.
-pub(super) fn thread_time() -> Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call writes only the structure that it is given.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }

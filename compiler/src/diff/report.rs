@@ -185,7 +185,7 @@ mod tests {
             output: output.into(),
             messages: String::new(),
             bailed_out: false,
-            peak_heap_bytes: 0,
+            usage: Default::default(),
             fast_loops: Vec::new(),
         });
         EngineComparison::Ran(Box::new(Runs {
@@ -198,7 +198,7 @@ mod tests {
             has_exact_stack,
             limited: Vec::new(),
             probes: Vec::new(),
-            build_time: Default::default(),
+            build: Default::default(),
             program_size: 0,
             culprit: None,
         }))

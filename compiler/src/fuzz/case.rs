@@ -34,6 +34,8 @@ pub struct PreparedCase {
     verify: bool,
     /// It needs no flag or argument, which another implementation would not know.
     pub is_portable: bool,
+    /// A flag or an argument slows its executables on purpose.
+    pub is_stressed: bool,
     /// Holds the event script.
     _scratch: Option<Scratch>,
 }
@@ -73,7 +75,9 @@ impl FuzzCase {
             Ok(generated) => generated,
             Err(message) => return Ok(Err(message)),
         };
-        let Flags { no_result, fvm_word, rvm_order, .. } = generated.flags;
+        let Flags { no_result, fvm_word, rvm_order, stress_guards, stress_limits, .. } = generated.flags;
+        let is_stressed =
+            stress_guards || stress_limits.is_some() || generated.arguments.contains(&"--gc-stress");
         let is_portable = (no_result, fvm_word, rvm_order) == Default::default()
             && generated.events.is_none()
             && generated.arguments.iter().all(|&argument| argument == "--gc-stress");
@@ -96,6 +100,7 @@ impl FuzzCase {
             input: generated.input.into(),
             verify: self.verify,
             is_portable,
+            is_stressed,
             _scratch: scratch,
         }))
     }

@@ -1,4 +1,4 @@
-//! Generates programs, compares them on all engines, and shrinks those that differ.
+//! Generates programs, compares them on all engines, and shrinks those that differ or cost too much.
 
 mod case;
 mod cost;
@@ -9,11 +9,12 @@ use std::ops::Range;
 use std::time::Duration;
 
 pub use self::case::FuzzCase;
-pub use self::cost::excess;
+use self::case::PreparedCase;
+use self::cost::{Cost, Excess};
 use self::shrink::FailingCandidate;
 pub use self::summary::FuzzSummary;
 use crate::diff::engine::Ending;
-use crate::diff::{self, EngineComparison, Verdict};
+use crate::diff::{self, EngineComparison, Trial, Verdict};
 use crate::error::Error;
 use crate::opt::PassChoices;
 use crate::vm::{Choices, Vm};
@@ -28,17 +29,39 @@ pub struct Fuzzer<'a> {
     /// The command that runs another implementation.
     pub against: Option<&'a str>,
     pub choices: PassChoices,
+    /// Whether too much time is a finding, as too much memory always is.
+    pub judges_time: bool,
 }
 
-/// A difference or an excessive cost. A timeout counts only if the interpreter ended, since otherwise there
-/// is no result to compare with.
-pub fn is_finding(comparison: &EngineComparison) -> bool {
-    match comparison {
-        EngineComparison::Ran(runs) if comparison.verdict() == Verdict::TimedOut => {
-            let [interpreted, ..] = &runs.all;
-            interpreted.ending != Ending::TimedOut
+/// What trying one program showed.
+pub struct Judgement {
+    pub comparison: EngineComparison,
+    /// A cost that was too high in two trials.
+    pub excess: Option<Excess>,
+}
+
+impl Judgement {
+    /// A timeout counts only if the interpreter ended, since otherwise there is no result to compare with.
+    pub fn differs(&self) -> bool {
+        match &self.comparison {
+            EngineComparison::Ran(runs) if self.comparison.verdict() == Verdict::TimedOut => {
+                let [interpreted, ..] = &runs.all;
+                interpreted.ending != Ending::TimedOut
+            }
+            comparison => comparison.verdict() == Verdict::Differ,
         }
-        _ => comparison.verdict() == Verdict::Differ || excess(comparison).is_some(),
+    }
+
+    pub fn is_finding(&self) -> bool {
+        self.differs() || self.excess.is_some()
+    }
+
+    fn fails_like(&self, original: &Self) -> bool {
+        let cost = |judgement: &Self| judgement.excess.map(|excess| excess.cost);
+        self.is_finding()
+            && self.comparison.verdict() == original.comparison.verdict()
+            && std::mem::discriminant(&self.comparison) == std::mem::discriminant(&original.comparison)
+            && (original.differs() || cost(self) == cost(original))
     }
 }
 
@@ -47,8 +70,8 @@ impl Fuzzer<'_> {
         FuzzCase::generate(self.vm, Choices::seeded(seed))
     }
 
-    /// The comparison for each seed, in order.
-    pub fn try_seeds(&self, seeds: Range<u64>) -> Result<Vec<EngineComparison>, Error> {
+    /// The judgement of each seed, in order.
+    pub fn try_seeds(&self, seeds: Range<u64>) -> Result<Vec<Judgement>, Error> {
         self.compare(seeds.map(|seed| self.case(seed).verified_if(seed % VERIFIED_EVERY == 0)), false)
     }
 
@@ -56,24 +79,19 @@ impl Fuzzer<'_> {
     pub fn shrink(
         &self,
         seed: u64,
-        comparison: &EngineComparison,
+        original: &Judgement,
         most_time: Duration,
-    ) -> Result<(FuzzCase, EngineComparison), Error> {
-        let verify = matches!(comparison, EngineComparison::Crashed(_));
+    ) -> Result<(FuzzCase, Judgement), Error> {
+        let verify = matches!(original.comparison, EngineComparison::Crashed(_));
         let replay = |choices: &[u64]| {
             FuzzCase::generate(self.vm, Choices::replaying(choices.to_vec())).verified_if(verify)
         };
-        let fails_alike = |other: &EngineComparison| {
-            is_finding(other)
-                && other.verdict() == comparison.verdict()
-                && std::mem::discriminant(other) == std::mem::discriminant(comparison)
-        };
         let smallest = shrink::minimise(self.case(seed).choices, most_time, |candidates| {
-            let comparisons = self.compare(candidates.iter().map(|choices| replay(choices)), false)?;
+            let judgements = self.compare(candidates.iter().map(|choices| replay(choices)), false)?;
             Ok::<_, Error>(
-                comparisons
+                judgements
                     .iter()
-                    .position(fails_alike)
+                    .position(|judgement| judgement.fails_like(original))
                     .map(|index| FailingCandidate { index, used: replay(&candidates[index]).choices }),
             )
         })?;
@@ -85,7 +103,7 @@ impl Fuzzer<'_> {
         &self,
         cases: impl Iterator<Item = FuzzCase>,
         find_culprits: bool,
-    ) -> Result<Vec<EngineComparison>, Error> {
+    ) -> Result<Vec<Judgement>, Error> {
         let prepared = cases.map(FuzzCase::prepare).collect::<Result<Vec<_>, Error>>()?;
         let loaded = || prepared.iter().flatten();
         let trials =
@@ -102,11 +120,35 @@ impl Fuzzer<'_> {
                 .zip(&mut comparisons)
                 .try_for_each(|(trial, comparison)| trial.find_culprit(comparison))?;
         }
-        let mut comparisons = comparisons.into_iter();
-        let result = |prepared: &Result<_, String>| match prepared {
-            Ok(_) => comparisons.next(),
-            Err(message) => Some(EngineComparison::Crashed(message.clone())),
+        let mut compared = trials.iter().zip(comparisons);
+        let judge = |prepared: &Result<PreparedCase, String>| match prepared {
+            Ok(case) => {
+                let (trial, comparison) = compared.next().expect("each loaded case has a trial");
+                self.judge(case, trial, comparison)
+            }
+            Err(message) => {
+                Ok(Judgement { comparison: EngineComparison::Crashed(message.clone()), excess: None })
+            }
         };
-        Ok(prepared.iter().filter_map(result).collect())
+        prepared.iter().map(judge).collect()
+    }
+
+    /// Builds and runs a program again if it seems to cost too much, to rule out noise.
+    fn judge(
+        &self,
+        case: &PreparedCase,
+        trial: &Trial<'_>,
+        comparison: EngineComparison,
+    ) -> Result<Judgement, Error> {
+        let is_judged = |cost: Cost| {
+            (self.judges_time || !cost.is_time()) && !(case.is_stressed && cost == Cost::TimeOverInterpreter)
+        };
+        let mut excesses = cost::excesses(&comparison);
+        excesses.retain(|excess| is_judged(excess.cost));
+        if !excesses.is_empty() {
+            let repeated = cost::excesses(&trial.compare()?);
+            excesses.retain(|excess| repeated.iter().any(|again| again.cost == excess.cost));
+        }
+        Ok(Judgement { comparison, excess: excesses.first().copied() })
     }
 }

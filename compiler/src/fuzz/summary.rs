@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use unstack_runtime::coverage::FastLoop;
 use unstack_runtime::fault::FaultKind;
 
+use super::cost::LEAST_TIME;
 use crate::diff::EngineComparison;
 use crate::diff::engine::Ending;
 use crate::ir::Tier;
@@ -29,6 +30,10 @@ pub struct FuzzSummary {
     pub ran_against: u64,
     /// Those whose `-O2` executable left its fast code.
     bailed_out: u64,
+    /// Those that the interpreter ran for long enough to compare times.
+    long_runs: u64,
+    /// The most memory that one build held.
+    peak_build_bytes: u64,
     faults: BTreeMap<FaultKind, u64>,
     /// Those with a routine in each tier.
     tiers: BTreeMap<Tier, u64>,
@@ -56,6 +61,8 @@ impl FuzzSummary {
             .zip(runs.coverage.into_iter().flatten())
             .for_each(|(feature, ran)| feature.has_run |= ran);
         self.ran_against += runs.oracles.len() as u64;
+        self.long_runs += u64::from(interpreted.usage.time >= LEAST_TIME);
+        self.peak_build_bytes = self.peak_build_bytes.max(runs.build.peak_heap_bytes);
         self.bailed_out += u64::from(optimised.bailed_out);
         for &pass in runs.passes.iter().collect::<BTreeSet<_>>() {
             *self.passes.entry(pass).or_default() += 1;
@@ -83,6 +90,8 @@ impl FuzzSummary {
             "ended_normally": self.ended_normally,
             "timeout": self.timed_out,
             "bailed_out": self.bailed_out,
+            "long_runs": self.long_runs,
+            "peak_build_bytes": self.peak_build_bytes,
             "ran_against": self.ran_against,
             "never_run": self.missed(),
             "tiers": self.tiers.iter().map(|(tier, &count)| (tier.name(), count)).collect::<Value>(),
@@ -126,6 +135,12 @@ impl Display for FuzzSummary {
             counts(self.fast_loops.iter().map(|(kind, count)| (kind.name(), count)))
         )?;
         writeln!(out, "programs that bailed out to slower code: {}", self.bailed_out)?;
+        writeln!(out, "programs that ran long enough to time: {}", self.long_runs)?;
+        writeln!(
+            out,
+            "most memory for one build: {:.1} MiB",
+            self.peak_build_bytes as f64 / f64::from(1 << 20)
+        )?;
         writeln!(out, "faults: {}", counts(self.faults.iter().map(|(kind, count)| (kind.name(), count))))?;
         if self.timed_out > 0 {
             writeln!(out, "not compared, since the interpreter timed out: {}", self.timed_out)?;
