@@ -6,6 +6,7 @@ pub mod detect;
 mod host;
 mod internals;
 mod lifting;
+mod long_run;
 mod names;
 mod refusal;
 mod source;
@@ -47,7 +48,7 @@ pub struct Vm {
     pub load: Load,
     /// Translates assembly text to the VM's own file format.
     pub assemble: fn(&Source) -> Result<Vec<u8>, Refusal>,
-    /// Generates a program for `fuzz`. For any choices, the program must load and must end quickly.
+    /// Generates a program for `fuzz`. For any choices, the program must load and must end within a second or so.
     pub generate: fn(&mut Choices) -> Generated,
     /// The names of the features that [`Meter::step`] records, indexed by number: opcodes, then any
     /// primitives.

@@ -66,7 +66,8 @@ impl<'a> FvmGenerator<'a> {
     /// May reduce the top word by a modulus, so that a sum or a product of two does not overflow.
     pub fn guard(&mut self) {
         let can_fault = self.word == FvmWord::Checked64;
-        let reduces = if can_fault { !self.is_reckless() } else { self.choices.chance(25) };
+        let grows_for_long = self.word == FvmWord::Unbounded && self.is_quiet;
+        let reduces = if can_fault { !self.is_reckless() } else { grows_for_long || self.choices.chance(25) };
         if reduces {
             let modulus =
                 self.choices.pick(&[1000, -1000, 256, 1 << 31, -(1 << 31), 1_000_000_007, 3_037_000_499]);

@@ -5,6 +5,7 @@
 
 mod boundaries;
 mod expression;
+mod long_runs;
 mod odd;
 mod statement;
 mod writer;
@@ -12,7 +13,7 @@ mod writer;
 use self::writer::{BytecodeWriter, CodeLabel};
 use super::instruction::FvmOpcode::*;
 use super::load::FvmImage;
-use crate::vm::{Choices, Flags, FvmWord, Generated};
+use crate::vm::{Choices, Flags, FvmWord, Generated, long_run};
 
 /// Roughly how many expressions one call of a function may evaluate.
 const MAX_COST: usize = 20_000;
@@ -76,6 +77,8 @@ struct FvmGenerator<'a> {
     recklessness: usize,
     /// How often in a hundred a statement is one that no compiler emits.
     oddness: usize,
+    /// The code being written is part of a long run, so it prints no words.
+    is_quiet: bool,
     /// How many more statements the program may have.
     statements_left: usize,
     functions: Vec<GeneratedFunction>,
@@ -99,7 +102,8 @@ pub fn generate(choices: &mut Choices) -> Generated {
     ]);
     let recklessness = choices.weighted(&[(6, 0), (3, 2), (1, 15)]);
     let oddness = choices.weighted(&[(7, 0), (2, 8), (1, 25)]);
-    let statements_left = choices.weighted(&[(10, 5), (6, 12), (3, 30), (1, 100)]);
+    let is_long = choices.chance(long_run::PERCENT);
+    let statements_left = if is_long { 4 } else { choices.weighted(&[(10, 5), (6, 12), (3, 30), (1, 100)]) };
     let mut out = BytecodeWriter::default();
     let (main, print, text) = (out.label(), out.label(), out.label());
     let (functions, locals, loops) = Default::default();
@@ -109,6 +113,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
         word,
         recklessness,
         oddness,
+        is_quiet: is_long,
         statements_left,
         functions,
         print,
@@ -118,19 +123,19 @@ pub fn generate(choices: &mut Choices) -> Generated {
         executions: 1,
         cost: 0,
     };
-    generator.program(main);
+    generator.program(main, is_long);
     let trailing = vec![Halt as u8; generator.choices.below(2)];
     Generated {
         extension: "fyc",
         bytes: FvmImage { code: generator.out.finish(), trailing }.write(),
         flags: Flags { fvm_word: word, ..Flags::default() },
-        arguments: vec!["--max-stack", "1M", "--max-heap", "4K"],
+        arguments: vec!["--max-stack", if is_long { "256M" } else { "1M" }, "--max-heap", "4K"],
         ..Generated::default()
     }
 }
 
 impl FvmGenerator<'_> {
-    fn program(&mut self, main: CodeLabel) {
+    fn program(&mut self, main: CodeLabel, is_long: bool) {
         if self.choices.chance(self.oddness) {
             self.odd_start();
         }
@@ -141,8 +146,12 @@ impl FvmGenerator<'_> {
         while self.functions.len() < 12 && self.statements_left > 2 && self.choices.chance(75) {
             self.function();
         }
+        let long = is_long.then(|| self.long_function());
         self.out.place(main);
-        self.main();
+        match long {
+            Some((function, length)) => self.long_main(function, length),
+            None => self.main(),
+        }
         self.out.place(self.text);
         self.out.bytes(TEXT);
     }
@@ -195,8 +204,8 @@ impl FvmGenerator<'_> {
         self.functions.push(function);
     }
 
-    /// Linear, tail, tree or nested recursion.
-    fn recursive_body(&mut self, own: GeneratedFunction) {
+    /// Linear, tail, tree or nested recursion. Returns how many calls of itself it has.
+    fn recursive_body(&mut self, own: GeneratedFunction) -> usize {
         let calls = 1 + self.choices.below(2);
         self.locals[0].role = SlotRole::Counter;
         self.executions = if calls == 1 { MAX_FUEL as usize + 1 } else { 2 << MAX_FUEL };
@@ -224,10 +233,12 @@ impl FvmGenerator<'_> {
             }
         }
         self.out.op(Return);
+        calls
     }
 
     /// If it is `nested`, one argument is a recursive call too.
     fn recurse(&mut self, own: GeneratedFunction, nested: bool) {
+        self.cost += 2 * self.executions;
         self.out.load(FIRST_LOCAL);
         self.out.with(Subtract, self.choices.range(1..=2));
         for argument in 1..own.arity {
@@ -271,6 +282,9 @@ impl FvmGenerator<'_> {
 
     /// Leaves the word on the stack.
     fn print_top(&mut self) {
+        if self.is_quiet {
+            return;
+        }
         self.cost += 10 * self.executions;
         self.out.address(self.print);
         self.out.call(1);

@@ -26,7 +26,7 @@ impl<'a> FvmGenerator<'a> {
             (1, |generator, _| generator.hold_function()),
             (2, |generator, _| generator.leave_early()),
             (2, |generator, _| generator.near_limit()),
-            (1, |generator, _| generator.put()),
+            (usize::from(!self.is_quiet), |generator, _| generator.put()),
             (4 * nests, Self::conditional),
             (4 * nests, |generator, depth| generator.counted_loop(&mut |inner| inner.statements(depth))),
             (nests, Self::shrinking_loop),
@@ -73,7 +73,7 @@ impl<'a> FvmGenerator<'a> {
         self.out.op(Drop);
     }
 
-    fn accumulate(&mut self) {
+    pub fn accumulate(&mut self) {
         let Some(local) = self.pick_local(|role| role == SlotRole::Variable) else { return self.declare() };
         self.out.load(local.offset);
         self.guard();
@@ -210,6 +210,7 @@ impl<'a> FvmGenerator<'a> {
         }
         let outer_executions = self.executions;
         self.executions *= iterations.max(1);
+        self.cost += 3 * self.executions;
         self.loops.push(LoopTargets { next_iteration, end, depth: self.out.depth });
         self.scope(body);
         self.loops.pop();

@@ -4,11 +4,12 @@
 //! counters lie in variables that nothing else writes. So odd code may do anything to the stack.
 
 mod boundaries;
+mod long_runs;
 
 use std::fmt::Display;
 
 use super::{load, text};
-use crate::vm::{Choices, Flags, Generated, RvmOrder, tangle};
+use crate::vm::{Choices, Flags, Generated, RvmOrder, long_run, tangle};
 
 /// The first variables of a frame count its nested loops. Then comes its fuel, and then the rest.
 const MAX_NESTED_LOOPS: usize = 2;
@@ -40,6 +41,14 @@ struct RvmGenerator<'a> {
     /// How many loops enclose the current place.
     loops: usize,
     labels: usize,
+    /// How many times one call of this routine may run the code being written.
+    executions: usize,
+    /// About how many instructions that call has run so far, apart from those of its callees.
+    cost: usize,
+    /// This routine calls itself.
+    is_recursive: bool,
+    /// The program has a long run.
+    is_long: bool,
     /// The program may fault, and its stack depths and variables may depend on the path taken.
     is_odd: bool,
     /// The program keeps to what an `.rbc` can hold.
@@ -52,15 +61,32 @@ pub fn generate(choices: &mut Choices) -> Generated {
         no_result: choices.chance(3),
         ..Flags::default()
     };
-    let (is_odd, is_binary) = (choices.chance(50), choices.chance(30));
+    let is_long = choices.chance(long_run::PERCENT);
+    let (is_odd, is_binary) = (choices.chance(50), !is_long && choices.chance(30));
     let mut routines = vec![RoutineArity::default()];
     for _ in 0..choices.below(4) {
         routines.push(RoutineArity { arguments: choices.below(6), results: choices.below(6) });
     }
     let (text, widths) = (".raw\n".to_owned(), Vec::new());
-    let mut generator =
-        RvmGenerator { choices, text, routines, routine: 0, widths, loops: 0, labels: 0, is_odd, is_binary };
+    let mut generator = RvmGenerator {
+        choices,
+        text,
+        routines,
+        routine: 0,
+        widths,
+        loops: 0,
+        labels: 0,
+        executions: 1,
+        cost: 0,
+        is_recursive: false,
+        is_long,
+        is_odd,
+        is_binary,
+    };
     (0..generator.routines.len()).for_each(|routine| generator.routine(routine));
+    if is_long {
+        generator.long_routine();
+    }
     generator.line("end:");
     if is_odd && generator.choices.chance(20) {
         generator.one_of(&[".byte 24", ".byte 8, 0", ".byte 25, 65"]);
@@ -77,7 +103,9 @@ pub fn generate(choices: &mut Choices) -> Generated {
 
 impl RvmGenerator<'_> {
     fn line(&mut self, line: impl Display) {
-        self.text += &format!("{line}\n");
+        let line = format!("{line}\n");
+        self.cost += self.executions * line.lines().count();
+        self.text += &line;
     }
 
     fn one_of(&mut self, lines: &[&str]) {
@@ -90,9 +118,8 @@ impl RvmGenerator<'_> {
         format!("l{}", self.labels)
     }
 
-    fn routine(&mut self, routine: usize) {
-        self.routine = routine;
-        self.line(format!("r{routine}:"));
+    fn open_frame(&mut self) {
+        self.cost = 0;
         (0..FIRST_FREE).for_each(|_| self.line("new 0"));
         self.widths.clear();
         for _ in 0..=self.choices.below(4) {
@@ -100,6 +127,12 @@ impl RvmGenerator<'_> {
             self.line(format!("new {kind}"));
             self.widths.push(if kind == DOUBLE { 4 } else { 1 });
         }
+    }
+
+    fn routine(&mut self, routine: usize) {
+        self.routine = routine;
+        self.line(format!("r{routine}:"));
+        self.open_frame();
         if routine == 0 {
             if self.choices.chance(12) {
                 self.stack_to_its_bottom();
@@ -108,6 +141,9 @@ impl RvmGenerator<'_> {
                 self.accumulating_recursion();
             }
             (0..self.choices.below(8)).for_each(|_| self.number());
+            if self.is_long {
+                self.line(format!("call {}", long_runs::LABEL));
+            }
             self.block(3);
             (0..self.widths.len()).for_each(|index| self.line(format!("ld {}", FIRST_FREE + index)));
             return self.one_of(&["hlt", "jmp end"]);
@@ -115,8 +151,9 @@ impl RvmGenerator<'_> {
         let RoutineArity { arguments, results } = self.routines[routine];
         self.line(format!("sv {FUEL}"));
         self.absorb(arguments);
-        self.block(2);
-        if self.choices.chance(40) {
+        self.block(if self.is_long { 1 } else { 2 });
+        self.is_recursive = self.choices.chance(if self.is_long { 70 } else { 40 });
+        if self.is_recursive {
             self.recurse();
         }
         (0..results).for_each(|_| self.expression(2));
@@ -188,12 +225,19 @@ impl RvmGenerator<'_> {
     }
 
     fn repeat(&mut self, depth: usize) {
-        let (again, counter, iterations) = (self.label(), self.loops, self.choices.range(1..=5));
-        self.line(format!("pushn {iterations}\n{again}:\nsv {counter}"));
-        self.loops += 1;
-        self.block(depth);
-        self.loops -= 1;
+        let iterations = 1 + self.choices.below(5);
+        self.line(format!("pushn {iterations}"));
+        self.count_down(iterations, |generator| generator.block(depth));
+    }
+
+    /// A loop that pops its count. Its cost is reckoned for `iterations`.
+    fn count_down(&mut self, iterations: usize, body: impl FnOnce(&mut Self)) {
+        let (again, counter) = (self.label(), self.loops);
+        (self.loops, self.executions) = (counter + 1, self.executions * iterations);
+        self.line(format!("{again}:\nsv {counter}"));
+        body(self);
         self.line(format!("ld {counter}\ndec\njnz {again}\npopn"));
+        (self.loops, self.executions) = (counter, self.executions / iterations);
     }
 
     /// Blocks that jump to each other at random. A jump does not pop the word that it tests, so each block

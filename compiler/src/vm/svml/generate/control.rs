@@ -19,7 +19,7 @@ struct TangleJump {
 
 impl SvmlGenerator<'_> {
     /// Blocks that jump to each other at random, each adding to a total.
-    fn tangle(&mut self) -> Option<Fragment> {
+    pub fn tangle(&mut self) -> Option<Fragment> {
         let level = self.inner_level()?;
         let (fuel, fill) = self.temporary(StaticTy::Number, tangle::FUEL as i32);
         let start = self.leaf(&StaticTy::Number);

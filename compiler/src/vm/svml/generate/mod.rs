@@ -9,12 +9,14 @@
 //! level, and a recursion counts an argument down.
 
 mod arrays;
+mod callees;
 mod code;
 mod control;
 mod expressions;
 mod functions;
 mod link;
 mod lists;
+mod long_runs;
 mod loops;
 mod memory;
 mod numbers;
@@ -28,7 +30,7 @@ mod strings;
 mod types;
 
 use super::opcode::SvmlOpcode;
-use crate::vm::{Choices, Flags, Generated};
+use crate::vm::{Choices, Flags, Generated, long_run};
 use code::{Fragment, Lambda, apply, code, sequence};
 use scope::{Bias, SvmlGenerator};
 use types::StaticTy;
@@ -44,6 +46,7 @@ pub fn generate(choices: &mut Choices) -> Generated {
         let (bytes, arguments) = (link::link(&entry, None).encode(), vec!["--max-heap", memory::TINY_HEAP]);
         return Generated { extension: "svm", bytes, arguments, ..Generated::default() };
     }
+    let is_long = choices.chance(long_run::PERCENT);
     let bias = Bias {
         awkward_numbers: choices.pick(&[0, 3, 20]),
         fractions: choices.pick(&[0, 5, 35]),
@@ -51,11 +54,11 @@ pub fn generate(choices: &mut Choices) -> Generated {
         odd: choices.weighted(&[(6, 0), (1, 15)]),
         faulty: choices.weighted(&[(5, 0), (1, 12)]),
         wide_text: choices.chance(40),
-        gc_stress: choices.chance(25),
+        gc_stress: !is_long && choices.chance(25),
     };
     let spelling = choices.chance(20).then(|| Choices::seeded(choices.bits()));
     let flags = Flags { no_result: choices.chance(3), stress_guards: choices.chance(20), ..Flags::default() };
-    let (in_function, small_heap) = (choices.chance(35), choices.chance(15));
+    let (in_function, small_heap) = (choices.chance(35), !is_long && choices.chance(15));
     // A fault hides all that follows it, so many small programs test more than one large one.
     let fuel = choices.weighted(&[(10, 12), (6, 30), (3, 70), (1, 200)]);
     let mut generator = SvmlGenerator::new(choices, bias, fuel);
@@ -65,11 +68,11 @@ pub fn generate(choices: &mut Choices) -> Generated {
         let constraints = generator.constraints.clone();
         let main = generator.lambda(&[], constraints.level, |g, _| {
             g.constraints = constraints;
-            main_body(g)
+            main_body(g, is_long)
         });
         apply(main, Vec::new())
     } else {
-        main_body(&mut generator)
+        main_body(&mut generator, is_long)
     };
     let entry = Lambda { arity: 0, env_size: generator.env_sizes[0], body: code![body, SvmlOpcode::RetG] };
     let arguments = if generator.bias.gc_stress {
@@ -85,8 +88,8 @@ pub fn generate(choices: &mut Choices) -> Generated {
     Generated { extension: "svm", bytes, flags, arguments, input: INPUT.to_vec(), ..Generated::default() }
 }
 
-fn main_body(generator: &mut SvmlGenerator) -> Fragment {
-    let mut statements = generator.statements(96);
+fn main_body(generator: &mut SvmlGenerator, is_long: bool) -> Fragment {
+    let mut statements = if is_long { vec![generator.long_run()] } else { generator.statements(96) };
     for variable in generator.visible.clone() {
         if !matches!(variable.ty, StaticTy::Function(_)) {
             statements.push(generator.show(&variable));

@@ -68,6 +68,8 @@ pub struct SvmlGenerator<'a> {
     pub exhausts: bool,
     /// The heap gets a low limit, which the program should stay far below.
     pub small_heap: bool,
+    /// The current place is repeated so often that it may neither print nor hold a pattern.
+    pub is_quiet: bool,
 }
 
 /// A rule of the grammar. It gives none if the current place does not allow it.
@@ -95,6 +97,7 @@ impl<'a> SvmlGenerator<'a> {
             env_sizes: vec![0],
             exhausts: false,
             small_heap: false,
+            is_quiet: false,
         }
     }
 

@@ -5,7 +5,7 @@ use unstack_runtime::svml::common::Primitive::*;
 use super::code::{Fragment, PseudoOp, array, call, code, conditional, sequence, store_element, when};
 use super::scope::{LoopParts, Productions, SvmlGenerator, TypedVariable};
 use super::types::StaticTy;
-use super::{arrays, control, loops, memory, numbers, odd, stress, strings};
+use super::{arrays, callees, control, loops, memory, numbers, odd, stress, strings};
 use crate::vm::svml::opcode::SvmlOpcode::*;
 
 const STATEMENTS: Productions = &[
@@ -27,14 +27,16 @@ const STATEMENTS: Productions = &[
     }),
     (3, |g, _| g.variable_where(|_| true).map(|variable| g.show(&variable))),
     (1, |g, _| {
-        let line = g.invoke(Prompt, vec!["?".into()]);
+        let line = (!g.is_quiet).then(|| g.invoke(Prompt, vec!["?".into()]))?;
         Some(g.bind(StaticTy::Any, false, line))
     }),
 ];
 
 impl SvmlGenerator<'_> {
     pub fn statement(&mut self) -> Option<Fragment> {
-        let productions = if self.choices.chance(self.bias.faulty) {
+        let productions = if self.is_quiet {
+            STATEMENTS
+        } else if self.choices.chance(self.bias.faulty) {
             odd::FAULTS
         } else if self.choices.chance(self.bias.odd) {
             odd::ODDITIES
@@ -47,6 +49,7 @@ impl SvmlGenerator<'_> {
                 (3, memory::PATTERNS),
                 (6, control::PATTERNS),
                 (12, loops::PATTERNS),
+                (3, callees::PATTERNS),
             ])
         } else {
             STATEMENTS
@@ -82,6 +85,7 @@ impl SvmlGenerator<'_> {
     pub fn show(&mut self, variable: &TypedVariable) -> Fragment {
         let value = self.load(variable);
         match variable.ty {
+            _ if self.is_quiet => value,
             // Only division tells −0 from 0.
             StaticTy::Number if self.choices.chance(50) => {
                 call!(Display, array(vec![value.clone(), code![1, value, DivG]]))

@@ -5,10 +5,10 @@
 //! their locals into their results.
 
 use super::instruction::Ty;
-use crate::vm::{Choices, Flags, Generated};
+use crate::vm::{Choices, Flags, Generated, long_run};
 
-/// About the most instructions that one call may run.
-const MAX_COST: usize = 20_000;
+/// About the most instructions that one call may run, unless it is a long run.
+const MAX_COST: usize = 40_000;
 /// How many variables there are of each type. They are locals in a function, and slots at the top level.
 const VARIABLES: usize = 2;
 /// How deep loops and branches nest. Each level has a counter of its own.
@@ -60,6 +60,8 @@ struct DefinedFunction {
     parameters: Vec<Ty>,
     results: Vec<Ty>,
     recursive: bool,
+    /// The depth that it is called with, if it is a long run.
+    long_depth: Option<usize>,
     cost: usize,
 }
 
@@ -85,7 +87,7 @@ struct TaroGenerator<'a> {
 macro_rules! emit {
     ($generator:ident, $($line:tt)*) => {{
         let line = format!($($line)*);
-        $generator.cost += $generator.executions;
+        $generator.cost += $generator.executions * line.lines().count();
         $generator.text.extend([&line, "\n"]);
     }};
 }
@@ -109,14 +111,19 @@ pub fn generate(choices: &mut Choices) -> Generated {
         faulty,
     };
     while generator.functions.len() < 4 && generator.choices.chance(75) {
-        generator.function();
+        generator.function(false);
     }
-    generator.top_level();
+    let is_long = generator.choices.chance(long_run::PERCENT);
+    let in_function = is_long && generator.choices.chance(75);
+    if in_function {
+        generator.function(true);
+    }
+    generator.top_level(is_long && !in_function);
     Generated { extension: "taro", bytes: generator.text.into(), flags, ..Generated::default() }
 }
 
 impl TaroGenerator<'_> {
-    fn top_level(&mut self) {
+    fn top_level(&mut self, is_long: bool) {
         (self.in_function, self.fuel) = (false, 25);
         for (index, string) in STRINGS.iter().enumerate() {
             emit!(self, "stores {index},{string}");
@@ -135,17 +142,30 @@ impl TaroGenerator<'_> {
             self.call(&function);
         }
         self.statements(70);
+        if is_long {
+            self.long_loop();
+        }
         variables.for_each(|(ty, index)| self.load(ty, index));
         if self.choices.chance(10) {
             emit!(self, "ret\npop");
         }
     }
 
-    fn function(&mut self) {
-        let (parameters, results, recursive) = (self.types(), self.types(), self.choices.chance(35));
-        let mut function =
-            DefinedFunction { number: self.functions.len(), parameters, results, recursive, cost: 0 };
-        (self.fuel, self.cost, self.executions) = (14, 0, if recursive { 16 } else { 1 });
+    /// A long one costs so much that only the top level calls it, once.
+    fn function(&mut self, is_long: bool) {
+        const RECURSIVE_CALLS: usize = 16;
+        let (parameters, results) = (self.types(), self.types());
+        let recursive = self.choices.chance(if is_long { 55 } else { 35 });
+        let mut function = DefinedFunction {
+            number: self.functions.len(),
+            parameters,
+            results,
+            recursive,
+            long_depth: None,
+            cost: 0,
+        };
+        (self.fuel, self.cost, self.executions) =
+            (if is_long { 3 } else { 14 }, 0, if recursive { RECURSIVE_CALLS } else { 1 });
         emit!(self, "func f{}()", function.number);
         for ty in Ty::ALL {
             for index in 0..VARIABLES {
@@ -158,8 +178,9 @@ impl TaroGenerator<'_> {
         }
         function.parameters.iter().rev().for_each(|&ty| self.keep(ty));
         self.statements(75);
-        if recursive {
-            self.recursion(&function);
+        let is_tree = recursive && self.recursion(&function) > 1;
+        if is_long && !recursive {
+            self.long_loop();
         }
         for &ty in &function.results {
             self.load(ty, 0);
@@ -169,16 +190,21 @@ impl TaroGenerator<'_> {
             }
         }
         emit!(self, "{}end", self.choices.pick(&["ret\n", ""]));
+        if is_long && recursive {
+            let calls = long_run::iterations(self.cost / RECURSIVE_CALLS);
+            (function.long_depth, self.cost) = (Some(long_run::depth(calls, is_tree)), MAX_COST);
+        }
         (function.cost, self.executions) = (self.cost, 1);
         self.functions.push(function);
     }
 
-    /// One or two calls of the function itself, the last perhaps in tail position.
-    fn recursion(&mut self, function: &DefinedFunction) {
-        let done = self.label();
+    /// One or two calls of the function itself, the last perhaps in tail position. Returns how many.
+    fn recursion(&mut self, function: &DefinedFunction) -> usize {
+        let (done, mut calls) = (self.label(), 0);
         emit!(self, "if $count{MAX_NESTING} lt 1 {done}");
         for last in [false, true] {
             if last || self.choices.chance(30) {
+                calls += 1;
                 function.parameters.iter().for_each(|&ty| self.expression(ty));
                 emit!(self, "pushi $count{MAX_NESTING}\npushi 1\nsubi\ncall $f{}()", function.number);
                 if last && self.choices.chance(35) {
@@ -189,6 +215,7 @@ impl TaroGenerator<'_> {
             }
         }
         emit!(self, "{done}:");
+        calls
     }
 
     fn types(&mut self) -> Vec<Ty> {
@@ -272,7 +299,7 @@ impl TaroGenerator<'_> {
     fn call(&mut self, function: &DefinedFunction) {
         function.parameters.iter().for_each(|&ty| self.expression(ty));
         if function.recursive {
-            emit!(self, "pushi {}", self.choices.below(4));
+            emit!(self, "pushi {}", function.long_depth.unwrap_or_else(|| self.choices.below(4)));
         }
         emit!(self, "call $f{}()", function.number);
         self.cost += self.executions * function.cost;

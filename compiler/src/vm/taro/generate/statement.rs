@@ -1,9 +1,9 @@
 //! Statements: each leaves the stack as it was, unless it is odd or faults.
 
 use super::{MAX_COST, MAX_NESTING, STRINGS, TaroGenerator};
-use crate::vm::tangle;
 use crate::vm::taro::STACK_SIZE;
 use crate::vm::taro::instruction::Ty;
+use crate::vm::{long_run, tangle};
 
 /// The top level keeps its loop counters in its last slots, downward from this one.
 const LAST_SLOT: usize = 15;
@@ -142,17 +142,36 @@ impl TaroGenerator<'_> {
     }
 
     fn repeat(&mut self, iterations: usize, body: impl FnOnce(&mut Self)) {
+        emit!(self, "pushi {iterations}");
+        self.count_down(iterations, body);
+    }
+
+    /// A loop that pops its count. Its cost is reckoned for `iterations`.
+    fn count_down(&mut self, iterations: usize, body: impl FnOnce(&mut Self)) {
         let (top, level) = (self.label(), self.nesting);
         let LoopCounter { get, set } = self.counter();
-        emit!(self, "pushi {iterations}\n{set}\n{top}:");
+        emit!(self, "{set}\n{top}:");
         (self.nesting, self.executions) = (level + 1, self.executions * iterations);
         body(self);
-        (self.nesting, self.executions) = (level, self.executions / iterations);
         emit!(self, "{get}\npushi 1\nsubi\n{set}");
         match self.in_function && self.choices.chance(50) {
             true => emit!(self, "if $count{level} gt 0 {top}"),
             false => emit!(self, "{get}\npushi 0\ncmp\njgr {top}"),
         }
+        (self.nesting, self.executions) = (level, self.executions / iterations);
+    }
+
+    /// A loop with as many iterations as the cost of its body allows.
+    pub(super) fn long_loop(&mut self) {
+        let (start, cost) = (self.text.len(), self.cost);
+        self.fuel = self.choices.pick(&[2, 4, 8]);
+        self.count_down(1, |g| {
+            g.statement();
+            g.statements(70);
+        });
+        let iterations = long_run::iterations(self.cost - cost);
+        self.text.insert_str(start, &format!("pushi {iterations}\n"));
+        self.cost += MAX_COST;
     }
 
     /// Calls a function that finds the stack empty. One loop pushes values and another folds them. Only a
