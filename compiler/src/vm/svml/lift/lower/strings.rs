@@ -132,7 +132,7 @@ impl Lowerer<'_, '_> {
         self.guard(is_as_long, &mut differ);
         let literal =
             a.facts.string.or(b.facts.string).map(|index| self.context.program.strings[index as usize].len());
-        if let Some(length @ ..=LONGEST_COPIED) = literal {
+        if let Some(length @ 2..=LONGEST_COPIED) = literal {
             self.expect_same_units([x, y], length, &mut differ);
             let yes = self.boolean(true);
             return self.or_else(yes, differ, |this| this.boolean(false));
