@@ -65,13 +65,17 @@ pub(crate) fn resident_stack_bytes() -> usize {
     let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
     let mut pages = 0;
     for (start, end) in GUARDED.get() {
-        for first in (start..end).step_by(PAGES_PER_CALL * page) {
+        let resident_pages = |first: usize| {
             let mut is_resident = [0u8; PAGES_PER_CALL];
             let length = (end - first).min(PAGES_PER_CALL * page);
             // SAFETY: the call writes a byte for each page of the range, and the array has that many.
             unsafe { libc::mincore(first as *mut _, length, is_resident.as_mut_ptr()) };
-            pages += is_resident.iter().map(|&byte| usize::from(byte & 1)).sum::<usize>();
-        }
+            is_resident.iter().map(|&byte| usize::from(byte & 1)).sum::<usize>()
+        };
+        // A stack grows from one end or the other, so its untouched middle need not be searched.
+        let mut pieces = (start..end).step_by(PAGES_PER_CALL * page).map(resident_pages);
+        pages += pieces.by_ref().take_while(|&count| count > 0).sum::<usize>();
+        pages += pieces.rev().take_while(|&count| count > 0).sum::<usize>();
     }
     pages * page
 }
