@@ -38,6 +38,11 @@ impl Repetition {
     const NESTED: Self = Self { count: Self::LONGEST.count / 10, level: 1 };
 }
 
+/// A condition that no analysis can decide.
+fn opaque(holds: bool) -> Fragment {
+    code![call!(ParseInt, "1", 10), i32::from(holds), EqG]
+}
+
 impl SvmlGenerator<'_> {
     pub fn long_run(&mut self) -> Fragment {
         let variables = self.several(1, |g| {
@@ -49,7 +54,7 @@ impl SvmlGenerator<'_> {
             (2, |g| g.random_statements(Repetition::NESTED, 12)),
             (1, |g| g.tangles()),
             (1, |g| g.ring_buffer()),
-            (4, |g| g.queue()),
+            (5, |g| g.queue()),
             (4, |g| g.wide_calls()),
         ];
         self.is_quiet = true;
@@ -187,11 +192,11 @@ impl SvmlGenerator<'_> {
     fn queue(&mut self) -> Fragment {
         let [one, other] = [0, 1].map(|number| self.item(number.into()));
         let (back, last) = self.temporary(StaticTy::Any, call!(Pair, one, LgcN));
-        let is_short = code![call!(MathRandom), self.choices.pick(&[2, -1]), LtG];
+        let is_short = opaque(self.choices.chance(50));
         let start = conditional(is_short, self.load(&back), call!(Pair, other, self.load(&back)));
         let (front, first) = self.temporary(StaticTy::Any, start);
         // Equal facts are computed once, so a use that always runs would hide the rare uses of the others.
-        let (mut uses, kind_of_use) = (Vec::new(), self.choices.below(5));
+        let (mut uses, kind_of_use) = (Vec::new(), self.choices.below(6));
         let facts = self.several(2, |g| {
             let fact = match g.choices.below(5) {
                 0..3 => code![g.load(&front), g.load(&back), g.choices.pick(&[EqG, NeqG])],
@@ -201,8 +206,8 @@ impl SvmlGenerator<'_> {
             let (fact, found) = g.temporary(StaticTy::Any, fact);
             uses.push(match kind_of_use {
                 0 => call!(Display, g.load(&fact)),
-                1 => when(code![call!(MathRandom), 0.5, LtG], call!(Display, g.load(&fact))),
-                _ => when(code![call!(MathRandom), 2, GtG], call!(Error, g.load(&fact))),
+                1 => when(opaque(true), call!(Display, g.load(&fact))),
+                _ => when(opaque(false), call!(Error, g.load(&fact))),
             });
             found
         });
