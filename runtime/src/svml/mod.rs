@@ -2,7 +2,7 @@
 //!
 //! # Safety
 //! A [`value::TaggedValue`] checks that it is an object, and that the object has the word, before each access.
-//! Only the collector works on raw addresses. Outside this module no safe function follows a value. The entry points are the `unsafe` functions whose names start with `unstack_`. They
+//! The collector works on raw addresses, and `string` checks a value once. Outside this module no safe function follows a value. The entry points are the `unsafe` functions whose names start with `unstack_`. They
 //! all require that:
 //!
 //! - the caller is the executable's one thread, and has called `unstack_svml_start`;

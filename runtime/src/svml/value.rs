@@ -159,31 +159,34 @@ impl TaggedValue {
         self.is(Tag::Pair) || self.is(Tag::Array) || self.is(Tag::Words)
     }
 
-    /// The words of an object, header included, but without the units of a flat string. They are valid
-    /// until the next collection. Panics if the value is not an object.
+    /// The address of the object. Panics if the value is not one.
     #[inline(always)]
-    pub(super) fn words(self) -> *mut [u64] {
+    fn start(self) -> *mut u64 {
         if !(CHARACTERS_END..ADDRESSES_END).contains(&self.0) {
             no_such_word();
         }
-        let start = (self.0 & !7) as *mut u64;
-        let size = if self.0 & 7 == Tag::Pair as u64 {
-            2
-        } else {
-            // SAFETY: the value refers to an object that is not a pair, and so starts with a header.
-            header::size(unsafe { *start }).unwrap_or(field::UNITS)
-        };
-        core::ptr::slice_from_raw_parts_mut(start, size)
+        (self.0 & !7) as *mut u64
     }
 
-    /// The address of one of an object's [words](Self::words). Panics if there is no such word.
+    /// The words that the object's header counts, itself included. A pair and a flat string have none. They
+    /// are valid until the next collection.
+    #[inline(always)]
+    pub(super) fn words(self) -> *mut [u64] {
+        let start = self.start();
+        // SAFETY: an object that is not a pair starts with a header.
+        let header = if self.0 & 7 == Tag::Pair as u64 { 0 } else { unsafe { *start } };
+        core::ptr::slice_from_raw_parts_mut(start, (header >> header::SIZE_SHIFT) as usize)
+    }
+
+    /// The address of one of an object's words. Panics if there is no such word.
     #[inline(always)]
     pub(super) fn slot(self, index: usize) -> *mut u64 {
-        let words = self.words();
-        if index >= words.len() {
+        // Only an empty backing store has fewer than two words, so most accesses need not read the header.
+        let is_certain = index == 0 || (index == 1 && self.0 & 7 != Tag::Words as u64);
+        if !is_certain && index >= self.words().len() {
             no_such_word();
         }
-        words.cast::<u64>().wrapping_add(index)
+        self.start().wrapping_add(index)
     }
 
     #[inline(always)]

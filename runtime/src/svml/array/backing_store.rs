@@ -8,6 +8,7 @@ use crate::svml::heap;
 use crate::svml::value::{DOUBLE_HOLE, Tag, TaggedValue, field, header};
 
 /// `store` is `NONE` for an array of values that has no capacity.
+#[inline(always)]
 fn holds_doubles(store: TaggedValue) -> bool {
     store != TaggedValue::NONE && header::is_doubles(store.word(0))
 }
@@ -54,6 +55,7 @@ fn first_slots<'a>(store: TaggedValue, count: usize) -> &'a [u64] {
 
 /// A new backing store of the same element kind, with the first `count` elements of `old` and then
 /// holes.
+#[inline(always)]
 pub fn enlarged(old: TaggedValue, count: usize, capacity: usize) -> TaggedValue {
     let size = words(capacity);
     let header = if holds_doubles(old) { header::doubles(size) } else { header::words(size) };

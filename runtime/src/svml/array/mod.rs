@@ -16,6 +16,7 @@ use super::heap;
 use super::value::{Tag, TaggedValue, field};
 
 /// Follows a pair that has grown to the array that replaces it.
+#[inline(always)]
 fn resolved(array: TaggedValue) -> TaggedValue {
     if array.is(Tag::Pair) && array.get(field::HEAD) == TaggedValue::GROWN {
         array.get(field::TAIL)
@@ -24,6 +25,7 @@ fn resolved(array: TaggedValue) -> TaggedValue {
     }
 }
 
+#[inline(always)]
 pub(super) fn length(array: TaggedValue) -> u32 {
     match resolved(array) {
         pair if pair.is(Tag::Pair) => 2,

@@ -1,5 +1,7 @@
 //! The hash table of an array's sparse elements, with linear probing.
 
+use core::cell::Cell;
+
 use crate::svml::heap;
 use crate::svml::value::{Tag, TaggedValue};
 
@@ -47,12 +49,20 @@ impl SparseTable {
         self.0.word(LENGTH) as usize
     }
 
+    /// The table's words, which one check gives all of. They are valid until the next collection.
+    #[inline(always)]
+    fn all_words<'a>(self) -> &'a [Cell<u64>] {
+        // SAFETY: these are an object's words, and cells let other code write them meanwhile.
+        unsafe { &*(self.0.words() as *const [Cell<u64>]) }
+    }
+
     /// Where the entry for `index` is, or would go.
+    #[inline(always)]
     fn entry(self, index: usize) -> usize {
-        let size = self.0.word(SIZE) as usize;
+        let (words, size) = (self.all_words(), self.0.word(SIZE) as usize);
         debug_assert!(size.is_power_of_two() && (self.0.word(USED) as usize) < size, "probing must end");
         let mut position = home(index, size);
-        while ![0, index as u64 + 1].contains(&self.0.word(ENTRIES + 2 * position)) {
+        while ![0, index as u64 + 1].contains(&words[ENTRIES + 2 * position].get()) {
             position = (position + 1) & (size - 1);
         }
         ENTRIES + 2 * position
@@ -65,24 +75,22 @@ impl SparseTable {
 
     /// Stores an element, unless the table would be more than half full. Returns whether it did.
     pub fn try_set(self, index: usize, value: TaggedValue) -> bool {
-        let (table, entry) = (self.0, self.entry(index));
-        if table.word(entry) == 0 {
-            if 2 * table.word(USED) >= table.word(SIZE) {
+        let (words, entry) = (self.all_words(), self.entry(index));
+        if words[entry].get() == 0 {
+            if 2 * words[USED].get() >= words[SIZE].get() {
                 return false;
             }
-            table.initialise(USED, table.word(USED) + 1);
-            table.initialise(LENGTH, table.word(LENGTH).max(index as u64 + 1));
-            table.initialise(entry, index as u64 + 1);
+            words[USED].update(|used| used + 1);
+            words[LENGTH].update(|length| length.max(index as u64 + 1));
+            words[entry].set(index as u64 + 1);
         }
-        heap::store(table, entry + 1, value);
+        heap::store(self.0, entry + 1, value);
         true
     }
 
     pub fn elements(self) -> impl Iterator<Item = (usize, TaggedValue)> {
-        let entries = (0..self.0.word(SIZE) as usize).map(|position| ENTRIES + 2 * position);
-        entries.filter_map(move |entry| {
-            Some((self.0.word(entry).checked_sub(1)? as usize, self.0.get(entry + 1)))
-        })
+        let keys = self.all_words().iter().enumerate().skip(ENTRIES).step_by(2);
+        keys.filter_map(move |(entry, key)| Some((key.get().checked_sub(1)? as usize, self.0.get(entry + 1))))
     }
 }
 

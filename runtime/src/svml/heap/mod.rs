@@ -40,7 +40,7 @@ pub(super) use policy::{HeapSettings, note_peak, open};
 use spaces::{NURSERY, OLD, is_young};
 pub use spaces::{NURSERY_SIZE, NURSERY_SYMBOL, Nursery};
 
-use super::value::{Tag, TaggedValue, field, header};
+use super::value::{Tag, TaggedValue, header};
 use crate::global::Global;
 use crate::sampler;
 
@@ -118,9 +118,10 @@ pub(super) fn new_pair() -> TaggedValue {
 /// An object of `words` in all, of which the caller must fill those after the header.
 #[inline(always)]
 pub(super) fn new_object(tag: Tag, header: u64, words: usize) -> TaggedValue {
-    assert!(tag != Tag::Pair && (1..=words).contains(&header::size(header).unwrap_or(field::UNITS)));
+    let least = if tag == Tag::Words { 1 } else { 2 };
+    assert!(tag != Tag::Pair && words >= least.max((header >> header::SIZE_SHIFT) as usize));
     let object = allocate(words);
-    // SAFETY: the object has at least the size that its header gives, and so a word for the header.
+    // SAFETY: the object has the words that its tag and its header promise.
     unsafe {
         *object = header;
         TaggedValue::tagged(object, tag)
@@ -136,12 +137,13 @@ pub(super) fn new_zeroed(tag: Tag, count: usize) -> TaggedValue {
 }
 
 /// Stores a value, with the write barrier.
-#[inline]
+#[inline(always)]
 pub(super) fn store(object: TaggedValue, index: usize, value: TaggedValue) {
-    if is_young(value.bits()) && !is_young(object.bits()) {
-        remembered::insert(object.slot(index));
-    }
+    let slot = object.slot(index);
     object.initialise(index, value.bits());
+    if is_young(value.bits()) && !is_young(object.bits()) {
+        remembered::insert(slot);
+    }
 }
 
 /// The slow path of the write barrier. `slot` lies in the old space.
