@@ -5,8 +5,9 @@ use crate::ir::cfg::Cfg;
 use crate::ir::loops::cold_blocks;
 use crate::ir::*;
 
-/// The registers of each class that x86-64 leaves to the allocator. The other targets have more.
-const REGISTERS: usize = 14;
+/// The registers of each class that a function may use on x86-64 without saving them. The other targets have more.
+const FLOAT_REGISTERS: usize = 16;
+const INTEGER_REGISTERS: usize = 8;
 
 pub fn estimate(function: &Function) -> usize {
     let cfg = Cfg::new(function);
@@ -23,7 +24,10 @@ pub fn estimate(function: &Function) -> usize {
                 // A cold call keeps the registers, but the collector needs the references in the frame.
                 Op::Call(_) if cold[block] => count(|ty| ty == Type::Ref),
                 Op::Call(_) => live.len(),
-                _ => floats.saturating_sub(REGISTERS) + (live.len() - floats).saturating_sub(REGISTERS),
+                _ => {
+                    floats.saturating_sub(FLOAT_REGISTERS)
+                        + (live.len() - floats).saturating_sub(INTEGER_REGISTERS)
+                }
             });
         });
     }

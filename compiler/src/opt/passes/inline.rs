@@ -6,7 +6,8 @@
 //! diverge.
 //!
 //! An inlined callee's values lie in the caller's frame even after the callee has returned. A recursion pays
-//! for that at every level, so a function that may recurse inlines only callees with small frames.
+//! for that at every level, so a function that may recurse inlines only callees whose frames are small, and
+//! no larger than its own.
 
 use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;
@@ -37,7 +38,9 @@ const GROWTH: usize = 900;
 /// tiny functions would cost quadratic space.
 const MAX_DEPTH: usize = 20;
 /// The most words of stack that a callee may bring into a function that may recurse.
-const MAX_FRAME_IN_RECURSION: usize = 8;
+const MAX_FRAME_IN_RECURSION: usize = 12;
+/// The return address and the frame pointer.
+const LEAST_FRAME: usize = 2;
 
 #[derive(Clone, Copy, Default)]
 struct CalleeMetrics {
@@ -47,8 +50,14 @@ struct CalleeMetrics {
     has_loop: bool,
     /// The length of the longest chain of calls already inlined into the function.
     depth: usize,
-    /// The estimated words of stack, for a function that is small enough to be inlined.
+    /// The estimated words of stack.
     frame: usize,
+}
+
+/// A function that is too large to be inlined is not analysed, and is taken to have a large frame.
+fn estimated_frame(function: &Function) -> usize {
+    let is_small = function.size(&function.reachable_blocks()) <= COLD_FACTOR * LARGE;
+    if is_small { frame_size::estimate(function) } else { MAX_FRAME_IN_RECURSION }
 }
 
 impl CalleeMetrics {
@@ -58,7 +67,7 @@ impl CalleeMetrics {
         let size = function.size(&cfg.order);
         Self {
             size,
-            frame: if size <= COLD_FACTOR * LARGE { frame_size::estimate(function) } else { 0 },
+            frame: estimated_frame(function),
             hot_size: function.size(&hot),
             has_loop: !loops.loops.is_empty(),
             depth: inlining_depth(function, &cfg.order),
@@ -194,8 +203,15 @@ impl Inliner<'_> {
     fn grow(&self, func: Func, context: &PassContext<'_>) -> Option<Function> {
         let original = &self.module.functions[func];
         let _blame = Blame::on(original);
-        let mut wanted: Vec<DirectCall> =
-            sites(original).into_iter().filter(|site| self.is_worthwhile(context, site)).collect();
+        let most_frame = if self.recursive[func] {
+            MAX_FRAME_IN_RECURSION.min(LEAST_FRAME + estimated_frame(original))
+        } else {
+            usize::MAX
+        };
+        let mut wanted: Vec<DirectCall> = sites(original)
+            .into_iter()
+            .filter(|site| self.is_worthwhile(context, site, most_frame))
+            .collect();
         wanted.sort_by_key(|site| (std::cmp::Reverse(site.loop_depth), self.profiles[site.callee].size));
         let mut room = GROWTH + original.size(&original.reachable_blocks());
         wanted.retain(|site| {
@@ -211,7 +227,7 @@ impl Inliner<'_> {
         })
     }
 
-    fn is_worthwhile(&self, context: &PassContext<'_>, site: &DirectCall) -> bool {
+    fn is_worthwhile(&self, context: &PassContext<'_>, site: &DirectCall, most_frame: usize) -> bool {
         let caller = context.func;
         let (callee, node, profile) =
             (&self.module.functions[site.callee], &self.graph.nodes[site.callee], self.profiles[site.callee]);
@@ -231,6 +247,6 @@ impl Inliner<'_> {
         profile.hot_size <= limit
             && profile.size <= COLD_FACTOR * limit
             && profile.depth < MAX_DEPTH
-            && !(self.recursive[caller] && profile.frame > MAX_FRAME_IN_RECURSION)
+            && profile.frame <= most_frame
     }
 }
