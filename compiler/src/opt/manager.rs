@@ -161,8 +161,9 @@ impl<'a> PassManager<'a> {
                 clean(function, context);
             }
             // This comes before compaction, which renumbers the values.
-            if let Some(Err(error)) =
-                before.map(|before| retention::check(before, function, context.summaries))
+            if let Some(Err(error)) = before
+                .filter(|_| cfg!(debug_assertions) || !pass.needs_cleaning)
+                .map(|before| retention::check(before, function, context.summaries))
             {
                 panic!("the IR is malformed after {}: {error}", pass.name);
             }

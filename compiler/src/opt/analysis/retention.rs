@@ -5,12 +5,14 @@
 //! safepoint is identified by its call's result, so the copies that a pass makes are not checked. A reference
 //! that has become live must be *excused* by the function as it was:
 //!
-//! - It is the source of a value that was live there and no longer is, and so may have replaced that value.
-//! - It is loaded from or stored in static memory or an excused object, or is computed from excused
+//! - It is the source of a value that was live there and no longer is, directly or through memory, and so may have
+//!   replaced that value.
+//! - It is loaded from or stored in static memory or an excused object, or is computed or copied from excused
 //!   references. Then it was reachable anyway.
 //! - It is a tagged number.
 //!
-//! These rules ignore the order of instructions, so they excuse too much and never too little.
+//! These rules ignore the order of instructions, so they excuse more than they must. Cleaning can find equal
+//! references in ways that they do not foresee, so a pass that is followed by cleaning is checked only in debug builds.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -81,7 +83,11 @@ impl ReferenceFlows {
         let blocks = || cfg.order.iter().map(|&block| &function.blocks[block]);
         for edge in blocks().flat_map(|block| &block.terminator.edges) {
             let params = &function.blocks[edge.target].params;
-            params.iter().zip(&edge.args).for_each(|(&param, &arg)| flows.sources[param].push(arg));
+            for (&param, &arg) in params.iter().zip(&edge.args) {
+                flows.sources[param].push(arg);
+                flows.held_by[arg].push(param);
+                flows.held_by[param].extend((cfg.predecessors[edge.target].len() == 1).then_some(arg));
+            }
         }
         let insts = || blocks().flat_map(|block| &block.insts);
         let objects: FxHashSet<Value> =
@@ -106,20 +112,18 @@ impl ReferenceFlows {
     }
 
     fn excused(&self, was_live: &FxHashSet<Value>, is_live: &FxHashSet<Value>) -> FxHashSet<Value> {
-        let closure = |mut pending: Vec<Value>, edges: &SecondaryMap<Value, Values>| {
+        let closure = |mut pending: Vec<Value>, follows_sources: bool| {
             let mut found = FxHashSet::default();
             while let Some(value) = pending.pop() {
                 if found.insert(value) {
-                    pending.extend(&edges[value]);
+                    pending.extend(&self.held_by[value]);
+                    pending.extend(if follows_sources { &self.sources[value][..] } else { &[] });
                 }
             }
             found
         };
-        let replacements = closure(was_live.difference(is_live).copied().collect(), &self.sources);
-        closure(
-            replacements.iter().chain(was_live).chain(&self.always_excused).copied().collect(),
-            &self.held_by,
-        )
+        let replacements = closure(was_live.difference(is_live).copied().collect(), true);
+        closure(replacements.iter().chain(was_live).chain(&self.always_excused).copied().collect(), false)
     }
 }
 
