@@ -5,6 +5,9 @@
 //! jump b(1)     b(f): branch f, yes, no     =>     jump yes
 //! ```
 //!
+//! An edge that passes a comparison to a block that only branches on it gets its own copy too, so that the
+//! comparison and the branch become one instruction.
+//!
 //! This removes the flags that `&&`, `||` and inlined predicates compute only to test again. The copy runs
 //! the same instructions as the original, so no effect moves. Loop headers are not threaded, because a
 //! second entry would make the loop irreducible.
@@ -17,10 +20,13 @@ use crate::opt::transform::copying;
 
 const MAX_INSTS: usize = 10;
 
+/// The edge that a copy of a block takes, if that is known, and an edge that enters the copy.
+type Thread = (Option<usize>, Predecessor);
+
 pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     let cfg = Cfg::new(function);
     let expressions = expressions::of_blocks(function, &cfg.order);
-    let mut decided: Vec<(Block, Vec<(usize, Predecessor)>)> = Vec::new();
+    let mut decided: Vec<(Block, Vec<Thread>)> = Vec::new();
     for &block in &cfg.order {
         let (data, incoming) = (&function.blocks[block], &cfg.predecessors[block]);
         if incoming.len() > 1
@@ -30,7 +36,8 @@ pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
         {
             let mut threads: Vec<_> = incoming
                 .iter()
-                .filter_map(|&from| Some((edge_taken(function, &expressions, from)?, from)))
+                .map(|&from| (edge_taken(function, &expressions, from), from))
+                .filter(|&(taken, from)| taken.is_some() || passes_comparison(function, from))
                 .collect();
             threads.sort_by_key(|&(taken, _)| taken);
             decided.extend((!threads.is_empty()).then_some((block, threads)));
@@ -42,14 +49,29 @@ pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     copying::isolate(function, decided.iter().map(|(block, _)| std::slice::from_ref(block)));
     // Later blocks go first, so that a copy inherits its original's already threaded edges.
     for (block, threads) in decided.into_iter().rev() {
-        for same_target in threads.chunk_by(|a, b| a.0 == b.0) {
+        for same_target in threads.chunk_by(|a, b| a.0.is_some() && a.0 == b.0) {
             let copy = copying::copy(function, &[block])[0];
-            copying::take_edge(function, copy, same_target[0].0);
+            if let Some(taken) = same_target[0].0 {
+                copying::take_edge(function, copy, taken);
+            }
             same_target.iter().for_each(|&(_, from)| function.edge_mut(from).target = copy);
         }
     }
     ssa::construct(function);
     true
+}
+
+/// Whether `from` jumps to a block that does nothing but branch on a comparison that its source has made.
+fn passes_comparison(function: &Function, from: Predecessor) -> bool {
+    let (edge, source) = (function.edge(from), &function.blocks[from.block]);
+    let target = &function.blocks[edge.target];
+    let tested = target.params.iter().position(|&param| param == target.terminator.args[0]);
+    let compares =
+        |inst: &Inst, index: usize| matches!(inst.op, Op::Compare(_)) && inst.results[0] == edge.args[index];
+    target.insts.is_empty()
+        && source.terminator.flow == Flow::Jump
+        && target.terminator.flow == Flow::Branch
+        && tested.is_some_and(|index| source.insts.iter().any(|inst| compares(inst, index)))
 }
 
 /// The edge by which control leaves the target of `from`, if entering by `from` determines it.

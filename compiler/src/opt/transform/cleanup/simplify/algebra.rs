@@ -187,6 +187,19 @@ impl Simplifier<'_> {
         match op {
             Sub | Xor if a == b => Some(self.function.int(ty, 0)),
             And | Or if a == b => Some(a),
+            DivU | RemU | Mul
+                if let Some((one, count)) = operands_of(b, Shl)
+                    && self.function.bits(one) == Some(1) =>
+            {
+                Some(match op {
+                    DivU => self.binary(ShrU, a, count),
+                    Mul => self.binary(Shl, a, count),
+                    _ => {
+                        let mask = self.binary(Add, b, -1);
+                        self.binary(And, a, mask)
+                    }
+                })
+            }
             Sub if let Some((remainder, divisor)) = self.as_remainder(a, b) => {
                 Some(self.binary(remainder, a, divisor))
             }
