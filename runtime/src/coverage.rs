@@ -7,19 +7,15 @@ use crate::standard_error::StandardError;
 pub enum FastLoop {
     Versioned,
     Vectorised,
-    Fill,
-    Copy,
 }
 
 impl FastLoop {
-    pub const ALL: [Self; 4] = [Self::Versioned, Self::Vectorised, Self::Fill, Self::Copy];
+    pub const ALL: [Self; 2] = [Self::Versioned, Self::Vectorised];
 
     pub const fn name(self) -> &'static str {
         match self {
             Self::Versioned => "versioned",
             Self::Vectorised => "vectorised",
-            Self::Fill => "fill",
-            Self::Copy => "copy",
         }
     }
 }

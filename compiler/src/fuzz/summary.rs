@@ -19,6 +19,9 @@ struct FeatureUse {
     has_run: bool,
 }
 
+/// No loop is of these kinds, but scripts may read their counts.
+const UNUSED_LOOP_KINDS: [(&str, u64); 2] = [("fill", 0), ("copy", 0)];
+
 /// Each count is of programs.
 #[derive(Default)]
 pub struct FuzzSummary {
@@ -96,7 +99,7 @@ impl FuzzSummary {
             "never_run": self.missed(),
             "tiers": self.tiers.iter().map(|(tier, &count)| (tier.name(), count)).collect::<Value>(),
             "passes": self.passes.iter().map(|(&pass, &count)| (pass, count)).collect::<Value>(),
-            "loops_run": self.fast_loops.iter().map(|(kind, &count)| (kind.name(), count)).collect::<Value>(),
+            "loops_run": self.fast_loops.iter().map(|(kind, &count)| (kind.name(), count)).chain(UNUSED_LOOP_KINDS).collect::<Value>(),
             "faults": self.faults.iter().map(|(kind, &count)| (kind.name(), count)).collect::<Value>(),
         })
     }

@@ -65,7 +65,6 @@ pub const SIMPLIFY: Pass = Pass::new("simplify", Work::Local(|_| true, |_, _| tr
 const RANGES: Pass = Pass::on_module("ranges", |module, facts| ranges::run(module, facts, Goal::Simplify));
 const THREAD: Pass = Pass::on_functions("thread", thread::run);
 const ROTATE: Pass = Pass::on_loops("rotate", rotate::innermost);
-const UNROLL_COMPLETELY: Pass = Pass::on_loops("unroll-completely", unroll_completely::run);
 const HOIST: Pass = Pass::on_loops("hoist", hoist::run);
 
 pub const PIPELINE: &[Stage] = &[
@@ -85,20 +84,15 @@ pub const PIPELINE: &[Stage] = &[
         Pass::on_functions("inline-recursion", inline_recursion::run),
         Pass::on_functions("share-calls", share_calls::run),
         ROTATE,
-        UNROLL_COMPLETELY,
         Pass::on_loops("rotate-outer", rotate::outer),
-        UNROLL_COMPLETELY,
         Pass::on_loops("detour", detour::run),
         ROTATE,
-        Pass::on_loops("promote", promote::run),
-        Pass::on_loops("rematerialise", rematerialise::run),
     ]),
     to_fixpoint(2, &[HOIST, Pass::on_loops("unswitch", unswitch::run)]),
     once(&[
         Pass::on_loops("peel", peel::run),
         RANGES,
         THREAD,
-        Pass::on_functions("thread-paths", thread_paths::run),
         Pass::on_module("divide", |module, facts| ranges::run(module, facts, Goal::ExpandDivisions)),
         Pass::on_loops("version", version::run),
         Pass::on_module("inline-allocator", inline_allocator::run),
@@ -106,18 +100,12 @@ pub const PIPELINE: &[Stage] = &[
     to_fixpoint(2, &[Pass::on_functions("select", select::run)]),
     once(&[
         HOIST,
-        Pass::on_loops("fill-copy", fill_copy::run),
         Pass::on_loops("vectorise", vectorise::run),
-        Pass::on_loops("reduce-strength", reduce_strength::run),
-        Pass::on_loops("merge-counters", merge_counters::run),
-        Pass::on_functions("narrow-loads", narrow_loads::run),
         Pass::on_loops("unroll", unroll::run),
-        Pass::on_loops("shorten-recurrences", shorten_recurrences::run),
         Pass::on_functions("addresses", addresses::run),
         Pass::on_loops("nan-tests", nan_tests::run),
         Pass::on_functions("sink", sink::run).without_cleaning(),
         Pass::on_loops("hold-constants", hold_constants::run).without_cleaning(),
-        Pass::on_loops("coalesce-counters", coalesce_counters::run).without_cleaning(),
         Pass::on_module("cold-calls", cold_calls::run).without_cleaning(),
     ]),
 ];
@@ -170,9 +158,7 @@ const PRECEDES: &[(&str, &str, &str)] = &[
     ("inline", "rotate", "loop passes must see whole loops"),
     ("inline-recursion", "share-calls", "the copies make the equal calls"),
     ("rotate", "rotate-outer", "an inner loop's copied test often repeats the outer one's"),
-    ("rotate", "unroll-completely", "it counts iterations by the latch's test"),
     ("detour", "hoist", "a cold path's stores keep loads in the loop"),
-    ("rematerialise", "version", "it exposes the steps of induction variables"),
     ("hoist", "unswitch", "the condition must be defined before the loop"),
     ("version", "vectorise", "a loop with masks in its addresses has no streams"),
     ("select", "vectorise", "a vector loop's body is one path"),

@@ -32,23 +32,6 @@ impl FunctionOutline {
     }
 }
 
-/// The imports of `memset` and `memmove`. Their results are ignored.
-#[derive(Clone, Copy)]
-pub struct BlockMoves {
-    pub memset: Import,
-    pub memmove: Import,
-}
-
-impl BlockMoves {
-    fn import(module: &mut Module) -> Self {
-        use unstack_runtime::abi::Class::{I32, I64};
-        let mut import = |symbol, params| {
-            module.import(Foreign { symbol, params, result: None }, Effects::writing(Regions::ALL))
-        };
-        Self { memset: import("memset", &[I64, I32, I64]), memmove: import("memmove", &[I64, I64, I64]) }
-    }
-}
-
 /// The runtime's flags that record which kinds of optimised loop ran. An ordinary build has none.
 #[derive(Clone, Copy, Default)]
 pub struct LoopCoverage(pub Option<Data>);
@@ -59,7 +42,6 @@ pub struct PassContext<'a> {
     /// The function's outline from before the pass.
     pub outline: &'a FunctionOutline,
     pub allocator: Option<Func>,
-    pub block_moves: BlockMoves,
     pub has_vectors: bool,
     pub simplifies: bool,
     pub coverage: LoopCoverage,
@@ -77,7 +59,6 @@ pub struct ModuleFacts {
     /// Whether an outline has changed since the graph and the summaries were derived.
     is_stale: bool,
     allocator: Option<Func>,
-    block_moves: BlockMoves,
     /// Whether the target has vector instructions.
     pub has_vectors: bool,
     /// False if `simplify` is skipped.
@@ -88,7 +69,6 @@ pub struct ModuleFacts {
 
 impl ModuleFacts {
     pub fn new(module: &mut Module) -> Self {
-        let block_moves = BlockMoves::import(module);
         let functions = module.functions.values().as_slice().par_iter();
         let all: Vec<FunctionOutline> =
             functions.map(|function| FunctionOutline::new(function, &module.routines)).collect();
@@ -101,7 +81,6 @@ impl ModuleFacts {
             summaries,
             is_stale: false,
             allocator: module.allocator,
-            block_moves,
             has_vectors: true,
             simplifies: true,
             coverage: LoopCoverage::default(),
@@ -126,7 +105,6 @@ impl ModuleFacts {
             func,
             outline: &outlines[func],
             allocator: *allocator,
-            block_moves: self.block_moves,
             has_vectors: self.has_vectors,
             simplifies: self.simplifies,
             coverage: self.coverage,

@@ -6,6 +6,5 @@ mod coverage;
 pub mod divide;
 pub mod emitter;
 pub mod loops;
-pub mod prefix;
 pub mod span;
 pub mod splice;

@@ -8,12 +8,12 @@
 use rustc_hash::FxHashMap;
 
 use super::VECTOR_BYTES;
+use super::prefix::{Prefix, Stream};
 use crate::ir::BinaryOp::*;
 use crate::ir::*;
 use crate::opt::analysis::expressions::ScalarExpr;
 use crate::opt::analysis::interval::{self, Interval};
 use crate::opt::transform::emitter::InstEmitter;
-use crate::opt::transform::prefix::{Prefix, Stream};
 
 /// How many levels of operands are followed to find a value's interval.
 const MAX_DEPTH: u32 = 6;

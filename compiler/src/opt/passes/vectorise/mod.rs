@@ -7,12 +7,14 @@
 //! The only values carried between iterations are induction variables and integer [reductions](reduction).
 
 mod lanes;
+mod prefix;
 mod reduction;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use unstack_runtime::coverage::FastLoop;
 
 use self::lanes::Lanes;
+use self::prefix::{BodyEvent, LinearBody, Prefix, Stream};
 use self::reduction::Reduction;
 use crate::ir::BinaryOp::{Add, And, Mul, Sub};
 use crate::ir::*;
@@ -21,7 +23,6 @@ use crate::opt::analysis::induction::Induction;
 use crate::opt::analysis::inner_loops::InnerLoop;
 use crate::opt::analysis::module_facts::{LoopCoverage, PassContext};
 use crate::opt::transform::loops::shape_with_preheaders;
-use crate::opt::transform::prefix::{BodyEvent, LinearBody, Prefix, Stream};
 
 const VECTOR_BYTES: i64 = Type::V128.bytes() as i64;
 /// Fewer iterations do not repay the tests before the loop.

@@ -48,8 +48,7 @@ impl SvmlGenerator<'_> {
         sequence([set_end, start, loop_code])
     }
 
-    /// Fills part of an array, or moves it onto a part that overlaps nearly all or nearly none of it. The
-    /// length is near the least that `memset` and `memmove` are called for.
+    /// Fills part of an array, or moves it onto a part that overlaps nearly all or nearly none of it.
     fn block_move(&mut self) -> Option<Fragment> {
         let level = self.costly_level()?;
         let (count, step) = (self.choices.range(63..=73) as i32, self.choices.pick(&[1, -1]));

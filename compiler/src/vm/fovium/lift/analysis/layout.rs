@@ -45,7 +45,7 @@ impl MemoryLayout {
         layout
     }
 
-    /// The cells that a graph caches in registers. The optimiser could not promote them itself, since it
+    /// The cells that a graph caches in registers. The optimiser could not do that itself, since it
     /// must assume that any store to a computed address changes them. A cell whose address comes from
     /// arithmetic is left out: it is probably an array element, and would cut its buffer in two.
     pub fn variables_of(&self, code: &CodeMap, graph: &OpcodeGraph) -> Vec<u32> {

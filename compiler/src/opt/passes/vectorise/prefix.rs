@@ -1,5 +1,4 @@
-//! The scaffolding of `fill-copy` and `vectorise`, which run a loop's first iterations, its *prefix*, in a
-//! faster way.
+//! The scaffolding that runs a loop's first iterations, its *prefix*, on vectors.
 //!
 //! The loop must be counted, and its body must be a single path that accesses memory element by element.
 //! The prefix stays within an [`IterationSpan`] and stops before the span's last iteration. The original
@@ -7,12 +6,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::emitter::InstEmitter;
-use super::span::{InitialValues, IterationSpan};
 use crate::ir::loops::Shape;
 use crate::ir::*;
 use crate::opt::analysis::induction::{Induction, LinearTest};
 use crate::opt::analysis::inner_loops::{InnerLoop, likely_outcome};
+use crate::opt::transform::emitter::InstEmitter;
+use crate::opt::transform::span::{InitialValues, IterationSpan};
 
 const MAX_SIZE: usize = 80;
 /// Limits a prefix so that its length in bytes cannot overflow.
