@@ -31,7 +31,7 @@ fn a_deep_stack_makes_full_collections_rarer() {
             "let big = 'abcdefgh';
             for (let i = 0; i < 16; i = i + 1) {{ big = big + big; }}
             char_at(big, 0);
-            function garbage(n) {{ return n === 0 || char_at(big + stringify(n), n) !== 'z' && garbage(n - 1); }}
+            function garbage(n) {{ return n === 0 || char_at(stringify(n) + big, n) !== 'z' && garbage(n - 1); }}
             function down(n, f) {{ return n === 0 ? garbage(200) : !f(n - 1, f); }}
             down({depth}, down);"
         );

@@ -15,7 +15,8 @@ pub enum Type {
     F32,
     F64,
     /// A 64-bit word that the collector may inspect and rewrite during any call that collects.
-    /// It can be the base of a load or store, be compared for equality, and be selected.
+    /// It can be the base of a load or store, be compared for equality, and be selected. All references to one
+    /// object are equal, and no access through one leaves its object.
     Ref,
     /// A vector, whose lane type each [`Op::Vector`](super::Op::Vector) names. Its only constant is 0.
     V128,

@@ -2,21 +2,40 @@
 
 use alloc::vec::Vec;
 
+use super::array;
 use super::common::{Primitive, SvmlFault, Wanted, math};
 use super::faults::raise;
-use super::value::{Tag, TaggedValue, field};
+use super::value::TaggedValue;
+use crate::global::Global;
 
-/// Applies a mathematical primitive of one or two arguments. One of one argument ignores `second`.
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_math(primitive: u32, first: f64, second: f64) -> f64 {
-    let primitive = Primitive::ALL[primitive as usize];
-    math::unary(primitive)
-        .map_or_else(|| math::apply(primitive, &[first, second]), |function| function(first))
+/// A mathematical primitive of one argument ignores the second.
+pub type MathFunction = unsafe extern "C" fn(f64, f64) -> f64;
+
+/// Gives each primitive a [`MathFunction`] of its own, so that the linker drops those that a program does not use.
+macro_rules! math_functions {
+    ($($primitive:ident)*) => {
+        $(const _: () = {
+            #[unsafe(export_name = concat!("unstack_svml_", stringify!($primitive)))]
+            extern "C" fn function(first: f64, second: f64) -> f64 {
+                let primitive = Primitive::$primitive;
+                math::unary(primitive).map_or_else(|| math::binary(primitive, first, second), |function| function(first))
+            }
+        };)*
+
+        /// The symbol of the primitive's [`MathFunction`], if it has one.
+        pub fn symbol(primitive: Primitive) -> Option<&'static str> {
+            match primitive {
+                $(Primitive::$primitive => Some(concat!("unstack_svml_", stringify!($primitive))),)*
+                _ => None,
+            }
+        }
+    };
 }
 
-#[unsafe(no_mangle)]
-pub extern "C" fn unstack_svml_pow(base: f64, exponent: f64) -> f64 {
-    math::pow(base, exponent)
+math_functions! {
+    MathAcos MathAcosh MathAsin MathAsinh MathAtan MathAtan2 MathAtanh MathCbrt MathClz32 MathCos MathCosh MathExp
+    MathExpm1 MathF16Round MathFround MathImul MathLog MathLog1p MathLog2 MathLog10 MathPow MathRound MathSin MathSinh
+    MathTan MathTanh
 }
 
 #[unsafe(no_mangle)]
@@ -27,14 +46,14 @@ pub extern "C" fn unstack_svml_remainder(dividend: f64, divisor: f64) -> f64 {
 /// `list` is a new list of the arguments.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn unstack_svml_hypot(list: TaggedValue) -> f64 {
-    let pairs = core::iter::successors(Some(list), |pair| pair.is(Tag::Pair).then(|| pair.get(field::TAIL)));
-    let arguments = pairs.take_while(|pair| pair.is(Tag::Pair)).map(|pair| pair.get(field::HEAD));
+    static NUMBERS: Global<Vec<f64>> = Global::new(Vec::new());
+    let pairs = core::iter::successors(Some(list), |&pair| pair.is_array().then(|| array::get(pair, 1)));
+    let arguments = pairs.take_while(|pair| pair.is_array()).map(|pair| array::get(pair, 0));
     let not_a_number =
         |got: TaggedValue| raise(SvmlFault::argument(Primitive::MathHypot, Wanted::Number, got));
-    math::apply(
-        Primitive::MathHypot,
-        &arguments
-            .map(|argument| argument.number().unwrap_or_else(|| not_a_number(argument)))
-            .collect::<Vec<f64>>(),
-    )
+    NUMBERS.with(|numbers| {
+        numbers.clear();
+        numbers.extend(arguments.map(|argument| argument.number().unwrap_or_else(|| not_a_number(argument))));
+        math::hypot(numbers)
+    })
 }

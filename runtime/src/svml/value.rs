@@ -52,6 +52,8 @@ pub mod field {
     /// The hash table of the sparse elements, or 0.
     pub const SPARSE: usize = 4;
     pub const ARRAY_WORDS: usize = 5;
+    /// In an *offset* array, which has this one word more: the index that the other fields count from.
+    pub const FIRST_INDEX: usize = ARRAY_WORDS;
     /// In a function: its index in the program's tables. The captured values follow.
     pub const INDEX: usize = 1;
     pub const CAPTURES: usize = 2;

@@ -36,7 +36,11 @@ impl MemoryCell {
                         a.index == b.index || (b.forward && function.bits(a.index) == Some(0));
                     has_lower_index && a.offset + i64::from(a.ty.bytes()) <= b.offset
                 };
-                self.base == other.base && (lies_before(self, other) || lies_before(other, self))
+                // Two references are the same object, or else different ones.
+                let is_field =
+                    |cell: Self| function.ty(cell.base) == Type::Ref && function.bits(cell.index) == Some(0);
+                (self.base == other.base || (is_field(self) && is_field(other)))
+                    && (lies_before(self, other) || lies_before(other, self))
             }
         }
     }

@@ -12,7 +12,7 @@ const MAX_STORES: usize = 32;
 pub struct Writes {
     /// The regions that are written at unknown addresses.
     regions: Regions,
-    /// The cells that are written through a constant base.
+    /// The cells that are written through a constant or a reference.
     cells: Vec<(Region, MemoryCell)>,
     collects: bool,
 }
@@ -22,7 +22,9 @@ impl Writes {
         let mut writes = Self::default();
         for inst in blocks.iter().flat_map(|&block| &function.blocks[block].insts) {
             match inst.op {
-                Op::Store(access) if function.is_constant(inst.args[0]) => {
+                Op::Store(access)
+                    if function.is_constant(inst.args[0]) || function.ty(inst.args[0]) == Type::Ref =>
+                {
                     writes.add_cell(access.region, MemoryCell::of(function, inst, access))
                 }
                 _ => {

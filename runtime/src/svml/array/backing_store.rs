@@ -33,6 +33,7 @@ pub fn get(store: TaggedValue, index: usize) -> TaggedValue {
     }
 }
 
+#[inline(always)]
 pub fn set(store: TaggedValue, index: usize, value: TaggedValue) {
     if holds_doubles(store) {
         store.initialise(field::FIRST_WORD + index, value.number().map_or(DOUBLE_HOLE, f64::to_bits));
@@ -57,12 +58,35 @@ fn first_slots<'a>(store: TaggedValue, count: usize) -> &'a [u64] {
 /// holes.
 #[inline(always)]
 pub fn enlarged(old: TaggedValue, count: usize, capacity: usize) -> TaggedValue {
+    copied(old, count, 0, capacity)
+}
+
+/// As [`enlarged`], but with `start` holes before the elements.
+#[inline(always)]
+pub fn copied(old: TaggedValue, count: usize, start: usize, capacity: usize) -> TaggedValue {
     let size = words(capacity);
     let header = if holds_doubles(old) { header::doubles(size) } else { header::words(size) };
     let store = heap::new_object(Tag::Words, header, size);
     // SAFETY: the object is new, so nothing else refers to its words.
-    let (kept, rest) = unsafe { &mut *store.words() }[field::FIRST_WORD..].split_at_mut(count);
-    kept.copy_from_slice(first_slots(old, count));
+    let (before, rest) = unsafe { &mut *store.words() }[field::FIRST_WORD..].split_at_mut(start);
+    let (kept, rest) = rest.split_at_mut(count);
+    before.fill(hole(old));
+    match (first_slots(old, count), kept) {
+        // The first capacity of an empty array, which is too little to pay for a call of `memcpy`.
+        (&[a, b, c, d], kept @ [_, _, _, _]) => kept.copy_from_slice(&[a, b, c, d]),
+        (slots, kept) => kept.copy_from_slice(slots),
+    }
     rest.fill(hole(old));
+    store
+}
+
+/// A new backing store with this header, full of holes. May collect.
+pub fn empty(header: u64) -> TaggedValue {
+    let size = header::size(header).expect("it is a backing store's header");
+    heap::prepare(size, &mut []);
+    let store = heap::new_object(Tag::Words, header, size);
+    let hole = hole(store);
+    // SAFETY: the object is new, so nothing else refers to its words.
+    (unsafe { &mut *store.words() })[field::FIRST_WORD..].fill(hole);
     store
 }

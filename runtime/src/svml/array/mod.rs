@@ -2,14 +2,16 @@
 //!
 //! An array's *dense* elements lie in a backing store, which may have holes. Its *sparse* elements,
 //! which would leave the backing store too empty, lie in a hash table. A tuple is a backing store by
-//! itself.
+//! itself. An [`offset`] array counts both parts from its first index.
 
 mod backing_store;
 mod growth;
+mod offset;
 mod sparse;
 #[cfg(test)]
 mod tests;
 
+pub(super) use backing_store::empty as empty_backing_store;
 use growth::{Growth, table_of};
 
 use super::heap;
@@ -30,8 +32,13 @@ pub(super) fn length(array: TaggedValue) -> u32 {
     match resolved(array) {
         pair if pair.is(Tag::Pair) => 2,
         tuple if tuple.is(Tag::Words) => backing_store::capacity(tuple) as u32,
-        array => table_of(array).map_or(array.word(field::COUNT) as u32, |table| table.length() as u32),
+        array => (offset::first_index(array) + extent(array)) as u32,
     }
+}
+
+/// The length of a growable array, less its first index.
+fn extent(array: TaggedValue) -> usize {
+    table_of(array).map_or(array.word(field::COUNT) as usize, |table| table.length())
 }
 
 pub(super) fn get(array: TaggedValue, index: u32) -> TaggedValue {
@@ -46,6 +53,7 @@ pub(super) fn get(array: TaggedValue, index: u32) -> TaggedValue {
             TaggedValue::UNDEFINED
         };
     }
+    let Some(index) = index.checked_sub(offset::first_index(array)) else { return TaggedValue::UNDEFINED };
     if index < array.word(field::COUNT) as usize {
         return backing_store::get(array.get(field::ELEMENTS), index);
     }
@@ -63,6 +71,7 @@ fn try_set(array: TaggedValue, index: usize, value: TaggedValue) -> bool {
         backing_store::set(array, index, value);
         return true;
     }
+    let Some(index) = index.checked_sub(offset::first_index(array)) else { return false };
     let count = array.word(field::COUNT);
     if index as u64 >= count.max(array.word(field::CAPACITY)) {
         return table_of(array).is_some_and(|table| table.try_set(index, value));
@@ -73,8 +82,16 @@ fn try_set(array: TaggedValue, index: usize, value: TaggedValue) -> bool {
     true
 }
 
-/// Stores an element. May collect.
-pub(super) fn set(array: TaggedValue, index: usize, value: TaggedValue) {
+/// Stores an element. `expected` is the length that the array is likely to reach, or 0. May collect.
+#[inline(always)]
+pub(super) fn set(array: TaggedValue, index: usize, value: TaggedValue, expected: usize) {
+    if !growth::try_append(array, index, value, expected) {
+        set_anywhere(array, index, value, expected);
+    }
+}
+
+#[inline(never)]
+fn set_anywhere(array: TaggedValue, index: usize, value: TaggedValue, expected: usize) {
     if try_set(array, index, value) {
         return;
     }
@@ -83,8 +100,13 @@ pub(super) fn set(array: TaggedValue, index: usize, value: TaggedValue) {
         heap::prepare(field::ARRAY_WORDS + backing_store::words(2), &mut held);
         held[0] = grow_pair(held[0]);
     }
-    let length = (length(held[0]) as usize).max(index + 1);
-    let plan = Growth::new(held[0], index, length);
+    if offset::move_first_index(&mut held, index) && try_set(held[0], index, held[1]) {
+        return;
+    }
+    let first = offset::first_index(held[0]);
+    let (index, expected) = (index - first, expected.saturating_sub(first));
+    let length = extent(held[0]).max(index + 1);
+    let plan = Growth::new(held[0], index, length, expected);
     heap::prepare(plan.words(), &mut held);
     plan.carry_out(held[0], index, length, held[1]);
 }

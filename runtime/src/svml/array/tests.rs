@@ -10,6 +10,7 @@ use crate::svml::value::header;
 enum Start {
     Values,
     Doubles,
+    Offset,
     Pair,
 }
 
@@ -37,13 +38,13 @@ fn number(number: usize) -> TaggedValue {
 }
 
 fn new_array(start: Start) -> TaggedValue {
-    heap::prepare(field::ARRAY_WORDS + 2, &mut []);
+    heap::prepare(field::ARRAY_WORDS + 3, &mut []);
     if start == Start::Pair {
         let pair = heap::new_pair();
         (0..2).for_each(|half| pair.initialise(half, number(half).bits()));
         return pair;
     }
-    let array = heap::new_zeroed(Tag::Array, field::ARRAY_WORDS - 1);
+    let array = heap::new_zeroed(Tag::Array, field::ARRAY_WORDS - usize::from(start != Start::Offset));
     if start == Start::Doubles {
         array.initialise(field::ELEMENTS, heap::new_object(Tag::Words, header::doubles(1), 1).bits());
     }
@@ -52,11 +53,12 @@ fn new_array(start: Start) -> TaggedValue {
 
 /// A store as compiled code makes it: in line if there is room, where the runtime does not see it.
 fn store(array: TaggedValue, index: usize, value: TaggedValue) {
-    if array.is(Tag::Array) && (index as u64) < array.word(field::COUNT).max(array.word(field::CAPACITY)) {
-        array.initialise(field::COUNT, array.word(field::COUNT).max(index as u64 + 1));
-        backing_store::set(array.get(field::ELEMENTS), index, value);
+    let slot = index.wrapping_sub(offset::first_index(array));
+    if array.is(Tag::Array) && (slot as u64) < array.word(field::COUNT).max(array.word(field::CAPACITY)) {
+        array.initialise(field::COUNT, array.word(field::COUNT).max(slot as u64 + 1));
+        backing_store::set(array.get(field::ELEMENTS), slot, value);
     } else {
-        set(array, index, value);
+        set(array, index, value, [0, index + 1, 40 * index][index % 3]);
     }
 }
 
@@ -64,7 +66,9 @@ fn store(array: TaggedValue, index: usize, value: TaggedValue) {
 fn any_order_of_stores_reads_back_and_takes_proportionate_memory() {
     const LIMIT: usize = 4 << 20;
     for (seed, order) in ORDERS.into_iter().enumerate() {
-        for (start, stress) in [(Start::Values, true), (Start::Doubles, false), (Start::Pair, false)] {
+        for (start, stress) in
+            [(Start::Values, true), (Start::Doubles, false), (Start::Pair, false), (Start::Offset, true)]
+        {
             let mut heap = TestHeap::open(LIMIT, stress, 1, seed as u64);
             heap.set_root(0, new_array(start));
             let mut model: BTreeMap<usize, usize> = BTreeMap::new();
@@ -109,4 +113,21 @@ fn many_arrays_with_one_high_element_stay_small() {
         store(heap.root(root), 1000, TaggedValue::TRUE);
     }
     assert!(heap.live_bytes() <= 300 * ARRAYS);
+}
+
+#[test]
+fn a_few_elements_at_high_indexes_are_dense_in_any_number_of_offset_arrays() {
+    const ARRAYS: usize = 5000;
+    let mut heap = TestHeap::open(4 << 20, false, ARRAYS, 0);
+    for root in 0..ARRAYS {
+        heap.set_root(root, new_array(Start::Offset));
+        (1005..1010).chain(1000..1005).for_each(|index| store(heap.root(root), index, number(index)));
+        let array = heap.root(root);
+        assert!(table_of(array).is_none());
+        assert_eq!(
+            (length(array), get(array, 1000), get(array, 999)),
+            (1010, number(1000), TaggedValue::UNDEFINED)
+        );
+    }
+    assert!(heap.live_bytes() <= 500 * ARRAYS);
 }

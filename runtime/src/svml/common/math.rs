@@ -13,6 +13,7 @@ mod c {
 }
 
 /// The function that a mathematical primitive of one argument computes.
+#[inline(always)]
 pub fn unary(primitive: Primitive) -> Option<fn(f64) -> f64> {
     use Primitive::*;
     Some(match primitive {
@@ -50,6 +51,17 @@ pub fn unary(primitive: Primitive) -> Option<fn(f64) -> f64> {
     })
 }
 
+/// Applies a mathematical primitive of exactly two arguments. Any other gives NaN.
+#[inline(always)]
+pub fn binary(primitive: Primitive, a: f64, b: f64) -> f64 {
+    match primitive {
+        Primitive::MathAtan2 => libm::atan2(a, b),
+        Primitive::MathImul => imul(a, b),
+        Primitive::MathPow => pow(a, b),
+        _ => f64::NAN,
+    }
+}
+
 /// Applies a mathematical primitive other than `math_random`. Any other primitive, or a number of
 /// arguments that it does not accept, gives NaN.
 pub fn apply(primitive: Primitive, arguments: &[f64]) -> f64 {
@@ -58,9 +70,7 @@ pub fn apply(primitive: Primitive, arguments: &[f64]) -> f64 {
         (Primitive::MathMax, _) => all.fold(f64::NEG_INFINITY, max),
         (Primitive::MathMin, _) => all.fold(f64::INFINITY, min),
         (Primitive::MathHypot, _) => hypot(arguments),
-        (Primitive::MathAtan2, &[y, x]) => libm::atan2(y, x),
-        (Primitive::MathImul, &[a, b]) => imul(a, b),
-        (Primitive::MathPow, &[base, exponent]) => pow(base, exponent),
+        (_, &[a, b]) => binary(primitive, a, b),
         (_, &[x]) => unary(primitive).map_or(f64::NAN, |function| function(x)),
         _ => f64::NAN,
     }
@@ -83,7 +93,7 @@ fn round_to_half_precision(x: f64) -> f64 {
 
 /// `Math.hypot`, in the same steps as V8 and so with the same roundings: the arguments are scaled by the
 /// largest, and their squares are added by Kahan's compensated summation.
-fn hypot(arguments: &[f64]) -> f64 {
+pub fn hypot(arguments: &[f64]) -> f64 {
     if arguments.iter().any(|x| x.is_infinite()) {
         return f64::INFINITY;
     }
@@ -102,6 +112,7 @@ fn hypot(arguments: &[f64]) -> f64 {
 pub fn pow(base: f64, exponent: f64) -> f64 {
     match exponent {
         2.0 => base * base,
+        0.5 if base >= 0.0 => libm::sqrt(base + 0.0),
         _ if base.abs() == 1.0 && !exponent.is_finite() => f64::NAN,
         _ => exact_power(base, exponent).unwrap_or_else(|| c::pow(base, exponent)),
     }

@@ -53,7 +53,20 @@ pub fn format(number: f64) -> impl fmt::Display {
 }
 
 /// JavaScript's `parseInt`, for a radix from 2 to 36.
+#[inline]
 pub fn parse_int(text: &[u16], radix: u32) -> f64 {
+    const MOST_EXACT_DIGITS: usize = 15;
+    let add_digit = |value: i64, &unit: &u16| {
+        let digit = unit.wrapping_sub(b'0'.into());
+        (digit < 10).then(|| 10 * value + i64::from(digit))
+    };
+    let is_short_decimal = radix == 10 && (1..=MOST_EXACT_DIGITS).contains(&text.len());
+    let plain = if is_short_decimal { text.iter().try_fold(0, add_digit) } else { None };
+    plain.map_or_else(|| parse_any_int(text, radix), |value| value as f64)
+}
+
+#[inline(never)]
+fn parse_any_int(text: &[u16], radix: u32) -> f64 {
     let character = |unit: u16| char::from_u32(unit.into()).unwrap_or(char::REPLACEMENT_CHARACTER);
     let is_space = |c: char| (c.is_whitespace() && c != '\u{85}') || c == '\u{feff}';
     let starts_with =

@@ -28,6 +28,7 @@ pub struct Marks {
     bitmap: &'static [Cell<u64>],
     live_before: &'static [Cell<u64>],
     pub live_bytes: usize,
+    pub live_objects: usize,
 }
 
 /// Marks what the roots reach.
@@ -39,12 +40,13 @@ pub fn mark(roots: &mut Roots) -> Marks {
         bitmap: &OLD.bitmap.get()[..blocks],
         live_before: &OLD.block_table.get()[..blocks],
         live_bytes: 0,
+        live_objects: 0,
     };
     let mut pending = Vec::new();
     roots.for_each(|slot| {
         marks.reach(slot, &mut pending);
         if !pending.is_empty() {
-            marks.drain(&mut pending);
+            marks.live_objects += marks.drain(&mut pending);
         }
     });
     let mut live = 0;
@@ -80,10 +82,12 @@ impl Marks {
     }
 
     /// Empties the mark stack. A tagged entry is an object. Two untagged entries are the end and the
-    /// start of the slots that remain of a long array.
+    /// start of the slots that remain of a long array. Returns how many entries it took.
     #[inline(never)]
-    fn drain(&self, pending: &mut Vec<u64>) {
+    fn drain(&self, pending: &mut Vec<u64>) -> usize {
+        let mut taken = 0;
         while let Some(entry) = pending.pop() {
+            taken += 1;
             let slot = |index: usize| spaces::untagged(entry).wrapping_add(index);
             let first_word = (entry as usize - self.start) / 8;
             if entry & 7 == Tag::Pair as u64 {
@@ -106,6 +110,7 @@ impl Marks {
             }
             slots.rev().for_each(|index| self.reach(slot(index), pending));
         }
+        taken
     }
 
     #[inline(always)]

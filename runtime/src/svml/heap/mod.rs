@@ -37,8 +37,9 @@ mod tests;
 mod verify;
 
 pub(super) use policy::{HeapSettings, note_peak, open};
+pub use remembered::{REMEMBERED_SYMBOL, RememberedSet};
+pub use spaces::{BLOCK_WORDS, NURSERY_SIZE, NURSERY_SYMBOL, Nursery};
 use spaces::{NURSERY, OLD, is_young};
-pub use spaces::{NURSERY_SIZE, NURSERY_SYMBOL, Nursery};
 
 use super::value::{Tag, TaggedValue, header};
 use crate::global::Global;
@@ -55,6 +56,11 @@ pub(super) fn limit() -> usize {
     policy::SETTINGS.get().limit
 }
 
+/// Whether an object of `words` that may never be filled is small beside the room that is left.
+pub(super) fn can_spare(words: usize) -> bool {
+    8 * words <= limit().saturating_sub(policy::used_bytes()) / 8
+}
+
 /// How many bytes a text may take while it is built outside the heap. The bound leaves room to copy it
 /// into the heap without resident memory passing 1.5 times the limit.
 pub(super) fn scratch_room() -> usize {
@@ -66,10 +72,16 @@ fn fits_in_nursery(bytes: usize) -> bool {
     bytes <= LARGE && NURSERY.top.get() + bytes <= NURSERY.limit.get()
 }
 
+/// Whether objects of `words` in all can be made without a [`prepare`].
+#[inline(always)]
+pub(super) fn has_room(words: usize) -> bool {
+    fits_in_nursery(8 * words)
+}
+
 /// Makes room for objects of `words` in all. If that takes a collection, it updates `held`.
 #[inline(always)]
 pub(super) fn prepare(words: usize, held: &mut [TaggedValue]) {
-    if !fits_in_nursery(8 * words) {
+    if !has_room(words) {
         make_room(8 * words, held);
     }
 }
@@ -144,12 +156,6 @@ pub(super) fn store(object: TaggedValue, index: usize, value: TaggedValue) {
     if is_young(value.bits()) && !is_young(object.bits()) {
         remembered::insert(slot);
     }
-}
-
-/// The slow path of the write barrier. `slot` lies in the old space.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn unstack_svml_remember(slot: *mut u64) {
-    remembered::insert(slot);
 }
 
 /// The slow path of allocation in compiled code.

@@ -19,6 +19,8 @@ const LARGEST_LIMIT: usize = 1 << 44;
 /// The old space is compacted only if the live bytes are fewer than this many times the dead ones, or
 /// memory is short.
 const LIVE_PER_DEAD: usize = 8;
+/// Marking an object takes about as long as promoting this many bytes.
+const BYTES_PER_MARK: usize = 32;
 /// Under `--gc-stress`, one collection in this many is a full one.
 const STRESS_FULL_EVERY: u64 = 8;
 /// Under `--gc-stress` the first object lies this far into the old space, and each full collection moves
@@ -120,8 +122,10 @@ fn collect_old_space(needed: usize, roots: &mut Roots) {
     }
     // Marking a heap that only grows is wasted work, so its next full collection comes later.
     let is_mostly_live = dead * LIVE_PER_DEAD <= live;
-    // The allocation before the next full collection pays for its work, which includes the whole stack.
-    let wanted = live * if is_mostly_live { 3 } else { 2 } + roots.bytes();
+    // The allocation before the next full collection pays for its work, which grows with the objects and the stack.
+    let wanted = 2 * live
+        + (marks.live_objects * BYTES_PER_MARK).max(if is_mostly_live { live } else { 0 })
+        + roots.bytes();
     THRESHOLD.set(wanted.max(MIN_THRESHOLD).min(highest_threshold(limit)));
     if stress {
         marks.compact(roots, (before.start - 8).max(OLD.start.get()));

@@ -7,7 +7,24 @@
 use super::spaces::{BLOCK_WORDS, OLD};
 use crate::global::Global;
 
-static DIRTY_BLOCKS: Global<usize> = Global::new(0);
+/// What compiled code needs in order to insert a slot itself.
+#[repr(C)]
+pub struct RememberedSet {
+    pub old_start: Global<usize>,
+    /// The address of the old space's bitmap.
+    pub bitmap: Global<usize>,
+    /// The address of the block table's first unused entry.
+    pub next_dirty: Global<usize>,
+}
+
+#[unsafe(export_name = "unstack_svml_remembered")]
+static SET: RememberedSet =
+    RememberedSet { old_start: Global::new(0), bitmap: Global::new(0), next_dirty: Global::new(0) };
+pub const REMEMBERED_SYMBOL: &str = "unstack_svml_remembered";
+
+fn dirty_count() -> usize {
+    (SET.next_dirty.get() - OLD.block_table.get().as_ptr() as usize) / 8
+}
 
 #[inline]
 pub fn insert(slot: *mut u64) {
@@ -15,19 +32,19 @@ pub fn insert(slot: *mut u64) {
     let word = (slot as usize - OLD.start.get()) / 8;
     let bits = &OLD.bitmap.get()[word / BLOCK_WORDS];
     if bits.replace(bits.get() | 1 << (word % BLOCK_WORDS)) == 0 {
-        OLD.block_table.get()[DIRTY_BLOCKS.get()].set((word / BLOCK_WORDS) as u64);
-        DIRTY_BLOCKS.set(DIRTY_BLOCKS.get() + 1);
+        OLD.block_table.get()[dirty_count()].set((word / BLOCK_WORDS) as u64);
+        SET.next_dirty.set(SET.next_dirty.get() + 8);
     }
 }
 
 pub fn is_empty() -> bool {
-    DIRTY_BLOCKS.get() == 0
+    dirty_count() == 0
 }
 
 /// Visits each slot, and leaves the set empty.
 #[inline]
 pub fn drain(mut visit: impl FnMut(*mut u64)) {
-    for block in &OLD.block_table.get()[..DIRTY_BLOCKS.get()] {
+    for block in &OLD.block_table.get()[..dirty_count()] {
         let first = (OLD.start.get() as *mut u64).wrapping_add(block.get() as usize * BLOCK_WORDS);
         let mut bits = OLD.bitmap.get()[block.get() as usize].take();
         while bits != 0 {
@@ -35,10 +52,12 @@ pub fn drain(mut visit: impl FnMut(*mut u64)) {
             bits &= bits - 1;
         }
     }
-    DIRTY_BLOCKS.set(0);
+    reset();
 }
 
-/// Empties the set for a new heap, whose bitmap is clear.
+/// Empties the set. The bitmap must be clear.
 pub fn reset() {
-    DIRTY_BLOCKS.set(0);
+    SET.old_start.set(OLD.start.get());
+    SET.bitmap.set(OLD.bitmap.get().as_ptr() as usize);
+    SET.next_dirty.set(OLD.block_table.get().as_ptr() as usize);
 }

@@ -13,8 +13,6 @@ pub struct Limits {
     pub exact_changes: usize,
     /// A points-to set with more sites of one kind than this has them unified.
     pub sites_per_kind: usize,
-    /// Elements below this index have a cell each.
-    pub tracked_elements: usize,
     /// An access whose index can take more values than this is imprecise.
     pub precise_indexes: usize,
     /// A call with more callees than this is megamorphic.
@@ -45,7 +43,6 @@ impl Limits {
             jumps_followed: limit(16),
             exact_changes: limit(16),
             sites_per_kind: limit(12),
-            tracked_elements: limit(32),
             precise_indexes: limit(4),
             direct_callees: limit(4),
             instances: limit(24),

@@ -7,7 +7,7 @@ use super::analysis::{CallTargets, FlowNode, Instance, InstanceStep};
 use super::context::LiftContext;
 use super::hir::{BranchFact, HirCallee, HirOp};
 use super::script::{Arguments, ScriptCallable, ScriptLiteral};
-use super::specialise::{ElementKind, ValueFacts};
+use super::specialise::ValueFacts;
 use crate::ir;
 
 /// A type with more possible functions than this is printed as just `function`.
@@ -140,8 +140,7 @@ impl LiftContext<'_> {
         parts.extend(
             plain.into_iter().filter(|&(kind, _)| facts.kinds.may_be(kind)).map(|(_, name)| name.to_owned()),
         );
-        let elements =
-            if self.plan.arrays(facts).elements == ElementKind::Doubles { " of doubles" } else { "" };
+        let elements = if self.plan.arrays(facts).holds_doubles { " of doubles" } else { "" };
         let layouts = [(Kinds::TUPLE, "tuple"), (Kinds::GROWABLE, "array")]
             .into_iter()
             .filter(|&(kind, _)| facts.kinds.may_be(kind));

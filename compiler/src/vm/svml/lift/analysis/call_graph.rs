@@ -49,6 +49,7 @@ impl Solver<'_> {
             (CallTargets::Megamorphic, HirCallee::Known(_)) => unreachable!("it has one callee"),
             (CallTargets::Direct { callees, .. }, _) => {
                 for DirectCallee { instance: callee, .. } in callees {
+                    self.clones.note_call(&self.analysis, caller, callee);
                     self.params(callee)
                         .zip(&args[1..])
                         .for_each(|(param, &arg)| self.copy(arg, param, Widening::Eventually));
@@ -93,7 +94,7 @@ impl Solver<'_> {
     fn instance_for(&mut self, caller: Instance, proc: Proc, arguments: &[ValueType]) -> Instance {
         let body = self.body(proc);
         let call = self.analysis.step(caller, self.analysis.instances[caller].value(self.current));
-        match self.clones.choose(&self.analysis, caller, &call.inst.args, proc, &body, arguments) {
+        match self.clones.choose(&self.analysis, caller, call, proc, &body, arguments) {
             InstanceChoice::Existing(instance) => instance,
             InstanceChoice::New(request) => {
                 let instance = self.add_instance(proc, false);

@@ -5,6 +5,10 @@
 //! allocation sites. Any choice is sound, because an instance's parameters join the arguments of all its
 //! calls. A good choice only keeps unrelated types from being joined.
 //!
+//! A *constructor* makes an array that starts empty, itself or through another constructor, and returns a new
+//! object. Its arguments say nothing of what will be stored there, so each call site gets its own instance.
+//! The first calls share one until it returns, and are then resolved again before they have seen its result.
+//!
 //! Each procedure has its own allowance of instances. Past it, shapes ignore sites and constants, and past
 //! twice the allowance all new calls share one general instance. That bounds the number of instances, which
 //! the fixpoint needs in order to terminate.
@@ -14,7 +18,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::points_to::{AllocKind, AllocSite};
-use super::results::{Instance, TypeAnalysis};
+use super::results::{FlowNode, Instance, InstanceStep, TypeAnalysis};
 use super::types::{Kinds, ValueType};
 use crate::vm::svml::lift::hir::{Block, HirBody, HirOp, HirValue};
 use crate::vm::svml::lift::limits::Limits;
@@ -32,6 +36,8 @@ enum ArgumentShape {
     Message(u32),
     Function(Option<ScriptCallable>, Option<AllocSite>),
     Array(AllocSite),
+    /// Follows the arguments of a constructor.
+    CallSite(FlowNode),
 }
 
 impl ArgumentShape {
@@ -75,8 +81,9 @@ pub struct Clones<'a> {
     /// A procedure's general instance is keyed by an empty list of shapes.
     keyed: FxHashMap<(Proc, ArgumentShapes), Instance>,
     lineages: SecondaryMap<Instance, Lineage>,
-    /// The instance that contains each closure allocation site.
-    pub closure_creators: SecondaryMap<AllocSite, Option<Instance>>,
+    /// Whether the instance makes an empty array, or calls a constructor.
+    pub makes_table: SecondaryMap<Instance, bool>,
+    is_constructor: SecondaryMap<Proc, bool>,
     counts: SecondaryMap<Proc, usize>,
     /// The instructions left for all clones together. This only stops growth far out of proportion to the
     /// program.
@@ -94,7 +101,8 @@ impl<'a> Clones<'a> {
             limits,
             keyed: FxHashMap::default(),
             lineages: SecondaryMap::new(),
-            closure_creators: SecondaryMap::new(),
+            makes_table: SecondaryMap::new(),
+            is_constructor: SecondaryMap::new(),
             counts: SecondaryMap::new(),
             budget: if script.is_exact_tier { 0 } else { budget },
         }
@@ -114,33 +122,48 @@ impl<'a> Clones<'a> {
         found
     }
 
-    /// Chooses the instance of `proc`, whose HIR is `body`, for a call in `caller`. `operands` are the call's
-    /// values and `arguments` their types. Both start with the closure.
+    pub fn note_call(&mut self, analysis: &TypeAnalysis, caller: Instance, callee: Instance) {
+        self.makes_table[caller] |= self.is_constructor[analysis.instances[callee].proc];
+    }
+
+    pub fn note_result(&mut self, analysis: &TypeAnalysis, instance: Instance, result: ValueType) {
+        let proc = analysis.instances[instance].proc;
+        let is_new = |site: AllocSite| {
+            analysis.creators[site].is_some_and(|creator| {
+                creator == instance || self.lineages[creator].parents.last() == Some(&instance)
+            })
+        };
+        if self.makes_table[instance] && !self.is_constructor[proc] {
+            self.is_constructor[proc] =
+                analysis.sites(result, Kinds::ARRAY | Kinds::FUNCTION).into_iter().any(is_new);
+        }
+    }
+
+    /// Chooses the instance of `proc`, whose HIR is `body`, for a call in `caller`. `arguments` are the types
+    /// of the call's operands, which start with the closure.
     pub fn choose(
         &self,
         analysis: &TypeAnalysis,
         caller: Instance,
-        operands: &[HirValue],
+        call: InstanceStep<'_>,
         proc: Proc,
         body: &HirBody,
         arguments: &[ValueType],
     ) -> InstanceChoice {
         let shape = |((param, &ty), &operand): ((HirValue, &ValueType), &HirValue)| {
-            let is_literal = matches!(analysis.instances[caller].body.insts[operand].op, HirOp::Literal(_));
+            let is_literal = matches!(call.instance.body.insts[operand].op, HirOp::Literal(_));
             match self.shape(analysis, proc, body, param, ty) {
                 // A constant that is not a literal is usually the first value of a counter, and will widen.
                 ArgumentShape::Constant(_) if !is_literal => ArgumentShape::Whole,
                 shape => shape,
             }
         };
-        let fine: ArgumentShapes =
-            body.blocks[Block::ENTRY].params().zip(arguments).zip(operands).map(shape).collect();
-        let creator = if let ArgumentShape::Function(_, Some(site)) = fine[0] {
-            self.closure_creators[site]
-        } else {
-            None
-        };
+        let mut fine: ArgumentShapes =
+            body.blocks[Block::ENTRY].params().zip(arguments).zip(&call.inst.args).map(shape).collect();
+        let creator =
+            if let ArgumentShape::Function(_, Some(site)) = fine[0] { analysis.creators[site] } else { None };
         let coarse: ArgumentShapes = fine.iter().map(|shape| shape.coarsened()).collect();
+        fine.extend(self.is_constructor[proc].then_some(ArgumentShape::CallSite(call.node)));
         // Reuse an ancestor, or a recursion would get a new instance for the objects of each level.
         let is_alike = |&ancestor: &Instance| {
             analysis.instances[ancestor].proc == proc && self.lineages[ancestor].shapes == coarse

@@ -1,8 +1,8 @@
 //! The abstract heap: one cell for each field of each allocation site. All updates are weak.
 //!
-//! The first elements of an array have a cell each, so a record's fields keep separate types. A store at an
-//! imprecise index goes to a cell that every precise load also reads, and an imprecise load reads a cell
-//! that every store writes. So each load sees every store that can reach it.
+//! Every constant index of an array has a cell, so a record's fields keep separate types. A store at an
+//! imprecise index goes to a cell that the precise loads within the range of such stores also read, and an
+//! imprecise load reads a cell that every store writes. So each load sees every store that can reach it.
 
 use std::ops::RangeInclusive;
 
@@ -19,9 +19,7 @@ impl Solver<'_> {
     /// The element cells that an access touches, or `None` if the access is imprecise.
     fn tracked(&self, indexes: NumberInterval) -> Option<RangeInclusive<u32>> {
         debug_assert!(indexes.low >= 0.0 && !indexes.fraction);
-        let limits = &self.script.limits;
-        let is_few = indexes.high < limits.tracked_elements as f64
-            && indexes.high - indexes.low < limits.precise_indexes as f64;
+        let is_few = indexes.high - indexes.low < self.script.limits.precise_indexes as f64;
         is_few.then_some(indexes.low as u32..=indexes.high as u32)
     }
 
@@ -33,10 +31,11 @@ impl Solver<'_> {
             .allocations
             .entry((self.current, kind))
             .or_insert_with(|| points_to.new_site(kind, callable));
-        let site = points_to.leader(site);
-        let object = self.object(site);
+        let leader = points_to.leader(site);
+        self.analysis.creators[site] = self.owner(self.current);
+        let object = self.object(leader);
         self.join_result(object);
-        site
+        leader
     }
 
     pub(super) fn object(&mut self, leader: AllocSite) -> ValueType {
@@ -53,7 +52,7 @@ impl Solver<'_> {
         self.analysis.field(leader, field).unwrap_or_else(|| {
             let cell = self.new_cell();
             self.analysis.fields.insert((leader, field), cell);
-            self.known_fields[leader].push(field);
+            self.analysis.known_fields[leader].push(field);
             cell
         })
     }
@@ -80,7 +79,7 @@ impl Solver<'_> {
 
     /// Joins the absorbed class's cells into its leader's, and reschedules the instructions that read them.
     pub(super) fn merge_cells(&mut self, absorbed: AllocSite) {
-        for field in std::mem::take(&mut self.known_fields[absorbed]) {
+        for field in std::mem::take(&mut self.analysis.known_fields[absorbed]) {
             let (old, new) = (self.analysis.fields[&(absorbed, field)], self.cell(absorbed, field));
             self.link(old, new);
             self.schedule_readers(old);
@@ -106,6 +105,7 @@ impl Solver<'_> {
             let site = self.allocate(kind, None);
             self.write_field(site, SiteField::InitialLength, NumberInterval::only(length).into());
             self.write_field(site, SiteField::Extent, NumberInterval::only(extent).into());
+            self.write_field(site, SiteField::MadeByRuntime, Kinds::TRUE.into());
         }
         for site in self.analysis.sites(self.analysis.types[self.current], Kinds::ARRAY) {
             self.store_at(site, INDEXES, self.current);
@@ -116,10 +116,12 @@ impl Solver<'_> {
         let indexes = indexes.equal_to(INDEXES);
         for site in self.analysis.sites(array, Kinds::ARRAY.when(!indexes.is_empty())) {
             match self.tracked(indexes) {
-                Some(few) => few
-                    .map(SiteField::Element)
-                    .chain([SiteField::Untracked])
-                    .for_each(|field| self.load_field(site, field)),
+                Some(few) => {
+                    few.for_each(|index| self.load_field(site, SiteField::Element(index)));
+                    if !self.read_field(site, SiteField::UntrackedIndexes).numbers.meet(indexes).is_empty() {
+                        self.load_field(site, SiteField::Untracked);
+                    }
+                }
                 None => self.load_field(site, SiteField::AllElements),
             }
             if indexes.high >= self.read_field(site, SiteField::InitialLength).numbers.low {
@@ -147,7 +149,10 @@ impl Solver<'_> {
     fn store_at(&mut self, site: AllocSite, indexes: NumberInterval, value: FlowNode) {
         match self.tracked(indexes) {
             Some(few) => few.for_each(|index| self.store_field(site, SiteField::Element(index), value)),
-            None => self.store_field(site, SiteField::Untracked, value),
+            None => {
+                self.store_field(site, SiteField::Untracked, value);
+                self.write_field(site, SiteField::UntrackedIndexes, indexes.into());
+            }
         }
         self.store_field(site, SiteField::AllElements, value);
     }

@@ -251,6 +251,13 @@ impl NumberInterval {
                 Self { low: -1.0, high: 1.0, nan: self.nan || self.has_infinity(), ..Self::ANY }
             }
             MathPow if other.constant() == Some(2.0) => self.squared(),
+            // The library's `pow` is not always correctly rounded, so the bound leaves room.
+            MathPow if !self.fraction && !other.fraction && !self.has_sign_bit() && other.low >= 0.0 => {
+                Self {
+                    nan: self.nan || other.nan || other.has_infinity(),
+                    ..Self::whole(self.low.min(1.0), 2.0 * math::pow(self.high.max(2.0), other.high))
+                }
+            }
             MathPow if !self.has_sign_bit() => Self { low: 0.0, negative_zero: false, ..Self::ANY },
             _ => Self::ANY,
         };

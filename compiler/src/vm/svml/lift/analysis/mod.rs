@@ -32,5 +32,5 @@ pub mod types;
 pub use self::fixpoint::analyse;
 pub use self::results::{
     CallTargets, DirectCallee, FlowEdge, FlowNode, Instance, InstanceData, InstanceStep, SiteField,
-    TypeAnalysis,
+    TypeAnalysis, ValueCopy,
 };

@@ -41,15 +41,17 @@ impl Solver<'_> {
             }
             HirOp::Negate => self.join_result(types[0].numbers.negated()),
             HirOp::Primitive(primitive) => self.primitive(primitive, &args, &types),
-            HirOp::NewArray => self.new_array(
-                if args.len() == 2 { AllocKind::TwoElementArray } else { AllocKind::Array },
-                &args,
-            ),
+            HirOp::NewArray => {
+                self.clones.makes_table[instance] |= args.is_empty();
+                self.new_array(
+                    if args.len() == 2 { AllocKind::TwoElementArray } else { AllocKind::Array },
+                    &args,
+                )
+            }
             HirOp::LoadElement => self.load_element(types[0], types[1].numbers),
             HirOp::StoreElement => self.store_element(types[0], types[1].numbers, args[2]),
             HirOp::NewClosure(proc) => {
                 let site = self.allocate(AllocKind::Function, Some(ScriptCallable::Closure(proc)));
-                self.clones.closure_creators[site].get_or_insert(instance);
                 for (&var, &arg) in self.captures.captured[proc].iter().zip(&args) {
                     self.store_field(site, SiteField::Variable(var), arg);
                 }
@@ -97,7 +99,10 @@ impl Solver<'_> {
                 ways.filter(|&(_, truth)| types[0].may_be(truth))
                     .for_each(|(target, _)| self.reach(instance, target))
             }
-            HirOp::Return => self.copy(args[0], result, Widening::Eventually),
+            HirOp::Return => {
+                self.clones.note_result(&self.analysis, instance, types[0]);
+                self.copy(args[0], result, Widening::Eventually)
+            }
         }
     }
 

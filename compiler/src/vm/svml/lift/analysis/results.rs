@@ -31,6 +31,15 @@ pub struct FlowEdge<K = FlowNode> {
     pub to: K,
 }
 
+/// A value that passes unchanged from one node to another.
+#[derive(Clone, Copy)]
+pub struct ValueCopy {
+    pub from: FlowNode,
+    pub to: FlowNode,
+    /// The instruction that makes the copy, or `None` if the nodes only name the same storage.
+    pub by: Option<FlowNode>,
+}
+
 pub struct InstanceData {
     pub proc: Proc,
     pub body: Rc<HirBody>,
@@ -86,6 +95,10 @@ impl InstanceStep<'_> {
         self.instance.node(self.inst.args[position])
     }
 
+    pub fn loop_depth(&self) -> u32 {
+        self.instance.body.loop_depth(self.value)
+    }
+
     pub fn args(&self) -> impl Iterator<Item = FlowNode> {
         self.inst.args.iter().map(|&arg| self.instance.node(arg))
     }
@@ -97,12 +110,16 @@ pub enum SiteField {
     Element(u32),
     /// The values stored at imprecise indexes.
     Untracked,
+    /// Those indexes.
+    UntrackedIndexes,
     /// The values stored at any index.
     AllElements,
     /// The lengths that the arrays are allocated with. Arrays never shrink, so these are lower bounds.
     InitialLength,
     /// One more than each index that is stored to, which bounds the length that the arrays can grow to.
     Extent,
+    /// Not empty if the runtime allocates some of the objects, which fixes their layout.
+    MadeByRuntime,
     /// A variable in a closure or a box.
     Variable(Var),
     /// An argument of the megamorphic calls of a class.
@@ -122,9 +139,12 @@ pub struct TypeAnalysis {
     pub targets: FxHashMap<FlowNode, CallTargets>,
     /// The instances that megamorphic calls run.
     pub indirect: BTreeMap<(Arguments, ScriptCallable), Instance>,
-    /// The edges along which a value passes unchanged from one node to another.
-    pub copies: Vec<FlowEdge>,
+    pub copies: Vec<ValueCopy>,
     pub globals: BTreeMap<Var, FlowNode>,
+    /// The instance that contains each allocation site.
+    pub creators: SecondaryMap<AllocSite, Option<Instance>>,
+    /// The fields that each class leader has cells for.
+    pub known_fields: SecondaryMap<AllocSite, Vec<SiteField>>,
     pub(super) may_run: SecondaryMap<FlowNode, bool>,
     pub(super) fields: FxHashMap<(AllocSite, SiteField), FlowNode>,
 }

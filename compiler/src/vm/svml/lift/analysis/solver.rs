@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cloning::Clones;
 use super::points_to::{AllocKind, AllocSite, PointsTo};
-use super::results::{FlowEdge, FlowNode, Instance, InstanceData, SiteField, TypeAnalysis};
+use super::results::{FlowNode, Instance, InstanceData, TypeAnalysis, ValueCopy};
 use super::types::{Kinds, ValueType};
 use crate::vm::svml::lift::hir::{self, Block, HirBody};
 use crate::vm::svml::lift::script::captures::Captures;
@@ -46,8 +46,6 @@ pub struct Solver<'a> {
     pub analysis: TypeAnalysis,
     pub clones: Clones<'a>,
     pub allocations: FxHashMap<(FlowNode, AllocKind), AllocSite>,
-    /// The fields that each class leader has cells for.
-    pub known_fields: SecondaryMap<AllocSite, Vec<SiteField>>,
     /// The ways in which megamorphic calls have passed arguments to each class leader.
     pub called_with: SecondaryMap<AllocSite, Vec<Arguments>>,
     /// The direct calls whose targets depend on the functions of each class leader.
@@ -82,7 +80,6 @@ impl<'a> Solver<'a> {
             },
             clones: Clones::new(script, captures),
             allocations: FxHashMap::default(),
-            known_fields: SecondaryMap::new(),
             called_with: SecondaryMap::new(),
             direct_calls: SecondaryMap::new(),
             changed_arguments: FxHashMap::default(),
@@ -120,7 +117,11 @@ impl<'a> Solver<'a> {
 
     pub fn record_links(&mut self) {
         for (cell, state) in self.states.iter() {
-            self.analysis.copies.extend(state.links.iter().map(|&link| FlowEdge { from: cell, to: link }));
+            self.analysis.copies.extend(state.links.iter().map(|&link| ValueCopy {
+                from: cell,
+                to: link,
+                by: None,
+            }));
         }
     }
 
@@ -248,7 +249,7 @@ impl<'a> Solver<'a> {
     /// Copies to `to` the values of `from` that are in `ty`.
     pub fn copy_part(&mut self, from: FlowNode, ty: ValueType, to: FlowNode, widening: Widening) {
         if self.is_recording {
-            self.analysis.copies.push(FlowEdge { from, to });
+            self.analysis.copies.push(ValueCopy { from, to, by: Some(self.current) });
         }
         self.write(to, ty, widening);
     }

@@ -44,6 +44,16 @@ impl Kinds {
     /// The possible results of a load from an array of numbers.
     pub const NUMBER_OR_HOLE: Self = Self(Self::NUMBER.0 | Self::UNDEFINED.0);
 
+    /// The types as a Source programmer knows them, apart from `null` and `undefined`. A test for those is one
+    /// comparison, which is not worth a note.
+    pub const NAMED: [(Self, &str); 5] = [
+        (Self::NUMBER, "number"),
+        (Self::BOOLEAN, "boolean"),
+        (Self::STRING, "string"),
+        (Self::ARRAY, "pair or array"),
+        (Self::FUNCTION, "function"),
+    ];
+
     pub const fn may_be(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
@@ -82,20 +92,6 @@ impl Kinds {
             Primitive::IsUndefined => Self::UNDEFINED,
             _ => return None,
         })
-    }
-
-    /// The names of these kinds as a Source programmer knows them.
-    pub fn names(self) -> Vec<&'static str> {
-        let all = [
-            (Self::NUMBER, "number"),
-            (Self::BOOLEAN, "boolean"),
-            (Self::STRING, "string"),
-            (Self::ARRAY, "pair or array"),
-            (Self::FUNCTION, "function"),
-            (Self::NULL, "null"),
-            (Self::UNDEFINED, "undefined"),
-        ];
-        all.into_iter().filter(|&(kinds, _)| self.may_be(kinds)).map(|(_, name)| name).collect()
     }
 }
 

@@ -23,8 +23,8 @@ pub struct StackBlock {
     pub successors: Vec<usize>,
     /// The bytecode address of the final jump or branch.
     pub address: u32,
-    /// Whether the block lies between a backward jump and that jump's target.
-    pub may_repeat: bool,
+    /// How many targets of backward jumps have the block between them and such a jump.
+    pub loop_depth: u32,
 }
 
 struct BlockSplitter<'a> {
@@ -40,11 +40,11 @@ struct BlockSplitter<'a> {
 /// block.
 pub fn split(procedure: &Procedure, jumps_followed: usize) -> Vec<StackBlock> {
     let mut is_target = vec![false; procedure.code.len() + 1];
-    let mut loops_opened = vec![0; procedure.code.len() + 1];
-    for (index, &op) in procedure.code.iter().enumerate() {
+    let (mut loops_opened, mut is_header) = (vec![0; procedure.code.len() + 1], is_target.clone());
+    for (index, &op) in procedure.code.iter().enumerate().rev() {
         if let Some(target) = op.jump_target() {
             is_target[target] = true;
-            if target <= index {
+            if target <= index && !std::mem::replace(&mut is_header[target], true) {
                 loops_opened[target] += 1;
                 loops_opened[index + 1] -= 1;
             }
@@ -63,7 +63,7 @@ pub fn split(procedure: &Procedure, jumps_followed: usize) -> Vec<StackBlock> {
         splitter.fill(block);
     }
     (1..loops_opened.len()).for_each(|index| loops_opened[index] += loops_opened[index - 1]);
-    splitter.blocks.iter_mut().for_each(|block| block.may_repeat = loops_opened[block.ops.start] > 0);
+    splitter.blocks.iter_mut().for_each(|block| block.loop_depth = loops_opened[block.ops.start] as u32);
     in_reverse_postorder(splitter.blocks)
 }
 
@@ -77,7 +77,7 @@ impl BlockSplitter<'_> {
 
     fn add(&mut self, start: usize, depth: usize, successors: Vec<usize>) -> usize {
         let address = self.procedure.addresses[start];
-        self.blocks.push(StackBlock { ops: start..start, depth, successors, address, may_repeat: false });
+        self.blocks.push(StackBlock { ops: start..start, depth, successors, address, loop_depth: 0 });
         self.blocks.len() - 1
     }
 

@@ -127,8 +127,8 @@ pub struct HirBlockData {
     /// The indexes of the block's values: parameters first, and the terminator last.
     pub values: Range<usize>,
     pub param_count: usize,
-    /// Whether the block lies between a backward jump and that jump's target.
-    pub may_repeat: bool,
+    /// How many targets of backward jumps have the block between them and such a jump.
+    pub loop_depth: u32,
 }
 
 impl HirBlockData {
@@ -163,6 +163,23 @@ pub struct JumpArgument {
 }
 
 impl HirBody {
+    pub fn loop_depth(&self, value: HirValue) -> u32 {
+        self.blocks[self.block_of(value)].loop_depth
+    }
+
+    fn block_of(&self, value: HirValue) -> Block {
+        Block::new(self.blocks.values().as_slice().partition_point(|block| block.terminator() < value))
+    }
+
+    /// What a parameter of a loop's header is given by the block just before it, if that block enters the loop.
+    pub fn value_on_entry(&self, param: HirValue) -> Option<HirValue> {
+        let header = self.block_of(param);
+        let before = &self.blocks[Block::new(header.index().checked_sub(1)?)];
+        let jump = &self.insts[before.terminator()];
+        (jump.op == HirOp::Jump(header) && before.loop_depth < self.blocks[header].loop_depth)
+            .then(|| jump.args[param.index() - self.blocks[header].values.start])
+    }
+
     /// The control-flow edges, as pairs of block indexes.
     pub(super) fn edges(&self) -> Vec<(u32, u32)> {
         let from = |(block, data): (Block, &HirBlockData)| {

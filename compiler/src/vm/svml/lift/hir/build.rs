@@ -78,7 +78,7 @@ pub fn build(script: &Script, captures: &Captures, proc: Proc) -> HirBody {
     builder.unassigned = builder.add(HirOp::Literal(ScriptLiteral::Unassigned), &[]);
     builder.walk(&dominators);
     let drafts = builder.contents.into_iter().zip(&blocks);
-    let drafts = drafts.map(|(values, block)| DraftBlock { values, may_repeat: block.may_repeat });
+    let drafts = drafts.map(|(values, block)| DraftBlock { values, loop_depth: block.loop_depth });
     compact::run(builder.insts, &drafts.collect::<Vec<_>>(), captures)
 }
 

@@ -16,7 +16,7 @@ type Insts = PrimaryMap<HirValue, HirInst>;
 pub struct DraftBlock {
     /// Parameters first.
     pub values: Vec<HirValue>,
-    pub may_repeat: bool,
+    pub loop_depth: u32,
 }
 
 pub fn run(mut insts: Insts, blocks: &[DraftBlock], captures: &Captures) -> HirBody {
@@ -93,7 +93,7 @@ fn renumber(insts: &Insts, blocks: &[DraftBlock], is_live: &SecondaryMap<HirValu
     let live = blocks.iter().flat_map(|block| &block.values).filter(|&&value| is_live[value]);
     live.enumerate().for_each(|(number, &value)| numbers[value] = HirValue::new(number));
     let mut body = HirBody::default();
-    for DraftBlock { values, may_repeat } in blocks {
+    for DraftBlock { values, loop_depth } in blocks {
         let (start, mut param_count) = (body.insts.len(), 0);
         for &value in values.iter().filter(|&&value| is_live[value]) {
             let inst = &insts[value];
@@ -113,7 +113,7 @@ fn renumber(insts: &Insts, blocks: &[DraftBlock], is_live: &SecondaryMap<HirValu
         body.blocks.push(HirBlockData {
             values: start..body.insts.len(),
             param_count,
-            may_repeat: *may_repeat,
+            loop_depth: *loop_depth,
         });
     }
     body

@@ -94,11 +94,7 @@ mod tests {
                 });
             }
             let param_count = insts.iter().filter(|(op, _)| *op == HirOp::Param).count();
-            built.blocks.push(HirBlockData {
-                values: start..built.insts.len(),
-                param_count,
-                may_repeat: false,
-            });
+            built.blocks.push(HirBlockData { values: start..built.insts.len(), param_count, loop_depth: 0 });
         }
         body(&built).err()
     }

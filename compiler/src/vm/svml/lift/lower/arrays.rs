@@ -1,83 +1,114 @@
 //! Lowers array operations: an inline path for each layout that an access can meet, and a runtime call for
 //! the rare cases.
 
-use unstack_runtime::svml::common::{Primitive, User, Wanted};
+use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
 use unstack_runtime::svml::value::{self as runtime, Tag, field, header};
 
 use super::control::GuardExit;
 use super::lowerer::Lowerer;
-use super::memory::{COLLECTS, HEADER, ObjectWord, WORD_SHIFT, array_field, pair_field, region, word};
+use super::memory::{AliasClass, COLLECTS, HEADER, ObjectWord, WORD_SHIFT, pair_field, region, word};
 use super::operand::TypedOperand;
 use crate::ir::{Access, Cond, Conversion, Effects, Regions, Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir::HirOp;
-use crate::vm::svml::lift::specialise::{ArrayFacts, ElementKind, ValueFacts};
+use crate::vm::svml::lift::hir::{BranchFact, HirOp};
+use crate::vm::svml::lift::specialise::{ArrayFacts, ValueFacts};
 
-/// An empty growable array is about to grow, so it is allocated with this capacity.
-const FIRST_CAPACITY: usize = 4;
+/// A backing store with more holes than this is made by the runtime, in hot and in cold code.
+const MAX_INLINE_HOLES: usize = 64;
+const MAX_COLD_INLINE_HOLES: usize = 8;
 
-/// The first element of a tuple or a backing store, which have the same layout.
-fn element(arrays: ArrayFacts) -> Access {
-    word(Tag::Words, field::FIRST_WORD, region::element(arrays.elements))
-}
-
-/// The regions that the runtime can write when it stores an element in one of these arrays.
-fn written_regions(arrays: ArrayFacts) -> Regions {
-    let halves = Regions::of(&[region::HEAD, region::TAIL]);
-    let own = Regions::of(&[region::element(arrays.elements), region::shape(arrays.elements)]);
-    let when =
-        |kinds: Kinds, regions: Regions| if arrays.layouts.may_be(kinds) { regions } else { Regions::NONE };
-    when(Kinds::PAIR, halves) | when(Kinds::TUPLE | Kinds::GROWABLE, own)
-}
-
-/// Whether the index is proved to be below the array's initial length.
-fn is_inside(index: TypedOperand, arrays: ArrayFacts) -> bool {
+/// Whether the index is proved to be natural and below `bound`.
+fn is_below(index: TypedOperand, bound: f64) -> bool {
     let numbers = index.facts.numbers;
-    index.is_only(Kinds::NUMBER)
-        && numbers.is_plain()
-        && numbers.low >= 0.0
-        && numbers.high < arrays.lengths.low
+    index.is_only(Kinds::NUMBER) && numbers.is_plain() && numbers.low >= 0.0 && numbers.high < bound
 }
 
 impl Lowerer<'_, '_> {
+    /// The first element of a tuple or a backing store, which have the same layout.
+    fn element(&mut self, arrays: ArrayFacts) -> Access {
+        word(Tag::Words, field::FIRST_WORD, self.statics.regions.of(AliasClass::Elements(arrays.family)))
+    }
+
+    /// A field of a growable array's own object.
+    pub(super) fn array_field(&mut self, arrays: ArrayFacts, index: usize) -> Access {
+        let is_fixed = arrays.is_preallocated && index != field::COUNT;
+        word(
+            Tag::Array,
+            index,
+            if is_fixed { region::FIXED } else { self.statics.regions.of(AliasClass::Shape(arrays.family)) },
+        )
+    }
+
+    pub(super) fn load_array_field(
+        &mut self,
+        ty: Type,
+        arrays: ArrayFacts,
+        object: Value,
+        index: usize,
+    ) -> Value {
+        let access = self.array_field(arrays, index);
+        self.ir.load(ty, object, 0, access)
+    }
+
+    /// The regions that the runtime can write when it stores an element in one of these arrays.
+    fn written_regions(&mut self, arrays: ArrayFacts) -> Regions {
+        let halves = Regions::of(&[region::HEAD, region::TAIL]);
+        let own = Regions::of(&[self.element(arrays).region, self.array_field(arrays, field::COUNT).region]);
+        let when = |kinds: Kinds, regions: Regions| {
+            if arrays.layouts.may_be(kinds) { regions } else { Regions::NONE }
+        };
+        when(Kinds::PAIR, halves) | when(Kinds::TUPLE | Kinds::GROWABLE, own)
+    }
+
     pub(super) fn new_array(&mut self, elements: &[TypedOperand], facts: ValueFacts) -> Value {
         let arrays = self.context.plan.arrays(facts);
         if arrays.layouts == Kinds::PAIR {
             return self.new_pair(elements[0], elements[1]);
         }
-        let holds_doubles = arrays.elements == ElementKind::Doubles;
-        let (header_for, representation) = if holds_doubles {
-            (header::doubles as fn(usize) -> u64, Type::F64)
-        } else {
-            (header::words as _, Type::Ref)
-        };
-        let capacity = if elements.is_empty() && arrays.layouts == Kinds::GROWABLE {
-            FIRST_CAPACITY
-        } else {
-            elements.len()
-        };
-        let hole = TypedOperand::new(self.undefined(), ValueFacts::of(Kinds::UNDEFINED));
-        let contents = elements.iter().copied().chain(std::iter::repeat(hole)).take(capacity);
-        let mut words = vec![self.fixed_word(header_for(field::FIRST_WORD + capacity))];
-        let region = element(arrays).region;
-        words.extend(contents.map(|value| ObjectWord { value: self.convert(value, representation), region }));
+        let capacity = arrays.capacity.max(elements.len());
+        let store = self.new_backing_store(arrays, elements, capacity);
         if arrays.layouts == Kinds::TUPLE {
-            return self.new_object(Tag::Words, &words);
+            return store;
         }
-        let [count, capacity] =
-            [elements.len(), capacity].map(|number| self.ir.int(Type::I64, number as i64));
-        let (store, none) = (self.new_object(Tag::Words, &words), self.ir.int(Type::Ref, 0));
-        let mut words = [self.fixed_word(header::words(field::ARRAY_WORDS)); field::ARRAY_WORDS];
+        let [count, capacity, zero] =
+            [elements.len(), capacity, 0].map(|number| self.ir.int(Type::I64, number as i64));
+        let size = field::ARRAY_WORDS + usize::from(arrays.is_offset);
+        let mut words = [self.fixed_word(header::words(size)); field::ARRAY_WORDS + 1];
         for (index, value) in [
             (field::COUNT, count),
             (field::ELEMENTS, store),
             (field::CAPACITY, capacity),
-            (field::SPARSE, none),
+            (field::SPARSE, zero),
+            (field::FIRST_INDEX, zero),
         ] {
-            words[index] = ObjectWord { value, region: region::shape(arrays.elements) };
+            words[index] = ObjectWord { value, region: self.array_field(arrays, index).region };
         }
-        self.new_object(Tag::Array, &words)
+        self.new_object(Tag::Array, &words[..size])
+    }
+
+    fn new_backing_store(&mut self, arrays: ArrayFacts, elements: &[TypedOperand], capacity: usize) -> Value {
+        let size = field::FIRST_WORD + capacity;
+        let (header, representation) = if arrays.holds_doubles {
+            (header::doubles(size), Type::F64)
+        } else {
+            (header::words(size), Type::Ref)
+        };
+        let header = self.fixed_word(header);
+        if capacity - elements.len() > if self.is_cold { MAX_COLD_INLINE_HOLES } else { MAX_INLINE_HOLES } {
+            let function = runtime_fn!(svml::operations::arrays::unstack_svml_new_backing_store(_));
+            let store = self.ir.call_runtime(function, COLLECTS, &[header.value])[0];
+            for (&element, index) in elements.iter().zip(0..) {
+                let index = self.ir.int(Type::I64, index);
+                self.write_element(arrays, store, index, element);
+            }
+            return store;
+        }
+        let hole = TypedOperand::new(self.undefined(), ValueFacts::of(Kinds::UNDEFINED));
+        let contents = elements.iter().copied().chain(std::iter::repeat(hole)).take(capacity);
+        let (mut words, region) = (vec![header], self.element(arrays).region);
+        words.extend(contents.map(|value| ObjectWord { value: self.convert(value, representation), region }));
+        self.new_object(Tag::Words, &words)
     }
 
     /// Dispatches on the array's layout, and calls `path` with the layout and the object to emit each case.
@@ -103,10 +134,8 @@ impl Lowerer<'_, '_> {
 
     /// Whether to leave the whole access to the runtime, because it must fault or because the code is cold
     /// and a call is smaller.
-    fn leaves_to_runtime(&self, array: TypedOperand, index: TypedOperand) -> bool {
-        !array.may_be(Kinds::ARRAY)
-            || !index.may_be(Kinds::NUMBER)
-            || (self.is_cold && !is_inside(index, self.context.plan.arrays(array.facts)))
+    fn leaves_to_runtime(&self, array: TypedOperand, index: TypedOperand, is_inside: bool) -> bool {
+        !array.may_be(Kinds::ARRAY) || !index.may_be(Kinds::NUMBER) || (self.is_cold && !is_inside)
     }
 
     /// The length of a tuple, or the number of dense elements of a growable array.
@@ -118,8 +147,18 @@ impl Lowerer<'_, '_> {
                 let size = self.ir.shr_u(header_word, i64::from(header::SIZE_SHIFT));
                 self.ir.sub(size, field::FIRST_WORD as i64)
             }
-            _ => self.ir.load(Type::I64, object, 0, array_field(arrays, field::COUNT)),
+            _ => self.load_array_field(Type::I64, arrays, object, field::COUNT),
         }
+    }
+
+    /// The length of an array that has no sparse elements.
+    pub(super) fn dense_length(&mut self, arrays: ArrayFacts, layout: Kinds, object: Value) -> Value {
+        let count = self.count(arrays, layout, object);
+        if !arrays.is_offset {
+            return count;
+        }
+        let first = self.load_array_field(Type::I64, arrays, object, field::FIRST_INDEX);
+        self.ir.add(first, count)
     }
 
     /// The object that holds the elements. Callers load it before the bounds check, so that the load can be
@@ -128,12 +167,24 @@ impl Lowerer<'_, '_> {
         if layout == Kinds::TUPLE {
             object
         } else {
-            self.ir.load(Type::Ref, object, 0, array_field(arrays, field::ELEMENTS))
+            self.load_array_field(Type::Ref, arrays, object, field::ELEMENTS)
         }
     }
 
+    /// The position of an index in the backing store. One below the first index wraps, and so lies beyond it.
+    fn slot(&mut self, arrays: ArrayFacts, object: Value, index: Value) -> Value {
+        if !arrays.is_offset {
+            return index;
+        }
+        let first = self.load_array_field(Type::I64, arrays, object, field::FIRST_INDEX);
+        self.ir.sub(index, first)
+    }
+
     pub(super) fn expect_dense(&mut self, arrays: ArrayFacts, object: Value, otherwise: &mut GuardExit) {
-        let sparse = self.ir.load(Type::Ref, object, 0, array_field(arrays, field::SPARSE));
+        if arrays.is_preallocated {
+            return;
+        }
+        let sparse = self.load_array_field(Type::I64, arrays, object, field::SPARSE);
         let is_dense = self.ir.eq(sparse, 0);
         self.guard(is_dense, otherwise);
     }
@@ -151,12 +202,9 @@ impl Lowerer<'_, '_> {
         facts: ValueFacts,
     ) -> Value {
         let offset = self.ir.shl(index, WORD_SHIFT);
-        let found = self.ir.load(
-            if arrays.elements == ElementKind::Doubles { Type::F64 } else { Type::Ref },
-            store,
-            offset,
-            element(arrays),
-        );
+        let access = self.element(arrays);
+        let found =
+            self.ir.load(if arrays.holds_doubles { Type::F64 } else { Type::Ref }, store, offset, access);
         self.convert(TypedOperand::new(found, facts), facts.representation())
     }
 
@@ -168,11 +216,12 @@ impl Lowerer<'_, '_> {
         value: TypedOperand,
     ) {
         let offset = self.ir.shl(index, WORD_SHIFT);
-        if arrays.elements == ElementKind::Doubles {
+        let access = self.element(arrays);
+        if arrays.holds_doubles {
             let double = self.convert(value, Type::F64);
-            self.ir.store(double, store, offset, element(arrays));
+            self.ir.store(double, store, offset, access);
         } else {
-            self.write(store, Some(offset), element(arrays), value);
+            self.write(store, Some(offset), access, value);
         }
     }
 
@@ -203,7 +252,9 @@ impl Lowerer<'_, '_> {
             );
             this.convert(TypedOperand::new(found, facts), facts.representation())
         };
-        if self.leaves_to_runtime(array, index) {
+        let ArrayFacts { capacity, is_offset, .. } = self.context.plan.arrays(array.facts);
+        let is_inside = !is_offset && is_below(index, capacity as f64);
+        if self.leaves_to_runtime(array, index, is_inside) {
             return in_runtime(self);
         }
         let (array, mut rare) =
@@ -218,11 +269,12 @@ impl Lowerer<'_, '_> {
                 ]);
             }
             let (store, mut beyond) = (this.backing_store(arrays, layout, object), GuardExit::rare());
-            if !is_inside(index, arrays) {
+            let slot = this.slot(arrays, object, position);
+            if !is_inside {
                 let count = this.count(arrays, layout, object);
-                this.expect_below(position, count, if may_look_beyond { &mut beyond } else { &mut rare });
+                this.expect_below(slot, count, if may_look_beyond { &mut beyond } else { &mut rare });
             }
-            let found = this.read_element(arrays, store, position, facts);
+            let found = this.read_element(arrays, store, slot, facts);
             this.rejoin(&[found], beyond, |this| {
                 this.expect_below(position, i64::from(u32::MAX), &mut rare);
                 if layout == Kinds::GROWABLE {
@@ -252,19 +304,43 @@ impl Lowerer<'_, '_> {
         self.convert(TypedOperand::new(found, facts), facts.representation())
     }
 
-    pub(super) fn store_element(&mut self, array: TypedOperand, index: TypedOperand, value: TypedOperand) {
+    /// If the index is a counter that was tested against a limit, that limit. A loop that fills an array is likely
+    /// to reach it.
+    fn expected_length(&self, store: InstanceStep<'_>) -> Option<TypedOperand> {
+        let insts = &self.instance.body.insts;
+        let mut renamings = std::iter::successors(Some(&insts[store.inst.args[1]]), |inst| {
+            matches!(inst.op, HirOp::Refine(_)).then(|| &insts[inst.args[0]])
+        });
+        renamings.find_map(|inst| match inst.op {
+            HirOp::Refine(BranchFact::Compares(Operator::Less | Operator::LessOrEqual, true))
+            | HirOp::Refine(BranchFact::Compares(Operator::Greater | Operator::GreaterOrEqual, false)) => {
+                self.values[inst.args[1]].filter(|limit| limit.is_only(Kinds::NUMBER_OR_HOLE))
+            }
+            _ => None,
+        })
+    }
+
+    pub(super) fn store_element(
+        &mut self,
+        step: InstanceStep<'_>,
+        array: TypedOperand,
+        index: TypedOperand,
+        value: TypedOperand,
+    ) {
         let arrays = self.context.plan.arrays(array.facts);
         let in_runtime = |this: &mut Self| {
-            let effects = COLLECTS.union(Effects::writing(written_regions(arrays)));
+            let effects = COLLECTS.union(Effects::writing(this.written_regions(arrays)));
+            let unknown = TypedOperand::new(this.undefined(), ValueFacts::of(Kinds::UNDEFINED));
             this.call_runtime_tagged(
-                runtime_fn!(svml::operations::arrays::unstack_svml_store_element(_, _, _)),
+                runtime_fn!(svml::operations::arrays::unstack_svml_store_element(_, _, _, _)),
                 effects,
-                &[array, index, value],
+                &[array, index, value, this.expected_length(step).unwrap_or(unknown)],
                 &[],
             );
             Values::new()
         };
-        if self.leaves_to_runtime(array, index) {
+        let is_inside = is_below(index, arrays.lengths.low);
+        if self.leaves_to_runtime(array, index, is_inside) {
             in_runtime(self);
             return;
         }
@@ -277,8 +353,11 @@ impl Lowerer<'_, '_> {
                 this.store_pair_element(arrays, object, position, value, &mut rare);
                 return Values::new();
             }
-            let (store, mut beyond) = (this.backing_store(arrays, layout, object), GuardExit::rare());
-            if !is_inside(index, arrays) {
+            let (store, position) =
+                (this.backing_store(arrays, layout, object), this.slot(arrays, object, position));
+            let mut beyond =
+                if this.context.plan.is_filler(step) { GuardExit::usual() } else { GuardExit::rare() };
+            if !is_inside {
                 let count = this.count(arrays, layout, object);
                 this.expect_below(
                     position,
@@ -287,10 +366,10 @@ impl Lowerer<'_, '_> {
                 );
             }
             this.rejoin(&[], beyond, |this| {
-                let capacity = this.ir.load(Type::I64, object, 0, array_field(arrays, field::CAPACITY));
+                let capacity = this.load_array_field(Type::I64, arrays, object, field::CAPACITY);
                 this.expect_below(position, capacity, &mut rare);
-                let count = this.ir.add(position, 1);
-                this.ir.store(count, object, 0, array_field(arrays, field::COUNT));
+                let (count, access) = (this.ir.add(position, 1), this.array_field(arrays, field::COUNT));
+                this.ir.store(count, object, 0, access);
                 Values::new()
             });
             this.write_element(arrays, store, position, value);
@@ -334,7 +413,7 @@ impl Lowerer<'_, '_> {
             Values::from_slice(&[if layout == Kinds::PAIR {
                 this.ir.int(Type::I64, 2)
             } else {
-                this.count(arrays, layout, object)
+                this.dense_length(arrays, layout, object)
             }])
         });
         self.or_else(length[0], rare, |this| {

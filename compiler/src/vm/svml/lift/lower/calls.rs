@@ -34,8 +34,8 @@ impl Lowerer<'_, '_> {
         callee: HirCallee,
         operands: &[TypedOperand],
         tail: bool,
+        facts: ValueFacts,
     ) -> Option<Value> {
-        let facts = self.facts(step.value);
         let destination = CallDestination {
             facts,
             join: (!tail).then(|| self.ir.new_block_with(&[facts.representation()])),

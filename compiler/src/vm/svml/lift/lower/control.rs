@@ -34,6 +34,11 @@ impl Lowerer<'_, '_> {
             .get_or_insert_with(|| if exit.is_rare { self.ir.new_cold_block() } else { self.ir.new_block() })
     }
 
+    /// A second handle on an exit, for a callee that takes two.
+    pub(super) fn same_exit(&mut self, exit: &mut GuardExit) -> GuardExit {
+        GuardExit { block: Some(self.exit_block(exit)), ..*exit }
+    }
+
     /// Continues if the condition holds, and otherwise takes the exit.
     pub(super) fn guard(&mut self, condition: Value, exit: &mut GuardExit) {
         if self.ir.function().bits(condition) != Some(1) {

@@ -155,7 +155,7 @@ impl Lowerer<'_, '_> {
     }
 
     fn double(&mut self, operand: TypedOperand) -> Value {
-        if !operand.may_be(Kinds::NUMBER) {
+        if !operand.may_be(Kinds::NUMBER) || operand.facts.has_no_integers {
             let unbiased = self.rebiased(operand.value, Type::F64);
             return self.cast(unbiased, Type::F64);
         }

@@ -1,12 +1,15 @@
 //! Lowers arithmetic to doubles, which is correct for all numbers, and converts doubles to integers.
 
+use unstack_runtime::abi::Callable;
 use unstack_runtime::svml::common::{Operator, Primitive, User, Wanted};
+use unstack_runtime::svml::numbers::{self, MathFunction};
 use unstack_runtime::svml::value::{DOUBLE_BIAS, INT_BIAS, INT_LIMIT};
 
 use super::control::GuardExit;
 use super::lowerer::Lowerer;
 use super::operand::TypedOperand;
-use crate::ir::{BinaryOp, Cond, Conversion, Effects, Type, UnaryOp, Value, runtime_fn};
+use crate::ir::{BinaryOp, Cond, Conversion, Effects, Foreign, Type, UnaryOp, Value, runtime_fn};
+use crate::vm::svml::lift::analysis::intervals::NumberInterval;
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::HirOp;
 use crate::vm::svml::lift::specialise::ValueFacts;
@@ -67,10 +70,9 @@ impl Lowerer<'_, '_> {
             HirOp::Binary(Operator::Subtract) => self.ir.binary(BinaryOp::FSub, x, y),
             HirOp::Binary(Operator::Multiply) => self.ir.binary(BinaryOp::FMul, x, y),
             HirOp::Binary(Operator::Divide) => self.ir.binary(BinaryOp::FDiv, x, y),
-            HirOp::Binary(Operator::Remainder) if a.facts.numbers.fraction && !self.is_cold => {
-                self.fractional_remainder(x, y)
+            HirOp::Binary(Operator::Remainder) => {
+                self.remainder([x, y], [a, b].map(|operand| operand.facts.numbers))
             }
-            HirOp::Binary(Operator::Remainder) => self.remainder(x, y),
             HirOp::Binary(operator) => return self.ir.compare(double_condition(operator), x, y),
             HirOp::Primitive(primitive) => self.double_mathematics(primitive, x, y),
             _ => self.ir.unary(UnaryOp::FNeg, x),
@@ -88,61 +90,74 @@ impl Lowerer<'_, '_> {
             Primitive::MathMax => self.ir.binary(BinaryOp::FMax, x, y),
             Primitive::MathMin => self.ir.binary(BinaryOp::FMin, x, y),
             Primitive::MathPow if y == self.ir.f64(2.0) => self.ir.binary(BinaryOp::FMul, x, x),
-            Primitive::MathPow => self.ir.call_runtime(
-                runtime_fn!(svml::numbers::unstack_svml_pow(_, _)),
-                Effects::PURE,
-                &[x, y],
-            )[0],
+            Primitive::MathPow if y == self.ir.f64(0.5) && !self.is_cold => {
+                // Adding 0 turns −0 into 0. The power of −∞ is ∞, although its root is NaN.
+                let (zero, mut negative) = (self.ir.f64(0.0), GuardExit::rare());
+                let (has_root, radicand) =
+                    (self.ir.compare(Cond::FGe, x, zero), self.ir.binary(BinaryOp::FAdd, x, zero));
+                self.guard(has_root, &mut negative);
+                let root = self.ir.unary(UnaryOp::FSqrt, radicand);
+                self.or_else(root, negative, |this| this.double_mathematics(primitive, x, y))
+            }
+            Primitive::MathSign => {
+                let (size, zero, one) = (self.ir.unary(UnaryOp::FAbs, x), self.ir.f64(0.0), self.ir.f64(1.0));
+                let (has_sign, mut signless) = (self.ir.compare(Cond::FGt, size, zero), GuardExit::usual());
+                self.guard(has_sign, &mut signless);
+                let unit = self.ir.binary(BinaryOp::FCopySign, one, x);
+                self.or_else(unit, signless, |_| x)
+            }
             _ => {
-                let args = [self.code(primitive as u32), x, y];
-                self.ir.call_runtime(
-                    runtime_fn!(svml::numbers::unstack_svml_math(_, _, _)),
-                    Effects::PURE,
-                    &args,
-                )[0]
+                let symbol = numbers::symbol(primitive).expect("it is a mathematical primitive");
+                let function = Foreign { symbol, params: MathFunction::PARAMS, result: MathFunction::RESULT };
+                self.ir.call_runtime(function, Effects::PURE, &[x, y])[0]
             }
         }
     }
 
-    /// The remainder of a dividend that may be fractional. Such a dividend is usually an angle or a phase
-    /// that is already in range.
-    fn fractional_remainder(&mut self, x: Value, y: Value) -> Value {
-        let ([size, period], mut beyond) =
-            ([x, y].map(|double| self.ir.unary(UnaryOp::FAbs, double)), GuardExit::usual());
-        let is_in_range = self.ir.compare(Cond::FLt, size, period);
-        self.guard(is_in_range, &mut beyond);
-        self.or_else(x, beyond, |this| this.remainder(x, y))
-    }
-
-    /// The remainder of two doubles. They are usually whole, and integer division is many times faster than
-    /// `fmod`.
-    fn remainder(&mut self, x: Value, y: Value) -> Value {
+    /// The remainder of two doubles. The divisor is usually whole, and integer division is many times faster than
+    /// `fmod`. The dividend's fraction is then that of the result, so adding it back is exact.
+    fn remainder(&mut self, [x, y]: [Value; 2], [dividends, divisors]: [NumberInterval; 2]) -> Value {
         let library = |this: &mut Self| {
-            this.ir.call_runtime(
-                runtime_fn!(svml::numbers::unstack_svml_remainder(_, _)),
-                Effects::PURE,
-                &[x, y],
-            )[0]
+            let function = runtime_fn!(svml::numbers::unstack_svml_remainder(_, _));
+            this.ir.call_runtime(function, Effects::PURE, &[x, y])[0]
         };
         if self.is_cold {
             return library(self);
         }
-        let mut other = GuardExit::rare();
-        let [dividend, divisor] = [x, y].map(|double| {
-            let integer = self.ir.convert(Conversion::FloatToInt, Type::I64, double);
-            // Masking changes a negative or saturated integer, so the round trip below fails for it.
-            let natural = self.ir.and(integer, (1 << 62) - 1);
-            let back = self.ir.convert(Conversion::IntToFloat, Type::F64, natural);
-            let is_exact = self.ir.compare(Cond::FEq, back, double);
-            self.guard(is_exact, &mut other);
-            natural
-        });
-        let is_nonzero = self.ir.ne(divisor, 0);
-        self.guard(is_nonzero, &mut other);
-        let remainder = self.ir.binary(BinaryOp::RemS, dividend, divisor);
-        let remainder = self.ir.convert(Conversion::IntToFloat, Type::F64, remainder);
-        let signed = self.ir.binary(BinaryOp::FCopySign, remainder, x);
-        self.or_else(signed, other, library)
+        let [size, period] = [x, y].map(|double| self.ir.unary(UnaryOp::FAbs, double));
+        let in_integers = |this: &mut Self| {
+            if divisors.fraction && divisors.constant().is_some() {
+                return library(this);
+            }
+            let mut other = if divisors.fraction { GuardExit::usual() } else { GuardExit::rare() };
+            let whole = if dividends.fraction { this.ir.unary(UnaryOp::FTrunc, size) } else { size };
+            let [dividend, divisor] = [whole, period].map(|double| {
+                let integer = this.ir.convert(Conversion::FloatToInt, Type::I64, double);
+                // Masking changes a saturated integer, so the round trip below fails for it.
+                let natural = this.ir.and(integer, (1 << 62) - 1);
+                let back = this.ir.convert(Conversion::IntToFloat, Type::F64, natural);
+                let is_exact = this.ir.compare(Cond::FEq, back, double);
+                this.guard(is_exact, &mut other);
+                natural
+            });
+            let is_nonzero = this.ir.ne(divisor, 0);
+            this.guard(is_nonzero, &mut other);
+            let remainder = this.ir.binary(BinaryOp::RemS, dividend, divisor);
+            let mut remainder = this.ir.convert(Conversion::IntToFloat, Type::F64, remainder);
+            if dividends.fraction {
+                let fraction = this.ir.binary(BinaryOp::FSub, size, whole);
+                remainder = this.ir.binary(BinaryOp::FAdd, remainder, fraction);
+            }
+            let signed = this.ir.binary(BinaryOp::FCopySign, remainder, x);
+            this.or_else(signed, other, library)
+        };
+        if !dividends.fraction {
+            return in_integers(self);
+        }
+        // A fractional dividend is often an angle or a phase that is already in range.
+        let (is_in_range, mut beyond) = (self.ir.compare(Cond::FLt, size, period), GuardExit::usual());
+        self.guard(is_in_range, &mut beyond);
+        self.or_else(x, beyond, in_integers)
     }
 
     /// Rounds to the nearest integer, with ties to even. For NaN and beyond ±2^51, the integer is only
@@ -176,6 +191,25 @@ impl Lowerer<'_, '_> {
         }
         let word = self.ir.add(bits, (DOUBLE_BIAS - INT_BIAS) as i64);
         self.ir.select(is_small, integer, word)
+    }
+
+    /// Converts a floating value, of any kinds, to one with the canonical `facts`.
+    pub(super) fn made_canonical(&mut self, operand: TypedOperand, facts: ValueFacts) -> TypedOperand {
+        if self.ir.ty(operand.value) == Type::F64 && operand.is_only(Kinds::NUMBER) {
+            return TypedOperand::new(self.canonical(operand.value, facts), facts);
+        }
+        let (word, mut is_double) = (self.tagged(operand), GuardExit::usual());
+        let bits = self.bits(word);
+        let is_other = self.ir.compare(Cond::LtU, bits, DOUBLE_BIAS as i64);
+        self.guard(is_other, &mut is_double);
+        let unchanged = self.convert(TypedOperand::new(word, facts), facts.representation());
+        let value = self.or_else(unchanged, is_double, |this| {
+            let double = this
+                .convert(TypedOperand::new(word, ValueFacts { has_no_integers: true, ..facts }), Type::F64);
+            let number = TypedOperand::new(this.canonical(double, facts), facts);
+            this.convert(number, facts.representation())
+        });
+        TypedOperand::new(value, facts)
     }
 
     /// Converts an index to an `I64`. That equals the operand if the operand is a small natural number, and

@@ -65,7 +65,7 @@ impl Lowerer<'_, '_> {
         let address = self.ir.address(object);
         let slot = self.ir.add(address, index);
         let slot = self.ir.add(slot, i64::from(access.offset));
-        self.ir.call_runtime(runtime_fn!(svml::heap::unstack_svml_remember(_)), Effects::OUTPUT, &[slot]);
+        self.ir.call(self.statics.remember, &[slot]);
         self.ir.jump(done);
         self.ir.switch_to(done);
     }

@@ -1,18 +1,18 @@
 //! Walks an instance's blocks, dispatches on each instruction, and lowers the terminators.
 
 use unstack_runtime::fault::FaultKind;
-use unstack_runtime::svml::common::{User, Wanted};
+use unstack_runtime::svml::common::{Primitive, User, Wanted};
 use unstack_runtime::svml::value as runtime;
 
 use super::lowerer::Lowerer;
-use super::operand::TypedOperand;
+use super::operand::{TypedOperand, TypedOperands};
 use crate::ir::{Block, Effects, Trap, Type, Value, runtime_fn};
 use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::context::LiftContext;
 use crate::vm::svml::lift::hir::{self, HirOp, HirValue};
 use crate::vm::svml::lift::script::ProcOrigin;
-use crate::vm::svml::lift::specialise::ValueFacts;
+use crate::vm::svml::lift::specialise::{OperandChange, ValueFacts};
 
 impl Lowerer<'_, '_> {
     /// A block is queued only by a predecessor that has been lowered, so it is lowered after all its
@@ -24,7 +24,7 @@ impl Lowerer<'_, '_> {
             let (data, target) =
                 (&self.instance.body.blocks[block], self.blocks[block].expect("it has been jumped to"));
             self.ir.switch_to(target);
-            self.is_cold = self.is_entry && !data.may_repeat;
+            self.is_cold = self.is_entry && data.loop_depth == 0;
             // Match parameters from the end, because an instance that does not need its closure is not
             // passed one.
             for (param, value) in data
@@ -66,6 +66,8 @@ impl Lowerer<'_, '_> {
         if facts.kinds == Kinds::NONE {
             return self.ir.unreachable();
         }
+        let is_cut = operand.facts.is_floating && !facts.is_floating;
+        let operand = if is_cut { self.made_canonical(operand, facts) } else { operand };
         // A floating number that may still hold an integer is not converted until a double is needed.
         let may_wait =
             facts.is_floating && matches!(self.step(value).inst.op, HirOp::Binary(_) | HirOp::Refine(_));
@@ -82,15 +84,32 @@ impl Lowerer<'_, '_> {
             "an operand is lowered before its use, unless it is a closure that was not passed"
         );
         self.ir.at(step.inst.address);
-        let (operands, facts) = (self.operands(step), self.facts(value));
+        let (operands, facts) = (self.changed_operands(step), self.context.plan.arriving_facts(step.node));
         if step.inst.op.has_value() {
             if let Some(result) = self.compute(step, &operands, facts) {
                 self.define(value, TypedOperand::new(result, facts));
             }
         } else {
-            self.lower_effect(step.inst.op, &operands);
+            self.lower_effect(step, &operands);
         }
         HirValue::from_u32(value.as_u32() + 1)
+    }
+
+    /// The operands, each converted as the nodes that it is copied to expect.
+    fn changed_operands(&mut self, step: InstanceStep<'_>) -> TypedOperands {
+        let (mut operands, plan) = (self.operands(step), self.context.plan);
+        for (operand, node) in operands.iter_mut().zip(step.args()) {
+            match plan.operand_change(step.node, node) {
+                Some(OperandChange::ToCanonical) => {
+                    *operand = self.made_canonical(*operand, plan.facts_as(node, false))
+                }
+                Some(OperandChange::ToDouble) => {
+                    *operand = TypedOperand::floating(self.convert(*operand, Type::F64), operand.facts)
+                }
+                None => {}
+            }
+        }
+        operands
     }
 
     /// Lowers an instruction that has a result. Returns `None` after a tail call.
@@ -101,7 +120,7 @@ impl Lowerer<'_, '_> {
         facts: ValueFacts,
     ) -> Option<Value> {
         Some(match step.inst.op {
-            HirOp::Call { callee, tail } => return self.call(step, callee, operands, tail),
+            HirOp::Call { callee, tail } => return self.call(step, callee, operands, tail, facts),
             HirOp::Literal(literal) => self.literal(literal, facts),
             HirOp::Binary(operator) => self.binary(step, operator, [operands[0], operands[1]], facts),
             HirOp::Not => {
@@ -109,12 +128,12 @@ impl Lowerer<'_, '_> {
                 self.ir.not(truth)
             }
             HirOp::Negate => self.in_doubles(step.inst.op, operands, facts),
+            HirOp::NewArray | HirOp::Primitive(Primitive::Pair) => self.new_array(operands, facts),
             HirOp::Primitive(primitive) => self.primitive(primitive, operands, facts),
-            HirOp::NewArray => self.new_array(operands, facts),
             HirOp::LoadElement => self.load_element(step, operands[0], operands[1], facts),
             HirOp::NewClosure(proc) => self.new_closure(proc, operands),
             HirOp::LoadCapture(var) => self.load_capture(var, operands[0]),
-            HirOp::NewBox(_) => self.new_box(),
+            HirOp::NewBox(_) => self.new_box(facts),
             HirOp::LoadBox(_) => self.load_box(operands[0]),
             HirOp::LoadGlobal(var) => self.load_global(var),
             HirOp::CheckAssigned => {
@@ -129,9 +148,9 @@ impl Lowerer<'_, '_> {
         })
     }
 
-    fn lower_effect(&mut self, op: HirOp, operands: &[TypedOperand]) {
-        match op {
-            HirOp::StoreElement => self.store_element(operands[0], operands[1], operands[2]),
+    fn lower_effect(&mut self, step: InstanceStep<'_>, operands: &[TypedOperand]) {
+        match step.inst.op {
+            HirOp::StoreElement => self.store_element(step, operands[0], operands[1], operands[2]),
             HirOp::StoreBox(_) => self.store_box(operands[0], operands[1]),
             HirOp::StoreGlobal(var) => self.store_global(var, operands[0]),
             HirOp::CheckArity => self.check_arity(operands[0], operands[1]),
@@ -151,7 +170,7 @@ impl Lowerer<'_, '_> {
             HirOp::Branch([if_true, if_false]) => self.branch(operands[0], if_true, if_false),
             HirOp::Return => self.emit_return(operands[0]),
             HirOp::Fail(kind, detail) => self.ir.trap(Trap::Fault(kind, detail)),
-            _ => unreachable!("{op:?} has a value"),
+            op => unreachable!("{op:?} has a value"),
         }
     }
 

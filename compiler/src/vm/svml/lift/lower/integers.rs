@@ -10,14 +10,15 @@ use unstack_runtime::svml::value::INT_LIMIT;
 
 use super::doubles::NearestInteger;
 use super::lowerer::Lowerer;
+use super::memory::{WORD_SHIFT, region};
 use super::operand::{TypedOperand, TypedOperands};
-use super::run::{IntegerRun, SideExitReason};
-use crate::ir::{Arithmetic, BinaryOp, Cond, Conversion, Type, UnaryOp, Value};
+use super::run::{EXACT_LIMIT, IntegerRun, SideExitReason};
+use crate::ir::{Access, Arithmetic, BinaryOp, Cond, Conversion, DataContent, Type, UnaryOp, Value};
 use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::intervals::NumberInterval;
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::{HirOp, HirValue};
-use crate::vm::svml::lift::specialise::ValueFacts;
+use crate::vm::svml::lift::specialise::{IntegerPower, ValueFacts};
 
 /// Adding at most this much cannot turn a word that is not a small integer into one that is.
 const MAX_SAFE_ADDEND: f64 = (1u64 << 47) as f64;
@@ -58,6 +59,17 @@ fn below(limit: i64) -> NumberInterval {
 }
 
 /// Which operands need no guard of their own, even though they may not be small integers.
+///
+/// Count the words of an `I64` in units of 2^48. The small integers lie from −2 to 2, and the non-numbers from −4
+/// to −3. Positive doubles lie from 3 up, in the order of the numbers, and negative ones at −5 or below. So:
+///
+/// - **A sum or difference with a short integer**, of at most half a unit, cannot close the gap of one unit around
+///   the small integers. The guard on the result then fails whenever the operand's would have.
+/// - **A sum of naturals** is a small natural only if both are. A natural that is a double has a word from 2^62 to
+///   below 2^63, so no sum with it is small or wraps. Any other sum with a non-number is negative.
+/// - **Equality** compares bits, where equal numbers have equal bits. A wide exact integer has no such word.
+/// - **An ordering** of whole numbers compares words. A double lies beyond every small integer on the side of its
+///   sign, so one operand may be anything if the other is small or guarded. Two naturals are in order as they are.
 fn unguarded(op: HirOp, operands: &[TypedOperand]) -> [bool; 2] {
     let (HirOp::Binary(operator), &[a, b]) = (op, operands) else { return [false; 2] };
     let is_small = |x: TypedOperand| x.is_integer() && range(x).is_small();
@@ -72,7 +84,10 @@ fn unguarded(op: HirOp, operands: &[TypedOperand]) -> [bool; 2] {
         Operator::Multiply | Operator::Divide | Operator::Remainder => [false; 2],
         Operator::Equal | Operator::NotEqual => {
             let is_wide = |x: TypedOperand| x.is_exact && !is_small(x);
-            return [Lowerer::have_unique_bits(a.facts, b.facts) && !is_wide(a) && !is_wide(b); 2];
+            // A guard on the second operand rules out that both are NaN.
+            let guarded = TypedOperand::exact(b.value, range(b).meet(NumberInterval::SMALL));
+            let is_unique = |b: TypedOperand| Lowerer::have_unique_bits(a.facts, b.facts) && !is_wide(a);
+            return [!b.facts.is_floating && !is_wide(b) && is_unique(guarded), !is_wide(b) && is_unique(b)];
         }
         _ if is_ordered(a) && is_ordered(b) && is_natural(a) && is_natural(b) => [true; 2],
         _ => {
@@ -137,6 +152,7 @@ impl Lowerer<'_, '_> {
                 self.guard_sign(run, negated, facts, &[minus]);
                 UncheckedInteger { value: negated, bounds: range(a).negated() }
             }
+            HirOp::Primitive(Primitive::MathPow) => self.power(run, step, a.value, b.value),
             HirOp::Primitive(primitive) if a.facts.is_floating => {
                 return Some(self.rounded(run, primitive, a.value, facts));
             }
@@ -262,6 +278,46 @@ impl Lowerer<'_, '_> {
         let product = self.ir.mul(a.value, b.value);
         self.guard_sign(run, product, facts, &[a.value, b.value]);
         UncheckedInteger { value: product, bounds }
+    }
+
+    /// Guards the variable operand so that the power is below 2^53, where the library's is exact too.
+    fn power(
+        &mut self,
+        run: &mut IntegerRun,
+        step: InstanceStep<'_>,
+        base: Value,
+        exponent: Value,
+    ) -> UncheckedInteger {
+        let [bases, exponents] =
+            [0, 1].map(|position| self.context.analysis.types[step.arg(position)].numbers);
+        match IntegerPower::of(bases, exponents).expect("the plan chose integers") {
+            IntegerPower::OfBase(constant) => {
+                let highest = (EXACT_LIMIT - 1).ilog(constant);
+                let is_in_range = self.ir.compare(Cond::LeU, exponent, i64::from(highest));
+                self.guard_run(run, is_in_range, SideExitReason::Overflow);
+                let value = if constant.count_ones() == 1 {
+                    let (one, count) =
+                        (self.ir.int(Type::I64, 1), self.ir.mul(exponent, i64::from(constant.ilog2())));
+                    self.ir.shl(one, count)
+                } else {
+                    let bytes = (0..=highest).flat_map(|count| constant.pow(count).to_le_bytes()).collect();
+                    let table =
+                        self.ir.module.data.push(DataContent::Constant { bytes, pointers: Vec::new() });
+                    let (table, offset) =
+                        (self.ir.data_address(Type::I64, table, 0), self.ir.shl(exponent, WORD_SHIFT));
+                    self.ir.load(Type::I64, table, offset, Access::new(region::FIXED, 0).immutable())
+                };
+                UncheckedInteger { value, bounds: NumberInterval::whole(1.0, constant.pow(highest) as f64) }
+            }
+            IntegerPower::WithExponent(count) => {
+                let limit: i64 = 1 << ((EXACT_LIMIT.ilog2() - 1) / count);
+                let is_in_range = self.is_within(base, bases, limit);
+                self.guard_run(run, is_in_range, SideExitReason::Overflow);
+                let (value, most) =
+                    ((1..count).fold(base, |product, _| self.ir.mul(product, base)), limit.pow(count) as f64);
+                UncheckedInteger { value, bounds: NumberInterval::whole(-most, most) }
+            }
+        }
     }
 
     /// Masks non-negative operands first. The mask changes no value, but tells the optimiser the range,
@@ -390,6 +446,22 @@ impl Lowerer<'_, '_> {
                 let product = self.ir.mul(x, y);
                 let low = self.ir.convert(Conversion::Truncate, Type::I32, product);
                 self.ir.convert(Conversion::SignExtend, Type::I64, low)
+            }
+            Primitive::MathSign => {
+                let (negated, if_negative) = (self.negated(x), self.ir.binary(BinaryOp::ShrS, x, 63));
+                let if_positive = self.ir.shr_u(negated, 63);
+                self.ir.or(if_negative, if_positive)
+            }
+            // The exponent of `2 * x + 1` as a double is the number of bits in `x`.
+            Primitive::MathClz32 => {
+                let low = self.ir.and(x, i64::from(u32::MAX));
+                let doubled = self.ir.shl(low, 1);
+                let odd = self.ir.add(doubled, 1);
+                let double = self.ir.convert(Conversion::IntToFloat, Type::F64, odd);
+                let bits = self.bits(double);
+                let exponent = self.ir.shr_u(bits, i64::from(f64::MANTISSA_DIGITS - 1));
+                let for_no_bits = self.ir.int(Type::I64, i64::from(f64::MAX_EXP - 1 + 32));
+                self.ir.sub(for_no_bits, exponent)
             }
             // Rounding an integer leaves it unchanged.
             _ => x,

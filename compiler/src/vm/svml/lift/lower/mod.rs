@@ -28,16 +28,17 @@ mod variables;
 use self::lowerer::Lowerer;
 use self::statics::{PendingInstance, Statics};
 use super::context::LiftContext;
-use super::specialise::report;
+use super::specialise::report::Explainer;
 use crate::ir::{Builder, Module};
 use crate::vm::Flags;
 
 pub fn module(context: LiftContext<'_>, flags: &Flags) -> Module {
     let mut module = Module::default();
     let mut statics = Statics::new(&mut module, context, flags);
+    let explainer = Explainer::new(context.plan, context.names);
     while let Some(PendingInstance { instance, func }) = statics.next_pending() {
         let routine = statics.routine(&mut module, context.analysis.instances[instance].proc);
-        report::explain(&mut module.routines[routine], context.names, context.analysis, instance);
+        explainer.explain(&mut module.routines[routine], instance);
         Lowerer::new(Builder::new(&mut module, func), &mut statics, instance).lower();
     }
     statics.finish(&mut module);

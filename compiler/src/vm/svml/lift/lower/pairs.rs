@@ -6,7 +6,7 @@ use unstack_runtime::svml::value::{self as runtime, Tag, field};
 
 use super::control::GuardExit;
 use super::lowerer::Lowerer;
-use super::memory::{ObjectWord, array_field, pair_field, region};
+use super::memory::{ObjectWord, pair_field, region};
 use super::operand::TypedOperand;
 use crate::ir::{Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::types::Kinds;
@@ -45,8 +45,9 @@ impl Lowerer<'_, '_> {
             (self.context.plan.arrays(operand.facts), self.expect(operand, PAIR_LAYOUTS, otherwise));
         self.by_layout(candidate, |this, layout, object| {
             if layout == Kinds::GROWABLE {
-                let count = this.ir.load(Type::I64, object, 0, array_field(arrays, field::COUNT));
-                let has_two = this.ir.eq(count, 2);
+                // A first index is 0 or high, so an array of this length has both elements in its backing store.
+                let length = this.dense_length(arrays, layout, object);
+                let has_two = this.ir.eq(length, 2);
                 this.guard(has_two, otherwise);
                 this.expect_dense(arrays, object, otherwise);
             } else {

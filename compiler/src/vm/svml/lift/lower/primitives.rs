@@ -21,7 +21,6 @@ impl Lowerer<'_, '_> {
         facts: ValueFacts,
     ) -> Value {
         let (function, effects) = match primitive {
-            Pair => return self.new_pair(operands[0], operands[1]),
             Head | Tail | SetHead | SetTail => return self.access_pair_field(primitive, operands, facts),
             IsPair => return self.is_pair(operands[0]),
             ArrayLength => return self.array_length(operands[0]),
@@ -57,7 +56,7 @@ impl Lowerer<'_, '_> {
             Tokenize => (runtime_fn!(svml::operations::parse::unstack_svml_tokenize(_)), COLLECTS),
             GetTime => (runtime_fn!(svml::outside::unstack_svml_time()), Effects::OUTPUT),
             MathRandom => (runtime_fn!(svml::outside::unstack_svml_random()), Effects::OUTPUT),
-            ParseInt => (runtime_fn!(svml::operations::strings::unstack_svml_parse_int(_, _)), COLLECTS),
+            ParseInt => return self.parse_int(operands[0], operands[1], facts),
             MathHypot => (runtime_fn!(svml::numbers::unstack_svml_hypot(_)), Effects::OUTPUT),
             _ => return self.in_doubles(HirOp::Primitive(primitive), operands, facts),
         };

@@ -13,6 +13,9 @@ use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::HirValue;
 use crate::vm::svml::lift::specialise::ValueFacts;
 
+/// Doubles hold every integer below this, so integer and double arithmetic agree there.
+pub const EXACT_LIMIT: i64 = 1 << 53;
+
 /// Why a guard can fail.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SideExitReason {

@@ -23,15 +23,12 @@ use super::control::GuardExit;
 use super::lowerer::Lowerer;
 use super::memory::region;
 use super::operand::TypedOperand;
-use super::run::{IntegerRun, SideExitReason};
+use super::run::{EXACT_LIMIT, IntegerRun, SideExitReason};
 use crate::ir::{Access, Scope, Type, Values};
 use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::hir::{HirOp, HirValue};
 use crate::vm::svml::lift::specialise::{ValueFacts, report};
-
-/// Doubles hold every integer below this, so integer and double arithmetic agree there.
-const EXACT_LIMIT: i64 = 1 << 53;
 
 /// A result that is used after its run.
 pub struct RunOutput {
@@ -150,6 +147,7 @@ impl Lowerer<'_, '_> {
         reasons: &BTreeSet<SideExitReason>,
     ) -> Values {
         let can_overflow = reasons.contains(&SideExitReason::Overflow);
+        let may_be_large = reasons.contains(&SideExitReason::Operand) && steps[0].loop_depth() > 0;
         let (loc, reasons) =
             (self.ir.loc, Vec::from_iter(reasons.iter().map(|reason| reason.phrase())).join(", or "));
         if !reasons.is_empty() {
@@ -173,9 +171,12 @@ impl Lowerer<'_, '_> {
             self.ir.at(step.inst.address);
             let (operands, facts) =
                 (self.operands(step), ValueFacts { is_floating: true, ..self.result_facts(step) });
-            // A product that overflows tends to do so every time, so its remainder is worth the inline fast
-            // path.
-            self.is_cold = !(step.inst.op == HirOp::Binary(Operator::Remainder) && overflows_in_product);
+            // A product that overflows tends to do so every time, and so does a large number that is taken
+            // apart, such as a time. Their remainders are worth the inline fast path.
+            self.is_cold = !(step.inst.op == HirOp::Binary(Operator::Remainder)
+                && (overflows_in_product
+                    || (may_be_large
+                        && operands[1].facts.numbers.constant().is_some_and(|divisor| divisor > 2.0))));
             self.values[step.value] =
                 Some(TypedOperand::new(self.in_doubles(step.inst.op, &operands, facts), facts));
         }

@@ -11,14 +11,14 @@ use unstack_runtime::svml::heap::NURSERY_SYMBOL;
 use unstack_runtime::svml::outside::SIDE_EXITS_SYMBOL;
 use unstack_runtime::svml::value::{field, flat_words, header};
 
-use super::memory::{self, WORD_BYTES};
+use super::memory::{self, AliasRegions, WORD_BYTES};
 use crate::ir::*;
 use crate::vm::Flags;
 use crate::vm::svml::lift::analysis::Instance;
 use crate::vm::svml::lift::analysis::types::Kinds;
 use crate::vm::svml::lift::context::LiftContext;
-use crate::vm::svml::lift::hir;
-use crate::vm::svml::lift::script::{Arguments, Proc, ProcOrigin, ScriptCallable, Var};
+use crate::vm::svml::lift::hir::{self, HirOp};
+use crate::vm::svml::lift::script::{Arguments, Proc, ProcOrigin, Script, ScriptCallable, Var};
 
 /// An instance that has been declared but not yet lowered.
 pub struct PendingInstance {
@@ -29,6 +29,10 @@ pub struct PendingInstance {
 pub struct Statics<'a> {
     pub context: LiftContext<'a>,
     pub nursery: Data,
+    pub remember: Func,
+    pub regions: AliasRegions,
+    /// The globals that a function or a loop assigns.
+    pub is_reassigned: SecondaryMap<Var, bool>,
     pub side_exits: Data,
     /// The state of the pseudo-random generator that makes guards fail under `--stress-guards`.
     pub stress_state: Option<Data>,
@@ -63,9 +67,18 @@ impl<'a> Statics<'a> {
             |var: &Var| context.analysis.types[context.analysis.globals[var]].may_be(Kinds::ON_HEAP);
         let (roots, others): (Vec<Var>, Vec<Var>) =
             context.analysis.globals.keys().copied().partition(is_root);
+        let reassigned = context.analysis.steps().filter_map(|step| match step.inst.op {
+            HirOp::StoreGlobal(var) if step.instance.proc != Script::ENTRY || step.loop_depth() > 0 => {
+                Some((var, true))
+            }
+            _ => None,
+        });
         let mut statics = Self {
             context,
             nursery,
+            remember: memory::add_remember(module),
+            regions: AliasRegions::default(),
+            is_reassigned: reassigned.collect(),
             side_exits: module.data.push(DataContent::Runtime(SIDE_EXITS_SYMBOL)),
             stress_state: flags.stress_guards.then(|| module.data.push(DataContent::Zeroed(WORD_BYTES))),
             globals: module

@@ -3,23 +3,35 @@
 //! The choices are heuristics for speed, made within what the analysis has proved. They never change a
 //! program's results.
 
+mod boxes;
+mod first_index;
 mod flow;
+mod fractions;
+mod frequency;
 mod layouts;
+mod min_cut;
+mod number_flow;
 mod numbers;
 pub mod report;
+mod signed_zeros;
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashSet;
 use unstack_runtime::svml::common::{Operator, Primitive};
 
+use self::boxes::Boxes;
+use self::flow::NodeSet;
+use self::frequency::Frequencies;
+pub use self::layouts::ArrayFacts;
 use self::layouts::Layouts;
-pub use self::layouts::{ArrayFacts, ElementKind};
+use self::number_flow::{NumberFlow, is_arithmetic};
 use self::numbers::NumberRepresentations;
+pub use self::numbers::OperandChange;
 use super::analysis::intervals::NumberInterval;
-use super::analysis::points_to::SiteSet;
+use super::analysis::points_to::{AllocSite, SiteSet};
 use super::analysis::types::{Kinds, ValueType};
 use super::analysis::{CallTargets, FlowEdge, FlowNode, Instance, InstanceStep, TypeAnalysis};
-use super::hir::HirOp;
+use super::hir::{HirOp, HirValue};
 use super::script::{Proc, ScriptCallable};
 use crate::ir;
 
@@ -33,6 +45,8 @@ pub struct ValueFacts {
     /// Whether a whole number may be held as a double. Otherwise numbers are *canonical*: a number that can
     /// be a small integer is held as one.
     pub is_floating: bool,
+    /// Whether every number is held as a double, even if the value is tagged.
+    pub has_no_integers: bool,
     pub string: Option<u32>,
     pub sites: SiteSet,
 }
@@ -69,10 +83,20 @@ impl ValueFacts {
     }
 }
 
+/// How the boxes of one family hold their variable.
+pub struct BoxFacts {
+    pub family: AllocSite,
+    pub representation: ir::Type,
+}
+
 pub struct RepresentationPlan<'a> {
     pub analysis: &'a TypeAnalysis,
     layouts: Layouts,
+    boxes: Boxes,
+    frequencies: Frequencies,
     numbers: NumberRepresentations,
+    /// The nodes that must preserve −0.
+    signed_zeros: NodeSet,
     /// The procedures whose closures can be compared with a function, and so need distinct identities.
     compared: FxHashSet<Proc>,
     has_tagged_result: SecondaryMap<Instance, bool>,
@@ -80,26 +104,64 @@ pub struct RepresentationPlan<'a> {
 
 impl<'a> RepresentationPlan<'a> {
     pub fn new(analysis: &'a TypeAnalysis) -> Self {
-        let mut layouts = Layouts::new(analysis);
-        let numbers = NumberRepresentations::new(analysis, layouts.uniform_flows(analysis));
-        layouts.choose_elements(analysis, &numbers.floating);
+        let frequencies = frequency::estimate(analysis);
+        let (mut layouts, boxes) = (Layouts::new(analysis, &frequencies), Boxes::new(analysis));
+        let graph = NumberFlow::new(analysis, &frequencies);
+        let same_storage = Vec::from_iter(layouts.same_storage(analysis).chain(boxes.same_storage()));
+        let (numbers, signed_zeros) =
+            (NumberRepresentations::new(&graph, &same_storage), signed_zeros::find(&graph));
+        layouts.choose_elements(analysis, &numbers.floating, &numbers.takes_floating);
         Self {
             analysis,
             layouts,
+            boxes,
+            frequencies,
             numbers,
+            signed_zeros,
             compared: compared(analysis),
             has_tagged_result: tagged_results(analysis),
         }
     }
 
     pub fn facts(&self, node: FlowNode) -> ValueFacts {
+        self.facts_as(node, self.numbers.floating[node])
+    }
+
+    /// The facts of a node's values when they are floating, or when they are canonical.
+    pub fn facts_as(&self, node: FlowNode, is_floating: bool) -> ValueFacts {
         let ValueType { mut kinds, mut numbers, string, sites } = self.analysis.types[node];
         if kinds.may_be(Kinds::ARRAY) {
             kinds = kinds.without(Kinds::ARRAY) | self.layouts.arrays(self.analysis, sites).layouts;
         }
-        let is_floating = self.numbers.floating[node];
-        numbers.negative_zero &= is_floating || self.numbers.signed_zero[node];
-        ValueFacts { kinds, numbers, is_floating, string, sites }
+        numbers.negative_zero &= is_floating || self.signed_zeros[node];
+        ValueFacts { kinds, numbers, is_floating, has_no_integers: false, string, sites }
+    }
+
+    /// The facts of an instruction's result as it arrives, before any conversion.
+    pub fn arriving_facts(&self, node: FlowNode) -> ValueFacts {
+        let facts = self.facts_as(node, self.numbers.floating[node] || self.numbers.takes_floating[node]);
+        ValueFacts { has_no_integers: self.numbers.takes_doubles[node], ..facts }
+    }
+
+    pub fn operand_change(&self, by: FlowNode, operand: FlowNode) -> Option<OperandChange> {
+        self.numbers.operand_changes.get(&(by, operand)).copied()
+    }
+
+    /// Whether the store is expected to lengthen its array.
+    pub fn is_filler(&self, store: InstanceStep<'_>) -> bool {
+        let index = &store.instance.body.insts[store.inst.args[1]];
+        self.layouts.fillers[store.node] || index.op == HirOp::Primitive(Primitive::ArrayLength)
+    }
+
+    pub fn boxes(&self, facts: ValueFacts) -> BoxFacts {
+        let ty = ValueType { kinds: Kinds::BOX, sites: facts.sites, ..ValueType::default() };
+        let (family, contents) = self.boxes.family(self.analysis.sites(ty, Kinds::BOX)[0]);
+        let representation = match contents.holds_only_numbers {
+            true if self.numbers.floating[contents.cells[0]] => ir::Type::F64,
+            true => ir::Type::I64,
+            false => ir::Type::Ref,
+        };
+        BoxFacts { family, representation }
     }
 
     pub fn arrays(&self, facts: ValueFacts) -> ArrayFacts {
@@ -127,7 +189,11 @@ impl<'a> RepresentationPlan<'a> {
     /// Whether the instruction divides canonical numbers and is immediately rounded, as in
     /// `math_floor(a / b)`. Integer division does both in one step.
     pub fn is_rounded_quotient(&self, step: InstanceStep<'_>) -> bool {
-        numbers::is_rounded_at_once(step) && step.args().all(|arg| !self.numbers.floating[arg])
+        let (body, next) = (&step.instance.body, HirValue::from_u32(step.value.as_u32() + 1));
+        step.inst.op == HirOp::Binary(Operator::Divide)
+            && body.users[step.value][..] == [next]
+            && matches!(body.insts[next].op, HirOp::Primitive(Primitive::MathFloor | Primitive::MathTrunc))
+            && step.args().all(|arg| !self.numbers.floating[arg])
     }
 
     /// Whether the instruction is speculated in integers when its operands are numbers.
@@ -139,16 +205,45 @@ impl<'a> RepresentationPlan<'a> {
         };
         let gives_canonical =
             self.analysis.types[step.node].may_be(Kinds::NUMBER) && !self.numbers.floating[step.node];
+        let numbers = |position: usize| self.analysis.types[step.arg(position)].numbers;
         match step.inst.op {
             HirOp::Binary(Operator::Divide) if self.is_rounded_quotient(step) => are_canonical(),
-            HirOp::Binary(operator) if numbers::is_arithmetic(operator) => gives_canonical,
-            HirOp::Binary(_) | HirOp::Primitive(MathImul) => are_canonical(),
-            HirOp::Negate
-            | HirOp::Primitive(MathAbs | MathMax | MathMin | MathFloor | MathCeil | MathRound | MathTrunc) => {
-                gives_canonical
+            // A whole dividend may be floating because it is huge.
+            HirOp::Binary(Operator::Remainder) if !numbers(0).fraction => {
+                gives_canonical && !self.numbers.floating[step.arg(1)]
+            }
+            HirOp::Binary(operator) if is_arithmetic(operator) => gives_canonical && are_canonical(),
+            HirOp::Binary(_) | HirOp::Primitive(MathImul | MathClz32) => are_canonical(),
+            HirOp::Primitive(MathFloor | MathCeil | MathRound | MathTrunc) => gives_canonical,
+            HirOp::Negate | HirOp::Primitive(MathAbs | MathMax | MathMin | MathSign) => {
+                gives_canonical && are_canonical()
+            }
+            HirOp::Primitive(MathPow) => {
+                gives_canonical && are_canonical() && IntegerPower::of(numbers(0), numbers(1)).is_some()
             }
             _ => false,
         }
+    }
+}
+
+/// A `math_pow` that integer instructions can compute.
+#[derive(Clone, Copy)]
+pub enum IntegerPower {
+    OfBase(i64),
+    WithExponent(u32),
+}
+
+impl IntegerPower {
+    const MAX_EXPONENT: f64 = 4.0;
+
+    pub fn of(base: NumberInterval, exponent: NumberInterval) -> Option<Self> {
+        let natural = |numbers: NumberInterval| {
+            numbers.constant().filter(|&number| numbers.is_small() && number >= 2.0)
+        };
+        let exponent = natural(exponent).filter(|&exponent| exponent <= Self::MAX_EXPONENT);
+        natural(base)
+            .map(|base| Self::OfBase(base as i64))
+            .or(exponent.map(|exponent| Self::WithExponent(exponent as u32)))
     }
 }
 
