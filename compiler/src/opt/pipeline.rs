@@ -86,13 +86,14 @@ pub const PIPELINE: &[Stage] = &[
         ROTATE,
         Pass::on_loops("rotate-outer", rotate::outer),
         Pass::on_loops("detour", detour::run),
-        ROTATE,
     ]),
     to_fixpoint(2, &[HOIST, Pass::on_loops("unswitch", unswitch::run)]),
     once(&[
         Pass::on_loops("peel", peel::run),
         RANGES,
         THREAD,
+        // A loop whose header has lost its guards now starts with its test.
+        ROTATE,
         Pass::on_module("divide", |module, facts| ranges::run(module, facts, Goal::ExpandDivisions)),
         Pass::on_loops("version", version::run),
         Pass::on_module("inline-allocator", inline_allocator::run),

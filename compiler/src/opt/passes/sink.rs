@@ -57,7 +57,10 @@ pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
                 inst.args.iter().for_each(|&value| users.note(value, block));
                 destinations.retain(|user| *user != block);
                 let is_rest_cold = !shape.cold[block] && destinations.iter().all(|&user| shape.cold[user]);
-                if !(can_copy && is_rest_cold && is_masked_sum(function, &inst, kept.last())) {
+                // A comparison that only a branch uses needs no register.
+                let gains_from_copies =
+                    matches!(inst.op, Op::Compare(_)) || is_masked_sum(function, &inst, kept.last());
+                if !(can_copy && is_rest_cold && gains_from_copies) {
                     destinations.clear();
                 }
             }
