@@ -173,3 +173,22 @@ fn code_with_one_opcode_in_each_word_is_not_a_table() {
     let folder = Folder::with("a.fovasm", text.replace(" | ", "\n"));
     folder.sh("unstack run a.fovasm -- --stats").exits(60).says("interpreted opcodes: 0\n");
 }
+
+#[test]
+fn values_that_are_never_live_together_share_the_frame() {
+    let phase = format!(
+        "if (x > 0) {{ {} {} }}",
+        repeated(250, |k| format!("const v{k} = a[{k}] + x;")),
+        repeated(250, |k| format!("if (v{k} > x) {{ x = x + v{k} / 1000; }}")),
+    );
+    let text = format!(
+        "const a = []; for (let i = 0; i < 250; i = i + 1) {{ a[i] = i + 0.5; }}
+            function f(x) {{ {} return x; }} f(1) + f(2);",
+        phase.repeat(4)
+    );
+    let folder = Folder::with("a.js", text);
+    folder.sh("unstack diff a.js").exits(0).prints("1 agree");
+    let slots = folder.sh("unstack build --emit ir a.js | grep -o 'f64 = reload [0-9]*' | sort -u");
+    // With a slot for each value there would be 388.
+    assert!((1..=340).contains(&slots.exits(0).out.lines().count()));
+}

@@ -9,9 +9,11 @@
 //! value of a reference is live across a safepoint, so the collector need not know these slots.
 
 use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use cranelift_entity::SecondaryMap;
 
+use crate::ir::cfg::Cfg;
 use crate::ir::loops::{Loop, Shape};
 use crate::ir::*;
 
@@ -41,12 +43,11 @@ pub fn run(function: &mut Function) {
     let mut candidates: Vec<Value> =
         ranges.keys().filter(|&value| ranges[value].length > 0 && function.ty(value) != Type::V128).collect();
     candidates.sort_by_key(|&value| Reverse(ranges[value].length * 256 / ranges[value].weight));
-    let mut slots = SecondaryMap::new();
-    for (value, slot) in candidates.into_iter().zip(first_free_slot(function)..) {
-        slots[value] = Some(slot);
-        let Some(left) = excess.checked_sub(ranges[value].length) else { break };
-        excess = left;
-    }
+    let enough = candidates
+        .iter()
+        .position(|&value| excess.checked_sub(ranges[value].length).map(|left| excess = left).is_none());
+    candidates.truncate(enough.map_or(candidates.len(), |last| last + 1));
+    let slots = assign_slots(function, &shape.cfg, &ranges, candidates);
     shape.cfg.order.iter().for_each(|&block| rewrite(function, block, &slots));
 }
 
@@ -70,6 +71,44 @@ fn live_ranges(function: &Function, Shape { cfg, loops, .. }: &Shape) -> Seconda
         }
     }
     ranges
+}
+
+/// Linear scan: values whose ranges do not meet share a slot. A block beyond a value's range can reach a use only by
+/// a retreating edge into the range, so the range is first extended over those, reducible or not.
+fn assign_slots(
+    function: &Function,
+    cfg: &Cfg,
+    ranges: &SecondaryMap<Value, LiveRange>,
+    mut values: Vec<Value>,
+) -> SecondaryMap<Value, Option<u32>> {
+    let edges_into = |&block: &Block| {
+        cfg.predecessors[block].iter().map(move |from| (cfg.position(block), cfg.position(from.block)))
+    };
+    let retreating: Vec<(usize, usize)> =
+        cfg.order.iter().flat_map(edges_into).filter(|(to, from)| to <= from).collect();
+    let start =
+        |value: Value| cfg.position(ranges[value].home.expect("a value with a range has a definition"));
+    values.sort_by_key(|&value| start(value));
+    let (mut slots, mut taken, first) = (SecondaryMap::new(), BinaryHeap::new(), first_free_slot(function));
+    for value in values {
+        let mut end = start(value) + ranges[value].length;
+        for &(to, from) in &retreating[retreating.partition_point(|&(to, _)| to <= start(value))..] {
+            if to > end {
+                break;
+            }
+            end = end.max(from);
+        }
+        let slot = match taken.peek() {
+            Some(&Reverse((last_use, slot))) if last_use < start(value) => {
+                taken.pop();
+                slot
+            }
+            _ => first + taken.len() as u32,
+        };
+        taken.push(Reverse((end, slot)));
+        slots[value] = Some(slot);
+    }
+    slots
 }
 
 fn first_free_slot(function: &Function) -> u32 {
