@@ -92,6 +92,12 @@ impl ReferenceFlows {
         let insts = || blocks().flat_map(|block| &block.insts);
         let objects: FxHashSet<Value> =
             insts().filter(|inst| matches!(inst.op, Op::Store(_))).map(|inst| inst.args[0]).collect();
+        let casts = insts().filter(|inst| inst.op == Op::Convert(Conversion::Bitcast));
+        let bits_of: FxHashMap<Value, Value> = casts.map(|inst| (inst.results[0], inst.args[0])).collect();
+        // Only a number has its bias taken off.
+        for inst in insts().filter(|inst| matches!(inst.op, Op::Binary(BinaryOp::Add | BinaryOp::Sub))) {
+            flows.always_excused.extend(bits_of.get(&inst.args[0]));
+        }
         for inst in insts() {
             inst.results.iter().for_each(|&result| flows.sources[result].clone_from(&inst.args));
             let (holders, held) = match inst.op {
