@@ -187,8 +187,8 @@ impl<'a> FvmAnalysis<'a> {
                 // The exact tier moves the function's words just as the analysis saw, so this obstacle does
                 // not make any call speculative.
                 let cause = "its frame is too large to hand over at each side exit";
-                (function.graph, function.obstacle) =
-                    (None, Some(Obstacle { address: function.address, cause }));
+                function.graph = None;
+                function.obstacle.get_or_insert(Obstacle { address: function.address, cause });
             }
         }
     }
