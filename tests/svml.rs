@@ -23,6 +23,18 @@ fn usual_programs_take_no_side_exit() {
 }
 
 #[test]
+fn an_indexed_store_that_may_reach_a_list_leaves_its_pairs_two_words() {
+    let text = "const things = [[1, 2, 3], null];
+        for (let i = 0; i < 200000; i = i + 1) { things[1] = pair(i, things[1]); }
+        const chosen = things[head(things[1]) % 2 === 0 ? 1 : 0];
+        for (let r = 0; r < 3; r = r + 1) {
+            for (let i = 0; i < 3; i = i + 1) { chosen[i] = chosen[i] + r; }
+        }
+        chosen;";
+    Folder::with("a.js", text).sh("unstack run a.js -- --max-heap 6M").exits(0).prints("[4, 5, 6]");
+}
+
+#[test]
 fn a_deep_stack_makes_full_collections_rarer() {
     // Each string is large enough to start in the old space, so every collection is a full one. They take
     // 200 MiB in all, and the deep stack at least 32.

@@ -10,7 +10,7 @@
 //! written, so the shorter views keep their values. A buffer is at most about twice as long as any of its views.
 
 use alloc::vec::Vec;
-use core::ops::Deref;
+use core::ops::{Deref, Range};
 
 use super::common::text::MAX_LENGTH;
 use super::heap;
@@ -22,6 +22,7 @@ pub const LONGEST_COPIED: usize = 12;
 /// A longer piece is not copied into a buffer, nor a longer string into a new one, unless the buffer's growth
 /// pays for that. So a join takes amortised constant time.
 const LONGEST_APPENDED: usize = 64;
+const SHORTEST_BUFFERED: usize = 32;
 /// In a buffer: the length of its longest view, or 0 once that has moved to a larger buffer.
 const USED: usize = 1;
 const ROPE_WORDS: usize = 4;
@@ -89,15 +90,20 @@ impl StringValue {
 }
 
 impl Holder {
-    /// The first `length` units. They are valid until the next collection.
+    /// These units. They are valid until the next collection.
     ///
     /// # Safety
-    /// It has room for that many.
+    /// It has room for them.
     #[inline(always)]
-    unsafe fn units<'a>(self, length: usize) -> &'a mut [u16] {
+    unsafe fn units<'a>(self, range: Range<usize>) -> &'a mut [u16] {
         let (Self::Flat(object) | Self::Buffer(object)) = self;
         // SAFETY: each unit is written once, before any string includes it.
-        unsafe { core::slice::from_raw_parts_mut(slot(object, field::UNITS).cast(), length) }
+        unsafe {
+            core::slice::from_raw_parts_mut(
+                slot(object, field::UNITS).cast::<u16>().add(range.start),
+                range.end - range.start,
+            )
+        }
     }
 }
 
@@ -118,7 +124,7 @@ impl Units<'_> {
         match string.parts() {
             Parts::Character(unit) => Some(Self::Character([unit])),
             // SAFETY: a string's holder has its units.
-            Parts::Held(holder) => Some(Self::Flat(unsafe { holder.units(string.length()) })),
+            Parts::Held(holder) => Some(Self::Flat(unsafe { holder.units(0..string.length()) })),
             Parts::Rope(..) => None,
         }
     }
@@ -136,8 +142,14 @@ impl Deref for Units<'_> {
     }
 }
 
+/// Whether the string is long and was itself made by joining, and so is likely to be appended to again.
+fn is_growing(string: StringValue) -> bool {
+    // SAFETY: a string of that length is no character, and so has a header.
+    string.length() >= SHORTEST_BUFFERED && unsafe { *slot(string.0, 0) } != header::FLAT_STRING
+}
+
 fn buffer_words(used: usize) -> usize {
-    flat_words(used + used / 2 + LONGEST_APPENDED / 2)
+    flat_words(used + used / 2)
 }
 
 /// A buffer with room to spare, and its first `used` units for the caller to fill. Its header keeps the collector
@@ -146,7 +158,7 @@ fn new_buffer<'a>(used: usize) -> (TaggedValue, &'a mut [u16]) {
     let buffer = heap::new_object(Tag::String, header::doubles(buffer_words(used)), buffer_words(used));
     buffer.initialise(USED, used as u64);
     // SAFETY: it has room for more than that.
-    (buffer, unsafe { Holder::Buffer(buffer).units(used) })
+    (buffer, unsafe { Holder::Buffer(buffer).units(0..used) })
 }
 
 /// A flat string, and its units for the caller to fill.
@@ -157,7 +169,7 @@ fn new_flat<'a>(length: usize) -> (TaggedValue, &'a mut [u16]) {
     // SAFETY: the object is new, and has room for a length and this many units.
     unsafe {
         *slot(flat, field::LENGTH) = length as u64;
-        (flat, Holder::Flat(flat).units(length))
+        (flat, Holder::Flat(flat).units(0..length))
     }
 }
 
@@ -228,7 +240,7 @@ pub(super) fn flat_units<'a>(value: TaggedValue) -> Option<&'a [u16]> {
     // SAFETY: any string but a character has a header, and a flat one holds its own units.
     unsafe {
         (value.is(Tag::String) && value.bits() >= CHARACTERS_END && *slot(value, 0) == header::FLAT_STRING)
-            .then(|| &*Holder::Flat(value).units(*slot(value, field::LENGTH) as usize))
+            .then(|| &*Holder::Flat(value).units(0..*slot(value, field::LENGTH) as usize))
     }
 }
 
@@ -244,9 +256,8 @@ pub(super) fn units<'a>(string: TaggedValue) -> Units<'a> {
 #[inline(always)]
 pub(super) fn units_of<'a, const N: usize>(mut strings: [TaggedValue; N]) -> [Units<'a>; N] {
     for index in 0..N {
-        if let Parts::Rope(_, right) = StringValue::of(strings[index]).parts() {
-            // A rope that ends in a short piece is likely to be appended to again.
-            flatten(&mut strings, index, right.length() <= LONGEST_APPENDED);
+        if let Parts::Rope(left, right) = StringValue::of(strings[index]).parts() {
+            flatten(&mut strings, index, is_growing(left) && right.length() <= LONGEST_APPENDED);
         }
     }
     strings.map(|string| Units::of(StringValue(string)).expect("it has been flattened"))
@@ -316,8 +327,8 @@ pub(super) fn join(mut halves: [TaggedValue; 2]) -> TaggedValue {
         unsafe {
             let (size, used) = ((*slot(buffer, 0) >> header::SIZE_SHIFT) as usize, &mut *slot(buffer, USED));
             if *used == split as u64 && flat_words(total) <= size {
-                copy(right, &mut holder.units(total)[split..]);
                 *used = total as u64;
+                copy(right, holder.units(split..total));
                 return new_rope(total, buffer, TaggedValue::NONE);
             }
             if *used == split as u64 && heap::can_spare(buffer_words(total)) {
@@ -326,7 +337,8 @@ pub(super) fn join(mut halves: [TaggedValue; 2]) -> TaggedValue {
             }
         }
     }
-    if added == 1 && split <= LONGEST_APPENDED {
+    // Only these lengths start a buffer, so that a tree of strings with common prefixes has few.
+    if added == 1 && [SHORTEST_BUFFERED, LONGEST_APPENDED].contains(&split) && is_growing(left) {
         join_in_new_buffer(halves, total)
     } else {
         new_rope(total, left.0, right.0)
@@ -365,14 +377,14 @@ pub(super) fn try_append(string: TaggedValue, character: TaggedValue) -> Option<
             let last = flat_words(length) - 1;
             [field::UNITS, field::UNITS.midpoint(last), last].into_iter().for_each(copy_word);
             // SAFETY: it has that many units.
-            (unsafe { Holder::Flat(flat).units(length + 1) })[length] = unit;
+            (unsafe { Holder::Flat(flat).units(length..length + 1) })[0] = unit;
             Some(flat)
         }
         // SAFETY: as in `join`.
         Parts::Held(holder @ Holder::Buffer(buffer)) => unsafe {
             let (size, used) = ((*slot(buffer, 0) >> header::SIZE_SHIFT) as usize, &mut *slot(buffer, USED));
             (*used == length as u64 && flat_words(length + 1) <= size && length < MAX_LENGTH).then(|| {
-                (holder.units(length + 1)[length], *used) = (unit, length as u64 + 1);
+                (holder.units(length..length + 1)[0], *used) = (unit, length as u64 + 1);
                 new_rope(length + 1, buffer, TaggedValue::NONE)
             })
         },

@@ -123,9 +123,8 @@ fn collect_old_space(needed: usize, roots: &mut Roots) {
     // Marking a heap that only grows is wasted work, so its next full collection comes later.
     let is_mostly_live = dead * LIVE_PER_DEAD <= live;
     // The allocation before the next full collection pays for its work, which grows with the objects and the stack.
-    let wanted = 2 * live
-        + (marks.live_objects * BYTES_PER_MARK).max(if is_mostly_live { live } else { 0 })
-        + roots.bytes();
+    let extra = if is_mostly_live { live } else { live.min(marks.live_objects * BYTES_PER_MARK) };
+    let wanted = 2 * live + extra + roots.bytes();
     THRESHOLD.set(wanted.max(MIN_THRESHOLD).min(highest_threshold(limit)));
     if stress {
         marks.compact(roots, (before.start - 8).max(OLD.start.get()));

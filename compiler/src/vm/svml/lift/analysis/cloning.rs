@@ -85,6 +85,8 @@ pub struct Clones<'a> {
     pub makes_table: SecondaryMap<Instance, bool>,
     is_constructor: SecondaryMap<Proc, bool>,
     counts: SecondaryMap<Proc, usize>,
+    /// A constructor's instances for single call sites have an allowance of their own.
+    counts_for_sites: SecondaryMap<Proc, usize>,
     /// The instructions left for all clones together. This only stops growth far out of proportion to the
     /// program.
     budget: usize,
@@ -104,6 +106,7 @@ impl<'a> Clones<'a> {
             makes_table: SecondaryMap::new(),
             is_constructor: SecondaryMap::new(),
             counts: SecondaryMap::new(),
+            counts_for_sites: SecondaryMap::new(),
             budget: if script.is_exact_tier { 0 } else { budget },
         }
     }
@@ -158,12 +161,11 @@ impl<'a> Clones<'a> {
                 shape => shape,
             }
         };
-        let mut fine: ArgumentShapes =
+        let fine: ArgumentShapes =
             body.blocks[Block::ENTRY].params().zip(arguments).zip(&call.inst.args).map(shape).collect();
         let creator =
             if let ArgumentShape::Function(_, Some(site)) = fine[0] { analysis.creators[site] } else { None };
         let coarse: ArgumentShapes = fine.iter().map(|shape| shape.coarsened()).collect();
-        fine.extend(self.is_constructor[proc].then_some(ArgumentShape::CallSite(call.node)));
         // Reuse an ancestor, or a recursion would get a new instance for the objects of each level.
         let is_alike = |&ancestor: &Instance| {
             analysis.instances[ancestor].proc == proc && self.lineages[ancestor].shapes == coarse
@@ -177,9 +179,13 @@ impl<'a> Clones<'a> {
         } else {
             0
         };
+        let for_site = self.is_constructor[proc].then(|| {
+            let shapes = fine.iter().copied().chain([ArgumentShape::CallSite(call.node)]).collect();
+            (shapes, self.counts_for_sites[proc] < allowed)
+        });
         let choices =
             [(fine, count < allowed), (coarse.clone(), count / 2 < allowed), (ArgumentShapes::new(), true)];
-        for (shapes, may_create) in choices {
+        for (shapes, may_create) in for_site.into_iter().chain(choices) {
             if let Some(&instance) = self.keyed.get(&(proc, shapes.clone())) {
                 return InstanceChoice::Existing(instance);
             }
@@ -197,11 +203,12 @@ impl<'a> Clones<'a> {
         CloneRequest { proc, shapes, lineage, size }: CloneRequest,
         instance: Instance,
     ) {
+        let is_for_site = matches!(shapes.last(), Some(ArgumentShape::CallSite(_)));
         self.keyed.insert((proc, shapes), instance);
         self.lineages[instance] = lineage;
         // A procedure's first instance is not a copy, so it is free.
         self.budget = self.budget.saturating_sub(if self.counts[proc] == 0 { 0 } else { size });
-        self.counts[proc] += 1;
+        (if is_for_site { &mut self.counts_for_sites } else { &mut self.counts })[proc] += 1;
         debug_assert!(
             self.counts[proc] / 2 <= self.limits.instances,
             "termination needs a bound on instances"

@@ -162,6 +162,9 @@ pub struct JumpArgument {
     pub position: usize,
 }
 
+/// A loop is searched no further than this, so that the searches take linear time in all.
+const MAX_LOOP_BLOCKS: usize = 256;
+
 impl HirBody {
     pub fn loop_depth(&self, value: HirValue) -> u32 {
         self.blocks[self.block_of(value)].loop_depth
@@ -169,6 +172,25 @@ impl HirBody {
 
     fn block_of(&self, value: HirValue) -> Block {
         Block::new(self.blocks.values().as_slice().partition_point(|block| block.terminator() < value))
+    }
+
+    /// Whether `param` belongs to the header of a loop that can end in only one way.
+    pub fn heads_loop_with_one_exit(&self, param: HirValue) -> bool {
+        let header = self.block_of(param);
+        let terminator = |block: usize| &self.insts[self.blocks[Block::new(block)].terminator()].op;
+        let nested = (header.index()..self.blocks.len()).take(MAX_LOOP_BLOCKS);
+        let nested = nested
+            .take_while(|&block| self.blocks[Block::new(block)].loop_depth >= self.blocks[header].loop_depth);
+        let Some(last) = nested.filter(|&block| terminator(block).successors().contains(&header)).last()
+        else {
+            return false;
+        };
+        let body = header.index()..=last;
+        let exits = |block: usize| match terminator(block) {
+            HirOp::Return => 1,
+            op => op.successors().iter().filter(|next| !body.contains(&next.index())).count(),
+        };
+        body.clone().map(exits).sum::<usize>() == 1
     }
 
     /// What a parameter of a loop's header is given by the block just before it, if that block enters the loop.

@@ -11,7 +11,7 @@ use super::operand::TypedOperand;
 use crate::ir::{Access, Cond, Conversion, Effects, Regions, Type, Value, Values, runtime_fn};
 use crate::vm::svml::lift::analysis::InstanceStep;
 use crate::vm::svml::lift::analysis::types::Kinds;
-use crate::vm::svml::lift::hir::{BranchFact, HirOp};
+use crate::vm::svml::lift::hir::{BranchFact, HirOp, HirValue};
 use crate::vm::svml::lift::specialise::{ArrayFacts, ValueFacts};
 
 /// A backing store with more holes than this is made by the runtime, in hot and in cold code.
@@ -304,14 +304,18 @@ impl Lowerer<'_, '_> {
         self.convert(TypedOperand::new(found, facts), facts.representation())
     }
 
-    /// If the index is a counter that was tested against a limit, that limit. A loop that fills an array is likely
-    /// to reach it.
+    /// If the index is a loop's counter, and the loop ends only when that reaches a limit, that limit.
     fn expected_length(&self, store: InstanceStep<'_>) -> Option<TypedOperand> {
-        let insts = &self.instance.body.insts;
-        let mut renamings = std::iter::successors(Some(&insts[store.inst.args[1]]), |inst| {
-            matches!(inst.op, HirOp::Refine(_)).then(|| &insts[inst.args[0]])
-        });
-        renamings.find_map(|inst| match inst.op {
+        let body = &self.instance.body;
+        let renamed = |&value: &HirValue| {
+            matches!(body.insts[value].op, HirOp::Refine(_)).then(|| body.insts[value].args[0])
+        };
+        let names = std::iter::successors(Some(store.inst.args[1]), renamed);
+        let counter = names.clone().last()?;
+        if body.insts[counter].op != HirOp::Param || !body.heads_loop_with_one_exit(counter) {
+            return None;
+        }
+        names.map(|value| &body.insts[value]).find_map(|inst| match inst.op {
             HirOp::Refine(BranchFact::Compares(Operator::Less | Operator::LessOrEqual, true))
             | HirOp::Refine(BranchFact::Compares(Operator::Greater | Operator::GreaterOrEqual, false)) => {
                 self.values[inst.args[1]].filter(|limit| limit.is_only(Kinds::NUMBER_OR_HOLE))

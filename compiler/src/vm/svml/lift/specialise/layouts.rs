@@ -70,9 +70,10 @@ struct Family {
 /// How a site's arrays are used.
 #[derive(Clone, Default)]
 struct SiteUses {
-    /// The summed frequencies of `head` and its like, and of the other accesses.
-    as_pair: f64,
-    as_array: f64,
+    /// By `head` or its like.
+    is_used_as_pair: bool,
+    /// The summed frequencies of the other accesses.
+    indexings: f64,
     /// The frequency of the allocation.
     allocations: f64,
     /// The first `StoreElement` that can lengthen the arrays after their allocation.
@@ -133,7 +134,8 @@ fn site_uses(analysis: &TypeAnalysis, frequencies: &Frequencies) -> SecondaryMap
         }
         for site in is_access(op).then(|| array_sites(analysis, step.arg(0))).into_iter().flatten() {
             let uses = &mut uses[site];
-            *(if is_pair_operation(op) { &mut uses.as_pair } else { &mut uses.as_array }) += frequency;
+            uses.is_used_as_pair |= is_pair_operation(op);
+            uses.indexings += if is_pair_operation(op) { 0.0 } else { frequency };
             let can_lengthen = op == HirOp::StoreElement
                 && analysis.types[step.arg(1)].numbers.constant().is_none()
                 && uses.allocations > 0.0;
@@ -146,15 +148,16 @@ fn site_uses(analysis: &TypeAnalysis, frequencies: &Frequencies) -> SecondaryMap
 }
 
 /// Two words are enough for a pair that does not grow. One that grows is better off as an array, unless it is
-/// mostly used as a pair.
+/// ever used as a pair, or is seldom indexed.
 fn suits_pair(analysis: &TypeAnalysis, site: AllocSite, uses: &SiteUses) -> bool {
     match analysis.points_to.kind(site) {
         AllocKind::Pair => {
             !grows(analysis, site)
                 || is_made_by_runtime(analysis, site)
-                || uses.as_pair + uses.allocations >= uses.as_array
+                || uses.is_used_as_pair
+                || uses.allocations >= uses.indexings
         }
-        AllocKind::TwoElementArray => !grows(analysis, site) && uses.as_pair > 0.0,
+        AllocKind::TwoElementArray => !grows(analysis, site) && uses.is_used_as_pair,
         _ => false,
     }
 }
