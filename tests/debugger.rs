@@ -72,3 +72,10 @@ fn source_shows_its_variables_as_it_prints_them() {
         .prints("late = <not yet declared>\n")
         .prints("$2 = [\"a\", [true, null]]\n");
 }
+
+#[test]
+fn forth_shows_its_words_and_lines() {
+    let text = ": ratio ? if 1- ratio ; then\n  / ;\n: main\n  1 2 ratio 0 syscall";
+    let Some(run) = debugged("a.fs", text, "-O0", &["run", "bt"]) else { return };
+    run.prints("ratio () at a.fs:2").prints("main () at a.fs:4");
+}

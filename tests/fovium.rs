@@ -208,3 +208,32 @@ fn a_chain_of_words_that_hand_over_has_a_bounded_native_depth() {
     assert!(!report(30).contains("exact"));
     assert!(report(80).contains("too many words in a row drop their return addresses"));
 }
+
+const DIVIDES_BY_ZERO: &str =
+    ": ratio ( a b -- q ) swap\n  / ;\n: #s 0 swap ratio 1+ ;\n: main\n  7 #s 0 syscall";
+
+#[test]
+fn a_fault_in_forth_names_words_and_quotes_lines() {
+    let run = Folder::with("a.fs", DIVIDES_BY_ZERO).sh("unstack run a.fs").exits(70);
+    run.says("in ratio (a.fs:2)\n      / ;\n").says("in #s (a.fs:3)").says("in main (a.fs:5)");
+}
+
+#[test]
+fn forth_disassembles_to_its_image_and_names_may_start_with_a_hash() {
+    let folder = Folder::with("a.fs", DIVIDES_BY_ZERO);
+    folder.sh("unstack asm a.fs -o a.img && unstack disasm a.fs | tee b.fovasm").prints("call ratio");
+    folder.sh("unstack asm b.fovasm -o b.img && cmp a.img b.img").exits(0);
+    folder.write("a.names", "# words\n4 # # a digit\n8 #s\n");
+    folder.sh("unstack run a.img --names a.names").says("in #\n").says("in #s\n");
+}
+
+#[test]
+fn diff_takes_forth_only_if_no_image_is_beside_it() {
+    let folder = Folder::with("a.fs", ": main 0 0 syscall");
+    folder.sh("unstack diff .").exits(0).prints("1 agree");
+    folder
+        .sh("unstack asm a.fs -o a.img && cp a.img image.fs && unstack run image.fs && rm image.fs")
+        .exits(0);
+    folder.write("a.fs", "not a program");
+    assert!(!folder.sh("unstack diff .").exits(0).prints("1 agree").out.contains("a.fs"));
+}

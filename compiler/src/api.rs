@@ -92,7 +92,7 @@ impl fmt::Display for Comparison {
 pub struct Program(Loaded);
 
 impl Program {
-    /// Reads bytecode, assembly text or Source.
+    /// Reads bytecode, assembly text, Source or Forth.
     pub fn load(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self, Error> {
         Self::from_source(Source::read(path.as_ref())?, options)
     }

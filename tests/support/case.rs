@@ -32,7 +32,8 @@ pub fn cases(vm: &str) -> Vec<Case> {
     paths.sort();
     let is_program = |path: &Path| {
         let is_source = matches!(vm, "source" | "host") && has_extension(path, &["js"]);
-        is_source || (vm != "source" && !has_extension(path, &COMPANIONS))
+        let is_forth = has_extension(path, &["fs"]) && !path.with_extension("img").exists();
+        is_source || is_forth || (vm != "source" && !has_extension(path, &COMPANIONS))
     };
     paths.retain(|path| is_program(path) && path.with_extension("out").exists());
     assert!(!paths.is_empty(), "{vm} has no cases");

@@ -10,11 +10,11 @@ use crate::files::{self, Mode};
 use crate::program::Loaded;
 use crate::vm::{Flags, Vm, detect, host_code};
 
-/// Assemble text, or compile Source, to its VM's own file format
+/// Assemble text, or compile Source or Forth, to its VM's own file format
 #[derive(Args)]
 #[command(after_help = "Examples:\n  unstack asm gcd.rvm -o gcd.rbc\n  unstack asm queens.js -o queens.svm")]
 pub struct Asm {
-    /// Assembly text or Source
+    /// Assembly text, Source or Forth
     file: PathBuf,
     /// Where to write; for SVML, a name that ends in .json chooses that form
     #[arg(short, long, value_name = "OUT")]

@@ -33,7 +33,7 @@ enum Emit {
 #[derive(Args)]
 #[command(after_help = "Example:\n  unstack build primes.fyc && ./primes")]
 pub struct Build {
-    /// Bytecode, assembly text or Source; - is standard input. Each file is a program of its own
+    /// Bytecode, assembly text, Source or Forth; - is standard input. Each file is a program of its own
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Where to write; for several files, a folder [default: FILE's stem, with .o for an object; standard output for text]

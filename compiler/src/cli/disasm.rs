@@ -12,7 +12,7 @@ use crate::files::Mode;
 #[derive(Args)]
 #[command(after_help = "Example:\n  unstack disasm primes.fyc --names primes.names")]
 pub struct Disasm {
-    /// Bytecode, assembly text or Source
+    /// Bytecode, assembly text, Source or Forth
     file: PathBuf,
     /// Where to write [default: standard output]
     #[arg(short, long, value_name = "OUT")]

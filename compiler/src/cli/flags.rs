@@ -261,7 +261,7 @@ pub fn warn_of_unused_names(loaded: &Loaded) {
 /// A program to run here, as `run` and `profile` take it.
 #[derive(Args)]
 pub struct RunFlags {
-    /// Bytecode, assembly text or Source; - is standard input
+    /// Bytecode, assembly text, Source or Forth; - is standard input
     pub file: PathBuf,
     #[command(flatten)]
     pub arguments: ProgramArguments,

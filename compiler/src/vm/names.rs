@@ -31,7 +31,7 @@ fn name_after<'a>(text: &'a str, address: Token<'_>) -> Result<Token<'a>, Refusa
     let (name, after) = rest.split_at(name.unwrap_or(whole).len());
     let token = Token { text: name, start, line: address.line };
     let extra = after.trim_start_matches(|each: char| each.is_whitespace() || each == ',');
-    if name.is_empty() || name.starts_with('#') {
+    if name.is_empty() {
         Err(Refusal::in_text(start..start, "expected a name, but the line ends"))
     } else if name.contains(|each: char| each.is_control() || each == char::REPLACEMENT_CHARACTER) {
         Err(token.is_not("a name"))
@@ -43,6 +43,12 @@ fn name_after<'a>(text: &'a str, address: Token<'_>) -> Result<Token<'a>, Refusa
     }
 }
 
+/// A name such as `fn_001c` could collide with the name generated for that address.
+fn is_reserved(name: &str) -> bool {
+    let digits = name.strip_prefix("fn_").or(name.strip_prefix("at_"));
+    digits.is_some_and(|digits| digits.len() >= 4 && u32::from_str_radix(digits, 16).is_ok())
+}
+
 impl Names {
     /// Reads a map file: an address and a name on each line, and `#` comments.
     pub fn parse(text: &str) -> Result<Self, Refusal> {
@@ -50,13 +56,7 @@ impl Names {
         for mut line in Syntax::PLAIN.lines(text) {
             let address = line.expect("an address")?;
             let (number, name) = (address.integer(0..=u32::MAX)?, name_after(text, address)?);
-            // A name such as `fn_001c` could collide with the name generated for that address.
-            let is_generated = |prefix: &&str| {
-                name.text
-                    .strip_prefix(prefix)
-                    .is_some_and(|digits| digits.len() >= 4 && u32::from_str_radix(digits, 16).is_ok())
-            };
-            if ["fn_", "at_"].iter().any(is_generated) {
+            if is_reserved(name.text) {
                 return Err(name.refuse("names of this form are reserved for those made from addresses"));
             }
             if !taken.insert(name.text) {
@@ -67,6 +67,14 @@ impl Names {
             }
         }
         Ok(names.into())
+    }
+
+    /// These names, and the program's `own` wherever they do not collide.
+    pub(super) fn or(&self, own: &BTreeMap<u32, String>) -> Self {
+        let taken: BTreeSet<_> = self.by_address.values().collect();
+        let free = own.iter().filter(|(_, name)| !taken.contains(name) && !is_reserved(name));
+        let by_address = free.chain(&self.by_address).map(|(&address, name)| (address, name.clone()));
+        Self { by_address: by_address.collect(), used: Arc::clone(&self.used) }
     }
 
     fn used(&self) -> MutexGuard<'_, BTreeSet<u32>> {

@@ -44,6 +44,7 @@ impl Found {
                 "js" if ["svm", "json", "svms"].iter().any(has_twin) => {
                     self.skipped.push((path, "its bytecode is beside it"))
                 }
+                "fs" if ["img", "image", "fovasm"].iter().any(has_twin) => {}
                 extension if detect::by_extension(extension).is_some() => self.programs.push(path),
                 _ => {}
             }

@@ -1,6 +1,7 @@
 //! Fovium, a Forth machine whose code and data share one memory.
 
 mod code;
+mod forth;
 mod generate;
 mod interpret;
 mod lift;
@@ -23,10 +24,10 @@ const TEXT_EXTENSION: &str = "fovasm";
 
 pub static VM: Vm = Vm {
     name: "fovium",
-    extensions: &["img", "image", TEXT_EXTENSION],
+    extensions: &["img", "image", forth::EXTENSION, TEXT_EXTENSION],
     recognise: |source| load::byte_order(&source.bytes).map_or(Likeness::None, |_| Likeness::Weak),
     load,
-    assemble: |source| Ok(text::assemble(&source.text())?.image.bytes),
+    assemble: |source| Ok(translate(source)?.image.bytes),
     generate: generate::generate,
     features: || Opcode::NAMES.to_vec(),
 };
@@ -40,15 +41,22 @@ struct Fovium {
     flags: Flags,
 }
 
+fn translate(source: &Source) -> Result<text::FoviumAssembly, Refusal> {
+    if forth::is_forth(source) { forth::compile(source) } else { text::assemble(&source.text()) }
+}
+
 fn load(source: &Source, flags: &Flags) -> Result<Box<dyn VmProgram>, Refusal> {
     let name = source.path.file_name().unwrap_or_default().as_encoded_bytes().to_vec();
-    let (image, labels, source) = if source.declared_vm().is_some() || source.extension() == TEXT_EXTENSION {
-        let text = source.text();
-        let assembly = text::assemble(&text)?;
-        (assembly.image, assembly.labels, Some(Listing::of_source(text, assembly.lines)))
-    } else {
-        (FoviumImage::read(&source.bytes)?, BTreeMap::new(), None)
-    };
+    let is_forth = forth::is_forth(source);
+    let (image, labels, source) =
+        if is_forth || source.declared_vm().is_some() || source.extension() == TEXT_EXTENSION {
+            let assembly = translate(source)?;
+            let mut listing = Listing::of_source(source.text(), assembly.lines);
+            listing.is_high_level = is_forth;
+            (assembly.image, assembly.labels, Some(listing))
+        } else {
+            (FoviumImage::read(&source.bytes)?, BTreeMap::new(), None)
+        };
     Ok(Box::new(Fovium { image, name, labels, source, flags: flags.clone() }))
 }
 
@@ -67,5 +75,12 @@ impl VmProgram for Fovium {
 
     fn listing(&self) -> Listing {
         self.source.clone().unwrap_or_else(|| text::disassemble(&self.image, &self.flags.names))
+    }
+
+    fn disassembly(&self) -> Result<String, Refusal> {
+        Ok(match &self.source {
+            Some(assembly) if !assembly.is_high_level => assembly.text.clone(),
+            _ => text::disassemble(&self.image, &self.flags.names.or(&self.labels)).text,
+        })
     }
 }

@@ -3,7 +3,7 @@
 mod assemble;
 mod disassemble;
 
-pub use assemble::assemble;
+pub use assemble::{FoviumAssembly, assemble};
 pub use disassemble::disassemble;
 
 #[cfg(test)]
