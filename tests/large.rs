@@ -192,3 +192,15 @@ fn values_that_are_never_live_together_share_the_frame() {
     // With a slot for each value there would be 388.
     assert!((1..=340).contains(&slots.exits(0).out.lines().count()));
 }
+
+#[test]
+fn threading_a_ladder_of_side_exits_takes_linear_space() {
+    let count = 240;
+    let text = format!(
+        "function f(c) {{ {} for (let i = 0; i < c; i = i + 1) {{ {} }} return 0 {}; }} f(10);",
+        repeated(count, |k| format!("let v{k} = {k};")),
+        repeated(count, |k| format!("if (v{k} % 3 === i % 3) {{ v{} = v{k} + i; }}", (k + 1) % count)),
+        repeated(count, |k| format!("+ v{k}")),
+    );
+    assert!(lines_of_ir(&Folder::with("a.js", text), "a.js") < 200 * count);
+}

@@ -156,13 +156,14 @@ impl<'a> PassManager<'a> {
 
     fn apply(&mut self, pass: &Pass) -> bool {
         let Self { module, facts, settings, .. } = self;
+        let only_moves_code = !pass.needs_cleaning && matches!(pass.work, Work::Local(..));
         let finish = |function: &mut Function, context: &PassContext<'_>, before: Option<&Function>| {
             if pass.needs_cleaning {
                 clean(function, context);
             }
             // This comes before compaction, which renumbers the values.
             if let Some(Err(error)) = before
-                .filter(|_| cfg!(debug_assertions) || !pass.needs_cleaning)
+                .filter(|_| cfg!(debug_assertions) || only_moves_code)
                 .map(|before| retention::check(before, function, context.summaries))
             {
                 panic!("the IR is malformed after {}: {error}", pass.name);

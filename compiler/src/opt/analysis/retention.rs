@@ -12,7 +12,7 @@
 //! - It is a tagged number.
 //!
 //! These rules ignore the order of instructions, so they excuse more than they must. Cleaning can find equal
-//! references in ways that they do not foresee, so a pass that is followed by cleaning is checked only in debug builds.
+//! references in ways that they do not foresee, so only debug builds check the passes that clean.
 
 use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -11,14 +11,21 @@
 //! This removes the flags that `&&`, `||` and inlined predicates compute only to test again. The copy runs
 //! the same instructions as the original, so no effect moves. Loop headers are not threaded, because a
 //! second entry would make the loop irreducible.
+//!
+//! A value that a copied block defines may need a parameter in every block up to its last use. Many such values
+//! would take quadratic space, so those distances share a budget.
 
 use crate::ir::cfg::{Cfg, Predecessor};
 use crate::ir::*;
 use crate::opt::analysis::expressions::{self, ScalarExpr, ScalarExprs};
 use crate::opt::analysis::module_facts::PassContext;
 use crate::opt::transform::copying;
+use cranelift_entity::SecondaryMap;
 
 const MAX_INSTS: usize = 10;
+/// In blocks of the reverse postorder: the distance that each block may have, and that all may have beyond that.
+const FREE_DISTANCE: usize = 64;
+const DISTANCE_BUDGET: usize = 20_000;
 
 /// The edge that a copy of a block takes, if that is known, and an edge that enters the copy.
 type Thread = (Option<usize>, Predecessor);
@@ -46,6 +53,18 @@ pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
     if decided.is_empty() {
         return false;
     }
+    let (mut last_uses, mut budget) = (SecondaryMap::<Value, usize>::new(), DISTANCE_BUDGET);
+    for (position, &block) in cfg.order.iter().enumerate() {
+        function.blocks[block].uses().for_each(|value| last_uses[value] = position);
+    }
+    decided.retain(|&(block, _)| {
+        let distances = function.blocks[block]
+            .definitions()
+            .map(|value| last_uses[value].saturating_sub(cfg.position(block)));
+        let cost = distances.sum::<usize>().saturating_sub(FREE_DISTANCE);
+        budget.checked_sub(cost).map(|left| budget = left).is_some()
+    });
+    let is_changed = !decided.is_empty();
     copying::isolate(function, decided.iter().map(|(block, _)| std::slice::from_ref(block)));
     // Later blocks go first, so that a copy inherits its original's already threaded edges.
     for (block, threads) in decided.into_iter().rev() {
@@ -58,7 +77,7 @@ pub fn run(function: &mut Function, _: &PassContext<'_>) -> bool {
         }
     }
     ssa::construct(function);
-    true
+    is_changed
 }
 
 /// Whether `from` jumps to a block that does nothing but branch on a comparison that its source has made.
