@@ -65,6 +65,7 @@ pub const SIMPLIFY: Pass = Pass::new("simplify", Work::Local(|_| true, |_, _| tr
 const RANGES: Pass = Pass::on_module("ranges", |module, facts| ranges::run(module, facts, Goal::Simplify));
 const THREAD: Pass = Pass::on_functions("thread", thread::run);
 const ROTATE: Pass = Pass::on_loops("rotate", rotate::innermost);
+const UNROLL_COMPLETELY: Pass = Pass::on_loops("unroll-completely", unroll_completely::run);
 const HOIST: Pass = Pass::on_loops("hoist", hoist::run);
 
 pub const PIPELINE: &[Stage] = &[
@@ -84,7 +85,9 @@ pub const PIPELINE: &[Stage] = &[
         Pass::on_functions("inline-recursion", inline_recursion::run),
         Pass::on_functions("share-calls", share_calls::run),
         ROTATE,
+        UNROLL_COMPLETELY,
         Pass::on_loops("rotate-outer", rotate::outer),
+        UNROLL_COMPLETELY,
         Pass::on_loops("detour", detour::run),
     ]),
     to_fixpoint(2, &[HOIST, Pass::on_loops("unswitch", unswitch::run)]),
@@ -159,6 +162,7 @@ const PRECEDES: &[(&str, &str, &str)] = &[
     ("inline", "rotate", "loop passes must see whole loops"),
     ("inline-recursion", "share-calls", "the copies make the equal calls"),
     ("rotate", "rotate-outer", "an inner loop's copied test often repeats the outer one's"),
+    ("rotate", "unroll-completely", "it counts iterations by the latch's test"),
     ("detour", "hoist", "a cold path's stores keep loads in the loop"),
     ("hoist", "unswitch", "the condition must be defined before the loop"),
     ("version", "vectorise", "a loop with masks in its addresses has no streams"),

@@ -22,6 +22,7 @@ pub mod sink;
 pub mod tail_calls;
 pub mod thread;
 pub mod unroll;
+pub mod unroll_completely;
 pub mod unswitch;
 pub mod vectorise;
 pub mod version;
